@@ -25,6 +25,7 @@ mod client;
 mod connection;
 mod devices;
 mod operations;
+mod outages;
 mod pairs;
 mod profile;
 mod user_key;

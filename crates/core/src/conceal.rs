@@ -2,9 +2,20 @@
 
 use std::{ops::Range, sync::Arc};
 
-use idc_model::{Constraints, Hop, Path, PortName};
+use idc_model::{Constraints, DomainName, Hop, Path, PortName};
 
-use crate::{Record, controller::Core};
+use crate::{Lane, Record, controller::Core};
+
+/// Where a domain's hops are in a path. A path enters no domain twice.
+fn range_in(domain: &DomainName, path: &Path) -> Range<usize> {
+    let is_own = |hop: &Hop| domain.owns(&hop.port);
+    let start = path.hops.iter().position(is_own).unwrap_or(path.hops.len());
+    start..start + path.hops[start..].iter().take_while(|hop| is_own(hop)).count()
+}
+
+pub fn hops_in<'a>(domain: &DomainName, path: &'a Path) -> &'a [Hop] {
+    &path.hops[range_in(domain, path)]
+}
 
 impl Core {
     /// Whether other domains may learn this one's inner nodes and ports.
@@ -12,15 +23,8 @@ impl Core {
         self.reservations.network().topology().reveal_hops
     }
 
-    /// Where this domain's hops are in a path. A path enters no domain twice.
-    fn own_range(&self, path: &Path) -> Range<usize> {
-        let is_own = |hop: &Hop| self.domain.owns(&hop.port);
-        let start = path.hops.iter().position(is_own).unwrap_or(path.hops.len());
-        start..start + path.hops[start..].iter().take_while(|hop| is_own(hop)).count()
-    }
-
     pub fn own_hops<'a>(&self, path: &'a Path) -> &'a [Hop] {
-        &path.hops[self.own_range(path)]
+        hops_in(&self.domain, path)
     }
 
     /// The path as others may see it.
@@ -29,7 +33,7 @@ impl Core {
     /// With both ends it is those two.
     pub fn conceal(&self, mut path: Path, from: &PortName, to: &PortName) -> Path {
         if !self.reveals() {
-            let range = self.own_range(&path);
+            let range = range_in(&self.domain, &path);
             let own = &path.hops[range.clone()];
             let entry = own.first().filter(|hop| hop.port == *from);
             let exit = own.last().filter(|hop| entry.is_none() || hop.port == *to);
@@ -42,8 +46,29 @@ impl Core {
 
     /// The path that another domain sent, with this domain's own hops in place of what it says.
     pub fn restore(&self, mut path: Path, own: &[Hop]) -> Path {
-        path.hops.splice(self.own_range(&path), own.iter().cloned());
+        path.hops.splice(range_in(&self.domain, &path), own.iter().cloned());
         path
+    }
+
+    /// The lanes that another domain sent, with this domain's own hops as one of `known` has them.
+    /// There are none if it has some lane from none of those.
+    pub fn restore_lanes(&self, lanes: &[Lane], known: &[&Record]) -> Option<Vec<Lane>> {
+        let restore = |lane: &Lane| {
+            if !lane.crosses(&self.domain) {
+                return Some(lane.clone());
+            }
+            let own = known.iter().find_map(|record| record.lane(lane.duty.key))?;
+            let hops = Some(self.own_hops(&own.path)).filter(|hops| !hops.is_empty())?;
+            Some(Lane { path: self.restore(lane.path.clone(), hops), duty: lane.duty.clone() })
+        };
+        lanes.iter().map(restore).collect()
+    }
+
+    /// A record's lanes as others may see them.
+    pub fn conceal_lanes(&self, record: &Record) -> Vec<Lane> {
+        let (from, to) = (&record.contract.from, &record.contract.to);
+        let conceal = |lane: Lane| Lane { path: self.conceal(lane.path, from, to), ..lane };
+        record.lanes.iter().cloned().map(conceal).collect()
     }
 
     /// The record as others may see it.
@@ -52,8 +77,7 @@ impl Core {
             return record;
         }
         let mut record = Arc::unwrap_or_clone(record);
-        let (from, to) = (&record.contract.from, &record.contract.to);
-        record.paths = record.paths.into_iter().map(|path| self.conceal(path, from, to)).collect();
+        record.lanes = self.conceal_lanes(&record);
         record.circuit.problem =
             record.circuit.problem.map(|problem| self.conceal_problem(problem));
         Arc::new(record)

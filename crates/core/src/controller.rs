@@ -1,5 +1,6 @@
 //! The controller: its state, and which protocol each event goes to.
 
+use bytes::Bytes;
 use std::{
     cell::RefCell,
     collections::BTreeMap,
@@ -18,7 +19,9 @@ use crate::{
     io::{Io, executor::Executor},
     journal::Journals,
     mesh::Mesh,
+    outage::Outages,
     policy::Policies,
+    repair::Repairs,
     request::ticket::Tickets,
     reservation::Reservations,
 };
@@ -41,6 +44,10 @@ pub(crate) struct Core {
     pub groups: Groups,
     pub journals: Journals,
     pub policies: Policies,
+    pub outages: Outages,
+    pub repairs: Repairs,
+    /// What makes the ids of its risks opaque.
+    pub secret: Bytes,
     /// What the switches can do, by node. One that is not listed can do anything.
     pub abilities: RefCell<BTreeMap<String, Abilities>>,
     pub in_hand: RefCell<InHand>,
@@ -53,14 +60,23 @@ impl Controller {
     pub fn new(settings: Settings, mut saved: Saved, now: Now) -> Self {
         // Following the clock keeps the number rising even when a store is lost or restored.
         let incarnation = (saved.incarnation + 1).max(now.wall.second().unix().unsigned_abs());
-        let reservations = Reservations::new(
-            Network::new(settings.topology.clone(), settings.policy.clone())
-                .with_abilities(&settings.abilities),
-            &mut saved,
-        );
+        let io = Io::new(now, settings.entropy, incarnation);
+        let secret = saved.documents.get(&Document::Secret).cloned().unwrap_or_else(|| {
+            let secret = Bytes::from(format!("{:032x}", u128::from_le_bytes(io.random())));
+            io.write(Change::Set(Document::Secret, Some(secret.clone())));
+            secret
+        });
+        let network = Network::new(settings.topology.clone(), settings.policy.clone());
+        let network = network.with_abilities(&settings.abilities).with_secret(&secret);
+        let reservations = Reservations::new(network, &mut saved);
+        let outages =
+            Outages::new(std::mem::take(&mut saved.outages), &io, settings.topology.hold_off);
         let core = Rc::new_cyclic(|this| Core {
             domain: settings.topology.domain.clone(),
-            io: Io::new(now, settings.entropy, incarnation),
+            io,
+            outages,
+            repairs: Repairs::default(),
+            secret,
             mesh: Mesh::new(&settings, &reservations.network(), incarnation, now),
             reservations,
             tickets: Tickets::default(),
@@ -76,6 +92,7 @@ impl Controller {
         core.io.write(Change::Incarnation(incarnation));
         let is_restored = saved.documents.contains_key(&Document::Restored);
         core.recover_groups(std::mem::take(&mut saved.groups), is_restored);
+        core.index_outages();
         core.recover(saved, is_restored);
         if is_restored {
             core.spawn(async |core| core.catch_up().await);
@@ -83,6 +100,7 @@ impl Controller {
         core.spawn(async |core| core.keep_advertising().await);
         core.spawn(async |core| core.keep_schedules().await);
         core.spawn(async |core| core.keep_tidy().await);
+        core.spawn(async |core| core.keep_watch().await);
         let mut controller = Self { core, executor: Executor::default() };
         controller.handle(now, Event::Tick);
         controller
@@ -111,10 +129,9 @@ impl Controller {
             Event::Read(id, found) => core.io.answer(id, Box::new(found)),
             Event::Computed(outcome) => core.io.answer(outcome.id, outcome.value),
             Event::Configured(id, result) => core.io.answer(id, Box::new(result)),
-            Event::Topology(topology) => {
-                let policy = core.reservations.network().policy().clone();
-                core.replace_network(core.network_of(topology, policy));
-            }
+            Event::Replaced(id, result) => core.io.answer(id, Box::new(result)),
+            Event::Port(port, is_up) => core.hear_port(port, is_up),
+            Event::Topology(topology) => core.hear_routers(topology),
             Event::Returned(node, abilities) => core.hear_returned(node, abilities),
             Event::Abilities(abilities) => core.replace_abilities(abilities),
             Event::Trust(trust) => core.replace_trust(*trust),

@@ -15,7 +15,9 @@ mod io;
 mod journal;
 mod keys;
 mod mesh;
+mod outage;
 mod policy;
+mod repair;
 mod request;
 mod reservation;
 mod search;
@@ -25,9 +27,10 @@ pub use boundary::{
     command::{Answer, Command, DirectiveFilter, PageRequest, Proof},
     event::{CommandId, Effect, Event, Instant, Job, Now, Outcome, TaskId},
     journal::{Fact, Journal, JournalEntry, Stint},
+    lane::{Duty, Fault, Health, Lane, LaneKind, Report},
     message::{
-        Advertisement, Call, Codec, Commit, Errand, Expand, Expansion, Frame, Freeze, Frozen,
-        Inquiry, Letter, Message, Modify, Probe, Reply, Signalling, Signed, Task, Ticket,
+        Advertisement, Call, Codec, Commit, Errand, Expand, Expansion, Findings, Frame, Freeze,
+        Frozen, Inquiry, Letter, Message, Modify, Probe, Reply, Signalling, Signed, Task, Ticket,
     },
     record::{
         Change, CircuitState, Contract, Document, Doubt, Ending, Found, GroupRecord, HistoryEntry,

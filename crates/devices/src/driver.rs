@@ -25,6 +25,21 @@ pub trait Driver: Send {
         cross_connect: &'a CrossConnect,
     ) -> Outcome<'a, ()>;
 
+    /// Makes a cross-connect that takes some of the frames of `old`, which is its own circuit's.
+    ///
+    /// It says whether the rest of `old` remains, to be removed later. A device that cannot have both
+    /// at once removes `old` first.
+    fn replace<'a>(
+        &'a mut self,
+        old: &'a CrossConnect,
+        new: &'a CrossConnect,
+    ) -> Outcome<'a, bool> {
+        Box::pin(async move {
+            self.configure(Signal::Teardown, old).await?;
+            self.configure(Signal::Setup, new).await.map(|()| false)
+        })
+    }
+
     /// Removes every cross-connect that this domain has made on the switch, except those.
     fn sweep<'a>(&'a mut self, keep: &'a [CrossConnect]) -> Outcome<'a, ()>;
 

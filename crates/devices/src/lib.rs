@@ -11,6 +11,7 @@ mod template;
 
 pub use driver::{DeviceError, Driver, News, Outcome};
 pub use open::{Site, open};
+pub use queue::Change;
 pub use simulated::{CrossConnectTable, SimulatedSwitch};
 pub use switches::{Drivers, Switches};
 pub use template::{shipped_template, shipped_template_names};

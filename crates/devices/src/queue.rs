@@ -17,11 +17,21 @@ const SWEEP_RETRY: Duration = Duration::from_secs(30);
 /// The most ports that are remembered of one switch.
 const MOST_PORTS: usize = 1 << 16;
 
-/// Called with a node and its abilities, whenever its switch must be brought in line.
-pub(crate) type OnReturn = Arc<dyn Fn(&str, Abilities) + Send + Sync>;
+/// What a controller must hear of a switch.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Change {
+    /// It must be brought in line with the ledger, and can do this.
+    Returned(Abilities),
+    /// The port of that name is up (`true`) or down.
+    Port(String, bool),
+}
+
+/// Called with a node, and what has happened to its switch.
+pub(crate) type OnChange = Arc<dyn Fn(&str, Change) + Send + Sync>;
 
 pub(crate) enum Order {
     Configure(Signal, CrossConnect, Box<dyn FnOnce(Result<(), DeviceError>) + Send>),
+    Handover(Box<[CrossConnect; 2]>, Box<dyn FnOnce(Result<bool, DeviceError>) + Send>),
     Sweep(Vec<CrossConnect>),
     Render(Signal, CrossConnect, oneshot::Sender<Result<String, DeviceError>>),
     Count(CrossConnect, oneshot::Sender<Counters>),
@@ -36,18 +46,18 @@ pub(crate) struct Queue {
 
 impl Queue {
     /// Starts the task that works through it, which ends when the queue is dropped.
-    pub(crate) fn start(driver: Box<dyn Driver>, device: Device, on_return: OnReturn) -> Self {
+    pub(crate) fn start(driver: Box<dyn Driver>, device: Device, on_change: OnChange) -> Self {
         let ((orders, waiting), (shown, device)) =
             (mpsc::channel(MOST_WAITING), watch::channel(device));
-        tokio::spawn(Worker { driver, device: shown, on_return, sweep_due: None }.work(waiting));
+        tokio::spawn(Worker { driver, device: shown, on_change, sweep_due: None }.work(waiting));
         Self { orders, device }
     }
 
     pub(crate) fn push(&self, order: Order) {
-        if let Err(refused) = self.orders.try_send(order)
-            && let Order::Configure(.., report) = refused.into_inner()
-        {
-            report(Err(DeviceError::Busy));
+        match self.orders.try_send(order).map_err(|refused| refused.into_inner()) {
+            Err(Order::Configure(.., report)) => report(Err(DeviceError::Busy)),
+            Err(Order::Handover(_, report)) => report(Err(DeviceError::Busy)),
+            _ => {}
         }
     }
 
@@ -60,7 +70,7 @@ impl Queue {
 struct Worker {
     driver: Box<dyn Driver>,
     device: watch::Sender<Device>,
-    on_return: OnReturn,
+    on_change: OnChange,
     sweep_due: Option<Instant>,
 }
 
@@ -84,6 +94,11 @@ impl Worker {
 
     fn hear(&mut self, news: News) {
         let has_returned = news == News::Returned;
+        if let News::Port(port, up) = &news
+            && self.device.borrow().ports.len() < MOST_PORTS
+        {
+            (self.on_change)(&self.device.borrow().node, Change::Port(port.clone(), *up));
+        }
         self.device.send_modify(|Device { node, problem, ports, .. }| match news {
             News::Returned => {
                 tracing::info!(node, "the switch is in reach");
@@ -118,7 +133,7 @@ impl Worker {
         let abilities = self.driver.abilities();
         self.sweep_due = None;
         self.device.send_modify(|device| device.abilities = abilities);
-        (self.on_return)(&self.device.borrow().node, abilities);
+        (self.on_change)(&self.device.borrow().node, Change::Returned(abilities));
     }
 
     async fn carry_out(&mut self, order: Order) {
@@ -128,6 +143,10 @@ impl Worker {
             Order::Configure(signal, cross_connect, report) => {
                 let outcome = timeout(patience, self.driver.configure(signal, &cross_connect));
                 report(outcome.await.unwrap_or(silent));
+            }
+            Order::Handover(pair, report) => {
+                let outcome = timeout(2 * patience, self.driver.replace(&pair[0], &pair[1]));
+                report(outcome.await.unwrap_or(Err(DeviceError::Silent(2 * patience))));
             }
             Order::Sweep(keep) => {
                 let outcome = timeout(patience, self.driver.sweep(&keep)).await;
@@ -151,8 +170,11 @@ impl Worker {
                 self.driver = driver;
                 // Any other says by itself when it is in reach.
                 let is_simulated = device.address.is_none();
-                self.device.send_replace(device);
+                let Device { node, ports, .. } = self.device.send_replace(device);
                 if is_simulated {
+                    ports
+                        .into_keys()
+                        .for_each(|port| (self.on_change)(&node, Change::Port(port, true)));
                     self.announce();
                 }
             }

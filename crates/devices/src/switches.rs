@@ -10,8 +10,8 @@ use idc_model::{Abilities, Counters, CrossConnect, Device, Node, Signal, Switch,
 use tokio::sync::oneshot;
 
 use crate::{
-    DeviceError, Driver, SimulatedSwitch, Site, open,
-    queue::{OnReturn, Order, Queue},
+    Change, DeviceError, Driver, SimulatedSwitch, Site, open,
+    queue::{OnChange, Order, Queue},
 };
 
 /// The drivers of a topology's real switches, checked and not yet connected.
@@ -54,18 +54,15 @@ fn simulated(node: &str) -> (Box<dyn Driver>, Device) {
 pub struct Switches {
     queues: Arc<Mutex<BTreeMap<String, Queue>>>,
     folder: Arc<PathBuf>,
-    on_return: OnReturn,
+    on_change: OnChange,
 }
 
 impl Switches {
     /// Switches that are all simulated, until [`Self::install`] says otherwise.
     ///
-    /// `on_return` hears of each that must be brought in line with the ledger, and what it can do.
-    pub fn new(
-        folder: PathBuf,
-        on_return: impl Fn(&str, Abilities) + Send + Sync + 'static,
-    ) -> Self {
-        Self { queues: Arc::default(), folder: folder.into(), on_return: Arc::new(on_return) }
+    /// `on_change` hears of each that must be brought in line with the ledger, and of its ports.
+    pub fn new(folder: PathBuf, on_change: impl Fn(&str, Change) + Send + Sync + 'static) -> Self {
+        Self { queues: Arc::default(), folder: folder.into(), on_change: Arc::new(on_change) }
     }
 
     /// Opens the drivers of a topology, and changes nothing.
@@ -89,7 +86,7 @@ impl Switches {
                 queue.push(Order::Replace(driver, device));
             } else {
                 let node = device.node.clone();
-                queues.insert(node, Queue::start(driver, device, self.on_return.clone()));
+                queues.insert(node, Queue::start(driver, device, self.on_change.clone()));
             }
         }
     }
@@ -106,6 +103,15 @@ impl Switches {
             cross_connect,
             Box::new(report),
         ));
+    }
+
+    /// Queues a [`Driver::replace`] of the first by the second, and calls `report` with its outcome.
+    pub fn replace(
+        &self,
+        pair: Box<[CrossConnect; 2]>,
+        report: impl FnOnce(Result<bool, DeviceError>) + Send + 'static,
+    ) {
+        self.queue(pair[1].node()).push(Order::Handover(pair, Box::new(report)));
     }
 
     /// Queues the removal of every cross-connect on a node but those.
@@ -142,7 +148,7 @@ impl Switches {
             return queue.clone();
         }
         let (driver, device) = simulated(node);
-        let queue = Queue::start(driver, device, self.on_return.clone());
+        let queue = Queue::start(driver, device, self.on_change.clone());
         queues.insert(node.to_owned(), queue.clone());
         queue
     }
@@ -196,7 +202,11 @@ mod tests {
 
     fn slow_switches(news: &[News]) -> (Switches, mpsc::UnboundedReceiver<String>) {
         let (returns, heard) = mpsc::unbounded_channel();
-        let switches = Switches::new(".".into(), move |node, _| returns.send(node.into()).unwrap());
+        let switches = Switches::new(".".into(), move |node, change| {
+            if matches!(change, Change::Returned(..)) {
+                returns.send(node.into()).unwrap();
+            }
+        });
         let drivers = ["a1", "a2"].map(|node| {
             let driver: Box<dyn Driver> = Box::new(Slow(news.iter().rev().cloned().collect()));
             (driver, simulated(node).1)

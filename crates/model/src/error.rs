@@ -161,11 +161,15 @@ pub enum ObstacleKind {
     Quota,
     /// A device cannot do what the circuit's service needs.
     Device,
+    /// A port or a node is down, or has a planned outage.
+    Outage,
+    /// There are not enough paths that share no link, node or risk group.
+    Diversity,
 }
 
 impl ObstacleKind {
     /// Every kind.
-    pub const ALL: [Self; 8] = [
+    pub const ALL: [Self; 10] = [
         Self::Bandwidth,
         Self::Vlan,
         Self::Delay,
@@ -174,6 +178,8 @@ impl ObstacleKind {
         Self::Policy,
         Self::Quota,
         Self::Device,
+        Self::Outage,
+        Self::Diversity,
     ];
 
     /// The kind as JSON spells it.
@@ -187,6 +193,8 @@ impl ObstacleKind {
             Self::Policy => "policy",
             Self::Quota => "quota",
             Self::Device => "device",
+            Self::Outage => "outage",
+            Self::Diversity => "diversity",
         }
     }
 }

@@ -1,8 +1,8 @@
 //! Circuits that are booked, signalled and cancelled as one.
 
 use crate::{
-    AdminGroups, Circuit, Constraints, Demand, Error, Request, Reservation, ReservationId,
-    Selector, Service, Terms, Timing,
+    AdminGroups, Circuit, Constraints, Demand, Error, Protection, Request, Reservation,
+    ReservationId, Resilience, Selector, Service, Terms, Timing,
     file::{Problem, Problems, Table, read_toml},
 };
 
@@ -76,6 +76,12 @@ fn service(table: &mut Table) -> Option<Service> {
         ["whole_port", "layer3", "soft"].map(|key| table.flag(key).unwrap_or(false));
     let selector = Some(selector).filter(|selector| layer3 || *selector != Default::default());
     let service = Service::from_options((whole_port, selector), table.optional("class"), soft);
+    let resilience = Resilience::from_options(
+        (table.optional("protect"), table.number("survive", 1..=Protection::MOST_FAILURES.into())),
+        table.number("priority", 0..=Resilience::HIGHEST_PRIORITY.into()).unwrap_or(0),
+        table.flag("preemptible").unwrap_or(false),
+    );
+    let service = service.and_then(|service| Ok(Service { resilience: resilience?, ..service }));
     service.map_err(|error| table.problem("", error.message)).ok()
 }
 

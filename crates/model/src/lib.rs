@@ -16,11 +16,13 @@ mod keyword;
 mod label;
 mod mesh;
 mod name;
+mod outage;
 mod pairs;
 mod path;
 mod policy;
 mod request;
 mod reservation;
+mod resilience;
 mod selector;
 mod service;
 mod suggest;
@@ -51,13 +53,17 @@ pub use journal::{AuditFilter, Bits, Breakdown, Decision, Misfit, Review, Usage}
 pub use label::{Label, LabelSet, Switching};
 pub use mesh::{KnownDomain, MeshView, Peer};
 pub use name::{DomainName, Endpoint, Place, PortName, ReservationId};
+pub use outage::{Affected, Cause, Impact, Outage, OutageRequest, Remedy};
 pub use pairs::{PairSlots, PairsRequest};
 pub use path::{FoundPath, Hop, Path, Slot, Trace, Trial, Verdict, Way, WidestPath};
-pub use policy::{Aaa, Audience, Hours, Policy, Quota, Rule, Subject, Surroundings};
+pub use policy::{Aaa, Audience, Grant, Hours, Policy, Quota, Rule, Subject, Surroundings};
 pub use request::{
     AdminGroups, Circuit, Constraints, Demand, Moment, Request, Scheme, Terms, Timing,
 };
-pub use reservation::{Allocation, ListFilter, Page, Reservation, State, StateChange, Token};
+pub use reservation::{
+    Allocation, Detour, ListFilter, Page, Reservation, State, StateChange, Token,
+};
+pub use resilience::{Backups, Protection, Resilience, Risk};
 pub use selector::{Dscp, PortRange, Prefix, Protocol, Selector};
 pub use service::{Class, Mark, Payload, Policing, Service};
 pub use suggest::{did_you_mean, is_a_slip, nearest};

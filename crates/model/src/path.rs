@@ -15,6 +15,13 @@ pub struct Path {
     pub proven_best: bool,
 }
 
+impl Path {
+    /// Its labels at the source and at the destination.
+    pub fn end_labels(&self) -> [Option<Label>; 2] {
+        [self.hops.first(), self.hops.last()].map(|hop| hop.and_then(|hop| hop.label))
+    }
+}
+
 /// One port of a path.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Hop {
@@ -60,6 +67,10 @@ impl Way {
 pub struct FoundPath {
     /// The path.
     pub path: Path,
+    /// Its backups, if the request is protected.
+    pub backups: Vec<Path>,
+    /// How many reservations it would pre-empt.
+    pub preempts: u32,
     /// The bandwidth that it has room for: as asked, or as chosen for a volume.
     pub bandwidth: Bandwidth,
     /// When it has room: as asked, or as chosen for a flexible request.

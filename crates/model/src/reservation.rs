@@ -24,8 +24,14 @@ pub struct Reservation {
     pub bandwidth: Bandwidth,
     /// When it has it.
     pub window: Window,
-    /// Its path.
+    /// The path that carries it now, or will first.
     pub path: Path,
+    /// The other paths that stand ready for it, in the order that they would be used.
+    pub backups: Vec<Path>,
+    /// The path that it returns to, while a failure keeps it off that.
+    pub home_path: Option<Path>,
+    /// The other ways that it goes during planned outages.
+    pub detours: Vec<Detour>,
     /// Whether the circuit waits to be signalled.
     pub manual: bool,
     /// What it carries, and how.
@@ -38,8 +44,19 @@ pub struct Reservation {
     pub frozen_until: Option<Timestamp>,
     /// What brings the circuit up: for the owner, from the commit until the end.
     pub token: Option<Token>,
-    /// Why it failed, or what a switch is refusing to do.
+    /// Why it failed or is down, what it lacks, or what a switch is refusing to do.
     pub problem: Option<String>,
+}
+
+/// The way that a reservation goes during a planned outage.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Detour {
+    /// When.
+    pub window: Window,
+    /// The working path for that time.
+    pub path: Path,
+    /// Its backups.
+    pub backups: Vec<Path>,
 }
 
 /// Where a reservation is in its life.
@@ -51,6 +68,8 @@ pub enum State {
     Reserved,
     /// Booked, with the circuit up.
     Active,
+    /// Booked and due to be up, but every path that it has is broken.
+    Down,
     /// Its window is over.
     Ended,
     /// A user ended it.
@@ -63,10 +82,11 @@ pub enum State {
 
 impl State {
     /// Every state.
-    pub const ALL: [Self; 7] = [
+    pub const ALL: [Self; 8] = [
         Self::Frozen,
         Self::Reserved,
         Self::Active,
+        Self::Down,
         Self::Ended,
         Self::Cancelled,
         Self::Expired,
@@ -79,6 +99,7 @@ impl State {
             Self::Frozen => "frozen",
             Self::Reserved => "reserved",
             Self::Active => "active",
+            Self::Down => "down",
             Self::Ended => "ended",
             Self::Cancelled => "cancelled",
             Self::Expired => "expired",
@@ -88,7 +109,7 @@ impl State {
 
     /// Whether the reservation holds nothing any more.
     pub fn is_finished(self) -> bool {
-        !matches!(self, Self::Frozen | Self::Reserved | Self::Active)
+        !matches!(self, Self::Frozen | Self::Reserved | Self::Active | Self::Down)
     }
 }
 
@@ -133,6 +154,15 @@ pub struct Allocation {
     pub window: Window,
     /// [`State::Frozen`] or [`State::Reserved`].
     pub state: State,
+    /// Whether it is on a backup that carries nothing now.
+    pub standby: bool,
+}
+
+impl Allocation {
+    /// Its state as JSON spells it: `frozen`, `reserved` or `standby`.
+    pub fn state_word(&self) -> &'static str {
+        if self.standby { "standby" } else { self.state.as_str() }
+    }
 }
 
 /// An entry in a domain's stream of state changes.
@@ -144,8 +174,10 @@ pub struct StateChange {
     pub time: Timestamp,
     /// The reservation.
     pub reservation: ReservationId,
-    /// The state that it entered.
+    /// The state that it entered, or is still in.
     pub state: State,
+    /// What else its owner should know, such as that it has moved or has no detour.
+    pub note: Option<String>,
 }
 
 /// Part of a long list.

@@ -2,7 +2,7 @@
 
 use std::{fmt, sync::Arc};
 
-use crate::{Abilities, Ability, Error, Selector, Way, keyword::keyword};
+use crate::{Abilities, Ability, Error, Resilience, Selector, Way, keyword::keyword};
 
 /// What a circuit carries, and how switches treat it.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -13,6 +13,8 @@ pub struct Service {
     pub class: Class,
     /// What becomes of traffic beyond the rate.
     pub policing: Policing,
+    /// How it fares when the network fails, or is short of room.
+    pub resilience: Resilience,
 }
 
 impl Service {
@@ -32,7 +34,7 @@ impl Service {
             None => Payload::Vlan,
         };
         let policing = if soft { Policing::Soft } else { Policing::Hard };
-        Ok(Self { payload, class: class.unwrap_or_default(), policing })
+        Ok(Self { payload, class: class.unwrap_or_default(), policing, ..Self::default() })
     }
 
     /// Whether it carries, and books, only the direction from its source to its destination.
@@ -57,7 +59,11 @@ impl Service {
 
 impl fmt::Display for Service {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(formatter, "{}, {}, {}", self.payload, self.class, self.policing)
+        write!(formatter, "{}, {}, {}", self.payload, self.class, self.policing)?;
+        if self.resilience != Resilience::default() {
+            write!(formatter, ", {}", self.resilience)?;
+        }
+        Ok(())
     }
 }
 

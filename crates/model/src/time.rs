@@ -131,6 +131,51 @@ impl Window {
         self.start <= other.start && other.end <= self.end
     }
 
+    /// The time that the two share.
+    pub fn intersection(self, other: Self) -> Option<Self> {
+        let (start, end) = (self.start.max(other.start), self.end.min(other.end));
+        (start < end).then_some(Self { start, end })
+    }
+
+    /// What is left of it from `time` on.
+    pub fn since(self, time: Timestamp) -> Option<Self> {
+        self.intersection(Self { start: time, end: Timestamp::NEVER })
+    }
+
+    /// What is left of it outside all of `others`, in order.
+    pub fn without(self, others: &[Self]) -> Vec<Self> {
+        let (mut rest, mut start) = (Vec::new(), self.start);
+        for other in Self::merged(others.iter().filter_map(|other| self.intersection(*other))) {
+            rest.extend((start < other.start).then_some(Self { start, end: other.start }));
+            start = other.end;
+        }
+        rest.extend(self.since(start));
+        rest
+    }
+
+    /// The same time as windows that are in order, and neither overlap nor touch.
+    pub fn merged(windows: impl IntoIterator<Item = Self>) -> Vec<Self> {
+        let mut merged = Vec::from_iter(windows);
+        merged.sort_unstable();
+        merged.dedup_by(|later, kept| {
+            let joins = later.start <= kept.end;
+            if joins {
+                kept.end = kept.end.max(later.end);
+            }
+            joins
+        });
+        merged
+    }
+
+    /// The windows between each start or end of `windows` and the next, gaps included.
+    pub fn pieces(windows: impl IntoIterator<Item = Self>) -> Vec<Self> {
+        let mut times: Vec<_> =
+            windows.into_iter().flat_map(|each| [each.start, each.end]).collect();
+        times.sort_unstable();
+        times.dedup();
+        times.array_windows().map(|&[start, end]| Self { start, end }).collect()
+    }
+
     /// Whether the two share a second.
     pub fn overlaps(self, other: Self) -> bool {
         self.start < other.end && other.start < self.end

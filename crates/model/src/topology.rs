@@ -6,7 +6,8 @@ use std::{
 };
 
 use crate::{
-    Bandwidth, Delay, DomainName, LabelSet, PortName, Share, Switch, Switching, keyword::keyword,
+    Bandwidth, Delay, DomainName, LabelSet, PortName, Seconds, Share, Switch, Switching,
+    keyword::keyword,
 };
 
 /// One domain's nodes, links and ports.
@@ -20,6 +21,8 @@ pub struct Topology {
     pub custom: CustomAbstraction,
     /// Whether other domains may learn the inner nodes and ports of a path.
     pub reveal_hops: bool,
+    /// How long a repaired link or node must stay up before circuits return to it.
+    pub hold_off: Seconds,
     /// The devices.
     pub nodes: Vec<Node>,
     /// The links inside the domain, each of which declares its two ports.
@@ -33,6 +36,9 @@ pub struct Topology {
 }
 
 impl Topology {
+    /// The default [`Self::hold_off`].
+    pub const HOLD_OFF: Seconds = Seconds(10);
+
     /// Every port that it names, on links that OSPF may not have up too.
     pub fn port_names(&self) -> impl Iterator<Item = &PortName> {
         let followed = self.ospf.iter().flat_map(|ospf| &ospf.links).map(|each| &each.link);
@@ -59,6 +65,7 @@ impl Topology {
             abstraction: Abstraction::default(),
             custom: CustomAbstraction::default(),
             reveal_hops: true,
+            hold_off: Self::HOLD_OFF,
             nodes: Vec::new(),
             links: Vec::new(),
             ports: Vec::new(),
@@ -206,6 +213,8 @@ pub struct LinkAttributes {
     pub capacity: Bandwidth,
     /// The part of the capacity that may be booked.
     pub reservable: Share,
+    /// The part of that which advance bookings may take.
+    pub advance_share: Share,
     /// What crossing it adds to a path's cost. Edge ports add nothing.
     pub metric: u32,
     /// What crossing it adds to a path's delay. Edge ports add nothing.
@@ -226,6 +235,7 @@ impl LinkAttributes {
         Self {
             capacity,
             reservable: Share::WHOLE,
+            advance_share: Share::WHOLE,
             metric: 1,
             delay: Delay::default(),
             switching: Switching::default(),

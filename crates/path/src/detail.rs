@@ -1,6 +1,6 @@
 //! The part of a domain's network that one request could use, for the centralized scheme.
 
-use idc_model::{Delay, DomainName, PortName, Way};
+use idc_model::{Delay, DomainName, PortName, Risk, Way};
 
 use crate::{Availability, BorderEnd, Graph};
 
@@ -17,6 +17,8 @@ pub struct Detail {
     pub waypoints: u32,
     /// How many ports the path must pass.
     pub required_ports: u32,
+    /// For a protected request, the risk of each node and then of each link.
+    pub risks: Vec<Risk>,
 }
 
 /// A node, as a search sees it.

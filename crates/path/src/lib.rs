@@ -1,6 +1,7 @@
 //! Searches over one domain's network and calendars, and over the mesh's advertisements.
 
 mod availability;
+mod brief;
 mod cover;
 mod detail;
 mod domain;
@@ -9,6 +10,7 @@ mod offer;
 mod query;
 
 pub use availability::{Availability, Stretch};
+pub use brief::{Brief, Triggers, Victims};
 pub use detail::{Detail, DetailLink, DetailNode, Gate};
 pub use domain::{
     abstraction::{add_schedules, advertised},
@@ -18,9 +20,11 @@ pub use domain::{
     permits::Applicant,
     route::Route,
     search::{Effort, Graph},
+    shortage::{Shortage, fewest_victims},
     view::View,
 };
 pub use mesh::{
+    flow::Flow,
     graph::{Member, MeshGraph},
     outline::Outline,
     sequences::{Next, Sequence, Sequences},

@@ -2,7 +2,7 @@
 
 use idc_model::{Bandwidth, Constraints, LabelSet, PortName, Seconds, Service, Timestamp, Window};
 
-use crate::Availability;
+use crate::{Availability, Brief};
 
 /// The question, which decides what the points of an [`Availability`] mean.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -51,9 +51,11 @@ pub struct Query {
     pub ceiling: Option<u64>,
     /// What to leave out of every domain's policy.
     pub waiver: Waiver,
+    /// What the coordinator adds to the request.
+    pub brief: Brief,
 }
 
-/// What a search leaves out, to learn whether a path exists but for that. No freeze has a waiver.
+/// What a search leaves out, to learn whether a path exists but for that. Nothing is held under one.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Waiver {
     /// Nothing.

@@ -12,8 +12,8 @@ use std::{
 use idc_core::{
     Answer, Command, CommandId, Controller, Effect, Event, Now, Saved, Settings, TaskId,
 };
-use idc_devices::{Drivers, Switches};
-use idc_model::{Error, Topology};
+use idc_devices::{Change, Drivers, Switches};
+use idc_model::{Error, PortName, Topology};
 use idc_store::{Report, Store, Writer};
 use tokio::{
     sync::{mpsc, oneshot},
@@ -79,8 +79,15 @@ impl Engine {
         });
         let (writer, started) = (writer.map_err(ServeError::System)?, Instant::now());
         let switch_reports = reports.clone();
-        let switches = Switches::new(devices, move |node, abilities| {
-            switch_reports.send(Ok(Event::Returned(node.to_owned(), abilities))).ok();
+        let domain = settings.topology.domain.clone();
+        let switches = Switches::new(devices, move |node, change| {
+            let event = match change {
+                Change::Returned(abilities) => Ok(Event::Returned(node.to_owned(), abilities)),
+                Change::Port(port, is_up) => {
+                    PortName::new(&domain, node, &port).map(|port| Event::Port(port, is_up))
+                }
+            };
+            event.map(|event| switch_reports.send(Ok(event))).ok();
         });
         switches.install(&settings.topology, drivers);
         Ok(Self {
@@ -225,6 +232,13 @@ impl Engine {
                 self.switches.configure(signal, cross_connect, move |outcome| {
                     let outcome = outcome.map_err(|error| format!("{}: {error}", port.node()));
                     reports.send(Ok(Event::Configured(task, outcome))).ok();
+                });
+            }
+            Effect::Replace(task, pair) => {
+                let (reports, port) = (self.reports.clone(), pair[1].inward.0.clone());
+                self.switches.replace(pair, move |outcome| {
+                    let outcome = outcome.map_err(|error| format!("{}: {error}", port.node()));
+                    reports.send(Ok(Event::Replaced(task, outcome))).ok();
                 });
             }
             Effect::Sweep(node, keep) => self.switches.sweep(&node, keep),

@@ -3,42 +3,88 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use idc_core::{Phase, Record};
-use idc_model::{Hop, ReservationId, Signal, Topology};
+use idc_model::{Bandwidth, Hop, Label, Outage, PortName, ReservationId, Signal, Topology, Window};
 
-use crate::{Oracle, World};
+use crate::{Oracle, World, lanes::demand_protected, lanes::sharing, lanes::times};
+
+/// For each reservation and port, its bandwidth there, and when it has each label.
+type Rows = BTreeMap<(ReservationId, PortName), (Bandwidth, BTreeMap<Option<Label>, Vec<Window>>)>;
+
+fn add_row(
+    rows: &mut Rows,
+    (id, port, label): (ReservationId, PortName, Option<Label>),
+    bandwidth: Bandwidth,
+    window: Window,
+) {
+    let (most, labels) = rows.entry((id, port)).or_default();
+    let times = labels.entry(label).or_default();
+    (*most, *times) = (bandwidth.max(*most), Window::merged(times.iter().copied().chain([window])));
+}
 
 impl World {
-    /// A committed reservation's hops as each domain's own disk has them, hidden ones too.
-    pub fn true_hops(&self, id: &ReservationId) -> Vec<Hop> {
+    /// A committed reservation, with each domain's hops as its own disk has them, hidden ones too.
+    pub fn true_record(&self, id: &ReservationId) -> Option<Record> {
         let mut any = self.hosts.values().filter_map(|host| host.disk.live.get(id));
-        let Some(record) = any.find(|record| record.phase == Phase::Committed) else {
-            return Vec::new();
+        let mut record = any.find(|record| record.phase == Phase::Committed)?.clone();
+        for (index, lane) in record.lanes.clone().iter().enumerate() {
+            let mut hops = Vec::new();
+            for stretch in lane.path.hops.chunk_by(|a, z| a.port.domain().owns(&z.port)) {
+                let domain = stretch[0].port.domain();
+                let own =
+                    self.hosts[&domain].disk.live.get(id).filter(|own| {
+                        own.phase == Phase::Committed && own.attempt == record.attempt
+                    });
+                let own = own.unwrap_or_else(|| {
+                    panic!("invariant 3: {id} is not committed on the disk of {domain}")
+                });
+                let terms = |record: &Record| {
+                    let duties: Vec<_> =
+                        record.lanes.iter().map(|lane| lane.duty.clone()).collect();
+                    (record.contract.clone(), record.token.clone(), duties)
+                };
+                assert_eq!(terms(own), terms(&record), "{id} differs in {domain}");
+                hops.extend(
+                    own.lanes[index].path.hops.iter().filter(|hop| domain.owns(&hop.port)).cloned(),
+                );
+            }
+            record.lanes[index].path.hops = hops;
+        }
+        Some(record)
+    }
+
+    /// The hops of its first path.
+    pub fn true_hops(&self, id: &ReservationId) -> Vec<Hop> {
+        self.true_record(id)
+            .map(|mut record| record.lanes.swap_remove(0).path.hops)
+            .unwrap_or_default()
+    }
+
+    /// Whether a port's link or node is out of service now.
+    fn is_out(&self, port: &PortName) -> bool {
+        let host = &self.hosts[&port.domain()];
+        let covers =
+            |outage: &Outage| outage.place.contains(port) && outage.window.contains(self.now());
+        host.down_ports.contains(port) || host.disk.outages.values().any(covers)
+    }
+
+    /// The ports that a circuit's frames pass from its source, by what the switches have, if they
+    /// get to its destination.
+    pub fn trace_circuit(&self, id: &ReservationId) -> Option<Vec<PortName>> {
+        let Record { contract, lanes, .. } = self.true_record(id)?;
+        let made: Vec<_> =
+            self.domains().iter().flat_map(|domain| self.cross_connects(domain.as_str())).collect();
+        let is_made = |pair: &[Hop]| {
+            let [inward, outward] = [0, 1].map(|side| (pair[side].port.clone(), pair[side].label));
+            made.iter().any(|each| {
+                (&each.reservation, &each.inward, &each.outward)
+                    == (&contract.id, &inward, &outward)
+            })
         };
-        let mut domains: Vec<_> =
-            record.paths[0].hops.iter().map(|hop| hop.port.domain()).collect();
-        domains.dedup();
-        let own_hops = |domain: &idc_model::DomainName| {
-            let own = self.hosts[domain]
-                .disk
-                .live
-                .get(id)
-                .filter(|own| own.phase == Phase::Committed && own.attempt == record.attempt);
-            let own = own.unwrap_or_else(|| {
-                panic!("invariant 3: {id} is not committed on the disk of {domain}")
-            });
-            assert_eq!(
-                (&own.contract, &own.token),
-                (&record.contract, &record.token),
-                "{id} differs in {domain}"
-            );
-            own.paths[0]
-                .hops
-                .iter()
-                .filter(|hop| domain.owns(&hop.port))
-                .cloned()
-                .collect::<Vec<_>>()
+        let carries = |hops: &&Vec<Hop>| {
+            hops.chunks(2).all(is_made) && !hops.iter().any(|hop| self.is_out(&hop.port))
         };
-        domains.iter().flat_map(own_hops).collect()
+        let hops = lanes.iter().map(|lane| &lane.path.hops).find(carries)?;
+        Some(hops.iter().map(|hop| hop.port.clone()).collect())
     }
 
     /// Checks that exactly `standing` stand, each in all of its domains, that nothing is booked
@@ -70,38 +116,88 @@ impl World {
 
         let mesh: Vec<Topology> =
             self.hosts.values().map(|host| (*host.settings.topology).clone()).collect();
-        let (mut oracle, mut rows, mut connected) =
-            (Oracle::new(&mesh), BTreeSet::new(), BTreeSet::new());
-        for (id, Record { contract, circuit, .. }) in &records {
-            let hops = self.true_hops(id);
-            oracle.book(&hops, contract.bandwidth, contract.window);
+        let (mut oracle, mut rows) = (Oracle::new(&mesh), Rows::new());
+        let (mut connected, mut resting, now) = (BTreeSet::new(), BTreeSet::new(), self.now());
+        let records: Vec<_> = records.keys().filter_map(|id| self.true_record(id)).collect();
+        for record @ Record { contract, circuit, .. } in &records {
+            let (id, bandwidth) = (&contract.id, contract.bandwidth);
             assert!(
                 self.hosts[contract.owner.domain()].disk.live.contains_key(id),
                 "the home has lost {id}"
             );
+            // A reservation's own paths do not stand in each other's way.
+            let held = record.lanes.iter().flat_map(|lane| {
+                times(record, lane)
+                    .into_iter()
+                    .filter_map(move |window| Some((lane, window.since(now)?)))
+            });
+            let held: Vec<_> = held.collect();
+            for (lane, window) in &held {
+                let verdict = match sharing(record, lane) {
+                    Some(sharing) => {
+                        oracle.judge_shared(&lane.path.hops, bandwidth, *window, &sharing)
+                    }
+                    None => oracle.judge(&lane.path.hops, bandwidth, *window),
+                };
+                assert_eq!(verdict, Ok(()), "invariant 1, for {id}");
+            }
+            oracle.begin_holder();
+            for (lane, window) in &held {
+                oracle.assume_version(
+                    &lane.path.hops,
+                    bandwidth,
+                    *window,
+                    sharing(record, lane).as_ref(),
+                );
+                for hop in &lane.path.hops {
+                    add_row(
+                        &mut rows,
+                        (id.clone(), hop.port.clone(), hop.label),
+                        bandwidth,
+                        *window,
+                    );
+                }
+            }
+
             let is_signalled =
                 circuit.signal.map_or(!contract.manual, |signal| signal == Signal::Setup);
-            for hop in hops {
-                if is_signalled && contract.window.contains(self.now()) {
-                    connected.insert((id.clone(), hop.port.clone(), hop.label));
-                }
-                rows.insert((id.clone(), hop.port, hop.label, contract.bandwidth, contract.window));
-            }
+            let due: Vec<_> = held
+                .iter()
+                .filter(|(_, window)| is_signalled && window.contains(now))
+                .map(|(lane, _)| &lane.path.hops)
+                .collect();
+            let whole = due.iter().find(|hops| !hops.iter().any(|hop| self.is_out(&hop.port)));
+            let sides = |hops: Option<&&Vec<Hop>>| {
+                hops.into_iter()
+                    .flat_map(|hops| hops.iter())
+                    .map(|hop| (id.clone(), hop.port.clone(), hop.label))
+                    .collect::<Vec<_>>()
+            };
+            connected.extend(sides(whole.or(due.first())));
+            resting.extend(sides(due.first()));
         }
+        demand_protected(&oracle, &records);
         let domains = self.domains();
         let made = domains.iter().flat_map(|domain| self.cross_connects(domain.as_str()));
         let made = made.flat_map(|each| {
             [each.inward, each.outward].map(|(port, label)| (each.reservation.clone(), port, label))
         });
+        let made = made.filter(|side| connected.contains(side) || !resting.contains(side));
         assert_eq!(
             made.collect::<BTreeSet<_>>(),
             connected,
             "the switches do not have the circuits that are due"
         );
-        let ledgers = domains.iter().flat_map(|domain| self.ledger(domain.as_str()));
-        let ledgers =
-            ledgers.map(|row| (row.reservation, row.port, row.label, row.bandwidth, row.window));
-        assert_eq!(ledgers.collect::<BTreeSet<_>>(), rows, "the ledgers differ from the disks");
+        let mut ledgers = Rows::new();
+        for row in domains.iter().flat_map(|domain| self.ledger(domain.as_str())) {
+            add_row(
+                &mut ledgers,
+                (row.reservation, row.port, row.label),
+                row.bandwidth,
+                row.window.since(now).unwrap_or(row.window),
+            );
+        }
+        assert_eq!(ledgers, rows, "the ledgers differ from the disks");
         oracle
     }
 }

@@ -9,7 +9,7 @@ use idc_core::{
     Change, Doubt, Found, GroupRecord, HistoryEntry, Journal, JournalEntry, Notice, Read, Record,
     Saved,
 };
-use idc_model::ReservationId;
+use idc_model::{Outage, ReservationId};
 
 #[derive(Default)]
 pub struct Disk {
@@ -21,6 +21,7 @@ pub struct Disk {
     doubts: BTreeMap<ReservationId, Doubt>,
     pub history: BTreeMap<u64, HistoryEntry>,
     pub groups: BTreeMap<ReservationId, GroupRecord>,
+    pub outages: BTreeMap<String, Outage>,
     pub journals: BTreeMap<(Journal, u64), JournalEntry>,
     pub unsynced: VecDeque<Vec<Change>>,
     /// The writes synced since the controller started.
@@ -51,6 +52,10 @@ impl Disk {
                 Change::DeleteHistory(sequence) => drop(self.history.remove(&sequence)),
                 Change::PutGroup(group) => drop(self.groups.insert(group.id.clone(), group)),
                 Change::DeleteGroup(id) => drop(self.groups.remove(&id)),
+                Change::PutOutage(outage) => {
+                    drop(self.outages.insert(outage.id.clone().unwrap_or_default(), *outage))
+                }
+                Change::DeleteOutage(id) => drop(self.outages.remove(&id)),
                 Change::Append(entry) => {
                     drop(self.journals.insert((entry.fact.journal(), entry.key), *entry))
                 }
@@ -76,6 +81,7 @@ impl Disk {
             last_sequence: self.history.last_key_value().map_or(0, |(sequence, _)| *sequence),
             groups: self.groups.values().cloned().collect(),
             last_key: self.journals.values().map(|entry| entry.key).max().unwrap_or(0),
+            outages: self.outages.values().cloned().collect(),
             ..self.rest.clone()
         }
     }

@@ -3,7 +3,7 @@
 use std::{sync::Arc, time::Duration};
 
 use idc_core::{Controller, Event};
-use idc_model::{Abilities, Code, DomainName, Error, Signal, Topology};
+use idc_model::{Abilities, Code, DomainName, Error, Place, PortName, Signal, Topology};
 
 use crate::{
     disk::Disk,
@@ -38,7 +38,8 @@ impl World {
                     abilities.get(node).copied().unwrap_or(Abilities::ALL),
                 )
             });
-            let returned: Vec<_> = returned.collect();
+            let down = host.down_ports.iter().map(|port| Event::Port(port.clone(), false));
+            let returned: Vec<_> = returned.chain(down).collect();
             self.perform_effects(&name);
             for event in returned {
                 self.post(&name, Channel::Switches, Duration::ZERO, Arrival::Event(event));
@@ -136,6 +137,32 @@ impl World {
     /// Sets a domain's wall clock that many seconds ahead of the right time.
     pub fn skew(&mut self, domain: &str, seconds: i64) {
         self.host(domain).skew = seconds;
+    }
+
+    /// Cuts the link of a port, or all those of a node, or mends them. The switches at both ends see it.
+    pub fn break_links(&mut self, place: &str, is_broken: bool) {
+        let place: Place = place.parse().expect("a place is domain:node[:port]");
+        let topology = self.hosts[&place.domain()].network.clone();
+        let inner = topology.links.iter().map(|link| [&link.a, &link.z]);
+        let borders =
+            topology.ports.iter().filter_map(|port| Some([&port.name, port.remote.as_ref()?]));
+        let links = inner.chain(borders).filter(|ends| ends.iter().any(|end| place.contains(end)));
+        for port in links.flatten().cloned().collect::<Vec<PortName>>() {
+            let (domain, host) = (port.domain(), self.host(port.domain().as_str()));
+            if is_broken {
+                host.down_ports.insert(port.clone())
+            } else {
+                host.down_ports.remove(&port)
+            };
+            if host.controller.is_some() {
+                self.post(
+                    &domain,
+                    Channel::Switches,
+                    Duration::ZERO,
+                    Arrival::Event(Event::Port(port, !is_broken)),
+                );
+            }
+        }
     }
 
     /// Changes a domain's network. One that is paused learns of it when it goes on.

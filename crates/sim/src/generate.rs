@@ -118,3 +118,17 @@ fn attributes(random: &mut Rng) -> LinkAttributes {
         ..LinkAttributes::new(Bandwidth::from_gbps(random.u64(3..=10)))
     }
 }
+
+/// Puts some links in risk groups that cross domains, and perhaps gives every port more labels, so
+/// that requests get further than the search.
+pub fn add_risks_and_labels(topology: &mut Topology, has_labels: bool, random: &mut Rng) {
+    let links = topology.links.iter_mut().map(|link| &mut link.attributes);
+    for attributes in links.chain(topology.ports.iter_mut().map(|port| &mut port.attributes)) {
+        if has_labels {
+            attributes.labels = attributes.labels.union(&LabelSet::from_ranges([4..=20]));
+        }
+        if random.u8(..6) == 0 {
+            attributes.risk_groups.push(format!("duct-{}", random.u8(..3)));
+        }
+    }
+}

@@ -1,10 +1,10 @@
 //! One domain: its controller, its disk and its switches.
 
-use std::{collections::BTreeMap, sync::Arc, time::Duration};
+use std::{collections::BTreeMap, collections::BTreeSet, sync::Arc, time::Duration};
 
 use idc_core::{Controller, Settings, SigningKey, Trust};
 use idc_devices::CrossConnectTable;
-use idc_model::{CrossConnect, DomainName, Scheme, Signal, Topology};
+use idc_model::{CrossConnect, DomainName, PortName, Scheme, Signal, Topology};
 use idc_proto::ProtobufCodec;
 
 use crate::{disk::Disk, world::Arrival};
@@ -32,6 +32,8 @@ pub struct Host {
     pub disk: Disk,
     pub disk_delay: Duration,
     pub switches: BTreeMap<String, CrossConnectTable>,
+    /// The ports that its switches see as down.
+    pub down_ports: BTreeSet<PortName>,
     pub switch_delay: Duration,
     pub refused_signal: Option<Signal>,
     /// How often a switch was asked for a label that another circuit had.
@@ -78,6 +80,7 @@ impl Host {
             disk: Disk::default(),
             disk_delay: Duration::ZERO,
             switches: BTreeMap::new(),
+            down_ports: BTreeSet::new(),
             switch_delay: Duration::from_millis(1),
             refused_signal: None,
             clashes: 0,

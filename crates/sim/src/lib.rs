@@ -9,14 +9,15 @@ mod disk;
 mod faults;
 mod generate;
 mod host;
+mod lanes;
 pub mod meshes;
 mod oracle;
 mod seeded;
 mod world;
 
 pub use client::{admin, user};
-pub use generate::Shape;
+pub use generate::{Shape, add_risks_and_labels};
 pub use host::signing_key;
-pub use oracle::Oracle;
+pub use oracle::{Oracle, Sharing};
 pub use seeded::{Report, Secrets, simulate};
 pub use world::{Fate, Sent, World};

@@ -146,3 +146,16 @@ pub fn row(count: usize) -> Mesh {
     }
     mesh
 }
+
+/// One domain, `solo`, with a host on each node. A link is the letters of its two nodes, and its keys.
+pub fn solo(links: &[(&str, &str)]) -> Mesh {
+    let mut mesh = Mesh::default();
+    for (ends, keys) in links {
+        let (a, z) = ends.split_at(1);
+        mesh = mesh.join(&format!("solo:{a}:{z}"), &format!("solo:{z}:{a}"), keys);
+    }
+    for node in mesh.0["solo"].nodes.clone().into_keys() {
+        mesh = mesh.edge(&format!("solo:{node}:host"), "capacity = '100G'");
+    }
+    mesh
+}

@@ -1,10 +1,10 @@
 //! The right answers, by brute force over every simple path of the whole mesh.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, collections::BTreeSet};
 
 use idc_model::{
     Bandwidth, Circuit, Constraints, Delay, DomainName, Hop, LabelSet, LinkAttributes, Node, Place,
-    PortName, Topology, VlanScope, Window,
+    PortName, Risk, Topology, VlanScope, Window,
 };
 
 struct PortFacts {
@@ -17,12 +17,70 @@ struct PortFacts {
     far: Option<PortName>,
 }
 
+#[derive(Clone)]
 struct Booked {
     /// The same for the versions of one reservation, of which only the largest counts.
     holder: usize,
     label: u16,
     bandwidth: Bandwidth,
     window: Window,
+    sharing: Option<Sharing>,
+}
+
+/// When a shared backup is needed.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Sharing {
+    /// The risks of each path that must be broken first.
+    pub triggers: Vec<Vec<Risk>>,
+    /// How many failures its circuit survives.
+    pub survive: u8,
+}
+
+/// Every set of up to `most` of `all` in which at most one is a node.
+pub(crate) fn failure_sets<T: Clone>(
+    all: &BTreeSet<T>,
+    most: u8,
+    is_node: fn(&T) -> bool,
+) -> Vec<Vec<T>> {
+    let mut sets = vec![Vec::new()];
+    for failure in all {
+        let has_room = |set: &&Vec<T>| {
+            set.len() < most.into() && !(is_node(failure) && set.iter().any(is_node))
+        };
+        let larger: Vec<_> = sets
+            .iter()
+            .filter(has_room)
+            .map(|set| [&set[..], std::slice::from_ref(failure)].concat())
+            .collect();
+        sets.extend(larger);
+    }
+    sets
+}
+
+/// The most that bookings take at any one time of `window`, whatever fails.
+fn peak(booked: &[Booked], window: Window) -> u64 {
+    let load_at = |time| {
+        let then: Vec<_> = booked.iter().filter(|booked| booked.window.contains(time)).collect();
+        let shared = || then.iter().filter_map(|booked| booked.sharing.as_ref());
+        let risks = shared().flat_map(|sharing| sharing.triggers.concat()).collect();
+        let most = shared().map(|sharing| sharing.survive).max().unwrap_or(0);
+        let load = |failed: Vec<Risk>| {
+            let is_broken = |path: &Vec<Risk>| path.iter().any(|risk| failed.contains(risk));
+            let is_needed = |booked: &&&Booked| {
+                booked.sharing.iter().flat_map(|sharing| &sharing.triggers).all(is_broken)
+            };
+            let largest = |versions: &[&Booked]| {
+                versions.iter().filter(is_needed).map(|booked| booked.bandwidth.bps()).max()
+            };
+            then.chunk_by(|a, z| a.holder == z.holder).filter_map(largest).sum::<u64>()
+        };
+        failure_sets(&risks, most, |risk| risk.is_node()).into_iter().map(load).max()
+    };
+    let overlapping = booked.iter().filter(|booked| booked.window.overlaps(window));
+    overlapping
+        .filter_map(|booked| load_at(booked.window.start().max(window.start())))
+        .max()
+        .unwrap_or(0)
 }
 
 /// A whole mesh, and all that is booked in it.
@@ -143,19 +201,7 @@ impl Oracle {
     /// The bandwidth and the labels that a port has free for a whole window.
     fn free(&self, port: &PortName, window: Window) -> (Bandwidth, LabelSet) {
         let facts = &self.ports[port];
-        let on_port = || facts.booked.iter().filter(|booked| booked.window.overlaps(window));
-        let load_at = |time| {
-            let holders = facts.booked.chunk_by(|a, z| a.holder == z.holder);
-            let largest = |versions: &[Booked]| {
-                let then = versions.iter().filter(|booked| booked.window.contains(time));
-                then.map(|booked| booked.bandwidth.bps()).max()
-            };
-            holders.filter_map(largest).sum()
-        };
-        let peak: u64 = on_port()
-            .map(|booked| load_at(booked.window.start().max(window.start())))
-            .max()
-            .unwrap_or(0);
+        let peak = peak(&facts.booked, window);
         let scope = match facts.node.vlan_scope {
             VlanScope::Node => &self.nodes[facts.node_number][..],
             VlanScope::Port => std::slice::from_ref(port),
@@ -233,6 +279,97 @@ impl Oracle {
         }
     }
 
+    /// Says why the hops do not fit as a shared backup. Its edge ports are its working path's too.
+    pub fn judge_shared(
+        &self,
+        hops: &[Hop],
+        bandwidth: Bandwidth,
+        window: Window,
+        sharing: &Sharing,
+    ) -> Result<(), String> {
+        self.judge(hops, Bandwidth::ZERO, window)?;
+        let own = Booked { holder: 0, label: 0, bandwidth, window, sharing: Some(sharing.clone()) };
+        let is_overbooked = |hop: &&Hop| {
+            let facts = &self.ports[&hop.port];
+            peak(&[&facts.booked[..], std::slice::from_ref(&own)].concat(), window)
+                > facts.attributes.reservable_capacity().bps()
+        };
+        hops.iter()
+            .find(is_overbooked)
+            .map_or(Ok(()), |hop| Err(format!("some failure would overbook {}", hop.port)))
+    }
+
+    /// The links, risk groups and inner nodes of a path, by their names. A node's starts with "node".
+    pub fn risks<'a>(&self, path: impl IntoIterator<Item = &'a PortName>) -> BTreeSet<String> {
+        let path: Vec<_> = path.into_iter().collect();
+        let mut risks = BTreeSet::new();
+        for port in path.iter().copied() {
+            let facts = &self.ports[port];
+            if let Some(far) = &facts.far {
+                risks.insert(format!("link {}", port.min(far)));
+                risks.extend(
+                    facts.attributes.risk_groups.iter().map(|group| format!("group {group}")),
+                );
+            }
+            if !same_node(port, path[0]) && !same_node(port, path[path.len() - 1]) {
+                risks.insert(format!("node {}:{}", port.domain(), port.node()));
+            }
+        }
+        risks
+    }
+
+    /// The bandwidth that may be booked on a port.
+    pub(crate) fn capacity(&self, port: &PortName) -> Bandwidth {
+        self.ports[port].attributes.reservable_capacity()
+    }
+
+    /// The least that `count` paths cost that fit, share no risk, and have the same labels at their ends.
+    pub fn least_disjoint(
+        &self,
+        circuit: &Circuit,
+        (bandwidth, window): (Bandwidth, Window),
+        count: usize,
+    ) -> Option<u64> {
+        fn least(
+            open: &[(u64, BTreeSet<String>)],
+            taken: &BTreeSet<String>,
+            count: usize,
+        ) -> Option<u64> {
+            if count == 0 {
+                return Some(0);
+            }
+            let clear = open.iter().enumerate().filter(|(_, (_, risks))| risks.is_disjoint(taken));
+            clear
+                .filter_map(|(at, (cost, risks))| {
+                    Some(cost + least(&open[at..], &(risks | taken), count - 1)?)
+                })
+                .min()
+        }
+        let paths = self.paths(circuit);
+        let choices = |end: &PortName, asked: &LabelSet| {
+            self.free(end, window).1.intersection(asked).ranges().flatten().collect::<Vec<_>>()
+        };
+        let (from, to) = paths.first().map(|path| (&path[0], &path[path.len() - 1]))?;
+        let mut costs = Vec::new();
+        for from_label in choices(from, &circuit.from_labels) {
+            for to_label in choices(to, &circuit.to_labels) {
+                let [from_labels, to_labels] = [from_label, to_label].map(LabelSet::only);
+                let pinned = Circuit { from_labels, to_labels, ..circuit.clone() };
+                let fits = |path: &Vec<PortName>| {
+                    let (cost, room) =
+                        self.open(&pinned, std::slice::from_ref(path), window).pop()?;
+                    (room >= bandwidth).then(|| (cost, self.risks(path)))
+                };
+                costs.extend(least(
+                    &paths.iter().filter_map(fits).collect::<Vec<_>>(),
+                    &BTreeSet::new(),
+                    count,
+                ));
+            }
+        }
+        costs.into_iter().min()
+    }
+
     /// Panics unless the hops fit.
     #[track_caller]
     pub fn verify(&self, hops: &[Hop], bandwidth: Bandwidth, window: Window) {
@@ -248,16 +385,32 @@ impl Oracle {
 
     /// Counts the hops as booked, whether or not they fit.
     pub fn assume(&mut self, hops: &[Hop], bandwidth: Bandwidth, window: Window) {
-        self.holders += 1;
-        self.assume_version(hops, bandwidth, window);
+        self.begin_holder();
+        self.assume_version(hops, bandwidth, window, None);
     }
 
-    /// Counts another version of what was counted last, which shares its room.
-    pub fn assume_version(&mut self, hops: &[Hop], bandwidth: Bandwidth, window: Window) {
+    /// Starts on another reservation.
+    pub fn begin_holder(&mut self) {
+        self.holders += 1;
+    }
+
+    /// Counts another version or path of the reservation in hand, which shares its room.
+    pub fn assume_version(
+        &mut self,
+        hops: &[Hop],
+        bandwidth: Bandwidth,
+        window: Window,
+        sharing: Option<&Sharing>,
+    ) {
         let holder = self.holders;
         for hop in hops {
-            let booked =
-                hop.label.map(|label| Booked { holder, label: label.number(), bandwidth, window });
+            let booked = hop.label.map(|label| Booked {
+                holder,
+                label: label.number(),
+                bandwidth,
+                window,
+                sharing: sharing.cloned(),
+            });
             self.ports.entry(hop.port.clone()).and_modify(|facts| facts.booked.extend(booked));
         }
     }

@@ -87,6 +87,7 @@ pub(crate) enum Arrival {
     Sync,
     Read(TaskId, Read),
     Configure(TaskId, Signal, CrossConnect),
+    Replace(TaskId, Box<[CrossConnect; 2]>),
     Sweep(String, Vec<CrossConnect>),
 }
 
@@ -280,6 +281,13 @@ impl World {
             Arrival::Configure(id, signal, cross_connect) => {
                 Event::Configured(id, host.configure(signal, &cross_connect))
             }
+            Arrival::Replace(id, pair) => {
+                let removed = host.configure(Signal::Teardown, &pair[0]);
+                Event::Replaced(
+                    id,
+                    removed.and_then(|()| host.configure(Signal::Setup, &pair[1])).map(|()| false),
+                )
+            }
             Arrival::Sweep(node, keep) => {
                 return host.switches.entry(node).or_default().keep_only(&keep);
             }
@@ -342,6 +350,15 @@ impl World {
                         Channel::Switches,
                         delay,
                         Arrival::Configure(id, signal, cross_connect),
+                    );
+                }
+                Effect::Replace(id, pair) => {
+                    self.observe(|| Observation::Connecting(domain.clone(), pair[1].clone()));
+                    self.post(
+                        domain,
+                        Channel::Switches,
+                        self.hosts[domain].switch_delay,
+                        Arrival::Replace(id, pair),
                     );
                 }
                 Effect::Sweep(node, keep) => {

@@ -13,6 +13,7 @@ mod key;
 mod lab;
 mod listing;
 mod modify;
+mod outage;
 mod peer;
 mod policy;
 mod request;
@@ -76,6 +77,9 @@ pub enum Command {
     /// Show this domain's devices, and what they are sent
     #[command(subcommand)]
     Device(device::DeviceCommand),
+    /// Plan outages, and report failures and repairs
+    #[command(subcommand)]
+    Outage(outage::OutageCommand),
     /// List the neighbouring controllers
     Peers,
     /// Trust other domains, or stop
@@ -127,6 +131,7 @@ impl Command {
             Self::Signal(command) => wait(command.run(context)),
             Self::Run(command) => wait(command.run(context)),
             Self::Device(command) => wait(command.run(context)),
+            Self::Outage(command) => wait(command.run(context)),
             Self::Ledger => wait(listing::ledger(context)),
             Self::Peers => wait(listing::peers(context)),
             Self::Peer(command) => wait(command.run(context)),

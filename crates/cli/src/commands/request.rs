@@ -4,8 +4,9 @@ use anyhow::Result;
 use clap::Args;
 use idc_client::Client;
 use idc_model::{
-    AdminGroups, Bandwidth, Circuit, Constraints, Delay, Demand, Endpoint, Error, LabelSet, Moment,
-    Place, Request, Scheme, Seconds, Timestamp, Timing, Volume,
+    AdminGroups, Backups, Bandwidth, Circuit, Constraints, Delay, Demand, Endpoint, Error,
+    LabelSet, Moment, Place, Request, Resilience, Scheme, Seconds, Service, Timestamp, Timing,
+    Volume,
 };
 
 use super::service::ServiceOptions;
@@ -129,6 +130,25 @@ pub struct RouteOptions {
 
     #[command(flatten)]
     service: ServiceOptions,
+    #[command(flatten)]
+    resilience: ResilienceOptions,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "When the network fails or is full")]
+struct ResilienceOptions {
+    /// dedicated or shared: book a backup that shares no link, inner node or risk group with the path
+    #[arg(long, value_name = "KIND")]
+    protect: Option<Backups>,
+    /// Survive this many failures at once, from 1 to 3, with as many backups [default: 1]
+    #[arg(long, value_name = "N")]
+    survive: Option<u32>,
+    /// The class, from 0 to 7, as far as policy grants it. A higher one may pre-empt
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    priority: u32,
+    /// Let a request of a higher class take its place
+    #[arg(long, alias = "pre-emptible")]
+    preemptible: bool,
 }
 
 impl RouteOptions {
@@ -144,7 +164,10 @@ impl RouteOptions {
         };
         constraints.check()?;
         let (from_labels, to_labels) = (self.from_vlan, self.to_vlan);
-        let (scheme, service) = (self.scheme, self.service.into_service()?);
+        let ResilienceOptions { protect, survive, priority, preemptible } = self.resilience;
+        let resilience = Resilience::from_options((protect, survive), priority, preemptible)?;
+        let (scheme, service) =
+            (self.scheme, Service { resilience, ..self.service.into_service()? });
         let circuit = Circuit { from, to, from_labels, to_labels, constraints, scheme, service };
         circuit.check_service().map(|()| circuit)
     }

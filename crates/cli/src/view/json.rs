@@ -1,8 +1,9 @@
 //! The JSON of paths, reservations and errors. Programs rely on these keys: add, never rename.
 
 use idc_model::{
-    Allocation, Error, FoundPath, Hop, Label, PairSlots, Path, Refusal, Reservation, Selector,
-    Service, Slot, StateChange, Timestamp, Trace, Trial, Verdict, WidestPath, file::Problem,
+    Allocation, Detour, Error, FoundPath, Hop, Label, PairSlots, Path, Refusal, Reservation,
+    Resilience, Selector, Service, Slot, StateChange, Timestamp, Trace, Trial, Verdict, WidestPath,
+    file::Problem,
 };
 use serde_json::{Value, json};
 
@@ -21,8 +22,19 @@ fn path(path: &Path) -> Value {
     })
 }
 
+fn add_backups(fields: &mut Value, backups: &[Path]) {
+    if let Some(first) = backups.first() {
+        fields["backup"] = path(first);
+        fields["backups"] = backups.iter().map(path).collect();
+    }
+}
+
 pub fn found_path(found: &FoundPath) -> Value {
     let mut fields = path(&found.path);
+    add_backups(&mut fields, &found.backups);
+    if found.preempts > 0 {
+        fields["preempts"] = json!(found.preempts);
+    }
     fields["bandwidth_bps"] = json!(found.bandwidth.bps());
     fields["start"] = time(found.window.start());
     fields["end"] = time(found.window.end());
@@ -94,6 +106,19 @@ pub fn reservation(reservation: &Reservation) -> Value {
         "created": time(reservation.created),
         "path": path(&reservation.path),
     });
+    let Resilience { protection, priority, preemptible } = reservation.service.resilience;
+    (fields["priority"], fields["preemptible"]) = (json!(priority), json!(preemptible));
+    if let Some(protection) = protection {
+        (fields["protect"], fields["survive"]) =
+            (json!(protection.backups.as_str()), json!(protection.survive));
+    }
+    add_backups(&mut fields, &reservation.backups);
+    if let Some(home) = &reservation.home_path {
+        fields["home_path"] = path(home);
+    }
+    if !reservation.detours.is_empty() {
+        fields["detours"] = reservation.detours.iter().map(detour).collect();
+    }
     if let Some(deadline) = reservation.frozen_until {
         fields["frozen_until"] = time(deadline);
     }
@@ -106,6 +131,13 @@ pub fn reservation(reservation: &Reservation) -> Value {
     fields
 }
 
+fn detour(detour: &Detour) -> Value {
+    let (start, end) = (time(detour.window.start()), time(detour.window.end()));
+    let mut fields = json!({"start": start, "end": end, "path": path(&detour.path)});
+    add_backups(&mut fields, &detour.backups);
+    fields
+}
+
 pub fn allocation(row: &Allocation) -> Value {
     json!({
         "reservation": row.reservation.as_str(),
@@ -115,7 +147,7 @@ pub fn allocation(row: &Allocation) -> Value {
         "direction": row.way.map_or("both", |way| way.as_str()),
         "start": time(row.window.start()),
         "end": time(row.window.end()),
-        "state": row.state.as_str(),
+        "state": row.state_word(),
     })
 }
 
@@ -125,6 +157,7 @@ pub fn change(change: &StateChange) -> Value {
         "time": time(change.time),
         "reservation": change.reservation.as_str(),
         "state": change.state.as_str(),
+        "note": change.note,
     })
 }
 

@@ -5,6 +5,7 @@ pub mod administration;
 pub mod devices;
 pub mod json;
 pub mod mesh;
+pub mod outages;
 pub mod review;
 pub mod route;
 pub mod table;

@@ -1,8 +1,8 @@
 //! Paths, slots and reservations, for people.
 
 use idc_model::{
-    Allocation, FoundPath, PairSlots, Path, Reservation, Slot, StateChange, Trace, Trial, Verdict,
-    WidestPath,
+    Allocation, FoundPath, PairSlots, Path, Reservation, Service, Slot, StateChange, Trace, Trial,
+    Verdict, WidestPath,
 };
 
 use super::{
@@ -21,8 +21,16 @@ fn path(path: &Path) -> [[String; 2]; 2] {
     [row!["route", route::draw(path)], row!["cost", cost]]
 }
 
+fn other_path(name: &str, path: &Path) -> [String; 2] {
+    row![name, format!("{} (cost {})", route::draw(path), path.cost)]
+}
+
 pub fn found_path(found: &FoundPath) -> String {
     let mut rows = path(&found.path).to_vec();
+    rows.extend(found.backups.iter().map(|backup| other_path("backup", backup)));
+    if found.preempts > 0 {
+        rows.push(row!["pre-empts", count(found.preempts as usize, "reservation")]);
+    }
     rows.push(row!["for", format!("{} {}", found.bandwidth, found.window)]);
     match &found.trace {
         Some(course) => format!("{}\n\n{}", columns(&rows), trace(course)),
@@ -85,10 +93,21 @@ pub fn reservation(reservation: &Reservation) -> String {
         row!["between", format!("{from} and {to}")],
         row!["for", format!("{bandwidth} {window}")],
     ];
-    if reservation.service != Default::default() {
-        rows.push(row!["carries", reservation.service]);
+    let carried = Service { resilience: Default::default(), ..reservation.service.clone() };
+    if carried != Default::default() {
+        rows.push(row!["carries", carried]);
+    }
+    if reservation.service.resilience != Default::default() {
+        rows.push(row!["terms", reservation.service.resilience]);
     }
     rows.extend(path(&reservation.path));
+    rows.extend(reservation.backups.iter().map(|backup| other_path("backup", backup)));
+    rows.extend(reservation.home_path.iter().map(|home| other_path("returns to", home)));
+    for detour in &reservation.detours {
+        rows.push(row!["detour", detour.window]);
+        rows.push(other_path("  route", &detour.path));
+        rows.extend(detour.backups.iter().map(|backup| other_path("  backup", backup)));
+    }
     if !reservation.description.is_empty() {
         rows.push(row!["note", reservation.description]);
     }
@@ -118,7 +137,7 @@ pub fn ledger(allocations: &[Allocation]) -> String {
             format!("{}{way}", each.bandwidth),
             start,
             end,
-            each.state
+            each.state_word()
         ]
     });
     let headings = ["RESERVATION", "PORT", "VLAN", "BANDWIDTH", "START", "END", "STATE"];
@@ -126,5 +145,7 @@ pub fn ledger(allocations: &[Allocation]) -> String {
 }
 
 pub fn change(change: &StateChange) -> String {
-    format!("{:>6}  {}  {}  {}", change.sequence, change.time, change.reservation, change.state)
+    let StateChange { sequence, time, reservation, state, note } = change;
+    let note = note.as_ref().map(|note| format!("  {}", note.replace(char::is_control, " ")));
+    format!("{sequence:>6}  {time}  {reservation}  {state}{}", note.unwrap_or_default())
 }

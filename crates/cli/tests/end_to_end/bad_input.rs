@@ -25,7 +25,10 @@ fn mistaken_arguments_are_refused_in_json_before_any_controller_is_asked() {
         ("path ENDS --bandwidth 1G --duration 1h --via beta --avoid beta", &["both"]),
         ("path ENDS --volume 1TB --duration 1h", &["--volume", "--duration"]),
         ("path alpha:chicago beta:london:host --bandwidth 1G --end never", &["domain:node:port"]),
-        ("reserve ENDS --bandwidth 1G --duration 1h --protect dedicated", &["--protect"]),
+        (
+            "reserve ENDS --bandwidth 1G --duration 1h --protect dedicted",
+            &["did you mean dedicated?"],
+        ),
         ("widest ENDS --end never --duration 1h", &["not both"]),
         ("slots ENDS --bandwidth 1G --duration 1h", &["--end"]),
         ("slots ENDS beta:london:host --bandwidth 1G --duration 1h --end +1d", &["--all-pairs"]),

@@ -87,3 +87,19 @@ fn losing_ospfd_loses_no_booking() {
     network.run("alpha", &format!("cancel {id}")).ok();
     assert_eq!(network.cost("3G"), Some(DIRECT_COST));
 }
+
+#[test]
+#[ignore = "needs FRR and root"]
+fn a_circuit_leaves_a_link_that_ospf_loses() {
+    let network = Network::start();
+    let circuit = network
+        .run("alpha", "reserve alpha:west:host beta:hub:host --bandwidth 1G --duration 1h")
+        .ok();
+    let cost = || {
+        network.run("beta", &format!("show {}", text(&circuit["id"]))).ok()["path"]["cost"].take()
+    };
+    assert_eq!(cost(), DIRECT_COST);
+    network.east.ip("link set direct down");
+    eventually("it is rerouted", || cost() == DETOUR_COST);
+    assert_eq!(each(&network.run("alpha", "outage list").ok()["outages"], "cause"), ["ospf"]);
+}

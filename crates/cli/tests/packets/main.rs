@@ -19,6 +19,8 @@ mod layer2;
 mod namespace;
 mod network;
 mod open_vswitch;
+mod protection;
 mod recovery;
+mod ring;
 mod services;
 mod transports;

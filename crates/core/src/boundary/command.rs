@@ -5,9 +5,9 @@ use std::sync::Arc;
 use bytes::Bytes;
 use idc_model::{
     AdminAnswer, AdminRequest, Allocation, Amendment, AuditFilter, Bandwidth, Circuit, Decision,
-    Device, Directive, FoundPath, Group, GroupRequest, ListFilter, MeshView, Page, Peer, Request,
-    Reservation, ReservationId, Review, Seconds, Signal, Slot, StateChange, Terms, Timing, Token,
-    Topology, Usage, WidestPath, Window,
+    Device, Directive, FoundPath, Group, GroupRequest, Impact, ListFilter, MeshView, Outage,
+    OutageRequest, Page, Peer, Request, Reservation, ReservationId, Review, Seconds, Signal, Slot,
+    StateChange, Terms, Timing, Token, Topology, Usage, WidestPath, Window,
 };
 
 use crate::Change;
@@ -107,6 +107,12 @@ pub enum Command {
         /// The one reservation of interest.
         reservation: Option<ReservationId>,
     },
+    /// Plans an outage, or reports a failure. Answered, like the next, with [`Answer::Impact`].
+    AddOutage(OutageRequest),
+    /// Removes the outage with that id, or the only one that was entered for that place.
+    RemoveOutage(String),
+    /// Lists what is, or will be, out of service. Answered with [`Answer::Outages`].
+    Outages,
     /// Lists the neighbours. Answered with [`Answer::Peers`].
     Peers,
     /// Shows what the domain knows of the mesh. Answered with [`Answer::Mesh`].
@@ -202,6 +208,10 @@ pub enum Answer {
     Administered(AdminAnswer),
     /// A group.
     Group(Group),
+    /// What adding or removing an outage has come to.
+    Impact(Box<Impact>),
+    /// Outages, by their start.
+    Outages(Vec<Outage>),
     /// What a file comes to, and a topology that is now in force, whose routers the server follows.
     Review(Review, Option<Arc<Topology>>),
     /// A file's bytes.

@@ -3,8 +3,8 @@
 use std::{any::Any, collections::BTreeMap, fmt, ops::Add, sync::Arc, time::Duration};
 
 use idc_model::{
-    Abilities, AdminAnswer, AdminRequest, CrossConnect, DomainName, Error, Identity, Signal,
-    Timestamp, Topology,
+    Abilities, AdminAnswer, AdminRequest, CrossConnect, DomainName, Error, Identity, PortName,
+    Signal, Timestamp, Topology,
 };
 
 use crate::{Answer, Change, Command, Found, Frame, Read, Trust};
@@ -75,11 +75,15 @@ pub enum Event {
     Computed(Outcome),
     /// A switch confirmed an [`Effect::Configure`], or says why not.
     Configured(TaskId, Result<(), String>),
+    /// A switch confirmed an [`Effect::Replace`] and says whether part of the old one remains, or why not.
+    Replaced(TaskId, Result<bool, String>),
+    /// A switch says that one of its ports is up (`true`) or down.
+    Port(PortName, bool),
     /// A node's switch is in reach, may have lost or kept anything, and can do this.
     Returned(String, Abilities),
     /// The switches have new drivers, and those that are not simulated can do this.
     Abilities(BTreeMap<String, Abilities>),
-    /// The domain's own network changed. Bookings stay, even on ports that are gone.
+    /// The routers have changed the domain's own network. A link that is gone has failed.
     Topology(Arc<Topology>),
     /// The members, the neighbours or the domain's own keys changed. Bookings stay.
     Trust(Box<Trust>),
@@ -104,6 +108,8 @@ pub enum Effect {
     Compute(Job),
     /// Make or remove a cross-connect, after all earlier ones for its node. Repeating is harmless.
     Configure(TaskId, Signal, CrossConnect),
+    /// Make the second cross-connect, which takes some of the frames of its own circuit's first.
+    Replace(TaskId, Box<[CrossConnect; 2]>),
     /// Remove every cross-connect from a node's switch but these, in turn with its other changes.
     Sweep(String, Vec<CrossConnect>),
     /// Carry out an administrative call that the caller's role allows, after all earlier ones.

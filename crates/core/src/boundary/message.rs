@@ -5,12 +5,12 @@ use std::{sync::Arc, time::Duration};
 use bytes::Bytes;
 use idc_model::{
     AbstractTopology, Amendment, Bandwidth, Circuit, Constraints, DomainName, Error, FoundPath,
-    Label, Path, PortName, Request, ReservationId, Rule, Seconds, Service, Signal, Slot, Terms,
-    Timestamp, Timing, Token, User, WidestPath, Window,
+    Label, Path, PortName, Request, ReservationId, Risk, Rule, Seconds, Service, Signal, Slot,
+    Terms, Timestamp, Timing, Token, User, WidestPath, Window,
 };
-use idc_path::{Blockage, Detail, Leg, Offer, Query};
+use idc_path::{Blockage, Brief, Detail, Leg, Offer, Query, Shortage, Waiver};
 
-use crate::{Contract, News, Record, Repeat};
+use crate::{Contract, Duty, Lane, News, Record, Repeat};
 
 /// Turns what is signed into bytes and back, so that the core signs what goes on the wire
 /// without knowing its format.
@@ -170,6 +170,10 @@ pub enum Call {
     },
     /// What is your record of this? Answered with [`Reply::Record`].
     Recall(ReservationId),
+    /// Sign for a repair of this reservation of your user's. Answered with [`Reply::Ticket`].
+    Endorse(ReservationId),
+    /// Make up now for what has been reported of this one. Answered with [`Reply::Done`].
+    Tend(ReservationId),
     /// A call of a later release, which is refused.
     Unknown,
 }
@@ -307,6 +311,14 @@ pub struct Freeze {
     pub label: Option<Label>,
     /// The callee's leg, and those after it.
     pub legs: Vec<Leg>,
+    /// What the path is for, if it is one of several that are frozen in turn under one try.
+    pub duty: Option<Duty>,
+    /// What the coordinator adds to the request.
+    pub brief: Brief,
+    /// What to leave out of the policy, if there is no lease.
+    pub waiver: Waiver,
+    /// For a shared backup, whose legs have weights for costs: the caller's metric of the border link.
+    pub entry_metric: u32,
 }
 
 /// The answer to a [`Freeze`].
@@ -318,6 +330,8 @@ pub enum Frozen {
         path: Path,
         /// The token, if something is held.
         token: Option<Token>,
+        /// What those domains found of their legs.
+        findings: Findings,
     },
     /// A leg is no longer to be had: search again.
     Stale,
@@ -325,7 +339,16 @@ pub enum Frozen {
     Contended,
 }
 
-/// Asks a domain to book what it holds, and to pass that on.
+/// What domains find of a path as they pick its hops.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Findings {
+    /// For a protected request, what would break the path, ascending.
+    pub risks: Vec<Risk>,
+    /// For a request that may pre-empt and holds nothing yet, what the path lacks.
+    pub shortages: Vec<Shortage>,
+}
+
+/// Asks a domain to book what it holds. With no `lanes` it passes that on along the path.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Commit {
     /// The reservation.
@@ -336,6 +359,10 @@ pub struct Commit {
     pub path: Path,
     /// The token.
     pub token: Token,
+    /// Every lane, if they were frozen in turn. The coordinator then calls each domain itself.
+    pub lanes: Vec<Lane>,
+    /// With `lanes`, a lease to hold them on, in place of booking them.
+    pub hold: Option<Duration>,
 }
 
 /// Asks a domain to configure its switches, and to pass that on.
@@ -347,6 +374,8 @@ pub struct Signalling {
     pub signal: Signal,
     /// The coordinator's number for this signal.
     pub serial: u64,
+    /// Whether the coordinator calls each domain itself, so that none passes it on.
+    pub is_direct: bool,
 }
 
 /// The reply to a call that succeeded.
@@ -374,6 +403,8 @@ pub enum Reply {
     Token(Token),
     /// The rules of a policy that are neither advertised nor private.
     Rules(Vec<Rule>),
+    /// A signed [`Ticket`].
+    Ticket(Signed),
     /// Reservations by ascending id, each with a hash of its try, version and token.
     Marks(Vec<(ReservationId, u64)>),
 }

@@ -3,6 +3,7 @@
 pub mod command;
 pub mod event;
 pub mod journal;
+pub mod lane;
 pub mod message;
 pub mod record;
 pub mod settings;

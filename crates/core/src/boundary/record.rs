@@ -4,11 +4,11 @@ use std::{collections::BTreeMap, sync::Arc};
 
 use bytes::Bytes;
 use idc_model::{
-    Bandwidth, Circuit, CrossConnect, DomainName, Path, PortName, ReservationId, Service, Signal,
+    Bandwidth, Circuit, CrossConnect, DomainName, Outage, PortName, ReservationId, Service, Signal,
     State, StateChange, Timestamp, Token, User, Window,
 };
 
-use crate::{Instant, Journal, JournalEntry};
+use crate::{Health, Instant, Journal, JournalEntry, Lane, Report};
 
 /// What was booked and for whom. It is the same in every domain.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -46,8 +46,10 @@ pub struct Record {
     pub contract: Contract,
     /// Tells the coordinator's tries apart. A higher one replaces a lower one.
     pub attempt: u64,
-    /// Its paths, the working one first, with this domain's own hops in full.
-    pub paths: Vec<Path>,
+    /// Its paths, with this domain's own hops in full. Of those in force, the first that is whole serves.
+    pub lanes: Vec<Lane>,
+    /// Which of them are in force, and which are broken.
+    pub health: Health,
     /// Where it is in its life.
     pub phase: Phase,
     /// Its token, once the last domain has minted it.
@@ -85,8 +87,12 @@ pub struct Private {
     pub circuit: Option<Arc<Circuit>>,
     /// From the commit on, the cross-connects that its token may make.
     pub directives: Vec<CrossConnect>,
-    /// Those of earlier versions that may still be on a switch.
+    /// Those of the path that a failure keeps it off. They stay, so that it can return with no gap.
+    pub resting: Vec<CrossConnect>,
+    /// Those of paths that it has left, which may still be on a switch.
     pub stale: Vec<CrossConnect>,
+    /// The reservations whose room it has taken, until the coordinator has decided and they go.
+    pub victims: Vec<ReservationId>,
     /// The time up to which its usage is in the journal.
     pub metered: Option<Timestamp>,
 }
@@ -122,6 +128,8 @@ pub enum Ending {
     Ended,
     /// A user cancelled it.
     Cancelled,
+    /// A request of a higher priority took its room, as this says.
+    Preempted(String),
     /// Its lease ran out.
     Expired,
     /// It could not be committed everywhere, for this reason.
@@ -137,7 +145,7 @@ impl Ending {
     pub fn state(&self) -> State {
         match self {
             Self::Ended | Self::Moved => State::Ended,
-            Self::Cancelled => State::Cancelled,
+            Self::Cancelled | Self::Preempted(_) => State::Cancelled,
             Self::Expired => State::Expired,
             Self::Failed(_) | Self::Withdrawn => State::Failed,
         }
@@ -188,6 +196,22 @@ pub enum News {
         id: ReservationId,
         /// The new token.
         token: Token,
+    },
+    /// What is wrong with its lanes: from a domain, its own report, and from the coordinator, all.
+    Reported {
+        /// The reservation.
+        id: ReservationId,
+        /// The try.
+        attempt: u64,
+        /// The reports.
+        reports: Vec<Report>,
+    },
+    /// That try is booked in every domain, so those whose room it has taken must go.
+    Decided {
+        /// The reservation.
+        id: ReservationId,
+        /// The try.
+        attempt: u64,
     },
 }
 
@@ -254,17 +278,20 @@ pub enum Document {
     Restored,
     /// Empty, and there while a restore is not complete.
     Restoring,
+    /// What makes the ids of a hidden domain's risks opaque.
+    Secret,
 }
 
 impl Document {
     /// Every document.
-    pub const ALL: [Self; 6] = [
+    pub const ALL: [Self; 7] = [
         Self::Topology,
         Self::Policy,
         Self::TopologyHash,
         Self::PolicyHash,
         Self::Restored,
         Self::Restoring,
+        Self::Secret,
     ];
 }
 
@@ -297,6 +324,10 @@ pub enum Change {
     PutGroup(GroupRecord),
     /// Deletes one.
     DeleteGroup(ReservationId),
+    /// Puts an outage that an operator has entered, by its id.
+    PutOutage(Box<Outage>),
+    /// Deletes one.
+    DeleteOutage(String),
     /// Puts an entry in its journal, by its key.
     Append(Box<JournalEntry>),
     /// Deletes one.
@@ -320,6 +351,8 @@ pub struct Saved {
     pub last_sequence: u64,
     /// The groups.
     pub groups: Vec<GroupRecord>,
+    /// The outages that operators have entered.
+    pub outages: Vec<Outage>,
     /// The highest key in either journal; 0 if both are empty.
     pub last_key: u64,
     /// The documents.
@@ -338,6 +371,7 @@ impl Saved {
             .chain(self.notices.into_iter().map(Change::PutNotice))
             .chain(self.doubts.into_iter().map(Change::PutDoubt))
             .chain(self.groups.into_iter().map(Change::PutGroup))
+            .chain(self.outages.into_iter().map(Box::new).map(Change::PutOutage))
             .collect()
     }
 }

@@ -7,7 +7,7 @@
 use std::collections::{BTreeSet, VecDeque};
 
 use idc_model::{
-    Code, Error, FoundPath, Identity, LabelSet, ObstacleKind, Place, PortName, Request,
+    Code, Error, FoundPath, Identity, LabelSet, ObstacleKind, Path, Place, PortName, Request,
     Reservation, Seconds, Terms,
 };
 
@@ -207,18 +207,26 @@ impl Clash {
     fn is_plain(&self, alone: &FoundPath) -> bool {
         self.obstacle().is_some_and(|(kind, _)| kind == ObstacleKind::Bandwidth)
             && !alone.path.hops.iter().any(|hop| hop.loose)
+            && alone.backups.is_empty()
+            && self.earlier.iter().all(|(_, rival)| rival.backups.is_empty())
     }
 
     /// Each circuit that competes for a link, with a port of that link.
     fn contested(&self, alone: &FoundPath) -> BTreeSet<(usize, PortName)> {
-        let (hops, mut contested) = (&alone.path.hops, BTreeSet::new());
-        let inner = hops.get(1..hops.len().saturating_sub(1)).unwrap_or_default();
-        let step = if hops.iter().any(|hop| hop.loose) { 1 } else { 2 };
-        for port in inner.iter().step_by(step).map(|hop| &hop.port) {
-            for (index, _) in self
-                .rivals(alone)
-                .filter(|(_, rival)| rival.path.hops.iter().any(|hop| hop.port == *port))
-            {
+        let links =
+            [&alone.path].into_iter().chain(&alone.backups).flat_map(|Path { hops, .. }| {
+                let inner = hops.get(1..hops.len().saturating_sub(1)).unwrap_or_default();
+                inner.iter().step_by(if hops.iter().any(|hop| hop.loose) { 1 } else { 2 })
+            });
+        let mut contested = BTreeSet::new();
+        for port in links.map(|hop| &hop.port) {
+            for (index, _) in self.rivals(alone).filter(|(_, rival)| {
+                [&rival.path]
+                    .into_iter()
+                    .chain(&rival.backups)
+                    .flat_map(|path| &path.hops)
+                    .any(|hop| hop.port == *port)
+            }) {
                 contested.extend([(*index, port.clone()), (self.index, port.clone())]);
             }
         }

@@ -146,7 +146,8 @@ impl Core {
         bps: u64,
         deadline: Deadline,
     ) -> Result<Availability, Error> {
-        let (circuit, bandwidth) = (request.circuit.clone(), Bandwidth::from_bps(bps));
+        let (mut circuit, bandwidth) = (request.circuit.clone(), Bandwidth::from_bps(bps));
+        circuit.service.resilience.protection = None;
         let task = Task::Slots { circuit, bandwidth, timing: request.timing, first: false };
         let Answer::Slots(slots) = self.run(caller, task, deadline).await? else {
             return Ok(Availability::default());

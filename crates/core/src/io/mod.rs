@@ -195,6 +195,11 @@ impl Io {
         self.ask(|id| Effect::Configure(id, signal, cross_connect)).await
     }
 
+    /// Makes a cross-connect in the place of another, and says whether part of that one remains.
+    pub async fn replace(&self, old: CrossConnect, new: CrossConnect) -> Result<bool, String> {
+        self.ask(|id| Effect::Replace(id, Box::new([old, new]))).await
+    }
+
     pub async fn administer(&self, request: AdminRequest) -> Result<AdminAnswer, Error> {
         self.ask(|id| Effect::Administer(id, Box::new(request))).await
     }

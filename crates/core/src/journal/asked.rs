@@ -1,6 +1,8 @@
 //! Puts into words what a user or a peer asks for, and what came of it. No token gets in.
 
-use idc_model::{Amendment, Circuit, Demand, Moment, Request, ReservationId, Service, Timing};
+use idc_model::{
+    Amendment, Circuit, Demand, Moment, OutageRequest, Request, ReservationId, Service, Timing,
+};
 
 use crate::{Answer, Call, Command, Contract, News, Proof, Signed, Task, token};
 
@@ -96,6 +98,15 @@ impl Asked {
             Command::List(..) => Self::look("list"),
             Command::Ledger(_) => Self::look("ledger"),
             Command::Watch { .. } => Self::look("watch"),
+            Command::AddOutage(OutageRequest { place, timing, is_trial, .. }) => {
+                let action = if timing.is_some() { "outage add" } else { "outage fail" };
+                Self {
+                    is_notable: !is_trial,
+                    ..Self::new(action, format!("{place}{}", times(timing.unwrap_or_default())))
+                }
+            }
+            Command::RemoveOutage(name) => Self::new("outage remove", name.clone()),
+            Command::Outages => Self::look("outage list"),
             Command::Peers => Self::look("peers"),
             Command::Mesh => Self::look("topology show"),
             Command::Topology => Self::look("topology export"),
@@ -150,6 +161,7 @@ impl Asked {
             Call::Mint(id, _) => (Self::about("token replace", id).minor(), None),
             Call::Notify(News::Finished { id, .. }) => (Self::about("cancel", id).minor(), None),
             Call::Notify(news) => (Self::about("notify", news.id()).minor(), None),
+            Call::Endorse(id) | Call::Tend(id) => (Self::about("repair", id).minor(), None),
             Call::Compare { .. } | Call::Recall(_) => (Self::look("compare"), None),
             Call::CheckEndpoint(_) | Call::FetchPolicy | Call::Unknown => {
                 (Self::look("call"), None)
@@ -172,6 +184,14 @@ pub fn outcome(answer: &Answer) -> (Option<ReservationId>, String) {
         Answer::Review(review, _) => {
             (None, format!("reservations that do not fit: {}", review.misfit_count))
         }
+        Answer::Impact(impact) => (
+            None,
+            format!(
+                "{}; reservations affected: {}",
+                impact.outage.id.as_deref().unwrap_or_default(),
+                impact.affected_count
+            ),
+        ),
         _ => (None, String::new()),
     }
 }

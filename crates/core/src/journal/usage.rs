@@ -11,7 +11,13 @@ impl Core {
     /// Closes the stint of a record that is about to change in what it uses, and opens the next.
     pub fn meter(&self, before: Option<&Record>, after: &mut Arc<Record>) {
         let used = |record: &Record| {
-            self.is_metered(record).then_some((record.revision.version, record.circuit.up))
+            self.is_metered(record).then(|| {
+                (
+                    record.revision.version,
+                    record.circuit.up,
+                    record.serving().map(|lane| lane.duty.key),
+                )
+            })
         };
         if before.and_then(used) != used(after) {
             let now = self.io.second();
@@ -32,13 +38,33 @@ impl Core {
         let contract = &Some(record).filter(|record| self.is_metered(record))?.contract;
         let start = record.private.metered.max(Some(contract.window.start()))?;
         let end = Some(contract.window.end().min(until)).filter(|end| *end > start)?;
-        let (before, after) = record.neighbours_of(&self.domain);
+        // A shared backup takes nothing of its own until it serves.
+        let serving = record.serving().map(|lane| lane.duty.key);
+        let firm = record
+            .in_force()
+            .filter(|lane| lane.duty.triggers.is_none() || Some(lane.duty.key) == serving);
+        let (mut ports, mut peers) = (Vec::new(), Vec::new());
+        for lane in firm {
+            let own = self.own_hops(&lane.path).iter().map(|hop| hop.port.clone());
+            ports.extend(own.filter(|port| !ports.contains(port)).collect::<Vec<_>>());
+            let (before, after) = lane.neighbours_of(&self.domain);
+            peers.extend(
+                before
+                    .into_iter()
+                    .chain(after)
+                    .filter(|peer| !peers.contains(peer))
+                    .collect::<Vec<_>>(),
+            );
+        }
+        if ports.is_empty() {
+            return None;
+        }
         Some(Stint {
             reservation: contract.id.clone(),
             owner: contract.owner.clone(),
             groups: contract.groups.clone(),
-            ports: self.own_hops(record.path()).iter().map(|hop| hop.port.clone()).collect(),
-            peers: before.into_iter().chain(after).collect(),
+            ports,
+            peers,
             bandwidth: contract.bandwidth,
             window: Window::new(start, end).ok()?,
             up: record.circuit.up,

@@ -94,6 +94,8 @@ impl Core {
             Call::FetchPolicy => Ok(self.serve_policy()),
             Call::Compare { digest, after } => Ok(self.serve_compare(caller, digest, after)),
             Call::Recall(id) => Box::pin(self.serve_recall(caller, &id)).await,
+            Call::Endorse(id) => Box::pin(self.serve_endorse(caller, &id)).await,
+            Call::Tend(id) => Box::pin(self.serve_tend(caller, &id, deadline)).await.map(done),
             Call::Unknown => Err(Error::invalid(format!(
                 "{} runs a release that does not know this call",
                 self.domain

@@ -4,14 +4,15 @@ use std::{collections::BTreeSet, sync::Arc};
 
 use bytes::Bytes;
 use idc_model::{
-    Error, Hop, Misfit, Policy, ReservationId, Review, Surroundings, Topology, file::Problem,
+    Error, Hop, Misfit, Path, Policy, ReservationId, Review, Surroundings, Topology, Window,
+    file::Problem,
 };
 use idc_path::{Applicant, Calendars, Network};
 
-use crate::{Answer, Change, Document, Record, controller::Core, io::wait::Turn};
+use crate::{Answer, Change, Document, Lane, Record, controller::Core, io::wait::Turn};
 
-/// Why a circuit, on those of the domain's own hops, would not be admitted.
-type Judge = fn(&Network, &Calendars, &Record, &[Hop]) -> Option<String>;
+/// Why a circuit would not be admitted on the domain's own hops of one lane, for that time.
+type Judge = fn(&Network, &Calendars, &Record, (&Lane, &[Hop], Window)) -> Option<String>;
 
 impl Core {
     /// One file is applied at a time, since each is checked against the other.
@@ -38,11 +39,11 @@ impl Core {
             self.io.write(Change::Set(Document::Policy, Some(file)));
             self.replace_network(network.clone());
         }
-        let judge: Judge = |network, calendars, record, hops| {
+        let judge: Judge = |network, calendars, record, (_, hops, window)| {
             let contract = &record.contract;
             let (user, groups) = (contract.owner.clone(), contract.groups.clone());
             let owner = Applicant { user, groups, now: contract.created.second() };
-            network.breach(calendars, &owner, hops, (contract.bandwidth, contract.window))
+            network.breach(calendars, &owner, hops, (contract.bandwidth, window))
         };
         Ok(Answer::Review(self.review(network, warnings, judge).await, None))
     }
@@ -57,7 +58,8 @@ impl Core {
             Ok::<_, Error>((Arc::new(declared), network, warnings))
         };
         let (declared, network, warnings) = self.io.compute(parse).await?;
-        let network = Arc::new(network.with_abilities(&self.abilities.borrow()));
+        let network =
+            Arc::new(network.with_abilities(&self.abilities.borrow()).with_secret(&self.secret));
         if *network.domain() != self.domain {
             let (theirs, own) = (network.domain(), &self.domain);
             return Err(Error::invalid(format!("this is the topology of {theirs}, not of {own}")));
@@ -79,10 +81,8 @@ impl Core {
             self.io.write(Change::Set(Document::Topology, Some(file)));
             self.replace_network(network.clone());
         }
-        let judge: Judge = |network, calendars, record, hops| {
-            network
-                .misfit(calendars, hops, record.contract.window)
-                .or_else(|| far_end(network, record, hops))
+        let judge: Judge = |network, calendars, _, (lane, hops, window)| {
+            network.misfit(calendars, hops, window).or_else(|| far_end(network, &lane.path, hops))
         };
         Ok(Answer::Review(
             self.review(network, warnings, judge).await,
@@ -96,18 +96,17 @@ impl Core {
             record.is_shown() && !record.is_finished() && record.crosses(&self.domain)
         });
         let review = move || {
-            let own = |record: &Record| {
-                let hops = record.path().hops.iter().filter(|hop| network.domain().owns(&hop.port));
-                hops.cloned().collect::<Vec<_>>()
-            };
-            let mut calendars = Calendars::new(&network);
+            let (mut calendars, domain) = (Calendars::new(&network), network.domain());
             for record in &standing {
-                let contract = &record.contract;
-                let hold = contract.hold(&network, &own(record));
-                calendars.book(&hold.charged_to(&network, &contract.owner, &contract.groups));
+                record
+                    .holds(&network, &record.shares(domain, None))
+                    .iter()
+                    .for_each(|hold| calendars.book(hold));
             }
             let mut misfits = standing.iter().filter_map(|record| {
-                let reason = judge(&network, &calendars, record, &own(record))?;
+                let reason = record.judge(domain, |lane, hops, window| {
+                    judge(&network, &calendars, record, (lane, hops, window))
+                })?;
                 let (reservation, owner) =
                     (record.contract.id.clone(), record.contract.owner.clone());
                 Some(Misfit { reservation, owner, reason })
@@ -134,8 +133,8 @@ fn with_links_up(declared: &Topology, present: &Topology) -> Topology {
 }
 
 /// Whether a port by which the circuit enters or leaves has come to lead elsewhere.
-pub fn far_end(network: &Network, record: &Record, own: &[Hop]) -> Option<String> {
-    let hops = &record.path().hops;
+pub fn far_end(network: &Network, path: &Path, own: &[Hop]) -> Option<String> {
+    let hops = &path.hops;
     let first = hops.iter().position(|hop| Some(hop) == own.first())?;
     let ends = [(own.first()?, hops[..first].last()), (own.last()?, hops.get(first + own.len()))];
     let (near, _) = ends.into_iter().find(|(near, far)| {

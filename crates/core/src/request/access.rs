@@ -13,6 +13,8 @@ enum Right {
     Book,
     /// To say which way a path goes.
     Steer,
+    /// To take ports and nodes out of service.
+    Maintain,
     /// To see what the whole domain holds and has used.
     Survey,
     /// To see how the domain is run.
@@ -29,6 +31,7 @@ impl Right {
             Self::Look => (&Role::ALL, ""),
             Self::Book => (&[User, SiteAdmin, Engineer, Admin], "an operator changes nothing"),
             Self::Steer => (&[Engineer, Admin], "only engineers and admins may steer a path"),
+            Self::Maintain => (&[Engineer, Admin], "only engineers and admins may enter outages"),
             Self::Survey => {
                 (&[Operator, Engineer, Admin], "that is for operators, engineers and admins")
             }
@@ -67,9 +70,12 @@ pub fn permit(caller: &Identity, command: &Command) -> Result<(), Error> {
         | Command::Peers
         | Command::Topology
         | Command::Mesh => (Right::Look, false),
-        Command::Ledger(_) | Command::Devices(_) | Command::Directives(..) | Command::Usage(_) => {
-            (Right::Survey, false)
-        }
+        Command::AddOutage(_) | Command::RemoveOutage(_) => (Right::Maintain, false),
+        Command::Outages
+        | Command::Ledger(_)
+        | Command::Devices(_)
+        | Command::Directives(..)
+        | Command::Usage(_) => (Right::Survey, false),
         Command::Administer(request) if !request.changes() => (Right::Inspect, false),
         Command::Audit(..) | Command::ShowPolicy => (Right::Inspect, false),
         Command::Administer(_)

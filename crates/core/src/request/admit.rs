@@ -44,6 +44,12 @@ impl Task {
         } else if circuit.from_labels.is_empty() || circuit.to_labels.is_empty() {
             return Err(Error::invalid("the VLANs asked for at an end cannot be none"));
         }
+        let is_fixed = matches!(self, Self::Path { request, .. } | Self::Book { request, .. } if matches!(request.demand, Demand::Bandwidth(_)));
+        if circuit.service.resilience.protection.is_some() && !is_fixed {
+            return Err(Error::invalid(
+                "protection is for a path or a booking of a given bandwidth, not for slots, the widest path or a volume",
+            ));
+        }
         let is_zero = match self {
             Self::Path { request, .. } | Self::Book { request, .. } => match request.demand {
                 Demand::Bandwidth(bandwidth) => bandwidth == Bandwidth::ZERO,

@@ -1,5 +1,6 @@
 //! Takes a request to the source's domain, which deals with it, and brings the answer back.
 
+use idc_path::Brief;
 use std::{sync::Arc, time::Duration};
 
 use idc_model::{Code, DomainName, Endpoint, Error, FoundPath, Identity, Request, ReservationId};
@@ -14,6 +15,8 @@ use crate::{
     io::Deadline,
     mesh::calls::{Failure, out_of_turn},
     reservation::book::Order,
+    search::diverse::Planner,
+    search::plan::Wish,
     search::{GRACE, Searcher},
 };
 
@@ -72,6 +75,11 @@ impl Core {
     ) -> Result<FoundPath, Error> {
         self.settle().await;
         let mut task = Task::Path { request: request.clone(), explain };
+        if request.circuit.service.resilience.protection.is_some() {
+            return Err(Error::invalid(
+                "a loose path cannot be protected: advertisements do not show what paths share",
+            ));
+        }
         let ends = self.admit(&mut task)?;
         let mandate = self.issue(caller, &task, ends, None);
         Searcher::new(self, &mandate, task.circuit(), explain, deadline).loose(&request).await
@@ -157,7 +165,11 @@ impl Core {
         let (from, to) = (&mandate.ticket.from, &mandate.ticket.to);
         let mut reply = self.perform(&mandate, task, deadline).await?;
         match &mut reply {
-            Reply::Path(found) => found.path = self.conceal(found.path.clone(), from, to),
+            Reply::Path(found) => {
+                for path in found.backups.iter_mut().chain([&mut found.path]) {
+                    *path = self.conceal(path.clone(), from, to);
+                }
+            }
             Reply::Widest(widest) => widest.path = self.conceal(widest.path.clone(), from, to),
             Reply::Record(record) => *record = self.conceal_record(record.clone()),
             _ => {}
@@ -173,7 +185,15 @@ impl Core {
         deadline: Deadline,
     ) -> Result<Reply, Error> {
         let searcher = |explain| Searcher::new(self, mandate, task.circuit(), explain, deadline);
+        self.check_priority(&mandate.ticket)?;
         Ok(match &task {
+            Task::Path { request, .. }
+                if request.circuit.service.resilience != Default::default() =>
+            {
+                let planner =
+                    Planner::new(self, mandate, &request.circuit, Brief::default(), deadline);
+                Reply::Path(Box::new(Box::pin(planner.path(Wish::Request(request))).await?))
+            }
             Task::Path { request, explain } => {
                 Reply::Path(Box::new(Box::pin(searcher(*explain).path(request)).await?))
             }

@@ -4,7 +4,7 @@ use std::fmt::Display;
 
 use idc_model::{
     Amendment, Class, Demand, GroupRequest, Moment, Payload, Policing, Request, ReservationId,
-    Seconds, Terms, User,
+    Resilience, Seconds, Terms, User,
 };
 use ring::digest::{Context, SHA256};
 
@@ -69,6 +69,11 @@ pub fn fingerprint(request: &Request, terms: &Terms, hold: Option<Seconds>) -> u
     }
     hash.add("class", Some(service.class).filter(|class| *class != Class::default()));
     hash.add("soft", (service.policing == Policing::Soft).then_some(true));
+    let Resilience { protection, priority, preemptible } = service.resilience;
+    hash.add("protect", protection.map(|protection| protection.backups));
+    hash.add("survive", protection.map(|protection| protection.survive));
+    hash.add("priority", (priority > 0).then_some(priority));
+    hash.add("preemptible", preemptible.then_some(true));
     match demand {
         Demand::Bandwidth(bandwidth) => hash.add("bandwidth", [bandwidth.bps()]),
         Demand::Volume { volume, most_bandwidth } => {

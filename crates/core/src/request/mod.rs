@@ -90,6 +90,13 @@ impl Core {
             Command::Watch { after, reservation } => {
                 return self.watch(caller, after, reservation).await;
             }
+            Command::AddOutage(request) => {
+                return Box::pin(self.add_outage(request, deadline)).await;
+            }
+            Command::RemoveOutage(name) => {
+                return Box::pin(self.remove_outage(&name, deadline)).await;
+            }
+            Command::Outages => return Ok(Answer::Outages(self.all_outages())),
             Command::Peers => return Ok(Answer::Peers(self.peers())),
             Command::Mesh => return Ok(Answer::Mesh(self.mesh_view().await)),
             Command::Topology => return Ok(Answer::Topology(self.topology_file().await)),

@@ -98,7 +98,7 @@ impl Core {
     pub fn issue_for_draft(
         &self,
         contract: &Contract,
-        bandwidth: Option<Bandwidth>,
+        (bandwidth, span): (Option<Bandwidth>, Window),
         is_local: bool,
     ) -> Rc<Mandate> {
         let ticket = Ticket {
@@ -110,7 +110,7 @@ impl Core {
             service: contract.service.clone(),
             bandwidth: bandwidth.unwrap_or(Bandwidth::MAX),
             duration: Window::ALWAYS.duration(),
-            span: Window::ALWAYS,
+            span,
             issued: self.io.second(),
         };
         self.sign(ticket, is_local)

@@ -14,6 +14,7 @@ pub type Due = (Instant, Occasion);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Occasion {
     End,
+    /// Of the window, or of other lanes within it.
     Start,
 }
 
@@ -27,7 +28,14 @@ impl Core {
             Phase::Committed if self.io.second() < window.start() => {
                 Some((window.start().into(), Occasion::Start))
             }
-            Phase::Committed => end.map(|end| (end, Occasion::End)),
+            Phase::Committed => {
+                let times = record.lanes.iter().flat_map(|lane| lane.duty.times.iter().flatten());
+                let changes = times.flat_map(|each| [each.start(), each.end()]);
+                let next =
+                    changes.filter(|time| *time > self.io.second() && *time < window.end()).min();
+                next.map(|time| (time.into(), Occasion::Start))
+                    .or(end.map(|end| (end, Occasion::End)))
+            }
             // A home that is off the path is told whether the commit came in time.
             _ if !record.crosses(&self.domain) => None,
             Phase::Freezing { until } | Phase::Frozen { until } => {
@@ -57,7 +65,7 @@ impl Core {
         while let Some(((_, occasion), id)) = next() {
             let Some(record) = self.reservations.live(&id) else { continue };
             match (occasion, &record.phase) {
-                (Occasion::Start, _) => self.update_in_memory(&id, |_| {}),
+                (Occasion::Start, _) => self.reconsider(&id),
                 (_, Phase::Committed) => drop(self.finish(&id, record.attempt, Ending::Ended)),
                 // A commit may have reached some domains, whose records then have no lease.
                 _ if record.is_coordinated_by(&self.domain) => {

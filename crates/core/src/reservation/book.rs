@@ -3,16 +3,17 @@
 use std::{sync::Arc, time::Duration};
 
 use idc_model::{Circuit, Code, Error, Path, Request, ReservationId, Seconds, Terms};
-use idc_path::Leg;
+use idc_path::{Brief, Leg, Waiver};
 
-use super::freeze::Entrance;
+use super::{Part, freeze::Entrance};
 use crate::{
-    Contract, Freeze, Frozen, Record,
+    Contract, Freeze, Frozen, LaneKind, Record,
     controller::Core,
     io::Deadline,
     request::ticket::Mandate,
+    search::diverse::Planner,
     search::{
-        CALL_PATIENCE, Searcher,
+        Searcher,
         plan::{Plan, Wish},
     },
 };
@@ -51,8 +52,14 @@ impl Core {
         let frozen =
             self.search_and_freeze(id, &order, self.io.after(self.io.left(deadline) * 3 / 4)).await;
         let booked = match frozen {
-            Ok(record) if order.hold.is_none() => self.commit(record, deadline).await,
-            frozen => frozen,
+            Ok(record) => match order.hold {
+                None => self.commit(record, deadline).await,
+                Some(hold) if !record.is_shown() => {
+                    self.hold(record, Duration::from_secs(hold.0), deadline).await
+                }
+                Some(_) => Ok(record),
+            },
+            refused => refused,
         };
         if booked.is_err() {
             self.told(id, deadline).await;
@@ -68,41 +75,63 @@ impl Core {
     ) -> Result<Arc<Record>, Error> {
         let Order { mandate, request, terms, hold, fingerprint } = *order;
         let created = self.io.now().wall;
+        let brief = Brief { asked: Some(created.second()), ..Brief::default() };
+        let contract = |plan: &Plan| Contract {
+            manual: terms.manual,
+            description: terms.description.trim().to_owned(),
+            fingerprint,
+            created,
+            ..self.blank_contract(mandate, plan, id.clone())
+        };
         let draft = async |_| {
-            let mut searcher = Searcher::new(self, mandate, &request.circuit, false, deadline);
-            let plan = searcher.plan(Wish::Request(request)).await?;
-            let mut freeze = self.blank_freeze(mandate, &request.circuit, &plan, id.clone());
-            let description = terms.description.trim().to_owned();
-            freeze.contract = Contract {
-                manual: terms.manual,
-                description,
-                fingerprint,
-                created,
-                ..freeze.contract
-            };
+            let (circuit, wish) = (request.circuit.clone(), Wish::Request(request));
+            if circuit.service.resilience != Default::default() {
+                let lanes = Planner::new(self, mandate, &circuit, brief.clone(), deadline)
+                    .request(wish)
+                    .await?;
+                let contract = contract(&lanes[0].plan);
+                return Ok(lanes
+                    .into_iter()
+                    .map(|found| self.fresh_part(mandate, &contract, found, LaneKind::Booked))
+                    .collect());
+            }
+            let plan = Searcher::new(self, mandate, &circuit, false, deadline)
+                .briefed(brief.clone())
+                .plan(wish)
+                .await?;
+            let mut freeze = self.blank_freeze(mandate, &circuit, &plan, id.clone());
+            freeze.contract = contract(&plan);
             freeze.lease = Some(hold.map_or(RESERVE_LEASE, |hold| Duration::from_secs(hold.0)));
             freeze.at_once = hold.is_none();
-            Ok((freeze, request.circuit.clone()))
+            Ok(vec![Part { freeze, circuit }])
         };
-        self.keep_freezing(mandate, id, deadline, draft).await
+        let frozen = self.keep_freezing(mandate, id, deadline, draft).await?;
+        if !frozen.is_frozen_in_parts() {
+            return Ok(frozen);
+        }
+        // The first part may have had its ends narrowed to those of the others.
+        let asked =
+            Some(Arc::new(Circuit { service: Default::default(), ..request.circuit.clone() }));
+        self.update(id, |entry| entry.edit().private.circuit = asked)
+            .ok_or_else(|| super::commit::expired(id))
     }
 
     /// Tries freezes until one is granted. `draft` makes each, and is told once a path has failed.
-    pub(super) async fn keep_freezing(
+    pub async fn keep_freezing(
         &self,
         mandate: &Mandate,
         id: &ReservationId,
         deadline: Deadline,
-        draft: impl AsyncFn(bool) -> Result<(Freeze, Circuit), Error>,
+        draft: impl AsyncFn(bool) -> Result<Vec<Part>, Error>,
     ) -> Result<Arc<Record>, Error> {
         let (mut has_failed, mut losses, mut pause) = (false, 0, 0);
         while !self.io.is_past(deadline) {
             // What an earlier try still holds must not pass for another's booking.
             self.told(id, deadline).await;
-            let (freeze, circuit) = draft(has_failed).await?;
-            mandate.check_contract(&freeze.contract)?;
-            let (attempt, patience) = (freeze.attempt, deadline.min(self.io.after(CALL_PATIENCE)));
-            let frozen = self.freeze(mandate, freeze, Entrance::Source(&circuit), patience).await;
+            let parts = draft(has_failed).await?;
+            parts.iter().try_for_each(|part| mandate.check_contract(&part.freeze.contract))?;
+            let attempt = self.io.next_number();
+            let frozen = self.freeze_parts(mandate, parts, attempt, deadline).await;
             has_failed |= frozen != Ok(Frozen::Contended);
             match frozen {
                 Ok(Frozen::Granted { .. }) => {
@@ -133,15 +162,11 @@ impl Core {
         &self,
         mandate: &Mandate,
         circuit: &Circuit,
-        plan: &Plan,
+        (plan, waiver): (&Plan, Waiver),
         deadline: Deadline,
     ) -> Result<Frozen, Error> {
-        let freeze = self.blank_freeze(
-            mandate,
-            circuit,
-            plan,
-            ReservationId::new(&mandate.signed.signer, [0; 10]),
-        );
+        let id = ReservationId::new(&mandate.signed.signer, [0; 10]);
+        let freeze = Freeze { waiver, ..self.blank_freeze(mandate, circuit, plan, id) };
         self.freeze(mandate, freeze, Entrance::Source(circuit), deadline).await
     }
 
@@ -153,8 +178,21 @@ impl Core {
         plan: &Plan,
         id: ReservationId,
     ) -> Freeze {
+        Freeze {
+            constraints: circuit.constraints.clone(),
+            behind: Path { proven_best: plan.proven_best, ..Path::default() },
+            brief: Brief { asked: None, ..plan.brief.clone() },
+            ..self.bare_freeze(
+                mandate,
+                self.blank_contract(mandate, plan, id),
+                plan.offer.legs.clone(),
+            )
+        }
+    }
+
+    fn blank_contract(&self, mandate: &Mandate, plan: &Plan, id: ReservationId) -> Contract {
         let ticket = &mandate.ticket;
-        let contract = Contract {
+        Contract {
             id,
             owner: ticket.user.clone(),
             groups: ticket.groups.clone(),
@@ -166,12 +204,7 @@ impl Core {
             manual: false,
             description: String::new(),
             fingerprint: 0,
-            created: self.io.now().wall,
-        };
-        Freeze {
-            constraints: circuit.constraints.clone(),
-            behind: Path { proven_best: plan.proven_best, ..Path::default() },
-            ..self.bare_freeze(mandate, contract, plan.offer.legs.clone())
+            created: plan.brief.asked.map_or(self.io.now().wall, Into::into),
         }
     }
 
@@ -184,7 +217,7 @@ impl Core {
         Freeze {
             ticket: mandate.signed.clone(),
             contract,
-            attempt: self.io.next_number(),
+            attempt: 0,
             lease: None,
             at_once: false,
             base: 0,
@@ -193,6 +226,10 @@ impl Core {
             behind: Path::default(),
             label: None,
             legs,
+            duty: None,
+            brief: Brief::default(),
+            waiver: Waiver::Nothing,
+            entry_metric: 0,
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use idc_model::{Code, DomainName, Error, ReservationId};
+use idc_model::{Code, DomainName, Error, ReservationId, State};
 
 use crate::{
     Contract, Ending, News, Record,
@@ -29,7 +29,7 @@ impl Core {
     }
 
     /// Ends a try here, and sees to it that every other domain that it concerns does.
-    pub(super) fn finish_everywhere(&self, record: &Record, ending: Ending) {
+    pub fn finish_everywhere(&self, record: &Record, ending: Ending) {
         let (id, attempt, home) =
             (&record.contract.id, record.attempt, record.contract.owner.domain());
         self.finish(id, attempt, ending.clone());
@@ -62,7 +62,7 @@ impl Core {
             }
             Some(record) if record.is_finished() => drop(self.switched(&id, deadline).await),
             Some(record) => {
-                if ending == Ending::Cancelled && record.is_shown() {
+                if ending.state() == State::Cancelled && record.is_shown() {
                     self.audit(
                         Asker::peer(caller, None),
                         Asked::about("cancel", &id),

@@ -30,7 +30,7 @@ pub(super) fn expired(id: &ReservationId) -> Error {
 fn outcome(record: Arc<Record>) -> Result<Arc<Record>, Error> {
     let id = &record.contract.id;
     match record.state() {
-        State::Reserved | State::Active | State::Ended => Ok(record),
+        State::Reserved | State::Active | State::Down | State::Ended => Ok(record),
         State::Frozen | State::Expired => Err(expired(id)),
         State::Cancelled => Err(Error::new(
             Code::Conflict,
@@ -102,7 +102,7 @@ impl Core {
     }
 
     /// Commits a freeze that this domain coordinates. The caller has the reservation's turn.
-    pub(super) async fn commit(
+    pub async fn commit(
         &self,
         record: Arc<Record>,
         deadline: Deadline,
@@ -111,14 +111,20 @@ impl Core {
             return outcome(record);
         }
         let id = &record.contract.id;
-        let confirmed =
-            self.commit_onward(&record, deadline.min(self.io.after(CALL_PATIENCE))).await;
+        let (patience, is_direct) =
+            (deadline.min(self.io.after(CALL_PATIENCE)), record.is_frozen_in_parts());
+        let confirmed = if is_direct {
+            self.complete(&record, None, patience).await
+        } else {
+            self.commit_onward(&record, patience).await
+        };
         let is_standing = self.reservations.standing(id, record.attempt).is_some();
         let error = match confirmed {
             Ok(()) if is_standing => {
-                return self
+                let booked = self
                     .update(id, |entry| entry.edit().phase = Phase::Committed)
-                    .ok_or_else(|| expired(id));
+                    .ok_or_else(|| expired(id))?;
+                return Ok(self.announce_decision(booked, deadline).await);
             }
             Err(error) if is_standing => error,
             _ => self
@@ -148,14 +154,26 @@ impl Core {
             attempt: record.attempt,
             path: self.conceal(record.path().clone(), &contract.from, &contract.to),
             token: record.token.clone().ok_or_else(|| expired(&contract.id))?,
+            lanes: Vec::new(),
+            hold: None,
         };
+        self.send_commit(next, commit, deadline).await
+    }
+
+    pub(super) async fn send_commit(
+        &self,
+        next: DomainName,
+        commit: Commit,
+        deadline: Deadline,
+    ) -> Result<(), Error> {
+        let id = commit.id.clone();
         match self.insist(&next, Call::Commit(Box::new(commit)), deadline, COMMIT_GRACE).await {
             Ok(Reply::Done) => Ok(()),
             Ok(_) => Err(out_of_turn(&next)),
             Err(Failure::Refused(error)) => Err(error),
             Err(_) => Err(Error::new(
                 Code::PeerUnavailable,
-                format!("{next} did not confirm the commit of {}", contract.id),
+                format!("{next} did not confirm the commit of {id}"),
             )),
         }
     }
@@ -166,7 +184,7 @@ impl Core {
         commit: Commit,
         deadline: Deadline,
     ) -> Result<(), Error> {
-        let Commit { id, attempt, path, token } = commit;
+        let Commit { id, attempt, path, token, lanes, hold } = commit;
         let Some(mut record) = self.reservations.standing(&id, attempt) else {
             let over = self
                 .find(&id)
@@ -174,7 +192,9 @@ impl Core {
                 .filter(|record| record.attempt == attempt && record.concerns(caller));
             return over.map_or_else(|| Err(expired(&id)), |record| outcome(record).map(drop));
         };
-        if record.neighbours_of(&self.domain).0.as_ref() != Some(caller) {
+        if !lanes.is_empty() {
+            return self.serve_complete(caller, &record, (lanes, token), hold).await;
+        } else if record.neighbours_of(&self.domain).0.as_ref() != Some(caller) {
             return Err(Error::new(
                 Code::PermissionDenied,
                 format!("only the domain before {} commits {id} there", self.domain),
@@ -186,7 +206,8 @@ impl Core {
                 entry.is_settled = true;
                 let record = entry.edit();
                 if record.token.is_none() {
-                    (record.paths, record.token) = (vec![self.restore(path, &own)], Some(token));
+                    record.lanes.truncate(1);
+                    (record.lanes[0].path, record.token) = (self.restore(path, &own), Some(token));
                 }
                 record.phase = Phase::Committed;
             });

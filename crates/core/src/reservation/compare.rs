@@ -187,7 +187,7 @@ impl Core {
         Some(match (&theirs.phase, standing) {
             (Phase::Finished { ending, .. }, Some(own)) if own.attempt == theirs.attempt => {
                 let is_final = match ending {
-                    Ending::Cancelled => true,
+                    Ending::Cancelled | Ending::Preempted(_) => true,
                     Ending::Ended => is_behind,
                     _ => theirs.is_coordinated_by(other),
                 };
@@ -244,14 +244,14 @@ impl Core {
         if let Some(frozen) = own.filter(|own| {
             (own.attempt, own.revision.version) == (theirs.attempt, theirs.revision.version)
         }) {
-            new.paths = vec![self.restore(theirs.path().clone(), self.own_hops(frozen.path()))];
+            new.lanes = self.restore_lanes(&theirs.lanes, &[&frozen]).unwrap_or(new.lanes);
         }
-        let (hops, what) = (self.own_hops(new.path()), Asked::holding("", contract).request);
-        if hops.iter().any(|hop| hop.loose) {
+        let what = Asked::holding("", contract).request;
+        if new.hops_in(&self.domain).any(|hop| hop.loose) {
             return Err(format!(
                 "{other} has it booked ({what}), but not the hops that this domain hides"
             ));
-        } else if let Some(reason) = self.lack_of_room(contract, hops) {
+        } else if let Some(reason) = self.lack_of_room(&new) {
             return Err(format!("{other} has it booked ({what}), but {reason}"));
         }
         self.take_over(new);

@@ -5,13 +5,17 @@ use std::{collections::BTreeMap, sync::Arc};
 use idc_model::{Abilities, Device, Error, Policy, Topology, did_you_mean};
 use idc_path::Network;
 
-use super::switching::Switches;
+use super::{switching::Switches, table::Entry};
 use crate::{Effect, controller::Core};
 
 impl Core {
     /// Indexes a topology, with what its switches can do.
     pub fn network_of(&self, topology: Arc<Topology>, policy: Arc<Policy>) -> Arc<Network> {
-        Arc::new(Network::new(topology, policy).with_abilities(&self.abilities.borrow()))
+        Arc::new(
+            Network::new(topology, policy)
+                .with_abilities(&self.abilities.borrow())
+                .with_secret(&self.secret),
+        )
     }
 
     pub fn devices(&self, node: Option<&str>) -> Result<Vec<Device>, Error> {
@@ -58,10 +62,7 @@ impl Core {
         let ids: Vec<_> = keep.iter().map(|each| each.reservation.clone()).collect();
         self.io.emit(Effect::Sweep(node, keep));
         for id in ids {
-            self.update_in_memory(&id, |entry| {
-                (entry.switches, entry.resets) = (Switches::Unsure, entry.resets + 1);
-                entry.switching.iter().for_each(|again| again.ring());
-            });
+            self.update_in_memory(&id, Entry::unsettle);
         }
     }
 }

@@ -2,11 +2,17 @@
 //!
 //! They are worked out at the commit and stored, so setup does not depend on the topology.
 
+use super::{
+    switching::{LINGER, Switches},
+    table::Entry,
+};
 use std::sync::Arc;
 
-use idc_model::{CrossConnect, Directive, Error, Facing, Hop, Page, Pseudowire, ReservationId};
+use idc_model::{
+    CrossConnect, Directive, Error, Facing, Hop, Page, Path, Pseudowire, ReservationId,
+};
 
-use crate::{DirectiveFilter, PageRequest, Phase, Record, controller::Core, token};
+use crate::{DirectiveFilter, PageRequest, Record, controller::Core, token};
 
 /// Pseudowire ids start here, above those that operators pick by hand.
 const FIRST_PSEUDOWIRE: u32 = 1 << 30;
@@ -14,25 +20,81 @@ const FIRST_PSEUDOWIRE: u32 = 1 << 30;
 impl Record {
     /// Every cross-connect that it may have on a switch.
     pub(super) fn cross_connects(&self) -> impl Iterator<Item = &CrossConnect> {
-        self.private.stale.iter().chain(&self.private.directives)
+        self.private.stale.iter().chain(&self.private.resting).chain(&self.private.directives)
     }
 }
 
 impl Core {
-    /// Gives a record its directives, if it is booked here and has none.
-    pub(super) fn direct(&self, record: &mut Arc<Record>) {
-        if record.phase == Phase::Committed
-            && record.is_shown()
-            && record.private.directives.is_empty()
-            && record.crosses(&self.domain)
-        {
-            let directives = self.work_out(record);
-            Arc::make_mut(record).private.directives = directives;
+    /// Gives an entry the directives of the lane that serves, when it is booked and when that changes.
+    /// What it had on the switches beside those becomes stale.
+    pub(super) fn direct(&self, before: Option<&Record>, entry: &mut Entry) {
+        let record = &entry.record;
+        let course = |record: &Record| {
+            (
+                record.revision.version,
+                [record.serving(), record.displaced()].map(|lane| lane.map(|lane| lane.duty.key)),
+            )
+        };
+        let is_new_version =
+            before.is_some_and(|before| before.revision.version != record.revision.version);
+        let is_new_course = record.stands()
+            && before.is_none_or(|before| !before.stands() || course(before) != course(record));
+        if !is_new_version && !is_new_course {
+            return;
         }
+
+        let had = [&record.private.directives[..], &record.private.resting];
+        let directives = self.work_out(record, record.path(), &had);
+        let mut resting = record
+            .displaced()
+            .map(|lane| self.work_out(record, &lane.path, &had))
+            .unwrap_or_default();
+        let may_be_made = |each: &CrossConnect| {
+            entry.switches != Switches::Down
+                && record.cross_connects().any(|made| is_alike(made, each))
+        };
+        resting.retain(|each| {
+            !directives.contains(each)
+                && (may_be_made(each)
+                    || !directives.iter().any(|serving| serving.clashes_with(each)))
+        });
+        let is_kept = |made: &CrossConnect| {
+            directives.iter().chain(&resting).any(|each| is_alike(made, each))
+        };
+        let left = record
+            .cross_connects()
+            .filter(|made| entry.switches != Switches::Down && !is_kept(made));
+        let stale: Vec<_> = left.cloned().collect();
+
+        // The two ends do not return at quite the same moment.
+        let has_returned = before.is_some_and(|before| {
+            let left = before.serving().and_then(|lane| record.lane(lane.duty.key));
+            !is_new_version
+                && before.health.in_force == record.health.in_force
+                && left.is_some_and(|lane| record.breakage(lane).is_none())
+        });
+        let private = &record.private;
+        if (&private.directives, &private.resting, &private.stale)
+            == (&directives, &resting, &stale)
+        {
+            return;
+        }
+        if entry.switches != Switches::Down {
+            entry.unsettle();
+            entry.lingers = has_returned.then(|| self.io.after(LINGER)).or(entry.lingers);
+        }
+        let private = &mut entry.edit().private;
+        (private.directives, private.resting, private.stale) = (directives, resting, stale);
     }
 
-    fn work_out(&self, record: &Record) -> Vec<CrossConnect> {
-        let (contract, hops) = (&record.contract, self.own_hops(record.path()));
+    /// The cross-connects of a path. If one set that the record `had` is the same, that keeps its pseudowires.
+    pub(super) fn work_out(
+        &self,
+        record: &Record,
+        path: &Path,
+        had: &[&[CrossConnect]],
+    ) -> Vec<CrossConnect> {
+        let (contract, hops) = (&record.contract, self.own_hops(path));
         let facing = |index: usize| match &hops[index] {
             Hop { port, .. } if *port == contract.from || *port == contract.to => Facing::Edge,
             _ if index == 0 || index + 1 == hops.len() => Facing::Border,
@@ -66,6 +128,19 @@ impl Core {
                 _ => {}
             }
             directives.push(directive);
+        }
+        let route = |each: &CrossConnect| each.pseudowire.as_ref().map(|wire| wire.hops.clone());
+        let is_same = |(old, new): (&CrossConnect, &CrossConnect)| {
+            old.has_ends_of(new) && route(old) == route(new)
+        };
+        if let Some(old) = had
+            .iter()
+            .find(|old| old.len() == directives.len() && old.iter().zip(&directives).all(is_same))
+        {
+            directives
+                .iter_mut()
+                .zip(*old)
+                .for_each(|(new, old)| new.pseudowire.clone_from(&old.pseudowire));
         }
         directives
     }
@@ -131,4 +206,9 @@ impl Core {
         }
         Ok(record)
     }
+}
+
+/// Whether making the one changes no more than the rate of the other.
+fn is_alike(a: &CrossConnect, b: &CrossConnect) -> bool {
+    *a == CrossConnect { bandwidth: a.bandwidth, ..b.clone() }
 }

@@ -2,12 +2,13 @@
 
 use std::{sync::Arc, time::Duration};
 
-use idc_model::{Circuit, Code, DomainName, Error, Hop, LabelSet, Path, Token};
-use idc_path::Leg;
+use idc_model::{Circuit, Code, DomainName, Error, Hop, LabelSet, Path, PortName, Token};
+use idc_path::{Leg, Waiver};
 
 use super::{book::RESERVE_LEASE, commit::expired, table::Entry};
 use crate::{
-    Call, Change, CircuitState, Ending, Freeze, Frozen, Phase, Private, Record, Reply, Revision,
+    Call, Change, CircuitState, Ending, Findings, Freeze, Frozen, Health, Lane, Phase, Private,
+    Record, Reply, Revision,
     controller::Core,
     io::Deadline,
     journal::{Asker, asked::Asked},
@@ -15,7 +16,7 @@ use crate::{
     request::ticket::Mandate,
 };
 
-const LONGEST_LEASE: Duration = Duration::from_secs(24 * 3600);
+pub(super) const LONGEST_LEASE: Duration = Duration::from_secs(24 * 3600);
 
 /// Where a path enters the domain.
 #[derive(Clone, Copy)]
@@ -31,9 +32,13 @@ impl Core {
     pub async fn serve_freeze(
         &self,
         caller: &DomainName,
-        freeze: Freeze,
+        mut freeze: Freeze,
         deadline: Deadline,
     ) -> Result<Frozen, Error> {
+        if freeze.lease.is_some() {
+            freeze.check_binding()?;
+            freeze.waiver = Waiver::Nothing;
+        }
         let (mandate, contract) = (self.accept(&freeze.ticket)?, &freeze.contract);
         match freeze.lease {
             Some(_) => mandate.check_contract(contract)?,
@@ -44,9 +49,9 @@ impl Core {
         let entry = freeze.legs.first().and_then(|leg| network.outer_port(&leg.entry));
         let (behind, old) = (&freeze.behind.hops, self.credit(&contract.id, &contract.owner));
         let is_from_before = match old.filter(|old| old.revision.version == freeze.base) {
-            Some(old) if freeze.in_place => {
-                old.neighbours_of(&self.domain).0.as_ref() == Some(caller)
-            }
+            Some(old) if freeze.in_place => freeze
+                .kept_lane(&old)
+                .is_some_and(|lane| lane.neighbours_of(&self.domain).0.as_ref() == Some(caller)),
             None if freeze.in_place => return Ok(Frozen::Stale),
             _ => entry
                 .and_then(|port| port.remote.as_ref())
@@ -106,31 +111,37 @@ impl Core {
             Ok(route) => route,
             Err(setback) => return Ok(setback),
         };
+        let own = self.findings(mandate, &freeze, &route.hops).await;
         let mut path = freeze.behind.clone();
+        path.cost = path.cost.saturating_add(self.metric_short(&freeze).into());
         (path.cost, path.delay) = (path.cost.saturating_add(route.cost), path.delay + route.delay);
         path.hops.extend(route.hops);
         let is_last = freeze.legs.len() == 1;
         let Some(lease) = freeze.lease else {
             return if is_last {
-                Ok(Frozen::Granted { path, token: None })
+                Ok(Frozen::Granted { path, token: None, findings: own })
             } else {
-                self.pass_on(freeze, path, deadline).await
+                self.pass_on(freeze, path, own, deadline).await
             };
         };
 
-        self.reservations.leases.borrow().check(&freeze, &self.domain)?;
+        self.reservations.leases.borrow().check(
+            &freeze.contract.owner,
+            freeze.at_once,
+            &self.domain,
+        )?;
         let token = is_last.then(|| self.mint(&id, attempt, 1));
-        let record = self.lease(&freeze, &path, token.clone(), lease, entrance);
+        let record = self.lease(mandate, &freeze, &path, token.clone(), lease, entrance);
         let (written, at_once) = (self.io.synced(), freeze.at_once);
         let is_coordinator = record.is_coordinated_by(&self.domain);
         let outcome = if is_last {
-            Ok(Frozen::Granted { path, token })
+            Ok(Frozen::Granted { path, token, findings: own })
         } else {
             // A long lease must not outlive a coordinator that has forgotten it.
             if is_coordinator && !at_once {
                 self.io.synced().await;
             }
-            self.pass_on(freeze, path, deadline).await
+            self.pass_on(freeze, path, own, deadline).await
         };
         let outcome = self.settle_freeze(&record, outcome, at_once);
         // A circuit inside one domain is frozen and committed in one write.
@@ -143,6 +154,7 @@ impl Core {
     /// Writes the lease. Loose hops stand for the later domains, which a withdrawal must reach.
     fn lease(
         &self,
+        mandate: &Mandate,
         freeze: &Freeze,
         path: &Path,
         token: Option<Token>,
@@ -155,6 +167,23 @@ impl Core {
             label: None,
             loose: true,
         }));
+        let (id, credit) =
+            (&freeze.contract.id, self.credit(&freeze.contract.id, &freeze.contract.owner));
+        let lane = Lane { path, duty: freeze.duty.clone().unwrap_or_default() };
+        let victims =
+            self.rivals(&mandate.ticket, &freeze.queries()[0]).into_iter().map(|(id, _)| id);
+        let victims: Vec<_> = victims.collect();
+        let add = |entry: &mut Entry| {
+            entry.is_settled = false;
+            let record = entry.edit();
+            record.lanes.push(lane.clone());
+            record.private.victims.retain(|id| !victims.contains(id));
+            record.private.victims.extend_from_slice(&victims);
+        };
+        if let Some(record) = self.update(id, add) {
+            return record;
+        }
+
         let circuit = match entrance {
             // The contract has the service.
             Entrance::Source(asked) => {
@@ -168,19 +197,29 @@ impl Core {
         let record = Arc::new(Record {
             contract: freeze.contract.clone(),
             attempt: freeze.attempt,
-            paths: vec![path],
+            lanes: vec![lane],
+            health: Health::default(),
             phase: Phase::Freezing { until: self.io.now().wall + lease.min(longest) },
             token,
             circuit: CircuitState::default(),
             revision: Revision::default(),
-            private: Private { circuit, ..Private::default() },
+            private: Private { circuit, victims, ..Private::default() },
         });
         // A try that lapsed gives way to this one.
         self.io.write(Change::DeleteFinished(record.contract.id.clone()));
         self.reservations.finishing.borrow_mut().remove(&record.contract.id);
-        let credit = self.credit(&record.contract.id, &record.contract.owner);
-        self.insert(Entry { credit, ..Entry::new(record.clone(), false) });
-        record
+        self.insert(Entry { credit, ..Entry::new(record, false) })
+    }
+
+    /// For a shared backup, how much this end of the link that it enters by adds to the caller's metric.
+    fn metric_short(&self, freeze: &Freeze) -> u32 {
+        let is_due = freeze.is_weighted() && !freeze.behind.hops.is_empty();
+        let entry = freeze.legs.first().filter(|_| is_due);
+        entry.map_or(0, |leg| self.metric_of(&leg.entry).saturating_sub(freeze.entry_metric))
+    }
+
+    fn metric_of(&self, port: &PortName) -> u32 {
+        self.reservations.network().outer_port(port).map_or(0, |port| port.attributes.metric)
     }
 
     /// Has the next domain continue `path`, which ends with this domain's hops.
@@ -188,12 +227,17 @@ impl Core {
         &self,
         mut freeze: Freeze,
         mut path: Path,
+        found: Findings,
         deadline: Deadline,
     ) -> Result<Frozen, Error> {
         let (own, leg) = (self.own_hops(&path).to_vec(), freeze.legs.remove(0));
         let next = freeze.legs[0].domain();
         let domains: Vec<_> = freeze.legs.iter().map(Leg::domain).collect();
-        path.cost = path.cost.saturating_add(leg.border_metric.into());
+        if freeze.is_weighted() {
+            freeze.entry_metric = self.metric_of(&leg.exit);
+        }
+        let metric = if freeze.is_weighted() { freeze.entry_metric } else { leg.border_metric };
+        path.cost = path.cost.saturating_add(metric.into());
         path.delay = path.delay + leg.border_delay;
         freeze.label = own.last().and_then(|hop| hop.label);
         freeze.behind = self.conceal(path, &freeze.contract.from, &freeze.contract.to);
@@ -210,10 +254,14 @@ impl Core {
             .await
             .map_err(|failure| failure.into_error(&next))?
         {
-            Reply::Frozen(Frozen::Granted { path, token })
+            Reply::Frozen(Frozen::Granted { path, token, mut findings })
                 if is_whole(&path) && token.is_some() == needs_token =>
             {
-                Ok(Frozen::Granted { path: self.restore(path, &own), token })
+                findings.shortages.extend(found.shortages);
+                findings.risks.extend(found.risks);
+                findings.risks.sort_unstable();
+                findings.risks.dedup();
+                Ok(Frozen::Granted { path: self.restore(path, &own), token, findings })
             }
             Reply::Frozen(setback @ (Frozen::Stale | Frozen::Contended)) => Ok(setback),
             _ => Err(out_of_turn(&next)),
@@ -230,11 +278,12 @@ impl Core {
         let (id, attempt) = (&record.contract.id, record.attempt);
         let until = self.reservations.standing(id, attempt).and_then(|standing| standing.lease());
         match (outcome, until) {
-            (Ok(Frozen::Granted { path, token }), Some(until)) => {
+            (Ok(Frozen::Granted { path, token, findings }), Some(until)) => {
                 let complete = |entry: &mut Entry| {
                     entry.is_settled = true;
                     let record = entry.edit();
-                    (record.paths, record.token) = (vec![path.clone()], token.clone());
+                    record.lanes.last_mut().into_iter().for_each(|lane| lane.path = path.clone());
+                    record.token = token.clone();
                     if !at_once {
                         record.phase = Phase::Frozen { until };
                     }
@@ -245,15 +294,19 @@ impl Core {
                 } else {
                     drop(self.update(id, complete))
                 }
-                Ok(Frozen::Granted { path, token })
+                Ok(Frozen::Granted { path, token, findings })
             }
             (Ok(Frozen::Granted { .. }), None) => {
                 self.settle_freeze(record, Err(expired(id)), at_once)
             }
-            // After an error the later domains may hold something. After a setback they do not.
-            (Err(error), _) if record.is_coordinated_by(&self.domain) => {
+            // After an error the later domains may hold something. After a setback only those of
+            // earlier lanes do.
+            (outcome, _)
+                if record.is_coordinated_by(&self.domain)
+                    && (outcome.is_err() || record.lanes.len() > 1) =>
+            {
                 self.finish_everywhere(record, Ending::Withdrawn);
-                Err(error)
+                outcome
             }
             (outcome, _) => {
                 self.finish(id, attempt, Ending::Withdrawn);

@@ -19,6 +19,7 @@ impl Core {
             time: self.io.second(),
             reservation: contract.id.clone(),
             state: record.state(),
+            note: record.note(),
         };
         tracing::debug!(reservation = %contract.id, state = %change.state);
         let (owner, from, to) =

@@ -2,24 +2,16 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
-use idc_model::{Bandwidth, Hop, ReservationId, Seconds, Timestamp, Way, Window};
-use idc_path::{Calendars, Hold, Network};
+use idc_model::{
+    Bandwidth, CrossConnect, Hop, Outage, ReservationId, Seconds, Timestamp, Way, Window,
+};
+use idc_path::{Applicant, Calendars, Hold, Network, Query, View};
 
-use super::table::Entry;
-use crate::{Contract, Instant, Phase, Record, Ticket, controller::Core};
+use super::{shares::Share, table::Entry};
+use crate::{Instant, Lane, Phase, Record, Ticket, controller::Core};
 
 /// How long the labels of stale cross-connects are kept for, until a switch refuses to let go.
 const TIME_TO_CLEAR: Seconds = Seconds(60);
-
-/// Some of what a record holds: the labels of some hops, and bandwidth on each, for some time.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Share {
-    pub hops: Vec<(Hop, Way)>,
-    pub bandwidth: Bandwidth,
-    pub window: Window,
-    /// Whether the bandwidth counts against the owner's quotas.
-    is_charged: bool,
-}
 
 /// The network and what is held on it.
 pub struct Ledger {
@@ -40,68 +32,55 @@ impl Ledger {
     }
 }
 
-impl Contract {
-    /// What it takes of those hops, which are all in one domain.
-    pub(crate) fn hold(&self, network: &Network, hops: &[Hop]) -> Hold {
-        Hold::new(network, Way::along(hops), &self.service, (self.bandwidth, self.window))
-    }
+/// The network and its settled holds, as one request may count on them.
+pub struct Snapshot {
+    pub network: Arc<Network>,
+    pub calendars: Arc<Calendars>,
+    /// The calendars with the holds that the request may pre-empt, if there are such.
+    pub untouched: Option<Arc<Calendars>>,
 }
 
-fn passed(hops: &[Hop]) -> Vec<(Hop, Way)> {
-    Way::along(hops).map(|(hop, way)| (hop.clone(), way)).collect()
+impl Snapshot {
+    pub fn view<'a>(
+        &'a self,
+        pending: &'a [&'a Hold],
+        query: &'a Query,
+        applicant: &'a Applicant,
+    ) -> View<'a> {
+        View::new(&self.network, (&self.calendars, pending), query, applicant)
+            .preempting(self.untouched.as_deref())
+    }
 }
 
 impl Core {
     /// All that an entry holds in this domain.
     pub(super) fn shares(&self, entry: &Entry) -> Vec<Share> {
-        let record = &entry.record;
-        let (hops, stale) = (self.own_hops(record.path()), &record.private.stale[..]);
-        let Contract { bandwidth, window, .. } = record.contract;
+        let (record, private) = (&entry.record, &entry.record.private);
         // Labels stay taken until the switches have let go of them.
         let is_stuck = record.circuit.problem.is_some();
-        let labels = |hops: &[Hop], start, end| {
+        let labels = |made: &[CrossConnect], start, end| {
             let window = Window::new(start, if is_stuck { Timestamp::NEVER } else { end }).ok()?;
-            Some(Share {
-                hops: passed(hops),
-                bandwidth: Bandwidth::ZERO,
-                window,
-                is_charged: false,
-            })
-        };
-        let mut shares = match &entry.credit {
-            _ if entry.is_over() || hops.is_empty() => Vec::new(),
-            _ if record.is_finished() && is_stuck => {
-                Vec::from_iter(labels(hops, window.start(), window.end()))
-            }
-            Some(old) => beyond(record, hops, old, self.own_hops(old.path())),
-            None => vec![Share { hops: passed(hops), bandwidth, window, is_charged: true }],
-        };
-        if let Some(since) =
-            record.private.metered.filter(|_| !stale.is_empty() && !entry.is_over())
-        {
-            let sides = stale.iter().flat_map(|each| each.sides());
             let hop = |(port, label, _)| Hop { port: Clone::clone(port), label, loose: false };
-            shares.extend(labels(
-                &sides.map(hop).collect::<Vec<_>>(),
-                since,
-                since + TIME_TO_CLEAR,
-            ));
-        }
+            let hops: Vec<_> = made.iter().flat_map(CrossConnect::sides).map(hop).collect();
+            (!hops.is_empty()).then(|| Share::new(&hops, Bandwidth::ZERO, window))
+        };
+        let mut shares = if entry.is_over() {
+            return Vec::new();
+        } else if record.is_finished() && is_stuck {
+            let (start, made) =
+                (record.contract.window.start(), [&private.directives, &private.resting]);
+            made.into_iter().filter_map(|made| labels(made, start, Timestamp::NEVER)).collect()
+        } else {
+            record.shares(&self.domain, entry.credit.as_deref())
+        };
+        shares.extend(
+            private.metered.and_then(|since| labels(&private.stale, since, since + TIME_TO_CLEAR)),
+        );
         shares
     }
 
-    fn holds(&self, entry: &Entry) -> impl Iterator<Item = Hold> {
-        let (network, contract) = (self.reservations.network(), &entry.record.contract);
-        self.shares(entry).into_iter().map(move |share| {
-            let hops = share.hops.iter().map(|(hop, way)| (hop, *way));
-            let hold =
-                Hold::new(&network, hops, &contract.service, (share.bandwidth, share.window));
-            if share.is_charged {
-                hold.charged_to(&network, &contract.owner, &contract.groups)
-            } else {
-                hold
-            }
-        })
+    pub(super) fn holds(&self, entry: &Entry) -> Vec<Hold> {
+        entry.record.holds(&self.reservations.network(), &self.shares(entry))
     }
 
     pub(super) fn take(&self, entry: &Entry) {
@@ -113,9 +92,10 @@ impl Core {
                 self.mesh.note_load();
             }
         } else if !entry.is_over() {
-            ledger
-                .pending
-                .insert(contract.id.clone(), (contract.created, holds.map(Arc::new).collect()));
+            ledger.pending.insert(
+                contract.id.clone(),
+                (contract.created, holds.into_iter().map(Arc::new).collect()),
+            );
         }
     }
 
@@ -142,24 +122,39 @@ impl Core {
             .then_some(old)
     }
 
-    /// The network and its settled holds, less those of a version that the ticket is to replace.
-    pub fn snapshot_for(&self, ticket: &Ticket) -> (Arc<Network>, Arc<Calendars>) {
-        let old = ticket.reservation.as_ref().and_then(|id| self.credit(id, &ticket.user));
-        self.snapshot_without(old.as_ref().map(|old| &old.contract.id))
+    /// What a request may count on. Its own lanes, and a version that it is to replace, count as free.
+    pub fn snapshot_for(&self, ticket: &Ticket, query: &Query) -> Snapshot {
+        let id = ticket.reservation.as_ref();
+        let old = id.and_then(|id| self.credit(id, &ticket.user));
+        let own = id
+            .and_then(|id| self.reservations.live(id))
+            .filter(|own| own.lease().is_some() && !own.is_shown());
+        let (network, mut calendars) =
+            self.snapshot_without(old.iter().chain(&own).map(|record| &record.contract.id));
+        let rivals = self.rivals(ticket, query);
+        let untouched = (!rivals.is_empty()).then(|| calendars.clone());
+        for hold in rivals.iter().flat_map(|(_, holds)| holds) {
+            Arc::make_mut(&mut calendars).release(hold);
+        }
+        Snapshot { network, calendars, untouched }
     }
 
-    fn snapshot_without(&self, id: Option<&ReservationId>) -> (Arc<Network>, Arc<Calendars>) {
+    fn snapshot_without<'a>(
+        &self,
+        ids: impl IntoIterator<Item = &'a ReservationId>,
+    ) -> (Arc<Network>, Arc<Calendars>) {
         let (network, mut calendars) = self.reservations.snapshot();
         let live = self.reservations.live.borrow();
-        if let Some(entry) = id.and_then(|id| live.get(id)).filter(|entry| entry.is_settled) {
-            self.holds(entry).for_each(|hold| Arc::make_mut(&mut calendars).release(&hold));
+        for entry in ids.into_iter().filter_map(|id| live.get(id)).filter(|entry| entry.is_settled)
+        {
+            self.holds(entry).iter().for_each(|hold| Arc::make_mut(&mut calendars).release(hold));
         }
         (network, calendars)
     }
 
-    /// Why those hops could not be held for a contract in place of what it holds, policy aside.
-    pub(super) fn lack_of_room(&self, contract: &Contract, hops: &[Hop]) -> Option<String> {
-        let (network, calendars) = self.snapshot_without(Some(&contract.id));
+    /// Why a record's lanes could not be held in place of what it holds, policy aside.
+    pub(super) fn lack_of_room(&self, record: &Record) -> Option<String> {
+        let (network, calendars) = self.snapshot_without([&record.contract.id]);
         let mut calendars = Arc::unwrap_or_clone(calendars);
         self.reservations
             .ledger
@@ -167,8 +162,33 @@ impl Core {
             .pending_holds()
             .iter()
             .for_each(|hold| calendars.book(hold));
-        calendars.book(&contract.hold(&network, hops));
-        network.misfit(&calendars, hops, contract.window)
+        let holds = record.holds(&network, &record.shares(&self.domain, None));
+        holds.iter().for_each(|hold| calendars.book(hold));
+        record.judge(&self.domain, |_, hops, window| network.misfit(&calendars, hops, window))
+    }
+
+    /// Whether a shared backup could carry the circuit from now on, without taking what others have.
+    pub fn has_room_to_serve(&self, record: &Record, lane: &Lane) -> bool {
+        let (Some(triggers), contract) = (&lane.duty.triggers, &record.contract) else {
+            return true;
+        };
+        let (network, calendars) = self.snapshot_without([&contract.id]);
+        let pending = self.reservations.ledger.borrow().pending_holds();
+        let pending: Vec<&Hold> = pending.iter().map(Arc::as_ref).collect();
+        lane.times(contract).iter().filter_map(|window| window.since(self.io.second())).all(
+            |window| {
+                let hops = Way::along(self.own_hops(&lane.path));
+                let hold =
+                    Hold::new(&network, hops, &contract.service, (contract.bandwidth, window));
+                calendars.has_room_to_serve(&network, &hold.standing_by(triggers, 1), &pending)
+            },
+        )
+    }
+
+    /// Closes the ports of those outages to new requests.
+    pub fn close_ports(&self, outages: &[Outage]) {
+        let Ledger { network, calendars, .. } = &mut *self.reservations.ledger.borrow_mut();
+        Arc::make_mut(calendars).close(network, outages);
     }
 
     /// Moves every hold to a new network. One on a port that is gone counts again if it returns.
@@ -177,6 +197,7 @@ impl Core {
         self.reservations.ledger.replace(Ledger::new(network));
         self.reservations.live.borrow().values().for_each(|entry| self.take(entry));
         self.report_stranded();
+        self.follow_network();
     }
 
     /// Logs the reservations that use a port that the network does not have.
@@ -184,35 +205,10 @@ impl Core {
         let network = self.reservations.network();
         for (id, entry) in self.reservations.live.borrow().iter() {
             if let Some(hop) =
-                self.own_hops(entry.record.path()).iter().find(|hop| !network.has_port(&hop.port))
+                entry.record.hops_in(&self.domain).find(|hop| !network.has_port(&hop.port))
             {
                 tracing::warn!(reservation = %id, port = %hop.port, "a booked port is not in the network; the booking stays");
             }
         }
     }
-}
-
-/// What a draft needs beyond the old version, so that the two together hold the greater of them.
-fn beyond(draft: &Record, hops: &[Hop], old: &Record, old_hops: &[Hop]) -> Vec<Share> {
-    let books = |way| draft.contract.service.books(way);
-    let (common, fresh): (Vec<_>, Vec<_>) = passed(hops).into_iter().partition(|(hop, way)| {
-        Way::along(old_hops).any(|(old, was)| old.port == hop.port && books(was) == books(*way))
-    });
-    let (Contract { bandwidth, window: new, .. }, was) = (&draft.contract, old.contract.window);
-    let stretches = [
-        (new.start(), new.end().min(was.start()), *bandwidth),
-        (
-            new.start().max(was.start()),
-            new.end().min(was.end()),
-            bandwidth.saturating_sub(old.contract.bandwidth),
-        ),
-        (new.start().max(was.end()), new.end(), *bandwidth),
-    ];
-    let on_common = stretches.into_iter().filter_map(|(start, end, bandwidth)| {
-        let window = Window::new(start, end).ok()?;
-        Some(Share { hops: common.clone(), bandwidth, window, is_charged: true })
-    });
-    on_common
-        .chain([Share { hops: fresh, bandwidth: *bandwidth, window: *new, is_charged: false }])
-        .collect()
 }

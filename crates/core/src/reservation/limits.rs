@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use idc_model::{Code, DomainName, Error, User};
 
-use crate::{Freeze, Record};
+use crate::Record;
 
 /// A `reserve` is not held to this one: its lease is over in moments.
 const MOST_FOR_A_USER: u32 = 256;
@@ -29,9 +29,9 @@ impl Leases {
     }
 
     /// Refuses a lease past the limits.
-    pub fn check(&self, freeze: &Freeze, here: &DomainName) -> Result<(), Error> {
-        let (user, home) = (&freeze.contract.owner, freeze.contract.owner.domain());
-        let whose = if !freeze.at_once && self.users.get(user) >= Some(&MOST_FOR_A_USER) {
+    pub fn check(&self, user: &User, at_once: bool, here: &DomainName) -> Result<(), Error> {
+        let home = user.domain();
+        let whose = if !at_once && self.users.get(user) >= Some(&MOST_FOR_A_USER) {
             format!("{user} has {MOST_FOR_A_USER}")
         } else if self.homes.get(home) >= Some(&MOST_FOR_A_DOMAIN) {
             format!("the users of {home} have {MOST_FOR_A_DOMAIN}")

@@ -4,7 +4,7 @@ use std::{ops::Bound, sync::Arc};
 
 use idc_model::{
     Allocation, Bandwidth, Code, DomainName, Error, Identity, ListFilter, Page, Place, Reservation,
-    ReservationId, State,
+    ReservationId, State, Window,
 };
 
 use super::table::Entry;
@@ -35,8 +35,9 @@ impl PageRequest {
 impl Record {
     /// Whether the filter lets it through, whatever its state.
     fn passes(&self, filter: &ListFilter) -> bool {
-        let is_on_path =
-            |place: &Place| self.path().hops.iter().any(|hop| place.contains(&hop.port));
+        let is_on_path = |place: &Place| {
+            self.lanes.iter().flat_map(|lane| &lane.path.hops).any(|hop| place.contains(&hop.port))
+        };
         filter.owner.as_ref().is_none_or(|owner| *owner == self.contract.owner)
             && filter.place.as_ref().is_none_or(is_on_path)
             && filter.during.is_none_or(|during| during.overlaps(self.contract.window))
@@ -60,7 +61,7 @@ impl Core {
     }
 
     /// The record, for a domain that has a part in it.
-    pub(super) async fn find_for(
+    pub async fn find_for(
         &self,
         domain: &DomainName,
         id: &ReservationId,
@@ -170,10 +171,12 @@ impl Core {
             let mut shares = self.shares(entry);
             shares.retain(|share| {
                 share.window.end() > self.io.second()
-                    && !(id.is_draft() && share.bandwidth == Bandwidth::ZERO)
+                    && !((id.is_draft() || share.is_shared()) && share.bandwidth == Bandwidth::ZERO)
             });
+            let mut rows = Vec::new();
             for share in shares {
-                items.extend(share.hops.iter().map(|(hop, way)| Allocation {
+                rows.extend(share.hops.iter().map(|(hop, way)| Allocation {
+                    standby: share.is_standby && !is_frozen,
                     reservation: id.replaces().unwrap_or_else(|| id.clone()),
                     port: hop.port.clone(),
                     label: hop.label,
@@ -183,7 +186,24 @@ impl Core {
                     state: if is_frozen { State::Frozen } else { State::Reserved },
                 }));
             }
+            items.extend(joined(rows));
         }
         Ok(Page { items, next })
     }
+}
+
+/// One reservation's rows, with those that go on from each other made one.
+fn joined(rows: Vec<Allocation>) -> Vec<Allocation> {
+    let mut joined: Vec<Allocation> = Vec::with_capacity(rows.len());
+    for row in rows {
+        let goes_on = |earlier: &&mut Allocation| {
+            earlier.window.end() == row.window.start()
+                && **earlier == Allocation { window: earlier.window, ..row.clone() }
+        };
+        match joined.iter_mut().find(goes_on) {
+            Some(earlier) => earlier.window = Window::merged([earlier.window, row.window])[0],
+            None => joined.push(row),
+        }
+    }
+    joined
 }

@@ -12,19 +12,26 @@ mod freeze;
 mod history;
 mod home;
 mod janitor;
+mod lanes;
 mod ledger;
 pub mod limits;
 mod lookup;
 mod modify;
 mod notices;
 mod occupants;
+mod parts;
+mod preempt;
 mod record;
 mod rekey;
 mod revision;
 mod route;
+mod shares;
 mod signal;
 mod switching;
 mod table;
+
+pub use parts::Part;
+pub use switching::LINGER;
 
 use std::{
     cell::{Cell, RefCell},
@@ -52,6 +59,8 @@ pub struct Reservations {
     /// Tries that each domain cancelled before their freeze came, oldest first.
     tombstones: RefCell<BTreeMap<DomainName, VecDeque<(ReservationId, u64)>>>,
     leases: RefCell<limits::Leases>,
+    /// Those that stand and were booked as pre-emptible.
+    preemptible: RefCell<BTreeSet<ReservationId>>,
     /// The domains that ledgers are being compared with.
     comparing: RefCell<BTreeSet<DomainName>>,
     doubts: RefCell<BTreeMap<ReservationId, Doubt>>,
@@ -80,6 +89,7 @@ impl Reservations {
             agenda: RefCell::default(),
             tombstones: RefCell::default(),
             leases: RefCell::default(),
+            preemptible: RefCell::default(),
             comparing: RefCell::default(),
             doubts: RefCell::new(doubts.collect()),
             outbox: RefCell::default(),
@@ -110,12 +120,21 @@ impl Reservations {
         self.live.borrow().values().map(|entry| entry.record.clone()).collect()
     }
 
+    /// The ids of the live records that `is_wanted` picks.
+    pub fn select(&self, is_wanted: impl Fn(&Record) -> bool) -> Vec<ReservationId> {
+        let live = self.live.borrow();
+        live.iter()
+            .filter(|(_, entry)| is_wanted(&entry.record))
+            .map(|(id, _)| id.clone())
+            .collect()
+    }
+
     pub fn live(&self, id: &ReservationId) -> Option<Arc<Record>> {
         self.live.borrow().get(id).map(|entry| entry.record.clone())
     }
 
     /// The record of that try, while it is not finished.
-    fn standing(&self, id: &ReservationId, attempt: u64) -> Option<Arc<Record>> {
+    pub fn standing(&self, id: &ReservationId, attempt: u64) -> Option<Arc<Record>> {
         self.live(id).filter(|record| record.attempt == attempt && !record.is_finished())
     }
 }

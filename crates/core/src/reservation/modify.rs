@@ -5,22 +5,19 @@
 
 use std::sync::Arc;
 
-use idc_model::{
-    Bandwidth, Circuit, Code, Delay, DomainName, Endpoint, Error, Hop, LabelSet, Window,
-};
-use idc_path::Leg;
+use idc_model::{Bandwidth, Code, DomainName, Error, Window};
+use idc_path::Brief;
 
-use super::book::RESERVE_LEASE;
+use super::Part;
 use crate::{
-    Call, Contract, Freeze, Modify, Phase, Record, Repeat, Reply,
+    Call, Contract, LaneKind, Modify, Phase, Record, Repeat, Reply,
     controller::Core,
     io::Deadline,
     mesh::calls::Failure,
+    repair::layout,
     request::{fingerprint::reservation_id, ticket::Mandate},
-    search::{
-        GRACE, Searcher,
-        plan::{Plan, Wish},
-    },
+    search::diverse::Planner,
+    search::{GRACE, plan::Wish},
 };
 
 /// How many changes a reservation remembers, to know their repeats.
@@ -72,8 +69,11 @@ impl Core {
                 .ask_for_change(record, home, (Call::Modify(Box::new(order)), repeat), deadline)
                 .await;
         }
-        let mandate =
-            self.issue_for_draft(&record.contract, order.amendment.bandwidth, is_own_user);
+        let mandate = self.issue_for_draft(
+            &record.contract,
+            (order.amendment.bandwidth, Window::ALWAYS),
+            is_own_user,
+        );
         if coordinator == self.domain {
             return self.modify(&mandate, &order, deadline).await;
         }
@@ -194,59 +194,58 @@ impl Core {
         repeat: Repeat,
         deadline: Deadline,
     ) -> Result<(), Error> {
-        let (id, patience) =
-            (record.contract.id.draft(), self.io.after(self.io.left(deadline) * 3 / 4));
+        let (id, old) = (&record.contract.id, &record.contract);
+        let kept = layout::refitted(record, window);
+        let decide = |draft: Option<&Record>| {
+            self.decide_revision(id, draft, |new| {
+                (new.contract.bandwidth, new.contract.window) = (bandwidth, window);
+                let moved = draft.filter(|draft| record.lane(draft.lanes[0].duty.key).is_none());
+                new.lanes = moved.map_or_else(|| kept.clone(), |draft| draft.lanes.clone());
+                new.remember(repeat);
+            })
+        };
+        // A lane that is broken would refuse even less than it has.
+        let is_troubled = !record.is_plain() || record.outage().is_some();
+        if is_troubled && bandwidth <= old.bandwidth && old.window.covers(window) {
+            return decide(None);
+        }
+
+        let patience = self.io.after(self.io.left(deadline) * 3 / 4);
+        let contract = Contract { id: id.draft(), bandwidth, window, ..old.clone() };
+        let parts = async |must_move: bool| {
+            if must_move {
+                return self.replan(mandate, record, &contract, patience).await;
+            }
+            let held = kept.iter().filter(|lane| !lane.times(&contract).is_empty());
+            Ok(held.map(|lane| self.kept_part(mandate, &contract, lane)).collect())
+        };
+        let draft = self.commit_draft(mandate, record, parts, (patience, deadline)).await?;
+        decide(Some(&draft))
+    }
+
+    /// Freezes `parts` as the draft of a record's next version, and commits it in every domain.
+    ///
+    /// The caller must decide on it before awaiting anything, so that the two are one write.
+    pub async fn commit_draft(
+        &self,
+        mandate: &Mandate,
+        record: &Record,
+        parts: impl AsyncFn(bool) -> Result<Vec<Part>, Error>,
+        (patience, deadline): (Deadline, Deadline),
+    ) -> Result<Arc<Record>, Error> {
         // Each domain must have the version that this one builds on.
         self.told(&record.contract.id, patience).await;
-        let created = self.io.now().wall;
-        let contract =
-            Contract { id: id.clone(), bandwidth, window, created, ..record.contract.clone() };
-        let draft = async |must_move: bool| {
-            let (circuit, mut freeze) = if must_move {
-                let (circuit, plan) =
-                    self.replan(mandate, record, (bandwidth, window), patience).await?;
-                let freeze = self.blank_freeze(mandate, &circuit, &plan, id.clone());
-                (circuit, freeze)
-            } else {
-                self.freeze_in_place(mandate, record)
-            };
-            (freeze.contract, freeze.base) = (contract.clone(), record.revision.version);
-            (freeze.lease, freeze.at_once) = (Some(RESERVE_LEASE), true);
-            Ok((freeze, circuit))
+        let based = async |has_failed| {
+            let mut parts = parts(has_failed).await?;
+            parts.iter_mut().for_each(|part| part.freeze.base = record.revision.version);
+            Ok(parts)
         };
-        let frozen = self.keep_freezing(mandate, &id, patience, draft).await?;
-        // Nothing is awaited between the commit and the decision, so they are one write.
-        let committed = self.commit(frozen, deadline).await?;
-        self.decide_revision(&committed, repeat)
+        let frozen =
+            self.keep_freezing(mandate, &record.contract.id.draft(), patience, based).await?;
+        self.commit(frozen, deadline).await
     }
 
-    /// A freeze of the hops that each domain has already. Its legs only say which domains those are.
-    fn freeze_in_place(&self, mandate: &Mandate, record: &Record) -> (Circuit, Freeze) {
-        let (contract, path) = (&record.contract, record.path());
-        let leg = |hops: &[Hop]| {
-            let port = hops[hops.len() - 1].port.clone();
-            Leg {
-                entry: port.clone(),
-                exit: port,
-                exit_labels: LabelSet::any(),
-                cost: 0,
-                delay: Delay(0),
-                border_metric: 0,
-                border_delay: Delay(0),
-            }
-        };
-        let legs = path.hops.chunk_by(|a, b| a.port.domain().owns(&b.port)).map(leg).collect();
-        let circuit = Circuit::new(
-            Endpoint::Port(contract.from.clone()),
-            Endpoint::Port(contract.to.clone()),
-        );
-        let mut freeze = self.bare_freeze(mandate, contract.clone(), legs);
-        (freeze.behind.cost, freeze.behind.delay) = (path.cost, path.delay);
-        (freeze.behind.proven_best, freeze.in_place) = (path.proven_best, true);
-        (circuit, freeze)
-    }
-
-    /// Another path, under the constraints that were first asked for.
+    /// Other paths, under the constraints that were first asked for.
     ///
     /// Hosts are set up for the VLANs at the ends, so those change only if they must, and never
     /// under a circuit that is up.
@@ -254,31 +253,32 @@ impl Core {
         &self,
         mandate: &Mandate,
         record: &Record,
-        (bandwidth, window): (Bandwidth, Window),
+        contract: &Contract,
         deadline: Deadline,
-    ) -> Result<(Circuit, Plan), Error> {
-        let (contract, hops) = (&record.contract, &record.path().hops);
-        let plain = Circuit::new(
-            Endpoint::Port(contract.from.clone()),
-            Endpoint::Port(contract.to.clone()),
-        );
-        let asked = record.private.circuit.as_deref().cloned().unwrap_or(plain);
-        let [from_labels, to_labels] = [hops.first(), hops.last()].map(|hop| {
-            hop.and_then(|hop| hop.label)
-                .map_or_else(LabelSet::any, |label| LabelSet::only(label.number()))
-        });
-        let mut circuit = Circuit { from_labels, to_labels, ..asked.clone() };
-        if !record.is_wanted_up(self.io.second()) {
-            match Searcher::new(self, mandate, &circuit, false, deadline)
-                .cheapest(bandwidth, window)
+    ) -> Result<Vec<Part>, Error> {
+        let brief = Brief { asked: Some(contract.created.second()), ..Brief::default() };
+        let planner = |circuit| Planner::new(self, mandate, circuit, brief.clone(), deadline);
+        let (asked, pinned) = (record.asked(), record.pinned());
+        let (bandwidth, window) = (contract.bandwidth, contract.window);
+        let mut found = None;
+        let may_change = !record.is_wanted_up(self.io.second());
+        if may_change {
+            found = planner(&pinned)
+                .lanes(bandwidth, window, &[], mandate.ticket.service.resilience.path_count())
                 .await
-            {
-                Ok(plan) => return Ok((circuit, plan)),
-                Err(_) => circuit = asked,
-            }
+                .ok();
         }
-        let mut searcher = Searcher::new(self, mandate, &circuit, false, deadline);
-        let plan = searcher.plan(Wish::Exactly(bandwidth, window)).await?;
-        Ok((circuit, plan))
+        let lanes = match found {
+            Some(lanes) => lanes,
+            None => {
+                planner(if may_change { &asked } else { &pinned })
+                    .explained(Wish::Exactly(bandwidth, window))
+                    .await?
+            }
+        };
+        Ok(lanes
+            .into_iter()
+            .map(|found| self.fresh_part(mandate, contract, found, LaneKind::Booked))
+            .collect())
     }
 }

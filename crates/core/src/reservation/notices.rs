@@ -17,7 +17,11 @@ const RETRY: Duration = Duration::from_secs(1);
 impl News {
     pub(crate) fn id(&self) -> &ReservationId {
         match self {
-            Self::Finished { id, .. } | Self::Signalled { id, .. } | Self::Rekeyed { id, .. } => id,
+            Self::Finished { id, .. }
+            | Self::Signalled { id, .. }
+            | Self::Rekeyed { id, .. }
+            | Self::Reported { id, .. }
+            | Self::Decided { id, .. } => id,
             Self::Mirror(record) | Self::Revised(record) => &record.contract.id,
         }
     }
@@ -25,13 +29,13 @@ impl News {
 
 impl Core {
     /// Stores a notice. It goes out when it is dispatched, or after a restart.
-    pub(super) fn draft_notice(&self, to: &DomainName, news: News) -> Notice {
+    pub fn draft_notice(&self, to: &DomainName, news: News) -> Notice {
         let notice = Notice { serial: self.io.next_number(), to: to.clone(), news };
         self.io.write(Change::PutNotice(notice.clone()));
         notice
     }
 
-    pub(super) fn dispatch_notice(&self, notice: Notice) {
+    pub fn dispatch_notice(&self, notice: Notice) {
         let (mut outbox, to) = (self.reservations.outbox.borrow_mut(), notice.to.clone());
         if !outbox.contains_key(&to) {
             let to = to.clone();
@@ -98,7 +102,7 @@ impl Core {
     }
 
     /// Waits until each domain that can be reached has heard all news of a reservation.
-    pub(super) async fn told(&self, id: &ReservationId, deadline: Deadline) {
+    pub async fn told(&self, id: &ReservationId, deadline: Deadline) {
         let deadline = deadline.min(self.io.after(CALL_PATIENCE));
         let is_untold = || {
             let outbox = self.reservations.outbox.borrow();
@@ -129,6 +133,10 @@ impl Core {
             News::Mirror(record) => self.mirror(caller, record, true).await,
             News::Revised(record) => self.hear_revised(caller, record, deadline).await,
             News::Rekeyed { id, token } => self.hear_rekeyed(caller, &id, token),
+            News::Reported { id, attempt, reports } => {
+                self.hear_reports(caller, &id, attempt, reports)
+            }
+            News::Decided { id, attempt } => self.hear_decided(caller, &id, attempt),
         }
     }
 }

@@ -1,7 +1,8 @@
 //! What can be read off a record.
 
 use idc_model::{
-    Code, DomainName, Error, Path, Reservation, Signal, State, Timestamp, Token, User,
+    Circuit, Code, DomainName, Endpoint, Error, LabelSet, Path, Reservation, Signal, State,
+    Timestamp, Token, User,
 };
 
 use crate::{Ending, Instant, Phase, Record};
@@ -11,47 +12,44 @@ impl Record {
     pub fn state(&self) -> State {
         match &self.phase {
             Phase::Freezing { .. } | Phase::Frozen { .. } => State::Frozen,
+            Phase::Committed if self.outage().is_some() && self.is_signalled() => State::Down,
             Phase::Committed if self.circuit.up => State::Active,
             Phase::Committed => State::Reserved,
             Phase::Finished { ending, .. } => ending.state(),
         }
     }
 
-    /// The working path.
+    /// The path that serves.
     pub(crate) fn path(&self) -> &Path {
         static NONE: Path =
             Path { cost: 0, delay: idc_model::Delay(0), hops: Vec::new(), proven_best: false };
-        self.paths.first().unwrap_or(&NONE)
+        self.serving().map_or(&NONE, |lane| &lane.path)
     }
 
-    /// The domains of the path, in order.
+    /// The domains of all its lanes, each once.
     pub(crate) fn domains(&self) -> Vec<DomainName> {
         let mut domains: Vec<DomainName> = Vec::new();
-        for hop in &self.path().hops {
-            if !domains.last().is_some_and(|last| last.owns(&hop.port)) {
+        for hop in self.lanes.iter().flat_map(|lane| &lane.path.hops) {
+            if !domains.iter().rev().any(|known| known.owns(&hop.port)) {
                 domains.push(hop.port.domain());
             }
         }
         domains
     }
 
-    /// The domains before and after `domain` on the path.
+    /// The domains before and after `domain` on the path that serves.
     pub(crate) fn neighbours_of(
         &self,
         domain: &DomainName,
     ) -> (Option<DomainName>, Option<DomainName>) {
-        let domains = self.domains();
-        let Some(index) = domains.iter().position(|each| each == domain) else {
-            return (None, None);
-        };
-        (domains[..index].last().cloned(), domains.get(index + 1).cloned())
+        self.serving().map(|lane| lane.neighbours_of(domain)).unwrap_or_default()
     }
 
     pub(crate) fn crosses(&self, domain: &DomainName) -> bool {
-        self.path().hops.iter().any(|hop| domain.owns(&hop.port))
+        self.lanes.iter().any(|lane| lane.crosses(domain))
     }
 
-    /// Whether the domain is on the path, or is the home.
+    /// Whether the domain is on one of its paths, or is the home.
     pub(crate) fn concerns(&self, domain: &DomainName) -> bool {
         self.contract.owner.domain() == domain || self.crosses(domain)
     }
@@ -84,14 +82,47 @@ impl Record {
         }
     }
 
+    fn is_signalled(&self) -> bool {
+        self.circuit.signal.map_or(!self.contract.manual, |signal| signal == Signal::Setup)
+    }
+
+    /// Whether users have it booked.
+    pub(crate) fn stands(&self) -> bool {
+        self.phase == Phase::Committed && self.is_shown()
+    }
+
     /// Whether its circuit should be up at that time.
     pub(crate) fn is_wanted_up(&self, now: Timestamp) -> bool {
-        let is_signalled =
-            self.circuit.signal.map_or(!self.contract.manual, |signal| signal == Signal::Setup);
-        self.phase == Phase::Committed
-            && self.is_shown()
-            && is_signalled
+        self.stands()
+            && self.is_signalled()
             && self.contract.window.contains(now)
+            && self.private.victims.is_empty()
+    }
+
+    /// Why it has finished, where its state does not say.
+    pub(crate) fn failure(&self) -> Option<String> {
+        let Phase::Finished { ending, .. } = &self.phase else { return None };
+        match ending {
+            Ending::Failed(reason) | Ending::Preempted(reason) => Some(reason.clone()),
+            Ending::Withdrawn => Some("it could not be committed in every domain".into()),
+            _ => None,
+        }
+    }
+
+    /// At the coordinator, the circuit as it was asked for, less its service.
+    pub(crate) fn asked(&self) -> Circuit {
+        let [from, to] =
+            [&self.contract.from, &self.contract.to].map(|end| Endpoint::Port(end.clone()));
+        self.private.circuit.as_deref().cloned().unwrap_or_else(|| Circuit::new(from, to))
+    }
+
+    /// The same, with the labels that it has at its ends.
+    pub(crate) fn pinned(&self) -> Circuit {
+        let [from_labels, to_labels] = self
+            .path()
+            .end_labels()
+            .map(|label| label.map_or_else(LabelSet::any, |label| LabelSet::only(label.number())));
+        Circuit { from_labels, to_labels, ..self.asked() }
     }
 
     /// The token, from the commit until the end.
@@ -107,13 +138,7 @@ impl Record {
     /// The reservation as users see it. Only its owner, as `viewer`, sees the token.
     pub(crate) fn shown_to(&self, viewer: Option<&User>) -> Reservation {
         let contract = &self.contract;
-        let failure = match &self.phase {
-            Phase::Finished { ending: Ending::Failed(reason), .. } => Some(reason.clone()),
-            Phase::Finished { ending: Ending::Withdrawn, .. } => {
-                Some("it could not be committed in every domain".into())
-            }
-            _ => None,
-        };
+        let failure = if self.is_finished() { self.failure() } else { self.trouble() };
         Reservation {
             id: contract.id.clone(),
             state: self.state(),
@@ -124,6 +149,9 @@ impl Record {
             bandwidth: contract.bandwidth,
             window: contract.window,
             path: self.path().clone(),
+            backups: self.backups(),
+            home_path: self.displaced().map(|lane| lane.path.clone()),
+            detours: self.detours(),
             manual: contract.manual,
             description: contract.description.clone(),
             created: contract.created.second(),
@@ -132,7 +160,10 @@ impl Record {
                 .token
                 .clone()
                 .filter(|_| self.phase == Phase::Committed && viewer == Some(&contract.owner)),
-            problem: self.circuit.problem.clone().or(failure),
+            problem: failure
+                .into_iter()
+                .chain(self.circuit.problem.clone())
+                .reduce(|first, second| format!("{first}; {second}")),
         }
     }
 }

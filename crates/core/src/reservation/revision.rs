@@ -2,34 +2,38 @@
 
 use std::{collections::BTreeSet, sync::Arc};
 
-use idc_model::{Code, CrossConnect, DomainName, Error, State};
+use idc_model::{Code, DomainName, Error, ReservationId, State};
 
-use super::{commit::expired, switching::Switches, table::Entry};
+use super::{commit::expired, table::Entry};
 use crate::{
-    Change, CircuitState, Contract, Ending, News, Phase, Record, Repeat, controller::Core,
-    io::Deadline,
+    Change, CircuitState, Contract, Ending, News, Phase, Record, controller::Core, io::Deadline,
 };
 
 impl Core {
     /// Adopts a draft that is committed everywhere, and tells the domains of both versions.
-    pub(super) fn decide_revision(&self, draft: &Record, repeat: Repeat) -> Result<(), Error> {
-        let id = draft.contract.id.replaces().ok_or_else(|| expired(&draft.contract.id))?;
-        let old = self.reservations.live(&id).filter(|old| old.phase == Phase::Committed);
+    /// A version that needs nothing more than the old one has no draft.
+    pub(crate) fn decide_revision(
+        &self,
+        id: &ReservationId,
+        draft: Option<&Record>,
+        change: impl FnOnce(&mut Record),
+    ) -> Result<(), Error> {
+        let old = self.reservations.live(id).filter(|old| old.phase == Phase::Committed);
         let Some(old) = old else {
-            self.finish_everywhere(draft, Ending::Withdrawn);
-            return Err(expired(&id));
+            draft.into_iter().for_each(|draft| self.finish_everywhere(draft, Ending::Withdrawn));
+            return Err(expired(id));
         };
         let mut new = Record::clone(&old);
-        (new.contract.bandwidth, new.contract.window) =
-            (draft.contract.bandwidth, draft.contract.window);
-        (new.paths, new.revision.version) = (draft.paths.clone(), draft.attempt);
-        new.remember(repeat);
+        new.revision.version = draft.map_or_else(|| self.io.next_number(), |draft| draft.attempt);
+        change(&mut new);
+        let staying = new.domains();
+        new.health.reports.retain(|report| staying.contains(&report.domain));
         let news = News::Revised(self.conceal_record(Arc::new(new.clone())));
-        let domains: BTreeSet<_> = old.domains().into_iter().chain(new.domains()).collect();
+        let domains: BTreeSet<_> = old.domains().into_iter().chain(staying).collect();
         for other in domains.iter().filter(|other| **other != self.domain) {
             self.dispatch_notice(self.draft_notice(other, news.clone()));
         }
-        self.finish(&draft.contract.id, draft.attempt, Ending::Withdrawn);
+        draft.map(|draft| self.finish(&draft.contract.id, draft.attempt, Ending::Withdrawn));
         self.take_over(new);
         Ok(())
     }
@@ -65,30 +69,50 @@ impl Core {
             return Ok(());
         }
         let mut new = Record { phase: Phase::Committed, ..Record::clone(&news) };
-        match draft {
-            Some(draft) => {
-                let Contract { bandwidth, window, groups, service, .. } = draft.contract.clone();
-                new.contract = Contract { bandwidth, window, groups, service, ..new.contract };
-                new.paths = draft.paths.clone();
-                self.finish(&draft.contract.id, version, Ending::Withdrawn);
+        let held: Vec<_> =
+            draft.iter().chain(old.iter().filter(|old| old.stands())).map(Arc::as_ref).collect();
+        let lanes = self.restore_lanes(&new.lanes, &held).filter(|_| self.is_covered(&new, &held));
+        match (lanes, held.first()) {
+            _ if old.is_none() && draft.is_none() => return Ok(()),
+            (Some(lanes), Some(known)) if new.crosses(&self.domain) => {
+                let Contract { groups, service, .. } = known.contract.clone();
+                (new.lanes, new.contract) = (lanes, Contract { groups, service, ..new.contract });
+                self.finish(&id.draft(), version, Ending::Withdrawn);
             }
-            None if old.is_none() => return Ok(()),
-            None if new.crosses(&self.domain) => {
+            _ if new.crosses(&self.domain) => {
                 // The draft's window has passed, or the store was restored from before it.
                 if new.contract.window.end() <= self.io.second() {
                     self.finish(id, new.attempt, Ending::Ended);
                 }
+                self.finish(&id.draft(), version, Ending::Withdrawn);
                 return Ok(());
             }
-            None if *new.contract.owner.domain() == self.domain => {}
-            None => new.phase = Phase::Finished { ending: Ending::Moved, at: self.io.second() },
+            _ if *new.contract.owner.domain() == self.domain => {}
+            _ => new.phase = Phase::Finished { ending: Ending::Moved, at: self.io.second() },
         }
         self.take_over(new);
         self.switched(id, deadline).await.ok();
         Ok(())
     }
 
-    /// Stores another version of a record. Cross-connects that only the old one had become stale.
+    /// Whether this domain has granted, to one of `held`, all that each lane of a record needs.
+    pub(super) fn is_covered(&self, new: &Record, held: &[&Record]) -> bool {
+        let uncovered = new.judge(&self.domain, |lane, _, window| {
+            let enough =
+                held.iter().filter(|record| record.contract.bandwidth >= new.contract.bandwidth);
+            let granted = enough.filter_map(|record| {
+                let own = record
+                    .lane(lane.duty.key)
+                    .filter(|own| own.duty.triggers == lane.duty.triggers)?;
+                Some(own.times(&record.contract))
+            });
+            let granted: Vec<_> = granted.flatten().copied().collect();
+            (!window.without(&granted).is_empty()).then(String::new)
+        });
+        uncovered.is_none()
+    }
+
+    /// Stores another version of a record.
     pub(super) fn take_over(&self, mut new: Record) {
         let id = new.contract.id.clone();
         let before = self.reservations.live.borrow().get(&id).cloned();
@@ -100,7 +124,7 @@ impl Core {
             if is_on_path {
                 new.circuit = CircuitState { up: false, problem: None, ..new.circuit };
             }
-            return self.insert(Entry::new(Arc::new(new), true));
+            return drop(self.insert(Entry::new(Arc::new(new), true)));
         };
         let old = &entry.record;
         new.private = old.private.clone();
@@ -112,24 +136,11 @@ impl Core {
             new.circuit.up = was_on_path && old.circuit.up;
             new.circuit.problem = old.circuit.problem.clone().filter(|_| was_on_path);
         }
-        if self.own_hops(new.path()) == self.own_hops(old.path()) {
-            let directives = new.private.directives.iter_mut();
-            directives.for_each(|directive| directive.bandwidth = new.contract.bandwidth);
-        } else {
-            new.private.directives.clear();
-        }
-        let mut new = Arc::new(new);
-        self.direct(&mut new);
-        if entry.switches != Switches::Down {
-            let is_kept = |made: &CrossConnect| {
-                let mut directives = new.private.directives.iter();
-                directives
-                    .any(|each| *made == CrossConnect { bandwidth: made.bandwidth, ..each.clone() })
-            };
-            let stale = old.cross_connects().filter(|made| !is_kept(made)).cloned().collect();
-            (Arc::make_mut(&mut new).private.stale, entry.switches) = (stale, Switches::Unsure);
-        }
-        (entry.record, entry.is_settled) = (new, true);
+        let domains = new.domains();
+        new.merge_reports(
+            old.health.reports.iter().filter(|report| domains.contains(&report.domain)).cloned(),
+        );
+        (entry.record, entry.is_settled) = (Arc::new(new), true);
         self.insert(entry);
     }
 }

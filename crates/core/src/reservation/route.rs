@@ -5,32 +5,68 @@
 
 use std::{sync::Arc, time::Duration};
 
-use idc_model::{Code, Delay, Error, Hop, LabelSet, ObstacleKind, Refusal};
-use idc_path::{Availability, Hold, Leg, Query, Question, Route, View, Waiver};
+use idc_model::{Code, Delay, Error, Hop, LabelSet, ObstacleKind, Refusal, Way, Window};
+use idc_path::{Availability, Brief, Hold, Leg, Query, Question, Route, Victims, View};
 
 use crate::{
-    Ending, Freeze, Frozen, Phase, controller::Core, io::Deadline, policy::far_end,
-    request::ticket::Mandate,
+    Ending, Findings, Freeze, Frozen, Lane, Phase, Record, controller::Core, io::Deadline,
+    policy::far_end, request::ticket::Mandate,
 };
 
 /// The longest that a freeze waits for others to settle.
 const LONGEST_WAIT: Duration = Duration::from_secs(2);
 
 impl Freeze {
-    fn query(&self) -> Query {
+    /// What its path must have room for: a query for each time that it is held, and at least one.
+    pub(super) fn queries(&self) -> Vec<Query> {
         let contract = &self.contract;
-        Query {
+        let times = self
+            .duty
+            .as_ref()
+            .and_then(|duty| duty.times.as_deref())
+            .filter(|times| !times.is_empty());
+        let query = |window: &Window| Query {
             from: contract.from.clone(),
             to: contract.to.clone(),
             from_labels: LabelSet::any(),
             to_labels: LabelSet::any(),
             constraints: self.constraints.clone(),
             service: contract.service.clone(),
-            question: Question::Path { bandwidth: contract.bandwidth, window: contract.window },
+            question: Question::Path { bandwidth: contract.bandwidth, window: *window },
             wanted: Availability::span(0, 0),
             ceiling: None,
-            waiver: Waiver::Nothing,
-        }
+            waiver: self.waiver,
+            brief: Brief { asked: Some(contract.created.second()), ..self.brief.clone() },
+        };
+        times.unwrap_or(&[contract.window]).iter().map(query).collect()
+    }
+
+    /// Refuses terms on which something may be searched for but not held, or held and not checked.
+    pub(super) fn check_binding(&self) -> Result<(), Error> {
+        let times = self.duty.iter().flat_map(|duty| duty.times.iter().flatten());
+        let is_sound = self.brief.victims != Victims::Any
+            && (self.brief.victims == Victims::None
+                || (self.duty.is_some() && !self.contract.id.is_draft()))
+            && self.duty.as_ref().and_then(|duty| duty.triggers.as_ref())
+                == self.brief.triggers.as_ref()
+            && self
+                .duty
+                .as_ref()
+                .is_none_or(|duty| self.at_once && (duty.is_backup || duty.triggers.is_none()))
+            && (self.brief.triggers.is_none() || self.contract.service.resilience.shares())
+            && times.clone().all(|window| self.contract.window.covers(*window))
+            && (self.in_place || times.count() <= 1);
+        is_sound.then_some(()).ok_or_else(|| Error::invalid("nothing can be held on those terms"))
+    }
+
+    /// The lane of the old version whose hops it keeps, if it is in place.
+    pub(super) fn kept_lane<'a>(&self, old: &'a Record) -> Option<&'a Lane> {
+        old.lane(self.duty.as_ref().filter(|_| self.in_place)?.key)
+    }
+
+    /// Whether the costs of its legs are the weights of a shared backup.
+    pub(super) fn is_weighted(&self) -> bool {
+        self.brief.triggers.is_some() && !self.in_place
     }
 }
 
@@ -72,7 +108,8 @@ impl Core {
             }
             let Some(route) = route(Vec::new()).await? else { return Ok(Err(Frozen::Stale)) };
             let network = self.reservations.network();
-            let wanted = contract.hold(&network, &route.hops);
+            let extent = (contract.bandwidth, freeze.queries()[0].span());
+            let wanted = Hold::new(&network, Way::along(&route.hops), &contract.service, extent);
             let wanted = wanted.charged_to(&network, &contract.owner, &contract.groups);
             let is_younger =
                 self.reservations.ledger.borrow().pending.iter().any(|(id, (created, holds))| {
@@ -90,11 +127,35 @@ impl Core {
 
     /// Whether those hops have room beside every hold, settled or not, and the policy allows them.
     fn admits(&self, mandate: &Mandate, freeze: &Freeze, hops: &[Hop]) -> bool {
-        let ((network, calendars), query) = (self.snapshot_for(&mandate.ticket), freeze.query());
         let (pending, applicant) =
             (self.reservations.ledger.borrow().pending_holds(), self.applicant(mandate));
         let pending: Vec<&Hold> = pending.iter().map(Arc::as_ref).collect();
-        View::new(&network, (&calendars, &pending), &query, &applicant).admits(hops)
+        freeze.queries().iter().all(|query| {
+            self.snapshot_for(&mandate.ticket, query).view(&pending, query, &applicant).admits(hops)
+        })
+    }
+
+    /// What the coordinator needs to know of those hops. With a lease, it awaits nothing.
+    pub(super) async fn findings(
+        &self,
+        mandate: &Mandate,
+        freeze: &Freeze,
+        hops: &[Hop],
+    ) -> Findings {
+        let is_protected = freeze.contract.service.resilience.protection.is_some();
+        let is_short = freeze.lease.is_none() && freeze.brief.victims != Victims::None;
+        if !is_protected && !is_short {
+            return Findings::default();
+        }
+        let (query, hops) = (freeze.queries().swap_remove(0), hops.to_vec());
+        let rivals = if is_short { self.rivals(&mandate.ticket, &query) } else { Vec::new() };
+        let work = move |view: &View, _: &Query, _| {
+            Ok(Findings {
+                risks: if is_protected { view.risks(&hops) } else { Vec::new() },
+                shortages: if is_short { view.shortages(&hops, &rivals) } else { Vec::new() },
+            })
+        };
+        self.survey(mandate, &query, Vec::new(), work).await
     }
 
     /// Drops the lease of an earlier try, and says whether nothing else stands in this one's name.
@@ -121,8 +182,14 @@ impl Core {
         let behind = freeze.behind.hops.iter().map(|hop| hop.port.domain());
         let mut domains: Vec<_> = behind.chain(freeze.legs.iter().map(Leg::domain)).collect();
         domains.dedup();
+        let is_next_lane = |own: Arc<Record>| {
+            (own.attempt, &own.contract) == (freeze.attempt, contract)
+                && matches!(own.phase, Phase::Freezing { .. })
+                && own.lanes.len() < Lane::MOST
+                && freeze.duty.as_ref().is_some_and(|duty| own.lane(duty.key).is_none())
+        };
         is_up_to_date
-            && self.reservations.live(id).is_none()
+            && self.reservations.live(id).is_none_or(is_next_lane)
             && !self.is_buried(contract, freeze.attempt, &domains)
     }
 
@@ -146,16 +213,19 @@ impl Core {
         pending: Vec<Arc<Hold>>,
     ) -> Result<Option<Route>, Error> {
         if freeze.in_place {
-            let Some(old) = self.credit(&freeze.contract.id, &freeze.contract.owner) else {
+            let old = self.credit(&freeze.contract.id, &freeze.contract.owner);
+            let Some(Lane { path, .. }) = old.as_deref().and_then(|old| freeze.kept_lane(old))
+            else {
                 return Ok(None);
             };
-            let kept = Route { hops: self.own_hops(old.path()).to_vec(), cost: 0, delay: Delay(0) };
-            if far_end(&self.reservations.network(), &old, &kept.hops).is_some() {
-                return Ok(None);
+            let kept = Route { hops: self.own_hops(path).to_vec(), cost: 0, delay: Delay(0) };
+            let mut fits = far_end(&self.reservations.network(), path, &kept.hops).is_none();
+            for query in freeze.queries() {
+                let hops = kept.hops.clone();
+                let work = move |view: &View, _: &Query, _| Ok(view.keeps(&hops));
+                fits = fits && self.survey(mandate, &query, pending.clone(), work).await;
             }
-            let work =
-                move |view: &View, _: &Query, _| Ok(view.keeps(&kept.hops).then(|| kept.clone()));
-            return Ok(self.survey(mandate, &freeze.query(), pending, work).await);
+            return Ok(fits.then_some(kept));
         }
         let (Some(leg), labels) = (self.leg(freeze), labels.clone()) else { return Ok(None) };
         let work = move |view: &View, _: &Query, effort| {
@@ -167,7 +237,7 @@ impl Core {
                 format!("{} reached its effort bound picking its hops", self.domain),
             )
         };
-        self.survey(mandate, &freeze.query(), pending, work).await.ok_or_else(limit)
+        self.survey(mandate, &freeze.queries()[0], pending, work).await.ok_or_else(limit)
     }
 
     /// The refusal by the rule or quota that alone closes this domain's leg.
@@ -180,7 +250,7 @@ impl Core {
             None if view.is_restricted() => Err(None),
             veto => Ok(veto),
         };
-        let obstacle = self.survey(mandate, &freeze.query(), Vec::new(), work).await?;
+        let obstacle = self.survey(mandate, &freeze.queries()[0], Vec::new(), work).await?;
         let code = if obstacle.kind == ObstacleKind::Quota {
             Code::QuotaExceeded
         } else {

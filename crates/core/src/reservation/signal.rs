@@ -4,12 +4,12 @@
 
 use std::sync::Arc;
 
-use futures_util::future::join;
+use futures_util::{future::join, future::join_all};
 use idc_model::{Code, DomainName, Error, ReservationId, Signal, Token};
 
 use crate::{
-    Call, Change, News, Notice, Phase, Record, Reply, Signalling, controller::Core, io::Deadline,
-    mesh::calls::out_of_turn, search::GRACE, token,
+    Call, Change, Lane, News, Notice, Phase, Record, Reply, Signalling, controller::Core,
+    io::Deadline, mesh::calls::out_of_turn, search::GRACE, token,
 };
 
 impl Core {
@@ -84,7 +84,8 @@ impl Core {
         // The notices go out only if the signal does not get through, or this controller stops.
         let (serial, mut notices) = self.decide(&record, signal);
         self.io.synced().await;
-        let signalling = Signalling { token: token.clone(), signal, serial };
+        let signalling =
+            Signalling { token: token.clone(), signal, serial, is_direct: !record.is_plain() };
         let passed = self
             .pass_signal(
                 &record,
@@ -94,6 +95,10 @@ impl Core {
             )
             .await;
         let is_to_undo = signal == Signal::Setup && !record.is_wanted_up(now);
+        // The domains of the other lanes have nothing to switch, and may be the ones that are down.
+        let serving = record.serving().map(Lane::domains).unwrap_or_default();
+        let idle = notices.extract_if(.., |notice| !serving.contains(&notice.to));
+        idle.for_each(|notice| self.dispatch_notice(notice));
         if passed.is_ok() || is_to_undo {
             notices.drain(..).for_each(|notice| self.io.write(Change::DeleteNotice(notice.serial)));
         }
@@ -146,22 +151,30 @@ impl Core {
         is_own_user: bool,
     ) -> Result<(), Error> {
         let (id, signal) = (&record.contract.id, signalling.signal);
-        let onward = async {
-            let Some(next) = record.neighbours_of(&self.domain).1 else { return Ok(()) };
-            match self.insist(&next, Call::Signal(Box::new(signalling)), deadline, GRACE).await {
-                Ok(Reply::Done) => Ok(()),
-                Ok(_) => Err(out_of_turn(&next)),
-                Err(failure) => {
-                    let error = failure.into_error(&next);
-                    let names_it = error.message.contains(id.as_str());
-                    Err(if names_it {
-                        error
-                    } else {
-                        Error::new(error.code, format!("the {signal} of {id} failed: {error}"))
-                    })
-                }
+        let nexts = match signalling.is_direct {
+            false => Vec::from_iter(record.neighbours_of(&self.domain).1),
+            true if record.is_coordinated_by(&self.domain) => {
+                record.serving().map(Lane::domains).unwrap_or_default()
+            }
+            true => Vec::new(),
+        };
+        let pass = async |next: DomainName| match self
+            .insist(&next, Call::Signal(Box::new(signalling.clone())), deadline, GRACE)
+            .await
+        {
+            Ok(Reply::Done) => Ok(()),
+            Ok(_) => Err(out_of_turn(&next)),
+            Err(failure) => {
+                let error = failure.into_error(&next);
+                let names_it = error.message.contains(id.as_str());
+                Err(if names_it {
+                    error
+                } else {
+                    Error::new(error.code, format!("the {signal} of {id} failed: {error}"))
+                })
             }
         };
+        let onward = join_all(nexts.into_iter().filter(|next| *next != self.domain).map(pass));
         let (own, onward) = join(self.switched(id, deadline), onward).await;
         let own = own
             .map_err(|problem| if is_own_user { problem } else { self.conceal_problem(problem) });
@@ -171,7 +184,7 @@ impl Core {
                 format!("the {signal} of {id} failed in {}: {problem}", self.domain),
             )
         })?;
-        onward
+        onward.into_iter().collect()
     }
 
     pub async fn serve_signal(
@@ -182,7 +195,14 @@ impl Core {
     ) -> Result<(), Error> {
         let record = self.present(&signalling.token)?;
         let id = &record.contract.id;
-        if record.neighbours_of(&self.domain).0.as_ref() != Some(caller) {
+        let is_due = match signalling.is_direct {
+            true => record.is_coordinated_by(caller),
+            false => record
+                .lanes
+                .iter()
+                .any(|lane| lane.neighbours_of(&self.domain).0.as_ref() == Some(caller)),
+        };
+        if !is_due {
             return Err(Error::new(
                 Code::PermissionDenied,
                 format!("only the domain before {} signals {id} there", self.domain),

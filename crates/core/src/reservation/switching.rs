@@ -1,19 +1,22 @@
 //! Keeps this domain's switches in the state that each record wants, however often they refuse.
 
-use std::{rc::Rc, sync::Arc, time::Duration};
+use std::{pin::pin, rc::Rc, sync::Arc, time::Duration};
 
-use futures_util::future::join_all;
+use futures_util::{future::Either, future::join, future::join_all, future::select};
 use idc_model::{CrossConnect, ReservationId, Signal};
 
 use super::table::Entry;
 use crate::{
-    Phase, Record,
+    Phase, Private, Record,
     controller::Core,
     io::{Deadline, wait::Bell},
 };
 
 const FIRST_RETRY: Duration = Duration::from_millis(250);
 const LAST_RETRY: Duration = Duration::from_secs(30);
+
+/// How long a path that a circuit has returned from stays on the switches.
+pub const LINGER: Duration = Duration::from_millis(500);
 
 /// What is known of a circuit's cross-connects in this domain.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -82,7 +85,9 @@ impl Core {
         };
         let mut retry = FIRST_RETRY;
         loop {
-            let Some(Entry { record, rests_on, switches, resets, .. }) = entry() else { break };
+            let Some(Entry { record, rests_on, switches, resets, lingers, .. }) = entry() else {
+                break;
+            };
             // A restart must know of every cross-connect that may have been made.
             if !self.io.is_synced(rests_on) {
                 self.io.synced().await;
@@ -94,29 +99,54 @@ impl Core {
                 break;
             }
             let signal = if wanted == Switches::Up { Signal::Setup } else { Signal::Teardown };
-            let blocker = self.blocker(&record).filter(|_| signal == Signal::Setup);
+            let blocker = self
+                .blocker(&record, &record.private.directives)
+                .filter(|_| signal == Signal::Setup);
             if let Some(blocker) = blocker.as_ref().filter(|_| record.private.stale.is_empty()) {
                 self.wait_for(blocker, &record, again).await;
                 continue;
             }
             self.update_in_memory(id, |entry| entry.switches = Switches::Unsure);
-            let cleared = self.configure(&record.private.stale, Signal::Teardown).await;
-            // Clearing takes time, in which the reservation may have ended or moved on.
-            if entry().is_none_or(|now| now.record != record) {
+            let is_current = |now: &Entry| now.resets == resets;
+            let stands = || {
+                entry().is_some_and(|now| is_current(&now) && self.wanted(&now.record) == wanted)
+            };
+            let change = async {
+                let Private { directives, resting, stale, .. } = &record.private;
+                match signal {
+                    // Two circuits may each have moved to what the other left, so both let go first.
+                    Signal::Setup if blocker.is_some() => {
+                        (Ok(()), self.configure(stale, Signal::Teardown).await, Vec::new())
+                    }
+                    Signal::Setup => self.make_then_break(&record.private, lingers, &stands).await,
+                    Signal::Teardown => {
+                        let all = [&directives[..], resting].concat();
+                        let (cleared, done) =
+                            join(self.configure(stale, signal), self.configure(&all, signal)).await;
+                        (done, cleared, Vec::new())
+                    }
+                }
+            };
+            // A switch that has gone silent must not hold up the move to another path.
+            let overtaken = async {
+                while entry().is_some_and(|now| is_current(&now)) {
+                    again.rung().await;
+                }
+            };
+            let Either::Left(((done, cleared, gone), _)) =
+                select(pin!(change), pin!(overtaken)).await
+            else {
                 continue;
-            }
-            // Two circuits may each have moved to what the other left, so both let go first.
-            let directives = if blocker.is_some() { &[][..] } else { &record.private.directives };
-            let done = self.configure(directives, signal).await;
-            let is_current = |now: &Entry| {
-                (now.record.revision.version, now.resets) == (record.revision.version, resets)
             };
             let Some(Entry { record: now, .. }) = entry().filter(is_current) else { continue };
             let (is_still_wanted, is_on_path) =
                 (self.wanted(&now) == wanted, now.crosses(&self.domain));
             let problem = done.clone().and(cleared.clone()).err();
             let note = |entry: &mut Entry| {
-                if problem.is_none() && blocker.is_none() {
+                if problem.is_none()
+                    && blocker.is_none()
+                    && (is_still_wanted || signal == Signal::Teardown)
+                {
                     entry.switches = wanted;
                 }
                 entry.refusals += u32::from(problem.is_some() && is_still_wanted);
@@ -131,10 +161,16 @@ impl Core {
                         circuit.up && done.is_err()
                     };
                 }
+                private.resting.retain(|each| !gone.contains(each));
+                private.stale.retain(|each| !gone.contains(each));
                 circuit.problem.clone_from(&problem);
             };
             self.io.defer(|| self.update_circuit(id, note));
             self.reservations.switched.ring();
+            if !now.private.resting.is_empty() {
+                let id = id.clone();
+                self.spawn(async move |core| _ = core.make_resting(&id).await);
+            }
             if let Some(problem) = problem.filter(|_| is_still_wanted) {
                 tracing::warn!(reservation = %id, %signal, problem, "a switch refused; trying again in {retry:?}");
                 let end = record.contract.window.end();
@@ -147,15 +183,77 @@ impl Core {
         self.reservations.switched.ring();
     }
 
-    /// A circuit that should have left what the record's directives take, and may not have.
-    fn blocker(&self, record: &Record) -> Option<(Arc<Record>, CrossConnect)> {
+    /// Makes the directives, those that take over from other cross-connects last, and then removes
+    /// what is stale. It gives the outcome of each, and the cross-connects that taking over removed.
+    async fn make_then_break(
+        &self,
+        private: &Private,
+        lingers: Option<Deadline>,
+        stands: &impl Fn() -> bool,
+    ) -> (Result<(), String>, Result<(), String>, Vec<CrossConnect>) {
+        let displaced = |new: &CrossConnect| {
+            let left = private.stale.iter().chain(&private.resting);
+            left.filter(|old| old.clashes_with(new)).cloned().collect::<Vec<_>>()
+        };
+        let (fresh, replacing): (Vec<_>, Vec<_>) =
+            private.directives.iter().cloned().partition(|new| displaced(new).is_empty());
+        let made = self.configure(&fresh, Signal::Setup).await;
+        let replace = async |new: CrossConnect| {
+            let mut olds = displaced(&new);
+            let old = olds.remove(0);
+            let (cleared, remains) =
+                join(self.configure(&olds, Signal::Teardown), self.io.replace(old.clone(), new))
+                    .await;
+            olds.extend((!cleared.and(remains)?).then_some(old));
+            Ok::<_, String>(olds)
+        };
+        // The reservation may have ended meanwhile.
+        let replaced = join_all(replacing.into_iter().filter(|_| stands()).map(replace)).await;
+        let gone: Vec<_> = replaced.iter().flatten().flatten().cloned().collect();
+        let done = replaced.into_iter().fold(made, |done, replaced| done.and(replaced.map(drop)));
+
+        let stale: Vec<_> =
+            private.stale.iter().filter(|each| !gone.contains(each)).cloned().collect();
+        if let Some(until) = lingers.filter(|until| !stale.is_empty() && !self.io.is_past(*until)) {
+            self.io.sleep(self.io.left(until)).await;
+        }
+        (done, self.configure(&stale, Signal::Teardown).await, gone)
+    }
+
+    /// Makes sure of the cross-connects that a circuit will return to, and says whether it may.
+    pub async fn make_resting(&self, id: &ReservationId) -> bool {
+        let Some(entry) = self.reservations.live.borrow().get(id).cloned() else { return false };
+        let Private { directives, resting, .. } = &entry.record.private;
+        let is_free =
+            |each: &&CrossConnect| !directives.iter().any(|serving| serving.clashes_with(each));
+        let resting: Vec<_> = resting.iter().filter(is_free).cloned().collect();
+        if resting.is_empty() || self.wanted(&entry.record) == Switches::Down {
+            return true;
+        }
+        entry.switches != Switches::Down
+            && self.io.is_synced(entry.rests_on)
+            && self.blocker(&entry.record, &resting).is_none()
+            && self.configure(&resting, Signal::Setup).await.is_ok()
+    }
+
+    /// A circuit that should have left what those cross-connects of the record take, and may not have.
+    fn blocker(
+        &self,
+        record: &Record,
+        wanted: &[CrossConnect],
+    ) -> Option<(Arc<Record>, CrossConnect)> {
         let (occupants, live) =
             (self.reservations.occupants.borrow(), self.reservations.live.borrow());
-        record.private.directives.iter().find_map(|directive| {
+        wanted.iter().find_map(|directive| {
             let others = occupants.near(directive).filter(|id| **id != record.contract.id);
             others.filter_map(|id| live.get(id)).find_map(|Entry { record: other, .. }| {
                 let is_leaving = self.wanted(other) == Switches::Down;
-                let leaving = other.private.directives.iter().filter(|_| is_leaving);
+                let leaving = other
+                    .private
+                    .directives
+                    .iter()
+                    .chain(&other.private.resting)
+                    .filter(|_| is_leaving);
                 let mut left = other.private.stale.iter().chain(leaving);
                 Some((other.clone(), left.find(|left| left.clashes_with(directive))?.clone()))
             })
@@ -188,11 +286,7 @@ impl Core {
     }
 
     /// Waits until this domain's switches are as the record wants, or have refused once more.
-    pub(super) async fn switched(
-        &self,
-        id: &ReservationId,
-        deadline: Deadline,
-    ) -> Result<(), String> {
+    pub async fn switched(&self, id: &ReservationId, deadline: Deadline) -> Result<(), String> {
         let unswitched = || {
             let live = self.reservations.live.borrow();
             live.get(id).filter(|entry| entry.switches != self.wanted(&entry.record)).cloned()

@@ -5,7 +5,9 @@ use std::{rc::Rc, sync::Arc};
 use idc_model::ReservationId;
 
 use super::{agenda::Due, switching::Switches};
-use crate::{Change, Ending, News, Phase, Record, Saved, controller::Core, io::wait::Bell};
+use crate::{
+    Change, Ending, News, Phase, Record, Saved, controller::Core, io::Deadline, io::wait::Bell,
+};
 
 /// A live record, with what is known of it only in memory.
 #[derive(Clone)]
@@ -19,8 +21,10 @@ pub struct Entry {
     pub switching: Option<Rc<Bell>>,
     /// How often the switches have refused what is wanted.
     pub refusals: u32,
-    /// How often one of them has returned, which voids what it had confirmed.
+    /// How often one of them has returned, or its directives have changed. Each voids what was confirmed.
     pub resets: u32,
+    /// Until when the cross-connects that it has left stay, for the traffic that is still on them.
+    pub lingers: Option<Deadline>,
     pub due: Option<Due>,
     /// For a draft, the version whose share it counts as its own.
     pub credit: Option<Arc<Record>>,
@@ -36,6 +40,7 @@ impl Entry {
             switching: None,
             refusals: 0,
             resets: 0,
+            lingers: None,
             due: None,
             credit: None,
         }
@@ -44,6 +49,12 @@ impl Entry {
     /// Whether it holds nothing. A finished circuit does until its switches have let go.
     pub fn is_over(&self) -> bool {
         self.record.is_finished() && self.switches == Switches::Down
+    }
+
+    /// Has its switches brought in line again, whatever they have confirmed or are being told.
+    pub fn unsettle(&mut self) {
+        (self.switches, self.resets) = (Switches::Unsure, self.resets + 1);
+        self.switching.iter().for_each(|again| again.ring());
     }
 
     /// The record, to be changed and then stored.
@@ -58,7 +69,11 @@ impl Core {
         saved.notices.into_iter().for_each(|notice| self.dispatch_notice(notice));
         // A draft's id sorts after that of the version which it replaces.
         for mut record in saved.live.into_iter().map(Arc::new) {
-            self.direct(&mut record);
+            if record.stands() && record.is_plain() && record.private.directives.is_empty() {
+                Arc::make_mut(&mut record).private.directives =
+                    self.work_out(&record, record.path(), &[]);
+            }
+
             let (contract, lease) = (&record.contract, record.lease());
             // What an export caught half way has been settled since, and the other domains know how.
             if is_restored
@@ -76,17 +91,33 @@ impl Core {
             }
         }
         self.report_stranded();
+        self.resume_repairs();
     }
 
     /// Adds a record, or replaces the one with its id.
-    pub(super) fn insert(&self, mut entry: Entry) {
+    pub(super) fn insert(&self, mut entry: Entry) -> Arc<Record> {
         let before = self.reservations.live.borrow().get(&entry.record.contract.id).cloned();
-        self.direct(&mut entry.record);
+        let earlier = before.as_ref().map(|before| before.record.clone());
+        self.assess(earlier.as_deref(), &mut entry.record);
+        self.direct(earlier.as_deref(), &mut entry);
         self.end_wait(&mut entry);
-        self.meter(before.as_ref().map(|before| &*before.record), &mut entry.record);
+        self.meter(earlier.as_deref(), &mut entry.record);
         self.store(before.as_ref(), &entry);
         entry.rests_on = self.io.latest_write();
+        let record = entry.record.clone();
         self.track(before, entry);
+        self.spread_reports(earlier.as_deref(), &record);
+        record
+    }
+
+    /// Has a record follow the clock, and what is out of service.
+    pub fn reconsider(&self, id: &ReservationId) {
+        self.update_circuit(id, |_| {});
+    }
+
+    /// Changes and stores what is known of a record's health.
+    pub fn update_health(&self, id: &ReservationId, change: impl FnOnce(&mut Record)) {
+        self.update_circuit(id, |entry| change(entry.edit()));
     }
 
     /// Changes a live record and stores it.
@@ -97,18 +128,25 @@ impl Core {
     ) -> Option<Arc<Record>> {
         let mut entry = self.reservations.live.borrow().get(id).cloned()?;
         change(&mut entry);
-        let record = entry.record.clone();
-        self.insert(entry);
-        Some(record)
+        Some(self.insert(entry))
     }
 
     /// Changes and stores the state of a circuit. Its switches need not wait for that write, since
     /// a restart doubts every circuit that has started.
     pub(super) fn update_circuit(&self, id: &ReservationId, change: impl FnOnce(&mut Entry)) {
-        let rests_on = self.reservations.live.borrow().get(id).map(|entry| entry.rests_on);
+        let before = self
+            .reservations
+            .live
+            .borrow()
+            .get(id)
+            .map(|entry| (entry.rests_on, entry.record.clone()));
         self.update(id, change);
-        if let Some((entry, rests_on)) =
-            self.reservations.live.borrow_mut().get_mut(id).zip(rests_on)
+        if let Some((entry, (rests_on, record))) =
+            self.reservations.live.borrow_mut().get_mut(id).zip(before)
+            && entry
+                .record
+                .cross_connects()
+                .all(|each| record.cross_connects().any(|known| known == each))
         {
             entry.rests_on = rests_on;
         }
@@ -123,12 +161,7 @@ impl Core {
     }
 
     /// Ends that try in this domain, unless it is over.
-    pub(super) fn finish(
-        &self,
-        id: &ReservationId,
-        attempt: u64,
-        ending: Ending,
-    ) -> Option<Arc<Record>> {
+    pub fn finish(&self, id: &ReservationId, attempt: u64, ending: Ending) -> Option<Arc<Record>> {
         let record = self.reservations.standing(id, attempt)?;
         // A draft leans on the version that it replaces. Only a window's end leaves it all that it
         // needs, and then only the coordinator knows whether it was adopted in time.
@@ -169,7 +202,9 @@ impl Core {
         if is_unchanged || !record.is_shown() {
             return;
         }
-        if shown_before.is_none_or(|before| before.state() != record.state()) {
+        if shown_before
+            .is_none_or(|before| (before.state(), before.note()) != (record.state(), record.note()))
+        {
             self.add_to_history(record);
         }
         let home = record.contract.owner.domain();
@@ -197,6 +232,14 @@ impl Core {
             .borrow_mut()
             .count(before.as_ref().map(|before| &*before.record), &entry.record);
         self.reservations.occupants.borrow_mut().follow(before.as_ref(), &entry);
+        if entry.record.contract.service.resilience.preemptible {
+            let mut preemptible = self.reservations.preemptible.borrow_mut();
+            if entry.record.stands() {
+                preemptible.insert(id.clone())
+            } else {
+                preemptible.remove(&id)
+            };
+        }
         entry.due = self.reschedule(before.and_then(|before| before.due), &entry.record);
         if entry.is_over() {
             self.reservations.live.borrow_mut().remove(&id);

@@ -34,7 +34,11 @@ impl Searcher<'_> {
     }
 
     /// Fetches, all at once, the graphs that are not in hand.
-    async fn fetch(&mut self, query: &Query, domains: &[DomainName]) -> Result<(), Error> {
+    pub(super) async fn fetch(
+        &mut self,
+        query: &Query,
+        domains: &[DomainName],
+    ) -> Result<(), Error> {
         let (core, deadline) = (self.core, self.call_deadline());
         let is_missing = |domain: &&DomainName| {
             **domain != core.domain

@@ -82,7 +82,7 @@ impl Searcher<'_> {
             (Some(offer), missing) => {
                 let is_exact = !self.is_loose && (!takes_first || offer.legs.len() == 1);
                 let proven_best = is_exact && !progress.cut_short && missing.is_none();
-                Ok(Plan { offer, bandwidth, window, proven_best })
+                Ok(Plan { offer, bandwidth, window, proven_best, brief: self.brief.clone() })
             }
             (None, Some(missing)) => {
                 Err(refusal(Code::PeerUnavailable, self.unavailable(&missing).message))

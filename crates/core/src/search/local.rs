@@ -45,11 +45,11 @@ impl Core {
         pending: Vec<Arc<Hold>>,
         work: impl Fn(&View, &Query, Effort) -> Bounded<T> + Send + 'static,
     ) -> T {
-        let ((network, calendars), own) = (self.snapshot_for(&mandate.ticket), query.clone());
+        let (snapshot, own) = (self.snapshot_for(&mandate.ticket, query), query.clone());
         let applicant = self.applicant(mandate);
         let work = move |effort| {
             let pending: Vec<&Hold> = pending.iter().map(Arc::as_ref).collect();
-            work(&View::new(&network, (&calendars, &pending), &own, &applicant), &own, effort)
+            work(&snapshot.view(&pending, &own, &applicant), &own, effort)
         };
         self.work(query, work).await
     }

@@ -50,7 +50,14 @@ impl Searcher<'_> {
             .flat_map(|leg| [&leg.entry, &leg.exit]);
         hops.extend(beyond.map(|port| Hop { port: port.clone(), label: None, loose: true }));
         let path = Path { cost: offer.cost, delay: offer.delay, hops, proven_best: false };
-        Ok(FoundPath { path, bandwidth, window, trace: self.trace })
+        Ok(FoundPath {
+            path,
+            backups: Vec::new(),
+            preempts: 0,
+            bandwidth,
+            window,
+            trace: self.trace,
+        })
     }
 
     /// Refuses an end that its domain would have advertised.

@@ -1,11 +1,14 @@
 //! Searches across domains, which the source's domain leads.
 
+mod branch;
 mod centralized;
 mod cheapest;
+pub mod diverse;
 mod forward;
 pub mod local;
 mod loose;
 pub mod plan;
+mod preempt;
 mod recursive;
 mod refusal;
 mod time;
@@ -18,7 +21,7 @@ use std::{
 };
 
 use idc_model::{Circuit, Code, DomainName, Error, Scheme, Trace};
-use idc_path::{Availability, Detail, Query, Question, Waiver};
+use idc_path::{Availability, Brief, Detail, Query, Question, Waiver};
 
 use crate::{
     Call, Expansion, Inquiry, Reply, controller::Core, io::Deadline, mesh::calls::Failure,
@@ -39,6 +42,7 @@ pub struct Searcher<'a> {
     /// Whether to answer from the advertisements alone.
     is_loose: bool,
     waiver: Waiver,
+    brief: Brief,
     deadline: Deadline,
     trace: Option<Trace>,
     /// The graphs fetched for the query in hand; none from a domain that does not give its own.
@@ -62,11 +66,16 @@ impl<'a> Searcher<'a> {
             scheme: circuit.scheme.unwrap_or(core.settings.scheme),
             is_loose: false,
             waiver: Waiver::Nothing,
+            brief: Brief::default(),
             deadline,
             trace: explain.then(Trace::default),
             details: BTreeMap::new(),
             lost: BTreeSet::new(),
         }
+    }
+
+    pub fn briefed(self, brief: Brief) -> Self {
+        Self { brief, ..self }
     }
 
     /// Starts on a new query.
@@ -83,6 +92,7 @@ impl<'a> Searcher<'a> {
             wanted,
             ceiling: None,
             waiver: self.waiver,
+            brief: self.brief.clone(),
         }
     }
 

@@ -4,7 +4,7 @@ use idc_model::{
     Bandwidth, Code, Demand, Error, FoundPath, Moment, Path, Request, Seconds, Timestamp, Timing,
     WidestPath, Window,
 };
-use idc_path::Offer;
+use idc_path::{Brief, Offer};
 
 use super::{
     Searcher,
@@ -25,12 +25,14 @@ pub enum Wish<'a> {
 }
 
 /// What is to be frozen.
+#[derive(Clone)]
 pub struct Plan {
     /// The legs, with their cost.
     pub offer: Offer,
     pub bandwidth: Bandwidth,
     pub window: Window,
     pub proven_best: bool,
+    pub brief: Brief,
 }
 
 /// The window that a request must lie in, and its duration if that leaves a choice of start.
@@ -55,7 +57,7 @@ pub fn resolve(request: &Request, now: Timestamp) -> Result<(Window, Option<Seco
     }
 }
 
-fn too_busy() -> Error {
+pub(super) fn too_busy() -> Error {
     Error::new(Code::Overloaded, "other bookings kept changing the answer: try again")
 }
 
@@ -113,6 +115,8 @@ impl Searcher<'_> {
             if let Some(path) = self.hops(&plan).await? {
                 return Ok(FoundPath {
                     path,
+                    backups: Vec::new(),
+                    preempts: 0,
                     bandwidth: plan.bandwidth,
                     window: plan.window,
                     trace: self.trace,
@@ -155,7 +159,11 @@ impl Searcher<'_> {
 
     /// Has each domain pick its hops and hold nothing. There are none if a leg has been taken since.
     async fn hops(&self, plan: &Plan) -> Result<Option<Path>, Error> {
-        match self.core.rehearse(self.mandate, self.circuit, plan, self.call_deadline()).await {
+        match self
+            .core
+            .rehearse(self.mandate, self.circuit, (plan, self.waiver), self.call_deadline())
+            .await
+        {
             Ok(Frozen::Granted { path, .. }) => Ok(Some(path)),
             Err(error) if !is_a_veto(&error) => Err(error),
             _ => Ok(None),

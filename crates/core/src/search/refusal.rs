@@ -121,7 +121,12 @@ impl Searcher<'_> {
             if let Ok(plan) = self.cheapest(bandwidth, window).await {
                 veto = self
                     .core
-                    .rehearse(self.mandate, self.circuit, &plan, self.call_deadline())
+                    .rehearse(
+                        self.mandate,
+                        self.circuit,
+                        (&plan, Waiver::Nothing),
+                        self.call_deadline(),
+                    )
                     .await
                     .err();
                 break;

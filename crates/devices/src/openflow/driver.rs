@@ -108,6 +108,36 @@ impl OpenFlowDriver {
         outcome
     }
 
+    /// Makes `new`, whose flows take the place of those of `old` that match the same packets. The rest
+    /// of `old` goes on passing what is still on its way.
+    async fn hand_over(
+        &mut self,
+        old: &CrossConnect,
+        new: &CrossConnect,
+    ) -> Result<bool, DeviceError> {
+        self.set_up(new).await?;
+        let keys = [self.key(old), self.key(new)];
+        let flows = |key, cross_connect| {
+            let installed = self.inventory.cross_connects.get(&key)?;
+            let layout = Layout::new(key, cross_connect, &self.settings).ok()?;
+            Some(layout.flows(installed.ports.map(Option::unwrap_or_default), installed.meters))
+        };
+        if let Some((mut left, taken)) =
+            flows(keys[0], old).zip(flows(keys[1], new)).filter(|_| keys[0] != keys[1])
+        {
+            left.retain(|old| {
+                !taken.iter().any(|new| {
+                    (new.table, new.priority, &new.fields) == (old.table, old.priority, &old.fields)
+                })
+            });
+            self.inventory
+                .cross_connects
+                .entry(keys[0])
+                .and_modify(|installed| installed.flows = installed.flows.min(left.len() as u32));
+        }
+        Ok(keys[0] != keys[1])
+    }
+
     async fn install(&mut self, layout: Layout<'_>, ports: [u32; 2]) -> Result<(), DeviceError> {
         let mut attempt = 1;
         loop {
@@ -262,6 +292,14 @@ impl Driver for OpenFlowDriver {
                 Signal::Teardown => self.remove(&[self.key(cross_connect)]).await,
             }
         })
+    }
+
+    fn replace<'a>(
+        &'a mut self,
+        old: &'a CrossConnect,
+        new: &'a CrossConnect,
+    ) -> Outcome<'a, bool> {
+        Box::pin(self.hand_over(old, new))
     }
 
     fn sweep<'a>(&'a mut self, keep: &'a [CrossConnect]) -> Outcome<'a, ()> {

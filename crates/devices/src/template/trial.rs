@@ -64,7 +64,8 @@ fn samples() -> Vec<CrossConnect> {
             ]);
         }
         for (policing, class) in Policing::ALL.into_iter().zip(Class::ALL) {
-            let service = Service { payload: payload.clone(), class, policing };
+            let service =
+                Service { payload: payload.clone(), class, policing, ..Service::default() };
             samples.extend(pairs.iter().map(|sides| sample(*sides, service.clone())));
         }
     }

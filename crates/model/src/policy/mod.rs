@@ -10,7 +10,7 @@ pub use hours::Hours;
 pub use read::Surroundings;
 pub use subject::{Audience, Subject};
 
-use crate::{Bandwidth, PortName, Seconds, Timestamp, Window};
+use crate::{Bandwidth, PortName, Seconds, Timestamp, User, Window};
 
 /// Every rule and quota that matches a request must be met. With none, all that is free may be booked.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -19,15 +19,23 @@ pub struct Policy {
     pub rules: Vec<Rule>,
     /// The quotas.
     pub quotas: Vec<Quota>,
+    /// The priorities that users may ask for.
+    pub grants: Vec<Grant>,
 }
 
 impl Policy {
-    /// The most rules, and the most quotas, in a policy.
+    /// The most rules, the most quotas and the most priorities in a policy.
     pub const MOST_ENTRIES: usize = 10_000;
     /// The largest policy file, in bytes.
     pub const LARGEST_FILE: usize = 4 << 20;
 
-    /// Whether it allows everything.
+    /// The highest priority that it grants a user who is in those groups.
+    pub fn highest_priority(&self, user: &User, groups: &[String]) -> u8 {
+        let own = self.grants.iter().filter(|grant| grant.audience.has(user, groups));
+        own.map(|grant| grant.max_priority).max().unwrap_or(0)
+    }
+
+    /// Whether it lets everyone book all that is free.
     pub fn is_open(&self) -> bool {
         self.rules.is_empty() && self.quotas.is_empty()
     }
@@ -92,6 +100,17 @@ pub struct Quota {
     pub max_bandwidth: Bandwidth,
     /// Whether that is for all of them together, and not for each.
     pub shared: bool,
+}
+
+/// Leave for some users to ask for a priority above 0.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Grant {
+    /// Its name.
+    pub id: String,
+    /// The users that it is for.
+    pub audience: Audience,
+    /// The highest class that they may ask for.
+    pub max_priority: u8,
 }
 
 /// An AAA TLV: what a domain advertises of its policy, so that others can try first what it allows.

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::{Audience, Hours, Policy, Quota, Rule, Subject};
 use crate::{
-    DomainName, PortName, Topology, did_you_mean,
+    DomainName, Grant, PortName, Resilience, Topology, did_you_mean,
     file::{Problem, Problems, Table, read_toml},
     name::checked,
 };
@@ -35,16 +35,22 @@ impl Policy {
         let ports = surroundings.topology.into_iter().flat_map(Topology::port_names).collect();
         let mut reader = Reader { surroundings, ports, ids: BTreeSet::new() };
         read_toml(bytes, |table| {
-            for key in
-                ["rule", "quota"].into_iter().filter(|key| table.count(key) > Self::MOST_ENTRIES)
+            for key in ["rule", "quota", "priority"]
+                .into_iter()
+                .filter(|key| table.count(key) > Self::MOST_ENTRIES)
             {
                 table.problem(
                     key,
-                    format!("a policy may have at most {} {key}s", Self::MOST_ENTRIES),
+                    format!("a policy may have at most {} [[{key}]] tables", Self::MOST_ENTRIES),
                 );
             }
             let rules = table.tables("rule", |table| reader.rule(table));
-            Some(Self { rules, quotas: table.tables("quota", |table| reader.quota(table)) })
+            let quotas = table.tables("quota", |table| reader.quota(table));
+            Some(Self {
+                rules,
+                quotas,
+                grants: table.tables("priority", |table| reader.grant(table)),
+            })
         })
     }
 }
@@ -95,6 +101,14 @@ impl Reader<'_> {
             max_bandwidth: max_bandwidth?,
             shared: shared == Some(true),
         })
+    }
+
+    fn grant(&mut self, table: &mut Table) -> Option<Grant> {
+        let (id, audience) = (self.id(table), self.audience(table));
+        table.require("max_priority");
+        let max_priority = table.number("max_priority", 1..=Resilience::HIGHEST_PRIORITY);
+        table.refuse("ports", "a priority holds in the whole domain");
+        Some(Grant { id: id?, audience, max_priority: max_priority? })
     }
 
     fn id(&mut self, table: &mut Table) -> Option<String> {

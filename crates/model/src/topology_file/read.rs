@@ -34,6 +34,7 @@ fn topology(table: &mut Table) -> Option<Topology> {
                        so the domain is advertised as \"border-mesh\"";
         table.warn("abstraction", message);
     }
+    topology.hold_off = table.optional("hold_off").unwrap_or(topology.hold_off);
     table.refuse("optical_reach", NO_WAVELENGTHS);
     limit(table, "node", Topology::MOST_NODES);
     limit(table, "link", Topology::MOST_LINKS);
@@ -213,6 +214,7 @@ fn port_attributes(table: &mut Table, needs_capacity: bool) -> LinkAttributes {
     }
     let mut attributes = LinkAttributes::new(table.optional("capacity").unwrap_or(Bandwidth::ZERO));
     attributes.reservable = table.optional("reservable").unwrap_or(attributes.reservable);
+    attributes.advance_share = table.optional("advance_share").unwrap_or(attributes.advance_share);
     if kind.as_deref() == Some("mpls") {
         table.refuse("vlans", "a circuit takes no VLAN on an MPLS link");
         return LinkAttributes {

@@ -24,6 +24,7 @@ impl Topology {
         if !self.reveal_hops {
             file.bare("reveal_hops", false);
         }
+        file.unless_default("hold_off", self.hold_off, Self::HOLD_OFF);
         if let Some(ospf) = &self.ospf {
             file.ospf(ospf);
         }
@@ -145,6 +146,7 @@ impl Writer<'_> {
         let default = LinkAttributes::new(Bandwidth::ZERO);
         self.unless_default("capacity", attributes.capacity, default.capacity);
         self.unless_default("reservable", attributes.reservable, default.reservable);
+        self.unless_default("advance_share", attributes.advance_share, default.advance_share);
         if attributes.metric != default.metric {
             self.bare("metric", attributes.metric);
         }

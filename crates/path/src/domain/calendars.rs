@@ -3,19 +3,30 @@
 use std::{collections::BTreeMap, sync::Arc};
 
 use idc_model::{
-    Bandwidth, Booking, Calendar, Duplex, Hop, Label, Payload, Service, User, Way, Window,
+    Bandwidth, Booking, Calendar, Cause, Duplex, Hop, Label, Outage, Payload, Service, Share, User,
+    Way, Window,
 };
 
-use super::{claims::Claim, permits::Account};
-use crate::Network;
+use super::{
+    claims::Claim,
+    permits::Account,
+    spare::{Spare, Standby},
+};
+use crate::{Network, Triggers};
 
 /// A calendar for each port, each node whose labels are node-wide, and each account of a quota.
+///
+/// A port's calendar includes the spare bandwidth that its shared backups need.
 #[derive(Clone, Debug)]
 pub struct Calendars {
     ports: Vec<Calendar>,
     nodes: Vec<Calendar>,
     accounts: BTreeMap<Account, Calendar>,
     claims: BTreeMap<u32, Arc<Vec<Claim>>>,
+    spare: BTreeMap<u32, Arc<Spare>>,
+    /// What advance bookings take of each port that caps their share.
+    advance: BTreeMap<u32, Calendar>,
+    closed: Arc<BTreeMap<u32, Vec<(Window, Cause)>>>,
 }
 
 impl Calendars {
@@ -26,6 +37,9 @@ impl Calendars {
             nodes: vec![Calendar::default(); network.topology().nodes.len()],
             accounts: BTreeMap::new(),
             claims: BTreeMap::new(),
+            spare: BTreeMap::new(),
+            advance: BTreeMap::new(),
+            closed: Arc::default(),
         }
     }
 
@@ -34,6 +48,11 @@ impl Calendars {
         self.change(hold, Calendar::book);
         for (port, claim) in &hold.claims {
             Arc::make_mut(self.claims.entry(*port).or_default()).push(claim.clone());
+        }
+        for (port, standby) in &hold.standbys {
+            let spare = Arc::make_mut(self.spare.entry(*port).or_default());
+            spare.standbys.push(standby.clone());
+            spare.rebook(&mut self.ports[*port as usize], standby.window);
         }
     }
 
@@ -44,11 +63,64 @@ impl Calendars {
             let claims = Arc::make_mut(self.claims.entry(*port).or_default());
             claims.iter().position(|each| each == claim).map(|index| claims.swap_remove(index));
         }
+        for (port, standby) in &hold.standbys {
+            let spare = Arc::make_mut(self.spare.entry(*port).or_default());
+            let index = spare.standbys.iter().position(|each| each == standby);
+            index.map(|index| spare.standbys.swap_remove(index));
+            spare.rebook(&mut self.ports[*port as usize], standby.window);
+        }
+    }
+
+    /// Closes the ports of those outages, and no others.
+    pub fn close(&mut self, network: &Network, outages: &[Outage]) {
+        let mut closed: BTreeMap<_, Vec<_>> = BTreeMap::new();
+        for Outage { place, window, cause, .. } in outages {
+            // Nobody knows how long a failure will last, and a clock may have been set back since.
+            let window = if *cause == Cause::Planned { *window } else { Window::ALWAYS };
+            for port in network.ports_in(place) {
+                closed.entry(port).or_default().push((window, *cause));
+            }
+        }
+        self.closed = Arc::new(closed);
+    }
+
+    /// Whether a shared backup that is called on fits beside all that carries traffic, or is about to.
+    pub fn has_room_to_serve(&self, network: &Network, backup: &Hold, pending: &[&Hold]) -> bool {
+        backup.standbys.iter().all(|(port, Standby { window, bandwidth, .. })| {
+            let mut firm = self.firm(*port, *window);
+            let others = pending.iter().flat_map(|hold| &hold.ports);
+            others.filter(|(on, _)| on == port).for_each(|(_, booking)| firm.book(*booking));
+            firm.book(Booking { window: *window, bandwidth: *bandwidth, label: None });
+            firm.usage(*window).0.larger() <= network.attributes(*port).reservable_capacity()
+        })
+    }
+
+    /// A port's calendar, less the spare bandwidth that is reserved in `window`.
+    pub(crate) fn firm(&self, port: u32, window: Window) -> Calendar {
+        let mut calendar = self.port(port).clone();
+        let spare = self.spare(port).into_iter().flat_map(|spare| spare.reserved(window));
+        spare.for_each(|booking| calendar.release(booking));
+        calendar
+    }
+
+    pub(crate) fn spare(&self, port: u32) -> Option<&Spare> {
+        self.spare.get(&port).map(Arc::as_ref)
+    }
+
+    pub(crate) fn advance(&self, port: u32) -> Calendar {
+        self.advance.get(&port).cloned().unwrap_or_default()
+    }
+
+    pub(crate) fn closures(&self, port: u32) -> &[(Window, Cause)] {
+        self.closed.get(&port).map_or(&[], Vec::as_slice)
     }
 
     fn change(&mut self, hold: &Hold, change: fn(&mut Calendar, Booking)) {
         for &(port, booking) in &hold.ports {
             change(&mut self.ports[port as usize], booking);
+        }
+        for &(port, booking) in &hold.advance {
+            change(self.advance.entry(port).or_default(), booking);
         }
         for &(node, label) in &hold.nodes {
             let booking = Booking { bandwidth: Duplex::default(), ..hold.booking(Some(label)) };
@@ -92,6 +164,8 @@ pub struct Hold {
     pub(crate) ports: Vec<(u32, Booking)>,
     pub(crate) claims: Vec<(u32, Claim)>,
     pub(crate) nodes: Vec<(u32, u16)>,
+    pub(crate) standbys: Vec<(u32, Standby)>,
+    pub(crate) advance: Vec<(u32, Booking)>,
     accounts: Vec<Account>,
 }
 
@@ -116,12 +190,47 @@ impl Hold {
             ports.push((port, Booking { window, bandwidth, label }));
         }
         nodes.dedup();
-        Self { window, bandwidth, ports, claims, nodes, accounts: Vec::new() }
+        let (standbys, advance, accounts) = Default::default();
+        Self { window, bandwidth, ports, claims, nodes, standbys, advance, accounts }
     }
 
     /// The same, counted against the quotas of a user who is in those groups.
     pub fn charged_to(self, network: &Network, user: &User, groups: &[String]) -> Self {
         Self { accounts: network.accounts(user, groups), ..self }
+    }
+
+    /// The same as a shared backup, of a circuit that survives that many failures.
+    pub fn standing_by(mut self, triggers: &Triggers, survive: u8) -> Self {
+        for (port, Booking { window, bandwidth, .. }) in &mut self.ports {
+            let (window, bandwidth) = (*window, std::mem::take(bandwidth));
+            self.standbys
+                .push((*port, Standby { window, bandwidth, triggers: triggers.clone(), survive }));
+        }
+        self
+    }
+
+    /// The same, counted against the share that advance bookings may take.
+    pub fn in_advance(mut self, network: &Network) -> Self {
+        let capped = self
+            .ports
+            .iter()
+            .filter(|(port, _)| network.attributes(*port).advance_share < Share::WHOLE);
+        self.advance =
+            capped.map(|&(port, booking)| (port, Booking { label: None, ..booking })).collect();
+        self
+    }
+
+    /// The same, less the node-wide labels that other holds of its own circuit have already.
+    pub fn beside(mut self, others: &[Self]) -> Self {
+        for other in others.iter().filter(|other| other.window == self.window) {
+            self.nodes.retain(|each| !other.nodes.contains(each));
+        }
+        self
+    }
+
+    /// The same, counted against no quota.
+    pub fn uncharged(self) -> Self {
+        Self { accounts: Vec::new(), ..self }
     }
 
     /// Whether either could stand in the other's way.

@@ -1,6 +1,6 @@
 //! Finds the constraint that stops a domain from making an offer, by dropping each in turn.
 
-use idc_model::{LabelSet, Obstacle, ObstacleKind, PortName, Way};
+use idc_model::{Cause, LabelSet, Obstacle, ObstacleKind, PortName, Way};
 
 use super::{extend::seeds, search::Search, steering::Steering, view::Relaxed};
 use crate::{Crossing, Direction, Effort, Offer, Question, View, Waiver};
@@ -14,7 +14,10 @@ impl View<'_> {
         insider: bool,
         effort: Effort,
     ) -> Obstacle {
-        use ObstacleKind::{Bandwidth, Connectivity, Delay, Device, Policy, Quota, Steering, Vlan};
+        use ObstacleKind::{
+            Bandwidth, Connectivity, Delay, Device, Diversity, Outage, Policy, Quota, Steering,
+            Vlan,
+        };
         if self.is_restricted() {
             let way =
                 |waiver| self.clone().waiving(waiver).ports_without(&[], crossing, offers, effort);
@@ -23,12 +26,13 @@ impl View<'_> {
                 || self.clone().waiving(Waiver::Policy).obstacle(crossing, offers, insider, effort),
             );
         }
-        let singly = [&[Device][..], &[Bandwidth], &[Vlan], &[Delay], &[Steering]];
+        let singly = [&[Device][..], &[Outage], &[Bandwidth], &[Vlan], &[Delay], &[Steering]];
         let together = [
             &[Bandwidth, Vlan][..],
             &[Delay, Bandwidth, Vlan],
             &[Steering, Delay, Bandwidth, Vlan],
             &[Device, Steering, Delay, Bandwidth, Vlan],
+            &[Outage, Device, Steering, Delay, Bandwidth, Vlan],
         ];
         let way = |dropped: &[ObstacleKind]| {
             Some((dropped[0], self.ports_without(dropped, crossing, offers, effort)?))
@@ -49,7 +53,8 @@ impl View<'_> {
             Steering => {
                 format!("the places to pass or avoid, or the administrative groups, leave no way through {domain}")
             }
-            Connectivity | Policy | Quota => format!("no links lead that way through {domain}"),
+            Outage => format!("a link or a node in {domain} is out of service then"),
+Connectivity | Diversity | Policy | Quota => format!("no links lead that way through {domain}"),
         });
         Obstacle { domain, kind, description, port }
     }
@@ -68,6 +73,7 @@ impl View<'_> {
             labels: dropped.contains(&ObstacleKind::Vlan),
             groups: dropped.contains(&ObstacleKind::Steering),
             devices: dropped.contains(&ObstacleKind::Device),
+            outages: dropped.contains(&ObstacleKind::Outage),
         };
         if view.relaxed.groups {
             view.steering = Steering::default();
@@ -105,7 +111,16 @@ impl View<'_> {
             let (asked, allowed) = (self.asked_labels(name), &openings.allowed());
             let lacks = |labels: &LabelSet| labels.intersection(&asked).is_empty();
             let lack = match kind {
-                ObstacleKind::Bandwidth if free.bps() == 0 => {
+                ObstacleKind::Outage => openings.outages(window).next().map(|outage| match outage {
+(window, Cause::Planned) => format!("{name} has a planned outage {window}"),
+(_, Cause::HoldOff) => format!("{name} has only just been repaired"),
+_ => format!("{name} is down"),
+}),
+ObstacleKind::Bandwidth if free < bandwidth && openings.is_advance(window) && openings.advance(&[]).is_some() => {
+let share = self.network.attributes(port).advance_share;
+Some(format!("{name} has only {free} free for advance bookings, which may take {share} of it"))
+}
+ObstacleKind::Bandwidth if free.bps() == 0 => {
                     Some(format!("{name} has no bandwidth free"))
                 }
                 ObstacleKind::Bandwidth if free < bandwidth => {

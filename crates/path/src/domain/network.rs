@@ -1,11 +1,18 @@
 //! A topology, indexed for searches.
 
-use std::{collections::BTreeMap, net::Ipv4Addr, sync::Arc};
+use std::{
+    collections::BTreeMap,
+    net::Ipv4Addr,
+    ops::Bound,
+    sync::{Arc, OnceLock},
+};
 
 use idc_model::{
     Abilities, Ability, DomainName, Error, LinkAttributes, Node, Place, Policy, Port, PortName,
     Switching, Topology, VlanScope, did_you_mean,
 };
+
+use super::risks::Risks;
 
 /// A topology, indexed for searches, and the policy for it.
 ///
@@ -20,6 +27,9 @@ pub struct Network {
     link_ports: Vec<Vec<u32>>,
     borders: Vec<u32>,
     abilities: Vec<Abilities>,
+    secret: Arc<[u8]>,
+    /// Worked out when a protected request first needs them.
+    risks: OnceLock<Risks>,
 }
 
 impl Network {
@@ -49,6 +59,8 @@ impl Network {
             link_ports,
             borders,
             abilities,
+            secret: Arc::default(),
+            risks: OnceLock::new(),
         }
     }
 
@@ -60,6 +72,11 @@ impl Network {
             }
         }
         self
+    }
+
+    /// The same network, with the secret that makes the ids of its risks opaque to other domains.
+    pub fn with_secret(self, secret: &[u8]) -> Self {
+        Self { secret: secret.into(), ..self }
     }
 
     /// The topology.
@@ -129,6 +146,21 @@ impl Network {
             return Ok(());
         };
         Err(Error::invalid(format!("there is no {kind} {place}{nearest}")))
+    }
+
+    pub(crate) fn risks(&self) -> &Risks {
+        self.risks.get_or_init(|| Risks::new(self, &self.secret))
+    }
+
+    /// The port that a place is, or all those of the node that it is.
+    pub(crate) fn ports_in(&self, place: &Place) -> Vec<u32> {
+        if place.port().is_some() {
+            return Vec::from_iter(self.port_at(place));
+        }
+        let prefix = format!("{place}:");
+        let later =
+            self.port_index.range::<str, _>((Bound::Included(prefix.as_str()), Bound::Unbounded));
+        later.take_while(|(name, _)| place.contains(name)).map(|(_, port)| *port).collect()
     }
 
     pub(crate) fn port(&self, name: &PortName) -> Option<u32> {

@@ -3,21 +3,26 @@
 use std::collections::BTreeMap;
 
 use idc_model::{
-    Abilities, Ability, Bandwidth, Calendar, LabelSet, Payload, Seconds, Service, Timestamp, Way,
-    Window,
+    Abilities, Ability, Bandwidth, Booking, Calendar, Cause, Duplex, LabelSet, Payload, Seconds,
+    Share, Timestamp, Timing, Way, Window,
 };
 
-use super::claims::Claim;
-use crate::{Availability, Calendars, Hold, Network};
+use super::{
+    claims::Claim,
+    spare::{Standby, worst_case},
+};
+use crate::{Availability, Brief, Calendars, Hold, Network, Query};
 
-/// One port's calendars, as a circuit of that service meets them, passing that way.
+/// One port's calendars, as that query's circuit meets them, passing that way.
 #[derive(Clone, Copy)]
 pub(crate) struct Openings<'a> {
     pub network: &'a Network,
     pub calendars: &'a Calendars,
     pub port: u32,
-    pub service: &'a Service,
+    pub query: &'a Query,
     pub way: Way,
+    /// When the reservation was asked for.
+    pub asked: Timestamp,
 }
 
 impl<'a> Openings<'a> {
@@ -25,14 +30,11 @@ impl<'a> Openings<'a> {
     ///
     /// A whole port that is free has every label, since it may be put under any tag.
     pub fn during(self, window: Window, pending: &[&'a Hold]) -> (Bandwidth, LabelSet) {
-        let mut calendar = self.calendars.port(self.port).clone();
+        let calendar = self.calendar(window, pending);
         let scope = self.network.label_scope(self.port).filter(|_| !self.is_taken_whole());
         let mut held =
             scope.map(|node| self.calendars.node(node).usage(window).1).unwrap_or_default();
         for hold in pending.iter().filter(|hold| hold.window.overlaps(window)) {
-            for (_, booking) in hold.ports.iter().filter(|(port, _)| *port == self.port) {
-                calendar.book(*booking);
-            }
             for (_, label) in hold.nodes.iter().filter(|(node, _)| Some(*node) == scope) {
                 held = held.union(&LabelSet::only(*label));
             }
@@ -41,8 +43,17 @@ impl<'a> Openings<'a> {
             held = held.union(&claim.label.map_or_else(LabelSet::any, LabelSet::only));
         }
         let (load, on_port) = calendar.usage(window);
-        let load = load.against(self.service.books(self.way));
-        let free = self.network.attributes(self.port).reservable_capacity().saturating_sub(load);
+        let way = self.query.service.books(self.way);
+        let mut free = self
+            .network
+            .attributes(self.port)
+            .reservable_capacity()
+            .saturating_sub(load.against(way));
+        if self.is_advance(window)
+            && let Some((advance, room)) = self.advance(pending)
+        {
+            free = free.min(room.saturating_sub(advance.usage(window).0.against(way)));
+        }
         if self.is_taken_whole() && !(on_port.is_empty() && held.is_empty()) {
             return (free, LabelSet::default());
         }
@@ -55,20 +66,119 @@ impl<'a> Openings<'a> {
         let Some(room) = attributes.reservable_capacity().bps().checked_sub(bandwidth.bps()) else {
             return Availability::default();
         };
-        let (calendar, is_whole) = (self.calendars.port(self.port), self.is_taken_whole());
+        let (calendar, is_whole) = (&self.calendar(span, &[]), self.is_taken_whole());
         let full =
-            overfull(calendar, span, Bandwidth::from_bps(room), self.service.books(self.way));
+            overfull(calendar, span, Bandwidth::from_bps(room), self.query.service.books(self.way));
         let scope = self.network.label_scope(self.port).filter(|_| !is_whole);
         let held = scope.map_or(calendar, |node| self.calendars.node(node)).held_labels(span);
         let closed = (held.iter().map(|(window, label)| (*window, Some(*label))))
             .chain(self.claims(span, &[]).map(|claim| (claim.window, claim.label)))
             .map(|(window, label)| (window.start(), window.end(), label.filter(|_| !is_whole)));
-        clear_starts(full.chain(closed), duration, &self.allowed())
+        let starts = clear_starts(full.chain(closed), duration, &self.allowed());
+        let Some((advance, room)) = self.advance(&[]) else { return starts };
+        let on_demand = Availability::span(0, (self.asked + Timing::GRACE).unix());
+        if room < bandwidth {
+            return starts.intersection(&on_demand);
+        }
+        let full = overfull(
+            &advance,
+            span,
+            room.saturating_sub(bandwidth),
+            self.query.service.books(self.way),
+        );
+        starts.intersection(&clear_starts(full, duration, &LabelSet::any()).union(&on_demand))
+    }
+
+    /// The port's calendar within `span`, counting `pending`. For a shared backup it has only the
+    /// spare bandwidth that the backup cannot share.
+    pub fn calendar(self, span: Window, pending: &[&'a Hold]) -> Calendar {
+        let own = self.standby(span);
+        let standbys =
+            pending.iter().flat_map(|hold| &hold.standbys).filter(|(port, _)| *port == self.port);
+        let more: Vec<_> = standbys.map(|(_, standby)| standby).chain(&own).collect();
+        let mut calendar = if more.is_empty() {
+            self.calendars.port(self.port).clone()
+        } else {
+            let mut firm = self.calendars.firm(self.port, span);
+            let own = own.as_ref().map(|own| own.bandwidth).unwrap_or_default();
+            for needed in worst_case(self.standbys().iter().chain(more), span) {
+                firm.book(Booking { bandwidth: less(needed.bandwidth, own), ..needed });
+            }
+            firm
+        };
+        let bookings =
+            pending.iter().filter(|hold| hold.window.overlaps(span)).flat_map(|hold| &hold.ports);
+        bookings
+            .filter(|(port, _)| *port == self.port)
+            .for_each(|(_, booking)| calendar.book(*booking));
+        calendar
+    }
+
+    /// The most that a shared backup would add to the spare bandwidth, at any time in `span`.
+    pub fn added(self, span: Window) -> Bandwidth {
+        let Some(own) = self.standby(span) else { return Bandwidth::ZERO };
+        let before = worst_case(self.standbys(), span);
+        let after = worst_case(self.standbys().iter().chain([&own]), span);
+        let at = |needed: &[Booking], piece: Window| {
+            let index = needed.partition_point(|each| each.window.end() <= piece.start());
+            needed
+                .get(index)
+                .filter(|each| each.window.overlaps(piece))
+                .map(|each| each.bandwidth)
+                .unwrap_or_default()
+        };
+        let pieces = Window::pieces(before.iter().chain(&after).map(|each| each.window));
+        pieces
+            .into_iter()
+            .map(|piece| less(at(&after, piece), at(&before, piece)).larger())
+            .max()
+            .unwrap_or_default()
+    }
+
+    fn standbys(self) -> &'a [Standby] {
+        self.calendars.spare(self.port).map_or(&[], |spare| &spare.standbys)
+    }
+
+    /// The circuit as a shared backup on this port, if it is one. An edge port is never shared.
+    fn standby(self, window: Window) -> Option<Standby> {
+        let Query { service, brief: Brief { triggers, .. }, .. } = self.query;
+        Some(Standby {
+            triggers: triggers.clone().filter(|_| !self.network.is_edge(self.port))?,
+            window,
+            bandwidth: Duplex::of(self.query.least_bandwidth(), service.books(self.way)),
+            survive: service.resilience.protection?.survive,
+        })
+    }
+
+    /// Whether a circuit in that window is booked in advance.
+    pub fn is_advance(self, window: Window) -> bool {
+        window.start() > self.asked + Timing::GRACE
+    }
+
+    /// What advance bookings take of the port and the most that they may, if it caps their share.
+    pub fn advance(self, pending: &[&Hold]) -> Option<(Calendar, Bandwidth)> {
+        let attributes = self.network.attributes(self.port);
+        if attributes.advance_share == Share::WHOLE || self.query.brief.triggers.is_some() {
+            return None;
+        }
+        let mut calendar = self.calendars.advance(self.port);
+        let bookings = pending.iter().flat_map(|hold| &hold.advance);
+        bookings
+            .filter(|(port, _)| *port == self.port)
+            .for_each(|(_, booking)| calendar.book(*booking));
+        Some((calendar, attributes.advance_share.of(attributes.reservable_capacity())))
+    }
+
+    /// The outages that close the port to the circuit at some time in `span`.
+    pub fn outages(self, span: Window) -> impl Iterator<Item = (Window, Cause)> {
+        self.calendars.closures(self.port).iter().copied().filter(move |(window, cause)| {
+            window.overlaps(span) && (*cause != Cause::HoldOff || self.query.brief.is_repair)
+        })
     }
 
     /// Whether the circuit would take all of the port.
     pub fn is_taken_whole(self) -> bool {
-        self.service.payload == Payload::WholePort && self.network.is_edge(self.port)
+        self.query.service.payload == Payload::WholePort && self.network.is_edge(self.port)
     }
 
     /// The labels that the circuit could have if nothing were booked.
@@ -80,14 +190,14 @@ impl<'a> Openings<'a> {
             return if kept_back.is_empty() { LabelSet::any() } else { LabelSet::default() };
         }
         // Only a tag of the circuit's own sets a customer's tags apart from other circuits'.
-        let needs_tag =
-            self.service.payload == Payload::WholePort || !self.abilities().has(Ability::Untagged);
+        let needs_tag = self.query.service.payload == Payload::WholePort
+            || !self.abilities().has(Ability::Untagged);
         if needs_tag { labels.without(&LabelSet::only(0)) } else { labels.clone() }
     }
 
     /// What the circuit needs at the port that its device cannot do.
     pub fn lacking(self) -> Abilities {
-        let Self { network, port, service, way, .. } = self;
+        let Self { network, port, query: Query { service, .. }, way, .. } = self;
         let is_entered = network.outer(port).is_some() && service.books(way) != Some(Way::Out);
         let mut needed = Abilities::from_iter(is_entered.then(|| service.policing.ability()));
         if network.is_edge(port) {
@@ -107,8 +217,15 @@ impl<'a> Openings<'a> {
         let pending = pending.iter().flat_map(|hold| &hold.claims);
         let pending = pending.filter(move |(port, _)| *port == self.port).map(|(_, claim)| claim);
         self.calendars.claims(self.port).iter().chain(pending).filter(move |claim| {
-            claim.window.overlaps(window) && claim.shuts_out(&self.service.payload, self.way)
+            claim.window.overlaps(window) && claim.shuts_out(&self.query.service.payload, self.way)
         })
+    }
+}
+
+fn less(load: Duplex, other: Duplex) -> Duplex {
+    Duplex {
+        inward: load.inward.saturating_sub(other.inward),
+        outward: load.outward.saturating_sub(other.outward),
     }
 }
 

@@ -2,7 +2,10 @@
 
 use idc_model::{Delay, Hop, LabelSet, Obstacle, Way};
 
-use super::search::{Search, Seed};
+use super::{
+    openings::Openings,
+    search::{Search, Seed},
+};
 use crate::{Direction, Effort, Gate, Leg, View, Waiver};
 
 /// A way across one domain, with its labels.
@@ -56,7 +59,9 @@ impl View<'_> {
             (vec![port, port ^ 1], usable.first_labels())
         }));
         spans.push((vec![last], exit_labels));
-        let (cost, delay) = (arrival.cost, arrival.delay);
+        let metrics =
+            arrival.links.iter().map(|port| u64::from(self.network.attributes(*port).metric));
+        let (cost, delay) = (metrics.sum(), arrival.delay);
         Ok(self.label(spans).map(|hops| Route { hops, cost, delay }))
     }
 
@@ -77,7 +82,7 @@ impl View<'_> {
         self.objection(&ports, insider)
     }
 
-    /// Gives each run of ports that no node can translate between the lowest label that all have.
+    /// Gives each run of ports that no node can translate between a label that all have.
     fn label(&self, spans: Vec<(Vec<u32>, LabelSet)>) -> Option<Vec<Hop>> {
         let mut runs: Vec<(Vec<u32>, LabelSet)> = Vec::new();
         for (ports, labels) in spans {
@@ -92,7 +97,7 @@ impl View<'_> {
         }
         let mut hops = Vec::new();
         for (ports, labels) in runs {
-            let number = labels.preferred()?;
+            let number = self.pick(&ports, labels)?;
             hops.extend(ports.into_iter().map(|port| {
                 Hop {
                     port: self.network.name(port).clone(),
@@ -107,5 +112,25 @@ impl View<'_> {
             }));
         }
         Some(hops)
+    }
+
+    /// The lowest of `labels`, or for a backup the highest, and one that nobody holds if there is any.
+    fn pick(&self, ports: &[u32], mut labels: LabelSet) -> Option<u16> {
+        if let Some(calendars) = self.untouched {
+            let free = |port: &u32| {
+                Openings { calendars, ..self.openings(*port, Way::In) }
+                    .during(self.query.span(), &[])
+                    .1
+            };
+            let unheld =
+                ports.iter().fold(labels.clone(), |common, port| common.intersection(&free(port)));
+            labels = if unheld.is_empty() { labels } else { unheld };
+        }
+        // All of a circuit's paths have the same label at its ends.
+        if self.query.brief.is_backup && !ports.iter().any(|port| self.network.is_edge(*port)) {
+            labels.ranges().last().map(|range| *range.end())
+        } else {
+            labels.preferred()
+        }
     }
 }

@@ -2,11 +2,15 @@
 
 use idc_model::{Abilities, DomainName, Hop, LabelSet, PortName, Way};
 
-use super::{openings::Openings, permits::Permits, steering::Steering};
+use super::{openings::Openings, openings::clear_starts, permits::Permits, steering::Steering};
 use crate::{
     Applicant, Availability, BorderEnd, Calendars, Detail, DetailLink, DetailNode, Gate, Graph,
     Hold, Network, Query, Question, Waiver,
 };
+
+/// How much more a shared backup minds a link that it adds all its bandwidth to than one that it
+/// adds nothing to.
+const WEIGHT_OF_ADDING: u128 = 4096;
 
 /// A network and its calendars as one query sees them.
 #[derive(Clone)]
@@ -18,6 +22,8 @@ pub struct View<'a> {
     pub(crate) calendars: &'a Calendars,
     pub(crate) pending: &'a [&'a Hold],
     pub(crate) applicant: &'a Applicant,
+    /// The calendars with the holds that the query may pre-empt, if there are such.
+    pub(crate) untouched: Option<&'a Calendars>,
     permits: Permits,
 }
 
@@ -28,6 +34,7 @@ pub(crate) struct Relaxed {
     pub labels: bool,
     pub groups: bool,
     pub devices: bool,
+    pub outages: bool,
 }
 
 impl<'a> View<'a> {
@@ -42,8 +49,23 @@ impl<'a> View<'a> {
     ) -> Self {
         let (steering, relaxed, permits) =
             (Steering::new(network, query), Relaxed::default(), Permits::default());
-        Self { network, query, relaxed, steering, calendars, pending, applicant, permits }
-            .waiving(query.waiver)
+        Self {
+            network,
+            query,
+            relaxed,
+            steering,
+            calendars,
+            pending,
+            applicant,
+            untouched: None,
+            permits,
+        }
+        .waiving(query.waiver)
+    }
+
+    /// The same view, whose calendars are what pre-empting would leave of these.
+    pub fn preempting(self, untouched: Option<&'a Calendars>) -> Self {
+        Self { untouched, ..self }
     }
 
     /// The same view, with that much of the policy left out.
@@ -73,12 +95,20 @@ impl<'a> View<'a> {
         let nodes = 0..self.network.topology().nodes.len() as u32;
         let ends = [&self.query.from, &self.query.to].map(|end| self.network.port(end));
         let outer = self.network.borders().iter().copied().chain(ends.into_iter().flatten());
+        let (ports, links): (Vec<_>, Vec<_>) =
+            nodes.clone().flat_map(|node| self.links(node, Way::Out)).unzip();
+        let risks = self.query.service.resilience.protection.map(|_| {
+            let all = self.network.risks();
+            all.nodes
+                .iter()
+                .chain(ports.iter().map(|port| &all.ports[*port as usize][0]))
+                .copied()
+                .collect()
+        });
         Detail {
-            nodes: nodes.clone().map(|node| self.node(node)).collect(),
-            links: nodes
-                .flat_map(|node| self.links(node, Way::Out))
-                .map(|(_, link)| link)
-                .collect(),
+            nodes: nodes.map(|node| self.node(node)).collect(),
+            links,
+            risks: risks.unwrap_or_default(),
             gates: outer.filter_map(|port| self.gate(port, Way::In)).collect(),
             waypoints: self.steering.waypoint_count,
             required_ports: self.steering.required_ports.len() as u32,
@@ -86,8 +116,24 @@ impl<'a> View<'a> {
     }
 
     pub(crate) fn openings(&self, port: u32, way: Way) -> Openings<'a> {
-        let service = &self.query.service;
-        Openings { network: self.network, calendars: self.calendars, port, service, way }
+        let (query, now) = (self.query, self.applicant.now);
+        let asked = query.brief.asked.map_or(now, |asked| asked.min(now));
+        Openings { network: self.network, calendars: self.calendars, port, query, way, asked }
+    }
+
+    /// What crossing a port's link weighs in a search. For a shared backup, the spare bandwidth that
+    /// it would add there comes first, and the metric only decides between equals.
+    fn weight(&self, port: u32, way: Way) -> u32 {
+        let metric = self.network.attributes(port).metric;
+        match self.query.question {
+            Question::Path { bandwidth, window } if self.query.brief.triggers.is_some() => {
+                let added = u128::from(self.openings(port, way).added(window).bps());
+                let more = (WEIGHT_OF_ADDING * u128::from(metric.max(1)) * added)
+                    .div_ceil(bandwidth.bps().max(1).into());
+                metric.saturating_add(more.try_into().unwrap_or(u32::MAX))
+            }
+            _ => metric,
+        }
     }
 
     /// The wanted points at which the port could serve, with their labels.
@@ -96,11 +142,12 @@ impl<'a> View<'a> {
         let groups = &self.network.attributes(port).admin_groups;
         if !self.steering.allows(port, self.network.node_of(port))
             || !(is_edge || self.relaxed.groups || self.query.constraints.groups.admit(groups))
+            || self.is_shunned(port)
             || !(self.relaxed.devices || openings.lacking() == Abilities::NONE)
         {
             return Availability::default();
         }
-        let usable = match self.query.question {
+        let mut usable = match self.query.question {
             Question::Path { bandwidth, window } => match openings.during(window, self.pending) {
                 (free, _) if free < bandwidth && !self.relaxed.bandwidth => Availability::default(),
                 _ if self.relaxed.labels => Availability::span(0, 0),
@@ -114,13 +161,22 @@ impl<'a> View<'a> {
                 openings.starts(self.query.span(), bandwidth, duration)
             }
         };
+        if !self.relaxed.outages && !self.calendars.closures(port).is_empty() {
+            let mut outages = openings.outages(self.query.span());
+            if let Question::Slots { duration, .. } = self.query.question {
+                let closed = outages.map(|(window, _)| (window.start(), window.end(), None));
+                usable = usable.intersection(&clear_starts(closed, duration, &LabelSet::any()));
+            } else if outages.next().is_some() {
+                return Availability::default();
+            }
+        }
         self.permits.on(port, usable.intersection(&self.query.wanted))
     }
 
     /// The edge or border port as a gate, if it can serve at all.
     pub(crate) fn gate(&self, port: u32, way: Way) -> Option<Gate> {
         let outer = self.network.outer(port)?;
-        let (metric, delay) = (outer.attributes.metric, outer.attributes.delay);
+        let (metric, delay) = (self.weight(port, way), outer.attributes.delay);
         let border = outer.remote.clone().map(|remote| BorderEnd { remote, metric, delay });
         let usable = self.usable(port, way).with_labels(&self.asked_labels(&outer.name));
         (!usable.is_empty()).then(|| Gate {
@@ -150,7 +206,7 @@ impl<'a> View<'a> {
         (!usable.is_empty()).then(|| DetailLink {
             from: self.network.node_of(port),
             to: self.network.node_of(port ^ 1),
-            metric: attributes.metric,
+            metric: self.weight(port, way),
             delay: attributes.delay,
             usable,
             required_ports: required(port) + required(port ^ 1),

@@ -1,5 +1,6 @@
 //! Searches over the advertisements, which decide the domains to ask.
 
+pub mod flow;
 pub mod graph;
 mod itinerary;
 pub mod outline;

@@ -99,6 +99,9 @@ commands! {
             .map(|id| parse(&id, "reservation_id"))
             .transpose()?,
     },
+    AddOutageRequest(wire) => Self::AddOutage(wire.try_into()?),
+    RemoveOutageRequest(wire) => Self::RemoveOutage(wire.name),
+    ListOutagesRequest(_) => Self::Outages,
     ListPeersRequest(_) => Self::Peers,
     GetMeshRequest(_) => Self::Mesh,
     GetTopologyRequest(_) => Self::Topology,
@@ -198,6 +201,8 @@ responses! {
         position,
     },
     Group: Answer::Group(group) => group.into(),
+    Impact: Answer::Impact(impact) => (*impact).into(),
+    ListOutagesResponse: Answer::Outages(outages) => Self { outages: repeated(outages) },
     Review: Answer::Review(review, _) => review.into(),
     GetPolicyResponse: Answer::File(file) => Self { file },
     ListDecisionsResponse: Answer::Decisions(page) => Self {

@@ -59,6 +59,8 @@ impl From<FoundPath> for v1::FindPathResponse {
             bandwidth_bps: found.bandwidth.bps(),
             window: Some(found.window.into()),
             trace: found.trace.map(Into::into),
+            backups: repeated(found.backups),
+            preempt_count: found.preempts,
         }
     }
 }
@@ -72,6 +74,8 @@ impl TryFrom<v1::FindPathResponse> for FoundPath {
             bandwidth: Bandwidth::from_bps(found.bandwidth_bps),
             window: required(found.window, "window")?,
             trace: optional(found.trace)?,
+            backups: each(found.backups)?,
+            preempts: found.preempt_count,
         })
     }
 }
@@ -237,6 +241,8 @@ fn to_kind(kind: ObstacleKind) -> i32 {
         ObstacleKind::Policy => Kind::Policy,
         ObstacleKind::Quota => Kind::Quota,
         ObstacleKind::Device => Kind::Device,
+        ObstacleKind::Outage => Kind::Outage,
+        ObstacleKind::Diversity => Kind::Diversity,
     })
 }
 

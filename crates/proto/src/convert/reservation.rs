@@ -1,9 +1,11 @@
 //! Converts reservations, their changes, and the rows of the ledger.
 
-use idc_model::{Allocation, Bandwidth, Error, Page, Reservation, State, StateChange, Token, Way};
+use idc_model::{
+    Allocation, Bandwidth, Detour, Error, Page, Reservation, State, StateChange, Token, Way,
+};
 
 use super::value::{
-    each, optional, optional_time, parse, required, time, to_time, unknown, unless_empty,
+    each, optional, optional_time, parse, repeated, required, time, to_time, unknown, unless_empty,
 };
 use crate::convert::service::{service, to_service};
 use crate::v1::{self, allocation, reservation};
@@ -14,6 +16,7 @@ impl From<State> for reservation::State {
             State::Frozen => Self::Frozen,
             State::Reserved => Self::Reserved,
             State::Active => Self::Active,
+            State::Down => Self::Down,
             State::Ended => Self::Ended,
             State::Cancelled => Self::Cancelled,
             State::Expired => Self::Expired,
@@ -43,6 +46,9 @@ impl From<Reservation> for v1::Reservation {
             bandwidth_bps: reservation.bandwidth.bps(),
             window: Some(reservation.window.into()),
             path: Some(reservation.path.into()),
+            backups: repeated(reservation.backups),
+            home_path: reservation.home_path.map(Into::into),
+            detours: repeated(reservation.detours),
             manual: reservation.manual,
             description: reservation.description,
             create_time: to_time(reservation.created),
@@ -67,12 +73,33 @@ impl TryFrom<v1::Reservation> for Reservation {
             bandwidth: Bandwidth::from_bps(reservation.bandwidth_bps),
             window: required(reservation.window, "window")?,
             path: required(reservation.path, "path")?,
+            backups: each(reservation.backups)?,
+            home_path: optional(reservation.home_path)?,
+            detours: each(reservation.detours)?,
             manual: reservation.manual,
             description: reservation.description,
             created: time(reservation.create_time, "create_time")?,
             frozen_until: optional_time(reservation.freeze_expire_time)?,
             token: unless_empty(reservation.token).as_deref().map(Token::new),
             problem: unless_empty(reservation.problem),
+        })
+    }
+}
+
+impl From<Detour> for v1::Detour {
+    fn from(Detour { window, path, backups }: Detour) -> Self {
+        Self { window: Some(window.into()), path: Some(path.into()), backups: repeated(backups) }
+    }
+}
+
+impl TryFrom<v1::Detour> for Detour {
+    type Error = Error;
+
+    fn try_from(wire: v1::Detour) -> Result<Self, Error> {
+        Ok(Self {
+            window: required(wire.window, "window")?,
+            path: required(wire.path, "path")?,
+            backups: each(wire.backups)?,
         })
     }
 }
@@ -92,6 +119,7 @@ impl From<StateChange> for v1::StateChange {
             change_time: to_time(change.time),
             reservation_id: change.reservation.to_string(),
             state: to_state(change.state),
+            note: change.note.unwrap_or_default(),
         }
     }
 }
@@ -105,6 +133,7 @@ impl TryFrom<v1::StateChange> for StateChange {
             time: time(change.change_time, "change_time")?,
             reservation: parse(&change.reservation_id, "reservation_id")?,
             state: state(change.state)?,
+            note: unless_empty(change.note),
         })
     }
 }
@@ -113,6 +142,7 @@ impl From<Allocation> for v1::Allocation {
     fn from(row: Allocation) -> Self {
         let state = match row.state {
             State::Frozen => allocation::State::Frozen,
+            _ if row.standby => allocation::State::Standby,
             _ => allocation::State::Reserved,
         };
         Self {
@@ -137,6 +167,7 @@ impl TryFrom<v1::Allocation> for Allocation {
     fn try_from(row: v1::Allocation) -> Result<Self, Error> {
         Ok(Self {
             reservation: parse(&row.reservation_id, "reservation_id")?,
+            standby: row.state() == allocation::State::Standby,
             port: parse(&row.port, "port")?,
             label: optional(row.label)?,
             bandwidth: Bandwidth::from_bps(row.bandwidth_bps),
@@ -148,7 +179,7 @@ impl TryFrom<v1::Allocation> for Allocation {
             },
             state: match row.state() {
                 allocation::State::Frozen => State::Frozen,
-                allocation::State::Reserved => State::Reserved,
+                allocation::State::Reserved | allocation::State::Standby => State::Reserved,
                 allocation::State::Unspecified => return Err(unknown("state", row.state)),
             },
         })

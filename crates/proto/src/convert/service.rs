@@ -1,6 +1,6 @@
 //! Converts what a circuit carries.
 
-use idc_model::{Class, Error, Payload, Policing, Selector, Service};
+use idc_model::{Backups, Class, Error, Payload, Policing, Resilience, Selector, Service};
 
 use super::value::{optional, unknown};
 use crate::v1::{self, service};
@@ -33,6 +33,15 @@ pub fn to_service(service: &Service) -> Option<v1::Service> {
             Class::DelaySensitive => service::Class::DelaySensitive,
         }),
         soft: service.policing == Policing::Soft,
+        protection: service.resilience.protection.map(|protection| v1::Protection {
+            backups: i32::from(match protection.backups {
+                Backups::Dedicated => v1::protection::Backups::Dedicated,
+                Backups::Shared => v1::protection::Backups::Shared,
+            }),
+            survive: protection.survive.into(),
+        }),
+        priority: service.resilience.priority.into(),
+        preemptible: service.resilience.preemptible,
     })
 }
 
@@ -43,5 +52,18 @@ pub fn service(wire: Option<v1::Service>) -> Result<Service, Error> {
         Ok(service::Class::DelaySensitive) => Class::DelaySensitive,
         Err(_) => return Err(unknown("traffic_class", wire.traffic_class)),
     };
-    Service::from_options((wire.whole_port, optional(wire.layer3)?), Some(class), wire.soft)
+    let backups = wire.protection.map(|protection| {
+        match v1::protection::Backups::try_from(protection.backups) {
+            Ok(v1::protection::Backups::Shared) => Ok(Backups::Shared),
+            Ok(_) => Ok(Backups::Dedicated),
+            Err(_) => Err(unknown("backups", protection.backups)),
+        }
+    });
+    let survive = wire.protection.map(|protection| protection.survive.max(1));
+    let resilience =
+        Resilience::from_options((backups.transpose()?, survive), wire.priority, wire.preemptible)?;
+    Ok(Service {
+        resilience,
+        ..Service::from_options((wire.whole_port, optional(wire.layer3)?), Some(class), wire.soft)?
+    })
 }

@@ -2,7 +2,7 @@
 
 use std::fmt::Debug;
 
-use idc_model::*;
+use idc_model::{Detour, *};
 use proptest::prelude::*;
 use prost::Message;
 
@@ -53,6 +53,8 @@ fn service() -> Service {
 fn reservation() -> Reservation {
     let hop = |label| Hop { port: value("alpha:a1:host"), label, loose: label.is_none() };
     let hops = [None, Some(Label::Untagged), Some(Label::Vlan(7)), Some(Label::Channel(3))];
+    let path =
+        Path { cost: 3, delay: Delay(1_000_001), hops: hops.map(hop).into(), proven_best: true };
     Reservation {
         id: value("alpha-1"),
         state: State::Active,
@@ -62,12 +64,14 @@ fn reservation() -> Reservation {
         service: service(),
         bandwidth: value("1G"),
         window: Window::ALWAYS,
-        path: Path {
-            cost: 3,
-            delay: Delay(1_000_001),
-            hops: hops.map(hop).into(),
-            proven_best: true,
-        },
+        backups: vec![path.clone()],
+        home_path: Some(path.clone()),
+        detours: vec![Detour {
+            window: Window::ALWAYS,
+            path: path.clone(),
+            backups: vec![path.clone()],
+        }],
+        path,
         manual: true,
         description: "survey".to_owned(),
         created: value("2031-03-01T10:00Z"),

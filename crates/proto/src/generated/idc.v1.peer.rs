@@ -89,6 +89,9 @@ pub struct Query {
     /// What the circuit carries, and how.
     #[prost(message, optional, tag = "12")]
     pub service: ::core::option::Option<super::Service>,
+    /// What the coordinator adds to the request.
+    #[prost(message, optional, tag = "13")]
+    pub brief: ::core::option::Option<Brief>,
     /// What is asked, which decides what the points of a Stretch mean.
     #[prost(oneof = "query::Question", tags = "6, 7, 8")]
     pub question: ::core::option::Option<query::Question>,
@@ -115,7 +118,7 @@ pub mod query {
         #[prost(uint64, tag = "2")]
         pub duration_seconds: u64,
     }
-    /// What a search leaves out, to learn whether a path exists but for that. No freeze has a waiver.
+    /// What a search leaves out, to learn whether a path exists but for that. Nothing is held under one.
     #[derive(
         Clone,
         Copy,
@@ -171,6 +174,40 @@ pub mod query {
         #[prost(message, tag = "8")]
         Widest(super::super::Window),
     }
+}
+/// Links, nodes and risk groups: at most 100,000. An id's lowest bit is set for a node. A group's id
+/// is a hash of its name, and a border link's of its two ports. Any other is opaque.
+#[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
+pub struct Risks {
+    /// The ids.
+    #[prost(fixed64, repeated, tag = "1")]
+    pub ids: ::prost::alloc::vec::Vec<u64>,
+}
+/// What a coordinator adds to a user's request, to have one of a reservation's several paths found.
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct Brief {
+    /// The risks that the path must not have.
+    #[prost(message, optional, tag = "1")]
+    pub shun: ::core::option::Option<Risks>,
+    /// Whether it is a backup, which takes its labels from the top of each range.
+    #[prost(bool, tag = "2")]
+    pub backup: bool,
+    /// If it shares its bandwidth, the risks of each of the up to 3 paths that serve before it. Costs
+    /// are then weights, in which the spare bandwidth that it adds comes first.
+    #[prost(message, repeated, tag = "3")]
+    pub triggers: ::prost::alloc::vec::Vec<Risks>,
+    /// Whether it replaces a broken path, and so keeps off what has only just been repaired.
+    #[prost(bool, tag = "4")]
+    pub repair: bool,
+    /// When the reservation was first asked for, if that is not now.
+    #[prost(message, optional, tag = "5")]
+    pub ask_time: ::core::option::Option<::prost_types::Timestamp>,
+    /// Whether it may take the room of any reservation that it outranks. Nothing is held on such terms.
+    #[prost(bool, tag = "6")]
+    pub any_victims: bool,
+    /// Or else the reservations whose room it may take: at most 10,000.
+    #[prost(string, repeated, tag = "7")]
+    pub victims: ::prost::alloc::vec::Vec<::prost::alloc::string::String>,
 }
 /// A closed range of points, and the labels usable at each. In a list they ascend and do not
 /// overlap, and there are at most 1,000,000.
@@ -406,6 +443,9 @@ pub struct Detail {
     /// How many ports the path must pass.
     #[prost(uint32, tag = "5")]
     pub required_ports: u32,
+    /// For a protected request, the risk of each node and then of each link.
+    #[prost(fixed64, repeated, tag = "6")]
+    pub risks: ::prost::alloc::vec::Vec<u64>,
 }
 /// Nested message and enum types in `Detail`.
 pub mod detail {
@@ -459,6 +499,150 @@ pub mod detail {
         /// Whether the path must pass it.
         #[prost(bool, tag = "5")]
         pub required: bool,
+    }
+}
+/// One of a reservation's paths, with what it is for. A reservation has at most 256.
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct Lane {
+    /// The path.
+    #[prost(message, optional, tag = "1")]
+    pub path: ::core::option::Option<super::Path>,
+    /// What it is for.
+    #[prost(message, optional, tag = "2")]
+    pub duty: ::core::option::Option<Duty>,
+}
+/// What a lane is for, and when.
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct Duty {
+    /// Names the lane in every version that has it.
+    #[prost(uint64, tag = "1")]
+    pub key: u64,
+    /// Why the reservation has it.
+    #[prost(enumeration = "duty::Kind", tag = "2")]
+    pub kind: i32,
+    /// Whether it takes another lane's place only when that one is broken.
+    #[prost(bool, tag = "3")]
+    pub backup: bool,
+    /// When it is held. Unset, for the whole window.
+    #[prost(message, optional, tag = "4")]
+    pub times: ::core::option::Option<duty::Times>,
+    /// What would break it, if the reservation is protected.
+    #[prost(message, optional, tag = "5")]
+    pub risks: ::core::option::Option<Risks>,
+    /// If it shares its bandwidth, the risks of each path that serves before it.
+    #[prost(message, repeated, tag = "6")]
+    pub triggers: ::prost::alloc::vec::Vec<Risks>,
+}
+/// Nested message and enum types in `Duty`.
+pub mod duty {
+    /// A list that may be empty, as opposed to the whole window.
+    #[derive(Clone, PartialEq, ::prost::Message)]
+    pub struct Times {
+        /// In order, and apart: at most 1024.
+        #[prost(message, repeated, tag = "1")]
+        pub windows: ::prost::alloc::vec::Vec<super::super::Window>,
+    }
+    /// Why a reservation has a lane.
+    #[derive(
+        Clone,
+        Copy,
+        Debug,
+        PartialEq,
+        Eq,
+        Hash,
+        PartialOrd,
+        Ord,
+        ::prost::Enumeration
+    )]
+    #[repr(i32)]
+    pub enum Kind {
+        /// It was booked.
+        Unspecified = 0,
+        /// It takes the place of the booked lanes during a planned outage.
+        Detour = 1,
+        /// It makes up for a lane that is broken, and goes once that is repaired.
+        StandIn = 2,
+    }
+    impl Kind {
+        /// String value of the enum field names used in the ProtoBuf definition.
+        ///
+        /// The values are not transformed in any way and thus are considered stable
+        /// (if the ProtoBuf definition does not change) and safe for programmatic use.
+        pub fn as_str_name(&self) -> &'static str {
+            match self {
+                Self::Unspecified => "KIND_UNSPECIFIED",
+                Self::Detour => "KIND_DETOUR",
+                Self::StandIn => "KIND_STAND_IN",
+            }
+        }
+        /// Creates an enum from field names used in the ProtoBuf definition.
+        pub fn from_str_name(value: &str) -> ::core::option::Option<Self> {
+            match value {
+                "KIND_UNSPECIFIED" => Some(Self::Unspecified),
+                "KIND_DETOUR" => Some(Self::Detour),
+                "KIND_STAND_IN" => Some(Self::StandIn),
+                _ => None,
+            }
+        }
+    }
+}
+/// What one domain has to say of a reservation's lanes. Of those in force, the first that nobody
+/// reports as broken serves.
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct Report {
+    /// The domain.
+    #[prost(string, tag = "1")]
+    pub domain: ::prost::alloc::string::String,
+    /// A higher one replaces a lower one.
+    #[prost(uint64, tag = "2")]
+    pub serial: u64,
+    /// What is wrong there: at most 512.
+    #[prost(message, repeated, tag = "3")]
+    pub faults: ::prost::alloc::vec::Vec<report::Fault>,
+    /// From the coordinator, what it has not been able to make up for.
+    #[prost(string, optional, tag = "4")]
+    pub remark: ::core::option::Option<::prost::alloc::string::String>,
+}
+/// Nested message and enum types in `Report`.
+pub mod report {
+    /// Something that keeps a lane from carrying traffic.
+    #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
+    pub struct Fault {
+        /// The lane's key.
+        #[prost(uint64, tag = "1")]
+        pub lane: u64,
+        /// The time of a planned outage. Unset, the lane is broken now.
+        #[prost(message, optional, tag = "2")]
+        pub window: ::core::option::Option<super::super::Window>,
+        /// The cause, for people.
+        #[prost(string, tag = "3")]
+        pub reason: ::prost::alloc::string::String,
+    }
+}
+/// Room that a path lacks on one port at one time, and who could give it up.
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct Shortage {
+    /// The risk of the port's link. An edge port has none.
+    #[prost(fixed64, optional, tag = "1")]
+    pub link: ::core::option::Option<u64>,
+    /// What is lacking. A label counts as 1 b/s that only its holder has.
+    #[prost(uint64, tag = "2")]
+    pub lack_bps: u64,
+    /// Who could give it up.
+    #[prost(message, repeated, tag = "3")]
+    pub holders: ::prost::alloc::vec::Vec<shortage::Holder>,
+}
+/// Nested message and enum types in `Shortage`.
+pub mod shortage {
+    /// A reservation that may be pre-empted.
+    #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
+    pub struct Holder {
+        /// Its id.
+        #[prost(string, tag = "1")]
+        pub id: ::prost::alloc::string::String,
+        /// What it would free.
+        #[prost(uint64, tag = "2")]
+        pub bandwidth_bps: u64,
     }
 }
 /// What was booked and for whom. It is the same in every domain.
@@ -537,6 +721,19 @@ pub struct Freeze {
     /// Whether a draft keeps that version's hops, so that its legs only name the domains.
     #[prost(bool, tag = "11")]
     pub in_place: bool,
+    /// What the path is for, if it is one of several that are frozen in turn under one try. A draft's
+    /// always is.
+    #[prost(message, optional, tag = "12")]
+    pub duty: ::core::option::Option<Duty>,
+    /// What the coordinator adds to the request.
+    #[prost(message, optional, tag = "13")]
+    pub brief: ::core::option::Option<Brief>,
+    /// What to leave out of the policy, if there is no lease.
+    #[prost(enumeration = "query::Waiver", tag = "14")]
+    pub waiver: i32,
+    /// For a shared backup, whose legs have weights for costs: the caller's metric of the border link.
+    #[prost(uint32, tag = "15")]
+    pub entry_metric: u32,
 }
 /// How a freeze went.
 #[derive(Clone, PartialEq, ::prost::Message)]
@@ -556,6 +753,12 @@ pub mod frozen {
         /// The token, minted by the last domain, if something is held.
         #[prost(string, optional, tag = "2")]
         pub token: ::core::option::Option<::prost::alloc::string::String>,
+        /// For a protected request, what would break the path in those domains.
+        #[prost(message, optional, tag = "3")]
+        pub risks: ::core::option::Option<super::Risks>,
+        /// For a request that may pre-empt and holds nothing yet, what it lacks there.
+        #[prost(message, repeated, tag = "4")]
+        pub shortages: ::prost::alloc::vec::Vec<super::Shortage>,
     }
     /// The outcome.
     #[derive(Clone, PartialEq, ::prost::Oneof)]
@@ -571,7 +774,7 @@ pub mod frozen {
         Contended(bool),
     }
 }
-/// Asks a domain to book what it holds, and to pass that on.
+/// Asks a domain to book what it holds. With no `lanes` it passes that on along the path.
 #[derive(Clone, PartialEq, ::prost::Message)]
 pub struct Commit {
     /// The reservation.
@@ -586,6 +789,12 @@ pub struct Commit {
     /// The token.
     #[prost(string, tag = "4")]
     pub token: ::prost::alloc::string::String,
+    /// Every lane, if they were frozen in turn. The coordinator then calls each domain itself.
+    #[prost(message, repeated, tag = "5")]
+    pub lanes: ::prost::alloc::vec::Vec<Lane>,
+    /// With `lanes`, a lease to hold them on, in place of booking them.
+    #[prost(message, optional, tag = "6")]
+    pub hold: ::core::option::Option<::prost_types::Duration>,
 }
 /// Asks a domain to configure its switches, and to pass that on.
 #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
@@ -599,6 +808,9 @@ pub struct Signalling {
     /// The coordinator's number for this signal. A higher one replaces a lower one.
     #[prost(uint64, tag = "3")]
     pub serial: u64,
+    /// Whether the coordinator calls each domain itself, so that none passes it on.
+    #[prost(bool, tag = "4")]
+    pub direct: bool,
 }
 /// Passes a user's signal to the coordinator.
 #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
@@ -690,7 +902,7 @@ pub mod marks {
 #[derive(Clone, PartialEq, ::prost::Message)]
 pub struct News {
     /// Its kind.
-    #[prost(oneof = "news::Kind", tags = "1, 2, 3, 4, 5")]
+    #[prost(oneof = "news::Kind", tags = "1, 2, 3, 4, 5, 6, 7")]
     pub kind: ::core::option::Option<news::Kind>,
 }
 /// Nested message and enum types in `News`.
@@ -731,6 +943,29 @@ pub mod news {
         #[prost(string, tag = "2")]
         pub token: ::prost::alloc::string::String,
     }
+    /// What is wrong with a reservation's lanes: from a domain its own report, and from the coordinator all.
+    #[derive(Clone, PartialEq, ::prost::Message)]
+    pub struct Reported {
+        /// The reservation.
+        #[prost(string, tag = "1")]
+        pub id: ::prost::alloc::string::String,
+        /// The try.
+        #[prost(uint64, tag = "2")]
+        pub attempt: u64,
+        /// The reports.
+        #[prost(message, repeated, tag = "3")]
+        pub reports: ::prost::alloc::vec::Vec<super::Report>,
+    }
+    /// That try is booked in every domain, so those whose room it has taken must go.
+    #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
+    pub struct Decided {
+        /// The reservation.
+        #[prost(string, tag = "1")]
+        pub id: ::prost::alloc::string::String,
+        /// The try.
+        #[prost(uint64, tag = "2")]
+        pub attempt: u64,
+    }
     /// Its kind.
     #[derive(Clone, PartialEq, ::prost::Oneof)]
     pub enum Kind {
@@ -749,6 +984,12 @@ pub mod news {
         /// A token has been replaced.
         #[prost(message, tag = "5")]
         Rekeyed(Rekeyed),
+        /// Lanes have broken, or are whole again.
+        #[prost(message, tag = "6")]
+        Reported(Reported),
+        /// A request that pre-empts is booked.
+        #[prost(message, tag = "7")]
+        Decided(Decided),
     }
 }
 /// How a reservation finished.
@@ -757,7 +998,7 @@ pub struct Ending {
     /// Which way.
     #[prost(enumeration = "ending::Kind", tag = "1")]
     pub kind: i32,
-    /// Why it failed.
+    /// Why it failed, or was pre-empted.
     #[prost(string, tag = "2")]
     pub reason: ::prost::alloc::string::String,
 }
@@ -789,6 +1030,8 @@ pub mod ending {
         Failed = 4,
         /// The try was given up before anyone was told of it, and leaves no trace.
         Withdrawn = 5,
+        /// A request of a higher priority took its room.
+        Preempted = 6,
     }
     impl Kind {
         /// String value of the enum field names used in the ProtoBuf definition.
@@ -803,6 +1046,7 @@ pub mod ending {
                 Self::Expired => "KIND_EXPIRED",
                 Self::Failed => "KIND_FAILED",
                 Self::Withdrawn => "KIND_WITHDRAWN",
+                Self::Preempted => "KIND_PREEMPTED",
             }
         }
         /// Creates an enum from field names used in the ProtoBuf definition.
@@ -814,6 +1058,7 @@ pub mod ending {
                 "KIND_EXPIRED" => Some(Self::Expired),
                 "KIND_FAILED" => Some(Self::Failed),
                 "KIND_WITHDRAWN" => Some(Self::Withdrawn),
+                "KIND_PREEMPTED" => Some(Self::Preempted),
                 _ => None,
             }
         }
@@ -828,7 +1073,7 @@ pub struct Record {
     /// The try.
     #[prost(uint64, tag = "2")]
     pub attempt: u64,
-    /// Its paths, the working one first: at most 64.
+    /// The paths of its lanes.
     #[prost(message, repeated, tag = "3")]
     pub paths: ::prost::alloc::vec::Vec<super::Path>,
     /// Its token, once the last domain has minted it.
@@ -852,6 +1097,15 @@ pub struct Record {
     /// The latest changes, oldest first: at most 64.
     #[prost(message, repeated, tag = "14")]
     pub repeats: ::prost::alloc::vec::Vec<Repeat>,
+    /// What each of those paths is for.
+    #[prost(message, repeated, tag = "15")]
+    pub duties: ::prost::alloc::vec::Vec<Duty>,
+    /// The keys of the lanes that are held now, or at the start. With none, all are.
+    #[prost(uint64, repeated, tag = "16")]
+    pub in_force: ::prost::alloc::vec::Vec<u64>,
+    /// The latest report of each domain that has made one.
+    #[prost(message, repeated, tag = "17")]
+    pub reports: ::prost::alloc::vec::Vec<Report>,
     /// Where it is in its life.
     #[prost(oneof = "record::Phase", tags = "4, 5, 6, 7")]
     pub phase: ::core::option::Option<record::Phase>,
@@ -999,7 +1253,7 @@ pub struct Call {
     /// Its kind, which decides the kind of the reply. An unknown one is refused, not dropped.
     #[prost(
         oneof = "call::Kind",
-        tags = "1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17"
+        tags = "1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19"
     )]
     pub kind: ::core::option::Option<call::Kind>,
 }
@@ -1059,6 +1313,12 @@ pub mod call {
         /// What is your record of this reservation? The reply is `record`.
         #[prost(string, tag = "17")]
         Recall(::prost::alloc::string::String),
+        /// Sign for a repair of this reservation of your user's. The reply is `ticket`.
+        #[prost(string, tag = "18")]
+        Endorse(::prost::alloc::string::String),
+        /// Make up now for what has been reported of this reservation. The reply is `done`.
+        #[prost(string, tag = "19")]
+        Tend(::prost::alloc::string::String),
     }
 }
 /// A user's request on its way to the source's domain.
@@ -1094,7 +1354,7 @@ pub mod errand {
 #[derive(Clone, PartialEq, ::prost::Message)]
 pub struct Reply {
     /// Its kind.
-    #[prost(oneof = "reply::Kind", tags = "1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12")]
+    #[prost(oneof = "reply::Kind", tags = "1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13")]
     pub kind: ::core::option::Option<reply::Kind>,
 }
 /// Nested message and enum types in `Reply`.
@@ -1138,6 +1398,9 @@ pub mod reply {
         /// A page of what two domains should have in common.
         #[prost(message, tag = "12")]
         Marks(super::Marks),
+        /// A signed Ticket.
+        #[prost(message, tag = "13")]
+        Ticket(super::Signed),
     }
 }
 /// Some rules, at most 10,000.

@@ -1368,6 +1368,15 @@ pub struct Service {
     /// Let what exceeds the rate pass, marked as scavenger class, instead of dropping it.
     #[prost(bool, tag = "4")]
     pub soft: bool,
+    /// Give it backups that share no link, inner node or risk group with its path or each other.
+    #[prost(message, optional, tag = "5")]
+    pub protection: ::core::option::Option<Protection>,
+    /// Its class, from 0 to 7. One above 0 must be granted by the policy of the source's domain.
+    #[prost(uint32, tag = "6")]
+    pub priority: u32,
+    /// Let a request of a higher class take its place.
+    #[prost(bool, tag = "7")]
+    pub preemptible: bool,
 }
 /// Nested message and enum types in `Service`.
 pub mod service {
@@ -1410,6 +1419,62 @@ pub mod service {
                 "CLASS_UNSPECIFIED" => Some(Self::Unspecified),
                 "CLASS_LOSS_SENSITIVE" => Some(Self::LossSensitive),
                 "CLASS_DELAY_SENSITIVE" => Some(Self::DelaySensitive),
+                _ => None,
+            }
+        }
+    }
+}
+/// What a circuit is protected against, and how.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, ::prost::Message)]
+pub struct Protection {
+    /// How its backups hold their bandwidth.
+    #[prost(enumeration = "protection::Backups", tag = "1")]
+    pub backups: i32,
+    /// How many failures at once it survives, of which at most one is a node's: 1 (the default) to 3.
+    #[prost(uint32, tag = "2")]
+    pub survive: u32,
+}
+/// Nested message and enum types in `Protection`.
+pub mod protection {
+    /// How backups hold their bandwidth.
+    #[derive(
+        Clone,
+        Copy,
+        Debug,
+        PartialEq,
+        Eq,
+        Hash,
+        PartialOrd,
+        Ord,
+        ::prost::Enumeration
+    )]
+    #[repr(i32)]
+    pub enum Backups {
+        /// Dedicated.
+        Unspecified = 0,
+        /// Each for itself.
+        Dedicated = 1,
+        /// Together with those that the same failure would not need.
+        Shared = 2,
+    }
+    impl Backups {
+        /// String value of the enum field names used in the ProtoBuf definition.
+        ///
+        /// The values are not transformed in any way and thus are considered stable
+        /// (if the ProtoBuf definition does not change) and safe for programmatic use.
+        pub fn as_str_name(&self) -> &'static str {
+            match self {
+                Self::Unspecified => "BACKUPS_UNSPECIFIED",
+                Self::Dedicated => "BACKUPS_DEDICATED",
+                Self::Shared => "BACKUPS_SHARED",
+            }
+        }
+        /// Creates an enum from field names used in the ProtoBuf definition.
+        pub fn from_str_name(value: &str) -> ::core::option::Option<Self> {
+            match value {
+                "BACKUPS_UNSPECIFIED" => Some(Self::Unspecified),
+                "BACKUPS_DEDICATED" => Some(Self::Dedicated),
+                "BACKUPS_SHARED" => Some(Self::Shared),
                 _ => None,
             }
         }
@@ -1747,6 +1812,10 @@ pub mod obstacle {
         Quota = 7,
         /// A device cannot do what the circuit's service needs.
         Device = 8,
+        /// A port or a node is down, or has a planned outage.
+        Outage = 9,
+        /// There are not enough paths that share no link, node or risk group.
+        Diversity = 10,
     }
     impl Kind {
         /// String value of the enum field names used in the ProtoBuf definition.
@@ -1764,6 +1833,8 @@ pub mod obstacle {
                 Self::Policy => "KIND_POLICY",
                 Self::Quota => "KIND_QUOTA",
                 Self::Device => "KIND_DEVICE",
+                Self::Outage => "KIND_OUTAGE",
+                Self::Diversity => "KIND_DIVERSITY",
             }
         }
         /// Creates an enum from field names used in the ProtoBuf definition.
@@ -1778,6 +1849,8 @@ pub mod obstacle {
                 "KIND_POLICY" => Some(Self::Policy),
                 "KIND_QUOTA" => Some(Self::Quota),
                 "KIND_DEVICE" => Some(Self::Device),
+                "KIND_OUTAGE" => Some(Self::Outage),
+                "KIND_DIVERSITY" => Some(Self::Diversity),
                 _ => None,
             }
         }
@@ -2378,6 +2451,206 @@ pub struct ScheduleEntry {
     #[prost(uint64, tag = "2")]
     pub booked_bps: u64,
 }
+/// A time for which a port, with its link, or a node carries nothing.
+#[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
+pub struct Outage {
+    /// Its name in its domain. What a switch or OSPF reports has none.
+    #[prost(string, tag = "1")]
+    pub id: ::prost::alloc::string::String,
+    /// The node or the port, as "domain:node\[:port\]".
+    #[prost(string, tag = "2")]
+    pub place: ::prost::alloc::string::String,
+    /// When. A failure has no end until it is repaired, and then ends with its hold-off.
+    #[prost(message, optional, tag = "3")]
+    pub window: ::core::option::Option<Window>,
+    /// How it came about.
+    #[prost(enumeration = "outage::Cause", tag = "4")]
+    pub cause: i32,
+    /// The operator's note, which no other domain is told.
+    #[prost(string, tag = "5")]
+    pub description: ::prost::alloc::string::String,
+}
+/// Nested message and enum types in `Outage`.
+pub mod outage {
+    /// How an outage came about. More causes may be added.
+    #[derive(
+        Clone,
+        Copy,
+        Debug,
+        PartialEq,
+        Eq,
+        Hash,
+        PartialOrd,
+        Ord,
+        ::prost::Enumeration
+    )]
+    #[repr(i32)]
+    pub enum Cause {
+        /// Not used.
+        Unspecified = 0,
+        /// An operator planned it.
+        Planned = 1,
+        /// An operator reported a failure.
+        Operator = 2,
+        /// A switch reported its port as down.
+        Switch = 3,
+        /// The link has gone from OSPF.
+        Ospf = 4,
+        /// It failed, and works again. Circuits that left it wait before they return.
+        HoldOff = 5,
+    }
+    impl Cause {
+        /// String value of the enum field names used in the ProtoBuf definition.
+        ///
+        /// The values are not transformed in any way and thus are considered stable
+        /// (if the ProtoBuf definition does not change) and safe for programmatic use.
+        pub fn as_str_name(&self) -> &'static str {
+            match self {
+                Self::Unspecified => "CAUSE_UNSPECIFIED",
+                Self::Planned => "CAUSE_PLANNED",
+                Self::Operator => "CAUSE_OPERATOR",
+                Self::Switch => "CAUSE_SWITCH",
+                Self::Ospf => "CAUSE_OSPF",
+                Self::HoldOff => "CAUSE_HOLD_OFF",
+            }
+        }
+        /// Creates an enum from field names used in the ProtoBuf definition.
+        pub fn from_str_name(value: &str) -> ::core::option::Option<Self> {
+            match value {
+                "CAUSE_UNSPECIFIED" => Some(Self::Unspecified),
+                "CAUSE_PLANNED" => Some(Self::Planned),
+                "CAUSE_OPERATOR" => Some(Self::Operator),
+                "CAUSE_SWITCH" => Some(Self::Switch),
+                "CAUSE_OSPF" => Some(Self::Ospf),
+                "CAUSE_HOLD_OFF" => Some(Self::HoldOff),
+                _ => None,
+            }
+        }
+    }
+}
+/// What adding or removing an outage has come to.
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct Impact {
+    /// The outage.
+    #[prost(message, optional, tag = "1")]
+    pub outage: ::core::option::Option<Outage>,
+    /// The reservations that it bears on, the stranded first: at most 5000.
+    #[prost(message, repeated, tag = "2")]
+    pub affected: ::prost::alloc::vec::Vec<impact::Affected>,
+    /// How many there are in all.
+    #[prost(uint64, tag = "3")]
+    pub affected_count: u64,
+}
+/// Nested message and enum types in `Impact`.
+pub mod impact {
+    /// A reservation that the outage bears on.
+    #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
+    pub struct Affected {
+        /// The reservation.
+        #[prost(string, tag = "1")]
+        pub reservation_id: ::prost::alloc::string::String,
+        /// Its owner, as "user@domain".
+        #[prost(string, tag = "2")]
+        pub owner: ::prost::alloc::string::String,
+        /// The part of its window that the outage covers.
+        #[prost(message, optional, tag = "3")]
+        pub window: ::core::option::Option<super::Window>,
+        /// What has become of it.
+        #[prost(enumeration = "Remedy", tag = "4")]
+        pub remedy: i32,
+        /// What its owner is told, if there is anything.
+        #[prost(string, tag = "5")]
+        pub problem: ::prost::alloc::string::String,
+    }
+    /// What has become of a reservation. More remedies may be added.
+    #[derive(
+        Clone,
+        Copy,
+        Debug,
+        PartialEq,
+        Eq,
+        Hash,
+        PartialOrd,
+        Ord,
+        ::prost::Enumeration
+    )]
+    #[repr(i32)]
+    pub enum Remedy {
+        /// Not used.
+        Unspecified = 0,
+        /// Nothing, since it was a dry run.
+        Untried = 1,
+        /// It goes another way for that time.
+        Rerouted = 2,
+        /// It has no other way.
+        Stranded = 3,
+        /// Its coordinator has not answered yet, and deals with it when it can.
+        Pending = 4,
+        /// The outage is removed, and it goes its own way at that time.
+        Restored = 5,
+    }
+    impl Remedy {
+        /// String value of the enum field names used in the ProtoBuf definition.
+        ///
+        /// The values are not transformed in any way and thus are considered stable
+        /// (if the ProtoBuf definition does not change) and safe for programmatic use.
+        pub fn as_str_name(&self) -> &'static str {
+            match self {
+                Self::Unspecified => "REMEDY_UNSPECIFIED",
+                Self::Untried => "REMEDY_UNTRIED",
+                Self::Rerouted => "REMEDY_REROUTED",
+                Self::Stranded => "REMEDY_STRANDED",
+                Self::Pending => "REMEDY_PENDING",
+                Self::Restored => "REMEDY_RESTORED",
+            }
+        }
+        /// Creates an enum from field names used in the ProtoBuf definition.
+        pub fn from_str_name(value: &str) -> ::core::option::Option<Self> {
+            match value {
+                "REMEDY_UNSPECIFIED" => Some(Self::Unspecified),
+                "REMEDY_UNTRIED" => Some(Self::Untried),
+                "REMEDY_REROUTED" => Some(Self::Rerouted),
+                "REMEDY_STRANDED" => Some(Self::Stranded),
+                "REMEDY_PENDING" => Some(Self::Pending),
+                "REMEDY_RESTORED" => Some(Self::Restored),
+                _ => None,
+            }
+        }
+    }
+}
+/// Enters an outage. Entering the same one again changes nothing.
+#[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
+pub struct AddOutageRequest {
+    /// Required. A node or a port of this domain, as "domain:node\[:port\]".
+    #[prost(string, tag = "1")]
+    pub place: ::prost::alloc::string::String,
+    /// When it is planned for. Unset, it is a failure, which lasts from now until it is removed.
+    #[prost(message, optional, tag = "2")]
+    pub timing: ::core::option::Option<Timing>,
+    /// A note for people, of up to 500 bytes.
+    #[prost(string, tag = "3")]
+    pub description: ::prost::alloc::string::String,
+    /// Say whom it would affect, and change nothing.
+    #[prost(bool, tag = "4")]
+    pub validate_only: bool,
+}
+/// Names an outage to remove.
+#[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
+pub struct RemoveOutageRequest {
+    /// Required. Its id, or its place if that has a failure or only one outage.
+    #[prost(string, tag = "1")]
+    pub name: ::prost::alloc::string::String,
+}
+/// Asks what is out of service.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, ::prost::Message)]
+pub struct ListOutagesRequest {}
+/// What is, or will be, out of service.
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct ListOutagesResponse {
+    /// By their start.
+    #[prost(message, repeated, tag = "1")]
+    pub outages: ::prost::alloc::vec::Vec<Outage>,
+}
 /// A freeze or a reservation, as one domain knows it.
 #[derive(Clone, PartialEq, ::prost::Message)]
 pub struct Reservation {
@@ -2402,7 +2675,7 @@ pub struct Reservation {
     /// When it has it.
     #[prost(message, optional, tag = "7")]
     pub window: ::core::option::Option<Window>,
-    /// Its path.
+    /// The path that carries it now, or will first.
     #[prost(message, optional, tag = "8")]
     pub path: ::core::option::Option<Path>,
     /// Whether the circuit waits to be signalled.
@@ -2421,12 +2694,21 @@ pub struct Reservation {
     /// leave it out.
     #[prost(string, tag = "13")]
     pub token: ::prost::alloc::string::String,
-    /// Why it failed, or what a switch is refusing to do.
+    /// Why it failed or is down, what it lacks, or what a switch is refusing to do.
     #[prost(string, tag = "14")]
     pub problem: ::prost::alloc::string::String,
     /// What the circuit carries, and how.
     #[prost(message, optional, tag = "15")]
     pub service: ::core::option::Option<Service>,
+    /// The other paths that stand ready for it, in the order that they would be used.
+    #[prost(message, repeated, tag = "16")]
+    pub backups: ::prost::alloc::vec::Vec<Path>,
+    /// The path that it returns to, while a failure keeps it off that.
+    #[prost(message, optional, tag = "17")]
+    pub home_path: ::core::option::Option<Path>,
+    /// The other ways that it goes during planned outages.
+    #[prost(message, repeated, tag = "18")]
+    pub detours: ::prost::alloc::vec::Vec<Detour>,
 }
 /// Nested message and enum types in `Reservation`.
 pub mod reservation {
@@ -2460,6 +2742,8 @@ pub mod reservation {
         Expired = 6,
         /// It could not be committed in every domain.
         Failed = 7,
+        /// Booked and due to be up, but every path that it has is broken. It recovers by itself.
+        Down = 8,
     }
     impl State {
         /// String value of the enum field names used in the ProtoBuf definition.
@@ -2476,6 +2760,7 @@ pub mod reservation {
                 Self::Cancelled => "STATE_CANCELLED",
                 Self::Expired => "STATE_EXPIRED",
                 Self::Failed => "STATE_FAILED",
+                Self::Down => "STATE_DOWN",
             }
         }
         /// Creates an enum from field names used in the ProtoBuf definition.
@@ -2489,10 +2774,24 @@ pub mod reservation {
                 "STATE_CANCELLED" => Some(Self::Cancelled),
                 "STATE_EXPIRED" => Some(Self::Expired),
                 "STATE_FAILED" => Some(Self::Failed),
+                "STATE_DOWN" => Some(Self::Down),
                 _ => None,
             }
         }
     }
+}
+/// The way that a reservation goes during a planned outage.
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct Detour {
+    /// When.
+    #[prost(message, optional, tag = "1")]
+    pub window: ::core::option::Option<Window>,
+    /// The working path for that time.
+    #[prost(message, optional, tag = "2")]
+    pub path: ::core::option::Option<Path>,
+    /// Its backups.
+    #[prost(message, repeated, tag = "3")]
+    pub backups: ::prost::alloc::vec::Vec<Path>,
 }
 /// An entry in a domain's stream of state changes.
 #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
@@ -2506,9 +2805,12 @@ pub struct StateChange {
     /// The reservation.
     #[prost(string, tag = "3")]
     pub reservation_id: ::prost::alloc::string::String,
-    /// The state that it entered.
+    /// The state that it entered, or is still in.
     #[prost(enumeration = "reservation::State", tag = "4")]
     pub state: i32,
+    /// What else its owner should know, such as that it has moved or has no detour.
+    #[prost(string, tag = "5")]
+    pub note: ::prost::alloc::string::String,
 }
 /// A row of the ledger: what one reservation holds on one port for one stretch of time.
 #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
@@ -2600,6 +2902,8 @@ pub mod allocation {
         Frozen = 1,
         /// Committed.
         Reserved = 2,
+        /// Committed, on a backup that carries nothing now.
+        Standby = 3,
     }
     impl State {
         /// String value of the enum field names used in the ProtoBuf definition.
@@ -2611,6 +2915,7 @@ pub mod allocation {
                 Self::Unspecified => "STATE_UNSPECIFIED",
                 Self::Frozen => "STATE_FROZEN",
                 Self::Reserved => "STATE_RESERVED",
+                Self::Standby => "STATE_STANDBY",
             }
         }
         /// Creates an enum from field names used in the ProtoBuf definition.
@@ -2619,6 +2924,7 @@ pub mod allocation {
                 "STATE_UNSPECIFIED" => Some(Self::Unspecified),
                 "STATE_FROZEN" => Some(Self::Frozen),
                 "STATE_RESERVED" => Some(Self::Reserved),
+                "STATE_STANDBY" => Some(Self::Standby),
                 _ => None,
             }
         }
@@ -2675,6 +2981,12 @@ pub struct FindPathResponse {
     /// How it was found, if `explain` was set.
     #[prost(message, optional, tag = "4")]
     pub trace: ::core::option::Option<Trace>,
+    /// Its backups, if the request is protected.
+    #[prost(message, repeated, tag = "5")]
+    pub backups: ::prost::alloc::vec::Vec<Path>,
+    /// How many reservations it would pre-empt.
+    #[prost(uint32, tag = "6")]
+    pub preempt_count: u32,
 }
 /// Asks how much bandwidth one path could have.
 #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
@@ -3971,6 +4283,76 @@ pub mod controller_client {
             req.extensions_mut().insert(GrpcMethod::new("idc.v1.Controller", "Export"));
             self.inner.server_streaming(req, path, codec).await
         }
+        /// Plans an outage (`idc outage add`), or reports a failure (`idc outage fail`). It returns once the
+        /// reservations that it bears on have been replanned. For engineers and admins, like the next.
+        pub async fn add_outage(
+            &mut self,
+            request: impl tonic::IntoRequest<super::AddOutageRequest>,
+        ) -> std::result::Result<tonic::Response<super::Impact>, tonic::Status> {
+            self.inner
+                .ready()
+                .await
+                .map_err(|e| {
+                    tonic::Status::unknown(
+                        format!("Service was not ready: {}", e.into()),
+                    )
+                })?;
+            let codec = tonic_prost::ProstCodec::default();
+            let path = http::uri::PathAndQuery::from_static(
+                "/idc.v1.Controller/AddOutage",
+            );
+            let mut req = request.into_request();
+            req.extensions_mut()
+                .insert(GrpcMethod::new("idc.v1.Controller", "AddOutage"));
+            self.inner.unary(req, path, codec).await
+        }
+        /// Removes an outage, or reports a repair (`idc outage remove`).
+        pub async fn remove_outage(
+            &mut self,
+            request: impl tonic::IntoRequest<super::RemoveOutageRequest>,
+        ) -> std::result::Result<tonic::Response<super::Impact>, tonic::Status> {
+            self.inner
+                .ready()
+                .await
+                .map_err(|e| {
+                    tonic::Status::unknown(
+                        format!("Service was not ready: {}", e.into()),
+                    )
+                })?;
+            let codec = tonic_prost::ProstCodec::default();
+            let path = http::uri::PathAndQuery::from_static(
+                "/idc.v1.Controller/RemoveOutage",
+            );
+            let mut req = request.into_request();
+            req.extensions_mut()
+                .insert(GrpcMethod::new("idc.v1.Controller", "RemoveOutage"));
+            self.inner.unary(req, path, codec).await
+        }
+        /// Lists what is, or will be, out of service (`idc outage list`). For operators too.
+        pub async fn list_outages(
+            &mut self,
+            request: impl tonic::IntoRequest<super::ListOutagesRequest>,
+        ) -> std::result::Result<
+            tonic::Response<super::ListOutagesResponse>,
+            tonic::Status,
+        > {
+            self.inner
+                .ready()
+                .await
+                .map_err(|e| {
+                    tonic::Status::unknown(
+                        format!("Service was not ready: {}", e.into()),
+                    )
+                })?;
+            let codec = tonic_prost::ProstCodec::default();
+            let path = http::uri::PathAndQuery::from_static(
+                "/idc.v1.Controller/ListOutages",
+            );
+            let mut req = request.into_request();
+            req.extensions_mut()
+                .insert(GrpcMethod::new("idc.v1.Controller", "ListOutages"));
+            self.inner.unary(req, path, codec).await
+        }
         /// Lists the neighbouring controllers (`idc peers`).
         pub async fn list_peers(
             &mut self,
@@ -4263,6 +4645,25 @@ pub mod controller_server {
             &self,
             request: tonic::Request<super::ExportRequest>,
         ) -> std::result::Result<tonic::Response<Self::ExportStream>, tonic::Status>;
+        /// Plans an outage (`idc outage add`), or reports a failure (`idc outage fail`). It returns once the
+        /// reservations that it bears on have been replanned. For engineers and admins, like the next.
+        async fn add_outage(
+            &self,
+            request: tonic::Request<super::AddOutageRequest>,
+        ) -> std::result::Result<tonic::Response<super::Impact>, tonic::Status>;
+        /// Removes an outage, or reports a repair (`idc outage remove`).
+        async fn remove_outage(
+            &self,
+            request: tonic::Request<super::RemoveOutageRequest>,
+        ) -> std::result::Result<tonic::Response<super::Impact>, tonic::Status>;
+        /// Lists what is, or will be, out of service (`idc outage list`). For operators too.
+        async fn list_outages(
+            &self,
+            request: tonic::Request<super::ListOutagesRequest>,
+        ) -> std::result::Result<
+            tonic::Response<super::ListOutagesResponse>,
+            tonic::Status,
+        >;
         /// Lists the neighbouring controllers (`idc peers`).
         async fn list_peers(
             &self,
@@ -5637,6 +6038,141 @@ pub mod controller_server {
                                 max_encoding_message_size,
                             );
                         let res = grpc.server_streaming(method, req).await;
+                        Ok(res)
+                    };
+                    Box::pin(fut)
+                }
+                "/idc.v1.Controller/AddOutage" => {
+                    #[allow(non_camel_case_types)]
+                    struct AddOutageSvc<T: Controller>(pub Arc<T>);
+                    impl<
+                        T: Controller,
+                    > tonic::server::UnaryService<super::AddOutageRequest>
+                    for AddOutageSvc<T> {
+                        type Response = super::Impact;
+                        type Future = BoxFuture<
+                            tonic::Response<Self::Response>,
+                            tonic::Status,
+                        >;
+                        fn call(
+                            &mut self,
+                            request: tonic::Request<super::AddOutageRequest>,
+                        ) -> Self::Future {
+                            let inner = Arc::clone(&self.0);
+                            let fut = async move {
+                                <T as Controller>::add_outage(&inner, request).await
+                            };
+                            Box::pin(fut)
+                        }
+                    }
+                    let accept_compression_encodings = self.accept_compression_encodings;
+                    let send_compression_encodings = self.send_compression_encodings;
+                    let max_decoding_message_size = self.max_decoding_message_size;
+                    let max_encoding_message_size = self.max_encoding_message_size;
+                    let inner = self.inner.clone();
+                    let fut = async move {
+                        let method = AddOutageSvc(inner);
+                        let codec = tonic_prost::ProstCodec::default();
+                        let mut grpc = tonic::server::Grpc::new(codec)
+                            .apply_compression_config(
+                                accept_compression_encodings,
+                                send_compression_encodings,
+                            )
+                            .apply_max_message_size_config(
+                                max_decoding_message_size,
+                                max_encoding_message_size,
+                            );
+                        let res = grpc.unary(method, req).await;
+                        Ok(res)
+                    };
+                    Box::pin(fut)
+                }
+                "/idc.v1.Controller/RemoveOutage" => {
+                    #[allow(non_camel_case_types)]
+                    struct RemoveOutageSvc<T: Controller>(pub Arc<T>);
+                    impl<
+                        T: Controller,
+                    > tonic::server::UnaryService<super::RemoveOutageRequest>
+                    for RemoveOutageSvc<T> {
+                        type Response = super::Impact;
+                        type Future = BoxFuture<
+                            tonic::Response<Self::Response>,
+                            tonic::Status,
+                        >;
+                        fn call(
+                            &mut self,
+                            request: tonic::Request<super::RemoveOutageRequest>,
+                        ) -> Self::Future {
+                            let inner = Arc::clone(&self.0);
+                            let fut = async move {
+                                <T as Controller>::remove_outage(&inner, request).await
+                            };
+                            Box::pin(fut)
+                        }
+                    }
+                    let accept_compression_encodings = self.accept_compression_encodings;
+                    let send_compression_encodings = self.send_compression_encodings;
+                    let max_decoding_message_size = self.max_decoding_message_size;
+                    let max_encoding_message_size = self.max_encoding_message_size;
+                    let inner = self.inner.clone();
+                    let fut = async move {
+                        let method = RemoveOutageSvc(inner);
+                        let codec = tonic_prost::ProstCodec::default();
+                        let mut grpc = tonic::server::Grpc::new(codec)
+                            .apply_compression_config(
+                                accept_compression_encodings,
+                                send_compression_encodings,
+                            )
+                            .apply_max_message_size_config(
+                                max_decoding_message_size,
+                                max_encoding_message_size,
+                            );
+                        let res = grpc.unary(method, req).await;
+                        Ok(res)
+                    };
+                    Box::pin(fut)
+                }
+                "/idc.v1.Controller/ListOutages" => {
+                    #[allow(non_camel_case_types)]
+                    struct ListOutagesSvc<T: Controller>(pub Arc<T>);
+                    impl<
+                        T: Controller,
+                    > tonic::server::UnaryService<super::ListOutagesRequest>
+                    for ListOutagesSvc<T> {
+                        type Response = super::ListOutagesResponse;
+                        type Future = BoxFuture<
+                            tonic::Response<Self::Response>,
+                            tonic::Status,
+                        >;
+                        fn call(
+                            &mut self,
+                            request: tonic::Request<super::ListOutagesRequest>,
+                        ) -> Self::Future {
+                            let inner = Arc::clone(&self.0);
+                            let fut = async move {
+                                <T as Controller>::list_outages(&inner, request).await
+                            };
+                            Box::pin(fut)
+                        }
+                    }
+                    let accept_compression_encodings = self.accept_compression_encodings;
+                    let send_compression_encodings = self.send_compression_encodings;
+                    let max_decoding_message_size = self.max_decoding_message_size;
+                    let max_encoding_message_size = self.max_encoding_message_size;
+                    let inner = self.inner.clone();
+                    let fut = async move {
+                        let method = ListOutagesSvc(inner);
+                        let codec = tonic_prost::ProstCodec::default();
+                        let mut grpc = tonic::server::Grpc::new(codec)
+                            .apply_compression_config(
+                                accept_compression_encodings,
+                                send_compression_encodings,
+                            )
+                            .apply_max_message_size_config(
+                                max_decoding_message_size,
+                                max_encoding_message_size,
+                            );
+                        let res = grpc.unary(method, req).await;
                         Ok(res)
                     };
                     Box::pin(fut)

@@ -178,6 +178,21 @@ impl Controller for ControllerService {
         Ok(Response::new(v1::RenderResponse { renderings }))
     }
 
+    async fn add_outage(&self, request: Request<v1::AddOutageRequest>) -> Reply<v1::Impact> {
+        self.call(request).await
+    }
+
+    async fn remove_outage(&self, request: Request<v1::RemoveOutageRequest>) -> Reply<v1::Impact> {
+        self.call(request).await
+    }
+
+    async fn list_outages(
+        &self,
+        request: Request<v1::ListOutagesRequest>,
+    ) -> Reply<v1::ListOutagesResponse> {
+        self.call(request).await
+    }
+
     async fn list_peers(
         &self,
         request: Request<v1::ListPeersRequest>,

@@ -38,6 +38,7 @@ enum Rule {
     Users,
     AllButOperators,
     Staff,
+    AdminsAndEngineers,
     AdminsAndOperators,
     Admins,
 }
@@ -51,6 +52,7 @@ impl Rule {
             Self::AllButOperators => role != Role::Operator,
             Self::Staff => matches!(role, Role::Admin | Role::Engineer | Role::Operator),
             Self::AdminsAndOperators => matches!(role, Role::Admin | Role::Operator),
+            Self::AdminsAndEngineers => matches!(role, Role::Admin | Role::Engineer),
             Self::Admins => role == Role::Admin,
         }
     }
@@ -123,6 +125,9 @@ methods! {
         "ListDevices", Staff, list_devices(v1::ListDevicesRequest::default());
         "ListDirectives", Staff, list_directives(v1::ListDirectivesRequest::default());
         "Render", Staff, render(v1::RenderRequest { id: id(), action: 1, node: String::new() });
+        "AddOutage", AdminsAndEngineers, add_outage(v1::AddOutageRequest { place: "alpha:n".into(), ..Default::default() });
+        "RemoveOutage", AdminsAndEngineers, remove_outage(v1::RemoveOutageRequest::default());
+        "ListOutages", Staff, list_outages(v1::ListOutagesRequest {});
         "ListPeers", Users, list_peers(v1::ListPeersRequest {});
         "GetMesh", Users, get_mesh(v1::GetMeshRequest {});
         "GetTopology", Users, get_topology(v1::GetTopologyRequest {});

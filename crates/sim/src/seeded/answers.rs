@@ -121,7 +121,8 @@ impl Run {
     fn hear(&mut self, asked: &Asked, reservation: Reservation) {
         let number: usize = reservation.description.parse().expect("it is a wish's number");
         let wish = &mut self.wishes[number];
-        let is_reserved = matches!(reservation.state, State::Reserved | State::Active);
+        let is_reserved =
+            matches!(reservation.state, State::Reserved | State::Active | State::Down);
         let mut is_decision = asked.domain().owns(&reservation.from);
         match asked.purpose {
             // At other times a domain shows its own part, booked before the coordinator decides.
@@ -148,6 +149,9 @@ impl Run {
         }
         if is_reserved && is_decision {
             self.report.reserved += u64::from(wish.promise.is_none());
+            self.report.protected += u64::from(
+                wish.promise.is_none() && reservation.service.resilience.protection.is_some(),
+            );
             let first = wish.promise.get_or_insert_with(|| reservation.clone());
             assert_eq!(first.id, reservation.id, "invariant 2: one request was booked twice");
         }
@@ -189,8 +193,11 @@ impl Run {
         let claimed = match answer {
             // The oracle knows nothing of the policies.
             _ if is_guest(&asked.caller.user) => None,
+            // A shared backup may make others reserve for more failures than they did.
+            _ if circuit.service.resilience.shares() => None,
             Err(error) if error.code == Code::NoPath => Some(u64::MAX),
-            Ok(Answer::Path(found)) if duration.is_none() => best(&found.path),
+            Ok(Answer::Path(found)) if duration.is_none() => best(&found.path)
+                .map(|cost| cost + found.backups.iter().map(|path| path.cost).sum::<u64>()),
             _ => None,
         };
         let (Some(claimed), Ok(window)) = (claimed, Window::new(*start, *end)) else { return };

@@ -5,43 +5,72 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
-use idc_core::{Change, Phase, Record};
+use idc_core::{Change, Lane, Phase, Record};
 use idc_model::{
-    Bandwidth, Circuit, CrossConnect, DomainName, Hop, ReservationId, Timestamp, Topology, Window,
+    Bandwidth, Circuit, CrossConnect, DomainName, Hop, Place, ReservationId, Seconds, Topology,
+    Window,
 };
 
-use super::{policies, troubles::narrowed};
-use crate::{Oracle, World};
+use super::{policies, troubles::MOST_SKEW, troubles::narrowed};
+use crate::{Oracle, Sharing, World, lanes::sharing, lanes::times};
+
+/// One lane's hops in one domain, for one stretch of time.
+#[derive(Clone, Debug, PartialEq)]
+struct Stretch {
+    hops: Vec<Hop>,
+    window: Window,
+    sharing: Option<Sharing>,
+    /// Whether the switches are to have it, so that a shared backup needs all its bandwidth.
+    serves: bool,
+}
 
 /// What one record takes from its own domain.
 #[derive(Clone, Debug, PartialEq)]
 struct Hold {
-    hops: Vec<Hop>,
+    stretches: Vec<Stretch>,
     bandwidth: Bandwidth,
-    window: Window,
     /// Whether it is over, and only waits for its switches to let go.
     is_finished: bool,
     /// The hops of earlier versions whose switches have not let go.
     stale: Vec<Hop>,
 }
 
+fn sides(cross_connects: &[CrossConnect]) -> Vec<Hop> {
+    let sides = cross_connects.iter().flat_map(CrossConnect::sides);
+    sides.map(|(port, label, _)| Hop { port: port.clone(), label, loose: false }).collect()
+}
+
 impl Hold {
-    /// Whether `other` takes nothing more.
-    fn covers(&self, other: &Self) -> bool {
-        !self.is_finished
-            && self.hops == other.hops
-            && self.bandwidth >= other.bandwidth
-            && self.window.covers(other.window)
+    /// The times for which it has all that a stretch with that bandwidth needs.
+    fn grants(&self, wanted: &Stretch, bandwidth: Bandwidth) -> Vec<Window> {
+        let is_enough = !self.is_finished && self.bandwidth >= bandwidth;
+        let same = self.stretches.iter().filter(|own| {
+            is_enough && (&own.hops, &own.sharing) == (&wanted.hops, &wanted.sharing)
+        });
+        same.map(|own| own.window).collect()
     }
+
     fn of(record: &Record, domain: &DomainName) -> Self {
-        let hops = record.paths.iter().flat_map(|path| &path.hops);
+        let (mut stretches, serving) = (Vec::new(), sides(&record.private.directives));
+        let first = record.lanes.iter().filter(|lane| lane.duty.triggers.is_none());
+        let own = |lane: &Lane| {
+            lane.path.hops.iter().filter(|hop| domain.owns(&hop.port)).cloned().collect::<Vec<_>>()
+        };
+        let is_firm = first.map(own).any(|hops| hops == serving);
+        for lane in record.lanes.iter().filter(|lane| !own(lane).is_empty()) {
+            let (hops, sharing) = (own(lane), sharing(record, lane));
+            let serves = hops == serving && !is_firm;
+            stretches.extend(times(record, lane).into_iter().map(|window| Stretch {
+                hops: hops.clone(),
+                window,
+                sharing: sharing.clone(),
+                serves,
+            }));
+        }
         Self {
-            hops: hops.filter(|hop| domain.owns(&hop.port)).cloned().collect(),
-            stale: (record.private.stale.iter().flat_map(CrossConnect::sides))
-                .map(|(port, label, _)| Hop { port: port.clone(), label, loose: false })
-                .collect(),
+            stretches,
+            stale: sides(&record.private.stale),
             bandwidth: record.contract.bandwidth,
-            window: record.contract.window,
             is_finished: matches!(record.phase, Phase::Finished { .. }),
         }
     }
@@ -52,21 +81,31 @@ fn family(id: &ReservationId) -> ReservationId {
     id.replaces().unwrap_or_else(|| id.clone())
 }
 
-/// A domain's network with all that it holds for other reservations than `id`.
+/// A domain's network with all that it holds for other reservations than those. With `in_use` it
+/// has the shared backups that serve, and no others.
 fn beside(
     topology: &Topology,
     present: &BTreeMap<ReservationId, Hold>,
-    id: &ReservationId,
+    ids: &[ReservationId],
+    in_use: bool,
 ) -> Oracle {
     let (mut oracle, mut last) = (Oracle::new(std::slice::from_ref(topology)), None);
     for (other, hold) in
-        present.iter().filter(|(other, hold)| !hold.is_finished && family(other) != family(id))
+        present.iter().filter(|(other, hold)| !hold.is_finished && !ids.contains(&family(other)))
     {
         // A draft comes straight after the version that it replaces.
-        if last.replace(family(other)) == Some(family(other)) {
-            oracle.assume_version(&hold.hops, hold.bandwidth, hold.window);
-        } else {
-            oracle.assume(&hold.hops, hold.bandwidth, hold.window);
+        if last.replace(family(other)) != Some(family(other)) {
+            oracle.begin_holder();
+        }
+        for Stretch { hops, window, sharing, serves } in &hold.stretches {
+            if !in_use || sharing.is_none() || *serves {
+                oracle.assume_version(
+                    hops,
+                    hold.bandwidth,
+                    *window,
+                    sharing.as_ref().filter(|_| !in_use),
+                );
+            }
         }
     }
     oracle
@@ -79,6 +118,8 @@ pub struct Holds {
     present: BTreeMap<DomainName, BTreeMap<ReservationId, Hold>>,
     /// Each with when it was let go.
     past: Vec<(Duration, Hold)>,
+    /// The places that have failed, or have had an outage planned.
+    pub ever_out: Vec<Place>,
 }
 
 impl Holds {
@@ -87,6 +128,7 @@ impl Holds {
             narrowest: mesh.iter().map(narrowed).collect(),
             present: BTreeMap::new(),
             past: Vec::new(),
+            ever_out: Vec::new(),
         }
     }
 
@@ -104,17 +146,45 @@ impl Holds {
             let Some(record) = record else { continue };
             let hold = Hold::of(record, domain);
             let versions = replaced.iter().map(|(id, hold)| (id, hold)).chain(&*present);
-            let is_granted = |(other, before): (&ReservationId, &Hold)| {
-                family(other) == family(id) && before.covers(&hold)
-            };
-            if !hold.is_finished && !hold.hops.is_empty() && !versions.into_iter().any(is_granted) {
-                assert!(
-                    policies::allow(domain, record),
-                    "invariant 4: the policy of {domain} forbids {id}"
-                );
-                let oracle = beside(&world.hosts[domain].settings.topology, present, id);
-                if let Err(fault) = oracle.judge(&hold.hops, hold.bandwidth, hold.window) {
-                    panic!("invariant 1: {domain} holds {id}, but {fault}");
+            let versions: Vec<_> = versions
+                .filter(|(other, _)| family(other) == family(id))
+                .map(|(_, hold)| hold)
+                .collect();
+            let ids = [&[family(id)], &record.private.victims[..]].concat();
+            let others =
+                |in_use| beside(&world.hosts[domain].settings.topology, present, &ids, in_use);
+            for wanted @ Stretch { hops, window, sharing, serves } in
+                hold.stretches.iter().filter(|_| !hold.is_finished)
+            {
+                let granted: Vec<_> = versions
+                    .iter()
+                    .flat_map(|before| before.grants(wanted, hold.bandwidth))
+                    .collect();
+                if !window.without(&granted).is_empty() {
+                    assert!(
+                        policies::allow(domain, record),
+                        "invariant 4: the policy of {domain} forbids {id}"
+                    );
+                    let verdict = match sharing {
+                        Some(sharing) => {
+                            others(false).judge_shared(hops, hold.bandwidth, *window, sharing)
+                        }
+                        None => others(false).judge(hops, hold.bandwidth, *window),
+                    };
+                    verdict.unwrap_or_else(|fault| {
+                        panic!("invariant 1: {domain} holds {id}, but {fault}")
+                    });
+                }
+                let has_served = versions
+                    .iter()
+                    .flat_map(|before| &before.stretches)
+                    .any(|own| own.serves && own.hops == *hops);
+                let rest = window.since(world.now() + Seconds(MOST_SKEW.unsigned_abs()));
+                if let Some(rest) = rest.filter(|_| *serves && sharing.is_some() && !has_served) {
+                    let verdict = others(true).judge(hops, hold.bandwidth, rest);
+                    verdict.unwrap_or_else(|fault| {
+                        panic!("invariant 1: {domain} moves {id} to its backup, but {fault}")
+                    });
                 }
             }
             present.insert(id.clone(), hold);
@@ -144,15 +214,21 @@ impl Holds {
         let mut oracle = Oracle::new(&self.narrowest);
         let past = self.past.iter().filter(|(until, _)| *until >= since).map(|(_, hold)| hold);
         for hold in past.chain(self.present.values().flat_map(BTreeMap::values)) {
-            oracle.assume(&hold.hops, hold.bandwidth, hold.window);
             oracle.assume(&hold.stale, Bandwidth::ZERO, Window::ALWAYS);
-            if hold.is_finished {
+            for Stretch { hops, window, .. } in &hold.stretches {
+                oracle.assume(hops, hold.bandwidth, *window);
                 // Nobody can say when a switch that refuses will let go of the labels.
-                let onward = Window::new(hold.window.start(), Timestamp::NEVER);
-                oracle.assume(&hold.hops, Bandwidth::ZERO, onward.unwrap_or(hold.window));
+                if hold.is_finished {
+                    oracle.assume(hops, Bandwidth::ZERO, Window::ALWAYS);
+                }
             }
         }
-        oracle.least_cost(circuit, bandwidth, window)
+        let mut circuit = circuit.clone();
+        circuit.constraints.avoid.extend_from_slice(&self.ever_out);
+        match circuit.service.resilience.path_count() {
+            1 => oracle.least_cost(&circuit, bandwidth, window),
+            count => oracle.least_disjoint(&circuit, (bandwidth, window), count),
+        }
     }
 }
 
@@ -161,7 +237,8 @@ pub fn demand_booked(world: &World, domain: &DomainName, wanted: &CrossConnect) 
     let record = world.hosts[domain].disk.live.get(&wanted.reservation);
     let is_booked =
         record.filter(|record| record.phase == Phase::Committed).is_some_and(|record| {
-            let hops = Hold::of(record, domain).hops;
+            let hops: Vec<_> =
+                Hold::of(record, domain).stretches.into_iter().flat_map(|each| each.hops).collect();
             let has =
                 |(port, label): &_| hops.iter().any(|hop| (&hop.port, &hop.label) == (port, label));
             has(&wanted.inward) && has(&wanted.outward)

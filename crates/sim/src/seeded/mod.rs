@@ -4,6 +4,7 @@
 //! settled. A broken invariant is a panic that names it.
 
 mod answers;
+mod failures;
 mod holds;
 mod orders;
 mod policies;
@@ -20,7 +21,7 @@ use std::{
 };
 
 use fastrand::Rng;
-use idc_model::{LabelSet, Topology};
+use idc_model::Topology;
 
 pub use self::secrets::Secrets;
 use self::{
@@ -29,7 +30,7 @@ use self::{
     orders::{Order, Wish},
     troubles::Troubles,
 };
-use crate::{Shape, World, world::Observation};
+use crate::{Shape, World, add_risks_and_labels, world::Observation};
 
 /// The fewest operations, and faults, in a run.
 const LEAST_OPERATIONS: u64 = 50;
@@ -50,6 +51,14 @@ pub struct Report {
     pub groups: u64,
     /// The changes to them that were confirmed.
     pub modified: u64,
+    /// The protected ones among them.
+    pub protected: u64,
+    /// The writes of a circuit that had moved off a broken path, or had a detour.
+    pub rerouted: u64,
+    /// The writes of a reservation that had taken the room of others.
+    pub preempting: u64,
+    /// The protected circuits that were seen to carry on when a link or a node of a quiet mesh failed.
+    pub survived: u64,
     /// The faults. A spell of lost, late or repeated frames counts as one.
     pub faults: u64,
     /// The writes that crashes took back.
@@ -67,6 +76,10 @@ impl AddAssign for Report {
         self.reserved += other.reserved;
         self.groups += other.groups;
         self.modified += other.modified;
+        self.protected += other.protected;
+        self.rerouted += other.rerouted;
+        self.preempting += other.preempting;
+        self.survived += other.survived;
         self.faults += other.faults;
         self.lost_writes += other.lost_writes;
         self.steps += other.steps;
@@ -94,11 +107,10 @@ struct Run {
 pub fn simulate(seed: u64, is_traced: bool) -> Report {
     let mut random = Rng::with_seed(seed);
     let shape =
-        Shape { domains: random.usize(3..=6), most_nodes: 3, extra_borders: random.usize(..=3) };
+        Shape { domains: random.usize(3..=6), most_nodes: 3, extra_borders: random.usize(..=5) };
     let mut mesh = shape.generate(&mut random);
-    if random.u8(..4) > 0 {
-        mesh.iter_mut().for_each(add_labels);
-    }
+    let has_labels = random.u8(..4) > 0;
+    mesh.iter_mut().for_each(|domain| add_risks_and_labels(domain, has_labels, &mut random));
     let mut world = World::stopped(&mesh, seed);
     world.observations = Some(Vec::new());
     policies::install(&mut world);
@@ -123,14 +135,6 @@ pub fn simulate(seed: u64, is_traced: bool) -> Report {
     run.heal();
     run.demand_settled();
     Report { steps: run.world.steps(), digest: run.digest.finish(), ..run.report }
-}
-
-/// Gives every port more labels, so that requests get further than the search.
-fn add_labels(topology: &mut Topology) {
-    let links = topology.links.iter_mut().map(|link| &mut link.attributes);
-    for attributes in links.chain(topology.ports.iter_mut().map(|port| &mut port.attributes)) {
-        attributes.labels = attributes.labels.union(&LabelSet::from_ranges([4..=20]));
-    }
 }
 
 impl Run {
@@ -185,6 +189,7 @@ impl Run {
                 Observation::Wrote(domain, changes) => {
                     self.writes += 1;
                     self.holds.follow(&self.world, &domain, &changes);
+                    self.count_repairs(&changes);
                 }
                 Observation::Synced => self.demand_promises_kept(),
                 Observation::Crashed(domain, lost_writes) => {

@@ -114,11 +114,17 @@ impl Wish {
         let Some(decided) = decided else {
             panic!("invariant 2: {id} is not on the disk of {coordinator} as one of {versions:?}");
         };
-        for stretch in decided.paths[0].hops.chunk_by(|a, z| a.port.domain().owns(&z.port)) {
+        let paths = decided.lanes.iter().map(|lane| &lane.path.hops);
+        for stretch in paths.flat_map(|hops| hops.chunk_by(|a, z| a.port.domain().owns(&z.port))) {
             let domain = stretch[0].port.domain();
             let has = |id| committed(&domain, id).is_some_and(|own| terms(own) == terms(decided));
+            // A version that only gives something up has no draft.
+            let has_more = committed(&domain, id).is_some_and(|Record { contract, .. }| {
+                contract.bandwidth >= decided.contract.bandwidth
+                    && contract.window.covers(decided.contract.window)
+            });
             assert!(
-                has(id) || has(&id.draft()),
+                has(id) || has(&id.draft()) || has_more,
                 "invariant 2: {id} is not on the disk of {domain}"
             );
         }

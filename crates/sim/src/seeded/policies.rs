@@ -11,6 +11,9 @@ const CLOSED: &str = "d1";
 const LIMITED: &str = "d0";
 const LIMIT: Bandwidth = Bandwidth::from_gbps(1);
 
+/// Those two, and no others, grant a priority.
+const GRANT: &str = "[[priority]]\nid = 'all'\nmax_priority = 1\n";
+
 pub fn is_guest(user: &User) -> bool {
     user.to_string().starts_with("guest@")
 }
@@ -21,7 +24,7 @@ pub fn install(world: &mut World) {
     for (domain, demand) in
         [(CLOSED, "deny = true".into()), (LIMITED, format!("max_bandwidth = '{LIMIT}'"))]
     {
-        let file = format!("[[rule]]\nid = 'guests'\nsubjects = {guests:?}\n{demand}\n");
+        let file = format!("[[rule]]\nid = 'guests'\nsubjects = {guests:?}\n{demand}\n{GRANT}");
         let parsed = Policy::parse(file.as_bytes(), Surroundings { topology: None, members: None });
         let settings = world.settings(domain);
         settings.policy = Arc::new(parsed.expect("the policy is valid").0);

@@ -1,8 +1,8 @@
 //! Draws the circuits, windows and changes that users ask for.
 
 use idc_model::{
-    Amendment, Bandwidth, Circuit, Demand, Endpoint, Identity, LabelSet, Moment, Request, Role,
-    Scheme, Seconds, Timing, Window,
+    Amendment, Backups, Bandwidth, Circuit, Demand, Endpoint, Identity, LabelSet, Moment,
+    Protection, Request, Role, Scheme, Seconds, Timing, Window,
 };
 
 use super::Run;
@@ -28,8 +28,16 @@ impl Run {
                 circuit.from_labels = LabelSet::only(self.random.u16(2..5));
             }
             tries += 1;
-            if tries == 4 || oracle.least_cost(&circuit, Bandwidth::ZERO, Window::ALWAYS).is_some()
-            {
+            let is_open = oracle.least_cost(&circuit, Bandwidth::ZERO, Window::ALWAYS).is_some();
+            if self.random.u8(..3) == 0 {
+                let (backups, survive) =
+                    (Backups::ALL[self.random.usize(..2)], 1 + u8::from(self.random.u8(..6) == 0));
+                circuit.service.resilience.protection = Some(Protection { backups, survive });
+                // Few labels at the ends keep the oracle quick.
+                (circuit.from_labels, circuit.to_labels) =
+                    (LabelSet::from_ranges([4..=6]), LabelSet::from_ranges([4..=6]));
+            }
+            if tries == 4 || is_open {
                 return circuit;
             }
         }

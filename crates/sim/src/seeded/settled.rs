@@ -5,13 +5,15 @@ use std::{collections::BTreeSet, time::Duration};
 use idc_core::{Answer, Command, Frame, Phase};
 use idc_model::{Bandwidth, Code, Demand, Request, ReservationId, Scheme, Timing};
 
-use super::{Run, requests::LONGEST_BRIEF, troubles::MOST_SKEW};
+use super::{Run, failures::LONGEST_RECOVERY, requests::LONGEST_BRIEF, troubles::MOST_SKEW};
 use crate::{Oracle, admin};
 
 impl Run {
     pub(super) fn demand_settled(&mut self) {
         // Leases and brief windows run out, also those that began by a clock that was ahead.
         self.pass(Duration::from_secs(LONGEST_BRIEF + 2 * MOST_SKEW.unsigned_abs()));
+        self.end_outages();
+        self.pass(LONGEST_RECOVERY);
         assert!(self.in_hand.is_empty(), "invariant 7: a command is never answered");
         self.world.observations = None;
         self.world.run_for(Duration::from_secs(60));
@@ -22,6 +24,7 @@ impl Run {
         let standing = self.standing();
         let oracle = self.world.check(&standing);
         (0..3).for_each(|_| self.demand_exact(&oracle));
+        self.demand_survival(&standing);
     }
 
     /// The reservations that stand, which must be those that users may expect.
@@ -63,6 +66,7 @@ impl Run {
     /// Demands that a search finds just what the disks leave free, so that nothing has leaked.
     fn demand_exact(&mut self, oracle: &Oracle) {
         let (mut circuit, window) = (self.draw_circuit(), self.draw_window(true));
+        circuit.service = Default::default();
         circuit.scheme = Some(Scheme::Recursive);
         let bandwidth = Bandwidth::from_gbps(self.random.u64(1..=6));
         let expected = oracle.least_cost(&circuit, bandwidth, window).ok_or(Code::NoPath);

@@ -27,6 +27,8 @@ enum Trouble {
     BrokenSwitches(String, Signal),
     /// The domain's network has less than it had.
     Narrowing(usize),
+    /// A link, or all those of a node.
+    Break(String),
     Weather(Weather),
 }
 
@@ -66,7 +68,7 @@ impl Run {
         let trouble = self.draw_trouble();
         let longest = match trouble {
             // Switches are seldom asked, so a brief fault would pass unnoticed.
-            Trouble::BrokenSwitches(..) | Trouble::SlowSwitches(..) => 60_000,
+            Trouble::BrokenSwitches(..) | Trouble::SlowSwitches(..) | Trouble::Break(_) => 60_000,
             _ => [20, 500, 3000, 15_000][self.random.usize(..4)],
         };
         let end = self.world.elapsed + Duration::from_millis(self.random.u64(..longest));
@@ -104,7 +106,7 @@ impl Run {
         let domain = random.choice(busy).map_or(any, ToString::to_string);
         let (percent, brief) = (random.u8(5..40), Duration::from_millis(random.u64(5..1500)));
         let delay = [Duration::from_millis(20), brief, LONGEST_DELAY][random.usize(..3)];
-        match random.u8(..19) {
+        match random.u8(..24) {
             0..4 => Trouble::Crash(domain),
             4 => Trouble::Blackout,
             5 => Trouble::Pause(domain),
@@ -122,6 +124,7 @@ impl Run {
             11 => Trouble::SlowSwitches(domain, brief),
             12 | 13 => Trouble::BrokenSwitches(domain, Signal::ALL[random.usize(..2)]),
             14 => Trouble::Narrowing(random.usize(..names.len())),
+            19.. => Trouble::Break(self.draw_place().to_string()),
             15 => Trouble::Weather(Weather::Loss(percent)),
             16 | 17 => Trouble::Weather(Weather::Delay(percent, delay)),
             _ => Trouble::Weather(Weather::Duplicates(percent, delay)),
@@ -158,6 +161,7 @@ impl Run {
                 let whole = &self.mesh[*index];
                 world.change_topology(if is_on { narrowed(whole) } else { whole.clone() });
             }
+            Trouble::Break(place) => world.break_links(place, is_on),
             Trouble::Weather(_) => self.set_weather(),
         }
         self.look();

@@ -15,7 +15,7 @@ impl Run {
     /// Has some user give a command.
     pub(super) fn operate(&mut self) {
         self.report.operations += 1;
-        let done = match self.random.u8(..28) {
+        let done = match self.random.u8(..30) {
             0..4 => self.repeat(),
             4..7 => self.commit(),
             7..10 => self.cancel(),
@@ -24,6 +24,7 @@ impl Run {
             17 => self.show_or_replace_token(),
             18 => return self.search(),
             19 => return self.book_group(),
+            20 => return self.maintain(),
             _ => None,
         };
         done.unwrap_or_else(|| self.book());
@@ -47,7 +48,14 @@ impl Run {
     }
 
     fn book(&mut self) {
-        let (request, (wish, terms)) = (self.draw_request(true), self.wish());
+        let (mut request, (wish, terms)) = (self.draw_request(true), self.wish());
+        let resilience = &mut request.circuit.service.resilience;
+        match self.random.u8(..8) {
+            0 | 1 => resilience.preemptible = true,
+            2 | 3 => resilience.priority = 1,
+            _ => {}
+        }
+        let may_go = resilience.preemptible;
         let (owner, terms) =
             (self.draw_user(&request), Terms { request_id: self.draw_key(), ..terms });
         let command = if self.random.u8(..3) == 0 {
@@ -57,6 +65,7 @@ impl Run {
             Command::Reserve { request, terms }
         };
         self.place(&owner, command, vec![wish]);
+        self.orders.last_mut().into_iter().for_each(|order| order.is_cancel_asked = may_go);
     }
 
     fn book_group(&mut self) {

@@ -29,10 +29,6 @@ fn between(start: i64, end: i64) -> Window {
     Window::new(second(start), second(end)).unwrap()
 }
 
-fn book(world: &mut World, request: Request) -> Reservation {
-    world.order("alpha", reserve(request)).unwrap()
-}
-
 fn no_path(world: &mut World, request: Request) {
     refused(world.order("alpha", reserve(request)), Code::NoPath);
 }

@@ -86,7 +86,7 @@ fn a_domain_off_the_path_cannot_freeze_commit_signal_or_end_a_reservation() {
     for forged in [
         Call::Freeze(freeze),
         commit,
-        Call::Signal(Box::new(Signalling { token, signal, serial })),
+        Call::Signal(Box::new(Signalling { token, signal, serial, is_direct: false })),
         Call::Notify(News::Signalled { id: id.clone(), signal, serial }),
         Call::Notify(News::Finished { id, attempt, ending: Ending::Cancelled }),
     ] {

@@ -13,7 +13,14 @@ fn run(seeds: Range<u64>) {
         sum += report;
     }
     assert!(
-        sum.reserved > 500 && sum.groups > 20 && sum.modified > 100 && sum.lost_writes > 50,
+        sum.reserved > 500
+            && sum.groups > 20
+            && sum.modified > 100
+            && sum.lost_writes > 50
+            && sum.protected > 50
+            && sum.rerouted > 500
+            && sum.preempting > 0
+            && sum.survived > 5,
         "the seeds prove too little: {sum:?}"
     );
 }

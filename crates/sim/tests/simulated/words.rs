@@ -4,9 +4,9 @@ use std::{fmt::Debug, time::Duration};
 
 use idc_core::{Answer, Call, Command, Frame, Message};
 use idc_model::{
-    Amendment, Circuit, Code, Demand, DomainName, Error, FoundPath, KnownDomain, Path, Request,
-    Reservation, ReservationId, Scheme, Seconds, Slot, State, Terms, Timestamp, Timing, WidestPath,
-    Window,
+    Amendment, Backups, Circuit, Code, Demand, DomainName, Error, FoundPath, Impact, KnownDomain,
+    OutageRequest, Path, Protection, Request, Reservation, ReservationId, Scheme, Seconds, Slot,
+    State, StateChange, Terms, Timestamp, Timing, WidestPath, Window,
 };
 use idc_sim::{Sent, World, admin};
 
@@ -65,6 +65,73 @@ pub fn for_seconds(duration: u64) -> Request {
 pub fn on_vlan(mut request: Request, vlans: &str) -> Request {
     request.circuit.from_labels = vlans.parse().unwrap();
     request
+}
+
+pub fn protected(backups: Backups, survive: u8, mut request: Request) -> Request {
+    request.circuit.service.resilience.protection = Some(Protection { backups, survive });
+    request
+}
+
+/// A request between the hosts of two nodes of [`solo`](crate::meshes::solo), named by their letters.
+pub fn between(ends: &str, bandwidth: &str, window: Window) -> Request {
+    request(
+        &format!("solo:{}:host", &ends[..1]),
+        &format!("solo:{}:host", &ends[1..]),
+        bandwidth,
+        window,
+    )
+}
+
+/// The same request, for a day from now.
+pub fn today(request: Request) -> Request {
+    Request { timing: Timing::lasting(Seconds(86_400)), ..request }
+}
+
+/// Has the source's admin reserve it.
+#[track_caller]
+pub fn book(world: &mut World, request: Request) -> Reservation {
+    let source = request.circuit.from.to_string();
+    world.order(source.split(':').next().unwrap(), reserve(request)).unwrap()
+}
+
+/// The names of a path's nodes, run together.
+pub fn nodes_of(path: &Path) -> String {
+    path.hops.iter().step_by(2).map(|hop| hop.port.node()).collect()
+}
+
+/// Has the admin of a place's domain plan an outage of it, or with no window report a failure.
+#[track_caller]
+pub fn take_out(world: &mut World, place: &str, window: Option<Window>) -> Impact {
+    let request = OutageRequest {
+        place: place.parse().unwrap(),
+        timing: window.map(Timing::fixed),
+        description: String::new(),
+        is_trial: false,
+    };
+    impact(world, place, Command::AddOutage(request))
+}
+
+#[track_caller]
+pub fn put_back(world: &mut World, place: &str) -> Impact {
+    impact(world, place, Command::RemoveOutage(place.into()))
+}
+
+#[track_caller]
+pub fn impact(world: &mut World, place: &str, command: Command) -> Impact {
+    match world.ask(&admin(place.split(':').next().unwrap()), command) {
+        Ok(Answer::Impact(impact)) => *impact,
+        other => panic!("not an impact: {other:?}"),
+    }
+}
+
+/// All that a domain's watchers have been told of a reservation.
+pub fn history(world: &mut World, domain: &str, id: &ReservationId) -> Vec<StateChange> {
+    match world
+        .ask(&admin(domain), Command::Watch { after: Some(0), reservation: Some(id.clone()) })
+    {
+        Ok(Answer::Changes { changes, .. }) => changes,
+        other => panic!("not changes: {other:?}"),
+    }
 }
 
 pub fn by(scheme: Scheme, mut request: Request) -> Request {

@@ -169,6 +169,7 @@ impl Store for EmbeddedStore {
             doubts: self.scan(Table::Doubts, None, usize::MAX, format::doubt)?,
             last_sequence: self.last_number(Table::History)?,
             groups: self.scan(Table::Groups, None, usize::MAX, format::group)?,
+            outages: self.scan(Table::Outages, None, usize::MAX, format::outage)?,
             last_key: self.last_number(Table::Audit)?.max(self.last_number(Table::Usage)?),
             documents,
         })

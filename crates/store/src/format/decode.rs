@@ -3,8 +3,8 @@
 use std::{str::FromStr, sync::Arc};
 
 use idc_core::{
-    CircuitState, Contract, Doubt, Ending, GroupRecord, HistoryEntry, Instant, News, Notice, Phase,
-    Private, Record, Repeat, Revision,
+    CircuitState, Contract, Doubt, Ending, GroupRecord, Health, HistoryEntry, Instant, Lane, News,
+    Notice, Phase, Private, Record, Repeat, Revision,
 };
 use idc_model::{
     AdminGroups, Bandwidth, Circuit, Constraints, Delay, Endpoint, Error, Hop, Label, Path, Signal,
@@ -19,6 +19,10 @@ pub(super) fn record(row: rows::Record) -> Result<Record, Error> {
     stale.extend(
         row.stale.as_chunks().0.iter().map(|pair| rows::Directive::joining(pair, &contract)),
     );
+    let mut lanes = Vec::with_capacity(row.paths.len());
+    for each in row.paths {
+        lanes.push(lane(each)?);
+    }
     let repeats =
         row.repeats.iter().map(|row| Repeat { key: row.key, fingerprint: row.fingerprint });
     Ok(Record {
@@ -28,10 +32,13 @@ pub(super) fn record(row: rows::Record) -> Result<Record, Error> {
             directives: rows::Directive::decode_all(row.directives, &contract)?,
             stale: rows::Directive::decode_all(stale, &contract)?,
             metered: row.metered.map(time),
+            resting: rows::Directive::decode_all(row.resting_directives, &contract)?,
+            victims: parse_all(&row.victims)?,
         },
         contract,
         attempt: row.attempt,
-        paths: row.paths.into_iter().map(path).collect::<Result<_, _>>()?,
+        lanes,
+        health: Health { in_force: row.in_force, reports: rows::Report::decode_all(row.reports)? },
         phase: match row.phase.ok_or_else(|| unknown("phase"))? {
             rows::Phase::FreezingUntilUs(until) => Phase::Freezing { until: Instant(until) },
             rows::Phase::FrozenUntilUs(until) => Phase::Frozen { until: Instant(until) },
@@ -99,13 +106,15 @@ fn contract(row: rows::Contract) -> Result<Contract, Error> {
     })
 }
 
-fn path(row: rows::Path) -> Result<Path, Error> {
+fn lane(row: rows::Path) -> Result<Lane, Error> {
     // Collecting into a `Result` would leave spare capacity in every record that stays in memory.
     let mut hops = Vec::with_capacity(row.hops.len());
     for each in row.hops {
         hops.push(hop(each)?);
     }
-    Ok(Path { cost: row.cost, delay: Delay(row.delay_us), hops, proven_best: row.proven_best })
+    let path =
+        Path { cost: row.cost, delay: Delay(row.delay_us), hops, proven_best: row.proven_best };
+    Ok(Lane { path, duty: row.duty.map(rows::Duty::decode).transpose()?.unwrap_or_default() })
 }
 
 pub(super) fn hop(row: rows::Hop) -> Result<Hop, Error> {
@@ -126,6 +135,7 @@ fn ending(row: rows::Ending) -> Result<Ending, Error> {
         rows::EndingKind::Expired => Ending::Expired,
         rows::EndingKind::Failed => Ending::Failed(row.reason),
         rows::EndingKind::Withdrawn => Ending::Withdrawn,
+        rows::EndingKind::Preempted => Ending::Preempted(row.reason),
         rows::EndingKind::Moved => Ending::Moved,
     })
 }
@@ -147,6 +157,12 @@ pub(super) fn notice(row: rows::Notice) -> Result<Notice, Error> {
         rows::News::Signalled(row) => {
             News::Signalled { id: row.id.parse()?, signal: signal(row.signal)?, serial: row.serial }
         }
+        rows::News::Reported(row) => News::Reported {
+            id: row.id.parse()?,
+            attempt: row.attempt,
+            reports: rows::Report::decode_all(row.reports)?,
+        },
+        rows::News::Decided(row) => News::Decided { id: row.id.parse()?, attempt: row.attempt },
         rows::News::Mirror(row) => News::Mirror(Arc::new(record(*row)?)),
         rows::News::Revised(row) => News::Revised(Arc::new(record(*row)?)),
         rows::News::Rekeyed(row) => {
@@ -167,6 +183,7 @@ pub(super) fn history_entry(row: rows::HistoryEntry) -> Result<HistoryEntry, Err
             time: time(row.time),
             reservation: row.reservation.parse()?,
             state: row.state.parse()?,
+            note: row.note,
         },
         owner: row.owner.parse()?,
         from: row.from.parse()?,

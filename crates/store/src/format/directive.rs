@@ -20,6 +20,18 @@ pub(super) struct Service {
     class: String,
     #[prost(bool, tag = "4")]
     soft: bool,
+    #[prost(string, optional, tag = "5")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    protect: Option<String>,
+    #[prost(uint32, optional, tag = "6")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    survive: Option<u32>,
+    #[prost(uint32, optional, tag = "7")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    priority: Option<u32>,
+    #[prost(bool, tag = "8")]
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    preemptible: bool,
 }
 
 #[derive(Clone, PartialEq, Message, Serialize, Deserialize)]
@@ -73,6 +85,7 @@ struct Pseudowire {
 impl Service {
     /// The default has no row.
     pub(super) fn encode(service: &model::Service) -> Option<Self> {
+        let model::Resilience { protection, priority, preemptible } = service.resilience;
         (*service != model::Service::default()).then(|| Self {
             whole_port: service.payload == Payload::WholePort,
             layer3: service.payload.selector().map(|selector| {
@@ -81,6 +94,10 @@ impl Service {
             }),
             class: service.class.to_string(),
             soft: service.policing == Policing::Soft,
+            protect: protection.map(|protection| protection.backups.to_string()),
+            survive: protection.map(|protection| protection.survive.into()),
+            priority: (priority > 0).then_some(priority.into()),
+            preemptible,
         })
     }
 
@@ -91,7 +108,16 @@ impl Service {
             model::Selector::from_fields(fields.each_ref().map(Option::as_deref))
         });
         let payload = (self.whole_port, selector.transpose()?);
-        model::Service::from_options(payload, Some(self.class.parse()?), self.soft)
+        let protection = (self.protect.as_deref().map(str::parse).transpose()?, self.survive);
+        let resilience = model::Resilience::from_options(
+            protection,
+            self.priority.unwrap_or(0),
+            self.preemptible,
+        )?;
+        Ok(model::Service {
+            resilience,
+            ..model::Service::from_options(payload, Some(self.class.parse()?), self.soft)?
+        })
     }
 }
 

@@ -1,7 +1,9 @@
 //! Turns the core's records into rows.
 
-use idc_core::{Contract, Doubt, Ending, GroupRecord, HistoryEntry, News, Notice, Phase, Record};
-use idc_model::{Circuit, Hop, Label, Path, Signal, Timestamp};
+use idc_core::{
+    Contract, Doubt, Ending, GroupRecord, HistoryEntry, Lane, News, Notice, Phase, Record,
+};
+use idc_model::{Circuit, Hop, Label, Signal, Timestamp};
 
 use super::rows;
 
@@ -9,7 +11,11 @@ pub(super) fn record(record: &Record) -> rows::Record {
     rows::Record {
         contract: contract(&record.contract),
         attempt: record.attempt,
-        paths: record.paths.iter().map(path).collect(),
+        paths: record.lanes.iter().map(lane).collect(),
+        in_force: record.health.in_force.clone(),
+        reports: record.health.reports.iter().map(rows::Report::encode).collect(),
+        victims: texts(&record.private.victims),
+        resting_directives: record.private.resting.iter().map(rows::Directive::encode).collect(),
         phase: Some(match &record.phase {
             Phase::Freezing { until } => rows::Phase::FreezingUntilUs(until.0),
             Phase::Frozen { until } => rows::Phase::FrozenUntilUs(until.0),
@@ -82,8 +88,9 @@ fn contract(contract: &Contract) -> rows::Contract {
     }
 }
 
-fn path(path: &Path) -> rows::Path {
+fn lane(Lane { path, duty }: &Lane) -> rows::Path {
     rows::Path {
+        duty: rows::Duty::encode(duty),
         cost: path.cost,
         delay_us: path.delay.0,
         hops: path.hops.iter().map(hop).collect(),
@@ -107,6 +114,7 @@ fn ending(ending: &Ending) -> rows::Ending {
         Ending::Expired => (rows::EndingKind::Expired, ""),
         Ending::Failed(reason) => (rows::EndingKind::Failed, reason.as_str()),
         Ending::Withdrawn => (rows::EndingKind::Withdrawn, ""),
+        Ending::Preempted(reason) => (rows::EndingKind::Preempted, reason.as_str()),
         Ending::Moved => (rows::EndingKind::Moved, ""),
     };
     rows::Ending { kind: kind.into(), reason: reason.to_owned() }
@@ -132,6 +140,14 @@ pub(super) fn notice(notice: &Notice) -> rows::Notice {
                 signal: signal(*which),
                 serial: *serial,
             })
+        }
+        News::Reported { id, attempt, reports } => rows::News::Reported(rows::ReportedNews {
+            id: id.to_string(),
+            attempt: *attempt,
+            reports: reports.iter().map(rows::Report::encode).collect(),
+        }),
+        News::Decided { id, attempt } => {
+            rows::News::Decided(rows::DecidedNews { id: id.to_string(), attempt: *attempt })
         }
         News::Mirror(mirrored) => rows::News::Mirror(Box::new(record(mirrored))),
         News::Revised(revised) => rows::News::Revised(Box::new(record(revised))),
@@ -160,5 +176,6 @@ pub(super) fn history_entry(entry: &HistoryEntry) -> rows::HistoryEntry {
         owner: entry.owner.to_string(),
         from: entry.from.to_string(),
         to: entry.to.to_string(),
+        note: entry.change.note.clone(),
     }
 }

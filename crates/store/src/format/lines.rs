@@ -27,6 +27,7 @@ enum Line {
     Notice(rows::Notice),
     Doubt(rows::Doubt),
     Group(rows::Group),
+    Outage(rows::Outage),
     History(rows::HistoryEntry),
     Journal(rows::JournalEntry),
     End { rows: u64 },
@@ -73,6 +74,7 @@ fn line(change: &Change) -> Option<Line> {
         Change::PutNotice(notice) => Line::Notice(encode::notice(notice)),
         Change::PutDoubt(doubt) => Line::Doubt(encode::doubt(doubt)),
         Change::PutGroup(group) => Line::Group(encode::group(group)),
+        Change::PutOutage(outage) => Line::Outage(rows::Outage::encode(outage)),
         Change::PutHistory(entry) => Line::History(encode::history_entry(entry)),
         Change::Append(entry) => Line::Journal(journal::encode(entry)),
         _ => return None,
@@ -121,6 +123,7 @@ impl Importer {
             Line::Notice(row) => Change::PutNotice(decode::notice(row)?),
             Line::Doubt(row) => Change::PutDoubt(decode::doubt(row)?),
             Line::Group(row) => Change::PutGroup(decode::group(row)?),
+            Line::Outage(row) => Change::PutOutage(Box::new(row.decode()?)),
             Line::History(row) => Change::PutHistory(decode::history_entry(row)?),
             Line::Journal(row) => Change::Append(Box::new(journal::decode(row)?)),
             Line::End { rows: count } if count == rows => {

@@ -4,6 +4,7 @@ mod decode;
 mod directive;
 mod encode;
 mod journal;
+mod lane;
 mod lines;
 mod rows;
 
@@ -12,7 +13,7 @@ use std::borrow::Cow;
 use idc_core::{
     Change, Document, Doubt, GroupRecord, HistoryEntry, Journal, JournalEntry, Notice, Record,
 };
-use idc_model::{Error, ReservationId};
+use idc_model::{Error, Outage, ReservationId};
 pub use lines::{Exporter, Importer};
 use prost::Message;
 
@@ -32,6 +33,7 @@ pub(crate) enum Table {
     History = b'h',
     Live = b'l',
     Notices = b'n',
+    Outages = b'o',
     Usage = b'u',
 }
 
@@ -52,6 +54,7 @@ fn document_name(document: Document) -> &'static str {
         Document::PolicyHash => "policy_hash",
         Document::Restored => "restored",
         Document::Restoring => "restoring",
+        Document::Secret => "secret",
     }
 }
 
@@ -71,6 +74,10 @@ impl Key {
 
     pub(crate) fn named(table: Table, id: &ReservationId) -> Self {
         Self([&[table as u8], id.as_str().as_bytes()].concat().into())
+    }
+
+    fn of_outage(id: &str) -> Self {
+        Self([&[Table::Outages as u8], id.as_bytes()].concat().into())
     }
 
     pub(crate) fn numbered(table: Table, number: u64) -> Self {
@@ -107,6 +114,8 @@ pub(crate) fn key(change: &Change) -> Key {
         Change::PutGroup(GroupRecord { id, .. }) | Change::DeleteGroup(id) => {
             Key::named(Table::Groups, id)
         }
+        Change::PutOutage(outage) => Key::of_outage(outage.id.as_deref().unwrap_or_default()),
+        Change::DeleteOutage(id) => Key::of_outage(id),
         Change::Append(entry) => Key::numbered(entry.fact.journal().into(), entry.key),
         Change::Expunge(journal, key) => Key::numbered((*journal).into(), *key),
         Change::Set(document, _) => Key::of_document(*document),
@@ -124,9 +133,11 @@ pub(crate) fn value(change: &Change) -> Option<Vec<u8>> {
         Change::PutDoubt(doubt) => encode::doubt(doubt).encode_to_vec(),
         Change::PutHistory(entry) => encode::history_entry(entry).encode_to_vec(),
         Change::PutGroup(group) => encode::group(group).encode_to_vec(),
+        Change::PutOutage(outage) => rows::Outage::encode(outage).encode_to_vec(),
         Change::Append(entry) => journal::encode(entry).encode_to_vec(),
         Change::Set(_, bytes) => bytes.as_deref()?.to_vec(),
         Change::DeleteGroup(_)
+        | Change::DeleteOutage(_)
         | Change::Expunge(..)
         | Change::DeleteLive(_)
         | Change::DeleteFinished(_)
@@ -159,6 +170,10 @@ pub(crate) fn history_entry(bytes: &[u8]) -> Result<HistoryEntry, StoreError> {
 
 pub(crate) fn group(bytes: &[u8]) -> Result<GroupRecord, StoreError> {
     decoded(bytes, "a group", decode::group)
+}
+
+pub(crate) fn outage(bytes: &[u8]) -> Result<Outage, StoreError> {
+    decoded(bytes, "an outage", rows::Outage::decode)
 }
 
 pub(crate) fn journal_entry(bytes: &[u8]) -> Result<JournalEntry, StoreError> {

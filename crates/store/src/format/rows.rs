@@ -6,7 +6,10 @@
 use prost::{Enumeration, Message, Oneof};
 use serde::{Deserialize, Serialize};
 
-pub(super) use super::directive::{Directive, Service};
+pub(super) use super::{
+    directive::{Directive, Service},
+    lane::{Duty, Outage, Report},
+};
 
 #[derive(Clone, PartialEq, Message, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -45,6 +48,18 @@ pub(super) struct Record {
     pub directives: Vec<Directive>,
     #[prost(message, repeated, tag = "19")]
     pub stale_directives: Vec<Directive>,
+    #[prost(message, repeated, tag = "20")]
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub resting_directives: Vec<Directive>,
+    #[prost(uint64, repeated, tag = "21")]
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub in_force: Vec<u64>,
+    #[prost(message, repeated, tag = "22")]
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub reports: Vec<Report>,
+    #[prost(string, repeated, tag = "23")]
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub victims: Vec<String>,
 }
 
 #[derive(Clone, PartialEq, Message, Serialize, Deserialize)]
@@ -89,6 +104,9 @@ pub(super) struct Path {
     pub hops: Vec<Hop>,
     #[prost(bool, tag = "4")]
     pub proven_best: bool,
+    #[prost(message, optional, tag = "5")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub duty: Option<Duty>,
 }
 
 #[derive(Clone, PartialEq, Message, Serialize, Deserialize)]
@@ -152,6 +170,7 @@ pub(super) enum EndingKind {
     Failed = 3,
     Withdrawn = 4,
     Moved = 5,
+    Preempted = 6,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Enumeration)]
@@ -167,7 +186,7 @@ pub(super) struct Notice {
     pub serial: u64,
     #[prost(string, tag = "2")]
     pub to: String,
-    #[prost(oneof = "News", tags = "3, 4, 5, 6, 7")]
+    #[prost(oneof = "News", tags = "3, 4, 5, 6, 7, 8, 9")]
     pub news: Option<News>,
 }
 
@@ -184,6 +203,30 @@ pub(super) enum News {
     Revised(Box<Record>),
     #[prost(message, tag = "7")]
     Rekeyed(RekeyedNews),
+    #[prost(message, tag = "8")]
+    Reported(ReportedNews),
+    #[prost(message, tag = "9")]
+    Decided(DecidedNews),
+}
+
+#[derive(Clone, PartialEq, Message, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct ReportedNews {
+    #[prost(string, tag = "1")]
+    pub id: String,
+    #[prost(uint64, tag = "2")]
+    pub attempt: u64,
+    #[prost(message, repeated, tag = "3")]
+    pub reports: Vec<Report>,
+}
+
+#[derive(Clone, PartialEq, Message, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct DecidedNews {
+    #[prost(string, tag = "1")]
+    pub id: String,
+    #[prost(uint64, tag = "2")]
+    pub attempt: u64,
 }
 
 #[derive(Clone, PartialEq, Message, Serialize, Deserialize)]
@@ -237,6 +280,9 @@ pub(super) struct HistoryEntry {
     pub from: String,
     #[prost(string, tag = "7")]
     pub to: String,
+    #[prost(string, optional, tag = "8")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub note: Option<String>,
 }
 
 #[derive(Clone, PartialEq, Message, Serialize, Deserialize)]

@@ -104,10 +104,11 @@ fn a_store_of_format_1_opens_with_what_is_only_in_its_log() {
 }
 
 #[test]
-fn services_and_directives_are_kept() {
+fn services_directives_lanes_and_outages_are_kept() {
+    let changes = [samples::with_services(), samples::with_lanes()].concat();
     let (folder, mut oracle) = (tempdir().unwrap(), Oracle::default());
-    open(folder.path()).unwrap().write(&samples::with_services()).unwrap();
-    oracle.write(&samples::with_services());
+    open(folder.path()).unwrap().write(&changes).unwrap();
+    oracle.write(&changes);
     oracle.check(&mut open(folder.path()).unwrap());
 }
 

@@ -6,7 +6,7 @@ use idc_core::{
     Change, Doubt, Found, GroupRecord, HistoryEntry, Journal, JournalEntry, Notice, Read, Record,
     Saved,
 };
-use idc_model::ReservationId;
+use idc_model::{Outage, ReservationId};
 use idc_store::Store;
 
 #[derive(Default)]
@@ -19,6 +19,7 @@ pub struct Oracle {
     history: BTreeMap<u64, HistoryEntry>,
     groups: BTreeMap<ReservationId, GroupRecord>,
     journals: BTreeMap<(Journal, u64), JournalEntry>,
+    outages: BTreeMap<Option<String>, Outage>,
     rest: Saved,
 }
 
@@ -43,6 +44,8 @@ impl Oracle {
                 Change::DeleteHistory(sequence) => drop(self.history.remove(&sequence)),
                 Change::PutGroup(put) => drop(self.groups.insert(put.id.clone(), put)),
                 Change::DeleteGroup(id) => drop(self.groups.remove(&id)),
+                Change::PutOutage(put) => drop(self.outages.insert(put.id.clone(), *put)),
+                Change::DeleteOutage(id) => drop(self.outages.remove(&Some(id))),
                 Change::Append(put) => {
                     drop(self.journals.insert((put.fact.journal(), put.key), *put))
                 }
@@ -63,6 +66,7 @@ impl Oracle {
             last_sequence: self.history.keys().max().copied().unwrap_or(0),
             groups: self.groups.values().cloned().collect(),
             last_key: self.journals.values().map(|entry| entry.key).max().unwrap_or(0),
+            outages: self.outages.values().cloned().collect(),
             ..self.rest.clone()
         };
         let mut expect = |read, found| assert_eq!(store.read(&read).unwrap(), found, "{read:?}");

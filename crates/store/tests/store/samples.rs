@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use idc_core::*;
-use idc_model::*;
+use idc_core::{Duty, Fault, Health, Lane, LaneKind, Report, *};
+use idc_model::{Backups, Cause, Outage, Resilience, Risk, *};
 
 const START: Timestamp = Timestamp::saturating_from_unix(1_803_895_200);
 
@@ -44,12 +44,16 @@ pub fn record(id: &str, hops: usize) -> Arc<Record> {
             created: Instant(1_803_895_100_000_001),
         },
         attempt: 3,
-        paths: vec![Path {
-            cost: 42,
-            delay: Delay(3100),
-            hops: (0..hops).map(hop).collect(),
-            proven_best: even,
-        }],
+        health: Health::default(),
+        lanes: vec![
+            Path {
+                cost: 42,
+                delay: Delay(3100),
+                hops: (0..hops).map(hop).collect(),
+                proven_best: even,
+            }
+            .into(),
+        ],
         phase: phases[hops % 8].clone(),
         token: even.then(|| Token::new("a.b.c")),
         circuit: CircuitState {
@@ -78,9 +82,16 @@ pub fn doubt(id: &str) -> Doubt {
 }
 
 pub fn history_entry(sequence: u64) -> HistoryEntry {
-    let state = State::ALL[sequence as usize % 7];
+    let states = State::ALL.into_iter().filter(|state| *state != State::Down);
+    let state = states.cycle().nth(sequence as usize % 7).unwrap();
     HistoryEntry {
-        change: StateChange { sequence, time: START, reservation: "a-1".parse().unwrap(), state },
+        change: StateChange {
+            sequence,
+            time: START,
+            reservation: "a-1".parse().unwrap(),
+            state,
+            note: None,
+        },
         owner: "ann@alpha".parse().unwrap(),
         from: "alpha:a1:host".parse().unwrap(),
         to: "gamma:c1:host".parse().unwrap(),
@@ -110,12 +121,13 @@ fn revised() -> Arc<Record> {
     record.revision =
         Revision { version: 8, repeats: vec![Repeat { key: u64::MAX, fingerprint: 1 }] };
     let (circuit, stale) = (Some(Arc::new(circuit)), vec![first_cross_connect(&record)]);
-    record.private = Private { circuit, directives: Vec::new(), stale, metered: Some(START) };
+    record.private = Private { circuit, stale, metered: Some(START), ..Private::default() };
     Arc::new(record)
 }
 
-fn first_cross_connect(Record { contract, paths, .. }: &Record) -> CrossConnect {
-    let [inward, outward] = [0, 1].map(|n| (paths[0].hops[n].port.clone(), paths[0].hops[n].label));
+fn first_cross_connect(Record { contract, lanes, .. }: &Record) -> CrossConnect {
+    let [inward, outward] =
+        [0, 1].map(|n| (lanes[0].path.hops[n].port.clone(), lanes[0].path.hops[n].label));
     CrossConnect {
         reservation: contract.id.clone(),
         inward,
@@ -145,6 +157,68 @@ pub fn with_services() -> Vec<Change> {
         Change::PutLive(Arc::new(record))
     };
     payloads.into_iter().enumerate().map(change).collect()
+}
+
+/// A protected record that has failed over, the news of it, and outages.
+pub fn with_lanes() -> Vec<Change> {
+    let mut record = Arc::unwrap_or_clone(record("alpha-30", 2));
+    let (id, window) =
+        (record.contract.id.clone(), Window::new(START, START + Seconds(60)).unwrap());
+    record.contract.service.resilience =
+        Resilience::from_options((Some(Backups::Shared), Some(2)), 7, true).unwrap();
+    let kinds = [
+        (LaneKind::Booked, None),
+        (LaneKind::Booked, Some(vec![])),
+        (LaneKind::Detour, Some(vec![window])),
+        (LaneKind::StandIn, Some(vec![record.contract.window])),
+    ];
+    for (key, (kind, times)) in (1..).zip(kinds) {
+        let triggers = (key < 3).then(|| vec![vec![Risk(u64::MAX)], Vec::new()].into());
+        let duty = Duty { key, kind, is_backup: key != 3, times, risks: vec![Risk(key)], triggers };
+        record.lanes.push(Lane { duty, ..record.lanes[0].clone() });
+    }
+    let faults = [None, Some(window)]
+        .map(|window| Fault { lane: 1, window, reason: "beta:b1 is down".into() })
+        .into();
+    let reports = vec![Report {
+        domain: "beta".parse().unwrap(),
+        serial: 4,
+        faults,
+        remark: Some("no backup".into()),
+    }];
+    record.health = Health { in_force: vec![0, 4], reports: reports.clone() };
+    (record.private.resting, record.private.victims) =
+        (vec![first_cross_connect(&record)], vec![id.clone()]);
+    let news = [
+        News::Reported { id: id.clone(), attempt: 3, reports },
+        News::Decided { id: id.clone(), attempt: 3 },
+        News::Finished {
+            id,
+            attempt: 3,
+            ending: Ending::Preempted("by a request of priority 7".into()),
+        },
+    ];
+    let mut entry = history_entry(30);
+    (entry.change.state, entry.change.note) = (State::Down, Some("it has no working path".into()));
+    let outage = |(id, cause): (&str, _)| {
+        Change::PutOutage(Box::new(Outage {
+            id: Some(id.into()),
+            place: "alpha:a1".parse().unwrap(),
+            window,
+            cause,
+            description: "zoë's upgrade".into(),
+        }))
+    };
+    let mut changes = vec![
+        Change::PutLive(Arc::new(record)),
+        Change::PutHistory(entry),
+        Change::Set(Document::Secret, Some("00ff".into())),
+    ];
+    changes.extend(
+        (30..).zip(news).map(|(serial, news)| Change::PutNotice(Notice { news, ..notice(serial) })),
+    );
+    changes.extend([("0a", Cause::Planned), ("0b", Cause::Operator)].map(outage));
+    changes
 }
 
 fn accounts() -> [Change; 2] {

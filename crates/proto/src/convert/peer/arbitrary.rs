@@ -1,10 +1,10 @@
 //! Makes any valid message of the peer protocol from a list of random numbers.
 
-use std::{str::FromStr, sync::Arc, time::Duration};
+use std::{collections::BTreeSet, str::FromStr, sync::Arc, time::Duration};
 
-use idc_core::*;
-use idc_model::*;
-use idc_path::*;
+use idc_core::{Duty, Fault, Findings, Health, Lane, LaneKind, Report, *};
+use idc_model::{Backups, Protection, Resilience, Risk, *};
+use idc_path::{Brief, Shortage, Triggers, Victims, *};
 use proptest::prelude::*;
 
 /// Random numbers, which are zeros once they run out, so that a failing case shrinks.
@@ -117,7 +117,70 @@ impl Dice {
             payload: self.one_of(&[&[Payload::Vlan, Payload::WholePort], &selectors[..]].concat()),
             class: self.one_of(&Class::ALL),
             policing: self.one_of(&Policing::ALL),
+            resilience: Resilience {
+                protection: self.maybe(|dice| Protection {
+                    backups: dice.one_of(&Backups::ALL),
+                    survive: 1 + dice.below(3) as u8,
+                }),
+                priority: self.below(8) as u8,
+                preemptible: self.flag(),
+            },
         }
+    }
+
+    fn risks(&mut self) -> Vec<Risk> {
+        BTreeSet::from_iter(self.some(|dice| Risk(dice.any()))).into_iter().collect()
+    }
+
+    fn triggers(&mut self) -> Option<Triggers> {
+        Some(self.some(Self::risks)).filter(|all| !all.is_empty()).map(Into::into)
+    }
+
+    fn brief(&mut self) -> Brief {
+        let victims = [Victims::None, Victims::Any, Victims::Only(vec![self.name()])];
+        Brief {
+            shun: self.risks(),
+            is_backup: self.flag(),
+            triggers: self.triggers(),
+            is_repair: self.flag(),
+            asked: self.maybe(|dice| dice.instant().second()),
+            victims: self.one_of(&victims),
+        }
+    }
+
+    fn lane(&mut self) -> Lane {
+        let duty = Duty {
+            key: self.any(),
+            kind: self.one_of(&[LaneKind::Booked, LaneKind::Detour, LaneKind::StandIn]),
+            is_backup: self.flag(),
+            times: self.maybe(|dice| Window::merged(dice.some(Self::window))),
+            risks: self.risks(),
+            triggers: self.triggers(),
+        };
+        Lane { path: self.path(), duty }
+    }
+
+    fn reports(&mut self) -> Vec<Report> {
+        let fault = |dice: &mut Self| Fault {
+            lane: dice.any(),
+            window: dice.maybe(Self::window),
+            reason: dice.word(),
+        };
+        Vec::from_iter(self.maybe(|dice| Report {
+            domain: dice.name(),
+            serial: dice.any(),
+            faults: dice.some(fault),
+            remark: dice.maybe(Self::word),
+        }))
+    }
+
+    fn findings(&mut self) -> Findings {
+        let shortage = |dice: &mut Self| Shortage {
+            link: dice.risks().pop(),
+            lack: dice.bandwidth(),
+            holders: dice.some(|dice| (dice.name(), dice.bandwidth())),
+        };
+        Findings { risks: self.risks(), shortages: self.some(shortage) }
     }
 
     fn constraints(&mut self) -> Constraints {
@@ -207,6 +270,7 @@ impl Dice {
             question,
             wanted: self.availability(),
             ceiling: self.maybe(Self::any),
+            brief: self.brief(),
             waiver: self.one_of(&[Waiver::Nothing, Waiver::Quotas, Waiver::Policy]),
         };
         Inquiry { ticket: self.signed(), query }
@@ -236,6 +300,7 @@ impl Dice {
             nodes: vec![node(self), node(self)],
             links: vec![link(self, 0), link(self, 1)],
             gates: self.some(gate),
+            risks: self.risks(),
             waypoints: self.below(9) as u32,
             required_ports: self.below(9) as u32,
         }
@@ -259,8 +324,15 @@ impl Dice {
     }
 
     fn ending(&mut self) -> Ending {
-        let failed = Ending::Failed(self.word());
-        self.one_of(&[Ending::Ended, Ending::Cancelled, Ending::Expired, failed, Ending::Withdrawn])
+        let (failed, preempted) = (Ending::Failed(self.word()), Ending::Preempted(self.word()));
+        self.one_of(&[
+            Ending::Ended,
+            Ending::Cancelled,
+            Ending::Expired,
+            failed,
+            Ending::Withdrawn,
+            preempted,
+        ])
     }
 
     fn signal(&mut self) -> Signal {
@@ -280,11 +352,12 @@ impl Dice {
             up: self.flag(),
             problem: self.maybe(Self::word),
         };
-        let (paths, token) = (self.some(Self::path), self.maybe(Self::token));
+        let (lanes, token) = (self.some(Self::lane), self.maybe(Self::token));
         Arc::new(Record {
             contract: self.contract(),
             attempt: self.any(),
-            paths,
+            lanes,
+            health: Health { in_force: self.some(Self::any), reports: self.reports() },
             phase,
             token,
             circuit,
@@ -318,7 +391,7 @@ impl Dice {
 
     fn call(&mut self) -> Call {
         let (id, number, signal) = (self.name(), self.any(), self.signal());
-        match self.below(22) {
+        match self.below(26) {
             0 => Call::Errand(Box::new(Errand { ticket: self.signed(), task: self.task() })),
             1 => Call::CheckEndpoint(self.port()),
             2 => Call::Expand(Box::new(Expand {
@@ -345,14 +418,25 @@ impl Dice {
                 behind: self.path(),
                 label: self.label(),
                 legs: self.some(Self::leg),
+                duty: self.maybe(|dice| dice.lane().duty),
+                brief: self.brief(),
+                waiver: self.one_of(&[Waiver::Nothing, Waiver::Policy]),
+                entry_metric: self.any() as u32,
             })),
             6 => Call::Commit(Box::new(Commit {
                 id,
                 attempt: number,
                 path: self.path(),
                 token: self.token(),
+                lanes: self.some(Self::lane),
+                hold: self.maybe(|dice| Duration::from_nanos(dice.cost())),
             })),
-            7 => Call::Signal(Box::new(Signalling { token: self.token(), signal, serial: number })),
+            7 => Call::Signal(Box::new(Signalling {
+                token: self.token(),
+                signal,
+                serial: number,
+                is_direct: self.flag(),
+            })),
             8 => Call::AskCommit(id),
             9 => Call::AskSignal(signal, self.token()),
             10 => Call::Notify(News::Finished { id, attempt: number, ending: self.ending() }),
@@ -375,15 +459,26 @@ impl Dice {
             18 => Call::FetchPolicy,
             19 => Call::Compare { digest: number, after: self.maybe(Self::name) },
             20 => Call::Recall(id),
+            21 => Call::Endorse(id),
+            22 => Call::Tend(id),
+            23 => Call::Notify(News::Reported { id, attempt: number, reports: self.reports() }),
+            24 => Call::Notify(News::Decided { id, attempt: number }),
             _ => Call::Unknown,
         }
     }
 
     fn reply(&mut self) -> Result<Reply, Error> {
         let (path, bandwidth, window) = (self.path(), self.bandwidth(), self.window());
-        Ok(match self.below(14) {
+        Ok(match self.below(15) {
             0 => Reply::Done,
-            1 => Reply::Path(Box::new(FoundPath { path, bandwidth, window, trace: None })),
+            1 => Reply::Path(Box::new(FoundPath {
+                path,
+                backups: self.some(Self::path),
+                preempts: self.any() as u32,
+                bandwidth,
+                window,
+                trace: None,
+            })),
             2 => Reply::Widest(Box::new(WidestPath { bandwidth, path })),
             3 => Reply::Slots(vec![Slot {
                 earliest_start: window.start(),
@@ -393,10 +488,15 @@ impl Dice {
             5 => Reply::Expansion(self.expansion()),
             6 => Reply::Detail(self.maybe(Self::detail)),
             7 => Reply::Probed(self.expansion(), self.some(Self::offer)),
-            8 => Reply::Frozen(Frozen::Granted { path, token: self.maybe(Self::token) }),
+            8 => Reply::Frozen(Frozen::Granted {
+                path,
+                token: self.maybe(Self::token),
+                findings: self.findings(),
+            }),
             9 => Reply::Frozen(self.one_of(&[Frozen::Stale, Frozen::Contended])),
             10 => Reply::Token(self.token()),
             11 => Reply::Rules(self.some(|_| crate::convert::tests::rule())),
+            13 => Reply::Ticket(self.signed()),
             12 => Reply::Marks(self.some(|dice| (dice.name(), dice.any()))),
             _ => {
                 let refusal =

@@ -1,9 +1,18 @@
 //! Converts freezes, commits and signals.
 
-use idc_core::{Commit, Freeze, Frozen, Modify, Repeat, Signalling};
+use idc_core::{Commit, Findings, Freeze, Frozen, Lane, Modify, Repeat, Signalling};
 use idc_model::{Error, Signal};
 
-use super::bounds::{MOST_DOMAINS, at_most, case, length, list, path, to_length, to_token, token};
+use super::{
+    bounds::MOST_OFFERS,
+    bounds::{MOST_DOMAINS, at_most, case, length, list, path, to_length, to_token, token},
+    lanes::brief,
+    lanes::risks,
+    lanes::to_brief,
+    lanes::to_risks,
+    search::to_waiver,
+    search::waiver,
+};
 use crate::{
     convert::value::{optional, parse, repeated, required, unknown},
     v1::{
@@ -37,6 +46,10 @@ impl From<Freeze> for peer::Freeze {
             behind: Some(freeze.behind.into()),
             label: freeze.label.map(Into::into),
             legs: repeated(freeze.legs),
+            duty: freeze.duty.map(Into::into),
+            brief: to_brief(freeze.brief),
+            waiver: to_waiver(freeze.waiver),
+            entry_metric: freeze.entry_metric,
         }
     }
 }
@@ -48,6 +61,10 @@ impl TryFrom<peer::Freeze> for Freeze {
         let lease = freeze.lease.map(|lease| length(lease, "lease")).transpose()?;
         at_most(lease.unwrap_or_default().as_secs(), LONGEST_LEASE_SECONDS, "lease")?;
         Ok(Self {
+            waiver: waiver(freeze.waiver()),
+            duty: optional(freeze.duty)?,
+            brief: brief(freeze.brief)?,
+            entry_metric: freeze.entry_metric,
             ticket: required(freeze.ticket, "ticket")?,
             contract: required(freeze.contract, "contract")?,
             attempt: freeze.attempt,
@@ -66,10 +83,14 @@ impl TryFrom<peer::Freeze> for Freeze {
 impl From<Frozen> for peer::Frozen {
     fn from(frozen: Frozen) -> Self {
         let outcome = match frozen {
-            Frozen::Granted { path, token } => frozen::Outcome::Granted(frozen::Granted {
-                path: Some(path.into()),
-                token: token.map(to_token),
-            }),
+            Frozen::Granted { path, token, findings } => {
+                frozen::Outcome::Granted(frozen::Granted {
+                    risks: to_risks(&findings.risks),
+                    shortages: repeated(findings.shortages),
+                    path: Some(path.into()),
+                    token: token.map(to_token),
+                })
+            }
             Frozen::Stale => frozen::Outcome::Stale(true),
             Frozen::Contended => frozen::Outcome::Contended(true),
         };
@@ -85,6 +106,10 @@ impl TryFrom<peer::Frozen> for Frozen {
             frozen::Outcome::Granted(granted) => Self::Granted {
                 path: path(granted.path)?,
                 token: granted.token.map(token).transpose()?,
+                findings: Findings {
+                    risks: risks(granted.risks)?,
+                    shortages: list(granted.shortages, MOST_OFFERS, "shortages")?,
+                },
             },
             frozen::Outcome::Stale(_) => Self::Stale,
             frozen::Outcome::Contended(_) => Self::Contended,
@@ -99,6 +124,8 @@ impl From<Commit> for peer::Commit {
             attempt: commit.attempt,
             path: Some(commit.path.into()),
             token: to_token(commit.token),
+            lanes: repeated(commit.lanes),
+            hold: commit.hold.map(to_length),
         }
     }
 }
@@ -112,13 +139,15 @@ impl TryFrom<peer::Commit> for Commit {
             attempt: commit.attempt,
             path: path(commit.path)?,
             token: token(commit.token)?,
+            lanes: list(commit.lanes, Lane::MOST, "lanes")?,
+            hold: commit.hold.map(|hold| length(hold, "hold")).transpose()?,
         })
     }
 }
 
 impl From<Signalling> for peer::Signalling {
-    fn from(Signalling { token, signal, serial }: Signalling) -> Self {
-        Self { token: to_token(token), action: to_action(signal), serial }
+    fn from(Signalling { token, signal, serial, is_direct }: Signalling) -> Self {
+        Self { token: to_token(token), action: to_action(signal), serial, direct: is_direct }
     }
 }
 
@@ -126,7 +155,12 @@ impl TryFrom<peer::Signalling> for Signalling {
     type Error = Error;
 
     fn try_from(wire: peer::Signalling) -> Result<Self, Error> {
-        Ok(Self { token: token(wire.token)?, signal: signal(wire.action)?, serial: wire.serial })
+        Ok(Self {
+            token: token(wire.token)?,
+            signal: signal(wire.action)?,
+            serial: wire.serial,
+            is_direct: wire.direct,
+        })
     }
 }
 

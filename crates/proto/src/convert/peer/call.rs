@@ -48,6 +48,8 @@ impl From<Call> for peer::Call {
                 Kind::Compare(peer::Compare { digest, after: text_of(after) })
             }
             Call::Recall(id) => Kind::Recall(id.to_string()),
+            Call::Endorse(id) => Kind::Endorse(id.to_string()),
+            Call::Tend(id) => Kind::Tend(id.to_string()),
             Call::Unknown => return Self { kind: None },
         };
         Self { kind: Some(kind) }
@@ -82,6 +84,8 @@ impl TryFrom<peer::Call> for Call {
                 Self::Compare { digest: ask.digest, after: parse_optional(&ask.after, "after")? }
             }
             Kind::Recall(id) => Self::Recall(parse(&id, "recall")?),
+            Kind::Endorse(id) => Self::Endorse(parse(&id, "endorse")?),
+            Kind::Tend(id) => Self::Tend(parse(&id, "tend")?),
         })
     }
 }
@@ -161,6 +165,7 @@ impl From<Reply> for peer::Reply {
             }),
             Reply::Frozen(frozen) => Kind::Frozen(frozen.into()),
             Reply::Token(token) => Kind::Token(to_token(token)),
+            Reply::Ticket(ticket) => Kind::Ticket(ticket.into()),
             Reply::Rules(rules) => Kind::Rules(peer::Rules { rules: repeated(rules) }),
             Reply::Marks(marks) => {
                 let marks = marks.into_iter().map(|(id, hash)| Mark { id: id.to_string(), hash });
@@ -181,7 +186,9 @@ impl TryFrom<peer::Reply> for Reply {
             Kind::Path(found) => {
                 let found = FoundPath::try_from(found)?;
                 let (path, trace) = (check_path(found.path)?, found.trace.map(printable_trace));
-                Self::Path(Box::new(FoundPath { path, trace, ..found }))
+                let backups =
+                    found.backups.into_iter().map(check_path).collect::<Result<_, _>>()?;
+                Self::Path(Box::new(FoundPath { path, backups, trace, ..found }))
             }
             Kind::Widest(widest) => {
                 let widest = WidestPath::try_from(widest)?;
@@ -197,6 +204,7 @@ impl TryFrom<peer::Reply> for Reply {
             ),
             Kind::Frozen(frozen) => Self::Frozen(frozen.try_into()?),
             Kind::Token(text) => Self::Token(token(text)?),
+            Kind::Ticket(ticket) => Self::Ticket(ticket.try_into()?),
             Kind::Rules(fetched) => {
                 Self::Rules(list(fetched.rules, Policy::MOST_ENTRIES, "rules")?)
             }

@@ -1,6 +1,6 @@
 //! Converts the pruned graph that a domain shows to the centralized scheme.
 
-use idc_model::{Constraints, Error, Topology};
+use idc_model::{Constraints, Error, Risk, Topology};
 use idc_path::{Detail, DetailLink, DetailNode, Gate};
 
 use super::bounds::{at_most, availability, delay, list, to_availability};
@@ -17,6 +17,7 @@ impl From<Detail> for peer::Detail {
             gates: repeated(detail.gates),
             waypoints: detail.waypoints,
             required_ports: detail.required_ports,
+            risks: detail.risks.iter().map(|risk| risk.0).collect(),
         }
     }
 }
@@ -39,6 +40,7 @@ impl TryFrom<peer::Detail> for Detail {
             gates: list(wire.gates, Topology::MOST_PORTS, "gates")?,
             waypoints: places(wire.waypoints, "waypoints")?,
             required_ports: places(wire.required_ports, "required_ports")?,
+            risks: wire.risks.into_iter().map(Risk).collect(),
         })
     }
 }

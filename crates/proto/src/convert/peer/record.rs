@@ -2,11 +2,16 @@
 
 use std::sync::Arc;
 
-use idc_core::{CircuitState, Contract, Ending, News, Phase, Private, Record, Revision};
+use idc_core::{
+    CircuitState, Contract, Duty, Ending, Health, Lane, News, Phase, Private, Record, Report,
+    Revision,
+};
 use idc_model::{Error, Terms};
 
 use super::{
     booking::{signal, to_action},
+    bounds::MOST_DOMAINS,
+    bounds::at_most,
     bounds::{
         bandwidth, case, check_path, groups, instant, list, printable, to_instant, to_token, token,
     },
@@ -17,7 +22,6 @@ use crate::{
     v1::peer::{self, ending, news, record},
 };
 
-const MOST_PATHS: usize = 64;
 const MOST_REPEATS: usize = 64;
 
 impl From<Contract> for peer::Contract {
@@ -73,10 +77,15 @@ impl From<Record> for peer::Record {
                 finish_time: to_time(at),
             }),
         };
+        let (paths, duties) =
+            record.lanes.into_iter().map(|lane| (lane.path.into(), lane.duty.into())).unzip();
         Self {
             contract: Some(record.contract.into()),
             attempt: record.attempt,
-            paths: repeated(record.paths),
+            paths,
+            duties,
+            in_force: record.health.in_force,
+            reports: repeated(record.health.reports),
             phase: Some(phase),
             token: record.token.map(to_token),
             action: record.circuit.signal.map(to_action),
@@ -102,11 +111,19 @@ impl TryFrom<peer::Record> for Record {
                 at: time(finished.finish_time, "finish_time")?,
             },
         };
-        let paths = list(wire.paths, MOST_PATHS, "paths")?.into_iter().map(check_path);
+        let mut duties = list::<_, Duty>(wire.duties, Lane::MOST, "duties")?.into_iter();
+        let lane =
+            |path| Ok(Lane { path: check_path(path)?, duty: duties.next().unwrap_or_default() });
+        let lanes = list(wire.paths, Lane::MOST, "paths")?.into_iter().map(lane);
+        at_most(wire.in_force.len(), Lane::MOST, "in_force")?;
+        let mut reports: Vec<Report> = list(wire.reports, MOST_DOMAINS, "reports")?;
+        reports.sort_by(|a, b| a.domain.cmp(&b.domain));
+        reports.dedup_by(|a, b| a.domain == b.domain);
         Ok(Self {
             contract: required(wire.contract, "contract")?,
             attempt: wire.attempt,
-            paths: paths.collect::<Result<_, _>>()?,
+            lanes: lanes.collect::<Result<_, Error>>()?,
+            health: Health { in_force: wire.in_force, reports },
             phase,
             token: wire.token.map(token).transpose()?,
             circuit: CircuitState {
@@ -131,6 +148,7 @@ impl From<Ending> for peer::Ending {
             Ending::Cancelled => (ending::Kind::Cancelled, None),
             Ending::Expired => (ending::Kind::Expired, None),
             Ending::Failed(reason) => (ending::Kind::Failed, Some(reason)),
+            Ending::Preempted(reason) => (ending::Kind::Preempted, Some(reason)),
             Ending::Withdrawn | Ending::Moved => (ending::Kind::Withdrawn, None),
         };
         Self { kind: kind.into(), reason: reason.unwrap_or_default() }
@@ -148,6 +166,7 @@ impl TryFrom<peer::Ending> for Ending {
             ending::Kind::Expired => Ok(Self::Expired),
             ending::Kind::Failed => Ok(Self::Failed(printable(&ending.reason))),
             ending::Kind::Withdrawn => Ok(Self::Withdrawn),
+            ending::Kind::Preempted => Ok(Self::Preempted(printable(&ending.reason))),
         }
     }
 }
@@ -165,6 +184,14 @@ impl From<News> for peer::News {
                 action: to_action(signal),
                 serial,
             }),
+            News::Reported { id, attempt, reports } => news::Kind::Reported(news::Reported {
+                id: id.to_string(),
+                attempt,
+                reports: repeated(reports),
+            }),
+            News::Decided { id, attempt } => {
+                news::Kind::Decided(news::Decided { id: id.to_string(), attempt })
+            }
             News::Mirror(record) => news::Kind::Mirror(Arc::unwrap_or_clone(record).into()),
             News::Revised(record) => news::Kind::Revised(Arc::unwrap_or_clone(record).into()),
             News::Rekeyed { id, token } => {
@@ -190,6 +217,14 @@ impl TryFrom<peer::News> for News {
                 signal: signal(signalled.action)?,
                 serial: signalled.serial,
             },
+            news::Kind::Reported(news) => Self::Reported {
+                id: parse(&news.id, "id")?,
+                attempt: news.attempt,
+                reports: list(news.reports, MOST_DOMAINS, "reports")?,
+            },
+            news::Kind::Decided(news) => {
+                Self::Decided { id: parse(&news.id, "id")?, attempt: news.attempt }
+            }
             news::Kind::Mirror(record) => Self::Mirror(Arc::new(record.try_into()?)),
             news::Kind::Revised(record) => Self::Revised(Arc::new(record.try_into()?)),
             news::Kind::Rekeyed(news) => {

@@ -4,15 +4,35 @@ use idc_core::{Expand, Expansion, Inquiry, Probe};
 use idc_model::{Error, Seconds};
 use idc_path::{Ban, Blockage, BorderEnd, Leg, Offer, Query, Question, Waiver};
 
-use super::bounds::{
-    MOST_DOMAINS, MOST_OFFERS, availability, bandwidth, case, cost, delay, domains, labels, list,
-    printable_obstacle, to_availability, to_labels,
+use super::{
+    bounds::{
+        MOST_DOMAINS, MOST_OFFERS, availability, bandwidth, case, cost, delay, domains, labels,
+        list, printable_obstacle, to_availability, to_labels,
+    },
+    lanes::brief,
+    lanes::to_brief,
 };
 use crate::convert::service::{service, to_service};
 use crate::{
     convert::value::{optional, parse, parse_optional, repeated, required, texts},
     v1::peer::{self, blockage, expand::Onward, query},
 };
+
+pub fn to_waiver(waiver: Waiver) -> i32 {
+    i32::from(match waiver {
+        Waiver::Nothing => query::Waiver::Unspecified,
+        Waiver::Quotas => query::Waiver::Quotas,
+        Waiver::Policy => query::Waiver::Policy,
+    })
+}
+
+pub fn waiver(wire: query::Waiver) -> Waiver {
+    match wire {
+        query::Waiver::Unspecified => Waiver::Nothing,
+        query::Waiver::Quotas => Waiver::Quotas,
+        query::Waiver::Policy => Waiver::Policy,
+    }
+}
 
 impl From<Inquiry> for peer::Inquiry {
     fn from(inquiry: Inquiry) -> Self {
@@ -51,11 +71,8 @@ impl From<Query> for peer::Query {
             question: Some(question),
             wanted: to_availability(&query.wanted),
             ceiling: query.ceiling,
-            waiver: i32::from(match query.waiver {
-                Waiver::Nothing => query::Waiver::Unspecified,
-                Waiver::Quotas => query::Waiver::Quotas,
-                Waiver::Policy => query::Waiver::Policy,
-            }),
+            waiver: to_waiver(query.waiver),
+            brief: to_brief(query.brief),
         }
     }
 }
@@ -64,11 +81,7 @@ impl TryFrom<peer::Query> for Query {
     type Error = Error;
 
     fn try_from(query: peer::Query) -> Result<Self, Error> {
-        let waiver = match query.waiver() {
-            query::Waiver::Unspecified => Waiver::Nothing,
-            query::Waiver::Quotas => Waiver::Quotas,
-            query::Waiver::Policy => Waiver::Policy,
-        };
+        let waiver = waiver(query.waiver());
         let question = match case(query.question, "a known question")? {
             query::Question::Path(path) => Question::Path {
                 bandwidth: bandwidth(path.bandwidth_bps)?,
@@ -91,6 +104,7 @@ impl TryFrom<peer::Query> for Query {
             wanted: availability(&query.wanted)?,
             ceiling: query.ceiling,
             waiver,
+            brief: brief(query.brief)?,
         })
     }
 }

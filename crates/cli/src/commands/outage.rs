@@ -1,0 +1,83 @@
+//! `idc outage`.
+
+use anyhow::Result;
+use clap::{Args, Subcommand};
+use idc_model::{Impact, OutageRequest, Place, Timing};
+
+use super::request::WindowOptions;
+use crate::{context::Context, view::outages};
+
+#[derive(Subcommand)]
+pub enum OutageCommand {
+    /// Plan an outage, and give each reservation that it bears on a detour for that time
+    Add {
+        #[command(flatten)]
+        what: What,
+        #[command(flatten)]
+        window: WindowOptions,
+    },
+    /// Report a failure, which lasts from now until it is removed
+    Fail(What),
+    /// List what is, or will be, out of service
+    List,
+    /// Call off a planned outage, or report a repair
+    #[command(visible_alias = "repair")]
+    Remove {
+        /// The outage's id, or its domain:node[:port]
+        outage: String,
+    },
+}
+
+#[derive(Args)]
+pub struct What {
+    /// A node, or a port with its link, as domain:node[:port]
+    place: Place,
+    /// List the reservations that it would bear on, and change nothing
+    #[arg(long)]
+    dry_run: bool,
+    /// A note for people, which stays in this domain
+    #[arg(long, value_name = "TEXT")]
+    description: Option<String>,
+}
+
+impl What {
+    async fn enter(self, timing: Option<Timing>, context: &Context) -> Result<()> {
+        let Self { place, dry_run, description } = self;
+        let client = context.client_near(|domain| place.is_in(domain))?;
+        let request = OutageRequest {
+            place,
+            timing,
+            description: description.unwrap_or_default(),
+            is_trial: dry_run,
+        };
+        print(
+            context,
+            &client.add_outage(request).await?,
+            if dry_run { "Not entered" } else { "Entered" },
+        )
+    }
+}
+
+impl OutageCommand {
+    pub async fn run(self, context: &Context) -> Result<()> {
+        match self {
+            Self::Add { what, window } => what.enter(Some(window.into_timing()?), context).await,
+            Self::Fail(what) => what.enter(None, context).await,
+            Self::List => {
+                let all = context.client()?.outages().await?;
+                context.output.answer(|| outages::list_json(&all), || outages::list_text(&all))
+            }
+            Self::Remove { outage } => {
+                let place = outage.parse::<Place>().ok();
+                let client = context.client_near(|domain| {
+                    place.as_ref().is_some_and(|place| place.is_in(domain))
+                })?;
+                print(context, &client.remove_outage(&outage).await?, "Removed")
+            }
+        }
+    }
+}
+
+fn print(context: &Context, impact: &Impact, outcome: &str) -> Result<()> {
+    context.output.answer(|| outages::impact_json(impact), || outages::impact_text(impact, outcome))
+}

@@ -1,0 +1,92 @@
+//! A reservation's several paths, and what its domains say of their health.
+
+use idc_model::{DomainName, Path, Risk, Window};
+use idc_path::Triggers;
+
+/// One of a reservation's paths, with what it is for.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Lane {
+    /// The path.
+    pub path: Path,
+    /// What it is for.
+    pub duty: Duty,
+}
+
+impl Lane {
+    /// The most lanes that a reservation has at one time.
+    pub const MOST: usize = 256;
+}
+
+impl From<Path> for Lane {
+    /// The only lane of a plain reservation.
+    fn from(path: Path) -> Self {
+        Self { path, duty: Duty::default() }
+    }
+}
+
+/// What a lane is for, and when.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Duty {
+    /// Names the lane in every version that has it. Another path has another key.
+    pub key: u64,
+    /// Why the reservation has it.
+    pub kind: LaneKind,
+    /// Whether it takes another lane's place only when that one is broken.
+    pub is_backup: bool,
+    /// When it is held, in order; with none, for the whole window.
+    pub times: Option<Vec<Window>>,
+    /// What would break it, if the reservation is protected.
+    pub risks: Vec<Risk>,
+    /// When it is needed, if it shares its bandwidth.
+    pub triggers: Option<Triggers>,
+}
+
+/// Why a reservation has a lane.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum LaneKind {
+    /// It was booked.
+    #[default]
+    Booked,
+    /// It takes the place of the booked lanes during a planned outage.
+    Detour,
+    /// It makes up for a lane that is broken, and goes once that is repaired.
+    StandIn,
+}
+
+/// Which of a reservation's lanes are in force, and which are broken.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Health {
+    /// The keys of the lanes that are held now, or at the start. With none, all are.
+    pub in_force: Vec<u64>,
+    /// The latest word of each domain that has had any.
+    pub reports: Vec<Report>,
+}
+
+/// What one domain has to say of a reservation's lanes.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Report {
+    /// The domain.
+    pub domain: DomainName,
+    /// A higher one replaces a lower one.
+    pub serial: u64,
+    /// What is wrong there, up to [`Self::MOST_FAULTS`].
+    pub faults: Vec<Fault>,
+    /// From the coordinator, what it has not been able to make up for.
+    pub remark: Option<String>,
+}
+
+impl Report {
+    /// The most faults in a report. Later outages are reported as the earlier ones pass.
+    pub const MOST_FAULTS: usize = 512;
+}
+
+/// Something that keeps a lane from carrying traffic.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Fault {
+    /// The lane's key.
+    pub lane: u64,
+    /// The time of a planned outage. With none, the lane is broken now.
+    pub window: Option<Window>,
+    /// The cause, as other domains may hear it.
+    pub reason: String,
+}

@@ -1,0 +1,205 @@
+//! A version that has several lanes, or that pre-empts, is frozen in parts: one freeze for each lane,
+//! under one try. A domain then knows only the lanes that cross it, so the coordinator calls each
+//! itself with all of them, to have them booked or held on a longer lease.
+
+use std::{sync::Arc, time::Duration};
+
+use futures_util::future::join_all;
+use idc_model::{Circuit, Code, Delay, DomainName, Endpoint, Error, LabelSet, Token};
+use idc_path::{Brief, Leg};
+
+use super::{
+    book::RESERVE_LEASE,
+    commit::expired,
+    freeze::{Entrance, LONGEST_LEASE},
+};
+use crate::{
+    Commit, Contract, Duty, Ending, Freeze, Frozen, Lane, LaneKind, Phase, Record,
+    controller::Core,
+    io::Deadline,
+    journal::{Asker, asked::Asked},
+    request::ticket::Mandate,
+    search::{CALL_PATIENCE, diverse::Found},
+};
+
+/// One lane's freeze, and the circuit that it starts from.
+pub struct Part {
+    pub freeze: Freeze,
+    pub circuit: Circuit,
+}
+
+impl Record {
+    pub(super) fn is_frozen_in_parts(&self) -> bool {
+        self.contract.id.is_draft() || self.contract.service.resilience != Default::default()
+    }
+}
+
+impl Core {
+    /// The freeze of a path that a search has found, for all of the contract's window or its own.
+    pub fn fresh_part(
+        &self,
+        mandate: &Mandate,
+        contract: &Contract,
+        found: Found,
+        kind: LaneKind,
+    ) -> Part {
+        let mut freeze =
+            self.blank_freeze(mandate, &found.circuit, &found.plan, contract.id.clone());
+        freeze.duty = Some(Duty {
+            key: self.io.next_number(),
+            kind,
+            is_backup: freeze.brief.is_backup,
+            times: (kind != LaneKind::Booked).then(|| vec![found.plan.window]),
+            risks: found.findings.risks,
+            triggers: freeze.brief.triggers.clone(),
+        });
+        (freeze.contract, freeze.lease, freeze.at_once) =
+            (contract.clone(), Some(RESERVE_LEASE), true);
+        Part { freeze, circuit: found.circuit }
+    }
+
+    /// A freeze of the hops that each domain has for a lane already. Its legs only name the domains.
+    pub fn kept_part(&self, mandate: &Mandate, contract: &Contract, lane: &Lane) -> Part {
+        let leg = |hops: &[idc_model::Hop]| {
+            let port = hops[hops.len() - 1].port.clone();
+            Leg {
+                entry: port.clone(),
+                exit: port,
+                exit_labels: LabelSet::any(),
+                cost: 0,
+                delay: Delay(0),
+                border_metric: 0,
+                border_delay: Delay(0),
+            }
+        };
+        let legs = lane.path.hops.chunk_by(|a, b| a.port.domain().owns(&b.port)).map(leg).collect();
+        let mut freeze = self.bare_freeze(mandate, contract.clone(), legs);
+        (freeze.behind.cost, freeze.behind.delay) = (lane.path.cost, lane.path.delay);
+        (freeze.behind.proven_best, freeze.in_place) = (lane.path.proven_best, true);
+        (freeze.lease, freeze.at_once) = (Some(RESERVE_LEASE), true);
+        freeze.brief = Brief { triggers: lane.duty.triggers.clone(), ..Brief::default() };
+        freeze.duty = Some(lane.duty.clone());
+        let [from, to] = [&contract.from, &contract.to].map(|end| Endpoint::Port(end.clone()));
+        Part { freeze, circuit: Circuit::new(from, to) }
+    }
+
+    /// Freezes each part under that try, or none.
+    pub(super) async fn freeze_parts(
+        &self,
+        mandate: &Mandate,
+        parts: Vec<Part>,
+        attempt: u64,
+        deadline: Deadline,
+    ) -> Result<Frozen, Error> {
+        let (mut outcome, mut ends) = (Ok(Frozen::Stale), None);
+        for Part { mut freeze, circuit } in parts {
+            freeze.attempt = attempt;
+            let id = freeze.contract.id.clone();
+            let planned =
+                freeze.duty.as_ref().filter(|_| !freeze.in_place).map(|duty| duty.risks.clone());
+            let patience = deadline.min(self.io.after(CALL_PATIENCE));
+            outcome = self.freeze(mandate, freeze, Entrance::Source(&circuit), patience).await;
+            // A domain may have picked other hops or labels than the other lanes were planned around.
+            if let Ok(Frozen::Granted { path, findings, .. }) = &outcome
+                && (planned.is_some_and(|risks| risks != findings.risks)
+                    || *ends.get_or_insert(path.end_labels()) != path.end_labels())
+            {
+                outcome = Ok(Frozen::Stale);
+            }
+            if !matches!(outcome, Ok(Frozen::Granted { .. })) {
+                let earlier = self.reservations.standing(&id, attempt);
+                earlier.iter().for_each(|record| self.finish_everywhere(record, Ending::Withdrawn));
+                break;
+            }
+        }
+        outcome
+    }
+
+    /// Turns the short lease of the parts into a freeze that users are shown.
+    pub(super) async fn hold(
+        &self,
+        record: Arc<Record>,
+        hold: Duration,
+        deadline: Deadline,
+    ) -> Result<Arc<Record>, Error> {
+        let (id, until) = (&record.contract.id, self.io.now().wall + hold);
+        let held = async {
+            self.reservations.leases.borrow().check(&record.contract.owner, false, &self.domain)?;
+            self.complete(&record, Some(hold), deadline.min(self.io.after(CALL_PATIENCE))).await?;
+            self.reservations.standing(id, record.attempt).ok_or_else(|| expired(id))?;
+            self.update(id, |entry| entry.edit().phase = Phase::Frozen { until })
+                .ok_or_else(|| expired(id))
+        };
+        held.await.inspect_err(|_| self.finish_everywhere(&record, Ending::Withdrawn))
+    }
+
+    /// Gives every other domain all the lanes, to book or to hold.
+    pub(super) async fn complete(
+        &self,
+        record: &Record,
+        hold: Option<Duration>,
+        deadline: Deadline,
+    ) -> Result<(), Error> {
+        let id = &record.contract.id;
+        let commit = Commit {
+            id: id.clone(),
+            attempt: record.attempt,
+            path: Default::default(),
+            token: record.token.clone().ok_or_else(|| expired(id))?,
+            lanes: self.conceal_lanes(record),
+            hold,
+        };
+        let others = record.domains().into_iter().filter(|other| *other != self.domain);
+        join_all(others.map(|other| self.send_commit(other, commit.clone(), deadline)))
+            .await
+            .into_iter()
+            .collect()
+    }
+
+    pub(super) async fn serve_complete(
+        &self,
+        caller: &DomainName,
+        record: &Record,
+        (lanes, token): (Vec<Lane>, Token),
+        hold: Option<Duration>,
+    ) -> Result<(), Error> {
+        let id = &record.contract.id;
+        if !record.is_coordinated_by(caller) {
+            return Err(Error::new(
+                Code::PermissionDenied,
+                format!("{caller} does not coordinate {id}"),
+            ));
+        }
+        let (phase, action, outcome) = match (hold, &record.phase) {
+            (Some(hold), Phase::Freezing { .. }) => {
+                self.reservations.leases.borrow().check(
+                    &record.contract.owner,
+                    false,
+                    &self.domain,
+                )?;
+                (
+                    Some(Phase::Frozen { until: self.io.now().wall + hold.min(LONGEST_LEASE) }),
+                    "freeze",
+                    "frozen",
+                )
+            }
+            (None, Phase::Freezing { .. } | Phase::Frozen { .. }) => {
+                (Some(Phase::Committed), "reserve", "reserved")
+            }
+            _ => (None, "", ""),
+        };
+        if let Some(phase) = phase {
+            // A lease that ran out between two parts has taken the earlier ones with it.
+            let lanes = self.restore_lanes(&lanes, &[record]).ok_or_else(|| expired(id))?;
+            let new = Record { lanes, token: Some(token), phase, ..record.clone() };
+            if !self.is_covered(&new, &[record]) || !new.crosses(&self.domain) {
+                return Err(expired(id));
+            }
+            self.update(id, |entry| (entry.record, entry.is_settled) = (Arc::new(new), true));
+            let asker = Asker::peer(caller, Some(&record.contract.owner));
+            self.audit(asker, Asked::holding(action, &record.contract), Ok(outcome.into()));
+        }
+        self.io.synced().await;
+        Ok(())
+    }
+}

@@ -1,0 +1,179 @@
+//! What a record takes from one domain's ports.
+//!
+//! Only one lane serves at a time, and a draft replaces the version that it builds on. So where
+//! they meet on a port, they hold the greater of their needs and not the sum.
+
+use idc_model::{Bandwidth, DomainName, Hop, Timing, Way, Window};
+use idc_path::{Hold, Network, Triggers};
+
+use crate::{Record, conceal::hops_in};
+
+/// Some of what a record holds: the labels of some hops, and bandwidth on each, for some time.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Share {
+    pub hops: Vec<(Hop, Way)>,
+    pub bandwidth: Bandwidth,
+    pub window: Window,
+    /// Whether the bandwidth counts against the owner's quotas.
+    is_charged: bool,
+    /// Whether it is on a backup that carries nothing.
+    pub is_standby: bool,
+    /// When it is needed, if its bandwidth is shared with other backups.
+    triggers: Option<Triggers>,
+}
+
+impl Share {
+    /// That much on those hops, which are two for each node.
+    pub fn new(hops: &[Hop], bandwidth: Bandwidth, window: Window) -> Self {
+        let hops = Way::along(hops).map(|(hop, way)| (hop.clone(), way)).collect();
+        Self { hops, bandwidth, window, is_charged: false, is_standby: false, triggers: None }
+    }
+
+    pub fn is_shared(&self) -> bool {
+        self.triggers.is_some()
+    }
+}
+
+/// What one lane needs of one port.
+struct Need<'a> {
+    hop: &'a Hop,
+    way: Way,
+    is_standby: bool,
+    /// When it is needed, if the lane shares its bandwidth here while it does not serve.
+    triggers: Option<&'a Triggers>,
+}
+
+impl Need<'_> {
+    fn shared(&self) -> Option<&Triggers> {
+        self.triggers.filter(|_| self.is_standby)
+    }
+}
+
+impl Record {
+    /// All that it needs in a domain, beyond what the `old` version holds there.
+    pub(crate) fn shares(&self, domain: &DomainName, old: Option<&Self>) -> Vec<Share> {
+        let (bandwidth, window) = (self.contract.bandwidth, self.contract.window);
+        if old.is_none() && self.is_plain() && self.lanes[0].duty.triggers.is_none() {
+            let hops = hops_in(domain, &self.lanes[0].path);
+            let share = || Share { is_charged: true, ..Share::new(hops, bandwidth, window) };
+            return Vec::from_iter((!hops.is_empty()).then(share));
+        }
+        let times = [self].into_iter().chain(old).flat_map(|record| {
+            let own = record.lanes.iter().filter(|lane| lane.crosses(domain));
+            own.flat_map(|lane| lane.times(&record.contract)).copied()
+        });
+        // The lane that serves holds all its bandwidth, but a draft cannot count on that lasting.
+        let serving = self.serving().filter(|_| self.stands()).map(|lane| lane.duty.key);
+        let mut shares = Vec::new();
+        for piece in Window::pieces(times) {
+            let held = old.map(|old| (old.needs(domain, piece, None), old.contract.bandwidth));
+            let (held, had) = held.filter(|(held, _)| !held.is_empty()).unwrap_or_default();
+            shares.extend(self.shares_in(piece, &self.needs(domain, piece, serving), (&held, had)));
+        }
+        shares
+    }
+
+    /// What its lanes need throughout `piece`, what is firm first.
+    fn needs(&self, domain: &DomainName, piece: Window, serving: Option<u64>) -> Vec<Need<'_>> {
+        let (contract, mut needs) = (&self.contract, Vec::new());
+        for lane in
+            self.lanes.iter().filter(|lane| lane.stretch_at(contract, piece.start()).is_some())
+        {
+            let is_standby = lane.duty.is_backup && serving != Some(lane.duty.key);
+            needs.extend(Way::along(hops_in(domain, &lane.path)).map(|(hop, way)| {
+                let is_shared = hop.port != contract.from && hop.port != contract.to;
+                Need {
+                    hop,
+                    way,
+                    is_standby,
+                    triggers: lane.duty.triggers.as_ref().filter(|_| is_shared),
+                }
+            }));
+        }
+        needs.sort_by_key(|need| (need.shared().is_some(), need.is_standby));
+        needs
+    }
+
+    fn shares_in(
+        &self,
+        piece: Window,
+        needs: &[Need],
+        (held, had): (&[Need], Bandwidth),
+    ) -> Vec<Share> {
+        let (service, wanted) = (&self.contract.service, self.contract.bandwidth);
+        let mut shares: Vec<Share> = Vec::new();
+        for (index, need) in needs.iter().enumerate() {
+            let covers = |other: &Need| {
+                other.hop.port == need.hop.port
+                    && service.books(other.way) == service.books(need.way)
+                    && (other.shared().is_none() || other.shared() == need.shared())
+            };
+            let bandwidth = match (needs[..index].iter().any(covers), held.iter().any(covers)) {
+                (true, _) => Bandwidth::ZERO,
+                (_, true) => wanted.saturating_sub(had),
+                _ => wanted,
+            };
+            let has_label = needs[..index].iter().any(|other| other.hop == need.hop);
+            if has_label && bandwidth == Bandwidth::ZERO {
+                continue;
+            }
+            let hop = Hop { label: need.hop.label.filter(|_| !has_label), ..need.hop.clone() };
+            let (is_standby, triggers) =
+                (need.is_standby, need.shared().filter(|_| bandwidth > Bandwidth::ZERO).cloned());
+            let is_alike = |share: &mut Share| {
+                (share.bandwidth, share.is_standby, &share.triggers)
+                    == (bandwidth, is_standby, &triggers)
+            };
+            let mut share = shares.pop_if(is_alike).unwrap_or_else(|| Share {
+                is_standby,
+                triggers,
+                ..Share::new(&[], bandwidth, piece)
+            });
+            share.hops.push((hop, need.way));
+            shares.push(share);
+        }
+        // A backup that holds its bandwidth for itself now will share it again. The others must go on
+        // reserving for as many failures as it survives.
+        for need in needs
+            .iter()
+            .filter(|need| need.triggers.is_some() && service.resilience.path_count() > 2)
+        {
+            let hops = vec![(Hop { label: None, ..need.hop.clone() }, need.way)];
+            shares.push(Share {
+                hops,
+                triggers: need.triggers.cloned(),
+                ..Share::new(&[], Bandwidth::ZERO, piece)
+            });
+        }
+        if !needs.is_empty() && wanted > had {
+            shares.push(Share {
+                is_charged: true,
+                ..Share::new(&[], wanted.saturating_sub(had), piece)
+            });
+        }
+        shares
+    }
+
+    /// What some of its shares take from the network.
+    pub(crate) fn holds(&self, network: &Network, shares: &[Share]) -> Vec<Hold> {
+        let (contract, mut holds) = (&self.contract, Vec::with_capacity(shares.len()));
+        let is_advance = contract.window.start() > contract.created.second() + Timing::GRACE;
+        for share in shares {
+            let hops = share.hops.iter().map(|(hop, way)| (hop, *way));
+            let mut hold =
+                Hold::new(network, hops, &contract.service, (share.bandwidth, share.window));
+            match share.triggers.as_ref().zip(contract.service.resilience.protection) {
+                Some((triggers, protection)) => {
+                    hold = hold.standing_by(triggers, protection.survive)
+                }
+                None if is_advance => hold = hold.in_advance(network),
+                None => {}
+            }
+            if share.is_charged {
+                hold = hold.charged_to(network, &contract.owner, &contract.groups);
+            }
+            holds.push(hold.beside(&holds));
+        }
+        holds
+    }
+}

@@ -1,0 +1,459 @@
+//! Plans a reservation's lanes: paths that share no link, inner node or risk group.
+//!
+//! It is all done with searches for one path that keeps clear of some risks, so it works across
+//! hidden domains too. A flow on the graphs that are to be had bounds the cost and suggests the
+//! paths. Where that does not settle it, branch and bound does.
+
+use std::sync::Arc;
+
+use idc_model::{
+    Bandwidth, Circuit, Code, Error, FoundPath, LabelSet, Obstacle, ObstacleKind, Path, Refusal,
+    Risk, Scheme, Timestamp, Window,
+};
+use idc_path::{Availability, Brief, Flow, Query, Question, Victims, View, Waiver};
+
+use super::{
+    Searcher,
+    plan::{Plan, Wish, resolve, too_busy},
+    refusal::{is_a_veto, search_limit},
+    time::starts,
+};
+use crate::{Findings, Frozen, controller::Core, io::Deadline, request::ticket::Mandate};
+
+/// The most searches for one path in one plan, and the longest that they go on once there is an answer.
+const MOST_SEARCHES: usize = 1000;
+const PATIENCE_WITH_AN_ANSWER: std::time::Duration = std::time::Duration::from_secs(2);
+/// The most starts that are tried for a flexible request.
+const MOST_STARTS: usize = 50;
+
+/// One path, with all that it takes to freeze it.
+#[derive(Clone)]
+pub struct Found {
+    pub plan: Plan,
+    pub circuit: Circuit,
+    pub path: Path,
+    pub findings: Findings,
+}
+
+/// What one path is to keep to.
+#[derive(Clone, PartialEq)]
+pub(super) struct Terms {
+    /// The risks of each lane that serves before it.
+    pub earlier: Vec<Vec<Risk>>,
+    /// More risks to keep clear of.
+    pub shun: Vec<Risk>,
+    /// The labels that will do at the source and at the destination.
+    pub ends: [LabelSet; 2],
+}
+
+/// The coordinator's side of the searches for one set of lanes.
+pub struct Planner<'a> {
+    pub(super) core: &'a Core,
+    mandate: &'a Mandate,
+    circuit: &'a Circuit,
+    pub(super) brief: Brief,
+    waiver: Waiver,
+    deadline: Deadline,
+    /// The bandwidth and the window.
+    extent: (Bandwidth, Window),
+    known: Vec<(Terms, Option<Found>)>,
+    /// Why a search may have missed something.
+    pub(super) doubt: Option<Error>,
+    /// When to settle for the best set so far, once there is one.
+    pub(super) enough: Deadline,
+    /// What last stopped a path.
+    refusal: Option<Error>,
+}
+
+impl<'a> Planner<'a> {
+    pub fn new(
+        core: &'a Core,
+        mandate: &'a Mandate,
+        circuit: &'a Circuit,
+        brief: Brief,
+        deadline: Deadline,
+    ) -> Self {
+        let (extent, enough) = ((Bandwidth::ZERO, Window::ALWAYS), deadline);
+        Self {
+            core,
+            mandate,
+            circuit,
+            brief,
+            waiver: Waiver::Nothing,
+            deadline,
+            extent,
+            known: Vec::new(),
+            doubt: None,
+            enough,
+            refusal: None,
+        }
+    }
+
+    pub(super) fn count(&self) -> usize {
+        self.mandate.ticket.service.resilience.path_count()
+    }
+
+    pub(super) fn shares(&self) -> bool {
+        self.mandate.ticket.service.resilience.shares()
+    }
+
+    /// Whether any of the lanes could as well be the first. Places to pass are for that one alone.
+    pub(super) fn is_symmetric(&self) -> bool {
+        !self.shares() && self.circuit.constraints.via.is_empty()
+    }
+
+    fn searcher<'b>(&'b self, circuit: &'b Circuit, brief: Brief) -> Searcher<'b> {
+        let mut searcher =
+            Searcher::new(self.core, self.mandate, circuit, false, self.deadline).briefed(brief);
+        searcher.waiver = self.waiver;
+        if self.count() > 1 || self.brief.victims != Victims::None {
+            searcher.scheme = Scheme::Recursive;
+        }
+        searcher
+    }
+
+    /// Answers "which ways?".
+    pub async fn path(self, wish: Wish<'_>) -> Result<FoundPath, Error> {
+        let mut lanes = self.request(wish).await?.into_iter();
+        let Found { plan, path, .. } = lanes.next().ok_or_else(too_busy)?;
+        let preempts =
+            if let Victims::Only(victims) = &plan.brief.victims { victims.len() as u32 } else { 0 };
+        let backups = lanes.map(|found| found.path).collect();
+        Ok(FoundPath {
+            path,
+            backups,
+            preempts,
+            bandwidth: plan.bandwidth,
+            window: plan.window,
+            trace: None,
+        })
+    }
+
+    /// The lanes of a new request, which pre-empts if it must and may.
+    pub async fn request(mut self, wish: Wish<'_>) -> Result<Vec<Found>, Error> {
+        match self.explained(wish).await {
+            Err(error)
+                if self.mandate.ticket.service.resilience.priority > 0
+                    && (error.code == Code::NoPath || is_a_veto(&error)) =>
+            {
+                let (_, bandwidth, window) =
+                    self.searcher(self.circuit, self.brief.clone()).choose(wish).await?;
+                Box::pin(self.preempting(bandwidth, window)).await?.ok_or(error)
+            }
+            planned => planned,
+        }
+    }
+
+    /// All the lanes that a wish needs, or a refusal that says what is in their way.
+    pub async fn explained(&mut self, wish: Wish<'_>) -> Result<Vec<Found>, Error> {
+        let single = Box::pin(self.searcher(self.circuit, self.brief.clone()).plan(wish)).await?;
+        let (bandwidth, mut window, count) = (single.bandwidth, single.window, self.count());
+        let flexible = match wish {
+            Wish::Request(request) => resolve(request, self.core.io.second())
+                .ok()
+                .filter(|(_, duration)| duration.is_some()),
+            Wish::Exactly(..) => None,
+        };
+        let mut first_refusal = None;
+        for _ in 0..MOST_STARTS {
+            let refusal = match self.lanes(bandwidth, window, &[], count).await {
+                Err(error) if error.code == Code::NoPath => {
+                    first_refusal.get_or_insert(error).clone()
+                }
+                planned => return planned,
+            };
+            let next = match flexible {
+                Some((within, _)) => {
+                    self.next_start(starts(within, window.duration()).1, &refusal).await?
+                }
+                None => None,
+            };
+            let Some(start) = next else {
+                return Err(self.blame_policy(refusal, bandwidth, single.window).await);
+            };
+            window = Window::new(start, start + window.duration())?;
+        }
+        Err(search_limit())
+    }
+
+    /// The next start, up to `last`, that is worth trying after the one that has just failed.
+    ///
+    /// No start will do before each risk of the cheapest path can be avoided. If all can be already,
+    /// it is only a guess that the next to try is when that path has a backup.
+    async fn next_start(&mut self, last: i64, refusal: &Error) -> Result<Option<Timestamp>, Error> {
+        let (bandwidth, window) = self.extent;
+        let risks =
+            self.one(self.terms(&[])).await?.map(|found| found.findings.risks).unwrap_or_default();
+        let earliest = async |earlier: &[Vec<Risk>], shun: &[Risk], first: i64| {
+            let (circuit, brief) =
+                self.brief_for(&Terms { shun: shun.to_vec(), ..self.terms(earlier) });
+            self.searcher(&circuit, brief)
+                .earliest(bandwidth, window.duration(), (first, last))
+                .await
+        };
+        let mut start = window.start();
+        for risk in &risks {
+            let Some(later) = earliest(&[Vec::new()], &[*risk], start.unix()).await? else {
+                return Ok(None);
+            };
+            start = later;
+        }
+        if start == window.start() && !risks.is_empty() {
+            let guess = earliest(&[risks], &[], start.unix() + 1).await?;
+            let message = format!(
+                "no start that was tried has enough disjoint paths; at the first, {refusal}"
+            );
+            let limit = (start.unix() < last).then(|| Error::new(Code::SearchLimit, message));
+            let Some(guess) = guess else { return limit.map_or(Ok(None), Err) };
+            start = guess;
+        }
+        earliest(&[], &[], start.unix().max(window.start().unix() + 1)).await
+    }
+
+    /// Makes a `NO_PATH` a refusal by a quota or a rule, if the lanes are to be had but for that.
+    async fn blame_policy(&mut self, error: Error, bandwidth: Bandwidth, window: Window) -> Error {
+        let mut lanes = Vec::new();
+        for waiver in [Waiver::Quotas, Waiver::Policy] {
+            if lanes.is_empty() && self.core.knows_of_policies() {
+                self.waiver = waiver;
+                lanes = self.lanes(bandwidth, window, &[], self.count()).await.unwrap_or_default();
+            }
+        }
+        self.waiver = Waiver::Nothing;
+        for Found { plan, circuit, .. } in &lanes {
+            let tried = self
+                .core
+                .rehearse(self.mandate, circuit, (plan, Waiver::Nothing), self.deadline)
+                .await;
+            if let Some(veto) = tried.err().filter(is_a_veto) {
+                return veto;
+            }
+        }
+        error
+    }
+
+    /// `count` lanes that share no risk with each other, or with those that serve `earlier`.
+    pub async fn lanes(
+        &mut self,
+        bandwidth: Bandwidth,
+        window: Window,
+        earlier: &[Vec<Risk>],
+        count: usize,
+    ) -> Result<Vec<Found>, Error> {
+        (self.extent, self.known, self.doubt, self.refusal) =
+            ((bandwidth, window), Vec::new(), None, None);
+        self.enough = self.core.io.after(PATIENCE_WITH_AN_ANSWER);
+        let terms = self.terms(earlier);
+        let mut best = None;
+        if count == 1 {
+            best = self.one(terms.clone()).await?.map(|only| vec![only]);
+        } else if let Some(flow) = self.flow(count).await? {
+            if self.is_symmetric() {
+                best = self.follow(terms.clone(), flow.paths).await?;
+            }
+            best = self.branch(terms.clone(), count, best, flow.cost).await?;
+        }
+        let Some(mut lanes) = best else { return Err(self.refusal(terms, count).await) };
+        // The working path is the cheapest, and its labels come from the other end of each range.
+        for _ in 0..count {
+            if self.is_symmetric() && !lanes.is_sorted_by_key(|found| found.path.cost) {
+                let mut sorted = lanes.clone();
+                sorted.sort_by_key(|found| found.path.cost);
+                let (ends, guides) =
+                    (only(&sorted[0].path), sorted.into_iter().map(|found| found.findings.risks));
+                lanes = self
+                    .follow(Terms { ends, ..terms.clone() }, guides.collect())
+                    .await?
+                    .unwrap_or(lanes);
+            }
+        }
+        for found in lanes.iter_mut().filter(|_| count > 1) {
+            (found.plan.proven_best, found.path.proven_best) =
+                (self.doubt.is_none(), self.doubt.is_none());
+        }
+        Ok(lanes)
+    }
+
+    fn terms(&self, earlier: &[Vec<Risk>]) -> Terms {
+        Terms {
+            earlier: earlier.to_vec(),
+            shun: Vec::new(),
+            ends: [self.circuit.from_labels.clone(), self.circuit.to_labels.clone()],
+        }
+    }
+
+    fn brief_for(&self, terms: &Terms) -> (Circuit, Brief) {
+        let [from_labels, to_labels] = terms.ends.clone();
+        let (mut circuit, mut brief) =
+            (Circuit { from_labels, to_labels, ..self.circuit.clone() }, self.brief.clone());
+        brief.shun.extend(terms.earlier.iter().flatten().chain(&terms.shun));
+        brief.shun.sort_unstable();
+        brief.shun.dedup();
+        if !terms.earlier.is_empty() {
+            (circuit.constraints.via, circuit.constraints.explicit) = (Vec::new(), false);
+            (brief.is_backup, brief.triggers) =
+                (true, self.shares().then(|| terms.earlier.clone().into()));
+        }
+        (circuit, brief)
+    }
+
+    /// The best path on those terms.
+    pub(super) async fn one(&mut self, terms: Terms) -> Result<Option<Found>, Error> {
+        if let Some((_, found)) = self.known.iter().find(|(known, _)| *known == terms) {
+            return Ok(found.clone());
+        }
+        let found = match self.search(&terms).await {
+            Ok(found) => Some(found),
+            Err(error) if error.code == Code::NoPath => {
+                self.refusal = Some(error);
+                None
+            }
+            Err(error)
+                if matches!(
+                    error.code,
+                    Code::PeerUnavailable | Code::SearchLimit | Code::Overloaded
+                ) =>
+            {
+                self.doubt.get_or_insert(error);
+                None
+            }
+            Err(error) => return Err(error),
+        };
+        if found.as_ref().is_some_and(|found| !found.plan.proven_best) {
+            self.doubt.get_or_insert_with(search_limit);
+        }
+        self.known.push((terms, found.clone()));
+        Ok(found)
+    }
+
+    async fn search(&self, terms: &Terms) -> Result<Found, Error> {
+        if self.is_spent() {
+            return Err(search_limit());
+        }
+        let ((circuit, brief), (bandwidth, window)) = (self.brief_for(terms), self.extent);
+        for _ in 0..8 {
+            let mut searcher = self.searcher(&circuit, brief.clone());
+            let plan = Box::pin(searcher.cheapest(bandwidth, window)).await?;
+            let rehearsal = self.core.rehearse(
+                self.mandate,
+                &circuit,
+                (&plan, self.waiver),
+                searcher.call_deadline(),
+            );
+            match Box::pin(rehearsal).await {
+                Ok(Frozen::Granted { path, findings, .. }) => {
+                    return Ok(Found { plan, circuit, path, findings });
+                }
+                Err(error) if !is_a_veto(&error) => return Err(error),
+                _ => {}
+            }
+        }
+        Err(too_busy())
+    }
+
+    pub(super) fn is_spent(&self) -> bool {
+        self.known.len() >= MOST_SEARCHES || self.core.io.is_past(self.deadline)
+    }
+
+    /// The cheapest flow, once each domain that it passes has been asked for its graph.
+    async fn flow(&self, count: usize) -> Result<Option<Flow>, Error> {
+        // No lane has more room than a backup that no failure needs.
+        let (circuit, brief) = self.brief_for(&self.terms(&[Vec::new()]));
+        let (mut searcher, (bandwidth, window)) = (self.searcher(&circuit, brief), self.extent);
+        let query = searcher.query(Question::Path { bandwidth, window }, Availability::span(0, 0));
+        let size = self.core.reservations.network().topology().links.len();
+        let describe = move |view: &View, query: &Query, effort: idc_path::Effort| {
+            if 20 * size > effort.0 {
+                return Err(None);
+            }
+            Ok((!query.service.is_one_way()).then(|| Arc::new(view.detail())))
+        };
+        let own = self.core.survey(self.mandate, &query, Vec::new(), describe).await;
+        searcher.details.insert(self.core.domain.clone(), own);
+        loop {
+            let (graph, details, own) =
+                (self.core.graph(), searcher.details.clone(), query.clone());
+            let Some(flow) = self.core.io.compute(move || graph.flow(&own, count, &details)).await
+            else {
+                return Ok(None);
+            };
+            let is_new = |domain: &&_| {
+                !searcher.details.contains_key(*domain) && !searcher.lost.contains(*domain)
+            };
+            let new: Vec<_> = flow.domains.iter().filter(is_new).cloned().collect();
+            if new.is_empty() {
+                return Ok(Some(flow));
+            }
+            searcher.fetch(&query, &new).await?;
+        }
+    }
+
+    /// A path for each guide in turn, clear of the paths before it and of the guides after it.
+    async fn follow(
+        &mut self,
+        mut terms: Terms,
+        guides: Vec<Vec<Risk>>,
+    ) -> Result<Option<Vec<Found>>, Error> {
+        let mut lanes = Vec::new();
+        for index in 0..guides.len() {
+            terms.shun = guides[index + 1..].concat();
+            let Some(found) = self.one(terms.clone()).await? else { return Ok(None) };
+            terms.earlier.push(found.findings.risks.clone());
+            terms.ends = only(&found.path);
+            lanes.push(found);
+        }
+        Ok(Some(lanes))
+    }
+
+    /// Says why there are not enough lanes, by what stops the cheapest path's backup.
+    async fn refusal(&mut self, mut terms: Terms, count: usize) -> Error {
+        if let Some(doubt) = self.doubt.clone() {
+            return doubt;
+        }
+        let (mut stopped, (bandwidth, window)) = (self.refusal.take(), self.extent);
+        for _ in 0..count * usize::from(count > 1) {
+            match self.search(&terms).await {
+                Ok(found) => terms.earlier.push(found.findings.risks),
+                Err(error) => {
+                    stopped = Some(error);
+                    break;
+                }
+            }
+        }
+        match stopped {
+            Some(error) if terms.earlier.is_empty() => error,
+            stopped => {
+                let met = stopped.and_then(|error| error.refusal?.obstacle);
+                let met = met.filter(|met| {
+                    met.kind != ObstacleKind::Connectivity && terms.earlier.len() < count.max(2)
+                });
+                let cause = met
+                    .as_ref()
+                    .map(|met| format!(": for a backup, {}", met.description))
+                    .unwrap_or_default();
+                let paths = if count > 1 {
+                    format!("there are not {count} paths")
+                } else {
+                    "there is no further path".into()
+                };
+                let description =
+                    format!("{paths} with no link, inner node or risk group in common");
+                let message = format!("{description} for {bandwidth} {window}{cause}");
+                let obstacle = met.unwrap_or(Obstacle {
+                    domain: self.core.domain.clone(),
+                    kind: ObstacleKind::Diversity,
+                    description,
+                    port: None,
+                });
+                let refusal = Refusal { obstacle: Some(obstacle), ..Refusal::default() };
+                Error { refusal: Some(Box::new(refusal)), ..Error::new(Code::NoPath, message) }
+            }
+        }
+    }
+}
+
+/// Just the labels that a path has at its ends.
+fn only(path: &Path) -> [LabelSet; 2] {
+    path.end_labels()
+        .map(|label| label.map_or_else(LabelSet::any, |label| LabelSet::only(label.number())))
+}

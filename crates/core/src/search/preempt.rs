@@ -1,0 +1,55 @@
+//! Finds the lanes for which the fewest reservations have to go.
+//!
+//! The domains of a path say what it lacks and who has that, which gives its fewest victims. A path
+//! with fewer must keep off one of the links that lack something, so each of those is tried.
+
+use std::collections::{BTreeSet, VecDeque};
+
+use idc_model::{Bandwidth, Code, Error, ReservationId, Risk, Window};
+use idc_path::{Shortage, Victims, fewest_victims};
+
+use super::diverse::{Found, Planner};
+
+/// The most sets of lanes that are compared.
+const MOST_ROUTES: usize = 64;
+
+fn shortages(lanes: &[Found]) -> Vec<Shortage> {
+    lanes.iter().flat_map(|found| found.findings.shortages.clone()).collect()
+}
+
+impl Planner<'_> {
+    /// The lanes, with their victims in their briefs, if pre-empting makes room for them.
+    pub(super) async fn preempting(
+        &mut self,
+        bandwidth: Bandwidth,
+        window: Window,
+    ) -> Result<Option<Vec<Found>>, Error> {
+        let (mut queue, mut seen) = (VecDeque::from([BTreeSet::<Risk>::new()]), BTreeSet::new());
+        let mut fewest: Option<Vec<ReservationId>> = None;
+        for _ in 0..MOST_ROUTES {
+            let is_worth_it = |_: &mut _| fewest.as_ref().is_none_or(|fewest| fewest.len() > 1);
+            let Some(shun) = queue.pop_front_if(is_worth_it) else { break };
+            (self.brief.shun, self.brief.victims) = (shun.iter().copied().collect(), Victims::Any);
+            let shortages = match self.lanes(bandwidth, window, &[], self.count()).await {
+                Ok(lanes) => shortages(&lanes),
+                Err(error) if error.code == Code::NoPath || fewest.is_some() => continue,
+                Err(error) => return Err(error),
+            };
+            fewest = fewest.into_iter().chain(fewest_victims(&shortages)).min_by_key(Vec::len);
+            for link in shortages.iter().filter_map(|shortage| shortage.link) {
+                let next: BTreeSet<_> = shun.iter().copied().chain([link]).collect();
+                queue.extend(seen.insert(next.clone()).then_some(next));
+            }
+        }
+        // With just those gone, the cheapest lanes may be others, which need only some of them.
+        while let Some(victims) = fewest.take() {
+            (self.brief.shun, self.brief.victims) = (Vec::new(), Victims::Only(victims.clone()));
+            let lanes = self.lanes(bandwidth, window, &[], self.count()).await?;
+            fewest = fewest_victims(&shortages(&lanes)).filter(|fewer| fewer.len() < victims.len());
+            if fewest.is_none() {
+                return Ok(Some(lanes));
+            }
+        }
+        Ok(None)
+    }
+}

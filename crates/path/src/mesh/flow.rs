@@ -1,0 +1,223 @@
+//! Disjoint paths as a flow of least cost (Suurballe, 1974), on as much of the mesh as is known.
+//!
+//! The flow knows nothing of labels, delays or risk groups, may enter a domain twice, and takes a
+//! domain that has not given its graph to have room for every path. So its cost is a lower bound,
+//! and its paths are a guess, which most often turns out to be the answer.
+
+use std::{
+    collections::{BTreeMap, BTreeSet, VecDeque},
+    sync::Arc,
+};
+
+use idc_model::{DomainName, PortName, Risk};
+
+use super::graph::{MeshGraph, Side};
+use crate::{Detail, Query, domain::risks::border_risk};
+
+const SOURCE: usize = 0;
+const SINK: usize = 1;
+
+/// The cheapest flow.
+#[derive(Clone, Debug, Default)]
+pub struct Flow {
+    /// No set of disjoint paths costs less.
+    pub cost: u64,
+    /// For each of its paths, the links and nodes that are known by their risk.
+    pub paths: Vec<Vec<Risk>>,
+    /// The domains that it passes.
+    pub domains: BTreeSet<DomainName>,
+}
+
+#[derive(Clone, Copy)]
+struct Edge {
+    to: usize,
+    room: usize,
+    cost: i64,
+    risk: Option<Risk>,
+}
+
+/// A residual graph. Edge `e ^ 1` is `e` backwards.
+#[derive(Default)]
+struct Residual {
+    edges: Vec<Edge>,
+    leaving: Vec<Vec<usize>>,
+    /// The member that each vertex is in.
+    owners: Vec<Option<usize>>,
+}
+
+impl Residual {
+    /// Adds vertices, and gives the first.
+    fn grow(&mut self, count: usize, owner: Option<usize>) -> usize {
+        let first = self.leaving.len();
+        self.leaving.resize(first + count, Vec::new());
+        self.owners.resize(first + count, owner);
+        first
+    }
+
+    fn join(&mut self, (from, to): (usize, usize), room: usize, cost: u64, risk: Option<Risk>) {
+        // An advertisement may claim any metric, and a lower one keeps the bound true.
+        let cost = cost.min(1 << 40).cast_signed();
+        for (from, edge) in [
+            (from, Edge { to, room, cost, risk }),
+            (to, Edge { to: from, room: 0, cost: -cost, risk: None }),
+        ] {
+            self.leaving[from].push(self.edges.len());
+            self.edges.push(edge);
+        }
+    }
+
+    /// Sends one more path, the cheapest, by Bellman and Ford's search. It gives what that costs.
+    fn augment(&mut self) -> Option<i64> {
+        let mut best: Vec<Option<(i64, usize)>> = vec![None; self.leaving.len()];
+        best[SOURCE] = Some((0, 0));
+        let mut queue = VecDeque::from([(SOURCE, 0)]);
+        while let Some((vertex, cost)) = queue.pop_front() {
+            if best[vertex].is_some_and(|(least, _)| least < cost) {
+                continue;
+            }
+            for &index in &self.leaving[vertex] {
+                let Edge { to, room, cost: more, .. } = self.edges[index];
+                if room > 0 && best[to].is_none_or(|(least, _)| cost + more < least) {
+                    best[to] = Some((cost + more, index));
+                    queue.push_back((to, cost + more));
+                }
+            }
+        }
+        let mut vertex = SINK;
+        while vertex != SOURCE {
+            let (_, index) = best[vertex]?;
+            self.edges[index].room -= 1;
+            self.edges[index ^ 1].room += 1;
+            vertex = self.edges[index ^ 1].to;
+        }
+        best[SINK].map(|(cost, _)| cost)
+    }
+
+    /// Takes one path out of the flow.
+    fn take_path(&mut self) -> Vec<Edge> {
+        let (mut path, mut vertex) = (Vec::new(), SOURCE);
+        while vertex != SINK {
+            let is_used =
+                |index: &&usize| index.is_multiple_of(2) && self.edges[**index ^ 1].room > 0;
+            let Some(&index) = self.leaving[vertex].iter().find(is_used) else { break };
+            self.edges[index ^ 1].room -= 1;
+            vertex = self.edges[index].to;
+            path.push(self.edges[index]);
+        }
+        path
+    }
+}
+
+/// One domain's vertices. A node of a detail is two, in and then out, so that one path passes it.
+#[derive(Clone, Copy)]
+struct Part<'a> {
+    first: usize,
+    count: usize,
+    detail: Option<&'a Detail>,
+}
+
+impl Part<'_> {
+    /// The vertices that a port leads into and out of, unless it is of no use.
+    fn at(self, port: Option<&PortName>, shown: Option<u32>) -> Vec<[usize; 2]> {
+        match (self.detail, shown) {
+            (Some(detail), _) => {
+                let gates = detail.gates.iter().filter(|gate| Some(&gate.port) == port);
+                gates
+                    .map(|gate| [0, 1].map(|side| self.first + 2 * gate.node as usize + side))
+                    .collect()
+            }
+            (None, Some(node)) => vec![[self.first + node as usize; 2]],
+            (None, None) => {
+                (self.first..self.first + self.count).map(|vertex| [vertex; 2]).collect()
+            }
+        }
+    }
+}
+
+impl MeshGraph {
+    /// The cheapest flow of `count` paths. If there is none, there are no such paths.
+    pub fn flow(
+        &self,
+        query: &Query,
+        count: usize,
+        details: &BTreeMap<DomainName, Option<Arc<Detail>>>,
+    ) -> Option<Flow> {
+        let (first, last) = (self.index(&query.from.domain())?, self.index(&query.to.domain())?);
+        let mut residual = Residual::default();
+        residual.grow(2, None);
+        let parts: Vec<_> = (0..self.members.len())
+            .map(|domain| {
+                let detail = details.get(&self.members[domain].name).and_then(Option::as_deref);
+                self.add_domain(&mut residual, domain, detail, count)
+            })
+            .collect();
+
+        for passage in &self.passages {
+            let (from, to) = (passage.from, passage.to);
+            if to.domain == first
+                || from.domain == last
+                || passage.reach.capacity < query.least_bandwidth()
+                || self.touches(passage, &query.constraints.avoid)
+            {
+                continue;
+            }
+            let known = self.border(from).or(self.border(to));
+            let risk = known.map(|border| border_risk(&border.port, &border.remote));
+            let at = |side: Side| {
+                let port = self.border(side).map(|border| &border.port);
+                parts[side.domain].at(port, self.node(side)).first().copied()
+            };
+            if let Some(([_, out], [into, _])) = at(from).zip(at(to)) {
+                residual.join((out, into), risk.map_or(count, |_| 1), passage.reach.metric, risk);
+            }
+        }
+        // The paths leave the first node, and reach the last, without passing through either.
+        let [starts, ends] = [(first, &query.from), (last, &query.to)]
+            .map(|(domain, end)| parts[domain].at(Some(end), self.end_node(domain, end)));
+        starts.iter().for_each(|[_, out]| residual.join((SOURCE, *out), count, 0, None));
+        for end in &ends {
+            residual.join((end[usize::from(starts.contains(end))], SINK), count, 0, None);
+        }
+
+        let cost: Option<i64> = (0..count).map(|_| residual.augment()).sum();
+        let mut flow = Flow { cost: cost?.unsigned_abs(), ..Flow::default() };
+        for _ in 0..count {
+            let path = residual.take_path();
+            let owners = path.iter().filter_map(|edge| residual.owners[edge.to].as_ref());
+            flow.domains.extend(self.names(owners));
+            flow.paths.push(path.iter().filter_map(|edge| edge.risk).collect());
+        }
+        Some(flow)
+    }
+
+    fn add_domain<'a>(
+        &self,
+        residual: &mut Residual,
+        domain: usize,
+        detail: Option<&'a Detail>,
+        paths: usize,
+    ) -> Part<'a> {
+        if let Some(detail) = detail {
+            let count = 2 * detail.nodes.len();
+            let first = residual.grow(count, Some(domain));
+            let mut risks = detail.risks.iter().copied();
+            for vertex in (first..first + count).step_by(2) {
+                residual.join((vertex, vertex + 1), 1, 0, risks.next());
+            }
+            for link in &detail.links {
+                let ends = (first + 2 * link.from as usize + 1, first + 2 * link.to as usize);
+                residual.join(ends, 1, link.metric.into(), risks.next());
+            }
+            return Part { first, count, detail: Some(detail) };
+        }
+        let shown = self.members[domain].outline.as_ref().map(|outline| outline.topology());
+        let count = shown.map_or(0, |shown| shown.nodes.len()).max(1);
+        let first = residual.grow(count, Some(domain));
+        for link in shown.into_iter().flat_map(|shown| &shown.links) {
+            let (a, z) = (first + link.a as usize, first + link.z as usize);
+            residual.join((a, z), paths, link.metric, None);
+            residual.join((z, a), paths, link.metric, None);
+        }
+        Part { first, count, detail: None }
+    }
+}

@@ -1,0 +1,187 @@
+//! Converts lanes, what coordinators ask of them, and what domains report.
+
+use idc_core::{Duty, Fault, Lane, LaneKind, Report};
+use idc_model::{Error, Protection, Risk, Window};
+use idc_path::{Brief, Shortage, Triggers, Victims};
+
+use super::bounds::{at_most, bandwidth, list, path, printable};
+use crate::{
+    convert::value::{
+        optional, optional_time, parse, parse_each, repeated, texts, to_time, unknown,
+    },
+    v1::peer::{self, duty, report, shortage},
+};
+
+const MOST_RISKS: usize = 100_000;
+const MOST_TIMES: usize = 1024;
+const MOST_VICTIMS: usize = 10_000;
+
+fn all_risks(risks: &[Risk]) -> peer::Risks {
+    peer::Risks { ids: risks.iter().map(|risk| risk.0).collect() }
+}
+
+pub fn to_risks(risks: &[Risk]) -> Option<peer::Risks> {
+    (!risks.is_empty()).then(|| all_risks(risks))
+}
+
+/// The risks, ascending and each once.
+pub fn risks(wire: Option<peer::Risks>) -> Result<Vec<Risk>, Error> {
+    let mut ids = wire.unwrap_or_default().ids;
+    at_most(ids.len(), MOST_RISKS, "risks")?;
+    ids.sort_unstable();
+    ids.dedup();
+    Ok(ids.into_iter().map(Risk).collect())
+}
+
+fn to_triggers(triggers: Option<Triggers>) -> Vec<peer::Risks> {
+    triggers.iter().flat_map(|triggers| triggers.iter()).map(|risks| all_risks(risks)).collect()
+}
+
+fn triggers(wire: Vec<peer::Risks>) -> Result<Option<Triggers>, Error> {
+    at_most(wire.len(), Protection::MOST_FAILURES.into(), "triggers")?;
+    (!wire.is_empty()).then(|| wire.into_iter().map(Some).map(risks).collect()).transpose()
+}
+
+/// The message of a brief. The default needs none.
+pub fn to_brief(brief: Brief) -> Option<peer::Brief> {
+    (brief != Brief::default()).then(|| peer::Brief {
+        shun: to_risks(&brief.shun),
+        backup: brief.is_backup,
+        triggers: to_triggers(brief.triggers),
+        repair: brief.is_repair,
+        ask_time: brief.asked.and_then(to_time),
+        any_victims: brief.victims == Victims::Any,
+        victims: if let Victims::Only(ids) = &brief.victims { texts(ids) } else { Vec::new() },
+    })
+}
+
+pub fn brief(wire: Option<peer::Brief>) -> Result<Brief, Error> {
+    let wire = wire.unwrap_or_default();
+    Ok(Brief {
+        shun: risks(wire.shun)?,
+        is_backup: wire.backup,
+        triggers: triggers(wire.triggers)?,
+        is_repair: wire.repair,
+        asked: optional_time(wire.ask_time)?,
+        victims: match at_most(wire.victims.len(), MOST_VICTIMS, "victims")? {
+            _ if wire.any_victims => Victims::Any,
+            0 => Victims::None,
+            _ => Victims::Only(parse_each(&wire.victims, "victims")?),
+        },
+    })
+}
+
+impl From<Duty> for peer::Duty {
+    fn from(duty: Duty) -> Self {
+        Self {
+            key: duty.key,
+            kind: i32::from(match duty.kind {
+                LaneKind::Booked => duty::Kind::Unspecified,
+                LaneKind::Detour => duty::Kind::Detour,
+                LaneKind::StandIn => duty::Kind::StandIn,
+            }),
+            backup: duty.is_backup,
+            times: duty.times.map(|times| duty::Times { windows: repeated(times) }),
+            risks: to_risks(&duty.risks),
+            triggers: to_triggers(duty.triggers),
+        }
+    }
+}
+
+impl TryFrom<peer::Duty> for Duty {
+    type Error = Error;
+
+    fn try_from(wire: peer::Duty) -> Result<Self, Error> {
+        let times = wire.times.map(|times| list::<_, Window>(times.windows, MOST_TIMES, "times"));
+        Ok(Self {
+            key: wire.key,
+            kind: match wire.kind.try_into().map_err(|_| unknown("kind", wire.kind))? {
+                duty::Kind::Unspecified => LaneKind::Booked,
+                duty::Kind::Detour => LaneKind::Detour,
+                duty::Kind::StandIn => LaneKind::StandIn,
+            },
+            is_backup: wire.backup,
+            times: times.transpose()?.map(Window::merged),
+            risks: risks(wire.risks)?,
+            triggers: triggers(wire.triggers)?,
+        })
+    }
+}
+
+impl From<Lane> for peer::Lane {
+    fn from(Lane { path, duty }: Lane) -> Self {
+        Self { path: Some(path.into()), duty: Some(duty.into()) }
+    }
+}
+
+impl TryFrom<peer::Lane> for Lane {
+    type Error = Error;
+
+    fn try_from(wire: peer::Lane) -> Result<Self, Error> {
+        Ok(Self { path: path(wire.path)?, duty: optional(wire.duty)?.unwrap_or_default() })
+    }
+}
+
+impl From<Report> for peer::Report {
+    fn from(Report { domain, serial, faults, remark }: Report) -> Self {
+        let fault = |Fault { lane, window, reason }| report::Fault {
+            lane,
+            window: window.map(Into::into),
+            reason,
+        };
+        Self {
+            domain: domain.to_string(),
+            serial,
+            faults: faults.into_iter().map(fault).collect(),
+            remark,
+        }
+    }
+}
+
+impl TryFrom<peer::Report> for Report {
+    type Error = Error;
+
+    fn try_from(wire: peer::Report) -> Result<Self, Error> {
+        at_most(wire.faults.len(), Self::MOST_FAULTS, "faults")?;
+        let fault = |wire: report::Fault| {
+            Ok(Fault {
+                lane: wire.lane,
+                window: optional(wire.window)?,
+                reason: printable(&wire.reason),
+            })
+        };
+        Ok(Self {
+            domain: parse(&wire.domain, "domain")?,
+            serial: wire.serial,
+            faults: wire.faults.into_iter().map(fault).collect::<Result<_, Error>>()?,
+            remark: wire.remark.as_deref().map(printable),
+        })
+    }
+}
+
+impl From<Shortage> for peer::Shortage {
+    fn from(Shortage { link, lack, holders }: Shortage) -> Self {
+        let holders = holders.iter().map(|(id, bandwidth)| shortage::Holder {
+            id: id.to_string(),
+            bandwidth_bps: bandwidth.bps(),
+        });
+        Self { link: link.map(|link| link.0), lack_bps: lack.bps(), holders: holders.collect() }
+    }
+}
+
+impl TryFrom<peer::Shortage> for Shortage {
+    type Error = Error;
+
+    fn try_from(wire: peer::Shortage) -> Result<Self, Error> {
+        at_most(wire.holders.len(), MOST_VICTIMS, "holders")?;
+        let holders = wire
+            .holders
+            .iter()
+            .map(|each| Ok((parse(&each.id, "id")?, bandwidth(each.bandwidth_bps)?)));
+        Ok(Self {
+            link: wire.link.map(Risk),
+            lack: bandwidth(wire.lack_bps)?,
+            holders: holders.collect::<Result<_, Error>>()?,
+        })
+    }
+}

@@ -1,0 +1,80 @@
+//! A reservation's paths as the checkers see them, and the invariant of protection: after any
+//! failures that a circuit is protected against, it has a path, and every backup that is needed fits.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use idc_core::{Lane, Record};
+use idc_model::{Hop, PortName, Window};
+
+use crate::{Oracle, Sharing, oracle::failure_sets};
+
+/// When a lane is held.
+pub fn times(record: &Record, lane: &Lane) -> Vec<Window> {
+    lane.duty.times.clone().unwrap_or(vec![record.contract.window])
+}
+
+pub fn sharing(record: &Record, lane: &Lane) -> Option<Sharing> {
+    let survive = record.contract.service.resilience.protection?.survive;
+    Some(Sharing { triggers: lane.duty.triggers.as_ref()?.to_vec(), survive })
+}
+
+fn ports(hops: &[Hop]) -> impl Iterator<Item = &PortName> {
+    hops.iter().map(|hop| &hop.port)
+}
+
+/// Tries every set of failures at every time. The records have all their hops, hidden ones too.
+///
+/// It goes by the names of links, nodes and groups, and not by the ids that controllers give them.
+pub fn demand_protected<'a>(oracle: &Oracle, records: &'a [Record]) {
+    let windows =
+        records.iter().flat_map(|record| record.lanes.iter().flat_map(|lane| times(record, lane)));
+    let is_protected =
+        records.iter().any(|record| record.lanes.iter().any(|lane| lane.duty.is_backup));
+    for time in Window::pieces(windows).into_iter().filter(|_| is_protected) {
+        let in_force = |record: &'a Record| {
+            let held = record
+                .lanes
+                .iter()
+                .filter(move |lane| times(record, lane).iter().any(|each| each.covers(time)));
+            (
+                record,
+                held.map(|lane| (lane, oracle.risks(ports(&lane.path.hops)))).collect::<Vec<_>>(),
+            )
+        };
+        let circuits: Vec<(&Record, _)> =
+            records.iter().map(in_force).filter(|(_, lanes)| !lanes.is_empty()).collect();
+        let protected = circuits.iter().filter(|(_, lanes)| lanes.len() > 1);
+        let risks: BTreeSet<_> =
+            protected.flat_map(|(_, lanes)| lanes).flat_map(|(_, risks)| risks).collect();
+        let most = circuits.iter().map(|(_, lanes)| lanes.len() as u8 - 1).max().unwrap_or(0);
+
+        for failed in failure_sets(&risks, most, |risk| risk.starts_with("node")) {
+            let (mut loads, mut promised) = (BTreeMap::<_, u64>::new(), Vec::new());
+            for (record, lanes) in &circuits {
+                let serving = lanes
+                    .iter()
+                    .find(|(_, risks)| !failed.iter().any(|risk| risks.contains(*risk)))
+                    .map(|(lane, _)| *lane);
+                if failed.len() < lanes.len() {
+                    let id = &record.contract.id;
+                    promised.push(serving.unwrap_or_else(|| {
+                        panic!("invariant 8: {failed:?} leave {id} no path {time}")
+                    }));
+                }
+                let firm =
+                    lanes.iter().map(|(lane, _)| *lane).filter(|lane| lane.duty.triggers.is_none());
+                for port in
+                    BTreeSet::from_iter(firm.chain(serving).flat_map(|lane| ports(&lane.path.hops)))
+                {
+                    *loads.entry(port).or_default() += record.contract.bandwidth.bps();
+                }
+            }
+            for port in promised.iter().flat_map(|lane| ports(&lane.path.hops)) {
+                assert!(
+                    loads[port] <= oracle.capacity(port).bps(),
+                    "invariant 8: after {failed:?}, {port} is overbooked {time}"
+                );
+            }
+        }
+    }
+}

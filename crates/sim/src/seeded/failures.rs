@@ -1,0 +1,121 @@
+//! Links and nodes that fail or are taken out of service, and invariant 8 on the switches themselves.
+
+use std::{collections::BTreeSet, time::Duration};
+
+use idc_core::{Change, Command, LaneKind};
+use idc_model::{OutageRequest, Place, ReservationId, Timing};
+
+use super::{Run, answers::Purpose};
+use crate::admin;
+
+/// Longer than any hold-off, which doubles six times, and the repairs that follow it.
+pub const LONGEST_RECOVERY: Duration = Duration::from_secs(700);
+
+impl Run {
+    /// A link or a node, with a liking for those that circuits pass.
+    pub(super) fn draw_place(&mut self) -> Place {
+        let booked = self.world.hosts.iter().flat_map(|(domain, host)| {
+            let lanes = host.disk.live.values().flat_map(|record| &record.lanes);
+            lanes
+                .flat_map(|lane| &lane.path.hops)
+                .map(|hop| &hop.port)
+                .filter(|port| domain.owns(port) && !port.port().starts_with("host"))
+        });
+        let any = self
+            .mesh
+            .iter()
+            .flat_map(|domain| &domain.ports)
+            .filter(|port| port.remote.is_some())
+            .take(1)
+            .map(|port| &port.name);
+        let ports: Vec<_> = booked.chain(any).collect();
+        let port = ports[self.random.usize(..ports.len())];
+        let node =
+            format!("{}:{}", port.domain(), port.node()).parse().expect("a port is on a node");
+        let place: Place = if self.random.u8(..4) == 0 { node } else { port.clone().into() };
+        self.holds.ever_out.push(place.clone());
+        place
+    }
+
+    /// Has an admin plan an outage, report a failure, or take one of them back.
+    pub(super) fn maintain(&mut self) {
+        let entered: Vec<_> = self
+            .world
+            .hosts
+            .values()
+            .flat_map(|host| host.disk.outages.values())
+            .cloned()
+            .collect();
+        let (place, command) = match self.random.choice(entered).filter(|_| self.random.bool()) {
+            Some(outage) => (outage.place, Command::RemoveOutage(outage.id.unwrap_or_default())),
+            None => {
+                let (place, window) = (self.draw_place(), self.draw_window(true));
+                let timing = (self.random.u8(..4) > 0).then(|| Timing::fixed(window));
+                (
+                    place.clone(),
+                    Command::AddOutage(OutageRequest {
+                        place,
+                        timing,
+                        description: String::new(),
+                        is_trial: false,
+                    }),
+                )
+            }
+        };
+        self.ask(&admin(place.domain().as_str()), command, Purpose::Search);
+    }
+
+    pub(super) fn end_outages(&mut self) {
+        let entered: Vec<_> = self
+            .world
+            .hosts
+            .values()
+            .flat_map(|host| host.disk.outages.values())
+            .cloned()
+            .collect();
+        for outage in entered {
+            let command = Command::RemoveOutage(outage.id.unwrap_or_default());
+            self.ask(&admin(outage.place.domain().as_str()), command, Purpose::Search);
+        }
+    }
+
+    pub(super) fn count_repairs(&mut self, changes: &[Change]) {
+        for change in changes {
+            let Change::PutLive(record) = change else { continue };
+            let has_moved = !record.private.resting.is_empty()
+                || record.lanes.iter().any(|lane| lane.duty.kind != LaneKind::Booked);
+            self.report.rerouted += u64::from(has_moved);
+            self.report.preempting += u64::from(!record.private.victims.is_empty());
+        }
+    }
+
+    /// Breaks a link or a node of the quiet mesh, and demands that each circuit that is protected
+    /// against that carries on at once, and that all comes back after the repair.
+    pub(super) fn demand_survival(&mut self, standing: &BTreeSet<ReservationId>) {
+        let place = self.draw_place();
+        let is_covered = |id: &&ReservationId| {
+            let record = self.world.true_record(id).expect("it stands");
+            let is_an_end = [&record.contract.from, &record.contract.to]
+                .into_iter()
+                .any(|end| place.contains(end));
+            let in_force =
+                |key| record.health.in_force.is_empty() || record.health.in_force.contains(&key);
+            let has_backup =
+                record.lanes.iter().any(|lane| lane.duty.is_backup && in_force(lane.duty.key));
+            has_backup && !is_an_end && self.world.trace_circuit(id).is_some()
+        };
+        let covered: Vec<_> = standing.iter().filter(is_covered).collect();
+        self.world.break_links(place.as_str(), true);
+        self.world.run_for(Duration::from_millis(50));
+        for id in covered {
+            assert!(
+                self.world.trace_circuit(id).is_some(),
+                "invariant 8: {id} does not survive the failure of {place}"
+            );
+            self.report.survived += 1;
+        }
+        self.world.break_links(place.as_str(), false);
+        self.world.run_for(LONGEST_RECOVERY);
+        self.world.check(standing);
+    }
+}

@@ -1,0 +1,193 @@
+//! The rows of lanes, reports and outages, which follow the rules of [`rows`](super::rows).
+
+use idc_core as core;
+use idc_model::{self as model, Error, Risk, Timestamp};
+use prost::{Enumeration, Message};
+use serde::{Deserialize, Serialize};
+
+use super::decode::{time, unknown};
+
+#[derive(Clone, PartialEq, Message, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct Duty {
+    #[prost(uint64, tag = "1")]
+    key: u64,
+    #[prost(enumeration = "Kind", tag = "2")]
+    kind: i32,
+    #[prost(bool, tag = "3")]
+    backup: bool,
+    /// Whether it is held for `times`, and not for the whole window.
+    #[prost(bool, tag = "4")]
+    partial: bool,
+    #[prost(message, repeated, tag = "5")]
+    times: Vec<Window>,
+    #[prost(fixed64, repeated, tag = "6")]
+    risks: Vec<u64>,
+    #[prost(message, repeated, tag = "7")]
+    triggers: Vec<Trigger>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Enumeration)]
+enum Kind {
+    Booked = 0,
+    Detour = 1,
+    StandIn = 2,
+}
+
+#[derive(Clone, PartialEq, Message, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct Trigger {
+    #[prost(fixed64, repeated, tag = "1")]
+    risks: Vec<u64>,
+}
+
+#[derive(Clone, PartialEq, Message, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct Window {
+    #[prost(int64, tag = "1")]
+    start: i64,
+    #[prost(int64, optional, tag = "2")]
+    end: Option<i64>,
+}
+
+#[derive(Clone, PartialEq, Message, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct Report {
+    #[prost(string, tag = "1")]
+    domain: String,
+    #[prost(uint64, tag = "2")]
+    serial: u64,
+    #[prost(message, repeated, tag = "3")]
+    faults: Vec<Fault>,
+    #[prost(string, optional, tag = "4")]
+    remark: Option<String>,
+}
+
+#[derive(Clone, PartialEq, Message, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct Fault {
+    #[prost(uint64, tag = "1")]
+    lane: u64,
+    #[prost(message, optional, tag = "2")]
+    window: Option<Window>,
+    #[prost(string, tag = "3")]
+    reason: String,
+}
+
+#[derive(Clone, PartialEq, Message, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct Outage {
+    #[prost(string, tag = "1")]
+    id: String,
+    #[prost(string, tag = "2")]
+    place: String,
+    #[prost(message, required, tag = "3")]
+    window: Window,
+    /// The cause's word, which the JSON interface fixes.
+    #[prost(string, tag = "4")]
+    cause: String,
+    #[prost(string, tag = "5")]
+    description: String,
+}
+
+impl Window {
+    fn encode(window: &model::Window) -> Self {
+        Self { start: window.start().unix(), end: window.end().finite().map(Timestamp::unix) }
+    }
+
+    fn decode(self) -> Result<model::Window, Error> {
+        model::Window::new(time(self.start), self.end.map_or(Timestamp::NEVER, time))
+    }
+}
+
+impl Duty {
+    /// The default has no row.
+    pub(super) fn encode(duty: &core::Duty) -> Option<Self> {
+        let ids = |risks: &[Risk]| risks.iter().map(|risk| risk.0).collect();
+        (*duty != core::Duty::default()).then(|| Self {
+            key: duty.key,
+            kind: i32::from(match duty.kind {
+                core::LaneKind::Booked => Kind::Booked,
+                core::LaneKind::Detour => Kind::Detour,
+                core::LaneKind::StandIn => Kind::StandIn,
+            }),
+            backup: duty.is_backup,
+            partial: duty.times.is_some(),
+            times: duty.times.iter().flatten().map(Window::encode).collect(),
+            risks: ids(&duty.risks),
+            triggers: duty
+                .triggers
+                .iter()
+                .flat_map(|all| all.iter())
+                .map(|risks| Trigger { risks: ids(risks) })
+                .collect(),
+        })
+    }
+
+    pub(super) fn decode(self) -> Result<core::Duty, Error> {
+        let risks = |ids: Vec<u64>| ids.into_iter().map(Risk).collect::<Vec<_>>();
+        let times: Vec<_> = self.times.into_iter().map(Window::decode).collect::<Result<_, _>>()?;
+        Ok(core::Duty {
+            key: self.key,
+            kind: match self.kind.try_into().map_err(|_| unknown("kind of lane"))? {
+                Kind::Booked => core::LaneKind::Booked,
+                Kind::Detour => core::LaneKind::Detour,
+                Kind::StandIn => core::LaneKind::StandIn,
+            },
+            is_backup: self.backup,
+            times: self.partial.then_some(times),
+            risks: risks(self.risks),
+            triggers: (!self.triggers.is_empty())
+                .then(|| self.triggers.into_iter().map(|each| risks(each.risks)).collect()),
+        })
+    }
+}
+
+impl Report {
+    pub(super) fn encode(report: &core::Report) -> Self {
+        let fault = |fault: &core::Fault| Fault {
+            lane: fault.lane,
+            window: fault.window.as_ref().map(Window::encode),
+            reason: fault.reason.clone(),
+        };
+        Self {
+            domain: report.domain.to_string(),
+            serial: report.serial,
+            faults: report.faults.iter().map(fault).collect(),
+            remark: report.remark.clone(),
+        }
+    }
+
+    pub(super) fn decode_all(rows: Vec<Self>) -> Result<Vec<core::Report>, Error> {
+        let fault = |Fault { lane, window, reason }| {
+            Ok(core::Fault { lane, window: window.map(Window::decode).transpose()?, reason })
+        };
+        let report = |Self { domain, serial, faults, remark }| {
+            let faults = faults.into_iter().map(fault).collect::<Result<_, Error>>()?;
+            Ok(core::Report { domain: domain.parse()?, serial, faults, remark })
+        };
+        rows.into_iter().map(report).collect()
+    }
+}
+
+impl Outage {
+    pub(super) fn encode(outage: &model::Outage) -> Self {
+        Self {
+            id: outage.id.clone().unwrap_or_default(),
+            place: outage.place.to_string(),
+            window: Window::encode(&outage.window),
+            cause: outage.cause.to_string(),
+            description: outage.description.clone(),
+        }
+    }
+
+    pub(super) fn decode(self) -> Result<model::Outage, Error> {
+        Ok(model::Outage {
+            id: Some(self.id),
+            place: self.place.parse()?,
+            window: self.window.decode()?,
+            cause: self.cause.parse()?,
+            description: self.description,
+        })
+    }
+}
