@@ -70,21 +70,33 @@ impl World {
     /// The ports that a circuit's frames pass from its source, by what the switches have, if they
     /// get to its destination.
     pub fn trace_circuit(&self, id: &ReservationId) -> Option<Vec<PortName>> {
-        let Record { contract, lanes, .. } = self.true_record(id)?;
+        // A domain that is cut off may have an older version, so this goes by the switches alone.
+        let mut records = self.hosts.values().filter_map(|host| host.disk.live.get(id));
+        let contract = &records.find(|record| record.phase == Phase::Committed)?.contract;
         let made: Vec<_> =
             self.domains().iter().flat_map(|domain| self.cross_connects(domain.as_str())).collect();
-        let is_made = |pair: &[Hop]| {
-            let [inward, outward] = [0, 1].map(|side| (pair[side].port.clone(), pair[side].label));
-            made.iter().any(|each| {
-                (&each.reservation, &each.inward, &each.outward)
-                    == (&contract.id, &inward, &outward)
-            })
-        };
-        let carries = |hops: &&Vec<Hop>| {
-            hops.chunks(2).all(is_made) && !hops.iter().any(|hop| self.is_out(&hop.port))
-        };
-        let hops = lanes.iter().map(|lane| &lane.path.hops).find(carries)?;
-        Some(hops.iter().map(|hop| hop.port.clone()).collect())
+        let made: Vec<_> = made.iter().filter(|each| each.reservation == *id).collect();
+        let (mut ports, mut next) =
+            (Vec::new(), made.iter().find(|each| each.inward.0 == contract.from)?);
+        while ports.len() < 2 * made.len() {
+            ports.extend([next.inward.0.clone(), next.outward.0.clone()]);
+            let (exit, label) = &next.outward;
+            if *exit == contract.to {
+                return Some(ports).filter(|ports| !ports.iter().any(|port| self.is_out(port)));
+            }
+            let entry = (self.far_end(exit)?, *label);
+            next = made.iter().find(|each| each.inward == entry)?;
+        }
+        None
+    }
+
+    /// The port at the other end of a link.
+    fn far_end(&self, port: &PortName) -> Option<PortName> {
+        let topology = &self.hosts[&port.domain()].settings.topology;
+        let mut ends =
+            topology.links.iter().flat_map(|link| [(&link.a, &link.z), (&link.z, &link.a)]);
+        let inside = ends.find(|(near, _)| *near == port).map(|(_, far)| far.clone());
+        inside.or_else(|| topology.ports.iter().find(|each| each.name == *port)?.remote.clone())
     }
 
     /// Checks that exactly `standing` stand, each in all of its domains, that nothing is booked

@@ -3,7 +3,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use idc_core::{Lane, Record};
+use idc_core::{Lane, LaneKind, Record};
 use idc_model::{Hop, PortName, Window};
 
 use crate::{Oracle, Sharing, oracle::failure_sets};
@@ -55,7 +55,10 @@ pub fn demand_protected<'a>(oracle: &Oracle, records: &'a [Record]) {
                     .iter()
                     .find(|(_, risks)| !failed.iter().any(|risk| risks.contains(*risk)))
                     .map(|(lane, _)| *lane);
-                if failed.len() < lanes.len() {
+                // With a lane that is broken already, more has failed than is tried here.
+                if failed.len() < lanes.len()
+                    && !lanes.iter().any(|(lane, _)| lane.duty.kind == LaneKind::StandIn)
+                {
                     let id = &record.contract.id;
                     promised.push(serving.unwrap_or_else(|| {
                         panic!("invariant 8: {failed:?} leave {id} no path {time}")

@@ -21,7 +21,7 @@ use std::{
 };
 
 use fastrand::Rng;
-use idc_model::Topology;
+use idc_model::{Request, Topology};
 
 pub use self::secrets::Secrets;
 use self::{
@@ -88,6 +88,8 @@ impl AddAssign for Report {
 }
 
 struct Run {
+    /// The latest pre-emptible request, until one of a higher priority has asked for the same.
+    yielding: Option<Request>,
     world: World,
     mesh: Vec<Topology>,
     random: Rng,
@@ -119,6 +121,7 @@ pub fn simulate(seed: u64, is_traced: bool) -> Report {
         world,
         troubles: Troubles::default(),
         orders: Vec::new(),
+        yielding: None,
         wishes: Vec::new(),
         in_hand: InHand::default(),
         holds: Holds::new(&mesh),

@@ -11,7 +11,8 @@ const CLOSED: &str = "d1";
 const LIMITED: &str = "d0";
 const LIMIT: Bandwidth = Bandwidth::from_gbps(1);
 
-/// Those two, and no others, grant a priority.
+/// The one domain that grants no priority.
+const STRICT: &str = "d3";
 const GRANT: &str = "[[priority]]\nid = 'all'\nmax_priority = 1\n";
 
 pub fn is_guest(user: &User) -> bool {
@@ -21,12 +22,17 @@ pub fn is_guest(user: &User) -> bool {
 /// Gives the controllers their policies, before they start.
 pub fn install(world: &mut World) {
     let guests: Vec<_> = world.domains().iter().map(|home| format!("user:guest@{home}")).collect();
-    for (domain, demand) in
-        [(CLOSED, "deny = true".into()), (LIMITED, format!("max_bandwidth = '{LIMIT}'"))]
-    {
-        let file = format!("[[rule]]\nid = 'guests'\nsubjects = {guests:?}\n{demand}\n{GRANT}");
+    for domain in world.domains() {
+        let rule =
+            |demand| format!("[[rule]]\nid = 'guests'\nsubjects = {guests:?}\n{demand}\n{GRANT}");
+        let file = match domain.as_str() {
+            CLOSED => rule("deny = true".into()),
+            LIMITED => rule(format!("max_bandwidth = '{LIMIT}'")),
+            STRICT => continue,
+            _ => GRANT.into(),
+        };
         let parsed = Policy::parse(file.as_bytes(), Surroundings { topology: None, members: None });
-        let settings = world.settings(domain);
+        let settings = world.settings(domain.as_str());
         settings.policy = Arc::new(parsed.expect("the policy is valid").0);
         settings.policy_file = file.into();
     }

@@ -1,7 +1,9 @@
 //! What the users of a run do.
 
 use idc_core::{Command, Proof};
-use idc_model::{GroupRequest, Identity, Reservation, Seconds, Signal, Terms};
+use idc_model::{
+    GroupRequest, Identity, LabelSet, Reservation, Resilience, Seconds, Signal, Terms,
+};
 
 use super::{
     Run,
@@ -51,11 +53,21 @@ impl Run {
         let (mut request, (wish, terms)) = (self.draw_request(true), self.wish());
         let resilience = &mut request.circuit.service.resilience;
         match self.random.u8(..8) {
-            0 | 1 => resilience.preemptible = true,
-            2 | 3 => resilience.priority = 1,
+            0 | 1 => {
+                (resilience.preemptible, request.circuit.from_labels) = (true, LabelSet::only(5))
+            }
+            2 => resilience.priority = 1,
             _ => {}
         }
         let may_go = resilience.preemptible;
+        if may_go {
+            self.yielding = Some(request.clone());
+        } else if let Some(rival) = self.yielding.take_if(|_| self.random.bool()) {
+            // It asks for the very label that the other one has.
+            request = rival;
+            request.circuit.service.resilience =
+                Resilience { priority: 1, ..Resilience::default() };
+        }
         let (owner, terms) =
             (self.draw_user(&request), Terms { request_id: self.draw_key(), ..terms });
         let command = if self.random.u8(..3) == 0 {

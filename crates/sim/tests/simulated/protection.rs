@@ -51,8 +51,8 @@ fn working_paths_take_labels_from_the_bottom_and_backups_from_the_top() {
 fn a_risk_group_is_avoided_inside_and_across_hidden_domains() {
     let duct = "risk_groups = ['duct-7']";
     let mesh = fan(3).join("m1:in:other", "m1:out:other", "metric = 100");
-    let mut mesh =
-        mesh.domain("m1", "reveal_hops = false").domain("m2", "reveal_hops = false").build();
+    let hide = |mesh: Mesh, name| mesh.domain(name, "reveal_hops = false");
+    let mut mesh = ["m1", "m2", "m3"].into_iter().fold(mesh, hide).build();
     for domain in mesh.iter_mut().filter(|domain| ["m1", "m2"].contains(&domain.domain.as_str())) {
         domain.links[0].attributes.risk_groups = vec!["duct-7".into()];
     }
