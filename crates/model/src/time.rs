@@ -204,6 +204,18 @@ mod tests {
     }
 
     #[test]
+    fn windows_are_merged_cut_and_taken_apart() {
+        let windows = |ends: &[(i64, i64)]| -> Vec<_> {
+            ends.iter().map(|(a, z)| Window::new(Timestamp(*a), Timestamp(*z)).unwrap()).collect()
+        };
+        let some = windows(&[(7, 9), (1, 4), (2, 3), (4, 5)]);
+        assert_eq!(Window::merged(some.clone()), windows(&[(1, 5), (7, 9)]));
+        assert_eq!(windows(&[(0, 8)])[0].without(&some), windows(&[(0, 1), (5, 7)]));
+        assert_eq!(windows(&[(2, 5)])[0].without(&some), []);
+        assert_eq!(Window::pieces(some[..2].to_vec()), windows(&[(1, 4), (4, 7), (7, 9)]));
+    }
+
+    #[test]
     fn windows_that_touch_do_not_overlap() {
         let window = |start, end| Window::new(Timestamp(start), Timestamp(end)).unwrap();
         assert!(!window(10, 20).overlaps(window(20, 30)));

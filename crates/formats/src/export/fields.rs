@@ -16,6 +16,7 @@ pub fn domain(topology: &Topology) -> Fields {
         ("idc_domain", topology.domain.to_string()),
         ("idc_abstraction", abstraction.to_string()),
         ("idc_reveal_hops", topology.reveal_hops.to_string()),
+        ("idc_hold_off", topology.hold_off.to_string()),
     ]
 }
 
@@ -29,9 +30,10 @@ pub fn node(node: &Node) -> Fields {
 pub fn traffic_engineering(attributes: &LinkAttributes) -> Fields {
     let mut fields =
         vec![("metric", attributes.metric.to_string()), ("delay", attributes.delay.to_string())];
-    if attributes.reservable != Share::WHOLE {
-        fields.push(("reservable", attributes.reservable.to_string()));
-    }
+    let shares =
+        [("reservable", attributes.reservable), ("advance_share", attributes.advance_share)];
+    let capped = shares.into_iter().filter(|(_, share)| *share != Share::WHOLE);
+    fields.extend(capped.map(|(title, share)| (title, share.to_string())));
     for (title, names) in
         [("risk_groups", &attributes.risk_groups), ("admin_groups", &attributes.admin_groups)]
     {

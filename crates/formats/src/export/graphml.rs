@@ -10,11 +10,12 @@ use super::{
     xml::Writer,
 };
 
-const LINK_TITLES: &str = "capacity reservable metric delay vlans risk_groups admin_groups";
+const LINK_TITLES: &str =
+    "capacity reservable advance_share metric delay vlans risk_groups admin_groups";
 /// The titles that each kind of element may have.
 const KEYS: [(&str, &str); 5] = [
     ("node", "label latitude longitude vlan_translation vlan_scope"),
-    ("node", "idc_domain idc_abstraction idc_reveal_hops"),
+    ("node", "idc_domain idc_abstraction idc_reveal_hops idc_hold_off"),
     ("edge", LINK_TITLES),
     ("port", LINK_TITLES),
     ("port", "remote site urn"),

@@ -18,6 +18,7 @@ pub enum Field {
     Domain,
     Abstraction,
     RevealHops,
+    HoldOff,
     VlanTranslation,
     VlanScope,
     /// The Topology Zoo's speed: in bits a second, and zero where it is unknown.
@@ -27,6 +28,7 @@ pub enum Field {
     /// Free text on a link, which may tell its speed.
     Label,
     Reservable,
+    AdvanceShare,
     Metric,
     /// What graph libraries call any number on an edge. It may be a metric.
     Weight,
@@ -80,6 +82,7 @@ const NODE: Vocabulary = &[
     (Field::Domain, "idcdomain"),
     (Field::Abstraction, "idcabstraction"),
     (Field::RevealHops, "idcrevealhops"),
+    (Field::HoldOff, "idcholdoff"),
     (Field::VlanTranslation, "vlantranslation"),
     (Field::VlanScope, "vlanscope"),
     (Field::Structure, "id"),
@@ -89,6 +92,7 @@ const LINK: Vocabulary = &[
     (Field::Capacity, CAPACITIES),
     (Field::CapacityUnit, "speedunits speedunit capacityunit bandwidthunit unit units"),
     (Field::Reservable, "reservable"),
+    (Field::AdvanceShare, "advanceshare"),
     (Field::Metric, "metric cost metrik kosten"),
     (Field::Weight, "weight"),
     (Field::Delay, "delay latency latenz latence latencia latência"),
@@ -356,7 +360,7 @@ fn unit_of(field: Field, rest: &str) -> Option<&str> {
         Field::Capacity => bits_per_second(&unit.to_lowercase()).is_ok(),
         Field::Delay => microsecond_power(unit).is_ok(),
         Field::Length => millimetres(unit).is_ok(),
-        Field::Reservable => matches!(unit, "%" | "percent"),
+        Field::Reservable | Field::AdvanceShare => matches!(unit, "%" | "percent"),
         Field::Metric if CURRENCIES.iter().any(|sign| rest.to_lowercase().contains(sign)) => {
             return None;
         }

@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, VecDeque};
 
-use idc_model::{Abstraction, Bandwidth, Delay, LabelSet, Node, PortName, Share};
+use idc_model::{Abstraction, Bandwidth, Delay, LabelSet, Node, PortName, Seconds, Share};
 
 use super::{Format, report::Report};
 
@@ -17,6 +17,7 @@ pub struct Draft {
     pub complete: bool,
     pub abstraction: Abstraction,
     pub reveal_hops: bool,
+    pub hold_off: Option<Seconds>,
     pub nodes: Vec<Node>,
     pub links: Vec<DraftLink>,
     pub ports: Vec<DraftPort>,
@@ -58,6 +59,7 @@ pub struct DraftPort {
 pub struct Stated {
     pub capacity: Option<Bandwidth>,
     pub reservable: Option<Share>,
+    pub advance_share: Option<Share>,
     pub metric: Option<u32>,
     pub delay: Option<Delay>,
     pub metres: Option<u64>,
@@ -88,6 +90,7 @@ impl Stated {
         Self {
             capacity: both(self.capacity, other.capacity, Ord::min),
             reservable: both(self.reservable, other.reservable, Ord::min),
+            advance_share: both(self.advance_share, other.advance_share, Ord::min),
             metric: self.metric.max(other.metric),
             delay: self.delay.max(other.delay),
             metres: self.metres.max(other.metres),
@@ -107,6 +110,7 @@ impl Draft {
             complete: false,
             abstraction: Abstraction::default(),
             reveal_hops: true,
+            hold_off: None,
             nodes: Vec::new(),
             links: Vec::new(),
             ports: Vec::new(),

@@ -39,9 +39,11 @@ pub fn finish(
         add_edge_ports(&mut draft);
     }
 
-    let Draft { abstraction, reveal_hops, nodes, links, ports, report, .. } = draft;
+    let Draft { abstraction, reveal_hops, hold_off, nodes, links, ports, report, .. } = draft;
+    let default = Topology::new(domain);
+    let hold_off = hold_off.unwrap_or(default.hold_off);
     let mut builder = Builder {
-        topology: Topology { abstraction, reveal_hops, nodes, ..Topology::new(domain) },
+        topology: Topology { abstraction, reveal_hops, hold_off, nodes, ..default },
         port_names: Distinct::default(),
         urns: HashSet::new(),
         remarks: Remarks::new(),
@@ -222,6 +224,7 @@ impl Builder {
         let words = |words: Vec<String>| words.iter().map(|word| legal(word, "unnamed")).collect();
         LinkAttributes {
             reservable: stated.reservable.unwrap_or(default.reservable),
+            advance_share: stated.advance_share.unwrap_or(default.advance_share),
             metric: stated.metric.unwrap_or(default.metric),
             delay: stated.delay.unwrap_or(default.delay),
             labels: stated.labels.unwrap_or_else(|| default.labels.clone()),

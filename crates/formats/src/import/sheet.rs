@@ -19,8 +19,15 @@ use super::{
     values::{Notation, Values},
 };
 
-const NUMBERS: [Field; 6] =
-    [Field::Capacity, Field::Reservable, Field::Metric, Field::Weight, Field::Delay, Field::Length];
+const NUMBERS: [Field; 7] = [
+    Field::Capacity,
+    Field::Reservable,
+    Field::AdvanceShare,
+    Field::Metric,
+    Field::Weight,
+    Field::Delay,
+    Field::Length,
+];
 const TOTALS: [&str; 5] = ["total", "totals", "sum", "summe", "grand total"];
 const NO_HEADER: &str = "the format is not known: it is not GraphML, GML, NML, OSCARS or GNPy, \
     nor CSV with a header that names both ends of a link, such as From,To,Capacity (Gbps)";

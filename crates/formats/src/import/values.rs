@@ -105,6 +105,7 @@ impl<'a> Values<'a> {
         if let Some(name) = self.columns.text(row, Field::Domain) {
             draft.abstraction = self.parsed(row, Field::Abstraction, report).unwrap_or_default();
             draft.reveal_hops = self.flag(row, Field::RevealHops, report).unwrap_or(true);
+            draft.hold_off = self.parsed(row, Field::HoldOff, report);
             draft.name = Some(name.to_owned());
             draft.complete = true;
         }
@@ -150,6 +151,8 @@ impl<'a> Values<'a> {
             capacity: self.capacity(row, report),
             reservable: self
                 .read(row, Field::Reservable, report, |column, text, _| self.share(column, text)),
+            advance_share: self
+                .read(row, Field::AdvanceShare, report, |column, text, _| self.share(column, text)),
             metric: self.metric(row, report),
             delay: self
                 .read(row, Field::Delay, report, |column, text, _| self.delay(row, column, text)),

@@ -84,6 +84,25 @@ fn no_typo_opens_the_network() {
 }
 
 #[test]
+fn a_user_has_the_highest_priority_that_is_granted_to_them() {
+    let grant = |keys: &str| {
+        read(&format!("[[priority]]\nid = 'all'\nmax_priority = 1\n[[priority]]\nid = 'p'\n{keys}"))
+    };
+    let policy =
+        grant("subjects = 'domain:alpha'\nexcept = 'user:bob@alpha'\nmax_priority = 4").unwrap();
+    let highest = |user: &str| policy.highest_priority(&user.parse().unwrap(), &[]);
+    assert_eq!(["ann@alpha", "bob@alpha", "ann@beta"].map(highest), [4, 1, 1]);
+    for (keys, cause) in [
+        ("", "max_priority"),
+        ("max_priority = 8", "7"),
+        ("max_priority = 2\nports = 'b1:express'", "the whole domain"),
+    ] {
+        let error = grant(keys).unwrap_err();
+        assert!(error.contains(cause), "{error}");
+    }
+}
+
+#[test]
 fn case_never_lets_a_user_past_a_rule() {
     let keys = "deny = true\nsubjects = ['group:Guests@alpha']\nexcept = ['user:vip@alpha']";
     let audience = rule(keys).unwrap().audience;

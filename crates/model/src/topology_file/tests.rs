@@ -7,6 +7,7 @@ use crate::{Bandwidth, Delay, LabelSet, Topology, VlanScope};
 const EVERY_KEY: &str = r#"domain = "alpha"
 abstraction = "custom"
 reveal_hops = false
+hold_off = "1m30s"
 
 [ospf]
 address = "127.0.0.1:2607"
@@ -33,6 +34,7 @@ a = "west:1/1/c2:1"
 z = "east:core"
 capacity = "100Gbps"
 reservable = "74%"
+advance_share = "80%"
 metric = 10
 delay = "2.5ms"
 vlans = "100-199,300"
