@@ -10,6 +10,8 @@ use crate::{context::Context, view::outages};
 #[derive(Subcommand)]
 pub enum OutageCommand {
     /// Plan an outage, and give each reservation that it bears on a detour for that time
+    #[command(mut_arg("end", |end| end.help("The end, or never")))]
+    #[command(mut_arg("duration", |length| length.help("How long the outage lasts, such as 90m or 1h30m")))]
     Add {
         #[command(flatten)]
         what: What,

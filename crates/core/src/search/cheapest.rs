@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use idc_model::{
-    Bandwidth, Code, DomainName, Error, Obstacle, Refusal, Scheme, Trial, Verdict, Window,
+    Bandwidth, Code, DomainName, Error, Obstacle, ObstacleKind, Refusal, Scheme, Trial, Verdict,
+    Window,
 };
 use idc_path::{
     Availability, Direction, Leg, Next, Offer, Query, Question, Sequence, Sequences, Waiver,
@@ -172,7 +173,13 @@ impl Searcher<'_> {
                 Verdict::Dropped("the search reached its effort bound".into())
             }
             (_, Expansion { blockage: Some(blockage), .. }) => {
-                progress.obstacle.get_or_insert_with(|| blockage.obstacle.clone());
+                // A backup's first sequence is often the working path's, where it has no way at all.
+                let is_vague = |met: &Obstacle| {
+                    query.brief.is_backup && met.kind == ObstacleKind::Connectivity
+                };
+                if progress.obstacle.as_ref().is_none_or(is_vague) {
+                    progress.obstacle = Some(blockage.obstacle.clone());
+                }
                 Verdict::Dropped(blockage.obstacle.description.clone())
             }
             _ => Verdict::Dropped("it has no free way".into()),

@@ -6,25 +6,19 @@
 
 use std::sync::Arc;
 
-use idc_model::{
-    Bandwidth, Circuit, Code, Error, FoundPath, LabelSet, Obstacle, ObstacleKind, Path, Refusal,
-    Risk, Scheme, Timestamp, Window,
-};
+use idc_model::{Bandwidth, Circuit, Code, Error, LabelSet, Path, Risk, Scheme, Window};
 use idc_path::{Availability, Brief, Flow, Query, Question, Victims, View, Waiver};
 
 use super::{
     Searcher,
-    plan::{Plan, Wish, resolve, too_busy},
+    plan::{Plan, too_busy},
     refusal::{is_a_veto, search_limit},
-    time::starts,
 };
 use crate::{Findings, Frozen, controller::Core, io::Deadline, request::ticket::Mandate};
 
 /// The most searches for one path in one plan, and the longest that they go on once there is an answer.
 const MOST_SEARCHES: usize = 1000;
 const PATIENCE_WITH_AN_ANSWER: std::time::Duration = std::time::Duration::from_secs(2);
-/// The most starts that are tried for a flexible request.
-const MOST_STARTS: usize = 50;
 
 /// One path, with all that it takes to freeze it.
 #[derive(Clone)]
@@ -49,20 +43,20 @@ pub(super) struct Terms {
 /// The coordinator's side of the searches for one set of lanes.
 pub struct Planner<'a> {
     pub(super) core: &'a Core,
-    mandate: &'a Mandate,
-    circuit: &'a Circuit,
+    pub(super) mandate: &'a Mandate,
+    pub(super) circuit: &'a Circuit,
     pub(super) brief: Brief,
-    waiver: Waiver,
-    deadline: Deadline,
+    pub(super) waiver: Waiver,
+    pub(super) deadline: Deadline,
     /// The bandwidth and the window.
-    extent: (Bandwidth, Window),
+    pub(super) extent: (Bandwidth, Window),
     known: Vec<(Terms, Option<Found>)>,
     /// Why a search may have missed something.
     pub(super) doubt: Option<Error>,
     /// When to settle for the best set so far, once there is one.
     pub(super) enough: Deadline,
     /// What last stopped a path.
-    refusal: Option<Error>,
+    pub(super) refusal: Option<Error>,
 }
 
 impl<'a> Planner<'a> {
@@ -102,7 +96,7 @@ impl<'a> Planner<'a> {
         !self.shares() && self.circuit.constraints.via.is_empty()
     }
 
-    fn searcher<'b>(&'b self, circuit: &'b Circuit, brief: Brief) -> Searcher<'b> {
+    pub(super) fn searcher<'b>(&'b self, circuit: &'b Circuit, brief: Brief) -> Searcher<'b> {
         let mut searcher =
             Searcher::new(self.core, self.mandate, circuit, false, self.deadline).briefed(brief);
         searcher.waiver = self.waiver;
@@ -110,126 +104,6 @@ impl<'a> Planner<'a> {
             searcher.scheme = Scheme::Recursive;
         }
         searcher
-    }
-
-    /// Answers "which ways?".
-    pub async fn path(self, wish: Wish<'_>) -> Result<FoundPath, Error> {
-        let mut lanes = self.request(wish).await?.into_iter();
-        let Found { plan, path, .. } = lanes.next().ok_or_else(too_busy)?;
-        let preempts =
-            if let Victims::Only(victims) = &plan.brief.victims { victims.len() as u32 } else { 0 };
-        let backups = lanes.map(|found| found.path).collect();
-        Ok(FoundPath {
-            path,
-            backups,
-            preempts,
-            bandwidth: plan.bandwidth,
-            window: plan.window,
-            trace: None,
-        })
-    }
-
-    /// The lanes of a new request, which pre-empts if it must and may.
-    pub async fn request(mut self, wish: Wish<'_>) -> Result<Vec<Found>, Error> {
-        match self.explained(wish).await {
-            Err(error)
-                if self.mandate.ticket.service.resilience.priority > 0
-                    && (error.code == Code::NoPath || is_a_veto(&error)) =>
-            {
-                let (_, bandwidth, window) =
-                    self.searcher(self.circuit, self.brief.clone()).choose(wish).await?;
-                Box::pin(self.preempting(bandwidth, window)).await?.ok_or(error)
-            }
-            planned => planned,
-        }
-    }
-
-    /// All the lanes that a wish needs, or a refusal that says what is in their way.
-    pub async fn explained(&mut self, wish: Wish<'_>) -> Result<Vec<Found>, Error> {
-        let single = Box::pin(self.searcher(self.circuit, self.brief.clone()).plan(wish)).await?;
-        let (bandwidth, mut window, count) = (single.bandwidth, single.window, self.count());
-        let flexible = match wish {
-            Wish::Request(request) => resolve(request, self.core.io.second())
-                .ok()
-                .filter(|(_, duration)| duration.is_some()),
-            Wish::Exactly(..) => None,
-        };
-        let mut first_refusal = None;
-        for _ in 0..MOST_STARTS {
-            let refusal = match self.lanes(bandwidth, window, &[], count).await {
-                Err(error) if error.code == Code::NoPath => {
-                    first_refusal.get_or_insert(error).clone()
-                }
-                planned => return planned,
-            };
-            let next = match flexible {
-                Some((within, _)) => {
-                    self.next_start(starts(within, window.duration()).1, &refusal).await?
-                }
-                None => None,
-            };
-            let Some(start) = next else {
-                return Err(self.blame_policy(refusal, bandwidth, single.window).await);
-            };
-            window = Window::new(start, start + window.duration())?;
-        }
-        Err(search_limit())
-    }
-
-    /// The next start, up to `last`, that is worth trying after the one that has just failed.
-    ///
-    /// No start will do before each risk of the cheapest path can be avoided. If all can be already,
-    /// it is only a guess that the next to try is when that path has a backup.
-    async fn next_start(&mut self, last: i64, refusal: &Error) -> Result<Option<Timestamp>, Error> {
-        let (bandwidth, window) = self.extent;
-        let risks =
-            self.one(self.terms(&[])).await?.map(|found| found.findings.risks).unwrap_or_default();
-        let earliest = async |earlier: &[Vec<Risk>], shun: &[Risk], first: i64| {
-            let (circuit, brief) =
-                self.brief_for(&Terms { shun: shun.to_vec(), ..self.terms(earlier) });
-            self.searcher(&circuit, brief)
-                .earliest(bandwidth, window.duration(), (first, last))
-                .await
-        };
-        let mut start = window.start();
-        for risk in &risks {
-            let Some(later) = earliest(&[Vec::new()], &[*risk], start.unix()).await? else {
-                return Ok(None);
-            };
-            start = later;
-        }
-        if start == window.start() && !risks.is_empty() {
-            let guess = earliest(&[risks], &[], start.unix() + 1).await?;
-            let message = format!(
-                "no start that was tried has enough disjoint paths; at the first, {refusal}"
-            );
-            let limit = (start.unix() < last).then(|| Error::new(Code::SearchLimit, message));
-            let Some(guess) = guess else { return limit.map_or(Ok(None), Err) };
-            start = guess;
-        }
-        earliest(&[], &[], start.unix().max(window.start().unix() + 1)).await
-    }
-
-    /// Makes a `NO_PATH` a refusal by a quota or a rule, if the lanes are to be had but for that.
-    async fn blame_policy(&mut self, error: Error, bandwidth: Bandwidth, window: Window) -> Error {
-        let mut lanes = Vec::new();
-        for waiver in [Waiver::Quotas, Waiver::Policy] {
-            if lanes.is_empty() && self.core.knows_of_policies() {
-                self.waiver = waiver;
-                lanes = self.lanes(bandwidth, window, &[], self.count()).await.unwrap_or_default();
-            }
-        }
-        self.waiver = Waiver::Nothing;
-        for Found { plan, circuit, .. } in &lanes {
-            let tried = self
-                .core
-                .rehearse(self.mandate, circuit, (plan, Waiver::Nothing), self.deadline)
-                .await;
-            if let Some(veto) = tried.err().filter(is_a_veto) {
-                return veto;
-            }
-        }
-        error
     }
 
     /// `count` lanes that share no risk with each other, or with those that serve `earlier`.
@@ -274,7 +148,7 @@ impl<'a> Planner<'a> {
         Ok(lanes)
     }
 
-    fn terms(&self, earlier: &[Vec<Risk>]) -> Terms {
+    pub(super) fn terms(&self, earlier: &[Vec<Risk>]) -> Terms {
         Terms {
             earlier: earlier.to_vec(),
             shun: Vec::new(),
@@ -282,7 +156,7 @@ impl<'a> Planner<'a> {
         }
     }
 
-    fn brief_for(&self, terms: &Terms) -> (Circuit, Brief) {
+    pub(super) fn brief_for(&self, terms: &Terms) -> (Circuit, Brief) {
         let [from_labels, to_labels] = terms.ends.clone();
         let (mut circuit, mut brief) =
             (Circuit { from_labels, to_labels, ..self.circuit.clone() }, self.brief.clone());
@@ -326,7 +200,7 @@ impl<'a> Planner<'a> {
         Ok(found)
     }
 
-    async fn search(&self, terms: &Terms) -> Result<Found, Error> {
+    pub(super) async fn search(&self, terms: &Terms) -> Result<Found, Error> {
         if self.is_spent() {
             return Err(search_limit());
         }
@@ -403,52 +277,6 @@ impl<'a> Planner<'a> {
             lanes.push(found);
         }
         Ok(Some(lanes))
-    }
-
-    /// Says why there are not enough lanes, by what stops the cheapest path's backup.
-    async fn refusal(&mut self, mut terms: Terms, count: usize) -> Error {
-        if let Some(doubt) = self.doubt.clone() {
-            return doubt;
-        }
-        let (mut stopped, (bandwidth, window)) = (self.refusal.take(), self.extent);
-        for _ in 0..count * usize::from(count > 1) {
-            match self.search(&terms).await {
-                Ok(found) => terms.earlier.push(found.findings.risks),
-                Err(error) => {
-                    stopped = Some(error);
-                    break;
-                }
-            }
-        }
-        match stopped {
-            Some(error) if terms.earlier.is_empty() => error,
-            stopped => {
-                let met = stopped.and_then(|error| error.refusal?.obstacle);
-                let met = met.filter(|met| {
-                    met.kind != ObstacleKind::Connectivity && terms.earlier.len() < count.max(2)
-                });
-                let cause = met
-                    .as_ref()
-                    .map(|met| format!(": for a backup, {}", met.description))
-                    .unwrap_or_default();
-                let paths = if count > 1 {
-                    format!("there are not {count} paths")
-                } else {
-                    "there is no further path".into()
-                };
-                let description =
-                    format!("{paths} with no link, inner node or risk group in common");
-                let message = format!("{description} for {bandwidth} {window}{cause}");
-                let obstacle = met.unwrap_or(Obstacle {
-                    domain: self.core.domain.clone(),
-                    kind: ObstacleKind::Diversity,
-                    description,
-                    port: None,
-                });
-                let refusal = Refusal { obstacle: Some(obstacle), ..Refusal::default() };
-                Error { refusal: Some(Box::new(refusal)), ..Error::new(Code::NoPath, message) }
-            }
-        }
     }
 }
 

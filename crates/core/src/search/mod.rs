@@ -9,6 +9,7 @@ pub mod local;
 mod loose;
 pub mod plan;
 mod preempt;
+mod protected;
 mod recursive;
 mod refusal;
 mod time;
