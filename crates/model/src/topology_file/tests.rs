@@ -108,29 +108,29 @@ fn vlans_may_be_a_number_or_a_list() {
 #[test]
 fn each_mistake_is_named_once_with_its_line_and_remedy() {
     let cases = [
-        ("east:core", "eest:core", "line 27: z: there is no node \"eest\"; did you mean east?"),
-        ("east:core", "alpha:east:core", "line 27: z: leave the domain out"),
-        ("east:core", "east", "line 27: z: \"east\" is not a port: write node:port"),
-        ("east:core", "west:core", "line 27: the link joins \"west\" to itself"),
-        ("west:host", "east:core", "line 42: the port \"alpha:east:core\" is declared twice"),
+        ("east:core", "eest:core", "line 28: z: there is no node \"eest\"; did you mean east?"),
+        ("east:core", "alpha:east:core", "line 28: z: leave the domain out"),
+        ("east:core", "east", "line 28: z: \"east\" is not a port: write node:port"),
+        ("east:core", "west:core", "line 28: the link joins \"west\" to itself"),
+        ("west:host", "east:core", "line 44: the port \"alpha:east:core\" is declared twice"),
         ("west:host", "west:ho\\u001bst", "cannot hold control characters"),
-        ("metric = 10", "metirc = 10", "line 30: unknown key \"metirc\"; did you mean metric?"),
-        ("metric = 10", "metric = -1", "line 30: metric: \"-1\" is not a whole number from 0"),
-        ("2.5ms", "3601s", "line 31: delay: it is more than the limit"),
-        ("100-199,300", "199-100", "line 32: vlans: \"199-100\" is not a set of VLANs"),
-        ("capacity = \"10Gbps\"", "", "line 41: this port lacks the key capacity"),
+        ("metric = 10", "metirc = 10", "line 32: unknown key \"metirc\"; did you mean metric?"),
+        ("metric = 10", "metric = -1", "line 32: metric: \"-1\" is not a whole number from 0"),
+        ("2.5ms", "3601s", "line 33: delay: it is more than the limit"),
+        ("100-199,300", "199-100", "line 34: vlans: \"199-100\" is not a set of VLANs"),
+        ("capacity = \"10Gbps\"", "", "line 43: this port lacks the key capacity"),
         ("capacity = \"10Gbps\"", "capacity = 10000", "it has no unit"),
-        ("beta:b1:to-alpha", "Alpha:east:x", "line 50: remote: alpha:east:x is in this domain"),
-        ("gamma:g1:to-alpha", "beta:b1:to-alpha", "line 56: the remote port"),
-        ("metric = 0", "urn = \"urn:ogf:network:alpha.example:2026:net:host\"", "on line 46 too"),
-        ("urn:ogf", "ogf", "line 46: urn: a URN starts with"),
-        ("latitude = 41.88", "latitude = nan", "line 15: latitude: \"nan\" is not a number"),
-        ("latitude = 41.88", "", "line 13: this node lacks the key latitude"),
+        ("beta:b1:to-alpha", "Alpha:east:x", "line 52: remote: alpha:east:x is in this domain"),
+        ("gamma:g1:to-alpha", "beta:b1:to-alpha", "line 58: the remote port"),
+        ("metric = 0", "urn = \"urn:ogf:network:alpha.example:2026:net:host\"", "on line 48 too"),
+        ("urn:ogf", "ogf", "line 48: urn: a URN starts with"),
+        ("latitude = 41.88", "latitude = nan", "line 16: latitude: \"nan\" is not a number"),
+        ("latitude = 41.88", "", "line 14: this node lacks the key latitude"),
         ("vlan_scope = \"node\"", "switch = { driver = \"p4\" }", "unknown driver \"p4\""),
         ("metric = 10", "switching = \"wavelength\"", "\"wavelength\" is not supported"),
-        ("metric = 10", "length = \"5km\"", "line 30: length: wavelengths are not supported"),
+        ("metric = 10", "length = \"5km\"", "line 32: length: wavelengths are not supported"),
         ("router_id = \"10.255.0.2\"", "", "once \"east\" has a router_id"),
-        ("10.255.0.2", "10.255.0.1", "line 23: the router id 10.255.0.1 is declared twice"),
+        ("10.255.0.2", "10.255.0.1", "line 24: the router id 10.255.0.1 is declared twice"),
         ("domain = \"alpha\"", "", "line 1: the file lacks the key domain"),
     ];
     for (old, new, expected) in cases {
@@ -141,7 +141,7 @@ fn each_mistake_is_named_once_with_its_line_and_remedy() {
 
 #[test]
 fn an_abstraction_that_promises_too_little_is_refused_with_the_right_figure() {
-    let between = "line 68: between \"west:to-beta\" and \"east:to-gamma\" the abstraction offers";
+    let between = "line 70: between \"west:to-beta\" and \"east:to-gamma\" the abstraction offers";
     let cases = [
         ("metric = 9", "metric = 11", "metric 11, but the network has metric 10"),
         ("\"2ms\"", "\"3ms\"", "delay 3ms, but the network has delay 2.5ms"),
@@ -152,7 +152,7 @@ fn an_abstraction_that_promises_too_little_is_refused_with_the_right_figure() {
     }
     let unplaced = problems_with("ports = [\"east:to-gamma\"]", "");
     assert!(
-        unplaced.starts_with("line 55: the border port \"east:to-gamma\" is on 0"),
+        unplaced.starts_with("line 57: the border port \"east:to-gamma\" is on 0"),
         "{unplaced}"
     );
     let link = &EVERY_KEY[EVERY_KEY.find("[[abstract_link]]").unwrap()..];
