@@ -78,16 +78,23 @@ fn check(context: &Context, file: &Path, topology: Option<&Path>) -> Result<()> 
     let unchecked = if topology.is_some() { "domains" } else { "ports and domains" };
     let remedy = format!("its {unchecked} are checked only by a controller: give --profile");
     warnings.push(idc_model::file::Problem::new(remedy));
-    let (rules, quotas) = (policy.rules.len(), policy.quotas.len());
+    let (rules, quotas, grants) = (policy.rules.len(), policy.quotas.len(), policy.grants.len());
     let problems =
         || warnings.iter().map(|each| json::problem(Some(&name), each)).collect::<Value>();
     context.output.answer(
-        || json!({"rules": rules, "quotas": quotas, "warnings": problems()}),
+        || json!({"rules": rules, "quotas": quotas, "priorities": grants, "warnings": problems()}),
         || {
             for warning in &warnings {
                 context.output.remark(format_args!("warning: {}", warning.located(&name)));
             }
-            format!("{name} is valid: {} and {}", count(rules, "rule"), count(quotas, "quota"))
+            let (rules, quotas) = (count(rules, "rule"), count(quotas, "quota"));
+            match grants {
+                0 => format!("{name} is valid: {rules} and {quotas}"),
+                _ => format!(
+                    "{name} is valid: {rules}, {quotas} and {}",
+                    count(grants, "priority grant")
+                ),
+            }
         },
     )
 }

@@ -114,6 +114,8 @@ fn a_granted_priority_preempts_and_the_owner_is_told() {
     let lab = Lab::with_policy(&Mesh::diamond(), "alpha", grant);
     lab.add_user("ann@alpha", "--role user --group alerts");
     lab.add_user("bob@beta", "--role user");
+    let checked = idc(["policy", "check", &lab.file("grant.toml", grant), "--json"]).ok();
+    assert_eq!(checked["priorities"], 1);
     lab.run("delta", &format!("policy apply {}", lab.file("policy.toml", grant))).ok();
     let reserve = |who, options: &str| {
         lab.run(

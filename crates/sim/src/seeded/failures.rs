@@ -3,7 +3,7 @@
 use std::{collections::BTreeSet, time::Duration};
 
 use idc_core::{Change, Command, LaneKind};
-use idc_model::{OutageRequest, Place, ReservationId, Timing};
+use idc_model::{Outage, OutageRequest, Place, ReservationId, Timing};
 
 use super::{Run, answers::Purpose};
 use crate::admin;
@@ -37,15 +37,13 @@ impl Run {
         place
     }
 
+    fn entered(&self) -> Vec<Outage> {
+        self.world.hosts.values().flat_map(|host| host.disk.outages.values()).cloned().collect()
+    }
+
     /// Has an admin plan an outage, report a failure, or take one of them back.
     pub(super) fn maintain(&mut self) {
-        let entered: Vec<_> = self
-            .world
-            .hosts
-            .values()
-            .flat_map(|host| host.disk.outages.values())
-            .cloned()
-            .collect();
+        let entered = self.entered();
         let (place, command) = match self.random.choice(entered).filter(|_| self.random.bool()) {
             Some(outage) => (outage.place, Command::RemoveOutage(outage.id.unwrap_or_default())),
             None => {
@@ -66,13 +64,7 @@ impl Run {
     }
 
     pub(super) fn end_outages(&mut self) {
-        let entered: Vec<_> = self
-            .world
-            .hosts
-            .values()
-            .flat_map(|host| host.disk.outages.values())
-            .cloned()
-            .collect();
+        let entered = self.entered();
         for outage in entered {
             let command = Command::RemoveOutage(outage.id.unwrap_or_default());
             self.ask(&admin(outage.place.domain().as_str()), command, Purpose::Search);
