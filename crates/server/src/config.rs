@@ -103,6 +103,11 @@ impl Config {
         Self::load_with_lines(file).map(|(config, _)| config)
     }
 
+    /// Reads a config file, and leaves its paths as they are written.
+    pub fn as_written(file: &Path) -> Result<Self, SetupError> {
+        files::parse(file, parse).map(|(config, _)| config)
+    }
+
     /// As [`Self::load`], with the line that names each peer.
     pub(crate) fn load_with_lines(file: &Path) -> Result<(Self, PeerLines), SetupError> {
         let (mut config, lines) = files::parse(file, parse)?;

@@ -13,7 +13,7 @@ use serde_json::json;
 use crate::{
     context::Context,
     interrupt::Interrupt,
-    lab::{Controller, Lab, Plan, Started},
+    lab::{Controller, Lab, Plan, Started, compose, image},
     output::Output,
     view::table::{row, table},
 };
@@ -44,6 +44,20 @@ pub enum LabCommand {
     User(NewUser),
     /// Stop the controllers, and keep their state
     Down(StateFolder),
+    /// Write a Docker Compose project with a container for each DIR/*/topology.toml
+    Compose {
+        /// A folder with a folder for each domain
+        #[arg(value_name = "DIR")]
+        mesh: PathBuf,
+        /// The project's folder. The keys and ports of a project that is there are kept
+        #[arg(long, value_name = "FOLDER")]
+        out: PathBuf,
+    },
+    /// Write the context from which Docker builds an image of this binary, with no registry
+    Image {
+        /// Where to write the Dockerfile and the image's files
+        folder: PathBuf,
+    },
 }
 
 #[derive(Args)]
@@ -100,13 +114,48 @@ impl LabCommand {
                 lab.down()?;
                 status(output, &lab)
             }
+            Self::Compose { mesh, out } => write_project(output, &mesh, &out),
+            Self::Image { folder } => {
+                image::write(&folder)?;
+                let folder = folder.display().to_string();
+                output.answer(
+                    || json!({"folder": folder}),
+                    || format!("Now run `docker build --target prebuilt --tag idc-mesh {folder}`."),
+                )
+            }
         }
     }
 }
 
-async fn up(output: Output, mesh: &Path, detach: bool, state: &Path) -> Result<()> {
+fn read_plan(output: Output, mesh: &Path) -> Result<Plan> {
     let plan = Plan::read(mesh)?;
     plan.warnings.iter().for_each(|warning| output.remark(format_args!("warning: {warning}")));
+    Ok(plan)
+}
+
+fn write_project(output: Output, mesh: &Path, folder: &Path) -> Result<()> {
+    let project = compose::write(folder, &read_plan(output, mesh)?)?;
+    let (mut objects, mut rows) = (Vec::new(), Vec::new());
+    for controller in &project.controllers {
+        let (name, address) = (controller.domain.as_str(), controller.address()?);
+        let profile = controller.admin_profile().display().to_string();
+        objects.push(json!({"name": name, "address": address, "profile": profile}));
+        rows.push(row![name, address, profile]);
+    }
+    output.answer(
+        || json!({"file": project.file.to_string_lossy(), "domains": objects}),
+        || {
+            format!(
+                "{}\n\nIn {}, run `docker compose build && docker compose up --detach`.",
+                table(["DOMAIN", "ADDRESS", "PROFILE"], rows, "").trim_end(),
+                folder.display()
+            )
+        },
+    )
+}
+
+async fn up(output: Output, mesh: &Path, detach: bool, state: &Path) -> Result<()> {
+    let plan = read_plan(output, mesh)?;
     let (lab, mut interrupt) = (Lab::create(state)?, Interrupt::catch()?);
     let mut started = interrupt.unless(lab.up(&plan)).await?;
     if detach {

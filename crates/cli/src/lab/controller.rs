@@ -16,14 +16,14 @@ use std::{
 
 use anyhow::{Context, Result, bail};
 use idc_client::{Client, Profile, UserKey};
-use idc_model::{AdminRequest, Credential, DomainName, Enrolment, Identity, NewUser};
+use idc_model::{AdminRequest, Credential, DomainName, Enrolment, Identity, NewUser, Role, User};
 use idc_server::{Config, pki};
 use rustix::process::{Pid, Signal, kill_process};
 
 use crate::administration::{enrolment, on_files};
 
 /// The user whose profile every domain of a lab has.
-pub const ADMIN: &str = "admin";
+const ADMIN: &str = "admin";
 const TIME_TO_STOP: Duration = Duration::from_secs(10);
 const POLL: Duration = Duration::from_millis(5);
 
@@ -63,7 +63,7 @@ impl Controller {
     }
 
     pub fn address(&self) -> Result<String> {
-        Ok(Config::load(&self.config())?.listen.to_string())
+        Ok(Config::load(&self.config())?.listen.as_local().to_string())
     }
 
     /// A client that calls as the domain's admin.
@@ -81,7 +81,17 @@ impl Controller {
         self.write_profile(key, enrolment)
     }
 
-    pub(super) fn add_user_while_stopped(&self, identity: &Identity) -> Result<PathBuf> {
+    /// Admits the admin of a new domain.
+    pub(super) fn ensure_admin(&self) -> Result<()> {
+        if !self.admin_profile().exists() {
+            let user = User::new(ADMIN, self.domain.clone())?;
+            let admin = Identity { user, role: Role::Admin, groups: Vec::new(), site: None };
+            self.add_user_while_stopped(&admin)?;
+        }
+        Ok(())
+    }
+
+    fn add_user_while_stopped(&self, identity: &Identity) -> Result<PathBuf> {
         let key = UserKey::generate();
         let answer = on_files(&self.config(), AdminRequest::AddUser(new_user(identity, &key)))?;
         self.write_profile(key, enrolment(answer)?)

@@ -3,7 +3,9 @@
 //! The state folder has a folder for each domain. Its other entries start with `@`, which no
 //! domain's name can.
 
+pub mod compose;
 mod controller;
+pub mod image;
 mod plan;
 mod ready;
 mod setup;

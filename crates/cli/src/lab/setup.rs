@@ -12,10 +12,10 @@ use std::{
 
 use anyhow::{Context, Result};
 use idc_client::Profile;
-use idc_model::{DomainName, Error, Identity, Role, User};
+use idc_model::{DomainName, Error};
 use idc_server::{Address, Config, PeerConfig, pki};
 
-use super::{Controller, Lab, Plan, TRUST, controller::ADMIN, plan::Planned};
+use super::{Controller, Lab, Plan, TRUST, plan::Planned};
 
 /// Below the ports that the system gives to outgoing connections, one of which could otherwise take
 /// a controller's port while it is stopped.
@@ -55,7 +55,7 @@ pub fn write(lab: &Lab, plan: &Plan) -> Result<Vec<Controller>> {
     Ok(controllers.into_iter().map(|(controller, _)| controller).collect())
 }
 
-fn free_port() -> Result<TcpListener> {
+pub(super) fn free_port() -> Result<TcpListener> {
     let count = PORTS.len() as u64;
     let start = RandomState::new().hash_one(()) % count;
     let mut ports = (0..count).map(|step| PORTS.start + ((start + step) % count) as u16);
@@ -73,11 +73,7 @@ fn write_domain(
     let Controller { domain, folder } = controller;
     let listen = &addresses[domain];
     link_trust(&folder.join("trust"), addresses.keys().filter(|other| *other != domain))?;
-    write_file(&folder.join("topology.toml"), &planned.source.bytes)?;
-    write_file(
-        &folder.join("policy.toml"),
-        planned.source.policy.as_ref().map_or(&[], |(_, bytes)| bytes),
-    )?;
+    write_sources(folder, planned)?;
 
     let fresh = || Config::new(listen.clone());
     let peer = |domain: &DomainName| PeerConfig {
@@ -96,16 +92,13 @@ fn write_domain(
     if earlier.is_some_and(|earlier| earlier.listen != *listen) {
         readdress_profiles(folder, listen)?;
     }
-    if !controller.admin_profile().exists() {
-        let user = User::new(ADMIN, domain.clone())?;
-        controller.add_user_while_stopped(&Identity {
-            user,
-            role: Role::Admin,
-            groups: Vec::new(),
-            site: None,
-        })?;
-    }
-    Ok(())
+    controller.ensure_admin()
+}
+
+/// Copies a domain's topology and policy into its folder.
+pub(super) fn write_sources(folder: &Path, Planned { source, .. }: &Planned) -> Result<()> {
+    write_file(&folder.join("topology.toml"), &source.bytes)?;
+    write_file(&folder.join("policy.toml"), source.policy.as_ref().map_or(&[], |(_, bytes)| bytes))
 }
 
 /// Each controller has a folder of its own, so that `peer remove` at one leaves the others be.
@@ -133,6 +126,6 @@ fn readdress_profiles(folder: &Path, listen: &Address) -> Result<()> {
     Ok(())
 }
 
-fn write_file(file: &Path, bytes: &[u8]) -> Result<()> {
+pub(super) fn write_file(file: &Path, bytes: &[u8]) -> Result<()> {
     fs::write(file, bytes).with_context(|| format!("cannot write {}", file.display()))
 }
