@@ -7,8 +7,7 @@
 
 use idc_client::{
     Client, Profile,
-    model::{Circuit, Code, Demand, Error, Moment, Request, Terms, Timing},
-    new_request_id,
+    model::{Circuit, Demand, Error, Moment, Request, Terms, Timing},
 };
 
 #[tokio::main(flavor = "current_thread")]
@@ -33,12 +32,7 @@ pub(crate) async fn book_and_cancel(profile: &str, from: &str, to: &str) -> Resu
 
     let timing = Timing { start: Some(Moment::At(slot.earliest_start)), ..hour };
     let request = Request { circuit, demand: Demand::Bandwidth(bandwidth), timing };
-    let terms = Terms { request_id: Some(new_request_id()), ..Terms::default() };
-    let reservation = match client.reserve(request.clone(), terms.clone()).await {
-        // The request id makes it safe to ask again when the outcome is unknown.
-        Err(error) if error.code == Code::Unavailable => client.reserve(request, terms).await?,
-        outcome => outcome?,
-    };
+    let reservation = client.reserve(request, Terms::default()).await?;
     println!("{} is {} {}", reservation.id, reservation.state, reservation.window);
 
     println!("{} is {}", reservation.id, client.cancel(&reservation.id).await?.state);

@@ -3,17 +3,18 @@
 use idc_model::{Amendment, Error, Group, GroupRequest, Reservation, ReservationId, Signal};
 use idc_proto::v1::{self, signal_request};
 
-use crate::{Client, client::call};
+use crate::{Client, client::call, new_request_id};
 
 impl Client {
-    /// Changes a reservation, all or nothing. With a request id, it is safe to repeat.
+    /// Changes a reservation, all or nothing. With a request id, the caller may repeat it.
     pub async fn modify(
         &self,
         id: &ReservationId,
         amendment: Amendment,
         request_id: Option<String>,
     ) -> Result<Reservation, Error> {
-        let (amendment, request_id) = (Some(amendment.into()), request_id.unwrap_or_default());
+        let (amendment, request_id) =
+            (Some(amendment.into()), request_id.unwrap_or_else(new_request_id));
         call!(self.modify(v1::ModifyRequest { id: id.to_string(), amendment, request_id }))
     }
 
@@ -23,13 +24,14 @@ impl Client {
         id: &ReservationId,
         request_id: Option<String>,
     ) -> Result<Reservation, Error> {
-        let request_id = request_id.unwrap_or_default();
+        let request_id = request_id.unwrap_or_else(new_request_id);
         call!(self.replace_token(v1::ReplaceTokenRequest { id: id.to_string(), request_id }))
     }
 
     /// Books several circuits, all or none.
-    pub async fn reserve_group(&self, request: GroupRequest) -> Result<Group, Error> {
+    pub async fn reserve_group(&self, mut request: GroupRequest) -> Result<Group, Error> {
         request.check()?;
+        request.request_id.get_or_insert_with(new_request_id);
         call!(self.reserve_group(v1::ReserveGroupRequest::from(request)))
     }
 

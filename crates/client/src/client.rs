@@ -1,5 +1,7 @@
 //! The calls that a controller answers.
 
+mod calls;
+
 use std::{sync::Arc, time::Duration};
 
 use idc_model::{
@@ -10,14 +12,19 @@ use idc_model::{
 use idc_proto::v1::{self, signal_request};
 use ring::rand::SystemRandom;
 
+pub(crate) use self::calls::{LARGEST_RESPONSE, Repeat, Stub};
 use crate::{Pairs, Profile, Watch, connection::Connection};
 
 /// A user's handle on one controller. It connects at the first call, and again after a failure.
 /// Clones share the connection. Calls need a tokio runtime with I/O and time.
+///
+/// A call whose outcome is unknown is repeated, [where that is safe](Self::with_patience). A booking
+/// or a change that has no request id gets one for that purpose.
 #[derive(Clone, Debug)]
 pub struct Client {
     pub(crate) connection: Arc<Connection>,
     pub(crate) deadline: Duration,
+    patience: Duration,
 }
 
 /// How [`Client::path`] answers.
@@ -29,13 +36,15 @@ pub struct PathOptions {
     pub explain: bool,
 }
 
-/// Makes the unary call `$method` and reads its response.
+/// Makes the unary call `$method`, which by default is safe to repeat, and reads its response.
 macro_rules! call {
-    ($client:ident.$method:ident($message:expr)) => {{
-        let mut request = tonic::Request::new($message);
-        request.set_timeout($client.deadline);
-        let send = |mut stub: crate::connection::Stub| async move { stub.$method(request).await };
-        $client.connection.read($client.connection.call($client.deadline, send).await?)
+    ($client:ident.$method:ident($message:expr)) => {
+        call!(Safe, $client.$method($message))
+    };
+    ($repeat:ident, $client:ident.$method:ident($message:expr)) => {{
+        let send =
+            |mut stub: crate::client::Stub, request| async move { stub.$method(request).await };
+        $client.connection.read($client.call(crate::client::Repeat::$repeat, $message, send).await?)
     }};
 }
 
@@ -45,15 +54,29 @@ impl Client {
     /// How long a call may take, unless [`Self::with_deadline`] says otherwise.
     pub const DEADLINE: Duration = Duration::from_secs(30);
 
+    /// The default of [`Self::with_patience`] for a profile that has several addresses.
+    pub const PATIENCE: Duration = Duration::from_secs(10);
+
     /// A client of the profile's controller.
     pub fn new(profile: &Profile) -> Result<Self, Error> {
-        Ok(Self { connection: Arc::new(Connection::new(profile)?), deadline: Self::DEADLINE })
+        let connection = Arc::new(Connection::new(profile)?);
+        let patience = if connection.has_standby() { Self::PATIENCE } else { Duration::ZERO };
+        Ok(Self { connection, deadline: Self::DEADLINE, patience })
     }
 
-    /// The same client, whose calls may each take this long.
+    /// The same client, whose calls may each take this long, with all their repeats.
     pub fn with_deadline(self, deadline: Duration) -> Self {
         // gRPC's header has room for no more than about 11,000 years.
         Self { deadline: deadline.min(Duration::from_secs(u32::MAX.into())), ..self }
+    }
+
+    /// The same client, whose calls go on trying for this long while no controller serves, as
+    /// during a restart or a takeover. With one address, the default is not to wait.
+    ///
+    /// A call that was broken off is repeated at least once. The exceptions are the calls that change
+    /// outages, members, users or keys, which are sent only once.
+    pub fn with_patience(self, patience: Duration) -> Self {
+        Self { patience, ..self }
     }
 
     /// The controller's domain.
@@ -112,7 +135,7 @@ impl Client {
             request: Some(request.into()),
             manual: terms.manual,
             description: terms.description,
-            request_id: terms.request_id.unwrap_or_default(),
+            request_id: terms.request_id.unwrap_or_else(new_request_id),
             hold: hold.map(idc_proto::to_duration),
         }))
     }
@@ -122,14 +145,14 @@ impl Client {
         call!(self.commit(v1::CommitRequest { id: id.to_string() }))
     }
 
-    /// Freezes and commits. With a request id in `terms`, it is safe to repeat.
+    /// Freezes and commits. With a request id in `terms`, the caller too may repeat it.
     pub async fn reserve(&self, request: Request, terms: Terms) -> Result<Reservation, Error> {
         terms.check()?;
         call!(self.reserve(v1::ReserveRequest {
             request: Some(request.into()),
             manual: terms.manual,
             description: terms.description,
-            request_id: terms.request_id.unwrap_or_default(),
+            request_id: terms.request_id.unwrap_or_else(new_request_id),
         }))
     }
 

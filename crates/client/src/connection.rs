@@ -1,14 +1,17 @@
-//! Keeps a connection to whichever of a profile's addresses answers, and times each call.
+//! Keeps a connection to whichever of a profile's addresses answers.
 
 use std::{
+    collections::BTreeMap,
     sync::{Mutex, MutexGuard, PoisonError},
     time::Duration,
 };
 
+use futures_util::{StreamExt, stream::FuturesUnordered};
 use idc_model::{Code, DomainName, Error};
-use idc_proto::{
-    SERVER_NAME, from_status,
-    v1::{administration_client::AdministrationClient, controller_client::ControllerClient},
+use idc_proto::{SERVER_NAME, from_status};
+use tokio::{
+    sync::Semaphore,
+    time::{Instant, sleep, timeout},
 };
 use tonic::{
     Status,
@@ -17,15 +20,17 @@ use tonic::{
 
 use crate::Profile;
 
-/// How long one address may take to answer, before the next is tried.
+/// How long to wait before trying again.
+pub const PAUSE: Duration = Duration::from_millis(100);
+/// How long an address has to itself, before the next is tried beside it (RFC 8305, 5).
+const HEAD_START: Duration = Duration::from_millis(250);
 const CONNECT_TIME: Duration = Duration::from_secs(10);
-const PING_INTERVAL: Duration = Duration::from_secs(15);
-/// Room for the mesh of the largest topology.
-const LARGEST_RESPONSE: usize = 256 << 20;
+/// After how much silence a controller is pinged during a call, and how long it then has to answer.
+const PINGS: [Duration; 2] = [Duration::from_secs(15), Duration::from_secs(20)];
+/// The same where another may have taken over from one that is paused or cut off.
+const PINGS_WITH_A_STANDBY: [Duration; 2] = [Duration::from_secs(1), Duration::from_secs(4)];
 /// A refusal's trace travels in headers.
 const LARGEST_HEADERS: u32 = 256 << 10;
-
-pub type Stub = ControllerClient<Channel>;
 
 #[derive(Debug)]
 pub struct Connection {
@@ -44,6 +49,8 @@ impl Connection {
             .ca_certificate(Certificate::from_pem(&profile.authority))
             .identity(Identity::from_pem(&profile.certificate, &profile.key))
             .timeout(CONNECT_TIME);
+        let [interval, patience] =
+            if profile.addresses.len() > 1 { PINGS_WITH_A_STANDBY } else { PINGS };
         let mut endpoints = Vec::new();
         for address in &profile.addresses {
             let endpoint = Endpoint::from_shared(format!("https://{address}"))
@@ -51,7 +58,8 @@ impl Connection {
                 .map_err(unusable)?
                 .tcp_nodelay(true)
                 .connect_timeout(CONNECT_TIME)
-                .http2_keep_alive_interval(PING_INTERVAL)
+                .http2_keep_alive_interval(interval)
+                .keep_alive_timeout(patience)
                 .http2_max_header_list_size(LARGEST_HEADERS);
             endpoints.push((address.clone(), endpoint));
         }
@@ -65,47 +73,9 @@ impl Connection {
         &self.domain
     }
 
-    /// Connects if need be, and makes one call, all within `deadline`.
-    pub async fn call<T, Call>(
-        &self,
-        deadline: Duration,
-        call: impl FnOnce(Stub) -> Call,
-    ) -> Result<T, Error>
-    where
-        Call: Future<Output = Result<tonic::Response<T>, Status>>,
-    {
-        let stub = |channel| Stub::new(channel).max_decoding_message_size(LARGEST_RESPONSE);
-        self.call_on(deadline, |channel| call(stub(channel))).await
-    }
-
-    /// As [`Self::call`], to the administration service.
-    pub async fn administer<T, Call>(
-        &self,
-        deadline: Duration,
-        call: impl FnOnce(AdministrationClient<Channel>) -> Call,
-    ) -> Result<T, Error>
-    where
-        Call: Future<Output = Result<tonic::Response<T>, Status>>,
-    {
-        let stub = |channel| {
-            AdministrationClient::new(channel).max_decoding_message_size(LARGEST_RESPONSE)
-        };
-        self.call_on(deadline, |channel| call(stub(channel))).await
-    }
-
-    async fn call_on<T, Call>(
-        &self,
-        deadline: Duration,
-        call: impl FnOnce(Channel) -> Call,
-    ) -> Result<T, Error>
-    where
-        Call: Future<Output = Result<tonic::Response<T>, Status>>,
-    {
-        let attempt = async {
-            let response = call(self.channel().await?).await;
-            response.map(tonic::Response::into_inner).map_err(|status| self.failed(&status))
-        };
-        tokio::time::timeout(deadline, attempt).await.unwrap_or_else(|_| Err(self.silent(deadline)))
+    /// Whether there is another address to turn to.
+    pub fn has_standby(&self) -> bool {
+        self.endpoints.len() > 1
     }
 
     /// Waits for a stream's next message, for at most `patience`.
@@ -114,7 +84,7 @@ impl Connection {
         stream: &mut tonic::Streaming<T>,
         patience: Duration,
     ) -> Result<Option<T>, Error> {
-        match tokio::time::timeout(patience, stream.message()).await {
+        match timeout(patience, stream.message()).await {
             Ok(message) => message.map_err(|status| self.failed(&status)),
             Err(_) => Err(self.silent(patience)),
         }
@@ -134,25 +104,52 @@ impl Connection {
         Error::new(Code::Unavailable, format!("the controller of {} {what}", self.domain))
     }
 
-    async fn channel(&self) -> Result<Channel, Error> {
+    /// The connection that stands, or a new one to the first address that answers. An address that
+    /// fails is dialled again until `give_up`.
+    pub async fn channel(&self, give_up: Instant) -> Result<Channel, Error> {
         if let Some(channel) = self.current().clone() {
             return Ok(channel);
         }
-        let mut causes = Vec::new();
-        for (address, endpoint) in &self.endpoints {
-            match endpoint.connect().await {
+        // Each failure lets the next address start early.
+        let turns = Semaphore::new(0);
+        let dial = async |index: usize| {
+            let (address, endpoint) = &self.endpoints[index];
+            if index > 0
+                && let Ok(Ok(turn)) = timeout(HEAD_START * index as u32, turns.acquire()).await
+            {
+                turn.forget();
+            }
+            loop {
+                let cause = match endpoint.connect().await {
+                    Ok(channel) => return Ok(channel),
+                    Err(cause) => root_cause(&cause),
+                };
+                turns.add_permits(1);
+                if give_up <= Instant::now() + PAUSE {
+                    return Err((index, format!("at {address}: {cause}")));
+                }
+                sleep(PAUSE).await;
+            }
+        };
+        let mut attempts = FuturesUnordered::new();
+        (0..self.endpoints.len()).for_each(|index| attempts.push(dial(index)));
+        let mut causes = BTreeMap::new();
+        while let Some(outcome) = attempts.next().await {
+            match outcome {
                 Ok(channel) => return Ok(self.current().insert(channel).clone()),
-                Err(cause) => causes.push(format!("at {address}: {}", root_cause(&cause))),
+                Err(cause) => causes.extend([cause]),
             }
         }
-        Err(self.unavailable(format!("cannot be reached {}", causes.join("; nor "))))
+        let causes = Vec::from_iter(causes.into_values()).join("; nor ");
+        Err(self.unavailable(format!("cannot be reached {causes}")))
     }
 
     fn current(&self) -> MutexGuard<'_, Option<Channel>> {
         self.channel.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn failed(&self, status: &Status) -> Error {
+    /// The error of a call. After one that is not certain, the next call connects afresh.
+    pub fn failed(&self, status: &Status) -> Error {
         let error = from_status(status);
         if error.code != Code::Unavailable {
             return error;
@@ -165,7 +162,7 @@ impl Connection {
         }
     }
 
-    fn silent(&self, waited: Duration) -> Error {
+    pub fn silent(&self, waited: Duration) -> Error {
         self.current().take();
         self.unavailable(format!("gave no answer in {waited:?}"))
     }

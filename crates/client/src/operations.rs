@@ -5,8 +5,7 @@ use idc_proto::v1;
 
 use crate::{
     Client,
-    client::{all_pages, call},
-    connection::Stub,
+    client::{Repeat, Stub, all_pages, call},
 };
 
 /// Whether a file is put in force.
@@ -42,8 +41,8 @@ impl Client {
 
     /// The bytes of the `policy.toml` in force.
     pub async fn policy(&self) -> Result<Vec<u8>, Error> {
-        let ask = |mut stub: Stub| async move { stub.get_policy(v1::GetPolicyRequest {}).await };
-        Ok(self.connection.call(self.deadline, ask).await?.file.into())
+        let ask = |mut stub: Stub, request| async move { stub.get_policy(request).await };
+        Ok(self.call(Repeat::Safe, v1::GetPolicyRequest {}, ask).await?.file.into())
     }
 
     /// Replaces the topology with the bytes of a `topology.toml`.
@@ -79,7 +78,7 @@ impl Client {
 
     /// Starts to fetch the controller's whole state, as JSON Lines.
     pub async fn export(&self) -> Result<Export, Error> {
-        let ask = |mut stub: Stub| async move { stub.export(v1::ExportRequest {}).await };
-        Ok(Export { parts: self.connection.call(self.deadline, ask).await?, client: self.clone() })
+        let ask = |mut stub: Stub, request| async move { stub.export(request).await };
+        Ok(Export { parts: self.open(v1::ExportRequest {}, ask).await?, client: self.clone() })
     }
 }

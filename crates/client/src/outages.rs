@@ -8,12 +8,12 @@ use crate::{Client, client::call};
 impl Client {
     /// Plans an outage or reports a failure, and returns once the reservations that it bears on are replanned.
     pub async fn add_outage(&self, request: OutageRequest) -> Result<Impact, Error> {
-        call!(self.add_outage(v1::AddOutageRequest::from(request)))
+        call!(Never, self.add_outage(v1::AddOutageRequest::from(request)))
     }
 
     /// Removes an outage by its id, or by its place if that has a failure or only one outage.
     pub async fn remove_outage(&self, name: &str) -> Result<Impact, Error> {
-        call!(self.remove_outage(v1::RemoveOutageRequest { name: name.into() }))
+        call!(Never, self.remove_outage(v1::RemoveOutageRequest { name: name.into() }))
     }
 
     /// What is, or will be, out of service.

@@ -4,7 +4,7 @@ use idc_model::{Error, PairSlots, PairsRequest};
 use idc_proto::v1;
 use tonic::Streaming;
 
-use crate::Client;
+use crate::{Client, client::Stub};
 
 /// A search that is under way. Dropping it ends the search.
 #[derive(Debug)]
@@ -17,9 +17,8 @@ pub struct Pairs {
 impl Pairs {
     pub(crate) async fn open(client: Client, request: PairsRequest) -> Result<Self, Error> {
         let request = v1::FindPairSlotsRequest::from(request);
-        let stream = (client.connection)
-            .call(client.deadline, |mut stub| async move { stub.find_pair_slots(request).await })
-            .await?;
+        let ask = |mut stub: Stub, request| async move { stub.find_pair_slots(request).await };
+        let stream = client.open(request, ask).await?;
         Ok(Self { client, stream, finished: false })
     }
 
@@ -28,7 +27,7 @@ impl Pairs {
         if self.finished {
             return Ok(None);
         }
-        let Client { connection, deadline } = &self.client;
+        let Client { connection, deadline, .. } = &self.client;
         let message = connection.receive(&mut self.stream, *deadline).await?;
         let cut_short = || connection.unavailable("stopped before the last pair".to_owned());
         let pair: PairSlots = connection.read(message.ok_or_else(cut_short)?)?;

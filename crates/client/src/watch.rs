@@ -7,7 +7,7 @@ use idc_proto::v1;
 use tokio::time::{Instant, sleep};
 use tonic::Streaming;
 
-use crate::Client;
+use crate::{Client, client::Stub};
 
 /// The longest that a controller lets a stream go without a message.
 const HEARTBEAT: Duration = Duration::from_secs(20);
@@ -73,10 +73,8 @@ impl Watch {
     }
 
     async fn connect(&mut self) -> Result<(), Error> {
-        let (Client { connection, deadline }, request) = (&self.client, self.request.clone());
-        let stream = connection
-            .call(*deadline, |mut stub| async move { stub.watch_reservations(request).await });
-        self.stream = Some(stream.await?);
+        let ask = |mut stub: Stub, request| async move { stub.watch_reservations(request).await };
+        self.stream = Some(self.client.open(self.request.clone(), ask).await?);
         Ok(())
     }
 

@@ -8,6 +8,7 @@ mod api;
 mod harness;
 mod peering;
 mod relay;
+mod repeats;
 mod revocation;
 mod setup;
 mod sites;

@@ -3,19 +3,21 @@
 use std::{future::pending, net::SocketAddr};
 
 use tokio::{
-    io::copy_bidirectional,
+    io::{copy, copy_bidirectional},
     net::{TcpListener, TcpStream},
     sync::watch,
     task::JoinSet,
 };
 
-/// Where a relay's connections go. Each change breaks those that are open, unless it is to silence.
+/// Where a relay's connections go. Each change breaks those that are open, unless it says not.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Route {
     /// They are closed at once.
     Closed,
     /// They stay open, and nothing passes.
     Silent,
+    /// They stay open, and nothing comes back.
+    OneWay,
     To(SocketAddr),
 }
 
@@ -48,12 +50,20 @@ async fn carry(mut near: TcpStream, mut routes: watch::Receiver<Route>) -> Optio
     let route = *routes.borrow_and_update();
     let mut far = match route {
         Route::To(target) => TcpStream::connect(target).await.ok()?,
-        Route::Silent => pending().await,
+        Route::Silent | Route::OneWay => pending().await,
         Route::Closed => return None,
     };
     tokio::select! {
         _ = copy_bidirectional(&mut near, &mut far) => return None,
         _ = routes.changed() => {}
     }
-    if *routes.borrow() == Route::Silent { pending().await } else { None }
+    let route = *routes.borrow();
+    match route {
+        Route::Silent => pending().await,
+        Route::OneWay => tokio::select! {
+            _ = copy(&mut near, &mut far) => None,
+            _ = routes.changed() => None,
+        },
+        Route::Closed | Route::To(_) => None,
+    }
 }
