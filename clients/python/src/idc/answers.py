@@ -1,0 +1,140 @@
+"""What a controller answers, as plain immutable values."""
+
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from enum import StrEnum
+from typing import Self
+
+from idc.v1 import path_pb2, reservation_pb2
+
+
+class State(StrEnum):
+    """Where a reservation is in its life."""
+
+    FROZEN = "frozen"
+    RESERVED = "reserved"
+    ACTIVE = "active"
+    ENDED = "ended"
+    CANCELLED = "cancelled"
+    EXPIRED = "expired"
+    FAILED = "failed"
+    UNKNOWN = "unknown"
+    """A state that a later release has added."""
+
+
+def _state(number: int) -> State:
+    known = reservation_pb2.Reservation.State.items()
+    name = next((name for name, value in known if value == number), "")
+    return State.__members__.get(name.removeprefix("STATE_"), State.UNKNOWN)
+
+
+@dataclass(frozen=True)
+class Hop:
+    """One port of a path. `vlan` is None if the circuit is untagged there, or the hop is loose."""
+
+    port: str
+    vlan: int | None
+    loose: bool
+
+
+@dataclass(frozen=True)
+class Path:
+    """An explicit route, with two hops for each node."""
+
+    cost: int
+    delay: timedelta
+    hops: tuple[Hop, ...]
+
+    @classmethod
+    def from_message(cls, message: path_pb2.Path) -> Self:
+        hops = tuple(Hop(hop.port, hop.label.vlan or None, hop.loose) for hop in message.hops)
+        return cls(message.cost, message.delay.ToTimedelta(), hops)
+
+
+@dataclass(frozen=True)
+class Slot:
+    """A closed range of start times that all fit. With no `latest_start`, every later one does."""
+
+    earliest_start: datetime
+    latest_start: datetime | None
+
+    @classmethod
+    def from_message(cls, message: path_pb2.Slot) -> Self:
+        is_closed = message.HasField("latest_start_time")
+        latest = message.latest_start_time.ToDatetime(UTC) if is_closed else None
+        return cls(message.earliest_start_time.ToDatetime(UTC), latest)
+
+
+@dataclass(frozen=True)
+class Reservation:
+    """A freeze or a reservation. `token` is for its owner, once it is committed."""
+
+    id: str
+    state: State
+    owner: str
+    source: str
+    destination: str
+    bandwidth_bps: int
+    start: datetime
+    end: datetime | None
+    path: Path = field(repr=False)
+    description: str
+    problem: str | None
+    token: str | None = field(repr=False)
+    message: reservation_pb2.Reservation = field(repr=False, compare=False)
+
+    @property
+    def source_vlan(self) -> int | None:
+        """The tag to send with at the source."""
+        return self.path.hops[0].vlan if self.path.hops else None
+
+    @property
+    def destination_vlan(self) -> int | None:
+        """The tag to send with at the destination."""
+        return self.path.hops[-1].vlan if self.path.hops else None
+
+    @classmethod
+    def from_message(cls, message: reservation_pb2.Reservation) -> Self:
+        window = message.window
+        return cls(
+            id=message.id,
+            state=_state(message.state),
+            owner=message.owner,
+            source=message.from_endpoint,
+            destination=message.to_endpoint,
+            bandwidth_bps=message.bandwidth_bps,
+            start=window.start_time.ToDatetime(UTC),
+            end=window.end_time.ToDatetime(UTC) if window.HasField("end_time") else None,
+            path=Path.from_message(message.path),
+            description=message.description,
+            problem=message.problem or None,
+            token=message.token or None,
+            message=message,
+        )
+
+
+@dataclass(frozen=True)
+class Group:
+    """Reservations that were booked as one."""
+
+    id: str
+    reservations: tuple[Reservation, ...]
+
+    @classmethod
+    def from_message(cls, message: reservation_pb2.Group) -> Self:
+        return cls(message.id, tuple(map(Reservation.from_message, message.reservations)))
+
+
+@dataclass(frozen=True)
+class StateChange:
+    """An entry in a domain's stream of changes. A watch can resume after its `sequence`."""
+
+    sequence: int
+    time: datetime
+    reservation_id: str
+    state: State
+
+    @classmethod
+    def from_message(cls, message: reservation_pb2.StateChange) -> Self:
+        time = message.change_time.ToDatetime(UTC)
+        return cls(message.sequence, time, message.reservation_id, _state(message.state))
