@@ -8,7 +8,7 @@ use idc_core::{Change, Document, Saved};
 use idc_model::{Policy, Surroundings, Topology, file::Problems};
 use ring::digest::{SHA256, digest};
 
-use crate::{SetupError, files, setup::Setup};
+use crate::{Config, SetupError, files, setup::Setup};
 
 pub(crate) fn hash(file: &[u8]) -> Bytes {
     digest(&SHA256, file)
@@ -19,19 +19,24 @@ pub(crate) fn hash(file: &[u8]) -> Bytes {
         .into()
 }
 
-/// Puts the topology and the policy in force into the settings, and gives what the store must note.
-pub(crate) fn choose(setup: &mut Setup, saved: &Saved) -> Result<Vec<Change>, SetupError> {
-    let Setup { config, settings, topology_hash, .. } = setup;
-    let policy_file = match files::read(&config.policy) {
+/// The config's policy file, which is empty if it may be missing and is.
+pub(crate) fn read_policy(config: &Config) -> Result<Vec<u8>, SetupError> {
+    match files::read(&config.policy) {
         Err(SetupError::Access { cause, .. })
             if cause.kind() == ErrorKind::NotFound
                 && !config.needs_policy
                 && !config.policy.is_symlink() =>
         {
-            Vec::new()
+            Ok(Vec::new())
         }
-        read => read?,
-    };
+        read => read,
+    }
+}
+
+/// Puts the topology and the policy in force into the settings, and gives what the store must note.
+pub(crate) fn choose(setup: &mut Setup, saved: &Saved) -> Result<Vec<Change>, SetupError> {
+    let Setup { config, settings, topology_hash, .. } = setup;
+    let policy_file = read_policy(config)?;
     let mut changes = Vec::new();
     // Gives the applied file that is in force, and whether the config's file is new to the store.
     let mut compare = |(applied, noted), hash: Bytes, file: &std::path::Path| {

@@ -87,11 +87,11 @@ pub(crate) fn write_public(path: &Path, text: &str) -> Result<(), SetupError> {
     replace(path, text, 0o644).map_err(SetupError::writing(path))
 }
 
-/// Gives a file new content, keeping its mode and any symbolic link to it.
-pub(crate) fn rewrite(path: &Path, text: &str) -> Result<(), SetupError> {
-    let write = || {
-        let real = path.canonicalize()?;
-        replace(&real, text, real.metadata()?.permissions().mode() & 0o777)
+/// Gives a file new content, keeping its mode and any symbolic link to it. A new one is private.
+pub(crate) fn rewrite(path: &Path, content: impl AsRef<[u8]>) -> Result<(), SetupError> {
+    let write = || match path.canonicalize() {
+        Ok(real) => replace(&real, content, real.metadata()?.permissions().mode() & 0o777),
+        Err(_) => replace(path, content, 0o600),
     };
     write().map_err(SetupError::writing(path))
 }
@@ -131,13 +131,13 @@ fn sync_folder(path: &Path) -> io::Result<()> {
     File::open(folder_of(path))?.sync_all()
 }
 
-fn replace(path: &Path, text: &str, mode: u32) -> io::Result<()> {
+fn replace(path: &Path, content: impl AsRef<[u8]>, mode: u32) -> io::Result<()> {
     fs::create_dir_all(folder_of(path))?;
     let draft = path.with_added_extension(format!("{}.new", std::process::id()));
     // A draft that an earlier process left behind would keep its own mode.
     fs::remove_file(&draft).ok();
     let mut file = OpenOptions::new().write(true).create_new(true).mode(mode).open(&draft)?;
-    let written = file.write_all(text.as_bytes()).and_then(|()| file.sync_all());
+    let written = file.write_all(content.as_ref()).and_then(|()| file.sync_all());
     written
         .and_then(|()| fs::rename(&draft, path))
         .inspect_err(|_| drop(fs::remove_file(&draft)))?;

@@ -5,6 +5,8 @@ use std::{
     fs::File,
     io::{BufRead, BufReader, Cursor, Read},
     path::Path,
+    thread::sleep,
+    time::{Duration, Instant},
 };
 
 use bytes::Bytes;
@@ -13,11 +15,13 @@ use idc_model::{
     DomainName, Topology,
     file::{Problem, Problems, Text},
 };
-use idc_store::{EmbeddedStore, Importer, Store, StoreError};
+use idc_store::{EmbeddedStore, Importer, PostgresStore, Store, StoreError};
 
 use crate::{Config, ServeError, SetupError, files};
 
 const CHANGES_AT_ONCE: usize = 2000;
+/// Nobody is waiting to take over, and a busy machine must not cut a restore short.
+const RESTORE_LEASE: Duration = Duration::from_secs(10);
 /// Room for the largest topology file, with every byte escaped.
 const LONGEST_LINE: u64 = 256 << 20;
 
@@ -45,18 +49,47 @@ pub fn restore(export: &Path, config_file: &Path) -> Result<Restored, ServeError
     }
     read(export, &domain, |_| Ok(()))?;
 
-    let unusable = |cause| ServeError::Store { folder: config.store.clone(), cause };
-    let mut store = EmbeddedStore::open(&config.store, &domain).map_err(unusable)?;
+    let unusable = |cause| config.unusable(cause);
+    let Some(postgres) = &config.postgres else {
+        let mut store = EmbeddedStore::open(&config.store, &domain).map_err(unusable)?;
+        return fill(&mut store, export, &config, domain);
+    };
+    let (mut database, length) =
+        (postgres.database(&domain)?, Duration::from_secs(postgres.lease.0));
+    // A controller that was killed a moment ago still has its lease.
+    let give_up = Instant::now() + length;
+    let lease = loop {
+        let is_last_try = give_up < Instant::now();
+        match database.lead("idc restore", length.max(RESTORE_LEASE)).map_err(unusable)? {
+            Some(lease) => break lease,
+            None if is_last_try => return Err(unusable(StoreError::InUse)),
+            None => sleep(Duration::from_millis(100)),
+        }
+    };
+    let store = PostgresStore::open(&lease).map_err(unusable);
+    let outcome = store.and_then(|mut store| fill(&mut store, export, &config, domain));
+    lease.resign();
+    outcome
+}
+
+fn fill(
+    store: &mut dyn Store,
+    export: &Path,
+    config: &Config,
+    domain: DomainName,
+) -> Result<Restored, ServeError> {
+    let unusable = |cause| config.unusable(cause);
     let saved = store.load().map_err(unusable)?;
     if !saved.live.is_empty()
         || saved.last_sequence > 0
         || saved.documents.contains_key(&Document::Restoring)
     {
-        return Err(SetupError::in_file(
-            &config.store,
-            "this store is not empty: move it away first",
-        )
-        .into());
+        let remedy = match config.postgres {
+            Some(_) => format!("run DELETE FROM idc_records WHERE domain = '{domain}'"),
+            None => "move it away".to_owned(),
+        };
+        let message = format!("this store is not empty: {remedy} first");
+        return Err(SetupError::in_file(config.store_name().as_ref(), message).into());
     }
     let mut batch = vec![Change::Set(Document::Restoring, Some(Bytes::new()))];
     let (mut standing, mut finished) = (BTreeMap::new(), 0);

@@ -1,29 +1,32 @@
 //! Starts a controller, and stops it.
 
 use std::{
+    future::poll_fn,
     io,
     net::{SocketAddr, TcpListener},
     path::{Path, PathBuf},
+    pin::pin,
+    task::Poll,
     time::Duration,
 };
 
 use idc_core::{Document, Saved};
 use idc_devices::Drivers;
-use idc_store::{EmbeddedStore, Store, StoreError};
-use tokio::{
-    runtime,
-    signal::unix::{SignalKind, signal},
-    sync::watch,
-    time::timeout,
-};
+use idc_model::DomainName;
+use idc_store::{EmbeddedStore, Lease, PostgresStore, Store, StoreError};
+use tokio::{sync::watch, time::timeout};
 
 use crate::{
-    Address, SetupError, api, documents, engine::Engine, handle::Handle, listener, peers::Links,
-    registry::Worker, restore, setup::Setup,
+    Address, Config, SetupError, api, documents,
+    engine::Engine,
+    handle::Handle,
+    listener,
+    peers::Links,
+    registry::{Registry, Worker, replica::Replica},
+    restore,
+    setup::Setup,
 };
 
-/// More than there are cores, so that a short search does not queue behind long ones.
-const SEARCH_THREADS: usize = 32;
 /// How long the last answers get to leave.
 const FAREWELL: Duration = Duration::from_millis(500);
 
@@ -63,34 +66,12 @@ pub enum ServeError {
 impl ServeError {
     /// Whether the remedy is to correct a file.
     pub fn is_bad_input(&self) -> bool {
-        matches!(self, Self::Setup(cause) if !matches!(cause, SetupError::InUse(_)))
+        match self {
+            Self::Setup(cause) => !matches!(cause, SetupError::InUse(_)),
+            Self::Store { cause, .. } => matches!(cause, StoreError::Refused(_)),
+            _ => false,
+        }
     }
-}
-
-/// Runs the controller of that config on this thread, until SIGTERM or SIGINT.
-///
-/// It makes its own runtime, so it must not be called inside one.
-pub fn serve(config_file: &Path) -> Result<(), ServeError> {
-    let runtime = runtime::Builder::new_current_thread()
-        .enable_all()
-        .max_blocking_threads(SEARCH_THREADS)
-        .thread_name("search")
-        .build()
-        .map_err(ServeError::System)?;
-    let outcome = runtime.block_on(async {
-        let mut terminate = signal(SignalKind::terminate()).map_err(ServeError::System)?;
-        let mut interrupt = signal(SignalKind::interrupt()).map_err(ServeError::System)?;
-        let stop = async {
-            tokio::select! {
-                _ = terminate.recv() => {}
-                _ = interrupt.recv() => {}
-            }
-        };
-        Server::open(config_file)?.run(stop).await
-    });
-    // A search that is still running has nobody left to answer.
-    runtime.shutdown_background();
-    outcome
 }
 
 /// A controller that has its files, its store and its port, and is yet to run.
@@ -101,31 +82,56 @@ pub struct Server {
     drivers: Drivers,
     socket: TcpListener,
     address: SocketAddr,
+    /// What a controller on PostgreSQL has beside its store.
+    shared: Option<(Lease, Replica)>,
 }
 
 impl Server {
-    /// Reads the config and all that it names, takes the store, and starts to listen.
+    /// Reads the config and all that it names, takes the embedded store, and starts to listen.
     pub fn open(config_file: &Path) -> Result<Self, ServeError> {
-        let mut setup = Setup::load(config_file)?;
-        let (folder, listen) = (setup.config.store.clone(), setup.config.listen.clone());
-        let unusable = |cause| ServeError::Store { folder: folder.clone(), cause };
-        let domain = &setup.settings.topology.domain;
-        let mut store = Box::new(EmbeddedStore::open(&folder, domain).map_err(unusable)?);
-        let saved = store.load().map_err(unusable)?;
+        let setup = Setup::load(config_file)?;
+        if setup.config.postgres.is_some() {
+            Err(SetupError::in_file(config_file, "a controller on PostgreSQL must take turns"))?;
+        }
+        let store = EmbeddedStore::open(&setup.config.store, &setup.settings.topology.domain);
+        let store = store.map_err(|cause| setup.config.unusable(cause))?;
+        Self::on(setup, Box::new(store))
+    }
+
+    /// The same on PostgreSQL, from the files that the last leader had.
+    pub(crate) fn take_over(
+        config_file: &Path,
+        domain: &DomainName,
+        lease: &Lease,
+    ) -> Result<Self, ServeError> {
+        let (lock, config) = (Registry::lock(config_file)?, Config::load(config_file)?);
+        let connect = || PostgresStore::open(lease).map_err(|cause| config.unusable(cause));
+        let mut replica = Replica::catch_up(connect()?, config_file, domain)?;
+        let setup = Setup::load_with(config_file, lock)?;
+        if setup.settings.topology.domain != *domain || setup.config.postgres.is_none() {
+            Err(SetupError::in_file(config_file, "its domain or store has changed: start again"))?;
+        }
+        let server = Self::on(setup, Box::new(connect()?))?;
+        replica.share_all(&server.setup.registry)?;
+        Ok(Self { shared: Some((lease.clone(), replica)), ..server })
+    }
+
+    fn on(mut setup: Setup, mut store: Box<dyn Store>) -> Result<Self, ServeError> {
+        let saved = store.load().map_err(|cause| setup.config.unusable(cause))?;
         if saved.documents.contains_key(&Document::Restoring) {
-            return Err(unusable(restore::cut_short()));
+            return Err(setup.config.unusable(restore::cut_short()));
         }
         let changes = documents::choose(&mut setup, &saved)?;
-        let drivers = Drivers::open(&setup.settings.topology, &setup.config.devices)
-            .map_err(|problems| SetupError::in_file(&setup.config.topology, problems))?;
+        let drivers = setup.drivers()?;
         setup.settings.abilities = drivers.abilities();
         if !changes.is_empty() {
-            store.write(&changes).map_err(unusable)?;
+            store.write(&changes).map_err(|cause| setup.config.unusable(cause))?;
         }
+        let listen = &setup.config.listen;
         let (address, socket) = TcpListener::bind(listen.as_str())
             .and_then(|socket| Ok((socket.local_addr()?, socket)))
             .map_err(|cause| ServeError::Listen { address: listen.clone(), cause })?;
-        Ok(Self { setup, store, saved, drivers, socket, address })
+        Ok(Self { setup, store, saved, drivers, socket, address, shared: None })
     }
 
     /// Where it listens, with the port that the system chose if the config gave 0.
@@ -135,7 +141,8 @@ impl Server {
 
     /// Serves until `stop`, or until the store fails. It is made for a current-thread runtime.
     pub async fn run(self, stop: impl Future<Output = ()>) -> Result<(), ServeError> {
-        let Self { setup, store, saved, drivers, socket, address } = self;
+        let Self { setup, store, saved, drivers, socket, address, shared } = self;
+        let (lease, replica) = shared.unzip();
         let Setup { config, settings, registry, lock, .. } = setup;
         let socket = (socket.set_nonblocking(true).and_then(|()| socket.try_into()))
             .map_err(ServeError::System)?;
@@ -145,8 +152,9 @@ impl Server {
         let (handle, orders) = Handle::new();
         let (links, peering) = Links::start(&domain, registry.tls());
         let tls = links.tls();
-        let registry = Worker::start(registry, lock).map_err(ServeError::System)?;
-        let (store, devices) = ((store, saved, config.store), (drivers, config.devices));
+        let registry = Worker::start(registry, replica, lock).map_err(ServeError::System)?;
+        let (store, devices) =
+            ((store, saved, config.store_name().into()), (drivers, config.devices.clone()));
         let engine = Engine::new(settings, store, devices, links, registry)?;
         let (routes, health) = api::routes(handle, engine.switches(), peering).await;
         let (stopping, stopped) = watch::channel(false);
@@ -158,11 +166,32 @@ impl Server {
             api::set_health(&health, false).await;
             stopping.send_replace(true);
         };
-        let outcome = engine.run(orders, stop).await;
+        let outcome = match &lease {
+            // With no farewell, in which the switches would go on with what they have queued.
+            Some(lease) => while_leading(lease, engine.run(orders, stop))
+                .await
+                .map_err(|cause| config.unusable(cause))
+                .flatten()
+                .map(Ok)?,
+            None => engine.run(orders, stop).await,
+        };
         stopping.send_replace(true);
         if timeout(FAREWELL, &mut listener).await.is_err() {
             listener.abort();
         }
         outcome
     }
+}
+
+/// Drives `work`, but never once the lease has run out, as it has after a long pause.
+async fn while_leading<T>(lease: &Lease, work: impl Future<Output = T>) -> Result<T, StoreError> {
+    let (mut work, mut lost) = (pin!(work), pin!(lease.lost()));
+    poll_fn(|context| {
+        lease.check()?;
+        match work.as_mut().poll(context) {
+            Poll::Ready(outcome) => Poll::Ready(Ok(outcome)),
+            Poll::Pending => lost.as_mut().poll(context).map(Err),
+        }
+    })
+    .await
 }

@@ -4,6 +4,7 @@ use std::{fs::File, path::Path, sync::Arc};
 
 use bytes::Bytes;
 use idc_core::Settings;
+use idc_devices::Drivers;
 use idc_model::Topology;
 use idc_proto::ProtobufCodec;
 use ring::rand::{SystemRandom, generate};
@@ -23,7 +24,10 @@ pub(crate) struct Setup {
 
 impl Setup {
     pub(crate) fn load(config_file: &Path) -> Result<Self, SetupError> {
-        let lock = Registry::lock(config_file)?;
+        Self::load_with(config_file, Registry::lock(config_file)?)
+    }
+
+    pub(crate) fn load_with(config_file: &Path, lock: File) -> Result<Self, SetupError> {
         let (config, lines) = Config::load_with_lines(config_file)?;
         let (topology, topology_hash) = files::parse(&config.topology, |bytes| {
             Topology::parse(bytes)
@@ -46,5 +50,11 @@ impl Setup {
             topology: Arc::new(topology),
         };
         Ok(Self { config, settings, topology_hash, registry, lock })
+    }
+
+    /// The drivers of the topology in force.
+    pub(crate) fn drivers(&self) -> Result<Drivers, SetupError> {
+        Drivers::open(&self.settings.topology, &self.config.devices)
+            .map_err(|problems| SetupError::in_file(&self.config.topology, problems))
     }
 }

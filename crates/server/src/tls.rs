@@ -21,7 +21,7 @@ use tokio_rustls::{TlsAcceptor, TlsConnector};
 use crate::{Address, gate::Gate, pki::Certificate};
 
 const HTTP_2: &[u8] = b"h2";
-const HAS_TLS_13: &str = "the provider has TLS 1.3";
+pub(crate) const HAS_TLS_13: &str = "the provider has TLS 1.3";
 
 /// The one place that chooses the cryptography.
 #[expect(

@@ -22,6 +22,22 @@ pub enum StoreError {
     /// The system refused a read, a write or a sync.
     #[error(transparent)]
     Disk(#[from] io::Error),
+    /// The database is down or out of reach, or broke off a call.
+    #[error("{0}")]
+    Unreachable(String),
+    /// The database and the settings for it do not agree, as on a password.
+    #[error("{0}")]
+    Refused(String),
+    /// This controller may no longer lead.
+    #[error("the lease is lost: {0}")]
+    Deposed(String),
+}
+
+impl StoreError {
+    /// Whether it is worth waiting for the lease again.
+    pub fn may_pass(&self) -> bool {
+        matches!(self, Self::Unreachable(_) | Self::Refused(_) | Self::Deposed(_))
+    }
 }
 
 impl From<sled::Error> for StoreError {

@@ -7,6 +7,8 @@ mod embedded;
 mod error;
 mod folder;
 mod format;
+mod postgres;
+mod records;
 mod writer;
 
 use idc_core::{Change, Found, Read, Saved};
@@ -14,6 +16,7 @@ use idc_core::{Change, Found, Read, Saved};
 pub use embedded::EmbeddedStore;
 pub use error::StoreError;
 pub use format::{Exporter, FORMAT_VERSION, Importer};
+pub use postgres::{Access, Database, DatabaseUrl, Lease, PostgresStore};
 pub use writer::{Report, Writer};
 
 /// Where a controller's records are kept. After an error it must not be used again.

@@ -5,6 +5,9 @@
 #![allow(clippy::unwrap_used)]
 
 #[allow(dead_code)]
+#[path = "../../../store/tests/store/cluster.rs"]
+mod cluster;
+#[allow(dead_code)]
 #[path = "../end_to_end/harness.rs"]
 mod harness;
 #[allow(dead_code)]
@@ -14,6 +17,8 @@ mod meshes;
 mod compose;
 mod load;
 mod packaging;
+mod pair;
+mod postgres;
 
 use std::{
     path::{Path, PathBuf},

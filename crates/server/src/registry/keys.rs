@@ -10,9 +10,9 @@ use rustls::{pki_types::UnixTime, sign::CertifiedKey};
 
 use super::{AdminError, Registry, conflict, now};
 use crate::{
-    Config, SetupError,
+    Address, Config, SetupError,
     files::{read_text, write_private, write_public},
-    pki::{Authority, Certificate, Claim, LONGEST_VALID, SigningKeys, TEN_YEARS, pem},
+    pki::{Authority, Certificate, Claim, LONGEST_VALID, Member, SigningKeys, TEN_YEARS, pem},
     tls::{Anchors, provider},
 };
 
@@ -66,6 +66,16 @@ impl Keys {
             );
             SetupError::in_file(&config.certificate, message)
         })
+    }
+
+    /// The domain as others know it.
+    pub(super) fn member(&self, addresses: Vec<Address>) -> Member {
+        Member {
+            domain: self.domain.clone(),
+            addresses,
+            authorities: self.authority.certificates.to_vec(),
+            signing_keys: self.signing.keys.public(),
+        }
     }
 
     /// The ids of the authority's keys.

@@ -35,12 +35,7 @@ impl Trusted {
 
 impl Registry {
     pub(super) fn export(&self) -> TrustFile {
-        let own = Member {
-            domain: self.domain.clone(),
-            addresses: self.config.reached_at(),
-            authorities: self.keys.authority.certificates.to_vec(),
-            signing_keys: self.keys.signing.keys.public(),
-        };
+        let own = self.keys.member(self.config.reached_at());
         TrustFile { text: own.to_toml(), fingerprint: own.fingerprint(), domain: own.domain }
     }
 

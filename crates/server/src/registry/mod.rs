@@ -3,6 +3,7 @@
 mod keys;
 mod members;
 mod peer_tables;
+pub(crate) mod replica;
 mod roll;
 mod users;
 mod warnings;

@@ -77,7 +77,7 @@ impl Roll {
         let mut roll = self.clone();
         let is_revocation = entry.revoked.is_some();
         roll.0.insert(entry.identity.user.name().to_owned(), Arc::new(entry));
-        let text = roll.iter().fold(HEADING.to_owned(), |text, entry| text + &entry.to_toml());
+        let text = roll.to_toml();
         // The other half of the largest file that can be read is room for revocations.
         if !is_revocation && (roll.0.len() > MOST_USERS || text.len() > LARGEST_FILE / 2) {
             let (file, mebibytes) = (file.display(), LARGEST_FILE >> 21);
@@ -86,6 +86,10 @@ impl Roll {
         }
         files::write_private(file, &text)?;
         Ok(roll)
+    }
+
+    pub(super) fn to_toml(&self) -> String {
+        self.iter().fold(HEADING.to_owned(), |text, entry| text + &entry.to_toml())
     }
 
     pub(crate) fn get(&self, name: &str) -> Option<&Entry> {

@@ -9,10 +9,10 @@ use std::{
 };
 
 use idc_core::{TaskId, Trust};
-use idc_model::{AdminAnswer, AdminRequest, Error};
+use idc_model::{AdminAnswer, AdminRequest, Code, Error};
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 
-use super::{Registry, now};
+use super::{Registry, now, replica::Replica};
 use crate::tls::Tls;
 
 /// How often a warning is logged again.
@@ -36,10 +36,14 @@ pub(crate) struct Worker {
 
 impl Worker {
     /// `lock` is held until the thread has made its last write.
-    pub(crate) fn start(registry: Registry, lock: std::fs::File) -> io::Result<Self> {
+    pub(crate) fn start(
+        registry: Registry,
+        replica: Option<Replica>,
+        lock: std::fs::File,
+    ) -> io::Result<Self> {
         let ((requests, asked), (report, done)) = (mpsc::channel(), unbounded_channel());
         let thread = thread::Builder::new().name("registry".to_owned()).spawn(move || {
-            work(registry, &asked, &report);
+            work(registry, replica, &asked, &report);
             drop(lock);
         })?;
         Ok(Self { running: Some((requests, thread)), done })
@@ -60,7 +64,12 @@ impl Drop for Worker {
     }
 }
 
-fn work(mut registry: Registry, asked: &mpsc::Receiver<Call>, report: &UnboundedSender<Done>) {
+fn work(
+    mut registry: Registry,
+    mut replica: Option<Replica>,
+    asked: &mpsc::Receiver<Call>,
+    report: &UnboundedSender<Done>,
+) {
     let (mut logged, mut reminded) = (BTreeSet::new(), Instant::now());
     loop {
         if reminded.elapsed() >= REMINDER {
@@ -73,7 +82,7 @@ fn work(mut registry: Registry, asked: &mpsc::Receiver<Call>, report: &Unbounded
         }
         match asked.recv_timeout(REMINDER.saturating_sub(reminded.elapsed())) {
             Ok((task, request)) => {
-                if report.send(perform(&mut registry, task, request)).is_err() {
+                if report.send(perform(&mut registry, replica.as_mut(), task, request)).is_err() {
                     return;
                 }
             }
@@ -83,7 +92,12 @@ fn work(mut registry: Registry, asked: &mpsc::Receiver<Call>, report: &Unbounded
     }
 }
 
-fn perform(registry: &mut Registry, task: TaskId, request: AdminRequest) -> Done {
+fn perform(
+    registry: &mut Registry,
+    replica: Option<&mut Replica>,
+    task: TaskId,
+    request: AdminRequest,
+) -> Done {
     use AdminRequest::{AddUser, RenewUser, RevokeUser};
     let (changes, command) = (request.changes(), request.to_string());
     let concerns_mesh = !matches!(request, AddUser(_) | RenewUser { .. } | RevokeUser(_));
@@ -96,12 +110,20 @@ fn perform(registry: &mut Registry, task: TaskId, request: AdminRequest) -> Done
             true
         }
     };
+    let mut outcome = outcome.map_err(Error::from);
+    // Also after a refusal, which may be of a repeat of a change that could not be shared.
+    if let Some(Err(cause)) = replica.filter(|_| changes).map(|each| each.share_registry(registry))
+    {
+        let message =
+            format!("the controller could not share the change with its standbys: {cause}");
+        outcome = Err(Error::new(Code::Unavailable, message));
+    }
     if changes && outcome.is_ok() {
         tracing::info!("did `{command}`");
     }
     Done {
         task,
-        outcome: outcome.map_err(Error::from),
+        outcome,
         tls: has_changed.then(|| registry.tls()),
         trust: (has_changed && concerns_mesh).then(|| registry.trust()),
     }

@@ -1,7 +1,7 @@
 //! Brings a store of an earlier format up to this release's, one format and one commit at a time.
 
 use super::{EmbeddedStore, Values};
-use crate::{FORMAT_VERSION, StoreError, format::Key};
+use crate::{FORMAT_VERSION, StoreError, format::Key, records::Records};
 
 /// Gives what to write for a store to have the next format.
 type Migration = fn(&EmbeddedStore) -> Result<Values, StoreError>;

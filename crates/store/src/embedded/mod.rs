@@ -9,7 +9,6 @@ mod migrate;
 
 use std::{
     cmp::Ordering,
-    collections::BTreeMap,
     fs::File,
     mem,
     ops::Bound::Excluded,
@@ -18,7 +17,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use idc_core::{Change, Document, Found, Read, Saved};
+use idc_core::{Change, Found, Read, Saved};
 use idc_model::DomainName;
 use itertools::{EitherOrBoth, Itertools};
 
@@ -26,13 +25,11 @@ use self::log::Log;
 use crate::{
     FORMAT_VERSION, Store, StoreError,
     folder::Folder,
-    format::{self, Key, Table},
+    format::{Key, Table},
+    records::{self, Records, Values},
 };
 
 const CACHE_BYTES: u64 = 2 << 20;
-
-/// The values to put, or with none to delete.
-type Values = BTreeMap<Key, Option<Vec<u8>>>;
 
 /// A store in a folder of the controller's own machine.
 pub struct EmbeddedStore {
@@ -108,7 +105,9 @@ impl EmbeddedStore {
         self.log.rewind();
         Ok(())
     }
+}
 
+impl Records for EmbeddedStore {
     fn get(&self, key: &Key) -> Result<Option<Vec<u8>>, StoreError> {
         match self.recent.get(key) {
             Some(value) => Ok(value.clone()),
@@ -116,11 +115,6 @@ impl EmbeddedStore {
         }
     }
 
-    fn get_number(&self, key: &Key) -> Result<u64, StoreError> {
-        self.get(key)?.map_or(Ok(0), |value| format::number(&value))
-    }
-
-    /// Up to `limit` of a table's values in the order of their keys, from after a key on.
     fn scan<T>(
         &self,
         table: Table,
@@ -128,8 +122,7 @@ impl EmbeddedStore {
         limit: usize,
         decode: fn(&[u8]) -> Result<T, StoreError>,
     ) -> Result<Vec<T>, StoreError> {
-        let [first, before] = [table as u8, table as u8 + 1].map(|byte| Key::from(vec![byte]));
-        let after = after.unwrap_or(first);
+        let [after, before] = records::bounds(table, after);
         let recent = self.recent.range((Excluded(&after), Excluded(&before)));
         let merged = chunks::between(&self.database, &after, &before)
             .merge_join_by(recent, |stored, (key, _)| {
@@ -144,10 +137,10 @@ impl EmbeddedStore {
         values.take(limit).collect()
     }
 
-    /// The highest number of a table in the database, whatever is recent.
-    fn last_number(&self, table: Table) -> Result<u64, StoreError> {
+    /// It looks only in the database, whatever is recent.
+    fn last_key(&self, table: Table) -> Result<Option<Vec<u8>>, StoreError> {
         let last = self.database.scan_prefix([table as u8]).keys().next_back();
-        last.map_or(Ok(0), |key| format::number(key?.get(1..9).unwrap_or_default()))
+        Ok(last.transpose()?.map(|key| key.to_vec()))
     }
 }
 
@@ -156,53 +149,18 @@ impl Store for EmbeddedStore {
         if !self.recent.is_empty() {
             self.checkpoint()?;
         }
-        let mut documents = BTreeMap::new();
-        for document in Document::ALL {
-            documents.extend(
-                self.get(&Key::of_document(document))?.map(|bytes| (document, bytes.into())),
-            );
-        }
-        Ok(Saved {
-            incarnation: self.get_number(&Key::INCARNATION)?,
-            live: self.scan(Table::Live, None, usize::MAX, format::record)?,
-            notices: self.scan(Table::Notices, None, usize::MAX, format::notice)?,
-            doubts: self.scan(Table::Doubts, None, usize::MAX, format::doubt)?,
-            last_sequence: self.last_number(Table::History)?,
-            groups: self.scan(Table::Groups, None, usize::MAX, format::group)?,
-            outages: self.scan(Table::Outages, None, usize::MAX, format::outage)?,
-            last_key: self.last_number(Table::Audit)?.max(self.last_number(Table::Usage)?),
-            documents,
-        })
+        self.saved()
     }
 
     fn write(&mut self, changes: &[Change]) -> Result<(), StoreError> {
-        let mut latest = BTreeMap::new();
-        for change in changes.iter().rev() {
-            latest.entry(format::key(change)).or_insert_with(|| format::value(change));
-        }
-        self.commit(latest)
+        self.commit(records::values(changes))
     }
 
     fn read(&mut self, read: &Read) -> Result<Found, StoreError> {
-        Ok(match read {
-            Read::Finished(id) => {
-                let value = self.get(&Key::named(Table::Finished, id))?;
-                Found::Records(Vec::from_iter(value.as_deref().map(format::record).transpose()?))
-            }
-            Read::FinishedPage { after, limit } => {
-                let after = after.as_ref().map(|id| Key::named(Table::Finished, id));
-                Found::Records(self.scan(Table::Finished, after, *limit, format::record)?)
-            }
-            Read::History { after, limit } => {
-                let after = Some(Key::numbered(Table::History, *after));
-                Found::History(self.scan(Table::History, after, *limit, format::history_entry)?)
-            }
-            Read::Journal { journal, after, limit } => {
-                let (table, after) = ((*journal).into(), Key::numbered((*journal).into(), *after));
-                Found::Journal(self.scan(table, Some(after), *limit, format::journal_entry)?)
-            }
-            Read::Saved => Found::Saved(Box::new(self.load()?)),
-        })
+        match read {
+            Read::Saved => Ok(Found::Saved(Box::new(self.load()?))),
+            read => self.find(read),
+        }
     }
 }
 

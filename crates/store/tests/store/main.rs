@@ -1,9 +1,12 @@
-//! The embedded store, on a real disk.
+//! The stores, on a real disk and a real database. This file has what is peculiar to sled.
 
 #![cfg(test)]
 
+mod cluster;
+mod contract;
 mod exports;
 mod oracle;
+mod postgres;
 mod samples;
 
 use std::{fs, path::Path};
@@ -37,27 +40,6 @@ fn change() -> impl Strategy<Value = Change> {
         9 => Change::DeleteDoubt(id.parse().unwrap()),
         _ => Change::DeleteHistory(number),
     })
-}
-
-proptest! {
-    #![proptest_config(ProptestConfig::with_cases(24))]
-
-    #[test]
-    fn the_store_matches_plain_maps_before_and_after_a_restart(
-        writes in prop::collection::vec((prop::collection::vec(change(), 1..20), any::<bool>()), 1..14)
-    ) {
-        let folder = tempdir().unwrap();
-        let (mut store, mut oracle) = (open(folder.path()).unwrap(), Oracle::default());
-        for (changes, is_checked) in writes {
-            store.write(&changes).unwrap();
-            oracle.write(&changes);
-            if is_checked {
-                oracle.check(&mut store);
-            }
-        }
-        drop(store);
-        oracle.check(&mut open(folder.path()).unwrap());
-    }
 }
 
 #[test]
@@ -101,15 +83,6 @@ fn a_store_of_format_1_opens() {
 #[test]
 fn a_store_of_format_1_opens_with_what_is_only_in_its_log() {
     check_sample("format-1-logged", &samples::format_1_logged());
-}
-
-#[test]
-fn services_directives_lanes_and_outages_are_kept() {
-    let changes = [samples::with_services(), samples::with_lanes()].concat();
-    let (folder, mut oracle) = (tempdir().unwrap(), Oracle::default());
-    open(folder.path()).unwrap().write(&changes).unwrap();
-    oracle.write(&changes);
-    oracle.check(&mut open(folder.path()).unwrap());
 }
 
 #[test]

@@ -1,5 +1,7 @@
 //! Reads and writes `controller.toml`.
 
+mod postgres;
+
 use std::{
     collections::BTreeMap,
     path::{Path, PathBuf},
@@ -10,9 +12,11 @@ use idc_model::{
     DomainName, Scheme, Seconds,
     file::{Problem, Problems, Table, read_toml, toml_string},
 };
+use idc_store::StoreError;
 
+pub use self::postgres::PostgresConfig;
 use crate::{
-    Address, SetupError,
+    Address, ServeError, SetupError,
     files::{self, toml_list},
     pki,
 };
@@ -37,6 +41,8 @@ pub struct Config {
     pub needs_policy: bool,
     /// The folder of the embedded store.
     pub store: PathBuf,
+    /// The database that takes the embedded store's place.
+    pub postgres: Option<PostgresConfig>,
     /// The folder with a trust file for each other member of the mesh.
     pub trust: PathBuf,
     /// The record of the domain's users.
@@ -83,6 +89,7 @@ impl Config {
             policy: "policy.toml".into(),
             needs_policy: false,
             store: "store".into(),
+            postgres: None,
             trust: "trust".into(),
             users: "users.toml".into(),
             authority: pki::AUTHORITY_FILE.into(),
@@ -115,7 +122,18 @@ impl Config {
         for (_, path) in config.paths() {
             *path = folder.join(&path);
         }
+        config.postgres.iter_mut().for_each(|postgres| postgres.start_at(folder));
         Ok((config, lines))
+    }
+
+    /// What messages call the store.
+    pub(crate) fn store_name(&self) -> String {
+        let url = self.postgres.as_ref().map(|postgres| postgres.url.to_string());
+        url.unwrap_or_else(|| self.store.display().to_string())
+    }
+
+    pub(crate) fn unusable(&self, cause: StoreError) -> ServeError {
+        ServeError::Store { folder: self.store_name().into(), cause }
     }
 
     /// The addresses that go into the domain's trust file and its users' profiles.
@@ -143,6 +161,7 @@ impl Config {
         lines.push(format!("retention = \"{}\"", self.retention));
         lines.push(format!("audit_retention = \"{}\"", self.audit_retention));
         lines.push(format!("most_sequences = {}", self.most_sequences));
+        lines.extend(self.postgres.as_ref().map(PostgresConfig::to_toml));
         for PeerConfig { domain, addresses } in &self.peers {
             lines.push(format!("\n[[peer]]\ndomain = \"{domain}\""));
             lines.push(format!("addresses = {}", toml_list(addresses)));
@@ -183,6 +202,7 @@ fn parse(bytes: &[u8]) -> Result<((Config, PeerLines), Vec<Problem>), Problems> 
             }
         }
         config.scheme = table.optional("scheme").unwrap_or(config.scheme);
+        config.postgres = table.table("postgres", PostgresConfig::read);
         config.needs_policy = table.has("policy");
         for (key, kept) in
             [("retention", &mut config.retention), ("audit_retention", &mut config.audit_retention)]
@@ -246,6 +266,12 @@ mod tests {
         config.addresses = vec!["idc.alpha.example:7400".parse().unwrap()];
         config.scheme = Scheme::Forward;
         config.retention = Seconds(90_000);
+        config.postgres = Some(PostgresConfig {
+            url: "postgresql://idc:secret@db.example/idc".parse().unwrap(),
+            password_file: None,
+            authority: Some("db.pem".into()),
+            lease: Seconds(5),
+        });
         config.peers = vec![
             PeerConfig { domain: "beta".parse().unwrap(), addresses: Vec::new() },
             PeerConfig {

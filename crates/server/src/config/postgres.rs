@@ -1,0 +1,82 @@
+//! The table `[postgres]` of `controller.toml`.
+
+use std::path::{Path, PathBuf};
+
+use idc_model::{
+    DomainName, Seconds,
+    file::{Table, toml_string},
+};
+use idc_store::{Access, Database, DatabaseUrl};
+use rustls::{ClientConfig, RootCertStore};
+
+use crate::{ServeError, SetupError, files, pki::pem, tls};
+
+const LEASE: Seconds = Seconds(2);
+
+/// The database that a domain's controllers share.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct PostgresConfig {
+    /// Where it is.
+    pub url: DatabaseUrl,
+    /// A file that holds the password.
+    pub password_file: Option<PathBuf>,
+    /// The certificates that vouch for the server, in place of the system's.
+    pub authority: Option<PathBuf>,
+    /// How long a leader that has gone silent keeps the others waiting.
+    pub lease: Seconds,
+}
+
+impl PostgresConfig {
+    pub(super) fn read(table: &mut Table) -> Option<Self> {
+        let url = table.required::<DatabaseUrl>("url");
+        let mut path = |key| table.optional::<String>(key).map(|text| text.trim().into());
+        let (password_file, authority) = (path("password_file"), path("authority"));
+        let lease = table.optional("lease").unwrap_or(LEASE);
+        if !(Seconds(1)..=Seconds(600)).contains(&lease) {
+            table.problem("lease", "lease: it must be from 1s to 10m");
+        }
+        if authority.is_some() && url.as_ref().is_some_and(|url| !url.wants_tls()) {
+            table.problem("authority", "authority: the url uses no TLS; give it sslmode=require");
+        }
+        Some(Self { url: url?, password_file, authority, lease })
+    }
+
+    pub(super) fn start_at(&mut self, folder: &Path) {
+        for path in [&mut self.password_file, &mut self.authority].into_iter().flatten() {
+            *path = folder.join(&path);
+        }
+    }
+
+    pub(super) fn to_toml(&self) -> String {
+        let mut text = format!("\n[postgres]\nurl = {}\n", toml_string(self.url.expose()));
+        for (key, path) in [("password_file", &self.password_file), ("authority", &self.authority)]
+        {
+            text.extend(
+                path.iter()
+                    .map(|path| format!("{key} = {}\n", toml_string(&path.to_string_lossy()))),
+            );
+        }
+        text + &format!("lease = \"{}\"", self.lease)
+    }
+
+    /// Reads the files that it names. Nothing is connected yet.
+    pub(crate) fn database(&self, domain: &DomainName) -> Result<Database, ServeError> {
+        let password = self.password_file.as_deref().map(files::read_text).transpose()?;
+        let password = password.map(|text| text.trim_end_matches(['\r', '\n']).to_owned());
+        let access = Access { url: self.url.clone(), password, tls: self.tls()? };
+        Database::new(access, domain).map_err(ServeError::System)
+    }
+
+    fn tls(&self) -> Result<ClientConfig, SetupError> {
+        let certificates = match &self.authority {
+            Some(file) => pem::read_certificates(file)?.into_iter().map(|each| each.der).collect(),
+            None if self.url.wants_tls() => rustls_native_certs::load_native_certs().certs,
+            None => Vec::new(),
+        };
+        let mut roots = RootCertStore::empty();
+        roots.add_parsable_certificates(certificates);
+        let builder = ClientConfig::builder_with_provider(tls::provider());
+        let builder = builder.with_safe_default_protocol_versions().expect(tls::HAS_TLS_13);
+        Ok(builder.with_root_certificates(roots).with_no_client_auth())
+    }
+}

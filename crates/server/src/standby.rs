@@ -1,0 +1,140 @@
+//! A controller on PostgreSQL: it stands by until it gets the lease, serves for as long as it holds
+//! it, and then stands by again.
+
+use std::{
+    net::TcpListener,
+    path::Path,
+    thread::sleep,
+    time::{Duration, Instant},
+};
+
+use idc_model::DomainName;
+use idc_store::{Database, Lease, StoreError};
+
+use crate::{
+    Config, PostgresConfig, ServeError, Server,
+    process::Process,
+    registry::{Registry, replica},
+    setup::Setup,
+};
+
+const POLL: Duration = Duration::from_millis(100);
+/// How often a standby makes sure that its keys would let it lead.
+const KEY_CHECK_INTERVAL: Duration = Duration::from_secs(2);
+/// How long a controller that has lost its lease lets the others go first.
+const HEAD_START: Duration = Duration::from_millis(300);
+
+/// Takes turns with the domain's other controllers, until the process is told to stop.
+pub(crate) fn serve(
+    config_file: &Path,
+    postgres: &PostgresConfig,
+    process: &Process,
+) -> Result<(), ServeError> {
+    let mut standby = Standby::new(config_file, postgres)?;
+    while let Some(lease) = standby.wait(process)? {
+        tracing::info!(epoch = lease.epoch(), "leading");
+        let outcome = Server::take_over(config_file, &standby.domain, &lease)
+            .and_then(|server| process.run(server));
+        lease.resign();
+        match outcome {
+            Err(ServeError::Store { cause, .. }) if cause.may_pass() => {
+                tracing::warn!("no longer leading: {cause}");
+                sleep(HEAD_START);
+            }
+            outcome => return outcome,
+        }
+    }
+    Ok(())
+}
+
+/// What others see this controller as.
+fn holder(config: &Config) -> String {
+    let host = rustix::system::uname().nodename().to_string_lossy().into_owned();
+    format!("{host}:{} (process {})", config.listen.port(), std::process::id())
+}
+
+struct Standby<'a> {
+    config_file: &'a Path,
+    config: Config,
+    domain: DomainName,
+    database: Database,
+    lease: Duration,
+    /// Until the database has answered once, its refusal is a mistake in the config.
+    has_met: bool,
+}
+
+impl<'a> Standby<'a> {
+    /// Finds now whatever would keep the controller from serving later.
+    fn new(config_file: &'a Path, postgres: &PostgresConfig) -> Result<Self, ServeError> {
+        let setup = Setup::load(config_file)?;
+        setup.drivers()?;
+        let (config, domain) = (setup.config, setup.settings.topology.domain.clone());
+        TcpListener::bind(config.listen.as_str())
+            .map_err(|cause| ServeError::Listen { address: config.listen.clone(), cause })?;
+        let (database, lease) =
+            (postgres.database(&domain)?, Duration::from_secs(postgres.lease.0));
+        Ok(Self { config_file, config, domain, database, lease, has_met: false })
+    }
+
+    /// Waits for the lease, or for the process's end. The log says why whenever that changes.
+    fn wait(&mut self, process: &Process) -> Result<Option<Lease>, ServeError> {
+        let _lock = Registry::lock(self.config_file)?;
+        let (mut said, mut keys) = (String::new(), None);
+        while !process.is_stopping() {
+            let news = match self.try_to_lead(&mut keys) {
+                Ok(Turn::Won(lease)) => return Ok(Some(lease)),
+                Ok(Turn::Led(leader)) => Ok(format!("standing by for {leader}")),
+                Ok(Turn::Lost) => Ok(said.clone()),
+                Ok(Turn::Unfit(cause)) => Err(cause),
+                Err(cause @ StoreError::Refused(_)) if !self.has_met => {
+                    Err(self.config.unusable(cause))?
+                }
+                Err(cause) if cause.may_pass() => Err(self.config.unusable(cause).to_string()),
+                Err(cause) => Err(self.config.unusable(cause))?,
+            };
+            match news {
+                Ok(news) | Err(news) if news == said => {}
+                Ok(news) => {
+                    tracing::info!("{news}");
+                    said = news;
+                }
+                Err(cause) => {
+                    tracing::warn!("cannot take over: {cause}");
+                    said = cause;
+                }
+            }
+            sleep(POLL);
+        }
+        Ok(None)
+    }
+
+    fn try_to_lead(&mut self, keys: &mut Option<Instant>) -> Result<Turn, StoreError> {
+        let leader = self.database.leader()?;
+        self.has_met = true;
+        if leader.is_none() || keys.is_none_or(|fit| fit.elapsed() > KEY_CHECK_INTERVAL) {
+            let shared = self.database.file(replica::KEYS)?;
+            if let Err(cause) = replica::check_keys(&self.config, &self.domain, shared.as_deref()) {
+                *keys = None;
+                return Ok(Turn::Unfit(cause.to_string()));
+            }
+            *keys = Some(Instant::now());
+        }
+        Ok(match leader {
+            Some(leader) => Turn::Led(leader),
+            None => {
+                self.database.lead(&holder(&self.config), self.lease)?.map_or(Turn::Lost, Turn::Won)
+            }
+        })
+    }
+}
+
+/// How one try for the lease went.
+enum Turn {
+    Won(Lease),
+    /// Another controller was quicker.
+    Lost,
+    /// This one holds it.
+    Led(String),
+    /// This controller must not lead, for that reason.
+    Unfit(String),
+}
