@@ -7,5 +7,5 @@ installed() {
 }
 
 run() {
-    cargo test --locked --workspace --test store --test deployed -- --ignored postgres::
+    cargo test --locked --workspace --test store --test deployed -- --ignored postgres:: guide::
 }

@@ -15,6 +15,7 @@ mod harness;
 mod meshes;
 
 mod compose;
+mod guide;
 mod load;
 mod packaging;
 mod pair;
