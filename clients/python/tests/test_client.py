@@ -9,7 +9,7 @@ import pytest
 
 import idc
 from idc.request import bits_per_second
-from idc.v1 import controller_pb2, mesh_pb2
+from idc.v1 import controller_pb2, mesh_pb2, outage_pb2, reservation_pb2
 
 HOUR = timedelta(hours=1)
 NOON = datetime(2099, 3, 1, 12, tzinfo=UTC)
@@ -78,6 +78,21 @@ def test_a_refusal_says_what_would_fit(client):
 def test_any_other_method_can_be_called(client):
     mesh = client.call("GetMesh", controller_pb2.GetMeshRequest(), mesh_pb2.Mesh)
     assert len(mesh.domains) == 3
+
+
+def test_protection_can_be_asked_for_and_a_failure_shows(client):
+    with pytest.raises(idc.NoPath):
+        client.path(replace(NOW, protect="shared"))
+    with client.circuit(NOW) as circuit:
+        changes = client.watch(circuit.id)
+        failure = outage_pb2.AddOutageRequest(place="alpha:newyork:to-beta")
+        client.call("AddOutage", failure, outage_pb2.Impact)
+        assert next(change for change in changes if change.state != "active").state == "down"
+
+
+def test_every_state_of_the_api_has_a_name():
+    names = {name.removeprefix("STATE_") for name, _ in reservation_pb2.Reservation.State.items()}
+    assert names - {"UNSPECIFIED"} == set(idc.State.__members__) - {"UNKNOWN"}
 
 
 def test_an_unknown_outcome_names_the_id_that_settles_it(lab, client):

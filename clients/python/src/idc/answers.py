@@ -14,6 +14,7 @@ class State(StrEnum):
     FROZEN = "frozen"
     RESERVED = "reserved"
     ACTIVE = "active"
+    DOWN = "down"
     ENDED = "ended"
     CANCELLED = "cancelled"
     EXPIRED = "expired"
@@ -78,6 +79,7 @@ class Reservation:
     start: datetime
     end: datetime | None
     path: Path = field(repr=False)
+    backups: tuple[Path, ...] = field(repr=False)
     description: str
     problem: str | None
     token: str | None = field(repr=False)
@@ -106,6 +108,7 @@ class Reservation:
             start=window.start_time.ToDatetime(UTC),
             end=window.end_time.ToDatetime(UTC) if window.HasField("end_time") else None,
             path=Path.from_message(message.path),
+            backups=tuple(map(Path.from_message, message.backups)),
             description=message.description,
             problem=message.problem or None,
             token=message.token or None,
@@ -133,8 +136,10 @@ class StateChange:
     time: datetime
     reservation_id: str
     state: State
+    note: str
 
     @classmethod
     def from_message(cls, message: reservation_pb2.StateChange) -> Self:
         time = message.change_time.ToDatetime(UTC)
-        return cls(message.sequence, time, message.reservation_id, _state(message.state))
+        state = _state(message.state)
+        return cls(message.sequence, time, message.reservation_id, state, message.note)

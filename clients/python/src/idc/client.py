@@ -238,7 +238,7 @@ class Client:
             time.sleep(0.2)
 
     def _is_booked(self, id: str) -> bool:
-        return self.show(id).state in (State.RESERVED, State.ACTIVE)
+        return self.show(id).state in (State.RESERVED, State.ACTIVE, State.DOWN)
 
     def _release(self, id: str) -> None:
         try:

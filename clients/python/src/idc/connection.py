@@ -9,11 +9,14 @@ from google.protobuf.message import Message
 
 from idc.errors import Error, Unavailable, from_status
 from idc.profile import Profile
+from idc.v1.controller_pb2 import ListPeersRequest, ListPeersResponse
 
 Response = TypeVar("Response", bound=Message)
 
 SERVER_NAME = "controller.idc.invalid"
 _PAUSE = 0.1
+# The calls that are not safe to repeat.
+_ONCE = ("AddOutage", "RemoveOutage")
 
 
 def _options(has_standby: bool) -> list[tuple[str, int | str]]:
@@ -59,8 +62,11 @@ class Connection:
             channel.close()
 
     def call(self, method: str, request: Message, response: type[Response]) -> Response:
-        """Makes a call of `idc.v1.Controller`, all of which are safe to repeat."""
+        """Makes a call of `idc.v1.Controller`."""
         end = time.monotonic() + self.deadline
+        if method in _ONCE:
+            # This finds the address that serves.
+            self.call("ListPeers", ListPeersRequest(), ListPeersResponse)
         retries = _Retries(self, end)
         while True:
             place = self._current
@@ -69,6 +75,8 @@ class Connection:
                 answer: Response = send(request, timeout=end - time.monotonic())
                 return answer
             except grpc.RpcError as failure:
+                if method in _ONCE:
+                    raise from_status(failure) from None
                 retries.after(from_status(failure), place, request)
 
     def follow(self, method: str, request: Message, response: type[Response]) -> Iterator[Response]:

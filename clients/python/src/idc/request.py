@@ -43,6 +43,7 @@ class Request:
     max_delay: timedelta | None = None
     via: Sequence[str] = ()
     avoid: Sequence[str] = ()
+    protect: Literal["dedicated", "shared"] | None = None
     service: service_pb2.Service | None = None
     description: str = ""
 
@@ -50,6 +51,8 @@ class Request:
         """The request as the API has it."""
         if self.scheme not in (None, "recursive", "centralized", "forward"):
             raise invalid(f"unknown scheme {self.scheme!r}: use recursive, centralized or forward")
+        if self.protect not in (None, "dedicated", "shared"):
+            raise invalid(f"unknown protection {self.protect!r}: use dedicated or shared")
         constraints = path_pb2.Constraints(
             max_delay=_duration(self.max_delay), via=_places(self.via), avoid=_places(self.avoid)
         )
@@ -62,6 +65,9 @@ class Request:
             scheme=f"SCHEME_{(self.scheme or 'unspecified').upper()}",
             service=self.service,
         )
+        if self.protect:
+            protection = service_pb2.Protection(backups=f"BACKUPS_{self.protect.upper()}")
+            circuit.service.protection.MergeFrom(protection)
         timing = types_pb2.Timing(
             start=moment(self.start), end=moment(self.end), duration=_duration(self.duration)
         )
