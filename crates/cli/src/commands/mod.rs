@@ -12,6 +12,7 @@ mod init;
 mod key;
 mod lab;
 mod listing;
+mod manual;
 mod modify;
 mod outage;
 mod peer;
@@ -102,6 +103,10 @@ pub enum Command {
     Export(backup::Export),
     /// Load such a file into a stopped controller's empty store
     Restore(backup::Restore),
+    /// Print the script with which a shell completes these commands
+    Completions(manual::Completions),
+    /// Print the man page, or write one for each command
+    Manual(manual::Manual),
 }
 
 impl Command {
@@ -124,6 +129,8 @@ impl Command {
             Self::Usage(command) => wait(command.run(context)),
             Self::Export(command) => wait(command.run(context)),
             Self::Restore(command) => command.run(context),
+            Self::Completions(command) => command.run(),
+            Self::Manual(command) => command.run(context),
             Self::Cancel(named) => wait(named.cancel(context)),
             Self::Show(named) => wait(named.show(context)),
             Self::List(command) => wait(command.run(context)),

@@ -16,6 +16,7 @@ mod harness;
 mod joining;
 mod labs;
 mod library;
+mod manual;
 mod meshes;
 mod modifying;
 mod organisation;
