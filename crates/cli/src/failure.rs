@@ -65,7 +65,11 @@ pub fn report(error: &anyhow::Error, output: Output) -> ExitCode {
             output.remark(format_args!("\n{}", view::text::trace(trace)));
         }
     }
-    ExitCode::from(code.map_or(1, Code::exit_status))
+    ExitCode::from(exit_status(error))
+}
+
+pub fn exit_status(error: &anyhow::Error) -> u8 {
+    code(error).map_or(1, Code::exit_status)
 }
 
 fn code(error: &anyhow::Error) -> Option<Code> {

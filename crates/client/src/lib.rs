@@ -24,6 +24,7 @@ mod changes;
 mod client;
 mod connection;
 mod devices;
+mod monitoring;
 mod operations;
 mod outages;
 mod pairs;

@@ -13,7 +13,7 @@ use idc_model::{Abilities, DomainName};
 use idc_path::Network;
 
 use crate::{
-    Change, Document, Effect, Event, Now, Saved, Settings,
+    Change, Document, Effect, Event, Now, Saved, Settings, TraceContext,
     group::Groups,
     in_hand::InHand,
     io::{Io, executor::Executor},
@@ -108,9 +108,15 @@ impl Controller {
 
     /// Takes an event. What it calls for comes out of [`Self::poll_effect`].
     pub fn handle(&mut self, now: Now, event: Event) {
+        self.handle_traced(now, event, None);
+    }
+
+    /// The same for an event that is part of a trace, as its effects then are.
+    pub fn handle_traced(&mut self, now: Now, event: Event, trace: Option<TraceContext>) {
         let core = &self.core;
         core.io.advance(now);
         core.follow_agenda();
+        core.io.trace.set(trace);
         match event {
             Event::Command(id, identity, command) => core.spawn(async move |core| {
                 let answer = core.obey(&identity, *command).await;
@@ -138,6 +144,7 @@ impl Controller {
             Event::Administered(id, result) => core.io.answer(id, result),
             Event::Tick => {}
         }
+        core.io.trace.set(None);
         loop {
             core.spawned.take().into_iter().for_each(|task| self.executor.spawn(task));
             if !self.executor.step() {
@@ -149,6 +156,11 @@ impl Controller {
 
     /// The next thing to be done, in order.
     pub fn poll_effect(&mut self) -> Option<Effect> {
+        self.poll_traced_effect().map(|(effect, _)| effect)
+    }
+
+    /// The same, with the span that called for it.
+    pub fn poll_traced_effect(&mut self) -> Option<(Effect, Option<TraceContext>)> {
         self.core.io.poll_effect()
     }
 
@@ -159,10 +171,16 @@ impl Controller {
 }
 
 impl Core {
-    /// Starts a task.
+    /// Starts a task, in the span of whatever is in hand.
     pub fn spawn(&self, task: impl AsyncFnOnce(&Self) + 'static) {
-        if let Some(core) = self.this.upgrade() {
-            self.spawned.borrow_mut().push(async move { task(&core).await }.boxed_local());
-        }
+        let Some(core) = self.this.upgrade() else { return };
+        let traced = self.io.trace.get().map(|trace| (trace, core.clone()));
+        let work = async move { task(&core).await }.boxed_local();
+        self.spawned.borrow_mut().push(match traced {
+            Some((trace, core)) => {
+                async move { core.io.traced(Some(trace), work).await }.boxed_local()
+            }
+            None => work,
+        });
     }
 }

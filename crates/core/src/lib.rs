@@ -22,6 +22,7 @@ mod request;
 mod reservation;
 mod search;
 mod token;
+mod vitals;
 
 pub use boundary::{
     command::{Answer, Command, DirectiveFilter, PageRequest, Proof},
@@ -38,6 +39,7 @@ pub use boundary::{
     },
     settings::Settings,
     trust::{OwnKeys, PublicKeys, Trust},
+    vitals::{TraceContext, Vitals},
 };
 pub use controller::Controller;
 pub use keys::{SigningKey, VerifyingKey};

@@ -15,6 +15,8 @@ pub struct Site<'a> {
     pub node: &'a Node,
     /// The folder that relative paths start from.
     pub folder: &'a Path,
+    /// Where controllers take turns, a number that is higher than that of every earlier turn.
+    pub epoch: Option<u64>,
 }
 
 /// The node's driver, with the files that its settings name read and checked.

@@ -19,10 +19,14 @@ pub struct Drivers(Vec<(Box<dyn Driver>, Device)>);
 
 impl Drivers {
     /// Opens them, with relative paths starting from `folder`. The error has a line for each node.
-    pub fn open(topology: &Topology, folder: &std::path::Path) -> Result<Self, String> {
+    pub fn open(
+        topology: &Topology,
+        folder: &std::path::Path,
+        epoch: Option<u64>,
+    ) -> Result<Self, String> {
         let (mut drivers, mut problems) = (Vec::new(), Vec::new());
         for node in topology.nodes.iter().filter(|node| node.switch != Switch::Simulated) {
-            match open(Site { topology, node, folder }) {
+            match open(Site { topology, node, folder, epoch }) {
                 Ok(driver) => {
                     let problem = Some("it has not answered yet".to_owned());
                     let device = Device { problem, ..describe(node, driver.abilities()) };
@@ -54,6 +58,7 @@ fn simulated(node: &str) -> (Box<dyn Driver>, Device) {
 pub struct Switches {
     queues: Arc<Mutex<BTreeMap<String, Queue>>>,
     folder: Arc<PathBuf>,
+    epoch: Option<u64>,
     on_change: OnChange,
 }
 
@@ -61,13 +66,22 @@ impl Switches {
     /// Switches that are all simulated, until [`Self::install`] says otherwise.
     ///
     /// `on_change` hears of each that must be brought in line with the ledger, and of its ports.
-    pub fn new(folder: PathBuf, on_change: impl Fn(&str, Change) + Send + Sync + 'static) -> Self {
-        Self { queues: Arc::default(), folder: folder.into(), on_change: Arc::new(on_change) }
+    pub fn new(
+        folder: PathBuf,
+        epoch: Option<u64>,
+        on_change: impl Fn(&str, Change) + Send + Sync + 'static,
+    ) -> Self {
+        Self {
+            queues: Arc::default(),
+            folder: folder.into(),
+            epoch,
+            on_change: Arc::new(on_change),
+        }
     }
 
     /// Opens the drivers of a topology, and changes nothing.
     pub fn open(&self, topology: &Topology) -> Result<Drivers, String> {
-        Drivers::open(topology, &self.folder)
+        Drivers::open(topology, &self.folder, self.epoch)
     }
 
     /// Puts a topology's drivers in charge, each after what is waiting for its switch.
@@ -202,7 +216,7 @@ mod tests {
 
     fn slow_switches(news: &[News]) -> (Switches, mpsc::UnboundedReceiver<String>) {
         let (returns, heard) = mpsc::unbounded_channel();
-        let switches = Switches::new(".".into(), move |node, change| {
+        let switches = Switches::new(".".into(), None, move |node, change| {
             if matches!(change, Change::Returned(..)) {
                 returns.send(node.into()).unwrap();
             }

@@ -25,6 +25,7 @@ mod reservation;
 mod resilience;
 mod selector;
 mod service;
+mod status;
 mod suggest;
 pub mod switch;
 pub mod text;
@@ -66,6 +67,7 @@ pub use reservation::{
 pub use resilience::{Backups, Protection, Resilience, Risk};
 pub use selector::{Dscp, PortRange, Prefix, Protocol, Selector};
 pub use service::{Class, Mark, Payload, Policing, Service};
+pub use status::{PortUse, Status, Trouble, TroubleKind};
 pub use suggest::{did_you_mean, is_a_slip, nearest};
 pub use switch::Switch;
 pub use time::{Seconds, Timestamp, Window};

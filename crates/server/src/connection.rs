@@ -15,11 +15,11 @@ use tokio::{
 };
 use tokio_rustls::server::TlsStream;
 use tonic::{body::Body, service::Routes};
-use tower::ServiceExt;
 
 use crate::{
     engine::wall_clock,
     gate::Holder,
+    monitor::Monitor,
     pass::{Issuer, denied},
     peers,
     tls::Tls,
@@ -70,7 +70,12 @@ impl Connection {
     }
 
     /// Serves the connection to its end, and gives back its holder.
-    pub(crate) async fn serve(self, routes: Routes, stop: impl Future) -> Arc<Holder> {
+    pub(crate) async fn serve(
+        self,
+        routes: Routes,
+        monitor: Arc<Monitor>,
+        stop: impl Future,
+    ) -> Arc<Holder> {
         let Self { stream, holder, tls, time_left } = self;
         let lapsed = lapse(tls, chain(&stream).to_vec(), holder.clone(), time_left);
         let issuer = Issuer::new(holder.clone());
@@ -78,7 +83,7 @@ impl Connection {
         let service = service_fn(move |mut request: Request<Incoming>| match pass.holder() {
             Ok(_) => {
                 request.extensions_mut().insert(pass.clone());
-                routes.clone().oneshot(request).left_future()
+                monitor.clone().observe(routes.clone(), request).left_future()
             }
             Err(refusal) => ready(Ok(to_status(refusal).into_http())).right_future(),
         });

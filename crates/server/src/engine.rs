@@ -11,6 +11,7 @@ use std::{
 
 use idc_core::{
     Answer, Command, CommandId, Controller, Effect, Event, Now, Saved, Settings, TaskId,
+    TraceContext,
 };
 use idc_devices::{Change, Drivers, Switches};
 use idc_model::{Error, PortName, Topology};
@@ -62,8 +63,8 @@ pub(crate) struct Engine {
 impl Engine {
     pub(crate) fn new(
         settings: Settings,
-        (store, saved, folder): (Box<dyn Store>, Saved, PathBuf),
-        (drivers, devices): (Drivers, PathBuf),
+        (store, saved, name): (Box<dyn Store>, Saved, String),
+        (drivers, devices, epoch): (Drivers, PathBuf, Option<u64>),
         links: Links,
         registry: Worker,
     ) -> Result<Self, ServeError> {
@@ -73,14 +74,14 @@ impl Engine {
             let event = match report {
                 Report::Synced(count) => Ok(Event::Synced(count)),
                 Report::Read(task, found) => Ok(Event::Read(task, found)),
-                Report::Failed(cause) => Err(ServeError::Store { folder: folder.clone(), cause }),
+                Report::Failed(cause) => Err(ServeError::Store { store: name.clone(), cause }),
             };
             store_reports.send(event).ok();
         });
         let (writer, started) = (writer.map_err(ServeError::System)?, Instant::now());
         let switch_reports = reports.clone();
         let domain = settings.topology.domain.clone();
-        let switches = Switches::new(devices, move |node, change| {
+        let switches = Switches::new(devices, epoch, move |node, change| {
             let event = match change {
                 Change::Returned(abilities) => Ok(Event::Returned(node.to_owned(), abilities)),
                 Change::Port(port, is_up) => {
@@ -120,8 +121,8 @@ impl Engine {
         self.follow_routers();
         let mut give_up: Option<Instant> = None;
         loop {
-            while let Some(effect) = self.controller.poll_effect() {
-                self.perform(effect);
+            while let Some((effect, trace)) = self.controller.poll_traced_effect() {
+                self.perform(effect, trace);
             }
             let now = Instant::now();
             let idle = || self.waiting.values().all(|waiting| waiting.is_watch);
@@ -134,13 +135,20 @@ impl Engine {
             if due < timer.deadline() {
                 timer.as_mut().reset(due);
             }
+            let mut trace = None;
             let event = tokio::select! {
                 Some(report) = self.reported.recv() => Some(report?),
-                event = self.links.next_event() => Some(event),
+                (event, its_trace) = self.links.next_event() => {
+                    trace = its_trace;
+                    Some(event)
+                }
                 done = self.registry.done.recv() => {
                     Some(self.put_in_force(done.ok_or(ServeError::Registry)?))
                 }
-                Some(order) = orders.recv() => self.take(order, give_up.is_some()),
+                Some(order) = orders.recv() => {
+                    trace = order.trace;
+                    self.take(order, give_up.is_some())
+                }
                 // tokio would round a wait of nothing up to a millisecond.
                 () = task::yield_now(), if due == now => Some(Event::Tick),
                 () = &mut timer => {
@@ -153,7 +161,7 @@ impl Engine {
                 }
             };
             if let Some(event) = event {
-                self.controller.handle(clocks(self.started, Instant::now()), event);
+                self.controller.handle_traced(clocks(self.started, Instant::now()), event, trace);
             }
         }
     }
@@ -183,7 +191,11 @@ impl Engine {
         }
     }
 
-    fn take(&mut self, Order { identity, command, answer }: Order, closing: bool) -> Option<Event> {
+    fn take(
+        &mut self,
+        Order { identity, command, answer, .. }: Order,
+        closing: bool,
+    ) -> Option<Event> {
         if closing || self.waiting.len() >= MOST_IN_HAND {
             answer.send(Err(if closing { stopping() } else { overloaded() })).ok();
             return None;
@@ -198,24 +210,30 @@ impl Engine {
     /// Applies a change of members, users or keys, and gives the event that answers its call.
     fn put_in_force(&mut self, Done { task, outcome, tls, trust }: Done) -> Event {
         let on_links = tls.map(|tls| self.links.replace_tls(tls)).unwrap_or_default();
-        for event in on_links.into_iter().chain(trust.map(|trust| Event::Trust(trust.into()))) {
-            self.controller.handle(clocks(self.started, Instant::now()), event);
+        let trust = trust.map(|trust| (Event::Trust(trust.into()), None));
+        for (event, trace) in on_links.into_iter().chain(trust) {
+            self.controller.handle_traced(clocks(self.started, Instant::now()), event, trace);
         }
         Event::Administered(task, Box::new(outcome))
     }
 
-    fn perform(&mut self, effect: Effect) {
+    fn perform(&mut self, effect: Effect, trace: Option<TraceContext>) {
         match effect {
             Effect::Answer(id, mut answer) => {
-                if let Ok(Answer::Peers(peers)) = &mut *answer {
-                    peers.iter_mut().for_each(|peer| self.links.describe(peer));
-                }
-                if let Ok(Answer::Review(_, Some(topology))) = &*answer {
-                    self.take_up(topology);
+                match &mut *answer {
+                    Ok(Answer::Peers(peers)) => {
+                        peers.iter_mut().for_each(|peer| self.links.describe(peer))
+                    }
+                    Ok(Answer::Vitals(vitals)) => {
+                        vitals.peers.iter_mut().for_each(|peer| self.links.describe(peer));
+                        vitals.clock_offsets_us = self.links.clock_offsets_us();
+                    }
+                    Ok(Answer::Review(_, Some(topology))) => self.take_up(topology),
+                    _ => {}
                 }
                 self.waiting.remove(&id).and_then(|waiting| waiting.answer.send(*answer).ok());
             }
-            Effect::Send(peer, frame) => self.links.send(&peer, *frame),
+            Effect::Send(peer, frame) => self.links.send(&peer, *frame, trace),
             Effect::Write(changes) => self.writer.write(changes),
             Effect::Read(task, read) => self.writer.read(task, read),
             Effect::Administer(task, request) => self.registry.carry_out(task, *request),

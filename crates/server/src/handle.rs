@@ -1,8 +1,10 @@
 //! How connections put commands to the core.
 
-use idc_core::{Answer, Command};
+use idc_core::{Answer, Command, TraceContext};
 use idc_model::{Code, Error, Identity};
 use tokio::sync::{mpsc, oneshot};
+
+use crate::monitor::{current_trace, note_answer};
 
 /// The most commands that may be waiting for their answers.
 pub(crate) const MOST_IN_HAND: usize = 4096;
@@ -11,6 +13,7 @@ pub(crate) const MOST_IN_HAND: usize = 4096;
 pub(crate) struct Order {
     pub identity: Identity,
     pub command: Box<Command>,
+    pub trace: Option<TraceContext>,
     pub answer: oneshot::Sender<Result<Answer, Error>>,
 }
 
@@ -27,11 +30,13 @@ impl Handle {
     /// Puts a command to the core. If the caller goes away, the command still runs to its end.
     pub(crate) async fn ask(&self, identity: Identity, command: Command) -> Result<Answer, Error> {
         let (answer, answered) = oneshot::channel();
-        let order = Order { identity, command: Box::new(command), answer };
+        let order = Order { identity, command: Box::new(command), trace: current_trace(), answer };
         if let Err(mpsc::error::TrySendError::Full(_)) = self.0.try_send(order) {
             return Err(overloaded());
         }
-        answered.await.unwrap_or_else(|_| Err(stopping()))
+        let answer = answered.await.unwrap_or_else(|_| Err(stopping()));
+        note_answer(&answer);
+        answer
     }
 }
 

@@ -13,6 +13,7 @@ mod files;
 mod gate;
 mod handle;
 mod listener;
+mod monitor;
 mod pass;
 mod peers;
 pub mod pki;

@@ -19,6 +19,7 @@ use tonic::service::Routes;
 use crate::{
     connection::Connection,
     gate::Holder,
+    monitor::Monitor,
     tls::{Tls, explain},
 };
 
@@ -35,6 +36,7 @@ pub(crate) async fn listen(
     socket: TcpListener,
     tls: watch::Receiver<Arc<Tls>>,
     routes: Routes,
+    monitor: Arc<Monitor>,
     stop: watch::Receiver<bool>,
 ) {
     let (mut handshakes, mut connections) = (JoinSet::new(), JoinSet::new());
@@ -69,7 +71,8 @@ pub(crate) async fn listen(
             },
             Some(done) = handshakes.join_next() => match done {
                 Ok((_, Ok(connection))) if census.admit(&connection.holder) => {
-                    connections.spawn(connection.serve(routes.clone(), stopped(stop.clone())));
+                    let (routes, monitor) = (routes.clone(), monitor.clone());
+                    connections.spawn(connection.serve(routes, monitor, stopped(stop.clone())));
                 }
                 Ok((_, Ok(Connection { holder, .. }))) => {
                     warn(format!("refused {holder}: too many connections"));

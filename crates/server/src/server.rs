@@ -4,8 +4,9 @@ use std::{
     future::poll_fn,
     io,
     net::{SocketAddr, TcpListener},
-    path::{Path, PathBuf},
+    path::Path,
     pin::pin,
+    sync::Arc,
     task::Poll,
     time::Duration,
 };
@@ -21,10 +22,12 @@ use crate::{
     engine::Engine,
     handle::Handle,
     listener,
+    monitor::{Duty, Inspector, Monitor},
     peers::Links,
     registry::{Registry, Worker, replica::Replica},
     restore,
     setup::Setup,
+    standby,
 };
 
 /// How long the last answers get to leave.
@@ -37,21 +40,24 @@ pub enum ServeError {
     #[error(transparent)]
     Setup(#[from] SetupError),
     /// The store cannot be opened, or a read or a write failed.
-    #[error("cannot use the store {}: {cause}", folder.display())]
+    #[error("cannot use the store {store}: {cause}")]
     Store {
-        /// The store's folder.
-        folder: PathBuf,
+        /// The store's folder or database.
+        store: String,
         /// What is wrong with it.
         cause: StoreError,
     },
     /// The address is taken, or is not this machine's.
     #[error("cannot listen on {address}: {cause}")]
     Listen {
-        /// The config's `listen`.
+        /// The config's `listen` or `metrics`.
         address: Address,
         /// What the system said.
         cause: io::Error,
     },
+    /// An `OTEL_*` variable cannot be used.
+    #[error("cannot export traces: {0}")]
+    Traces(String),
     /// The system refused a thread, a socket or a signal handler.
     #[error("cannot run the controller: {0}")]
     System(io::Error),
@@ -69,6 +75,7 @@ impl ServeError {
         match self {
             Self::Setup(cause) => !matches!(cause, SetupError::InUse(_)),
             Self::Store { cause, .. } => matches!(cause, StoreError::Refused(_)),
+            Self::Traces(_) => true,
             _ => false,
         }
     }
@@ -95,7 +102,7 @@ impl Server {
         }
         let store = EmbeddedStore::open(&setup.config.store, &setup.settings.topology.domain);
         let store = store.map_err(|cause| setup.config.unusable(cause))?;
-        Self::on(setup, Box::new(store))
+        Self::on(setup, Box::new(store), None)
     }
 
     /// The same on PostgreSQL, from the files that the last leader had.
@@ -111,18 +118,22 @@ impl Server {
         if setup.settings.topology.domain != *domain || setup.config.postgres.is_none() {
             Err(SetupError::in_file(config_file, "its domain or store has changed: start again"))?;
         }
-        let server = Self::on(setup, Box::new(connect()?))?;
+        let server = Self::on(setup, Box::new(connect()?), Some(lease.epoch()))?;
         replica.share_all(&server.setup.registry)?;
         Ok(Self { shared: Some((lease.clone(), replica)), ..server })
     }
 
-    fn on(mut setup: Setup, mut store: Box<dyn Store>) -> Result<Self, ServeError> {
+    fn on(
+        mut setup: Setup,
+        mut store: Box<dyn Store>,
+        epoch: Option<u64>,
+    ) -> Result<Self, ServeError> {
         let saved = store.load().map_err(|cause| setup.config.unusable(cause))?;
         if saved.documents.contains_key(&Document::Restoring) {
             return Err(setup.config.unusable(restore::cut_short()));
         }
         let changes = documents::choose(&mut setup, &saved)?;
-        let drivers = setup.drivers()?;
+        let drivers = setup.drivers(epoch)?;
         setup.settings.abilities = drivers.abilities();
         if !changes.is_empty() {
             store.write(&changes).map_err(|cause| setup.config.unusable(cause))?;
@@ -141,6 +152,14 @@ impl Server {
 
     /// Serves until `stop`, or until the store fails. It is made for a current-thread runtime.
     pub async fn run(self, stop: impl Future<Output = ()>) -> Result<(), ServeError> {
+        self.run_under(&Arc::default(), stop).await
+    }
+
+    pub(crate) async fn run_under(
+        self,
+        monitor: &Arc<Monitor>,
+        stop: impl Future<Output = ()>,
+    ) -> Result<(), ServeError> {
         let Self { setup, store, saved, drivers, socket, address, shared } = self;
         let (lease, replica) = shared.unzip();
         let Setup { config, settings, registry, lock, .. } = setup;
@@ -150,15 +169,26 @@ impl Server {
         tracing::info!(%domain, %address, reservations = saved.live.len(), "serving");
 
         let (handle, orders) = Handle::new();
-        let (links, peering) = Links::start(&domain, registry.tls());
+        let (links, peering) = Links::start(&domain, registry.tls(), monitor);
         let tls = links.tls();
         let registry = Worker::start(registry, replica, lock).map_err(ServeError::System)?;
+        let (endings, epoch) = (registry.endings.clone(), lease.as_ref().map(Lease::epoch));
         let (store, devices) =
-            ((store, saved, config.store_name().into()), (drivers, config.devices.clone()));
+            ((store, saved, config.store_name()), (drivers, config.devices.clone(), epoch));
         let engine = Engine::new(settings, store, devices, links, registry)?;
-        let (routes, health) = api::routes(handle, engine.switches(), peering).await;
+        let inspector = Inspector {
+            domain: domain.clone(),
+            handle,
+            switches: engine.switches(),
+            endings,
+            store: config.store_name(),
+            lease: epoch.map(|epoch| (standby::holder(&config), epoch)),
+        };
+        monitor.set_duty(Duty::Leading(inspector.clone()));
+        let (routes, health) = api::routes(inspector, peering).await;
         let (stopping, stopped) = watch::channel(false);
-        let mut listener = tokio::spawn(listener::listen(socket, tls, routes, stopped));
+        let mut listener =
+            tokio::spawn(listener::listen(socket, tls, routes, monitor.clone(), stopped));
 
         let stop = async {
             stop.await;

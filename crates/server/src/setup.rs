@@ -53,8 +53,8 @@ impl Setup {
     }
 
     /// The drivers of the topology in force.
-    pub(crate) fn drivers(&self) -> Result<Drivers, SetupError> {
-        Drivers::open(&self.settings.topology, &self.config.devices)
+    pub(crate) fn drivers(&self, generation: Option<u64>) -> Result<Drivers, SetupError> {
+        Drivers::open(&self.settings.topology, &self.config.devices, generation)
             .map_err(|problems| SetupError::in_file(&self.config.topology, problems))
     }
 }

@@ -13,6 +13,7 @@ use idc_store::{Database, Lease, StoreError};
 
 use crate::{
     Config, PostgresConfig, ServeError, Server,
+    monitor::Duty,
     process::Process,
     registry::{Registry, replica},
     setup::Setup,
@@ -48,7 +49,7 @@ pub(crate) fn serve(
 }
 
 /// What others see this controller as.
-fn holder(config: &Config) -> String {
+pub(crate) fn holder(config: &Config) -> String {
     let host = rustix::system::uname().nodename().to_string_lossy().into_owned();
     format!("{host}:{} (process {})", config.listen.port(), std::process::id())
 }
@@ -67,7 +68,7 @@ impl<'a> Standby<'a> {
     /// Finds now whatever would keep the controller from serving later.
     fn new(config_file: &'a Path, postgres: &PostgresConfig) -> Result<Self, ServeError> {
         let setup = Setup::load(config_file)?;
-        setup.drivers()?;
+        setup.drivers(None)?;
         let (config, domain) = (setup.config, setup.settings.topology.domain.clone());
         TcpListener::bind(config.listen.as_str())
             .map_err(|cause| ServeError::Listen { address: config.listen.clone(), cause })?;
@@ -92,6 +93,7 @@ impl<'a> Standby<'a> {
                 Err(cause) if cause.may_pass() => Err(self.config.unusable(cause).to_string()),
                 Err(cause) => Err(self.config.unusable(cause))?,
             };
+            process.monitor.set_duty(if news.is_ok() { Duty::StandingBy } else { Duty::Unready });
             match news {
                 Ok(news) | Err(news) if news == said => {}
                 Ok(news) => {

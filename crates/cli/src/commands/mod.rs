@@ -24,6 +24,7 @@ mod serve;
 mod service;
 mod signal;
 mod slots;
+mod status;
 mod topology;
 mod user;
 mod watch;
@@ -81,6 +82,8 @@ pub enum Command {
     /// Plan outages, and report failures and repairs
     #[command(subcommand)]
     Outage(outage::OutageCommand),
+    /// Show what is wrong in this domain, and exit with status 1 if anything is
+    Status,
     /// List the neighbouring controllers
     Peers,
     /// Trust other domains, or stop
@@ -140,6 +143,7 @@ impl Command {
             Self::Device(command) => wait(command.run(context)),
             Self::Outage(command) => wait(command.run(context)),
             Self::Ledger => wait(listing::ledger(context)),
+            Self::Status => wait(status::run(context)),
             Self::Peers => wait(listing::peers(context)),
             Self::Peer(command) => wait(command.run(context)),
             Self::User(command) => wait(command.run(context)),

@@ -6,28 +6,60 @@ use std::{
 };
 
 use anyhow::Result;
-use clap::Args;
+use clap::{Args, ValueEnum};
 use tracing_subscriber::{EnvFilter, filter::LevelFilter};
+
+use crate::failure::{Reported, exit_status};
 
 #[derive(Args)]
 pub struct Serve {
     /// The controller's config, which names its topology, keys and peers
     #[arg(long, value_name = "FILE")]
     config: PathBuf,
+
+    /// How to write the log, which goes to standard error
+    #[arg(
+        long,
+        value_name = "FORMAT",
+        env = "IDC_LOG_FORMAT",
+        default_value = "plain",
+        ignore_case = true
+    )]
+    log_format: LogFormat,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum LogFormat {
+    /// Lines for people
+    Plain,
+    /// An object on each line
+    Json,
 }
 
 impl Serve {
     pub fn run(self) -> Result<()> {
         let filter = EnvFilter::builder().with_default_directive(LevelFilter::INFO.into());
-        tracing_subscriber::fmt()
+        let log = tracing_subscriber::fmt()
             .with_env_filter(filter.from_env_lossy())
             .with_ansi(io::stderr().is_terminal())
             .with_target(false)
             .with_writer(io::stderr)
             // Its report of a failed write would panic on the same closed pipe.
-            .log_internal_errors(false)
-            .init();
-        idc_server::serve(&self.config).map_err(classify)
+            .log_internal_errors(false);
+        let serve = || idc_server::serve(&self.config).map_err(classify);
+        match self.log_format {
+            LogFormat::Plain => {
+                log.init();
+                serve()
+            }
+            LogFormat::Json => {
+                log.with_ansi(false).json().flatten_event(true).init();
+                serve().map_err(|error| {
+                    tracing::error!("{error:#}");
+                    Reported(exit_status(&error)).into()
+                })
+            }
+        }
     }
 }
 

@@ -60,7 +60,7 @@ fn check(context: &Context, file: &Path) -> Result<()> {
     let (topology, mut warnings) =
         Topology::parse(&read_input(file)?).map_err(|problems| problems.in_file(&name))?;
     // A controller may keep its devices' files elsewhere, so these are no errors here.
-    if let Err(problems) = Drivers::open(&topology, file.parent().unwrap_or(Path::new(""))) {
+    if let Err(problems) = Drivers::open(&topology, file.parent().unwrap_or(Path::new("")), None) {
         warnings.extend(problems.lines().map(Problem::new));
     }
     let as_json = || {

@@ -1,5 +1,5 @@
-//! The real `idc` binary among the things that it is deployed with. Each module of tests is a suite
-//! in `tests/suites`, which installs what it needs.
+//! The real `idc` binary among the things that it is deployed with. The suites in `tests/suites`
+//! install those, and run these.
 
 // The whole crate is tests, helpers included.
 #![allow(clippy::unwrap_used)]
@@ -8,15 +8,35 @@
 #[path = "../../../store/tests/store/cluster.rs"]
 mod cluster;
 #[allow(dead_code)]
+#[path = "../templates/domain.rs"]
+mod domain;
+#[allow(dead_code)]
+#[path = "../packets/frame.rs"]
+mod frame;
+#[allow(dead_code)]
 #[path = "../end_to_end/harness.rs"]
 mod harness;
 #[allow(dead_code)]
+#[path = "../packets/host.rs"]
+mod host;
+#[allow(dead_code)]
 #[path = "../end_to_end/meshes.rs"]
 mod meshes;
+#[allow(dead_code)]
+#[path = "../packets/namespace.rs"]
+mod namespace;
+#[allow(dead_code)]
+#[path = "../packets/open_vswitch.rs"]
+mod open_vswitch;
+#[allow(dead_code)]
+#[path = "../templates/sshd.rs"]
+mod sshd;
 
 mod compose;
+mod fencing;
 mod guide;
 mod load;
+mod monitoring;
 mod packaging;
 mod pair;
 mod postgres;

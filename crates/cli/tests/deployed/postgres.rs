@@ -5,8 +5,10 @@ use std::fs;
 use rustix::process::Signal;
 
 use crate::{
+    cluster::free_port,
     harness::{Answer, ENDS, Lab, assert_holds, command, each, eventually, text, window},
     load::Load,
+    monitoring::get,
     pair::{Pair, edit},
 };
 
@@ -20,7 +22,10 @@ fn a_kill_a_pause_and_a_crash_of_the_database_lose_and_leak_nothing() {
     let killed = pair.leader();
     pair.end(killed, Signal::KILL);
     load.goes_on();
+    let port = free_port();
+    edit(pair.config(killed), |config| config.metrics = format!("127.0.0.1:{port}").parse().ok());
     pair.start_as_standby(killed);
+    eventually("it shows as a standby", || get(port, "/metrics").1.contains("idc_standing_by 1"));
 
     let paused = pair.leader();
     pair.signal(paused, Signal::STOP);
@@ -125,12 +130,13 @@ fn a_wrong_password_or_authority_stops_it_and_a_database_that_is_down_is_waited_
     pair.cluster.write("pg_hba.conf", "hostssl idc idc 127.0.0.1/32 scram-sha-256");
     pair.cluster.control("restart", "fast");
 
-    let url = pair.cluster.url() + "?sslmode=verify-full";
+    let (url, port) = (pair.cluster.url() + "?sslmode=verify-full", free_port());
     edit(pair.config(0), |config| {
         let postgres = config.postgres.as_mut().unwrap();
         postgres.url = url.parse().unwrap();
         postgres.password_file = Some("password".into());
         postgres.authority = Some("database.pem".into());
+        config.metrics = format!("127.0.0.1:{port}").parse().ok();
     });
     let folder = pair.folder(0);
     let write = |name, text: &str| fs::write(folder.join(name), text).unwrap();
@@ -144,6 +150,8 @@ fn a_wrong_password_or_authority_stops_it_and_a_database_that_is_down_is_waited_
     pair.cluster.control("stop", "fast");
     pair.start(0);
     pair.wait_for_log(0, "cannot take over");
+    assert_holds(&get(port, "/metrics").1, &["idc_leading 0", "idc_standing_by 0"]);
     pair.cluster.control("start", "fast");
     eventually("it serves", || pair.lab.run("alpha", "ledger").status == Some(0));
+    assert_holds(&get(port, "/metrics").1, &["idc_leading 1", "idc_reservations"]);
 }

@@ -117,6 +117,8 @@ pub enum Command {
     Peers,
     /// Shows what the domain knows of the mesh. Answered with [`Answer::Mesh`].
     Mesh,
+    /// Tells how things stand, for the status and the metrics.
+    Vitals,
     /// Gives the domain's own network. Answered with [`Answer::Topology`].
     Topology,
     /// Manages members, users or keys. Answered with [`Answer::Administered`].
@@ -202,6 +204,8 @@ pub enum Answer {
     Peers(Vec<Peer>),
     /// The mesh.
     Mesh(MeshView),
+    /// How things stand.
+    Vitals(Box<crate::Vitals>),
     /// The domain's own network, as the text of a topology file.
     Topology(String),
     /// What an administrative call did or found.

@@ -8,3 +8,4 @@ pub mod message;
 pub mod record;
 pub mod settings;
 pub mod trust;
+pub mod vitals;

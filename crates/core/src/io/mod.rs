@@ -9,7 +9,8 @@ use std::{
     any::Any,
     cell::{Cell, RefCell},
     collections::{BTreeMap, VecDeque},
-    pin::pin,
+    future::poll_fn,
+    pin::{Pin, pin},
     time::Duration,
 };
 
@@ -18,7 +19,7 @@ use futures_util::future::{Either, select};
 use idc_model::{AdminAnswer, AdminRequest, CrossConnect, Error, Signal, Timestamp};
 use ring::digest::{SHA256, digest};
 
-use crate::{Change, Effect, Found, Job, Now, Read, TaskId};
+use crate::{Change, Effect, Found, Job, Now, Read, TaskId, TraceContext};
 
 /// How long a deferred write waits for another to share its sync.
 const LINGER: Duration = Duration::from_millis(5);
@@ -31,7 +32,9 @@ pub struct Deadline(Duration);
 #[derive(Default)]
 pub struct Io {
     now: Cell<Now>,
-    effects: RefCell<VecDeque<Effect>>,
+    effects: RefCell<VecDeque<(Effect, Option<TraceContext>)>>,
+    /// The span of the event or the task in hand.
+    pub trace: Cell<Option<TraceContext>>,
     numbers: Cell<u64>,
     entropy: Cell<[u8; 32]>,
     timers: RefCell<BTreeMap<(Deadline, u64), oneshot::Sender<()>>>,
@@ -79,11 +82,26 @@ impl Io {
     }
 
     pub fn emit(&self, effect: Effect) {
-        self.effects.borrow_mut().push_back(effect);
+        self.effects.borrow_mut().push_back((effect, self.trace.get()));
     }
 
-    pub fn poll_effect(&self) -> Option<Effect> {
+    pub fn poll_effect(&self) -> Option<(Effect, Option<TraceContext>)> {
         self.effects.borrow_mut().pop_front()
+    }
+
+    /// Does `work` in that span, whatever the span of the task that awaits it.
+    pub async fn traced<T>(
+        &self,
+        trace: Option<TraceContext>,
+        mut work: Pin<Box<impl Future<Output = T> + ?Sized>>,
+    ) -> T {
+        poll_fn(|context| {
+            let outer = self.trace.replace(trace);
+            let progress = work.as_mut().poll(context);
+            self.trace.set(outer);
+            progress
+        })
+        .await
     }
 
     /// Sets the clocks, and ends the sleeps that are over.

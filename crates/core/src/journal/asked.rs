@@ -108,6 +108,7 @@ impl Asked {
             Command::RemoveOutage(name) => Self::new("outage remove", name.clone()),
             Command::Outages => Self::look("outage list"),
             Command::Peers => Self::look("peers"),
+            Command::Vitals => Self::look("status"),
             Command::Mesh => Self::look("topology show"),
             Command::Topology => Self::look("topology export"),
             Command::ShowPolicy => Self::look("policy show"),

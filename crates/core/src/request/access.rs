@@ -72,6 +72,7 @@ pub fn permit(caller: &Identity, command: &Command) -> Result<(), Error> {
         | Command::Mesh => (Right::Look, false),
         Command::AddOutage(_) | Command::RemoveOutage(_) => (Right::Maintain, false),
         Command::Outages
+        | Command::Vitals
         | Command::Ledger(_)
         | Command::Devices(_)
         | Command::Directives(..)

@@ -98,6 +98,7 @@ impl Core {
             }
             Command::Outages => return Ok(Answer::Outages(self.all_outages())),
             Command::Peers => return Ok(Answer::Peers(self.peers())),
+            Command::Vitals => return Ok(Answer::Vitals(Box::new(self.vitals().await))),
             Command::Mesh => return Ok(Answer::Mesh(self.mesh_view().await)),
             Command::Topology => return Ok(Answer::Topology(self.topology_file().await)),
             Command::Administer(request) => {

@@ -39,13 +39,16 @@ use std::{
     sync::Arc,
 };
 
-use idc_model::{DomainName, ReservationId};
+use idc_model::{DomainName, ReservationId, State};
 use idc_path::{Calendars, Network};
 
 use crate::{
-    Doubt, Notice, Record, Saved,
+    Doubt, Notice, Record, Saved, TraceContext, Vitals,
     io::wait::{Bell, Turns},
 };
+
+/// The most stuck circuits that are named at once.
+const MOST_STUCK: usize = 1000;
 
 /// All that a domain keeps in memory of reservations.
 pub struct Reservations {
@@ -65,6 +68,8 @@ pub struct Reservations {
     comparing: RefCell<BTreeSet<DomainName>>,
     doubts: RefCell<BTreeMap<ReservationId, Doubt>>,
     outbox: RefCell<BTreeMap<DomainName, VecDeque<Notice>>>,
+    /// By serial, the span that each notice comes from, until it is first sent.
+    notice_traces: RefCell<BTreeMap<u64, TraceContext>>,
     last_sequence: Cell<u64>,
     pub turns: Turns,
     /// Rings when a hold that was not settled is settled or released.
@@ -93,6 +98,7 @@ impl Reservations {
             comparing: RefCell::default(),
             doubts: RefCell::new(doubts.collect()),
             outbox: RefCell::default(),
+            notice_traces: RefCell::default(),
             last_sequence: Cell::new(saved.last_sequence),
             turns: Turns::default(),
             settled: Bell::default(),
@@ -113,6 +119,26 @@ impl Reservations {
 
     pub fn note_synced(&self, count: u64) {
         self.finishing.borrow_mut().retain(|_, (write, _)| *write > count);
+    }
+
+    /// Adds what is known of the reservations and their notices.
+    pub fn count(&self, vitals: &mut Vitals) {
+        for table::Entry { record, .. } in self.live.borrow().values() {
+            match record.state() {
+                _ if !record.is_shown() => {}
+                State::Frozen => vitals.frozen += 1,
+                State::Active => vitals.active += 1,
+                _ => vitals.reserved += u32::from(record.stands()),
+            }
+            let problem =
+                record.circuit.problem.as_ref().filter(|_| vitals.stuck.len() < MOST_STUCK);
+            vitals
+                .stuck
+                .extend(problem.map(|problem| (record.contract.id.clone(), problem.clone())));
+        }
+        let outbox = self.outbox.borrow();
+        vitals.notices =
+            outbox.iter().map(|(to, queue)| (to.clone(), queue.len() as u32)).collect();
     }
 
     /// Every live record, drafts and leases too.

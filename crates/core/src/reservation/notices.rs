@@ -41,6 +41,8 @@ impl Core {
             let to = to.clone();
             self.spawn(async move |core| core.empty_outbox(&to).await);
         }
+        let trace = self.io.trace.get().map(|trace| (notice.serial, trace));
+        self.reservations.notice_traces.borrow_mut().extend(trace);
         outbox.entry(to).or_default().push_back(notice);
     }
 
@@ -61,7 +63,11 @@ impl Core {
                 self.mesh.changed.rung().await;
             }
             let changed = self.mesh.changed.rung();
-            let heard = join_all(batch.iter().map(|notice| self.send_notice(notice))).await;
+            let sent = batch.iter().map(|notice| {
+                let trace = self.reservations.notice_traces.borrow_mut().remove(&notice.serial);
+                self.io.traced(trace, Box::pin(self.send_notice(notice)))
+            });
+            let heard = join_all(sent).await;
             if heard.contains(&false) {
                 self.io.by(self.io.after(RETRY), changed).await;
             }

@@ -93,13 +93,15 @@ fn broken() -> DeviceError {
 /// It connects when it is first used, and ends when it is dropped.
 pub struct Connection {
     transport: Transport,
+    generation: Option<u64>,
     state: watch::Sender<State>,
     task: Option<JoinHandle<()>>,
 }
 
 impl Connection {
-    pub fn new(transport: Transport) -> Self {
-        Self { transport, state: watch::Sender::new(State::Starting), task: None }
+    /// With a generation id, it is the switch's master or else not up.
+    pub fn new(transport: Transport, generation: Option<u64>) -> Self {
+        Self { transport, generation, state: watch::Sender::new(State::Starting), task: None }
     }
 
     /// The link, if it is up at this moment.
@@ -112,7 +114,7 @@ impl Connection {
 
     pub fn watch(&mut self) -> watch::Receiver<State> {
         self.task.get_or_insert_with(|| {
-            tokio::spawn(keep_up(self.transport.clone(), self.state.clone()))
+            tokio::spawn(keep_up(self.transport.clone(), self.generation, self.state.clone()))
         });
         self.state.subscribe()
     }
@@ -135,13 +137,13 @@ impl Drop for Connection {
     }
 }
 
-async fn keep_up(transport: Transport, state: watch::Sender<State>) {
+async fn keep_up(transport: Transport, generation: Option<u64>, state: watch::Sender<State>) {
     let mut pause = SHORTEST_PAUSE;
     for serial in 1.. {
         let cause = match timeout(CONNECT_TIME, transport.connect()).await {
             Ok(Ok(stream)) => {
                 let start = Instant::now();
-                let Err(cause) = session::run(stream, serial, &state).await;
+                let Err(cause) = session::run(stream, serial, generation, &state).await;
                 // A switch that accepts and then hangs up is called no more often than a dead one.
                 if start.elapsed() > LONGEST_PAUSE {
                     pause = SHORTEST_PAUSE;

@@ -53,7 +53,7 @@ impl OpenFlowDriver {
         Ok(Self {
             settings: Arc::new(settings.clone()),
             owner: Owner::new(&site.topology.domain),
-            connection: Connection::new(transport),
+            connection: Connection::new(transport, site.epoch),
             watcher: Watcher::default(),
             policing: Ability::Hard.into(),
             inventory: Inventory::default(),

@@ -15,7 +15,7 @@ use tokio::{
 };
 
 use super::{
-    codec::{Port, PortNumber, Reply, Request, next_message},
+    codec::{Port, PortNumber, Refusal, Reply, Request, next_message},
     connection::{Answer, Link, State},
     transport::{Stream, explain},
 };
@@ -39,12 +39,14 @@ const NO_TRANSACTION: u32 = 0;
 pub async fn run(
     stream: Box<dyn Stream>,
     serial: u64,
+    generation: Option<u64>,
     state: &watch::Sender<State>,
 ) -> Result<Infallible, String> {
     let (exchanges, mut queue) = mpsc::channel(MOST_EXCHANGES);
     let (meters, ports) = Default::default();
     let mut session = Session {
         state,
+        generation,
         link: Link { serial, tables: 0, meters, ports, last_removed: 0, exchanges },
         phase: Phase::Greeting,
         outbox: Outbox::default(),
@@ -136,6 +138,7 @@ struct Waiting {
 
 struct Session<'a> {
     state: &'a watch::Sender<State>,
+    generation: Option<u64>,
     link: Link,
     phase: Phase,
     outbox: Outbox,
@@ -201,7 +204,15 @@ impl Session<'_> {
             Reply::Hello(true) if self.phase == Phase::Greeting => {
                 use Request::{Features, MeterFeatures, Ports, Subscribe};
                 self.phase = Phase::Asking;
-                self.begin(&[Features, Subscribe, Ports, MeterFeatures], None);
+                let mut questions = vec![Features, Subscribe, Ports, MeterFeatures];
+                questions.extend(self.generation.map(Request::BecomeMaster));
+                self.begin(&questions, None);
+            }
+            // The next connection asks for the role again, and gets it unless a later leader has it.
+            Reply::Error(refusal @ (Refusal::IS_SLAVE | Refusal::STALE_GENERATION))
+                if self.generation.is_some() =>
+            {
+                return Err(refusal.to_string());
             }
             Reply::Error(refusal) if self.phase == Phase::Greeting => {
                 return Err(refusal.to_string());
@@ -253,9 +264,12 @@ impl Session<'_> {
         match done.caller {
             Some(caller) => drop(caller.send(done.answer)),
             None => {
-                // The last question is about meters, which a switch need not have.
+                // The later questions are about meters and roles, which a switch need not have.
                 if let Some((0..3, refusal)) = done.answer.refusals.first() {
                     return Err(format!("it refused to describe itself: {refusal}"));
+                }
+                if let Some((4, refusal)) = done.answer.refusals.last() {
+                    tracing::warn!("a switch cannot keep a former leader out: {refusal}");
                 }
                 self.phase = Phase::Up;
                 self.publish();

@@ -38,7 +38,8 @@ fn open(template: &str, ports: [&str; 2], more_keys: &str) -> Result<Box<dyn Dri
         file += &format!("[[port]]\nname = {name}\ncapacity = '1G'\n");
     }
     let (topology, _) = Topology::parse(file.as_bytes()).unwrap();
-    let site = Site { topology: &topology, node: &topology.nodes[0], folder: folder.path() };
+    let site =
+        Site { topology: &topology, node: &topology.nodes[0], folder: folder.path(), epoch: None };
     crate::open(site).map_err(|error| error.to_string())
 }
 

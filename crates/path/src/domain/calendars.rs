@@ -3,8 +3,8 @@
 use std::{collections::BTreeMap, sync::Arc};
 
 use idc_model::{
-    Bandwidth, Booking, Calendar, Cause, Duplex, Hop, Label, Outage, Payload, Service, Share, User,
-    Way, Window,
+    Bandwidth, Booking, Calendar, Cause, Duplex, Hop, Label, Outage, Payload, PortUse, Seconds,
+    Service, Share, Timestamp, User, Way, Window,
 };
 
 use super::{
@@ -69,6 +69,17 @@ impl Calendars {
             index.map(|index| spare.standbys.swap_remove(index));
             spare.rebook(&mut self.ports[*port as usize], standby.window);
         }
+    }
+
+    /// How much of each port is booked in that second.
+    pub fn use_at(&self, network: &Network, time: Timestamp) -> Vec<PortUse> {
+        let second = Window::new(time, time + Seconds(1)).unwrap_or(Window::ALWAYS);
+        let of_port = |(port, calendar): (u32, &Calendar)| PortUse {
+            port: network.name(port).clone(),
+            reservable: network.attributes(port).reservable_capacity(),
+            booked: calendar.usage(second).0.larger(),
+        };
+        (0..).zip(&self.ports).map(of_port).collect()
     }
 
     /// Closes the ports of those outages, and no others.

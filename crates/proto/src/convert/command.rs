@@ -104,6 +104,7 @@ commands! {
     ListOutagesRequest(_) => Self::Outages,
     ListPeersRequest(_) => Self::Peers,
     GetMeshRequest(_) => Self::Mesh,
+    GetStatusRequest(_) => Self::Vitals,
     GetTopologyRequest(_) => Self::Topology,
 }
 

@@ -6,6 +6,7 @@ mod change;
 mod command;
 mod device;
 mod mesh;
+mod monitoring;
 mod outage;
 mod path;
 #[cfg(feature = "core")]

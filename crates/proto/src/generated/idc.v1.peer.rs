@@ -1142,6 +1142,13 @@ pub mod record {
 /// What one neighbour sends another.
 #[derive(Clone, PartialEq, ::prost::Message)]
 pub struct Frame {
+    /// The span that a message is sent from, as W3C Trace Context writes it. A relay passes it on.
+    #[prost(string, tag = "4")]
+    pub traceparent: ::prost::alloc::string::String,
+    /// The sender's clock, in microseconds since 1970. Each advertisement's frame has it, and a
+    /// neighbour that has sent its own gets a frame with nothing else every 5 seconds.
+    #[prost(sfixed64, tag = "5")]
+    pub clock_us: i64,
     /// Its kind. A frame of an unknown kind is dropped.
     #[prost(oneof = "frame::Kind", tags = "1, 2, 3")]
     pub kind: ::core::option::Option<frame::Kind>,

@@ -4,15 +4,16 @@ mod administration;
 mod caller;
 mod controller;
 mod devices;
+mod monitoring;
 mod sizes;
 mod streams;
 
-use idc_devices::Switches;
 use idc_proto::{
     DESCRIPTOR_SET, LARGEST_FRAME,
     v1::{
         administration_server::AdministrationServer,
         controller_server::{ControllerServer, SERVICE_NAME},
+        monitoring_server::MonitoringServer,
         peer::peering_server::PeeringServer,
     },
 };
@@ -23,14 +24,14 @@ use tonic_health::{
 };
 
 use self::sizes::{BySize, LARGEST_REQUEST, LARGEST_UPLOAD};
-use crate::{handle::Handle, peers::PeeringService};
+use crate::{monitor::Inspector, peers::PeeringService};
 
 /// The client API, the peer protocol, health and reflection.
 pub(crate) async fn routes(
-    handle: Handle,
-    switches: Switches,
+    inspector: Inspector,
     peering: PeeringService,
 ) -> (Routes, HealthReporter) {
+    let Inspector { handle, switches, .. } = inspector.clone();
     let (reporter, health) = health_reporter();
     set_health(&reporter, true).await;
     let reflection = || {
@@ -44,6 +45,10 @@ pub(crate) async fn routes(
         .map(|size| clients.clone().max_decoding_message_size(size));
     let routes = Routes::new(BySize { small, large })
         .add_service(admins.max_decoding_message_size(LARGEST_REQUEST))
+        .add_service(
+            MonitoringServer::new(monitoring::MonitoringService(inspector))
+                .max_decoding_message_size(LARGEST_REQUEST),
+        )
         .add_service(PeeringServer::new(peering).max_decoding_message_size(LARGEST_FRAME))
         .add_service(health)
         .add_service(reflection().build_v1().expect("the descriptors are compiled in"))

@@ -31,6 +31,8 @@ pub struct Config {
     pub listen: Address,
     /// Where they reach it, if that is not `listen`.
     pub addresses: Vec<Address>,
+    /// Where metrics are served, over plain HTTP.
+    pub metrics: Option<Address>,
     /// The domain's `topology.toml`, which also names the domain.
     pub topology: PathBuf,
     /// The folder that relative paths in the topology's `switch` keys start from.
@@ -84,6 +86,7 @@ impl Config {
         Self {
             listen,
             addresses: Vec::new(),
+            metrics: None,
             topology: "topology.toml".into(),
             devices: ".".into(),
             policy: "policy.toml".into(),
@@ -133,7 +136,7 @@ impl Config {
     }
 
     pub(crate) fn unusable(&self, cause: StoreError) -> ServeError {
-        ServeError::Store { folder: self.store_name().into(), cause }
+        ServeError::Store { store: self.store_name(), cause }
     }
 
     /// The addresses that go into the domain's trust file and its users' profiles.
@@ -149,6 +152,9 @@ impl Config {
         if !self.addresses.is_empty() {
             lines.push(format!("addresses = {}", toml_list(&self.addresses)));
         }
+        lines.extend(
+            self.metrics.iter().map(|at| format!("metrics = {}", toml_string(at.as_str()))),
+        );
         for (key, path) in self
             .clone()
             .paths()
@@ -203,6 +209,7 @@ fn parse(bytes: &[u8]) -> Result<((Config, PeerLines), Vec<Problem>), Problems> 
         }
         config.scheme = table.optional("scheme").unwrap_or(config.scheme);
         config.postgres = table.table("postgres", PostgresConfig::read);
+        config.metrics = table.optional("metrics");
         config.needs_policy = table.has("policy");
         for (key, kept) in
             [("retention", &mut config.retention), ("audit_retention", &mut config.audit_retention)]
@@ -264,6 +271,7 @@ mod tests {
         let mut config = Config::new("[::1]:7400".parse().unwrap());
         config.store = "/var/lib/a \"store\"".into();
         config.addresses = vec!["idc.alpha.example:7400".parse().unwrap()];
+        config.metrics = "127.0.0.1:9464".parse().ok();
         config.scheme = Scheme::Forward;
         config.retention = Seconds(90_000);
         config.postgres = Some(PostgresConfig {

@@ -5,22 +5,25 @@ use std::{
     sync::Arc,
 };
 
-use idc_core::{Event, Frame, Message};
+use idc_core::{Event, Frame, Message, TraceContext};
 use idc_model::{DomainName, Error, Peer};
 use idc_proto::v1::peer::{self, frame, message};
 use tokio::{
     sync::{mpsc, watch},
     task::JoinSet,
+    time::{Interval, MissedTickBehavior, interval},
 };
 use tonic::Streaming;
 
 use super::{
     PeeringService,
+    clock::{self, Offsets},
     dial::Dialler,
     stream::{ENDED, Opened, Outbox, Unsent, root_cause},
 };
 use crate::{
     Address,
+    monitor::{Monitor, PeerSpans, from_traceparent, to_traceparent},
     tls::{Route, Tls},
 };
 
@@ -30,6 +33,9 @@ const MOST_ARRIVALS: usize = 64;
 /// Tells a stream from the earlier ones to the same neighbour.
 type Serial = u64;
 
+/// An event for the core, and the span that it belongs to.
+pub(crate) type Traced = (Event, Option<TraceContext>);
+
 /// What the tasks of the streams and diallers have to say.
 pub(super) enum Arrival {
     Opened(Box<Opened>),
@@ -38,7 +44,9 @@ pub(super) enum Arrival {
 }
 
 pub(super) enum Heard {
-    Frame(Box<Frame>),
+    Frame(Box<Frame>, Option<TraceContext>),
+    /// Its clock is this many microseconds ahead.
+    Clock(i64),
     /// A frame that failed its checks, with its id if it was a call.
     Malformed(Option<u64>, Error),
     End(String),
@@ -50,6 +58,7 @@ struct Link {
     preferred: bool,
     outbox: Outbox,
     complained: bool,
+    offsets: Offsets,
     _tasks: JoinSet<()>,
 }
 
@@ -69,14 +78,22 @@ pub(crate) struct Links {
     serial: Serial,
     arrivals: mpsc::Sender<Arrival>,
     arrived: mpsc::Receiver<Arrival>,
-    events: VecDeque<Event>,
+    events: VecDeque<Traced>,
+    spans: PeerSpans,
+    time_to_send: Interval,
 }
 
 impl Links {
     /// Starts dialling, and returns the service that takes the neighbours' own calls too.
-    pub(crate) fn start(domain: &DomainName, tls: Tls) -> (Self, PeeringService) {
+    pub(crate) fn start(
+        domain: &DomainName,
+        tls: Tls,
+        monitor: &Monitor,
+    ) -> (Self, PeeringService) {
         let (arrivals, arrived) = mpsc::channel(MOST_ARRIVALS);
         let service = PeeringService { arrivals: arrivals.clone() };
+        let mut time_to_send = interval(clock::INTERVAL);
+        time_to_send.set_missed_tick_behavior(MissedTickBehavior::Delay);
         let mut links = Self {
             domain: domain.clone(),
             tls: watch::Sender::new(Arc::new(tls)),
@@ -85,6 +102,8 @@ impl Links {
             arrivals,
             arrived,
             events: VecDeque::new(),
+            spans: PeerSpans::new(domain.clone(), monitor),
+            time_to_send,
         };
         links.follow_tls();
         (links, service)
@@ -96,7 +115,7 @@ impl Links {
     }
 
     /// Puts new settings in force, and gives all that the core must know before it hears of them.
-    pub(crate) fn replace_tls(&mut self, tls: Tls) -> VecDeque<Event> {
+    pub(crate) fn replace_tls(&mut self, tls: Tls) -> VecDeque<Traced> {
         // A stream that was opened under the old settings must not be adopted under the new.
         while let Ok(arrival) = self.arrived.try_recv() {
             self.take(arrival);
@@ -107,20 +126,35 @@ impl Links {
     }
 
     /// The next thing that the core must know. Dropping the future loses nothing.
-    pub(crate) async fn next_event(&mut self) -> Event {
+    pub(crate) async fn next_event(&mut self) -> Traced {
         loop {
             if let Some(event) = self.events.pop_front() {
                 return event;
             }
-            let arrival = self.arrived.recv().await;
-            self.take(arrival.expect("a sender is kept beside the receiver"));
+            tokio::select! {
+                Some(arrival) = self.arrived.recv() => self.take(arrival),
+                _ = self.time_to_send.tick() => {
+                    // A release that does not send its own time would complain of the frame.
+                    for (_, link) in self.links().filter(|(_, link)| link.offsets.best_us().is_some()) {
+                        link.outbox.push(clock::frame()).ok();
+                    }
+                }
+            }
         }
     }
 
     /// Sends a frame, or loses it together with the stream.
-    pub(crate) fn send(&mut self, peer: &DomainName, frame: Frame) {
+    pub(crate) fn send(&mut self, peer: &DomainName, frame: Frame, trace: Option<TraceContext>) {
+        trace.inspect(|trace| self.spans.sending(&frame, *trace));
         let Some(link) = self.link(peer) else { return };
-        match link.outbox.push(frame.into()) {
+        let notes = match frame {
+            Frame::Advertisement(_) => clock::frame(),
+            _ => peer::Frame {
+                traceparent: trace.map(to_traceparent).unwrap_or_default(),
+                ..Default::default()
+            },
+        };
+        match link.outbox.push(peer::Frame { kind: peer::Frame::from(frame).kind, ..notes }) {
             Ok(()) => {}
             Err(Unsent::Full) => self.close(peer, "it does not read what is sent to it".to_owned()),
             // A new stream would only meet the same frame again.
@@ -138,6 +172,17 @@ impl Links {
         }
     }
 
+    /// How far the clock of each connected neighbour is ahead, in microseconds.
+    pub(crate) fn clock_offsets_us(&self) -> BTreeMap<DomainName, i64> {
+        self.links()
+            .filter_map(|(peer, link)| Some((peer.clone(), link.offsets.best_us()?)))
+            .collect()
+    }
+
+    fn links(&self) -> impl Iterator<Item = (&DomainName, &Link)> {
+        self.neighbours.iter().filter_map(|(peer, each)| Some((peer, each.link.as_ref()?)))
+    }
+
     /// Brings the neighbours, their streams and their diallers in line with the TLS settings.
     fn follow_tls(&mut self) {
         let tls = self.tls.borrow().clone();
@@ -148,7 +193,7 @@ impl Links {
                 route.is_some_and(|route| route.authority.includes(&old.route.authority));
             if !is_trusted && old.link.is_some() {
                 tracing::info!(%peer, "disconnected, since the trust in it has changed");
-                self.events.push_back(Event::Disconnected(peer.clone()));
+                self.events.push_back((Event::Disconnected(peer.clone()), None));
             }
             let Some(route) = route.filter(|_| is_trusted).cloned() else { continue };
             let neighbour = if route.addresses == old.route.addresses {
@@ -199,26 +244,36 @@ impl Links {
         }
         self.serial += 1;
         tasks.spawn(read(peer.clone(), self.serial, inbound, self.arrivals.clone()));
-        let link =
-            Link { serial: self.serial, preferred, outbox, complained: false, _tasks: tasks };
+        let link = Link {
+            serial: self.serial,
+            preferred,
+            outbox,
+            complained: false,
+            offsets: Offsets::default(),
+            _tasks: tasks,
+        };
         if neighbour.link.replace(link).is_none() {
             tracing::info!(%peer, "connected");
         }
         neighbour.problem = None;
         neighbour.connected.send_replace(true);
-        self.events.push_back(Event::Connected(peer));
+        self.events.push_back((Event::Connected(peer), None));
     }
 
     fn hear(&mut self, peer: DomainName, serial: Serial, heard: Heard) {
         let Some(link) = self.link(&peer).filter(|link| link.serial == serial) else { return };
         match heard {
-            Heard::Frame(frame) => self.events.push_back(Event::Frame(peer, frame)),
+            Heard::Frame(frame, parent) => {
+                let trace = parent.map(|parent| self.spans.received(&peer, &frame, parent));
+                self.events.push_back((Event::Frame(peer, frame), trace));
+            }
+            Heard::Clock(offset_us) => link.offsets.note(offset_us),
             Heard::Malformed(call, error) => {
                 if !std::mem::replace(&mut link.complained, true) {
                     tracing::warn!(%peer, %error, "dropped a malformed frame");
                 }
                 if let Some(id) = call {
-                    self.send(&peer, Frame::Direct(Message::Reply { id, reply: Err(error) }));
+                    self.send(&peer, Frame::Direct(Message::Reply { id, reply: Err(error) }), None);
                 }
             }
             Heard::End(cause) => self.close(&peer, cause),
@@ -230,7 +285,7 @@ impl Links {
         tracing::warn!(%peer, %cause, "disconnected");
         (neighbour.link, neighbour.problem) = (None, Some(cause));
         neighbour.connected.send_replace(false);
-        self.events.push_back(Event::Disconnected(peer.clone()));
+        self.events.push_back((Event::Disconnected(peer.clone()), None));
     }
 
     fn note_unreachable(&mut self, peer: &DomainName, cause: String) {
@@ -248,17 +303,22 @@ async fn read(
     mut inbound: Streaming<peer::Frame>,
     arrivals: mpsc::Sender<Arrival>,
 ) {
-    loop {
-        let heard = match inbound.message().await {
-            Ok(Some(wire)) => check(wire),
-            Ok(None) => Heard::End(ENDED.to_owned()),
-            Err(status) => Heard::End(root_cause(&status)),
+    let tell = |heard| arrivals.send(Arrival::Heard(peer.clone(), serial, heard));
+    let cause = loop {
+        let wire = match inbound.message().await {
+            Ok(Some(wire)) => wire,
+            Ok(None) => break ENDED.to_owned(),
+            Err(status) => break root_cause(&status),
         };
-        let last = matches!(heard, Heard::End(_));
-        if arrivals.send(Arrival::Heard(peer.clone(), serial, heard)).await.is_err() || last {
-            return;
+        let clock = clock::offset_of(&wire).map(Heard::Clock);
+        let frame = (wire.kind.is_some() || clock.is_none()).then(|| check(wire));
+        for heard in clock.into_iter().chain(frame) {
+            if tell(heard).await.is_err() {
+                return;
+            }
         }
-    }
+    };
+    tell(Heard::End(cause)).await.ok();
 }
 
 fn check(wire: peer::Frame) -> Heard {
@@ -268,8 +328,9 @@ fn check(wire: peer::Frame) -> Heard {
         })) => Some(*id),
         _ => None,
     };
+    let trace = from_traceparent(&wire.traceparent);
     match wire.try_into() {
-        Ok(frame) => Heard::Frame(Box::new(frame)),
+        Ok(frame) => Heard::Frame(Box::new(frame), trace),
         Err(error) => Heard::Malformed(call, error),
     }
 }

@@ -1,6 +1,7 @@
 //! One stream of frames to each neighbour, whichever side dialled it.
 
 mod accept;
+mod clock;
 mod dial;
 mod links;
 mod stream;

@@ -88,7 +88,7 @@ mod tests {
 
     fn frame(size: usize) -> peer::Frame {
         let signed = peer::Signed { payload: vec![0; size].into(), ..Default::default() };
-        peer::Frame { kind: Some(peer::frame::Kind::Advertisement(signed)) }
+        peer::Frame { kind: Some(peer::frame::Kind::Advertisement(signed)), ..Default::default() }
     }
 
     #[tokio::test]

@@ -25,6 +25,7 @@ use idc_model::{
 use self::{keys::Keys, members::Trusted};
 pub(crate) use self::{
     roll::{Roll, Standing},
+    warnings::Ending,
     worker::{Done, Worker},
 };
 use crate::{

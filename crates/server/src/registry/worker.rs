@@ -3,16 +3,22 @@
 use std::{
     collections::BTreeSet,
     io,
-    sync::mpsc::{self, RecvTimeoutError},
+    sync::{
+        Arc,
+        mpsc::{self, RecvTimeoutError},
+    },
     thread::{self, JoinHandle},
     time::{Duration, Instant},
 };
 
 use idc_core::{TaskId, Trust};
 use idc_model::{AdminAnswer, AdminRequest, Code, Error};
-use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
+use tokio::sync::{
+    mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel},
+    watch,
+};
 
-use super::{Registry, now, replica::Replica};
+use super::{Ending, Registry, now, replica::Replica};
 use crate::tls::Tls;
 
 /// How often a warning is logged again.
@@ -32,6 +38,7 @@ pub(crate) struct Done {
 pub(crate) struct Worker {
     running: Option<(mpsc::Sender<Call>, JoinHandle<()>)>,
     pub done: UnboundedReceiver<Done>,
+    pub endings: watch::Receiver<Arc<[Ending]>>,
 }
 
 impl Worker {
@@ -42,11 +49,12 @@ impl Worker {
         lock: std::fs::File,
     ) -> io::Result<Self> {
         let ((requests, asked), (report, done)) = (mpsc::channel(), unbounded_channel());
+        let (shown, endings) = watch::channel(registry.endings().into());
         let thread = thread::Builder::new().name("registry".to_owned()).spawn(move || {
-            work(registry, replica, &asked, &report);
+            work(registry, replica, &asked, &report, &shown);
             drop(lock);
         })?;
-        Ok(Self { running: Some((requests, thread)), done })
+        Ok(Self { running: Some((requests, thread)), done, endings })
     }
 
     pub(crate) fn carry_out(&self, task: TaskId, request: AdminRequest) {
@@ -69,20 +77,23 @@ fn work(
     mut replica: Option<Replica>,
     asked: &mpsc::Receiver<Call>,
     report: &UnboundedSender<Done>,
+    endings: &watch::Sender<Arc<[Ending]>>,
 ) {
     let (mut logged, mut reminded) = (BTreeSet::new(), Instant::now());
     loop {
         if reminded.elapsed() >= REMINDER {
             (logged, reminded) = (BTreeSet::new(), Instant::now());
         }
-        for warning in registry.warnings(now()) {
+        for warning in registry.warnings(&endings.borrow().clone(), now()) {
             if logged.insert(warning.clone()) {
                 tracing::warn!("{warning}");
             }
         }
         match asked.recv_timeout(REMINDER.saturating_sub(reminded.elapsed())) {
             Ok((task, request)) => {
-                if report.send(perform(&mut registry, replica.as_mut(), task, request)).is_err() {
+                let done = perform(&mut registry, replica.as_mut(), task, request);
+                endings.send_replace(registry.endings().into());
+                if report.send(done).is_err() {
                     return;
                 }
             }

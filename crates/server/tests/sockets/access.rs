@@ -12,7 +12,7 @@ use idc_proto::{
     DESCRIPTOR_SET, from_status,
     v1::{
         self, administration_client::AdministrationClient, controller_client::ControllerClient,
-        peer::peering_client::PeeringClient, signal_request,
+        monitoring_client::MonitoringClient, peer::peering_client::PeeringClient, signal_request,
     },
 };
 use prost::Message;
@@ -149,6 +149,9 @@ methods! {
         "ListKeys", AdminsAndOperators, list_keys(v1::ListKeysRequest {});
         "RenewKey", Admins, renew_key(v1::RenewKeyRequest { kind: signing(), valid: None });
         "RetireKey", Admins, retire_key(v1::RetireKeyRequest { kind: signing(), force: false });
+    }
+    "idc.v1.Monitoring" by MonitoringClient<_> {
+        "GetStatus", Staff, get_status(v1::GetStatusRequest {});
     }
     "idc.v1.peer.Peering" by PeeringClient<_> {
         "Exchange", Peers, exchange(stream::pending());

@@ -77,11 +77,11 @@ async fn malformed_and_unknown_calls_are_refused_and_the_stream_goes_on() {
     let call = |id, kind| {
         let patience = Some(std::time::Duration::from_secs(30).try_into().unwrap());
         let message = Message { id, patience, kind: Some(message::Kind::Call(Call { kind })) };
-        Frame { kind: Some(frame::Kind::Direct(message)) }
+        Frame { kind: Some(frame::Kind::Direct(message)), ..Frame::default() }
     };
     let check = |port: &str| Some(call::Kind::CheckEndpoint(port.to_owned()));
     let frames = [
-        Frame { kind: None },
+        Frame::default(),
         call(1, check("no port")),
         call(2, None),
         call(3, check("alpha:n:host")),

@@ -29,6 +29,7 @@ pub mod message {
     pub const MULTIPART_REPLY: u8 = 19;
     pub const BARRIER_REQUEST: u8 = 20;
     pub const BARRIER_REPLY: u8 = 21;
+    pub const ROLE_REQUEST: u8 = 24;
     pub const SET_ASYNC: u8 = 28;
     pub const METER_MOD: u8 = 29;
 }

@@ -7,6 +7,8 @@ use std::fmt;
 pub struct Refusal(pub u16, pub u16);
 
 impl Refusal {
+    pub const IS_SLAVE: Self = Self(1, 10);
+    pub const STALE_GENERATION: Self = Self(11, 0);
     pub const METER_EXISTS: Self = Self(12, 1);
     pub const INVALID_METER: Self = Self(12, 2);
     pub const UNKNOWN_METER: Self = Self(12, 3);
@@ -34,6 +36,8 @@ impl Refusal {
             (4, _) => "the match is not valid",
             (5, 1) => "the flow table is full",
             (5, _) => "the flow table cannot be changed",
+            (11, 0) => "a later leader is its master",
+            (11, _) => "it does not support roles",
             (12, 1) => "a meter with that id exists",
             (12, 2) => "the meter's id is not valid",
             (12, 3) => "it has no such meter",

@@ -18,6 +18,8 @@ pub enum Request {
     Subscribe,
     Ports,
     MeterFeatures,
+    /// Makes the last master a slave, unless that one gave a higher generation id (6.3.4).
+    BecomeMaster(u64),
     Barrier,
     /// It replaces one with the same match and priority, and keeps that one's counters (6.4).
     AddFlow(Flow),
@@ -81,6 +83,11 @@ impl Request {
                 // The reasons for packets, ports and flows, each as master and as slave (7.3.10).
                 bytes.extend([0, 0, 7, 7, 15, 0].map(u32::to_be_bytes).as_flattened());
                 message::SET_ASYNC
+            }
+            Self::BecomeMaster(generation) => {
+                const MASTER: u32 = 2;
+                bytes.put(&[&MASTER.to_be_bytes(), &[0; 4], &generation.to_be_bytes()]);
+                message::ROLE_REQUEST
             }
             Self::Barrier => message::BARRIER_REQUEST,
             Self::AddFlow(flow) => {

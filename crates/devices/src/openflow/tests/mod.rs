@@ -24,7 +24,7 @@ fn open(
     folder: &Path,
 ) -> Result<OpenFlowDriver, DeviceError> {
     let (topology, node) = (&Topology::new(domain.parse().unwrap()), &Node::new("a1"));
-    OpenFlowDriver::open(settings, Site { topology, node, folder })
+    OpenFlowDriver::open(settings, Site { topology, node, folder, epoch: None })
 }
 
 /// From a VLAN on the edge port `in` to the next higher one on `out`, at 1Gbps.

@@ -32,7 +32,7 @@ impl From<Frame> for peer::Frame {
                 frame::Kind::Relayed(peer::Relayed { destination, hops_left, letter })
             }
         };
-        Self { kind: Some(kind) }
+        Self { kind: Some(kind), ..Self::default() }
     }
 }
 

@@ -85,7 +85,10 @@ proptest! {
 
 fn direct(kind: peer::message::Kind) -> Result<Message, Error> {
     let message = peer::Message { id: 7, patience: Some(Default::default()), kind: Some(kind) };
-    match Frame::try_from(peer::Frame { kind: Some(peer::frame::Kind::Direct(message)) })? {
+    match Frame::try_from(peer::Frame {
+        kind: Some(peer::frame::Kind::Direct(message)),
+        ..Default::default()
+    })? {
         Frame::Direct(message) => Ok(message),
         other => panic!("{other:?}"),
     }

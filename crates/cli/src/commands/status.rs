@@ -1,0 +1,63 @@
+//! `idc status`.
+
+use anyhow::Result;
+use idc_model::{Status, Trouble};
+use serde_json::{Value, json};
+
+use crate::{
+    context::Context,
+    failure::Reported,
+    view::{
+        table::{columns, row, table},
+        text::count,
+    },
+};
+
+/// The most troubles of one kind that are listed for people.
+const MOST_OF_A_KIND: usize = 10;
+
+pub async fn run(context: &Context) -> Result<()> {
+    let status = context.client()?.status().await?;
+    context.output.answer(|| to_json(&status), || to_text(&status))?;
+    if status.troubles.is_empty() { Ok(()) } else { Err(Reported(1).into()) }
+}
+
+fn to_json(status: &Status) -> Value {
+    let trouble = |Trouble { kind, subject, message }: &Trouble| json!({"kind": kind.as_str(), "subject": subject, "message": message});
+    json!({
+        "domain": status.domain.as_str(),
+        "version": status.version,
+        "store": status.store,
+        "leader": status.leader,
+        "epoch": status.epoch,
+        "peers": status.peers,
+        "devices": status.devices,
+        "reservations": status.reservations,
+        "active": status.active,
+        "troubles": status.troubles.iter().map(trouble).collect::<Value>(),
+    })
+}
+
+fn to_text(status: &Status) -> String {
+    let mut facts = vec![
+        row!["domain", format_args!("{}, on idc {}", status.domain, status.version)],
+        row!["store", status.store],
+    ];
+    if let (Some(leader), Some(epoch)) = (&status.leader, status.epoch) {
+        facts.push(row!["leader", format_args!("{leader}, in epoch {epoch}")]);
+    }
+    let has =
+        [(status.peers, "peer"), (status.devices, "device"), (status.reservations, "reservation")];
+    let has = has.map(|(number, what)| count(number as usize, what)).join(", ");
+    facts.push(row!["has", format_args!("{has} ({} active)", status.active)]);
+
+    let mut rows = Vec::new();
+    for alike in status.troubles.chunk_by(|one, other| one.kind == other.kind) {
+        let (shown, rest) = alike.split_at(alike.len().min(MOST_OF_A_KIND));
+        rows.extend(shown.iter().map(|each| row![each.kind, each.subject, each.message]));
+        let more = format!("and {} more, which --json lists", rest.len());
+        rows.extend(rest.first().map(|each| row![each.kind, "", more]));
+    }
+    let troubles = table(["TROUBLE", "WITH", "WHAT IS WRONG"], rows, "Nothing is wrong.");
+    format!("{}\n\n{troubles}", columns(&facts))
+}

@@ -1,0 +1,47 @@
+//! What the core tells those who watch it.
+
+use std::collections::BTreeMap;
+
+use idc_model::{Device, DomainName, Outage, Peer, PortName, PortUse, ReservationId};
+
+/// The span that something is done in, as W3C Trace Context names it.
+///
+/// The core only carries it: from an event, through the tasks that this starts, to their effects.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct TraceContext {
+    /// The trace's id.
+    pub trace: [u8; 16],
+    /// The span's id.
+    pub span: [u8; 8],
+    /// Whether the trace is being recorded.
+    pub is_sampled: bool,
+}
+
+/// How things stand at one moment.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Vitals {
+    /// The neighbours. The server fills in their addresses and problems.
+    pub peers: Vec<Peer>,
+    /// How far their clocks are ahead, in microseconds. The server fills these in.
+    pub clock_offsets_us: BTreeMap<DomainName, i64>,
+    /// The trusted domains that messages cannot reach.
+    pub unreachable: Vec<DomainName>,
+    /// The ports of this domain, or that name one of its, with the port that does not name them back.
+    pub one_sided_borders: Vec<(PortName, PortName)>,
+    /// How many notices each domain has yet to acknowledge.
+    pub notices: Vec<(DomainName, u32)>,
+    /// The devices, by name alone. The server fills in the rest.
+    pub devices: Vec<Device>,
+    /// Every port.
+    pub ports: Vec<PortUse>,
+    /// The ports and nodes that have failed.
+    pub failures: Vec<Outage>,
+    /// How many freezes there are.
+    pub frozen: u32,
+    /// How many reservations have their circuit down.
+    pub reserved: u32,
+    /// How many have it up.
+    pub active: u32,
+    /// The first of the circuits that a device keeps refusing, each with its problem.
+    pub stuck: Vec<(ReservationId, String)>,
+}

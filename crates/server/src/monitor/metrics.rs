@@ -1,0 +1,91 @@
+//! Counts calls, and writes all metrics as Prometheus reads them.
+
+use std::time::Duration;
+
+use idc_model::{Code, Error};
+use prometheus_client::{
+    encoding::text::encode_registry,
+    metrics::{
+        counter::Counter,
+        family::Family,
+        histogram::{Histogram, exponential_buckets},
+    },
+    registry::Registry,
+};
+
+use super::{Duty, Monitor, gauges::Gauges};
+
+type Labels<const N: usize> = [(&'static str, String); N];
+
+/// How a call ended.
+pub(super) enum Outcome {
+    Done,
+    Failed(Error),
+    /// Its caller went away first.
+    Abandoned,
+}
+
+pub(super) struct Counters {
+    requests: Family<Labels<2>, Counter>,
+    refusals: Family<Labels<2>, Counter>,
+    durations: Family<Labels<1>, Histogram, fn() -> Histogram>,
+}
+
+impl Default for Counters {
+    fn default() -> Self {
+        // From 250 µs to 33 s, which is past the longest that a call takes.
+        let durations = Family::new_with_constructor(
+            (|| Histogram::new(exponential_buckets(0.000_25, 2.0, 18))) as fn() -> Histogram,
+        );
+        Self { requests: Family::default(), refusals: Family::default(), durations }
+    }
+}
+
+impl Counters {
+    pub(super) fn count(&self, method: &str, outcome: &Outcome, duration: Duration) {
+        let code = match outcome {
+            Outcome::Done => "OK",
+            Outcome::Failed(error) => error.code.as_str(),
+            Outcome::Abandoned => "ABANDONED",
+        };
+        let (method, code) = (("method", method.to_owned()), ("code", code.to_owned()));
+        if let Outcome::Failed(error) = outcome
+            && error.code != Code::Unavailable
+        {
+            let obstacle = error.refusal.as_ref().and_then(|refusal| refusal.obstacle.as_ref());
+            let cause = obstacle.map_or("", |obstacle| obstacle.kind.as_str());
+            self.refusals.get_or_create(&[code.clone(), ("cause", cause.to_owned())]).inc();
+        }
+        self.requests.get_or_create(&[method.clone(), code]).inc();
+        self.durations.get_or_create(&[method]).observe(duration.as_secs_f64());
+    }
+}
+
+impl Monitor {
+    /// Every metric, in version 0.0.4 of the text format.
+    pub(super) async fn metrics(&self) -> Result<String, Error> {
+        let mut registry = Registry::with_prefix("idc");
+        let Counters { requests, refusals, durations } = &self.counters;
+        registry.register("requests", "Calls of the API, by how they ended", requests.clone());
+        registry.register(
+            "refusals",
+            "Calls that were refused, and what stood in the way",
+            refusals.clone(),
+        );
+        registry.register("request_duration_seconds", "How long calls took", durations.clone());
+        let (duty, mut gauges) = (self.duty().clone(), Gauges(&mut registry));
+        gauges.of_process(&duty);
+        if let Duty::Leading(inspector) = duty {
+            gauges.of_domain(&inspector.report_for_metrics().await?);
+        }
+        let mut text = String::new();
+        encode_registry(&mut text, &registry).expect("a string can be written to");
+        // The library writes OpenMetrics, in which a counter's name is declared without its ending.
+        for name in
+            ["HELP idc_requests", "TYPE idc_requests", "HELP idc_refusals", "TYPE idc_refusals"]
+        {
+            text = text.replacen(&format!("# {name} "), &format!("# {name}_total "), 1);
+        }
+        Ok(text)
+    }
+}

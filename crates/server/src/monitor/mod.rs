@@ -1,0 +1,55 @@
+//! What operators watch a controller by: its status, its metrics and its traces.
+
+mod calls;
+mod endpoint;
+mod gauges;
+mod inspector;
+mod metrics;
+mod otlp;
+mod spans;
+mod troubles;
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use opentelemetry_sdk::trace::SdkTracer;
+
+use self::metrics::Counters;
+pub(crate) use self::{
+    endpoint::serve_metrics,
+    inspector::Inspector,
+    otlp::Exporter,
+    spans::{PeerSpans, current_trace, from_traceparent, note_answer, to_traceparent},
+};
+
+/// What a controller is doing for its domain.
+#[derive(Clone, Default)]
+pub(crate) enum Duty {
+    /// It is starting, or could not take over.
+    #[default]
+    Unready,
+    /// It would take over.
+    StandingBy,
+    Leading(Inspector),
+}
+
+/// It lasts as long as the process, so that counters outlive a change of leader.
+#[derive(Default)]
+pub(crate) struct Monitor {
+    counters: Counters,
+    tracer: Option<SdkTracer>,
+    duty: Mutex<Duty>,
+}
+
+impl Monitor {
+    pub(crate) fn new(exporter: Option<&Exporter>) -> Self {
+        Self { tracer: exporter.map(Exporter::tracer), ..Self::default() }
+    }
+
+    pub(crate) fn set_duty(&self, duty: Duty) {
+        *self.duty() = duty;
+    }
+
+    fn duty(&self) -> MutexGuard<'_, Duty> {
+        self.duty.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}

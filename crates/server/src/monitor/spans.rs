@@ -1,0 +1,254 @@
+//! A span for each call that the controller answers, a client's or another controller's.
+//!
+//! A span has names, ids and codes. It has no message, port or token, so it gives nothing away to
+//! a collector that domains share.
+
+use std::collections::BTreeMap;
+
+use hyper::HeaderMap;
+use idc_core::{Answer, Call, Codec, Frame, Message, TraceContext};
+use idc_model::{Code, DomainName, Error};
+use idc_proto::ProtobufCodec;
+use opentelemetry::{
+    Context, KeyValue,
+    trace::{SpanContext, SpanKind, Status, TraceContextExt, TraceFlags, TraceState, Tracer},
+};
+use opentelemetry_sdk::trace::SdkTracer;
+
+use super::Monitor;
+
+/// Past this, the oldest is ended. Only a call that the core has dropped is never answered.
+const MOST_OPEN: usize = 4096;
+
+tokio::task_local! {
+    /// The span of the client's call that this task answers.
+    static SPAN: Option<Context>;
+}
+
+/// The context in a W3C `traceparent`, if it is well formed.
+pub(crate) fn from_traceparent(text: &str) -> Option<TraceContext> {
+    let mut parts = text.trim().split('-');
+    let mut next = |digits| {
+        let is_plain = |part: &&str| {
+            part.len() == digits && part.bytes().all(|digit| digit.is_ascii_hexdigit())
+        };
+        u128::from_str_radix(parts.next().filter(is_plain)?, 16).ok()
+    };
+    let (version, trace, span, flags) = (next(2)?, next(32)?, next(16)?, next(2)?);
+    let context = TraceContext {
+        trace: trace.to_be_bytes(),
+        span: (span as u64).to_be_bytes(),
+        is_sampled: flags & 1 == 1,
+    };
+    (version != 0xff && trace != 0 && span != 0).then_some(context)
+}
+
+pub(crate) fn to_traceparent(TraceContext { trace, span, is_sampled }: TraceContext) -> String {
+    let (trace, span) = (u128::from_be_bytes(trace), u64::from_be_bytes(span));
+    format!("00-{trace:032x}-{span:016x}-{:02x}", u8::from(is_sampled))
+}
+
+fn start(
+    tracer: &SdkTracer,
+    name: String,
+    parent: Option<TraceContext>,
+    attributes: Vec<KeyValue>,
+) -> Context {
+    let remote = |TraceContext { trace, span, is_sampled }| {
+        let (trace, span) = (u128::from_be_bytes(trace).into(), u64::from_be_bytes(span).into());
+        let flags = TraceFlags::default().with_sampled(is_sampled);
+        Context::new().with_remote_span_context(SpanContext::new(
+            trace,
+            span,
+            flags,
+            true,
+            TraceState::NONE,
+        ))
+    };
+    let span = tracer.span_builder(name).with_kind(SpanKind::Server).with_attributes(attributes);
+    Context::new()
+        .with_span(span.start_with_context(tracer, &parent.map(remote).unwrap_or_default()))
+}
+
+fn context_of(span: &Context) -> TraceContext {
+    let span = span.span();
+    let own = span.span_context();
+    TraceContext {
+        trace: own.trace_id().to_bytes(),
+        span: own.span_id().to_bytes(),
+        is_sampled: own.is_sampled(),
+    }
+}
+
+/// Ends a span. A refusal is an answer like any other, and no error of the controller's.
+pub(super) fn end(span: &Context, code: Option<Code>) {
+    let span = span.span();
+    span.set_attribute(KeyValue::new("idc.code", code.map_or("OK", Code::as_str)));
+    if let Some(
+        code @ (Code::Unavailable | Code::PeerUnavailable | Code::DeviceFailed | Code::Overloaded),
+    ) = code
+    {
+        span.set_status(Status::error(code.as_str()));
+    }
+    span.end();
+}
+
+/// Starts the span of a client's call, in the caller's trace if it names one.
+pub(super) fn of_call(tracer: &SdkTracer, name: &str, headers: &HeaderMap) -> Context {
+    let parent =
+        headers.get("traceparent").and_then(|value| from_traceparent(value.to_str().ok()?));
+    let attributes =
+        vec![KeyValue::new("rpc.system", "grpc"), KeyValue::new("rpc.method", name.to_owned())];
+    start(tracer, name.to_owned(), parent, attributes)
+}
+
+pub(super) fn within<Work: Future>(
+    span: Option<Context>,
+    work: Work,
+) -> impl Future<Output = Work::Output> {
+    SPAN.scope(span, work)
+}
+
+/// The context of the client's call that this task answers.
+pub(crate) fn current_trace() -> Option<TraceContext> {
+    SPAN.try_with(|span| span.as_ref().map(context_of)).ok()?
+}
+
+/// Lets the trace of this task's call be found by the id of what it was about.
+pub(crate) fn note_answer(answer: &Result<Answer, Error>) {
+    let Ok(Some(span)) = SPAN.try_with(Clone::clone) else { return };
+    let id = match answer {
+        Ok(Answer::Reservation(reservation)) => &reservation.id,
+        Ok(Answer::Group(group)) => &group.id,
+        _ => return,
+    };
+    span.span().set_attribute(KeyValue::new("idc.reservation", id.to_string()));
+}
+
+/// The spans of other controllers' calls, from when each arrives until its reply leaves.
+pub(crate) struct PeerSpans {
+    domain: DomainName,
+    tracer: Option<SdkTracer>,
+    /// By their ids, each with a number that rises.
+    open: BTreeMap<[u8; 8], (u64, Context)>,
+    started: u64,
+}
+
+impl PeerSpans {
+    pub(crate) fn new(domain: DomainName, monitor: &Monitor) -> Self {
+        Self { domain, tracer: monitor.tracer.clone(), open: BTreeMap::new(), started: 0 }
+    }
+
+    /// The context for all that a frame leads to. Where this controller adds no span, it is passed on.
+    pub(crate) fn received(
+        &mut self,
+        neighbour: &DomainName,
+        frame: &Frame,
+        parent: TraceContext,
+    ) -> TraceContext {
+        let Some(tracer) = &self.tracer else { return parent };
+        let name = |message: &Message| match message {
+            Message::Call { call, .. } => Some(name_of(call)),
+            Message::Reply { .. } => None,
+        };
+        let (caller, name) = match frame {
+            Frame::Relayed { destination, .. } if *destination != self.domain => return parent,
+            Frame::Relayed { letter, .. } => (&letter.signer, read(frame, name)),
+            _ => (neighbour, read(frame, name)),
+        };
+        let Some(name) = name else { return parent };
+        let attributes = vec![KeyValue::new("idc.caller", caller.to_string())];
+        let span = start(tracer, format!("idc.v1.peer/{name}"), Some(parent), attributes);
+        let context = context_of(&span);
+        if self.open.len() >= MOST_OPEN {
+            let oldest = self.open.iter().min_by_key(|(_, (number, _))| *number).map(|(id, _)| *id);
+            oldest.map(|id| self.open.remove(&id));
+        }
+        if span.span().is_recording() {
+            self.started += 1;
+            self.open.insert(context.span, (self.started, span));
+        }
+        context
+    }
+
+    /// Ends the span of that context, if the frame is its reply.
+    pub(crate) fn sending(&mut self, frame: &Frame, context: TraceContext) {
+        let code = |message: &Message| match message {
+            Message::Reply { reply, .. } => Some(reply.as_ref().err().map(|error| error.code)),
+            Message::Call { .. } => None,
+        };
+        if self.open.contains_key(&context.span)
+            && let Some(code) = read(frame, code)
+            && let Some((_, span)) = self.open.remove(&context.span)
+        {
+            end(&span, code);
+        }
+    }
+}
+
+/// Looks at the message in a frame. It is the core that checks a letter's signature.
+fn read<T>(frame: &Frame, look: impl FnOnce(&Message) -> Option<T>) -> Option<T> {
+    match frame {
+        Frame::Direct(message) => look(message),
+        Frame::Relayed { letter, .. } => {
+            look(&ProtobufCodec.decode_letter(&letter.payload).ok()?.message)
+        }
+        Frame::Advertisement(_) => None,
+    }
+}
+
+/// As in `peer.proto`.
+fn name_of(call: &Call) -> &'static str {
+    match call {
+        Call::Errand(_) => "Errand",
+        Call::CheckEndpoint(_) => "CheckEndpoint",
+        Call::Expand(_) => "Expand",
+        Call::Describe(_) => "Describe",
+        Call::Probe(_) => "Probe",
+        Call::Freeze(_) => "Freeze",
+        Call::Commit(_) => "Commit",
+        Call::Signal(_) => "Signal",
+        Call::AskCommit(_) => "AskCommit",
+        Call::AskSignal(..) => "AskSignal",
+        Call::Notify(_) => "Notify",
+        Call::Modify(_) => "Modify",
+        Call::AskToken(..) => "AskToken",
+        Call::Mint(..) => "Mint",
+        Call::FetchPolicy => "FetchPolicy",
+        Call::Compare { .. } => "Compare",
+        Call::Recall(_) => "Recall",
+        Call::Endorse(_) => "Endorse",
+        Call::Tend(_) => "Tend",
+        Call::Unknown => "Unknown",
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn a_traceparent_reads_back_the_same_and_a_malformed_one_is_passed_over() {
+        let good = "00-4bf92f3577b34da6a3ce929d0e0e4736-00f067aa0ba902b7-01";
+        assert_eq!(to_traceparent(from_traceparent(good).unwrap()), good);
+        for (old, new) in [
+            ("00-4", "ff-4"),
+            ("-00f0", "-+0f0"),
+            ("00f067aa0ba902b7", "0000000000000000"),
+            ("-01", ""),
+            ("4bf9", "4bf"),
+        ] {
+            assert_eq!(from_traceparent(&good.replace(old, new)), None, "{new}");
+        }
+    }
+
+    proptest! {
+        #[test]
+        fn any_traceparent_that_is_accepted_can_be_passed_on(text in "[0-9a-f]{2}-[0-9a-fé]{31,33}-[0-9a-f]{16}-.{0,3}") {
+            let context = from_traceparent(&text);
+            prop_assert_eq!(context.and_then(|context| from_traceparent(&to_traceparent(context))), context);
+        }
+    }
+}
