@@ -38,7 +38,12 @@ impl Core {
             let entry = own.first().filter(|hop| hop.port == *from);
             let exit = own.last().filter(|hop| entry.is_none() || hop.port == *to);
             let shown = entry.into_iter().chain(exit).map(|hop| Hop { loose: true, ..hop.clone() });
-            let shown: Vec<_> = shown.collect();
+            let mut shown: Vec<_> = shown.collect();
+            let mut transponders =
+                own.iter().flat_map(|hop| &hop.light).map(|light| light.transponders).sum();
+            for light in shown.iter_mut().flat_map(|hop| &mut hop.light) {
+                Arc::make_mut(light).transponders = std::mem::take(&mut transponders);
+            }
             path.hops.splice(range, shown);
         }
         path

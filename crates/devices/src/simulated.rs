@@ -88,7 +88,15 @@ impl CrossConnectTable {
 fn labelled_ends(cross_connect: &CrossConnect) -> impl Iterator<Item = (PortName, Label)> {
     let is_shared = |facing| facing == Facing::Edge && cross_connect.service.is_one_way();
     let ends = cross_connect.sides().into_iter().filter(move |side| !is_shared(side.2));
-    ends.filter_map(|(port, label, _)| label.map(|label| (port.clone(), label)))
+    let lit = cross_connect.sides().into_iter().zip(&cross_connect.light).flat_map(
+        |((port, ..), light)| {
+            light
+                .iter()
+                .flat_map(|light| light.channels.numbers())
+                .map(|number| (port.clone(), Label::Channel(number)))
+        },
+    );
+    ends.filter_map(|(port, label, _)| label.map(|label| (port.clone(), label))).chain(lit)
 }
 
 /// The default driver. Its table starts empty, and the controller fills it again after a restart.
@@ -137,6 +145,7 @@ pub(crate) mod tests {
             facing: [Facing::Edge, Facing::Inside],
             service: Default::default(),
             pseudowire: None,
+            light: Default::default(),
         }
     }
 

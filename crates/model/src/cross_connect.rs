@@ -2,11 +2,11 @@
 
 use std::{fmt, net::Ipv4Addr, sync::Arc};
 
-use crate::{Bandwidth, Label, PortName, ReservationId, Service, keyword::keyword};
+use crate::{Bandwidth, Hop, Label, Light, PortName, ReservationId, Service, keyword::keyword};
 
 /// One circuit's way through one node: in both directions, or for layer 3 from inward to outward.
 ///
-/// A port has no label if it is an end of a whole-port circuit, or on an MPLS link.
+/// A port has no label if it is an end of a whole-port circuit, on an MPLS link, or carries light.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct CrossConnect {
     /// The circuit.
@@ -23,6 +23,8 @@ pub struct CrossConnect {
     pub service: Service,
     /// What starts here, if one of the two ports faces [`Facing::Mpls`].
     pub pseudowire: Option<Arc<Pseudowire>>,
+    /// What a wavelength circuit has on the inward port, and on the outward one.
+    pub light: [Option<Arc<Light>>; 2],
 }
 
 impl CrossConnect {
@@ -37,9 +39,17 @@ impl CrossConnect {
         [(&self.inward.0, self.inward.1, inward), (&self.outward.0, self.outward.1, outward)]
     }
 
+    /// Its two ports as hops.
+    pub fn hops(&self) -> [Hop; 2] {
+        [0, 1].map(|side| {
+            let (port, label, _) = self.sides()[side];
+            Hop { port: port.clone(), label, loose: false, light: self.light[side].clone() }
+        })
+    }
+
     /// Whether the two join the same ports and labels.
     pub fn has_ends_of(&self, other: &Self) -> bool {
-        (&self.inward, &self.outward) == (&other.inward, &other.outward)
+        (&self.inward, &self.outward, &self.light) == (&other.inward, &other.outward, &other.light)
     }
 
     /// Whether both take some of the same frames, so that they cannot be on a switch together.
@@ -48,7 +58,13 @@ impl CrossConnect {
         let sides = |each| Self::sides(each).into_iter().enumerate();
         sides(self).any(|(side, (port, label, facing))| {
             sides(other).any(|(other_side, (other_port, other_label, _))| {
-                let labels_meet = label.zip(other_label).is_none_or(|(a, b)| a == b);
+                let labels_meet = match (&self.light[side], &other.light[other_side]) {
+                    (Some(_), Some(_)) if facing == Facing::Edge => {
+                        self.reservation == other.reservation
+                    }
+                    (Some(a), Some(b)) => !a.channels.intersection(&b.channels).is_empty(),
+                    _ => label.zip(other_label).is_none_or(|(a, b)| a == b),
+                };
                 let is_shared = facing == Facing::Edge
                     && selectors.is_some_and(|(a, b)| side + other_side > 0 || !a.overlaps(b));
                 port == other_port && facing != Facing::Mpls && labels_meet && !is_shared
@@ -59,14 +75,23 @@ impl CrossConnect {
 
 impl fmt::Display for CrossConnect {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let [inward, outward] = self.sides().map(|(port, label, facing)| match (label, facing) {
-            (Some(Label::Vlan(vlan)), _) => format!("{} VLAN {vlan}", port.port()),
-            (Some(label), _) => format!("{} {label}", port.port()),
-            (None, Facing::Mpls) => format!("{} MPLS", port.port()),
-            (None, _) => format!("{} whole", port.port()),
-        });
+        let [inward, outward] = [0, 1].map(|side| (self.sides()[side], &self.light[side])).map(
+            |((port, label, facing), light)| match (label, facing) {
+                (_, Facing::Edge) if light.is_some() => format!("{} add/drop", port.port()),
+                _ if let Some(light) = light => {
+                    format!("{} channels {}", port.port(), light.channels)
+                }
+                (Some(Label::Vlan(vlan)), _) => format!("{} VLAN {vlan}", port.port()),
+                (Some(label), _) => format!("{} {label}", port.port()),
+                (None, Facing::Mpls) => format!("{} MPLS", port.port()),
+                (None, _) => format!("{} whole", port.port()),
+            },
+        );
         let arrow = if self.service.is_one_way() { "->" } else { "<->" };
-        formatter.pad(&format!("{inward} {arrow} {outward} at {}", self.bandwidth))
+        let is_regenerated = self.facing[0] != Facing::Edge
+            && self.light[0].as_ref().is_some_and(|light| light.transponders > 0);
+        let how = if is_regenerated { ", regenerated" } else { "" };
+        formatter.pad(&format!("{inward} {arrow} {outward} at {}{how}", self.bandwidth))
     }
 }
 
@@ -77,7 +102,7 @@ pub enum Facing {
     Edge,
     /// Another domain.
     Border,
-    /// Another node of this domain, over Ethernet.
+    /// Another node of this domain, over Ethernet or fibre.
     Inside,
     /// Another node of this domain, over MPLS.
     Mpls,

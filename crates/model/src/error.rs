@@ -165,11 +165,15 @@ pub enum ObstacleKind {
     Outage,
     /// There are not enough paths that share no link, node or risk group.
     Diversity,
+    /// Too few channels are free all the way.
+    Channel,
+    /// Too few transponders are free to end or to regenerate the light.
+    Transponders,
 }
 
 impl ObstacleKind {
     /// Every kind.
-    pub const ALL: [Self; 10] = [
+    pub const ALL: [Self; 12] = [
         Self::Bandwidth,
         Self::Vlan,
         Self::Delay,
@@ -180,6 +184,8 @@ impl ObstacleKind {
         Self::Device,
         Self::Outage,
         Self::Diversity,
+        Self::Channel,
+        Self::Transponders,
     ];
 
     /// The kind as JSON spells it.
@@ -195,6 +201,8 @@ impl ObstacleKind {
             Self::Device => "device",
             Self::Outage => "outage",
             Self::Diversity => "diversity",
+            Self::Channel => "channel",
+            Self::Transponders => "transponders",
         }
     }
 }

@@ -81,7 +81,10 @@ fn service(table: &mut Table) -> Option<Service> {
         table.number("priority", 0..=Resilience::HIGHEST_PRIORITY.into()).unwrap_or(0),
         table.flag("preemptible").unwrap_or(false),
     );
-    let service = service.and_then(|service| Ok(Service { resilience: resilience?, ..service }));
+    let wavelengths = table.number("wavelengths", 1..=crate::LabelSet::HIGHEST.into());
+    let service = service.and_then(|service| {
+        Service { resilience: resilience?, ..service }.on_wavelengths(wavelengths)
+    });
     service.map_err(|error| table.problem("", error.message)).ok()
 }
 
@@ -98,10 +101,15 @@ fn circuit(
     // An end of its own beside the common duration would make it flexible by accident.
     let timing =
         Timing { start: own.start.or(common.start), ..if has_length { own } else { common } };
-    if common_bandwidth.is_none() {
-        table.require("bandwidth");
-    }
-    let bandwidth = table.optional("bandwidth").or(common_bandwidth);
+    let demand = if table.has("wavelengths") {
+        table.refuse("bandwidth", "wavelengths decide their own bandwidth");
+        Some(Demand::LineRate)
+    } else {
+        if common_bandwidth.is_none() {
+            table.require("bandwidth");
+        }
+        table.optional("bandwidth").or(common_bandwidth).map(Demand::Bandwidth)
+    };
     let [from_labels, to_labels] = ["from_vlan", "to_vlan"].map(|key| table.optional(key));
     let explicit = table.has("route");
     if explicit {
@@ -133,7 +141,7 @@ fn circuit(
         service: service?,
         ..plain
     };
-    Some((Request { circuit, demand: Demand::Bandwidth(bandwidth?), timing }, terms))
+    Some((Request { circuit, demand: demand?, timing }, terms))
 }
 
 #[cfg(test)]

@@ -63,6 +63,15 @@ impl fmt::Display for Label {
     }
 }
 
+/// What a wavelength circuit has on a port.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Light {
+    /// Its channels. It has none on an edge port.
+    pub channels: LabelSet,
+    /// The transponders that it takes there from the node's pool, or on a loose hop in all of the domain.
+    pub transponders: u32,
+}
+
 /// A set of label numbers, kept as ascending ranges that neither overlap nor touch.
 ///
 /// Labels are handed out from the bottom, so real sets are a few ranges and need no allocation.
@@ -111,6 +120,21 @@ impl LabelSet {
     /// The set as ascending ranges.
     pub fn ranges(&self) -> impl Iterator<Item = RangeInclusive<u16>> + '_ {
         self.0.iter().map(|(low, high)| *low..=*high)
+    }
+
+    /// The label numbers, ascending.
+    pub fn numbers(&self) -> impl DoubleEndedIterator<Item = u16> + '_ {
+        self.0.iter().flat_map(|(low, high)| *low..=*high)
+    }
+
+    /// How many labels it has.
+    pub fn count(&self) -> u16 {
+        self.0.iter().map(|(low, high)| high - low + 1).sum()
+    }
+
+    /// Whether it has every label of `other`.
+    pub fn covers(&self, other: &Self) -> bool {
+        other.without(self).is_empty()
     }
 
     /// Whether the set has no label.

@@ -51,7 +51,7 @@ pub use error::{Code, Error, Obstacle, ObstacleKind, Refusal};
 pub use group::{Group, GroupRequest};
 pub use identity::{Identity, Role, User};
 pub use journal::{AuditFilter, Bits, Breakdown, Decision, Misfit, Review, Usage};
-pub use label::{Label, LabelSet, Switching};
+pub use label::{Label, LabelSet, Light, Switching};
 pub use mesh::{KnownDomain, MeshView, Peer};
 pub use name::{DomainName, Endpoint, Place, PortName, ReservationId};
 pub use outage::{Affected, Cause, Impact, Outage, OutageRequest, Remedy};
@@ -76,4 +76,4 @@ pub use topology::{
     Node, Ospf, OspfLink, Port, Topology, VlanScope,
 };
 pub use topology_file::{BrokenPromise, Remarks};
-pub use units::{Bandwidth, Delay, Share, Volume};
+pub use units::{Bandwidth, Delay, Length, Share, Volume};

@@ -1,6 +1,8 @@
 //! Paths, and the other answers to searches.
 
-use crate::{Bandwidth, Delay, DomainName, Label, PortName, Timestamp, Window};
+use std::sync::Arc;
+
+use crate::{Bandwidth, Delay, DomainName, Label, Light, PortName, Timestamp, Window};
 
 /// An explicit route (ERO) with its cost.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -16,6 +18,15 @@ pub struct Path {
 }
 
 impl Path {
+    /// The transponders that it takes, if it is a path of wavelengths.
+    pub fn transponders(&self) -> Option<u32> {
+        self.hops
+            .iter()
+            .flat_map(|hop| &hop.light)
+            .map(|light| light.transponders)
+            .reduce(u32::saturating_add)
+    }
+
     /// Its labels at the source and at the destination.
     pub fn end_labels(&self) -> [Option<Label>; 2] {
         [self.hops.first(), self.hops.last()].map(|hop| hop.and_then(|hop| hop.label))
@@ -31,6 +42,8 @@ pub struct Hop {
     pub label: Option<Label>,
     /// Whether the hop stands for a stretch of the path that is not shown.
     pub loose: bool,
+    /// What it has there, if it is a wavelength circuit.
+    pub light: Option<Arc<Light>>,
 }
 
 /// Which way a circuit passes a port, going from its source to its destination.

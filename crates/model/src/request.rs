@@ -41,6 +41,8 @@ impl Circuit {
         let names_vlans = !self.from_labels.is_any() || !self.to_labels.is_any();
         if self.service.payload == Payload::WholePort && names_vlans {
             return Err(Error::invalid("a whole port carries every VLAN, so none can be named"));
+        } else if self.service.wavelengths().is_some() && names_vlans {
+            return Err(Error::invalid("wavelengths have no VLANs, so none can be named"));
         }
         Ok(())
     }
@@ -71,6 +73,8 @@ pub enum Demand {
         /// The most bandwidth that the ends can use.
         most_bandwidth: Option<Bandwidth>,
     },
+    /// What the wavelengths of its [service](Service::on_wavelengths) carry.
+    LineRate,
 }
 
 /// What a path must and must not do.

@@ -146,6 +146,8 @@ pub struct Allocation {
     pub port: PortName,
     /// The label held.
     pub label: Option<Label>,
+    /// The channels and transponders that a wavelength circuit holds there.
+    pub light: Option<std::sync::Arc<crate::Light>>,
     /// The bandwidth held.
     pub bandwidth: Bandwidth,
     /// The one direction that the bandwidth is held in, unless it is held in both.

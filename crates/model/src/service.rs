@@ -2,7 +2,7 @@
 
 use std::{fmt, sync::Arc};
 
-use crate::{Abilities, Ability, Error, Resilience, Selector, Way, keyword::keyword};
+use crate::{Abilities, Ability, Error, LabelSet, Resilience, Selector, Way, keyword::keyword};
 
 /// What a circuit carries, and how switches treat it.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -37,6 +37,30 @@ impl Service {
         Ok(Self { payload, class: class.unwrap_or_default(), policing, ..Self::default() })
     }
 
+    /// The same service on that many wavelengths, if any are asked for.
+    pub fn on_wavelengths(self, count: Option<u32>) -> Result<Self, Error> {
+        let Some(count) = count else { return Ok(self) };
+        let refusal = match u16::try_from(count) {
+            _ if self != Self { resilience: self.resilience, ..Self::default() } => {
+                "wavelengths carry no packets that a switch could pick, class or police".to_owned()
+            }
+            _ if self.resilience.shares() => {
+                "wavelengths can have dedicated protection, but not shared".to_owned()
+            }
+            _ if self.resilience.priority > 0 => "wavelengths cannot have a priority".to_owned(),
+            Ok(count @ 1..=LabelSet::HIGHEST) => {
+                return Ok(Self { payload: Payload::Wavelengths(count), ..self });
+            }
+            _ => format!("a circuit has 1 to {} wavelengths, not {count}", LabelSet::HIGHEST),
+        };
+        Err(Error::invalid(refusal))
+    }
+
+    /// How many wavelengths it has, if it is a wavelength circuit.
+    pub fn wavelengths(&self) -> Option<u16> {
+        if let Payload::Wavelengths(count) = self.payload { Some(count) } else { None }
+    }
+
     /// Whether it carries, and books, only the direction from its source to its destination.
     pub fn is_one_way(&self) -> bool {
         self.payload.selector().is_some()
@@ -50,7 +74,7 @@ impl Service {
     /// What the device at either of its ends must be able to do with the traffic.
     pub fn needs_at_ends(&self) -> Abilities {
         match self.payload {
-            Payload::Vlan => Abilities::NONE,
+            Payload::Vlan | Payload::Wavelengths(_) => Abilities::NONE,
             Payload::WholePort => Ability::WholePort.into(),
             Payload::Ip(_) => Ability::Layer3.into(),
         }
@@ -59,7 +83,10 @@ impl Service {
 
 impl fmt::Display for Service {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(formatter, "{}, {}, {}", self.payload, self.class, self.policing)?;
+        write!(formatter, "{}", self.payload)?;
+        if self.wavelengths().is_none() {
+            write!(formatter, ", {}, {}", self.class, self.policing)?;
+        }
         if self.resilience != Resilience::default() {
             write!(formatter, ", {}", self.resilience)?;
         }
@@ -77,6 +104,8 @@ pub enum Payload {
     WholePort,
     /// The IP packets that match, in its VLAN at the source, in one direction.
     Ip(Arc<Selector>),
+    /// Whatever is put on that many wavelengths, in both directions.
+    Wavelengths(u16),
 }
 
 impl Payload {
@@ -86,6 +115,7 @@ impl Payload {
             Self::Vlan => "layer2",
             Self::WholePort => "whole-port",
             Self::Ip(_) => "layer3",
+            Self::Wavelengths(_) => "wavelength",
         }
     }
 
@@ -93,7 +123,7 @@ impl Payload {
     pub fn selector(&self) -> Option<&Selector> {
         match self {
             Self::Ip(selector) => Some(selector),
-            Self::Vlan | Self::WholePort => None,
+            _ => None,
         }
     }
 }
@@ -103,6 +133,8 @@ impl fmt::Display for Payload {
         match self {
             Self::Vlan => write!(formatter, "layer 2"),
             Self::WholePort => write!(formatter, "whole port"),
+            Self::Wavelengths(1) => write!(formatter, "1 wavelength"),
+            Self::Wavelengths(count) => write!(formatter, "{count} wavelengths"),
             Self::Ip(selector) => write!(formatter, "layer 3 ({selector})"),
         }
     }

@@ -6,7 +6,7 @@ use std::{
 };
 
 use crate::{
-    Bandwidth, Delay, DomainName, LabelSet, PortName, Seconds, Share, Switch, Switching,
+    Bandwidth, Delay, DomainName, LabelSet, Length, PortName, Seconds, Share, Switch, Switching,
     keyword::keyword,
 };
 
@@ -23,6 +23,8 @@ pub struct Topology {
     pub reveal_hops: bool,
     /// How long a repaired link or node must stay up before circuits return to it.
     pub hold_off: Seconds,
+    /// The most fibre between two transponders, for light that touches this domain.
+    pub optical_reach: Option<Length>,
     /// The devices.
     pub nodes: Vec<Node>,
     /// The links inside the domain, each of which declares its two ports.
@@ -46,6 +48,16 @@ impl Topology {
         on_links.chain(self.ports.iter().map(|port| &port.name))
     }
 
+    /// Whether any of its links or ports switches wavelengths.
+    pub fn has_wavelengths(&self) -> bool {
+        let mut all = self
+            .links
+            .iter()
+            .map(|link| &link.attributes)
+            .chain(self.ports.iter().map(|port| &port.attributes));
+        all.any(|attributes| attributes.switching == Switching::Wavelength)
+    }
+
     /// Makes every link inside the domain an MPLS link.
     pub fn switch_by_mpls(&mut self) {
         let mut routers = BTreeSet::new();
@@ -66,6 +78,7 @@ impl Topology {
             custom: CustomAbstraction::default(),
             reveal_hops: true,
             hold_off: Self::HOLD_OFF,
+            optical_reach: None,
             nodes: Vec::new(),
             links: Vec::new(),
             ports: Vec::new(),
@@ -156,6 +169,8 @@ pub struct Node {
     pub switch: Switch,
     /// What OSPF and MPLS know it by.
     pub router_id: Option<Ipv4Addr>,
+    /// The size of its pool of transponders, unless that has no limit.
+    pub transponders: Option<u32>,
 }
 
 impl Node {
@@ -168,6 +183,7 @@ impl Node {
             vlan_scope: VlanScope::default(),
             switch: Switch::default(),
             router_id: None,
+            transponders: None,
         }
     }
 }
@@ -215,6 +231,8 @@ pub struct LinkAttributes {
     pub reservable: Share,
     /// The part of that which advance bookings may take.
     pub advance_share: Share,
+    /// What bandwidth is booked in multiples of, if not of one bit a second.
+    pub step: Option<Bandwidth>,
     /// What crossing it adds to a path's cost. Edge ports add nothing.
     pub metric: u32,
     /// What crossing it adds to a path's delay. Edge ports add nothing.
@@ -223,6 +241,8 @@ pub struct LinkAttributes {
     pub switching: Switching,
     /// The labels that circuits may use.
     pub labels: LabelSet,
+    /// The length of its fibre, if it switches wavelengths.
+    pub length: Length,
     /// Names shared by links that can fail together.
     pub risk_groups: Vec<String>,
     /// Administrative groups, or colours, that requests can ask for or against (RFC 3209, 4.7.4).
@@ -236,6 +256,8 @@ impl LinkAttributes {
             capacity,
             reservable: Share::WHOLE,
             advance_share: Share::WHOLE,
+            step: None,
+            length: Length::default(),
             metric: 1,
             delay: Delay::default(),
             switching: Switching::default(),
@@ -245,9 +267,45 @@ impl LinkAttributes {
         }
     }
 
+    /// The default attributes for a fibre with those channels, each of that rate.
+    pub fn optical(channels: LabelSet, rate: Bandwidth) -> Self {
+        let capacity = rate.times(channels.count().into());
+        Self { switching: Switching::Wavelength, labels: channels, ..Self::new(capacity) }
+    }
+
+    /// The attributes of an edge port for wavelengths, which carries any number of circuits.
+    pub fn add_drop() -> Self {
+        Self::optical(LabelSet::any(), Bandwidth::MAX)
+    }
+
+    /// What one of its channels carries, if it is a fibre.
+    pub fn channel_rate(&self) -> Option<Bandwidth> {
+        let is_fibre = self.switching == Switching::Wavelength && !self.labels.is_any();
+        is_fibre.then(|| {
+            Bandwidth::from_bps(self.capacity.bps() / u64::from(self.labels.count().max(1)))
+        })
+    }
+
     /// The bandwidth that may be booked.
     pub fn reservable_capacity(&self) -> Bandwidth {
-        self.reservable.of(self.capacity)
+        self.in_whole_steps(self.reservable.of(self.capacity))
+    }
+
+    /// The bandwidth that advance bookings may take.
+    pub fn advance_capacity(&self) -> Bandwidth {
+        self.in_whole_steps(self.advance_share.of(self.reservable_capacity()))
+    }
+
+    /// What `more` bandwidth takes of it, for a circuit that `had` some already.
+    pub fn taken_by(&self, had: Bandwidth, more: Bandwidth) -> Bandwidth {
+        let Some(step) = self.step else { return more };
+        let steps = |bits: u64| bits.div_ceil(step.bps());
+        step.times(steps(had.bps() + more.bps()) - steps(had.bps()))
+    }
+
+    // With room in whole steps too, a circuit's steps fit exactly when its bandwidth does.
+    fn in_whole_steps(&self, room: Bandwidth) -> Bandwidth {
+        self.step.map_or(room, |step| step.times(room.bps() / step.bps()))
     }
 }
 

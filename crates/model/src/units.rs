@@ -1,4 +1,4 @@
-//! Bandwidths, volumes, delays and shares, as whole numbers.
+//! Bandwidths, volumes, delays, lengths and shares, as whole numbers.
 
 use std::{fmt, ops::Add};
 
@@ -27,6 +27,11 @@ impl Bandwidth {
     /// Bits a second.
     pub const fn bps(self) -> u64 {
         self.0
+    }
+
+    /// That many times as much, or [`Self::MAX`] if it is more.
+    pub const fn times(self, count: u64) -> Self {
+        Self::from_bps(self.0.saturating_mul(count))
     }
 
     /// What is left after taking `other`, or zero.
@@ -83,6 +88,21 @@ impl Add for Delay {
 impl fmt::Display for Delay {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.pad(&scaled(self.0, &["us", "ms"]))
+    }
+}
+
+/// A length of fibre, in metres.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Length(pub u64);
+
+impl Length {
+    /// A million kilometres, the most that a link or a reach may have.
+    pub const MAX: Self = Self(1_000_000_000);
+}
+
+impl fmt::Display for Length {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.pad(&scaled(self.0, &["m", "km"]))
     }
 }
 

@@ -80,6 +80,24 @@ impl Availability {
         self.map_labels(|own| own.intersection(labels))
     }
 
+    /// The points that have at least that many labels.
+    pub fn at_least(self, count: u16) -> Self {
+        if count <= 1 {
+            return self;
+        }
+        self.map_labels(
+            |labels| if labels.count() < count { LabelSet::default() } else { labels.clone() },
+        )
+    }
+
+    /// What this set offers beyond `other`, to a circuit that needs `width` labels at once.
+    ///
+    /// Several labels must come by one way, so a point is then kept whole unless `other` has all of it.
+    pub fn beyond(&self, other: &Self, width: u16) -> Self {
+        let rest = self.without(other);
+        if width <= 1 { rest } else { self.intersection(&rest.any_label()) }
+    }
+
     /// The pairs in both sets.
     pub fn intersection(&self, other: &Self) -> Self {
         let (few, many) = if self.0.len() <= other.0.len() { (self, other) } else { (other, self) };

@@ -2,7 +2,7 @@
 
 use idc_model::Delay;
 
-use crate::Availability;
+use crate::{Availability, Run};
 
 /// What, besides its cost and labels, decides where a partial path can still go.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -13,6 +13,10 @@ pub(crate) struct Standing {
     pub visited: u128,
     /// Its delay, or zero if the request sets no limit.
     pub delay: Delay,
+    /// How far its light has come.
+    pub run: Run,
+    /// How many labels it needs at once, if more than one.
+    pub width: u16,
 }
 
 /// What has reached one place. Arrivals must come in order of cost, where cost matters.
@@ -26,9 +30,10 @@ impl Cover {
             if earlier.passed == standing.passed
                 && earlier.visited & !standing.visited == 0
                 && earlier.delay <= standing.delay
+                && earlier.run.is_as_good_as(standing.run)
                 && !usable.is_empty()
             {
-                usable = usable.without(covered);
+                usable = usable.beyond(covered, standing.width);
             }
         }
         usable
@@ -37,7 +42,7 @@ impl Cover {
     /// Records an arrival, and returns the part of it that is new.
     pub fn admit(&mut self, standing: Standing, usable: Availability) -> Availability {
         let new = self.remainder(standing, usable);
-        match self.0.iter_mut().find(|(earlier, _)| *earlier == standing) {
+        match self.0.iter_mut().find(|(earlier, _)| *earlier == standing && standing.width <= 1) {
             _ if new.is_empty() => {}
             Some((_, covered)) => *covered = covered.union(&new),
             None => self.0.push((standing, new.clone())),

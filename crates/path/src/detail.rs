@@ -2,7 +2,7 @@
 
 use idc_model::{Delay, DomainName, PortName, Risk, Way};
 
-use crate::{Availability, BorderEnd, Graph};
+use crate::{Availability, BorderEnd, Graph, Run};
 
 /// A domain's graph, pruned for one query. Nodes are named by their index.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -19,6 +19,13 @@ pub struct Detail {
     pub required_ports: u32,
     /// For a protected request, the risk of each node and then of each link.
     pub risks: Vec<Risk>,
+}
+
+impl Detail {
+    /// Whether a detail can serve that query. It has one figure for both directions of a link, and no pools.
+    pub fn serves(query: &crate::Query) -> bool {
+        !query.service.is_one_way() && query.service.wavelengths().is_none()
+    }
 }
 
 /// A node, as a search sees it.
@@ -41,6 +48,8 @@ pub struct DetailLink {
     pub metric: u32,
     /// Its delay.
     pub delay: Delay,
+    /// Its fibre.
+    pub run: Run,
     /// What is free on both of its ports.
     pub usable: Availability,
     /// How many of its two ports the path must pass.

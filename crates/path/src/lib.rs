@@ -8,6 +8,7 @@ mod domain;
 mod mesh;
 mod offer;
 mod query;
+mod run;
 
 pub use availability::{Availability, Stretch};
 pub use brief::{Brief, Triggers, Victims};
@@ -32,3 +33,4 @@ pub use mesh::{
 };
 pub use offer::{Ban, Blockage, BorderEnd, Leg, Offer};
 pub use query::{Query, Question, Waiver};
+pub use run::Run;

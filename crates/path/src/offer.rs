@@ -2,7 +2,7 @@
 
 use idc_model::{Delay, DomainName, LabelSet, Obstacle, PortName};
 
-use crate::Availability;
+use crate::{Availability, Run};
 
 /// A part of a path that reaches from one end of the circuit to a port.
 ///
@@ -21,6 +21,10 @@ pub struct Offer {
     pub usable: Availability,
     /// The domains that it crosses, the port's own first.
     pub legs: Vec<Leg>,
+    /// The fibre between the port and the nearest transponder behind it.
+    pub run: Run,
+    /// How often its light is regenerated so far.
+    pub regenerations: u32,
 }
 
 /// What one domain says of a border link. The link has the larger metric and delay of its two ends.
@@ -32,6 +36,8 @@ pub struct BorderEnd {
     pub metric: u32,
     /// This end's delay.
     pub delay: Delay,
+    /// This end's length of fibre, and its domain's reach.
+    pub run: Run,
 }
 
 /// A domain's promise of a way across itself. It picks the hops and labels when it freezes.
@@ -51,6 +57,10 @@ pub struct Leg {
     pub border_metric: u32,
     /// The delay of the border link after the exit.
     pub border_delay: Delay,
+    /// The fibre of the border link after the exit.
+    pub border_run: Run,
+    /// The fibre from the exit to the next transponder, with that link.
+    pub beyond: Run,
 }
 
 /// Why a domain has no offer: what the source needs to crank back (RFC 4920).
@@ -86,12 +96,13 @@ impl Leg {
 
 impl Offer {
     /// The part of this offer that continues `other`, which comes from the circuit's other end.
-    pub fn meeting(&self, other: &Self, max_delay: Option<Delay>) -> Option<Self> {
+    pub fn meeting(&self, other: &Self, query: &crate::Query) -> Option<Self> {
         let (near, far) = (self.border.as_ref()?, other.border.as_ref()?);
         let delay = self.delay + near.delay.max(far.delay) + other.delay;
-        let usable = self.usable.intersection(&other.usable);
+        let usable = self.usable.intersection(&other.usable).at_least(query.width());
+        self.run.then(near.run.facing(far.run))?.then(other.run)?;
         let meets = near.remote == other.port && far.remote == self.port && !usable.is_empty();
-        (meets && max_delay.is_none_or(|most| delay <= most))
+        (meets && query.constraints.max_delay.is_none_or(|most| delay <= most))
             .then(|| Self { usable, ..self.clone() })
     }
 }

@@ -68,6 +68,11 @@ pub enum Waiver {
 }
 
 impl Query {
+    /// How many labels the circuit needs on each link.
+    pub fn width(&self) -> u16 {
+        self.service.wavelengths().unwrap_or(1)
+    }
+
     /// The least bandwidth that any wanted answer needs.
     pub fn least_bandwidth(&self) -> Bandwidth {
         match self.question {

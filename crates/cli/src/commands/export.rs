@@ -42,6 +42,13 @@ impl Export {
         }
         let by_extension = || self.out.as_ref()?.extension()?.to_str()?.parse().ok();
         let format = self.format.or_else(by_extension).unwrap_or(ExportFormat::GraphMl);
+        if let Some(Topology { domain, .. }) =
+            domains.iter().find(|each| each.has_wavelengths() && format != ExportFormat::Dot)
+        {
+            Err(idc_model::Error::invalid(format!(
+                "{domain} has wavelengths, which GraphML and NML exports cannot hold: copy its topology.toml, or draw it with --format dot"
+            )))?;
+        }
         let document = export(&domains, format);
         let sizes = || domains.iter().map(topology::json).collect::<Value>();
         let Some(file) = &self.out else {

@@ -52,6 +52,12 @@ pub struct Import {
     /// Make every link inside a domain an MPLS link, on which circuits take no VLAN
     #[arg(long)]
     mpls: bool,
+    /// Make every link a fibre of 100 channels of 100Gbps, and every edge port one for wavelengths
+    #[arg(long, conflicts_with = "mpls")]
+    wavelengths: bool,
+    /// With --wavelengths, the most fibre between two transponders, such as 1500km
+    #[arg(long, value_name = "LENGTH", requires = "wavelengths")]
+    optical_reach: Option<idc_model::Length>,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -101,6 +107,8 @@ impl Import {
             encoding: self.encoding.clone(),
             ignored: self.ignore.clone(),
             mpls: self.mpls,
+            wavelengths: self.wavelengths,
+            optical_reach: self.optical_reach,
         };
         match idc_formats::import(&sources, &options) {
             Ok(import) => Ok(import.domains),

@@ -5,8 +5,7 @@ use clap::Args;
 use idc_client::Client;
 use idc_model::{
     AdminGroups, Backups, Bandwidth, Circuit, Constraints, Delay, Demand, Endpoint, Error,
-    LabelSet, Moment, Place, Request, Resilience, Scheme, Seconds, Service, Timestamp, Timing,
-    Volume,
+    LabelSet, Moment, Place, Request, Resilience, Scheme, Seconds, Timestamp, Timing, Volume,
 };
 
 use super::service::ServiceOptions;
@@ -19,11 +18,11 @@ pub struct RequestOptions {
     ends: Ends,
 
     /// The bandwidth in each direction that it carries, such as 1G or 2.5Gbps. With --volume, the most to use
-    #[arg(long, value_name = "B", required_unless_present = "volume", allow_hyphen_values = true)]
+    #[arg(long, value_name = "B", required_unless_present_any = ["volume", "wavelengths"], conflicts_with = "wavelengths", allow_hyphen_values = true)]
     bandwidth: Option<Bandwidth>,
 
     /// Move this much data, such as 50TB, at the start and bandwidth that finish first
-    #[arg(long, value_name = "SIZE", conflicts_with = "duration")]
+    #[arg(long, value_name = "SIZE", conflicts_with_all = ["duration", "wavelengths"])]
     volume: Option<Volume>,
 
     #[command(flatten)]
@@ -42,7 +41,7 @@ impl RequestOptions {
                 Demand::Volume { volume, most_bandwidth }
             }
             (None, Some(bandwidth)) => Demand::Bandwidth(bandwidth),
-            (None, None) => return Err(Error::invalid("give --bandwidth or --volume")),
+            (None, None) => Demand::LineRate,
         };
         let circuit = route.into_circuit(ends.from, ends.to)?;
         Ok(Request { circuit, demand, timing: window.into_timing()? })
@@ -166,8 +165,7 @@ impl RouteOptions {
         let (from_labels, to_labels) = (self.from_vlan, self.to_vlan);
         let ResilienceOptions { protect, survive, priority, preemptible } = self.resilience;
         let resilience = Resilience::from_options((protect, survive), priority, preemptible)?;
-        let (scheme, service) =
-            (self.scheme, Service { resilience, ..self.service.into_service()? });
+        let (scheme, service) = (self.scheme, self.service.into_service(resilience)?);
         let circuit = Circuit { from, to, from_labels, to_labels, constraints, scheme, service };
         circuit.check_service().map(|()| circuit)
     }

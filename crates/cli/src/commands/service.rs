@@ -1,11 +1,15 @@
 //! The options that say what a circuit carries.
 
 use clap::Args;
-use idc_model::{Class, Dscp, Error, PortRange, Prefix, Protocol, Selector, Service};
+use idc_model::{Class, Dscp, Error, PortRange, Prefix, Protocol, Resilience, Selector, Service};
 
 #[derive(Args)]
 #[command(next_help_heading = "What it carries")]
 pub struct ServiceOptions {
+    /// This many wavelengths on one route, in place of a bandwidth
+    #[arg(long, value_name = "N", allow_hyphen_values = true)]
+    wavelengths: Option<u32>,
+
     /// Every frame of both ports, with the customer's own tags
     #[arg(long)]
     whole_port: bool,
@@ -48,7 +52,7 @@ pub struct ServiceOptions {
 }
 
 impl ServiceOptions {
-    pub fn into_service(self) -> Result<Service, Error> {
+    pub fn into_service(self, resilience: Resilience) -> Result<Service, Error> {
         let selector = Selector {
             source: self.src_ip,
             destination: self.dst_ip,
@@ -58,6 +62,10 @@ impl ServiceOptions {
             dscp: self.dscp,
         };
         let selector = (self.layer3 || selector != Selector::default()).then_some(selector);
-        Service::from_options((self.whole_port, selector), self.class, self.soft)
+        Service {
+            resilience,
+            ..Service::from_options((self.whole_port, selector), self.class, self.soft)?
+        }
+        .on_wavelengths(self.wavelengths)
     }
 }

@@ -25,8 +25,14 @@ pub struct Slots {
     more: Vec<Endpoint>,
 
     /// The bandwidth in each direction, such as 1G or 2.5Gbps
-    #[arg(long, value_name = "B", allow_hyphen_values = true)]
-    bandwidth: Bandwidth,
+    #[arg(
+        long,
+        value_name = "B",
+        allow_hyphen_values = true,
+        required_unless_present = "wavelengths",
+        conflicts_with = "wavelengths"
+    )]
+    bandwidth: Option<Bandwidth>,
 
     /// Stop at the first slot
     #[arg(long)]
@@ -46,6 +52,7 @@ pub struct Slots {
 impl Slots {
     pub async fn run(self, context: &Context) -> Result<()> {
         let Self { ends, more, bandwidth, first, all_pairs, window, route } = self;
+        let bandwidth = bandwidth.unwrap_or_default();
         if window.end.is_none() || window.duration.is_none() {
             let help = "give --duration, and --end (a time or never) to say how far to look";
             Err(Error::invalid(help))?;

@@ -47,8 +47,9 @@ pub fn as_json(all: &[Directed]) -> Value {
 
 fn directive(directive: &Directive) -> Value {
     let cross_connect = &directive.cross_connect;
-    let [inward, outward] = cross_connect.sides().map(|(port, label, facing)| {
-        json!({"port": port.as_str(), "vlan": label.and_then(Label::vlan), "facing": facing.as_str()})
+    let [inward, outward] = [0, 1].map(|side| { let (port, label, facing) = cross_connect.sides()[side];
+        let fields = json!({"port": port.as_str(), "vlan": label.and_then(Label::vlan), "facing": facing.as_str()});
+super::json::lit(fields, &cross_connect.light[side])
     });
     json!({
         "reservation": cross_connect.reservation.as_str(),

@@ -1,7 +1,9 @@
 //! The JSON of paths, reservations and errors. Programs rely on these keys: add, never rename.
 
+use std::sync::Arc;
+
 use idc_model::{
-    Allocation, Detour, Error, FoundPath, Hop, Label, PairSlots, Path, Refusal, Reservation,
+    Allocation, Detour, Error, FoundPath, Hop, Label, Light, PairSlots, Path, Refusal, Reservation,
     Resilience, Selector, Service, Slot, StateChange, Timestamp, Trace, Trial, Verdict, WidestPath,
     file::Problem,
 };
@@ -13,13 +15,32 @@ pub fn time(time: Timestamp) -> Value {
 }
 
 fn path(path: &Path) -> Value {
-    let hop = |hop: &Hop| json!({"port": hop.port.as_str(), "vlan": hop.label.and_then(Label::vlan), "loose": hop.loose});
-    json!({
+    let hop = |hop: &Hop| {
+        lit(
+            json!({"port": hop.port.as_str(), "vlan": hop.label.and_then(Label::vlan), "loose": hop.loose}),
+            &hop.light,
+        )
+    };
+    let mut fields = json!({
         "cost": path.cost,
         "delay_us": path.delay.0,
         "hops": path.hops.iter().map(hop).collect::<Value>(),
         "proven_best": path.proven_best,
-    })
+    });
+    path.transponders().into_iter().for_each(|count| fields["transponders"] = json!(count));
+    fields
+}
+
+/// Adds what a wavelength circuit has on a port.
+pub fn lit(mut fields: Value, light: &Option<Arc<Light>>) -> Value {
+    let Some(light) = light else { return fields };
+    if !light.channels.is_empty() {
+        fields["channels"] = light.channels.numbers().collect();
+    }
+    if light.transponders > 0 {
+        fields["transponders"] = json!(light.transponders);
+    }
+    fields
 }
 
 fn add_backups(fields: &mut Value, backups: &[Path]) {
@@ -85,6 +106,7 @@ pub fn service(service: &Service) -> Value {
         "class": service.class.as_str(),
         "policing": service.policing.as_str(),
     });
+    service.wavelengths().into_iter().for_each(|count| fields["wavelengths"] = json!(count));
     let selected = service.payload.selector().map(Selector::to_fields).into_iter().flatten();
     Selector::KEYS.into_iter().zip(selected).for_each(|(key, text)| fields[key] = json!(text));
     fields
@@ -139,7 +161,7 @@ fn detour(detour: &Detour) -> Value {
 }
 
 pub fn allocation(row: &Allocation) -> Value {
-    json!({
+    let fields = json!({
         "reservation": row.reservation.as_str(),
         "port": row.port.as_str(),
         "vlan": row.label.and_then(Label::vlan),
@@ -148,7 +170,8 @@ pub fn allocation(row: &Allocation) -> Value {
         "start": time(row.window.start()),
         "end": time(row.window.end()),
         "state": row.state_word(),
-    })
+    });
+    lit(fields, &row.light)
 }
 
 pub fn change(change: &StateChange) -> Value {

@@ -1,6 +1,8 @@
 //! Draws a path on one line.
 
-use idc_model::{Hop, Path};
+use std::sync::Arc;
+
+use idc_model::{Hop, Label, Light, Path};
 
 /// The nodes of a path, and between them the VLAN of each link: `-100-` inside a domain and `=100=`
 /// on a border. A stretch that is not shown is its domain in brackets.
@@ -38,8 +40,18 @@ fn stop(hop: &Hop) -> Option<&str> {
 }
 
 fn link(stroke: char, from: &Hop, to: &Hop) -> String {
-    let strict = [from, to].into_iter().filter(|hop| !hop.loose).find_map(|hop| hop.label);
-    format!("{stroke}{}{stroke}", strict.map_or_else(String::new, |label| label.to_string()))
+    let strict = [from, to]
+        .into_iter()
+        .filter(|hop| !hop.loose)
+        .find_map(|hop| label(hop.label, &hop.light));
+    format!("{stroke}{}{stroke}", strict.unwrap_or_default())
+}
+
+/// A port's label or channels, if it has any.
+pub fn label(label: Option<Label>, light: &Option<Arc<Light>>) -> Option<String> {
+    let channels =
+        light.as_ref().map(|light| &light.channels).filter(|channels| !channels.is_empty());
+    channels.map(|channels| format!("λ{channels}")).or(label.map(|label| label.to_string()))
 }
 
 #[cfg(test)]
@@ -54,6 +66,7 @@ mod tests {
             port: port.parse().unwrap(),
             label: (vlan > 0).then_some(Label::Vlan(vlan)),
             loose: vlan == 0,
+            light: Default::default(),
         };
         draw(&Path { hops: hops.iter().map(hop).collect(), ..Path::default() })
     }

@@ -17,7 +17,9 @@ pub fn count(number: usize, thing: &str) -> String {
 
 fn path(path: &Path) -> [[String; 2]; 2] {
     let doubt = if path.proven_best { "" } else { " (not proven best)" };
-    let cost = format!("{}{doubt}, with a delay of {}", path.cost, path.delay);
+    let optics =
+        path.transponders().map(|count| format!(" and {count} transponders")).unwrap_or_default();
+    let cost = format!("{}{doubt}, with a delay of {}{optics}", path.cost, path.delay);
     [row!["route", route::draw(path)], row!["cost", cost]]
 }
 
@@ -127,7 +129,7 @@ pub fn reservations(reservations: &[Reservation]) -> String {
 
 pub fn ledger(allocations: &[Allocation]) -> String {
     let rows = allocations.iter().map(|each| {
-        let label = each.label.map_or_else(|| "-".to_owned(), |label| label.to_string());
+        let label = route::label(each.label, &each.light).unwrap_or_else(|| "-".to_owned());
         let (start, end) = (each.window.start(), each.window.end());
         let way = each.way.map(|way| format!(" {}", way.as_str())).unwrap_or_default();
         row![
@@ -140,7 +142,9 @@ pub fn ledger(allocations: &[Allocation]) -> String {
             each.state_word()
         ]
     });
-    let headings = ["RESERVATION", "PORT", "VLAN", "BANDWIDTH", "START", "END", "STATE"];
+    let labels =
+        if allocations.iter().any(|each| each.light.is_some()) { "LABELS" } else { "VLAN" };
+    let headings = ["RESERVATION", "PORT", labels, "BANDWIDTH", "START", "END", "STATE"];
     table(headings, rows, "Nothing is held.")
 }
 

@@ -35,3 +35,4 @@ mod topologies;
 mod traces;
 mod users;
 mod watching;
+mod wavelengths;

@@ -319,6 +319,10 @@ pub struct Freeze {
     pub waiver: Waiver,
     /// For a shared backup, whose legs have weights for costs: the caller's metric of the border link.
     pub entry_metric: u32,
+    /// The channels on which light comes over the border.
+    pub channels: idc_model::LabelSet,
+    /// The fibre that it has crossed since its last transponder.
+    pub run: idc_path::Run,
 }
 
 /// The answer to a [`Freeze`].

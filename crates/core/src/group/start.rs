@@ -23,7 +23,7 @@ fn is_flexible(request: &Request) -> bool {
 fn bandwidth(request: &Request) -> u64 {
     match request.demand {
         Demand::Bandwidth(bandwidth) => bandwidth.bps(),
-        Demand::Volume { .. } => 0,
+        Demand::Volume { .. } | Demand::LineRate => 0,
     }
 }
 

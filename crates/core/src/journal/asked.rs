@@ -209,6 +209,7 @@ fn describe(Request { circuit, demand, timing }: &Request) -> String {
     let amount = match demand {
         Demand::Bandwidth(bandwidth) => bandwidth.to_string(),
         Demand::Volume { volume, .. } => volume.to_string(),
+        Demand::LineRate => circuit.service.payload.to_string(),
     };
     format!("{}, {amount}{}", ends(circuit), times(*timing))
 }

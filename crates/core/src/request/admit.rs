@@ -44,20 +44,34 @@ impl Task {
         } else if circuit.from_labels.is_empty() || circuit.to_labels.is_empty() {
             return Err(Error::invalid("the VLANs asked for at an end cannot be none"));
         }
-        let is_fixed = matches!(self, Self::Path { request, .. } | Self::Book { request, .. } if matches!(request.demand, Demand::Bandwidth(_)));
+        let is_fixed = matches!(self, Self::Path { request, .. } | Self::Book { request, .. } if !matches!(request.demand, Demand::Volume { .. }));
         if circuit.service.resilience.protection.is_some() && !is_fixed {
             return Err(Error::invalid(
                 "protection is for a path or a booking of a given bandwidth, not for slots, the widest path or a volume",
             ));
         }
+        let is_optical = circuit.service.wavelengths().is_some();
+        let is_matched = match self {
+            Self::Path { request, .. } | Self::Book { request, .. } => {
+                is_optical == (request.demand == Demand::LineRate)
+            }
+            Self::Slots { .. } => true,
+            Self::Widest { .. } => !is_optical,
+        };
+        if !is_matched {
+            return Err(Error::invalid(
+                "ask for a number of wavelengths, or else for a bandwidth, a volume or the widest path",
+            ));
+        }
         let is_zero = match self {
             Self::Path { request, .. } | Self::Book { request, .. } => match request.demand {
                 Demand::Bandwidth(bandwidth) => bandwidth == Bandwidth::ZERO,
+                Demand::LineRate => false,
                 Demand::Volume { volume, most_bandwidth } => {
                     volume.0 == 0 || most_bandwidth == Some(Bandwidth::ZERO)
                 }
             },
-            Self::Slots { bandwidth, .. } => *bandwidth == Bandwidth::ZERO,
+            Self::Slots { bandwidth, .. } => *bandwidth == Bandwidth::ZERO && !is_optical,
             Self::Widest { .. } => false,
         };
         match self {

@@ -76,6 +76,7 @@ pub fn fingerprint(request: &Request, terms: &Terms, hold: Option<Seconds>) -> u
     hash.add("preemptible", preemptible.then_some(true));
     match demand {
         Demand::Bandwidth(bandwidth) => hash.add("bandwidth", [bandwidth.bps()]),
+        Demand::LineRate => hash.add("wavelengths", service.wavelengths()),
         Demand::Volume { volume, most_bandwidth } => {
             hash.add("volume", [volume.0].into_iter().chain(most_bandwidth.map(|most| most.bps())));
         }

@@ -65,9 +65,12 @@ impl Core {
         let bandwidth = match task {
             Task::Path { request, .. } | Task::Book { request, .. } => match request.demand {
                 Demand::Bandwidth(bandwidth) => Some(bandwidth),
+                Demand::LineRate => None,
                 Demand::Volume { most_bandwidth, .. } => most_bandwidth,
             },
-            Task::Slots { bandwidth, .. } => Some(*bandwidth),
+            Task::Slots { bandwidth, circuit, .. } => {
+                circuit.service.wavelengths().is_none().then_some(*bandwidth)
+            }
             Task::Widest { .. } => None,
         };
         let timing = task.timing();

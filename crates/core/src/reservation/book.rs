@@ -230,6 +230,8 @@ impl Core {
             brief: Brief::default(),
             waiver: Waiver::Nothing,
             entry_metric: 0,
+            channels: Default::default(),
+            run: Default::default(),
         }
     }
 }

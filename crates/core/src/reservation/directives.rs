@@ -98,7 +98,7 @@ impl Core {
         let facing = |index: usize| match &hops[index] {
             Hop { port, .. } if *port == contract.from || *port == contract.to => Facing::Edge,
             _ if index == 0 || index + 1 == hops.len() => Facing::Border,
-            Hop { label: None, .. } => Facing::Mpls,
+            Hop { label: None, light: None, .. } => Facing::Mpls,
             _ => Facing::Inside,
         };
         let mut directives: Vec<CrossConnect> = Vec::new();
@@ -112,6 +112,7 @@ impl Core {
                 facing: [facing(inward), facing(outward)],
                 service: contract.service.clone(),
                 pseudowire: None,
+                light: [inward, outward].map(|index| hops[index].light.clone()),
             };
             match directive.facing {
                 [Facing::Mpls, Facing::Mpls] => continue,

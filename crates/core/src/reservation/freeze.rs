@@ -88,7 +88,7 @@ impl Core {
     pub(super) async fn freeze(
         &self,
         mandate: &Mandate,
-        freeze: Freeze,
+        mut freeze: Freeze,
         entrance: Entrance<'_>,
         deadline: Deadline,
     ) -> Result<Frozen, Error> {
@@ -105,12 +105,14 @@ impl Core {
         }
         let labels = match (entrance, freeze.label) {
             (Entrance::Source(circuit), _) => circuit.from_labels.clone(),
+            _ if !freeze.channels.is_empty() => freeze.channels.clone(),
             (_, label) => label.map_or_else(LabelSet::any, |label| LabelSet::only(label.number())),
         };
         let route = match self.take_route(mandate, &freeze, labels, deadline).await? {
             Ok(route) => route,
             Err(setback) => return Ok(setback),
         };
+        freeze.run = route.run;
         let own = self.findings(mandate, &freeze, &route.hops).await;
         let mut path = freeze.behind.clone();
         path.cost = path.cost.saturating_add(self.metric_short(&freeze).into());
@@ -166,6 +168,7 @@ impl Core {
             port: leg.exit.clone(),
             label: None,
             loose: true,
+            light: Default::default(),
         }));
         let (id, credit) =
             (&freeze.contract.id, self.credit(&freeze.contract.id, &freeze.contract.owner));
@@ -240,6 +243,10 @@ impl Core {
         path.cost = path.cost.saturating_add(metric.into());
         path.delay = path.delay + leg.border_delay;
         freeze.label = own.last().and_then(|hop| hop.label);
+        freeze.channels = own
+            .last()
+            .and_then(|hop| Some(hop.light.as_ref()?.channels.clone()))
+            .unwrap_or_default();
         freeze.behind = self.conceal(path, &freeze.contract.from, &freeze.contract.to);
         freeze.constraints = self.conceal_constraints(&freeze.constraints);
         let (behind, needs_token) = (freeze.behind.hops.clone(), freeze.lease.is_some());

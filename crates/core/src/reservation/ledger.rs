@@ -2,9 +2,7 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
-use idc_model::{
-    Bandwidth, CrossConnect, Hop, Outage, ReservationId, Seconds, Timestamp, Way, Window,
-};
+use idc_model::{Bandwidth, CrossConnect, Outage, ReservationId, Seconds, Timestamp, Way, Window};
 use idc_path::{Applicant, Calendars, Hold, Network, Query, View};
 
 use super::{shares::Share, table::Entry};
@@ -60,8 +58,15 @@ impl Core {
         let is_stuck = record.circuit.problem.is_some();
         let labels = |made: &[CrossConnect], start, end| {
             let window = Window::new(start, if is_stuck { Timestamp::NEVER } else { end }).ok()?;
-            let hop = |(port, label, _)| Hop { port: Clone::clone(port), label, loose: false };
-            let hops: Vec<_> = made.iter().flat_map(CrossConnect::sides).map(hop).collect();
+            let mut hops: Vec<_> = made.iter().flat_map(CrossConnect::hops).collect();
+            // A circuit that has moved still has the transponders at its ends, and must not count them twice.
+            for light in hops
+                .iter_mut()
+                .flat_map(|hop| &mut hop.light)
+                .filter(|light| light.channels.is_empty())
+            {
+                Arc::make_mut(light).transponders = 0;
+            }
             (!hops.is_empty()).then(|| Share::new(&hops, Bandwidth::ZERO, window))
         };
         let mut shares = if entry.is_over() {

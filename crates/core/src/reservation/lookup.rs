@@ -163,7 +163,7 @@ impl Core {
     /// The ledger: what is held now or later, for each port and reservation.
     pub fn allocations(&self, page: &PageRequest) -> Result<Page<Allocation>, Error> {
         let (entries, next) = self.live_page(page.position()?.1, page.limit());
-        let mut items = Vec::new();
+        let (network, mut items) = (self.reservations.network(), Vec::new());
         for entry in &entries {
             let (record, id) = (&entry.record, &entry.record.contract.id);
             // A draft is shown as a freeze on what the reservation is about to gain.
@@ -180,7 +180,8 @@ impl Core {
                     reservation: id.replaces().unwrap_or_else(|| id.clone()),
                     port: hop.port.clone(),
                     label: hop.label,
-                    bandwidth: share.bandwidth,
+                    light: hop.light.clone(),
+                    bandwidth: network.taken(&hop.port, share.on_top_of, share.bandwidth),
                     way: record.contract.service.books(*way),
                     window: share.window,
                     state: if is_frozen { State::Frozen } else { State::Reserved },

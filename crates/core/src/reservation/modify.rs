@@ -170,6 +170,11 @@ impl Core {
             record.check_changeable()?;
             let Contract { bandwidth, window, .. } = record.contract;
             let target = order.amendment.resolve(bandwidth, window, self.io.second())?;
+            if target.0 != bandwidth && record.contract.service.wavelengths().is_some() {
+                return Err(Error::invalid(format!(
+                    "{id} has the bandwidth of its wavelengths: only its start and end can change"
+                )));
+            }
             if let Err(error) = self.revise(mandate, &record, target, order.repeat, deadline).await
             {
                 self.told(&draft, deadline).await;

@@ -70,6 +70,8 @@ impl Core {
                 delay: Delay(0),
                 border_metric: 0,
                 border_delay: Delay(0),
+                beyond: Default::default(),
+                border_run: Default::default(),
             }
         };
         let legs = lane.path.hops.chunk_by(|a, b| a.port.domain().owns(&b.port)).map(leg).collect();

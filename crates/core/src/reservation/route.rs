@@ -218,7 +218,12 @@ impl Core {
             else {
                 return Ok(None);
             };
-            let kept = Route { hops: self.own_hops(path).to_vec(), cost: 0, delay: Delay(0) };
+            let kept = Route {
+                hops: self.own_hops(path).to_vec(),
+                cost: 0,
+                delay: Delay(0),
+                run: Default::default(),
+            };
             let mut fits = far_end(&self.reservations.network(), path, &kept.hops).is_none();
             for query in freeze.queries() {
                 let hops = kept.hops.clone();
@@ -228,8 +233,9 @@ impl Core {
             return Ok(fits.then_some(kept));
         }
         let (Some(leg), labels) = (self.leg(freeze), labels.clone()) else { return Ok(None) };
+        let run = freeze.run;
         let work = move |view: &View, _: &Query, effort| {
-            view.route(&leg, &labels, effort).map(Some).map_err(|_| None)
+            view.route(&leg, (&labels, run), effort).map(Some).map_err(|_| None)
         };
         let limit = || {
             Error::new(
@@ -243,10 +249,13 @@ impl Core {
     /// The refusal by the rule or quota that alone closes this domain's leg.
     async fn veto(&self, mandate: &Mandate, freeze: &Freeze, labels: LabelSet) -> Option<Error> {
         let is_insider = freeze.behind.hops.is_empty() && mandate.is_local;
-        let leg = self.leg(freeze)?;
-        let work = move |view: &View, _: &Query, effort| match view
-            .veto(&leg, &labels, is_insider, effort)
-        {
+        let (leg, run) = (self.leg(freeze)?, freeze.run);
+        let work = move |view: &View, _: &Query, effort| match view.veto(
+            &leg,
+            (&labels, run),
+            is_insider,
+            effort,
+        ) {
             None if view.is_restricted() => Err(None),
             veto => Ok(veto),
         };

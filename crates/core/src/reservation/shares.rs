@@ -13,6 +13,8 @@ use crate::{Record, conceal::hops_in};
 pub struct Share {
     pub hops: Vec<(Hop, Way)>,
     pub bandwidth: Bandwidth,
+    /// What the version before has on those hops already.
+    pub on_top_of: Bandwidth,
     pub window: Window,
     /// Whether the bandwidth counts against the owner's quotas.
     is_charged: bool,
@@ -26,7 +28,15 @@ impl Share {
     /// That much on those hops, which are two for each node.
     pub fn new(hops: &[Hop], bandwidth: Bandwidth, window: Window) -> Self {
         let hops = Way::along(hops).map(|(hop, way)| (hop.clone(), way)).collect();
-        Self { hops, bandwidth, window, is_charged: false, is_standby: false, triggers: None }
+        Self {
+            hops,
+            bandwidth,
+            on_top_of: Bandwidth::ZERO,
+            window,
+            is_charged: false,
+            is_standby: false,
+            triggers: None,
+        }
     }
 
     pub fn is_shared(&self) -> bool {
@@ -117,14 +127,19 @@ impl Record {
             if has_label && bandwidth == Bandwidth::ZERO {
                 continue;
             }
-            let hop = Hop { label: need.hop.label.filter(|_| !has_label), ..need.hop.clone() };
+            let is_lit = has_label || held.iter().any(|other| other.hop == need.hop);
+            let (label, light) =
+                (need.hop.label.filter(|_| !has_label), need.hop.light.clone().filter(|_| !is_lit));
+            let hop = Hop { label, light, ..need.hop.clone() };
+            let on_top_of = if held.iter().any(covers) { had } else { Bandwidth::ZERO };
             let (is_standby, triggers) =
                 (need.is_standby, need.shared().filter(|_| bandwidth > Bandwidth::ZERO).cloned());
             let is_alike = |share: &mut Share| {
-                (share.bandwidth, share.is_standby, &share.triggers)
-                    == (bandwidth, is_standby, &triggers)
+                (share.bandwidth, share.on_top_of, share.is_standby, &share.triggers)
+                    == (bandwidth, on_top_of, is_standby, &triggers)
             };
             let mut share = shares.pop_if(is_alike).unwrap_or_else(|| Share {
+                on_top_of,
                 is_standby,
                 triggers,
                 ..Share::new(&[], bandwidth, piece)
@@ -160,8 +175,13 @@ impl Record {
         let is_advance = contract.window.start() > contract.created.second() + Timing::GRACE;
         for share in shares {
             let hops = share.hops.iter().map(|(hop, way)| (hop, *way));
-            let mut hold =
-                Hold::new(network, hops, &contract.service, (share.bandwidth, share.window));
+            let mut hold = Hold::on_top_of(
+                share.on_top_of,
+                network,
+                hops,
+                &contract.service,
+                (share.bandwidth, share.window),
+            );
             match share.triggers.as_ref().zip(contract.service.resilience.protection) {
                 Some((triggers, protection)) => {
                     hold = hold.standing_by(triggers, protection.survive)

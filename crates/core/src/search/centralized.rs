@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use futures_util::future::try_join_all;
 use idc_model::{DomainName, Error, Scheme};
-use idc_path::{Blockage, Crossing, Direction, Offer, Query, View, extend, widest_ban};
+use idc_path::{Blockage, Crossing, Detail, Direction, Offer, Query, View, extend, widest_ban};
 
 use super::{Searcher, local::nothing_cheaper, recursive::Attempt};
 use crate::{Call, Expansion, Inquiry, Reply, controller::Core};
@@ -124,8 +124,8 @@ impl Core {
         let mandate = self.accept_inquiry(&inquiry)?;
         let network = self.reservations.network();
         let size = network.topology().nodes.len() + 2 * network.topology().links.len();
-        // A detail has one figure for both directions of a link.
-        if !self.reveals() || size > LARGEST_DETAIL || inquiry.query.service.is_one_way() {
+
+        if !self.reveals() || size > LARGEST_DETAIL || !Detail::serves(&inquiry.query) {
             return Ok(Reply::Detail(None));
         }
         let work = move |view: &View, _: &Query, effort: idc_path::Effort| {

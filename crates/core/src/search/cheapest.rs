@@ -53,7 +53,11 @@ impl Searcher<'_> {
                 }
                 left -= 1;
                 let expansion = self.try_sequence(&query, &sequence, &mut progress).await?;
-                query.ceiling = progress.best.as_ref().map(|best| best.cost);
+                // A path of the same cost is better if it takes fewer transponders.
+                query.ceiling = progress
+                    .best
+                    .as_ref()
+                    .map(|best| best.cost + u64::from(best.regenerations > 0));
                 match (expansion.unreachable, expansion.blockage) {
                     _ if takes_first && progress.best.is_some() => break,
                     (Some(lost), _) => sequences.lose(&sequence.domains, &lost),
@@ -163,8 +167,15 @@ impl Searcher<'_> {
         }
         self.lost.extend(expansion.unreachable.clone());
         progress.cut_short |= expansion.cut_short;
-        let verdict = match (expansion.offers.drain(..).min_by_key(|offer| offer.cost), &expansion)
-        {
+        let rank = |offer: &Offer| (offer.cost, offer.regenerations);
+        let verdict = match (expansion.offers.drain(..).min_by_key(rank), &expansion) {
+            (Some(offer), _)
+                if progress.best.as_ref().is_some_and(|best| rank(best) <= rank(&offer)) =>
+            {
+                Verdict::Dropped(
+                    "its best path costs no less, and takes no fewer transponders".into(),
+                )
+            }
             (Some(offer), _) => Verdict::Chosen(progress.best.insert(offer).cost),
             (_, Expansion { unreachable: Some(lost), .. }) => {
                 Verdict::Dropped(format!("{lost} did not answer"))

@@ -240,7 +240,7 @@ impl<'a> Planner<'a> {
             if 20 * size > effort.0 {
                 return Err(None);
             }
-            Ok((!query.service.is_one_way()).then(|| Arc::new(view.detail())))
+            Ok(idc_path::Detail::serves(query).then(|| Arc::new(view.detail())))
         };
         let own = self.core.survey(self.mandate, &query, Vec::new(), describe).await;
         searcher.details.insert(self.core.domain.clone(), own);

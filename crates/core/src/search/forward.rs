@@ -60,7 +60,7 @@ impl Core {
         let crossing = Crossing { direction: Direction::Backward, ..crossing };
         let back = self.cross(attempt.mandate, query, crossing, onward.offers, is_insider).await;
         let fitting = back.offers.iter().find_map(|offer| match arrival {
-            Some(arrival) => offer.meeting(arrival, query.constraints.max_delay),
+            Some(arrival) => offer.meeting(arrival, query),
             None => Some(offer.clone()),
         });
         Ok((fitting.is_some() || back.cut_short).then(|| Expansion {
@@ -86,9 +86,11 @@ impl Core {
         for mut arrival in ahead.offers {
             let is_limited = attempt.query.constraints.max_delay.is_some();
             for dead in dead_ends.iter().filter(|dead| {
-                dead.port == arrival.port && (!is_limited || dead.delay <= arrival.delay)
+                dead.port == arrival.port
+                    && dead.run.is_as_good_as(arrival.run)
+                    && (!is_limited || dead.delay <= arrival.delay)
             }) {
-                arrival.usable = arrival.usable.without(&dead.usable);
+                arrival.usable = arrival.usable.beyond(&dead.usable, attempt.query.width());
             }
             if arrival.usable.is_empty() {
                 continue;

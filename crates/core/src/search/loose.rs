@@ -17,7 +17,7 @@ impl Searcher<'_> {
             (request.demand, super::plan::resolve(request, self.core.io.second())?)
         else {
             return Err(Error::invalid(
-                "a loose path needs a bandwidth: advertisements are too coarse to choose one for a volume",
+                "a loose path needs a bandwidth: advertisements are too coarse for a volume or for wavelengths",
             ));
         };
         let window = duration.map_or(Ok(window), |duration| {
@@ -33,7 +33,7 @@ impl Searcher<'_> {
         {
             let query = self.query(Question::Path { bandwidth, window }, Availability::span(0, 0));
             let route = move |view: &View, query: &Query, effort| {
-                view.route(&leg, &query.from_labels, effort).map_err(|_| None)
+                view.route(&leg, (&query.from_labels, Default::default()), effort).map_err(|_| None)
             };
             hops.extend(
                 self.core
@@ -48,7 +48,12 @@ impl Searcher<'_> {
             .iter()
             .skip(usize::from(!hops.is_empty()))
             .flat_map(|leg| [&leg.entry, &leg.exit]);
-        hops.extend(beyond.map(|port| Hop { port: port.clone(), label: None, loose: true }));
+        hops.extend(beyond.map(|port| Hop {
+            port: port.clone(),
+            label: None,
+            loose: true,
+            light: Default::default(),
+        }));
         let path = Path { cost: offer.cost, delay: offer.delay, hops, proven_best: false };
         Ok(FoundPath {
             path,

@@ -21,7 +21,7 @@ use std::{
     time::Duration,
 };
 
-use idc_model::{Circuit, Code, DomainName, Error, Scheme, Trace};
+use idc_model::{Bandwidth, Circuit, Code, DomainName, Error, Scheme, Trace};
 use idc_path::{Availability, Brief, Detail, Query, Question, Waiver};
 
 use crate::{
@@ -97,6 +97,18 @@ impl<'a> Searcher<'a> {
         }
     }
 
+    /// The bandwidth of a circuit that asks for that much, or for wavelengths.
+    fn rate(&self, asked: Bandwidth) -> Result<Bandwidth, Error> {
+        let (network, ticket) = (self.core.reservations.network(), &self.mandate.ticket);
+        [&ticket.from, &ticket.to]
+            .into_iter()
+            .try_for_each(|end| network.check_kind(end, &ticket.service))?;
+        let Some(count) = ticket.service.wavelengths() else { return Ok(asked) };
+        let no_fibre =
+            || Error::invalid(format!("{} has no link that carries wavelengths", self.core.domain));
+        Ok(network.line_rate().ok_or_else(no_fibre)?.times(count.into()))
+    }
+
     fn call_deadline(&self) -> Deadline {
         self.deadline.min(self.core.io.after(CALL_PATIENCE))
     }
@@ -144,6 +156,7 @@ impl Core {
         let mandate = self.accept(ticket)?;
         mandate.check_ends(&query.from, &query.to)?;
         self.check_own(&query.from, &query.to, &query.constraints, false)?;
+        self.reservations.network().check_kind(&query.to, &query.service)?;
         Ok(mandate)
     }
 

@@ -92,20 +92,21 @@ impl Searcher<'_> {
             Wish::Exactly(bandwidth, window) => return Ok((false, bandwidth, window)),
         };
         let (window, duration) = resolve(request, self.core.io.second())?;
-        match (request.demand, duration) {
-            (Demand::Bandwidth(bandwidth), None) => Ok((false, bandwidth, window)),
-            (Demand::Bandwidth(bandwidth), Some(duration)) => {
-                let earliest = self.earliest(bandwidth, duration, starts(window, duration)).await?;
-                let start = earliest.unwrap_or(window.start());
-                Ok((earliest.is_some(), bandwidth, Window::new(start, start + duration)?))
-            }
-            (Demand::Volume { volume, most_bandwidth }, _) => {
-                Ok(match self.soonest(volume, most_bandwidth, window).await? {
+        let bandwidth = match request.demand {
+            Demand::Bandwidth(bandwidth) => self.rate(bandwidth)?,
+            Demand::LineRate => self.rate(Bandwidth::ZERO)?,
+            Demand::Volume { volume, most_bandwidth } => {
+                let least = self.rate(volume.bandwidth_for(window.duration()))?;
+                return Ok(match self.soonest(volume, most_bandwidth, window).await? {
                     Some((bandwidth, window)) => (true, bandwidth, window),
-                    None => (false, volume.bandwidth_for(window.duration()), window),
-                })
+                    None => (false, least, window),
+                });
             }
-        }
+        };
+        let Some(duration) = duration else { return Ok((false, bandwidth, window)) };
+        let earliest = self.earliest(bandwidth, duration, starts(window, duration)).await?;
+        let start = earliest.unwrap_or(window.start());
+        Ok((earliest.is_some(), bandwidth, Window::new(start, start + duration)?))
     }
 
     /// Answers "which way?".
@@ -133,10 +134,11 @@ impl Searcher<'_> {
                 "the widest path is for one window: give an end or a duration, not both",
             ));
         };
+        let least = self.rate(LEAST_BANDWIDTH)?;
         for _ in 0..MOST_ROUNDS {
             let most = self
                 .patiently(async |searcher| {
-                    searcher.most_bandwidth(window, LEAST_BANDWIDTH, Bandwidth::MAX).await
+                    searcher.most_bandwidth(window, least, Bandwidth::MAX).await
                 })
                 .await?;
             match (most, self.cheapest(most.unwrap_or(LEAST_BANDWIDTH), window).await) {

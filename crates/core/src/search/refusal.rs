@@ -147,8 +147,10 @@ impl Searcher<'_> {
     ) -> Error {
         self.deadline = self.deadline.min(self.core.io.after(HINT_PATIENCE));
         let refusal = error.refusal.get_or_insert_default();
-        let most = self.most_bandwidth(window, LEAST_BANDWIDTH, bandwidth).await;
-        refusal.most_bandwidth = most.ok().flatten().filter(|most| *most < bandwidth);
+        if self.mandate.ticket.service.wavelengths().is_none() {
+            let most = self.most_bandwidth(window, LEAST_BANDWIDTH, bandwidth).await;
+            refusal.most_bandwidth = most.ok().flatten().filter(|most| *most < bandwidth);
+        }
         let duration =
             window.end().finite().map_or(Window::ALWAYS.duration(), |_| window.duration());
         let later = (window.start().unix() + 1, Availability::LAST_POINT);

@@ -31,6 +31,7 @@ impl Searcher<'_> {
                 "a search for slots needs an end (or never) and a duration",
             ));
         };
+        let bandwidth = self.rate(bandwidth)?;
         let (question, range) = (Question::Slots { bandwidth, duration }, starts(window, duration));
         let search = async |searcher: &mut Self| match first {
             true => searcher.until(question, range, |first, searched| first < searched).await,

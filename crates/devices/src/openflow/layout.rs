@@ -173,7 +173,7 @@ impl Direction<'_> {
     fn packets(&self) -> Vec<Vec<Field>> {
         let CrossConnect { service, facing, .. } = self.layout.cross_connect;
         match &service.payload {
-            Payload::WholePort => Vec::new(),
+            Payload::WholePort | Payload::Wavelengths(_) => Vec::new(),
             Payload::Ip(selector) if facing[self.side] == Facing::Edge => select(selector),
             Payload::Ip(_) | Payload::Vlan => select(&Selector::default()),
         }

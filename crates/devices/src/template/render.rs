@@ -142,7 +142,9 @@ impl Renderer {
             return Err(format!("{} lacks the ability {ability}", self.file));
         }
         for (port, label, _) in cross_connect.sides() {
-            if let Some(Label::Channel(_)) = label {
+            if matches!(label, Some(Label::Channel(_)))
+                || cross_connect.service.wavelengths().is_some()
+            {
                 return Err(format!("a template cannot switch the wavelength on {port}"));
             }
             // The ledger may still have a port that the topology has lost.

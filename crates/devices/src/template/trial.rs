@@ -48,7 +48,7 @@ fn samples() -> Vec<CrossConnect> {
     for payload in [Payload::Vlan, Payload::WholePort].into_iter().chain(layer_3) {
         let tagged = |facing, vlan| (facing, Some(Label::Vlan(vlan)));
         let edges = match payload {
-            Payload::WholePort => vec![(Facing::Edge, None)],
+            Payload::WholePort | Payload::Wavelengths(_) => vec![(Facing::Edge, None)],
             _ => vec![tagged(Facing::Edge, 100), (Facing::Edge, Some(Label::Untagged))],
         };
         let (inside, mpls) = (tagged(Facing::Inside, 100), (Facing::Mpls, None));
@@ -90,5 +90,6 @@ pub fn sample([inward, outward]: [(Facing, Option<Label>); 2], service: Service)
         facing,
         service,
         pseudowire: pseudowire.map(Arc::new),
+        light: Default::default(),
     }
 }

@@ -34,6 +34,7 @@ pub fn traffic_engineering(attributes: &LinkAttributes) -> Fields {
         [("reservable", attributes.reservable), ("advance_share", attributes.advance_share)];
     let capped = shares.into_iter().filter(|(_, share)| *share != Share::WHOLE);
     fields.extend(capped.map(|(title, share)| (title, share.to_string())));
+    fields.extend(attributes.step.map(|step| ("idc_step", step.to_string())));
     for (title, names) in
         [("risk_groups", &attributes.risk_groups), ("admin_groups", &attributes.admin_groups)]
     {

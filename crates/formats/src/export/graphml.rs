@@ -11,7 +11,7 @@ use super::{
 };
 
 const LINK_TITLES: &str =
-    "capacity reservable advance_share metric delay vlans risk_groups admin_groups";
+    "capacity reservable advance_share idc_step metric delay vlans risk_groups admin_groups";
 /// The titles that each kind of element may have.
 const KEYS: [(&str, &str); 5] = [
     ("node", "label latitude longitude vlan_translation vlan_scope"),

@@ -29,6 +29,7 @@ pub enum Field {
     Label,
     Reservable,
     AdvanceShare,
+    Step,
     Metric,
     /// What graph libraries call any number on an edge. It may be a metric.
     Weight,
@@ -83,6 +84,7 @@ const NODE: Vocabulary = &[
     (Field::Abstraction, "idcabstraction"),
     (Field::RevealHops, "idcrevealhops"),
     (Field::HoldOff, "idcholdoff"),
+    (Field::Step, "idcstep"),
     (Field::VlanTranslation, "vlantranslation"),
     (Field::VlanScope, "vlanscope"),
     (Field::Structure, "id"),

@@ -3,8 +3,8 @@
 use std::collections::HashSet;
 
 use idc_model::{
-    Bandwidth, Coordinates, Delay, DomainName, Endpoint, Link, LinkAttributes, Port, PortName,
-    Remarks, Topology,
+    Bandwidth, Coordinates, Delay, DomainName, Endpoint, LabelSet, Length, Link, LinkAttributes,
+    Port, PortName, Remarks, Topology,
     file::{Problem, Problems},
 };
 
@@ -17,6 +17,8 @@ use super::{
 };
 
 const GUESSED_CAPACITY: Bandwidth = Bandwidth::from_gbps(10);
+const GUESSED_CHANNELS: u16 = 100;
+const GUESSED_CHANNEL_RATE: Bandwidth = Bandwidth::from_gbps(100);
 /// Light in fibre takes 5 microseconds a kilometre (ITU-T G.114, table A.1).
 const METRES_PER_MICROSECOND: u64 = 200;
 const EARTH_RADIUS_METRES: f64 = 6_371_000.0;
@@ -25,6 +27,7 @@ const EARTH_RADIUS_METRES: f64 = 6_371_000.0;
 pub fn finish(
     mut draft: Draft,
     domain: DomainName,
+    is_optical: bool,
 ) -> Result<(Topology, Remarks, Vec<Note>), Problems> {
     draft.report.check()?;
     if draft.nodes.is_empty() {
@@ -48,6 +51,7 @@ pub fn finish(
         urns: HashSet::new(),
         remarks: Remarks::new(),
         report,
+        is_optical,
     };
     let ends = links.iter().flat_map(|link| [&link.a, &link.z]);
     let named = ends.filter_map(|end| Some((end.node, end.port.as_ref()?)));
@@ -123,6 +127,7 @@ struct Builder {
     urns: HashSet<String>,
     remarks: Remarks,
     report: Report,
+    is_optical: bool,
 }
 
 impl Builder {
@@ -165,7 +170,7 @@ impl Builder {
 
     fn add_port(&mut self, port: DraftPort) -> Result<(), Problem> {
         let name = self.stated_name(port.node, &port.name)?;
-        if port.stated.capacity.is_none() {
+        if port.stated.capacity.is_none() && !self.is_optical {
             self.report.guess("a port with no stated speed gets 10Gbps", name.local());
         }
         if let Some(remark) = port.remark {
@@ -179,7 +184,11 @@ impl Builder {
             }
         });
         let site = port.site.map(|site| legal(&site, "")).filter(|site| !site.is_empty());
-        let attributes = self.attributes(&name, port.stated);
+        let attributes = match self.attributes(&name, port.stated) {
+            stated if !self.is_optical => stated,
+            stated if port.remote.is_some() => fibre(stated, None),
+            _ => LinkAttributes::add_drop(),
+        };
         self.topology.ports.push(Port { name, remote: port.remote, attributes, site, urn });
         Ok(())
     }
@@ -187,7 +196,9 @@ impl Builder {
     fn add_link(&mut self, mut link: DraftLink) -> Result<(), Problem> {
         let (a, z) = (self.end_name(&link.a, &link.z)?, self.end_name(&link.z, &link.a)?);
         let described = format!("{} - {}", a.node(), z.node());
-        if link.stated.capacity.is_none() {
+        if self.is_optical {
+            self.report.guess("a fibre gets 100 channels of 100Gbps", &described);
+        } else if link.stated.capacity.is_none() {
             self.report.guess("a link with no stated speed gets 10Gbps", &described);
         }
         if link.stated.delay.is_none() {
@@ -211,7 +222,8 @@ impl Builder {
             let rounded = metres.saturating_add(METRES_PER_MICROSECOND / 2);
             link.stated.delay = Some(Delay(rounded / METRES_PER_MICROSECOND));
         }
-        let attributes = self.attributes(&a, link.stated);
+        let (metres, stated) = (link.stated.metres, self.attributes(&a, link.stated));
+        let attributes = if self.is_optical { fibre(stated, metres) } else { stated };
         self.topology.links.push(Link { a, z, attributes });
         Ok(())
     }
@@ -225,6 +237,7 @@ impl Builder {
         LinkAttributes {
             reservable: stated.reservable.unwrap_or(default.reservable),
             advance_share: stated.advance_share.unwrap_or(default.advance_share),
+            step: stated.step,
             metric: stated.metric.unwrap_or(default.metric),
             delay: stated.delay.unwrap_or(default.delay),
             labels: stated.labels.unwrap_or_else(|| default.labels.clone()),
@@ -242,4 +255,14 @@ fn great_circle_metres(from: Coordinates, to: Coordinates) -> u64 {
     let sum =
         haversine(to.latitude - from.latitude) + cosines * haversine(to.longitude - from.longitude);
     (2.0 * EARTH_RADIUS_METRES * sum.clamp(0.0, 1.0).sqrt().asin()).round() as u64
+}
+
+/// A link as a fibre. Where its length is not stated, its delay tells it.
+fn fibre(stated: LinkAttributes, metres: Option<u64>) -> LinkAttributes {
+    let LinkAttributes { capacity, switching, labels, .. } = LinkAttributes::optical(
+        LabelSet::from_ranges([1..=GUESSED_CHANNELS]),
+        GUESSED_CHANNEL_RATE,
+    );
+    let length = Length(metres.unwrap_or(stated.delay.0.saturating_mul(METRES_PER_MICROSECOND)));
+    LinkAttributes { capacity, switching, labels, length, step: None, ..stated }
 }

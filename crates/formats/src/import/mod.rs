@@ -62,6 +62,10 @@ pub struct Options {
     pub ignored: Vec<String>,
     /// Whether the links inside each domain are MPLS links.
     pub mpls: bool,
+    /// Whether the links are fibres, and the ports are for wavelengths.
+    pub wavelengths: bool,
+    /// The optical reach of such a network.
+    pub optical_reach: Option<idc_model::Length>,
 }
 
 /// All that the files held.
@@ -131,7 +135,7 @@ pub fn import(sources: &[Source], options: &Options) -> Result<Import, ImportErr
     let mut domains = Vec::new();
     for (draft, name) in drafts.into_iter().zip(names) {
         let file = draft.file.clone();
-        match complete(draft, name, options.mpls) {
+        match complete(draft, name, options) {
             Ok(domain) => domains.push(domain),
             Err(problems) => failures.push(problems.in_file(file)),
         }
@@ -184,10 +188,11 @@ impl Gathered {
     }
 }
 
-fn complete(draft: Draft, name: DomainName, mpls: bool) -> Result<ImportedDomain, Problems> {
+fn complete(draft: Draft, name: DomainName, options: &Options) -> Result<ImportedDomain, Problems> {
     let (file, format) = (draft.file.clone(), draft.format);
-    let (mut topology, remarks, notes) = finish::finish(draft, name)?;
-    if mpls {
+    let (mut topology, remarks, notes) = finish::finish(draft, name, options.wavelengths)?;
+    topology.optical_reach = options.optical_reach;
+    if options.mpls {
         topology.switch_by_mpls();
     }
     let toml = with_heading(&topology, &remarks, &notes, &file, format);

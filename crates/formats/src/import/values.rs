@@ -49,15 +49,7 @@ pub fn check_units(options: &Options) -> Result<(), String> {
     Ok(())
 }
 
-/// The millimetres in a unit of length.
-pub fn millimetres(unit: &str) -> Result<u64, String> {
-    match unit.to_lowercase().trim_end_matches('s') {
-        "km" | "kilometre" | "kilometer" => Ok(1_000_000),
-        "m" | "metre" | "meter" if !unit.eq_ignore_ascii_case("ms") => Ok(1000),
-        "mi" | "mile" => Ok(1_609_344),
-        _ => Err(format!("the unit {} is unknown; use km, m or mi", quoted(unit))),
-    }
-}
+pub use idc_model::text::millimetres;
 
 /// A place, unless it is off the Earth.
 pub fn on_earth(latitude: f64, longitude: f64) -> Option<Coordinates> {
@@ -153,6 +145,7 @@ impl<'a> Values<'a> {
                 .read(row, Field::Reservable, report, |column, text, _| self.share(column, text)),
             advance_share: self
                 .read(row, Field::AdvanceShare, report, |column, text, _| self.share(column, text)),
+            step: self.parsed(row, Field::Step, report),
             metric: self.metric(row, report),
             delay: self
                 .read(row, Field::Delay, report, |column, text, _| self.delay(row, column, text)),

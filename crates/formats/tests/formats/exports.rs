@@ -30,7 +30,7 @@ fn domain(name: &str, neighbour: &str, word: &str) -> Topology {
          node = [{{ name = {}, latitude = -41.123456789, longitude = 7, vlan_translation = false }},\
            {{ name = 'east', vlan_scope = 'node' }}, {{ name = 'alone' }}]\n\
          [[link]]\na = {}\nz = 'east:core'\ncapacity = '33333333333bps'\nreservable = '74.5%'\n\
-         advance_share = '80%'\n
+         advance_share = '80%'\nstep = '150M'\n
          metric = 0\ndelay = '2.5ms'\nvlans = 'any'\nrisk_groups = [{}, 'b']\nadmin_groups = {}\n\
          [[link]]\na = 'east:spare'\nz = {}\ncapacity = '1G'\n\
          [[port]]\nname = {}\ncapacity = '10G'\nvlans = 'untagged,7,9-11'\nsite = {}\nurn = {}\n\

@@ -89,6 +89,32 @@ fn a_gnpy_line_is_one_link_as_long_as_its_fibres() {
 }
 
 #[test]
+fn a_gnpy_network_becomes_fibres_when_asked() {
+    let options = idc_formats::Options {
+        wavelengths: true,
+        optical_reach: "1500km".parse().ok(),
+        ..Default::default()
+    };
+    let domain = crate::all_with(&[sample("gnpy.json").as_bytes()], &options).unwrap().remove(0);
+    for line in [
+        "optical_reach = \"1500km\"",
+        "channels = \"1-100\"",
+        "channel_rate = \"100Gbps\"",
+        "length = \"150km\"",
+    ] {
+        assert!(domain.toml.contains(line), "{}", domain.toml);
+    }
+    assert!(
+        domain
+            .topology
+            .ports
+            .iter()
+            .all(|port| port.attributes == idc_model::LinkAttributes::add_drop())
+    );
+    assert!(noted(&domain, "10Gbps").is_empty());
+}
+
+#[test]
 fn a_gnpy_line_in_a_circle_is_left_out() {
     let file = sample("gnpy.json").replace(r#""to_node": "out 2""#, r#""to_node": "out 1""#);
     assert_eq!(noted(&one(file), "ends, forks or merges"), ["out 1"]);

@@ -6,7 +6,7 @@ mod time;
 mod units;
 
 pub use number::{Decimal, Mark};
-pub use units::{bits_per_second, microsecond_power};
+pub use units::{bits_per_second, microsecond_power, millimetres};
 
 use crate::Error;
 

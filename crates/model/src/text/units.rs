@@ -1,4 +1,4 @@
-//! Reads bandwidths, volumes, delays and shares.
+//! Reads bandwidths, volumes, delays, lengths and shares.
 
 use std::str::FromStr;
 
@@ -6,7 +6,7 @@ use super::{
     number::{Decimal, Mark},
     parse,
 };
-use crate::{Bandwidth, Delay, Error, Share, Volume};
+use crate::{Bandwidth, Delay, Error, Length, Share, Volume};
 
 impl FromStr for Bandwidth {
     type Err = Error;
@@ -124,6 +124,36 @@ pub fn microsecond_power(unit: &str) -> Result<i32, String> {
         "ms" | "msec" | "msecs" | "millisecond" | "milliseconds" => Ok(3),
         "s" | "sec" | "secs" | "second" | "seconds" => Ok(6),
         _ => Err(format!("the unit {unit:?} is unknown; use us, ms or s")),
+    }
+}
+
+impl FromStr for Length {
+    type Err = Error;
+
+    /// A length is rounded to the nearest metre.
+    fn from_str(text: &str) -> Result<Self, Error> {
+        parse(text, "a length", |text| {
+            let (number, unit) = Decimal::split(text, Mark::Unknown)?;
+            if number.is_zero() && unit.is_empty() {
+                return Ok(Self(0));
+            }
+            let metres =
+                number.shifted(-3).times(millimetres(unit)?).map(|(metres, _)| Self(metres));
+            metres
+                .filter(|length| *length <= Self::MAX)
+                .ok_or_else(|| format!("it is more than the limit, {}", Self::MAX))
+        })
+    }
+}
+
+/// The millimetres in one `unit`.
+pub fn millimetres(unit: &str) -> Result<u64, String> {
+    match unit.to_lowercase().trim_end_matches('s') {
+        _ if unit.is_empty() => Err("it has no unit; add one, as in 640km".to_owned()),
+        "km" | "kilometre" | "kilometer" => Ok(1_000_000),
+        "m" | "metre" | "meter" if !unit.eq_ignore_ascii_case("ms") => Ok(1000),
+        "mi" | "mile" => Ok(1_609_344),
+        _ => Err(format!("the unit {} is unknown; use km, m or mi", super::quoted(unit))),
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod custom;
 mod names;
+mod optical;
 mod promises;
 mod read;
 mod routers;

@@ -5,6 +5,7 @@ use std::net::Ipv4Addr;
 use super::{
     custom,
     names::{Declared, Names, NodeName, Word},
+    optical,
     routers::Routers,
 };
 use crate::{
@@ -13,7 +14,6 @@ use crate::{
     file::{Problem, Problems, Table, read_toml},
 };
 
-const NO_WAVELENGTHS: &str = "wavelengths are not supported";
 const NEEDS_OSPF: &str = "it has no use without an [ospf] table, or switching = \"mpls\"";
 
 impl Topology {
@@ -35,7 +35,7 @@ fn topology(table: &mut Table) -> Option<Topology> {
         table.warn("abstraction", message);
     }
     topology.hold_off = table.optional("hold_off").unwrap_or(topology.hold_off);
-    table.refuse("optical_reach", NO_WAVELENGTHS);
+    topology.optical_reach = table.optional("optical_reach");
     limit(table, "node", Topology::MOST_NODES);
     limit(table, "link", Topology::MOST_LINKS);
     limit(table, "port", Topology::MOST_PORTS);
@@ -52,6 +52,7 @@ fn topology(table: &mut Table) -> Option<Topology> {
     topology.addresses = routers.finish(table, &names);
     topology.ports = table.tables("port", |table| port(table, &mut names));
     topology.ospf = ospf;
+    optical::check(table, &names, &topology);
     custom::read(table, &names, &mut topology);
     Some(topology)
 }
@@ -93,7 +94,7 @@ fn node(table: &mut Table, names: &mut Names) -> Option<Node> {
     node.vlan_translation = table.flag("vlan_translation").unwrap_or(true);
     node.vlan_scope = table.optional("vlan_scope").unwrap_or_default();
     node.switch = table.table("switch", Switch::read).unwrap_or_default();
-    table.refuse("transponders", NO_WAVELENGTHS);
+    node.transponders = table.number("transponders", 0..=u32::MAX);
     node.router_id = table.optional("router_id");
 
     node.name = name?.0;
@@ -132,9 +133,12 @@ fn link(
     let (a, z) = (names.declare_port(table, "a"), names.declare_port(table, "z"));
     let has_address = table.has("a_address") || table.has("z_address");
     let ospf = ospf.filter(|_| has_address);
-    let mut attributes = port_attributes(table, ospf.is_none());
+    let mut attributes = port_attributes(table, ospf.is_none(), true);
     link_attributes(table, &mut attributes);
     let is_mpls = attributes.switching == Switching::Mpls;
+    if ospf.is_some() && attributes.switching == Switching::Wavelength {
+        table.problem("switching", "switching: OSPF cannot follow a link of wavelengths");
+    }
     let [a_address, z_address] =
         ["a_address", "z_address"].map(|key| address(table, key, is_mpls || ospf.is_some()));
 
@@ -173,7 +177,7 @@ fn port(table: &mut Table, names: &mut Names) -> Option<Port> {
         }
         names.remotes.add(table, "remote", "remote port", remote);
     }
-    let mut attributes = port_attributes(table, true);
+    let mut attributes = port_attributes(table, true, table.has("remote"));
     link_attributes(table, &mut attributes);
     if attributes.switching == Switching::Mpls {
         table.problem("switching", "switching: MPLS is for a [[link]] inside the domain");
@@ -199,23 +203,34 @@ fn urn(table: &mut Table, names: &mut Names) -> Option<String> {
     Some(urn)
 }
 
-fn port_attributes(table: &mut Table, needs_capacity: bool) -> LinkAttributes {
+fn port_attributes(table: &mut Table, needs_capacity: bool, is_link: bool) -> LinkAttributes {
     let kind = table.optional("switching").map(|Word(kind)| kind.to_ascii_lowercase());
     match kind.as_deref() {
         None | Some("ethernet" | "mpls") if needs_capacity => table.require("capacity"),
-        None | Some("ethernet" | "mpls") => {}
+        None | Some("ethernet" | "mpls" | "wavelength") => {}
         Some(kind) => table.problem(
             "switching",
-            format!("switching: {kind:?} is not supported; use \"ethernet\" or \"mpls\""),
+            format!(
+                "switching: {kind:?} is not supported; use \"ethernet\", \"mpls\" or \"wavelength\""
+            ),
         ),
     }
-    for key in ["channels", "channel_rate", "length"] {
-        table.refuse(key, NO_WAVELENGTHS);
-    }
-    let mut attributes = LinkAttributes::new(table.optional("capacity").unwrap_or(Bandwidth::ZERO));
+    let is_optical = kind.as_deref() == Some("wavelength");
+    let mut attributes = if is_optical {
+        optical::attributes(table, is_link)
+    } else {
+        optical::refuse(table, "it has no use without switching = \"wavelength\"");
+        let capacity = table.optional("capacity").unwrap_or(Bandwidth::ZERO);
+        LinkAttributes { step: table.optional("step"), ..LinkAttributes::new(capacity) }
+    };
     attributes.reservable = table.optional("reservable").unwrap_or(attributes.reservable);
     attributes.advance_share = table.optional("advance_share").unwrap_or(attributes.advance_share);
-    if kind.as_deref() == Some("mpls") {
+    if attributes.capacity > Bandwidth::ZERO && attributes.step > Some(attributes.capacity) {
+        table.problem("step", "step: it is more than the capacity, so nothing could be booked");
+    }
+    if is_optical {
+        return attributes;
+    } else if kind.as_deref() == Some("mpls") {
         table.refuse("vlans", "a circuit takes no VLAN on an MPLS link");
         return LinkAttributes {
             switching: Switching::Mpls,

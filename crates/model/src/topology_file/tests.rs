@@ -105,6 +105,59 @@ fn vlans_may_be_a_number_or_a_list() {
     assert_eq!(Topology::parse(file.as_bytes()).unwrap().0.to_toml(), EVERY_KEY);
 }
 
+const FIBRES: &str = r#"domain = "alpha"
+abstraction = "border-mesh"
+optical_reach = "1500km"
+
+[[node]]
+name = "west"
+transponders = 40
+
+[[node]]
+name = "east"
+
+[[link]]
+a = "west:line"
+z = "east:line"
+switching = "wavelength"
+channels = "1-40,61-100"
+channel_rate = "100Gbps"
+length = "640.5km"
+
+[[port]]
+name = "west:light"
+switching = "wavelength"
+"#;
+
+#[test]
+fn fibres_are_read_and_written_back_the_same_and_their_mistakes_are_named() {
+    let (topology, warnings) = Topology::parse(FIBRES.as_bytes()).unwrap();
+    assert_eq!((topology.to_toml(), warnings), (FIBRES.to_owned(), Vec::new()));
+    let fibre = &topology.links[0].attributes;
+    assert_eq!((fibre.capacity, fibre.length.0), (Bandwidth::from_gbps(8000), 640_500));
+    for (old, new, expected) in [
+        ("640.5km", "640", "it has no unit; add one, as in 640km"),
+        ("640.5km", "1,500km", "1,500"),
+        ("640.5km", "1000 miles", "longer than the optical reach"),
+        ("length = \"640.5km\"", "", "has no length"),
+        ("1-40,61-100", "0-40", "is not a set of channels"),
+        ("1-40,61-100", "any", "is not a set of channels"),
+        ("channel_rate", "capacity", "booked by the channel"),
+        ("west:light\"", "west:light\"\nchannels = 4", "an edge port carries any number"),
+        (
+            "transponders = 40",
+            "switch = { driver = 'openflow', address = '127.0.0.1:6653' }",
+            "only the simulated driver",
+        ),
+    ] {
+        let said = match Topology::parse(FIBRES.replace(old, new).as_bytes()) {
+            Ok((_, warnings)) => format!("{warnings:?}"),
+            Err(problems) => problems.to_string(),
+        };
+        assert!(said.contains(expected), "{new}: {said}");
+    }
+}
+
 #[test]
 fn each_mistake_is_named_once_with_its_line_and_remedy() {
     let cases = [
@@ -127,8 +180,9 @@ fn each_mistake_is_named_once_with_its_line_and_remedy() {
         ("latitude = 41.88", "latitude = nan", "line 16: latitude: \"nan\" is not a number"),
         ("latitude = 41.88", "", "line 14: this node lacks the key latitude"),
         ("vlan_scope = \"node\"", "switch = { driver = \"p4\" }", "unknown driver \"p4\""),
-        ("metric = 10", "switching = \"wavelength\"", "\"wavelength\" is not supported"),
-        ("metric = 10", "length = \"5km\"", "line 32: length: wavelengths are not supported"),
+        ("metric = 10", "switching = \"atm\"", "\"atm\" is not supported"),
+        ("metric = 10", "step = \"101G\"", "step: it is more than the capacity"),
+        ("metric = 10", "length = \"5km\"", "line 32: length: it has no use without switching"),
         ("router_id = \"10.255.0.2\"", "", "once \"east\" has a router_id"),
         ("10.255.0.2", "10.255.0.1", "line 24: the router id 10.255.0.1 is declared twice"),
         ("domain = \"alpha\"", "", "line 1: the file lacks the key domain"),

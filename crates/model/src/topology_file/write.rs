@@ -25,6 +25,7 @@ impl Topology {
             file.bare("reveal_hops", false);
         }
         file.unless_default("hold_off", self.hold_off, Self::HOLD_OFF);
+        file.optional("optical_reach", self.optical_reach);
         if let Some(ospf) = &self.ospf {
             file.ospf(ospf);
         }
@@ -114,6 +115,7 @@ impl Writer<'_> {
         }
         self.unless_default("vlan_scope", node.vlan_scope, Default::default());
         self.optional("router_id", node.router_id);
+        node.transponders.into_iter().for_each(|pool| self.bare("transponders", pool));
         if node.switch != Default::default() {
             self.bare("switch", node.switch.to_toml());
         }
@@ -144,7 +146,18 @@ impl Writer<'_> {
 
     fn attributes(&mut self, attributes: &LinkAttributes) {
         let default = LinkAttributes::new(Bandwidth::ZERO);
-        self.unless_default("capacity", attributes.capacity, default.capacity);
+        let is_optical = attributes.switching == Switching::Wavelength;
+        if is_optical {
+            self.text("switching", "wavelength");
+        } else {
+            self.unless_default("capacity", attributes.capacity, default.capacity);
+        }
+        if let Some(rate) = attributes.channel_rate() {
+            self.text("channels", &attributes.labels);
+            self.text("channel_rate", rate);
+            self.unless_default("length", attributes.length, default.length);
+        }
+        self.optional("step", attributes.step);
         self.unless_default("reservable", attributes.reservable, default.reservable);
         self.unless_default("advance_share", attributes.advance_share, default.advance_share);
         if attributes.metric != default.metric {
@@ -153,10 +166,10 @@ impl Writer<'_> {
         self.unless_default("delay", attributes.delay, default.delay);
         if attributes.switching == Switching::Mpls {
             self.text("switching", "mpls");
-        } else if attributes.labels.is_any() {
+        } else if attributes.labels.is_any() && !is_optical {
             // In a file, `any` would not tell its reader that untagged frames are allowed too.
             self.text("vlans", "untagged,1-4094");
-        } else {
+        } else if !is_optical {
             self.unless_default("vlans", &attributes.labels, &default.labels);
         }
         self.list("risk_groups", attributes.risk_groups.iter().map(String::as_str));

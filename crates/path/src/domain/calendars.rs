@@ -26,6 +26,8 @@ pub struct Calendars {
     spare: BTreeMap<u32, Arc<Spare>>,
     /// What advance bookings take of each port that caps their share.
     advance: BTreeMap<u32, Calendar>,
+    /// The transponders of each node that has a pool, each counted as one bit a second.
+    pools: BTreeMap<u32, Calendar>,
     closed: Arc<BTreeMap<u32, Vec<(Window, Cause)>>>,
 }
 
@@ -39,6 +41,7 @@ impl Calendars {
             claims: BTreeMap::new(),
             spare: BTreeMap::new(),
             advance: BTreeMap::new(),
+            pools: BTreeMap::new(),
             closed: Arc::default(),
         }
     }
@@ -122,6 +125,14 @@ impl Calendars {
         self.advance.get(&port).cloned().unwrap_or_default()
     }
 
+    /// What is taken of a node's transponders, counting `pending`.
+    pub(crate) fn pool(&self, node: u32, pending: &[&Hold]) -> Calendar {
+        let mut calendar = self.pools.get(&node).cloned().unwrap_or_default();
+        let bookings = pending.iter().flat_map(|hold| &hold.pools).filter(|(on, _)| *on == node);
+        bookings.for_each(|(_, booking)| calendar.book(*booking));
+        calendar
+    }
+
     pub(crate) fn closures(&self, port: u32) -> &[(Window, Cause)] {
         self.closed.get(&port).map_or(&[], Vec::as_slice)
     }
@@ -132,6 +143,9 @@ impl Calendars {
         }
         for &(port, booking) in &hold.advance {
             change(self.advance.entry(port).or_default(), booking);
+        }
+        for &(node, booking) in &hold.pools {
+            change(self.pools.entry(node).or_default(), booking);
         }
         for &(node, label) in &hold.nodes {
             let booking = Booking { bandwidth: Duplex::default(), ..hold.booking(Some(label)) };
@@ -177,6 +191,7 @@ pub struct Hold {
     pub(crate) nodes: Vec<(u32, u16)>,
     pub(crate) standbys: Vec<(u32, Standby)>,
     pub(crate) advance: Vec<(u32, Booking)>,
+    pools: Vec<(u32, Booking)>,
     accounts: Vec<Account>,
 }
 
@@ -186,23 +201,50 @@ impl Hold {
         network: &Network,
         hops: impl IntoIterator<Item = (&'a Hop, Way)>,
         service: &Service,
+        extent: (Bandwidth, Window),
+    ) -> Self {
+        Self::on_top_of(Bandwidth::ZERO, network, hops, service, extent)
+    }
+
+    /// The same, for a circuit that `had` some bandwidth there, and so perhaps part of a step to spare.
+    pub fn on_top_of<'a>(
+        had: Bandwidth,
+        network: &Network,
+        hops: impl IntoIterator<Item = (&'a Hop, Way)>,
+        service: &Service,
         (bandwidth, window): (Bandwidth, Window),
     ) -> Self {
         let (mut ports, mut claims, mut nodes) = (Vec::new(), Vec::new(), Vec::new());
+        let mut pools = Vec::new();
         for (hop, way) in hops {
             let Some(port) = network.port(&hop.port) else { continue };
             let mut label = hop.label.map(Label::number);
             nodes.extend(network.label_scope(port).zip(label));
-            if service.payload != Payload::Vlan && network.is_edge(port) {
+            if matches!(service.payload, Payload::WholePort | Payload::Ip(_))
+                && network.is_edge(port)
+            {
                 let payload = service.payload.clone();
                 claims.push((port, Claim { window, label: label.take(), payload, way }));
             }
-            let bandwidth = Duplex::of(bandwidth, service.books(way));
-            ports.push((port, Booking { window, bandwidth, label }));
+            let taken = network.attributes(port).taken_by(had, bandwidth);
+            ports.push((
+                port,
+                Booking { window, bandwidth: Duplex::of(taken, service.books(way)), label },
+            ));
+            let Some(light) = &hop.light else { continue };
+            let channel = |number| {
+                (port, Booking { window, bandwidth: Duplex::default(), label: Some(number) })
+            };
+            ports.extend(light.channels.numbers().map(channel));
+            let (node, count) =
+                (network.node_of(port), Bandwidth::from_bps(light.transponders.into()));
+            if light.transponders > 0 && network.node(node).transponders.is_some() {
+                pools.push((node, Booking { window, bandwidth: Duplex::both(count), label: None }));
+            }
         }
         nodes.dedup();
         let (standbys, advance, accounts) = Default::default();
-        Self { window, bandwidth, ports, claims, nodes, standbys, advance, accounts }
+        Self { window, bandwidth, ports, claims, nodes, standbys, advance, pools, accounts }
     }
 
     /// The same, counted against the quotas of a user who is in those groups.
@@ -249,6 +291,7 @@ impl Hold {
         self.window.overlaps(other.window)
             && (self.ports.iter().any(|a| other.ports.iter().any(|b| a.0 == b.0))
                 || self.nodes.iter().any(|a| other.nodes.iter().any(|b| a.0 == b.0))
+                || self.pools.iter().any(|a| other.pools.iter().any(|b| a.0 == b.0))
                 || self.accounts.iter().any(|account| other.accounts.contains(account)))
     }
 

@@ -3,7 +3,7 @@
 use idc_model::{Cause, LabelSet, Obstacle, ObstacleKind, PortName, Way};
 
 use super::{extend::seeds, search::Search, steering::Steering, view::Relaxed};
-use crate::{Crossing, Direction, Effort, Offer, Question, View, Waiver};
+use crate::{Crossing, Direction, Effort, Offer, Question, Run, View, Waiver};
 
 impl View<'_> {
     /// Why [`extend`](crate::extend) found nothing. Only an `insider` hears what the domain hides.
@@ -15,8 +15,8 @@ impl View<'_> {
         effort: Effort,
     ) -> Obstacle {
         use ObstacleKind::{
-            Bandwidth, Connectivity, Delay, Device, Diversity, Outage, Policy, Quota, Steering,
-            Vlan,
+            Bandwidth, Channel, Connectivity, Delay, Device, Diversity, Outage, Policy, Quota,
+            Steering, Transponders, Vlan,
         };
         if self.is_restricted() {
             let way =
@@ -26,25 +26,37 @@ impl View<'_> {
                 || self.clone().waiving(Waiver::Policy).obstacle(crossing, offers, insider, effort),
             );
         }
-        let singly = [&[Device][..], &[Outage], &[Bandwidth], &[Vlan], &[Delay], &[Steering]];
+        let singly = [
+            &[Device][..],
+            &[Outage],
+            &[Bandwidth],
+            &[Vlan],
+            &[Delay],
+            &[Steering],
+            &[Transponders],
+        ];
         let together = [
             &[Bandwidth, Vlan][..],
             &[Delay, Bandwidth, Vlan],
             &[Steering, Delay, Bandwidth, Vlan],
             &[Device, Steering, Delay, Bandwidth, Vlan],
             &[Outage, Device, Steering, Delay, Bandwidth, Vlan],
+            &[Transponders, Outage, Device, Steering, Delay, Bandwidth, Vlan],
         ];
         let way = |dropped: &[ObstacleKind]| {
             Some((dropped[0], self.ports_without(dropped, crossing, offers, effort)?))
         };
         let (kind, ports) =
             singly.into_iter().chain(together).find_map(way).unwrap_or((Connectivity, Vec::new()));
+        let kind =
+            if kind == Vlan && self.query.service.wavelengths().is_some() { Channel } else { kind };
         let domain = self.network.domain().clone();
         let reveal = insider || self.network.topology().reveal_hops;
         let (port, particular) = reveal.then(|| self.describe(kind, &ports)).flatten().unzip();
         let description = particular.unwrap_or_else(|| match kind {
             Bandwidth => format!("too little bandwidth is free in {domain}"),
-            Vlan => format!("no VLAN is free all the way through {domain}"),
+            Vlan => format!("no VLAN is free all the way through {domain}"), Channel => format!("too few channels are free all the way through {domain}"),
+Transponders => format!("too few transponders are free in {domain} to end the light, or to keep it within the optical reach"),
             Device => format!("no way through {domain} has devices that can do what is asked"),
             Delay => {
                 let limit = self.query.constraints.max_delay.unwrap_or_default();
@@ -74,6 +86,7 @@ Connectivity | Diversity | Policy | Quota => format!("no links lead that way thr
             groups: dropped.contains(&ObstacleKind::Steering),
             devices: dropped.contains(&ObstacleKind::Device),
             outages: dropped.contains(&ObstacleKind::Outage),
+            transponders: dropped.contains(&ObstacleKind::Transponders),
         };
         if view.relaxed.groups {
             view.steering = Steering::default();
@@ -81,10 +94,16 @@ Connectivity | Diversity | Policy | Quota => format!("no links lead that way thr
         if view.relaxed.labels {
             offers.iter_mut().for_each(|offer| offer.usable = offer.usable.any_label());
         }
+        for offer in offers.iter_mut().filter(|_| view.relaxed.transponders) {
+            offer.run = Run::default();
+            offer.border.iter_mut().for_each(|end| end.run = Run::default());
+        }
         let (near, goals) = crossing.gates(&view, self.query);
         let (seeds, _) = seeds(&near, &offers);
         let max_delay = self.query.constraints.max_delay;
         let search = Search {
+            query: self.query,
+            beyond: Run::default(),
             seeds: &seeds,
             goals: &goals,
             direction: crossing.direction,
@@ -126,7 +145,9 @@ ObstacleKind::Bandwidth if free.bps() == 0 => {
                 ObstacleKind::Bandwidth if free < bandwidth => {
                     Some(format!("{name} has only {free} free"))
                 }
-                ObstacleKind::Device => {
+                ObstacleKind::Channel if labels.count() < self.query.width() => Some(format!("{name} has {} of its channels free", labels.count())),
+ObstacleKind::Transponders if self.network.is_edge(port) && self.ends_light(port).is_empty() => Some(format!("{}:{} has too few transponders free", name.domain(), name.node())),
+ObstacleKind::Device => {
                     openings.lacking().iter().next().map(|ability| {
                         format!("the device at {name} cannot {}", ability.describe())
                     })

@@ -3,7 +3,7 @@
 use idc_model::{Delay, DomainName, PortName, Way};
 
 use super::search::{Arrival, Arrivals, Search, Seed};
-use crate::{Availability, Ban, Effort, Gate, Graph, Leg, Offer, Query, Question};
+use crate::{Availability, Ban, Effort, Gate, Graph, Leg, Offer, Query, Question, Run};
 
 /// Which way a search works along the path.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -78,6 +78,8 @@ pub fn extend(
     let (seeds, origins) = seeds(&near, offers);
     let is_fixed = matches!(query.question, Question::Path { .. });
     let search = Search {
+        query,
+        beyond: Run::default(),
         seeds: &seeds,
         goals: &goals,
         direction: crossing.direction,
@@ -94,9 +96,11 @@ pub fn extend(
             legs.push(leg(&arrival, &seeds[arrival.seed], origins[arrival.seed], goal));
             legs.extend(origins[arrival.seed].iter().flat_map(|origin| origin.legs.clone()));
         }
-        let Arrival { cost, delay, usable, .. } = arrival;
+        let regenerations =
+            seeds[arrival.seed].regenerations.saturating_add(arrival.regenerators.len() as u32);
+        let Arrival { cost, delay, usable, run, .. } = arrival;
         let (port, border) = (goal.port.clone(), goal.border.clone());
-        let offer = Offer { port, border, cost, delay, usable, legs };
+        let offer = Offer { port, border, cost, delay, usable, legs, run, regenerations };
         if is_fixed { extended.push(offer) } else { merge(&mut extended, offer, query) }
     }
     let mut stretches = 0;
@@ -122,9 +126,10 @@ pub fn widest_ban(graph: &impl Graph, query: &Query, crossing: &Crossing, effort
         (_, true) => return far_ban,
         _ => {}
     }
-    let seeds: Vec<_> =
-        near.into_iter().map(|gate| Seed { gate, cost: 0, delay: Delay(0) }).collect();
+    let seeds: Vec<_> = near.into_iter().map(Seed::from).collect();
     let search = Search {
+        query,
+        beyond: Run::default(),
         seeds: &seeds,
         goals: &goals,
         direction: crossing.direction,
@@ -144,18 +149,21 @@ pub(crate) fn seeds<'a>(
     let mut seeds = Vec::new();
     for gate in gates {
         let Some(near) = &gate.border else {
-            seeds.push((Seed { gate: gate.clone(), cost: 0, delay: Delay(0) }, None));
+            seeds.push((gate.clone().into(), None));
             continue;
         };
         for offer in offers.iter().filter(|offer| offer.port == near.remote) {
             let Some(far) = offer.border.as_ref().filter(|far| far.remote == gate.port) else {
                 continue;
             };
+            let Some(run) = offer.run.then(near.run.facing(far.run)) else { continue };
             let usable: Availability = gate.usable.intersection(&offer.usable);
             let seed = Seed {
                 gate: Gate { usable, ..gate.clone() },
                 cost: offer.cost.saturating_add(near.metric.max(far.metric).into()),
                 delay: offer.delay + near.delay.max(far.delay),
+                run,
+                regenerations: offer.regenerations,
             };
             seeds.push((seed, Some(offer)));
         }
@@ -165,6 +173,7 @@ pub(crate) fn seeds<'a>(
 
 fn leg(arrival: &Arrival, seed: &Seed, origin: Option<&Offer>, entry: &Gate) -> Leg {
     let (beyond_cost, beyond_delay) = origin.map_or((0, 0), |offer| (offer.cost, offer.delay.0));
+    let ends = seed.gate.border.as_ref().zip(origin.and_then(|offer| offer.border.as_ref()));
     Leg {
         entry: entry.port.clone(),
         exit: seed.gate.port.clone(),
@@ -173,14 +182,20 @@ fn leg(arrival: &Arrival, seed: &Seed, origin: Option<&Offer>, entry: &Gate) -> 
         delay: Delay(arrival.delay.0 - seed.delay.0),
         border_metric: (seed.cost - beyond_cost) as u32,
         border_delay: Delay(seed.delay.0 - beyond_delay),
+        border_run: ends.map(|(near, far)| near.run.facing(far.run)).unwrap_or_default(),
+        beyond: seed.run,
     }
 }
 
 /// Adds the answer to "when?" or "how much?", where offers that differ only in cost are one.
 fn merge(offers: &mut Vec<Offer>, mut offer: Offer, query: &Query) {
-    offer.cost = 0;
+    (offer.cost, offer.regenerations) = (0, 0);
     offer.delay = query.constraints.max_delay.map_or(Delay(0), |_| offer.delay);
-    match offers.iter_mut().find(|each| each.port == offer.port && each.delay == offer.delay) {
+    // Several labels must come by one way, so offers of them stay apart.
+    let can_unite = query.width() == 1 || offer.border.is_none();
+    match offers.iter_mut().find(|each| {
+        can_unite && (&each.port, each.delay, each.run) == (&offer.port, offer.delay, offer.run)
+    }) {
         Some(same) => same.usable = same.usable.union(&offer.usable),
         None => offers.push(offer),
     }

@@ -5,6 +5,7 @@ pub mod calendars;
 mod claims;
 mod diagnose;
 pub mod extend;
+mod light;
 pub mod network;
 mod openings;
 pub mod permits;

@@ -8,8 +8,8 @@ use std::{
 };
 
 use idc_model::{
-    Abilities, Ability, DomainName, Error, LinkAttributes, Node, Place, Policy, Port, PortName,
-    Switching, Topology, VlanScope, did_you_mean,
+    Abilities, Ability, Bandwidth, DomainName, Error, LinkAttributes, Node, Place, Policy, Port,
+    PortName, Service, Switching, Topology, VlanScope, did_you_mean,
 };
 
 use super::risks::Risks;
@@ -99,6 +99,11 @@ impl Network {
         self.port_index.contains_key(name)
     }
 
+    /// What `more` bandwidth takes of a port on which a circuit `had` some, in the port's steps.
+    pub fn taken(&self, port: &PortName, had: Bandwidth, more: Bandwidth) -> Bandwidth {
+        self.port(port).map_or(more, |port| self.attributes(port).taken_by(had, more))
+    }
+
     /// The router id of a port's node.
     pub fn router_id(&self, port: &PortName) -> Option<Ipv4Addr> {
         self.node(self.node_named(port.node())?).router_id
@@ -123,6 +128,24 @@ impl Network {
             }
             None => format!("there is no edge port {name}{}", nearest()),
         }))
+    }
+
+    /// Refuses an end in this domain that is not of the kind that the service needs.
+    pub fn check_kind(&self, end: &PortName, service: &Service) -> Result<(), Error> {
+        match (self.port(end).map(|port| self.is_optical(port)), service.wavelengths()) {
+            (Some(true), None) => Err(Error::invalid(format!(
+                "{end} is a port for wavelengths: ask for a number of those, not for a bandwidth"
+            ))),
+            (Some(false), Some(_)) => Err(Error::invalid(format!(
+                "{end} is not a port for wavelengths: ask for a bandwidth"
+            ))),
+            _ => Ok(()),
+        }
+    }
+
+    /// What a wavelength that starts here carries: what any of the domain's channels can.
+    pub fn line_rate(&self) -> Option<Bandwidth> {
+        (0..self.port_count() as u32).filter_map(|port| self.attributes(port).channel_rate()).min()
     }
 
     /// Refuses a place in this domain that does not exist.
@@ -199,11 +222,17 @@ impl Network {
     /// The port's node, if a label used on the port is closed on all of that node's ports.
     pub(crate) fn label_scope(&self, port: u32) -> Option<u32> {
         let is_node_wide = |node: &u32| self.node(*node).vlan_scope == VlanScope::Node;
-        Some(self.node_of(port)).filter(|node| is_node_wide(node) && !self.is_mpls(port))
+        Some(self.node_of(port)).filter(|node| {
+            is_node_wide(node) && self.attributes(port).switching == Switching::Ethernet
+        })
     }
 
     pub(crate) fn is_mpls(&self, port: u32) -> bool {
         self.attributes(port).switching == Switching::Mpls
+    }
+
+    pub(crate) fn is_optical(&self, port: u32) -> bool {
+        self.attributes(port).switching == Switching::Wavelength
     }
 
     pub(crate) fn is_edge(&self, port: u32) -> bool {

@@ -166,7 +166,7 @@ impl<'a> Openings<'a> {
         bookings
             .filter(|(port, _)| *port == self.port)
             .for_each(|(_, booking)| calendar.book(*booking));
-        Some((calendar, attributes.advance_share.of(attributes.reservable_capacity())))
+        Some((calendar, attributes.advance_capacity()))
     }
 
     /// The outages that close the port to the circuit at some time in `span`.

@@ -16,13 +16,34 @@ impl Network {
     /// Why the domain's own `hops` do not fit, where `calendars` have them among the rest.
     pub fn misfit(&self, calendars: &Calendars, hops: &[Hop], window: Window) -> Option<String> {
         let mut ports = Vec::new();
-        for Hop { port: name, label, .. } in hops {
+        for Hop { port: name, label, light, .. } in hops {
             let Some(port) = self.port(name) else { return Some(format!("{name} is gone")) };
             let attributes = self.attributes(port);
             let load = calendars.port(port).usage(window).0.larger();
             if load > attributes.reservable_capacity() {
                 let room = attributes.reservable_capacity();
                 return Some(format!("{name} has {load} booked, and room for {room}"));
+            } else if light.is_some() != self.is_optical(port) {
+                let kind = if light.is_some() { "no longer" } else { "now" };
+                return Some(format!("{name} is {kind} a port for wavelengths"));
+            } else if let Some(light) = light {
+                let node = self.node_of(port);
+                let taken = calendars.pool(node, &[]).usage(window).0.larger().bps();
+                if !attributes.labels.covers(&light.channels) {
+                    return Some(format!(
+                        "{name} does not have channel {}",
+                        light.channels.without(&attributes.labels)
+                    ));
+                } else if let Some(pool) = self
+                    .node(node)
+                    .transponders
+                    .filter(|pool| light.transponders > 0 && taken > u64::from(*pool))
+                {
+                    return Some(format!(
+                        "{} has {taken} transponders booked, and a pool of {pool}",
+                        name.node()
+                    ));
+                }
             } else if let Some(label) =
                 label.filter(|label| !attributes.labels.contains(label.number()))
             {

@@ -4,9 +4,10 @@ use idc_model::{Delay, Hop, LabelSet, Obstacle, Way};
 
 use super::{
     openings::Openings,
+    search::Graph,
     search::{Search, Seed},
 };
-use crate::{Direction, Effort, Gate, Leg, View, Waiver};
+use crate::{Direction, Effort, Gate, Leg, Run, View, Waiver};
 
 /// A way across one domain, with its labels.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -17,16 +18,18 @@ pub struct Route {
     pub cost: u64,
     /// The delay from entry to exit.
     pub delay: Delay,
+    /// The fibre from its last transponder to the next domain.
+    pub run: Run,
 }
 
 impl View<'_> {
-    /// A route that keeps the promise of `leg` and enters with one of `labels`.
+    /// A route that keeps the promise of `leg` and enters with one of `labels`, after that `run` of fibre.
     ///
     /// There is none if the leg has been taken since; the error says that the effort ran out.
     pub fn route(
         &self,
         leg: &Leg,
-        labels: &LabelSet,
+        (labels, run): (&LabelSet, Run),
         effort: Effort,
     ) -> Result<Option<Route>, Effort> {
         let gate = |name, labels, way| {
@@ -42,7 +45,9 @@ impl View<'_> {
         };
         let (entry_labels, exit_labels) = (entry.usable.first_labels(), exit.usable.first_labels());
         let search = Search {
-            seeds: &[Seed { gate: entry, cost: 0, delay: Delay(0) }],
+            query: self.query,
+            beyond: leg.beyond,
+            seeds: &[Seed { run, ..entry.into() }],
             goals: &[exit],
             direction: Direction::Forward,
             ceiling: leg.cost.checked_add(1),
@@ -62,18 +67,20 @@ impl View<'_> {
         let metrics =
             arrival.links.iter().map(|port| u64::from(self.network.attributes(*port).metric));
         let (cost, delay) = (metrics.sum(), arrival.delay);
-        Ok(self.label(spans).map(|hops| Route { hops, cost, delay }))
+        let labelled =
+            self.label(spans, &arrival.regenerators).zip(arrival.run.then(leg.border_run));
+        Ok(labelled.map(|(hops, run)| Route { hops, cost, delay, run }))
     }
 
     /// The rule or quota that alone keeps [`Self::route`] from finding one.
     pub fn veto(
         &self,
         leg: &Leg,
-        labels: &LabelSet,
+        entry: (&LabelSet, Run),
         insider: bool,
         effort: Effort,
     ) -> Option<Obstacle> {
-        let route = |waiver| self.clone().waiving(waiver).route(leg, labels, effort).ok()?;
+        let route = |waiver| self.clone().waiving(waiver).route(leg, entry, effort).ok()?;
         let hops = self
             .is_restricted()
             .then(|| route(Waiver::Quotas).or_else(|| route(Waiver::Policy)))??
@@ -83,10 +90,11 @@ impl View<'_> {
     }
 
     /// Gives each run of ports that no node can translate between a label that all have.
-    fn label(&self, spans: Vec<(Vec<u32>, LabelSet)>) -> Option<Vec<Hop>> {
+    fn label(&self, spans: Vec<(Vec<u32>, LabelSet)>, regenerators: &[u32]) -> Option<Vec<Hop>> {
         let mut runs: Vec<(Vec<u32>, LabelSet)> = Vec::new();
         for (ports, labels) in spans {
-            let translates = self.network.translates(self.network.node_of(ports[0]));
+            let node = self.network.node_of(ports[0]);
+            let translates = self.node(node).translates || regenerators.contains(&node);
             match runs.last_mut().filter(|_| !translates) {
                 Some((run, common)) => {
                     run.extend(ports);
@@ -94,6 +102,9 @@ impl View<'_> {
                 }
                 None => runs.push((ports, labels)),
             }
+        }
+        if self.query.service.wavelengths().is_some() {
+            return self.light(runs);
         }
         let mut hops = Vec::new();
         for (ports, labels) in runs {
@@ -108,6 +119,7 @@ impl View<'_> {
                         .label(number)
                         .filter(|_| !self.openings(port, Way::In).is_taken_whole()),
                     loose: false,
+                    light: Default::default(),
                 }
             }));
         }

@@ -4,6 +4,8 @@
 //! give a walk that visits a node twice, to reach a node that translates or a waypoint. The search
 //! then starts again and watches that node (decremental state-space relaxation: Righini and
 //! Salani, 2008), so that it pays for simple paths only where they are at stake.
+//!
+//! Light goes on from a node twice: as it came, and regenerated, with any channel and no fibre behind it.
 
 use std::{
     cmp::Reverse,
@@ -14,7 +16,7 @@ use std::{
 use idc_model::{Delay, DomainName, PortName, Way};
 
 use crate::{
-    Availability, DetailLink, DetailNode, Direction, Gate,
+    Availability, DetailLink, DetailNode, Direction, Gate, Query, Run,
     cover::{Cover, Standing},
 };
 
@@ -31,6 +33,11 @@ pub trait Graph {
     fn borders(&self, neighbour: &DomainName, way: Way) -> Vec<Gate>;
     /// How many nodes, and how many ports, a path must pass.
     fn to_pass(&self) -> (u32, u32);
+
+    /// The points at which a node has the transponders to regenerate the circuit's light.
+    fn regenerates(&self, _node: u32) -> Availability {
+        Availability::default()
+    }
 }
 
 /// A bound on the work of a search, in comparisons of one stretch of labels.
@@ -50,10 +57,21 @@ pub(crate) struct Seed {
     pub gate: Gate,
     pub cost: u64,
     pub delay: Delay,
+    pub run: Run,
+    pub regenerations: u32,
+}
+
+impl From<Gate> for Seed {
+    fn from(gate: Gate) -> Self {
+        Self { gate, cost: 0, delay: Delay(0), run: Run::default(), regenerations: 0 }
+    }
 }
 
 /// What a search looks for.
 pub(crate) struct Search<'a> {
+    pub query: &'a Query,
+    /// The fibre that light must still cross after a goal.
+    pub beyond: Run,
     pub seeds: &'a [Seed],
     pub goals: &'a [Gate],
     pub direction: Direction,
@@ -73,6 +91,9 @@ pub(crate) struct Arrival {
     pub usable: Availability,
     /// The graph's numbers for its links, from the seed on.
     pub links: Vec<u32>,
+    pub run: Run,
+    /// The nodes that regenerate it.
+    pub regenerators: Vec<u32>,
 }
 
 /// The arrivals that none dominates, cheapest first.
@@ -88,6 +109,8 @@ const MOST_STEPS: usize = 2_000_000;
 /// A partial path.
 struct Step {
     node: u32,
+    regenerations: u32,
+    is_regenerated: bool,
     seed: usize,
     cost: u64,
     delay: Delay,
@@ -114,7 +137,7 @@ struct Pass<'a, G> {
     links: &'a mut BTreeMap<u32, Links>,
     effort: &'a mut usize,
     steps: Vec<Step>,
-    queue: BinaryHeap<Reverse<(u64, Delay, usize)>>,
+    queue: BinaryHeap<Reverse<(u64, u32, Delay, usize)>>,
     covers: BTreeMap<u32, Cover>,
     goal_covers: Vec<Cover>,
     arrivals: Vec<Arrival>,
@@ -154,18 +177,22 @@ impl<G: Graph> Pass<'_, G> {
         if self.search.goals.is_empty() {
             return Ok(());
         }
-        for (index, Seed { gate, cost, delay }) in self.search.seeds.iter().enumerate() {
+        for (index, Seed { gate, cost, delay, run, regenerations }) in
+            self.search.seeds.iter().enumerate()
+        {
             self.enqueue(Step {
                 node: gate.node,
                 seed: index,
                 cost: *cost,
                 delay: *delay,
-                standing: Standing { passed: (0, gate.required.into()), ..Standing::default() },
+                regenerations: *regenerations,
+                is_regenerated: false,
+                standing: Standing { passed: (0, gate.required.into()), run: *run, ..self.fresh() },
                 usable: gate.usable.clone(),
                 came_by: None,
             });
         }
-        while let Some(Reverse((_, _, index))) = self.queue.pop() {
+        while let Some(Reverse((.., index))) = self.queue.pop() {
             let step = &mut self.steps[index];
             let cover = self.covers.entry(step.node).or_default();
             let work = cover.size() + step.usable.stretches().len();
@@ -177,6 +204,11 @@ impl<G: Graph> Pass<'_, G> {
             }
         }
         Ok(())
+    }
+
+    /// The standing of a path that has nothing behind it.
+    fn fresh(&self) -> Standing {
+        Standing { width: self.search.query.width(), ..Standing::default() }
     }
 
     fn spend(&mut self, work: usize) -> Result<(), Stop> {
@@ -193,6 +225,7 @@ impl<G: Graph> Pass<'_, G> {
             Direction::Forward => Some(step.standing.passed.0),
             Direction::Backward => waypoints.checked_sub(step.standing.passed.0 + 1),
         };
+        step.usable = step.usable.at_least(step.standing.width);
         if step.usable.is_empty()
             || self.search.ceiling.is_some_and(|ceiling| step.cost >= ceiling)
             || self.search.max_delay.is_some_and(|most| step.delay > most)
@@ -208,16 +241,27 @@ impl<G: Graph> Pass<'_, G> {
         if node.translates {
             step.usable = step.usable.any_label();
         }
-        self.queue.push(Reverse((step.cost, step.delay, self.steps.len())));
-        self.steps.push(step);
+        let pool = self.graph.regenerates(step.node);
+        let regenerated = (!pool.is_empty()).then(|| Step {
+            regenerations: step.regenerations.saturating_add(1),
+            is_regenerated: true,
+            standing: Standing { run: Run::default(), ..step.standing },
+            usable: step.usable.any_label().intersection(&pool),
+            ..step
+        });
+        for step in [step].into_iter().chain(regenerated) {
+            self.queue.push(Reverse((step.cost, step.regenerations, step.delay, self.steps.len())));
+            self.steps.push(step);
+        }
     }
 
     fn leave(&mut self, index: usize, usable: &Availability) -> Result<(), Stop> {
-        let Step { node, seed, cost, delay, standing, .. } = self.steps[index];
+        let Step { node, seed, cost, delay, standing, regenerations, .. } = self.steps[index];
         let way = if self.search.direction == Direction::Forward { Way::Out } else { Way::In };
         let links =
             self.links.entry(node).or_insert_with(|| self.graph.links(node, way).into()).clone();
         for (number, link) in links.iter() {
+            let Some(run) = standing.run.then(link.run) else { continue };
             let usable = usable.intersection(&link.usable);
             self.spend(4 + usable.stretches().len())?;
             let passed = (standing.passed.0, standing.passed.1.saturating_add(link.required_ports));
@@ -226,7 +270,9 @@ impl<G: Graph> Pass<'_, G> {
                 seed,
                 cost: cost.saturating_add(link.metric.into()),
                 delay: delay + link.delay,
-                standing: Standing { passed, ..standing },
+                regenerations,
+                is_regenerated: false,
+                standing: Standing { passed, run, ..standing },
                 usable,
                 came_by: Some((index, *number)),
             });
@@ -240,36 +286,55 @@ impl<G: Graph> Pass<'_, G> {
         let (goals, before) = (self.search.goals, self.arrivals.len());
         for (goal, gate) in goals.iter().enumerate().filter(|(_, gate)| gate.node == node) {
             let passed = (standing.passed.0, standing.passed.1 + u32::from(gate.required));
-            if passed != self.graph.to_pass() {
+            if passed != self.graph.to_pass() || standing.run.then(self.search.beyond).is_none() {
                 continue;
             }
-            let terms = Standing { delay: standing.delay, ..Standing::default() };
-            let usable = self.goal_covers[goal].admit(terms, usable.intersection(&gate.usable));
+            let mut usable = usable.intersection(&gate.usable).at_least(standing.width);
+            let mut terms = Standing { delay: standing.delay, run: standing.run, ..self.fresh() };
+            if gate.border.is_none() && self.search.query.service.wavelengths().is_some() {
+                // Light ends in a transponder, whatever its channel and however far it has come.
+                (usable, terms.run) = (usable.any_label(), Run::default());
+            }
+            let usable = self.goal_covers[goal].admit(terms, usable);
             if !usable.is_empty() {
-                let links = self.trace(index)?;
-                self.arrivals.push(Arrival { seed, goal, cost, delay, usable, links });
+                let ((links, regenerators), run) = (self.trace(index)?, terms.run);
+                self.arrivals.push(Arrival {
+                    seed,
+                    goal,
+                    cost,
+                    delay,
+                    usable,
+                    links,
+                    run,
+                    regenerators,
+                });
             }
         }
         let is_served = |(gate, cover): (&Gate, &Cover)| {
-            cover.remainder(Standing::default(), gate.usable.clone()).is_empty()
+            cover.remainder(self.fresh(), gate.usable.clone()).is_empty()
         };
         let done = || self.search.first_only || goals.iter().zip(&self.goal_covers).all(is_served);
         if self.arrivals.len() > before && done() { Err(Stop::Found) } else { Ok(()) }
     }
 
-    /// The links that lead to a step, if they make a simple path.
-    fn trace(&self, mut index: usize) -> Result<Vec<u32>, Stop> {
+    /// The links that lead to a step and the nodes that regenerate it, if they make a simple path.
+    fn trace(&self, mut index: usize) -> Result<(Vec<u32>, Vec<u32>), Stop> {
+        let regenerator = |index: usize| {
+            Some(&self.steps[index]).filter(|step| step.is_regenerated).map(|step| step.node)
+        };
+        let mut regenerators = Vec::from_iter(regenerator(index));
         let (mut nodes, mut links) = (vec![self.steps[index].node], Vec::new());
         while let Some((before, link)) = self.steps[index].came_by {
             index = before;
             nodes.push(self.steps[index].node);
             links.push(link);
+            regenerators.extend(regenerator(index));
         }
         nodes.sort_unstable();
         if let Some(pair) = nodes.windows(2).find(|pair| pair[0] == pair[1]) {
             return Err(Stop::VisitedTwice(pair[0]));
         }
         links.reverse();
-        Ok(links)
+        Ok((links, regenerators))
     }
 }

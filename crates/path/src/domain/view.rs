@@ -35,6 +35,7 @@ pub(crate) struct Relaxed {
     pub groups: bool,
     pub devices: bool,
     pub outages: bool,
+    pub transponders: bool,
 }
 
 impl<'a> View<'a> {
@@ -84,13 +85,13 @@ impl<'a> View<'a> {
             let labels =
                 self.network.port(&hop.port).map(|port| self.usable(port, way).first_labels());
             labels.is_some_and(|labels| {
-                hop.label.map_or(!labels.is_empty(), |label| labels.contains(label.number()))
+                self.admits_light(hop, &labels)
+                    && hop.label.map_or(!labels.is_empty(), |label| labels.contains(label.number()))
             })
         })
     }
 
-    /// The whole view, for another domain to search. It says nothing of directions, so it does
-    /// not serve a query for a circuit that is one way.
+    /// The whole view, for another domain to search. It does not [serve](Detail::serves) every query.
     pub fn detail(&self) -> Detail {
         let nodes = 0..self.network.topology().nodes.len() as u32;
         let ends = [&self.query.from, &self.query.to].map(|end| self.network.port(end));
@@ -143,6 +144,7 @@ impl<'a> View<'a> {
         if !self.steering.allows(port, self.network.node_of(port))
             || !(is_edge || self.relaxed.groups || self.query.constraints.groups.admit(groups))
             || self.is_shunned(port)
+            || !self.is_of_its_kind(port)
             || !(self.relaxed.devices || openings.lacking() == Abilities::NONE)
         {
             return Availability::default();
@@ -170,14 +172,22 @@ impl<'a> View<'a> {
                 return Availability::default();
             }
         }
-        self.permits.on(port, usable.intersection(&self.query.wanted))
+        if is_edge && self.network.is_optical(port) {
+            usable = usable.intersection(&self.ends_light(port));
+        }
+        self.permits.on(port, usable.intersection(&self.query.wanted).at_least(self.query.width()))
     }
 
     /// The edge or border port as a gate, if it can serve at all.
     pub(crate) fn gate(&self, port: u32, way: Way) -> Option<Gate> {
         let outer = self.network.outer(port)?;
         let (metric, delay) = (self.weight(port, way), outer.attributes.delay);
-        let border = outer.remote.clone().map(|remote| BorderEnd { remote, metric, delay });
+        let border = outer.remote.clone().map(|remote| BorderEnd {
+            remote,
+            metric,
+            delay,
+            run: self.fibre(port),
+        });
         let usable = self.usable(port, way).with_labels(&self.asked_labels(&outer.name));
         (!usable.is_empty()).then(|| Gate {
             port: outer.name.clone(),
@@ -208,6 +218,7 @@ impl<'a> View<'a> {
             to: self.network.node_of(port ^ 1),
             metric: self.weight(port, way),
             delay: attributes.delay,
+            run: self.fibre(port),
             usable,
             required_ports: required(port) + required(port ^ 1),
         })
@@ -217,7 +228,7 @@ impl<'a> View<'a> {
 impl Graph for View<'_> {
     fn node(&self, node: u32) -> DetailNode {
         DetailNode {
-            translates: self.network.translates(node),
+            translates: self.query.service.wavelengths().is_none() && self.network.translates(node),
             waypoint: self.steering.waypoints.get(&node).copied(),
         }
     }
@@ -236,6 +247,10 @@ impl Graph for View<'_> {
         let ports = self.network.borders().iter().copied();
         let facing = ports.filter(|port| remote(*port).is_some_and(|far| neighbour.owns(far)));
         facing.filter_map(|port| self.gate(port, way)).collect()
+    }
+
+    fn regenerates(&self, node: u32) -> Availability {
+        self.regenerates_light(node)
     }
 
     fn to_pass(&self) -> (u32, u32) {

@@ -83,6 +83,7 @@ impl MeshGraph {
                 remote: shown.remote.clone(),
                 metric: shown.metric,
                 delay: shown.delay,
+                run: Default::default(),
             };
             let avoided = query.constraints.avoid.iter().any(|place| place.contains(&shown.port));
             let (port, labels) = (shown.port.clone(), shown.labels.clone());
@@ -125,6 +126,8 @@ impl MeshGraph {
             delay: inside.delay,
             border_metric,
             border_delay,
+            beyond: Default::default(),
+            border_run: Default::default(),
         }];
         legs.extend(beyond.iter().flat_map(|offer| offer.legs.clone()));
         let offer = Offer {
@@ -134,6 +137,8 @@ impl MeshGraph {
             delay: delay + inside.delay + border_delay,
             usable: Availability::new(0, 0, entry.labels.clone()),
             legs,
+            regenerations: Default::default(),
+            run: Default::default(),
         };
         let in_time = query.constraints.max_delay.is_none_or(|most| offer.delay <= most);
         (in_time && inside.capacity >= query.least_bandwidth()).then_some(offer)

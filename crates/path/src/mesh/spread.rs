@@ -113,8 +113,13 @@ impl Spread {
         let visited = bits.fold(0, |bits, (at, _)| bits | 1 << at);
         offers.sort_by_key(|offer| offer.delay);
         for offer in &mut offers {
-            let standing =
-                Standing { passed: (visit.stops_passed as u32, 0), visited, delay: offer.delay };
+            let standing = Standing {
+                passed: (visit.stops_passed as u32, 0),
+                visited,
+                delay: offer.delay,
+                run: offer.run,
+                width: query.width(),
+            };
             let cover = self.covers.entry(offer.port.clone()).or_default();
             offer.usable = cover.admit(standing, std::mem::take(&mut offer.usable));
         }

@@ -5,10 +5,8 @@ use idc_model::{AdminAnswer, AdminRequest, Code, Error, Signal, Terms, Token, Wi
 
 use super::{
     administration::key_kind,
-    value::{
-        demanded, missing, parse, parse_optional, repeated, required, seconds, unknown,
-        unless_empty,
-    },
+    service::slot_bandwidth,
+    value::{missing, parse, parse_optional, repeated, required, seconds, unknown, unless_empty},
 };
 use crate::v1::{self, signal_request};
 
@@ -36,8 +34,8 @@ commands! {
         timing: required(wire.timing, "timing")?,
     },
     FindSlotsRequest(wire) => Self::Slots {
+        bandwidth: slot_bandwidth(wire.bandwidth_bps, wire.circuit.as_ref().and_then(|circuit| circuit.service.as_ref()))?,
         circuit: required(wire.circuit, "circuit")?,
-        bandwidth: demanded(wire.bandwidth_bps, "bandwidth_bps")?,
         timing: required(wire.timing, "timing")?,
         first: wire.first,
     },

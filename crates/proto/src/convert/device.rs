@@ -8,6 +8,7 @@ use idc_model::{
 };
 
 use super::{
+    path::{light, to_light},
     service::{service, to_service},
     value::{each, missing, optional, parse, repeated, required, texts, unless_empty},
 };
@@ -92,9 +93,15 @@ impl TryFrom<v1::ListDirectivesResponse> for Page<Directive> {
 
 impl From<CrossConnect> for v1::CrossConnect {
     fn from(cross_connect: CrossConnect) -> Self {
-        let [inward, outward] = cross_connect.sides().map(|(port, label, facing)| {
-            let (port, facing) = (port.to_string(), facing.to_string());
-            Some(Side { port, label: label.map(Into::into), facing })
+        let [inward, outward] = [0, 1].map(|side| {
+            let ((port, label, facing), light) =
+                (cross_connect.sides()[side], to_light(&cross_connect.light[side]));
+            Some(Side {
+                port: port.to_string(),
+                label: label.map(Into::into),
+                facing: facing.to_string(),
+                light,
+            })
         });
         Self {
             reservation_id: cross_connect.reservation.to_string(),
@@ -121,6 +128,8 @@ impl TryFrom<v1::CrossConnect> for CrossConnect {
     type Error = Error;
 
     fn try_from(wire: v1::CrossConnect) -> Result<Self, Error> {
+        let [near, far] = [&wire.inward, &wire.outward]
+            .map(|side| light(side.as_ref().and_then(|side| side.light.clone())));
         let (inward, outward) = (side(wire.inward, "inward")?, side(wire.outward, "outward")?);
         Ok(Self {
             reservation: parse(&wire.reservation_id, "reservation_id")?,
@@ -130,6 +139,7 @@ impl TryFrom<v1::CrossConnect> for CrossConnect {
             facing: [inward.1, outward.1],
             service: service(wire.service)?,
             pseudowire: optional(wire.pseudowire)?.map(Arc::new),
+            light: [near?, far?],
         })
     }
 }

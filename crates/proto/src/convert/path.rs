@@ -1,8 +1,10 @@
 //! Converts what searches find.
 
+use std::sync::Arc;
+
 use idc_model::{
-    Bandwidth, Code, Error, FoundPath, Hop, Obstacle, ObstacleKind, PairSlots, Path, Refusal, Slot,
-    Trace, Trial, Verdict, WidestPath,
+    Bandwidth, Code, Error, FoundPath, Hop, LabelSet, Light, Obstacle, ObstacleKind, PairSlots,
+    Path, Refusal, Slot, Trace, Trial, Verdict, WidestPath,
 };
 
 use super::value::{
@@ -38,9 +40,35 @@ impl TryFrom<v1::Path> for Path {
     }
 }
 
+pub fn to_light(light: &Option<Arc<Light>>) -> Option<v1::Light> {
+    light.as_ref().map(|light| v1::Light {
+        channels: light.channels.numbers().map(Into::into).collect(),
+        transponders: light.transponders,
+    })
+}
+
+pub fn light(wire: Option<v1::Light>) -> Result<Option<Arc<Light>>, Error> {
+    let Some(v1::Light { channels, transponders }) = wire else { return Ok(None) };
+    let channel = |number: u32| {
+        u16::try_from(number)
+            .ok()
+            .filter(|each| (1..=LabelSet::HIGHEST).contains(each))
+            .ok_or_else(|| Error::invalid(format!("there is no channel {number}")))
+    };
+    Ok(Some(Arc::new(Light {
+        channels: channels.into_iter().map(channel).collect::<Result<_, _>>()?,
+        transponders,
+    })))
+}
+
 impl From<Hop> for v1::Hop {
     fn from(hop: Hop) -> Self {
-        Self { port: hop.port.to_string(), label: hop.label.map(Into::into), loose: hop.loose }
+        Self {
+            port: hop.port.to_string(),
+            label: hop.label.map(Into::into),
+            loose: hop.loose,
+            light: to_light(&hop.light),
+        }
     }
 }
 
@@ -48,7 +76,12 @@ impl TryFrom<v1::Hop> for Hop {
     type Error = Error;
 
     fn try_from(hop: v1::Hop) -> Result<Self, Error> {
-        Ok(Self { port: parse(&hop.port, "port")?, label: optional(hop.label)?, loose: hop.loose })
+        Ok(Self {
+            port: parse(&hop.port, "port")?,
+            label: optional(hop.label)?,
+            loose: hop.loose,
+            light: light(hop.light)?,
+        })
     }
 }
 
@@ -243,6 +276,8 @@ fn to_kind(kind: ObstacleKind) -> i32 {
         ObstacleKind::Device => Kind::Device,
         ObstacleKind::Outage => Kind::Outage,
         ObstacleKind::Diversity => Kind::Diversity,
+        ObstacleKind::Channel => Kind::Channel,
+        ObstacleKind::Transponders => Kind::Transponders,
     })
 }
 

@@ -143,16 +143,15 @@ impl TryFrom<v1::Circuit> for Circuit {
     }
 }
 
-impl From<Demand> for circuit_request::Demand {
-    fn from(demand: Demand) -> Self {
-        match demand {
-            Demand::Bandwidth(bandwidth) => Self::BandwidthBps(bandwidth.bps()),
-            Demand::Volume { volume, most_bandwidth } => Self::Volume(v1::Volume {
-                size_bytes: volume.0,
-                max_bandwidth_bps: most_bandwidth.map(|most| most.bps()),
-            }),
-        }
-    }
+fn to_demand(demand: Demand) -> Option<circuit_request::Demand> {
+    Some(match demand {
+        Demand::Bandwidth(bandwidth) => circuit_request::Demand::BandwidthBps(bandwidth.bps()),
+        Demand::Volume { volume, most_bandwidth } => circuit_request::Demand::Volume(v1::Volume {
+            size_bytes: volume.0,
+            max_bandwidth_bps: most_bandwidth.map(|most| most.bps()),
+        }),
+        Demand::LineRate => return None,
+    })
 }
 
 impl TryFrom<circuit_request::Demand> for Demand {
@@ -181,7 +180,7 @@ impl From<Request> for v1::CircuitRequest {
     fn from(request: Request) -> Self {
         Self {
             circuit: Some(request.circuit.into()),
-            demand: Some(request.demand.into()),
+            demand: to_demand(request.demand),
             timing: Some(request.timing.into()),
         }
     }
@@ -191,11 +190,12 @@ impl TryFrom<v1::CircuitRequest> for Request {
     type Error = Error;
 
     fn try_from(request: v1::CircuitRequest) -> Result<Self, Error> {
-        Ok(Self {
-            circuit: required(request.circuit, "circuit")?,
-            demand: required(request.demand, "bandwidth_bps or volume")?,
-            timing: required(request.timing, "timing")?,
-        })
+        let circuit: Circuit = required(request.circuit, "circuit")?;
+        let demand = match request.demand {
+            None if circuit.service.wavelengths().is_some() => Demand::LineRate,
+            demand => required(demand, "bandwidth_bps or volume")?,
+        };
+        Ok(Self { circuit, demand, timing: required(request.timing, "timing")? })
     }
 }
 
@@ -221,7 +221,10 @@ impl TryFrom<v1::FindPairSlotsRequest> for PairsRequest {
     fn try_from(request: v1::FindPairSlotsRequest) -> Result<Self, Error> {
         Ok(Self {
             endpoints: parse_each(&request.endpoints, "endpoints")?,
-            bandwidth: demanded(request.bandwidth_bps, "bandwidth_bps")?,
+            bandwidth: super::service::slot_bandwidth(
+                request.bandwidth_bps,
+                request.service.as_ref(),
+            )?,
             timing: required(request.timing, "timing")?,
             first: request.first,
             from_labels: wanted_labels(&request.from_vlans, "from_vlans")?,

@@ -149,6 +149,7 @@ impl From<Allocation> for v1::Allocation {
             reservation_id: row.reservation.to_string(),
             port: row.port.to_string(),
             label: row.label.map(Into::into),
+            light: super::path::to_light(&row.light),
             bandwidth_bps: row.bandwidth.bps(),
             window: Some(row.window.into()),
             state: state.into(),
@@ -165,19 +166,21 @@ impl TryFrom<v1::Allocation> for Allocation {
     type Error = Error;
 
     fn try_from(row: v1::Allocation) -> Result<Self, Error> {
+        let (direction, state) = (row.direction(), row.state());
         Ok(Self {
             reservation: parse(&row.reservation_id, "reservation_id")?,
-            standby: row.state() == allocation::State::Standby,
+            standby: state == allocation::State::Standby,
             port: parse(&row.port, "port")?,
             label: optional(row.label)?,
+            light: super::path::light(row.light)?,
             bandwidth: Bandwidth::from_bps(row.bandwidth_bps),
             window: required(row.window, "window")?,
-            way: match row.direction() {
+            way: match direction {
                 allocation::Direction::Unspecified => None,
                 allocation::Direction::In => Some(Way::In),
                 allocation::Direction::Out => Some(Way::Out),
             },
-            state: match row.state() {
+            state: match state {
                 allocation::State::Frozen => State::Frozen,
                 allocation::State::Reserved | allocation::State::Standby => State::Reserved,
                 allocation::State::Unspecified => return Err(unknown("state", row.state)),

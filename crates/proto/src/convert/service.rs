@@ -42,6 +42,7 @@ pub fn to_service(service: &Service) -> Option<v1::Service> {
         }),
         priority: service.resilience.priority.into(),
         preemptible: service.resilience.preemptible,
+        wavelengths: service.wavelengths().unwrap_or(0).into(),
     })
 }
 
@@ -62,8 +63,21 @@ pub fn service(wire: Option<v1::Service>) -> Result<Service, Error> {
     let survive = wire.protection.map(|protection| protection.survive.max(1));
     let resilience =
         Resilience::from_options((backups.transpose()?, survive), wire.priority, wire.preemptible)?;
-    Ok(Service {
+    Service {
         resilience,
         ..Service::from_options((wire.whole_port, optional(wire.layer3)?), Some(class), wire.soft)?
-    })
+    }
+    .on_wavelengths(Some(wire.wavelengths).filter(|count| *count > 0))
+}
+
+/// The bandwidth of a search for slots, which one for wavelengths leaves out.
+pub fn slot_bandwidth(
+    bps: u64,
+    service: Option<&v1::Service>,
+) -> Result<idc_model::Bandwidth, Error> {
+    match service.is_some_and(|service| service.wavelengths > 0) {
+        true if bps > 0 => Err(Error::invalid("give bandwidth_bps or wavelengths, not both")),
+        true => Ok(idc_model::Bandwidth::ZERO),
+        false => super::value::demanded(bps, "bandwidth_bps"),
+    }
 }

@@ -51,7 +51,12 @@ fn service() -> Service {
 }
 
 fn reservation() -> Reservation {
-    let hop = |label| Hop { port: value("alpha:a1:host"), label, loose: label.is_none() };
+    let hop = |label| Hop {
+        port: value("alpha:a1:host"),
+        label,
+        loose: label.is_none(),
+        light: Default::default(),
+    };
     let hops = [None, Some(Label::Untagged), Some(Label::Vlan(7)), Some(Label::Channel(3))];
     let path =
         Path { cost: 3, delay: Delay(1_000_001), hops: hops.map(hop).into(), proven_best: true };
@@ -162,7 +167,7 @@ fn a_bad_request_is_refused_by_the_name_of_its_field() {
     check(|wire| wire.circuit = None, "circuit is required");
     check(|wire| wire.demand = None, "bandwidth_bps or volume is required");
     check(
-        |wire| wire.demand = Some(Demand::Bandwidth(Bandwidth::ZERO).into()),
+        |wire| wire.demand = Some(v1::circuit_request::Demand::BandwidthBps(0)),
         "bandwidth_bps is 0",
     );
     check(|wire| circuit(wire).to_endpoint = "beta".to_owned(), "to_endpoint: ");

@@ -245,6 +245,12 @@ pub struct Offer {
     /// The domains that it crosses, the port's own first.
     #[prost(message, repeated, tag = "6")]
     pub legs: ::prost::alloc::vec::Vec<Leg>,
+    /// The fibre between the port and the nearest transponder behind it.
+    #[prost(message, optional, tag = "7")]
+    pub run: ::core::option::Option<Run>,
+    /// How often its light is regenerated so far.
+    #[prost(uint32, tag = "8")]
+    pub regenerations: u32,
 }
 /// What one domain says of a border link. The link has the larger metric and delay of its two ends.
 #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
@@ -258,6 +264,9 @@ pub struct BorderEnd {
     /// This end's delay.
     #[prost(uint64, tag = "3")]
     pub delay_us: u64,
+    /// This end's length of fibre, and its domain's reach.
+    #[prost(message, optional, tag = "4")]
+    pub run: ::core::option::Option<Run>,
 }
 /// A domain's promise of a way across itself. It picks the hops and labels when it freezes.
 #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
@@ -283,6 +292,12 @@ pub struct Leg {
     /// The delay of the border link after the exit.
     #[prost(uint64, tag = "7")]
     pub border_delay_us: u64,
+    /// The fibre of the border link after the exit.
+    #[prost(message, optional, tag = "8")]
+    pub border_run: ::core::option::Option<Run>,
+    /// The fibre from the exit to the next transponder, with that link.
+    #[prost(message, optional, tag = "9")]
+    pub beyond: ::core::option::Option<Run>,
 }
 /// Asks a domain for its offers to the domain before it.
 #[derive(Clone, PartialEq, ::prost::Message)]
@@ -500,6 +515,16 @@ pub mod detail {
         #[prost(bool, tag = "5")]
         pub required: bool,
     }
+}
+/// A stretch of fibre with no transponder in it.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, ::prost::Message)]
+pub struct Run {
+    /// Its length.
+    #[prost(uint64, tag = "1")]
+    pub length_m: u64,
+    /// The least optical reach of the domains that it touches, if any has one.
+    #[prost(uint64, optional, tag = "2")]
+    pub reach_m: ::core::option::Option<u64>,
 }
 /// One of a reservation's paths, with what it is for. A reservation has at most 256.
 #[derive(Clone, PartialEq, ::prost::Message)]
@@ -734,6 +759,12 @@ pub struct Freeze {
     /// For a shared backup, whose legs have weights for costs: the caller's metric of the border link.
     #[prost(uint32, tag = "15")]
     pub entry_metric: u32,
+    /// The channels on which light comes over the border, as a set of labels.
+    #[prost(uint32, repeated, tag = "16")]
+    pub channels: ::prost::alloc::vec::Vec<u32>,
+    /// The fibre that it has crossed since its last transponder.
+    #[prost(message, optional, tag = "17")]
+    pub run: ::core::option::Option<Run>,
 }
 /// How a freeze went.
 #[derive(Clone, PartialEq, ::prost::Message)]

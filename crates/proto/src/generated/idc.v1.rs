@@ -1377,6 +1377,9 @@ pub struct Service {
     /// Let a request of a higher class take its place.
     #[prost(bool, tag = "7")]
     pub preemptible: bool,
+    /// Carry this many wavelengths, and no packets. A request for them has no bandwidth or volume.
+    #[prost(uint32, tag = "8")]
+    pub wavelengths: u32,
 }
 /// Nested message and enum types in `Service`.
 pub mod service {
@@ -1582,6 +1585,16 @@ pub struct Failure {
     #[prost(string, tag = "2")]
     pub message: ::prost::alloc::string::String,
 }
+/// What a wavelength circuit has on a port.
+#[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
+pub struct Light {
+    /// Its channels, ascending. It has none on an edge port.
+    #[prost(uint32, repeated, tag = "1")]
+    pub channels: ::prost::alloc::vec::Vec<u32>,
+    /// The transponders that it takes there from the node's pool, or on a loose hop in all of the domain.
+    #[prost(uint32, tag = "2")]
+    pub transponders: u32,
+}
 /// A circuit, how much it must carry, and when.
 #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
 pub struct CircuitRequest {
@@ -1699,6 +1712,9 @@ pub struct Hop {
     /// Whether the hop stands for a stretch of the path that is not shown.
     #[prost(bool, tag = "3")]
     pub loose: bool,
+    /// Set for a wavelength circuit, which has no label.
+    #[prost(message, optional, tag = "4")]
+    pub light: ::core::option::Option<Light>,
 }
 /// A closed range of start times that all fit.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, ::prost::Message)]
@@ -1816,6 +1832,10 @@ pub mod obstacle {
         Outage = 9,
         /// There are not enough paths that share no link, node or risk group.
         Diversity = 10,
+        /// Too few channels are free all the way.
+        Channel = 11,
+        /// Too few transponders are free to end or to regenerate the light.
+        Transponders = 12,
     }
     impl Kind {
         /// String value of the enum field names used in the ProtoBuf definition.
@@ -1835,6 +1855,8 @@ pub mod obstacle {
                 Self::Device => "KIND_DEVICE",
                 Self::Outage => "KIND_OUTAGE",
                 Self::Diversity => "KIND_DIVERSITY",
+                Self::Channel => "KIND_CHANNEL",
+                Self::Transponders => "KIND_TRANSPONDERS",
             }
         }
         /// Creates an enum from field names used in the ProtoBuf definition.
@@ -1851,6 +1873,8 @@ pub mod obstacle {
                 "KIND_DEVICE" => Some(Self::Device),
                 "KIND_OUTAGE" => Some(Self::Outage),
                 "KIND_DIVERSITY" => Some(Self::Diversity),
+                "KIND_CHANNEL" => Some(Self::Channel),
+                "KIND_TRANSPONDERS" => Some(Self::Transponders),
                 _ => None,
             }
         }
@@ -1979,6 +2003,9 @@ pub mod cross_connect {
         /// What lies beyond: "edge", "border", "inside" or "mpls".
         #[prost(string, tag = "3")]
         pub facing: ::prost::alloc::string::String,
+        /// Set for a wavelength circuit, which has no label.
+        #[prost(message, optional, tag = "4")]
+        pub light: ::core::option::Option<super::Light>,
     }
 }
 /// One end of a pseudowire.
@@ -2836,6 +2863,9 @@ pub struct Allocation {
     /// The direction that the bandwidth is held in.
     #[prost(enumeration = "allocation::Direction", tag = "7")]
     pub direction: i32,
+    /// Set for a wavelength circuit, which has no label.
+    #[prost(message, optional, tag = "8")]
+    pub light: ::core::option::Option<Light>,
 }
 /// Nested message and enum types in `Allocation`.
 pub mod allocation {

@@ -37,7 +37,14 @@ struct Hold {
 
 fn sides(cross_connects: &[CrossConnect]) -> Vec<Hop> {
     let sides = cross_connects.iter().flat_map(CrossConnect::sides);
-    sides.map(|(port, label, _)| Hop { port: port.clone(), label, loose: false }).collect()
+    sides
+        .map(|(port, label, _)| Hop {
+            port: port.clone(),
+            label,
+            loose: false,
+            light: Default::default(),
+        })
+        .collect()
 }
 
 impl Hold {

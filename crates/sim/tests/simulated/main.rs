@@ -15,6 +15,7 @@ mod impostors;
 mod journals;
 mod late_and_lost;
 mod misbehaviour;
+mod optics;
 mod outages;
 mod policies;
 mod priorities;
@@ -24,6 +25,8 @@ mod schedules;
 mod seeds;
 mod services;
 mod signalling;
+mod steps;
+mod wavelengths;
 mod words;
 
 use idc_sim::meshes;

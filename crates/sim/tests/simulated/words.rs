@@ -183,7 +183,8 @@ pub fn slots(
     request: &Request,
     first: bool,
 ) -> Result<Vec<Slot>, Error> {
-    let Demand::Bandwidth(bandwidth) = request.demand else { panic!("slots are for a bandwidth") };
+    let bandwidth =
+        if let Demand::Bandwidth(asked) = request.demand { asked } else { Default::default() };
     match world.ask(
         &admin(domain),
         Command::Slots {

@@ -7,8 +7,8 @@ use idc_core::{
     Notice, Phase, Private, Record, Repeat, Revision,
 };
 use idc_model::{
-    AdminGroups, Bandwidth, Circuit, Constraints, Delay, Endpoint, Error, Hop, Label, Path, Signal,
-    StateChange, Timestamp, Token, Window,
+    AdminGroups, Bandwidth, Circuit, Constraints, Delay, Endpoint, Error, Hop, Label, Light, Path,
+    Signal, StateChange, Timestamp, Token, Window,
 };
 
 use super::rows;
@@ -125,7 +125,14 @@ pub(super) fn hop(row: rows::Hop) -> Result<Hop, Error> {
         Some(rows::Label::Vlan(number)) => Some(Label::Vlan(narrow(number)?)),
         Some(rows::Label::Channel(number)) => Some(Label::Channel(narrow(number)?)),
     };
-    Ok(Hop { port: row.port.parse()?, label, loose: row.loose })
+    let light = match row.light {
+        None => None,
+        Some(rows::Light { channels, transponders }) => Some(Arc::new(Light {
+            channels: channels.into_iter().map(narrow).collect::<Result<_, _>>()?,
+            transponders,
+        })),
+    };
+    Ok(Hop { port: row.port.parse()?, label, loose: row.loose, light })
 }
 
 fn ending(row: rows::Ending) -> Result<Ending, Error> {

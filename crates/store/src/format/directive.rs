@@ -3,7 +3,7 @@
 use std::{net::Ipv4Addr, sync::Arc};
 
 use idc_core::Contract;
-use idc_model::{self as model, Bandwidth, Error, Facing, Hop, Payload, Policing};
+use idc_model::{self as model, Bandwidth, Error, Facing, Payload, Policing};
 use prost::Message;
 use serde::{Deserialize, Serialize};
 
@@ -32,6 +32,9 @@ pub(super) struct Service {
     #[prost(bool, tag = "8")]
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     preemptible: bool,
+    #[prost(uint32, optional, tag = "9")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    wavelengths: Option<u32>,
 }
 
 #[derive(Clone, PartialEq, Message, Serialize, Deserialize)]
@@ -97,6 +100,7 @@ impl Service {
             protect: protection.map(|protection| protection.backups.to_string()),
             survive: protection.map(|protection| protection.survive.into()),
             priority: (priority > 0).then_some(priority.into()),
+            wavelengths: service.wavelengths().map(Into::into),
             preemptible,
         })
     }
@@ -114,19 +118,18 @@ impl Service {
             self.priority.unwrap_or(0),
             self.preemptible,
         )?;
-        Ok(model::Service {
+        model::Service {
             resilience,
             ..model::Service::from_options(payload, Some(self.class.parse()?), self.soft)?
-        })
+        }
+        .on_wavelengths(self.wavelengths)
     }
 }
 
 impl Directive {
     pub(super) fn encode(directive: &model::CrossConnect) -> Self {
-        let [(inward, inward_faces), (outward, outward_faces)] =
-            directive.sides().map(|(port, label, facing)| {
-                (encode::hop(&Hop { port: port.clone(), label, loose: false }), facing.to_string())
-            });
+        let [inward, outward] = directive.hops().each_ref().map(encode::hop);
+        let [inward_faces, outward_faces] = directive.facing.map(|facing| facing.to_string());
         let pseudowire = directive.pseudowire.as_ref().map(|wire| Pseudowire {
             id: wire.id,
             local: wire.local.into(),
@@ -164,6 +167,7 @@ impl Directive {
                 reservation: contract.id.clone(),
                 inward: (inward.port, inward.label),
                 outward: (outward.port, outward.label),
+                light: [inward.light, outward.light],
                 bandwidth: Bandwidth::from_bps(row.bandwidth_bps),
                 facing: [row.inward_faces.parse()?, row.outward_faces.parse()?],
                 service: contract.service.clone(),

@@ -104,7 +104,11 @@ pub(super) fn hop(hop: &Hop) -> rows::Hop {
         Label::Vlan(number) => rows::Label::Vlan(number.into()),
         Label::Channel(number) => rows::Label::Channel(number.into()),
     });
-    rows::Hop { port: hop.port.as_str().to_owned(), label, loose: hop.loose }
+    let light = hop.light.as_ref().map(|light| rows::Light {
+        channels: light.channels.numbers().map(Into::into).collect(),
+        transponders: light.transponders,
+    });
+    rows::Hop { port: hop.port.as_str().to_owned(), label, loose: hop.loose, light }
 }
 
 fn ending(ending: &Ending) -> rows::Ending {

@@ -118,6 +118,18 @@ pub(super) struct Hop {
     pub label: Option<Label>,
     #[prost(bool, tag = "5")]
     pub loose: bool,
+    #[prost(message, optional, tag = "6")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub light: Option<Light>,
+}
+
+#[derive(Clone, PartialEq, Message, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct Light {
+    #[prost(uint32, repeated, tag = "1")]
+    pub channels: Vec<u32>,
+    #[prost(uint32, tag = "2")]
+    pub transponders: u32,
 }
 
 #[derive(Clone, PartialEq, Oneof, Serialize, Deserialize)]

@@ -14,6 +14,7 @@ pub fn record(id: &str, hops: usize) -> Arc<Record> {
         port: format!("alpha:router-{}.north.example:1/1/c{index}:2", index / 2).parse().unwrap(),
         label: labels[index % 4],
         loose: index % 5 == 4,
+        light: Default::default(),
     };
     let finished = |ending| Phase::Finished { ending, at: START };
     let phases = [
@@ -136,6 +137,7 @@ fn first_cross_connect(Record { contract, lanes, .. }: &Record) -> CrossConnect 
         facing: [Facing::Inside; 2],
         service: contract.service.clone(),
         pseudowire: None,
+        light: Default::default(),
     }
 }
 

@@ -3,8 +3,8 @@
 use std::{collections::BTreeSet, str::FromStr, sync::Arc, time::Duration};
 
 use idc_core::{Duty, Fault, Findings, Health, Lane, LaneKind, Report, *};
-use idc_model::{Backups, Protection, Resilience, Risk, *};
-use idc_path::{Brief, Shortage, Triggers, Victims, *};
+use idc_model::{Backups, Length, Light, Protection, Resilience, Risk, *};
+use idc_path::{Brief, Run, Shortage, Triggers, Victims, *};
 use proptest::prelude::*;
 
 /// Random numbers, which are zeros once they run out, so that a failing case shrinks.
@@ -92,6 +92,13 @@ impl Dice {
             Some(Label::Untagged),
             Some(Label::Vlan(4094)),
             Some(Label::Channel(1)),
+        ])
+    }
+
+    fn run(&mut self) -> Run {
+        self.one_of(&[
+            Run::default(),
+            Run { length: Length(640_000), reach: Some(Length(1_500_000)) },
         ])
     }
 
@@ -195,8 +202,18 @@ impl Dice {
     }
 
     fn path(&mut self) -> Path {
-        let hop =
-            |dice: &mut Self| Hop { port: dice.port(), label: dice.label(), loose: dice.flag() };
+        let hop = |dice: &mut Self| Hop {
+            port: dice.port(),
+            label: dice.label(),
+            loose: dice.flag(),
+            light: dice.one_of(&[
+                None,
+                Some(Arc::new(Light {
+                    channels: LabelSet::from_ranges([1..=2, 9..=9]),
+                    transponders: 6,
+                })),
+            ]),
+        };
         Path {
             cost: self.cost(),
             delay: self.delay(),
@@ -206,7 +223,12 @@ impl Dice {
     }
 
     fn border(&mut self) -> BorderEnd {
-        BorderEnd { remote: self.port(), metric: self.any() as u32, delay: self.delay() }
+        BorderEnd {
+            remote: self.port(),
+            metric: self.any() as u32,
+            delay: self.delay(),
+            run: self.run(),
+        }
     }
 
     fn leg(&mut self) -> Leg {
@@ -218,6 +240,8 @@ impl Dice {
             delay: self.delay(),
             border_metric: self.any() as u32,
             border_delay: self.delay(),
+            beyond: self.run(),
+            border_run: self.run(),
         }
     }
 
@@ -229,6 +253,8 @@ impl Dice {
             delay: self.delay(),
             usable: self.availability(),
             legs: self.some(Self::leg),
+            regenerations: self.one_of(&[0, 3]),
+            run: self.run(),
         }
     }
 
@@ -288,6 +314,7 @@ impl Dice {
             delay: dice.delay(),
             usable: dice.availability(),
             required_ports: dice.below(3) as u32,
+            run: Run::default(),
         };
         let gate = |dice: &mut Self| Gate {
             port: dice.port(),
@@ -422,6 +449,8 @@ impl Dice {
                 brief: self.brief(),
                 waiver: self.one_of(&[Waiver::Nothing, Waiver::Policy]),
                 entry_metric: self.any() as u32,
+                channels: self.labels(),
+                run: self.run(),
             })),
             6 => Call::Commit(Box::new(Commit {
                 id,

@@ -6,12 +6,14 @@ use idc_model::{Error, Signal};
 use super::{
     bounds::MOST_OFFERS,
     bounds::{MOST_DOMAINS, at_most, case, length, list, path, to_length, to_token, token},
+    bounds::{labels, to_labels},
     lanes::brief,
     lanes::risks,
     lanes::to_brief,
     lanes::to_risks,
     search::to_waiver,
     search::waiver,
+    search::{run, to_run},
 };
 use crate::{
     convert::value::{optional, parse, repeated, required, unknown},
@@ -49,6 +51,8 @@ impl From<Freeze> for peer::Freeze {
             duty: freeze.duty.map(Into::into),
             brief: to_brief(freeze.brief),
             waiver: to_waiver(freeze.waiver),
+            channels: to_labels(&freeze.channels),
+            run: to_run(freeze.run),
             entry_metric: freeze.entry_metric,
         }
     }
@@ -62,6 +66,8 @@ impl TryFrom<peer::Freeze> for Freeze {
         at_most(lease.unwrap_or_default().as_secs(), LONGEST_LEASE_SECONDS, "lease")?;
         Ok(Self {
             waiver: waiver(freeze.waiver()),
+            channels: labels(&freeze.channels)?,
+            run: run(freeze.run),
             duty: optional(freeze.duty)?,
             brief: brief(freeze.brief)?,
             entry_metric: freeze.entry_metric,

@@ -89,6 +89,7 @@ impl TryFrom<detail::Link> for DetailLink {
             delay: delay(link.delay_us)?,
             usable: availability(&link.usable)?,
             required_ports: at_most(link.required_ports, 2, "a link's required_ports")?,
+            run: Default::default(),
         })
     }
 }

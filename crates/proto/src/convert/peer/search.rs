@@ -1,8 +1,8 @@
 //! Converts queries and offers.
 
 use idc_core::{Expand, Expansion, Inquiry, Probe};
-use idc_model::{Error, Seconds};
-use idc_path::{Ban, Blockage, BorderEnd, Leg, Offer, Query, Question, Waiver};
+use idc_model::{Error, Length, Seconds};
+use idc_path::{Ban, Blockage, BorderEnd, Leg, Offer, Query, Question, Run, Waiver};
 
 use super::{
     bounds::{
@@ -117,6 +117,16 @@ fn duration(seconds: u64) -> Result<Seconds, Error> {
     }
 }
 
+pub fn to_run(run: Run) -> Option<peer::Run> {
+    (run != Run::default())
+        .then(|| peer::Run { length_m: run.length.0, reach_m: run.reach.map(|reach| reach.0) })
+}
+
+pub fn run(wire: Option<peer::Run>) -> Run {
+    wire.map(|run| Run { length: Length(run.length_m), reach: run.reach_m.map(Length) })
+        .unwrap_or_default()
+}
+
 impl From<Offer> for peer::Offer {
     fn from(offer: Offer) -> Self {
         Self {
@@ -126,6 +136,8 @@ impl From<Offer> for peer::Offer {
             delay_us: offer.delay.0,
             usable: to_availability(&offer.usable),
             legs: repeated(offer.legs),
+            run: to_run(offer.run),
+            regenerations: offer.regenerations,
         }
     }
 }
@@ -141,13 +153,20 @@ impl TryFrom<peer::Offer> for Offer {
             delay: delay(offer.delay_us)?,
             usable: availability(&offer.usable)?,
             legs: list(offer.legs, MOST_DOMAINS, "legs")?,
+            run: run(offer.run),
+            regenerations: offer.regenerations,
         })
     }
 }
 
 impl From<BorderEnd> for peer::BorderEnd {
     fn from(end: BorderEnd) -> Self {
-        Self { remote: end.remote.to_string(), metric: end.metric, delay_us: end.delay.0 }
+        Self {
+            remote: end.remote.to_string(),
+            metric: end.metric,
+            delay_us: end.delay.0,
+            run: to_run(end.run),
+        }
     }
 }
 
@@ -156,7 +175,7 @@ impl TryFrom<peer::BorderEnd> for BorderEnd {
 
     fn try_from(end: peer::BorderEnd) -> Result<Self, Error> {
         let remote = parse(&end.remote, "remote")?;
-        Ok(Self { remote, metric: end.metric, delay: delay(end.delay_us)? })
+        Ok(Self { remote, metric: end.metric, delay: delay(end.delay_us)?, run: run(end.run) })
     }
 }
 
@@ -170,6 +189,8 @@ impl From<Leg> for peer::Leg {
             delay_us: leg.delay.0,
             border_metric: leg.border_metric,
             border_delay_us: leg.border_delay.0,
+            border_run: to_run(leg.border_run),
+            beyond: to_run(leg.beyond),
         }
     }
 }
@@ -186,6 +207,8 @@ impl TryFrom<peer::Leg> for Leg {
             delay: delay(leg.delay_us)?,
             border_metric: leg.border_metric,
             border_delay: delay(leg.border_delay_us)?,
+            border_run: run(leg.border_run),
+            beyond: run(leg.beyond),
         })
     }
 }
