@@ -167,3 +167,29 @@ def test_a_bandwidth_is_read_as_people_type_it(typed):
 def test_a_bad_value_is_refused_with_the_cause(change, cause):
     with pytest.raises(idc.InvalidArgument, match=cause):
         replace(NOW, **change).to_message()
+
+
+def test_wavelengths_take_the_place_of_a_bandwidth(lab, client, tmp_path):
+    fibres = tmp_path / "fibres.toml"
+    fibres.write_text("""
+        domain = "alpha"
+        node = [{ name = "a" }, { name = "z" }]
+        port = [
+            { name = "a:l", switching = "wavelength" },
+            { name = "z:l", switching = "wavelength" },
+        ]
+        [[link]]
+        a = "a:line"
+        z = "z:line"
+        switching = "wavelength"
+        channels = "5-8"
+        channel_rate = "100G"
+    """)
+    lab.run("topology", "apply", fibres, "--profile", lab.profile("alpha"))
+    request = idc.Request("alpha:a:l", "alpha:z:l", wavelengths=3, duration=HOUR)
+    booked = client.reserve(request)
+    assert (booked.bandwidth_bps, booked.path.hops[1].channels) == (3 * 10**11, (5, 6, 7))
+    assert client.slots(replace(request, end="never"))[0].earliest_start == booked.end
+    for mistake in ({"bandwidth": "1G"}, {"wavelengths": None}, {"wavelengths": -1}):
+        with pytest.raises(idc.InvalidArgument, match="wavelengths"):
+            client.path(replace(request, **mistake))

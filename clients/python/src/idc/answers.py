@@ -36,6 +36,8 @@ class Hop:
     port: str
     vlan: int | None
     loose: bool
+    channels: tuple[int, ...] = ()
+    """Those of a wavelength circuit, on a link."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,10 @@ class Path:
 
     @classmethod
     def from_message(cls, message: path_pb2.Path) -> Self:
-        hops = tuple(Hop(hop.port, hop.label.vlan or None, hop.loose) for hop in message.hops)
+        hops = tuple(
+            Hop(hop.port, hop.label.vlan or None, hop.loose, tuple(hop.light.channels))
+            for hop in message.hops
+        )
         return cls(message.cost, message.delay.ToTimedelta(), hops)
 
 

@@ -27,13 +27,15 @@ _BANDWIDTH = re.compile(
 class Request:
     """A circuit between two endpoints, such as "alpha:chicago:host".
 
-    It needs an `end` or a `duration`. With both it is flexible, and gets the earliest fit.
+    It needs a `bandwidth` or a number of `wavelengths`, and an `end` or a `duration`. With both
+    of those it is flexible, and gets the earliest fit.
     """
 
     source: str
     destination: str
-    bandwidth: Bandwidth
+    bandwidth: Bandwidth | None = None
     _: KW_ONLY
+    wavelengths: int | None = None
     start: Time | None = None
     end: End | None = None
     duration: timedelta | None = None
@@ -71,7 +73,13 @@ class Request:
         timing = types_pb2.Timing(
             start=moment(self.start), end=moment(self.end), duration=_duration(self.duration)
         )
-        bps = bits_per_second(self.bandwidth)
+        if (self.bandwidth is None) == (self.wavelengths is None):
+            raise invalid("give either a bandwidth or a number of wavelengths")
+        if self.wavelengths is not None:
+            if self.wavelengths not in range(1, 4095):
+                raise invalid(f"a circuit has 1 to 4094 wavelengths, not {self.wavelengths!r}")
+            circuit.service.wavelengths = self.wavelengths
+        bps = None if self.bandwidth is None else bits_per_second(self.bandwidth)
         return path_pb2.CircuitRequest(circuit=circuit, bandwidth_bps=bps, timing=timing)
 
 
