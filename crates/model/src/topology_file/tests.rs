@@ -146,7 +146,7 @@ fn fibres_are_read_and_written_back_the_same_and_their_mistakes_are_named() {
         ("west:light\"", "west:light\"\nchannels = 4", "an edge port carries any number"),
         (
             "transponders = 40",
-            "switch = { driver = 'openflow', address = '127.0.0.1:6653' }",
+            "switch = { driver = 'openflow', address = 'tcp:127.0.0.1:6653' }",
             "only the simulated driver",
         ),
     ] {
