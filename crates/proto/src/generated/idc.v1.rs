@@ -1604,13 +1604,13 @@ pub struct CircuitRequest {
     /// Required. When.
     #[prost(message, optional, tag = "4")]
     pub timing: ::core::option::Option<Timing>,
-    /// Required. How much it must carry.
+    /// How much it must carry. Required, unless the service has wavelengths.
     #[prost(oneof = "circuit_request::Demand", tags = "2, 3")]
     pub demand: ::core::option::Option<circuit_request::Demand>,
 }
 /// Nested message and enum types in `CircuitRequest`.
 pub mod circuit_request {
-    /// Required. How much it must carry.
+    /// How much it must carry. Required, unless the service has wavelengths.
     #[derive(Clone, Copy, PartialEq, Eq, Hash, ::prost::Oneof)]
     pub enum Demand {
         /// This many bits a second.
@@ -3044,7 +3044,7 @@ pub struct FindSlotsRequest {
     /// Required. Between what.
     #[prost(message, optional, tag = "1")]
     pub circuit: ::core::option::Option<Circuit>,
-    /// Required. How much.
+    /// How much. Required, unless the service has wavelengths.
     #[prost(uint64, tag = "2")]
     pub bandwidth_bps: u64,
     /// Required. The window to look in, and the circuit's duration.
@@ -3068,7 +3068,7 @@ pub struct FindPairSlotsRequest {
     /// Required. From 2 to 100 endpoints.
     #[prost(string, repeated, tag = "1")]
     pub endpoints: ::prost::alloc::vec::Vec<::prost::alloc::string::String>,
-    /// Required. How much.
+    /// How much. Required, unless the service has wavelengths.
     #[prost(uint64, tag = "2")]
     pub bandwidth_bps: u64,
     /// Required. The window to look in, and the circuit's duration.
