@@ -184,7 +184,10 @@ impl Clash {
     fn is_at_an_end(&self, circuits: &Circuits, alone: &FoundPath) -> bool {
         let ends =
             [alone.path.hops.first(), alone.path.hops.last()].map(|hop| hop.map(|hop| &hop.port));
-        let Some((kind, port)) = self.obstacle().filter(|(_, port)| ends.contains(port)) else {
+        // The transponders at an end may have gone to a rival that could regenerate elsewhere.
+        let is_there =
+            |(kind, port): &(_, _)| *kind != ObstacleKind::Transponders && ends.contains(port);
+        let Some((kind, port)) = self.obstacle().filter(is_there) else {
             return false;
         };
         let asked = |index: usize, is_source: bool| -> &LabelSet {
@@ -208,6 +211,7 @@ impl Clash {
         self.obstacle().is_some_and(|(kind, _)| kind == ObstacleKind::Bandwidth)
             && !alone.path.hops.iter().any(|hop| hop.loose)
             && alone.backups.is_empty()
+            && alone.path.transponders().is_none()
             && self.earlier.iter().all(|(_, rival)| rival.backups.is_empty())
     }
 

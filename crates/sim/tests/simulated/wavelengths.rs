@@ -206,6 +206,24 @@ fn light_is_regenerated_within_its_reach_where_a_pool_has_room() {
 }
 
 #[test]
+fn a_group_leaves_the_transponders_at_an_end_to_the_circuit_that_needs_them_there() {
+    let mut mesh = even(solo(&[("ab", ""), ("bc", ""), ("cd", "")]));
+    mesh[0].optical_reach = Some("1200km".parse().unwrap());
+    mesh[0].nodes.iter_mut().for_each(|node| node.transponders = Some(2));
+    for (ends, regenerator) in [("ab", "c"), ("cd", "b")] {
+        let circuits =
+            ["ad", ends].map(|ends| (lit(1, between(ends, "1G", hours(1, 2))), Default::default()));
+        let group = Command::ReserveGroup(idc_model::GroupRequest {
+            circuits: circuits.into(),
+            request_id: None,
+        });
+        let answer = World::new(&mesh, 1).ask(&idc_sim::admin("solo"), group);
+        let Ok(idc_core::Answer::Group(booked)) = answer else { panic!("{answer:?}") };
+        assert_eq!(regenerators(&booked.reservations[0].path), [regenerator]);
+    }
+}
+
+#[test]
 fn requests_that_race_share_no_channel_and_overdraw_no_pool() {
     for (pool, granted) in [(None, 4), (Some(3), 3)] {
         let mut mesh = even(fan(1));
