@@ -178,7 +178,7 @@ fn port_group(xml: &mut Writer, port: &AnyPort, direction: Direction) {
         xml.empty(element, &[("id", &id)]);
         xml.close();
     }
-    let most = attributes.reservable_capacity().bps();
+    let most = attributes.reservable.of(attributes.capacity).bps();
     xml.leaf("eth:maximumReservableCapacity", &[], &most.to_string());
     xml.leaf("eth:capacity", &[], &attributes.capacity.bps().to_string());
     xml.close();
