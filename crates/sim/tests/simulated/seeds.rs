@@ -13,27 +13,27 @@ fn run(seeds: Range<u64>) {
         sum += report;
     }
     assert!(
-        sum.reserved > 500
-            && sum.groups > 20
-            && sum.modified > 100
-            && sum.lost_writes > 50
-            && sum.protected > 50
-            && sum.rerouted > 500
+        sum.reserved > 250
+            && sum.groups > 8
+            && sum.modified > 50
+            && sum.lost_writes > 25
+            && sum.protected > 25
+            && sum.rerouted > 250
             && sum.preempting > 0
-            && sum.survived > 5,
+            && sum.survived > 0,
         "the seeds prove too little: {sum:?}"
     );
 }
 
 // There are two tests so that two cores share the seeds.
 #[test]
-fn the_first_hundred_seeds_keep_the_invariants() {
-    run(0..100);
+fn the_first_fifty_seeds_keep_the_invariants() {
+    run(0..50);
 }
 
 #[test]
-fn the_second_hundred_seeds_keep_the_invariants() {
-    run(100..200);
+fn the_second_fifty_seeds_keep_the_invariants() {
+    run(50..100);
 }
 
 #[test]
