@@ -47,6 +47,10 @@ fn only_the_two_edge_routers_are_configured_with_one_pseudowire_over_the_path() 
         topology += &format!("router_id = '192.0.2.{number}'\n");
     }
     let domain = Domain::of(topology + LINKS_AND_PORTS, &[]);
+    // The first session with a netconfd that has just started can hang, until the driver calls again.
+    for node in ["pe1", "p", "pe2"] {
+        domain.wait_for_log(&format!("the switch is in reach node=\"{node}\""));
+    }
     let mut sessions = routers.each_ref().map(Netconfd::session);
     let mut circuits = || sessions.each_mut().map(|session| session.circuits("running"));
 
