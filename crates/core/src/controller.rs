@@ -12,6 +12,8 @@ use futures_util::{FutureExt, future::LocalBoxFuture};
 use idc_model::{Abilities, DomainName};
 use idc_path::Network;
 
+use crate::carrier::Carriers;
+use crate::handshake::Handshakes;
 use crate::{
     Change, Document, Effect, Event, Now, Saved, Settings, TraceContext,
     group::Groups,
@@ -46,6 +48,8 @@ pub(crate) struct Core {
     pub policies: Policies,
     pub outages: Outages,
     pub repairs: Repairs,
+    pub handshakes: Handshakes,
+    pub carriers: Carriers,
     /// What makes the ids of its risks opaque.
     pub secret: Bytes,
     /// What the switches can do, by node. One that is not listed can do anything.
@@ -76,6 +80,8 @@ impl Controller {
             io,
             outages,
             repairs: Repairs::default(),
+            handshakes: Handshakes::default(),
+            carriers: Carriers::default(),
             secret,
             mesh: Mesh::new(&settings, &reservations.network(), incarnation, now),
             reservations,
@@ -101,6 +107,8 @@ impl Controller {
         core.spawn(async |core| core.keep_schedules().await);
         core.spawn(async |core| core.keep_tidy().await);
         core.spawn(async |core| core.keep_watch().await);
+        core.spawn(async |core| core.keep_charts().await);
+        core.spawn(async |core| core.keep_carriers().await);
         let mut controller = Self { core, executor: Executor::default() };
         controller.handle(now, Event::Tick);
         controller

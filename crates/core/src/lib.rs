@@ -7,9 +7,11 @@
 //! events alone. Nothing else runs between two `await`s, and no `RefCell` is borrowed across one.
 
 mod boundary;
+mod carrier;
 mod conceal;
 mod controller;
 mod group;
+mod handshake;
 mod in_hand;
 mod io;
 mod journal;
@@ -27,8 +29,9 @@ mod vitals;
 pub use boundary::{
     command::{Answer, Command, DirectiveFilter, PageRequest, Proof},
     event::{CommandId, Effect, Event, Instant, Job, Now, Outcome, TaskId},
+    handshake::{Handshake, Pledge, Tail},
     journal::{Fact, Journal, JournalEntry, Stint},
-    lane::{Duty, Fault, Health, Lane, LaneKind, Report},
+    lane::{Duty, Fault, Health, Lane, LaneKind, Report, Tuning},
     message::{
         Advertisement, Call, Codec, Commit, Errand, Expand, Expansion, Findings, Frame, Freeze,
         Frozen, Inquiry, Letter, Message, Modify, Probe, Reply, Signalling, Signed, Task, Ticket,
@@ -37,7 +40,7 @@ pub use boundary::{
         Change, CircuitState, Contract, Document, Doubt, Ending, Found, GroupRecord, HistoryEntry,
         News, Notice, Phase, Private, Read, Record, Repeat, Revision, Saved,
     },
-    settings::Settings,
+    settings::{Settings, ThreeWay},
     trust::{OwnKeys, PublicKeys, Trust},
     vitals::{TraceContext, Vitals},
 };

@@ -117,6 +117,7 @@ fn circuit(
     }
     let constraints = Constraints {
         max_delay: table.optional("max_delay"),
+        objective: table.optional("objective").unwrap_or_default(),
         avoid: table.list("avoid"),
         via: [table.list("route"), table.list("via")].concat(),
         explicit,

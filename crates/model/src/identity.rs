@@ -12,9 +12,21 @@ pub struct User {
 }
 
 impl User {
+    const CARRIER: &str = "(carrier)";
+
     /// The user called `name` whose home is `domain`.
     pub fn new(name: &str, domain: DomainName) -> Result<Self, Error> {
         Ok(Self { name: checked(name, "a user's name", 100)?.into(), domain })
+    }
+
+    /// The domain itself, as the owner of the wavelengths that it lights for packet circuits.
+    pub fn carrier(domain: DomainName) -> Self {
+        Self { name: Self::CARRIER.into(), domain }
+    }
+
+    /// Whether it is the [`Self::carrier`] of that domain.
+    pub fn is_carrier_of(&self, domain: &DomainName) -> bool {
+        *self.name == *Self::CARRIER && self.domain == *domain
     }
 
     /// The user's name within their domain.

@@ -66,7 +66,7 @@ impl fmt::Display for Label {
 /// What a wavelength circuit has on a port.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Light {
-    /// Its channels. It has none on an edge port.
+    /// Its channels. It has none on an edge port, nor on a shared backup until that is needed.
     pub channels: LabelSet,
     /// The transponders that it takes there from the node's pool, or on a loose hop in all of the domain.
     pub transponders: u32,
@@ -99,6 +99,11 @@ impl LabelSet {
         Self::from_ranges([number..=number])
     }
 
+    /// Just that label, or with none every label.
+    pub fn pinned(label: Option<Label>) -> Self {
+        label.map_or_else(Self::any, |label| Self::only(label.number()))
+    }
+
     /// The numbers in any of `ranges`, up to [`Self::HIGHEST`].
     pub fn from_ranges(ranges: impl IntoIterator<Item = RangeInclusive<u16>>) -> Self {
         let mut sorted: SmallVec<[(u16, u16); 8]> = ranges
@@ -125,6 +130,16 @@ impl LabelSet {
     /// The label numbers, ascending.
     pub fn numbers(&self) -> impl DoubleEndedIterator<Item = u16> + '_ {
         self.0.iter().flat_map(|(low, high)| *low..=*high)
+    }
+
+    /// Its `count` lowest labels, or all if it has fewer.
+    pub fn lowest(&self, count: u16) -> Self {
+        self.numbers().take(count.into()).collect()
+    }
+
+    /// Its `count` highest labels, or all if it has fewer.
+    pub fn highest(&self, count: u16) -> Self {
+        self.numbers().rev().take(count.into()).collect()
     }
 
     /// How many labels it has.

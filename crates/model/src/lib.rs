@@ -57,9 +57,11 @@ pub use name::{DomainName, Endpoint, Place, PortName, ReservationId};
 pub use outage::{Affected, Cause, Impact, Outage, OutageRequest, Remedy};
 pub use pairs::{PairSlots, PairsRequest};
 pub use path::{FoundPath, Hop, Path, Slot, Trace, Trial, Verdict, Way, WidestPath};
-pub use policy::{Aaa, Audience, Grant, Hours, Policy, Quota, Rule, Subject, Surroundings};
+pub use policy::{
+    Aaa, Audience, Grant, Hours, Lighting, Policy, Quota, Rule, Subject, Surroundings,
+};
 pub use request::{
-    AdminGroups, Circuit, Constraints, Demand, Moment, Request, Scheme, Terms, Timing,
+    AdminGroups, Circuit, Constraints, Demand, Moment, Objective, Request, Scheme, Terms, Timing,
 };
 pub use reservation::{
     Allocation, Detour, ListFilter, Page, Reservation, State, StateChange, Token,

@@ -66,7 +66,7 @@ impl FromStr for DomainName {
 impl DomainName {
     /// Whether the port is one of this domain's.
     pub fn owns(&self, port: &PortName) -> bool {
-        port.parts().0 == self.as_str()
+        port.as_str().strip_prefix(self.as_str()).is_some_and(|rest| rest.starts_with(':'))
     }
 }
 

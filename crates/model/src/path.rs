@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::{Bandwidth, Delay, DomainName, Label, Light, PortName, Timestamp, Window};
+use crate::{Bandwidth, Delay, DomainName, Label, LabelSet, Light, PortName, Timestamp, Window};
 
 /// An explicit route (ERO) with its cost.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -44,6 +44,18 @@ pub struct Hop {
     pub loose: bool,
     /// What it has there, if it is a wavelength circuit.
     pub light: Option<Arc<Light>>,
+}
+
+impl Hop {
+    /// The hop that stands for a stretch of path up to that port.
+    pub fn loose(port: PortName) -> Self {
+        Self { port, label: None, loose: true, light: None }
+    }
+
+    /// The channels that a wavelength circuit has there.
+    pub fn channels(&self) -> LabelSet {
+        self.light.as_ref().map(|light| light.channels.clone()).unwrap_or_default()
+    }
 }
 
 /// Which way a circuit passes a port, going from its source to its destination.

@@ -90,6 +90,8 @@ pub struct Constraints {
     pub explicit: bool,
     /// The administrative groups that its links must and must not have.
     pub groups: AdminGroups,
+    /// What makes one path better than another.
+    pub objective: Objective,
 }
 
 impl Constraints {
@@ -140,6 +142,31 @@ impl AdminGroups {
     }
 }
 
+/// What makes one path better than another.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Objective {
+    /// The least sum of metrics.
+    #[default]
+    Cost,
+    /// The same with each metric weighted by how full its link is, which keeps room on scarce links.
+    Load,
+}
+
+impl Objective {
+    /// Both objectives.
+    pub const ALL: [Self; 2] = [Self::Cost, Self::Load];
+
+    /// The objective as commands and files spell it.
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Cost => "cost",
+            Self::Load => "load",
+        }
+    }
+}
+
+keyword!(Objective, "objective");
+
 /// How domains share the work of a search.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Scheme {
@@ -150,11 +177,13 @@ pub enum Scheme {
     Centralized,
     /// Each domain fixes its part and passes the request on (RFC 5152).
     Forward,
+    /// Wavelengths are probed along a few known paths at once, and held on the way back.
+    ThreeWay,
 }
 
 impl Scheme {
     /// Every scheme.
-    pub const ALL: [Self; 3] = [Self::Recursive, Self::Centralized, Self::Forward];
+    pub const ALL: [Self; 4] = [Self::Recursive, Self::Centralized, Self::Forward, Self::ThreeWay];
 
     /// The scheme as commands and files spell it.
     pub fn as_str(self) -> &'static str {
@@ -162,6 +191,7 @@ impl Scheme {
             Self::Recursive => "recursive",
             Self::Centralized => "centralized",
             Self::Forward => "forward",
+            Self::ThreeWay => "three-way",
         }
     }
 }

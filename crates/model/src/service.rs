@@ -44,10 +44,7 @@ impl Service {
             _ if self != Self { resilience: self.resilience, ..Self::default() } => {
                 "wavelengths carry no packets that a switch could pick, class or police".to_owned()
             }
-            _ if self.resilience.shares() => {
-                "wavelengths can have dedicated protection, but not shared".to_owned()
-            }
-            _ if self.resilience.priority > 0 => "wavelengths cannot have a priority".to_owned(),
+
             Ok(count @ 1..=LabelSet::HIGHEST) => {
                 return Ok(Self { payload: Payload::Wavelengths(count), ..self });
             }

@@ -58,6 +58,11 @@ impl Topology {
         all.any(|attributes| attributes.switching == Switching::Wavelength)
     }
 
+    /// The packet links that are lit on demand, each with the ends of its wavelengths.
+    pub fn links_on_demand(&self) -> impl Iterator<Item = (&Link, &[PortName; 2])> {
+        self.links.iter().filter_map(|link| Some((link, link.attributes.over.as_ref()?)))
+    }
+
     /// Makes every link inside the domain an MPLS link.
     pub fn switch_by_mpls(&mut self) {
         let mut routers = BTreeSet::new();
@@ -243,6 +248,8 @@ pub struct LinkAttributes {
     pub labels: LabelSet,
     /// The length of its fibre, if it switches wavelengths.
     pub length: Length,
+    /// For a packet link that is lit on demand, the two ports for wavelengths that its routers are cabled to.
+    pub over: Option<[PortName; 2]>,
     /// Names shared by links that can fail together.
     pub risk_groups: Vec<String>,
     /// Administrative groups, or colours, that requests can ask for or against (RFC 3209, 4.7.4).
@@ -258,6 +265,7 @@ impl LinkAttributes {
             advance_share: Share::WHOLE,
             step: None,
             length: Length::default(),
+            over: None,
             metric: 1,
             delay: Delay::default(),
             switching: Switching::default(),

@@ -119,6 +119,11 @@ impl Share {
         (millionths <= Self::WHOLE.0).then_some(Self(millionths))
     }
 
+    /// The share as a number from 0 to 1.
+    pub fn fraction(self) -> f64 {
+        f64::from(self.0) / f64::from(Self::WHOLE.0)
+    }
+
     /// This share of `capacity`, rounded down.
     pub fn of(self, capacity: Bandwidth) -> Bandwidth {
         Bandwidth((u128::from(capacity.0) * u128::from(self.0) / 1_000_000) as u64)

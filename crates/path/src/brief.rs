@@ -23,6 +23,8 @@ pub struct Brief {
     pub asked: Option<Timestamp>,
     /// Whose room it may take.
     pub victims: Victims,
+    /// Whether it may have links lit for it, as far as each domain lets it.
+    pub may_light: bool,
 }
 
 /// The reservations whose room a request may take, as far as each domain lets it.

@@ -15,25 +15,31 @@ pub(crate) struct Standing {
     pub delay: Delay,
     /// How far its light has come.
     pub run: Run,
-    /// How many labels it needs at once, if more than one.
-    pub width: u16,
 }
 
 /// What has reached one place. Arrivals must come in order of cost, where cost matters.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Cover(Vec<(Standing, Availability)>);
+#[derive(Clone, Debug)]
+pub(crate) struct Cover {
+    /// How many labels the circuit needs at once.
+    width: u16,
+    arrivals: Vec<(Standing, Availability)>,
+}
 
 impl Cover {
+    pub fn new(width: u16) -> Self {
+        Self { width, arrivals: Vec::new() }
+    }
+
     /// The part of `usable` that no earlier arrival had on terms as good.
     pub fn remainder(&self, standing: Standing, mut usable: Availability) -> Availability {
-        for (earlier, covered) in &self.0 {
+        for (earlier, covered) in &self.arrivals {
             if earlier.passed == standing.passed
                 && earlier.visited & !standing.visited == 0
                 && earlier.delay <= standing.delay
                 && earlier.run.is_as_good_as(standing.run)
                 && !usable.is_empty()
             {
-                usable = usable.beyond(covered, standing.width);
+                usable = usable.beyond(covered, self.width);
             }
         }
         usable
@@ -42,16 +48,17 @@ impl Cover {
     /// Records an arrival, and returns the part of it that is new.
     pub fn admit(&mut self, standing: Standing, usable: Availability) -> Availability {
         let new = self.remainder(standing, usable);
-        match self.0.iter_mut().find(|(earlier, _)| *earlier == standing && standing.width <= 1) {
+        match self.arrivals.iter_mut().find(|(earlier, _)| *earlier == standing && self.width <= 1)
+        {
             _ if new.is_empty() => {}
             Some((_, covered)) => *covered = covered.union(&new),
-            None => self.0.push((standing, new.clone())),
+            None => self.arrivals.push((standing, new.clone())),
         }
         new
     }
 
     /// A measure of the work that one comparison takes.
     pub fn size(&self) -> usize {
-        self.0.iter().map(|(_, covered)| covered.stretches().len()).sum()
+        self.arrivals.iter().map(|(_, covered)| covered.stretches().len()).sum()
     }
 }

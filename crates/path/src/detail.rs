@@ -31,7 +31,7 @@ impl Detail {
 /// A node, as a search sees it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct DetailNode {
-    /// Whether it can change a circuit's label.
+    /// Whether it can change a circuit's label, which for light is to regenerate it.
     pub translates: bool,
     /// Its place among the nodes that the path must pass, counted from the source.
     pub waypoint: Option<u32>,

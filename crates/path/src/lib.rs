@@ -15,16 +15,20 @@ pub use brief::{Brief, Triggers, Victims};
 pub use detail::{Detail, DetailLink, DetailNode, Gate};
 pub use domain::{
     abstraction::{add_schedules, advertised},
-    calendars::{Calendars, Hold},
+    calendars::Calendars,
+    chart::{Chart, Landing, Span},
     extend::{Crossing, Direction, Extension, extend, widest_ban},
+    hold::Hold,
     network::Network,
     permits::Applicant,
     route::Route,
     search::{Effort, Graph},
     shortage::{Shortage, fewest_victims},
+    track::{Beam, Reading, Seizure, Tally},
     view::View,
 };
 pub use mesh::{
+    atlas::{Atlas, Candidate, Candidates},
     flow::Flow,
     graph::{Member, MeshGraph},
     outline::Outline,

@@ -73,6 +73,33 @@ impl Query {
         self.service.wavelengths().unwrap_or(1)
     }
 
+    /// Whether it is for a shared backup of wavelengths, whose channels are picked only when it is needed.
+    pub fn is_unlit(&self) -> bool {
+        self.brief.triggers.is_some() && self.service.wavelengths().is_some()
+    }
+
+    /// The query for one window, on any labels and with nothing left out.
+    pub fn fixed(
+        [from, to]: [PortName; 2],
+        service: Service,
+        bandwidth: Bandwidth,
+        window: Window,
+    ) -> Self {
+        Self {
+            from,
+            to,
+            from_labels: LabelSet::any(),
+            to_labels: LabelSet::any(),
+            constraints: Constraints::default(),
+            service,
+            question: Question::Path { bandwidth, window },
+            wanted: Availability::span(0, 0),
+            ceiling: None,
+            waiver: Waiver::Nothing,
+            brief: Brief::default(),
+        }
+    }
+
     /// The least bandwidth that any wanted answer needs.
     pub fn least_bandwidth(&self) -> Bandwidth {
         match self.question {

@@ -44,6 +44,7 @@ impl Setup {
             policy: Arc::default(),
             policy_file: Bytes::new(),
             most_sequences: config.most_sequences,
+            three_way: config.three_way,
             codec: Arc::new(ProtobufCodec),
             entropy: entropy.expose(),
             abilities: Default::default(),

@@ -55,7 +55,7 @@ fn rows() -> Result<(), Error> {
     println!("| domains in a row | scheme | path | reserve | widest | slots |");
     println!("|---|---|---|---|---|---|");
     for count in [2, 3, 5, 8] {
-        for scheme in Scheme::ALL {
+        for scheme in SCHEMES {
             let mut world = World::new(&row(count).build(), 1);
             let to = format!("d{}:east:host", count - 1).parse()?;
             let circuit =
@@ -95,7 +95,7 @@ fn random_meshes() -> Result<(), Error> {
             let home = edges[0].name.domain().to_string();
             let (gigabits, hour) = (random.u64(1..=3), random.u64(24..48));
             let mut request = request(&world, Circuit::new(from, to), gigabits, hour)?;
-            for (scheme, tallies) in Scheme::ALL.into_iter().zip(&mut tallies) {
+            for (scheme, tallies) in SCHEMES.into_iter().zip(&mut tallies) {
                 request.circuit.scheme = Some(scheme);
                 let (answer, one) = measure(&mut world, &home, find(request.clone()));
                 let sum = &mut tallies[usize::from(answer.is_err())];
@@ -113,7 +113,7 @@ fn random_meshes() -> Result<(), Error> {
     println!("\n{found} paths found and {refused} refused, on {MESHES} meshes: {SHAPE:?}\n");
     println!("| scheme | messages, found | bytes, found | mean cost | messages, refused |");
     println!("|---|---|---|---|---|");
-    for (scheme, [found, refused]) in Scheme::ALL.into_iter().zip(tallies) {
+    for (scheme, [found, refused]) in SCHEMES.into_iter().zip(tallies) {
         println!(
             "| {scheme} | {:.1} | {:.0} | {:.1} | {:.1} |",
             found.mean(found.messages),
@@ -124,6 +124,9 @@ fn random_meshes() -> Result<(), Error> {
     }
     Ok(())
 }
+
+/// The schemes that serve packets.
+const SCHEMES: [Scheme; 3] = [Scheme::Recursive, Scheme::Centralized, Scheme::Forward];
 
 fn main() -> Result<(), Error> {
     rows()?;

@@ -3,22 +3,26 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use idc_core::{Phase, Record};
-use idc_model::{Bandwidth, Hop, Label, Outage, PortName, ReservationId, Signal, Topology, Window};
+use idc_model::{Bandwidth, Hop, Outage, PortName, ReservationId, Signal, Topology, Window};
 
-use crate::{Oracle, World, lanes::demand_protected, lanes::sharing, lanes::times};
+use crate::{Oracle, World, lanes::demand_protected, lanes::sharing, lanes::times, oracle::labels};
 
-/// For each reservation and port, its bandwidth there, and when it has each label.
-type Rows = BTreeMap<(ReservationId, PortName), (Bandwidth, BTreeMap<Option<Label>, Vec<Window>>)>;
+/// For each reservation and port, its bandwidth there, and when it has each label or set of channels.
+type Rows = BTreeMap<(ReservationId, PortName), (Bandwidth, BTreeMap<Vec<u16>, Vec<Window>>)>;
 
 fn add_row(
     rows: &mut Rows,
-    (id, port, label): (ReservationId, PortName, Option<Label>),
+    (id, hop): (ReservationId, &Hop),
     bandwidth: Bandwidth,
     window: Window,
 ) {
-    let (most, labels) = rows.entry((id, port)).or_default();
-    let times = labels.entry(label).or_default();
+    let (most, held) = rows.entry((id, hop.port.clone())).or_default();
+    let times = held.entry(labels(hop).numbers().collect()).or_default();
     (*most, *times) = (bandwidth.max(*most), Window::merged(times.iter().copied().chain([window])));
+}
+
+fn side(id: &ReservationId, hop: &Hop) -> (ReservationId, PortName, Vec<u16>) {
+    (id.clone(), hop.port.clone(), labels(hop).numbers().collect())
 }
 
 impl World {
@@ -80,12 +84,15 @@ impl World {
             (Vec::new(), made.iter().find(|each| each.inward.0 == contract.from)?);
         while ports.len() < 2 * made.len() {
             ports.extend([next.inward.0.clone(), next.outward.0.clone()]);
-            let (exit, label) = &next.outward;
-            if *exit == contract.to {
+            let [_, exit] = next.hops();
+            if exit.port == contract.to {
                 return Some(ports).filter(|ports| !ports.iter().any(|port| self.is_out(port)));
             }
-            let entry = (self.far_end(exit)?, *label);
-            next = made.iter().find(|each| each.inward == entry)?;
+            let (entry, is_dark) =
+                (self.far_end(&exit.port)?, exit.light.is_some() && exit.channels().is_empty());
+            next = made.iter().find(|each| {
+                !is_dark && each.inward.0 == entry && labels(&each.hops()[0]) == labels(&exit)
+            })?;
         }
         None
     }
@@ -162,12 +169,7 @@ impl World {
                     sharing(record, lane).as_ref(),
                 );
                 for hop in &lane.path.hops {
-                    add_row(
-                        &mut rows,
-                        (id.clone(), hop.port.clone(), hop.label),
-                        bandwidth,
-                        *window,
-                    );
+                    add_row(&mut rows, (id.clone(), hop), bandwidth, *window);
                 }
             }
 
@@ -182,7 +184,7 @@ impl World {
             let sides = |hops: Option<&&Vec<Hop>>| {
                 hops.into_iter()
                     .flat_map(|hops| hops.iter())
-                    .map(|hop| (id.clone(), hop.port.clone(), hop.label))
+                    .map(|hop| side(id, hop))
                     .collect::<Vec<_>>()
             };
             connected.extend(sides(whole.or(due.first())));
@@ -191,9 +193,7 @@ impl World {
         demand_protected(&oracle, &records);
         let domains = self.domains();
         let made = domains.iter().flat_map(|domain| self.cross_connects(domain.as_str()));
-        let made = made.flat_map(|each| {
-            [each.inward, each.outward].map(|(port, label)| (each.reservation.clone(), port, label))
-        });
+        let made = made.flat_map(|each| each.hops().map(|hop| side(&each.reservation, &hop)));
         let made = made.filter(|side| connected.contains(side) || !resting.contains(side));
         assert_eq!(
             made.collect::<BTreeSet<_>>(),
@@ -204,7 +204,10 @@ impl World {
         for row in domains.iter().flat_map(|domain| self.ledger(domain.as_str())) {
             add_row(
                 &mut ledgers,
-                (row.reservation, row.port, row.label),
+                (
+                    row.reservation,
+                    &Hop { port: row.port, label: row.label, loose: false, light: row.light },
+                ),
                 row.bandwidth,
                 row.window.since(now).unwrap_or(row.window),
             );

@@ -2,8 +2,8 @@
 
 use fastrand::Rng;
 use idc_model::{
-    Abstraction, Bandwidth, CustomAbstraction, CustomLink, CustomNode, Delay, LabelSet, Link,
-    LinkAttributes, Node, Port, PortName, Topology, VlanScope,
+    Abstraction, Bandwidth, CustomAbstraction, CustomLink, CustomNode, Delay, Demand, LabelSet,
+    Length, Link, LinkAttributes, Node, Port, PortName, Request, Topology, VlanScope,
 };
 
 /// The size of a random mesh.
@@ -131,4 +131,55 @@ pub fn add_risks_and_labels(topology: &mut Topology, has_labels: bool, random: &
             attributes.risk_groups.push(format!("duct-{}", random.u8(..3)));
         }
     }
+}
+
+/// The same request, for that many wavelengths.
+pub fn lit(count: u32, mut request: Request) -> Request {
+    request.circuit.service =
+        request.circuit.service.on_wavelengths(Some(count)).expect("it is a plain request");
+    Request { demand: Demand::LineRate, ..request }
+}
+
+/// Makes each link and border port a fibre with the channels and kilometres that `fibre` gives.
+pub fn in_fibre(
+    mut mesh: Vec<Topology>,
+    mut fibre: impl FnMut() -> (Vec<u16>, u64),
+) -> Vec<Topology> {
+    let mut convert = |old: &mut LinkAttributes| {
+        let (channels, kilometres) = fibre();
+        let new =
+            LinkAttributes::optical(channels.into_iter().collect(), Bandwidth::from_gbps(100));
+        *old = LinkAttributes {
+            metric: old.metric,
+            risk_groups: old.risk_groups.clone(),
+            delay: old.delay,
+            length: Length(1000 * kilometres),
+            ..new
+        };
+    };
+    for domain in &mut mesh {
+        domain.links.iter_mut().for_each(|link| convert(&mut link.attributes));
+        for port in &mut domain.ports {
+            if port.remote.is_some() {
+                convert(&mut port.attributes)
+            } else {
+                port.attributes = LinkAttributes::add_drop()
+            }
+        }
+    }
+    mesh
+}
+
+/// Makes a mesh one of fibres with a few channels each, and gives some domains a reach and some nodes a pool.
+pub fn add_optics(mesh: Vec<Topology>, random: &mut Rng) -> Vec<Topology> {
+    let channels: Vec<_> = (1..=random.u16(4..12)).collect();
+    let mut mesh = in_fibre(mesh, || (channels.clone(), random.u64(1..=8) * 100));
+    for domain in &mut mesh {
+        domain.optical_reach = random.bool().then_some(Length(1_200_000));
+        domain
+            .nodes
+            .iter_mut()
+            .for_each(|node| node.transponders = random.bool().then(|| random.u32(6..24)));
+    }
+    mesh
 }

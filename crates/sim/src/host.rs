@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, collections::BTreeSet, sync::Arc, time::Duration};
 
-use idc_core::{Controller, Settings, SigningKey, Trust};
+use idc_core::{Controller, Settings, SigningKey, ThreeWay, Trust};
 use idc_devices::CrossConnectTable;
 use idc_model::{CrossConnect, DomainName, PortName, Scheme, Signal, Topology};
 use idc_proto::ProtobufCodec;
@@ -14,6 +14,39 @@ pub fn signing_key(domain: &DomainName) -> SigningKey {
     let mut seed = [0; 32];
     domain.as_str().bytes().enumerate().for_each(|(index, byte)| seed[index % 32] ^= byte);
     SigningKey::from_seed(seed)
+}
+
+/// The default settings for one domain of a mesh. Domains that share a border peer.
+pub fn settings(topology: &Topology, mesh: &[Topology]) -> Settings {
+    let others = || mesh.iter().filter(|other| other.domain != topology.domain);
+    let names = |near: &Topology, far: &Topology| {
+        near.ports
+            .iter()
+            .filter_map(|port| port.remote.as_ref())
+            .any(|remote| far.domain.owns(remote))
+    };
+    let peers = others().filter(|other| names(topology, other) || names(other, topology));
+    let member = |other: &Topology| {
+        (other.domain.clone(), signing_key(&other.domain).verifying_key().into())
+    };
+    Settings {
+        topology: Arc::new(topology.clone()),
+        abilities: BTreeMap::new(),
+        trust: Trust {
+            keys: signing_key(&topology.domain).into(),
+            members: others().map(member).collect(),
+            peers: peers.map(|peer| peer.domain.clone()).collect(),
+        },
+        scheme: Scheme::default(),
+        retention: Settings::RETENTION,
+        audit_retention: Settings::AUDIT_RETENTION,
+        policy: Arc::default(),
+        policy_file: Default::default(),
+        most_sequences: Settings::MOST_SEQUENCES,
+        three_way: ThreeWay::default(),
+        codec: Arc::new(ProtobufCodec),
+        entropy: [0; 32],
+    }
 }
 
 pub struct Host {
@@ -42,35 +75,8 @@ pub struct Host {
 
 impl Host {
     pub fn new(topology: &Topology, mesh: &[Topology]) -> Self {
-        let others = || mesh.iter().filter(|other| other.domain != topology.domain);
-        let names = |near: &Topology, far: &Topology| {
-            near.ports
-                .iter()
-                .filter_map(|port| port.remote.as_ref())
-                .any(|remote| far.domain.owns(remote))
-        };
-        let peers = others().filter(|other| names(topology, other) || names(other, topology));
-        let member = |other: &Topology| {
-            (other.domain.clone(), signing_key(&other.domain).verifying_key().into())
-        };
         Self {
-            settings: Settings {
-                topology: Arc::new(topology.clone()),
-                abilities: BTreeMap::new(),
-                trust: Trust {
-                    keys: signing_key(&topology.domain).into(),
-                    members: others().map(member).collect(),
-                    peers: peers.map(|peer| peer.domain.clone()).collect(),
-                },
-                scheme: Scheme::default(),
-                retention: Settings::RETENTION,
-                audit_retention: Settings::AUDIT_RETENTION,
-                policy: Arc::default(),
-                policy_file: Default::default(),
-                most_sequences: Settings::MOST_SEQUENCES,
-                codec: Arc::new(ProtobufCodec),
-                entropy: [0; 32],
-            },
+            settings: settings(topology, mesh),
             network: Arc::new(topology.clone()),
             controller: None,
             life: 0,

@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use idc_core::{Lane, LaneKind, Record};
 use idc_model::{Hop, PortName, Window};
 
-use crate::{Oracle, Sharing, oracle::failure_sets};
+use crate::{Oracle, Sharing, booked::failure_sets};
 
 /// When a lane is held.
 pub fn times(record: &Record, lane: &Lane) -> Vec<Window> {
@@ -54,7 +54,9 @@ pub fn demand_protected<'a>(oracle: &Oracle, records: &'a [Record]) {
                 let serving = lanes
                     .iter()
                     .find(|(_, risks)| !failed.iter().any(|risk| risks.contains(*risk)))
-                    .map(|(lane, _)| *lane);
+                    .map(|(lane, _)| *lane)
+                    // A circuit that is not protected against so much gives way.
+                    .filter(|_| failed.len() < lanes.len());
                 // With a lane that is broken already, more has failed than is tried here.
                 if failed.len() < lanes.len()
                     && !lanes.iter().any(|(lane, _)| lane.duty.kind == LaneKind::StandIn)

@@ -3,6 +3,7 @@
 //! Every frame passes through the real wire format. The [`Oracle`] and [`World::check`] share no
 //! code with the searches and the ledger that they judge.
 
+mod booked;
 mod check;
 mod client;
 mod disk;
@@ -13,11 +14,13 @@ mod lanes;
 pub mod meshes;
 mod oracle;
 mod seeded;
+pub mod study;
 mod world;
 
+pub use booked::Sharing;
 pub use client::{admin, user};
-pub use generate::{Shape, add_risks_and_labels};
+pub use generate::{Shape, add_risks_and_labels, in_fibre, lit};
 pub use host::signing_key;
-pub use oracle::{Oracle, Sharing};
+pub use oracle::Oracle;
 pub use seeded::{Report, Secrets, simulate};
 pub use world::{Fate, Sent, World};

@@ -4,8 +4,10 @@ use std::{collections::BTreeMap, collections::BTreeSet};
 
 use idc_model::{
     Bandwidth, Circuit, Constraints, Delay, DomainName, Hop, LabelSet, LinkAttributes, Node, Place,
-    PortName, Risk, Topology, VlanScope, Window,
+    PortName, Topology, VlanScope, Window,
 };
+
+use crate::booked::{Booked, Sharing, peak};
 
 struct PortFacts {
     attributes: LinkAttributes,
@@ -17,82 +19,31 @@ struct PortFacts {
     far: Option<PortName>,
 }
 
-#[derive(Clone)]
-struct Booked {
-    /// The same for the versions of one reservation, of which only the largest counts.
-    holder: usize,
-    label: u16,
-    bandwidth: Bandwidth,
-    window: Window,
-    sharing: Option<Sharing>,
-}
-
-/// When a shared backup is needed.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Sharing {
-    /// The risks of each path that must be broken first.
-    pub triggers: Vec<Vec<Risk>>,
-    /// How many failures its circuit survives.
-    pub survive: u8,
-}
-
-/// Every set of up to `most` of `all` in which at most one is a node.
-pub(crate) fn failure_sets<T: Clone>(
-    all: &BTreeSet<T>,
-    most: u8,
-    is_node: fn(&T) -> bool,
-) -> Vec<Vec<T>> {
-    let mut sets = vec![Vec::new()];
-    for failure in all {
-        let has_room = |set: &&Vec<T>| {
-            set.len() < most.into() && !(is_node(failure) && set.iter().any(is_node))
-        };
-        let larger: Vec<_> = sets
-            .iter()
-            .filter(has_room)
-            .map(|set| [&set[..], std::slice::from_ref(failure)].concat())
-            .collect();
-        sets.extend(larger);
-    }
-    sets
-}
-
-/// The most that bookings take at any one time of `window`, whatever fails.
-fn peak(booked: &[Booked], window: Window) -> u64 {
-    let load_at = |time| {
-        let then: Vec<_> = booked.iter().filter(|booked| booked.window.contains(time)).collect();
-        let shared = || then.iter().filter_map(|booked| booked.sharing.as_ref());
-        let risks = shared().flat_map(|sharing| sharing.triggers.concat()).collect();
-        let most = shared().map(|sharing| sharing.survive).max().unwrap_or(0);
-        let load = |failed: Vec<Risk>| {
-            let is_broken = |path: &Vec<Risk>| path.iter().any(|risk| failed.contains(risk));
-            let is_needed = |booked: &&&Booked| {
-                booked.sharing.iter().flat_map(|sharing| &sharing.triggers).all(is_broken)
-            };
-            let largest = |versions: &[&Booked]| {
-                versions.iter().filter(is_needed).map(|booked| booked.bandwidth.bps()).max()
-            };
-            then.chunk_by(|a, z| a.holder == z.holder).filter_map(largest).sum::<u64>()
-        };
-        failure_sets(&risks, most, |risk| risk.is_node()).into_iter().map(load).max()
-    };
-    let overlapping = booked.iter().filter(|booked| booked.window.overlaps(window));
-    overlapping
-        .filter_map(|booked| load_at(booked.window.start().max(window.start())))
-        .max()
-        .unwrap_or(0)
-}
-
 /// A whole mesh, and all that is booked in it.
 pub struct Oracle {
     ports: BTreeMap<PortName, PortFacts>,
     /// The ports of each node.
     nodes: Vec<Vec<PortName>>,
+    /// The transponders that are taken of each node, counted as bits a second.
+    pools: Vec<Vec<Booked>>,
     holders: usize,
 }
 
 fn same_node(a: &PortName, b: &PortName) -> bool {
     a.node() == b.node() && a.domain() == b.domain()
+}
+
+/// Its label, or its channels.
+pub(crate) fn labels(hop: &Hop) -> LabelSet {
+    hop.label.map_or_else(|| hop.channels(), |label| LabelSet::only(label.number()))
+}
+
+fn transponders(node: &[Hop]) -> u32 {
+    node.iter().flat_map(|hop| &hop.light).map(|light| light.transponders).sum()
+}
+
+fn on_pool(node: &[Hop], circuit: &Booked) -> Booked {
+    Booked { bandwidth: Bandwidth::from_bps(transponders(node).into()), ..circuit.clone() }
 }
 
 impl Oracle {
@@ -125,7 +76,7 @@ impl Oracle {
                 ports.insert(name.clone(), facts);
             }
         }
-        Self { ports, nodes, holders: 0 }
+        Self { ports, pools: vec![Vec::new(); nodes.len()], nodes, holders: 0 }
     }
 
     /// Every path that keeps to the circuit's constraints, as its ports, whatever is booked.
@@ -208,7 +159,10 @@ impl Oracle {
         };
         let held = scope.iter().flat_map(|port| &self.ports[port].booked);
         let held = held.filter(|booked| booked.window.overlaps(window));
-        let labels = facts.attributes.labels.without(&held.map(|booked| booked.label).collect());
+        let labels = facts
+            .attributes
+            .labels
+            .without(&held.flat_map(|booked| booked.labels.numbers()).collect());
         (facts.attributes.reservable_capacity().saturating_sub(Bandwidth::from_bps(peak)), labels)
     }
 
@@ -255,22 +209,22 @@ impl Oracle {
         if hops.is_empty() || !hops.len().is_multiple_of(2) {
             return Err(format!("there are not two ports for each node: {hops:?}"));
         }
-        for hop in hops {
-            let (free, labels) = self.free(&hop.port, window);
-            if free < bandwidth {
-                return Err(format!("{} is overbooked", hop.port));
-            } else if !hop.label.is_some_and(|label| labels.contains(label.number())) {
-                return Err(format!("the label of {hop:?} is not free"));
-            }
-        }
+        self.judge_labels(hops, window)?;
+        self.judge_room(
+            hops,
+            &Booked { holder: 0, labels: LabelSet::default(), bandwidth, window, sharing: None },
+        )?;
         let crosses = |pair: &&[Hop]| {
-            let translates = self.ports[&pair[0].port].node.vlan_translation;
+            let translates = match pair[0].light {
+                Some(_) => transponders(pair) > 0,
+                None => self.ports[&pair[0].port].node.vlan_translation,
+            };
             same_node(&pair[0].port, &pair[1].port)
-                && (translates || pair[0].label == pair[1].label)
+                && (translates || labels(&pair[0]) == labels(&pair[1]))
         };
         let is_link = |pair: &&[Hop]| {
             self.ports[&pair[0].port].far.as_ref() == Some(&pair[1].port)
-                && pair[0].label == pair[1].label
+                && labels(&pair[0]) == labels(&pair[1])
         };
         let broken = hops.chunks_exact(2).find(|pair| !crosses(pair));
         match broken.or(hops[1..].chunks_exact(2).find(|pair| !is_link(pair))) {
@@ -288,15 +242,62 @@ impl Oracle {
         sharing: &Sharing,
     ) -> Result<(), String> {
         self.judge(hops, Bandwidth::ZERO, window)?;
-        let own = Booked { holder: 0, label: 0, bandwidth, window, sharing: Some(sharing.clone()) };
-        let is_overbooked = |hop: &&Hop| {
-            let facts = &self.ports[&hop.port];
-            peak(&[&facts.booked[..], std::slice::from_ref(&own)].concat(), window)
-                > facts.attributes.reservable_capacity().bps()
+        self.judge_room(
+            hops,
+            &Booked {
+                holder: 0,
+                labels: LabelSet::default(),
+                bandwidth,
+                window,
+                sharing: Some(sharing.clone()),
+            },
+        )
+    }
+
+    /// Says which of the hops has a label or a channel that is not free.
+    pub fn judge_labels(&self, hops: &[Hop], window: Window) -> Result<(), String> {
+        let is_free = |hop: &&Hop| {
+            (hop.label.is_some() || hop.light.is_some())
+                && self.free(&hop.port, window).1.covers(&labels(hop))
         };
         hops.iter()
-            .find(is_overbooked)
-            .map_or(Ok(()), |hop| Err(format!("some failure would overbook {}", hop.port)))
+            .find(|hop| !is_free(hop))
+            .map_or(Ok(()), |hop| Err(format!("the label of {hop:?} is not free")))
+    }
+
+    fn judge_room(&self, hops: &[Hop], own: &Booked) -> Result<(), String> {
+        let with = |others: &[Booked], own: Booked| {
+            peak(&[others, std::slice::from_ref(&own)].concat(), own.window)
+        };
+        for pair in hops.chunks_exact(2).filter(|_| own.bandwidth > Bandwidth::ZERO) {
+            for hop in pair {
+                if with(&self.ports[&hop.port].booked, self.on_port(hop, own))
+                    > self.capacity(&hop.port).bps()
+                {
+                    return Err(format!(
+                        "{} is overbooked, or some failure would overbook it",
+                        hop.port
+                    ));
+                }
+            }
+            let PortFacts { node, node_number, .. } = &self.ports[&pair[0].port];
+            let is_short =
+                |size: u32| with(&self.pools[*node_number], on_pool(pair, own)) > size.into();
+            if transponders(pair) > 0 && node.transponders.is_some_and(is_short) {
+                return Err(format!("{} is short of transponders", node.name));
+            }
+        }
+        Ok(())
+    }
+
+    /// A handshake's extra channels take a fibre's room too.
+    fn on_port(&self, hop: &Hop, circuit: &Booked) -> Booked {
+        let rate = self.ports[&hop.port]
+            .attributes
+            .channel_rate()
+            .filter(|_| circuit.bandwidth > Bandwidth::ZERO);
+        let lit = rate.unwrap_or_default().times(hop.channels().count().into());
+        Booked { labels: labels(hop), bandwidth: circuit.bandwidth.max(lit), ..circuit.clone() }
     }
 
     /// The links, risk groups and inner nodes of a path, by their names. A node's starts with "node".
@@ -402,16 +403,19 @@ impl Oracle {
         window: Window,
         sharing: Option<&Sharing>,
     ) {
-        let holder = self.holders;
+        let own = Booked {
+            holder: self.holders,
+            labels: LabelSet::default(),
+            bandwidth,
+            window,
+            sharing: sharing.cloned(),
+        };
         for hop in hops {
-            let booked = hop.label.map(|label| Booked {
-                holder,
-                label: label.number(),
-                bandwidth,
-                window,
-                sharing: sharing.cloned(),
-            });
+            let booked = self.ports.contains_key(&hop.port).then(|| self.on_port(hop, &own));
             self.ports.entry(hop.port.clone()).and_modify(|facts| facts.booked.extend(booked));
+        }
+        for pair in hops.chunks_exact(2).filter(|pair| transponders(pair) > 0) {
+            self.pools[self.ports[&pair[0].port].node_number].push(on_pool(pair, &own));
         }
     }
 }

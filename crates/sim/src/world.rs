@@ -17,7 +17,7 @@ use idc_proto::{ProtobufCodec, decode_frame, encode_frame};
 use crate::host::Host;
 
 /// Every run starts at 2030-01-01T00:00:00Z.
-const EPOCH_MICROSECONDS: i64 = 1_893_456_000_000_000;
+pub(crate) const EPOCH_MICROSECONDS: i64 = 1_893_456_000_000_000;
 
 /// A frame that left a domain.
 #[derive(Clone, Debug)]

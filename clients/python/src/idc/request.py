@@ -41,22 +41,29 @@ class Request:
     duration: timedelta | None = None
     source_vlans: int | str = ""
     destination_vlans: int | str = ""
-    scheme: Literal["recursive", "centralized", "forward"] | None = None
+    scheme: Literal["recursive", "centralized", "forward", "three-way"] | None = None
     max_delay: timedelta | None = None
     via: Sequence[str] = ()
     avoid: Sequence[str] = ()
     protect: Literal["dedicated", "shared"] | None = None
     service: service_pb2.Service | None = None
     description: str = ""
+    objective: Literal["cost", "load"] = "cost"
 
     def to_message(self) -> path_pb2.CircuitRequest:
         """The request as the API has it."""
-        if self.scheme not in (None, "recursive", "centralized", "forward"):
-            raise invalid(f"unknown scheme {self.scheme!r}: use recursive, centralized or forward")
+        if self.scheme not in (None, "recursive", "centralized", "forward", "three-way"):
+            choices = "recursive, centralized, forward or three-way"
+            raise invalid(f"unknown scheme {self.scheme!r}: use {choices}")
+        if self.objective not in ("cost", "load"):
+            raise invalid(f"unknown objective {self.objective!r}: use cost or load")
         if self.protect not in (None, "dedicated", "shared"):
             raise invalid(f"unknown protection {self.protect!r}: use dedicated or shared")
         constraints = path_pb2.Constraints(
-            max_delay=_duration(self.max_delay), via=_places(self.via), avoid=_places(self.avoid)
+            max_delay=_duration(self.max_delay),
+            via=_places(self.via),
+            avoid=_places(self.avoid),
+            objective=f"OBJECTIVE_{self.objective.upper()}",
         )
         circuit = path_pb2.Circuit(
             from_endpoint=self.source,
@@ -64,7 +71,7 @@ class Request:
             from_vlans=str(self.source_vlans),
             to_vlans=str(self.destination_vlans),
             constraints=constraints,
-            scheme=f"SCHEME_{(self.scheme or 'unspecified').upper()}",
+            scheme=f"SCHEME_{(self.scheme or 'unspecified').upper().replace('-', '_')}",
             service=self.service,
         )
         if self.protect:

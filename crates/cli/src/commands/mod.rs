@@ -25,6 +25,7 @@ mod service;
 mod signal;
 mod slots;
 mod status;
+mod study;
 mod topology;
 mod user;
 mod watch;
@@ -45,6 +46,9 @@ pub enum Command {
     /// Run a whole mesh on this machine
     #[command(subcommand)]
     Lab(lab::LabCommand),
+    /// Find how a mesh behaves under load, in simulated time
+    #[command(subcommand)]
+    Study(study::StudyCommand),
     /// Compute a path, and book nothing
     Path(search::Path),
     /// Find the most bandwidth on one path
@@ -119,6 +123,7 @@ impl Command {
             Self::Init(command) => command.run(context),
             Self::Serve(command) => command.run(),
             Self::Lab(command) => wait(command.run(context)),
+            Self::Study(command) => command.run(context),
             Self::Path(command) => wait(command.run(context)),
             Self::Widest(command) => wait(command.run(context)),
             Self::Slots(command) => wait(command.run(context)),

@@ -5,7 +5,8 @@ use clap::Args;
 use idc_client::Client;
 use idc_model::{
     AdminGroups, Backups, Bandwidth, Circuit, Constraints, Delay, Demand, Endpoint, Error,
-    LabelSet, Moment, Place, Request, Resilience, Scheme, Seconds, Timestamp, Timing, Volume,
+    LabelSet, Moment, Objective, Place, Request, Resilience, Scheme, Seconds, Timestamp, Timing,
+    Volume,
 };
 
 use super::service::ServiceOptions;
@@ -95,10 +96,13 @@ pub struct RouteOptions {
     #[arg(long, value_name = "VLANS", default_value = "any")]
     to_vlan: LabelSet,
 
-    /// recursive, centralized or forward [default: as the source's controller is configured]
+    /// recursive, centralized, forward or three-way [default: as the source's controller is configured]
     #[arg(long)]
     scheme: Option<Scheme>,
 
+    /// cost, or load to keep room on the links that are fullest
+    #[arg(long, default_value_t)]
+    objective: Objective,
     /// The most one-way delay, such as 40ms
     #[arg(long, value_name = "DELAY", allow_hyphen_values = true)]
     max_delay: Option<Delay>,
@@ -160,6 +164,7 @@ impl RouteOptions {
             via: if explicit { route } else { via },
             explicit,
             groups: AdminGroups { include_any, include_all, exclude },
+            objective: self.objective,
         };
         constraints.check()?;
         let (from_labels, to_labels) = (self.from_vlan, self.to_vlan);

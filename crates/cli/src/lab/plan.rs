@@ -32,6 +32,8 @@ pub struct Plan {
 /// One domain of a lab.
 pub struct Planned {
     pub source: Source,
+    pub topology: Topology,
+    pub policy: Policy,
     pub peers: BTreeSet<DomainName>,
 }
 
@@ -70,7 +72,7 @@ impl Plan {
     /// The lab of these topologies. An error has the problems of them all.
     pub fn new(sources: Vec<Source>) -> Result<Self, Error> {
         let mut plan = Self { domains: BTreeMap::new(), warnings: Vec::new() };
-        let (mut borders, mut problems, mut topologies) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut borders, mut problems) = (Vec::new(), Vec::new());
         for source in sources {
             let (topology, warnings) = match Topology::parse(&source.bytes) {
                 Ok(read) => read,
@@ -83,9 +85,10 @@ impl Plan {
             let domain = topology.domain.clone();
             let remotes = topology.ports.iter().filter_map(|port| port.remote.as_ref());
             borders.extend(remotes.map(|remote| (domain.clone(), remote.domain())));
-            topologies.push(topology);
+
             let name = source.name.clone();
-            let planned = Planned { source, peers: BTreeSet::new() };
+            let planned =
+                Planned { source, topology, policy: Policy::default(), peers: BTreeSet::new() };
             if let Some(other) = plan.domains.insert(domain.clone(), planned) {
                 problems
                     .push(format!("{} and {name} are both the domain {domain}", other.source.name));
@@ -93,14 +96,13 @@ impl Plan {
         }
         // While a topology is broken, its domain is not known.
         let members = Some(plan.domains.keys().cloned().collect()).filter(|_| problems.is_empty());
-        for topology in &topologies {
-            let Some((name, bytes)) = &plan.domains[&topology.domain].source.policy else {
-                continue;
-            };
+        for Planned { source, topology, policy, .. } in plan.domains.values_mut() {
+            let Some((name, bytes)) = &source.policy else { continue };
             let surroundings = Surroundings { topology: Some(topology), members: members.as_ref() };
-            problems.extend(
-                Policy::parse(bytes, surroundings).err().map(|all| all.in_file(name).to_string()),
-            );
+            match Policy::parse(bytes, surroundings) {
+                Ok((read, _)) => *policy = read,
+                Err(found) => problems.push(found.in_file(name).to_string()),
+            }
         }
         if !problems.is_empty() {
             return Err(Error::invalid(problems.join("\n")));

@@ -2,12 +2,14 @@
 
 pub mod accounts;
 pub mod administration;
+pub mod csv;
 pub mod devices;
 pub mod json;
 pub mod mesh;
 pub mod outages;
 pub mod review;
 pub mod route;
+pub mod study;
 pub mod table;
 pub mod text;
 pub mod topology;

@@ -11,15 +11,16 @@ pub fn table<const N: usize>(
 }
 
 /// The rows, with each column as wide as its widest cell.
-pub fn columns<const N: usize>(rows: &[[String; N]]) -> String {
+pub fn columns(rows: &[impl AsRef<[String]>]) -> String {
+    let rows: Vec<_> = rows.iter().map(AsRef::as_ref).collect();
     // Cells can hold words from other domains, which must not steer the terminal.
     let clean = |cell: &String| cell.replace(char::is_control, " ");
     let widest = |column: usize| rows.iter().map(|row| row[column].chars().count()).max();
-    let widths: [usize; N] = std::array::from_fn(|column| widest(column).unwrap_or(0));
-    let line = |row: &[String; N]| {
+    let widths: Vec<_> = (0..rows.first().map_or(0, |row| row.len())).filter_map(widest).collect();
+    let line = |row: &&[String]| {
         let padded = row
             .iter()
-            .zip(widths)
+            .zip(&widths)
             .map(|(cell, width)| clean(cell) + &" ".repeat(width - cell.chars().count() + 2));
         padded.collect::<String>().trim_end().to_owned()
     };

@@ -1,6 +1,6 @@
 //! A reservation's several paths, and what its domains say of their health.
 
-use idc_model::{DomainName, Path, Risk, Window};
+use idc_model::{DomainName, LabelSet, Path, PortName, Risk, Window};
 use idc_path::Triggers;
 
 /// One of a reservation's paths, with what it is for.
@@ -73,6 +73,8 @@ pub struct Report {
     pub faults: Vec<Fault>,
     /// From the coordinator, what it has not been able to make up for.
     pub remark: Option<String>,
+    /// The channels that it has picked for a shared backup that serves, on the ports that it reveals.
+    pub tunings: Vec<Tuning>,
 }
 
 impl Report {
@@ -89,4 +91,17 @@ pub struct Fault {
     pub window: Option<Window>,
     /// The cause, as other domains may hear it.
     pub reason: String,
+}
+
+/// The channels that a shared backup of wavelengths has on one port while it serves.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Tuning {
+    /// The lane's key.
+    pub lane: u64,
+    /// The port.
+    pub port: PortName,
+    /// The channels.
+    pub channels: LabelSet,
+    /// For how long they are free. Others are picked then.
+    pub window: Window,
 }

@@ -8,9 +8,9 @@ use idc_model::{
     Label, Path, PortName, Request, ReservationId, Risk, Rule, Seconds, Service, Signal, Slot,
     Terms, Timestamp, Timing, Token, User, WidestPath, Window,
 };
-use idc_path::{Blockage, Brief, Detail, Leg, Offer, Query, Shortage, Waiver};
+use idc_path::{Blockage, Brief, Chart, Detail, Leg, Offer, Query, Shortage, Waiver};
 
-use crate::{Contract, Duty, Lane, News, Record, Repeat};
+use crate::{Contract, Duty, Handshake, Lane, News, Pledge, Record, Repeat};
 
 /// Turns what is signed into bytes and back, so that the core signs what goes on the wire
 /// without knowing its format.
@@ -69,6 +69,10 @@ pub struct Advertisement {
     pub neighbours: Vec<DomainName>,
     /// Its network.
     pub topology: AbstractTopology,
+    /// Changes with the chart of its fibres; 0 if it has none.
+    pub chart: u64,
+    /// Whether it has links that are lit on demand.
+    pub lights: bool,
 }
 
 /// A message that is relayed.
@@ -174,6 +178,14 @@ pub enum Call {
     Endorse(ReservationId),
     /// Make up now for what has been reported of this one. Answered with [`Reply::Done`].
     Tend(ReservationId),
+    /// What is the chart of your fibres, with this edge port? Answered with [`Reply::Chart`].
+    Chart(Option<PortName>),
+    /// Pass this probe on, and hold what the destination picks. Answered with [`Reply::Pledge`].
+    Handshake(Box<Handshake>),
+    /// My switches have made that try's cross-connects, or have this problem. Answered with [`Reply::Done`].
+    Connected(ReservationId, u64, Option<String>),
+    /// Did you decide on that try, to which I am pledged? Answered with [`Reply::Done`] if so.
+    Resolve(ReservationId, u64),
     /// A call of a later release, which is refused.
     Unknown,
 }
@@ -317,7 +329,7 @@ pub struct Freeze {
     pub brief: Brief,
     /// What to leave out of the policy, if there is no lease.
     pub waiver: Waiver,
-    /// For a shared backup, whose legs have weights for costs: the caller's metric of the border link.
+    /// Where the legs have weights for costs: the caller's metric of the border link.
     pub entry_metric: u32,
     /// The channels on which light comes over the border.
     pub channels: idc_model::LabelSet,
@@ -411,4 +423,8 @@ pub enum Reply {
     Ticket(Signed),
     /// Reservations by ascending id, each with a hash of its try, version and token.
     Marks(Vec<(ReservationId, u64)>),
+    /// A chart, unless it is too large.
+    Chart(Option<Chart>),
+    /// How a probe went.
+    Pledge(Pledge),
 }

@@ -2,6 +2,7 @@
 
 pub mod command;
 pub mod event;
+pub mod handshake;
 pub mod journal;
 pub mod lane;
 pub mod message;

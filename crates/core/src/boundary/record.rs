@@ -4,11 +4,11 @@ use std::{collections::BTreeMap, sync::Arc};
 
 use bytes::Bytes;
 use idc_model::{
-    Bandwidth, Circuit, CrossConnect, DomainName, Outage, PortName, ReservationId, Service, Signal,
-    State, StateChange, Timestamp, Token, User, Window,
+    Bandwidth, Circuit, CrossConnect, DomainName, LabelSet, Outage, PortName, ReservationId,
+    Service, Signal, State, StateChange, Timestamp, Token, User, Window,
 };
 
-use crate::{Health, Instant, Journal, JournalEntry, Lane, Report};
+use crate::{Health, Instant, Journal, JournalEntry, Lane, Report, Tuning};
 
 /// What was booked and for whom. It is the same in every domain.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -95,6 +95,10 @@ pub struct Private {
     pub victims: Vec<ReservationId>,
     /// The time up to which its usage is in the journal.
     pub metered: Option<Timestamp>,
+    /// Whether it is booked on a handshake's way back, and the coordinator's choice is still to come.
+    pub is_pledged: bool,
+    /// The channels that a shared backup has been given here, while it serves.
+    pub tunings: Vec<Tuning>,
 }
 
 /// Where a record is in its life.
@@ -190,6 +194,8 @@ pub enum News {
     Mirror(Arc<Record>),
     /// The coordinator has adopted a draft, which makes this its record.
     Revised(Arc<Record>),
+    /// The coordinator has decided on a handshake: its record, and the channels that enter the hearer's domain.
+    Chosen(Arc<Record>, LabelSet),
     /// The token has been replaced.
     Rekeyed {
         /// The reservation.

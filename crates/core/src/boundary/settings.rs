@@ -28,6 +28,8 @@ pub struct Settings {
     pub audit_retention: Seconds,
     /// The most domain sequences that one search expands.
     pub most_sequences: u32,
+    /// How the three-way handshake looks for a path.
+    pub three_way: ThreeWay,
     /// Turns what is signed into bytes and back.
     pub codec: Arc<dyn Codec>,
     /// Random bytes, new at each start, that ids and back-off times are drawn from.
@@ -41,4 +43,24 @@ impl Settings {
     pub const AUDIT_RETENTION: Seconds = Seconds(400 * 86_400);
     /// The default [`Self::most_sequences`].
     pub const MOST_SEQUENCES: u32 = 2000;
+}
+
+/// How the three-way handshake looks for a path.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ThreeWay {
+    /// How many working paths it probes.
+    pub candidates: u32,
+    /// Whether a request for which none of them has room is searched for in full.
+    pub falls_back: bool,
+}
+
+impl ThreeWay {
+    /// The most [`Self::candidates`].
+    pub const MOST_CANDIDATES: u32 = idc_path::Candidates::MOST_WORKING;
+}
+
+impl Default for ThreeWay {
+    fn default() -> Self {
+        Self { candidates: 4, falls_back: true }
+    }
 }

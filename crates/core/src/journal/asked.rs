@@ -152,6 +152,12 @@ impl Asked {
             Call::Expand(expand) => (Self::look("path"), Some(expand.inquiry.ticket.clone())),
             Call::Describe(inquiry) => (Self::look("path"), Some(inquiry.ticket.clone())),
             Call::Probe(probe) => (Self::look("path"), Some(probe.inquiry.ticket.clone())),
+            Call::Handshake(probe) => {
+                (Self::about("reserve", &probe.contract.id).minor(), Some(probe.ticket.clone()))
+            }
+            Call::Connected(id, ..) | Call::Resolve(id, _) => {
+                (Self::about("reserve", id).minor(), None)
+            }
             Call::Commit(commit) => (Self::about("commit", &commit.id).minor(), None),
             Call::AskCommit(id) => (Self::about("commit", id), None),
             Call::Signal(signalling) => (signal(signalling.signal, &signalling.token), None),
@@ -164,7 +170,7 @@ impl Asked {
             Call::Notify(news) => (Self::about("notify", news.id()).minor(), None),
             Call::Endorse(id) | Call::Tend(id) => (Self::about("repair", id).minor(), None),
             Call::Compare { .. } | Call::Recall(_) => (Self::look("compare"), None),
-            Call::CheckEndpoint(_) | Call::FetchPolicy | Call::Unknown => {
+            Call::CheckEndpoint(_) | Call::Chart(_) | Call::FetchPolicy | Call::Unknown => {
                 (Self::look("call"), None)
             }
         }

@@ -3,9 +3,10 @@
 use std::{cell::Ref, sync::Arc, time::Duration};
 
 use idc_model::AbstractTopology;
-use idc_path::{Network, Outline, add_schedules, advertised};
+use idc_path::{Chart, Network, Outline, add_schedules, advertised};
 
 use super::{Mesh, Purpose};
+
 use crate::{Advertisement, Signed, controller::Core, policy::aaa};
 
 /// The least time between two advertisements, so that a flapping link causes no storm.
@@ -23,6 +24,8 @@ pub(super) struct Own {
     incarnation: u64,
     pub sequence: u64,
     pub latest: Option<Signed>,
+    pub chart: u64,
+    pub lights: bool,
     is_due: bool,
 }
 
@@ -31,7 +34,13 @@ impl Own {
         let outline = Arc::new(Outline::new(network.in_full()));
         let mut shown = advertised(network, &outline);
         shown.aaa = aaa(network.policy(), &shown);
+        let topology = network.topology();
+        let chart = topology
+            .has_wavelengths()
+            .then(|| Chart { is_hidden: !topology.reveal_hops, ..network.chart(true) }.id());
         Self {
+            chart: chart.unwrap_or(0),
+            lights: topology.links_on_demand().next().is_some(),
             outline,
             shown,
             incarnation,
@@ -97,6 +106,8 @@ impl Core {
             incarnation: own.incarnation,
             neighbours: self.mesh.connected(),
             topology: own.shown.clone(),
+            chart: own.chart,
+            lights: own.lights,
         };
         let signed = self
             .seal(Purpose::Advertisement, self.settings.codec.encode_advertisement(&advertisement));

@@ -91,6 +91,8 @@ impl Core {
             neighbours: advertisement.neighbours,
             outline: Arc::new(Outline::new(topology)),
             at: self.io.now(),
+            chart: advertisement.chart,
+            lights: advertisement.lights,
         };
         all.insert(origin, heard);
         drop(all);

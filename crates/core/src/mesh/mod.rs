@@ -61,6 +61,8 @@ struct Heard {
     neighbours: Vec<DomainName>,
     outline: Arc<Outline>,
     at: Now,
+    chart: u64,
+    lights: bool,
 }
 
 impl Mesh {
@@ -96,6 +98,26 @@ impl Mesh {
     /// Whether messages can reach that other domain.
     pub fn reaches(&self, domain: &DomainName) -> bool {
         self.routes.borrow().contains_key(domain)
+    }
+
+    /// Each other domain that has fibres, with the id of its chart.
+    pub fn charts(&self) -> Vec<(DomainName, u64)> {
+        let heard = self.heard.borrow();
+        heard
+            .iter()
+            .filter(|(_, heard)| heard.chart != 0)
+            .map(|(name, heard)| (name.clone(), heard.chart))
+            .collect()
+    }
+
+    /// The id of this domain's own chart, or 0.
+    pub fn own_chart(&self) -> u64 {
+        self.own.borrow().chart
+    }
+
+    /// Whether any domain is known to have links that are lit on demand.
+    pub fn has_two_layers(&self) -> bool {
+        self.own.borrow().lights || self.heard.borrow().values().any(|heard| heard.lights)
     }
 
     fn connected(&self) -> Vec<DomainName> {

@@ -17,7 +17,7 @@ impl Core {
         call: Call,
         deadline: Deadline,
     ) -> Result<Reply, Error> {
-        // A search promises nothing. A freeze, a commit or a signal waits for the disk itself,
+        // A search promises nothing. A freeze, a probe, a commit or a signal waits for the disk itself,
         // while the domains after it do.
         let is_to_wait = !matches!(
             call,
@@ -27,6 +27,8 @@ impl Core {
                 | Call::Freeze(_)
                 | Call::Commit(_)
                 | Call::Signal(_)
+                | Call::Handshake(_)
+                | Call::Connected(..)
         );
         let (mut asked, ticket) = Asked::of_call(&call);
         let reply = self.answer(caller, call, deadline).await;
@@ -96,6 +98,17 @@ impl Core {
             Call::Recall(id) => Box::pin(self.serve_recall(caller, &id)).await,
             Call::Endorse(id) => Box::pin(self.serve_endorse(caller, &id)).await,
             Call::Tend(id) => Box::pin(self.serve_tend(caller, &id, deadline)).await.map(done),
+            Call::Chart(end) => Ok(Box::pin(self.serve_chart(end)).await),
+            Call::Handshake(probe) => {
+                Box::pin(self.serve_handshake(caller, *probe, deadline)).await.map(Reply::Pledge)
+            }
+            Call::Connected(id, attempt, problem) => {
+                self.hear_connected(caller, (id, attempt), problem);
+                Ok(Reply::Done)
+            }
+            Call::Resolve(id, attempt) => {
+                Box::pin(self.serve_resolve(caller, &id, attempt)).await.map(done)
+            }
             Call::Unknown => Err(Error::invalid(format!(
                 "{} runs a release that does not know this call",
                 self.domain

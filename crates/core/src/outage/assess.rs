@@ -17,12 +17,13 @@ impl Core {
     ///
     /// A lane that is broken is reported at once. Only the watch takes that back, after the hold-off.
     pub fn assess(&self, before: Option<&Record>, record: &mut Arc<Record>) {
-        let is_quiet = || {
-            record.is_plain()
-                && record.health == Default::default()
-                && self.outages.by_place.borrow().is_empty()
-        };
-        if is_quiet() || !record.stands() || !record.crosses(&self.domain) {
+        let is_quiet = || record.is_untroubled() && self.outages.by_place.borrow().is_empty();
+        // Until its coordinator has chosen, nobody would hear a report on a pledge.
+        if is_quiet()
+            || !record.stands()
+            || record.private.is_pledged
+            || !record.crosses(&self.domain)
+        {
             return;
         }
         let (contract, now) = (&record.contract, self.io.second());
@@ -76,18 +77,21 @@ impl Core {
             .and_then(Record::serving)
             .map(|lane| lane.duty.key);
         while let Some(lane) = { new.whole_lanes().next() }
-            .filter(|lane| Some(lane.duty.key) != served && !self.has_room_to_serve(&new, lane))
+            .filter(|lane| Some(lane.duty.key) != served && !self.make_room(&new, lane))
         {
-            let reason = format!("the spare bandwidth of {} is in use", self.domain);
-            broken.push(Fault { lane: lane.duty.key, window: None, reason });
+            broken.push(self.crowded_out(lane));
             broken
                 .sort_by_key(|fault| new.lanes.iter().position(|lane| lane.duty.key == fault.lane));
             self.set_faults(&mut new, [&broken[..], &planned].concat());
         }
+        if self.tune(&mut new) && self.outages.dark.borrow_mut().insert(contract.id.clone()) {
+            self.outages.changed.ring();
+        }
+        self.set_faults(&mut new, [&broken[..], &planned].concat());
         if !broken.is_empty() && self.outages.ailing.borrow_mut().insert(contract.id.clone()) {
             self.outages.changed.ring();
         }
-        if new.health != record.health {
+        if (&new.health, &new.private.tunings) != (&record.health, &record.private.tunings) {
             *record = Arc::new(new);
         }
     }
@@ -116,19 +120,26 @@ impl Core {
 
     /// Gives a record a new report of this domain's, unless it has said just that.
     pub fn set_report(&self, record: &mut Record, faults: Vec<Fault>, remark: Option<String>) {
-        let known = record.report_of(&self.domain);
-        if known.map_or((&[][..], None), |known| (&known.faults, known.remark.as_ref()))
-            != (&faults[..], remark.as_ref())
+        let (known, tunings) = (record.report_of(&self.domain), self.told_tunings(record));
+        if known.map_or((&[][..], None, &[][..]), |known| {
+            (&known.faults, known.remark.as_ref(), &known.tunings)
+        }) != (&faults[..], remark.as_ref(), &tunings[..])
         {
             let serial =
                 self.io.next_number().max(known.map_or(0, |known| known.serial.saturating_add(1)));
-            record.merge_reports([Report { domain: self.domain.clone(), serial, faults, remark }]);
+            record.merge_reports([Report {
+                domain: self.domain.clone(),
+                serial,
+                faults,
+                remark,
+                tunings,
+            }]);
         }
     }
 
     /// Tells the other domains what has changed in a record's reports, and sees to its repair.
     pub fn spread_reports(&self, before: Option<&Record>, record: &Record) {
-        if !record.stands() || (record.is_plain() && record.health.reports.is_empty()) {
+        if !record.stands() || record.is_untroubled() {
             return;
         }
         let (id, attempt, before) =
@@ -162,7 +173,11 @@ impl Core {
                 .map(|fault| fault.lane)
                 .collect::<Vec<_>>()
         };
-        if !record.is_plain() && before.map(broken).unwrap_or_default() != broken(record) {
+        let is_retuned =
+            before.is_some_and(|before| before.private.tunings != record.private.tunings);
+        if !record.is_plain()
+            && (is_retuned || before.map(broken).unwrap_or_default() != broken(record))
+        {
             for other in others() {
                 let call =
                     Call::Notify(news(Vec::from_iter(record.report_of(&self.domain).cloned())));

@@ -2,6 +2,7 @@
 
 mod assess;
 mod commands;
+mod crowding;
 mod watch;
 
 use std::{
@@ -42,6 +43,8 @@ pub struct Outages {
     ailing: RefCell<BTreeSet<ReservationId>>,
     /// Those of them whose report is being taken back.
     recovering: RefCell<BTreeSet<ReservationId>>,
+    /// Those whose shared backup serves, and waits for channels.
+    dark: RefCell<BTreeSet<ReservationId>>,
     changed: Bell,
 }
 
@@ -69,6 +72,7 @@ impl Outages {
             has_heard_routers: Cell::new(false),
             ailing: RefCell::default(),
             recovering: RefCell::default(),
+            dark: RefCell::default(),
             changed: Bell::default(),
         }
     }
@@ -156,8 +160,15 @@ impl Core {
         }
     }
 
-    /// Takes a switch's word of one of its ports.
+    /// Takes a switch's word of one of its ports. It would say that a link that is not lit has failed.
     pub fn hear_port(&self, port: PortName, is_up: bool) {
+        if self.reservations.network().link_on_demand(&port).is_none() {
+            self.note_port(port, is_up);
+        }
+    }
+
+    /// Takes a port as failed, or as working again.
+    pub fn note_port(&self, port: PortName, is_up: bool) {
         let network = self.reservations.network();
         let is_on_a_link = network.has_port(&port) && network.check_endpoint(&port, false).is_err();
         let key = (Place::from(port), Cause::Switch);

@@ -16,9 +16,10 @@ impl Core {
         let mut last = self.io.second();
         loop {
             self.pass_time(std::mem::replace(&mut last, self.io.second()));
+            self.outages.dark.take().iter().for_each(|id| self.reconsider(id));
             let changed = self.outages.changed.rung();
             let ailing: Vec<_> = self.outages.ailing.borrow().iter().cloned().collect();
-            let mut is_waiting = false;
+            let mut is_waiting = !self.outages.dark.borrow().is_empty();
             for id in ailing {
                 let record = self.reservations.live(&id).filter(|record| record.stands());
                 let broken =

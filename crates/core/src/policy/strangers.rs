@@ -20,7 +20,8 @@ impl Core {
             .rules
             .iter()
             .map(|rule| &rule.audience)
-            .chain(policy.quotas.iter().map(|quota| &quota.audience));
+            .chain(policy.quotas.iter().map(|quota| &quota.audience))
+            .chain(policy.lighting.iter().map(|lighting| &lighting.audience));
         let own = audiences
             .flat_map(|audience| audience.named())
             .filter(|subject| *subject.domain() == self.domain);

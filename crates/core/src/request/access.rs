@@ -43,6 +43,12 @@ impl Right {
 
 /// Refuses a command that the caller's role does not allow, whichever reservation it is for.
 pub fn permit(caller: &Identity, command: &Command) -> Result<(), Error> {
+    if caller.user.is_carrier_of(caller.user.domain()) {
+        return Err(Error::new(
+            Code::PermissionDenied,
+            format!("{} is the controller's own name", caller.user),
+        ));
+    }
     let steers = |circuit: &Circuit| !circuit.constraints.via.is_empty();
     let (right, is_steered) = match command {
         Command::Path { request, .. } => (Right::Look, steers(&request.circuit)),

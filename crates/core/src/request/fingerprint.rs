@@ -3,8 +3,8 @@
 use std::fmt::Display;
 
 use idc_model::{
-    Amendment, Class, Demand, GroupRequest, Moment, Payload, Policing, Request, ReservationId,
-    Resilience, Seconds, Terms, User,
+    Amendment, Class, Demand, GroupRequest, Moment, Objective, Payload, Policing, Request,
+    ReservationId, Resilience, Seconds, Terms, User,
 };
 use ring::digest::{Context, SHA256};
 
@@ -50,6 +50,10 @@ pub fn fingerprint(request: &Request, terms: &Terms, hold: Option<Seconds>) -> u
         hash.add(name, labels.ranges().flat_map(|range| [*range.start(), *range.end()]));
     }
     hash.add("scheme", circuit.scheme);
+    hash.add(
+        "objective",
+        Some(constraints.objective).filter(|objective| *objective != Objective::Cost),
+    );
     hash.add("max_delay", constraints.max_delay.map(|delay| delay.0));
     hash.add("avoid", &constraints.avoid);
     hash.add(if constraints.explicit { "route" } else { "via" }, &constraints.via);

@@ -30,7 +30,8 @@ impl Core {
             }
             Phase::Committed => {
                 let times = record.lanes.iter().flat_map(|lane| lane.duty.times.iter().flatten());
-                let changes = times.flat_map(|each| [each.start(), each.end()]);
+                let retunings = record.private.tunings.iter().map(|tuning| tuning.window.end());
+                let changes = times.flat_map(|each| [each.start(), each.end()]).chain(retunings);
                 let next =
                     changes.filter(|time| *time > self.io.second() && *time < window.end()).min();
                 next.map(|time| (time.into(), Occasion::Start))

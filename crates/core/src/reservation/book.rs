@@ -2,12 +2,15 @@
 
 use std::{sync::Arc, time::Duration};
 
-use idc_model::{Circuit, Code, Error, Path, Request, ReservationId, Seconds, Terms};
+use idc_model::{
+    Bandwidth, Circuit, Code, Error, Objective, Path, Request, ReservationId, Seconds, Terms,
+    Window,
+};
 use idc_path::{Brief, Leg, Waiver};
 
 use super::{Part, freeze::Entrance};
 use crate::{
-    Contract, Freeze, Frozen, LaneKind, Record,
+    Contract, Freeze, Frozen, Instant, LaneKind, Record,
     controller::Core,
     io::Deadline,
     request::ticket::Mandate,
@@ -35,6 +38,46 @@ pub struct Order<'a> {
     pub fingerprint: u64,
 }
 
+impl Order<'_> {
+    /// What it comes to with that bandwidth and window.
+    pub fn contract(
+        &self,
+        id: &ReservationId,
+        extent: (Bandwidth, Window),
+        created: Instant,
+    ) -> Contract {
+        Contract {
+            manual: self.terms.manual,
+            description: self.terms.description.trim().to_owned(),
+            fingerprint: self.fingerprint,
+            ..blank_contract(self.mandate, id.clone(), extent, created)
+        }
+    }
+}
+
+fn blank_contract(
+    mandate: &Mandate,
+    id: ReservationId,
+    (bandwidth, window): (Bandwidth, Window),
+    created: Instant,
+) -> Contract {
+    let ticket = &mandate.ticket;
+    Contract {
+        id,
+        owner: ticket.user.clone(),
+        groups: ticket.groups.clone(),
+        from: ticket.from.clone(),
+        to: ticket.to.clone(),
+        service: ticket.service.clone(),
+        bandwidth,
+        window,
+        manual: false,
+        description: String::new(),
+        fingerprint: 0,
+        created,
+    }
+}
+
 impl Core {
     /// Books a circuit that starts in this domain.
     pub async fn book(&self, order: Order<'_>, deadline: Deadline) -> Result<Arc<Record>, Error> {
@@ -49,8 +92,12 @@ impl Core {
         if let Some(record) = self.earlier_request(id, order.fingerprint).await? {
             return Ok(record);
         }
-        let frozen =
-            self.search_and_freeze(id, &order, self.io.after(self.io.left(deadline) * 3 / 4)).await;
+        let patience = self.io.after(self.io.left(deadline) * 3 / 4);
+        let frozen = match Box::pin(self.shake_hands(id, &order, patience)).await {
+            Ok(None) => self.search_and_freeze(id, &order, patience).await,
+            Ok(Some(booked)) => return Ok(booked),
+            Err(error) => Err(error),
+        };
         let booked = match frozen {
             Ok(record) => match order.hold {
                 None => self.commit(record, deadline).await,
@@ -73,16 +120,10 @@ impl Core {
         order: &Order<'_>,
         deadline: Deadline,
     ) -> Result<Arc<Record>, Error> {
-        let Order { mandate, request, terms, hold, fingerprint } = *order;
+        let Order { mandate, request, hold, .. } = *order;
         let created = self.io.now().wall;
         let brief = Brief { asked: Some(created.second()), ..Brief::default() };
-        let contract = |plan: &Plan| Contract {
-            manual: terms.manual,
-            description: terms.description.trim().to_owned(),
-            fingerprint,
-            created,
-            ..self.blank_contract(mandate, plan, id.clone())
-        };
+        let contract = |plan: &Plan| order.contract(id, (plan.bandwidth, plan.window), created);
         let draft = async |_| {
             let (circuit, wish) = (request.circuit.clone(), Wish::Request(request));
             if circuit.service.resilience != Default::default() {
@@ -178,33 +219,17 @@ impl Core {
         plan: &Plan,
         id: ReservationId,
     ) -> Freeze {
+        let created = plan.brief.asked.map_or(self.io.now().wall, Into::into);
+        let proven_best = plan.proven_best && circuit.constraints.objective == Objective::Cost;
         Freeze {
             constraints: circuit.constraints.clone(),
-            behind: Path { proven_best: plan.proven_best, ..Path::default() },
+            behind: Path { proven_best, ..Path::default() },
             brief: Brief { asked: None, ..plan.brief.clone() },
             ..self.bare_freeze(
                 mandate,
-                self.blank_contract(mandate, plan, id),
+                blank_contract(mandate, id, (plan.bandwidth, plan.window), created),
                 plan.offer.legs.clone(),
             )
-        }
-    }
-
-    fn blank_contract(&self, mandate: &Mandate, plan: &Plan, id: ReservationId) -> Contract {
-        let ticket = &mandate.ticket;
-        Contract {
-            id,
-            owner: ticket.user.clone(),
-            groups: ticket.groups.clone(),
-            from: ticket.from.clone(),
-            to: ticket.to.clone(),
-            service: ticket.service.clone(),
-            bandwidth: plan.bandwidth,
-            window: plan.window,
-            manual: false,
-            description: String::new(),
-            fingerprint: 0,
-            created: plan.brief.asked.map_or(self.io.now().wall, Into::into),
         }
     }
 

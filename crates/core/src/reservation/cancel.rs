@@ -90,12 +90,7 @@ impl Core {
     }
 
     /// Whether its home, or one of the `domains` of its path, ended that try before it came here.
-    pub(super) fn is_buried(
-        &self,
-        contract: &Contract,
-        attempt: u64,
-        domains: &[DomainName],
-    ) -> bool {
+    pub fn is_buried(&self, contract: &Contract, attempt: u64, domains: &[DomainName]) -> bool {
         let tombstones = self.reservations.tombstones.borrow();
         let concerned = domains.iter().chain([contract.owner.domain()]);
         let mut buried = concerned.filter_map(|domain| tombstones.get(domain)).flatten();

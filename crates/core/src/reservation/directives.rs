@@ -32,7 +32,9 @@ impl Core {
         let course = |record: &Record| {
             (
                 record.revision.version,
-                [record.serving(), record.displaced()].map(|lane| lane.map(|lane| lane.duty.key)),
+                [record.serving(), record.displaced()]
+                    .map(|lane| lane.map(|lane| (lane.duty.key, lane.path.hops.len()))),
+                record.private.tunings.clone(),
             )
         };
         let is_new_version =
@@ -44,7 +46,8 @@ impl Core {
         }
 
         let had = [&record.private.directives[..], &record.private.resting];
-        let directives = self.work_out(record, record.path(), &had);
+        let serving = record.serving().map(|lane| self.work_out(record, &record.tuned(lane), &had));
+        let directives = serving.unwrap_or_default();
         let mut resting = record
             .displaced()
             .map(|lane| self.work_out(record, &lane.path, &had))
@@ -114,7 +117,17 @@ impl Core {
                 pseudowire: None,
                 light: [inward, outward].map(|index| hops[index].light.clone()),
             };
+            let is_dark = |index: usize| {
+                hops[index].light.as_ref().is_some_and(|light| light.channels.is_empty())
+            };
             match directive.facing {
+                // A shared backup's node waits until both of its links have their channels.
+                _ if [inward, outward]
+                    .into_iter()
+                    .any(|index| is_dark(index) && facing(index) != Facing::Edge) =>
+                {
+                    continue;
+                }
                 [Facing::Mpls, Facing::Mpls] => continue,
                 [_, Facing::Mpls] => first_on_mpls = outward,
                 [Facing::Mpls, _] => {

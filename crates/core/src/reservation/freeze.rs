@@ -2,13 +2,15 @@
 
 use std::{sync::Arc, time::Duration};
 
-use idc_model::{Circuit, Code, DomainName, Error, Hop, LabelSet, Path, PortName, Token};
+use idc_model::{
+    Circuit, Code, DomainName, Error, Hop, LabelSet, Path, PortName, ReservationId, Token,
+};
 use idc_path::{Leg, Waiver};
 
 use super::{book::RESERVE_LEASE, commit::expired, table::Entry};
 use crate::{
-    Call, Change, CircuitState, Ending, Findings, Freeze, Frozen, Health, Lane, Phase, Private,
-    Record, Reply, Revision,
+    Call, CircuitState, Ending, Findings, Freeze, Frozen, Health, Lane, Phase, Private, Record,
+    Reply, Revision,
     controller::Core,
     io::Deadline,
     journal::{Asker, asked::Asked},
@@ -25,6 +27,12 @@ pub(super) enum Entrance<'a> {
     Source(&'a Circuit),
     /// Over a border, with the freeze's label.
     Border,
+}
+
+/// What a coordinator keeps of a circuit as it was asked for, unless its contract says all of that.
+pub fn worth_keeping(asked: &Circuit) -> Option<Arc<Circuit>> {
+    let kept = Circuit { service: Default::default(), ..asked.clone() };
+    (kept != Circuit::new(asked.from.clone(), asked.to.clone())).then(|| Arc::new(kept))
 }
 
 impl Core {
@@ -93,22 +101,16 @@ impl Core {
         deadline: Deadline,
     ) -> Result<Frozen, Error> {
         let (id, attempt) = (freeze.contract.id.clone(), freeze.attempt);
-        let earlier = if freeze.lease.is_some() && !freeze.behind.hops.is_empty() {
-            self.find(&id).await
-        } else {
-            None
-        };
-        if earlier.as_ref().is_some_and(|earlier| {
-            earlier.is_finished() && (earlier.attempt == attempt || !earlier.has_lapsed())
-        }) {
-            return Err(Error::new(Code::Conflict, format!("{id} is over in {}", self.domain)));
+        if freeze.lease.is_some() && !freeze.behind.hops.is_empty() {
+            self.check_not_over(&id, attempt).await?;
         }
         let labels = match (entrance, freeze.label) {
             (Entrance::Source(circuit), _) => circuit.from_labels.clone(),
             _ if !freeze.channels.is_empty() => freeze.channels.clone(),
-            (_, label) => label.map_or_else(LabelSet::any, |label| LabelSet::only(label.number())),
+            (_, label) => LabelSet::pinned(label),
         };
-        let route = match self.take_route(mandate, &freeze, labels, deadline).await? {
+        let mut lit = Vec::new();
+        let route = match self.take_route(mandate, &freeze, labels, &mut lit, deadline).await? {
             Ok(route) => route,
             Err(setback) => return Ok(setback),
         };
@@ -153,6 +155,19 @@ impl Core {
         outcome
     }
 
+    /// Refuses that try if it is over here, or another that came to something is.
+    pub(crate) async fn check_not_over(
+        &self,
+        id: &ReservationId,
+        attempt: u64,
+    ) -> Result<(), Error> {
+        let earlier = self.find(id).await.filter(|earlier| earlier.is_finished());
+        match earlier.is_some_and(|earlier| earlier.attempt == attempt || !earlier.has_lapsed()) {
+            true => Err(Error::new(Code::Conflict, format!("{id} is over in {}", self.domain))),
+            false => Ok(()),
+        }
+    }
+
     /// Writes the lease. Loose hops stand for the later domains, which a withdrawal must reach.
     fn lease(
         &self,
@@ -164,12 +179,7 @@ impl Core {
         entrance: Entrance,
     ) -> Arc<Record> {
         let mut path = path.clone();
-        path.hops.extend(freeze.legs[1..].iter().map(|leg| Hop {
-            port: leg.exit.clone(),
-            label: None,
-            loose: true,
-            light: Default::default(),
-        }));
+        path.hops.extend(freeze.legs[1..].iter().map(|leg| Hop::loose(leg.exit.clone())));
         let (id, credit) =
             (&freeze.contract.id, self.credit(&freeze.contract.id, &freeze.contract.owner));
         let lane = Lane { path, duty: freeze.duty.clone().unwrap_or_default() };
@@ -188,12 +198,7 @@ impl Core {
         }
 
         let circuit = match entrance {
-            // The contract has the service.
-            Entrance::Source(asked) => {
-                Some(Circuit { service: Default::default(), ..asked.clone() })
-                    .filter(|asked| *asked != Circuit::new(asked.from.clone(), asked.to.clone()))
-                    .map(Arc::new)
-            }
+            Entrance::Source(asked) => worth_keeping(asked),
             Entrance::Border => None,
         };
         let longest = if freeze.at_once { RESERVE_LEASE } else { LONGEST_LEASE };
@@ -208,13 +213,11 @@ impl Core {
             revision: Revision::default(),
             private: Private { circuit, victims, ..Private::default() },
         });
-        // A try that lapsed gives way to this one.
-        self.io.write(Change::DeleteFinished(record.contract.id.clone()));
-        self.reservations.finishing.borrow_mut().remove(&record.contract.id);
+        self.forget_finished(&record.contract.id);
         self.insert(Entry { credit, ..Entry::new(record, false) })
     }
 
-    /// For a shared backup, how much this end of the link that it enters by adds to the caller's metric.
+    /// Where legs have weights for costs, how much this end of the link that it enters by adds to the caller's metric.
     fn metric_short(&self, freeze: &Freeze) -> u32 {
         let is_due = freeze.is_weighted() && !freeze.behind.hops.is_empty();
         let entry = freeze.legs.first().filter(|_| is_due);
@@ -243,10 +246,7 @@ impl Core {
         path.cost = path.cost.saturating_add(metric.into());
         path.delay = path.delay + leg.border_delay;
         freeze.label = own.last().and_then(|hop| hop.label);
-        freeze.channels = own
-            .last()
-            .and_then(|hop| Some(hop.light.as_ref()?.channels.clone()))
-            .unwrap_or_default();
+        freeze.channels = own.last().map(Hop::channels).unwrap_or_default();
         freeze.behind = self.conceal(path, &freeze.contract.from, &freeze.contract.to);
         freeze.constraints = self.conceal_constraints(&freeze.constraints);
         let (behind, needs_token) = (freeze.behind.hops.clone(), freeze.lease.is_some());

@@ -2,7 +2,7 @@
 
 use idc_model::{Detour, DomainName, Hop, Path, Timestamp, Window};
 
-use crate::{Contract, Fault, Lane, LaneKind, Record, Report, conceal::hops_in};
+use crate::{Contract, Fault, Health, Lane, LaneKind, Record, Report, conceal::hops_in};
 
 impl Lane {
     pub(crate) fn crosses(&self, domain: &DomainName) -> bool {
@@ -46,6 +46,11 @@ impl Record {
     /// Whether it has one path, for its whole window.
     pub(crate) fn is_plain(&self) -> bool {
         matches!(&self.lanes[..], [only] if only.duty.times.is_none())
+    }
+
+    /// Whether it has just the lanes that were booked, and nothing has been reported of them.
+    pub(crate) fn is_untroubled(&self) -> bool {
+        self.health == Health::default() && self.lanes.iter().all(|lane| lane.duty.times.is_none())
     }
 
     /// A domain's hops on all of its lanes.

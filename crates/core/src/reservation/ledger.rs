@@ -2,7 +2,9 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
-use idc_model::{Bandwidth, CrossConnect, Outage, ReservationId, Seconds, Timestamp, Way, Window};
+use idc_model::{
+    Bandwidth, CrossConnect, Outage, PortName, ReservationId, Seconds, Timestamp, Way, Window,
+};
 use idc_path::{Applicant, Calendars, Hold, Network, Query, View};
 
 use super::{shares::Share, table::Entry};
@@ -50,6 +52,45 @@ impl Snapshot {
     }
 }
 
+/// A stale cross-connect, less the light that its circuit has anyway: the transponders at its ends, and
+/// what the `directives` keep of it.
+///
+/// The extra channels of a handshake are free as soon as they are given up, unless a switch is stuck.
+fn beyond(
+    stale: &CrossConnect,
+    directives: &[CrossConnect],
+    is_stuck: bool,
+) -> Option<CrossConnect> {
+    let mut stale = stale.clone();
+    let narrower = directives.iter().find(|new| {
+        (&new.inward, &new.outward) == (&stale.inward, &stale.outward) && new.clashes_with(&stale)
+    });
+    for (side, light) in stale
+        .light
+        .iter_mut()
+        .enumerate()
+        .filter_map(|(side, light)| Some((side, Arc::make_mut(light.as_mut()?))))
+    {
+        let kept = narrower.and_then(|new| new.light[side].as_deref());
+        if kept.is_some_and(|kept| {
+            !is_stuck
+                && !kept.channels.is_empty()
+                && light.channels != kept.channels
+                && light.channels.covers(&kept.channels)
+        }) {
+            return None;
+        }
+        light.transponders = if light.channels.is_empty() {
+            0
+        } else {
+            light.transponders.saturating_sub(kept.map_or(0, |kept| kept.transponders))
+        };
+        light.channels =
+            light.channels.without(&kept.map(|kept| kept.channels.clone()).unwrap_or_default());
+    }
+    Some(stale)
+}
+
 impl Core {
     /// All that an entry holds in this domain.
     pub(super) fn shares(&self, entry: &Entry) -> Vec<Share> {
@@ -58,15 +99,8 @@ impl Core {
         let is_stuck = record.circuit.problem.is_some();
         let labels = |made: &[CrossConnect], start, end| {
             let window = Window::new(start, if is_stuck { Timestamp::NEVER } else { end }).ok()?;
-            let mut hops: Vec<_> = made.iter().flat_map(CrossConnect::hops).collect();
-            // A circuit that has moved still has the transponders at its ends, and must not count them twice.
-            for light in hops
-                .iter_mut()
-                .flat_map(|hop| &mut hop.light)
-                .filter(|light| light.channels.is_empty())
-            {
-                Arc::make_mut(light).transponders = 0;
-            }
+            let hops: Vec<_> = made.iter().flat_map(CrossConnect::hops).collect();
+
             (!hops.is_empty()).then(|| Share::new(&hops, Bandwidth::ZERO, window))
         };
         let mut shares = if entry.is_over() {
@@ -78,8 +112,12 @@ impl Core {
         } else {
             record.shares(&self.domain, entry.credit.as_deref())
         };
+        let stale =
+            private.stale.iter().filter_map(|each| beyond(each, &private.directives, is_stuck));
         shares.extend(
-            private.metered.and_then(|since| labels(&private.stale, since, since + TIME_TO_CLEAR)),
+            private
+                .metered
+                .and_then(|since| labels(&stale.collect::<Vec<_>>(), since, since + TIME_TO_CLEAR)),
         );
         shares
     }
@@ -133,7 +171,7 @@ impl Core {
         let old = id.and_then(|id| self.credit(id, &ticket.user));
         let own = id
             .and_then(|id| self.reservations.live(id))
-            .filter(|own| own.lease().is_some() && !own.is_shown());
+            .filter(|own| (own.lease().is_some() && !own.is_shown()) || own.private.is_pledged);
         let (network, mut calendars) =
             self.snapshot_without(old.iter().chain(&own).map(|record| &record.contract.id));
         let rivals = self.rivals(ticket, query);
@@ -174,11 +212,16 @@ impl Core {
 
     /// Whether a shared backup could carry the circuit from now on, without taking what others have.
     pub fn has_room_to_serve(&self, record: &Record, lane: &Lane) -> bool {
+        self.has_room_without(record, lane, &[])
+    }
+
+    /// The same, were some of the others gone.
+    pub fn has_room_without(&self, record: &Record, lane: &Lane, gone: &[ReservationId]) -> bool {
         let (Some(triggers), contract) = (&lane.duty.triggers, &record.contract) else {
             return true;
         };
-        let (network, calendars) = self.snapshot_without([&contract.id]);
-        let pending = self.reservations.ledger.borrow().pending_holds();
+        let (network, calendars) = self.snapshot_without(gone.iter().chain([&contract.id]));
+        let pending = self.reservations.pending();
         let pending: Vec<&Hold> = pending.iter().map(Arc::as_ref).collect();
         lane.times(contract).iter().filter_map(|window| window.since(self.io.second())).all(
             |window| {
@@ -188,6 +231,12 @@ impl Core {
                 calendars.has_room_to_serve(&network, &hold.standing_by(triggers, 1), &pending)
             },
         )
+    }
+
+    /// Sets when the link of that port has its wavelengths.
+    pub fn set_lit(&self, port: &PortName, times: Vec<Window>) {
+        let Ledger { network, calendars, .. } = &mut *self.reservations.ledger.borrow_mut();
+        Arc::make_mut(calendars).light(network, port, times);
     }
 
     /// Closes the ports of those outages to new requests.
@@ -201,6 +250,7 @@ impl Core {
         self.mesh.show(&network);
         self.reservations.ledger.replace(Ledger::new(network));
         self.reservations.live.borrow().values().for_each(|entry| self.take(entry));
+        self.index_carriers();
         self.report_stranded();
         self.follow_network();
     }

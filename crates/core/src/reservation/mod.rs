@@ -29,9 +29,12 @@ mod shares;
 mod signal;
 mod switching;
 mod table;
+mod tuning;
 
+pub use freeze::worth_keeping;
 pub use parts::Part;
 pub use switching::LINGER;
+pub use table::Entry;
 
 use std::{
     cell::{Cell, RefCell},
@@ -40,7 +43,7 @@ use std::{
 };
 
 use idc_model::{DomainName, ReservationId, State};
-use idc_path::{Calendars, Network};
+use idc_path::{Calendars, Hold, Network};
 
 use crate::{
     Doubt, Notice, Record, Saved, TraceContext, Vitals,
@@ -115,6 +118,23 @@ impl Reservations {
     /// The network and its settled holds, as they are now.
     pub fn snapshot(&self) -> (Arc<Network>, Arc<Calendars>) {
         (self.network(), self.ledger.borrow().calendars.clone())
+    }
+
+    /// The holds that are not settled.
+    pub fn pending(&self) -> Vec<Arc<Hold>> {
+        self.ledger.borrow().pending_holds()
+    }
+
+    /// The same, less those of one reservation.
+    pub fn pending_but(&self, id: &ReservationId) -> Vec<Arc<Hold>> {
+        let ledger = self.ledger.borrow();
+        ledger
+            .pending
+            .iter()
+            .filter(|(other, _)| *other != id)
+            .flat_map(|(_, (_, holds))| holds)
+            .cloned()
+            .collect()
     }
 
     pub fn note_synced(&self, count: u64) {

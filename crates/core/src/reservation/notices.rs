@@ -22,7 +22,9 @@ impl News {
             | Self::Rekeyed { id, .. }
             | Self::Reported { id, .. }
             | Self::Decided { id, .. } => id,
-            Self::Mirror(record) | Self::Revised(record) => &record.contract.id,
+            Self::Mirror(record) | Self::Revised(record) | Self::Chosen(record, _) => {
+                &record.contract.id
+            }
         }
     }
 }
@@ -85,7 +87,8 @@ impl Core {
                 tracing::warn!(domain = %notice.to, reservation = %notice.news.id(), %error, "news was refused");
             }
             Err(Failure::Refused(error))
-                if error.code == Code::Conflict && matches!(notice.news, News::Revised(_)) =>
+                if error.code == Code::Conflict
+                    && matches!(notice.news, News::Revised(_) | News::Chosen(..)) =>
             {
                 let standing =
                     self.reservations.live(notice.news.id()).filter(|record| !record.is_finished());
@@ -137,7 +140,10 @@ impl Core {
                 self.hear_signalled(caller, &id, signal, serial, deadline).await
             }
             News::Mirror(record) => self.mirror(caller, record, true).await,
-            News::Revised(record) => self.hear_revised(caller, record, deadline).await,
+            News::Revised(record) => self.hear_revised(caller, (record, None), deadline).await,
+            News::Chosen(record, channels) => {
+                self.hear_chosen(caller, record, channels, deadline).await
+            }
             News::Rekeyed { id, token } => self.hear_rekeyed(caller, &id, token),
             News::Reported { id, attempt, reports } => {
                 self.hear_reports(caller, &id, attempt, reports)

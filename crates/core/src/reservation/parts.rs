@@ -6,7 +6,7 @@ use std::{sync::Arc, time::Duration};
 
 use futures_util::future::join_all;
 use idc_model::{Circuit, Code, Delay, DomainName, Endpoint, Error, LabelSet, Token};
-use idc_path::{Brief, Leg};
+use idc_path::{Brief, Leg, Run};
 
 use super::{
     book::RESERVE_LEASE,
@@ -70,8 +70,8 @@ impl Core {
                 delay: Delay(0),
                 border_metric: 0,
                 border_delay: Delay(0),
-                beyond: Default::default(),
-                border_run: Default::default(),
+                beyond: Run::default(),
+                border_run: Run::default(),
             }
         };
         let legs = lane.path.hops.chunk_by(|a, b| a.port.domain().owns(&b.port)).map(leg).collect();

@@ -118,10 +118,7 @@ impl Record {
 
     /// The same, with the labels that it has at its ends.
     pub(crate) fn pinned(&self) -> Circuit {
-        let [from_labels, to_labels] = self
-            .path()
-            .end_labels()
-            .map(|label| label.map_or_else(LabelSet::any, |label| LabelSet::only(label.number())));
+        let [from_labels, to_labels] = self.path().end_labels().map(LabelSet::pinned);
         Circuit { from_labels, to_labels, ..self.asked() }
     }
 
@@ -148,7 +145,7 @@ impl Record {
             service: contract.service.clone(),
             bandwidth: contract.bandwidth,
             window: contract.window,
-            path: self.path().clone(),
+            path: self.serving().map(|lane| self.tuned(lane).into_owned()).unwrap_or_default(),
             backups: self.backups(),
             home_path: self.displaced().map(|lane| lane.path.clone()),
             detours: self.detours(),

@@ -63,7 +63,7 @@ impl Core {
         }
     }
 
-    pub(super) fn mint(&self, id: &ReservationId, attempt: u64, generation: u32) -> Token {
+    pub fn mint(&self, id: &ReservationId, attempt: u64, generation: u32) -> Token {
         token::mint(self.mesh.trust().keys.for_tokens(), &self.domain, id, attempt, generation)
     }
 

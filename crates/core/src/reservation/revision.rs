@@ -2,11 +2,11 @@
 
 use std::{collections::BTreeSet, sync::Arc};
 
-use idc_model::{Code, DomainName, Error, ReservationId, State};
+use idc_model::{Code, DomainName, Error, LabelSet, ReservationId, State};
 
 use super::{commit::expired, table::Entry};
 use crate::{
-    Change, CircuitState, Contract, Ending, News, Phase, Record, controller::Core, io::Deadline,
+    CircuitState, Contract, Ending, News, Phase, Private, Record, controller::Core, io::Deadline,
 };
 
 impl Core {
@@ -40,10 +40,12 @@ impl Core {
 
     /// Takes the coordinator's word that a draft is adopted. [`Code::Conflict`] says that the
     /// reservation was cancelled here meanwhile, which the coordinator then does everywhere.
-    pub(super) async fn hear_revised(
+    ///
+    /// After a handshake there is no draft, and the `chosen` channels narrow what was pledged.
+    pub async fn hear_revised(
         &self,
         caller: &DomainName,
-        news: Arc<Record>,
+        (news, chosen): (Arc<Record>, Option<LabelSet>),
         deadline: Deadline,
     ) -> Result<(), Error> {
         let (id, version) = (&news.contract.id, news.revision.version);
@@ -68,6 +70,10 @@ impl Core {
         } else if old.as_ref().is_some_and(|old| old.revision.version >= version) {
             return Ok(());
         }
+        let old = match (old, chosen) {
+            (Some(old), Some(chosen)) => Some(self.narrowed(old, &chosen)?),
+            (old, _) => old,
+        };
         let mut new = Record { phase: Phase::Committed, ..Record::clone(&news) };
         let held: Vec<_> =
             draft.iter().chain(old.iter().filter(|old| old.stands())).map(Arc::as_ref).collect();
@@ -118,8 +124,7 @@ impl Core {
         let before = self.reservations.live.borrow().get(&id).cloned();
         let is_on_path = new.crosses(&self.domain);
         let Some(mut entry) = before else {
-            self.io.write(Change::DeleteFinished(id.clone()));
-            self.reservations.finishing.borrow_mut().remove(&id);
+            self.forget_finished(&id);
             new.private = Default::default();
             if is_on_path {
                 new.circuit = CircuitState { up: false, problem: None, ..new.circuit };
@@ -127,7 +132,7 @@ impl Core {
             return drop(self.insert(Entry::new(Arc::new(new), true)));
         };
         let old = &entry.record;
-        new.private = old.private.clone();
+        new.private = Private { is_pledged: false, ..old.private.clone() };
         if old.circuit.serial > new.circuit.serial {
             (new.circuit.signal, new.circuit.serial) = (old.circuit.signal, old.circuit.serial);
         }

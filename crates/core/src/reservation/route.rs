@@ -5,16 +5,29 @@
 
 use std::{sync::Arc, time::Duration};
 
-use idc_model::{Code, Delay, Error, Hop, LabelSet, ObstacleKind, Refusal, Way, Window};
-use idc_path::{Availability, Brief, Hold, Leg, Query, Question, Route, Victims, View};
+use idc_model::{Code, Delay, Error, Hop, LabelSet, Objective, ObstacleKind, Refusal, Way, Window};
+use idc_path::{Brief, Hold, Leg, Query, Route, Victims, View};
 
+use crate::carrier::Ride;
 use crate::{
-    Ending, Findings, Freeze, Frozen, Lane, Phase, Record, controller::Core, io::Deadline,
-    policy::far_end, request::ticket::Mandate,
+    Contract, Ending, Findings, Freeze, Frozen, Lane, Phase, Record, controller::Core,
+    io::Deadline, policy::far_end, request::ticket::Mandate,
 };
 
 /// The longest that a freeze waits for others to settle.
 const LONGEST_WAIT: Duration = Duration::from_secs(2);
+
+impl Contract {
+    /// The query for its room in that window.
+    pub(crate) fn query(&self, window: Window) -> Query {
+        Query::fixed(
+            [self.from.clone(), self.to.clone()],
+            self.service.clone(),
+            self.bandwidth,
+            window,
+        )
+    }
+}
 
 impl Freeze {
     /// What its path must have room for: a query for each time that it is held, and at least one.
@@ -26,17 +39,10 @@ impl Freeze {
             .and_then(|duty| duty.times.as_deref())
             .filter(|times| !times.is_empty());
         let query = |window: &Window| Query {
-            from: contract.from.clone(),
-            to: contract.to.clone(),
-            from_labels: LabelSet::any(),
-            to_labels: LabelSet::any(),
             constraints: self.constraints.clone(),
-            service: contract.service.clone(),
-            question: Question::Path { bandwidth: contract.bandwidth, window: *window },
-            wanted: Availability::span(0, 0),
-            ceiling: None,
             waiver: self.waiver,
             brief: Brief { asked: Some(contract.created.second()), ..self.brief.clone() },
+            ..contract.query(*window)
         };
         times.unwrap_or(&[contract.window]).iter().map(query).collect()
     }
@@ -64,19 +70,23 @@ impl Freeze {
         old.lane(self.duty.as_ref().filter(|_| self.in_place)?.key)
     }
 
-    /// Whether the costs of its legs are the weights of a shared backup.
+    /// Whether the costs of its legs are weights: those of a shared backup, or by load.
     pub(super) fn is_weighted(&self) -> bool {
-        self.brief.triggers.is_some() && !self.in_place
+        (self.brief.triggers.is_some() || self.constraints.objective == Objective::Load)
+            && !self.in_place
     }
 }
 
 impl Core {
     /// A route for this domain's leg that is free of every hold at this moment, or the setback.
-    pub(super) async fn take_route(
-        &self,
+    ///
+    /// The links that had to be lit for it stay so for as long as `lit` is kept.
+    pub(super) async fn take_route<'a>(
+        &'a self,
         mandate: &Mandate,
         freeze: &Freeze,
         labels: LabelSet,
+        lit: &mut Vec<Ride<'a>>,
         deadline: Deadline,
     ) -> Result<Result<Route, Frozen>, Error> {
         let (contract, patience) = (&freeze.contract, deadline.min(self.io.after(LONGEST_WAIT)));
@@ -91,12 +101,17 @@ impl Core {
             };
         }
         while !self.io.is_past(patience) && self.make_way(freeze) {
-            let (pending, settled) = (
-                self.reservations.ledger.borrow().pending_holds(),
-                self.reservations.settled.rung(),
-            );
+            let (pending, settled) =
+                (self.reservations.pending(), self.reservations.settled.rung());
             let is_contested = !pending.is_empty();
-            match route(pending).await? {
+            let found = route(pending).await?;
+            if let Some(route) = found.as_ref().filter(|_| freeze.brief.may_light) {
+                let window = freeze.queries()[0].span();
+                if !Box::pin(self.light_for(mandate, (&route.hops, window), lit, deadline)).await? {
+                    return Ok(Err(Frozen::Stale));
+                }
+            }
+            match found {
                 // A long search has read a snapshot, and others have run since.
                 Some(route)
                     if self.make_way(freeze) && self.admits(mandate, freeze, &route.hops) =>
@@ -127,8 +142,7 @@ impl Core {
 
     /// Whether those hops have room beside every hold, settled or not, and the policy allows them.
     fn admits(&self, mandate: &Mandate, freeze: &Freeze, hops: &[Hop]) -> bool {
-        let (pending, applicant) =
-            (self.reservations.ledger.borrow().pending_holds(), self.applicant(mandate));
+        let (pending, applicant) = (self.reservations.pending(), self.applicant(mandate));
         let pending: Vec<&Hold> = pending.iter().map(Arc::as_ref).collect();
         freeze.queries().iter().all(|query| {
             self.snapshot_for(&mandate.ticket, query).view(&pending, query, &applicant).admits(hops)

@@ -3,10 +3,12 @@
 //! Only one lane serves at a time, and a draft replaces the version that it builds on. So where
 //! they meet on a port, they hold the greater of their needs and not the sum.
 
-use idc_model::{Bandwidth, DomainName, Hop, Timing, Way, Window};
+use std::sync::Arc;
+
+use idc_model::{Bandwidth, DomainName, Hop, Light, Timing, Way, Window};
 use idc_path::{Hold, Network, Triggers};
 
-use crate::{Record, conceal::hops_in};
+use crate::{Record, Tuning, conceal::hops_in};
 
 /// Some of what a record holds: the labels of some hops, and bandwidth on each, for some time.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -80,6 +82,15 @@ impl Record {
             let (held, had) = held.filter(|(held, _)| !held.is_empty()).unwrap_or_default();
             shares.extend(self.shares_in(piece, &self.needs(domain, piece, serving), (&held, had)));
         }
+        for Tuning { port, channels, window, .. } in &self.private.tunings {
+            let light = Some(Arc::new(Light { channels: channels.clone(), transponders: 0 }));
+            let hop = Hop { port: port.clone(), label: None, loose: false, light };
+            shares.extend(
+                window
+                    .intersection(self.contract.window)
+                    .map(|window| Share::new(&[hop], Bandwidth::ZERO, window)),
+            );
+        }
         shares
     }
 
@@ -115,6 +126,7 @@ impl Record {
         for (index, need) in needs.iter().enumerate() {
             let covers = |other: &Need| {
                 other.hop.port == need.hop.port
+                    && (other.hop.light == need.hop.light || other.hop.light.is_none())
                     && service.books(other.way) == service.books(need.way)
                     && (other.shared().is_none() || other.shared() == need.shared())
             };
@@ -127,7 +139,7 @@ impl Record {
             if has_label && bandwidth == Bandwidth::ZERO {
                 continue;
             }
-            let is_lit = has_label || held.iter().any(|other| other.hop == need.hop);
+            let is_lit = bandwidth == Bandwidth::ZERO;
             let (label, light) =
                 (need.hop.label.filter(|_| !has_label), need.hop.light.clone().filter(|_| !is_lit));
             let hop = Hop { label, light, ..need.hop.clone() };
@@ -147,19 +159,7 @@ impl Record {
             share.hops.push((hop, need.way));
             shares.push(share);
         }
-        // A backup that holds its bandwidth for itself now will share it again. The others must go on
-        // reserving for as many failures as it survives.
-        for need in needs
-            .iter()
-            .filter(|need| need.triggers.is_some() && service.resilience.path_count() > 2)
-        {
-            let hops = vec![(Hop { label: None, ..need.hop.clone() }, need.way)];
-            shares.push(Share {
-                hops,
-                triggers: need.triggers.cloned(),
-                ..Share::new(&[], Bandwidth::ZERO, piece)
-            });
-        }
+
         if !needs.is_empty() && wanted > had {
             shares.push(Share {
                 is_charged: true,

@@ -51,6 +51,32 @@ impl Entry {
         self.record.is_finished() && self.switches == Switches::Down
     }
 
+    /// Whether it has all that its shares are worked out from in common with another. That is quicker to tell.
+    fn has_the_terms_of(&self, other: &Self) -> bool {
+        let (own, other_record) = (&*self.record, &*other.record);
+        let is_simple = |entry: &Self| {
+            entry.credit.is_none()
+                && entry.record.private.stale.is_empty()
+                && entry.record.circuit.problem.is_none()
+        };
+        is_simple(self)
+            && is_simple(other)
+            && (Arc::ptr_eq(&self.record, &other.record)
+                || ((
+                    own.contract.bandwidth,
+                    own.contract.window,
+                    &own.lanes,
+                    &own.health,
+                    &own.private.tunings,
+                ) == (
+                    other_record.contract.bandwidth,
+                    other_record.contract.window,
+                    &other_record.lanes,
+                    &other_record.health,
+                    &other_record.private.tunings,
+                ) && (own.stands() == other_record.stands() || own.is_untroubled())))
+    }
+
     /// Has its switches brought in line again, whatever they have confirmed or are being told.
     pub fn unsettle(&mut self) {
         (self.switches, self.resets) = (Switches::Unsure, self.resets + 1);
@@ -85,6 +111,9 @@ impl Core {
             let (switches, credit) =
                 (self.switches_after_restart(&record), self.credit(&contract.id, &contract.owner));
             self.track(None, Entry { switches, credit, ..Entry::new(record.clone(), true) });
+            if record.private.is_pledged {
+                self.await_choice(&record);
+            }
             // Its task is gone, and no user has heard of it: presume that it failed.
             if !record.is_shown() && record.is_coordinated_by(&self.domain) {
                 self.finish_everywhere(&record, Ending::Withdrawn);
@@ -95,7 +124,7 @@ impl Core {
     }
 
     /// Adds a record, or replaces the one with its id.
-    pub(super) fn insert(&self, mut entry: Entry) -> Arc<Record> {
+    pub fn insert(&self, mut entry: Entry) -> Arc<Record> {
         let before = self.reservations.live.borrow().get(&entry.record.contract.id).cloned();
         let earlier = before.as_ref().map(|before| before.record.clone());
         self.assess(earlier.as_deref(), &mut entry.record);
@@ -110,6 +139,12 @@ impl Core {
         record
     }
 
+    /// Has a try that lapsed give way to another.
+    pub fn forget_finished(&self, id: &ReservationId) {
+        self.io.write(Change::DeleteFinished(id.clone()));
+        self.reservations.finishing.borrow_mut().remove(id);
+    }
+
     /// Has a record follow the clock, and what is out of service.
     pub fn reconsider(&self, id: &ReservationId) {
         self.update_circuit(id, |_| {});
@@ -121,7 +156,7 @@ impl Core {
     }
 
     /// Changes a live record and stores it.
-    pub(super) fn update(
+    pub fn update(
         &self,
         id: &ReservationId,
         change: impl FnOnce(&mut Entry),
@@ -153,7 +188,7 @@ impl Core {
     }
 
     /// Changes a live record in a way that a restart can do without.
-    pub(super) fn update_in_memory(&self, id: &ReservationId, change: impl FnOnce(&mut Entry)) {
+    pub fn update_in_memory(&self, id: &ReservationId, change: impl FnOnce(&mut Entry)) {
         let Some(before) = self.reservations.live.borrow().get(id).cloned() else { return };
         let mut entry = before.clone();
         change(&mut entry);
@@ -221,12 +256,14 @@ impl Core {
         let holds_the_same = |before: &Entry| {
             (before.is_settled, before.is_over(), before.record.attempt)
                 == (entry.is_settled, entry.is_over(), entry.record.attempt)
-                && self.shares(before) == self.shares(&entry)
+                && (before.has_the_terms_of(&entry) || self.shares(before) == self.shares(&entry))
         };
         if !before.as_ref().is_some_and(holds_the_same) {
             before.iter().for_each(|before| self.release(before));
             self.take(&entry);
+            self.note_riders();
         }
+        self.follow_carrier(&entry.record);
         self.reservations
             .leases
             .borrow_mut()

@@ -7,7 +7,8 @@ use idc_model::{
     Window,
 };
 use idc_path::{
-    Availability, Direction, Leg, Next, Offer, Query, Question, Sequence, Sequences, Waiver,
+    Availability, Direction, Leg, Next, Offer, Query, Question, Sequence, Sequences, Victims,
+    Waiver,
 };
 
 use super::{Searcher, plan::Plan};
@@ -23,6 +24,29 @@ pub(super) struct Progress {
 }
 
 impl Searcher<'_> {
+    /// As [`Self::cheapest`]. A packet circuit that finds no room may then have links lit for it.
+    pub async fn cheapest_in_both_layers(
+        &mut self,
+        bandwidth: Bandwidth,
+        window: Window,
+    ) -> Result<Plan, Error> {
+        let (found, service) =
+            (self.cheapest(bandwidth, window).await, &self.mandate.ticket.service);
+        let may_light = service.wavelengths().is_none()
+            && service.resilience.protection.is_none()
+            && self.brief.victims == Victims::None;
+        if !(may_light
+            && found.as_ref().is_err_and(|error| error.code == Code::NoPath)
+            && self.core.mesh.has_two_layers())
+        {
+            return found;
+        }
+        self.brief.may_light = true;
+        let found = Box::pin(self.cheapest(bandwidth, window)).await;
+        self.brief.may_light = false;
+        found
+    }
+
     /// The cheapest path, or with the forward scheme the first.
     pub async fn cheapest(&mut self, bandwidth: Bandwidth, window: Window) -> Result<Plan, Error> {
         let mut query = self.query(Question::Path { bandwidth, window }, Availability::span(0, 0));
@@ -150,7 +174,9 @@ impl Searcher<'_> {
         let domains = &sequence.domains[..];
         let mut expansion = match self.scheme {
             _ if self.is_loose => self.expand_loosely(query, domains).await,
-            Scheme::Recursive => self.core.expand(self.attempt(query, domains)).await?,
+            Scheme::Recursive | Scheme::ThreeWay => {
+                self.core.expand(self.attempt(query, domains)).await?
+            }
             Scheme::Centralized => self.expand_centrally(query, domains).await?,
             Scheme::Forward => {
                 self.core.probe(self.attempt(query, domains), None, &mut Vec::new()).await?

@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use idc_model::{Bandwidth, Circuit, Code, Error, LabelSet, Path, Risk, Scheme, Window};
+use idc_model::{Bandwidth, Circuit, Code, Error, LabelSet, Objective, Path, Risk, Scheme, Window};
 use idc_path::{Availability, Brief, Flow, Query, Question, Victims, View, Waiver};
 
 use super::{
@@ -133,8 +133,10 @@ impl<'a> Planner<'a> {
             if self.is_symmetric() && !lanes.is_sorted_by_key(|found| found.path.cost) {
                 let mut sorted = lanes.clone();
                 sorted.sort_by_key(|found| found.path.cost);
-                let (ends, guides) =
-                    (only(&sorted[0].path), sorted.into_iter().map(|found| found.findings.risks));
+                let (ends, guides) = (
+                    sorted[0].path.end_labels().map(LabelSet::pinned),
+                    sorted.into_iter().map(|found| found.findings.risks),
+                );
                 lanes = self
                     .follow(Terms { ends, ..terms.clone() }, guides.collect())
                     .await?
@@ -142,8 +144,9 @@ impl<'a> Planner<'a> {
             }
         }
         for found in lanes.iter_mut().filter(|_| count > 1) {
-            (found.plan.proven_best, found.path.proven_best) =
-                (self.doubt.is_none(), self.doubt.is_none());
+            let is_best =
+                self.doubt.is_none() && self.circuit.constraints.objective == Objective::Cost;
+            (found.plan.proven_best, found.path.proven_best) = (is_best, is_best);
         }
         Ok(lanes)
     }
@@ -207,7 +210,7 @@ impl<'a> Planner<'a> {
         let ((circuit, brief), (bandwidth, window)) = (self.brief_for(terms), self.extent);
         for _ in 0..8 {
             let mut searcher = self.searcher(&circuit, brief.clone());
-            let plan = Box::pin(searcher.cheapest(bandwidth, window)).await?;
+            let plan = Box::pin(searcher.cheapest_in_both_layers(bandwidth, window)).await?;
             let rehearsal = self.core.rehearse(
                 self.mandate,
                 &circuit,
@@ -273,15 +276,9 @@ impl<'a> Planner<'a> {
             terms.shun = guides[index + 1..].concat();
             let Some(found) = self.one(terms.clone()).await? else { return Ok(None) };
             terms.earlier.push(found.findings.risks.clone());
-            terms.ends = only(&found.path);
+            terms.ends = found.path.end_labels().map(LabelSet::pinned);
             lanes.push(found);
         }
         Ok(Some(lanes))
     }
-}
-
-/// Just the labels that a path has at its ends.
-fn only(path: &Path) -> [LabelSet; 2] {
-    path.end_labels()
-        .map(|label| label.map_or_else(LabelSet::any, |label| LabelSet::only(label.number())))
 }

@@ -1,10 +1,10 @@
 //! A path from the advertisements alone: strict hops to the border, and loose hops beyond.
 
 use idc_model::{
-    Demand, DomainName, Error, FoundPath, Hop, Obstacle, ObstacleKind, Path, PortName, Request,
-    Window, did_you_mean,
+    Demand, DomainName, Error, FoundPath, Hop, Objective, Obstacle, ObstacleKind, Path, PortName,
+    Request, Window, did_you_mean,
 };
-use idc_path::{Availability, Ban, Blockage, Crossing, Direction, Query, Question, View};
+use idc_path::{Availability, Ban, Blockage, Crossing, Direction, Query, Question, Run, View};
 
 use super::Searcher;
 use crate::Expansion;
@@ -13,6 +13,11 @@ impl Searcher<'_> {
     /// A path that might be free, found with no message sent.
     pub async fn loose(mut self, request: &Request) -> Result<FoundPath, Error> {
         self.is_loose = true;
+        if request.circuit.constraints.objective != Objective::Cost {
+            return Err(Error::invalid(
+                "a loose path goes by cost: advertisements are too coarse to go by load",
+            ));
+        }
         let (Demand::Bandwidth(bandwidth), (window, duration)) =
             (request.demand, super::plan::resolve(request, self.core.io.second())?)
         else {
@@ -33,7 +38,7 @@ impl Searcher<'_> {
         {
             let query = self.query(Question::Path { bandwidth, window }, Availability::span(0, 0));
             let route = move |view: &View, query: &Query, effort| {
-                view.route(&leg, (&query.from_labels, Default::default()), effort).map_err(|_| None)
+                view.route(&leg, (&query.from_labels, Run::default()), effort).map_err(|_| None)
             };
             hops.extend(
                 self.core
@@ -48,12 +53,7 @@ impl Searcher<'_> {
             .iter()
             .skip(usize::from(!hops.is_empty()))
             .flat_map(|leg| [&leg.entry, &leg.exit]);
-        hops.extend(beyond.map(|port| Hop {
-            port: port.clone(),
-            label: None,
-            loose: true,
-            light: Default::default(),
-        }));
+        hops.extend(beyond.cloned().map(Hop::loose));
         let path = Path { cost: offer.cost, delay: offer.delay, hops, proven_best: false };
         Ok(FoundPath {
             path,

@@ -97,16 +97,20 @@ impl<'a> Searcher<'a> {
         }
     }
 
-    /// The bandwidth of a circuit that asks for that much, or for wavelengths.
-    fn rate(&self, asked: Bandwidth) -> Result<Bandwidth, Error> {
+    /// Refuses an end that is not of the kind that the service needs.
+    fn check_kinds(&self) -> Result<(), Error> {
         let (network, ticket) = (self.core.reservations.network(), &self.mandate.ticket);
         [&ticket.from, &ticket.to]
             .into_iter()
-            .try_for_each(|end| network.check_kind(end, &ticket.service))?;
-        let Some(count) = ticket.service.wavelengths() else { return Ok(asked) };
+            .try_for_each(|end| network.check_kind(end, &ticket.service))
+    }
+
+    /// The bandwidth of a circuit that asks for that much, or for wavelengths.
+    fn rate(&self, asked: Bandwidth) -> Result<Bandwidth, Error> {
+        let Some(count) = self.mandate.ticket.service.wavelengths() else { return Ok(asked) };
         let no_fibre =
             || Error::invalid(format!("{} has no link that carries wavelengths", self.core.domain));
-        Ok(network.line_rate().ok_or_else(no_fibre)?.times(count.into()))
+        Ok(self.core.reservations.network().line_rate().ok_or_else(no_fibre)?.times(count.into()))
     }
 
     fn call_deadline(&self) -> Deadline {

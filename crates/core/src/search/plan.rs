@@ -67,7 +67,7 @@ impl Searcher<'_> {
         self.patiently(async |searcher| {
             for _ in 0..MOST_ROUNDS {
                 let (fits, bandwidth, window) = searcher.choose(wish).await?;
-                match searcher.cheapest(bandwidth, window).await {
+                match searcher.cheapest_in_both_layers(bandwidth, window).await {
                     Err(error) if error.code == Code::NoPath && fits => {}
                     Err(error) if error.code == Code::NoPath => {
                         let error = Box::pin(searcher.blame_policy(error, wish)).await;
@@ -83,20 +83,18 @@ impl Searcher<'_> {
 
     /// Whether a choice that the request leaves open was found to fit, and the choice. If none
     /// fits, it is the most modest one, whose refusal then names the obstacle.
-    pub(super) async fn choose(
-        &mut self,
-        wish: Wish<'_>,
-    ) -> Result<(bool, Bandwidth, Window), Error> {
+    pub async fn choose(&mut self, wish: Wish<'_>) -> Result<(bool, Bandwidth, Window), Error> {
         let request = match wish {
             Wish::Request(request) => request,
             Wish::Exactly(bandwidth, window) => return Ok((false, bandwidth, window)),
         };
         let (window, duration) = resolve(request, self.core.io.second())?;
+        self.check_kinds()?;
         let bandwidth = match request.demand {
-            Demand::Bandwidth(bandwidth) => self.rate(bandwidth)?,
+            Demand::Bandwidth(bandwidth) => bandwidth,
             Demand::LineRate => self.rate(Bandwidth::ZERO)?,
             Demand::Volume { volume, most_bandwidth } => {
-                let least = self.rate(volume.bandwidth_for(window.duration()))?;
+                let least = volume.bandwidth_for(window.duration());
                 return Ok(match self.soonest(volume, most_bandwidth, window).await? {
                     Some((bandwidth, window)) => (true, bandwidth, window),
                     None => (false, least, window),
@@ -134,11 +132,11 @@ impl Searcher<'_> {
                 "the widest path is for one window: give an end or a duration, not both",
             ));
         };
-        let least = self.rate(LEAST_BANDWIDTH)?;
+        self.check_kinds()?;
         for _ in 0..MOST_ROUNDS {
             let most = self
                 .patiently(async |searcher| {
-                    searcher.most_bandwidth(window, least, Bandwidth::MAX).await
+                    searcher.most_bandwidth(window, LEAST_BANDWIDTH, Bandwidth::MAX).await
                 })
                 .await?;
             match (most, self.cheapest(most.unwrap_or(LEAST_BANDWIDTH), window).await) {

@@ -31,6 +31,7 @@ impl Searcher<'_> {
                 "a search for slots needs an end (or never) and a duration",
             ));
         };
+        self.check_kinds()?;
         let bandwidth = self.rate(bandwidth)?;
         let (question, range) = (Question::Slots { bandwidth, duration }, starts(window, duration));
         let search = async |searcher: &mut Self| match first {

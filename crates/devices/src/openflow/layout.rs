@@ -41,7 +41,7 @@ impl<'a> Layout<'a> {
         for (port, label, facing) in cross_connect.sides() {
             let obstacle = match (label, facing) {
                 (_, Facing::Mpls) => "MPLS",
-                (Some(Label::Channel(_)), _) => "a wavelength",
+                _ if cross_connect.service.wavelengths().is_some() => "a wavelength",
                 (Some(Label::Untagged), _) if is_whole => "a whole port without a tag",
                 (None, _) if !is_whole => "a circuit without a label",
                 _ => continue,

@@ -1,6 +1,6 @@
 //! Fills in one node's template.
 
-use idc_model::{Bandwidth, CrossConnect, Label, did_you_mean, switch::TemplateSwitch};
+use idc_model::{Bandwidth, CrossConnect, did_you_mean, switch::TemplateSwitch};
 use minijinja::{
     AutoEscape, Environment, Error, ErrorKind, Output, State, UndefinedBehavior, Value, context,
     syntax::SyntaxConfig,
@@ -141,10 +141,8 @@ impl Renderer {
         if let Some(ability) = lacking.iter().next() {
             return Err(format!("{} lacks the ability {ability}", self.file));
         }
-        for (port, label, _) in cross_connect.sides() {
-            if matches!(label, Some(Label::Channel(_)))
-                || cross_connect.service.wavelengths().is_some()
-            {
+        for (port, ..) in cross_connect.sides() {
+            if cross_connect.service.wavelengths().is_some() {
                 return Err(format!("a template cannot switch the wavelength on {port}"));
             }
             // The ledger may still have a port that the topology has lost.

@@ -119,6 +119,11 @@ impl Calendar {
         (Duplex::from_load(sweep.peak), labels)
     }
 
+    /// The most that is booked at any one moment of `window`.
+    pub fn peak(&self, window: Window) -> Duplex {
+        Duplex::from_load(tree::peak(self.root.as_deref(), window.start(), window.end()))
+    }
+
     /// Whether two bookings hold that label at some moment of `window`.
     pub fn is_doubled(&self, window: Window, label: u16) -> bool {
         let mut doubled =

@@ -93,7 +93,38 @@ impl Sweep {
             })
         }))
     }
+}
 
+/// What can follow edges, one by one or a run at a time.
+trait Pass {
+    fn pass_edge(&mut self, edge: &Edge);
+    fn pass_run(&mut self, run: &Sweep);
+}
+
+/// A [`Sweep`] that leaves the labels out: the load, and its peak.
+impl Pass for [[i64; 2]; 2] {
+    fn pass_edge(&mut self, edge: &Edge) {
+        let load = edge.apply(self[0]);
+        *self = [load, max(self[1], load)];
+    }
+
+    fn pass_run(&mut self, run: &Sweep) {
+        *self = [add(self[0], run.load), max(self[1], add(self[0], run.peak))];
+    }
+}
+
+/// The highest load from `start`, inclusive, until `end`.
+pub(super) fn peak(root: Option<&Node>, start: Timestamp, end: Timestamp) -> [i64; 2] {
+    let mut sweep = [[0; 2]; 2];
+    if let Some(root) = root {
+        root.fold(i64::MIN, start.unix() + 1, &mut sweep);
+        sweep[1] = sweep[0];
+        root.fold(start.unix() + 1, end.unix(), &mut sweep);
+    }
+    sweep[1]
+}
+
+impl Pass for Sweep {
     fn pass_edge(&mut self, edge: &Edge) {
         self.load = edge.apply(self.load);
         self.peak = max(self.peak, self.load);
@@ -159,7 +190,7 @@ impl Node {
     }
 
     /// Passes the edges whose time is in `[from, until)`.
-    fn fold(&self, from: i64, until: i64, sweep: &mut Sweep) {
+    fn fold(&self, from: i64, until: i64, sweep: &mut impl Pass) {
         let (first, last) = (self.first.time.unix(), self.last.time.unix());
         if last < from || until <= first {
             return;

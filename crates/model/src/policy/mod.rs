@@ -21,10 +21,12 @@ pub struct Policy {
     pub quotas: Vec<Quota>,
     /// The priorities that users may ask for.
     pub grants: Vec<Grant>,
+    /// Whose packet circuits may have wavelengths lit for them.
+    pub lighting: Vec<Lighting>,
 }
 
 impl Policy {
-    /// The most rules, the most quotas and the most priorities in a policy.
+    /// The most tables of each kind in a policy.
     pub const MOST_ENTRIES: usize = 10_000;
     /// The largest policy file, in bytes.
     pub const LARGEST_FILE: usize = 4 << 20;
@@ -33,6 +35,11 @@ impl Policy {
     pub fn highest_priority(&self, user: &User, groups: &[String]) -> u8 {
         let own = self.grants.iter().filter(|grant| grant.audience.has(user, groups));
         own.map(|grant| grant.max_priority).max().unwrap_or(0)
+    }
+
+    /// Whether it lets the packet circuits of a user who is in those groups have wavelengths lit.
+    pub fn lets_light(&self, user: &User, groups: &[String]) -> bool {
+        self.lighting.iter().any(|lighting| lighting.audience.has(user, groups))
     }
 
     /// Whether it lets everyone book all that is free.
@@ -111,6 +118,15 @@ pub struct Grant {
     pub audience: Audience,
     /// The highest class that they may ask for.
     pub max_priority: u8,
+}
+
+/// Leave for some users' packet circuits to have a link lit for them, where they find no other room.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Lighting {
+    /// Its name.
+    pub id: String,
+    /// The users that it is for.
+    pub audience: Audience,
 }
 
 /// An AAA TLV: what a domain advertises of its policy, so that others can try first what it allows.

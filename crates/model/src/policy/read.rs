@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::{Audience, Hours, Policy, Quota, Rule, Subject};
+use super::{Audience, Hours, Lighting, Policy, Quota, Rule, Subject};
 use crate::{
     DomainName, Grant, PortName, Resilience, Topology, did_you_mean,
     file::{Problem, Problems, Table, read_toml},
@@ -35,7 +35,7 @@ impl Policy {
         let ports = surroundings.topology.into_iter().flat_map(Topology::port_names).collect();
         let mut reader = Reader { surroundings, ports, ids: BTreeSet::new() };
         read_toml(bytes, |table| {
-            for key in ["rule", "quota", "priority"]
+            for key in ["rule", "quota", "priority", "lighting"]
                 .into_iter()
                 .filter(|key| table.count(key) > Self::MOST_ENTRIES)
             {
@@ -50,6 +50,7 @@ impl Policy {
                 rules,
                 quotas,
                 grants: table.tables("priority", |table| reader.grant(table)),
+                lighting: table.tables("lighting", |table| reader.lighting(table)),
             })
         })
     }
@@ -109,6 +110,11 @@ impl Reader<'_> {
         let max_priority = table.number("max_priority", 1..=Resilience::HIGHEST_PRIORITY);
         table.refuse("ports", "a priority holds in the whole domain");
         Some(Grant { id: id?, audience, max_priority: max_priority? })
+    }
+
+    fn lighting(&mut self, table: &mut Table) -> Option<Lighting> {
+        let (id, audience) = (self.id(table), self.audience(table));
+        Some(Lighting { id: id?, audience })
     }
 
     fn id(&mut self, table: &mut Table) -> Option<String> {

@@ -1,7 +1,11 @@
 //! Reads the keys of links and ports that switch wavelengths.
 
+use std::collections::BTreeSet;
+
+use super::names::{Names, suggestion};
 use crate::{
-    Bandwidth, LabelSet, LinkAttributes, Switch, Switching, Topology, file::Table, text::quoted,
+    Bandwidth, LabelSet, LinkAttributes, Port, PortName, Switch, Switching, Topology, file::Table,
+    text::quoted,
 };
 
 const KEYS: [&str; 3] = ["channels", "channel_rate", "length"];
@@ -47,16 +51,31 @@ _ => table.problem("channels", format!("channels: {} is not a set of channels: w
     }
 }
 
-/// Reports the nodes that have such ports and a device that cannot switch them, and fibres that
+/// The two ports between which a packet link is lit on demand.
+pub(super) fn over(table: &mut Table, names: &Names) -> Option<[PortName; 2]> {
+    let texts: Vec<String> = table.list("over");
+    let ports: Result<Vec<_>, _> = texts.iter().map(|text| names.port(text)).collect();
+    let fault = match ports.map(<[PortName; 2]>::try_from) {
+        _ if !table.has("over") => return None,
+        Ok(Ok(ends)) if ends[0].node() != ends[1].node() => return Some(ends),
+        Ok(_) => "name two ports for wavelengths, on different nodes".to_owned(),
+        Err(error) => error.message,
+    };
+    table.problem("over", format!("over: {fault}"));
+    None
+}
+
+/// Reports the nodes that have such ports and a device that cannot switch them, links over ports
+/// that are none, and fibres that
 /// light cannot cross or that a reach cannot count.
-pub(super) fn check(table: &Table, names: &super::names::Names, topology: &Topology) {
+pub(super) fn check(table: &Table, names: &Names, topology: &Topology) {
     let on_links = topology
         .links
         .iter()
         .flat_map(|link| [&link.a, &link.z].map(|port| (port, &link.attributes)));
     let all = on_links.chain(topology.ports.iter().map(|port| (&port.name, &port.attributes)));
     let optical = all.filter(|(_, attributes)| attributes.switching == Switching::Wavelength);
-    let nodes: std::collections::BTreeSet<_> = optical.map(|(port, _)| port.node()).collect();
+    let nodes: BTreeSet<_> = optical.map(|(port, _)| port.node()).collect();
     for node in topology
         .nodes
         .iter()
@@ -67,6 +86,17 @@ pub(super) fn check(table: &Table, names: &super::names::Names, topology: &Topol
             node.name
         );
         table.problem_at(names.nodes.line(&node.name).unwrap_or(1), message);
+    }
+    let is_add_drop =
+        |port: &&Port| port.remote.is_none() && port.attributes.switching == Switching::Wavelength;
+    let add_drop: BTreeSet<_> =
+        topology.ports.iter().filter(is_add_drop).map(|port| &port.name).collect();
+    for (link, ends) in topology.links_on_demand() {
+        for end in ends.iter().filter(|end| !add_drop.contains(end)).map(PortName::local) {
+            let nearest = suggestion(table, end, add_drop.iter().map(|port| port.local()));
+            let message = format!("over: {end:?} is not an edge port for wavelengths{nearest}");
+            table.problem_at(names.ports.line(&link.a).unwrap_or(1), message);
+        }
     }
     let Some(reach) = topology.optical_reach else { return };
     let mut fibres =

@@ -136,6 +136,11 @@ fn link(
     let mut attributes = port_attributes(table, ospf.is_none(), true);
     link_attributes(table, &mut attributes);
     let is_mpls = attributes.switching == Switching::Mpls;
+    if ospf.is_some() || attributes.switching == Switching::Wavelength {
+        table.refuse("over", "only a packet link that OSPF does not follow can be lit on demand");
+    } else {
+        attributes.over = optical::over(table, names);
+    }
     if ospf.is_some() && attributes.switching == Switching::Wavelength {
         table.problem("switching", "switching: OSPF cannot follow a link of wavelengths");
     }

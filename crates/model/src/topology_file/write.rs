@@ -158,6 +158,7 @@ impl Writer<'_> {
             self.unless_default("length", attributes.length, default.length);
         }
         self.optional("step", attributes.step);
+        self.list("over", attributes.over.iter().flatten().map(PortName::local));
         self.unless_default("reservable", attributes.reservable, default.reservable);
         self.unless_default("advance_share", attributes.advance_share, default.advance_share);
         if attributes.metric != default.metric {

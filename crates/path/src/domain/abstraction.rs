@@ -159,7 +159,7 @@ pub fn add_schedules(
         Timestamp::saturating_from_unix(now.unix() - now.unix() % Schedule::SLOT_SECONDS);
     let future = Window::new(slot_start, Timestamp::NEVER).unwrap_or(Window::ALWAYS);
     let load = |port: u32| {
-        calendars.port(port).steps(future).into_iter().map(|(time, load)| (time, load.larger()))
+        calendars.stock(port).steps(future).into_iter().map(|(time, load)| (time, load.larger()))
     };
     let schedule =
         |port: Option<u32>| port.map(|port| Schedule::summarise(load(port))).unwrap_or_default();

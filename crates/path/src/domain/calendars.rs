@@ -1,33 +1,36 @@
 //! What is booked on all of a network's ports.
 
+use std::borrow::Cow;
 use std::{collections::BTreeMap, sync::Arc};
 
 use idc_model::{
-    Bandwidth, Booking, Calendar, Cause, Duplex, Hop, Label, Outage, Payload, PortUse, Seconds,
-    Service, Share, Timestamp, User, Way, Window,
+    Bandwidth, Booking, Calendar, Cause, Duplex, Outage, PortName, PortUse, Seconds, Timestamp,
+    Window,
 };
 
+use super::hold::Hold;
+use super::openings::overfull;
 use super::{
     claims::Claim,
     permits::Account,
     spare::{Spare, Standby},
 };
-use crate::{Network, Triggers};
+use crate::Network;
 
-/// A calendar for each port, each node whose labels are node-wide, and each account of a quota.
+/// A calendar for each stock, each node whose labels are node-wide, and each account of a quota.
 ///
-/// A port's calendar includes the spare bandwidth that its shared backups need.
+/// A stock's calendar includes the spare that its shared backups need.
 #[derive(Clone, Debug)]
 pub struct Calendars {
-    ports: Vec<Calendar>,
+    stocks: Vec<Calendar>,
     nodes: Vec<Calendar>,
     accounts: BTreeMap<Account, Calendar>,
     claims: BTreeMap<u32, Arc<Vec<Claim>>>,
     spare: BTreeMap<u32, Arc<Spare>>,
     /// What advance bookings take of each port that caps their share.
     advance: BTreeMap<u32, Calendar>,
-    /// The transponders of each node that has a pool, each counted as one bit a second.
-    pools: BTreeMap<u32, Calendar>,
+    /// When each link that is lit on demand has its wavelengths, by its first port.
+    lit: BTreeMap<u32, Vec<Window>>,
     closed: Arc<BTreeMap<u32, Vec<(Window, Cause)>>>,
 }
 
@@ -35,13 +38,16 @@ impl Calendars {
     /// Empty calendars for that network.
     pub fn new(network: &Network) -> Self {
         Self {
-            ports: vec![Calendar::default(); network.port_count()],
+            stocks: vec![
+                Calendar::default();
+                network.port_count() + network.topology().nodes.len()
+            ],
             nodes: vec![Calendar::default(); network.topology().nodes.len()],
             accounts: BTreeMap::new(),
             claims: BTreeMap::new(),
             spare: BTreeMap::new(),
             advance: BTreeMap::new(),
-            pools: BTreeMap::new(),
+            lit: BTreeMap::new(),
             closed: Arc::default(),
         }
     }
@@ -52,11 +58,7 @@ impl Calendars {
         for (port, claim) in &hold.claims {
             Arc::make_mut(self.claims.entry(*port).or_default()).push(claim.clone());
         }
-        for (port, standby) in &hold.standbys {
-            let spare = Arc::make_mut(self.spare.entry(*port).or_default());
-            spare.standbys.push(standby.clone());
-            spare.rebook(&mut self.ports[*port as usize], standby.window);
-        }
+        self.change_spare(&hold.standbys, Spare::add);
     }
 
     /// Takes out a hold that was added before.
@@ -66,12 +68,7 @@ impl Calendars {
             let claims = Arc::make_mut(self.claims.entry(*port).or_default());
             claims.iter().position(|each| each == claim).map(|index| claims.swap_remove(index));
         }
-        for (port, standby) in &hold.standbys {
-            let spare = Arc::make_mut(self.spare.entry(*port).or_default());
-            let index = spare.standbys.iter().position(|each| each == standby);
-            index.map(|index| spare.standbys.swap_remove(index));
-            spare.rebook(&mut self.ports[*port as usize], standby.window);
-        }
+        self.change_spare(&hold.standbys, Spare::remove);
     }
 
     /// How much of each port is booked in that second.
@@ -82,7 +79,7 @@ impl Calendars {
             reservable: network.attributes(port).reservable_capacity(),
             booked: calendar.usage(second).0.larger(),
         };
-        (0..).zip(&self.ports).map(of_port).collect()
+        (0..network.port_count() as u32).zip(&self.stocks).map(of_port).collect()
     }
 
     /// Closes the ports of those outages, and no others.
@@ -100,37 +97,61 @@ impl Calendars {
 
     /// Whether a shared backup that is called on fits beside all that carries traffic, or is about to.
     pub fn has_room_to_serve(&self, network: &Network, backup: &Hold, pending: &[&Hold]) -> bool {
-        backup.standbys.iter().all(|(port, Standby { window, bandwidth, .. })| {
-            let mut firm = self.firm(*port, *window);
-            let others = pending.iter().flat_map(|hold| &hold.ports);
-            others.filter(|(on, _)| on == port).for_each(|(_, booking)| firm.book(*booking));
-            firm.book(Booking { window: *window, bandwidth: *bandwidth, label: None });
-            firm.usage(*window).0.larger() <= network.attributes(*port).reservable_capacity()
+        backup.standbys.iter().all(|&(stock, Standby { window, bandwidth, .. })| {
+            let mut firm = self.firm(stock, window);
+            pending.iter().flat_map(|hold| hold.on(stock)).for_each(|booking| firm.book(booking));
+            firm.book(Booking { window, bandwidth, label: None });
+            firm.usage(window).0.larger() <= network.room(stock)
         })
     }
 
-    /// A port's calendar, less the spare bandwidth that is reserved in `window`.
-    pub(crate) fn firm(&self, port: u32, window: Window) -> Calendar {
-        let mut calendar = self.port(port).clone();
-        let spare = self.spare(port).into_iter().flat_map(|spare| spare.reserved(window));
-        spare.for_each(|booking| calendar.release(booking));
+    /// Sets when the link of that port has its wavelengths.
+    pub fn light(&mut self, network: &Network, port: &PortName, times: Vec<Window>) {
+        self.lit.extend(network.port(port).map(|port| (port & !1, times)));
+    }
+
+    /// The times within `span` at which something is held on a port, counting `pending`.
+    pub fn busy(
+        &self,
+        network: &Network,
+        port: &PortName,
+        pending: &[&Hold],
+        span: Window,
+    ) -> Vec<Window> {
+        let Some(port) = network.port(port) else { return Vec::new() };
+        let calendar = self.beside(port, pending);
+        let busy = overfull(&calendar, span, Bandwidth::ZERO, None);
+        Window::merged(busy.filter_map(|(start, end, _)| Window::new(start, end).ok()))
+    }
+
+    pub(crate) fn lit(&self, port: u32) -> &[Window] {
+        self.lit.get(&(port & !1)).map_or(&[], Vec::as_slice)
+    }
+
+    /// A stock's calendar, with what `pending` book for themselves.
+    pub(crate) fn beside(&self, stock: u32, pending: &[&Hold]) -> Cow<'_, Calendar> {
+        let mut calendar = Cow::Borrowed(self.stock(stock));
+        pending
+            .iter()
+            .flat_map(|hold| hold.on(stock))
+            .for_each(|booking| calendar.to_mut().book(booking));
         calendar
     }
 
-    pub(crate) fn spare(&self, port: u32) -> Option<&Spare> {
-        self.spare.get(&port).map(Arc::as_ref)
+    /// A stock's calendar, less the spare that is reserved in `window`.
+    pub(crate) fn firm(&self, stock: u32, window: Window) -> Calendar {
+        let mut calendar = self.stock(stock).clone();
+        self.spare(stock).reserved(window).for_each(|booking| calendar.release(booking));
+        calendar
+    }
+
+    pub(crate) fn spare(&self, stock: u32) -> &Spare {
+        static NONE: Spare = Spare::new();
+        self.spare.get(&stock).map_or(&NONE, Arc::as_ref)
     }
 
     pub(crate) fn advance(&self, port: u32) -> Calendar {
         self.advance.get(&port).cloned().unwrap_or_default()
-    }
-
-    /// What is taken of a node's transponders, counting `pending`.
-    pub(crate) fn pool(&self, node: u32, pending: &[&Hold]) -> Calendar {
-        let mut calendar = self.pools.get(&node).cloned().unwrap_or_default();
-        let bookings = pending.iter().flat_map(|hold| &hold.pools).filter(|(on, _)| *on == node);
-        bookings.for_each(|(_, booking)| calendar.book(*booking));
-        calendar
     }
 
     pub(crate) fn closures(&self, port: u32) -> &[(Window, Cause)] {
@@ -138,15 +159,13 @@ impl Calendars {
     }
 
     fn change(&mut self, hold: &Hold, change: fn(&mut Calendar, Booking)) {
-        for &(port, booking) in &hold.ports {
-            change(&mut self.ports[port as usize], booking);
+        for &(stock, booking) in &hold.stocks {
+            change(&mut self.stocks[stock as usize], booking);
         }
         for &(port, booking) in &hold.advance {
             change(self.advance.entry(port).or_default(), booking);
         }
-        for &(node, booking) in &hold.pools {
-            change(self.pools.entry(node).or_default(), booking);
-        }
+
         for &(node, label) in &hold.nodes {
             let booking = Booking { bandwidth: Duplex::default(), ..hold.booking(Some(label)) };
             change(&mut self.nodes[node as usize], booking);
@@ -160,6 +179,36 @@ impl Calendars {
         }
     }
 
+    /// The two ports of a link mostly have the same backups. They then have one [`Spare`] between them.
+    fn change_spare(&mut self, standbys: &[(u32, Standby)], change: fn(&mut Spare, &Standby)) {
+        let mut rest = standbys.iter().peekable();
+        while let Some((stock, standby)) = rest.next() {
+            let address = |stock| self.spare.get(stock).map(Arc::as_ptr);
+            let twin = rest.next_if(|(far, its)| {
+                far ^ 1 == *stock && its == standby && address(far) == address(stock)
+            });
+            let both = || [*stock].into_iter().chain(twin.map(|(far, _)| *far));
+            let mut spare =
+                both().filter_map(|stock| self.spare.remove(&stock)).last().unwrap_or_default();
+            let before: Vec<_> = spare.reserved(standby.window).collect();
+            change(Arc::make_mut(&mut spare), standby);
+            let after: Vec<_> = spare.reserved(standby.window).collect();
+            let lacks = |all: &[Booking], one: &Booking| {
+                !all.binary_search_by_key(&one.window, |each| each.window)
+                    .is_ok_and(|at| all[at] == *one)
+            };
+            for stock in both() {
+                let calendar = &mut self.stocks[stock as usize];
+                before
+                    .iter()
+                    .filter(|old| lacks(&after, old))
+                    .for_each(|old| calendar.release(*old));
+                after.iter().filter(|new| lacks(&before, new)).for_each(|new| calendar.book(*new));
+                self.spare.extend((!spare.is_empty()).then(|| (stock, spare.clone())));
+            }
+        }
+    }
+
     /// What an account holds, counting `pending`.
     pub(crate) fn account(&self, account: &Account, pending: &[&Hold]) -> Calendar {
         let mut calendar = self.accounts.get(account).cloned().unwrap_or_default();
@@ -168,8 +217,8 @@ impl Calendars {
         calendar
     }
 
-    pub(crate) fn port(&self, port: u32) -> &Calendar {
-        &self.ports[port as usize]
+    pub(crate) fn stock(&self, stock: u32) -> &Calendar {
+        &self.stocks[stock as usize]
     }
 
     pub(crate) fn claims(&self, port: u32) -> &[Claim] {
@@ -178,124 +227,5 @@ impl Calendars {
 
     pub(crate) fn node(&self, node: u32) -> &Calendar {
         &self.nodes[node as usize]
-    }
-}
-
-/// What one circuit takes from one network.
-#[derive(Clone, Debug)]
-pub struct Hold {
-    pub(crate) window: Window,
-    pub(crate) bandwidth: Bandwidth,
-    pub(crate) ports: Vec<(u32, Booking)>,
-    pub(crate) claims: Vec<(u32, Claim)>,
-    pub(crate) nodes: Vec<(u32, u16)>,
-    pub(crate) standbys: Vec<(u32, Standby)>,
-    pub(crate) advance: Vec<(u32, Booking)>,
-    pools: Vec<(u32, Booking)>,
-    accounts: Vec<Account>,
-}
-
-impl Hold {
-    /// What those of `hops` that are the network's own take from it.
-    pub fn new<'a>(
-        network: &Network,
-        hops: impl IntoIterator<Item = (&'a Hop, Way)>,
-        service: &Service,
-        extent: (Bandwidth, Window),
-    ) -> Self {
-        Self::on_top_of(Bandwidth::ZERO, network, hops, service, extent)
-    }
-
-    /// The same, for a circuit that `had` some bandwidth there, and so perhaps part of a step to spare.
-    pub fn on_top_of<'a>(
-        had: Bandwidth,
-        network: &Network,
-        hops: impl IntoIterator<Item = (&'a Hop, Way)>,
-        service: &Service,
-        (bandwidth, window): (Bandwidth, Window),
-    ) -> Self {
-        let (mut ports, mut claims, mut nodes) = (Vec::new(), Vec::new(), Vec::new());
-        let mut pools = Vec::new();
-        for (hop, way) in hops {
-            let Some(port) = network.port(&hop.port) else { continue };
-            let mut label = hop.label.map(Label::number);
-            nodes.extend(network.label_scope(port).zip(label));
-            if matches!(service.payload, Payload::WholePort | Payload::Ip(_))
-                && network.is_edge(port)
-            {
-                let payload = service.payload.clone();
-                claims.push((port, Claim { window, label: label.take(), payload, way }));
-            }
-            let taken = network.attributes(port).taken_by(had, bandwidth);
-            ports.push((
-                port,
-                Booking { window, bandwidth: Duplex::of(taken, service.books(way)), label },
-            ));
-            let Some(light) = &hop.light else { continue };
-            let channel = |number| {
-                (port, Booking { window, bandwidth: Duplex::default(), label: Some(number) })
-            };
-            ports.extend(light.channels.numbers().map(channel));
-            let (node, count) =
-                (network.node_of(port), Bandwidth::from_bps(light.transponders.into()));
-            if light.transponders > 0 && network.node(node).transponders.is_some() {
-                pools.push((node, Booking { window, bandwidth: Duplex::both(count), label: None }));
-            }
-        }
-        nodes.dedup();
-        let (standbys, advance, accounts) = Default::default();
-        Self { window, bandwidth, ports, claims, nodes, standbys, advance, pools, accounts }
-    }
-
-    /// The same, counted against the quotas of a user who is in those groups.
-    pub fn charged_to(self, network: &Network, user: &User, groups: &[String]) -> Self {
-        Self { accounts: network.accounts(user, groups), ..self }
-    }
-
-    /// The same as a shared backup, of a circuit that survives that many failures.
-    pub fn standing_by(mut self, triggers: &Triggers, survive: u8) -> Self {
-        for (port, Booking { window, bandwidth, .. }) in &mut self.ports {
-            let (window, bandwidth) = (*window, std::mem::take(bandwidth));
-            self.standbys
-                .push((*port, Standby { window, bandwidth, triggers: triggers.clone(), survive }));
-        }
-        self
-    }
-
-    /// The same, counted against the share that advance bookings may take.
-    pub fn in_advance(mut self, network: &Network) -> Self {
-        let capped = self
-            .ports
-            .iter()
-            .filter(|(port, _)| network.attributes(*port).advance_share < Share::WHOLE);
-        self.advance =
-            capped.map(|&(port, booking)| (port, Booking { label: None, ..booking })).collect();
-        self
-    }
-
-    /// The same, less the node-wide labels that other holds of its own circuit have already.
-    pub fn beside(mut self, others: &[Self]) -> Self {
-        for other in others.iter().filter(|other| other.window == self.window) {
-            self.nodes.retain(|each| !other.nodes.contains(each));
-        }
-        self
-    }
-
-    /// The same, counted against no quota.
-    pub fn uncharged(self) -> Self {
-        Self { accounts: Vec::new(), ..self }
-    }
-
-    /// Whether either could stand in the other's way.
-    pub fn touches(&self, other: &Self) -> bool {
-        self.window.overlaps(other.window)
-            && (self.ports.iter().any(|a| other.ports.iter().any(|b| a.0 == b.0))
-                || self.nodes.iter().any(|a| other.nodes.iter().any(|b| a.0 == b.0))
-                || self.pools.iter().any(|a| other.pools.iter().any(|b| a.0 == b.0))
-                || self.accounts.iter().any(|account| other.accounts.contains(account)))
-    }
-
-    fn booking(&self, label: Option<u16>) -> Booking {
-        Booking { window: self.window, bandwidth: Duplex::both(self.bandwidth), label }
     }
 }

@@ -3,7 +3,7 @@
 use idc_model::{Cause, LabelSet, Obstacle, ObstacleKind, PortName, Way};
 
 use super::{extend::seeds, search::Search, steering::Steering, view::Relaxed};
-use crate::{Crossing, Direction, Effort, Offer, Question, Run, View, Waiver};
+use crate::{Applicant, Crossing, Direction, Effort, Offer, Question, Run, View, Waiver};
 
 impl View<'_> {
     /// Why [`extend`](crate::extend) found nothing. Only an `insider` hears what the domain hides.
@@ -48,14 +48,20 @@ impl View<'_> {
         };
         let (kind, ports) =
             singly.into_iter().chain(together).find_map(way).unwrap_or((Connectivity, Vec::new()));
-        let kind =
-            if kind == Vlan && self.query.service.wavelengths().is_some() { Channel } else { kind };
+        let is_fast_enough = ports.iter().all(|port| self.is_of_its_kind(*port));
+        let is_of_channels = kind == Vlan || (kind == Bandwidth && is_fast_enough);
+        let kind = if is_of_channels && self.query.service.wavelengths().is_some() {
+            Channel
+        } else {
+            kind
+        };
         let domain = self.network.domain().clone();
         let reveal = insider || self.network.topology().reveal_hops;
         let (port, particular) = reveal.then(|| self.describe(kind, &ports)).flatten().unzip();
         let description = particular.unwrap_or_else(|| match kind {
             Bandwidth => format!("too little bandwidth is free in {domain}"),
             Vlan => format!("no VLAN is free all the way through {domain}"), Channel => format!("too few channels are free all the way through {domain}"),
+Transponders if self.query.is_unlit() => format!("too few transponders are free in {domain} for a shared backup, which every node on its way regenerates"),
 Transponders => format!("too few transponders are free in {domain} to end the light, or to keep it within the optical reach"),
             Device => format!("no way through {domain} has devices that can do what is asked"),
             Delay => {
@@ -102,14 +108,10 @@ Connectivity | Diversity | Policy | Quota => format!("no links lead that way thr
         let (seeds, _) = seeds(&near, &offers);
         let max_delay = self.query.constraints.max_delay;
         let search = Search {
-            query: self.query,
-            beyond: Run::default(),
-            seeds: &seeds,
-            goals: &goals,
-            direction: crossing.direction,
             ceiling: None,
             max_delay: max_delay.filter(|_| !dropped.contains(&ObstacleKind::Delay)),
             first_only: true,
+            ..Search::new(self.query, &seeds, &goals, crossing.direction)
         };
         let arrival = search.run(&view, effort).list.into_iter().next()?;
         let mut ports = vec![self.network.port(&seeds[arrival.seed].gate.port)?];
@@ -130,7 +132,14 @@ Connectivity | Diversity | Policy | Quota => format!("no links lead that way thr
             let (asked, allowed) = (self.asked_labels(name), &openings.allowed());
             let lacks = |labels: &LabelSet| labels.intersection(&asked).is_empty();
             let lack = match kind {
-                ObstacleKind::Outage => openings.outages(window).next().map(|outage| match outage {
+                ObstacleKind::Outage if self.lit(port).is_some_and(|lit| lit.is_empty()) => {
+let Applicant { user, groups, .. } = self.applicant;
+Some(match self.network.policy().lets_light(user, groups) {
+true => format!("{name} is on a link that is dark then, and no wavelength is free to light it"),
+false => format!("{name} is on a link that is dark then, and the policy lights none for {user}"),
+})
+}
+ObstacleKind::Outage => openings.outages(window).next().map(|outage| match outage {
 (window, Cause::Planned) => format!("{name} has a planned outage {window}"),
 (_, Cause::HoldOff) => format!("{name} has only just been repaired"),
 _ => format!("{name} is down"),
@@ -145,7 +154,11 @@ ObstacleKind::Bandwidth if free.bps() == 0 => {
                 ObstacleKind::Bandwidth if free < bandwidth => {
                     Some(format!("{name} has only {free} free"))
                 }
-                ObstacleKind::Channel if labels.count() < self.query.width() => Some(format!("{name} has {} of its channels free", labels.count())),
+                ObstacleKind::Channel => {
+let unreserved = free.bps() / self.network.attributes(port).channel_rate()?.bps().max(1);
+let count = unreserved.min(labels.count().into());
+(count < self.query.width().into()).then(|| format!("{name} has {count} of its channels free"))
+}
 ObstacleKind::Transponders if self.network.is_edge(port) && self.ends_light(port).is_empty() => Some(format!("{}:{} has too few transponders free", name.domain(), name.node())),
 ObstacleKind::Device => {
                     openings.lacking().iter().next().map(|ability| {

@@ -3,7 +3,7 @@
 use idc_model::{Delay, DomainName, PortName, Way};
 
 use super::search::{Arrival, Arrivals, Search, Seed};
-use crate::{Availability, Ban, Effort, Gate, Graph, Leg, Offer, Query, Question, Run};
+use crate::{Availability, Ban, Effort, Gate, Graph, Leg, Offer, Query, Question};
 
 /// Which way a search works along the path.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -77,16 +77,8 @@ pub fn extend(
     let (near, goals) = crossing.gates(graph, query);
     let (seeds, origins) = seeds(&near, offers);
     let is_fixed = matches!(query.question, Question::Path { .. });
-    let search = Search {
-        query,
-        beyond: Run::default(),
-        seeds: &seeds,
-        goals: &goals,
-        direction: crossing.direction,
-        ceiling: query.ceiling,
-        max_delay: query.constraints.max_delay,
-        first_only: is_fixed && goals.iter().all(|goal| goal.border.is_none()),
-    };
+    let first_only = is_fixed && goals.iter().all(|goal| goal.border.is_none());
+    let search = Search { first_only, ..Search::new(query, &seeds, &goals, crossing.direction) };
     let Arrivals { list, mut cut_short } = search.run(graph, effort);
     let mut extended: Vec<Offer> = Vec::new();
     for arrival in list {
@@ -127,16 +119,8 @@ pub fn widest_ban(graph: &impl Graph, query: &Query, crossing: &Crossing, effort
         _ => {}
     }
     let seeds: Vec<_> = near.into_iter().map(Seed::from).collect();
-    let search = Search {
-        query,
-        beyond: Run::default(),
-        seeds: &seeds,
-        goals: &goals,
-        direction: crossing.direction,
-        ceiling: query.ceiling,
-        max_delay: query.constraints.max_delay,
-        first_only: true,
-    };
+    let search =
+        Search { first_only: true, ..Search::new(query, &seeds, &goals, crossing.direction) };
     let found = search.run(graph, effort);
     if found.list.is_empty() && !found.cut_short { Ban::Transit } else { Ban::Branch }
 }

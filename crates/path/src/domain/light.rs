@@ -1,16 +1,21 @@
 //! What only wavelengths need of a view: fibre, transponders, and several channels at once.
 //!
 //! A circuit's wavelengths travel together: where one is converted or regenerated, all are.
+//!
+//! A shared backup is sure of a number of channels on each link, but not of the same ones. So every
+//! node on its way regenerates it, with transponders that are shared as the channels are.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use idc_model::{Bandwidth, Hop, LabelSet, Light};
+use idc_model::{Bandwidth, Hop, LabelSet, Light, PortName, Window};
 
+use super::stock::Draw;
 use super::{
     openings::{clear_starts, overfull},
     view::View,
 };
-use crate::{Availability, Question, Run};
+use crate::{Availability, Calendars, Hold, Network, Question, Run};
 
 impl View<'_> {
     /// Whether the port switches what the circuit is, and if that is light, at its rate.
@@ -50,26 +55,42 @@ impl View<'_> {
         }
     }
 
-    fn ends_on(&self, node: u32) -> u32 {
-        let ends =
-            [&self.query.from, &self.query.to].into_iter().filter_map(|end| self.network.port(end));
-        ends.filter(|port| self.network.node_of(*port) == node).count() as u32
+    /// How many of the circuit's ends a node has.
+    pub(crate) fn ends_on(&self, node: u32) -> u32 {
+        self.end_nodes.iter().filter(|end| **end == Some(node)).count() as u32
     }
 
-    fn has_transponders(&self, node: u32, count: u32) -> Availability {
-        let always = Availability::span(0, Availability::LAST_POINT);
-        let Some(pool) =
-            self.network.node(node).transponders.filter(|_| !self.relaxed.transponders)
+    /// That many of a node's transponders, unless it has no limit.
+    pub(crate) fn draw_on_pool(&self, node: u32, count: u32) -> Option<Draw<'_>> {
+        let Self { network, calendars, query, .. } = *self;
+        let (stock, amount) = (network.pool(node)?, Bandwidth::from_bps(count.into()));
+        let is_shareable = query.is_unlit() && self.ends_on(node) == 0;
+        Some(Draw { network, calendars, query, stock, amount, way: None, is_shareable })
+    }
+
+    pub(crate) fn has_transponders(&self, node: u32, count: u32) -> Availability {
+        let (always, span) = (Availability::span(0, Availability::LAST_POINT), self.query.span());
+        let Some(draw) = self.draw_on_pool(node, count).filter(|_| !self.relaxed.transponders)
         else {
             return always;
         };
-        let Some(room) = pool.checked_sub(count) else { return Availability::default() };
-        let taken = self.calendars.pool(node, self.pending);
-        let mut full = overfull(&taken, self.query.span(), Bandwidth::from_bps(room.into()), None);
         match self.query.question {
-            Question::Slots { duration, .. } => clear_starts(full, duration, &LabelSet::any()),
-            _ if full.next().is_some() => Availability::default(),
-            _ => always,
+            Question::Slots { duration, .. } if draw.amount <= draw.room() => {
+                let full = overfull(
+                    &draw.calendar(span, &[]),
+                    span,
+                    draw.room().saturating_sub(draw.amount),
+                    None,
+                )
+                .collect::<Vec<_>>();
+                clear_starts(full.into_iter(), duration, &LabelSet::any())
+            }
+            Question::Path { .. } | Question::Widest { .. }
+                if draw.amount <= draw.free(span, self.pending) =>
+            {
+                always
+            }
+            _ => Availability::default(),
         }
     }
 
@@ -89,31 +110,82 @@ impl View<'_> {
     pub(crate) fn light(&self, runs: Vec<(Vec<u32>, LabelSet)>) -> Option<Vec<Hop>> {
         let (count, last, mut hops) = (self.query.width(), runs.len() - 1, Vec::new());
         for (index, (ports, free)) in runs.into_iter().enumerate() {
-            let channels: LabelSet = match self.query.brief.is_backup {
-                true => free.numbers().rev().take(count.into()).collect(),
-                false => free.numbers().take(count.into()).collect(),
+            let channels = match self.query.is_unlit() {
+                true => LabelSet::default(),
+                false => Some(self.pick_channels(&ports, &free, count))
+                    .filter(|picked| picked.count() == count)?,
             };
-            if channels.count() < count {
-                return None;
-            }
-            for &port in &ports {
-                let light = if self.network.is_edge(port) {
-                    Light { channels: LabelSet::default(), transponders: count.into() }
-                } else {
-                    let regenerates = index < last && ports.last() == Some(&port);
-                    Light {
-                        channels: channels.clone(),
-                        transponders: 2 * u32::from(count) * u32::from(regenerates),
-                    }
-                };
-                hops.push(Hop {
-                    port: self.network.name(port).clone(),
-                    label: None,
-                    loose: false,
-                    light: Some(Arc::new(light)),
-                });
-            }
+            self.add_stretch(&mut hops, &ports, channels, index < last);
         }
         Some(hops)
+    }
+
+    /// Up to `count` of the `free` channels: the lowest or for a backup the highest, and first those that nobody holds.
+    pub(crate) fn pick_channels(&self, ports: &[u32], free: &LabelSet, count: u16) -> LabelSet {
+        let pick = if self.query.brief.is_backup { LabelSet::highest } else { LabelSet::lowest };
+        let unheld = pick(&self.unheld(ports, free), count);
+        unheld.union(&pick(&free.without(&unheld), count - unheld.count()))
+    }
+
+    /// Adds the hops of ports that have the same channels. A transponder ends each of those.
+    pub(crate) fn add_stretch(
+        &self,
+        hops: &mut Vec<Hop>,
+        ports: &[u32],
+        channels: LabelSet,
+        is_regenerated: bool,
+    ) {
+        let (count, arriving) = (self.query.width(), self.query.width().max(channels.count()));
+        let light = |channels, transponders: u16| {
+            Arc::new(Light { channels, transponders: transponders.into() })
+        };
+        let passing = light(channels.clone(), 0);
+        for &port in ports {
+            let is_last = ports.last() == Some(&port);
+            let light = match self.network.is_edge(port) {
+                true => light(LabelSet::default(), if is_last { arriving } else { count }),
+                false
+                    if is_last
+                        && is_regenerated
+                        && self.ends_on(self.network.node_of(port)) == 0 =>
+                {
+                    light(channels.clone(), arriving + count)
+                }
+                false => passing.clone(),
+            };
+            hops.push(Hop {
+                port: self.network.name(port).clone(),
+                label: None,
+                loose: false,
+                light: Some(light),
+            });
+        }
+    }
+}
+
+impl Calendars {
+    /// That many of a port's channels, among those `allowed`, that stay free the longest from the start of
+    /// `window`, and the time for which all of them do.
+    pub fn longest_free(
+        &self,
+        network: &Network,
+        (port, pending): (&PortName, &[&Hold]),
+        (count, allowed): (u16, &LabelSet),
+        window: Window,
+    ) -> Option<(LabelSet, Window)> {
+        let port = network.port(port)?;
+        let allowed = allowed.intersection(&network.attributes(port).labels);
+        let mut ends: BTreeMap<_, _> =
+            allowed.numbers().map(|channel| (channel, window.end())).collect();
+        for (held, channel) in self.beside(port, pending).held_labels(window) {
+            ends.entry(channel).and_modify(|end| *end = held.start().min(*end));
+        }
+        let mut ranked: Vec<_> = ends.into_iter().map(|(channel, end)| (end, channel)).collect();
+        ranked.sort_unstable();
+        let picked = &ranked[ranked.len().checked_sub(count.into())?..];
+        Some((
+            picked.iter().map(|(_, channel)| *channel).collect(),
+            Window::new(window.start(), picked.first()?.0).ok()?,
+        ))
     }
 }

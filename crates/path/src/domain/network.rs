@@ -17,6 +17,7 @@ use super::risks::Risks;
 /// A topology, indexed for searches, and the policy for it.
 ///
 /// Link `n` has the ports `2n` and `2n + 1`. The edge and border ports follow those of the links.
+/// A *stock* is a port, or after those a node's pool, whose transponders each count as one bit a second.
 #[derive(Debug)]
 pub struct Network {
     topology: Arc<Topology>,
@@ -30,6 +31,7 @@ pub struct Network {
     secret: Arc<[u8]>,
     /// Worked out when a protected request first needs them.
     risks: OnceLock<Risks>,
+    line_rate: Option<Bandwidth>,
 }
 
 impl Network {
@@ -50,6 +52,9 @@ impl Network {
             outer.filter_map(|(port, index)| port.remote.as_ref().map(|_| index)).collect();
         let port_index = names().cloned().zip(0..).collect();
         let abilities = vec![Abilities::ALL; topology.nodes.len()];
+        let inner = topology.links.iter().map(|link| &link.attributes);
+        let all = inner.chain(topology.ports.iter().map(|port| &port.attributes));
+        let line_rate = all.filter_map(LinkAttributes::channel_rate).min();
         Self {
             topology,
             policy,
@@ -61,6 +66,7 @@ impl Network {
             abilities,
             secret: Arc::default(),
             risks: OnceLock::new(),
+            line_rate,
         }
     }
 
@@ -104,6 +110,13 @@ impl Network {
         self.port(port).map_or(more, |port| self.attributes(port).taken_by(had, more))
     }
 
+    /// The first port of the link that is lit on demand and has that port.
+    pub fn link_on_demand(&self, name: &PortName) -> Option<&PortName> {
+        self.port(name)
+            .filter(|port| self.attributes(*port).over.is_some())
+            .map(|port| self.name(port & !1))
+    }
+
     /// The router id of a port's node.
     pub fn router_id(&self, port: &PortName) -> Option<Ipv4Addr> {
         self.node(self.node_named(port.node())?).router_id
@@ -145,7 +158,7 @@ impl Network {
 
     /// What a wavelength that starts here carries: what any of the domain's channels can.
     pub fn line_rate(&self) -> Option<Bandwidth> {
-        (0..self.port_count() as u32).filter_map(|port| self.attributes(port).channel_rate()).min()
+        self.line_rate
     }
 
     /// Refuses a place in this domain that does not exist.
@@ -200,6 +213,19 @@ impl Network {
 
     pub(crate) fn port_count(&self) -> usize {
         self.port_nodes.len()
+    }
+
+    /// The stock of a node's transponders, unless they have no limit.
+    pub(crate) fn pool(&self, node: u32) -> Option<u32> {
+        self.node(node).transponders.map(|_| self.port_count() as u32 + node)
+    }
+
+    /// How much of a stock may be booked.
+    pub(crate) fn room(&self, stock: u32) -> Bandwidth {
+        match stock.checked_sub(self.port_count() as u32) {
+            Some(node) => Bandwidth::from_bps(self.node(node).transponders.unwrap_or(0).into()),
+            None => self.attributes(stock).reservable_capacity(),
+        }
     }
 
     pub(crate) fn node_of(&self, port: u32) -> u32 {

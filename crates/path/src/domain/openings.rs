@@ -3,15 +3,13 @@
 use std::collections::BTreeMap;
 
 use idc_model::{
-    Abilities, Ability, Bandwidth, Booking, Calendar, Cause, Duplex, LabelSet, Payload, Seconds,
-    Share, Timestamp, Timing, Way, Window,
+    Abilities, Ability, Bandwidth, Calendar, Cause, LabelSet, Payload, Seconds, Share, Timestamp,
+    Timing, Way, Window,
 };
 
-use super::{
-    claims::Claim,
-    spare::{Standby, worst_case},
-};
-use crate::{Availability, Brief, Calendars, Hold, Network, Query};
+use super::claims::Claim;
+use super::stock::Draw;
+use crate::{Availability, Calendars, Hold, Network, Query};
 
 /// One port's calendars, as that query's circuit meets them, passing that way.
 #[derive(Clone, Copy)]
@@ -30,7 +28,11 @@ impl<'a> Openings<'a> {
     ///
     /// A whole port that is free has every label, since it may be put under any tag.
     pub fn during(self, window: Window, pending: &[&'a Hold]) -> (Bandwidth, LabelSet) {
-        let calendar = self.calendar(window, pending);
+        let draw = self.draw();
+        if self.query.is_unlit() {
+            return (draw.free(window, pending), self.allowed());
+        }
+        let calendar = draw.calendar(window, pending);
         let scope = self.network.label_scope(self.port).filter(|_| !self.is_taken_whole());
         let mut held =
             scope.map(|node| self.calendars.node(node).usage(window).1).unwrap_or_default();
@@ -44,15 +46,11 @@ impl<'a> Openings<'a> {
         }
         let (load, on_port) = calendar.usage(window);
         let way = self.query.service.books(self.way);
-        let mut free = self
-            .network
-            .attributes(self.port)
-            .reservable_capacity()
-            .saturating_sub(load.against(way));
+        let mut free = draw.room().saturating_sub(load.against(way));
         if self.is_advance(window)
             && let Some((advance, room)) = self.advance(pending)
         {
-            free = free.min(room.saturating_sub(advance.usage(window).0.against(way)));
+            free = free.min(room.saturating_sub(advance.peak(window).against(way)));
         }
         if self.is_taken_whole() && !(on_port.is_empty() && held.is_empty()) {
             return (free, LabelSet::default());
@@ -60,20 +58,23 @@ impl<'a> Openings<'a> {
         (free, self.allowed().without(&on_port).without(&held))
     }
 
-    /// The starts within `span` at which `bandwidth` is free for `duration`, with their labels.
-    pub fn starts(self, span: Window, bandwidth: Bandwidth, duration: Seconds) -> Availability {
-        let attributes = self.network.attributes(self.port);
-        let Some(room) = attributes.reservable_capacity().bps().checked_sub(bandwidth.bps()) else {
+    /// The starts within `span` at which the bandwidth is free for `duration`, with their labels.
+    pub fn starts(self, span: Window, duration: Seconds) -> Availability {
+        let (draw, bandwidth) = (self.draw(), self.draw().amount);
+        let Some(room) = draw.room().bps().checked_sub(bandwidth.bps()) else {
             return Availability::default();
         };
-        let (calendar, is_whole) = (&self.calendar(span, &[]), self.is_taken_whole());
+        let (calendar, is_whole) = (&*draw.calendar(span, &[]), self.is_taken_whole());
         let full =
             overfull(calendar, span, Bandwidth::from_bps(room), self.query.service.books(self.way));
         let scope = self.network.label_scope(self.port).filter(|_| !is_whole);
         let held = scope.map_or(calendar, |node| self.calendars.node(node)).held_labels(span);
-        let closed = (held.iter().map(|(window, label)| (*window, Some(*label))))
-            .chain(self.claims(span, &[]).map(|claim| (claim.window, claim.label)))
-            .map(|(window, label)| (window.start(), window.end(), label.filter(|_| !is_whole)));
+        let closed = (held
+            .iter()
+            .filter(|_| !self.query.is_unlit())
+            .map(|(window, label)| (*window, Some(*label))))
+        .chain(self.claims(span, &[]).map(|claim| (claim.window, claim.label)))
+        .map(|(window, label)| (window.start(), window.end(), label.filter(|_| !is_whole)));
         let starts = clear_starts(full.chain(closed), duration, &self.allowed());
         let Some((advance, room)) = self.advance(&[]) else { return starts };
         let on_demand = Availability::span(0, (self.asked + Timing::GRACE).unix());
@@ -89,65 +90,16 @@ impl<'a> Openings<'a> {
         starts.intersection(&clear_starts(full, duration, &LabelSet::any()).union(&on_demand))
     }
 
-    /// The port's calendar within `span`, counting `pending`. For a shared backup it has only the
-    /// spare bandwidth that the backup cannot share.
-    pub fn calendar(self, span: Window, pending: &[&'a Hold]) -> Calendar {
-        let own = self.standby(span);
-        let standbys =
-            pending.iter().flat_map(|hold| &hold.standbys).filter(|(port, _)| *port == self.port);
-        let more: Vec<_> = standbys.map(|(_, standby)| standby).chain(&own).collect();
-        let mut calendar = if more.is_empty() {
-            self.calendars.port(self.port).clone()
-        } else {
-            let mut firm = self.calendars.firm(self.port, span);
-            let own = own.as_ref().map(|own| own.bandwidth).unwrap_or_default();
-            for needed in worst_case(self.standbys().iter().chain(more), span) {
-                firm.book(Booking { bandwidth: less(needed.bandwidth, own), ..needed });
-            }
-            firm
-        };
-        let bookings =
-            pending.iter().filter(|hold| hold.window.overlaps(span)).flat_map(|hold| &hold.ports);
-        bookings
-            .filter(|(port, _)| *port == self.port)
-            .for_each(|(_, booking)| calendar.book(*booking));
-        calendar
-    }
-
-    /// The most that a shared backup would add to the spare bandwidth, at any time in `span`.
-    pub fn added(self, span: Window) -> Bandwidth {
-        let Some(own) = self.standby(span) else { return Bandwidth::ZERO };
-        let before = worst_case(self.standbys(), span);
-        let after = worst_case(self.standbys().iter().chain([&own]), span);
-        let at = |needed: &[Booking], piece: Window| {
-            let index = needed.partition_point(|each| each.window.end() <= piece.start());
-            needed
-                .get(index)
-                .filter(|each| each.window.overlaps(piece))
-                .map(|each| each.bandwidth)
-                .unwrap_or_default()
-        };
-        let pieces = Window::pieces(before.iter().chain(&after).map(|each| each.window));
-        pieces
-            .into_iter()
-            .map(|piece| less(at(&after, piece), at(&before, piece)).larger())
-            .max()
-            .unwrap_or_default()
-    }
-
-    fn standbys(self) -> &'a [Standby] {
-        self.calendars.spare(self.port).map_or(&[], |spare| &spare.standbys)
-    }
-
-    /// The circuit as a shared backup on this port, if it is one. An edge port is never shared.
-    fn standby(self, window: Window) -> Option<Standby> {
-        let Query { service, brief: Brief { triggers, .. }, .. } = self.query;
-        Some(Standby {
-            triggers: triggers.clone().filter(|_| !self.network.is_edge(self.port))?,
-            window,
-            bandwidth: Duplex::of(self.query.least_bandwidth(), service.books(self.way)),
-            survive: service.resilience.protection?.survive,
-        })
+    /// What the circuit wants of the port's bandwidth. That of a fibre counts its channels.
+    pub fn draw(self) -> Draw<'a> {
+        let Self { network, calendars, port, query, way, .. } = self;
+        let lit = query
+            .service
+            .wavelengths()
+            .and_then(|count| Some(network.attributes(port).channel_rate()?.times(count.into())));
+        let amount = lit.unwrap_or_else(|| query.least_bandwidth());
+        let (way, is_shareable) = (query.service.books(way), !network.is_edge(port));
+        Draw { network, calendars, query, stock: port, amount, way, is_shareable }
     }
 
     /// Whether a circuit in that window is booked in advance.
@@ -219,13 +171,6 @@ impl<'a> Openings<'a> {
         self.calendars.claims(self.port).iter().chain(pending).filter(move |claim| {
             claim.window.overlaps(window) && claim.shuts_out(&self.query.service.payload, self.way)
         })
-    }
-}
-
-fn less(load: Duplex, other: Duplex) -> Duplex {
-    Duplex {
-        inward: load.inward.saturating_sub(other.inward),
-        outward: load.outward.saturating_sub(other.outward),
     }
 }
 

@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 
 use idc_model::{
-    Bandwidth, Calendar, LabelSet, Obstacle, ObstacleKind, Quota, Rule, Timestamp, User, Window,
+    Audience, Bandwidth, Calendar, LabelSet, Obstacle, ObstacleKind, Quota, Rule, Timestamp, User,
+    Window,
 };
 
 use super::openings::{clear_starts, overfull};
@@ -29,9 +30,13 @@ pub(crate) enum Account {
 }
 
 impl Network {
-    /// The rules for a user.
+    /// The rules for a user. The domain's own carrier has none, nor quotas: its leave is the policy's to give.
     pub(crate) fn rules<'a>(&'a self, who: &'a Applicant) -> impl Iterator<Item = &'a Rule> {
-        self.policy().rules.iter().filter(|rule| rule.audience.has(&who.user, &who.groups))
+        self.policy().rules.iter().filter(|rule| self.binds(&rule.audience, &who.user, &who.groups))
+    }
+
+    fn binds(&self, audience: &Audience, user: &User, groups: &[String]) -> bool {
+        audience.has(user, groups) && !user.is_carrier_of(self.domain())
     }
 
     /// The quotas for a user, each with the account that it limits.
@@ -41,9 +46,14 @@ impl Network {
         groups: &'a [String],
     ) -> impl Iterator<Item = (&'a Quota, Account)> {
         let quotas = self.policy().quotas.iter().enumerate();
-        quotas.filter(|(_, quota)| quota.audience.has(user, groups)).map(|(index, quota)| {
-            (quota, if quota.shared { Account::Shared(index) } else { Account::User(user.clone()) })
-        })
+        quotas.filter(|(_, quota)| self.binds(&quota.audience, user, groups)).map(
+            |(index, quota)| {
+                (
+                    quota,
+                    if quota.shared { Account::Shared(index) } else { Account::User(user.clone()) },
+                )
+            },
+        )
     }
 
     /// The accounts that a user's circuit counts under. Their groups may change, so their own

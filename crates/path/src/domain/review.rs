@@ -19,7 +19,7 @@ impl Network {
         for Hop { port: name, label, light, .. } in hops {
             let Some(port) = self.port(name) else { return Some(format!("{name} is gone")) };
             let attributes = self.attributes(port);
-            let load = calendars.port(port).usage(window).0.larger();
+            let load = calendars.stock(port).peak(window).larger();
             if load > attributes.reservable_capacity() {
                 let room = attributes.reservable_capacity();
                 return Some(format!("{name} has {load} booked, and room for {room}"));
@@ -28,7 +28,9 @@ impl Network {
                 return Some(format!("{name} is {kind} a port for wavelengths"));
             } else if let Some(light) = light {
                 let node = self.node_of(port);
-                let taken = calendars.pool(node, &[]).usage(window).0.larger().bps();
+                let taken = self
+                    .pool(node)
+                    .map_or(0, |pool| calendars.stock(pool).peak(window).larger().bps());
                 if !attributes.labels.covers(&light.channels) {
                     return Some(format!(
                         "{name} does not have channel {}",
@@ -52,7 +54,7 @@ impl Network {
                 let kind = if label.is_none() { "no longer" } else { "now" };
                 return Some(format!("{name} is {kind} on an MPLS link"));
             } else if let Some(label) = label
-                && calendars.port(port).is_doubled(window, label.number())
+                && calendars.stock(port).is_doubled(window, label.number())
             {
                 return Some(format!("two circuits have VLAN {label} on {name}"));
             } else if let Some((node, label)) = self.label_scope(port).zip(label.map(Label::number))

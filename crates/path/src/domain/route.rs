@@ -1,11 +1,10 @@
 //! Turns the leg that a domain promised into hops and labels.
 
-use idc_model::{Delay, Hop, LabelSet, Obstacle, Way};
+use idc_model::{Delay, Hop, LabelSet, Objective, Obstacle, Way};
 
 use super::{
     openings::Openings,
-    search::Graph,
-    search::{Search, Seed},
+    search::{Graph, Search, Seed},
 };
 use crate::{Direction, Effort, Gate, Leg, Run, View, Waiver};
 
@@ -44,15 +43,17 @@ impl View<'_> {
             return Ok(None);
         };
         let (entry_labels, exit_labels) = (entry.usable.first_labels(), exit.usable.first_labels());
+        let (seeds, goals) = ([Seed { run, ..entry.into() }], [exit]);
         let search = Search {
-            query: self.query,
             beyond: leg.beyond,
-            seeds: &[Seed { run, ..entry.into() }],
-            goals: &[exit],
-            direction: Direction::Forward,
-            ceiling: leg.cost.checked_add(1),
+            // A weight by load has risen with every booking since the promise.
+            ceiling: leg
+                .cost
+                .checked_add(1)
+                .filter(|_| self.query.constraints.objective == Objective::Cost),
             max_delay: self.query.constraints.max_delay.map(|_| leg.delay),
             first_only: true,
+            ..Search::new(self.query, &seeds, &goals, Direction::Forward)
         };
         let found = search.run(self, effort);
         let Some(arrival) = found.list.first() else {
@@ -119,25 +120,26 @@ impl View<'_> {
                         .label(number)
                         .filter(|_| !self.openings(port, Way::In).is_taken_whole()),
                     loose: false,
-                    light: Default::default(),
+                    light: None,
                 }
             }));
         }
         Some(hops)
     }
 
+    /// Those of `labels` that those ports have free without pre-empting.
+    pub(crate) fn unheld(&self, ports: &[u32], labels: &LabelSet) -> LabelSet {
+        let Some(calendars) = self.untouched else { return labels.clone() };
+        let free = |port: &u32| {
+            Openings { calendars, ..self.openings(*port, Way::In) }.during(self.query.span(), &[]).1
+        };
+        ports.iter().fold(labels.clone(), |common, port| common.intersection(&free(port)))
+    }
+
     /// The lowest of `labels`, or for a backup the highest, and one that nobody holds if there is any.
-    fn pick(&self, ports: &[u32], mut labels: LabelSet) -> Option<u16> {
-        if let Some(calendars) = self.untouched {
-            let free = |port: &u32| {
-                Openings { calendars, ..self.openings(*port, Way::In) }
-                    .during(self.query.span(), &[])
-                    .1
-            };
-            let unheld =
-                ports.iter().fold(labels.clone(), |common, port| common.intersection(&free(port)));
-            labels = if unheld.is_empty() { labels } else { unheld };
-        }
+    fn pick(&self, ports: &[u32], labels: LabelSet) -> Option<u16> {
+        let labels =
+            Some(self.unheld(ports, &labels)).filter(|unheld| !unheld.is_empty()).unwrap_or(labels);
         // All of a circuit's paths have the same label at its ends.
         if self.query.brief.is_backup && !ports.iter().any(|port| self.network.is_edge(*port)) {
             labels.ranges().last().map(|range| *range.end())

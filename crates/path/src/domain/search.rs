@@ -143,7 +143,27 @@ struct Pass<'a, G> {
     arrivals: Vec<Arrival>,
 }
 
-impl Search<'_> {
+impl<'a> Search<'a> {
+    /// The search for every arrival within the query's own limits.
+    pub fn new(
+        query: &'a Query,
+        seeds: &'a [Seed],
+        goals: &'a [Gate],
+        direction: Direction,
+    ) -> Self {
+        let (ceiling, max_delay) = (query.ceiling, query.constraints.max_delay);
+        Self {
+            query,
+            beyond: Run::default(),
+            seeds,
+            goals,
+            direction,
+            ceiling,
+            max_delay,
+            first_only: false,
+        }
+    }
+
     pub fn run(&self, graph: &impl Graph, Effort(mut effort): Effort) -> Arrivals {
         let (mut watched, mut links) = (Vec::new(), BTreeMap::new());
         let mut most = Vec::new();
@@ -157,7 +177,7 @@ impl Search<'_> {
                 steps: Vec::new(),
                 queue: BinaryHeap::new(),
                 covers: BTreeMap::new(),
-                goal_covers: vec![Cover::default(); self.goals.len()],
+                goal_covers: vec![Cover::new(self.query.width()); self.goals.len()],
                 arrivals: Vec::new(),
             };
             let (outcome, list) = (pass.run(), pass.arrivals);
@@ -187,14 +207,21 @@ impl<G: Graph> Pass<'_, G> {
                 delay: *delay,
                 regenerations: *regenerations,
                 is_regenerated: false,
-                standing: Standing { passed: (0, gate.required.into()), run: *run, ..self.fresh() },
+                standing: Standing {
+                    passed: (0, gate.required.into()),
+                    run: *run,
+                    ..Standing::default()
+                },
                 usable: gate.usable.clone(),
                 came_by: None,
             });
         }
         while let Some(Reverse((.., index))) = self.queue.pop() {
             let step = &mut self.steps[index];
-            let cover = self.covers.entry(step.node).or_default();
+            let cover = self
+                .covers
+                .entry(step.node)
+                .or_insert_with(|| Cover::new(self.search.query.width()));
             let work = cover.size() + step.usable.stretches().len();
             let usable = cover.admit(step.standing, std::mem::take(&mut step.usable));
             self.spend(work)?;
@@ -204,11 +231,6 @@ impl<G: Graph> Pass<'_, G> {
             }
         }
         Ok(())
-    }
-
-    /// The standing of a path that has nothing behind it.
-    fn fresh(&self) -> Standing {
-        Standing { width: self.search.query.width(), ..Standing::default() }
     }
 
     fn spend(&mut self, work: usize) -> Result<(), Stop> {
@@ -225,7 +247,7 @@ impl<G: Graph> Pass<'_, G> {
             Direction::Forward => Some(step.standing.passed.0),
             Direction::Backward => waypoints.checked_sub(step.standing.passed.0 + 1),
         };
-        step.usable = step.usable.at_least(step.standing.width);
+        step.usable = step.usable.at_least(self.search.query.width());
         if step.usable.is_empty()
             || self.search.ceiling.is_some_and(|ceiling| step.cost >= ceiling)
             || self.search.max_delay.is_some_and(|most| step.delay > most)
@@ -239,7 +261,7 @@ impl<G: Graph> Pass<'_, G> {
         step.standing.passed.0 += u32::from(node.waypoint.is_some());
         step.standing.delay = self.search.max_delay.map_or(Delay(0), |_| step.delay);
         if node.translates {
-            step.usable = step.usable.any_label();
+            (step.usable, step.standing.run) = (step.usable.any_label(), Run::default());
         }
         let pool = self.graph.regenerates(step.node);
         let regenerated = (!pool.is_empty()).then(|| Step {
@@ -289,8 +311,9 @@ impl<G: Graph> Pass<'_, G> {
             if passed != self.graph.to_pass() || standing.run.then(self.search.beyond).is_none() {
                 continue;
             }
-            let mut usable = usable.intersection(&gate.usable).at_least(standing.width);
-            let mut terms = Standing { delay: standing.delay, run: standing.run, ..self.fresh() };
+            let mut usable = usable.intersection(&gate.usable).at_least(self.search.query.width());
+            let mut terms =
+                Standing { delay: standing.delay, run: standing.run, ..Standing::default() };
             if gate.border.is_none() && self.search.query.service.wavelengths().is_some() {
                 // Light ends in a transponder, whatever its channel and however far it has come.
                 (usable, terms.run) = (usable.any_label(), Run::default());
@@ -311,7 +334,7 @@ impl<G: Graph> Pass<'_, G> {
             }
         }
         let is_served = |(gate, cover): (&Gate, &Cover)| {
-            cover.remainder(self.fresh(), gate.usable.clone()).is_empty()
+            cover.remainder(Standing::default(), gate.usable.clone()).is_empty()
         };
         let done = || self.search.first_only || goals.iter().zip(&self.goal_covers).all(is_served);
         if self.arrivals.len() > before && done() { Err(Stop::Found) } else { Ok(()) }

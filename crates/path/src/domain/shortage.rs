@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use idc_model::{Bandwidth, Calendar, Hop, ReservationId, Risk, Way};
 
 use super::openings::Openings;
+use super::stock::Draw;
 use crate::{Hold, Question, View};
 
 /// The most sets of victims that are tried for one path.
@@ -31,7 +32,7 @@ impl Shortage {
 impl View<'_> {
     /// What those hops lack while the `rivals` stay. The view has their room as free.
     pub fn shortages(&self, hops: &[Hop], rivals: &[(ReservationId, Vec<Hold>)]) -> Vec<Shortage> {
-        let (Question::Path { bandwidth, window }, Some(untouched)) =
+        let (Question::Path { window, .. }, Some(untouched)) =
             (self.query.question, self.untouched)
         else {
             return Vec::new();
@@ -40,18 +41,22 @@ impl View<'_> {
         for (hop, way) in Way::along(hops) {
             let Some(port) = self.network.port(&hop.port) else { continue };
             let link = self.network.risks().ports[port as usize].first().copied();
-            let (freed, books) = (self.openings(port, way), self.query.service.books(way));
+            let freed = self.openings(port, way);
             let openings = Openings { calendars: untouched, ..freed };
-            let mut add = |calendar: Calendar, room: Bandwidth, is_advance: bool| {
+            let mut add = |draw: Draw, advance: Option<(Calendar, Bandwidth)>| {
+                let (is_advance, books, bandwidth) = (advance.is_some(), draw.way, draw.amount);
+                let (calendar, room) = advance
+                    .unwrap_or_else(|| (draw.calendar(window, &[]).into_owned(), draw.room()));
                 for (time, load) in calendar.steps(window) {
                     let load = load.against(books).bps().saturating_add(bandwidth.bps());
                     let lack = Bandwidth::from_bps(load.saturating_sub(room.bps()));
                     let held = |(id, holds): &(ReservationId, Vec<Hold>)| {
                         let bookings = holds
                             .iter()
-                            .flat_map(|hold| if is_advance { &hold.advance } else { &hold.ports });
-                        let then = bookings
-                            .filter(|(on, booking)| *on == port && booking.window.contains(time));
+                            .flat_map(|hold| if is_advance { &hold.advance } else { &hold.stocks });
+                        let then = bookings.filter(|(on, booking)| {
+                            *on == draw.stock && booking.window.contains(time)
+                        });
                         let held =
                             then.map(|(_, booking)| booking.bandwidth.against(books).bps()).sum();
                         (held > 0).then(|| (id.clone(), Bandwidth::from_bps(held)))
@@ -65,20 +70,25 @@ impl View<'_> {
                     }
                 }
             };
-            add(
-                openings.calendar(window, &[]),
-                self.network.attributes(port).reservable_capacity(),
-                false,
-            );
-            if let Some((calendar, room)) =
-                openings.advance(&[]).filter(|_| openings.is_advance(window))
+            add(openings.draw(), None);
+            if let Some(advance) = openings.advance(&[]).filter(|_| openings.is_advance(window)) {
+                add(openings.draw(), Some(advance));
+            }
+            let transponders =
+                hop.light.as_ref().map(|light| light.transponders).filter(|count| *count > 0);
+            if let Some(draw) =
+                transponders.and_then(|count| self.draw_on_pool(self.network.node_of(port), count))
             {
-                add(calendar, room, true);
+                add(Draw { calendars: untouched, ..draw }, None);
             }
 
             let has_label = |openings: Openings, holds: &[&Hold]| {
                 let free = openings.during(window, holds).1;
-                hop.label.map_or(!free.is_empty(), |label| free.contains(label.number()))
+                match (hop.label, &hop.light) {
+                    (Some(label), _) => free.contains(label.number()),
+                    (_, Some(light)) => free.covers(&light.channels),
+                    _ => !free.is_empty(),
+                }
             };
             let suspects = if has_label(openings, &[]) { &[] } else { rivals };
             for (id, holds) in suspects {

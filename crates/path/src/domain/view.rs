@@ -8,10 +8,6 @@ use crate::{
     Hold, Network, Query, Question, Waiver,
 };
 
-/// How much more a shared backup minds a link that it adds all its bandwidth to than one that it
-/// adds nothing to.
-const WEIGHT_OF_ADDING: u128 = 4096;
-
 /// A network and its calendars as one query sees them.
 #[derive(Clone)]
 pub struct View<'a> {
@@ -24,6 +20,8 @@ pub struct View<'a> {
     pub(crate) applicant: &'a Applicant,
     /// The calendars with the holds that the query may pre-empt, if there are such.
     pub(crate) untouched: Option<&'a Calendars>,
+    /// The nodes of the circuit's ends, where they are in this network.
+    pub(crate) end_nodes: [Option<u32>; 2],
     permits: Permits,
 }
 
@@ -59,6 +57,8 @@ impl<'a> View<'a> {
             pending,
             applicant,
             untouched: None,
+            end_nodes: [&query.from, &query.to]
+                .map(|end| network.port(end).map(|port| network.node_of(port))),
             permits,
         }
         .waiving(query.waiver)
@@ -122,21 +122,6 @@ impl<'a> View<'a> {
         Openings { network: self.network, calendars: self.calendars, port, query, way, asked }
     }
 
-    /// What crossing a port's link weighs in a search. For a shared backup, the spare bandwidth that
-    /// it would add there comes first, and the metric only decides between equals.
-    fn weight(&self, port: u32, way: Way) -> u32 {
-        let metric = self.network.attributes(port).metric;
-        match self.query.question {
-            Question::Path { bandwidth, window } if self.query.brief.triggers.is_some() => {
-                let added = u128::from(self.openings(port, way).added(window).bps());
-                let more = (WEIGHT_OF_ADDING * u128::from(metric.max(1)) * added)
-                    .div_ceil(bandwidth.bps().max(1).into());
-                metric.saturating_add(more.try_into().unwrap_or(u32::MAX))
-            }
-            _ => metric,
-        }
-    }
-
     /// The wanted points at which the port could serve, with their labels.
     pub(crate) fn usable(&self, port: u32, way: Way) -> Availability {
         let (is_edge, openings) = (self.network.is_edge(port), self.openings(port, way));
@@ -145,13 +130,16 @@ impl<'a> View<'a> {
             || !(is_edge || self.relaxed.groups || self.query.constraints.groups.admit(groups))
             || self.is_shunned(port)
             || !self.is_of_its_kind(port)
+            || !self.suits_its_protection(port)
             || !(self.relaxed.devices || openings.lacking() == Abilities::NONE)
         {
             return Availability::default();
         }
         let mut usable = match self.query.question {
-            Question::Path { bandwidth, window } => match openings.during(window, self.pending) {
-                (free, _) if free < bandwidth && !self.relaxed.bandwidth => Availability::default(),
+            Question::Path { window, .. } => match openings.during(window, self.pending) {
+                (free, _) if free < openings.draw().amount && !self.relaxed.bandwidth => {
+                    Availability::default()
+                }
                 _ if self.relaxed.labels => Availability::span(0, 0),
                 (_, labels) => Availability::new(0, 0, labels),
             },
@@ -159,9 +147,7 @@ impl<'a> View<'a> {
                 let (free, labels) = openings.during(window, self.pending);
                 Availability::new(1, free.bps().cast_signed(), labels)
             }
-            Question::Slots { bandwidth, duration } => {
-                openings.starts(self.query.span(), bandwidth, duration)
-            }
+            Question::Slots { duration, .. } => openings.starts(self.query.span(), duration),
         };
         if !self.relaxed.outages && !self.calendars.closures(port).is_empty() {
             let mut outages = openings.outages(self.query.span());
@@ -174,6 +160,14 @@ impl<'a> View<'a> {
         }
         if is_edge && self.network.is_optical(port) {
             usable = usable.intersection(&self.ends_light(port));
+        } else if self.query.is_unlit() && self.ends_on(self.network.node_of(port)) == 0 {
+            usable = usable.intersection(&self.regenerates_light(self.network.node_of(port)));
+        }
+        if !self.relaxed.outages
+            && !usable.is_empty()
+            && let Some(lit) = self.lit(port)
+        {
+            usable = usable.intersection(&lit);
         }
         self.permits.on(port, usable.intersection(&self.query.wanted).at_least(self.query.width()))
     }
@@ -228,7 +222,10 @@ impl<'a> View<'a> {
 impl Graph for View<'_> {
     fn node(&self, node: u32) -> DetailNode {
         DetailNode {
-            translates: self.query.service.wavelengths().is_none() && self.network.translates(node),
+            translates: match self.query.service.wavelengths() {
+                Some(_) => self.query.is_unlit(),
+                None => self.network.translates(node),
+            },
             waypoint: self.steering.waypoints.get(&node).copied(),
         }
     }
@@ -250,7 +247,7 @@ impl Graph for View<'_> {
     }
 
     fn regenerates(&self, node: u32) -> Availability {
-        self.regenerates_light(node)
+        if self.query.is_unlit() { Availability::default() } else { self.regenerates_light(node) }
     }
 
     fn to_pass(&self) -> (u32, u32) {

@@ -5,17 +5,15 @@
 //! and its paths are a guess, which most often turns out to be the answer.
 
 use std::{
-    collections::{BTreeMap, BTreeSet, VecDeque},
+    collections::{BTreeMap, BTreeSet},
     sync::Arc,
 };
 
 use idc_model::{DomainName, PortName, Risk};
 
 use super::graph::{MeshGraph, Side};
+use super::residual::{Residual, SINK, SOURCE};
 use crate::{Detail, Query, domain::risks::border_risk};
-
-const SOURCE: usize = 0;
-const SINK: usize = 1;
 
 /// The cheapest flow.
 #[derive(Clone, Debug, Default)]
@@ -26,86 +24,6 @@ pub struct Flow {
     pub paths: Vec<Vec<Risk>>,
     /// The domains that it passes.
     pub domains: BTreeSet<DomainName>,
-}
-
-#[derive(Clone, Copy)]
-struct Edge {
-    to: usize,
-    room: usize,
-    cost: i64,
-    risk: Option<Risk>,
-}
-
-/// A residual graph. Edge `e ^ 1` is `e` backwards.
-#[derive(Default)]
-struct Residual {
-    edges: Vec<Edge>,
-    leaving: Vec<Vec<usize>>,
-    /// The member that each vertex is in.
-    owners: Vec<Option<usize>>,
-}
-
-impl Residual {
-    /// Adds vertices, and gives the first.
-    fn grow(&mut self, count: usize, owner: Option<usize>) -> usize {
-        let first = self.leaving.len();
-        self.leaving.resize(first + count, Vec::new());
-        self.owners.resize(first + count, owner);
-        first
-    }
-
-    fn join(&mut self, (from, to): (usize, usize), room: usize, cost: u64, risk: Option<Risk>) {
-        // An advertisement may claim any metric, and a lower one keeps the bound true.
-        let cost = cost.min(1 << 40).cast_signed();
-        for (from, edge) in [
-            (from, Edge { to, room, cost, risk }),
-            (to, Edge { to: from, room: 0, cost: -cost, risk: None }),
-        ] {
-            self.leaving[from].push(self.edges.len());
-            self.edges.push(edge);
-        }
-    }
-
-    /// Sends one more path, the cheapest, by Bellman and Ford's search. It gives what that costs.
-    fn augment(&mut self) -> Option<i64> {
-        let mut best: Vec<Option<(i64, usize)>> = vec![None; self.leaving.len()];
-        best[SOURCE] = Some((0, 0));
-        let mut queue = VecDeque::from([(SOURCE, 0)]);
-        while let Some((vertex, cost)) = queue.pop_front() {
-            if best[vertex].is_some_and(|(least, _)| least < cost) {
-                continue;
-            }
-            for &index in &self.leaving[vertex] {
-                let Edge { to, room, cost: more, .. } = self.edges[index];
-                if room > 0 && best[to].is_none_or(|(least, _)| cost + more < least) {
-                    best[to] = Some((cost + more, index));
-                    queue.push_back((to, cost + more));
-                }
-            }
-        }
-        let mut vertex = SINK;
-        while vertex != SOURCE {
-            let (_, index) = best[vertex]?;
-            self.edges[index].room -= 1;
-            self.edges[index ^ 1].room += 1;
-            vertex = self.edges[index ^ 1].to;
-        }
-        best[SINK].map(|(cost, _)| cost)
-    }
-
-    /// Takes one path out of the flow.
-    fn take_path(&mut self) -> Vec<Edge> {
-        let (mut path, mut vertex) = (Vec::new(), SOURCE);
-        while vertex != SINK {
-            let is_used =
-                |index: &&usize| index.is_multiple_of(2) && self.edges[**index ^ 1].room > 0;
-            let Some(&index) = self.leaving[vertex].iter().find(is_used) else { break };
-            self.edges[index ^ 1].room -= 1;
-            vertex = self.edges[index].to;
-            path.push(self.edges[index]);
-        }
-        path
-    }
 }
 
 /// One domain's vertices. A node of a detail is two, in and then out, so that one path passes it.
@@ -143,8 +61,7 @@ impl MeshGraph {
         details: &BTreeMap<DomainName, Option<Arc<Detail>>>,
     ) -> Option<Flow> {
         let (first, last) = (self.index(&query.from.domain())?, self.index(&query.to.domain())?);
-        let mut residual = Residual::default();
-        residual.grow(2, None);
+        let mut residual = Residual::new();
         let parts: Vec<_> = (0..self.members.len())
             .map(|domain| {
                 let detail = details.get(&self.members[domain].name).and_then(Option::as_deref);
@@ -185,14 +102,14 @@ impl MeshGraph {
             let path = residual.take_path();
             let owners = path.iter().filter_map(|edge| residual.owners[edge.to].as_ref());
             flow.domains.extend(self.names(owners));
-            flow.paths.push(path.iter().filter_map(|edge| edge.risk).collect());
+            flow.paths.push(path.iter().filter_map(|edge| edge.tag).collect());
         }
         Some(flow)
     }
 
     fn add_domain<'a>(
         &self,
-        residual: &mut Residual,
+        residual: &mut Residual<Risk>,
         domain: usize,
         detail: Option<&'a Detail>,
         paths: usize,

@@ -137,7 +137,7 @@ impl MeshGraph {
             delay: delay + inside.delay + border_delay,
             usable: Availability::new(0, 0, entry.labels.clone()),
             legs,
-            regenerations: Default::default(),
+            regenerations: 0,
             run: Default::default(),
         };
         let in_time = query.constraints.max_delay.is_none_or(|most| offer.delay <= most);

@@ -118,9 +118,9 @@ impl Spread {
                 visited,
                 delay: offer.delay,
                 run: offer.run,
-                width: query.width(),
             };
-            let cover = self.covers.entry(offer.port.clone()).or_default();
+            let cover =
+                self.covers.entry(offer.port.clone()).or_insert_with(|| Cover::new(query.width()));
             offer.usable = cover.admit(standing, std::mem::take(&mut offer.usable));
         }
         offers.retain(|offer| !offer.usable.is_empty());

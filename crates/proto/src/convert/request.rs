@@ -1,8 +1,8 @@
 //! Converts what users ask for.
 
 use idc_model::{
-    AdminGroups, Circuit, Constraints, Demand, Error, LabelSet, Moment, PairsRequest, Request,
-    Scheme, Signal, Timestamp, Timing, Volume,
+    AdminGroups, Circuit, Constraints, Demand, Error, LabelSet, Moment, Objective, PairsRequest,
+    Request, Scheme, Signal, Timestamp, Timing, Volume,
 };
 
 use super::value::{
@@ -69,6 +69,10 @@ impl From<Constraints> for v1::Constraints {
             include_any: constraints.groups.include_any,
             include_all: constraints.groups.include_all,
             exclude: constraints.groups.exclude,
+            objective: i32::from(match constraints.objective {
+                Objective::Cost => v1::Objective::Unspecified,
+                Objective::Load => v1::Objective::Load,
+            }),
         }
     }
 }
@@ -77,8 +81,16 @@ impl TryFrom<v1::Constraints> for Constraints {
     type Error = Error;
 
     fn try_from(wire: v1::Constraints) -> Result<Self, Error> {
-        let v1::Constraints { max_delay, avoid, via, route, include_any, include_all, exclude } =
-            wire;
+        let v1::Constraints {
+            max_delay,
+            avoid,
+            via,
+            route,
+            include_any,
+            include_all,
+            exclude,
+            objective,
+        } = wire;
         let explicit = !route.is_empty();
         if explicit && !via.is_empty() {
             return Err(Error::invalid("give via or route, not both"));
@@ -89,6 +101,10 @@ impl TryFrom<v1::Constraints> for Constraints {
             via: if explicit { parse_each(&route, "route") } else { parse_each(&via, "via") }?,
             explicit,
             groups: AdminGroups { include_any, include_all, exclude },
+            objective: match objective.try_into().map_err(|_| unknown("objective", objective))? {
+                v1::Objective::Unspecified | v1::Objective::Cost => Objective::Cost,
+                v1::Objective::Load => Objective::Load,
+            },
         };
         constraints.check()?;
         Ok(constraints)
@@ -101,6 +117,7 @@ fn to_scheme(scheme: Option<Scheme>) -> i32 {
         Some(Scheme::Recursive) => v1::Scheme::Recursive,
         Some(Scheme::Centralized) => v1::Scheme::Centralized,
         Some(Scheme::Forward) => v1::Scheme::Forward,
+        Some(Scheme::ThreeWay) => v1::Scheme::ThreeWay,
     })
 }
 

@@ -28,6 +28,7 @@ fn request() -> Request {
         via: vec![value("beta:b1"), value("gamma")],
         explicit: true,
         groups: AdminGroups { exclude: vec!["red".to_owned()], ..AdminGroups::default() },
+        objective: Objective::Load,
     };
     let circuit = Circuit {
         from_labels: value("untagged,100-105"),

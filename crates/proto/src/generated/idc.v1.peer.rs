@@ -208,6 +208,9 @@ pub struct Brief {
     /// Or else the reservations whose room it may take: at most 10,000.
     #[prost(string, repeated, tag = "7")]
     pub victims: ::prost::alloc::vec::Vec<::prost::alloc::string::String>,
+    /// Whether it may have links lit for it, as far as each domain lets it.
+    #[prost(bool, tag = "8")]
+    pub may_light: bool,
 }
 /// A closed range of points, and the labels usable at each. In a list they ascend and do not
 /// overlap, and there are at most 1,000,000.
@@ -627,6 +630,9 @@ pub struct Report {
     /// From the coordinator, what it has not been able to make up for.
     #[prost(string, optional, tag = "4")]
     pub remark: ::core::option::Option<::prost::alloc::string::String>,
+    /// The channels that it has picked for a shared backup that serves, on the ports that it reveals.
+    #[prost(message, repeated, tag = "5")]
+    pub tunings: ::prost::alloc::vec::Vec<Tuning>,
 }
 /// Nested message and enum types in `Report`.
 pub mod report {
@@ -643,6 +649,23 @@ pub mod report {
         #[prost(string, tag = "3")]
         pub reason: ::prost::alloc::string::String,
     }
+}
+/// The channels that a shared backup of wavelengths has on one port while it serves. On a border, the
+/// domain whose name sorts first picks them.
+#[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
+pub struct Tuning {
+    /// The lane's key.
+    #[prost(uint64, tag = "1")]
+    pub lane: u64,
+    /// The port.
+    #[prost(string, tag = "2")]
+    pub port: ::prost::alloc::string::String,
+    /// The channels, as a set of labels.
+    #[prost(uint32, repeated, tag = "3")]
+    pub channels: ::prost::alloc::vec::Vec<u32>,
+    /// For how long they are free. Others are picked then.
+    #[prost(message, optional, tag = "4")]
+    pub window: ::core::option::Option<super::Window>,
 }
 /// Room that a path lacks on one port at one time, and who could give it up.
 #[derive(Clone, PartialEq, ::prost::Message)]
@@ -756,7 +779,7 @@ pub struct Freeze {
     /// What to leave out of the policy, if there is no lease.
     #[prost(enumeration = "query::Waiver", tag = "14")]
     pub waiver: i32,
-    /// For a shared backup, whose legs have weights for costs: the caller's metric of the border link.
+    /// Where the legs have weights for costs: the caller's metric of the border link.
     #[prost(uint32, tag = "15")]
     pub entry_metric: u32,
     /// The channels on which light comes over the border, as a set of labels.
@@ -933,7 +956,7 @@ pub mod marks {
 #[derive(Clone, PartialEq, ::prost::Message)]
 pub struct News {
     /// Its kind.
-    #[prost(oneof = "news::Kind", tags = "1, 2, 3, 4, 5, 6, 7")]
+    #[prost(oneof = "news::Kind", tags = "1, 2, 3, 4, 5, 6, 7, 8")]
     pub kind: ::core::option::Option<news::Kind>,
 }
 /// Nested message and enum types in `News`.
@@ -997,6 +1020,16 @@ pub mod news {
         #[prost(uint64, tag = "2")]
         pub attempt: u64,
     }
+    /// The coordinator has decided on a handshake.
+    #[derive(Clone, PartialEq, ::prost::Message)]
+    pub struct Chosen {
+        /// Its record.
+        #[prost(message, optional, tag = "1")]
+        pub record: ::core::option::Option<super::Record>,
+        /// The channels on which the working path enters the callee's domain, as a set of labels.
+        #[prost(uint32, repeated, tag = "2")]
+        pub channels: ::prost::alloc::vec::Vec<u32>,
+    }
     /// Its kind.
     #[derive(Clone, PartialEq, ::prost::Oneof)]
     pub enum Kind {
@@ -1021,6 +1054,9 @@ pub mod news {
         /// A request that pre-empts is booked.
         #[prost(message, tag = "7")]
         Decided(Decided),
+        /// A pledge stands. The error CONFLICT says that the callee has cancelled.
+        #[prost(message, tag = "8")]
+        Chosen(Chosen),
     }
 }
 /// How a reservation finished.
@@ -1170,6 +1206,215 @@ pub mod record {
         Finished(Finished),
     }
 }
+/// A domain's answer when it is asked for its chart.
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct Charted {
+    /// Unset if it is too large.
+    #[prost(message, optional, tag = "1")]
+    pub chart: ::core::option::Option<Chart>,
+}
+/// A domain's fibres with nothing booked, known by their risks alone. Nodes are named by their index.
+/// It has at most 20,000 of each of its parts.
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct Chart {
+    /// The risk of each node.
+    #[prost(fixed64, repeated, tag = "1")]
+    pub nodes: ::prost::alloc::vec::Vec<u64>,
+    /// What joins them.
+    #[prost(message, repeated, tag = "2")]
+    pub spans: ::prost::alloc::vec::Vec<chart::Span>,
+    /// The edge and border ports.
+    #[prost(message, repeated, tag = "3")]
+    pub landings: ::prost::alloc::vec::Vec<chart::Landing>,
+    /// Whether each span is a whole way across, so that a path takes at most one.
+    #[prost(bool, tag = "4")]
+    pub hidden: bool,
+}
+/// Nested message and enum types in `Chart`.
+pub mod chart {
+    /// A link, or a way across a hidden domain.
+    #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
+    pub struct Span {
+        /// The node at one end.
+        #[prost(uint32, tag = "1")]
+        pub a: u32,
+        /// The node at the other.
+        #[prost(uint32, tag = "2")]
+        pub z: u32,
+        /// Its cost.
+        #[prost(uint64, tag = "3")]
+        pub metric: u64,
+        /// All that would break it, but for those nodes.
+        #[prost(message, optional, tag = "4")]
+        pub risks: ::core::option::Option<super::Risks>,
+    }
+    /// An edge or a border port.
+    #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
+    pub struct Landing {
+        /// The port.
+        #[prost(string, tag = "1")]
+        pub port: ::prost::alloc::string::String,
+        /// The port that it names, if it is on a border.
+        #[prost(string, tag = "2")]
+        pub remote: ::prost::alloc::string::String,
+        /// Its node.
+        #[prost(uint32, tag = "3")]
+        pub node: u32,
+        /// Its metric.
+        #[prost(uint32, tag = "4")]
+        pub metric: u32,
+        /// What would break its link.
+        #[prost(message, optional, tag = "5")]
+        pub risks: ::core::option::Option<super::Risks>,
+    }
+}
+/// A probe, which follows all the candidates of one domain sequence.
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct Handshake {
+    /// The signed Ticket.
+    #[prost(message, optional, tag = "1")]
+    pub ticket: ::core::option::Option<Signed>,
+    /// What is to be booked.
+    #[prost(message, optional, tag = "2")]
+    pub contract: ::core::option::Option<Contract>,
+    /// The coordinator's try.
+    #[prost(uint64, tag = "3")]
+    pub attempt: u64,
+    /// What the paths must and must not do.
+    #[prost(message, optional, tag = "4")]
+    pub constraints: ::core::option::Option<super::Constraints>,
+    /// The domain sequences of all probes.
+    #[prost(message, repeated, tag = "5")]
+    pub sequences: ::prost::alloc::vec::Vec<handshake::Sequence>,
+    /// The paths of all probes: at most 208.
+    #[prost(message, repeated, tag = "6")]
+    pub candidates: ::prost::alloc::vec::Vec<handshake::Candidate>,
+    /// Which of the sequences this one follows.
+    #[prost(uint32, tag = "7")]
+    pub sequence: u32,
+    /// How many probes the destination should wait for.
+    #[prost(uint32, tag = "8")]
+    pub probes: u32,
+    /// What it has collected, for each candidate that has had room so far.
+    #[prost(message, repeated, tag = "9")]
+    pub readings: ::prost::alloc::vec::Vec<Reading>,
+}
+/// Nested message and enum types in `Handshake`.
+pub mod handshake {
+    /// Some domains, from source to destination.
+    #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
+    pub struct Sequence {
+        /// Their names, each once.
+        #[prost(string, repeated, tag = "1")]
+        pub domains: ::prost::alloc::vec::Vec<::prost::alloc::string::String>,
+    }
+    /// A path to probe. Each of its domains finds its own hops by their risks.
+    #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
+    pub struct Candidate {
+        /// All that would break it, but for the nodes that it ends on.
+        #[prost(message, optional, tag = "1")]
+        pub risks: ::core::option::Option<super::Risks>,
+        /// Which of the sequences it follows.
+        #[prost(uint32, tag = "2")]
+        pub sequence: u32,
+        /// The earlier candidate that it is the backup of.
+        #[prost(uint32, optional, tag = "3")]
+        pub after: ::core::option::Option<u32>,
+    }
+}
+/// What a probe has collected along one candidate, from the source to the caller's exit.
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct Reading {
+    /// Which candidate.
+    #[prost(uint32, tag = "1")]
+    pub candidate: u32,
+    /// The links before the exit.
+    #[prost(message, optional, tag = "2")]
+    pub behind: ::core::option::Option<reading::Tally>,
+    /// The exit's side of its border link.
+    #[prost(message, optional, tag = "3")]
+    pub border: ::core::option::Option<reading::Tally>,
+    /// That side's fibre.
+    #[prost(message, optional, tag = "4")]
+    pub fibre: ::core::option::Option<Run>,
+    /// How light could leave by the exit: at most 1000 ways.
+    #[prost(message, repeated, tag = "5")]
+    pub beams: ::prost::alloc::vec::Vec<reading::Beam>,
+}
+/// Nested message and enum types in `Reading`.
+pub mod reading {
+    /// What some links add up to.
+    #[derive(Clone, Copy, PartialEq, Eq, Hash, ::prost::Message)]
+    pub struct Tally {
+        /// What they weigh under the request's objective, in 4096ths of a metric.
+        #[prost(uint64, tag = "1")]
+        pub price: u64,
+        /// Their metrics.
+        #[prost(uint64, tag = "2")]
+        pub cost: u64,
+        /// Their delays.
+        #[prost(uint64, tag = "3")]
+        pub delay_us: u64,
+    }
+    /// Light as it could be at the exit.
+    #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
+    pub struct Beam {
+        /// The channels that are free since its last transponder, as a set of labels.
+        #[prost(uint32, repeated, tag = "1")]
+        pub channels: ::prost::alloc::vec::Vec<u32>,
+        /// The fibre since then.
+        #[prost(message, optional, tag = "2")]
+        pub run: ::core::option::Option<super::Run>,
+        /// How often it has been regenerated.
+        #[prost(uint32, tag = "3")]
+        pub regenerations: u32,
+    }
+}
+/// The answer to a probe.
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct Pledge {
+    /// The last of the candidates that the destination has picked, if it has picked any.
+    #[prost(uint32, optional, tag = "1")]
+    pub choice: ::core::option::Option<u32>,
+    /// With a choice, the token.
+    #[prost(string, tag = "2")]
+    pub token: ::prost::alloc::string::String,
+    /// Those of the picked candidates that this probe followed.
+    #[prost(message, repeated, tag = "3")]
+    pub tails: ::prost::alloc::vec::Vec<pledge::Tail>,
+}
+/// Nested message and enum types in `Pledge`.
+pub mod pledge {
+    /// A path that is held from the callee to the destination.
+    #[derive(Clone, PartialEq, ::prost::Message)]
+    pub struct Tail {
+        /// Which candidate it is.
+        #[prost(uint32, tag = "1")]
+        pub candidate: u32,
+        /// Those hops, with the cost and the delay of the whole path.
+        #[prost(message, optional, tag = "2")]
+        pub path: ::core::option::Option<super::super::Path>,
+        /// The channels that are held on the link into the callee, as a set of labels.
+        #[prost(uint32, repeated, tag = "3")]
+        pub channels: ::prost::alloc::vec::Vec<u32>,
+        /// The fibre from the caller's end of that link to the next transponder.
+        #[prost(message, optional, tag = "4")]
+        pub run: ::core::option::Option<super::Run>,
+    }
+}
+/// One try at a reservation.
+#[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
+pub struct Try {
+    /// The reservation.
+    #[prost(string, tag = "1")]
+    pub id: ::prost::alloc::string::String,
+    /// The try.
+    #[prost(uint64, tag = "2")]
+    pub attempt: u64,
+    /// Why the caller's switches have not connected it.
+    #[prost(string, optional, tag = "3")]
+    pub problem: ::core::option::Option<::prost::alloc::string::String>,
+}
 /// What one neighbour sends another.
 #[derive(Clone, PartialEq, ::prost::Message)]
 pub struct Frame {
@@ -1228,6 +1473,12 @@ pub struct Advertisement {
     /// Its network. Each link and border port carries a Schedule TLV.
     #[prost(message, optional, tag = "4")]
     pub topology: ::core::option::Option<super::AbstractTopology>,
+    /// Changes with the chart of its fibres; 0 if it has none.
+    #[prost(fixed64, tag = "5")]
+    pub chart: u64,
+    /// Whether it has links that are lit on demand.
+    #[prost(bool, tag = "6")]
+    pub lights: bool,
 }
 /// A message that is relayed.
 #[derive(Clone, PartialEq, ::prost::Message)]
@@ -1291,7 +1542,7 @@ pub struct Call {
     /// Its kind, which decides the kind of the reply. An unknown one is refused, not dropped.
     #[prost(
         oneof = "call::Kind",
-        tags = "1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19"
+        tags = "1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20, 21, 22, 23"
     )]
     pub kind: ::core::option::Option<call::Kind>,
 }
@@ -1357,6 +1608,18 @@ pub mod call {
         /// Make up now for what has been reported of this reservation. The reply is `done`.
         #[prost(string, tag = "19")]
         Tend(::prost::alloc::string::String),
+        /// What is the chart of your fibres, with this edge port if one is named? The reply is `chart`.
+        #[prost(string, tag = "20")]
+        Chart(::prost::alloc::string::String),
+        /// Pass this probe on, and hold what the destination picks. The reply is `pledge`.
+        #[prost(message, tag = "21")]
+        Handshake(super::Handshake),
+        /// My switches have answered for this try. The reply is `done`.
+        #[prost(message, tag = "22")]
+        Connected(super::Try),
+        /// Did you decide on this try, to which I am pledged? The reply is `done`, or the error NOT_FOUND.
+        #[prost(message, tag = "23")]
+        Resolve(super::Try),
     }
 }
 /// A user's request on its way to the source's domain.
@@ -1392,7 +1655,10 @@ pub mod errand {
 #[derive(Clone, PartialEq, ::prost::Message)]
 pub struct Reply {
     /// Its kind.
-    #[prost(oneof = "reply::Kind", tags = "1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13")]
+    #[prost(
+        oneof = "reply::Kind",
+        tags = "1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15"
+    )]
     pub kind: ::core::option::Option<reply::Kind>,
 }
 /// Nested message and enum types in `Reply`.
@@ -1439,6 +1705,12 @@ pub mod reply {
         /// A signed Ticket.
         #[prost(message, tag = "13")]
         Ticket(super::Signed),
+        /// The callee's chart.
+        #[prost(message, tag = "14")]
+        Chart(super::Charted),
+        /// How a probe went.
+        #[prost(message, tag = "15")]
+        Pledge(super::Pledge),
     }
 }
 /// Some rules, at most 10,000.

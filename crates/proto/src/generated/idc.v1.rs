@@ -1683,6 +1683,9 @@ pub struct Constraints {
     /// No link may have any of these.
     #[prost(string, repeated, tag = "7")]
     pub exclude: ::prost::alloc::vec::Vec<::prost::alloc::string::String>,
+    /// What makes one path better than another.
+    #[prost(enumeration = "Objective", tag = "8")]
+    pub objective: i32,
 }
 /// An explicit route (ERO) with its cost.
 #[derive(Clone, PartialEq, ::prost::Message)]
@@ -1880,6 +1883,39 @@ pub mod obstacle {
         }
     }
 }
+/// What makes one path better than another.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, ::prost::Enumeration)]
+#[repr(i32)]
+pub enum Objective {
+    /// As OBJECTIVE_COST.
+    Unspecified = 0,
+    /// The least sum of metrics.
+    Cost = 1,
+    /// The same with each metric weighted by how full its link is, which keeps room on scarce links.
+    Load = 2,
+}
+impl Objective {
+    /// String value of the enum field names used in the ProtoBuf definition.
+    ///
+    /// The values are not transformed in any way and thus are considered stable
+    /// (if the ProtoBuf definition does not change) and safe for programmatic use.
+    pub fn as_str_name(&self) -> &'static str {
+        match self {
+            Self::Unspecified => "OBJECTIVE_UNSPECIFIED",
+            Self::Cost => "OBJECTIVE_COST",
+            Self::Load => "OBJECTIVE_LOAD",
+        }
+    }
+    /// Creates an enum from field names used in the ProtoBuf definition.
+    pub fn from_str_name(value: &str) -> ::core::option::Option<Self> {
+        match value {
+            "OBJECTIVE_UNSPECIFIED" => Some(Self::Unspecified),
+            "OBJECTIVE_COST" => Some(Self::Cost),
+            "OBJECTIVE_LOAD" => Some(Self::Load),
+            _ => None,
+        }
+    }
+}
 /// How domains share the work of a search.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, ::prost::Enumeration)]
 #[repr(i32)]
@@ -1892,6 +1928,9 @@ pub enum Scheme {
     Centralized = 2,
     /// Each domain fixes its part and passes the request on. It finds a path whenever there is one.
     Forward = 3,
+    /// Wavelengths are probed along a few known paths at once, and held on the way back. Reserve then
+    /// answers once every switch has connected. Other requests are served as by SCHEME_RECURSIVE.
+    ThreeWay = 4,
 }
 impl Scheme {
     /// String value of the enum field names used in the ProtoBuf definition.
@@ -1904,6 +1943,7 @@ impl Scheme {
             Self::Recursive => "SCHEME_RECURSIVE",
             Self::Centralized => "SCHEME_CENTRALIZED",
             Self::Forward => "SCHEME_FORWARD",
+            Self::ThreeWay => "SCHEME_THREE_WAY",
         }
     }
     /// Creates an enum from field names used in the ProtoBuf definition.
@@ -1913,6 +1953,7 @@ impl Scheme {
             "SCHEME_RECURSIVE" => Some(Self::Recursive),
             "SCHEME_CENTRALIZED" => Some(Self::Centralized),
             "SCHEME_FORWARD" => Some(Self::Forward),
+            "SCHEME_THREE_WAY" => Some(Self::ThreeWay),
             _ => None,
         }
     }

@@ -7,7 +7,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use idc_core::Settings;
+use idc_core::{Settings, ThreeWay};
 use idc_model::{
     DomainName, Scheme, Seconds,
     file::{Problem, Problems, Table, read_toml, toml_string},
@@ -67,6 +67,8 @@ pub struct Config {
     pub audit_retention: Seconds,
     /// The most domain sequences that one search expands.
     pub most_sequences: u32,
+    /// How the three-way handshake looks for a path.
+    pub three_way: ThreeWay,
     /// The neighbours.
     pub peers: Vec<PeerConfig>,
 }
@@ -104,6 +106,7 @@ impl Config {
             retention: Settings::RETENTION,
             audit_retention: Settings::AUDIT_RETENTION,
             most_sequences: Settings::MOST_SEQUENCES,
+            three_way: ThreeWay::default(),
             peers: Vec::new(),
         }
     }
@@ -167,6 +170,8 @@ impl Config {
         lines.push(format!("retention = \"{}\"", self.retention));
         lines.push(format!("audit_retention = \"{}\"", self.audit_retention));
         lines.push(format!("most_sequences = {}", self.most_sequences));
+        lines.push(format!("candidates = {}", self.three_way.candidates));
+        lines.push(format!("fall_back = {}", self.three_way.falls_back));
         lines.extend(self.postgres.as_ref().map(PostgresConfig::to_toml));
         for PeerConfig { domain, addresses } in &self.peers {
             lines.push(format!("\n[[peer]]\ndomain = \"{domain}\""));
@@ -221,6 +226,13 @@ fn parse(bytes: &[u8]) -> Result<((Config, PeerLines), Vec<Problem>), Problems> 
         }
         config.most_sequences =
             table.number("most_sequences", 1..=1_000_000).unwrap_or(config.most_sequences);
+        let ThreeWay { candidates, falls_back } = config.three_way;
+        config.three_way = ThreeWay {
+            candidates: table
+                .number("candidates", 1..=ThreeWay::MOST_CANDIDATES)
+                .unwrap_or(candidates),
+            falls_back: table.flag("fall_back").unwrap_or(falls_back),
+        };
         if table.count("peer") > MOST_PEERS {
             table.problem("peer", format!("a controller may have {MOST_PEERS} peers"));
         }
@@ -273,6 +285,7 @@ mod tests {
         config.addresses = vec!["idc.alpha.example:7400".parse().unwrap()];
         config.metrics = "127.0.0.1:9464".parse().ok();
         config.scheme = Scheme::Forward;
+        config.three_way = ThreeWay { candidates: 2, falls_back: false };
         config.retention = Seconds(90_000);
         config.postgres = Some(PostgresConfig {
             url: "postgresql://idc:secret@db.example/idc".parse().unwrap(),

@@ -219,6 +219,10 @@ fn name_of(call: &Call) -> &'static str {
         Call::Recall(_) => "Recall",
         Call::Endorse(_) => "Endorse",
         Call::Tend(_) => "Tend",
+        Call::Chart(_) => "Chart",
+        Call::Handshake(_) => "Handshake",
+        Call::Connected(..) => "Connected",
+        Call::Resolve(..) => "Resolve",
         Call::Unknown => "Unknown",
     }
 }

@@ -77,6 +77,8 @@ impl Run {
             let has_moved = !record.private.resting.is_empty()
                 || record.lanes.iter().any(|lane| lane.duty.kind != LaneKind::Booked);
             self.report.rerouted += u64::from(has_moved);
+            self.report.pledged += u64::from(record.private.is_pledged);
+            self.report.tuned += u64::from(!record.private.tunings.is_empty());
             self.report.preempting += u64::from(!record.private.victims.is_empty());
         }
     }

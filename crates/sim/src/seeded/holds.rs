@@ -5,14 +5,14 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
-use idc_core::{Change, Lane, Phase, Record};
+use idc_core::{Change, Lane, Phase, Record, Tuning};
 use idc_model::{
-    Bandwidth, Circuit, CrossConnect, DomainName, Hop, Place, ReservationId, Seconds, Topology,
-    Window,
+    Bandwidth, Circuit, CrossConnect, DomainName, Hop, Light, Place, ReservationId, Seconds,
+    Topology, Window,
 };
 
 use super::{policies, troubles::MOST_SKEW, troubles::narrowed};
-use crate::{Oracle, Sharing, World, lanes::sharing, lanes::times};
+use crate::{Oracle, Sharing, World, lanes::sharing, lanes::times, oracle::labels};
 
 /// One lane's hops in one domain, for one stretch of time.
 #[derive(Clone, Debug, PartialEq)]
@@ -33,18 +33,17 @@ struct Hold {
     is_finished: bool,
     /// The hops of earlier versions whose switches have not let go.
     stale: Vec<Hop>,
+    /// The channels that a shared backup has been given.
+    tuned: Vec<(Hop, Window)>,
 }
 
 fn sides(cross_connects: &[CrossConnect]) -> Vec<Hop> {
-    let sides = cross_connects.iter().flat_map(CrossConnect::sides);
-    sides
-        .map(|(port, label, _)| Hop {
-            port: port.clone(),
-            label,
-            loose: false,
-            light: Default::default(),
-        })
-        .collect()
+    cross_connects.iter().flat_map(CrossConnect::hops).collect()
+}
+
+/// Whether a lane's hop is what a switch is to have. A shared backup's channels are not in the lane.
+fn is_made_as(hop: &Hop, side: &Hop) -> bool {
+    hop.port == side.port && (labels(hop) == labels(side) || labels(hop).is_empty())
 }
 
 impl Hold {
@@ -63,10 +62,14 @@ impl Hold {
         let own = |lane: &Lane| {
             lane.path.hops.iter().filter(|hop| domain.owns(&hop.port)).cloned().collect::<Vec<_>>()
         };
-        let is_firm = first.map(own).any(|hops| hops == serving);
+        let is_serving = |hops: &[Hop]| {
+            hops.len() == serving.len()
+                && hops.iter().zip(&serving).all(|(hop, side)| is_made_as(hop, side))
+        };
+        let is_firm = first.map(own).any(|hops| is_serving(&hops));
         for lane in record.lanes.iter().filter(|lane| !own(lane).is_empty()) {
             let (hops, sharing) = (own(lane), sharing(record, lane));
-            let serves = hops == serving && !is_firm;
+            let serves = is_serving(&hops) && !is_firm;
             stretches.extend(times(record, lane).into_iter().map(|window| Stretch {
                 hops: hops.clone(),
                 window,
@@ -74,8 +77,13 @@ impl Hold {
                 serves,
             }));
         }
+        let tuned = |Tuning { port, channels, window, .. }: &Tuning| {
+            let light = Some(Light { channels: channels.clone(), transponders: 0 }.into());
+            (Hop { port: port.clone(), label: None, loose: false, light }, *window)
+        };
         Self {
             stretches,
+            tuned: record.private.tunings.iter().map(tuned).collect(),
             stale: sides(&record.private.stale),
             bandwidth: record.contract.bandwidth,
             is_finished: matches!(record.phase, Phase::Finished { .. }),
@@ -103,6 +111,9 @@ fn beside(
         // A draft comes straight after the version that it replaces.
         if last.replace(family(other)) != Some(family(other)) {
             oracle.begin_holder();
+        }
+        for (hop, window) in &hold.tuned {
+            oracle.assume_version(std::slice::from_ref(hop), Bandwidth::ZERO, *window, None);
         }
         for Stretch { hops, window, sharing, serves } in &hold.stretches {
             if !in_use || sharing.is_none() || *serves {
@@ -194,6 +205,14 @@ impl Holds {
                     });
                 }
             }
+            for tuned @ (hop, window) in hold.tuned.iter().filter(|_| !hold.is_finished) {
+                if !versions.iter().any(|before| before.tuned.contains(tuned)) {
+                    let verdict = others(false).judge_labels(std::slice::from_ref(hop), *window);
+                    verdict.unwrap_or_else(|fault| {
+                        panic!("invariant 1: {domain} tunes {id}, but {fault}")
+                    });
+                }
+            }
             present.insert(id.clone(), hold);
         }
         replaced.retain(|(id, hold)| present.get(id) != Some(hold));
@@ -244,11 +263,15 @@ pub fn demand_booked(world: &World, domain: &DomainName, wanted: &CrossConnect) 
     let record = world.hosts[domain].disk.live.get(&wanted.reservation);
     let is_booked =
         record.filter(|record| record.phase == Phase::Committed).is_some_and(|record| {
-            let hops: Vec<_> =
-                Hold::of(record, domain).stretches.into_iter().flat_map(|each| each.hops).collect();
-            let has =
-                |(port, label): &_| hops.iter().any(|hop| (&hop.port, &hop.label) == (port, label));
-            has(&wanted.inward) && has(&wanted.outward)
+            let Hold { stretches, tuned, .. } = Hold::of(record, domain);
+            let hops: Vec<_> = stretches
+                .into_iter()
+                .flat_map(|each| each.hops)
+                .chain(tuned.into_iter().map(|(hop, _)| hop))
+                .collect();
+            wanted.hops().iter().all(|side| {
+                hops.iter().any(|hop| hop.port == side.port && labels(hop) == labels(side))
+            })
         });
     assert!(is_booked, "invariant 4: {domain} connects {wanted:?}, but its disk has {record:?}");
 }

@@ -30,7 +30,7 @@ use self::{
     orders::{Order, Wish},
     troubles::Troubles,
 };
-use crate::{Shape, World, add_risks_and_labels, world::Observation};
+use crate::{Shape, World, add_risks_and_labels, generate::add_optics, world::Observation};
 
 /// The fewest operations, and faults, in a run.
 const LEAST_OPERATIONS: u64 = 50;
@@ -59,6 +59,10 @@ pub struct Report {
     pub preempting: u64,
     /// The protected circuits that were seen to carry on when a link or a node of a quiet mesh failed.
     pub survived: u64,
+    /// The writes of a handshake's pledge.
+    pub pledged: u64,
+    /// The writes of a shared backup of wavelengths that had been given its channels.
+    pub tuned: u64,
     /// The faults. A spell of lost, late or repeated frames counts as one.
     pub faults: u64,
     /// The writes that crashes took back.
@@ -80,6 +84,8 @@ impl AddAssign for Report {
         self.rerouted += other.rerouted;
         self.preempting += other.preempting;
         self.survived += other.survived;
+        self.pledged += other.pledged;
+        self.tuned += other.tuned;
         self.faults += other.faults;
         self.lost_writes += other.lost_writes;
         self.steps += other.steps;
@@ -102,6 +108,8 @@ struct Run {
     report: Report,
     writes: u64,
     digest: DefaultHasher,
+    /// Whether the mesh is of fibres, and the requests are for wavelengths.
+    is_optical: bool,
     is_traced: bool,
 }
 
@@ -113,6 +121,10 @@ pub fn simulate(seed: u64, is_traced: bool) -> Report {
     let mut mesh = shape.generate(&mut random);
     let has_labels = random.u8(..4) > 0;
     mesh.iter_mut().for_each(|domain| add_risks_and_labels(domain, has_labels, &mut random));
+    let is_optical = seed % 4 == 3;
+    if is_optical {
+        mesh = add_optics(mesh, &mut random);
+    }
     let mut world = World::stopped(&mesh, seed);
     world.observations = Some(Vec::new());
     policies::install(&mut world);
@@ -129,6 +141,7 @@ pub fn simulate(seed: u64, is_traced: bool) -> Report {
         report: Report { domains: mesh.len() as u64, ..Report::default() },
         writes: 0,
         digest: DefaultHasher::new(),
+        is_optical,
         is_traced,
         mesh,
         random,

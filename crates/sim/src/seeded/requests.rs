@@ -6,7 +6,7 @@ use idc_model::{
 };
 
 use super::Run;
-use crate::{Oracle, user};
+use crate::{Oracle, lit, user};
 
 /// The longest from a request to the end of its lease, or of its window unless that takes a day.
 pub const LONGEST_BRIEF: u64 = 120;
@@ -61,7 +61,15 @@ impl Run {
             timing.duration = Some(Seconds(HOUR));
         }
         let gigabits = [1, 1, 1, 2, 3][self.random.usize(..5)];
-        Request { circuit, demand: Demand::Bandwidth(Bandwidth::from_gbps(gigabits)), timing }
+        let mut request =
+            Request { circuit, demand: Demand::Bandwidth(Bandwidth::from_gbps(gigabits)), timing };
+        if !self.is_optical {
+            return request;
+        }
+        let Circuit { from_labels, to_labels, scheme, .. } = &mut request.circuit;
+        (*from_labels, *to_labels) = (LabelSet::any(), LabelSet::any());
+        *scheme = if self.random.u8(..3) > 0 { Some(Scheme::ThreeWay) } else { *scheme };
+        lit(gigabits as u32, request)
     }
 
     /// A user of the source's domain, or of any.
@@ -77,7 +85,7 @@ impl Run {
     /// A change that leaves a brief window brief or makes it long, and a long one long.
     pub(super) fn draw_amendment(&mut self, window: Window) -> Amendment {
         let (now, random) = (self.world.now(), &mut self.random);
-        let bandwidth = Some(Bandwidth::from_gbps(random.u64(1..=5)));
+        let bandwidth = Some(Bandwidth::from_gbps(random.u64(1..=5))).filter(|_| !self.is_optical);
         let is_brief = window.end() < now + Seconds(HOUR);
         let end = Some(Moment::At(match random.u64(..6) {
             0..3 if is_brief => now + Seconds(random.u64(20..LONGEST_BRIEF)),
@@ -86,7 +94,7 @@ impl Run {
         let is_tomorrow = window.start() > now + Seconds(HOUR);
         let start = is_tomorrow.then(|| Moment::At(now + Seconds(DAY - random.u64(..6) * HOUR)));
         match random.u8(..4) {
-            0 | 1 => Amendment { bandwidth, ..Amendment::default() },
+            0 | 1 if bandwidth.is_some() => Amendment { bandwidth, ..Amendment::default() },
             2 => Amendment { end, ..Amendment::default() },
             _ => Amendment { bandwidth, start, end },
         }

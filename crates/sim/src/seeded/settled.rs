@@ -3,10 +3,12 @@
 use std::{collections::BTreeSet, time::Duration};
 
 use idc_core::{Answer, Command, Frame, Phase};
-use idc_model::{Bandwidth, Code, Demand, Request, ReservationId, Scheme, Timing};
+use idc_model::{
+    Bandwidth, Circuit, Code, Demand, FoundPath, Request, ReservationId, Scheme, Timing,
+};
 
 use super::{Run, failures::LONGEST_RECOVERY, requests::LONGEST_BRIEF, troubles::MOST_SKEW};
-use crate::{Oracle, admin};
+use crate::{Oracle, World, admin};
 
 impl Run {
     pub(super) fn demand_settled(&mut self) {
@@ -23,7 +25,11 @@ impl Run {
         }
         let standing = self.standing();
         let oracle = self.world.check(&standing);
-        (0..3).for_each(|_| self.demand_exact(&oracle));
+        if self.is_optical {
+            self.demand_as_on_disk()
+        } else {
+            (0..3).for_each(|_| self.demand_exact(&oracle))
+        }
         self.demand_survival(&standing);
     }
 
@@ -61,6 +67,35 @@ impl Run {
             wish.signal
         );
         Some(id.clone())
+    }
+
+    /// Demands that searches find the same after a restart from the disks, so that nothing has leaked.
+    fn demand_as_on_disk(&mut self) {
+        let requests: Vec<_> = (0..6).map(|_| self.draw_request(false)).collect();
+        let search = |world: &mut World| {
+            let find = |request: &Request| {
+                let circuit =
+                    Circuit { scheme: Some(Scheme::Recursive), ..request.circuit.clone() };
+                let request = Request { circuit, ..request.clone() };
+                match world
+                    .ask(&admin("d0"), Command::Path { request, loose: false, explain: false })
+                {
+                    Ok(Answer::Path(FoundPath { path, .. })) => {
+                        Ok((path.cost, path.transponders()))
+                    }
+                    other => Err(other.err().map(|error| error.code)),
+                }
+            };
+            requests.iter().map(find).collect::<Vec<_>>()
+        };
+        let before = search(&mut self.world);
+        self.mesh.iter().for_each(|topology| self.world.restart(topology.domain.as_str()));
+        self.world.run_for(Duration::from_secs(60));
+        assert_eq!(
+            before,
+            search(&mut self.world),
+            "invariant 5: a restart changes what is free for {requests:?}"
+        );
     }
 
     /// Demands that a search finds just what the disks leave free, so that nothing has leaked.

@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
-use idc_model::{Bandwidth, LabelSet, Signal, Topology};
+use idc_model::{Bandwidth, LabelSet, Signal, Switching, Topology};
 
 use super::Run;
 use crate::Fate;
@@ -53,6 +53,10 @@ impl Troubles {
 /// The network with less bandwidth, and one label fewer, on its first link and its last port.
 pub fn narrowed(topology: &Topology) -> Topology {
     let mut topology = topology.clone();
+    if topology.ports.iter().any(|port| port.attributes.switching == Switching::Wavelength) {
+        topology.nodes[0].transponders = Some(4);
+        return topology;
+    }
     let link = topology.links.first_mut().map(|link| &mut link.attributes);
     for attributes in
         link.into_iter().chain(topology.ports.last_mut().map(|port| &mut port.attributes))

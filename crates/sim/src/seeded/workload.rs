@@ -53,6 +53,7 @@ impl Run {
         let (mut request, (wish, terms)) = (self.draw_request(true), self.wish());
         let resilience = &mut request.circuit.service.resilience;
         match self.random.u8(..8) {
+            0 | 1 if self.is_optical => resilience.preemptible = true,
             0 | 1 => {
                 (resilience.preemptible, request.circuit.from_labels) = (true, LabelSet::only(5))
             }

@@ -20,7 +20,9 @@ fn run(seeds: Range<u64>) {
             && sum.protected > 25
             && sum.rerouted > 250
             && sum.preempting > 0
-            && sum.survived > 0,
+            && sum.survived > 0
+            && sum.pledged > 50
+            && sum.tuned > 0,
         "the seeds prove too little: {sum:?}"
     );
 }

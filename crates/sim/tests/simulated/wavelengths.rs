@@ -5,54 +5,23 @@ use std::time::Duration;
 use fastrand::Rng;
 use idc_core::Command;
 use idc_model::{
-    Amendment, Backups, Bandwidth, Code, Demand, Length, LinkAttributes, Moment, ObstacleKind,
-    Path, Request, Scheme, State, Topology, Window,
+    Amendment, Backups, Bandwidth, Code, Length, Moment, ObstacleKind, Path, Scheme, State,
+    Topology, Window,
 };
 use idc_sim::{
-    Secrets, Shape, World,
+    Secrets, Shape, World, in_fibre, lit,
     meshes::{Mesh, fan, solo},
 };
 use proptest::prelude::*;
 
 use crate::{optics::Optics, words::*};
 
-fn lit(count: u32, mut request: Request) -> Request {
-    request.circuit.service = request.circuit.service.on_wavelengths(Some(count)).unwrap();
-    Request { demand: Demand::LineRate, ..request }
-}
-
-/// Makes each link and border port a fibre with the channels and kilometres that `fibre` gives.
-fn in_fibre(mut mesh: Vec<Topology>, mut fibre: impl FnMut() -> (Vec<u16>, u64)) -> Vec<Topology> {
-    let mut convert = |old: &mut LinkAttributes| {
-        let (channels, kilometres) = fibre();
-        let new =
-            LinkAttributes::optical(channels.into_iter().collect(), Bandwidth::from_gbps(100));
-        *old = LinkAttributes {
-            metric: old.metric,
-            delay: old.delay,
-            length: Length(1000 * kilometres),
-            ..new
-        };
-    };
-    for domain in &mut mesh {
-        domain.links.iter_mut().for_each(|link| convert(&mut link.attributes));
-        for port in &mut domain.ports {
-            if port.remote.is_some() {
-                convert(&mut port.attributes)
-            } else {
-                port.attributes = LinkAttributes::add_drop()
-            }
-        }
-    }
-    mesh
-}
-
 /// A mesh of fibres that each have four channels and 600 km.
-fn even(mesh: Mesh) -> Vec<Topology> {
+pub fn even(mesh: Mesh) -> Vec<Topology> {
     in_fibre(mesh.build(), || (vec![1, 2, 3, 4], 600))
 }
 
-fn regenerators(path: &Path) -> Vec<&str> {
+pub fn regenerators(path: &Path) -> Vec<&str> {
     let inner = path.hops[1..path.hops.len() - 1].iter();
     inner
         .filter(|hop| hop.light.as_ref().unwrap().transponders > 0)
@@ -60,7 +29,7 @@ fn regenerators(path: &Path) -> Vec<&str> {
         .collect()
 }
 
-fn random_mesh(random: &mut Rng) -> Vec<Topology> {
+pub fn random_mesh(random: &mut Rng) -> Vec<Topology> {
     let domains = random.usize(1..=4);
     let shape = Shape {
         domains,

@@ -7,8 +7,8 @@ use idc_core::{
     Notice, Phase, Private, Record, Repeat, Revision,
 };
 use idc_model::{
-    AdminGroups, Bandwidth, Circuit, Constraints, Delay, Endpoint, Error, Hop, Label, Light, Path,
-    Signal, StateChange, Timestamp, Token, Window,
+    AdminGroups, Bandwidth, Circuit, Constraints, Delay, Endpoint, Error, Hop, Label, LabelSet,
+    Light, Path, Signal, StateChange, Timestamp, Token, Window,
 };
 
 use super::rows;
@@ -34,6 +34,8 @@ pub(super) fn record(row: rows::Record) -> Result<Record, Error> {
             metered: row.metered.map(time),
             resting: rows::Directive::decode_all(row.resting_directives, &contract)?,
             victims: parse_all(&row.victims)?,
+            is_pledged: row.pledged,
+            tunings: rows::Tuning::decode_all(row.tunings)?,
         },
         contract,
         attempt: row.attempt,
@@ -75,6 +77,7 @@ fn circuit(row: rows::Circuit, contract: &Contract) -> Result<Circuit, Error> {
             avoid: parse_all(&row.avoid)?,
             via: parse_all(&row.via)?,
             explicit: row.explicit,
+            objective: row.objective.as_deref().map(str::parse).transpose()?.unwrap_or_default(),
             groups: AdminGroups { include_any, include_all, exclude },
         },
     })
@@ -117,8 +120,15 @@ fn lane(row: rows::Path) -> Result<Lane, Error> {
     Ok(Lane { path, duty: row.duty.map(rows::Duty::decode).transpose()?.unwrap_or_default() })
 }
 
+fn narrow(number: u32) -> Result<u16, Error> {
+    u16::try_from(number).map_err(|_| unknown("label"))
+}
+
+pub(super) fn channels(numbers: Vec<u32>) -> Result<LabelSet, Error> {
+    numbers.into_iter().map(narrow).collect()
+}
+
 pub(super) fn hop(row: rows::Hop) -> Result<Hop, Error> {
-    let narrow = |number| u16::try_from(number).map_err(|_| unknown("label"));
     let label = match row.label {
         None => None,
         Some(rows::Label::Untagged(())) => Some(Label::Untagged),
@@ -127,9 +137,9 @@ pub(super) fn hop(row: rows::Hop) -> Result<Hop, Error> {
     };
     let light = match row.light {
         None => None,
-        Some(rows::Light { channels, transponders }) => Some(Arc::new(Light {
-            channels: channels.into_iter().map(narrow).collect::<Result<_, _>>()?,
-            transponders,
+        Some(light) => Some(Arc::new(Light {
+            channels: channels(light.channels)?,
+            transponders: light.transponders,
         })),
     };
     Ok(Hop { port: row.port.parse()?, label, loose: row.loose, light })
@@ -170,6 +180,9 @@ pub(super) fn notice(row: rows::Notice) -> Result<Notice, Error> {
             reports: rows::Report::decode_all(row.reports)?,
         },
         rows::News::Decided(row) => News::Decided { id: row.id.parse()?, attempt: row.attempt },
+        rows::News::Chosen(row) => {
+            News::Chosen(Arc::new(record(row.record)?), channels(row.channels)?)
+        }
         rows::News::Mirror(row) => News::Mirror(Arc::new(record(*row)?)),
         rows::News::Revised(row) => News::Revised(Arc::new(record(*row)?)),
         rows::News::Rekeyed(row) => {

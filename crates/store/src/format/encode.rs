@@ -3,7 +3,7 @@
 use idc_core::{
     Contract, Doubt, Ending, GroupRecord, HistoryEntry, Lane, News, Notice, Phase, Record,
 };
-use idc_model::{Circuit, Hop, Label, Signal, Timestamp};
+use idc_model::{Circuit, Hop, Label, LabelSet, Objective, Signal, Timestamp};
 
 use super::rows;
 
@@ -15,6 +15,8 @@ pub(super) fn record(record: &Record) -> rows::Record {
         in_force: record.health.in_force.clone(),
         reports: record.health.reports.iter().map(rows::Report::encode).collect(),
         victims: texts(&record.private.victims),
+        pledged: record.private.is_pledged,
+        tunings: record.private.tunings.iter().map(rows::Tuning::encode).collect(),
         resting_directives: record.private.resting.iter().map(rows::Directive::encode).collect(),
         phase: Some(match &record.phase {
             Phase::Freezing { until } => rows::Phase::FreezingUntilUs(until.0),
@@ -58,6 +60,8 @@ fn circuit(circuit: &Circuit) -> rows::Circuit {
         include_any: constraints.groups.include_any.clone(),
         include_all: constraints.groups.include_all.clone(),
         exclude: constraints.groups.exclude.clone(),
+        objective: (constraints.objective != Objective::Cost)
+            .then(|| constraints.objective.to_string()),
     }
 }
 
@@ -105,10 +109,14 @@ pub(super) fn hop(hop: &Hop) -> rows::Hop {
         Label::Channel(number) => rows::Label::Channel(number.into()),
     });
     let light = hop.light.as_ref().map(|light| rows::Light {
-        channels: light.channels.numbers().map(Into::into).collect(),
+        channels: channels(&light.channels),
         transponders: light.transponders,
     });
     rows::Hop { port: hop.port.as_str().to_owned(), label, loose: hop.loose, light }
+}
+
+pub(super) fn channels(channels: &LabelSet) -> Vec<u32> {
+    channels.numbers().map(Into::into).collect()
 }
 
 fn ending(ending: &Ending) -> rows::Ending {
@@ -153,6 +161,10 @@ pub(super) fn notice(notice: &Notice) -> rows::Notice {
         News::Decided { id, attempt } => {
             rows::News::Decided(rows::DecidedNews { id: id.to_string(), attempt: *attempt })
         }
+        News::Chosen(chosen, entry) => rows::News::Chosen(Box::new(rows::ChosenNews {
+            record: record(chosen),
+            channels: channels(entry),
+        })),
         News::Mirror(mirrored) => rows::News::Mirror(Box::new(record(mirrored))),
         News::Revised(revised) => rows::News::Revised(Box::new(record(revised))),
         News::Rekeyed { id, token } => rows::News::Rekeyed(rows::RekeyedNews {

@@ -5,7 +5,10 @@ use idc_model::{self as model, Error, Risk, Timestamp};
 use prost::{Enumeration, Message};
 use serde::{Deserialize, Serialize};
 
-use super::decode::{time, unknown};
+use super::{
+    decode::{self, time, unknown},
+    encode,
+};
 
 #[derive(Clone, PartialEq, Message, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -61,6 +64,22 @@ pub(super) struct Report {
     faults: Vec<Fault>,
     #[prost(string, optional, tag = "4")]
     remark: Option<String>,
+    #[prost(message, repeated, tag = "5")]
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    tunings: Vec<Tuning>,
+}
+
+#[derive(Clone, PartialEq, Message, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct Tuning {
+    #[prost(uint64, tag = "1")]
+    lane: u64,
+    #[prost(string, tag = "2")]
+    port: String,
+    #[prost(uint32, repeated, tag = "3")]
+    channels: Vec<u32>,
+    #[prost(message, required, tag = "4")]
+    window: Window,
 }
 
 #[derive(Clone, PartialEq, Message, Serialize, Deserialize)]
@@ -155,6 +174,7 @@ impl Report {
             serial: report.serial,
             faults: report.faults.iter().map(fault).collect(),
             remark: report.remark.clone(),
+            tunings: report.tunings.iter().map(Tuning::encode).collect(),
         }
     }
 
@@ -162,11 +182,40 @@ impl Report {
         let fault = |Fault { lane, window, reason }| {
             Ok(core::Fault { lane, window: window.map(Window::decode).transpose()?, reason })
         };
-        let report = |Self { domain, serial, faults, remark }| {
+        let report = |Self { domain, serial, faults, remark, tunings }| {
             let faults = faults.into_iter().map(fault).collect::<Result<_, Error>>()?;
-            Ok(core::Report { domain: domain.parse()?, serial, faults, remark })
+            Ok(core::Report {
+                domain: domain.parse()?,
+                serial,
+                faults,
+                remark,
+                tunings: Tuning::decode_all(tunings)?,
+            })
         };
         rows.into_iter().map(report).collect()
+    }
+}
+
+impl Tuning {
+    pub(super) fn encode(tuning: &core::Tuning) -> Self {
+        Self {
+            lane: tuning.lane,
+            port: tuning.port.to_string(),
+            channels: encode::channels(&tuning.channels),
+            window: Window::encode(&tuning.window),
+        }
+    }
+
+    pub(super) fn decode_all(rows: Vec<Self>) -> Result<Vec<core::Tuning>, Error> {
+        let tuning = |Self { lane, port, channels, window }| {
+            Ok(core::Tuning {
+                lane,
+                port: port.parse()?,
+                channels: decode::channels(channels)?,
+                window: window.decode()?,
+            })
+        };
+        rows.into_iter().map(tuning).collect()
     }
 }
 

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 pub(super) use super::{
     directive::{Directive, Service},
-    lane::{Duty, Outage, Report},
+    lane::{Duty, Outage, Report, Tuning},
 };
 
 #[derive(Clone, PartialEq, Message, Serialize, Deserialize)]
@@ -60,6 +60,12 @@ pub(super) struct Record {
     #[prost(string, repeated, tag = "23")]
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub victims: Vec<String>,
+    #[prost(bool, tag = "24")]
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub pledged: bool,
+    #[prost(message, repeated, tag = "25")]
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub tunings: Vec<Tuning>,
 }
 
 #[derive(Clone, PartialEq, Message, Serialize, Deserialize)]
@@ -198,7 +204,7 @@ pub(super) struct Notice {
     pub serial: u64,
     #[prost(string, tag = "2")]
     pub to: String,
-    #[prost(oneof = "News", tags = "3, 4, 5, 6, 7, 8, 9")]
+    #[prost(oneof = "News", tags = "3, 4, 5, 6, 7, 8, 9, 10")]
     pub news: Option<News>,
 }
 
@@ -219,6 +225,17 @@ pub(super) enum News {
     Reported(ReportedNews),
     #[prost(message, tag = "9")]
     Decided(DecidedNews),
+    #[prost(message, tag = "10")]
+    Chosen(Box<ChosenNews>),
+}
+
+#[derive(Clone, PartialEq, Message, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct ChosenNews {
+    #[prost(message, required, tag = "1")]
+    pub record: Record,
+    #[prost(uint32, repeated, tag = "2")]
+    pub channels: Vec<u32>,
 }
 
 #[derive(Clone, PartialEq, Message, Serialize, Deserialize)]
@@ -329,6 +346,9 @@ pub(super) struct Circuit {
     pub include_all: Vec<String>,
     #[prost(string, repeated, tag = "10")]
     pub exclude: Vec<String>,
+    #[prost(string, optional, tag = "11")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub objective: Option<String>,
 }
 
 #[derive(Clone, PartialEq, Message, Serialize, Deserialize)]

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use idc_core::{Duty, Fault, Health, Lane, LaneKind, Report, *};
-use idc_model::{Backups, Cause, Outage, Resilience, Risk, *};
+use idc_model::{Backups, Cause, Endpoint, Outage, Resilience, Risk, *};
 
 const START: Timestamp = Timestamp::saturating_from_unix(1_803_895_200);
 
@@ -116,6 +116,7 @@ fn revised() -> Arc<Record> {
                 include_all: groups("green"),
                 exclude: groups("blue"),
             },
+            objective: Objective::Cost,
         },
         ..Circuit::new("alpha:a1:host".parse().unwrap(), "gamma:c1:host".parse().unwrap())
     };
@@ -187,11 +188,26 @@ pub fn with_lanes() -> Vec<Change> {
         serial: 4,
         faults,
         remark: Some("no backup".into()),
+        tunings: vec![Tuning {
+            lane: 2,
+            port: "beta:b1:west".parse().unwrap(),
+            channels: "97-100".parse().unwrap(),
+            window,
+        }],
     }];
     record.health = Health { in_force: vec![0, 4], reports: reports.clone() };
     (record.private.resting, record.private.victims) =
         (vec![first_cross_connect(&record)], vec![id.clone()]);
+    record.private.is_pledged = true;
+    let circuit = Circuit::new(
+        Endpoint::Port(record.contract.from.clone()),
+        Endpoint::Port(record.contract.to.clone()),
+    );
+    let constraints = Constraints { objective: Objective::Load, ..Constraints::default() };
+    record.private.circuit =
+        Some(Arc::new(Circuit { scheme: Some(Scheme::ThreeWay), constraints, ..circuit }));
     let news = [
+        News::Chosen(self::record("alpha-31", 2), "1,3".parse().unwrap()),
         News::Reported { id: id.clone(), attempt: 3, reports },
         News::Decided { id: id.clone(), attempt: 3 },
         News::Finished {

@@ -7,6 +7,8 @@ use idc_model::{Backups, Length, Light, Protection, Resilience, Risk, *};
 use idc_path::{Brief, Run, Shortage, Triggers, Victims, *};
 use proptest::prelude::*;
 
+mod handshake;
+
 /// Random numbers, which are zeros once they run out, so that a failing case shrinks.
 #[derive(Clone, Debug)]
 pub struct Dice(Vec<u64>);
@@ -152,6 +154,7 @@ impl Dice {
             is_repair: self.flag(),
             asked: self.maybe(|dice| dice.instant().second()),
             victims: self.one_of(&victims),
+            may_light: self.flag(),
         }
     }
 
@@ -178,6 +181,12 @@ impl Dice {
             serial: dice.any(),
             faults: dice.some(fault),
             remark: dice.maybe(Self::word),
+            tunings: dice.some(|dice| Tuning {
+                lane: dice.any(),
+                port: dice.port(),
+                channels: dice.labels(),
+                window: dice.window(),
+            }),
         }))
     }
 
@@ -196,6 +205,7 @@ impl Dice {
             max_delay: self.maybe(Self::delay),
             avoid: self.some(Self::name),
             explicit: self.flag() && !via.is_empty(),
+            objective: self.one_of(&Objective::ALL),
             via,
             groups: AdminGroups { exclude: self.some(Self::word), ..AdminGroups::default() },
         }
@@ -418,7 +428,7 @@ impl Dice {
 
     fn call(&mut self) -> Call {
         let (id, number, signal) = (self.name(), self.any(), self.signal());
-        match self.below(26) {
+        match self.below(31) {
             0 => Call::Errand(Box::new(Errand { ticket: self.signed(), task: self.task() })),
             1 => Call::CheckEndpoint(self.port()),
             2 => Call::Expand(Box::new(Expand {
@@ -492,13 +502,18 @@ impl Dice {
             22 => Call::Tend(id),
             23 => Call::Notify(News::Reported { id, attempt: number, reports: self.reports() }),
             24 => Call::Notify(News::Decided { id, attempt: number }),
+            25 => Call::Chart(self.maybe(Self::port)),
+            26 => Call::Handshake(Box::new(self.handshake())),
+            27 => Call::Connected(id, number, self.maybe(Self::word)),
+            28 => Call::Resolve(id, number),
+            29 => Call::Notify(News::Chosen(self.record(), self.labels())),
             _ => Call::Unknown,
         }
     }
 
     fn reply(&mut self) -> Result<Reply, Error> {
         let (path, bandwidth, window) = (self.path(), self.bandwidth(), self.window());
-        Ok(match self.below(15) {
+        Ok(match self.below(17) {
             0 => Reply::Done,
             1 => Reply::Path(Box::new(FoundPath {
                 path,
@@ -526,6 +541,8 @@ impl Dice {
             10 => Reply::Token(self.token()),
             11 => Reply::Rules(self.some(|_| crate::convert::tests::rule())),
             13 => Reply::Ticket(self.signed()),
+            14 => Reply::Chart(self.maybe(Self::chart)),
+            15 => Reply::Pledge(self.pledge()),
             12 => Reply::Marks(self.some(|dice| (dice.name(), dice.any()))),
             _ => {
                 let refusal =
@@ -593,6 +610,13 @@ impl Dice {
             ..AbstractTopology::default()
         };
         let neighbours = self.some(Self::name);
-        Advertisement { sequence: self.any(), incarnation: self.any(), neighbours, topology }
+        Advertisement {
+            sequence: self.any(),
+            incarnation: self.any(),
+            neighbours,
+            topology,
+            chart: self.any(),
+            lights: self.flag(),
+        }
     }
 }

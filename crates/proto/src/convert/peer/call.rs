@@ -7,7 +7,9 @@ use idc_model::{Error, FoundPath, Policy, WidestPath};
 
 use super::{
     booking::{signal, to_action},
-    bounds::{MOST_OFFERS, at_most, case, check_path, list, printable_trace, to_token, token},
+    bounds::{
+        MOST_OFFERS, at_most, case, check_path, list, printable, printable_trace, to_token, token,
+    },
 };
 use crate::{
     convert::value::{optional, parse, parse_optional, repeated, required, text_of, to_duration},
@@ -50,6 +52,14 @@ impl From<Call> for peer::Call {
             Call::Recall(id) => Kind::Recall(id.to_string()),
             Call::Endorse(id) => Kind::Endorse(id.to_string()),
             Call::Tend(id) => Kind::Tend(id.to_string()),
+            Call::Chart(end) => Kind::Chart(text_of(end)),
+            Call::Handshake(probe) => Kind::Handshake((*probe).into()),
+            Call::Connected(id, attempt, problem) => {
+                Kind::Connected(peer::Try { id: id.to_string(), attempt, problem })
+            }
+            Call::Resolve(id, attempt) => {
+                Kind::Resolve(peer::Try { id: id.to_string(), attempt, problem: None })
+            }
             Call::Unknown => return Self { kind: None },
         };
         Self { kind: Some(kind) }
@@ -86,6 +96,14 @@ impl TryFrom<peer::Call> for Call {
             Kind::Recall(id) => Self::Recall(parse(&id, "recall")?),
             Kind::Endorse(id) => Self::Endorse(parse(&id, "endorse")?),
             Kind::Tend(id) => Self::Tend(parse(&id, "tend")?),
+            Kind::Chart(end) => Self::Chart(parse_optional(&end, "chart")?),
+            Kind::Handshake(probe) => Self::Handshake(Box::new(probe.try_into()?)),
+            Kind::Connected(told) => Self::Connected(
+                parse(&told.id, "id")?,
+                told.attempt,
+                told.problem.as_deref().map(printable),
+            ),
+            Kind::Resolve(asked) => Self::Resolve(parse(&asked.id, "id")?, asked.attempt),
         })
     }
 }
@@ -166,6 +184,8 @@ impl From<Reply> for peer::Reply {
             Reply::Frozen(frozen) => Kind::Frozen(frozen.into()),
             Reply::Token(token) => Kind::Token(to_token(token)),
             Reply::Ticket(ticket) => Kind::Ticket(ticket.into()),
+            Reply::Chart(chart) => Kind::Chart(peer::Charted { chart: chart.map(Into::into) }),
+            Reply::Pledge(pledge) => Kind::Pledge(pledge.into()),
             Reply::Rules(rules) => Kind::Rules(peer::Rules { rules: repeated(rules) }),
             Reply::Marks(marks) => {
                 let marks = marks.into_iter().map(|(id, hash)| Mark { id: id.to_string(), hash });
@@ -205,6 +225,8 @@ impl TryFrom<peer::Reply> for Reply {
             Kind::Frozen(frozen) => Self::Frozen(frozen.try_into()?),
             Kind::Token(text) => Self::Token(token(text)?),
             Kind::Ticket(ticket) => Self::Ticket(ticket.try_into()?),
+            Kind::Chart(charted) => Self::Chart(optional(charted.chart)?),
+            Kind::Pledge(pledge) => Self::Pledge(pledge.try_into()?),
             Kind::Rules(fetched) => {
                 Self::Rules(list(fetched.rules, Policy::MOST_ENTRIES, "rules")?)
             }

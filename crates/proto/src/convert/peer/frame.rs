@@ -186,6 +186,8 @@ impl From<Advertisement> for peer::Advertisement {
             incarnation: advertisement.incarnation,
             neighbours: texts(&advertisement.neighbours),
             topology: Some(advertisement.topology.into()),
+            chart: advertisement.chart,
+            lights: advertisement.lights,
         }
     }
 }
@@ -199,6 +201,8 @@ impl TryFrom<peer::Advertisement> for Advertisement {
             incarnation: wire.incarnation,
             neighbours: domains(&wire.neighbours, "neighbours")?,
             topology: check_topology(required(wire.topology, "topology")?)?,
+            chart: wire.chart,
+            lights: wire.lights,
         })
     }
 }

@@ -1,19 +1,20 @@
 //! Converts lanes, what coordinators ask of them, and what domains report.
 
-use idc_core::{Duty, Fault, Lane, LaneKind, Report};
+use idc_core::{Duty, Fault, Lane, LaneKind, Report, Tuning};
 use idc_model::{Error, Protection, Risk, Window};
 use idc_path::{Brief, Shortage, Triggers, Victims};
 
-use super::bounds::{at_most, bandwidth, list, path, printable};
+use super::bounds::{at_most, bandwidth, labels, list, path, printable, to_labels};
 use crate::{
     convert::value::{
-        optional, optional_time, parse, parse_each, repeated, texts, to_time, unknown,
+        optional, optional_time, parse, parse_each, repeated, required, texts, to_time, unknown,
     },
     v1::peer::{self, duty, report, shortage},
 };
 
 const MOST_RISKS: usize = 100_000;
 const MOST_TIMES: usize = 1024;
+const MOST_TUNINGS: usize = 1000;
 const MOST_VICTIMS: usize = 10_000;
 
 fn all_risks(risks: &[Risk]) -> peer::Risks {
@@ -49,6 +50,7 @@ pub fn to_brief(brief: Brief) -> Option<peer::Brief> {
         backup: brief.is_backup,
         triggers: to_triggers(brief.triggers),
         repair: brief.is_repair,
+        may_light: brief.may_light,
         ask_time: brief.asked.and_then(to_time),
         any_victims: brief.victims == Victims::Any,
         victims: if let Victims::Only(ids) = &brief.victims { texts(ids) } else { Vec::new() },
@@ -62,6 +64,7 @@ pub fn brief(wire: Option<peer::Brief>) -> Result<Brief, Error> {
         is_backup: wire.backup,
         triggers: triggers(wire.triggers)?,
         is_repair: wire.repair,
+        may_light: wire.may_light,
         asked: optional_time(wire.ask_time)?,
         victims: match at_most(wire.victims.len(), MOST_VICTIMS, "victims")? {
             _ if wire.any_victims => Victims::Any,
@@ -123,7 +126,7 @@ impl TryFrom<peer::Lane> for Lane {
 }
 
 impl From<Report> for peer::Report {
-    fn from(Report { domain, serial, faults, remark }: Report) -> Self {
+    fn from(Report { domain, serial, faults, remark, tunings }: Report) -> Self {
         let fault = |Fault { lane, window, reason }| report::Fault {
             lane,
             window: window.map(Into::into),
@@ -134,6 +137,7 @@ impl From<Report> for peer::Report {
             serial,
             faults: faults.into_iter().map(fault).collect(),
             remark,
+            tunings: repeated(tunings),
         }
     }
 }
@@ -155,6 +159,31 @@ impl TryFrom<peer::Report> for Report {
             serial: wire.serial,
             faults: wire.faults.into_iter().map(fault).collect::<Result<_, Error>>()?,
             remark: wire.remark.as_deref().map(printable),
+            tunings: list(wire.tunings, MOST_TUNINGS, "tunings")?,
+        })
+    }
+}
+
+impl From<Tuning> for peer::Tuning {
+    fn from(Tuning { lane, port, channels, window }: Tuning) -> Self {
+        Self {
+            lane,
+            port: port.to_string(),
+            channels: to_labels(&channels),
+            window: Some(window.into()),
+        }
+    }
+}
+
+impl TryFrom<peer::Tuning> for Tuning {
+    type Error = Error;
+
+    fn try_from(wire: peer::Tuning) -> Result<Self, Error> {
+        Ok(Self {
+            lane: wire.lane,
+            port: parse(&wire.port, "port")?,
+            channels: labels(&wire.channels)?,
+            window: required(wire.window, "window")?,
         })
     }
 }

@@ -7,6 +7,7 @@ mod bounds;
 mod call;
 mod detail;
 mod frame;
+mod handshake;
 mod lanes;
 mod record;
 mod search;

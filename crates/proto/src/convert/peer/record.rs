@@ -13,7 +13,8 @@ use super::{
     bounds::MOST_DOMAINS,
     bounds::at_most,
     bounds::{
-        bandwidth, case, check_path, groups, instant, list, printable, to_instant, to_token, token,
+        bandwidth, case, check_path, groups, instant, labels, list, printable, to_instant,
+        to_labels, to_token, token,
     },
 };
 use crate::convert::service::{service, to_service};
@@ -192,6 +193,10 @@ impl From<News> for peer::News {
             News::Decided { id, attempt } => {
                 news::Kind::Decided(news::Decided { id: id.to_string(), attempt })
             }
+            News::Chosen(record, channels) => news::Kind::Chosen(news::Chosen {
+                record: Some(Arc::unwrap_or_clone(record).into()),
+                channels: to_labels(&channels),
+            }),
             News::Mirror(record) => news::Kind::Mirror(Arc::unwrap_or_clone(record).into()),
             News::Revised(record) => news::Kind::Revised(Arc::unwrap_or_clone(record).into()),
             News::Rekeyed { id, token } => {
@@ -224,6 +229,9 @@ impl TryFrom<peer::News> for News {
             },
             news::Kind::Decided(news) => {
                 Self::Decided { id: parse(&news.id, "id")?, attempt: news.attempt }
+            }
+            news::Kind::Chosen(news) => {
+                Self::Chosen(Arc::new(required(news.record, "record")?), labels(&news.channels)?)
             }
             news::Kind::Mirror(record) => Self::Mirror(Arc::new(record.try_into()?)),
             news::Kind::Revised(record) => Self::Revised(Arc::new(record.try_into()?)),

@@ -1,0 +1,148 @@
+//! The destination gathers a request's probes, and picks among their candidates.
+
+use std::{cell::RefCell, rc::Rc, time::Duration};
+
+use idc_model::{Code, DomainName, Error, Objective};
+use idc_path::Reading;
+
+use crate::{
+    Handshake, Pledge, Tail,
+    controller::Core,
+    io::{Deadline, wait::Bell},
+    request::ticket::Mandate,
+};
+
+/// How long the first probe waits for the others. Light takes 200 ms to go round the Earth.
+const PATIENCE: Duration = Duration::from_millis(250);
+
+/// The probes of one try that have arrived.
+pub struct Gathering {
+    /// The first of them, with the readings that all of them came with.
+    probe: RefCell<Handshake>,
+    /// What they come to at the destination's port.
+    readings: RefCell<Vec<(u32, Reading)>>,
+    sequences: RefCell<Vec<u32>>,
+    outcome: RefCell<Option<Result<Pledge, Error>>>,
+    changed: Bell,
+}
+
+impl Handshake {
+    /// The best set of candidates that all have room: the last of them, and a tail for each.
+    pub(super) fn choose(&self, readings: &[(u32, Reading)]) -> Option<(u32, Vec<Tail>)> {
+        let reading = |index: u32| {
+            readings.iter().find(|(each, _)| *each == index).map(|(_, reading)| reading)
+        };
+        // By cost, the working path comes first where its backups are shared, as in the other schemes.
+        let is_first_alone = self.contract.service.resilience.shares()
+            && self.constraints.objective == Objective::Cost;
+        let rank = |last: u32| {
+            let set: Vec<_> =
+                self.candidates.lineage(last).into_iter().map(reading).collect::<Option<_>>()?;
+            let price = set.iter().fold(0, |sum: u64, each| sum.saturating_add(each.behind.price));
+            let regenerations = set.iter().filter_map(|each| {
+                each.beams.iter().map(|beam| u64::from(beam.regenerations)).min()
+            });
+            Some((
+                (
+                    is_first_alone.then(|| set[0].behind.price),
+                    price,
+                    set[0].behind.price,
+                    regenerations.sum::<u64>(),
+                ),
+                last,
+            ))
+        };
+        let (_, last) = readings
+            .iter()
+            .map(|(index, _)| *index)
+            .filter(|last| self.is_a_choice(*last))
+            .filter_map(rank)
+            .min()?;
+        let tails = self
+            .candidates
+            .lineage(last)
+            .into_iter()
+            .filter_map(|index| Some(Tail::at_the_end(index, reading(index)?)));
+        Some((last, tails.collect()))
+    }
+}
+
+impl Core {
+    /// Answers a probe that has come to its destination, once the others have too.
+    pub(super) async fn gather(
+        &self,
+        caller: &DomainName,
+        mandate: &Mandate,
+        probe: Handshake,
+        readings: Vec<(u32, Reading)>,
+        deadline: Deadline,
+    ) -> Result<Pledge, Error> {
+        let (key, sequence, candidates) =
+            ((probe.contract.id.clone(), probe.attempt), probe.sequence, probe.candidates.clone());
+        let earlier = self.handshakes.gatherings.borrow().get(&key).cloned();
+        let outcome = if let Some(gathering) = earlier {
+            gathering.join(probe, readings)?;
+            loop {
+                let outcome = gathering.outcome.borrow().clone();
+                let Some(outcome) = outcome else {
+                    gathering.changed.rung().await;
+                    continue;
+                };
+                break outcome;
+            }
+        } else if self.reservations.live(&key.0).is_some_and(|record| record.attempt == key.1) {
+            // It is late, and the others have been picked from.
+            Ok(Pledge::default())
+        } else {
+            let probes = probe.probes as usize;
+            let (probe, readings, sequences) =
+                (probe.into(), readings.into(), vec![sequence].into());
+            let gathering = Rc::new(Gathering {
+                probe,
+                readings,
+                sequences,
+                outcome: RefCell::default(),
+                changed: Bell::default(),
+            });
+            self.handshakes.gatherings.borrow_mut().insert(key.clone(), gathering.clone());
+            let patience = deadline.min(self.io.after(PATIENCE));
+            while gathering.sequences.borrow().len() < probes && !self.io.is_past(patience) {
+                self.io.by(patience, gathering.changed.rung()).await;
+            }
+            let probe = gathering.probe.borrow().clone();
+            let outcome = match probe.choose(&gathering.readings.take()) {
+                Some((last, tails)) => {
+                    self.pledge(caller, mandate, &probe, (last, self.mint(&key.0, key.1, 1)), tails)
+                        .await
+                }
+                None => Ok(Pledge::default()),
+            };
+            self.handshakes.gatherings.borrow_mut().remove(&key);
+            gathering.outcome.replace(Some(outcome.clone()));
+            gathering.changed.ring();
+            outcome
+        };
+        let mut pledge = outcome?;
+        pledge.tails.retain(|tail| candidates.paths[tail.candidate as usize].sequence == sequence);
+        Ok(pledge)
+    }
+}
+
+impl Gathering {
+    fn join(&self, probe: Handshake, readings: Vec<(u32, Reading)>) -> Result<(), Error> {
+        let (mut first, mut sequences) = (self.probe.borrow_mut(), self.sequences.borrow_mut());
+        if (&first.contract, &first.candidates) != (&probe.contract, &probe.candidates)
+            || sequences.contains(&probe.sequence)
+        {
+            return Err(Error::new(
+                Code::PermissionDenied,
+                format!("the probes for {} do not agree", probe.contract.id),
+            ));
+        }
+        sequences.push(probe.sequence);
+        first.readings.extend(probe.readings);
+        self.readings.borrow_mut().extend(readings);
+        self.changed.ring();
+        Ok(())
+    }
+}

@@ -1,0 +1,247 @@
+//! One domain's part in a probe: what it reads on the way out, and what it picks on the way back.
+
+use std::sync::Arc;
+
+use idc_model::{Code, DomainName, Error, LabelSet, Path};
+use idc_path::{Brief, Crossing, Direction, Hold, Query, Reading, Run, Seizure, View};
+
+use crate::{
+    Call, Duty, Handshake, Pledge, Reply, Tail, controller::Core, io::Deadline,
+    mesh::calls::out_of_turn, request::ticket::Mandate,
+};
+
+impl Handshake {
+    pub(super) fn domains_of(&self, candidate: u32) -> &[DomainName] {
+        &self.candidates.sequences[self.candidates.paths[candidate as usize].sequence as usize]
+    }
+
+    /// The channels that the working path takes beyond its own, against races: 1, 1, 2 and 3 for 1, 2, 4 and 8.
+    fn extra_channels(&self) -> u16 {
+        self.contract.service.wavelengths().unwrap_or(1).ilog2().max(1) as u16
+    }
+
+    /// What a candidate is for, if it comes after that one.
+    fn brief(&self, after: Option<u32>) -> Brief {
+        let triggers = after
+            .filter(|_| self.contract.service.resilience.shares())
+            .map(|after| self.candidates.triggers(after));
+        Brief {
+            is_backup: after.is_some(),
+            triggers,
+            asked: Some(self.contract.created.second()),
+            ..Brief::default()
+        }
+    }
+
+    /// The duty of each candidate of a choice, the working path first.
+    pub(super) fn duties(&self, choice: u32) -> Vec<(u32, Duty)> {
+        let is_protected = self.contract.service.resilience.protection.is_some();
+        let duty = |(key, index): (u64, u32)| {
+            let candidate = &self.candidates.paths[index as usize];
+            let (Brief { is_backup, triggers, .. }, risks) =
+                (self.brief(candidate.after), is_protected.then(|| candidate.risks.clone()));
+            (
+                index,
+                Duty {
+                    key,
+                    is_backup,
+                    triggers,
+                    risks: risks.unwrap_or_default(),
+                    ..Duty::default()
+                },
+            )
+        };
+        (0..).zip(self.candidates.lineage(choice)).map(duty).collect()
+    }
+
+    /// Whether a candidate ends a set of as many paths as the circuit needs.
+    pub(super) fn is_a_choice(&self, last: u32) -> bool {
+        (last as usize) < self.candidates.paths.len()
+            && self.candidates.lineage(last).len() == self.contract.service.resilience.path_count()
+    }
+
+    pub(super) fn arrival(&self, candidate: u32) -> Option<&Reading> {
+        self.readings.iter().find(|(index, _)| *index == candidate).map(|(_, reading)| reading)
+    }
+}
+
+/// What a pledge comes to when what was read is no longer free.
+pub(super) fn lost_the_race(domain: &DomainName) -> Error {
+    Error::new(Code::Conflict, format!("others have taken the channels in {domain} meanwhile"))
+}
+
+impl Core {
+    /// Looks at this domain as a candidate that comes `after` that one meets it, with every hold counted.
+    fn look<T>(
+        &self,
+        mandate: &Mandate,
+        probe: &Handshake,
+        after: Option<u32>,
+        work: impl FnOnce(&View) -> T,
+    ) -> T {
+        let contract = &probe.contract;
+        let query = Query {
+            constraints: probe.constraints.clone(),
+            brief: probe.brief(after),
+            ..contract.query(contract.window)
+        };
+        let (snapshot, pending) = (
+            self.snapshot_for(&mandate.ticket, &query),
+            self.reservations.pending_but(&contract.id),
+        );
+        let pending: Vec<&Hold> = pending.iter().map(Arc::as_ref).collect();
+        work(&snapshot.view(&pending, &query, &self.applicant(mandate)))
+    }
+
+    fn crossing(&self, domains: &[DomainName]) -> Option<Crossing> {
+        Crossing::of(&self.domain, domains, Direction::Forward)
+    }
+
+    /// What a probe has collected once it has crossed this domain, for those candidates.
+    pub(super) fn read(
+        &self,
+        mandate: &Mandate,
+        probe: &Handshake,
+        mut wanted: Vec<u32>,
+    ) -> Vec<(u32, Reading)> {
+        let (paths, mut readings) = (&probe.candidates.paths, Vec::<(u32, Reading)>::new());
+        let Some(crossing) = self.crossing(&probe.candidates.sequences[probe.sequence as usize])
+        else {
+            return readings;
+        };
+        let after = |index: &u32| paths[*index as usize].after;
+        wanted.sort_by_key(after);
+        for alike in wanted.chunk_by(|a, b| after(a) == after(b)) {
+            // The backups of a path that this probe has found no room for are of no use.
+            let is_dead = |earlier: u32| {
+                paths[earlier as usize].sequence == probe.sequence
+                    && !readings.iter().any(|(index, _)| *index == earlier)
+            };
+            if !after(&alike[0]).is_some_and(is_dead) {
+                let each = alike
+                    .iter()
+                    .map(|index| (&paths[*index as usize].risks[..], probe.arrival(*index)));
+                let read =
+                    self.look(mandate, probe, after(&alike[0]), |view| view.read(&crossing, each));
+                readings.extend(
+                    alike.iter().zip(read).filter_map(|(index, reading)| Some((*index, reading?))),
+                );
+            }
+        }
+        readings
+    }
+
+    /// Picks this domain's hops for a candidate, to go on as its `onward` tail has it.
+    pub(super) fn seize(
+        &self,
+        mandate: &Mandate,
+        probe: &Handshake,
+        index: u32,
+        onward: &(LabelSet, Run),
+    ) -> Result<Seizure, Error> {
+        let candidate = &probe.candidates.paths[index as usize];
+        let extra = if candidate.after.is_none() { probe.extra_channels() } else { 0 };
+        let seize = |crossing| {
+            self.look(mandate, probe, candidate.after, |view| {
+                view.seize(&crossing, (&candidate.risks, probe.arrival(index)), onward, extra)
+            })
+        };
+        self.crossing(probe.domains_of(index))
+            .and_then(seize)
+            .ok_or_else(|| lost_the_race(&self.domain))
+    }
+
+    /// Sends a probe to the next domain, with what it has collected here, and checks the answer.
+    pub(super) async fn send_probe(
+        &self,
+        probe: &Handshake,
+        readings: Vec<(u32, Reading)>,
+        deadline: Deadline,
+    ) -> Result<Pledge, Error> {
+        let domains = &probe.candidates.sequences[probe.sequence as usize];
+        let later: Vec<_> =
+            domains.iter().skip_while(|each| **each != self.domain).skip(1).cloned().collect();
+        let next = later.first().ok_or_else(|| out_of_turn(&self.domain))?;
+        let sent: Vec<_> = readings.iter().map(|(index, _)| *index).collect();
+        let onward = Handshake {
+            readings,
+            constraints: self.conceal_constraints(&probe.constraints),
+            ticket: probe.ticket.clone(),
+            contract: probe.contract.clone(),
+            candidates: probe.candidates.clone(),
+            ..*probe
+        };
+        let reply = self
+            .call(next, Call::Handshake(Box::new(onward)), deadline)
+            .await
+            .map_err(|failure| failure.into_error(next))?;
+        let Reply::Pledge(pledge) = reply else { return Err(out_of_turn(next)) };
+        let chosen =
+            pledge.choice.as_ref().map(|(last, _)| *last).filter(|last| probe.is_a_choice(*last));
+        let chosen = chosen.map(|last| probe.candidates.lineage(last)).unwrap_or_default();
+        let is_sound = |(at, tail): (usize, &Tail)| {
+            let mut domains: Vec<_> = tail.path.hops.iter().map(|hop| hop.port.domain()).collect();
+            domains.dedup();
+            let is_once = !pledge.tails[..at].iter().any(|other| other.candidate == tail.candidate);
+            sent.contains(&tail.candidate)
+                && chosen.contains(&tail.candidate)
+                && domains == later
+                && is_once
+        };
+        let is_sound = pledge.choice.is_some() != chosen.is_empty()
+            && pledge.tails.iter().enumerate().all(is_sound);
+        is_sound.then_some(pledge).ok_or_else(|| out_of_turn(next))
+    }
+
+    /// Takes part in a probe that the domain before passes on.
+    pub async fn serve_handshake(
+        &self,
+        caller: &DomainName,
+        probe: Handshake,
+        deadline: Deadline,
+    ) -> Result<Pledge, Error> {
+        let (mandate, contract) = (self.accept(&probe.ticket)?, &probe.contract);
+        mandate.check_contract(contract)?;
+        self.check_own(&contract.from, &contract.to, &probe.constraints, false)?;
+        self.reservations.network().check_kind(&contract.to, &contract.service)?;
+        let domains = &probe.candidates.sequences[probe.sequence as usize];
+        let has_its_ends = domains.first().is_some_and(|first| first.owns(&contract.from))
+            && domains.last().is_some_and(|last| last.owns(&contract.to));
+        let crossing = self
+            .crossing(domains)
+            .filter(|crossing| crossing.previous.as_ref() == Some(caller) && has_its_ends);
+        let is_new_light = contract.service.wavelengths().is_some() && !contract.id.is_draft();
+        let Some(crossing) = crossing.filter(|_| is_new_light && !self.domain.owns(&contract.from))
+        else {
+            let refusal = format!(
+                "{} takes a probe only for wavelengths, from the domain before it",
+                self.domain
+            );
+            return Err(Error::new(Code::PermissionDenied, refusal));
+        };
+        let readings =
+            self.read(&mandate, &probe, probe.readings.iter().map(|(index, _)| *index).collect());
+        let pledge = if crossing.next.is_none() {
+            self.gather(caller, &mandate, probe, readings, deadline).await?
+        } else {
+            let Pledge { choice, tails } = self.send_probe(&probe, readings, deadline).await?;
+            match choice {
+                Some(choice) if !tails.is_empty() => {
+                    self.pledge(caller, &mandate, &probe, choice, tails).await?
+                }
+                choice => Pledge { choice, tails },
+            }
+        };
+        self.io.synced().await;
+        Ok(pledge)
+    }
+}
+
+impl Tail {
+    /// A candidate that has reached the destination's port with that reading.
+    pub(super) fn at_the_end(candidate: u32, reading: &Reading) -> Self {
+        let path =
+            Path { cost: reading.behind.cost, delay: reading.behind.delay, ..Path::default() };
+        Self { candidate, path, entry: (LabelSet::any(), Run::default()) }
+    }
+}

@@ -1,0 +1,119 @@
+//! Picks the channels of a shared backup of wavelengths, once a failure has made it serve.
+//!
+//! Every node of such a backup regenerates it, so each link's channels are picked by themselves. On a
+//! border the domain whose name sorts first picks, and its report tells the other. Bookings further ahead
+//! may leave no channel free to the end: those that last longest are taken, and others when they run out.
+
+use std::{borrow::Cow, sync::Arc};
+
+use idc_model::{LabelSet, Path, PortName, Window};
+use idc_path::Hold;
+
+use crate::{Lane, Record, Tuning, controller::Core};
+
+impl Record {
+    /// A lane's path, with the channels that its domains have picked for it.
+    pub(crate) fn tuned<'a>(&self, lane: &'a Lane) -> Cow<'a, Path> {
+        let mut path = Cow::Borrowed(&lane.path);
+        let told = self.health.reports.iter().flat_map(|report| {
+            report.tunings.iter().filter(|tuning| report.domain.owns(&tuning.port))
+        });
+        for tuning in
+            told.chain(&self.private.tunings).filter(|tuning| tuning.lane == lane.duty.key)
+        {
+            let there = path.to_mut().hops.iter_mut().filter(|hop| hop.port == tuning.port);
+            there
+                .flat_map(|hop| &mut hop.light)
+                .for_each(|light| Arc::make_mut(light).channels = tuning.channels.clone());
+        }
+        path
+    }
+}
+
+impl Core {
+    /// Gives the shared backup that serves its channels here, and says whether some are still to be had.
+    pub fn tune(&self, record: &mut Record) -> bool {
+        let (contract, now) = (&record.contract, self.io.second());
+        let lane = record.whole_lanes().next().filter(|lane| lane.duty.triggers.is_some());
+        let rest = lane.and_then(|lane| lane.stretch_at(contract, now)?.since(now));
+        let (Some(lane), Some(rest), Some(count)) = (lane, rest, contract.service.wavelengths())
+        else {
+            record.private.tunings.clear();
+            return false;
+        };
+        let ((network, calendars), pending) =
+            (self.reservations.snapshot(), self.reservations.pending());
+        let pending: Vec<&Hold> = pending.iter().map(Arc::as_ref).collect();
+        let is_current = |tuning: &&Tuning, port: &PortName| {
+            (tuning.lane, &tuning.port) == (lane.duty.key, port) && tuning.window.end() > now
+        };
+        let pick = |port: &PortName| {
+            let (allowed, window) =
+                match network.outer_port(port).and_then(|outer| outer.remote.as_ref()) {
+                    Some(remote) if remote.domain() < self.domain => {
+                        let told = record
+                            .report_of(&remote.domain())?
+                            .tunings
+                            .iter()
+                            .find(|told| is_current(told, remote))?;
+                        (
+                            told.channels.clone(),
+                            rest.intersection(Window::new(now, told.window.end()).ok()?)?,
+                        )
+                    }
+                    Some(remote) => (self.channels_at(remote), rest),
+                    None => (LabelSet::any(), rest),
+                };
+            let kept = record
+                .private
+                .tunings
+                .iter()
+                .find(|own| is_current(own, port) && allowed.covers(&own.channels));
+            let fresh =
+                || calendars.longest_free(&network, (port, &pending), (count, &allowed), window);
+            kept.map(|kept| (kept.channels.clone(), kept.window)).or_else(fresh)
+        };
+        let (hops, mut tunings, mut is_dark) = (self.own_hops(&lane.path), Vec::new(), false);
+        // The two ports of an inner link, or a border port alone.
+        let (entry, links) = hops.split_at(hops.len().min(1));
+        for link in [entry].into_iter().chain(links.chunks(2)) {
+            let Some(first) =
+                link.first().filter(|hop| hop.port != contract.from && hop.port != contract.to)
+            else {
+                continue;
+            };
+            let picked = pick(&first.port);
+            is_dark |= picked.is_none();
+            for ((channels, window), hop) in
+                picked.iter().flat_map(|picked| std::iter::repeat(picked).zip(link))
+            {
+                tunings.push(Tuning {
+                    lane: lane.duty.key,
+                    port: hop.port.clone(),
+                    channels: channels.clone(),
+                    window: *window,
+                });
+            }
+        }
+        record.private.tunings = tunings;
+        is_dark
+    }
+
+    /// The channels that another domain advertises for a border port.
+    fn channels_at(&self, port: &PortName) -> LabelSet {
+        let graph = self.graph();
+        let outline = graph.member(&port.domain()).and_then(|member| member.outline.as_ref());
+        let border = outline.and_then(|outline| {
+            outline.topology().borders.iter().find(|border| border.port == *port)
+        });
+        border.map_or_else(LabelSet::any, |border| border.labels.clone())
+    }
+
+    /// A record's tunings as other domains may hear of them.
+    pub fn told_tunings(&self, record: &Record) -> Vec<Tuning> {
+        let network = self.reservations.network();
+        let is_public =
+            |tuning: &&Tuning| self.reveals() || network.outer_port(&tuning.port).is_some();
+        record.private.tunings.iter().filter(is_public).cloned().collect()
+    }
+}

@@ -1,0 +1,129 @@
+//! A load in each direction, over time.
+
+use idc_model::{Bandwidth, Booking, Duplex, Timestamp, Window};
+use smallvec::SmallVec;
+
+/// Bits a second, inward and outward.
+pub(super) type Load = [u64; 2];
+
+pub(super) fn load_of(bandwidth: Duplex) -> Load {
+    [bandwidth.inward.bps(), bandwidth.outward.bps()]
+}
+
+pub(super) fn duplex_of(load: Load) -> Duplex {
+    let [inward, outward] = load.map(Bandwidth::from_bps);
+    Duplex { inward, outward }
+}
+
+/// Applies `combine` in each direction.
+pub(super) fn each_way(a: Load, b: Load, combine: impl Fn(u64, u64) -> u64) -> Load {
+    [combine(a[0], b[0]), combine(a[1], b[1])]
+}
+
+/// The load from each time on, ascending. It starts from none, and each step changes it.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Profile(Vec<(Timestamp, Load)>);
+
+impl Profile {
+    pub const fn new() -> Self {
+        Self(Vec::new())
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// The load at the start of `window`, and at each change within it.
+    pub fn within(&self, window: Window) -> impl Iterator<Item = (Timestamp, Load)> + Clone {
+        let (earlier, later) =
+            self.0.split_at(self.0.partition_point(|(time, _)| *time <= window.start()));
+        let first = (window.start(), earlier.last().map_or([0; 2], |(_, load)| *load));
+        [first]
+            .into_iter()
+            .chain(later.iter().copied().take_while(move |(time, _)| *time < window.end()))
+    }
+
+    /// The least and the most load within `window`.
+    pub fn range(&self, window: Window) -> (Load, Load) {
+        self.within(window).fold(([u64::MAX; 2], [0; 2]), |(least, most), (_, load)| {
+            (each_way(least, load, u64::min), each_way(most, load, u64::max))
+        })
+    }
+
+    /// A copy of its part within `window`, after which it keeps its last load.
+    pub fn part(&self, window: Window) -> Self {
+        let mut part = Self::new();
+        self.within(window).for_each(|(time, load)| part.push(time, load));
+        part
+    }
+
+    /// Appends a step that comes after all others.
+    pub fn push(&mut self, time: Timestamp, load: Load) {
+        if self.0.last().map_or([0; 2], |(_, last)| *last) != load {
+            self.0.push((time, load));
+        }
+    }
+
+    /// Within `window`, makes the load in each direction what `combine` gives of it and of `other`'s.
+    pub fn merge(&mut self, other: &Self, window: Window, combine: impl Fn(u64, u64) -> u64) {
+        self.rewrite(other.within(window), window, combine);
+    }
+
+    /// Within `window`, makes the load at least `other`'s plus `more`.
+    pub fn raise_to(&mut self, other: &Self, more: Load, window: Window) {
+        let sums = other
+            .within(window)
+            .map(|(time, load)| (time, each_way(load, more, u64::saturating_add)));
+        self.rewrite(sums, window, u64::max);
+    }
+
+    fn rewrite(
+        &mut self,
+        others: impl Iterator<Item = (Timestamp, Load)>,
+        window: Window,
+        combine: impl Fn(u64, u64) -> u64,
+    ) {
+        let first = self.0.partition_point(|(time, _)| *time < window.start());
+        let after = self.0.partition_point(|(time, _)| *time <= window.end());
+        let load_before = |index: usize| self.0[..index].last().map_or([0; 2], |(_, load)| *load);
+        let (mut merged, mut last) = (SmallVec::<[_; 16]>::new(), load_before(first));
+        let mut step = |time, load| {
+            if std::mem::replace(&mut last, load) != load {
+                merged.push((time, load));
+            }
+        };
+        {
+            let (mut own, mut others) = (self.within(window).peekable(), others.peekable());
+            let (mut a, mut b) = ([0; 2], [0; 2]);
+            while let Some(time) =
+                own.peek().into_iter().chain(others.peek()).map(|(time, _)| *time).min()
+            {
+                a = own.next_if(|(at, _)| *at == time).map_or(a, |(_, load)| load);
+                b = others.next_if(|(at, _)| *at == time).map_or(b, |(_, load)| load);
+                step(time, each_way(a, b, &combine));
+            }
+        }
+        step(window.end(), load_before(after));
+        self.0.splice(first..after, merged);
+    }
+
+    /// Within `window`, makes the load what `change` gives of it and of `amount`.
+    pub fn change(&mut self, amount: Load, window: Window, change: impl Fn(u64, u64) -> u64) {
+        self.rewrite([(window.start(), amount)].into_iter(), window, change);
+    }
+
+    /// Each whole stretch of one load that overlaps or touches `window`.
+    pub fn bookings(&self, window: Window) -> impl Iterator<Item = Booking> {
+        let first = self.0.partition_point(|(time, _)| *time < window.start()).saturating_sub(1);
+        let steps = self.0[first..]
+            .array_windows()
+            .take_while(move |[(start, _), _]| *start <= window.end());
+        steps.filter(|[(_, load), _]| *load != [0; 2]).filter_map(|&[(start, load), (end, _)]| {
+            Some(Booking {
+                window: Window::new(start, end).ok()?,
+                bandwidth: duplex_of(load),
+                label: None,
+            })
+        })
+    }
+}

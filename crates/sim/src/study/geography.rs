@@ -1,0 +1,78 @@
+//! How long light takes between a mesh's nodes.
+
+use std::{
+    cmp::Reverse,
+    collections::{BinaryHeap, HashMap},
+    time::Duration,
+};
+
+use idc_model::{LinkAttributes, PortName, Topology};
+
+/// The nodes of a mesh, numbered through all of its domains, and the delays of its links.
+pub struct Geography {
+    /// Each node, as `domain:node`.
+    pub names: Vec<String>,
+    /// The node of each port.
+    pub nodes: HashMap<PortName, usize>,
+    links: Vec<Vec<(usize, Duration)>>,
+}
+
+/// A fibre that has a length and no delay takes 5 µs a kilometre.
+fn delay(link: &LinkAttributes) -> Duration {
+    Duration::from_micros(if link.delay.0 == 0 { link.length.0 / 200 } else { link.delay.0 })
+}
+
+impl Geography {
+    pub fn new(mesh: &[Topology]) -> Self {
+        let (mut names, mut nodes) = (Vec::new(), HashMap::new());
+        for topology in mesh {
+            let own: HashMap<_, _> =
+                topology.nodes.iter().map(|node| node.name.as_str()).zip(names.len()..).collect();
+            names.extend(
+                topology.nodes.iter().map(|node| format!("{}:{}", topology.domain, node.name)),
+            );
+            nodes.extend(topology.port_names().map(|port| (port.clone(), own[port.node()])));
+        }
+        let mut links = vec![Vec::new(); names.len()];
+        for topology in mesh {
+            let inner = topology.links.iter().flat_map(|link| {
+                [(&link.a, &link.z), (&link.z, &link.a)].map(|ends| (ends, &link.attributes))
+            });
+            let borders = topology
+                .ports
+                .iter()
+                .filter_map(|port| Some(((&port.name, port.remote.as_ref()?), &port.attributes)));
+            for ((near, far), link) in inner.chain(borders) {
+                links[nodes[near]].extend(nodes.get(far).map(|far| (*far, delay(link))));
+            }
+        }
+        Self { names, nodes, links }
+    }
+
+    pub fn degree(&self, node: usize) -> usize {
+        self.links[node].len()
+    }
+
+    /// The least delay from a node to each. One that no links lead to counts as being right there.
+    pub fn from(&self, node: usize) -> Vec<Duration> {
+        let (mut least, mut queue) =
+            (vec![None; self.links.len()], BinaryHeap::from([Reverse((Duration::ZERO, node))]));
+        while let Some(Reverse((delay, node))) = queue.pop() {
+            if least[node].is_none() {
+                least[node] = Some(delay);
+                queue.extend(
+                    self.links[node].iter().map(|(far, more)| Reverse((delay + *more, *far))),
+                );
+            }
+        }
+        least.into_iter().map(Option::unwrap_or_default).collect()
+    }
+
+    /// The one of those nodes from which the furthest of them is nearest. Of very many, some are tried.
+    pub fn centre(&self, nodes: std::ops::Range<usize>) -> usize {
+        let tried = nodes.clone().step_by(nodes.len().div_ceil(200).max(1));
+        tried
+            .min_by_key(|node| self.from(*node)[nodes.clone()].iter().copied().max())
+            .unwrap_or(nodes.start)
+    }
+}
