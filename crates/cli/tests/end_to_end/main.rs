@@ -30,6 +30,7 @@ mod serve;
 mod services;
 mod signalling;
 mod status;
+mod studies;
 mod time_searches;
 mod topologies;
 mod traces;

@@ -235,12 +235,6 @@ fn a_widest_search_that_a_rule_and_a_quota_both_close_names_one() {
     run(919_795_456_384_385_922);
 }
 
-fn apply(world: &mut World, domain: &str, policy: &str) {
-    let command = Command::ApplyPolicy { file: policy.to_owned().into(), is_trial: false };
-    world.ask(&admin(domain), command).unwrap();
-    world.run_for(seconds(1));
-}
-
 /// The way that the forward scheme takes through a fan, and the frames that it needs.
 fn forward(world: &mut World) -> (String, usize) {
     counted(world, |world| {

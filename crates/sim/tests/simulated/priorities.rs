@@ -2,14 +2,15 @@
 
 use idc_core::{Call, Command};
 use idc_model::{
-    Backups, Code, Policy, Request, Reservation, Seconds, State, Surroundings, Timing, Window,
+    Backups, Code, Policy, Request, Reservation, Scheme, Seconds, State, Surroundings, Timing,
+    Window,
 };
 use idc_sim::{
-    Fate, World,
+    Fate, World, lit,
     meshes::{Mesh, chain, fan, solo},
 };
 
-use crate::words::*;
+use crate::{wavelengths::even, words::*};
 
 /// A world in which those domains grant everyone a priority of up to 5.
 fn granting(mesh: &Mesh, domains: &[&str]) -> World {
@@ -187,4 +188,21 @@ fn advance_bookings_leave_the_rest_of_a_capped_link_to_requests_on_demand() {
     );
     let urgent = book(&mut world, class(1, between("ab", "2G", hours(-2, -1))));
     holds_exactly(&mut world, &[&on_demand, &urgent]);
+}
+
+#[test]
+fn wavelengths_pre_empt_wavelengths() {
+    for scheme in Scheme::ALL {
+        let mut world = World::new(&even(fan(1)), 1);
+        ["src", "m1", "dst"].into_iter().for_each(|domain| {
+            apply(&mut world, domain, "[[priority]]\nid = 'all'\nmax_priority = 5")
+        });
+        let asked = |count| by(scheme, lit(count, through_fan("1G")));
+        let all =
+            [asked(1), yielding(asked(1)), yielding(asked(2))].map(|each| book(&mut world, each));
+        refused(world.order("src", reserve(class(1, asked(4)))), Code::NoPath);
+        let urgent = book(&mut world, class(1, asked(2)));
+        holds_exactly(&mut world, &[&all[0], &all[1], &urgent]);
+        assert_eq!(gone(&mut world, &all), [2]);
+    }
 }

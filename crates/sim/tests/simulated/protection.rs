@@ -1,5 +1,7 @@
 //! Booking with backups, dedicated and shared.
 
+use std::time::Duration;
+
 use idc_core::{Answer, Command};
 use idc_model::{
     Backups::{Dedicated, Shared},
@@ -135,23 +137,46 @@ fn two_and_three_failures_take_as_many_backups() {
     refused(world.order("src", reserve(protected(Dedicated, 3, through_fan("1G")))), Code::NoPath);
 }
 
-#[test]
-fn backups_that_two_failures_would_both_need_do_not_share_once_a_circuit_survives_two() {
-    let mesh =
-        ladder("").join("solo:c:z", "solo:z:c", "metric = 9").join("solo:z:d", "solo:d:z", "");
-    let mut world = World::new(&mesh.build(), 1);
-    book(&mut world, protected(Shared, 1, between("ab", "6G", hours(1, 2))));
-    // Its backup on x-y would come second, and so be needed only when a-b is whole.
-    let booked = book(&mut world, protected(Shared, 2, between("cd", "6G", hours(1, 2))));
-    assert_eq!(routes(&booked), ["cd", "czd", "cxyd"]);
+/// The ladder, with a dear third way for each of its two links.
+fn tall_ladder() -> World {
+    let third = |mesh: Mesh, [a, via, z]: [&str; 3]| {
+        mesh.join(&format!("solo:{a}:{via}"), &format!("solo:{via}:{a}"), "metric = 9").join(
+            &format!("solo:{via}:{z}"),
+            &format!("solo:{z}:{via}"),
+            "",
+        )
+    };
+    World::new(&[["c", "z", "d"], ["a", "w", "b"]].into_iter().fold(ladder(""), third).build(), 1)
+}
 
-    let mut world = World::new(&mesh.build(), 1);
-    let first = book(&mut world, protected(Shared, 2, between("cd", "6G", hours(1, 2))));
-    assert_eq!(routes(&first), ["cd", "cxyd", "czd"]);
-    refused(
-        world.order("solo", reserve(protected(Shared, 1, between("ab", "6G", hours(1, 2))))),
-        Code::NoPath,
-    );
+#[test]
+fn backups_that_two_failures_would_both_need_share_unless_both_circuits_survive_two() {
+    for (survive, expected) in [(1, &["ab", "axyb"][..]), (2, &["ab", "awb", "axyb"])] {
+        let mut world = tall_ladder();
+        let first = book(&mut world, protected(Shared, 2, between("cd", "6G", hours(1, 2))));
+        assert_eq!(routes(&first), ["cd", "cxyd", "czd"]);
+        // A backup on x-y that comes second is needed only when c-d is whole.
+        let second = book(&mut world, protected(Shared, survive, between("ab", "6G", hours(1, 2))));
+        assert_eq!(routes(&second), expected);
+    }
+}
+
+#[test]
+fn after_two_failures_the_spare_goes_to_the_circuit_that_survives_two() {
+    let mut world = tall_ladder();
+    let sturdy = book(&mut world, today(protected(Shared, 2, between("cd", "6G", hours(1, 2)))));
+    let frail = book(&mut world, today(protected(Shared, 1, between("ab", "6G", hours(1, 2)))));
+    world.break_links("solo:w", true);
+    for (link, states) in
+        [("solo:a:b", [State::Active; 2]), ("solo:c:d", [State::Active, State::Down])]
+    {
+        world.run_for(seconds(1));
+        world.break_links(link, true);
+        world.run_for(Duration::from_millis(40));
+        assert_eq!([&sturdy, &frail].map(|each| show(&mut world, "solo", &each.id).state), states);
+    }
+    assert_eq!(nodes_of(&show(&mut world, "solo", &sturdy.id).path), "cxyd");
+    assert!(world.trace_circuit(&sturdy.id).is_some());
 }
 
 #[test]

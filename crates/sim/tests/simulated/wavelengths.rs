@@ -67,7 +67,7 @@ fn fill(seed: u64) -> [u32; 3] {
     for number in 0..if has_fibre { 15 } else { 0 } {
         random.shuffle(&mut edges);
         let (start, scheme, count) =
-            (random.i64(0..4), Scheme::ALL[number % 3], [1, 1, 2, 3][random.usize(..4)]);
+            (random.i64(0..4), Scheme::ALL[number % 4], [1, 1, 2, 3][random.usize(..4)]);
         let asked =
             |window: Window| by(scheme, lit(count, request(&edges[0], &edges[1], "1G", window)));
         let (window, home) = (
@@ -100,10 +100,15 @@ fn fill(seed: u64) -> [u32; 3] {
             Ok(booked) => {
                 let path = world.true_record(&booked.id).unwrap().lanes.remove(0).path;
                 let rank = Some((booked.path.cost, booked.path.transponders().unwrap()));
+                let is_hasty = matches!(scheme, Scheme::Forward | Scheme::ThreeWay);
                 assert!(
-                    rank == best || scheme == Scheme::Forward && !booked.path.proven_best,
+                    rank == best || is_hasty && !booked.path.proven_best,
                     "{rank:?} is not {best:?} for {circuit:?}"
                 );
+                if scheme == Scheme::ThreeWay {
+                    let own = [path.hops.iter().map(|hop| hop.port.clone()).collect()];
+                    assert_eq!(optics.fitting(&own, count, window).next(), rank, "{path:?}");
+                }
                 assert_eq!(
                     (booked.path.transponders(), booked.bandwidth),
                     (path.transponders(), Bandwidth::from_gbps(100 * u64::from(count)))
@@ -194,14 +199,22 @@ fn a_group_leaves_the_transponders_at_an_end_to_the_circuit_that_needs_them_ther
 
 #[test]
 fn requests_that_race_share_no_channel_and_overdraw_no_pool() {
-    for (pool, granted) in [(None, 4), (Some(3), 3)] {
+    let cases = [Scheme::Recursive, Scheme::ThreeWay]
+        .map(|scheme| [(scheme, None, 4), (scheme, Some(3), 3)]);
+    for (scheme, pool, granted) in cases.into_iter().flatten() {
         let mut mesh = even(fan(1));
         mesh.iter_mut()
             .filter(|domain| domain.domain == name("dst"))
             .for_each(|domain| domain.nodes[0].transponders = pool);
         let (mut world, mut optics) = (World::new(&mesh, 1), Optics::new(&mesh));
         let asked = [["src", "dst"], ["dst", "src"]].map(|[from, to]| {
-            lit(1, request(&format!("{from}:n:host"), &format!("{to}:n:host"), "1G", hours(1, 2)))
+            by(
+                scheme,
+                lit(
+                    1,
+                    request(&format!("{from}:n:host"), &format!("{to}:n:host"), "1G", hours(1, 2)),
+                ),
+            )
         });
         let all = [0, 1, 0, 1, 0, 1].map(|index| {
             (
@@ -214,7 +227,7 @@ fn requests_that_race_share_no_channel_and_overdraw_no_pool() {
                 optics.book(&asked[index].circuit, booked.path, hours(1, 2));
             }
         }
-        assert_eq!(optics.booked.len(), granted);
+        assert_eq!(optics.booked.len(), granted, "{scheme}");
     }
 }
 

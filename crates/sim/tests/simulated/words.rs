@@ -124,6 +124,13 @@ pub fn impact(world: &mut World, place: &str, command: Command) -> Impact {
     }
 }
 
+/// Puts a policy in force, and lets the others hear of it.
+pub fn apply(world: &mut World, domain: &str, policy: &str) {
+    let command = Command::ApplyPolicy { file: policy.to_owned().into(), is_trial: false };
+    world.ask(&admin(domain), command).unwrap();
+    world.run_for(seconds(1));
+}
+
 /// All that a domain's watchers have been told of a reservation.
 pub fn history(world: &mut World, domain: &str, id: &ReservationId) -> Vec<StateChange> {
     match world
