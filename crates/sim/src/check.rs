@@ -3,7 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use idc_core::{Phase, Record};
-use idc_model::{Bandwidth, Hop, Outage, PortName, ReservationId, Signal, Topology, Window};
+use idc_model::{
+    Bandwidth, Hop, LabelSet, Outage, PortName, ReservationId, Signal, Topology, Window,
+};
 
 use crate::{Oracle, World, lanes::demand_protected, lanes::sharing, lanes::times, oracle::labels};
 
@@ -82,17 +84,31 @@ impl World {
         let made: Vec<_> = made.iter().filter(|each| each.reservation == *id).collect();
         let (mut ports, mut next) =
             (Vec::new(), made.iter().find(|each| each.inward.0 == contract.from)?);
+        let mut lit = LabelSet::any();
         while ports.len() < 2 * made.len() {
             ports.extend([next.inward.0.clone(), next.outward.0.clone()]);
             let [_, exit] = next.hops();
             if exit.port == contract.to {
                 return Some(ports).filter(|ports| !ports.iter().any(|port| self.is_out(port)));
             }
-            let (entry, is_dark) =
-                (self.far_end(&exit.port)?, exit.light.is_some() && exit.channels().is_empty());
+            // A handshake's extra channels are connected too, but the light is on those that it came in by.
+            let carried = if next
+                .hops()
+                .iter()
+                .any(|hop| hop.light.as_ref().is_none_or(|light| light.transponders > 0))
+            {
+                labels(&exit)
+            } else {
+                lit.intersection(&labels(&exit))
+            };
+            let entry =
+                self.far_end(&exit.port).filter(|_| exit.light.is_none() || !carried.is_empty())?;
             next = made.iter().find(|each| {
-                !is_dark && each.inward.0 == entry && labels(&each.hops()[0]) == labels(&exit)
+                let taken = labels(&each.hops()[0]);
+                each.inward.0 == entry
+                    && (taken == carried || (exit.light.is_some() && taken.covers(&carried)))
             })?;
+            lit = carried;
         }
         None
     }

@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, collections::BTreeSet};
 
 use idc_model::{
     Bandwidth, Circuit, Constraints, Delay, DomainName, Hop, LabelSet, LinkAttributes, Node, Place,
-    PortName, Topology, VlanScope, Window,
+    PortName, Switching, Topology, VlanScope, Window,
 };
 
 use crate::booked::{Booked, Sharing, peak};
@@ -154,8 +154,10 @@ impl Oracle {
         let facts = &self.ports[port];
         let peak = peak(&facts.booked, window);
         let scope = match facts.node.vlan_scope {
-            VlanScope::Node => &self.nodes[facts.node_number][..],
-            VlanScope::Port => std::slice::from_ref(port),
+            VlanScope::Node if facts.attributes.switching != Switching::Wavelength => {
+                &self.nodes[facts.node_number][..]
+            }
+            _ => std::slice::from_ref(port),
         };
         let held = scope.iter().flat_map(|port| &self.ports[port].booked);
         let held = held.filter(|booked| booked.window.overlaps(window));

@@ -52,10 +52,10 @@ fn a_backup_needs_the_transponders_of_each_node_and_shares_them_too() {
     mesh[0].nodes.iter_mut().for_each(|node| node.transponders = Some(3));
     let mut world = World::new(&mesh, 1);
     let asked = |ends| shared(1, between(ends, "1G", hours(1, 2)));
-    for ends in ["ab", "cd"] {
-        book(&mut world, asked(ends));
-    }
-    refused(world.order("solo", reserve(asked("ab"))), Code::NoPath);
+    let booked = ["ab", "cd", "ab"].map(|ends| book(&mut world, asked(ends)));
+    // The third would need two more of x and y, which light that passes through does not.
+    assert_eq!(booked.each_ref().map(|each| nodes_of(&each.backups[0])), ["axyb", "cxyd", "ab"]);
+    holds_exactly(&mut world, &booked.each_ref());
 }
 
 #[test]
