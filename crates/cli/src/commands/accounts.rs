@@ -12,7 +12,7 @@ use idc_model::{
 use crate::{
     context::Context,
     output::write_line,
-    view::{accounts, administration::now},
+    view::{accounts, administration::now, json},
 };
 
 const DEFAULT_PERIOD: Seconds = Seconds(30 * 86_400);
@@ -90,10 +90,9 @@ impl Audit {
         if csv {
             return write_line(accounts::decisions_csv(&decisions)?);
         }
-        context.output.answer(
-            || accounts::decisions_json(&decisions),
-            || accounts::decisions_text(&decisions),
-        )
+        context
+            .output
+            .answer(|| json::decisions(&decisions), || accounts::decisions_text(&decisions))
     }
 }
 
@@ -131,9 +130,7 @@ impl Usage {
         if csv {
             return write_line(accounts::usage_csv(period, &rows)?);
         }
-        context
-            .output
-            .answer(|| accounts::usage_json(period, &rows), || accounts::usage_text(period, &rows))
+        context.output.answer(|| json::usage(period, &rows), || accounts::usage_text(period, &rows))
     }
 }
 

@@ -86,5 +86,5 @@ pub async fn ledger(context: &Context) -> Result<()> {
 
 pub async fn peers(context: &Context) -> Result<()> {
     let peers = context.client()?.peers().await?;
-    context.output.answer(|| mesh::peers_json(&peers), || mesh::peers_text(&peers))
+    context.output.answer(|| json::peers(&peers), || mesh::peers_text(&peers))
 }

@@ -5,7 +5,10 @@ use clap::{Args, Subcommand};
 use idc_model::{Impact, OutageRequest, Place, Timing};
 
 use super::request::WindowOptions;
-use crate::{context::Context, view::outages};
+use crate::{
+    context::Context,
+    view::{json, outages},
+};
 
 #[derive(Subcommand)]
 pub enum OutageCommand {
@@ -67,7 +70,7 @@ impl OutageCommand {
             Self::Fail(what) => what.enter(None, context).await,
             Self::List => {
                 let all = context.client()?.outages().await?;
-                context.output.answer(|| outages::list_json(&all), || outages::list_text(&all))
+                context.output.answer(|| json::outages(&all), || outages::list_text(&all))
             }
             Self::Remove { outage } => {
                 let place = outage.parse::<Place>().ok();
@@ -81,5 +84,5 @@ impl OutageCommand {
 }
 
 fn print(context: &Context, impact: &Impact, outcome: &str) -> Result<()> {
-    context.output.answer(|| outages::impact_json(impact), || outages::impact_text(impact, outcome))
+    context.output.answer(|| json::impact(impact), || outages::impact_text(impact, outcome))
 }

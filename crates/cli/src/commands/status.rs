@@ -1,13 +1,13 @@
 //! `idc status`.
 
 use anyhow::Result;
-use idc_model::{Status, Trouble};
-use serde_json::{Value, json};
+use idc_model::Status;
 
 use crate::{
     context::Context,
     failure::Reported,
     view::{
+        json,
         table::{columns, row, table},
         text::count,
     },
@@ -18,24 +18,8 @@ const MOST_OF_A_KIND: usize = 10;
 
 pub async fn run(context: &Context) -> Result<()> {
     let status = context.client()?.status().await?;
-    context.output.answer(|| to_json(&status), || to_text(&status))?;
+    context.output.answer(|| json::status(&status), || to_text(&status))?;
     if status.troubles.is_empty() { Ok(()) } else { Err(Reported(1).into()) }
-}
-
-fn to_json(status: &Status) -> Value {
-    let trouble = |Trouble { kind, subject, message }: &Trouble| json!({"kind": kind.as_str(), "subject": subject, "message": message});
-    json!({
-        "domain": status.domain.as_str(),
-        "version": status.version,
-        "store": status.store,
-        "leader": status.leader,
-        "epoch": status.epoch,
-        "peers": status.peers,
-        "devices": status.devices,
-        "reservations": status.reservations,
-        "active": status.active,
-        "troubles": status.troubles.iter().map(trouble).collect::<Value>(),
-    })
 }
 
 fn to_text(status: &Status) -> String {

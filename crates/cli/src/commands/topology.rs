@@ -89,12 +89,12 @@ async fn apply(context: &Context, file: &Path, apply: Apply) -> Result<()> {
 async fn show(context: &Context, only: Option<DomainName>) -> Result<()> {
     let mut view = context.client()?.mesh().await?;
     let Some(name) = only else {
-        return context.output.answer(|| mesh::json(&view), || mesh::summary(&view));
+        return context.output.answer(|| json::mesh(&view), || mesh::summary(&view));
     };
     let hint = did_you_mean(name.as_str(), view.domains.iter().map(|known| known.name.as_str()));
     view.domains.retain(|known| known.name == name);
     view.one_sided_borders.retain(|port| name.owns(port));
     let unknown = || Error::invalid(format!("{} knows no domain {name}{hint}", view.domain));
     let known = view.domains.first().ok_or_else(unknown)?;
-    context.output.answer(|| mesh::json(&view), || mesh::detail(&view, known))
+    context.output.answer(|| json::mesh(&view), || mesh::detail(&view, known))
 }

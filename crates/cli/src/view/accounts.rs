@@ -2,11 +2,9 @@
 
 use anyhow::Result;
 use idc_model::{Decision, Usage, Window};
-use serde_json::{Value, json};
 
 use super::{
     csv::csv,
-    json::time,
     table::{row, table},
 };
 
@@ -46,22 +44,6 @@ pub fn decisions_text(decisions: &[Decision]) -> String {
     )
 }
 
-pub fn decisions_json(decisions: &[Decision]) -> Value {
-    let each = |decision: &Decision| {
-        json!({
-            "time": time(decision.time),
-            "user": text_of(decision.user.as_ref()),
-            "peer": text_of(decision.peer.as_ref()),
-            "action": decision.action,
-            "request": decision.request,
-            "reservation": text_of(decision.reservation.as_ref()),
-            "refusal": text_of(decision.refusal),
-            "outcome": decision.outcome,
-        })
-    };
-    json!({"decisions": decisions.iter().map(each).collect::<Value>()})
-}
-
 pub fn decisions_csv(decisions: &[Decision]) -> Result<String> {
     csv(
         ["time", "user", "peer", "action", "reservation", "result", "request", "outcome"],
@@ -77,11 +59,6 @@ pub fn usage_text(period: Window, rows: &[Usage]) -> String {
         "Gb/s-hours {period}\n\n{}",
         table(["BY", "NAME", "BOOKED", "ACTIVE"], rows, "Nothing was booked.")
     )
-}
-
-pub fn usage_json(period: Window, rows: &[Usage]) -> Value {
-    let each = |row: &Usage| json!({"by": row.by.as_str(), "name": row.name, "booked_gbps_hours": row.booked, "active_gbps_hours": row.active});
-    json!({"start": time(period.start()), "end": time(period.end()), "usage": rows.iter().map(each).collect::<Value>()})
 }
 
 pub fn usage_csv(period: Window, rows: &[Usage]) -> Result<String> {

@@ -6,7 +6,7 @@ use idc_model::{Device, Directive, Label, Rendering};
 use serde_json::{Value, json};
 
 use super::{
-    json::{service, time},
+    json::{counters, service, time},
     table::{columns, row, table},
 };
 
@@ -31,16 +31,9 @@ pub fn with_directives(devices: Vec<Device>, directives: Vec<Directive>) -> Vec<
 
 pub fn as_json(all: &[Directed]) -> Value {
     let device = |(device, directives): &Directed| {
-        json!({
-            "node": device.node,
-            "driver": device.driver,
-            "address": device.address,
-            "problem": device.problem,
-            "abilities": device.abilities.iter().map(|each| each.as_str()).collect::<Value>(),
-            "waiting": device.waiting,
-            "ports": device.ports,
-            "directives": directives.iter().map(directive).collect::<Value>(),
-        })
+        let mut fields = super::json::device(device);
+        fields["directives"] = directives.iter().map(directive).collect();
+        fields
     };
     json!({"devices": all.iter().map(device).collect::<Value>()})
 }
@@ -65,9 +58,7 @@ super::json::lit(fields, &cross_connect.light[side])
         }),
         "up": directive.up,
         "problem": directive.problem,
-        "counters": directive.counters.map(|each| {
-            json!({"packets": each.packets, "bytes": each.bytes, "excess_packets": each.excess_packets})
-        }),
+        "counters": directive.counters.map(counters),
     })
 }
 

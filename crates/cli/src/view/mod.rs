@@ -4,7 +4,6 @@ pub mod accounts;
 pub mod administration;
 pub mod csv;
 pub mod devices;
-pub mod json;
 pub mod mesh;
 pub mod outages;
 pub mod review;
@@ -13,3 +12,5 @@ pub mod study;
 pub mod table;
 pub mod text;
 pub mod topology;
+
+pub use idc_json as json;

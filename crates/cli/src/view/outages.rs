@@ -1,28 +1,11 @@
 //! Outages, and what they do to reservations.
 
 use idc_model::{Affected, Cause, Impact, Outage};
-use serde_json::{Value, json};
 
 use super::{
-    json::time,
     table::{row, table},
     text::count,
 };
-
-fn outage_json(outage: &Outage) -> Value {
-    json!({
-        "id": outage.id,
-        "place": outage.place.as_str(),
-        "cause": outage.cause.as_str(),
-        "start": time(outage.window.start()),
-        "end": time(outage.window.end()),
-        "description": outage.description,
-    })
-}
-
-pub fn list_json(outages: &[Outage]) -> Value {
-    json!({"outages": outages.iter().map(outage_json).collect::<Value>()})
-}
 
 pub fn list_text(outages: &[Outage]) -> String {
     let rows = outages.iter().map(|Outage { id, place, window, cause, description }| {
@@ -34,23 +17,6 @@ pub fn list_text(outages: &[Outage]) -> String {
         rows,
         "Nothing is out of service, or planned to be.",
     )
-}
-
-pub fn impact_json(impact: &Impact) -> Value {
-    let affected = |each: &Affected| {
-        json!({
-            "reservation": each.reservation.as_str(),
-            "owner": each.owner.to_string(),
-            "start": time(each.window.start()),
-            "end": time(each.window.end()),
-            "remedy": each.remedy.as_str(),
-            "problem": each.problem,
-        })
-    };
-    let mut fields = outage_json(&impact.outage);
-    fields["affected"] = impact.affected.iter().map(affected).collect();
-    fields["affected_count"] = json!(impact.affected_count);
-    fields
 }
 
 pub fn impact_text(Impact { outage, affected, affected_count }: &Impact, outcome: &str) -> String {

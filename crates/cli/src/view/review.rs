@@ -5,13 +5,13 @@ use std::path::Path;
 use anyhow::Result;
 use idc_client::Apply;
 use idc_model::{
-    Code, DomainName, Error, Misfit, Review,
+    Code, DomainName, Error, Review,
     file::{Problem, Problems},
 };
 use serde_json::{Value, json};
 
 use super::{
-    json::problem,
+    json::{misfit, problem},
     table::{row, table},
     text::count,
 };
@@ -39,7 +39,6 @@ pub fn print(
     };
     let warnings: Vec<_> = warnings.iter().map(|warning| read(warning)).collect();
     let as_json = || {
-        let misfit = |Misfit { reservation, owner, reason }: &Misfit| json!({"reservation": reservation.as_str(), "owner": owner.to_string(), "reason": reason});
         json!({
             "domain": domain.as_str(),
             "applied": apply == Apply::Now,

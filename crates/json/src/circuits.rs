@@ -1,4 +1,4 @@
-//! The JSON of paths, reservations and errors. Programs rely on these keys: add, never rename.
+//! The JSON of paths, reservations and errors.
 
 use std::sync::Arc;
 
