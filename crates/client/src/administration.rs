@@ -110,6 +110,9 @@ impl Client {
                 self.renew_user(&name, request).await.map(Answer::Enrolment)
             }
             AdminRequest::RevokeUser(name) => self.revoke_user(&name).await.map(Answer::Account),
+            AdminRequest::SetPassword { name, password } => {
+                self.set_password(&name, password.as_ref()).await.map(Answer::Account)
+            }
             AdminRequest::ListUsers => self.users().await.map(Answer::Accounts),
             AdminRequest::ListKeys => self.keys().await.map(Answer::Keys),
             AdminRequest::RenewKey { kind, valid } => {

@@ -23,6 +23,7 @@ mod administration;
 mod changes;
 mod client;
 mod connection;
+mod console;
 mod devices;
 mod monitoring;
 mod operations;

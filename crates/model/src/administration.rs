@@ -2,9 +2,9 @@
 
 use std::fmt;
 
-use crate::{DomainName, Role, Seconds, Timestamp, keyword::keyword};
+use crate::{DomainName, Password, Role, Seconds, Timestamp, keyword::keyword};
 
-/// An administrative call. None holds a secret, and its `Display` is one line.
+/// An administrative call. Its `Display` is one line, and holds no secret.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum AdminRequest {
     /// Gives the domain's own trust file. Answered with [`AdminAnswer::TrustFile`].
@@ -26,6 +26,13 @@ pub enum AdminRequest {
     },
     /// Refuses all of a user's certificates from now on. Answered with [`AdminAnswer::Account`].
     RevokeUser(String),
+    /// Sets or removes a user's password for the console. Answered with [`AdminAnswer::Account`].
+    SetPassword {
+        /// The user's name. To a running controller, an empty one means the caller.
+        name: String,
+        /// The new password.
+        password: Option<Password>,
+    },
     /// Lists the users. Answered with [`AdminAnswer::Accounts`].
     ListUsers,
     /// Lists the domain's keys. Answered, like the next two, with [`AdminAnswer::Keys`].
@@ -83,6 +90,9 @@ impl fmt::Display for AdminRequest {
             }
             Self::RenewUser { name, request } => write!(formatter, "user renew {name:?}{request}"),
             Self::RevokeUser(name) => write!(formatter, "user revoke {name:?}"),
+            Self::SetPassword { name, password } => {
+                write!(formatter, "user password {name:?}{}", flag(password.is_none(), " --remove"))
+            }
             Self::ListUsers => write!(formatter, "user list"),
             Self::ListKeys => write!(formatter, "key list"),
             Self::RenewKey { kind, valid } => {

@@ -5,6 +5,7 @@ mod abstract_topology;
 mod administration;
 mod amendment;
 mod calendar;
+mod console;
 mod cross_connect;
 mod device;
 mod error;
@@ -45,6 +46,7 @@ pub use administration::{
 };
 pub use amendment::Amendment;
 pub use calendar::{Booking, Calendar, Duplex};
+pub use console::{ConsoleLink, ConsoleStep, Password};
 pub use cross_connect::{Counters, CrossConnect, Facing, Pseudowire, Signal};
 pub use device::{Device, Directive, Rendering};
 pub use error::{Code, Error, Obstacle, ObstacleKind, Refusal};

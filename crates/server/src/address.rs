@@ -31,6 +31,11 @@ impl Address {
         self.text.parse::<SocketAddr>().is_ok_and(|address| address.ip().is_unspecified())
     }
 
+    /// Whether only this machine can reach it.
+    pub fn is_loopback(&self) -> bool {
+        self.text.rsplit_once(':').is_some_and(|(host, _)| idc_console::is_loopback(host))
+    }
+
     /// The address at which the machine itself reaches what listens on this one.
     pub fn as_local(&self) -> Self {
         match self.text.parse() {

@@ -7,6 +7,7 @@ mod address;
 mod api;
 mod config;
 mod connection;
+mod console;
 mod documents;
 mod engine;
 mod files;
@@ -27,7 +28,7 @@ mod standby;
 mod tls;
 
 pub use address::Address;
-pub use config::{Config, PeerConfig, PostgresConfig, check_addresses};
+pub use config::{Config, ConsoleConfig, PeerConfig, PostgresConfig, check_addresses};
 pub use files::SetupError;
 pub use process::serve;
 pub use registry::{AdminError, administer};

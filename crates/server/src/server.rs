@@ -18,7 +18,9 @@ use idc_store::{EmbeddedStore, Lease, PostgresStore, Store, StoreError};
 use tokio::{sync::watch, time::timeout};
 
 use crate::{
-    Address, Config, SetupError, api, documents,
+    Address, Config, SetupError, api,
+    console::{Desk, Port},
+    documents,
     engine::Engine,
     handle::Handle,
     listener,
@@ -50,7 +52,7 @@ pub enum ServeError {
     /// The address is taken, or is not this machine's.
     #[error("cannot listen on {address}: {cause}")]
     Listen {
-        /// The config's `listen` or `metrics`.
+        /// The config's `listen` or `metrics`, or the console's.
         address: Address,
         /// What the system said.
         cause: io::Error,
@@ -89,6 +91,7 @@ pub struct Server {
     drivers: Drivers,
     socket: TcpListener,
     address: SocketAddr,
+    console: Option<Port>,
     /// What a controller on PostgreSQL has beside its store.
     shared: Option<(Lease, Replica)>,
 }
@@ -142,7 +145,8 @@ impl Server {
         let (address, socket) = TcpListener::bind(listen.as_str())
             .and_then(|socket| Ok((socket.local_addr()?, socket)))
             .map_err(|cause| ServeError::Listen { address: listen.clone(), cause })?;
-        Ok(Self { setup, store, saved, drivers, socket, address, shared: None })
+        let console = Port::open(&setup.config.console)?;
+        Ok(Self { setup, store, saved, drivers, socket, address, console, shared: None })
     }
 
     /// Where it listens, with the port that the system chose if the config gave 0.
@@ -160,7 +164,7 @@ impl Server {
         monitor: &Arc<Monitor>,
         stop: impl Future<Output = ()>,
     ) -> Result<(), ServeError> {
-        let Self { setup, store, saved, drivers, socket, address, shared } = self;
+        let Self { setup, store, saved, drivers, socket, address, console, shared } = self;
         let (lease, replica) = shared.unzip();
         let Setup { config, settings, registry, lock, .. } = setup;
         let socket = (socket.set_nonblocking(true).and_then(|()| socket.try_into()))
@@ -185,7 +189,10 @@ impl Server {
             lease: epoch.map(|epoch| (standby::holder(&config), epoch)),
         };
         monitor.set_duty(Duty::Leading(inspector.clone()));
-        let (routes, health) = api::routes(inspector, peering).await;
+        let desk = Desk::new(inspector.clone(), tls.clone());
+        let served = console.map(|port| port.serve(desk.clone())).transpose()?;
+        let console = served.as_ref().map(|served| served.console.clone());
+        let (routes, health) = api::routes(inspector, (desk, console), peering).await;
         let (stopping, stopped) = watch::channel(false);
         let mut listener =
             tokio::spawn(listener::listen(socket, tls, routes, monitor.clone(), stopped));

@@ -13,6 +13,7 @@ use idc_store::{Database, Lease, StoreError};
 
 use crate::{
     Config, PostgresConfig, ServeError, Server,
+    console::Port,
     monitor::Duty,
     process::Process,
     registry::{Registry, replica},
@@ -72,6 +73,7 @@ impl<'a> Standby<'a> {
         let (config, domain) = (setup.config, setup.settings.topology.domain.clone());
         TcpListener::bind(config.listen.as_str())
             .map_err(|cause| ServeError::Listen { address: config.listen.clone(), cause })?;
+        Port::open(&config.console)?;
         let (database, lease) =
             (postgres.database(&domain)?, Duration::from_secs(postgres.lease.0));
         Ok(Self { config_file, config, domain, database, lease, has_met: false })

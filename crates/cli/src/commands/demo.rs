@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use anyhow::{Context as _, Result, bail, ensure};
+use clap::Args;
 use idc_client::{Client, PathOptions, Profile};
 use idc_model::{
     Circuit, Code, Demand, Identity, Request, Reservation, ReservationId, Role, Signal, Terms,
@@ -10,6 +11,7 @@ use idc_model::{
 };
 use serde_json::json;
 
+use super::showcase;
 use crate::{
     context::Context,
     interrupt::Interrupt,
@@ -26,7 +28,20 @@ const TOPOLOGIES: [(&str, &str); 3] = [
 const FROM: &str = "alpha:chicago:host";
 const TO: &str = "gamma:geneva:host";
 
-pub async fn run(context: &Context) -> Result<()> {
+#[derive(Args)]
+pub struct Options {
+    /// Make some bookings, and stay up until Ctrl-C so that the web console can show them
+    #[arg(long)]
+    web: bool,
+}
+
+impl Options {
+    pub async fn run(self, context: &Context) -> Result<()> {
+        run(context, self.web).await
+    }
+}
+
+async fn run(context: &Context, stays: bool) -> Result<()> {
     // Signals are caught before the folder is made, so that none can leave it behind.
     let mut interrupt = Interrupt::catch()?;
     let folder = tempfile::Builder::new().prefix("idc-demo-").tempdir();
@@ -42,6 +57,9 @@ pub async fn run(context: &Context) -> Result<()> {
 
     output.say("Starting three controllers, each a process with its own keys and store.")?;
     let started = interrupt.unless(lab.up(&plan)).await?;
+    if stays {
+        return showcase::run(&lab, started, interrupt, output).await;
+    }
     let circuit = interrupt.unless(Demo { lab: &lab, output }.play()).await?;
     drop(started);
     output.answer(
@@ -58,7 +76,7 @@ struct Demo<'a> {
 impl Demo<'_> {
     async fn play(&self) -> Result<Reservation> {
         let (sender, receiver) =
-            (self.user("sender@alpha").await?, self.user("receiver@gamma").await?);
+            (user(self.lab, "sender@alpha").await?, user(self.lab, "receiver@gamma").await?);
         self.step("What alpha has learnt of the mesh:", &mesh::summary(&sender.mesh().await?))?;
 
         let asked = Instant::now();
@@ -106,13 +124,6 @@ impl Demo<'_> {
         Ok(cancelled)
     }
 
-    async fn user(&self, name: &str) -> Result<Client> {
-        let user: User = name.parse()?;
-        let controller = self.lab.controller(user.domain())?;
-        let identity = Identity { user, role: Role::User, groups: Vec::new(), site: None };
-        Ok(Client::new(&Profile::load(controller.add_user(&identity).await?)?)?)
-    }
-
     /// The reservation's state, as each domain tells it.
     async fn states(&self, id: &ReservationId) -> Result<String> {
         let mut states = Vec::new();
@@ -134,4 +145,12 @@ fn request(bandwidth: &str) -> Result<Request> {
         demand: Demand::Bandwidth(bandwidth.parse()?),
         timing: Timing::lasting("1h".parse()?),
     })
+}
+
+/// Admits `name@domain`, and gives their client.
+pub async fn user(lab: &Lab, name: &str) -> Result<Client> {
+    let user: User = name.parse()?;
+    let controller = lab.controller(user.domain())?;
+    let identity = Identity { user, role: Role::User, groups: Vec::new(), site: None };
+    Ok(Client::new(&Profile::load(controller.add_user(&identity).await?)?)?)
 }

@@ -13,7 +13,7 @@ use serde_json::json;
 use crate::{
     context::Context,
     interrupt::Interrupt,
-    lab::{Controller, Lab, Plan, Started, compose, image},
+    lab::{Controller, Lab, Links, Plan, Started, compose, image},
     output::Output,
     view::table::{row, table},
 };
@@ -158,11 +158,12 @@ async fn up(output: Output, mesh: &Path, detach: bool, state: &Path) -> Result<(
     let plan = read_plan(output, mesh)?;
     let (lab, mut interrupt) = (Lab::create(state)?, Interrupt::catch()?);
     let mut started = interrupt.unless(lab.up(&plan)).await?;
+    let links = interrupt.unless(lab.console_links()).await?;
     if detach {
         started.detach();
-        return status(output, &lab);
+        return status_with(output, &lab, &links);
     }
-    status(output, &lab)?;
+    status_with(output, &lab, &links)?;
     output.say(format_args!("\nThe lab in {} is up. Ctrl-C stops it.", lab.folder().display()))?;
     tokio::select! {
         _ = interrupt.arrives() => lab.down(),
@@ -171,7 +172,7 @@ async fn up(output: Output, mesh: &Path, detach: bool, state: &Path) -> Result<(
 }
 
 /// Returns once no controller runs, as after `lab down` elsewhere.
-async fn until_stopped(lab: &Lab, started: &mut Started) -> Result<()> {
+pub async fn until_stopped(lab: &Lab, started: &mut Started) -> Result<()> {
     while !lab.running()?.is_empty() {
         tokio::time::sleep(Duration::from_millis(200)).await;
         started.reap();
@@ -180,25 +181,43 @@ async fn until_stopped(lab: &Lab, started: &mut Started) -> Result<()> {
 }
 
 pub fn status(output: Output, lab: &Lab) -> Result<()> {
+    status_with(output, lab, &Links::new())
+}
+
+fn status_with(output: Output, lab: &Lab, links: &Links) -> Result<()> {
     let (mut objects, mut rows) = (Vec::new(), Vec::new());
     for controller in lab.controllers()? {
         let pid = controller.pid().map(|pid| pid.as_raw_nonzero().get());
         // A config that is being edited must not hide what runs.
         let address = controller.address().ok();
         let (name, profile) = (controller.domain.as_str(), controller.admin_profile());
-        objects.push(json!({
+        let mut fields = json!({
             "name": name,
             "pid": pid,
             "running": pid.is_some(),
             "address": address,
             "profile": profile.to_string_lossy(),
-        }));
+        });
+        if let Some(link) = links.get(&controller.domain) {
+            (fields["console"], fields["console_link"]) = (json!(link.address), json!(link.url));
+        }
+        objects.push(fields);
         let (state, pid) =
             pid.map_or(("stopped", String::new()), |pid| ("running", pid.to_string()));
         rows.push(row![name, state, pid, address.unwrap_or_default(), profile.display()]);
     }
     let headings = ["DOMAIN", "STATE", "PID", "ADDRESS", "PROFILE"];
-    output.answer(|| json!({"domains": objects}), || table(headings, rows, "The lab is empty."))
+    output.answer(|| json!({"domains": objects}), || table(headings, rows, "The lab is empty."))?;
+    if links.is_empty() { Ok(()) } else { output.say(format_args!("\n{}", ways_in(links))) }
+}
+
+/// The consoles' links, for people.
+pub fn ways_in(links: &Links) -> String {
+    let rows = links.iter().map(|(domain, link)| row![domain, link.url]);
+    format!(
+        "{}\n\nEach link signs that domain's admin in, once. `idc console --profile PROFILE` makes another.",
+        table(["DOMAIN", "WEB CONSOLE"], rows, "").trim_end()
+    )
 }
 
 impl NewUser {

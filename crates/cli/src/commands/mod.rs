@@ -3,6 +3,7 @@
 mod accounts;
 mod backup;
 mod booking;
+mod console;
 mod demo;
 mod device;
 mod export;
@@ -22,6 +23,7 @@ mod run;
 mod search;
 mod serve;
 mod service;
+mod showcase;
 mod signal;
 mod slots;
 mod status;
@@ -38,7 +40,7 @@ use crate::context::Context;
 #[derive(Subcommand)]
 pub enum Command {
     /// Run three controllers, and book, signal and cancel a circuit across them
-    Demo,
+    Demo(demo::Options),
     /// Make a new domain: its keys, its config and its first admin
     Init(init::Init),
     /// Run one controller
@@ -49,6 +51,8 @@ pub enum Command {
     /// Find how a mesh behaves under load, in simulated time
     #[command(subcommand)]
     Study(study::StudyCommand),
+    /// Print a link that signs you in to the web console, once
+    Console,
     /// Compute a path, and book nothing
     Path(search::Path),
     /// Find the most bandwidth on one path
@@ -119,11 +123,12 @@ pub enum Command {
 impl Command {
     pub fn run(self, context: &Context) -> Result<()> {
         match self {
-            Self::Demo => wait(demo::run(context)),
+            Self::Demo(options) => wait(options.run(context)),
             Self::Init(command) => command.run(context),
             Self::Serve(command) => command.run(),
             Self::Lab(command) => wait(command.run(context)),
             Self::Study(command) => command.run(context),
+            Self::Console => wait(console::run(context)),
             Self::Path(command) => wait(command.run(context)),
             Self::Widest(command) => wait(command.run(context)),
             Self::Slots(command) => wait(command.run(context)),

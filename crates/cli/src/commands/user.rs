@@ -12,6 +12,7 @@ use idc_model::{AdminRequest, Credential, Enrolment, Error, NewUser, Role, Secon
 use idc_server::pki;
 use tempfile::NamedTempFile;
 
+use super::console::read_password;
 use crate::{
     administration::{Target, enrolment},
     context::{Context, read_input},
@@ -37,6 +38,14 @@ enum UserCommand {
     Revoke {
         /// The user's name
         name: String,
+    },
+    /// Set a password for the web console, typed at a prompt or read from standard input
+    Password {
+        /// The user's name, which only an admin may give [default: your own]
+        name: Option<String>,
+        /// Leave the user with no password
+        #[arg(long)]
+        remove: bool,
     },
     /// List the users
     List,
@@ -93,6 +102,13 @@ impl User {
             }
             UserCommand::Revoke { name } => {
                 target.show(context, AdminRequest::RevokeUser(name)).await
+            }
+            UserCommand::Password { name, remove } => {
+                let password = (!remove).then(read_password).transpose()?;
+                let name = name.unwrap_or_default();
+                target.show(context, AdminRequest::SetPassword { name, password }).await?;
+                let done = if remove { "removed" } else { "set" };
+                context.output.say(format_args!("\nThe password is {done}."))
             }
             UserCommand::List => target.show(context, AdminRequest::ListUsers).await,
         }

@@ -11,6 +11,7 @@ mod ready;
 mod setup;
 
 use std::{
+    collections::BTreeMap,
     env,
     fs::{self, DirBuilder, File},
     os::unix::fs::DirBuilderExt,
@@ -18,7 +19,7 @@ use std::{
 };
 
 use anyhow::{Context, Result};
-use idc_model::{Code, DomainName, Error, did_you_mean};
+use idc_model::{Code, ConsoleLink, DomainName, Error, did_you_mean};
 
 pub use self::{
     controller::Controller,
@@ -29,6 +30,9 @@ pub use self::{
 /// Every domain's trust file, to which each one's own trust folder links. They say who is in the lab.
 const TRUST: &str = "@trust";
 const LOCK: &str = "@lock";
+
+/// A link to each domain's web console.
+pub type Links = BTreeMap<DomainName, ConsoleLink>;
 
 /// A lab's state folder.
 pub struct Lab {
@@ -114,6 +118,16 @@ impl Lab {
         let mut started = Started::spawn(setup::write(self, plan)?)?;
         started.know_each_other().await?;
         Ok(started)
+    }
+
+    /// Links that sign each domain's admin in. A domain whose console is turned off has none.
+    pub async fn console_links(&self) -> Result<Links> {
+        let mut links = Links::new();
+        for controller in self.running()? {
+            let link = controller.admin()?.console_link().await;
+            links.extend(link.ok().map(|link| (controller.domain, link)));
+        }
+        Ok(links)
     }
 
     /// Starts one controller, unless it is running, and waits until it serves.

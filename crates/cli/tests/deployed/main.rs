@@ -31,6 +31,9 @@ mod open_vswitch;
 #[allow(dead_code)]
 #[path = "../templates/sshd.rs"]
 mod sshd;
+#[allow(dead_code)]
+#[path = "../end_to_end/web.rs"]
+mod web;
 
 mod compose;
 mod fencing;

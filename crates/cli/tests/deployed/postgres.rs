@@ -10,6 +10,7 @@ use crate::{
     load::Load,
     monitoring::get,
     pair::{Pair, edit},
+    web,
 };
 
 #[test]
@@ -85,6 +86,8 @@ fn a_standby_takes_over_the_users_and_members_and_not_with_old_keys() {
         let file = pair.lab.profile(&format!("{name}@alpha"));
         admin(&pair, &format!("user add {name} --role user --out {}", file.display()));
     }
+    let typed = fs::File::open(pair.lab.file("typed", "known to both of them")).unwrap();
+    Answer::of(pair.lab.command("alpha", "user password ann").stdin(typed)).text();
     for line in ["user revoke bob", "peer remove beta", "key renew signing"] {
         admin(&pair, line);
     }
@@ -97,6 +100,8 @@ fn a_standby_takes_over_the_users_and_members_and_not_with_old_keys() {
     fs::copy(pair.folder(leader).join("signing.key"), pair.folder(standby).join("signing.key"))
         .unwrap();
     pair.wait_for_leader(standby);
+    let mut ann = web::Visitor::at(&web::link(&pair.lab, "alpha"));
+    assert_eq!(web::code(&ann.sign_in("ann", "known to both of them")), "OK");
     pair.lab.run("ann@alpha", "list").ok();
     pair.lab.run("bob@alpha", "list").refused("PERMISSION_DENIED");
     assert_eq!(each(&admin(&pair, "peer list")["members"], "domain"), ["gamma"]);

@@ -6,6 +6,7 @@ use crate::{
     frame::Frame,
     harness::{eventually, text},
     network::{Network, UNTAGGED},
+    web::Visitor,
 };
 
 fn device(network: &Network, domain: &str, node: &str) -> Value {
@@ -36,6 +37,8 @@ fn counters_agree_with_the_frames_and_outlast_a_change_of_rate() {
     let wanted =
         json!({"packets": [60, 3], "bytes": [60_000, 3012], "excess_packets": [excess, 0]});
     assert_eq!(counters(), wanted);
+    let traffic = Visitor::of(&network.lab, "alpha").call("traffic", json!({"id": circuit["id"]}));
+    assert_eq!(traffic["nodes"][0], json!({"node": "a1", "up": true, "counters": wanted}));
     network.order("modify --bandwidth 1M", &circuit);
     assert_eq!(counters(), wanted);
 }

@@ -10,6 +10,9 @@ mod harness;
 #[allow(dead_code)]
 #[path = "../end_to_end/meshes.rs"]
 mod meshes;
+#[allow(dead_code)]
+#[path = "../end_to_end/web.rs"]
+mod web;
 
 mod devices;
 mod example;

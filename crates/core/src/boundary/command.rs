@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use idc_model::{
-    AdminAnswer, AdminRequest, Allocation, Amendment, AuditFilter, Bandwidth, Circuit, Decision,
-    Device, Directive, FoundPath, Group, GroupRequest, Impact, ListFilter, MeshView, Outage,
-    OutageRequest, Page, Peer, Request, Reservation, ReservationId, Review, Seconds, Signal, Slot,
-    StateChange, Terms, Timing, Token, Topology, Usage, WidestPath, Window,
+    AdminAnswer, AdminRequest, Allocation, Amendment, AuditFilter, Bandwidth, Circuit, ConsoleStep,
+    Decision, Device, Directive, FoundPath, Group, GroupRequest, Impact, ListFilter, MeshView,
+    Outage, OutageRequest, Page, Peer, Request, Reservation, ReservationId, Review, Seconds,
+    Signal, Slot, StateChange, Terms, Timing, Token, Topology, Usage, WidestPath, Window,
 };
 
 use crate::Change;
@@ -100,6 +100,8 @@ pub enum Command {
     Devices(Option<String>),
     /// Lists what they are to do. Answered with [`Answer::Directives`].
     Directives(DirectiveFilter, PageRequest),
+    /// Lists the directives of a reservation that the caller may see, for their counters.
+    Traffic(ReservationId),
     /// Waits up to 20 s for state changes. Answered with [`Answer::Changes`].
     Watch {
         /// The last one seen. With none, the answer comes at once and says where the stream is.
@@ -121,6 +123,10 @@ pub enum Command {
     Vitals,
     /// Gives the domain's own network. Answered with [`Answer::Topology`].
     Topology,
+    /// Gives the network as its file declares it, to be edited. Answered like the last.
+    DeclaredTopology,
+    /// Allows and records a step into the web console. Answered with [`Answer::Allowed`].
+    Console(ConsoleStep),
     /// Manages members, users or keys. Answered with [`Answer::Administered`].
     Administer(AdminRequest),
     /// Replaces the policy. Answered, like the next, with [`Answer::Review`].
@@ -210,6 +216,8 @@ pub enum Answer {
     Topology(String),
     /// What an administrative call did or found.
     Administered(AdminAnswer),
+    /// The server may go ahead.
+    Allowed,
     /// A group.
     Group(Group),
     /// What adding or removing an outage has come to.

@@ -1,7 +1,8 @@
 //! Puts into words what a user or a peer asks for, and what came of it. No token gets in.
 
 use idc_model::{
-    Amendment, Circuit, Demand, Moment, OutageRequest, Request, ReservationId, Service, Timing,
+    Amendment, Circuit, ConsoleStep, Demand, Moment, OutageRequest, Request, ReservationId,
+    Service, Timing,
 };
 
 use crate::{Answer, Call, Command, Contract, News, Proof, Signed, Task, token};
@@ -90,7 +91,9 @@ impl Asked {
             Command::Export(position) => {
                 Self { is_notable: position.is_none(), ..Self::look("export") }
             }
-            Command::Show(id) | Command::ShowGroup(id) => Self::about("show", id).minor(),
+            Command::Show(id) | Command::ShowGroup(id) | Command::Traffic(id) => {
+                Self::about("show", id).minor()
+            }
             Command::Present(token) => {
                 Self { reservation: token::subject(token).ok(), ..Self::look("show") }
             }
@@ -111,6 +114,12 @@ impl Asked {
             Command::Vitals => Self::look("status"),
             Command::Mesh => Self::look("topology show"),
             Command::Topology => Self::look("topology export"),
+            Command::DeclaredTopology => Self::look("topology edit"),
+            Command::Console(ConsoleStep::AskForLink) => Self::look("console"),
+            Command::Console(ConsoleStep::UseLink) => Self::new("sign-in", "with a link".into()),
+            Command::Console(ConsoleStep::UsePassword) => {
+                Self::new("sign-in", "with a password".into())
+            }
             Command::ShowPolicy => Self::look("policy show"),
             Command::Audit(..) => Self::look("audit"),
             Command::Usage(_) => Self::look("usage"),

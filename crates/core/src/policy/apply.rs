@@ -48,6 +48,12 @@ impl Core {
         Ok(Answer::Review(self.review(network, warnings, judge).await, None))
     }
 
+    /// The topology as a file. Unlike an export, it has the links that OSPF is to bring up.
+    pub async fn declared_file(&self) -> String {
+        let declared = self.policies.declared.borrow().clone();
+        self.io.compute(move || declared.to_toml()).await
+    }
+
     pub async fn apply_topology(&self, file: Bytes, is_trial: bool) -> Result<Answer, Error> {
         let _turn = self.turn_to_apply().await;
         let (text, present) = (file.clone(), self.reservations.network());

@@ -1,6 +1,6 @@
 //! What each role may do. Every rule about roles is here.
 
-use idc_model::{Circuit, Code, Error, Identity, PortName, Role, User};
+use idc_model::{AdminRequest, Circuit, Code, Error, Identity, PortName, Role, User};
 
 use crate::{Command, controller::Core};
 
@@ -73,6 +73,8 @@ pub fn permit(caller: &Identity, command: &Command) -> Result<(), Error> {
         | Command::ShowGroup(_)
         | Command::List(..)
         | Command::Watch { .. }
+        | Command::Traffic(_)
+        | Command::Console(_)
         | Command::Peers
         | Command::Topology
         | Command::Mesh => (Right::Look, false),
@@ -83,10 +85,16 @@ pub fn permit(caller: &Identity, command: &Command) -> Result<(), Error> {
         | Command::Devices(_)
         | Command::Directives(..)
         | Command::Usage(_) => (Right::Survey, false),
+        Command::Administer(AdminRequest::SetPassword { name, .. })
+            if name == caller.user.name() =>
+        {
+            (Right::Look, false)
+        }
         Command::Administer(request) if !request.changes() => (Right::Inspect, false),
         Command::Audit(..) | Command::ShowPolicy => (Right::Inspect, false),
         Command::Administer(_)
         | Command::ApplyPolicy { .. }
+        | Command::DeclaredTopology
         | Command::ApplyTopology { .. }
         | Command::Export(_) => (Right::Administer, false),
     };

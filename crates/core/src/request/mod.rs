@@ -12,7 +12,7 @@ use idc_model::{Error, Identity, Seconds};
 
 use self::fingerprint::repeat;
 use crate::{
-    Answer, Command, Modify, Proof, Task,
+    Answer, Command, DirectiveFilter, Modify, PageRequest, Proof, Task,
     controller::Core,
     journal::{
         Asker,
@@ -87,6 +87,12 @@ impl Core {
             Command::Directives(filter, page) => {
                 return self.directives(&filter, &page).await.map(Answer::Directives);
             }
+            Command::Traffic(id) => {
+                self.look_up(caller, &id).await?;
+                let filter = DirectiveFilter { node: None, reservation: Some(id) };
+                let directives = self.directives(&filter, &PageRequest::default()).await;
+                return directives.map(Answer::Directives);
+            }
             Command::Watch { after, reservation } => {
                 return self.watch(caller, after, reservation).await;
             }
@@ -101,6 +107,8 @@ impl Core {
             Command::Vitals => return Ok(Answer::Vitals(Box::new(self.vitals().await))),
             Command::Mesh => return Ok(Answer::Mesh(self.mesh_view().await)),
             Command::Topology => return Ok(Answer::Topology(self.topology_file().await)),
+            Command::DeclaredTopology => return Ok(Answer::Topology(self.declared_file().await)),
+            Command::Console(_) => return Ok(Answer::Allowed),
             Command::Administer(request) => {
                 return self.io.administer(request).await.map(Answer::Administered);
             }

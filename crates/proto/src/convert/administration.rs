@@ -1,8 +1,8 @@
 //! Converts members, users and keys, and the requests that change them.
 
 use idc_model::{
-    Account, CertificateRequest, Credential, Enrolment, Error, Expiry, Key, KeyKind, Member,
-    NewPeer, NewUser, Role, TrustFile,
+    Account, CertificateRequest, ConsoleLink, Credential, Enrolment, Error, Expiry, Key, KeyKind,
+    Member, NewPeer, NewUser, Role, TrustFile,
 };
 
 use super::value::{
@@ -221,5 +221,21 @@ impl TryFrom<v1::Keys> for Vec<Key> {
 
     fn try_from(wire: v1::Keys) -> Result<Self, Error> {
         each(wire.keys)
+    }
+}
+
+impl From<ConsoleLink> for v1::ConsoleLink {
+    fn from(ConsoleLink { url, address, expiry }: ConsoleLink) -> Self {
+        Self { url, address, expire_time: to_time(expiry) }
+    }
+}
+
+impl TryFrom<v1::ConsoleLink> for ConsoleLink {
+    type Error = Error;
+
+    fn try_from(
+        v1::ConsoleLink { url, address, expire_time }: v1::ConsoleLink,
+    ) -> Result<Self, Error> {
+        Ok(Self { url, address, expiry: time(expire_time, "expire_time")? })
     }
 }

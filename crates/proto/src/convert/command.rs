@@ -1,7 +1,9 @@
 //! Converts requests to the core's commands, and its answers to responses.
 
 use idc_core::{Answer, Command, DirectiveFilter, PageRequest, Proof};
-use idc_model::{AdminAnswer, AdminRequest, Code, Error, Signal, Terms, Token, Window};
+use idc_model::{
+    AdminAnswer, AdminRequest, Code, ConsoleStep, Error, Password, Signal, Terms, Token, Window,
+};
 
 use super::{
     administration::key_kind,
@@ -119,6 +121,11 @@ commands! {
         request: required(wire.issue, "issue")?,
     }),
     RevokeUserRequest(wire) => Self::Administer(AdminRequest::RevokeUser(wire.name)),
+    SetPasswordRequest(wire) => Self::Administer(AdminRequest::SetPassword {
+        name: wire.name,
+        password: wire.password.as_deref().map(Password::new).transpose()?,
+    }),
+    CreateLinkRequest(_) => Self::Console(ConsoleStep::AskForLink),
     ListUsersRequest(_) => Self::Administer(AdminRequest::ListUsers),
     ListKeysRequest(_) => Self::Administer(AdminRequest::ListKeys),
     RenewKeyRequest(wire) => Self::Administer(AdminRequest::RenewKey {

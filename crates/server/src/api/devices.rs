@@ -14,7 +14,7 @@ use crate::handle::stopping;
 const COUNTER_PATIENCE: Duration = Duration::from_secs(2);
 
 /// Adds what only the switches know to the core's devices or directives.
-pub(super) async fn fill_in(
+pub(crate) async fn fill_in(
     switches: &Switches,
     answer: Result<Answer, Error>,
 ) -> Result<Answer, Error> {
@@ -53,7 +53,7 @@ pub(super) async fn render(
 }
 
 /// Refuses to apply a topology whose switches name files that cannot be used.
-pub(super) async fn check_drivers(
+pub(crate) async fn check_drivers(
     switches: &Switches,
     caller: &Identity,
     command: &Command,

@@ -2,16 +2,21 @@
 
 mod administration;
 mod caller;
+mod console;
 mod controller;
-mod devices;
+pub(crate) mod devices;
 mod monitoring;
 mod sizes;
 mod streams;
 
+use std::sync::Arc;
+
+use idc_console::Console;
 use idc_proto::{
     DESCRIPTOR_SET, LARGEST_FRAME,
     v1::{
         administration_server::AdministrationServer,
+        console_server::ConsoleServer,
         controller_server::{ControllerServer, SERVICE_NAME},
         monitoring_server::MonitoringServer,
         peer::peering_server::PeeringServer,
@@ -24,11 +29,12 @@ use tonic_health::{
 };
 
 use self::sizes::{BySize, LARGEST_REQUEST, LARGEST_UPLOAD};
-use crate::{monitor::Inspector, peers::PeeringService};
+use crate::{console::Desk, monitor::Inspector, peers::PeeringService};
 
 /// The client API, the peer protocol, health and reflection.
 pub(crate) async fn routes(
     inspector: Inspector,
+    (desk, console): (Desk, Option<Arc<Console>>),
     peering: PeeringService,
 ) -> (Routes, HealthReporter) {
     let Inspector { handle, switches, .. } = inspector.clone();
@@ -47,6 +53,10 @@ pub(crate) async fn routes(
         .add_service(admins.max_decoding_message_size(LARGEST_REQUEST))
         .add_service(
             MonitoringServer::new(monitoring::MonitoringService(inspector))
+                .max_decoding_message_size(LARGEST_REQUEST),
+        )
+        .add_service(
+            ConsoleServer::new(console::ConsoleService { desk, console })
                 .max_decoding_message_size(LARGEST_REQUEST),
         )
         .add_service(PeeringServer::new(peering).max_decoding_message_size(LARGEST_FRAME))

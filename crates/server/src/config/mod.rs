@@ -1,5 +1,6 @@
 //! Reads and writes `controller.toml`.
 
+mod console;
 mod postgres;
 
 use std::{
@@ -14,7 +15,7 @@ use idc_model::{
 };
 use idc_store::StoreError;
 
-pub use self::postgres::PostgresConfig;
+pub use self::{console::ConsoleConfig, postgres::PostgresConfig};
 use crate::{
     Address, ServeError, SetupError,
     files::{self, toml_list},
@@ -33,6 +34,8 @@ pub struct Config {
     pub addresses: Vec<Address>,
     /// Where metrics are served, over plain HTTP.
     pub metrics: Option<Address>,
+    /// Where and how the web console is served.
+    pub console: ConsoleConfig,
     /// The domain's `topology.toml`, which also names the domain.
     pub topology: PathBuf,
     /// The folder that relative paths in the topology's `switch` keys start from.
@@ -89,6 +92,7 @@ impl Config {
             listen,
             addresses: Vec::new(),
             metrics: None,
+            console: ConsoleConfig::default(),
             topology: "topology.toml".into(),
             devices: ".".into(),
             policy: "policy.toml".into(),
@@ -129,6 +133,7 @@ impl Config {
             *path = folder.join(&path);
         }
         config.postgres.iter_mut().for_each(|postgres| postgres.start_at(folder));
+        config.console.start_at(folder);
         Ok((config, lines))
     }
 
@@ -172,6 +177,7 @@ impl Config {
         lines.push(format!("most_sequences = {}", self.most_sequences));
         lines.push(format!("candidates = {}", self.three_way.candidates));
         lines.push(format!("fall_back = {}", self.three_way.falls_back));
+        lines.extend(self.console.to_toml());
         lines.extend(self.postgres.as_ref().map(PostgresConfig::to_toml));
         for PeerConfig { domain, addresses } in &self.peers {
             lines.push(format!("\n[[peer]]\ndomain = \"{domain}\""));
@@ -214,6 +220,7 @@ fn parse(bytes: &[u8]) -> Result<((Config, PeerLines), Vec<Problem>), Problems> 
         }
         config.scheme = table.optional("scheme").unwrap_or(config.scheme);
         config.postgres = table.table("postgres", PostgresConfig::read);
+        config.console = table.table("console", ConsoleConfig::read).unwrap_or_default();
         config.metrics = table.optional("metrics");
         config.needs_policy = table.has("policy");
         for (key, kept) in
@@ -284,6 +291,12 @@ mod tests {
         config.store = "/var/lib/a \"store\"".into();
         config.addresses = vec!["idc.alpha.example:7400".parse().unwrap()];
         config.metrics = "127.0.0.1:9464".parse().ok();
+        config.console = ConsoleConfig {
+            enabled: true,
+            listen: "0.0.0.0:7443".parse().ok(),
+            url: "https://idc.alpha.example".parse().ok(),
+            tls: Some(["console.pem".into(), "console.key".into()]),
+        };
         config.scheme = Scheme::Forward;
         config.three_way = ThreeWay { candidates: 2, falls_back: false };
         config.retention = Seconds(90_000);

@@ -151,6 +151,9 @@ impl Registry {
                 AdminAnswer::Enrolment(self.renew_user(&name, &request)?)
             }
             AdminRequest::RevokeUser(name) => AdminAnswer::Account(self.revoke_user(&name)?),
+            AdminRequest::SetPassword { name, password } => {
+                AdminAnswer::Account(self.set_password(&name, password.as_ref())?)
+            }
             AdminRequest::ListUsers => AdminAnswer::Accounts(self.accounts()),
             AdminRequest::ListKeys => AdminAnswer::Keys(self.keys.list()),
             AdminRequest::RenewKey { kind, valid } => {

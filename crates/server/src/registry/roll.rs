@@ -2,6 +2,7 @@
 
 use std::{collections::BTreeMap, path::Path, sync::Arc};
 
+use idc_console::{PasswordHash, Record};
 use idc_model::{
     Account, DomainName, Error, Expiry, Identity, Moment, Role, Timestamp, User,
     file::{LARGEST_FILE, Table, read_toml, toml_string},
@@ -11,7 +12,7 @@ use super::AdminError;
 use crate::{
     SetupError,
     files::{self, toml_list},
-    pki::{member::read_authorities, pem},
+    pki::{Certificate, member::read_authorities, pem},
     tls::Anchors,
 };
 
@@ -31,6 +32,7 @@ pub(crate) struct Entry {
     pub identity: Identity,
     pub standing: Standing,
     pub revoked: Option<Timestamp>,
+    pub password: Option<PasswordHash>,
 }
 
 /// Which certificates are a user's.
@@ -128,6 +130,17 @@ impl Entry {
         Account { name, role, groups, site, subject, expiry, revoked }
     }
 
+    /// The user as the console knows them, for as long as a certificate would let them in.
+    pub(crate) fn for_console(&self, authority: &Anchors, now: Timestamp) -> Option<Record> {
+        let issuers: Vec<_> = authority.certificates.iter().map(Certificate::key_id).collect();
+        self.account(&issuers).expiry.filter(|expiry| !expiry.is_past(now))?;
+        let enrolment = match &self.standing {
+            Standing::Issued(all) => all.first()?.sha256.clone(),
+            Standing::Site { subject, .. } => subject.clone(),
+        };
+        Some(Record { identity: self.identity.clone(), password: self.password.clone(), enrolment })
+    }
+
     fn to_toml(&self) -> String {
         let Identity { user, role, groups, site } = &self.identity;
         let name = toml_string(user.name());
@@ -137,6 +150,8 @@ impl Entry {
         }
         text.extend(site.iter().map(|site| format!("site = {}\n", toml_string(site))));
         text.extend(self.revoked.map(|time| format!("revoked = \"{time}\"\n")));
+        let password = self.password.as_ref().map(|hash| toml_string(hash.expose()));
+        text.extend(password.map(|hash| format!("password_hash = {hash}\n")));
         match &self.standing {
             Standing::Issued(all) => text.extend(all.iter().map(|each| {
                 let Issued { sha256, issuer, expiry: Expiry(end) } = each;
@@ -189,6 +204,7 @@ fn read_entry(table: &mut Table, domain: &DomainName) -> Option<Entry> {
     let (name, role) = (table.required::<String>("name"), table.required("role"));
     let (groups, site) = (table.list("groups"), table.optional::<String>("site"));
     let revoked = read_time(table, "revoked");
+    let password = table.optional("password_hash");
     let standing = match table.optional("subject") {
         Some(subject) => {
             let authority = Anchors::new(&read_authorities(table)?).ok()?;
@@ -205,7 +221,7 @@ fn read_entry(table: &mut Table, domain: &DomainName) -> Option<Entry> {
     let identity = User::new(&name, domain.clone())
         .and_then(|user| identity(user, role, &groups, site.as_deref()))
         .map_err(|cause| table.problem("name", cause.message));
-    Some(Entry { identity: identity.ok()?, standing, revoked })
+    Some(Entry { identity: identity.ok()?, standing, revoked, password })
 }
 
 fn read_time(table: &mut Table, key: &'static str) -> Option<Timestamp> {

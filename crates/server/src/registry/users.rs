@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
+use idc_console::PasswordHash;
 use idc_model::{
-    Account, CertificateRequest, Credential, Enrolment, Error, NewUser, Role, Seconds, User,
-    did_you_mean,
+    Account, CertificateRequest, Credential, Enrolment, Error, NewUser, Password, Role, Seconds,
+    User, did_you_mean,
 };
 use rcgen::SubjectPublicKeyInfo;
 use rustls::pki_types::{SubjectPublicKeyInfoDer, UnixTime};
@@ -61,7 +62,7 @@ impl Registry {
                 self.map_subject(user, &certificate, &authority)?
             }
         };
-        self.enrol(Entry { identity, standing, revoked: None }, certificate)
+        self.enrol(Entry { identity, standing, revoked: None, password: None }, certificate)
     }
 
     pub(super) fn renew_user(
@@ -91,9 +92,23 @@ impl Registry {
         let mut entry = self.entry(name)?.clone();
         self.keep_an_admin(&entry)?;
         entry.revoked.get_or_insert_with(now);
+        entry.password = None;
         if let Standing::Issued(all) = &mut entry.standing {
             all.clear();
         }
+        self.record(entry)
+    }
+
+    pub(super) fn set_password(
+        &mut self,
+        name: &str,
+        password: Option<&Password>,
+    ) -> Result<Account, AdminError> {
+        let mut entry = self.entry(name)?.clone();
+        if entry.revoked.is_some() {
+            return Err(conflict(format!("{} was revoked", entry.identity.user)));
+        }
+        entry.password = password.map(PasswordHash::new).transpose()?;
         self.record(entry)
     }
 

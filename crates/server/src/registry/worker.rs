@@ -109,9 +109,10 @@ fn perform(
     task: TaskId,
     request: AdminRequest,
 ) -> Done {
-    use AdminRequest::{AddUser, RenewUser, RevokeUser};
+    use AdminRequest::{AddUser, RenewUser, RevokeUser, SetPassword};
     let (changes, command) = (request.changes(), request.to_string());
-    let concerns_mesh = !matches!(request, AddUser(_) | RenewUser { .. } | RevokeUser(_));
+    let concerns_mesh =
+        !matches!(request, AddUser(_) | RenewUser { .. } | RevokeUser(_) | SetPassword { .. });
     let outcome = registry.carry_out(request);
     let has_changed = match &outcome {
         Ok(_) => changes,

@@ -11,8 +11,9 @@ use idc_model::{
 use idc_proto::{
     DESCRIPTOR_SET, from_status,
     v1::{
-        self, administration_client::AdministrationClient, controller_client::ControllerClient,
-        monitoring_client::MonitoringClient, peer::peering_client::PeeringClient, signal_request,
+        self, administration_client::AdministrationClient, console_client::ConsoleClient,
+        controller_client::ControllerClient, monitoring_client::MonitoringClient,
+        peer::peering_client::PeeringClient, signal_request,
     },
 };
 use prost::Message;
@@ -149,6 +150,10 @@ methods! {
         "ListKeys", AdminsAndOperators, list_keys(v1::ListKeysRequest {});
         "RenewKey", Admins, renew_key(v1::RenewKeyRequest { kind: signing(), valid: None });
         "RetireKey", Admins, retire_key(v1::RetireKeyRequest { kind: signing(), force: false });
+    }
+    "idc.v1.Console" by ConsoleClient<_> {
+        "CreateLink", Users, create_link(v1::CreateLinkRequest {});
+        "SetPassword", Users, set_password(v1::SetPasswordRequest::default());
     }
     "idc.v1.Monitoring" by MonitoringClient<_> {
         "GetStatus", Staff, get_status(v1::GetStatusRequest {});

@@ -1,0 +1,86 @@
+//! How the domain is run: its status, peers, devices, outages, usage and audit trail.
+
+use idc_core::{Answer, Command};
+use idc_model::{AuditFilter, OutageRequest, Subject, Window};
+use serde_json::{Value, json};
+
+use super::{Caller, Reply, ask, booking::timing, page, reservations::MOST_PAGES};
+use crate::{
+    form::{Failure, Form},
+    now,
+};
+
+const MOST_DEVICES: usize = 1000;
+const MOST_DECISIONS: usize = 500;
+
+impl Caller<'_> {
+    pub(super) async fn status(&self) -> Reply {
+        let status = self.console.controller.status(self.record.identity.clone()).await?;
+        ask!(self, Command::Peers, Answer::Peers(peers));
+        let mut fields = idc_json::peers(&peers);
+        fields["status"] = idc_json::status(&status);
+        Ok(fields)
+    }
+
+    /// Those with a problem come first.
+    pub(super) async fn devices(&self) -> Reply {
+        ask!(self, Command::Devices(None), Answer::Devices(mut devices));
+        devices.sort_by_key(|device| device.problem.is_none());
+        let listed: Value = devices.iter().take(MOST_DEVICES).map(idc_json::device).collect();
+        Ok(json!({"devices": listed, "count": devices.len()}))
+    }
+
+    pub(super) async fn outages(&self) -> Reply {
+        ask!(self, Command::Outages, Answer::Outages(outages));
+        Ok(idc_json::outages(&outages))
+    }
+
+    pub(super) async fn change_outage(&self, action: &str, form: &Form) -> Reply {
+        let command = match action {
+            "remove-outage" => Command::RemoveOutage(form.required("id")?),
+            _ => Command::AddOutage(OutageRequest {
+                place: form.required("place")?,
+                timing: if form.flag("failure")? { None } else { Some(timing(form)?) },
+                description: form.optional("description")?.unwrap_or_default(),
+                is_trial: form.flag("trial")?,
+            }),
+        };
+        ask!(self, command, Answer::Impact(impact));
+        Ok(idc_json::impact(&impact))
+    }
+
+    pub(super) async fn usage(&self, form: &Form) -> Reply {
+        let period =
+            Window::new(form.required("start")?, form.optional("end")?.unwrap_or_else(now));
+        let period = period.map_err(Failure::at("end"))?;
+        ask!(self, Command::Usage(period), Answer::Usage(rows));
+        Ok(idc_json::usage(period, &rows))
+    }
+
+    /// The newest entries of a period, newest first. The trail can only be read forwards.
+    pub(super) async fn audit(&self, form: &Form) -> Reply {
+        let filter = AuditFilter {
+            since: form.optional("start")?,
+            until: form.optional("end")?,
+            subject: self.user_in(form, "user")?.map(Subject::User),
+            action: form.optional::<String>("action")?.map(|action| action.to_lowercase()),
+            reservation: form.optional("id")?,
+            refused: form.flag("refused")?,
+        };
+        let (mut newest, mut count, mut token) = (Vec::new(), 0, None);
+        for _ in 0..MOST_PAGES {
+            ask!(self, Command::Audit(filter.clone(), page(token)), Answer::Decisions(found));
+            count += found.items.len();
+            newest.extend(found.items);
+            newest.drain(..newest.len().saturating_sub(MOST_DECISIONS));
+            token = found.next;
+            if token.is_none() {
+                break;
+            }
+        }
+        newest.reverse();
+        let mut fields = idc_json::decisions(&newest);
+        (fields["count"], fields["whole"]) = (json!(count), json!(token.is_none()));
+        Ok(fields)
+    }
+}

@@ -1,0 +1,105 @@
+//! Lists reservations, follows their changes, and reads their counters.
+
+use idc_core::{Answer, Command};
+use idc_model::{Directive, Error, ListFilter, Reservation, Timestamp, User, Window};
+use serde_json::{Value, json};
+
+use super::{Caller, Reply, ask, page};
+use crate::form::{Failure, Form};
+
+const MOST_LISTED: usize = 1000;
+/// Each covers a thousand records, whether or not the caller may see them.
+pub(super) const MOST_PAGES: usize = 100;
+
+impl Caller<'_> {
+    /// Hands over each reservation that passes the filter, and says whether it reached the last.
+    pub(super) async fn each_reservation(
+        &self,
+        filter: &ListFilter,
+        mut take: impl FnMut(Reservation),
+    ) -> Result<bool, Error> {
+        let mut token = None;
+        for _ in 0..MOST_PAGES {
+            ask!(self, Command::List(filter.clone(), page(token)), Answer::Reservations(found));
+            found.items.into_iter().for_each(&mut take);
+            token = found.next;
+            if token.is_none() {
+                break;
+            }
+        }
+        Ok(token.is_none())
+    }
+
+    /// Those that stand by their start, and then the finished ones, newest first.
+    pub(super) async fn list(&self, form: &Form) -> Reply {
+        let (start, end) = (form.optional("start")?, form.optional("end")?);
+        let during =
+            Window::new(start.unwrap_or(Timestamp::EPOCH), end.unwrap_or(Timestamp::NEVER));
+        let filter = ListFilter {
+            states: form.list("states")?,
+            owner: self.user_in(form, "owner")?,
+            place: form.optional("through")?,
+            during: Some(during.map_err(Failure::at("end"))?),
+        };
+        let wanted = form.verbatim("search").trim().to_lowercase();
+        let rank = |each: &Reservation| match each.state.is_finished() {
+            false => (false, each.window.start().unix(), each.id.clone()),
+            true => (true, -each.created.unix(), each.id.clone()),
+        };
+        let trim = |kept: &mut Vec<Reservation>| {
+            kept.sort_by_cached_key(rank);
+            kept.truncate(MOST_LISTED);
+        };
+        let (mut kept, mut count) = (Vec::new(), 0);
+        let take = |each: Reservation| {
+            let Reservation { id, owner, from, to, description, .. } = &each;
+            if format!("{id}\n{owner}\n{from}\n{to}\n{description}")
+                .to_lowercase()
+                .contains(&wanted)
+            {
+                count += 1;
+                kept.push(each);
+            }
+            if kept.len() >= 2 * MOST_LISTED {
+                trim(&mut kept);
+            }
+        };
+        let is_whole = self.each_reservation(&filter, take).await?;
+        trim(&mut kept);
+        let listed: Value = kept.into_iter().map(without_hops).collect();
+        Ok(json!({"reservations": listed, "count": count, "whole": is_whole}))
+    }
+
+    /// A user, who is of this domain unless another is named.
+    pub(super) fn user_in(&self, form: &Form, key: &'static str) -> Result<Option<User>, Failure> {
+        let domain = self.console.controller.domain();
+        let read = |name: String| match name.contains('@') {
+            true => name.parse(),
+            false => User::new(&name, domain.clone()),
+        };
+        form.optional(key)?.map(read).transpose().map_err(Failure::at(key))
+    }
+
+    pub(super) async fn watch(&self, form: &Form) -> Reply {
+        let (after, reservation) = (form.optional("after")?, form.optional("id")?);
+        ask!(self, Command::Watch { after, reservation }, Answer::Changes { changes, position });
+        let changes: Value = changes.iter().map(idc_json::change).collect();
+        Ok(json!({"changes": changes, "position": position}))
+    }
+
+    /// The counters of this domain's switches, and nothing else of their configuration.
+    pub(super) async fn traffic(&self, form: &Form) -> Reply {
+        ask!(self, Command::Traffic(form.required("id")?), Answer::Directives(directives));
+        let node = |each: &Directive| {
+            let counters = each.counters.map(idc_json::counters);
+            json!({"node": each.cross_connect.node(), "up": each.up, "counters": counters})
+        };
+        Ok(json!({"nodes": directives.items.iter().map(node).collect::<Value>()}))
+    }
+}
+
+fn without_hops(mut reservation: Reservation) -> Value {
+    reservation.path.hops.clear();
+    (reservation.backups, reservation.detours, reservation.home_path) = Default::default();
+    idc_json::reservation(&reservation)
+}

@@ -1,0 +1,255 @@
+//! Edits the nodes, links and ports of a topology file. The topology's own reader checks the result.
+
+use std::{fmt, str::FromStr};
+
+use idc_model::{Code, Error};
+use serde_json::{Map, Value as Json, json};
+use toml_edit::{Array, ArrayOfTables, DocumentMut, Item, Table, Value};
+
+use crate::form::words;
+
+const MOST_LISTED: usize = 300;
+
+/// A kind of table.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Kind {
+    Node,
+    Link,
+    Port,
+}
+
+impl Kind {
+    const ALL: [Self; 3] = [Self::Node, Self::Link, Self::Port];
+
+    fn as_str(self) -> &'static str {
+        match self {
+            Self::Node => "node",
+            Self::Link => "link",
+            Self::Port => "port",
+        }
+    }
+
+    /// The keys that name it. The first is enough to find it.
+    fn names(self) -> &'static [&'static str] {
+        if self == Self::Link { &["a", "z"] } else { &["name"] }
+    }
+}
+
+impl FromStr for Kind {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        Self::ALL
+            .into_iter()
+            .find(|kind| kind.as_str() == text)
+            .ok_or("it must be node, link or port")
+    }
+}
+
+/// Adds, changes or removes one table.
+pub(super) struct Edit {
+    pub kind: Kind,
+    /// Which one; with none, a new one.
+    pub name: Option<String>,
+    /// The keys to set, as typed, where a blank means the default. With none, it is removed.
+    pub values: Option<Map<String, Json>>,
+}
+
+pub(super) struct Tables(DocumentMut);
+
+impl Tables {
+    pub(super) fn read(file: &str) -> Result<Self, Error> {
+        let unreadable =
+            |cause| Error::new(Code::Conflict, format!("cannot edit the topology: {cause}"));
+        file.parse().map(Self).map_err(unreadable)
+    }
+
+    /// The tables in which some value holds `wanted`, each value as it would be typed.
+    pub(super) fn list(&self, wanted: &str) -> Json {
+        let typed_table = |table: &Table| -> Map<String, Json> {
+            let values = table.iter().filter_map(|(key, item)| Some((key, item.as_value()?)));
+            values.map(|(key, value)| (key.to_owned(), typed(value).into())).collect()
+        };
+        let holds =
+            |value: &Json| value.as_str().is_some_and(|text| text.to_lowercase().contains(wanted));
+        let of_kind = |kind: Kind| {
+            let all = self.0.get(kind.as_str()).and_then(Item::as_array_of_tables);
+            let mut found =
+                all.into_iter().flatten().map(typed_table).filter(|row| row.values().any(holds));
+            let rows: Vec<_> = found.by_ref().take(MOST_LISTED).collect();
+            (kind.as_str().to_owned(), json!({"count": rows.len() + found.count(), "rows": rows}))
+        };
+        Json::Object(Kind::ALL.into_iter().map(of_kind).collect())
+    }
+
+    /// Makes the edit, and names what else had to go.
+    pub(super) fn edit(
+        &mut self,
+        Edit { kind, name, values }: &Edit,
+    ) -> Result<Vec<String>, Error> {
+        let all = self.all(*kind);
+        let place = match name {
+            Some(name) => {
+                let found = all.iter().position(|table| text(table, kind.names()[0]) == name);
+                let absent = format!("there is no {} {name}", kind.as_str());
+                found.ok_or_else(|| Error::new(Code::NotFound, absent))?
+            }
+            None => {
+                all.push(Table::new());
+                all.len() - 1
+            }
+        };
+        let mut new_name = None;
+        match values.as_ref().zip(all.get_mut(place)) {
+            Some((values, table)) => {
+                values.iter().try_for_each(|(key, typed)| set(table, key, typed))?;
+                new_name = Some(text(table, "name").to_owned());
+            }
+            None => drop(all.remove(place)),
+        }
+        Ok(match (kind, name, new_name) {
+            (Kind::Node, Some(node), None) => self.remove_all_on(node),
+            (Kind::Node, Some(node), Some(new_name)) => {
+                self.rename_ports(node, &new_name);
+                Vec::new()
+            }
+            _ => Vec::new(),
+        })
+    }
+
+    fn all(&mut self, kind: Kind) -> &mut ArrayOfTables {
+        let item = self.0.entry(kind.as_str()).or_insert(ArrayOfTables::new().into());
+        item.as_array_of_tables_mut().expect("a topology is written with arrays of tables")
+    }
+
+    fn remove_all_on(&mut self, node: &str) -> Vec<String> {
+        let mut removed = Vec::new();
+        for kind in [Kind::Link, Kind::Port] {
+            self.all(kind).retain(|table| {
+                let ports: Vec<_> = kind.names().iter().map(|key| text(table, key)).collect();
+                let goes = ports.iter().any(|port| port_on(node, port).is_some());
+                removed
+                    .extend(goes.then(|| format!("the {} {}", kind.as_str(), ports.join(" to "))));
+                !goes
+            });
+        }
+        removed
+    }
+
+    fn rename_ports(&mut self, node: &str, new_name: &str) {
+        for kind in [Kind::Link, Kind::Port] {
+            for table in self.all(kind).iter_mut() {
+                for key in kind.names() {
+                    if let Some(port) = port_on(node, text(table, key)) {
+                        table[*key] = format!("{new_name}:{port}").into();
+                    }
+                }
+            }
+        }
+    }
+}
+
+impl fmt::Display for Tables {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(formatter)
+    }
+}
+
+fn text<'a>(table: &'a Table, key: &str) -> &'a str {
+    table.get(key).and_then(Item::as_str).unwrap_or_default()
+}
+
+fn port_on<'a>(node: &str, port: &'a str) -> Option<&'a str> {
+    port.strip_prefix(node)?.strip_prefix(':')
+}
+
+fn typed(value: &Value) -> String {
+    match value {
+        Value::String(text) => text.value().clone(),
+        Value::Array(items) => items.iter().map(typed).collect::<Vec<_>>().join(", "),
+        other => other.to_string().trim().to_owned(),
+    }
+}
+
+fn set(table: &mut Table, key: &str, typed: &Json) -> Result<(), Error> {
+    let refused = |kind| Error::invalid(format!("{key}: it must be {kind}"));
+    let typed = typed.as_str().ok_or_else(|| refused("text"))?.trim();
+    let value = match key {
+        _ if typed.is_empty() => {
+            table.remove(key);
+            return Ok(());
+        }
+        "latitude" | "longitude" => {
+            let plain = typed.replace('−', "-").replace(',', ".");
+            let degrees = plain.trim_end_matches('°').parse::<f64>();
+            degrees.map_err(|_| refused("a number of degrees, such as -87.63"))?.into()
+        }
+        "metric" | "transponders" => {
+            typed.parse::<i64>().map_err(|_| refused("a whole number"))?.into()
+        }
+        "vlan_translation" => typed.parse::<bool>().map_err(|_| refused("true or false"))?.into(),
+        "risk_groups" | "admin_groups" => words(typed).collect::<Array>().into(),
+        "switch" => {
+            let switch = typed.parse().ok().filter(Value::is_inline_table);
+            switch.ok_or_else(|| {
+                refused("a table, such as { driver = \"openflow\", address = \"tcp:host:6653\" }")
+            })?
+        }
+        _ => typed.into(),
+    };
+    table[key] = value.into();
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use idc_model::Topology;
+
+    use super::*;
+
+    const FILE: &str = "domain = 'alpha'\nospf = {address = '127.0.0.1'}\n\
+        node = [{name = 'a', router_id = '10.0.0.1'}, {name = 'ab', router_id = '10.0.0.2'}, {name = 'c'}]\n\
+        link = [{a = 'a:1', z = 'ab:1', a_address = '10.1.0.1'}, {a = 'ab:2', z = 'c:x:y', capacity = '1G'}]\n\
+        port = [{name = 'a:host', capacity = '1G'}, {name = 'c:host', capacity = '1G', site = 'north'}]";
+
+    fn parse(file: &str) -> Topology {
+        Topology::parse(file.as_bytes()).unwrap().0
+    }
+
+    fn edited(kind: Kind, name: Option<&str>, values: Json) -> (Topology, Vec<String>) {
+        let mut tables = Tables::read(&parse(FILE).to_toml()).unwrap();
+        let edit = Edit { kind, name: name.map(Into::into), values: values.as_object().cloned() };
+        let removed = tables.edit(&edit).unwrap();
+        (parse(&tables.to_string()), removed)
+    }
+
+    #[test]
+    fn an_edit_changes_what_it_names_and_keeps_the_links_that_follow_ospf() {
+        let values =
+            json!({"capacity": " 2,5 Gb/s ", "metric": "7", "risk_groups": "duct, bridge,"});
+        let wanted = "capacity = '2.5G', metric = 7, risk_groups = ['duct', 'bridge']";
+        let expected = parse(&FILE.replacen("capacity = '1G'", wanted, 1));
+        assert_eq!(expected.ospf.as_ref().unwrap().links.len(), 1);
+        assert_eq!(edited(Kind::Link, Some("ab:2"), values).0, expected);
+        let (plain, _) = edited(Kind::Port, Some("c:host"), json!({"site": " "}));
+        assert_eq!(plain, parse(&FILE.replace(", site = 'north'", "")));
+    }
+
+    #[test]
+    fn a_node_takes_its_links_and_ports_with_it() {
+        let (renamed, _) = edited(Kind::Node, Some("a"), json!({"name": "new"}));
+        assert_eq!(renamed, parse(&FILE.replace("'a'", "'new'").replace("'a:", "'new:")));
+        let (smaller, removed) = edited(Kind::Node, Some("a"), Json::Null);
+        assert_eq!(removed, ["the link a:1 to ab:1", "the port a:host"]);
+        assert_eq!((smaller.nodes.len(), smaller.links.len(), smaller.ports.len()), (2, 1, 1));
+    }
+
+    #[test]
+    fn text_cannot_break_out_of_its_value() {
+        let name = "x\" \\ [[node]] # '";
+        let (topology, _) =
+            edited(Kind::Node, None, json!({"name": name, "latitude": "−1,5", "longitude": "2°"}));
+        assert_eq!((topology.nodes.len(), topology.nodes[3].name.as_str()), (4, name));
+        assert_eq!(topology.nodes[3].coordinates.unwrap().latitude, -1.5);
+    }
+}

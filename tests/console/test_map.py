@@ -1,0 +1,145 @@
+"""The map, and what holds for every page."""
+
+import itertools
+import math
+import re
+
+from playwright.sync_api import expect
+
+CENTRES = """nodes => Object.fromEntries(nodes.map(node => {
+    const { x, y, width, height } = node.getBoundingClientRect();
+    return [node.dataset.node, [x + width / 2, y + height / 2]];
+}))"""
+
+
+def centres(page):
+    page.evaluate(
+        "new Promise(requestAnimationFrame).then(() => new Promise(requestAnimationFrame))"
+    )
+    return page.locator(".node").evaluate_all(CENTRES)
+
+
+def test_the_map_shows_each_domain_as_it_advertises_and_use_at_the_sliders_time(lab, visit):
+    ends = ("alpha:chicago:host", "beta:london:host")
+    lab.reserve("alpha", "9G", "--start", "+10h", "--duration", "4h", ends=ends)
+    page = visit(lab, "beta")
+    west_to_east = sorted(places := centres(page), key=places.get)
+    assert west_to_east == [
+        *["alpha:chicago", "alpha:newyork"],
+        *["beta:boston", "beta:reykjavik", "beta:london"],
+        "gamma:gamma",
+    ]
+    assert min(places, key=lambda name: places[name][1]) == "beta:reykjavik"
+
+    express = page.locator("[data-link='beta:boston:express']")
+    expect(express).to_have_class(re.compile("idle"))
+    page.field("Time shown").fill("48")
+    expect(express).to_have_class(re.compile("full"))
+    expect(page.locator(".map text", has_text="90%")).to_be_visible()
+    page.button("beta:boston – london").click()
+    expect(page.locator(".panel")).to_contain_text("Booked9 Gbps")
+    page.field("Time shown").press("End")
+    expect(page.locator(".panel")).to_contain_text("Booked0 bps")
+
+
+def test_the_map_pans_zooms_and_searches(lab, visit):
+    page = visit(lab, "alpha")
+
+    def boston_and_span():
+        places = centres(page)
+        return places["beta:boston"], math.dist(places["beta:boston"], places["alpha:newyork"])
+
+    (x, y), span = boston_and_span()
+    page.mouse.move(300, 150)
+    page.mouse.down()
+    page.mouse.move(400, 180, steps=3)
+    page.mouse.up()
+    page.keyboard.press("ArrowLeft")
+    moved, _ = boston_and_span()
+    assert math.dist(moved, (x + 160, y + 30)) < 1
+    page.keyboard.press("+")
+    assert round(boston_and_span()[1] / span, 1) == 1.5
+    page.keyboard.press("0")
+    assert math.dist(boston_and_span()[0], (x, y)) < 1
+
+    page.field("Search the mesh").fill("nowhere")
+    expect(page.get_by_text("Nothing has that name.")).to_be_visible()
+    page.field("Search the mesh").fill("GENEVA")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("heading", name="gamma:geneva:host")).to_be_focused()
+    page.get_by_role("link", name="Book to").click()
+    expect(page.field("To")).to_have_value("gamma:geneva:host")
+
+
+def test_a_large_domain_with_no_coordinates_is_laid_out_readably(start_lab, visit, tmp_path):
+    cells = list(itertools.product(range(10), range(8)))
+    text = "domain = 'grid'\n" + "".join(f"[[node]]\nname = 'site-{x}-{y}'\n" for x, y in cells)
+    for (x, y), (right, down) in itertools.product(cells, [(1, 0), (0, 1)]):
+        if (x + right, y + down) in cells:
+            a, z = f"site-{x}-{y}:to{right}", f"site-{x + right}-{y + down}:from{right}"
+            text += f"[[link]]\na = '{a}'\nz = '{z}'\ncapacity = '1G'\n"
+    (tmp_path / "mesh/grid").mkdir(parents=True)
+    (tmp_path / "mesh/grid/topology.toml").write_text(text)
+    page = visit(start_lab(tmp_path / "mesh"), "grid")
+    places = centres(page)
+    assert len(places) == 80
+    assert min(itertools.starmap(math.dist, itertools.combinations(places.values(), 2))) > 25
+    assert math.dist(places["grid:site-0-0"], places["grid:site-0-1"]) < 80
+
+    labels = page.locator(".map text").evaluate_all(
+        "all => all.map(text => text.getBoundingClientRect().toJSON())"
+    )
+    assert len(labels) > 20
+    for one, other in itertools.combinations(labels, 2):
+        across = min(one["right"], other["right"]) - max(one["left"], other["left"])
+        down = min(one["bottom"], other["bottom"]) - max(one["top"], other["top"])
+        assert min(across, down) < 4
+
+
+def test_every_page_fits_a_phone_has_its_fields_named_and_follows_the_dark_preference(lab, visit):
+    booked = lab.reserve("alpha", "1G", "--description", "x" * 200)["id"]
+    page = visit(lab, "alpha", viewport={"width": 360, "height": 740}, color_scheme="dark")
+    for place, text in {
+        "book": "When it fits",
+        "reservations": "1 reservation",
+        f"reservation/{booked}": "There are no counters",
+        "links": "Endpoint",
+        "link/alpha:chicago:host": "This is the domain's ledger",
+        "link/alpha:no:such": "No domain shows a link",
+        "operations/peers": "connected",
+        "operations/devices": "simulated",
+        "operations/outages": "Nothing is out of service",
+        "operations/usage": "Until",
+        "operations/audit": "with a link",
+        "operations/topology": "Add a port",
+        "account": "Set a password",
+        "nowhere": "no such page",
+        "map": "Busiest links",
+    }.items():
+        page.go(place)
+        expect(page.locator("main")).to_contain_text(text)
+        expect(page.locator("footer")).to_have_text("Times in America/Chicago")
+        assert page.evaluate("document.documentElement.scrollWidth") == 360, place
+        unnamed = "all => all.filter(each => !each.labels.length && !each.ariaLabel).length"
+        assert page.locator("input:visible, select:visible").evaluate_all(unnamed) == 0, place
+
+    def brightness():
+        colour = page.evaluate("getComputedStyle(document.body).backgroundColor")
+        return sum(map(int, re.findall(r"\d+", colour))) / 3
+
+    assert brightness() < 50
+    page.emulate_media(color_scheme="light")
+    assert brightness() > 200
+
+
+def test_a_page_says_when_the_controller_is_gone(lab, visit, complaints):
+    page = visit(lab, "alpha", "reservations")
+    expect(page.locator(".live")).to_contain_text("live")
+    lab.manage("down")
+    expect(page.locator(".live")).to_contain_text("reconnecting")
+    page.get_by_role("link", name="Links").click()
+    expect(page.get_by_role("alert")).to_contain_text("the controller cannot be reached")
+    expect(page.button("Try again")).to_be_visible()
+    page.close()
+    # The browser itself reports each connection that fails.
+    complaints[:] = [each for each in complaints if "net::ERR_" not in each]
