@@ -151,8 +151,12 @@ def test_backups_wavelengths_and_hidden_domains_are_booked_and_shown(ring, visit
     expect(page.locator(".timeline .fits")).to_have_count(1)
     page.button("Find a path").click()
     accept(page, ring, "ring")
+    expect(page.locator("main")).to_contain_text("4 transponders")
+    expect(page.locator("td[data-name=Label]")).to_have_text(
+        ["no channel", "channels 1–2", "channels 1–2", "no channel"]
+    )
     page.go("link/ring:west:line")
-    expect(page.get_by_role("cell", name="channel 1, 2")).to_be_visible()
+    expect(page.get_by_role("cell", name="channels 1–2")).to_be_visible()
 
     page.go("book")
     request(page, "1G", "ring:west:host", "vault:desk:host")

@@ -86,9 +86,17 @@ export function percent(share) {
   return `${share < 1 ? Math.min(99, Math.round(share * 100)) : Math.round(share * 100)}%`;
 }
 
-/** What a hop or a row of the ledger holds. */
-export function label({ vlan, channels }) {
-  return channels ? `channel ${channels.join(", ")}` : vlan == null ? "no tag" : `VLAN ${vlan}`;
+/** Ascending numbers, with their runs as ranges: `1–3, 7`. */
+function ranges(numbers) {
+  const firsts = numbers.filter((each, at) => numbers[at - 1] !== each - 1);
+  const lasts = numbers.filter((each, at) => numbers[at + 1] !== each + 1);
+  return firsts.map((first, at) => (first < lasts[at] ? `${first}–${lasts[at]}` : first)).join(", ");
+}
+
+/** What a hop or a row of the ledger holds. Light has no channel at its ends, or on a shared backup. */
+export function label({ vlan, channels, is_light: isLight }) {
+  if (channels) return `channel${channels.length > 1 ? "s" : ""} ${ranges(channels)}`;
+  return isLight ? "no channel" : vlan == null ? "no tag" : `VLAN ${vlan}`;
 }
 
 export const capital = (word) => word.charAt(0).toUpperCase() + word.slice(1);

@@ -52,19 +52,22 @@ const KINDS = {
   },
   link: {
     columns: {
-      Ends: (row) => html("strong", `${row.a} – ${row.z}`),
+      Ends: (row) => [html("strong", `${row.a} – ${row.z}`), aside(row.over && `over ${row.over}`)],
       Capacity: (row) => row.capacity ?? (row.channels ? `channels ${row.channels}` : "from OSPF"),
       Metric: (row) => row.metric ?? "1",
       Delay: (row) => row.delay ?? "0ms",
     },
     usual: { a: ["One end", PORT], z: ["The other end", PORT], ...SHARED },
-    rare: RARE,
+    rare: {
+      ...RARE,
+      over: ["Lit on demand over", { hint: "Two ports for wavelengths: node:port, node:port" }],
+    },
   },
   port: {
     columns: {
       Name: (row) => html("strong", row.name),
       Kind: (row) => (row.remote ? `Border to ${row.remote}` : "Endpoint"),
-      Capacity: (row) => row.capacity ?? "wavelengths",
+      Capacity: (row) => row.capacity ?? (row.channels ? `channels ${row.channels}` : "wavelengths"),
     },
     usual: {
       name: ["Name", PORT],

@@ -18,6 +18,7 @@ import {
   notice,
   when,
 } from "../widgets.js";
+import { capacity } from "./link.js";
 import { PATH_KEY, amount, pathsOf, routeSummary } from "./route.js";
 import { timeline } from "./timeline.js";
 
@@ -89,18 +90,20 @@ function decision(frozen, { onAccept, onReject, onLapse, signal }) {
   signal.addEventListener("abort", () => clearInterval(timer));
   queueMicrotask(tick);
   const { path, backups = [] } = frozen;
+  const label = (hop) => !frozen.service.wavelengths && aside(format.label(hop));
   const content = [
     html("h2", { tabindex: -1 }, "This path is held for you"),
     html("div.countdown", html("span", left, " left to decide"), bar),
     routeSummary(path),
     backups.map((backup) => [html("h3", "Backup"), routeSummary(backup)]),
     facts(
-      ["From", [frozen.from, aside(format.label(path.hops[0]))]],
-      ["To", [frozen.to, aside(format.label(path.hops.at(-1)))]],
+      ["From", [frozen.from, label(path.hops[0])]],
+      ["To", [frozen.to, label(path.hops.at(-1))]],
       ["Bandwidth", amount(frozen)],
       ["Start", when(frozen.start)],
       ["End", when(frozen.end)],
       ["Delay", format.delay(path.delay_us)],
+      ["Transponders", path.transponders],
     ),
   ];
   return form({ submit: onAccept }, content, [submitButton("Accept"), button("Reject", onReject)]);
@@ -150,7 +153,7 @@ export async function bookPage({ main, session, query, signal }) {
         html(
           "li",
           button(each.name, () => chooseAndClose(each), "plain"),
-          aside(format.bandwidth(each.capacity_bps)),
+          aside(capacity(each)),
         );
       const none = empty("It lists none.", "If you know of one, type its name.");
       const list = endpoints.length ? html("ul.rows", endpoints.slice(0, 200).map(row)) : none;

@@ -120,7 +120,7 @@ function labelChart(rows, { start, end }) {
         const title = svg(
           "text",
           { x: MARGIN - 8, y: 28 * line + 19, "text-anchor": "end" },
-          name.replace("channel", "ch."),
+          name.replace(/^channels?/, "ch."),
         );
         return [title, shown.filter((row) => format.label(row) === name).map(bar)];
       }),

@@ -20,13 +20,20 @@ export function routeSummary({ hops }) {
 export function routeDetail(path, network) {
   const port = ({ port }) =>
     network.byName.has(port) ? html("a", { href: address("link", port) }, port) : port;
+  const isLight = "transponders" in path;
   const columns = {
     Port: port,
-    Label: (hop) => (hop.loose ? "hidden beyond here" : format.label(hop)),
+    Label: (hop) => (hop.loose ? "hidden beyond here" : format.label({ ...hop, is_light: isLight })),
+    Transponders: isLight && ((hop) => hop.transponders),
   };
+  const figures = [
+    `Cost ${format.number(path.cost)}`,
+    `one-way delay ${format.delay(path.delay_us)}`,
+    isLight && format.count(path.transponders, "transponder"),
+  ];
   return [
     routeSummary(path),
-    aside(`Cost ${format.number(path.cost)}, one-way delay ${format.delay(path.delay_us)}`),
+    aside(figures.filter(Boolean).join(", ")),
     html("details", html("summary", "Ports and labels"), table(columns, path.hops)),
   ];
 }

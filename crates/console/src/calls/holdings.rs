@@ -76,6 +76,7 @@ impl Caller<'_> {
         rows.sort_by_key(|row| (row.window, row.reservation.clone()));
         let row = |row: &Allocation| {
             let mut fields = idc_json::allocation(row);
+            fields["is_light"] = json!(row.light.is_some());
             if let Some((owner, description)) = owners.get(&row.reservation) {
                 (fields["owner"], fields["description"]) = (json!(owner), json!(description));
             }

@@ -9,6 +9,9 @@ use toml_edit::{Array, ArrayOfTables, DocumentMut, Item, Table, Value};
 use crate::form::words;
 
 const MOST_LISTED: usize = 300;
+/// Each table and key that names ports of the domain.
+const KEYS_OF_PORTS: [(&str, &str); 5] =
+    [("link", "a"), ("link", "z"), ("link", "over"), ("port", "name"), ("abstract_node", "ports")];
 
 /// A kind of table.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -87,7 +90,7 @@ impl Tables {
         &mut self,
         Edit { kind, name, values }: &Edit,
     ) -> Result<Vec<String>, Error> {
-        let all = self.all(*kind);
+        let all = self.all(kind.as_str());
         let place = match name {
             Some(name) => {
                 let found = all.iter().position(|table| text(table, kind.names()[0]) == name);
@@ -107,42 +110,60 @@ impl Tables {
             }
             None => drop(all.remove(place)),
         }
-        Ok(match (kind, name, new_name) {
-            (Kind::Node, Some(node), None) => self.remove_all_on(node),
-            (Kind::Node, Some(node), Some(new_name)) => {
-                self.rename_ports(node, &new_name);
-                Vec::new()
-            }
-            _ => Vec::new(),
-        })
+        // What follows a name in a port that it covers: the node's own port, or else nothing.
+        let rest_of = |port: &str| {
+            let rest = port.strip_prefix(name.as_deref()?)?;
+            let is_covered = match kind {
+                Kind::Node => rest.starts_with(':'),
+                Kind::Port => rest.is_empty(),
+                Kind::Link => false,
+            };
+            is_covered.then(|| rest.to_owned())
+        };
+        let Some(new_name) = new_name else {
+            return Ok(self.remove_ports(|port| rest_of(port).is_some()));
+        };
+        self.rename_ports(|port| Some(format!("{new_name}{}", rest_of(port)?)));
+        Ok(Vec::new())
     }
 
-    fn all(&mut self, kind: Kind) -> &mut ArrayOfTables {
-        let item = self.0.entry(kind.as_str()).or_insert(ArrayOfTables::new().into());
+    fn all(&mut self, key: &str) -> &mut ArrayOfTables {
+        let item = self.0.entry(key).or_insert(ArrayOfTables::new().into());
         item.as_array_of_tables_mut().expect("a topology is written with arrays of tables")
     }
 
-    fn remove_all_on(&mut self, node: &str) -> Vec<String> {
+    /// Removes the links and ports that cannot stand without those ports, and names them.
+    fn remove_ports(&mut self, is_gone: impl Fn(&str) -> bool) -> Vec<String> {
         let mut removed = Vec::new();
         for kind in [Kind::Link, Kind::Port] {
-            self.all(kind).retain(|table| {
+            self.all(kind.as_str()).retain(|table| {
                 let ports: Vec<_> = kind.names().iter().map(|key| text(table, key)).collect();
-                let goes = ports.iter().any(|port| port_on(node, port).is_some());
+                let under = table.get("over").and_then(Item::as_array).into_iter().flatten();
+                let goes = under.filter_map(Value::as_str).chain(ports.clone()).any(&is_gone);
                 removed
                     .extend(goes.then(|| format!("the {} {}", kind.as_str(), ports.join(" to "))));
                 !goes
             });
         }
+        for node in self.all("abstract_node").iter_mut() {
+            if let Some(ports) = node.get_mut("ports").and_then(Item::as_array_mut) {
+                ports.retain(|port| !port.as_str().is_some_and(&is_gone));
+            }
+        }
         removed
     }
 
-    fn rename_ports(&mut self, node: &str, new_name: &str) {
-        for kind in [Kind::Link, Kind::Port] {
+    fn rename_ports(&mut self, renamed: impl Fn(&str) -> Option<String>) {
+        let rename = |value: &mut Value| {
+            if let Some(port) = value.as_str().and_then(&renamed) {
+                *value = port.into();
+            }
+        };
+        for (kind, key) in KEYS_OF_PORTS {
             for table in self.all(kind).iter_mut() {
-                for key in kind.names() {
-                    if let Some(port) = port_on(node, text(table, key)) {
-                        table[*key] = format!("{new_name}:{port}").into();
-                    }
+                match table.get_mut(key).and_then(Item::as_value_mut) {
+                    Some(Value::Array(ports)) => ports.iter_mut().for_each(rename),
+                    port => port.into_iter().for_each(rename),
                 }
             }
         }
@@ -159,10 +180,6 @@ fn text<'a>(table: &'a Table, key: &str) -> &'a str {
     table.get(key).and_then(Item::as_str).unwrap_or_default()
 }
 
-fn port_on<'a>(node: &str, port: &'a str) -> Option<&'a str> {
-    port.strip_prefix(node)?.strip_prefix(':')
-}
-
 fn typed(value: &Value) -> String {
     match value {
         Value::String(text) => text.value().clone(),
@@ -171,9 +188,13 @@ fn typed(value: &Value) -> String {
     }
 }
 
-fn set(table: &mut Table, key: &str, typed: &Json) -> Result<(), Error> {
+fn set(table: &mut Table, key: &str, new: &Json) -> Result<(), Error> {
+    // A list's text cannot tell a comma in a name from one between names.
+    if table.get(key).and_then(Item::as_value).is_some_and(|old| *new == typed(old)) {
+        return Ok(());
+    }
     let refused = |kind| Error::invalid(format!("{key}: it must be {kind}"));
-    let typed = typed.as_str().ok_or_else(|| refused("text"))?.trim();
+    let typed = new.as_str().ok_or_else(|| refused("text"))?.trim();
     let value = match key {
         _ if typed.is_empty() => {
             table.remove(key);
@@ -188,7 +209,7 @@ fn set(table: &mut Table, key: &str, typed: &Json) -> Result<(), Error> {
             typed.parse::<i64>().map_err(|_| refused("a whole number"))?.into()
         }
         "vlan_translation" => typed.parse::<bool>().map_err(|_| refused("true or false"))?.into(),
-        "risk_groups" | "admin_groups" => words(typed).collect::<Array>().into(),
+        "risk_groups" | "admin_groups" | "over" => words(typed).collect::<Array>().into(),
         "switch" => {
             let switch = typed.parse().ok().filter(Value::is_inline_table);
             switch.ok_or_else(|| {
@@ -217,7 +238,16 @@ mod tests {
     }
 
     fn edited(kind: Kind, name: Option<&str>, values: Json) -> (Topology, Vec<String>) {
-        let mut tables = Tables::read(&parse(FILE).to_toml()).unwrap();
+        edit_of(FILE, kind, name, values)
+    }
+
+    fn edit_of(
+        file: &str,
+        kind: Kind,
+        name: Option<&str>,
+        values: Json,
+    ) -> (Topology, Vec<String>) {
+        let mut tables = Tables::read(&parse(file).to_toml()).unwrap();
         let edit = Edit { kind, name: name.map(Into::into), values: values.as_object().cloned() };
         let removed = tables.edit(&edit).unwrap();
         (parse(&tables.to_string()), removed)
@@ -242,6 +272,35 @@ mod tests {
         let (smaller, removed) = edited(Kind::Node, Some("a"), Json::Null);
         assert_eq!(removed, ["the link a:1 to ab:1", "the port a:host"]);
         assert_eq!((smaller.nodes.len(), smaller.links.len(), smaller.ports.len()), (2, 1, 1));
+    }
+
+    const LAYERS: &str = "domain = 'alpha'\nabstraction = 'custom'\n\
+        node = [{name = 'a'}, {name = 'b'}, {name = 'r'}]\n\
+        link = [{a = 'a:1', z = 'b:1', switching = 'wavelength', channels = '1-8', channel_rate = '100G'}, \
+        {a = 'r:2', z = 'b:2', capacity = '100G', step = '1G', over = ['a:x,y', 'b:light']}]\n\
+        port = [{name = 'a:x,y', switching = 'wavelength'}, {name = 'b:light', switching = 'wavelength'}, \
+        {name = 'a:out', remote = 'beta:b:in', capacity = '1G'}]\n\
+        abstract_node = [{name = 'all', ports = ['a:out']}]";
+
+    #[test]
+    fn an_edit_keeps_the_keys_that_it_leaves_out_or_sends_back_as_they_were() {
+        let expected = parse(&LAYERS.replace("step =", "metric = 7, step ="));
+        for values in [json!({"metric": "7"}), json!({"metric": "7", "over": "a:x,y, b:light"})] {
+            assert_eq!(edit_of(LAYERS, Kind::Link, Some("r:2"), values).0, expected);
+        }
+    }
+
+    #[test]
+    fn links_over_wavelengths_and_abstract_nodes_follow_the_ports_that_they_name() {
+        let (renamed, _) = edit_of(LAYERS, Kind::Node, Some("a"), json!({"name": "new"}));
+        assert_eq!(renamed, parse(&LAYERS.replace("'a'", "'new'").replace("'a:", "'new:")));
+        let (renamed, _) = edit_of(LAYERS, Kind::Port, Some("b:light"), json!({"name": "b:l"}));
+        assert_eq!(renamed, parse(&LAYERS.replace("b:light", "b:l")));
+
+        let (_, removed) = edit_of(LAYERS, Kind::Port, Some("b:light"), Json::Null);
+        assert_eq!(removed, ["the link r:2 to b:2"]);
+        let (smaller, _) = edit_of(LAYERS, Kind::Node, Some("a"), Json::Null);
+        assert!(smaller.links.is_empty() && smaller.custom.nodes[0].ports.is_empty());
     }
 
     #[test]
