@@ -25,6 +25,7 @@ use idc_model::{DomainName, Error, Identity, Seconds, Status, Timestamp};
 pub use self::{
     origin::{Origin, is_loopback},
     password::PasswordHash,
+    throttle::machine_of,
 };
 
 /// The controller whose console it is.
@@ -47,7 +48,9 @@ pub struct Record {
     /// What their password must match, if they have one.
     pub password: Option<PasswordHash>,
     /// What tells them from an earlier user of the same name.
-    pub enrolment: String,
+    pub enrolment: u64,
+    /// How often their password has been set or removed, so that undoing that revives no session.
+    pub password_changes: u64,
 }
 
 /// One controller's console.

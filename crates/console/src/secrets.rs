@@ -85,7 +85,7 @@ mod tests {
     fn record(user: &str) -> Record {
         let user = user.parse().unwrap();
         let identity = Identity { user, role: Role::User, groups: Vec::new(), site: None };
-        Record { identity, password: None, enrolment: String::new() }
+        Record { identity, password: None, enrolment: 0, password_changes: 0 }
     }
 
     #[test]

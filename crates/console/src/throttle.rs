@@ -25,17 +25,20 @@ impl Key {
     }
 }
 
+/// The address that limits are kept by. One machine commonly has a whole IPv6 /64.
+pub fn machine_of(address: IpAddr) -> IpAddr {
+    match address.to_canonical() {
+        IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).into(),
+        address => address,
+    }
+}
+
 /// Who is guessing, and at whose password.
 pub(crate) struct Guess([Key; 2]);
 
 impl Guess {
     pub(crate) fn new(name: &str, from: IpAddr) -> Self {
-        let from = match from.to_canonical() {
-            // One machine commonly has a whole /64.
-            IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).into(),
-            address => address,
-        };
-        Self([Key::Name(name.to_lowercase()), Key::Address(from)])
+        Self([Key::Name(name.to_lowercase()), Key::Address(machine_of(from))])
     }
 }
 

@@ -215,7 +215,7 @@ fn status_with(output: Output, lab: &Lab, links: &Links) -> Result<()> {
 pub fn ways_in(links: &Links) -> String {
     let rows = links.iter().map(|(domain, link)| row![domain, link.url]);
     format!(
-        "{}\n\nEach link signs that domain's admin in, once. `idc console --profile PROFILE` makes another.",
+        "{}\n\nEach link signs that domain's admin in, once, within 10 minutes.\n`idc console --profile PROFILE` makes another.",
         table(["DOMAIN", "WEB CONSOLE"], rows, "").trim_end()
     )
 }

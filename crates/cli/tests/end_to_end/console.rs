@@ -209,6 +209,57 @@ fn sessions_and_links_end_when_their_user_is_revoked_replaced_or_has_a_new_passw
 }
 
 #[test]
+fn a_session_does_not_come_back_when_the_password_that_ended_it_is_removed() {
+    let lab = Lab::example();
+    lab.add_user("ann@alpha", "--role user");
+    let (mut ann, unused) = (Visitor::of(&lab, "ann@alpha"), link(&lab, "ann@alpha"));
+    set_password(&lab, "alpha", "ann", PASSWORD).ok();
+    lab.run("alpha", "user password ann --remove").ok();
+    assert!(!ann.is_signed_in());
+    assert_eq!(code(&ann.use_link(&unused)), DENIED);
+}
+
+#[test]
+fn an_odd_value_in_any_field_gets_an_answer_and_leaves_the_controller_sound() {
+    let lab = Lab::example();
+    let (id, admin) = (lab.book("--bandwidth 1G --duration 1h"), Visitor::of(&lab, "alpha"));
+    let version = admin.call("topology", json!({}))["version"].take();
+    let request = json!({
+        "from": "alpha:chicago:host", "to": "alpha:newyork:host", "bandwidth": "1M", "start": "",
+        "duration": "1h", "horizon": "1d", "hold": "", "wavelengths": "", "to_vlan": "", "avoid": "",
+    });
+    let period = json!({"start": "2020-01-01T00:00Z", "end": "", "owner": "", "user": ""});
+    let outage = json!({"place": "alpha:chicago", "start": "", "duration": "1h", "trial": true});
+    let edit =
+        json!({"version": version, "kind": "node", "name": "chicago", "values": {}, "trial": true});
+    let odd = json!([
+        "never", "0", "0s", -1, 1e300, u64::MAX, "18446744073709551615s", "+9999999999d",
+        "9999-12-31T23:59:59Z", "\0\u{202e}é::@", "x".repeat(5000), [[]], {"name": 1, "ports": "x"},
+    ]);
+    for (call, usual) in [
+        ("slots", &request),
+        ("freeze", &request),
+        ("modify", &json!({"id": id, "bandwidth": "", "start": "", "end": ""})),
+        ("list", &period),
+        ("usage", &period),
+        ("audit", &period),
+        ("holdings", &json!({"port": ""})),
+        ("add-outage", &outage),
+        ("edit-topology", &edit),
+    ] {
+        for key in usual.as_object().unwrap().keys().filter(|key| *key != "trial") {
+            for value in odd.as_array().unwrap() {
+                let mut fields = usual.clone();
+                fields[key] = value.clone();
+                let answer = admin.call(call, fields);
+                assert_ne!(code(&answer), "UNAVAILABLE", "{call}, {key} = {value}: {answer}");
+            }
+        }
+    }
+    assert_eq!(admin.call("status", json!({}))["status"]["troubles"], json!([]));
+}
+
+#[test]
 fn a_password_lets_nobody_in_whose_certificates_have_ended() {
     let lab = Lab::example();
     let out = format!("--force --out {}", lab.folder().join("ann.toml").display());

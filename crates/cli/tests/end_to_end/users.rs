@@ -9,8 +9,9 @@ use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, 
 use serde_json::json;
 
 use crate::{
-    harness::{Lab, Running, assert_holds, each, eventually},
+    harness::{Lab, Running, assert_holds, each, eventually, text},
     organisation::Organisation,
+    web::Visitor,
 };
 
 const INVALID: &str = "INVALID_ARGUMENT";
@@ -162,8 +163,11 @@ fn a_sites_user_keeps_their_own_certificate_and_key() {
     alpha.run("ledger --profile ann.toml").ok();
     issue();
     alpha.run("ledger --profile ann.toml").ok();
+    let browser = Visitor::by_link(text(&alpha.run("console --profile ann.toml").ok()["url"]));
     alpha.run("user revoke ann").ok();
     alpha.run("ledger --profile ann.toml").refused_saying(DENIED, &["was revoked"]);
+    add("mine.pem --replace --force").ok();
+    assert!(!browser.is_signed_in());
     fs::remove_file(alpha.file("mine.key")).unwrap();
     alpha
         .run("ledger --profile ann.toml")

@@ -4,7 +4,7 @@ use std::{collections::VecDeque, net::IpAddr, sync::Arc, time::Duration};
 
 use hyper::{server::conn::http1, service::service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
-use idc_console::Console;
+use idc_console::{Console, machine_of};
 use tokio::{
     io::{AsyncRead, AsyncWrite},
     net::TcpListener,
@@ -29,7 +29,8 @@ pub(super) async fn accept(socket: TcpListener, tls: Option<TlsAcceptor>, consol
         };
         open.retain(|(_, connection)| !connection.is_finished());
         if open.len() >= MOST_CONNECTIONS {
-            make_room(&mut open);
+            let oldest = oldest_of_the_greediest(open.iter().map(|(from, _)| *from));
+            oldest.and_then(|place| open.remove(place)).inspect(|(_, each)| each.abort());
         }
         stream.set_nodelay(true).ok();
         let (tls, console, from) = (tls.clone(), console.clone(), from.ip());
@@ -47,11 +48,11 @@ pub(super) async fn accept(socket: TcpListener, tls: Option<TlsAcceptor>, consol
     }
 }
 
-/// Closes the oldest connection of whoever has the most, so that nobody can lock the others out.
-fn make_room(open: &mut VecDeque<(IpAddr, AbortHandle)>) {
-    let held = |place: &usize| open.iter().filter(|(from, _)| *from == open[*place].0).count();
-    let oldest = (0..open.len()).rev().max_by_key(held);
-    oldest.and_then(|place| open.remove(place)).inspect(|(_, connection)| connection.abort());
+/// The place of the oldest connection of whoever has the most. Closing it locks nobody else out.
+fn oldest_of_the_greediest(open: impl Iterator<Item = IpAddr>) -> Option<usize> {
+    let machines: Vec<_> = open.map(machine_of).collect();
+    let held = |place: &usize| machines.iter().filter(|each| **each == machines[*place]).count();
+    (0..machines.len()).rev().max_by_key(held)
 }
 
 async fn serve(stream: impl AsyncRead + AsyncWrite + Unpin, from: IpAddr, console: Arc<Console>) {
@@ -59,4 +60,16 @@ async fn serve(stream: impl AsyncRead + AsyncWrite + Unpin, from: IpAddr, consol
     let mut builder = http1::Builder::new();
     builder.timer(TokioTimer::new()).header_read_timeout(PATIENCE).max_buf_size(LARGEST_HEADERS);
     builder.serve_connection(TokioIo::new(stream), service).await.ok();
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_machine_cannot_crowd_out_a_browser_by_using_many_addresses() {
+        let open = ["192.0.2.1", "192.0.2.1", "2001:db8::1", "2001:db8::2", "2001:db8::3"];
+        let open = open.into_iter().map(|address| address.parse().unwrap());
+        assert_eq!(oldest_of_the_greediest(open), Some(2));
+    }
 }

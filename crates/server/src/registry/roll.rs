@@ -1,6 +1,13 @@
 //! The record of a domain's users, `users.toml`. Nobody who is not in it is let in.
 
-use std::{collections::BTreeMap, path::Path, sync::Arc};
+use std::{
+    collections::BTreeMap,
+    path::Path,
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering},
+    },
+};
 
 use idc_console::{PasswordHash, Record};
 use idc_model::{
@@ -32,7 +39,10 @@ pub(crate) struct Entry {
     pub identity: Identity,
     pub standing: Standing,
     pub revoked: Option<Timestamp>,
-    pub password: Option<PasswordHash>,
+    password: Option<PasswordHash>,
+    /// These two are not stored, since no session of the console outlasts the process.
+    enrolment: u64,
+    password_changes: u64,
 }
 
 /// Which certificates are a user's.
@@ -112,6 +122,18 @@ impl Roll {
 }
 
 impl Entry {
+    /// A user with no password, who has none of the sessions of an earlier one of that name.
+    pub(super) fn new(identity: Identity, standing: Standing) -> Self {
+        static ENROLMENTS: AtomicU64 = AtomicU64::new(0);
+        let enrolment = ENROLMENTS.fetch_add(1, Ordering::Relaxed);
+        Self { identity, standing, revoked: None, password: None, enrolment, password_changes: 0 }
+    }
+
+    pub(super) fn set_password(&mut self, password: Option<PasswordHash>) {
+        self.password = password;
+        self.password_changes += 1;
+    }
+
     /// The user as admins see them. Only certificates from one of `issuers` count.
     pub(super) fn account(&self, issuers: &[String]) -> Account {
         let Identity { user, role, groups, site } = self.identity.clone();
@@ -134,11 +156,12 @@ impl Entry {
     pub(crate) fn for_console(&self, authority: &Anchors, now: Timestamp) -> Option<Record> {
         let issuers: Vec<_> = authority.certificates.iter().map(Certificate::key_id).collect();
         self.account(&issuers).expiry.filter(|expiry| !expiry.is_past(now))?;
-        let enrolment = match &self.standing {
-            Standing::Issued(all) => all.first()?.sha256.clone(),
-            Standing::Site { subject, .. } => subject.clone(),
-        };
-        Some(Record { identity: self.identity.clone(), password: self.password.clone(), enrolment })
+        Some(Record {
+            identity: self.identity.clone(),
+            password: self.password.clone(),
+            enrolment: self.enrolment,
+            password_changes: self.password_changes,
+        })
     }
 
     fn to_toml(&self) -> String {
@@ -221,7 +244,7 @@ fn read_entry(table: &mut Table, domain: &DomainName) -> Option<Entry> {
     let identity = User::new(&name, domain.clone())
         .and_then(|user| identity(user, role, &groups, site.as_deref()))
         .map_err(|cause| table.problem("name", cause.message));
-    Some(Entry { identity: identity.ok()?, standing, revoked, password })
+    Some(Entry { revoked, password, ..Entry::new(identity.ok()?, standing) })
 }
 
 fn read_time(table: &mut Table, key: &'static str) -> Option<Timestamp> {

@@ -62,7 +62,7 @@ impl Registry {
                 self.map_subject(user, &certificate, &authority)?
             }
         };
-        self.enrol(Entry { identity, standing, revoked: None, password: None }, certificate)
+        self.enrol(Entry::new(identity, standing), certificate)
     }
 
     pub(super) fn renew_user(
@@ -92,7 +92,7 @@ impl Registry {
         let mut entry = self.entry(name)?.clone();
         self.keep_an_admin(&entry)?;
         entry.revoked.get_or_insert_with(now);
-        entry.password = None;
+        entry.set_password(None);
         if let Standing::Issued(all) = &mut entry.standing {
             all.clear();
         }
@@ -108,7 +108,7 @@ impl Registry {
         if entry.revoked.is_some() {
             return Err(conflict(format!("{} was revoked", entry.identity.user)));
         }
-        entry.password = password.map(PasswordHash::new).transpose()?;
+        entry.set_password(password.map(PasswordHash::new).transpose()?);
         self.record(entry)
     }
 
