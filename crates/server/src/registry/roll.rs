@@ -1,7 +1,15 @@
 //! The record of a domain's users, `users.toml`. Nobody who is not in it is let in.
 
-use std::{collections::BTreeMap, path::Path, sync::Arc};
+use std::{
+    collections::BTreeMap,
+    path::Path,
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering},
+    },
+};
 
+use idc_console::{PasswordHash, Record};
 use idc_model::{
     Account, DomainName, Error, Expiry, Identity, Moment, Role, Timestamp, User,
     file::{LARGEST_FILE, Table, read_toml, toml_string},
@@ -11,7 +19,7 @@ use super::AdminError;
 use crate::{
     SetupError,
     files::{self, toml_list},
-    pki::{member::read_authorities, pem},
+    pki::{Certificate, member::read_authorities, pem},
     tls::Anchors,
 };
 
@@ -31,6 +39,10 @@ pub(crate) struct Entry {
     pub identity: Identity,
     pub standing: Standing,
     pub revoked: Option<Timestamp>,
+    password: Option<PasswordHash>,
+    /// These two are not stored, since no session of the console outlasts the process.
+    enrolment: u64,
+    password_changes: u64,
 }
 
 /// Which certificates are a user's.
@@ -110,6 +122,18 @@ impl Roll {
 }
 
 impl Entry {
+    /// A user with no password, who has none of the sessions of an earlier one of that name.
+    pub(super) fn new(identity: Identity, standing: Standing) -> Self {
+        static ENROLMENTS: AtomicU64 = AtomicU64::new(0);
+        let enrolment = ENROLMENTS.fetch_add(1, Ordering::Relaxed);
+        Self { identity, standing, revoked: None, password: None, enrolment, password_changes: 0 }
+    }
+
+    pub(super) fn set_password(&mut self, password: Option<PasswordHash>) {
+        self.password = password;
+        self.password_changes += 1;
+    }
+
     /// The user as admins see them. Only certificates from one of `issuers` count.
     pub(super) fn account(&self, issuers: &[String]) -> Account {
         let Identity { user, role, groups, site } = self.identity.clone();
@@ -128,6 +152,18 @@ impl Entry {
         Account { name, role, groups, site, subject, expiry, revoked }
     }
 
+    /// The user as the console knows them, for as long as a certificate would let them in.
+    pub(crate) fn for_console(&self, authority: &Anchors, now: Timestamp) -> Option<Record> {
+        let issuers: Vec<_> = authority.certificates.iter().map(Certificate::key_id).collect();
+        self.account(&issuers).expiry.filter(|expiry| !expiry.is_past(now))?;
+        Some(Record {
+            identity: self.identity.clone(),
+            password: self.password.clone(),
+            enrolment: self.enrolment,
+            password_changes: self.password_changes,
+        })
+    }
+
     fn to_toml(&self) -> String {
         let Identity { user, role, groups, site } = &self.identity;
         let name = toml_string(user.name());
@@ -137,6 +173,8 @@ impl Entry {
         }
         text.extend(site.iter().map(|site| format!("site = {}\n", toml_string(site))));
         text.extend(self.revoked.map(|time| format!("revoked = \"{time}\"\n")));
+        let password = self.password.as_ref().map(|hash| toml_string(hash.expose()));
+        text.extend(password.map(|hash| format!("password_hash = {hash}\n")));
         match &self.standing {
             Standing::Issued(all) => text.extend(all.iter().map(|each| {
                 let Issued { sha256, issuer, expiry: Expiry(end) } = each;
@@ -189,6 +227,7 @@ fn read_entry(table: &mut Table, domain: &DomainName) -> Option<Entry> {
     let (name, role) = (table.required::<String>("name"), table.required("role"));
     let (groups, site) = (table.list("groups"), table.optional::<String>("site"));
     let revoked = read_time(table, "revoked");
+    let password = table.optional("password_hash");
     let standing = match table.optional("subject") {
         Some(subject) => {
             let authority = Anchors::new(&read_authorities(table)?).ok()?;
@@ -205,7 +244,7 @@ fn read_entry(table: &mut Table, domain: &DomainName) -> Option<Entry> {
     let identity = User::new(&name, domain.clone())
         .and_then(|user| identity(user, role, &groups, site.as_deref()))
         .map_err(|cause| table.problem("name", cause.message));
-    Some(Entry { identity: identity.ok()?, standing, revoked })
+    Some(Entry { revoked, password, ..Entry::new(identity.ok()?, standing) })
 }
 
 fn read_time(table: &mut Table, key: &'static str) -> Option<Timestamp> {
