@@ -8,7 +8,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use idc_model::{Bandwidth, Hop, LabelSet, Light, PortName, Window};
+use idc_model::{Bandwidth, Hop, LabelSet, Light, PortName, Timestamp, Window};
 
 use super::stock::Draw;
 use super::{
@@ -120,11 +120,26 @@ impl View<'_> {
         Some(hops)
     }
 
-    /// Up to `count` of the `free` channels: the lowest or for a backup the highest, and first those that nobody holds.
+    /// Up to `count` of the `free` channels: the lowest or for a backup the highest. First come those that
+    /// nobody holds, and of them those that need not wait for a teardown.
     pub(crate) fn pick_channels(&self, ports: &[u32], free: &LabelSet, count: u16) -> LabelSet {
         let pick = if self.query.brief.is_backup { LabelSet::highest } else { LabelSet::lowest };
-        let unheld = pick(&self.unheld(ports, free), count);
-        unheld.union(&pick(&free.without(&unheld), count - unheld.count()))
+        let unheld = self.unheld(ports, free);
+        let tiers = [&unheld.without(&self.fading(ports)), &unheld, free];
+        tiers.into_iter().fold(LabelSet::default(), |picked, tier| {
+            picked.union(&pick(&tier.without(&picked), count - picked.count()))
+        })
+    }
+
+    /// For a circuit that starts now, the channels of those that have just ended and are still on the switches.
+    fn fading(&self, ports: &[u32]) -> LabelSet {
+        let start = self.query.span().start();
+        let before = Window::new(Timestamp::saturating_from_unix(start.unix() - 1), start);
+        let Some(before) = before.ok().filter(|_| start <= self.applicant.now) else {
+            return LabelSet::default();
+        };
+        let held = ports.iter().map(|port| self.calendars.stock(*port).usage(before).1);
+        held.fold(LabelSet::default(), |all, held| all.union(&held))
     }
 
     /// Adds the hops of ports that have the same channels. A transponder ends each of those.

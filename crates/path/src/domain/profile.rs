@@ -33,12 +33,16 @@ impl Profile {
         self.0.is_empty()
     }
 
+    /// The load at a time, and the steps after it.
+    fn at(&self, time: Timestamp) -> (Load, &[(Timestamp, Load)]) {
+        let (earlier, later) = self.0.split_at(self.0.partition_point(|(at, _)| *at <= time));
+        (earlier.last().map_or([0; 2], |(_, load)| *load), later)
+    }
+
     /// The load at the start of `window`, and at each change within it.
     pub fn within(&self, window: Window) -> impl Iterator<Item = (Timestamp, Load)> + Clone {
-        let (earlier, later) =
-            self.0.split_at(self.0.partition_point(|(time, _)| *time <= window.start()));
-        let first = (window.start(), earlier.last().map_or([0; 2], |(_, load)| *load));
-        [first]
+        let (first, later) = self.at(window.start());
+        [(window.start(), first)]
             .into_iter()
             .chain(later.iter().copied().take_while(move |(time, _)| *time < window.end()))
     }
@@ -48,6 +52,29 @@ impl Profile {
         self.within(window).fold(([u64::MAX; 2], [0; 2]), |(least, most), (_, load)| {
             (each_way(least, load, u64::min), each_way(most, load, u64::max))
         })
+    }
+
+    /// The most by which its load plus `more` is above `other`'s, at any one time within `window`.
+    pub fn excess(&self, more: Load, other: &Self, window: Window) -> Load {
+        let (mut sides, mut most) = ([self, other].map(|each| each.at(window.start())), [0; 2]);
+        loop {
+            let [(own, _), (others, _)] = sides;
+            let over =
+                each_way(each_way(own, more, u64::saturating_add), others, u64::saturating_sub);
+            most = each_way(most, over, u64::max);
+            let [a, b] =
+                sides.map(|(_, later)| later.first().map_or(window.end(), |(time, _)| *time));
+            if a.min(b) >= window.end() {
+                return most;
+            }
+            for side in &mut sides {
+                if let [(time, load), later @ ..] = side.1
+                    && *time == a.min(b)
+                {
+                    *side = (*load, later);
+                }
+            }
+        }
     }
 
     /// A copy of its part within `window`, after which it keeps its last load.

@@ -87,11 +87,13 @@ impl Spare {
 
     pub fn remove(&mut self, standby: &Standby) {
         let window = standby.window;
-        let (floor, mut was_worst) = (self.reserved.range(window).0, standby.failures() > 1);
+        let mut was_worst = standby.failures() > 1;
         for risk in standby.causes() {
             let Some(need) = self.by_risk.get_mut(risk) else { continue };
-            let peak = need.range(window).1;
-            was_worst |= peak[0] >= floor[0] || peak[1] >= floor[1];
+            // It was as high as the reserve at some time, in a direction that the standby has.
+            was_worst = was_worst
+                || need.excess(standby.load().map(|load| load.min(1)), &self.reserved, window)
+                    != [0; 2];
             need.change(standby.load(), window, u64::saturating_sub);
             if need.is_empty() {
                 self.by_risk.remove(risk);
@@ -115,17 +117,15 @@ impl Spare {
 
     /// What would be reserved within a standby's window, were it added.
     pub(super) fn with(&self, standby: &Standby) -> Profile {
-        static NONE: Profile = Profile::new();
         let (window, mut worst) = (standby.window, self.reserved.part(standby.window));
-        let needs = standby.causes().iter().map(|risk| self.by_risk.get(risk).unwrap_or(&NONE));
-        raise(&mut worst, needs, standby.load(), window);
+        raise(&mut worst, self.needs(standby), standby.load(), window);
         if standby.failures() > 1 {
             // It adds no more than its own load to what several failures need.
             let (most, floor) = (
                 each_way(self.several.range(window).1, standby.load(), u64::saturating_add),
                 worst.range(window).0,
             );
-            if most[0] > floor[0] || most[1] > floor[1] {
+            if is_above(most, floor) {
                 worst.merge(
                     &worst_of_several(self.demanding.iter().chain([standby]), window),
                     window,
@@ -138,10 +138,36 @@ impl Spare {
 
     /// The most that a standby would add to the reserve at any one time.
     pub fn growth(&self, standby: &Standby) -> Bandwidth {
-        let mut more = self.with(standby);
-        more.merge(&self.reserved, standby.window, u64::saturating_sub);
-        duplex_of(more.range(standby.window).1).larger()
+        let (window, load, mut most) = (standby.window, standby.load(), [0; 2]);
+        let floor = self.reserved.range(window).0;
+        for need in self.needs(standby) {
+            let peak = each_way(need.range(window).1, load, u64::saturating_add);
+            if is_above(each_way(peak, floor, u64::saturating_sub), most) {
+                most = each_way(most, need.excess(load, &self.reserved, window), u64::max);
+            }
+            // It adds no more than its own load.
+            if most == load {
+                break;
+            }
+        }
+        if standby.failures() > 1
+            && is_above(self.several.excess(load, &self.reserved, window), most)
+        {
+            let several = worst_of_several(self.demanding.iter().chain([standby]), window);
+            most = each_way(most, several.excess([0; 2], &self.reserved, window), u64::max);
+        }
+        duplex_of(most).larger()
     }
+
+    /// What each single failure that calls on a standby needs without it.
+    fn needs<'a>(&'a self, standby: &'a Standby) -> impl Iterator<Item = &'a Profile> {
+        static NONE: Profile = Profile::new();
+        standby.causes().iter().map(|risk| self.by_risk.get(risk).unwrap_or(&NONE))
+    }
+}
+
+fn is_above(a: Load, b: Load) -> bool {
+    a[0] > b[0] || a[1] > b[1]
 }
 
 /// Within `window`, raises `worst` to each of `needs` plus `more`.
@@ -154,7 +180,7 @@ fn raise<'a>(
     let mut floor = worst.range(window).0;
     for need in needs {
         let peak = each_way(need.range(window).1, more, u64::saturating_add);
-        if peak[0] > floor[0] || peak[1] > floor[1] {
+        if is_above(peak, floor) {
             worst.raise_to(need, more, window);
             floor = worst.range(window).0;
         }
@@ -227,6 +253,9 @@ mod tests {
             let (mut spare, mut present) = (Spare::default(), Vec::new());
             for (comes, standby) in [true, false].into_iter().flat_map(|comes| standbys.iter().map(move |each| (comes, each))) {
                 let foreseen = spare.with(standby);
+                let mut more = foreseen.clone();
+                more.merge(&spare.reserved, standby.window, u64::saturating_sub);
+                prop_assert_eq!(spare.growth(standby), duplex_of(more.range(standby.window).1).larger());
                 if comes { present.push(standby.clone()) } else { drop(present.remove(0)) }
                 if comes { spare.add(standby) } else { spare.remove(standby) }
                 for time in (0..11).map(second) {
