@@ -112,7 +112,7 @@ impl View<'_> {
         for (index, (ports, free)) in runs.into_iter().enumerate() {
             let channels = match self.query.is_unlit() {
                 true => LabelSet::default(),
-                false => Some(self.pick_channels(&ports, &free, count))
+                false => Some(self.pick_channels(&ports, &free, count, self.query.brief.is_backup))
                     .filter(|picked| picked.count() == count)?,
             };
             self.add_stretch(&mut hops, &ports, channels, index < last);
@@ -120,10 +120,16 @@ impl View<'_> {
         Some(hops)
     }
 
-    /// Up to `count` of the `free` channels: the lowest or for a backup the highest. First come those that
+    /// Up to `count` of the `free` channels: the lowest, or else the highest. First come those that
     /// nobody holds, and of them those that need not wait for a teardown.
-    pub(crate) fn pick_channels(&self, ports: &[u32], free: &LabelSet, count: u16) -> LabelSet {
-        let pick = if self.query.brief.is_backup { LabelSet::highest } else { LabelSet::lowest };
+    pub(crate) fn pick_channels(
+        &self,
+        ports: &[u32],
+        free: &LabelSet,
+        count: u16,
+        from_the_top: bool,
+    ) -> LabelSet {
+        let pick = if from_the_top { LabelSet::highest } else { LabelSet::lowest };
         let unheld = self.unheld(ports, free);
         let tiers = [&unheld.without(&self.fading(ports)), &unheld, free];
         tiers.into_iter().fold(LabelSet::default(), |picked, tier| {

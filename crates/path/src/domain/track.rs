@@ -146,12 +146,20 @@ impl View<'_> {
         stretches.push((&ports[..end], free));
         let mut hops = Vec::with_capacity(ports.len());
         for (index, (stretch, free)) in stretches.iter().enumerate().rev() {
-            let mut more = (1..=extra).rev().filter(|_| hops.is_empty() && arrival.is_some());
+            let arrives_from = crossing.previous.as_ref().filter(|_| hops.is_empty());
+            // Handshakes that cross a border in opposite directions pick from opposite ends, and so do not race.
+            let is_reversed = arrives_from.is_some_and(|far| *far > self.network.topology().domain);
+            let mut more = (1..=extra).rev().filter(|_| arrives_from.is_some());
             let more = more.find(|more| self.has_room_for(stretch, *more, index > 0)).unwrap_or(0);
             let channels = if is_unlit {
                 LabelSet::default()
             } else {
-                self.pick_channels(stretch, free, count + more)
+                self.pick_channels(
+                    stretch,
+                    free,
+                    count + more,
+                    self.query.brief.is_backup != is_reversed,
+                )
             };
             self.add_stretch(&mut hops, stretch, channels, index > 0);
         }

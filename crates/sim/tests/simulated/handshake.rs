@@ -96,6 +96,20 @@ fn extra_channels_and_their_transponders_are_held_until_the_source_has_chosen() 
 }
 
 #[test]
+fn handshakes_in_opposite_directions_do_not_race() {
+    let mut world = hasty(&in_fibre(fan(1).build(), || ((1..=16).collect(), 100)));
+    world.wire.clear();
+    let tickets = [["src", "dst"], ["dst", "src"]].map(|[from, to]| {
+        let plain = request(&format!("{from}:n:host"), &format!("{to}:n:host"), "1G", hours(1, 2));
+        world.submit(&admin(from), reserve(by(Scheme::ThreeWay, lit(2, plain))))
+    });
+    for ticket in tickets {
+        world.wait(ticket).unwrap();
+    }
+    assert_eq!(world.wire.iter().filter(|sent| is_probe(sent)).count(), 4, "one tried again");
+}
+
+#[test]
 fn the_client_is_told_that_it_may_send_once_every_switch_has_connected() {
     for slow in ["src", "m1", "dst"] {
         let mut world = hasty(&even(fan(1)));

@@ -5,8 +5,8 @@ use std::time::Duration;
 use fastrand::Rng;
 use idc_core::Command;
 use idc_model::{
-    Amendment, Backups, Bandwidth, Code, Length, Moment, ObstacleKind, Path, Scheme, State,
-    Topology, Window,
+    Amendment, Backups, Bandwidth, Code, Length, Moment, ObstacleKind, Path, Request, Scheme,
+    Seconds, State, Timing, Topology, Window,
 };
 use idc_sim::{
     Secrets, Shape, World, in_fibre, lit,
@@ -229,6 +229,19 @@ fn requests_that_race_share_no_channel_and_overdraw_no_pool() {
         }
         assert_eq!(optics.booked.len(), granted, "{scheme}");
     }
+}
+
+#[test]
+fn a_circuit_that_starts_now_takes_a_channel_that_is_being_torn_down_last() {
+    let mut world = World::new(&even(solo(&[("ab", "")])), 1);
+    let asked = |count| lit(count, between("ab", "1G", Window::ALWAYS));
+    let brief = book(&mut world, Request { timing: Timing::lasting(Seconds(5)), ..asked(1) });
+    world.run_until(brief.window.end());
+    let channels = [3, 1].map(|count| {
+        let booked = book(&mut world, today(asked(count)));
+        booked.path.hops[1].light.as_ref().unwrap().channels.to_string()
+    });
+    assert_eq!(channels, ["2-4", "1"]);
 }
 
 #[test]
