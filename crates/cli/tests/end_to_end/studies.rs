@@ -55,7 +55,7 @@ fn a_study_of_load_compares_variants_and_writes_json_csv_and_a_page() {
     let again = Answer::of(
         command(["--json", "study"].into_iter().chain(line.split(' '))).current_dir(&folder),
     );
-    again.refused_saying("INVALID_ARGUMENT", &["study.json", "--force"]);
+    again.refused_saying("CONFLICT", &["study.json", "--force"]);
 }
 
 #[test]

@@ -97,7 +97,6 @@ fn wavelengths_and_packets_are_not_mixed_up() {
         ("path LIGHT --wavelengths 1 --bandwidth 1G", "--bandwidth"),
         ("path LIGHT --wavelengths 1 --from-vlan 7", "no VLANs"),
         ("path LIGHT --wavelengths 1 --soft", "no packets"),
-        ("reserve alpha:a:host gamma:g:host --bandwidth 1G --scheme three-way", "for wavelengths"),
         ("path LIGHT --wavelengths 1 --loose", "too coarse"),
         ("widest LIGHT --wavelengths 1", "the widest path"),
     ] {
@@ -158,7 +157,7 @@ fn a_shared_backup_gets_its_channels_when_the_fibre_is_cut() {
         )
         .ok();
     assert_eq!(booked["backups"][0]["hops"][1]["channels"], Value::Null);
-    lab.run("alpha", "outage add alpha:a:to-b").ok();
+    lab.run("alpha", "outage fail alpha:a:to-b").ok();
     eventually("it is on its backup", || {
         let shown = lab.run("alpha", &format!("show {}", text(&booked["id"]))).ok();
         shown["state"] == "active" && shown["path"]["hops"][3]["channels"] == json!([3, 4])

@@ -46,10 +46,30 @@ impl Planner<'_> {
             (self.brief.shun, self.brief.victims) = (Vec::new(), Victims::Only(victims.clone()));
             let lanes = self.lanes(bandwidth, window, &[], self.count()).await?;
             fewest = fewest_victims(&shortages(&lanes)).filter(|fewer| fewer.len() < victims.len());
+            if fewest.is_none() && self.circuit.service.wavelengths().is_some() {
+                fewest = self.all_but_one(&victims, bandwidth, window).await;
+            }
             if fewest.is_none() {
                 return Ok(Some(lanes));
             }
         }
         Ok(None)
+    }
+
+    /// Those victims less one that can stay, since the others have enough channels between them.
+    async fn all_but_one(
+        &mut self,
+        victims: &[ReservationId],
+        bandwidth: Bandwidth,
+        window: Window,
+    ) -> Option<Vec<ReservationId>> {
+        for spared in victims.iter().filter(|_| victims.len() > 1).take(MOST_ROUTES) {
+            let others: Vec<_> = victims.iter().filter(|id| *id != spared).cloned().collect();
+            self.brief.victims = Victims::Only(others.clone());
+            if self.lanes(bandwidth, window, &[], self.count()).await.is_ok() {
+                return Some(others);
+            }
+        }
+        None
     }
 }

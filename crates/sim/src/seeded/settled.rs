@@ -4,7 +4,8 @@ use std::{collections::BTreeSet, time::Duration};
 
 use idc_core::{Answer, Command, Frame, Phase};
 use idc_model::{
-    Bandwidth, Circuit, Code, Demand, FoundPath, Request, ReservationId, Scheme, Timing,
+    Bandwidth, Circuit, Code, Demand, FoundPath, Moment, Request, ReservationId, Scheme, Seconds,
+    Timing,
 };
 
 use super::{Run, failures::LONGEST_RECOVERY, requests::LONGEST_BRIEF, troubles::MOST_SKEW};
@@ -71,7 +72,13 @@ impl Run {
 
     /// Demands that searches find the same after a restart from the disks, so that nothing has leaked.
     fn demand_as_on_disk(&mut self) {
-        let requests: Vec<_> = (0..6).map(|_| self.draw_request(false)).collect();
+        let mut requests: Vec<_> = (0..6).map(|_| self.draw_request(false)).collect();
+        let after_the_restart = self.world.now() + Seconds(120);
+        for request in &mut requests {
+            if let Some(Moment::At(start)) = &mut request.timing.start {
+                *start = after_the_restart.max(*start);
+            }
+        }
         let search = |world: &mut World| {
             let find = |request: &Request| {
                 let circuit =

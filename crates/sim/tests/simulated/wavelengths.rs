@@ -98,6 +98,8 @@ fn fill(seed: u64) -> [u32; 3] {
         let best = optics.fitting(&paths, count, window).min();
         match world.order(home, reserve(asked(window))) {
             Ok(booked) => {
+                // A handshake's extra channels go with its third pass.
+                world.run_for(seconds(1));
                 let path = world.true_record(&booked.id).unwrap().lanes.remove(0).path;
                 let rank = Some((booked.path.cost, booked.path.transponders().unwrap()));
                 let is_hasty = matches!(scheme, Scheme::Forward | Scheme::ThreeWay);
