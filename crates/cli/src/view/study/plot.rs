@@ -98,7 +98,7 @@ impl Plot {
                         },
                     ),
                 )?;
-                chart.draw_series(line.last().map(|end| {
+                chart.draw_series(line.clone().next_back().map(|end| {
                     EmptyElement::at(end) + Text::new(number.to_string(), (8, -6), font)
                 }))?;
             }
