@@ -59,6 +59,25 @@ impl Need<'_> {
     fn shared(&self) -> Option<&Triggers> {
         self.triggers.filter(|_| self.is_standby)
     }
+
+    /// Its light less what `others` have on its port, if they have any of its channels.
+    fn light_beyond<'a>(&self, others: impl Iterator<Item = &'a Hop>) -> Option<Light> {
+        let own = self.hop.light.as_deref()?;
+        let beside = others.filter(|other| other.port == self.hop.port);
+        let rest =
+            beside.filter_map(|other| other.light.as_deref()).fold(own.clone(), |rest, other| {
+                Light {
+                    channels: rest.channels.without(&other.channels),
+                    transponders: match other.channels.is_empty() {
+                        true => rest.transponders,
+                        false => rest
+                            .transponders
+                            .min(own.transponders.saturating_sub(other.transponders)),
+                    },
+                }
+            });
+        (rest.channels != own.channels).then_some(rest)
+    }
 }
 
 impl Record {
@@ -139,9 +158,20 @@ impl Record {
             if has_label && bandwidth == Bandwidth::ZERO {
                 continue;
             }
-            let is_lit = bandwidth == Bandwidth::ZERO;
-            let (label, light) =
-                (need.hop.label.filter(|_| !has_label), need.hop.light.clone().filter(|_| !is_lit));
+            let others = needs[..index].iter().chain(held);
+            let others = others.filter(|other| service.books(other.way) == service.books(need.way));
+            let (bandwidth, light) = match need.light_beyond(others.map(|other| other.hop)) {
+                _ if bandwidth == Bandwidth::ZERO => (bandwidth, None),
+                Some(rest) => {
+                    let one = bandwidth.bps() / u64::from(service.wavelengths().unwrap_or(1));
+                    (
+                        Bandwidth::from_bps(one * u64::from(rest.channels.count())),
+                        Some(Arc::new(rest)),
+                    )
+                }
+                None => (bandwidth, need.hop.light.clone()),
+            };
+            let label = need.hop.label.filter(|_| !has_label);
             let hop = Hop { label, light, ..need.hop.clone() };
             let on_top_of = if held.iter().any(covers) { had } else { Bandwidth::ZERO };
             let (is_standby, triggers) =

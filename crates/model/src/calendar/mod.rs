@@ -65,9 +65,9 @@ pub struct Booking {
 #[derive(Clone, Debug, Default)]
 pub struct Calendar {
     root: Option<Arc<Node>>,
-    /// Labels that were booked while another booking held them. The tree cannot count a label
+    /// The bookings whose label another held at the time. The tree cannot count a label
     /// twice, and a topology that changes under its bookings can cause that.
-    doubled: Vec<(Window, u16)>,
+    doubled: Vec<Booking>,
 }
 
 impl Calendar {
@@ -81,7 +81,7 @@ impl Calendar {
         if let Some(label) = booking.label
             && self.sweep(booking.window).holds(label)
         {
-            self.doubled.push((booking.window, label));
+            self.doubled.push(booking);
             booking.label = None;
         }
         for edge in Edge::of(booking) {
@@ -91,15 +91,9 @@ impl Calendar {
 
     /// Takes out a booking that was added before.
     pub fn release(&mut self, mut booking: Booking) {
-        let doubled = booking.label.map(|label| (booking.window, label));
-        let index = self.doubled.iter().position(|each| Some(*each) == doubled);
-        if let Some(index) = index {
-            // Two bookings may differ only in bandwidth, so the tree says which one this is.
-            let unlabelled = Booking { label: None, ..booking };
-            if Edge::of(unlabelled).all(|edge| tree::contains(self.root.as_deref(), &edge)) {
-                self.doubled.swap_remove(index);
-                booking = unlabelled;
-            }
+        if let Some(index) = self.doubled.iter().position(|each| *each == booking) {
+            self.doubled.swap_remove(index);
+            booking.label = None;
         }
         for edge in Edge::of(booking) {
             tree::remove(&mut self.root, &edge);
@@ -113,8 +107,8 @@ impl Calendar {
         }
         let sweep = self.sweep(window);
         let mut labels = sweep.labels();
-        for (_, label) in self.doubled.iter().filter(|(held, _)| held.overlaps(window)) {
-            labels = labels.union(&LabelSet::only(*label));
+        for (_, label) in self.doubled_labels().filter(|(held, _)| held.overlaps(window)) {
+            labels = labels.union(&LabelSet::only(label));
         }
         (Duplex::from_load(sweep.peak), labels)
     }
@@ -127,8 +121,8 @@ impl Calendar {
     /// Whether two bookings hold that label at some moment of `window`.
     pub fn is_doubled(&self, window: Window, label: u16) -> bool {
         let mut doubled =
-            self.doubled.iter().filter(|(held, each)| *each == label && held.overlaps(window));
-        doubled.any(|(held, _)| self.sweep(*held).holds(label))
+            self.doubled_labels().filter(|(held, each)| *each == label && held.overlaps(window));
+        doubled.any(|(held, _)| self.sweep(held).holds(label))
     }
 
     /// The load at the start of `window`, and at each change within it.
@@ -149,9 +143,9 @@ impl Calendar {
         let (sweep, edges) = self.edges(window);
         let mut since: std::collections::BTreeMap<u16, Timestamp> =
             sweep.labels().ranges().flatten().map(|label| (label, window.start())).collect();
-        let mut held: Vec<_> = (self.doubled.iter())
+        let mut held: Vec<_> = (self.doubled_labels())
             .map(|(held, label)| {
-                (held.start().max(window.start()), held.end().min(window.end()), *label)
+                (held.start().max(window.start()), held.end().min(window.end()), label)
             })
             .collect();
         for edge in edges {
@@ -167,6 +161,10 @@ impl Calendar {
             (start < end).then(|| Some((Window::new(start, end).ok()?, label)))?
         };
         held.into_iter().filter_map(stretch).collect()
+    }
+
+    fn doubled_labels(&self) -> impl Iterator<Item = (Window, u16)> {
+        self.doubled.iter().filter_map(|booking| Some((booking.window, booking.label?)))
     }
 
     fn sweep(&self, window: Window) -> Sweep {
@@ -257,6 +255,23 @@ mod tests {
             }
             prop_assert_eq!(calendar.is_empty(), bookings.is_empty());
         }
+    }
+
+    #[test]
+    fn labels_that_are_doubled_in_one_window_leave_nothing_behind() {
+        let (mut calendar, window) = (Calendar::default(), Window::new(time(1), time(2)).unwrap());
+        let bookings =
+            [(3, 2), (0, 3), (0, 4), (3, 3), (0, 4), (0, 5)].map(|(bps, label)| Booking {
+                window,
+                bandwidth: Duplex::both(Bandwidth::from_bps(bps)),
+                label: Some(label),
+            });
+        bookings.iter().for_each(|booking| calendar.book(*booking));
+        for gone in 0..bookings.len() {
+            calendar.release(bookings[gone]);
+            assert_matches(&calendar, &bookings[gone + 1..], window);
+        }
+        assert!(calendar.is_empty());
     }
 
     #[test]

@@ -303,10 +303,3 @@ pub(super) fn remove(root: &mut Option<Arc<Node>>, edge: &Edge) {
         *root = None;
     }
 }
-
-pub(super) fn contains(node: Option<&Node>, edge: &Edge) -> bool {
-    node.is_some_and(|node| match &node.content {
-        Content::Edges(edges) => edges.binary_search(edge).is_ok(),
-        Content::Children(children) => contains(Some(&children[child_for(children, edge)]), edge),
-    })
-}

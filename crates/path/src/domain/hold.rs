@@ -55,7 +55,7 @@ impl Hold {
             let taken = match attributes.channel_rate().zip(service.wavelengths()) {
                 // A fibre's bandwidth counts its channels, whatever their rate.
                 Some((rate, count)) if bandwidth > Bandwidth::ZERO => {
-                    rate.times(count.max(channels.count()).into())
+                    rate.times(if channels.is_empty() { count } else { channels.count() }.into())
                 }
                 _ => attributes.taken_by(had, bandwidth),
             };

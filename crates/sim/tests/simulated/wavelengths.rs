@@ -296,3 +296,21 @@ fn wavelengths_move_to_a_dedicated_backup_or_are_rerouted_and_return() {
         assert_eq!(world.cross_connects("m2").len(), if is_broken { 4 } else { 0 });
     }
 }
+
+#[test]
+fn a_channel_that_two_paths_of_one_circuit_have_on_a_fibre_counts_once() {
+    let mut mesh = even(solo(&[("bc", ""), ("ab", ""), ("ad", ""), ("bd", "")]));
+    mesh[0].links[2].attributes.labels = (2..=3).collect();
+    let mut world = World::new(&mesh, 1);
+    let asked = |ends, count| today(lit(count, between(ends, "1G", hours(1, 2))));
+    let on_bc = |path: &Path| path.hops.iter().rev().nth(1).unwrap().channels().to_string();
+    let booked = book(&mut world, asked("ac", 2));
+    take_out(&mut world, mesh[0].links[1].a.as_str(), None);
+    world.run_for(seconds(3));
+    let moved = show(&mut world, "solo", &booked.id);
+    assert_eq!([on_bc(&booked.path), on_bc(&moved.path)], ["1-2", "2-3"]);
+    assert_eq!(on_bc(&path(&mut world, "solo", asked("bc", 1)).unwrap()), "4");
+    world.order("solo", Command::Cancel(booked.id)).unwrap();
+    world.run_for(seconds(3));
+    assert_eq!(on_bc(&book(&mut world, asked("bc", 4)).path), "1-4");
+}
