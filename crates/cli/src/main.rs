@@ -2,6 +2,7 @@
 
 mod administration;
 mod arguments;
+mod bench;
 mod commands;
 mod context;
 mod failure;

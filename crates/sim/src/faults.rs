@@ -55,9 +55,10 @@ impl World {
         let host = self.host(domain);
         (0..surviving).for_each(|_| host.disk.sync_one());
         let lost_writes = host.disk.unsynced.drain(..).count();
-        (host.controller, host.backlog, host.tick_at) = (None, None, None);
+        (host.controller, host.backlog) = (None, None);
         host.life += 1;
         let name = self.name(domain);
+        self.set_tick(&name, None);
         self.observe(|| Observation::Crashed(name, lost_writes));
         for (_, answer) in self.commands.values_mut().filter(|(asked, _)| asked.as_str() == domain)
         {
@@ -92,6 +93,7 @@ impl World {
             backlog.into_iter().for_each(|arrival| self.enqueue(now, &name, arrival));
             self.reconnect();
         }
+        self.set_tick(&name, self.hosts[domain].tick_at);
     }
 
     /// Keeps two neighbours from connecting, or lets them again.

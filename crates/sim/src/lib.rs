@@ -14,6 +14,7 @@ mod lanes;
 pub mod meshes;
 mod oracle;
 mod seeded;
+pub mod speed;
 pub mod study;
 mod world;
 

@@ -117,6 +117,8 @@ pub struct World {
     pub(crate) commands: BTreeMap<CommandId, (DomainName, Option<Result<Answer, Error>>)>,
     pub(crate) counter: u64,
     steps: u64,
+    /// The next tick of each controller that is running and awake.
+    ticks: BTreeSet<(Duration, DomainName)>,
     queue: BTreeMap<(Duration, u64), (DomainName, u64, Arrival)>,
     busy_until: BTreeMap<(DomainName, Channel), Duration>,
 }
@@ -151,6 +153,7 @@ impl World {
             commands: BTreeMap::new(),
             counter: 0,
             steps: 0,
+            ticks: BTreeSet::new(),
             queue: BTreeMap::new(),
             busy_until: BTreeMap::new(),
         }
@@ -207,9 +210,7 @@ impl World {
 
     /// Does the next thing that happens by `until`, and says whether there was one.
     pub(crate) fn step(&mut self, until: Duration) -> bool {
-        let awake = self.hosts.iter().filter(|(_, host)| host.backlog.is_none());
-        let tick = awake.filter_map(|(name, host)| Some((host.tick_at?, name))).min();
-        let tick = tick.filter(|(time, _)| *time <= until).map(|(time, name)| (time, name.clone()));
+        let tick = self.ticks.first().filter(|(time, _)| *time <= until).cloned();
         let limit = tick.as_ref().map_or(until, |(time, _)| *time);
         if let Some(first) = self.queue.first_entry().filter(|first| first.key().0 <= limit) {
             let ((time, _), (domain, life, arrival)) = first.remove_entry();
@@ -224,6 +225,15 @@ impl World {
             return false;
         }
         true
+    }
+
+    /// Sets when a domain next needs a tick, which it gets unless it is paused.
+    pub(crate) fn set_tick(&mut self, domain: &DomainName, time: Option<Duration>) {
+        let host = self.host(domain.as_str());
+        let (before, is_awake) =
+            (std::mem::replace(&mut host.tick_at, time), host.backlog.is_none());
+        before.map(|before| self.ticks.remove(&(before, domain.clone())));
+        self.ticks.extend(time.filter(|_| is_awake).map(|time| (time, domain.clone())));
     }
 
     /// Has something reach a domain after a short random time, behind the rest of its channel.
@@ -308,7 +318,8 @@ impl World {
         let host = self.host(domain.as_str());
         let Some(controller) = &mut host.controller else { return };
         let effects: Vec<_> = std::iter::from_fn(|| controller.poll_effect()).collect();
-        host.tick_at = controller.next_tick(now).map(|wait| now.monotonic + wait);
+        let tick_at = controller.next_tick(now).map(|wait| now.monotonic + wait);
+        self.set_tick(domain, tick_at);
         for effect in effects {
             match effect {
                 Effect::Answer(id, answer) => {

@@ -2,6 +2,7 @@
 
 mod accounts;
 mod backup;
+mod bench;
 mod booking;
 mod console;
 mod demo;
@@ -51,6 +52,8 @@ pub enum Command {
     /// Find how a mesh behaves under load, in simulated time
     #[command(subcommand)]
     Study(study::StudyCommand),
+    /// Time reserve on a private lab, beside this machine's floor
+    Bench(bench::Bench),
     /// Print a link that signs you in to the web console, once
     Console,
     /// Compute a path, and book nothing
@@ -128,6 +131,7 @@ impl Command {
             Self::Serve(command) => command.run(),
             Self::Lab(command) => wait(command.run(context)),
             Self::Study(command) => command.run(context),
+            Self::Bench(command) => wait(command.run(context)),
             Self::Console => wait(console::run(context)),
             Self::Path(command) => wait(command.run(context)),
             Self::Widest(command) => wait(command.run(context)),

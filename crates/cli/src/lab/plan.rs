@@ -7,7 +7,7 @@ use std::{
 };
 
 use anyhow::Result;
-use idc_model::{DomainName, Error, Policy, Surroundings, Topology};
+use idc_model::{DomainName, Error, Policy, Seconds, Surroundings, Switch, Topology};
 
 use crate::context::read_input;
 
@@ -23,10 +23,15 @@ pub struct Source {
 }
 
 /// The domains of a lab.
+#[derive(Default)]
 pub struct Plan {
     pub domains: BTreeMap<DomainName, Planned>,
     /// What is doubtful in their files.
     pub warnings: Vec<String>,
+    /// How long its controllers keep what is over and their audit trails, if not as their configs say.
+    pub retention: Option<Seconds>,
+    /// Whether each serves metrics, on a free port.
+    pub serves_metrics: bool,
 }
 
 /// One domain of a lab.
@@ -71,7 +76,7 @@ impl Plan {
 
     /// The lab of these topologies. An error has the problems of them all.
     pub fn new(sources: Vec<Source>) -> Result<Self, Error> {
-        let mut plan = Self { domains: BTreeMap::new(), warnings: Vec::new() };
+        let mut plan = Self::default();
         let (mut borders, mut problems) = (Vec::new(), Vec::new());
         for source in sources {
             let (topology, warnings) = match Topology::parse(&source.bytes) {
@@ -110,6 +115,17 @@ impl Plan {
         borders.iter().for_each(|(one, other)| plan.peer(one, other));
         plan.join_islands();
         Ok(plan)
+    }
+
+    /// The same lab, kept from the switches and routers that its files name.
+    pub fn with_simulated_devices(self) -> Result<Self, Error> {
+        let source = |Planned { source, mut topology, .. }| {
+            topology.nodes.iter_mut().for_each(|node| node.switch = Switch::default());
+            let followed = topology.ospf.take().into_iter().flat_map(|ospf| ospf.links);
+            topology.links.extend(followed.map(|each| each.link));
+            Source { bytes: topology.to_toml().into(), ..source }
+        };
+        Self::new(self.domains.into_values().map(source).collect())
     }
 
     fn peer(&mut self, one: &DomainName, other: &DomainName) {

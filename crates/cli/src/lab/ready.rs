@@ -5,6 +5,7 @@ use std::{process::Child, time::Duration};
 use anyhow::{Result, anyhow};
 use idc_client::Client;
 use idc_model::{Code, Error, KnownDomain};
+use rustix::process::Pid;
 use tokio::time::{Instant, sleep};
 
 use super::{Controller, controller::stop_all};
@@ -21,11 +22,19 @@ pub struct Started {
     controllers: Vec<Controller>,
     /// Each one's process, and how long its log was before.
     processes: Vec<(Child, u64)>,
+    spawned: Instant,
+    /// From the first one's start until they knew each other.
+    pub time_to_ready: Duration,
 }
 
 impl Started {
     pub(super) fn spawn(controllers: Vec<Controller>) -> Result<Self> {
-        let mut started = Self { controllers: Vec::new(), processes: Vec::new() };
+        let mut started = Self {
+            controllers: Vec::new(),
+            processes: Vec::new(),
+            spawned: Instant::now(),
+            time_to_ready: Duration::ZERO,
+        };
         for controller in controllers {
             started.processes.push(controller.spawn()?);
             started.controllers.push(controller);
@@ -37,6 +46,18 @@ impl Started {
     pub fn detach(mut self) {
         self.controllers.clear();
         self.processes.clear();
+    }
+
+    /// Ends one of them as a crash would, and starts it again without waiting for it.
+    pub fn kill_and_spawn(&mut self, controller: &Controller) -> Result<()> {
+        let pid = controller.pid();
+        for process in
+            self.processes.iter_mut().filter(|(child, _)| Some(Pid::from_child(child)) == pid)
+        {
+            process.0.kill().and_then(|()| process.0.wait())?;
+            *process = controller.spawn()?;
+        }
+        Ok(())
     }
 
     /// Collects the processes that have ended, which would otherwise linger as zombies.
@@ -51,6 +72,7 @@ impl Started {
             self.wait_for(&controller, TIME_TO_START, async || knows(&client, |_| true).await)
                 .await?;
         }
+        self.time_to_ready = self.spawned.elapsed();
         Ok(())
     }
 

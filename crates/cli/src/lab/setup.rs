@@ -50,7 +50,17 @@ pub fn write(lab: &Lab, plan: &Plan) -> Result<Vec<Controller>> {
         pki::Domain::open_or_create(folder, domain)?.member.save(&lab.folder.join(TRUST))?;
     }
     for ((controller, earlier), planned) in controllers.iter().zip(plan.domains.values()) {
-        write_domain(controller, planned, earlier.as_ref(), &addresses)?;
+        let mut config =
+            earlier.clone().unwrap_or_else(|| Config::new(addresses[&controller.domain].clone()));
+        if let Some(retention) = plan.retention {
+            (config.retention, config.audit_retention) = (retention, retention);
+        }
+        if plan.serves_metrics {
+            let listener = free_port()?;
+            config.metrics = Some(listener.local_addr()?.into());
+            held.push(listener);
+        }
+        write_domain(controller, planned, (config, earlier.as_ref()), &addresses)?;
     }
     Ok(controllers.into_iter().map(|(controller, _)| controller).collect())
 }
@@ -67,7 +77,7 @@ pub(super) fn free_port() -> Result<TcpListener> {
 fn write_domain(
     controller: &Controller,
     planned: &Planned,
-    earlier: Option<&Config>,
+    (config, earlier): (Config, Option<&Config>),
     addresses: &BTreeMap<DomainName, Address>,
 ) -> Result<()> {
     let Controller { domain, folder } = controller;
@@ -75,7 +85,6 @@ fn write_domain(
     link_trust(&folder.join("trust"), addresses.keys().filter(|other| *other != domain))?;
     write_sources(folder, planned)?;
 
-    let fresh = || Config::new(listen.clone());
     let peer = |domain: &DomainName| PeerConfig {
         domain: domain.clone(),
         addresses: vec![addresses[domain].clone()],
@@ -84,7 +93,7 @@ fn write_domain(
         listen: listen.clone(),
         devices: planned.source.folder.clone().unwrap_or_else(|| ".".into()),
         peers: planned.peers.iter().map(peer).collect(),
-        ..earlier.cloned().unwrap_or_else(fresh)
+        ..config
     };
     if earlier != Some(&config) {
         write_file(&controller.config(), config.to_toml().as_bytes())?;

@@ -2,6 +2,7 @@
 
 pub mod accounts;
 pub mod administration;
+pub mod bench;
 pub mod csv;
 pub mod devices;
 pub mod mesh;

@@ -29,6 +29,19 @@ pub(super) struct Counters {
     requests: Family<Labels<2>, Counter>,
     refusals: Family<Labels<2>, Counter>,
     durations: Family<Labels<1>, Histogram, fn() -> Histogram>,
+    frames: Family<Labels<1>, Counter>,
+    bytes: Family<Labels<1>, Counter>,
+}
+
+/// Counts one kind of frame that is sent to neighbours.
+pub(crate) struct FrameCounter([Counter; 2]);
+
+impl FrameCounter {
+    pub(crate) fn count(&self, bytes: usize) {
+        let [frames, size] = &self.0;
+        frames.inc();
+        size.inc_by(bytes as u64);
+    }
 }
 
 impl Default for Counters {
@@ -37,7 +50,8 @@ impl Default for Counters {
         let durations = Family::new_with_constructor(
             (|| Histogram::new(exponential_buckets(0.000_25, 2.0, 18))) as fn() -> Histogram,
         );
-        Self { requests: Family::default(), refusals: Family::default(), durations }
+        let (requests, refusals, frames, bytes) = Default::default();
+        Self { requests, refusals, durations, frames, bytes }
     }
 }
 
@@ -62,10 +76,16 @@ impl Counters {
 }
 
 impl Monitor {
+    pub(crate) fn frame_counter(&self, kind: &str) -> FrameCounter {
+        let (Counters { frames, bytes, .. }, labels) =
+            (&self.counters, [("kind", kind.to_owned())]);
+        FrameCounter([frames, bytes].map(|family| family.get_or_create(&labels).clone()))
+    }
+
     /// Every metric, in version 0.0.4 of the text format.
     pub(super) async fn metrics(&self) -> Result<String, Error> {
         let mut registry = Registry::with_prefix("idc");
-        let Counters { requests, refusals, durations } = &self.counters;
+        let Counters { requests, refusals, durations, frames, bytes } = &self.counters;
         registry.register("requests", "Calls of the API, by how they ended", requests.clone());
         registry.register(
             "refusals",
@@ -73,6 +93,8 @@ impl Monitor {
             refusals.clone(),
         );
         registry.register("request_duration_seconds", "How long calls took", durations.clone());
+        registry.register("peer_frames", "Frames sent to neighbours", frames.clone());
+        registry.register("peer_bytes", "The size of those frames", bytes.clone());
         let (duty, mut gauges) = (self.duty().clone(), Gauges(&mut registry));
         gauges.of_process(&duty);
         if let Duty::Leading(inspector) = duty {
@@ -81,10 +103,10 @@ impl Monitor {
         let mut text = String::new();
         encode_registry(&mut text, &registry).expect("a string can be written to");
         // The library writes OpenMetrics, in which a counter's name is declared without its ending.
-        for name in
-            ["HELP idc_requests", "TYPE idc_requests", "HELP idc_refusals", "TYPE idc_refusals"]
-        {
-            text = text.replacen(&format!("# {name} "), &format!("# {name}_total "), 1);
+        for counter in ["requests", "refusals", "peer_frames", "peer_bytes"] {
+            for name in ["HELP", "TYPE"].map(|word| format!("# {word} idc_{counter}")) {
+                text = text.replacen(&format!("{name} "), &format!("{name}_total "), 1);
+            }
         }
         Ok(text)
     }

@@ -17,6 +17,7 @@ use self::metrics::Counters;
 pub(crate) use self::{
     endpoint::serve_metrics,
     inspector::Inspector,
+    metrics::FrameCounter,
     otlp::Exporter,
     spans::{PeerSpans, current_trace, from_traceparent, note_answer, to_traceparent},
 };

@@ -23,7 +23,7 @@ use super::{
 };
 use crate::{
     Address,
-    monitor::{Monitor, PeerSpans, from_traceparent, to_traceparent},
+    monitor::{FrameCounter, Monitor, PeerSpans, from_traceparent, to_traceparent},
     tls::{Route, Tls},
 };
 
@@ -80,6 +80,8 @@ pub(crate) struct Links {
     arrived: mpsc::Receiver<Arrival>,
     events: VecDeque<Traced>,
     spans: PeerSpans,
+    /// The messages, and the advertisements.
+    sent: [FrameCounter; 2],
     time_to_send: Interval,
 }
 
@@ -103,6 +105,7 @@ impl Links {
             arrived,
             events: VecDeque::new(),
             spans: PeerSpans::new(domain.clone(), monitor),
+            sent: ["message", "advertisement"].map(|kind| monitor.frame_counter(kind)),
             time_to_send,
         };
         links.follow_tls();
@@ -147,6 +150,7 @@ impl Links {
     pub(crate) fn send(&mut self, peer: &DomainName, frame: Frame, trace: Option<TraceContext>) {
         trace.inspect(|trace| self.spans.sending(&frame, *trace));
         let Some(link) = self.link(peer) else { return };
+        let is_advertisement = matches!(frame, Frame::Advertisement(_));
         let notes = match frame {
             Frame::Advertisement(_) => clock::frame(),
             _ => peer::Frame {
@@ -155,7 +159,7 @@ impl Links {
             },
         };
         match link.outbox.push(peer::Frame { kind: peer::Frame::from(frame).kind, ..notes }) {
-            Ok(()) => {}
+            Ok(bytes) => self.sent[usize::from(is_advertisement)].count(bytes),
             Err(Unsent::Full) => self.close(peer, "it does not read what is sent to it".to_owned()),
             // A new stream would only meet the same frame again.
             Err(Unsent::TooLarge(bytes)) => {

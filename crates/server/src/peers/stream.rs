@@ -54,15 +54,15 @@ impl Outbox {
         (outbox, stream::poll_fn(move |cx| queue.poll_recv(cx).map(|next| Some(*next?.0))))
     }
 
-    /// Queues a frame. If the stream has ended it is lost, which the inbound side reports.
-    pub(super) fn push(&self, frame: peer::Frame) -> Result<(), Unsent> {
+    /// Queues a frame, and gives its size. If the stream has ended it is lost, which the inbound side reports.
+    pub(super) fn push(&self, frame: peer::Frame) -> Result<usize, Unsent> {
         let size = frame.encoded_len();
         if size > LARGEST_FRAME {
             return Err(Unsent::TooLarge(size));
         }
         let room = self.room.clone().try_acquire_many_owned((size + OVERHEAD_BYTES) as u32);
         self.frames.send((Box::new(frame), room.map_err(|_| Unsent::Full)?)).ok();
-        Ok(())
+        Ok(size)
     }
 }
 
@@ -99,6 +99,6 @@ mod tests {
         assert_eq!((0..20).take_while(|_| outbox.push(large.clone()).is_ok()).count(), 9);
         assert_eq!(outbox.push(large.clone()), Err(Unsent::Full));
         assert!(sent.next().await.is_some());
-        assert_eq!(outbox.push(large), Ok(()));
+        assert_eq!(outbox.push(large.clone()), Ok(large.encoded_len()));
     }
 }

@@ -1,0 +1,122 @@
+//! Benchmarks: each measures on a private lab or in this process, beside what it is held against.
+
+mod chain;
+mod endurance;
+mod floor;
+mod meshes;
+mod private_lab;
+pub mod reserve;
+mod searches;
+mod times;
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::ValueEnum;
+use idc_sim::speed::Backbone;
+
+pub use self::private_lab::lab_folder;
+use crate::lab::Plan;
+
+/// The figures that one part of the suite measures.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Part {
+    /// A simulated mesh of 500 domains and 10,000 nodes
+    Simulated,
+    /// A path search, against petgraph's
+    Search,
+    /// A search for all slots, with ten times the bookings
+    Slots,
+    /// The median and the 99th percentile of reserve, in one domain and across three
+    Latency,
+    /// Reserves a second, from 16 clients
+    Throughput,
+    /// Latency, memory and restarts with 100,000 reservations, and beside a long search
+    Standing,
+    /// Memory and disk over a million reserves and cancels
+    Cycles,
+    /// Paths across a mesh, in each scheme
+    Paths,
+    /// A mesh of 50 controller processes
+    Processes,
+}
+
+/// What the benchmarks run on.
+pub struct Setup {
+    /// Where labs are made.
+    pub folder: PathBuf,
+    /// Whether every size is cut down, to see that all of it runs.
+    pub is_quick: bool,
+    pub graph: Option<Backbone>,
+    pub mesh: Option<Plan>,
+}
+
+impl Setup {
+    fn size<T>(&self, whole: T, quick: T) -> T {
+        if self.is_quick { quick } else { whole }
+    }
+}
+
+/// What a figure must be.
+#[derive(Clone, Copy)]
+pub enum Target {
+    AtMost(f64),
+    AtLeast(f64),
+}
+
+/// One thing that was measured.
+pub struct Figure {
+    pub name: String,
+    pub value: f64,
+    pub unit: &'static str,
+    pub target: Option<Target>,
+}
+
+impl Figure {
+    fn new(name: impl Into<String>, value: f64, unit: &'static str) -> Self {
+        Self { name: name.into(), value, unit, target: None }
+    }
+
+    fn time(name: impl Into<String>, time: std::time::Duration) -> Self {
+        match time.as_secs_f64() {
+            seconds if seconds < 0.01 => Self::new(name, seconds * 1e6, "µs"),
+            seconds => Self::new(name, seconds * 1e3, "ms"),
+        }
+    }
+
+    fn megabytes(name: impl Into<String>, bytes: u64) -> Self {
+        Self::new(name, bytes as f64 / 1e6, "MB")
+    }
+
+    fn at_most(self, limit: f64) -> Self {
+        Self { target: Some(Target::AtMost(limit)), ..self }
+    }
+
+    fn at_least(self, limit: f64) -> Self {
+        Self { target: Some(Target::AtLeast(limit)), ..self }
+    }
+
+    /// Whether it is on the right side of its target, if it has one.
+    pub fn is_met(&self) -> Option<bool> {
+        self.target.map(|target| match target {
+            Target::AtMost(limit) => self.value <= limit,
+            Target::AtLeast(limit) => self.value >= limit,
+        })
+    }
+}
+
+impl Part {
+    pub async fn run(self, setup: &Setup) -> Result<Vec<Figure>> {
+        match self {
+            Self::Simulated => meshes::simulated(setup),
+            Self::Search => searches::path(setup),
+            Self::Slots => searches::slots(setup),
+            Self::Latency => reserve::latency(setup).await,
+            Self::Throughput => reserve::throughput(setup).await,
+            Self::Standing => endurance::standing(setup).await,
+            Self::Cycles => endurance::cycles(setup).await,
+            Self::Paths => meshes::paths(setup).await,
+            Self::Processes => meshes::processes(setup).await,
+        }
+    }
+}
