@@ -172,6 +172,11 @@ impl Controller {
         self.core.io.poll_effect()
     }
 
+    /// How many commands of users and calls of peers it is serving.
+    pub fn in_hand(&self) -> u32 {
+        self.core.in_hand.borrow().all
+    }
+
     /// How soon the controller needs an [`Event::Tick`], if no other event comes.
     pub fn next_tick(&self, now: Now) -> Option<Duration> {
         self.core.io.next_timer(now).into_iter().chain(self.core.next_on_agenda(now)).min()

@@ -15,7 +15,7 @@ const MOST_IN_ALL: u32 = 10_000;
 pub struct InHand {
     users: BTreeMap<User, u32>,
     peers: BTreeMap<DomainName, u32>,
-    all: u32,
+    pub all: u32,
 }
 
 impl InHand {

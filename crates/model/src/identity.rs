@@ -1,13 +1,13 @@
 //! Who is asking: users, their groups and their roles.
 
-use std::{fmt, str::FromStr, sync::Arc};
+use std::{fmt, str::FromStr};
 
-use crate::{DomainName, Error, keyword::keyword, name::checked};
+use crate::{DomainName, Error, keyword::keyword, name::checked, spelling::Spelling};
 
 /// A user of one domain, written `name@domain`.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct User {
-    name: Arc<str>,
+    name: Spelling,
     domain: DomainName,
 }
 
@@ -53,7 +53,7 @@ impl FromStr for User {
 
 impl fmt::Display for User {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(formatter, "{}@{}", self.name, self.domain)
+        write!(formatter, "{}@{}", self.name(), self.domain)
     }
 }
 

@@ -26,6 +26,7 @@ mod reservation;
 mod resilience;
 mod selector;
 mod service;
+mod spelling;
 mod status;
 mod suggest;
 pub mod switch;

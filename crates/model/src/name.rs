@@ -1,8 +1,13 @@
 //! Names of domains, nodes, ports and reservations.
 
-use std::{borrow::Borrow, fmt, str::FromStr, sync::Arc};
+use std::{
+    borrow::{Borrow, Cow},
+    fmt,
+    str::FromStr,
+    sync::Arc,
+};
 
-use crate::Error;
+use crate::{Error, spelling::Spelling};
 
 const LONGEST_DOMAIN: usize = 100;
 const LONGEST_NAME: usize = 500;
@@ -43,24 +48,30 @@ shown_as_text!(DomainName, PortName, Place, ReservationId);
 
 /// One administration's network. Kept in lower case, since case is ignored.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct DomainName(Arc<str>);
+pub struct DomainName(Spelling);
 
 impl FromStr for DomainName {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self, Error> {
-        let text = checked(text, "a domain's name", LONGEST_DOMAIN)?;
-        // Domains name folders, so `.` and `..` must not pass.
-        if !text.chars().all(is_plain) || text.chars().all(|letter| letter == '.') {
-            return Err(Error::invalid(format!(
-                "{text:?} is not a domain's name: use letters, digits, '.', '-' and '_'"
-            )));
-        }
-        if text.eq_ignore_ascii_case("urn") {
-            return Err(Error::invalid("a domain cannot be called \"urn\": that starts a URN"));
-        }
-        Ok(Self(text.to_ascii_lowercase().into()))
+        Ok(Self(domain_name(text)?.as_ref().into()))
     }
+}
+
+/// A domain's name as it is kept.
+fn domain_name(text: &str) -> Result<Cow<'_, str>, Error> {
+    let text = checked(text, "a domain's name", LONGEST_DOMAIN)?;
+    // Domains name folders, so `.` and `..` must not pass.
+    if !text.chars().all(is_plain) || text.chars().all(|letter| letter == '.') {
+        return Err(Error::invalid(format!(
+            "{text:?} is not a domain's name: use letters, digits, '.', '-' and '_'"
+        )));
+    }
+    if text.eq_ignore_ascii_case("urn") {
+        return Err(Error::invalid("a domain cannot be called \"urn\": that starts a URN"));
+    }
+    let has_capitals = text.bytes().any(|letter| letter.is_ascii_uppercase());
+    Ok(if has_capitals { text.to_ascii_lowercase().into() } else { text.into() })
 }
 
 impl DomainName {
@@ -72,7 +83,7 @@ impl DomainName {
 
 /// `domain:node:port`. The port's own name may hold further colons.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct PortName(Arc<str>);
+pub struct PortName(Spelling);
 
 impl PortName {
     /// Joins the three parts, none of which may be empty.
@@ -123,7 +134,7 @@ impl FromStr for PortName {
 
 /// A domain, a node or a port: `domain[:node[:port]]`.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Place(Arc<str>);
+pub struct Place(Spelling);
 
 impl Place {
     /// The domain that the place is, or is in.
@@ -173,7 +184,8 @@ impl FromStr for Place {
     fn from_str(text: &str) -> Result<Self, Error> {
         let text = checked(text, "a name", LONGEST_NAME)?;
         let (domain, node, port) = split(text);
-        let mut name = domain.parse::<DomainName>()?.to_string();
+        let mut name = String::with_capacity(text.len());
+        name.push_str(&domain_name(domain)?);
         for part in node.into_iter().chain(port).map(str::trim) {
             if part.is_empty() {
                 return Err(Error::invalid(format!("{text:?} has an empty node or port name")));
@@ -181,7 +193,7 @@ impl FromStr for Place {
             name.push(':');
             name.push_str(part);
         }
-        Ok(Self(name.into()))
+        Ok(Self(name.as_str().into()))
     }
 }
 
@@ -277,8 +289,15 @@ fn is_plain(letter: char) -> bool {
 }
 
 fn split(text: &str) -> (&str, Option<&str>, Option<&str>) {
-    let mut parts = text.splitn(3, ':');
-    (parts.next().unwrap_or_default(), parts.next(), parts.next())
+    let (domain, rest) = up_to_colon(text);
+    let (node, port) = rest.map(up_to_colon).unzip();
+    (domain, node, port.flatten())
+}
+
+/// For names this short, a plain loop is several times as fast as `split_once`.
+fn up_to_colon(text: &str) -> (&str, Option<&str>) {
+    let colon = text.bytes().position(|byte| byte == b':');
+    colon.map_or((text, None), |at| (&text[..at], Some(&text[at + 1..])))
 }
 
 /// Trims a name and refuses what would be unsafe to print or costly to keep.

@@ -122,7 +122,12 @@ pub struct Token(Arc<str>);
 impl Token {
     /// Wraps a token's text, less the white space that copying and pasting adds.
     pub fn new(text: &str) -> Self {
-        Self(text.split_whitespace().collect::<String>().into())
+        let is_clean = text.bytes().all(|letter| letter.is_ascii_graphic());
+        Self(if is_clean {
+            text.into()
+        } else {
+            text.split_whitespace().collect::<String>().into()
+        })
     }
 
     /// The secret itself.

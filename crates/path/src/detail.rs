@@ -72,15 +72,33 @@ pub struct Gate {
 }
 
 impl Graph for Detail {
+    type Exit = DetailLink;
+
+    fn node_count(&self) -> usize {
+        self.nodes.len()
+    }
+
     fn node(&self, node: u32) -> DetailNode {
         let unknown = DetailNode { translates: false, waypoint: None };
         self.nodes.get(node as usize).copied().unwrap_or(unknown)
     }
 
     fn links(&self, node: u32, _: Way) -> Vec<(u32, DetailLink)> {
+        self.exits(node).map(|(number, .., link)| (number, link.clone())).collect()
+    }
+
+    fn exits(&self, node: u32) -> impl Iterator<Item = (u32, u32, u32, &DetailLink)> {
         let first = self.links.partition_point(|link| link.from < node);
-        let links = self.links[first..].iter().take_while(|link| link.from == node);
-        (first as u32..).zip(links.cloned()).collect()
+        let links = self.links[first..].iter().take_while(move |link| link.from == node);
+        links.zip(first as u32..).map(|(link, number)| (number, link.to, link.metric, link))
+    }
+
+    fn toll(&self, link: &DetailLink, _: Way) -> Option<(u32, Delay)> {
+        (!link.usable.is_empty()).then_some((link.metric, link.delay))
+    }
+
+    fn usable_on(&self, link: u32, _: Way) -> Availability {
+        self.links[link as usize].usable.clone()
     }
 
     fn end(&self, port: &PortName, _: Way) -> Option<Gate> {

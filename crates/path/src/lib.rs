@@ -19,6 +19,7 @@ pub use domain::{
     chart::{Chart, Landing, Span},
     extend::{Crossing, Direction, Extension, extend, widest_ban},
     hold::Hold,
+    landmarks::Landmarks,
     network::Network,
     permits::Applicant,
     route::Route,

@@ -17,6 +17,7 @@ use tokio_rustls::server::TlsStream;
 use tonic::{body::Body, service::Routes};
 
 use crate::{
+    cork::Cork,
     engine::wall_clock,
     gate::Holder,
     monitor::Monitor,
@@ -94,7 +95,7 @@ impl Connection {
         let connection = builder()
             .keep_alive_interval(interval)
             .keep_alive_timeout(patience)
-            .serve_connection(TokioIo::new(stream), service);
+            .serve_connection(TokioIo::new(Cork::new(stream)), service);
         let mut connection = pin!(connection);
         let outcome = tokio::select! {
             // First, so that nothing more is read from a caller who has been shut out.

@@ -32,6 +32,8 @@ use crate::{
 
 /// The wall clock can jump, and what is due by it must not then be slept through.
 const LONGEST_SLEEP: Duration = Duration::from_secs(1);
+/// The most events that a write waits for, in case they bring others.
+const MOST_TURNS_GATHERING: u32 = 16;
 /// How long the commands in hand get to finish, once the controller is told to stop.
 const GRACE: Duration = Duration::from_secs(2);
 
@@ -119,7 +121,7 @@ impl Engine {
     ) -> Result<(), ServeError> {
         let (mut stop, mut timer) = (pin!(stop), pin!(sleep_until(self.started)));
         self.follow_routers();
-        let mut give_up: Option<Instant> = None;
+        let (mut give_up, mut turns_gathering) = (None::<Instant>, 0);
         loop {
             while let Some((effect, trace)) = self.controller.poll_traced_effect() {
                 self.perform(effect, trace);
@@ -135,7 +137,7 @@ impl Engine {
             if due < timer.deadline() {
                 timer.as_mut().reset(due);
             }
-            let mut trace = None;
+            let (mut trace, has_gathered) = (None, self.writer.has_gathered());
             let event = tokio::select! {
                 Some(report) = self.reported.recv() => Some(report?),
                 (event, its_trace) = self.links.next_event() => {
@@ -149,6 +151,8 @@ impl Engine {
                     trace = order.trace;
                     self.take(order, give_up.is_some())
                 }
+                // What has arrived meanwhile comes first, so that its writes share the sync.
+                () = task::yield_now(), if has_gathered => None,
                 // tokio would round a wait of nothing up to a millisecond.
                 () = task::yield_now(), if due == now => Some(Event::Tick),
                 () = &mut timer => {
@@ -160,6 +164,12 @@ impl Engine {
                     None
                 }
             };
+            turns_gathering = if has_gathered { turns_gathering + 1 } else { 0 };
+            if event.is_none() && self.controller.in_hand() <= 1 {
+                self.writer.flush_and_perhaps_wait();
+            } else if event.is_none() || turns_gathering >= MOST_TURNS_GATHERING {
+                self.writer.flush();
+            }
             if let Some(event) = event {
                 self.controller.handle_traced(clocks(self.started, Instant::now()), event, trace);
             }

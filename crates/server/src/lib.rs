@@ -8,6 +8,7 @@ mod api;
 mod config;
 mod connection;
 mod console;
+mod cork;
 mod documents;
 mod engine;
 mod files;

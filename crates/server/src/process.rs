@@ -103,6 +103,7 @@ fn new_runtime(name: &str) -> Result<Runtime, ServeError> {
         .enable_all()
         .max_blocking_threads(SEARCH_THREADS)
         .thread_name(name)
+        .on_thread_start(idc_store::give_way)
         .build()
         .map_err(ServeError::System)
 }

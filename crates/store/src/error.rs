@@ -34,6 +34,11 @@ pub enum StoreError {
 }
 
 impl StoreError {
+    /// sled meets some kinds of damage with a panic.
+    pub(crate) fn gave_up() -> Self {
+        Self::Damaged("its database gave up".to_owned())
+    }
+
     /// Whether it is worth waiting for the lease again.
     pub fn may_pass(&self) -> bool {
         matches!(self, Self::Unreachable(_) | Self::Refused(_) | Self::Deposed(_))

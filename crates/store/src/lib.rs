@@ -19,6 +19,13 @@ pub use format::{Exporter, FORMAT_VERSION, Importer};
 pub use postgres::{Access, Database, DatabaseUrl, Lease, PostgresStore};
 pub use writer::{Report, Writer};
 
+/// Has the calling thread give way to those that answer requests, where threads have their own priority.
+pub fn give_way() {
+    if cfg!(target_os = "linux") {
+        rustix::process::nice(5).ok();
+    }
+}
+
 /// Where a controller's records are kept. After an error it must not be used again.
 pub trait Store: Send {
     /// What the controller starts from.
@@ -29,4 +36,9 @@ pub trait Store: Send {
 
     /// Answers from everything written so far.
     fn read(&mut self, read: &Read) -> Result<Found, StoreError>;
+
+    /// Whether a write waits for nothing but this machine's disk.
+    fn is_local(&self) -> bool {
+        false
+    }
 }

@@ -1,10 +1,14 @@
-//! The one thread that touches the store. Writes that queue up during a sync share the next one.
+//! The one writer of the store. Writes that queue up during a sync share the next one.
 
 use std::{
-    io, iter,
+    io, iter, mem,
     panic::{AssertUnwindSafe, catch_unwind},
-    sync::mpsc::{self, Receiver, SyncSender},
+    sync::{
+        Arc, Mutex, PoisonError,
+        mpsc::{self, SyncSender},
+    },
     thread::{self, JoinHandle},
+    time::{Duration, Instant},
 };
 
 use idc_core::{Change, Found, Read};
@@ -14,8 +18,13 @@ use crate::{Store, StoreError};
 /// Past this, a caller waits: a controller must not run ahead of its disk without bound.
 const MOST_WAITING: usize = 4096;
 const LARGEST_GROUP: usize = 1024;
+/// Enough to make a sync cheap for each, and few enough that the disk works while the next are gathered.
+const MOST_GATHERED: u64 = 8;
+/// A caller makes a write itself only if that is this small, and the last one was this quick.
+const MOST_CHANGES_AT_ONCE: usize = 16;
+const QUICK: Duration = Duration::from_millis(1);
 
-/// What the store's thread has to say. `Tag` pairs a read with its answer.
+/// What the writer has to say. `Tag` pairs a read with its answer.
 #[derive(Debug)]
 pub enum Report<Tag> {
     /// This many writes, counted from the writer's start, are on disk.
@@ -27,89 +36,169 @@ pub enum Report<Tag> {
 }
 
 enum Order<Tag> {
-    Write(Vec<Change>),
+    /// The changes of so many writes.
+    Write(Vec<Change>, u64),
     Read(Tag, Read),
+}
+
+/// The store, and what has been done to it.
+struct Work<Tag> {
+    /// None once it has failed.
+    store: Option<Box<dyn Store>>,
+    report: Box<dyn FnMut(Report<Tag>) + Send>,
+    orders_done: u64,
+    written: u64,
+    is_quick: bool,
 }
 
 /// Runs a [`Store`] on its own thread. Dropping it finishes what is queued and closes the store.
 pub struct Writer<Tag> {
     orders: Option<SyncSender<Order<Tag>>>,
     thread: Option<JoinHandle<()>>,
+    work: Arc<Mutex<Work<Tag>>>,
+    orders_given: u64,
+    /// The changes that have yet to be handed to the thread, and how many writes they are.
+    gathered: (Vec<Change>, u64),
 }
 
 impl<Tag: Send + 'static> Writer<Tag> {
     /// Starts the thread, which calls `report` and so must not be kept waiting by it.
     pub fn start(
-        mut store: Box<dyn Store>,
-        mut report: impl FnMut(Report<Tag>) + Send + 'static,
+        store: Box<dyn Store>,
+        report: impl FnMut(Report<Tag>) + Send + 'static,
     ) -> io::Result<Self> {
         let (orders, queue) = mpsc::sync_channel(MOST_WAITING);
+        let work = Work {
+            store: Some(store),
+            report: Box::new(report),
+            orders_done: 0,
+            written: 0,
+            is_quick: false,
+        };
+        let work = Arc::new(Mutex::new(work));
+        let shared = work.clone();
         let thread = thread::Builder::new().name("store".to_owned()).spawn(move || {
-            // sled meets some kinds of damage with a panic.
-            let outcome = catch_unwind(AssertUnwindSafe(|| work(&mut *store, &queue, &mut report)))
-                .unwrap_or_else(|_| Err(StoreError::Damaged("its database gave up".to_owned())));
-            if let Err(error) = outcome {
-                report(Report::Failed(error));
+            for first in &queue {
+                let mut work = shared.lock().unwrap_or_else(PoisonError::into_inner);
+                work.carry_out(iter::once(first).chain(queue.try_iter()).take(LARGEST_GROUP));
             }
         })?;
-        Ok(Self { orders: Some(orders), thread: Some(thread) })
+        Ok(Self {
+            orders: Some(orders),
+            thread: Some(thread),
+            work,
+            orders_given: 0,
+            gathered: Default::default(),
+        })
+    }
+}
+
+impl<Tag> Writer<Tag> {
+    /// Gathers changes, to be made all or none, after all earlier ones. They may wait for [`Self::flush`].
+    pub fn write(&mut self, changes: Vec<Change>) {
+        self.gathered.0.extend(changes);
+        self.gathered.1 += 1;
+        if self.gathered.1 == MOST_GATHERED {
+            self.flush();
+        }
     }
 
-    /// Queues changes, to be made all or none, after all earlier ones.
-    pub fn write(&self, changes: Vec<Change>) {
-        self.send(Order::Write(changes));
+    /// Whether any write waits for [`Self::flush`].
+    pub fn has_gathered(&self) -> bool {
+        self.gathered.1 > 0
     }
 
-    /// Queues a read, which sees every write queued before it.
-    pub fn read(&self, tag: Tag, read: Read) {
+    /// Queues all that is gathered, to share one sync.
+    pub fn flush(&mut self) {
+        if let (changes, count @ 1..) = mem::take(&mut self.gathered) {
+            self.send(Order::Write(changes, count));
+        }
+    }
+
+    /// The same for a caller with nothing else to do. On a quick disk it makes the write itself, since
+    /// waking the thread and being woken by it would take nearly as long.
+    pub fn flush_and_perhaps_wait(&mut self) {
+        let (changes, count) = &self.gathered;
+        let is_small = changes.len() <= MOST_CHANGES_AT_ONCE
+            && !changes.iter().any(|change| matches!(change, Change::Set(..)));
+        if *count > 0
+            && is_small
+            && let Ok(mut work) = self.work.try_lock()
+            && work.is_quick
+            && work.orders_done == self.orders_given
+        {
+            let (changes, count) = mem::take(&mut self.gathered);
+            self.orders_given += 1;
+            return work.carry_out(iter::once(Order::Write(changes, count)));
+        }
+        self.flush();
+    }
+
+    /// Queues a read, which sees every write before it.
+    pub fn read(&mut self, tag: Tag, read: Read) {
+        self.flush();
         self.send(Order::Read(tag, read));
     }
 
-    fn send(&self, order: Order<Tag>) {
-        // The thread ends early only after it has reported why.
+    fn send(&mut self, order: Order<Tag>) {
+        self.orders_given += 1;
         self.orders.as_ref().and_then(|orders| orders.send(order).ok());
     }
 }
 
 impl<Tag> Drop for Writer<Tag> {
     fn drop(&mut self) {
+        self.flush();
         self.orders = None;
         self.thread.take().and_then(|thread| thread.join().ok());
     }
 }
 
-fn work<Tag>(
-    store: &mut dyn Store,
-    queue: &Receiver<Order<Tag>>,
-    report: &mut impl FnMut(Report<Tag>),
-) -> Result<(), StoreError> {
-    let mut written = 0;
-    for first in queue {
-        let (mut changes, mut reads, before) = (Vec::new(), Vec::new(), written);
-        for order in iter::once(first).chain(queue.try_iter()).take(LARGEST_GROUP) {
+impl<Tag> Work<Tag> {
+    fn carry_out(&mut self, orders: impl Iterator<Item = Order<Tag>>) {
+        let Some(mut store) = self.store.take() else { return };
+        match catch_unwind(AssertUnwindSafe(|| self.attempt(&mut *store, orders))) {
+            Ok(Ok(())) => self.store = Some(store),
+            Ok(Err(error)) => (self.report)(Report::Failed(error)),
+            Err(_) => (self.report)(Report::Failed(StoreError::gave_up())),
+        }
+    }
+
+    fn attempt(
+        &mut self,
+        store: &mut dyn Store,
+        orders: impl Iterator<Item = Order<Tag>>,
+    ) -> Result<(), StoreError> {
+        let (mut changes, mut reads, before) = (Vec::new(), Vec::new(), self.written);
+        for order in orders {
+            self.orders_done += 1;
             match order {
-                Order::Write(more) => {
+                Order::Write(more, count) => {
                     changes.extend(more);
-                    written += 1;
+                    self.written += count;
                 }
                 Order::Read(tag, read) => reads.push((tag, read)),
             }
         }
         if !changes.is_empty() {
+            let start = Instant::now();
             store.write(&changes)?;
+            self.is_quick = store.is_local() && start.elapsed() < QUICK;
         }
-        if written > before {
-            report(Report::Synced(written));
+        if self.written > before {
+            (self.report)(Report::Synced(self.written));
         }
         for (tag, read) in reads {
-            report(Report::Read(tag, store.read(&read)?));
+            (self.report)(Report::Read(tag, store.read(&read)?));
         }
+        Ok(())
     }
-    Ok(())
 }
 
 #[cfg(test)]
 mod tests {
+    use std::sync::mpsc::Receiver;
+
     use idc_core::Saved;
 
     use super::*;
@@ -136,27 +225,50 @@ mod tests {
     }
 
     #[test]
+    fn a_lone_write_is_made_by_its_caller_only_on_a_quick_store_with_nothing_before_it() {
+        let ((asked, _writes), (decide, outcomes)) = (mpsc::channel(), mpsc::channel());
+        let (tell, reports) = mpsc::channel();
+        let report = move |_: Report<()>| tell.send(thread::current().id()).unwrap();
+        let mut writer = Writer::start(Box::new(Scripted { asked, outcomes }), report).unwrap();
+        let mut is_made_here = |is_quick, others_ahead: u64| {
+            writer.work.lock().unwrap().is_quick = is_quick;
+            writer.orders_given += others_ahead;
+            decide.send(Ok(())).unwrap();
+            writer.write(vec![Change::Incarnation(1)]);
+            writer.flush_and_perhaps_wait();
+            reports.recv().unwrap() == thread::current().id()
+        };
+        assert!(!is_made_here(false, 0) && is_made_here(true, 0) && !is_made_here(true, 1));
+    }
+
+    #[test]
     fn writes_share_a_sync_and_none_is_reported_after_a_failure() {
         let ((asked, writes), (decide, outcomes)) = (mpsc::channel(), mpsc::channel());
         let (tell, reports) = mpsc::channel();
         let store = Box::new(Scripted { asked, outcomes });
-        let writer = Writer::start(store, move |report| tell.send(report).unwrap()).unwrap();
-        let write = || writer.write(vec![Change::Incarnation(1)]);
+        let mut writer = Writer::start(store, move |report| tell.send(report).unwrap()).unwrap();
+        let write = |writer: &mut Writer<_>| {
+            writer.write(vec![Change::Incarnation(1)]);
+            writer.flush();
+        };
 
-        write();
+        write(&mut writer);
         assert_eq!(writes.recv(), Ok(1));
-        write();
+        writer.write(vec![Change::Incarnation(1)]);
+        assert!(writer.has_gathered());
         writer.read("tag", Read::History { after: 0, limit: 1 });
-        write();
+        write(&mut writer);
         assert!(reports.try_recv().is_err(), "nothing is synced yet");
         decide.send(Ok(())).unwrap();
         assert_eq!(writes.recv(), Ok(2));
-        write();
+        write(&mut writer);
         decide.send(Ok(())).unwrap();
         assert_eq!(writes.recv(), Ok(1));
-        write();
+        write(&mut writer);
         decide.send(Err(io::Error::from(io::ErrorKind::StorageFull).into())).unwrap();
 
+        write(&mut writer);
+        drop(writer);
         let reports: Vec<_> = reports.iter().collect();
         use Report::{Failed, Synced};
         let expected = matches!(reports[..], [Synced(1), Synced(3), Report::Read(..), Failed(_)]);

@@ -57,6 +57,7 @@ pub(super) async fn standing(setup: &Setup) -> Result<Vec<Figure>> {
         Figure::time(format!("restart with {}", count / 10), quick),
         Figure::time(format!("restart with {count}"), slow),
         Figure::new("with all ÷ with a tenth", slow.div_duration_f64(quick), "×").at_most(12.0),
+        Figure::megabytes("memory after that restart", full.lab.resident_bytes()?[0]),
     ])
 }
 

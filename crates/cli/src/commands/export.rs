@@ -5,7 +5,7 @@ use std::{collections::BTreeSet, path::PathBuf, slice};
 use anyhow::Result;
 use clap::Args;
 use idc_formats::{ExportFormat, export, topologies_of};
-use idc_model::{Error, Topology};
+use idc_model::{Error, Link, Switching, Topology};
 use serde_json::{Value, json};
 
 use crate::{
@@ -48,6 +48,11 @@ impl Export {
             Err(idc_model::Error::invalid(format!(
                 "{domain} has wavelengths, which GraphML and NML exports cannot hold: copy its topology.toml, or draw it with --format dot"
             )))?;
+        }
+        let is_mpls = |link: &Link| link.attributes.switching == Switching::Mpls;
+        let with_mpls = domains.iter().filter(|each| each.links.iter().any(is_mpls));
+        for Topology { domain, .. } in with_mpls.filter(|_| format != ExportFormat::Dot) {
+            context.output.remark(format_args!("left out: which links of {domain} switch by MPLS"));
         }
         let document = export(&domains, format);
         let sizes = || domains.iter().map(topology::json).collect::<Value>();

@@ -10,6 +10,7 @@ use clap::{Args, Subcommand};
 use idc_model::{DomainName, Error, Identity, Role, User};
 use serde_json::json;
 
+use super::user::Position;
 use crate::{
     context::Context,
     interrupt::Interrupt,
@@ -84,15 +85,8 @@ pub struct NewUser {
     /// The user's home domain
     #[arg(long)]
     domain: DomainName,
-    /// user, engineer, site-admin, operator or admin
-    #[arg(long)]
-    role: Role,
-    /// A group that the user is in; may be repeated
-    #[arg(long)]
-    group: Vec<String>,
-    /// The site that a site-admin looks after
-    #[arg(long)]
-    site: Option<String>,
+    #[command(flatten)]
+    position: Position,
     #[command(flatten)]
     state: StateFolder,
 }
@@ -222,7 +216,7 @@ pub fn ways_in(links: &Links) -> String {
 
 impl NewUser {
     async fn add(self, output: Output) -> Result<()> {
-        let Self { name, domain, role, group: groups, site, state } = self;
+        let Self { name, domain, position: Position { role, group: groups, site }, state } = self;
         let user = User::new(&name, domain)?;
         let name = user.name();
         if name.starts_with('.') || name.contains(['/', '\\', '@']) {

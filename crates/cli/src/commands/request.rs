@@ -103,6 +103,7 @@ pub struct RouteOptions {
     /// cost, or load to keep room on the links that are fullest
     #[arg(long, default_value_t)]
     objective: Objective,
+
     /// The most one-way delay, such as 40ms
     #[arg(long, value_name = "DELAY", allow_hyphen_values = true)]
     max_delay: Option<Delay>,

@@ -66,19 +66,26 @@ struct Issue {
     force: bool,
 }
 
+/// What a user is to be.
+#[derive(Args)]
+pub struct Position {
+    /// user, engineer, site-admin, operator or admin
+    #[arg(long)]
+    pub role: Role,
+    /// A group that the user is in; may be repeated
+    #[arg(long)]
+    pub group: Vec<String>,
+    /// The site that a site-admin looks after
+    #[arg(long)]
+    pub site: Option<String>,
+}
+
 #[derive(Args)]
 struct Add {
     #[command(flatten)]
     issue: Issue,
-    /// user, engineer, site-admin, operator or admin
-    #[arg(long)]
-    role: Role,
-    /// A group that the user is in; may be repeated
-    #[arg(long)]
-    group: Vec<String>,
-    /// The site that a site-admin looks after
-    #[arg(long)]
-    site: Option<String>,
+    #[command(flatten)]
+    position: Position,
     /// The user's certificate from a site's own authority. Any with its subject will be let in
     #[arg(long, value_name = "FILE", requires = "authority", conflicts_with = "valid")]
     certificate: Option<PathBuf>,
@@ -117,7 +124,13 @@ impl User {
 
 impl Add {
     async fn run(self, context: &Context, target: &Target) -> Result<()> {
-        let Self { issue, role, group: groups, site, certificate, authority, replace } = self;
+        let Self {
+            issue,
+            position: Position { role, group: groups, site },
+            certificate,
+            authority,
+            replace,
+        } = self;
         let name = issue.name.clone();
         let request = |credential| {
             AdminRequest::AddUser(NewUser { name, role, groups, site, credential, replace })

@@ -55,6 +55,46 @@ impl Reader {
 }
 
 #[test]
+fn a_newcomer_installs_backs_up_restores_and_upgrades() {
+    let (folder, port) = (tempfile::tempdir().unwrap(), free_port());
+    let here = |path: &str| format!("{}/{path}", folder.path().display());
+    // The folder stands for the machine, this user for all, and a terminal for systemd.
+    let mut changes = vec![
+        ("/var/lib/idc", here("domain")),
+        ("/usr/local/bin/idc", here("idc")),
+        ("/usr/local", here("local")),
+        ("/etc/systemd/system/", here("")),
+        ("~/admin.toml", here("admin.toml")),
+        ("~/.cargo/bin/idc", env!("CARGO_BIN_EXE_idc").to_owned()),
+        ("deploy/idc.service", source("deploy/idc.service").display().to_string()),
+        ("idc.alpha.example:7400", format!("127.0.0.1:{port}")),
+    ];
+    let dropped = ["sudo -u idc ", "sudo ", " -o idc", " -g idc", " -o \"$USER\""];
+    changes.extend(dropped.map(|words| (words, String::new())));
+    let (profile, config) = (here("admin.toml"), here("domain/controller.toml"));
+    let mut reader = Reader { terminals: Vec::new(), changes, folder };
+    let (mut said, mut starts) = (String::new(), 0);
+    for line in reader.blocks("docs/operating.md", "## Fail over").concat().lines() {
+        match line.split(' ').collect::<Vec<_>>()[..] {
+            ["cargo" | "useradd", ..] => {}
+            ["systemctl", action, ..] => {
+                for mut service in reader.terminals.drain(..) {
+                    service.signal(Signal::TERM);
+                    assert_eq!(service.finish(), Some(0));
+                }
+                if action != "stop" {
+                    reader.follow(&format!("idc serve --config {config}"));
+                    starts += 1;
+                }
+            }
+            _ => said = reader.follow(&format!("export IDC_PROFILE={profile}; {line}")),
+        }
+    }
+    assert_eq!(starts, 3);
+    assert_holds(&said, &["alpha"]);
+}
+
+#[test]
 #[ignore = "needs PostgreSQL: tests/run runs it"]
 fn a_newcomer_joins_a_mesh_and_fails_over() {
     let cluster = Cluster::start();

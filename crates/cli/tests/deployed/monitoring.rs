@@ -55,6 +55,8 @@ fn the_metrics_follow_the_domain_and_promtool_accepts_them_and_the_alerts() {
             "idc_refusals_total{code=\"NO_PATH\",cause=\"bandwidth\"} 1\n",
             "idc_reservations{state=\"reserved\"} 1.0\n",
             "idc_peer_up{peer=\"beta\"} 1.0\n",
+            "idc_peer_frames_total{kind=\"advertisement\"} ",
+            "idc_peer_bytes_total{kind=\"message\"} ",
             "idc_port_booked_bps{port=\"alpha:chicago:host\"} 30000000000.0\n",
             "idc_port_reservable_bps{port=\"alpha:chicago:a\\\"b\\\\c\"} 1000000000.0\n",
             "idc_device_queue_length{node=\"chicago\"} 0.0\n",

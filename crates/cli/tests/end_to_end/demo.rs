@@ -13,7 +13,7 @@ fn demo(folder: &Path) -> Command {
 }
 
 /// The processes whose arguments name the folder.
-fn processes_in(folder: &Path) -> usize {
+pub fn processes_in(folder: &Path) -> usize {
     let name = folder.file_name().unwrap().to_str().unwrap();
     let Ok(processes) = fs::read_dir("/proc") else {
         return Answer::of(Command::new("ps").args(["-Aww", "-o", "args"]))
@@ -27,7 +27,7 @@ fn processes_in(folder: &Path) -> usize {
 }
 
 #[track_caller]
-fn assert_clean(folder: &Path) {
+pub fn assert_clean(folder: &Path) {
     assert_eq!((processes_in(folder), fs::read_dir(folder).unwrap().count()), (0, 0));
 }
 

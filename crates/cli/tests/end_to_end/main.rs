@@ -8,6 +8,7 @@ mod agent;
 mod applying;
 mod backups;
 mod bad_input;
+mod benchmarks;
 mod console;
 mod constraints;
 mod demo;

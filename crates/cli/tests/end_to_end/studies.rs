@@ -80,6 +80,32 @@ fn a_fill_compares_the_two_objectives() {
 }
 
 #[test]
+fn a_fill_follows_the_pools_the_protection_and_the_candidates() {
+    let fitted = |options: &str| {
+        let line =
+            format!("fill mesh --wavelengths 1 --rounds 1 --hubs 2 --objective cost{options}");
+        study(&triangle(), "", &line).0.ok()["variants"][0]["rounds"][0].as_u64().unwrap()
+    };
+    let options = ["", " --by-length --transponders 1", " --protect dedicated", " --candidates 1"];
+    assert_eq!(options.map(fitted), [8, 1, 4, 4]);
+}
+
+#[test]
+fn with_open_edges_only_links_refuse() {
+    let port = |name| {
+        format!("[[node]]\nname = '{name}'\n[[port]]\nname = '{name}:host'\ncapacity = '2G'\n")
+    };
+    let link = "[[link]]\na = 'a:z'\nz = 'z:a'\ncapacity = '5G'\n";
+    let mesh =
+        Mesh([("solo", format!("domain = 'solo'\n{}{}{link}", port("a"), port("z")))].into());
+    let fitted = |options: &str| {
+        let line = format!("fill mesh --bandwidth 1G --rounds 1{options}");
+        study(&mesh, "", &line).0.ok()["variants"][0]["rounds"][0].take()
+    };
+    assert_eq!(["", " --open-edges"].map(fitted), [2, 5]);
+}
+
+#[test]
 fn a_study_that_cannot_be_run_says_why() {
     for (traffic, line, cause) in [
         ("", "fill mesh", "--bandwidth or --wavelengths"),

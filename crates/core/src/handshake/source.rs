@@ -49,7 +49,7 @@ impl Core {
         let contract = order.contract(id, (bandwidth, window), created);
         mandate.check_contract(&contract)?;
         let candidates = self.candidates(&contract, deadline.min(self.io.after(PATIENCE))).await;
-        let (ticket, constraints) = (mandate.signed.clone(), circuit.constraints.clone());
+        let (ticket, constraints) = (self.signed(mandate), circuit.constraints.clone());
         let mut probe = Handshake {
             ticket,
             contract,

@@ -11,8 +11,10 @@ use crate::{Advertisement, Signed, controller::Core, policy::aaa};
 
 /// The least time between two advertisements, so that a flapping link causes no storm.
 const DAMPING: Duration = Duration::from_millis(50);
-/// How long bookings are gathered before the schedules are worked out again.
+/// How long bookings are gathered before the schedules are worked out again, for each so many members.
+/// However large a busy mesh is, a controller then hears about a dozen advertisements a second.
 const SCHEDULE_DAMPING: Duration = Duration::from_secs(2);
+const MEMBERS_PER_DAMPING: usize = 25;
 const REFRESH: Duration = Duration::from_secs(10 * 60);
 
 /// This domain's side of the link state.
@@ -121,7 +123,8 @@ impl Core {
             if !self.mesh.load_is_new.get() {
                 self.mesh.load_changed.rung().await;
             }
-            self.io.sleep(SCHEDULE_DAMPING).await;
+            let turns = self.mesh.trust().members.len().div_ceil(MEMBERS_PER_DAMPING).max(1);
+            self.io.sleep(SCHEDULE_DAMPING * turns as u32).await;
             self.mesh.load_is_new.set(false);
             let (network, calendars) = self.reservations.snapshot();
             let (mut shown, now) = (self.mesh.own.borrow().shown.clone(), self.io.second());

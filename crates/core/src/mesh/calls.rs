@@ -78,7 +78,7 @@ impl Core {
     ) -> Result<Reply, Failure> {
         // The numbers in a call rise across restarts only once the incarnation is on disk.
         self.io.started().await;
-        let Some(is_relayed) = self.mesh.routes.borrow().get(to).map(|hop| hop != to) else {
+        let Some(is_relayed) = self.mesh.next_hop(to).map(|hop| hop != *to) else {
             return Err(Failure::Unsent);
         };
         let (id, (reply, replied)) = (self.io.next_number(), oneshot::channel());
@@ -124,7 +124,7 @@ impl Core {
     }
 
     fn post(&self, to: &DomainName, message: Message) {
-        let Some(hop) = self.mesh.routes.borrow().get(to).cloned() else { return };
+        let Some(hop) = self.mesh.next_hop(to) else { return };
         if hop == *to {
             return self.send(to, Frame::Direct(message));
         }
@@ -146,7 +146,7 @@ impl Core {
             }
             Frame::Direct(message) => return self.deliver(neighbour, message),
             Frame::Relayed { destination, hops_left, letter } if destination != self.domain => {
-                let hop = self.mesh.routes.borrow().get(&destination).cloned();
+                let hop = self.mesh.next_hop(&destination);
                 if let Some((hop, hops_left)) = hop.zip(hops_left.min(MOST_HOPS).checked_sub(1)) {
                     self.send(&hop, Frame::Relayed { destination, hops_left, letter });
                 }

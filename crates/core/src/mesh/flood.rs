@@ -35,7 +35,7 @@ impl Core {
             self.mesh.give_up_calls(|call| call.is_relayed || call.to == *name);
         }
         self.mesh.advertise_soon();
-        self.find_routes();
+        self.mesh.forget_routes();
     }
 
     pub(super) fn send(&self, neighbour: &DomainName, frame: Frame) {
@@ -94,9 +94,13 @@ impl Core {
             chart: advertisement.chart,
             lights: advertisement.lights,
         };
+        let has_moved = all.get(&origin).is_none_or(|before| before.neighbours != heard.neighbours);
         all.insert(origin, heard);
-        drop(all);
-        self.find_routes();
+        if has_moved {
+            self.mesh.forget_routes()
+        } else {
+            self.mesh.note_change()
+        }
         Ok(())
     }
 
@@ -106,7 +110,7 @@ impl Core {
             |_: &DomainName, heard: &mut Heard| now.saturating_sub(heard.at.monotonic) > LIFETIME;
         let aged = self.mesh.heard.borrow_mut().extract_if(.., is_old).count();
         if aged > 0 {
-            self.find_routes();
+            self.mesh.forget_routes();
         }
     }
 }

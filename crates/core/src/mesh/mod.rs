@@ -29,9 +29,9 @@ pub struct Mesh {
     neighbours: RefCell<BTreeMap<DomainName, Neighbour>>,
     heard: RefCell<BTreeMap<DomainName, Heard>>,
     set_aside: RefCell<trust::SetAside>,
-    /// The neighbour to send to for each domain that can be reached.
-    routes: RefCell<BTreeMap<DomainName, DomainName>>,
-    /// Made when it is first needed after a change.
+    /// The neighbour to send to for each domain that can be reached. Like the graph, it is made when
+    /// it is first needed after a change.
+    routes: RefCell<Option<BTreeMap<DomainName, DomainName>>>,
     graph: RefCell<Option<Arc<MeshGraph>>>,
     own: RefCell<advertise::Own>,
     seen: RefCell<BTreeMap<DomainName, replay::Seen>>,
@@ -97,7 +97,7 @@ impl Mesh {
 
     /// Whether messages can reach that other domain.
     pub fn reaches(&self, domain: &DomainName) -> bool {
-        self.routes.borrow().contains_key(domain)
+        self.next_hop(domain).is_some()
     }
 
     /// Each other domain that has fibres, with the id of its chart.

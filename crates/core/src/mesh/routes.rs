@@ -6,33 +6,50 @@ use std::{
     time::Duration,
 };
 
+use idc_model::DomainName;
 use idc_path::{Member, MeshGraph};
 
+use super::Mesh;
 use crate::controller::Core;
 
 /// How long after its start a controller waits to hear from every member before it searches.
 const SETTLING: Duration = Duration::from_secs(2);
 
-impl Core {
+impl Mesh {
+    /// The neighbour that messages for a domain go to.
+    pub(super) fn next_hop(&self, domain: &DomainName) -> Option<DomainName> {
+        if self.neighbours.borrow().get(domain).is_some_and(|neighbour| neighbour.connected) {
+            return Some(domain.clone());
+        }
+        self.routes.borrow_mut().get_or_insert_with(|| self.find_routes()).get(domain).cloned()
+    }
+
+    /// Follows a change in who is connected to whom.
+    pub(super) fn forget_routes(&self) {
+        self.routes.take();
+        self.note_change();
+    }
+
     /// Finds the fewest hops to each domain, over connections that both ends advertise.
-    pub(super) fn find_routes(&self) {
-        let heard = self.mesh.heard.borrow();
+    fn find_routes(&self) -> BTreeMap<DomainName, DomainName> {
+        let heard = self.heard.borrow();
         let mut routes: BTreeMap<_, _> =
-            self.mesh.connected().into_iter().map(|name| (name.clone(), name)).collect();
+            self.connected().into_iter().map(|name| (name.clone(), name)).collect();
         let mut queue: VecDeque<_> = routes.clone().into_iter().collect();
         while let Some((near, first_hop)) = queue.pop_front() {
             for far in heard.get(&near).iter().flat_map(|near| &near.neighbours) {
-                let is_mutual = heard.get(far).is_some_and(|far| far.neighbours.contains(&near));
-                if is_mutual && !routes.contains_key(far) {
+                let is_mutual = || heard.get(far).is_some_and(|far| far.neighbours.contains(&near));
+                if !routes.contains_key(far) && is_mutual() {
                     routes.insert(far.clone(), first_hop.clone());
                     queue.push_back((far.clone(), first_hop.clone()));
                 }
             }
         }
-        self.mesh.routes.replace(routes);
-        self.mesh.note_change();
+        routes
     }
+}
 
+impl Core {
     /// The mesh as searches see it: this domain in full, and the others as advertised.
     pub fn graph(&self) -> Arc<MeshGraph> {
         let make = || {
@@ -56,9 +73,13 @@ impl Core {
     pub async fn settle(&self) {
         let uptime = self.io.now().monotonic.saturating_sub(self.mesh.started.monotonic);
         let deadline = self.io.after(SETTLING.saturating_sub(uptime));
-        while !self.io.is_past(deadline)
-            && !self.graph().members().iter().all(|member| member.reachable)
-        {
+        let knows_all = || {
+            let (heard, trust) = (self.mesh.heard.borrow(), self.mesh.trust());
+            let others = || trust.members.keys().filter(|name| **name != self.domain);
+            others().all(|name| heard.contains_key(name))
+                && others().all(|name| self.mesh.reaches(name))
+        };
+        while !self.io.is_past(deadline) && !knows_all() {
             self.io.by(deadline, self.mesh.changed.rung()).await;
         }
     }

@@ -52,7 +52,7 @@ impl Core {
             self.hear(&neighbour, signed).ok();
         }
         self.mesh.advertise_soon();
-        self.find_routes();
+        self.mesh.forget_routes();
         self.mesh.give_up_calls(|call| !self.mesh.reaches(&call.to));
     }
 }

@@ -42,7 +42,7 @@ impl Core {
 
     /// Those that must give way to a lane, the better protected spared first, if that makes room at all.
     fn in_the_way(&self, record: &Record, lane: &Lane) -> Option<Vec<ReservationId>> {
-        let mut others = self.reservations.records();
+        let mut others = self.reservations.unusual_records();
         others.retain(|other| {
             let is_on_spare = || {
                 other

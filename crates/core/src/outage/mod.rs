@@ -17,7 +17,6 @@ use idc_model::{
 };
 
 use crate::{
-    Record,
     controller::Core,
     io::{Deadline, Io, wait::Bell},
 };
@@ -147,17 +146,16 @@ impl Core {
     /// Follows a change at those places: the circuits that are up first, since they are losing traffic.
     fn follow_outages(&self, places: &[Place]) {
         self.index_outages();
-        let is_there = |record: &Record| {
-            record.stands()
-                && record
-                    .hops_in(&self.domain)
-                    .any(|hop| places.iter().any(|place| place.contains(&hop.port)))
-        };
-        for is_up in [true, false].into_iter().filter(|_| !places.is_empty()) {
-            let ids =
-                self.reservations.select(|record| record.circuit.up == is_up && is_there(record));
-            ids.iter().for_each(|id| self.reconsider(id));
+        if places.is_empty() {
+            return;
         }
+        let is_there = |hop: &Hop| {
+            self.domain.owns(&hop.port) && places.iter().any(|place| place.contains(&hop.port))
+        };
+        let mut records = self.reservations.records_through(is_there);
+        records.retain(|record| record.stands());
+        records.sort_by_key(|record| !record.circuit.up);
+        records.iter().for_each(|record| self.reconsider(&record.contract.id));
     }
 
     /// Takes a switch's word of one of its ports. It would say that a link that is not lit has failed.
@@ -200,7 +198,10 @@ impl Core {
     /// Finds the booked links that failed while the controller was not running.
     async fn look_for_lost_links(&self) {
         self.io.sleep(ROUTERS_SETTLING).await;
-        let (network, records) = (self.reservations.network(), self.reservations.records());
+        let network = self.reservations.network();
+        let records = self
+            .reservations
+            .records_through(|hop| self.domain.owns(&hop.port) && !network.has_port(&hop.port));
         let ports =
             records.iter().flat_map(|record| record.hops_in(&self.domain)).map(|hop| &hop.port);
         self.note_gone(ports.filter(|port| !network.has_port(port)).cloned());

@@ -47,7 +47,16 @@ impl Core {
             record.stands()
                 && (has_outages || !record.is_plain() || !record.health.reports.is_empty())
         };
-        for id in self.reservations.select(is_due) {
+        let records = if has_outages {
+            self.reservations.records()
+        } else {
+            self.reservations.unusual_records()
+        };
+        for id in records
+            .into_iter()
+            .filter(|record| is_due(record))
+            .map(|record| record.contract.id.clone())
+        {
             self.reconsider(&id);
             let record =
                 self.reservations.live(&id).filter(|record| record.is_coordinated_by(&self.domain));
@@ -189,10 +198,10 @@ impl Core {
                 format!("{} does not sign for {caller} to repair {id}", self.domain),
             ));
         }
-        Ok(Reply::Ticket(
-            self.issue_for_draft(contract, (Some(contract.bandwidth), contract.window), false)
-                .signed
-                .clone(),
-        ))
+        Ok(Reply::Ticket(self.signed(&self.issue_for_draft(
+            contract,
+            (Some(contract.bandwidth), contract.window),
+            false,
+        ))))
     }
 }

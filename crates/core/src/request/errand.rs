@@ -47,8 +47,7 @@ impl Core {
             Some(id) => Reply::Record(self.book_elsewhere(&id, &mandate, task, deadline).await?),
             None => {
                 task.check_timing(self.io.second())?;
-                let errand =
-                    Call::Errand(Box::new(Errand { ticket: mandate.signed.clone(), task }));
+                let errand = Call::Errand(Box::new(Errand { ticket: self.signed(&mandate), task }));
                 self.insist(&source, errand, deadline, GRACE)
                     .await
                     .map_err(|failure| failure.into_error(&source))?
@@ -112,7 +111,7 @@ impl Core {
             _ => {}
         }
         self.note_doubt(id, fingerprint).await;
-        let errand = Call::Errand(Box::new(Errand { ticket: mandate.signed.clone(), task }));
+        let errand = Call::Errand(Box::new(Errand { ticket: self.signed(mandate), task }));
         let outcome = match self.insist(&source, errand.clone(), deadline, GRACE).await {
             Err(Failure::Unanswered) => {
                 self.insist(&source, errand, deadline, GRACE_IN_DOUBT).await

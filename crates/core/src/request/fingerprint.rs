@@ -1,6 +1,6 @@
 //! The hashes that make a request safe to repeat. Stores keep them, so they must never change.
 
-use std::fmt::Display;
+use std::fmt::{self, Display, Write};
 
 use idc_model::{
     Amendment, Class, Demand, GroupRequest, Moment, Objective, Payload, Policing, Request,
@@ -13,9 +13,18 @@ use crate::Repeat;
 /// A hash of named values. What is not set adds nothing, which leaves room for further options.
 struct Hash(Context);
 
+impl Write for Hash {
+    fn write_str(&mut self, text: &str) -> fmt::Result {
+        self.0.update(text.as_bytes());
+        Ok(())
+    }
+}
+
 impl Hash {
     fn add(&mut self, name: &str, values: impl IntoIterator<Item = impl Display>) {
-        values.into_iter().for_each(|value| self.0.update(format!("{name}={value}\0").as_bytes()));
+        for value in values {
+            write!(self, "{name}={value}\0").expect("a hash takes any text");
+        }
     }
 
     fn add_moment(&mut self, name: &str, moment: Option<Moment>) {

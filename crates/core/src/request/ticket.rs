@@ -1,10 +1,14 @@
 //! Tickets: a home domain's signed word of what one of its users asks for.
 
-use std::{cell::RefCell, collections::VecDeque, rc::Rc};
+use std::{
+    cell::{OnceCell, RefCell},
+    collections::VecDeque,
+    rc::Rc,
+};
 
 use idc_model::{
-    Bandwidth, Code, Demand, Error, Identity, Moment, PortName, ReservationId, Seconds, Timestamp,
-    Window,
+    Bandwidth, Code, Demand, DomainName, Error, Identity, Moment, PortName, ReservationId, Seconds,
+    Timestamp, Window,
 };
 
 use crate::{Contract, Signed, Task, Ticket, controller::Core, mesh::Purpose};
@@ -14,10 +18,11 @@ const MOST_REMEMBERED: usize = 64;
 /// How long a ticket is good for. A request takes seconds; the rest is for clocks that differ.
 const LIFETIME: Seconds = Seconds(3600);
 
-/// A ticket whose signature is known to be good.
+/// A ticket that is this domain's own, or whose signature is known to be good.
 pub struct Mandate {
     pub ticket: Ticket,
-    pub signed: Signed,
+    /// An own one is signed when it first leaves the domain.
+    signed: OnceCell<Signed>,
     /// Whether the answer stays in this domain, so that it may name what is hidden.
     pub is_local: bool,
 }
@@ -27,6 +32,11 @@ pub struct Mandate {
 pub struct Tickets(RefCell<VecDeque<Rc<Mandate>>>);
 
 impl Mandate {
+    /// The domain that signs for it.
+    pub fn home(&self) -> &DomainName {
+        self.ticket.user.domain()
+    }
+
     /// Refuses a search between other ends than the user asked for.
     pub fn check_ends(&self, from: &PortName, to: &PortName) -> Result<(), Error> {
         self.require(self.ticket.from == *from && self.ticket.to == *to)
@@ -48,7 +58,7 @@ impl Mandate {
     }
 
     fn require(&self, is_covered: bool) -> Result<(), Error> {
-        let refusal = || format!("this is not what {} has signed for", self.signed.signer);
+        let refusal = || format!("this is not what {} has signed for", self.home());
         is_covered.then_some(()).ok_or_else(|| Error::new(Code::PermissionDenied, refusal()))
     }
 }
@@ -94,7 +104,7 @@ impl Core {
             span: span.unwrap_or(Window::ALWAYS),
             issued: self.io.second(),
         };
-        self.sign(ticket, true)
+        self.tickets.remember(Mandate { ticket, signed: OnceCell::new(), is_local: true })
     }
 
     /// Signs for the next version of a reservation of one of this domain's users.
@@ -116,12 +126,14 @@ impl Core {
             span,
             issued: self.io.second(),
         };
-        self.sign(ticket, is_local)
+        self.tickets.remember(Mandate { ticket, signed: OnceCell::new(), is_local })
     }
 
-    fn sign(&self, ticket: Ticket, is_local: bool) -> Rc<Mandate> {
-        let signed = self.seal(Purpose::Ticket, self.settings.codec.encode_ticket(&ticket));
-        self.tickets.remember(Mandate { ticket, signed, is_local })
+    /// The ticket as other domains are shown it.
+    pub fn signed(&self, mandate: &Mandate) -> Signed {
+        let sign =
+            || self.seal(Purpose::Ticket, self.settings.codec.encode_ticket(&mandate.ticket));
+        mandate.signed.get_or_init(sign).clone()
     }
 
     /// Checks that a ticket comes from its user's own domain, and is not an old one.
@@ -139,7 +151,7 @@ impl Core {
 
     fn verify(&self, signed: &Signed) -> Result<Rc<Mandate>, Error> {
         if let Some(known) =
-            self.tickets.0.borrow().iter().rev().find(|known| known.signed == *signed)
+            self.tickets.0.borrow().iter().rev().find(|known| known.signed.get() == Some(signed))
         {
             return Ok(known.clone());
         }
@@ -153,7 +165,11 @@ impl Core {
                 format!("{home} cannot speak for another domain"),
             ));
         }
-        Ok(self.tickets.remember(Mandate { ticket, signed: signed.clone(), is_local: false }))
+        Ok(self.tickets.remember(Mandate {
+            ticket,
+            signed: signed.clone().into(),
+            is_local: false,
+        }))
     }
 }
 

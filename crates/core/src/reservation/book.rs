@@ -2,6 +2,7 @@
 
 use std::{sync::Arc, time::Duration};
 
+use bytes::Bytes;
 use idc_model::{
     Bandwidth, Circuit, Code, Error, Objective, Path, Request, ReservationId, Seconds, Terms,
     Window,
@@ -10,7 +11,7 @@ use idc_path::{Brief, Leg, Waiver};
 
 use super::{Part, freeze::Entrance};
 use crate::{
-    Contract, Freeze, Frozen, Instant, LaneKind, Record,
+    Contract, Freeze, Frozen, Instant, LaneKind, Record, Signed,
     controller::Core,
     io::Deadline,
     request::ticket::Mandate,
@@ -206,7 +207,7 @@ impl Core {
         (plan, waiver): (&Plan, Waiver),
         deadline: Deadline,
     ) -> Result<Frozen, Error> {
-        let id = ReservationId::new(&mandate.signed.signer, [0; 10]);
+        let id = ReservationId::new(mandate.home(), [0; 10]);
         let freeze = Freeze { waiver, ..self.blank_freeze(mandate, circuit, plan, id) };
         self.freeze(mandate, freeze, Entrance::Source(circuit), deadline).await
     }
@@ -239,8 +240,14 @@ impl Core {
         contract: Contract,
         legs: Vec<Leg>,
     ) -> Freeze {
+        let unsigned = || Signed {
+            signer: self.domain.clone(),
+            payload: Bytes::new(),
+            signature: Bytes::new(),
+        };
         Freeze {
-            ticket: mandate.signed.clone(),
+            // A freeze of one leg never leaves the domain.
+            ticket: if legs.len() == 1 { unsigned() } else { self.signed(mandate) },
             contract,
             attempt: 0,
             lease: None,

@@ -3,7 +3,7 @@
 //! Any domain follows another's cancel. Only one that was restored takes another's word for a
 //! booking, since that word comes without a ticket. What cannot be mended is reported.
 
-use std::{collections::BTreeMap, ops::Bound, sync::Arc, time::Duration};
+use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
 use futures_util::future::join_all;
 use idc_model::{Code, DomainName, Error, ReservationId, State};
@@ -43,15 +43,11 @@ impl Core {
         limit: usize,
     ) -> Vec<(ReservationId, u64)> {
         let live = self.reservations.live.borrow();
-        let later = live.range::<ReservationId, _>((
-            after.map_or(Bound::Unbounded, Bound::Excluded),
-            Bound::Unbounded,
-        ));
-        let records = later.map(|(_, entry)| &entry.record);
+        let records = live.after(after).map(|entry| entry.record);
         let common = records.filter(|record| {
             record.phase == Phase::Committed && record.is_shown() && record.concerns(other)
         });
-        common.map(|record| (record.contract.id.clone(), mark(record))).take(limit).collect()
+        common.map(|record| (record.contract.id.clone(), mark(&record))).take(limit).collect()
     }
 
     fn digest(&self, other: &DomainName) -> u64 {

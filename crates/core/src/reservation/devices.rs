@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
-use idc_model::{Abilities, Device, Error, Policy, Topology, did_you_mean};
+use idc_model::{Abilities, Device, Error, Hop, Policy, Topology, did_you_mean};
 use idc_path::Network;
 
 use super::{switching::Switches, table::Entry};
@@ -52,12 +52,17 @@ impl Core {
             self.replace_abilities(known);
         }
         let live = self.reservations.live.borrow();
-        let may_be_up = live.values().filter(|entry| entry.switches != Switches::Down);
-        let keep: Vec<_> = may_be_up
-            .flat_map(|entry| entry.record.cross_connects())
-            .filter(|each| each.node() == node)
+        let is_there = |hop: &Hop| self.domain.owns(&hop.port) && hop.port.node() == node;
+        // What a circuit has left behind is no longer on its lanes.
+        let mut entries: BTreeMap<_, _> = live
+            .unusual()
             .cloned()
+            .chain(live.through(is_there))
+            .map(|entry| (entry.record.contract.id.clone(), entry))
             .collect();
+        entries.retain(|_, entry| entry.switches != Switches::Down);
+        let made = entries.values().flat_map(|entry| entry.record.cross_connects());
+        let keep: Vec<_> = made.filter(|each| each.node() == node).cloned().collect();
         drop(live);
         let ids: Vec<_> = keep.iter().map(|each| each.reservation.clone()).collect();
         self.io.emit(Effect::Sweep(node, keep));

@@ -12,7 +12,7 @@ use idc_model::{
     CrossConnect, Directive, Error, Facing, Hop, Page, Path, Pseudowire, ReservationId,
 };
 
-use crate::{DirectiveFilter, PageRequest, Record, controller::Core, token};
+use crate::{Contract, DirectiveFilter, PageRequest, Record, controller::Core, token};
 
 /// Pseudowire ids start here, above those that operators pick by hand.
 const FIRST_PSEUDOWIRE: u32 = 1 << 30;
@@ -21,6 +21,28 @@ impl Record {
     /// Every cross-connect that it may have on a switch.
     pub(super) fn cross_connects(&self) -> impl Iterator<Item = &CrossConnect> {
         self.private.stale.iter().chain(&self.private.resting).chain(&self.private.directives)
+    }
+}
+
+/// The cross-connect from one of a domain's hops to the next, with no pseudowire.
+pub(super) fn cross_connect(contract: &Contract, hops: &[Hop], inward: usize) -> CrossConnect {
+    let facing = |index: usize| match &hops[index] {
+        Hop { port, .. } if *port == contract.from || *port == contract.to => Facing::Edge,
+        _ if index == 0 || index + 1 == hops.len() => Facing::Border,
+        Hop { label: None, light: None, .. } => Facing::Mpls,
+        _ => Facing::Inside,
+    };
+    let sides = [inward, inward + 1];
+    let [inward, outward] = sides.map(|index| (hops[index].port.clone(), hops[index].label));
+    CrossConnect {
+        reservation: contract.id.clone(),
+        inward,
+        outward,
+        bandwidth: contract.bandwidth,
+        facing: sides.map(facing),
+        service: contract.service.clone(),
+        pseudowire: None,
+        light: sides.map(|index| hops[index].light.clone()),
     }
 }
 
@@ -98,33 +120,18 @@ impl Core {
         had: &[&[CrossConnect]],
     ) -> Vec<CrossConnect> {
         let (contract, hops) = (&record.contract, self.own_hops(path));
-        let facing = |index: usize| match &hops[index] {
-            Hop { port, .. } if *port == contract.from || *port == contract.to => Facing::Edge,
-            _ if index == 0 || index + 1 == hops.len() => Facing::Border,
-            Hop { label: None, light: None, .. } => Facing::Mpls,
-            _ => Facing::Inside,
-        };
-        let mut directives: Vec<CrossConnect> = Vec::new();
+        let mut directives: Vec<CrossConnect> = Vec::with_capacity(hops.len() / 2);
         let mut first_on_mpls = 0;
         for (inward, outward) in (1..hops.len()).step_by(2).map(|index| (index - 1, index)) {
-            let mut directive = CrossConnect {
-                reservation: contract.id.clone(),
-                inward: (hops[inward].port.clone(), hops[inward].label),
-                outward: (hops[outward].port.clone(), hops[outward].label),
-                bandwidth: contract.bandwidth,
-                facing: [facing(inward), facing(outward)],
-                service: contract.service.clone(),
-                pseudowire: None,
-                light: [inward, outward].map(|index| hops[index].light.clone()),
-            };
+            let mut directive = cross_connect(contract, hops, inward);
             let is_dark = |index: usize| {
                 hops[index].light.as_ref().is_some_and(|light| light.channels.is_empty())
             };
             match directive.facing {
                 // A shared backup's node waits until both of its links have their channels.
-                _ if [inward, outward]
-                    .into_iter()
-                    .any(|index| is_dark(index) && facing(index) != Facing::Edge) =>
+                _ if [inward, outward].into_iter().any(|index| {
+                    is_dark(index) && directive.facing[index - inward] != Facing::Edge
+                }) =>
                 {
                     continue;
                 }

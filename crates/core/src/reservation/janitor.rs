@@ -11,12 +11,9 @@ const PAGE: usize = 500;
 
 impl Core {
     pub async fn keep_tidy(&self) {
-        let pause = Duration::from_secs(
-            self.settings.retention.min(self.settings.audit_retention).0.max(1),
-        )
-        .min(LONGEST_PAUSE);
-        // A controller that never runs for a whole pause must still tidy up.
-        self.io.sleep(pause.min(Duration::from_secs(60))).await;
+        // The store then holds at most a quarter more than it must.
+        let kept = self.settings.retention.min(self.settings.audit_retention);
+        let pause = Duration::from_secs((kept.0 / 4).max(1)).min(LONGEST_PAUSE);
         loop {
             self.drop_finished().await;
             self.drop_history().await;
@@ -35,8 +32,11 @@ impl Core {
         time + self.settings.retention < self.io.second()
     }
 
+    /// It meets every finished record, and so makes the sieve anew.
     async fn drop_finished(&self) {
-        let mut after = None;
+        let (sieve, mut after) = (&self.reservations.sieve, None);
+        sieve.borrow_mut().prepare();
+        self.reservations.finishing.borrow().keys().for_each(|id| sieve.borrow_mut().add(id));
         loop {
             let records = self.read_records(Read::FinishedPage { after, limit: PAGE }).await;
             for record in &records {
@@ -46,9 +46,11 @@ impl Core {
                     && !is_renewed
                 {
                     self.io.write(Change::DeleteFinished(record.contract.id.clone()));
+                } else {
+                    sieve.borrow_mut().add(&record.contract.id);
                 }
             }
-            let Some(last) = records.get(PAGE - 1) else { return };
+            let Some(last) = records.get(PAGE - 1) else { return sieve.borrow_mut().renew() };
             after = Some(last.contract.id.clone());
         }
     }

@@ -3,7 +3,7 @@
 use std::{collections::BTreeMap, sync::Arc};
 
 use idc_model::{
-    Bandwidth, CrossConnect, Outage, PortName, ReservationId, Seconds, Timestamp, Way, Window,
+    Bandwidth, CrossConnect, Hop, Outage, PortName, ReservationId, Seconds, Timestamp, Way, Window,
 };
 use idc_path::{Applicant, Calendars, Hold, Network, Query, View};
 
@@ -190,7 +190,7 @@ impl Core {
         let live = self.reservations.live.borrow();
         for entry in ids.into_iter().filter_map(|id| live.get(id)).filter(|entry| entry.is_settled)
         {
-            self.holds(entry).iter().for_each(|hold| Arc::make_mut(&mut calendars).release(hold));
+            self.holds(&entry).iter().for_each(|hold| Arc::make_mut(&mut calendars).release(hold));
         }
         (network, calendars)
     }
@@ -249,7 +249,7 @@ impl Core {
     pub fn replace_network(&self, network: Arc<Network>) {
         self.mesh.show(&network);
         self.reservations.ledger.replace(Ledger::new(network));
-        self.reservations.live.borrow().values().for_each(|entry| self.take(entry));
+        self.reservations.live.borrow().after(None).for_each(|entry| self.take(&entry));
         self.index_carriers();
         self.report_stranded();
         self.follow_network();
@@ -258,11 +258,10 @@ impl Core {
     /// Logs the reservations that use a port that the network does not have.
     pub(super) fn report_stranded(&self) {
         let network = self.reservations.network();
-        for (id, entry) in self.reservations.live.borrow().iter() {
-            if let Some(hop) =
-                entry.record.hops_in(&self.domain).find(|hop| !network.has_port(&hop.port))
-            {
-                tracing::warn!(reservation = %id, port = %hop.port, "a booked port is not in the network; the booking stays");
+        let is_gone = |hop: &Hop| self.domain.owns(&hop.port) && !network.has_port(&hop.port);
+        for record in self.reservations.records_through(is_gone) {
+            if let Some(hop) = record.hops_in(&self.domain).find(|hop| is_gone(hop)) {
+                tracing::warn!(reservation = %record.contract.id, port = %hop.port, "a booked port is not in the network; the booking stays");
             }
         }
     }

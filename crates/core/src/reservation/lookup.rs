@@ -1,6 +1,6 @@
 //! Finding reservations, and listing them and what they hold.
 
-use std::{ops::Bound, sync::Arc};
+use std::sync::Arc;
 
 use idc_model::{
     Allocation, Bandwidth, Code, DomainName, Error, Identity, ListFilter, Page, Place, Reservation,
@@ -53,7 +53,7 @@ impl Core {
             self.reservations.live(id).or_else(finishing)
         };
         let mut record = in_memory();
-        if record.is_none() {
+        if record.is_none() && self.reservations.sieve.borrow().may_have(id) {
             let stored = self.read_records(Read::Finished(id.clone())).await.pop();
             record = in_memory().or(stored.map(Arc::new));
         }
@@ -114,8 +114,7 @@ impl Core {
         limit: usize,
     ) -> (Vec<Entry>, Option<String>) {
         let live = self.reservations.live.borrow();
-        let later = live.range((after.map_or(Bound::Unbounded, Bound::Excluded), Bound::Unbounded));
-        let entries: Vec<_> = later.map(|(_, entry)| entry.clone()).take(limit).collect();
+        let entries: Vec<_> = live.after(after.as_ref()).take(limit).collect();
         let next = entries.get(limit - 1).map(|last| format!("{LIVE}{}", last.record.contract.id));
         (entries, next)
     }

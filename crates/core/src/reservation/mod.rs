@@ -15,6 +15,7 @@ mod janitor;
 mod lanes;
 mod ledger;
 pub mod limits;
+mod live;
 mod lookup;
 mod modify;
 mod notices;
@@ -26,6 +27,7 @@ mod rekey;
 mod revision;
 mod route;
 mod shares;
+mod sieve;
 mod signal;
 mod switching;
 mod table;
@@ -42,7 +44,7 @@ use std::{
     sync::Arc,
 };
 
-use idc_model::{DomainName, ReservationId, State};
+use idc_model::{DomainName, Hop, ReservationId, State};
 use idc_path::{Calendars, Hold, Network};
 
 use crate::{
@@ -56,9 +58,10 @@ const MOST_STUCK: usize = 1000;
 /// All that a domain keeps in memory of reservations.
 pub struct Reservations {
     /// Those that hold something, or whose teardown is not confirmed.
-    live: RefCell<BTreeMap<ReservationId, table::Entry>>,
+    live: RefCell<live::Live>,
     /// Finished ones that the store may not show yet, with the write that has them.
     finishing: RefCell<BTreeMap<ReservationId, (u64, Arc<Record>)>>,
+    sieve: RefCell<sieve::Sieve>,
     ledger: RefCell<ledger::Ledger>,
     occupants: RefCell<occupants::Occupants>,
     agenda: RefCell<BTreeSet<(agenda::Due, ReservationId)>>,
@@ -90,8 +93,9 @@ impl Reservations {
     pub fn new(network: Network, saved: &mut Saved) -> Self {
         let doubts = saved.doubts.drain(..).map(|doubt| (doubt.id.clone(), doubt));
         Self {
-            live: RefCell::default(),
+            live: RefCell::new(live::Live::new(network.domain().clone())),
             finishing: RefCell::default(),
+            sieve: RefCell::default(),
             ledger: RefCell::new(ledger::Ledger::new(Arc::new(network))),
             occupants: RefCell::default(),
             agenda: RefCell::default(),
@@ -143,7 +147,9 @@ impl Reservations {
 
     /// Adds what is known of the reservations and their notices.
     pub fn count(&self, vitals: &mut Vitals) {
-        for table::Entry { record, .. } in self.live.borrow().values() {
+        let live = self.live.borrow();
+        [vitals.reserved, vitals.active] = live.usual().map(|count| count as u32);
+        for table::Entry { record, .. } in live.unusual() {
             match record.state() {
                 _ if !record.is_shown() => {}
                 State::Frozen => vitals.frozen += 1,
@@ -163,20 +169,21 @@ impl Reservations {
 
     /// Every live record, drafts and leases too.
     pub fn records(&self) -> Vec<Arc<Record>> {
-        self.live.borrow().values().map(|entry| entry.record.clone()).collect()
+        self.live.borrow().after(None).map(|entry| entry.record).collect()
     }
 
-    /// The ids of the live records that `is_wanted` picks.
-    pub fn select(&self, is_wanted: impl Fn(&Record) -> bool) -> Vec<ReservationId> {
-        let live = self.live.borrow();
-        live.iter()
-            .filter(|(_, entry)| is_wanted(&entry.record))
-            .map(|(id, _)| id.clone())
-            .collect()
+    /// Those with a hop that `is_wanted` picks.
+    pub fn records_through(&self, is_wanted: impl Fn(&Hop) -> bool + Copy) -> Vec<Arc<Record>> {
+        self.live.borrow().through(is_wanted).map(|entry| entry.record).collect()
+    }
+
+    /// Those that have several lanes, or a lane that is not plain or is broken, and some others.
+    pub fn unusual_records(&self) -> Vec<Arc<Record>> {
+        self.live.borrow().unusual().map(|entry| entry.record.clone()).collect()
     }
 
     pub fn live(&self, id: &ReservationId) -> Option<Arc<Record>> {
-        self.live.borrow().get(id).map(|entry| entry.record.clone())
+        self.live.borrow().get(id).map(|entry| entry.record)
     }
 
     /// The record of that try, while it is not finished.

@@ -77,7 +77,7 @@ impl Core {
         if coordinator == self.domain {
             return self.modify(&mandate, &order, deadline).await;
         }
-        order.ticket = Some(mandate.signed.clone());
+        order.ticket = Some(self.signed(&mandate));
         self.ask_for_change(record, &coordinator, (Call::Modify(Box::new(order)), repeat), deadline)
             .await
     }

@@ -50,7 +50,7 @@ impl Core {
             self.reservations.live.borrow(),
         );
         let rival = |id: ReservationId| {
-            let record = &live.get(&id)?.record;
+            let record = live.get(&id)?.record;
             let (contract, resilience) = (&record.contract, record.contract.service.resilience);
             let yields = record.stands()
                 && resilience.preemptible

@@ -121,7 +121,7 @@ impl Core {
     /// Stores another version of a record.
     pub(super) fn take_over(&self, mut new: Record) {
         let id = new.contract.id.clone();
-        let before = self.reservations.live.borrow().get(&id).cloned();
+        let before = self.reservations.live.borrow().get(&id);
         let is_on_path = new.crosses(&self.domain);
         let Some(mut entry) = before else {
             self.forget_finished(&id);

@@ -81,7 +81,6 @@ impl Core {
             let live = self.reservations.live.borrow();
             live.get(id)
                 .filter(|entry| entry.switching.as_ref().is_some_and(|own| Rc::ptr_eq(own, again)))
-                .cloned()
         };
         let mut retry = FIRST_RETRY;
         loop {
@@ -222,7 +221,7 @@ impl Core {
 
     /// Makes sure of the cross-connects that a circuit will return to, and says whether it may.
     pub async fn make_resting(&self, id: &ReservationId) -> bool {
-        let Some(entry) = self.reservations.live.borrow().get(id).cloned() else { return false };
+        let Some(entry) = self.reservations.live.borrow().get(id) else { return false };
         let Private { directives, resting, .. } = &entry.record.private;
         let is_free =
             |each: &&CrossConnect| !directives.iter().any(|serving| serving.clashes_with(each));
@@ -247,7 +246,7 @@ impl Core {
         wanted.iter().find_map(|directive| {
             let others = occupants.near(directive).filter(|id| **id != record.contract.id);
             others.filter_map(|id| live.get(id)).find_map(|Entry { record: other, .. }| {
-                let is_leaving = self.wanted(other) == Switches::Down;
+                let is_leaving = self.wanted(&other) == Switches::Down;
                 let leaving = other
                     .private
                     .directives
@@ -289,7 +288,7 @@ impl Core {
     pub async fn switched(&self, id: &ReservationId, deadline: Deadline) -> Result<(), String> {
         let unswitched = || {
             let live = self.reservations.live.borrow();
-            live.get(id).filter(|entry| entry.switches != self.wanted(&entry.record)).cloned()
+            live.get(id).filter(|entry| entry.switches != self.wanted(&entry.record))
         };
         let Some(first) = unswitched() else { return Ok(()) };
         first.switching.iter().for_each(|again| again.ring());

@@ -125,7 +125,7 @@ impl Core {
 
     /// Adds a record, or replaces the one with its id.
     pub fn insert(&self, mut entry: Entry) -> Arc<Record> {
-        let before = self.reservations.live.borrow().get(&entry.record.contract.id).cloned();
+        let before = self.reservations.live.borrow().get(&entry.record.contract.id);
         let earlier = before.as_ref().map(|before| before.record.clone());
         self.assess(earlier.as_deref(), &mut entry.record);
         self.direct(earlier.as_deref(), &mut entry);
@@ -161,7 +161,7 @@ impl Core {
         id: &ReservationId,
         change: impl FnOnce(&mut Entry),
     ) -> Option<Arc<Record>> {
-        let mut entry = self.reservations.live.borrow().get(id).cloned()?;
+        let mut entry = self.reservations.live.borrow().get(id)?;
         change(&mut entry);
         Some(self.insert(entry))
     }
@@ -176,20 +176,20 @@ impl Core {
             .get(id)
             .map(|entry| (entry.rests_on, entry.record.clone()));
         self.update(id, change);
-        if let Some((entry, (rests_on, record))) =
-            self.reservations.live.borrow_mut().get_mut(id).zip(before)
+        let mut live = self.reservations.live.borrow_mut();
+        if let Some((entry, (rests_on, record))) = live.get(id).zip(before)
             && entry
                 .record
                 .cross_connects()
                 .all(|each| record.cross_connects().any(|known| known == each))
         {
-            entry.rests_on = rests_on;
+            live.insert(Entry { rests_on, ..entry });
         }
     }
 
     /// Changes a live record in a way that a restart can do without.
     pub fn update_in_memory(&self, id: &ReservationId, change: impl FnOnce(&mut Entry)) {
-        let Some(before) = self.reservations.live.borrow().get(id).cloned() else { return };
+        let Some(before) = self.reservations.live.borrow().get(id) else { return };
         let mut entry = before.clone();
         change(&mut entry);
         self.track(Some(before), entry);
@@ -227,6 +227,7 @@ impl Core {
             return;
         } else if is_over {
             self.io.write(Change::PutFinished(record.clone()));
+            self.reservations.sieve.borrow_mut().add(id);
             self.reservations
                 .finishing
                 .borrow_mut()
@@ -282,7 +283,7 @@ impl Core {
             self.reservations.live.borrow_mut().remove(&id);
         } else {
             self.start_switching(&mut entry);
-            self.reservations.live.borrow_mut().insert(id, entry);
+            self.reservations.live.borrow_mut().insert(entry);
         }
     }
 }

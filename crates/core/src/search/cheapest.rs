@@ -1,14 +1,14 @@
 //! Finds the cheapest path for a fixed request, by trying domain sequences in order of their bound.
 
-use std::time::Duration;
+use std::{collections::BTreeSet, time::Duration};
 
 use idc_model::{
     Bandwidth, Code, DomainName, Error, Obstacle, ObstacleKind, Refusal, Scheme, Trial, Verdict,
     Window,
 };
 use idc_path::{
-    Availability, Direction, Leg, Next, Offer, Query, Question, Sequence, Sequences, Victims,
-    Waiver,
+    Availability, Crossing, Direction, Leg, Next, Offer, Query, Question, Sequence, Sequences,
+    Victims, Waiver,
 };
 
 use super::{Searcher, plan::Plan};
@@ -21,6 +21,9 @@ pub(super) struct Progress {
     /// What stopped the first sequence that was stopped.
     pub obstacle: Option<Obstacle>,
     cut_short: bool,
+    /// The domains by which those sequences entered the last one, and those for which it has given its own costs.
+    approaches: BTreeSet<DomainName>,
+    sounded: BTreeSet<DomainName>,
 }
 
 impl Searcher<'_> {
@@ -75,7 +78,13 @@ impl Searcher<'_> {
                     progress.cut_short = true;
                     break;
                 }
+                if progress.best.is_some()
+                    && self.sound(&query, &sequence, &mut sequences, &mut progress).await?
+                {
+                    continue;
+                }
                 left -= 1;
+                progress.approaches.extend(sequence.domains.iter().rev().nth(1).cloned());
                 let expansion = self.try_sequence(&query, &sequence, &mut progress).await?;
                 // A path of the same cost is better if it takes fewer transponders.
                 query.ceiling = progress
@@ -124,6 +133,30 @@ impl Searcher<'_> {
                 super::refusal::no_path(bandwidth, window, progress.obstacle.as_ref()),
             )),
         }
+    }
+
+    /// Asks the last domain what its part costs, if a second sequence enters it the same way.
+    ///
+    /// It may advertise nothing of that part, and in a large mesh many sequences lie within so wide a margin.
+    async fn sound(
+        &mut self,
+        query: &Query,
+        Sequence { domains, .. }: &Sequence,
+        sequences: &mut Sequences,
+        progress: &mut Progress,
+    ) -> Result<bool, Error> {
+        let [_, .., before, last] = &domains[..] else { return Ok(false) };
+        if !progress.approaches.contains(before) || !progress.sounded.insert(before.clone()) {
+            return Ok(false);
+        }
+        let crossing =
+            Crossing { previous: Some(before.clone()), next: None, direction: Direction::Backward };
+        let own = Box::pin(self.visit(query, last, crossing, Vec::new())).await?;
+        let is_whole = own.unreachable.is_none() && !own.cut_short;
+        if is_whole {
+            sequences.sound(domains, &own.offers);
+        }
+        Ok(is_whole)
     }
 
     pub(super) async fn next(

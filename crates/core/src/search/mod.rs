@@ -149,7 +149,7 @@ impl Core {
     fn inquiry(&self, mandate: &Mandate, query: &Query) -> Inquiry {
         let query =
             Query { constraints: self.conceal_constraints(&query.constraints), ..query.clone() };
-        Inquiry { ticket: mandate.signed.clone(), query }
+        Inquiry { ticket: self.signed(mandate), query }
     }
 
     /// Checks another domain's inquiry.

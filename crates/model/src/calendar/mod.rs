@@ -1,11 +1,11 @@
 //! What is booked on one port over time.
 
+mod sweep;
 mod tree;
 
-use std::sync::Arc;
-
 use crate::{Bandwidth, LabelSet, Timestamp, Way, Window};
-use tree::{Edge, Node, Sweep};
+use sweep::{Edge, Level, Mark, Pass, Sweep};
+use tree::Tree;
 
 /// A bandwidth for each direction of a port.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -64,7 +64,7 @@ pub struct Booking {
 /// A clone is a cheap snapshot: the two share all that neither has changed.
 #[derive(Clone, Debug, Default)]
 pub struct Calendar {
-    root: Option<Arc<Node>>,
+    root: Option<Tree>,
     /// The bookings whose label another held at the time. The tree cannot count a label
     /// twice, and a topology that changes under its bookings can cause that.
     doubled: Vec<Booking>,
@@ -110,12 +110,20 @@ impl Calendar {
         for (_, label) in self.doubled_labels().filter(|(held, _)| held.overlaps(window)) {
             labels = labels.union(&LabelSet::only(label));
         }
-        (Duplex::from_load(sweep.peak), labels)
+        (Duplex::from_load(sweep.level.peak), labels)
     }
 
     /// The most that is booked at any one moment of `window`.
     pub fn peak(&self, window: Window) -> Duplex {
-        Duplex::from_load(tree::peak(self.root.as_deref(), window.start(), window.end()))
+        Duplex::from_load(self.over::<Level>(window.start(), window.end()).peak)
+    }
+
+    /// The most that is booked at any moment at all, and no fewer than the labels that are ever held.
+    #[inline]
+    pub fn extremes(&self) -> (Duplex, usize) {
+        self.root.as_ref().map_or_else(Default::default, |Tree { summary, .. }| {
+            (Duplex::from_load(summary.level.peak), summary.label_count() + self.doubled.len())
+        })
     }
 
     /// Whether two bookings hold that label at some moment of `window`.
@@ -128,12 +136,12 @@ impl Calendar {
     /// The load at the start of `window`, and at each change within it.
     pub fn steps(&self, window: Window) -> Vec<(Timestamp, Duplex)> {
         let (sweep, edges) = self.edges(window);
-        let mut load = sweep.load;
+        let mut load = sweep.level.load;
         let mut steps = vec![(window.start(), Duplex::from_load(load))];
         for edge in edges {
             load = edge.apply(load);
-            steps.pop_if(|(time, _)| *time == edge.time);
-            steps.push((edge.time, Duplex::from_load(load)));
+            steps.pop_if(|(time, _)| *time == edge.time());
+            steps.push((edge.time(), Duplex::from_load(load)));
         }
         steps
     }
@@ -149,11 +157,11 @@ impl Calendar {
             })
             .collect();
         for edge in edges {
-            let Some(label) = edge.label else { continue };
-            if edge.starts {
-                since.insert(label, edge.time);
+            let Some(label) = edge.label() else { continue };
+            if edge.starts() {
+                since.insert(label, edge.time());
             } else {
-                held.extend(since.remove(&label).map(|start| (start, edge.time, label)));
+                held.extend(since.remove(&label).map(|start| (start, edge.time(), label)));
             }
         }
         held.extend(since.into_iter().map(|(label, start)| (start, window.end(), label)));
@@ -168,16 +176,20 @@ impl Calendar {
     }
 
     fn sweep(&self, window: Window) -> Sweep {
-        Sweep::over(self.root.as_deref(), window.start(), window.end())
+        self.over(window.start(), window.end())
+    }
+
+    fn over<P: Pass>(&self, start: Timestamp, end: Timestamp) -> P {
+        self.root.as_ref().map(|root| root.over(start, end)).unwrap_or_default()
     }
 
     /// The state at the start of `window`, and the edges that follow within it.
     fn edges(&self, window: Window) -> (Sweep, Vec<Edge>) {
         let mut edges = Vec::new();
         if let Some(root) = &self.root {
-            root.collect(window.start(), window.end(), &mut edges);
+            root.collect(Mark::after(window.start()), Mark::before(window.end()), &mut edges);
         }
-        (Sweep::over(self.root.as_deref(), window.start(), window.start()), edges)
+        (self.over(window.start(), window.start()), edges)
     }
 }
 
@@ -233,6 +245,9 @@ mod tests {
             assert_eq!(listed.map(|(_, label)| *label).collect::<LabelSet>(), now);
             labels = labels.union(&now);
         }
+        let (ever, count) = calendar.extremes();
+        assert_eq!((calendar.peak(window), calendar.peak(Window::ALWAYS)), (peak, ever));
+        assert!(count >= calendar.usage(Window::ALWAYS).1.count().into());
         assert_eq!(calendar.usage(window), (peak, labels));
     }
 

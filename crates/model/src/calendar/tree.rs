@@ -1,160 +1,29 @@
-//! A copy-on-write B-tree of the starts and ends of bookings, with a summary in each node.
-//!
-//! Wide nodes keep the two label bitmaps of a summary to a few bytes for each booking.
+//! A copy-on-write B-tree of edges. A node holds its children's summaries, so a sweep follows few pointers.
 
 use std::sync::Arc;
 
-use super::Booking;
-use crate::{LabelSet, Timestamp};
+use super::sweep::{Edge, Mark, Pass, Sweep};
+use crate::Timestamp;
 
 /// Small under test, so that a few hundred bookings make a deep tree.
-const MOST_EDGES: usize = if cfg!(test) { 6 } else { 64 };
-const MOST_CHILDREN: usize = if cfg!(test) { 4 } else { 16 };
-
-/// The start or the end of a booking. At one time ends sort first, so windows that touch never
-/// count together.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Edge {
-    pub time: Timestamp,
-    pub starts: bool,
-    pub label: Option<u16>,
-    change: [i64; 2],
-}
-
-impl Edge {
-    pub fn of(booking: Booking) -> impl Iterator<Item = Self> {
-        let Booking { window, bandwidth, label } = booking;
-        let change = [bandwidth.inward, bandwidth.outward].map(|each| each.bps().cast_signed());
-        let start = Self { time: window.start(), starts: true, label, change };
-        let end =
-            Self { time: window.end(), starts: false, label, change: change.map(|bits| -bits) };
-        [start, end].into_iter()
-    }
-
-    pub fn apply(&self, load: [i64; 2]) -> [i64; 2] {
-        add(load, self.change)
-    }
-}
-
-fn add(a: [i64; 2], b: [i64; 2]) -> [i64; 2] {
-    [a[0].saturating_add(b[0]), a[1].saturating_add(b[1])]
-}
-
-fn max(a: [i64; 2], b: [i64; 2]) -> [i64; 2] {
-    [a[0].max(b[0]), a[1].max(b[1])]
-}
-
-type Bitmap = [u64; 64];
-
-fn bit(label: u16) -> (usize, u64) {
-    (usize::from(label / 64) % 64, 1 << (label % 64))
-}
-
-/// What a run of edges does to the load and the labels.
-#[derive(Clone, Debug)]
-pub(super) struct Sweep {
-    /// The load after the run.
-    pub load: [i64; 2],
-    /// The highest load on the way.
-    pub peak: [i64; 2],
-    /// Labels with an odd number of edges. Counted from the beginning of time, those are held.
-    toggled: Bitmap,
-    /// Labels that were taken on the way.
-    taken: Bitmap,
-}
-
-impl Sweep {
-    const EMPTY: Self = Self { load: [0; 2], peak: [0; 2], toggled: [0; 64], taken: [0; 64] };
-
-    /// The peak and the labels held from `start`, inclusive, until `end`.
-    pub fn over(root: Option<&Node>, start: Timestamp, end: Timestamp) -> Self {
-        let mut sweep = Self::EMPTY;
-        if let Some(root) = root {
-            root.fold(i64::MIN, start.unix() + 1, &mut sweep);
-            (sweep.peak, sweep.taken) = (sweep.load, sweep.toggled);
-            root.fold(start.unix() + 1, end.unix(), &mut sweep);
-        }
-        sweep
-    }
-
-    pub fn holds(&self, label: u16) -> bool {
-        let (word, mask) = bit(label);
-        self.taken[word] & mask != 0
-    }
-
-    pub fn labels(&self) -> LabelSet {
-        let words = (0_u16..).step_by(64).zip(self.taken).filter(|(_, word)| *word != 0);
-        LabelSet::from_ranges(words.flat_map(|(base, mut word)| {
-            std::iter::from_fn(move || {
-                let low = (word != 0).then(|| word.trailing_zeros())?;
-                let end = low + (word >> low).trailing_ones();
-                word &= u64::MAX.checked_shl(end).unwrap_or(0);
-                Some(base + low as u16..=base + end as u16 - 1)
-            })
-        }))
-    }
-}
-
-/// What can follow edges, one by one or a run at a time.
-trait Pass {
-    fn pass_edge(&mut self, edge: &Edge);
-    fn pass_run(&mut self, run: &Sweep);
-}
-
-/// A [`Sweep`] that leaves the labels out: the load, and its peak.
-impl Pass for [[i64; 2]; 2] {
-    fn pass_edge(&mut self, edge: &Edge) {
-        let load = edge.apply(self[0]);
-        *self = [load, max(self[1], load)];
-    }
-
-    fn pass_run(&mut self, run: &Sweep) {
-        *self = [add(self[0], run.load), max(self[1], add(self[0], run.peak))];
-    }
-}
-
-/// The highest load from `start`, inclusive, until `end`.
-pub(super) fn peak(root: Option<&Node>, start: Timestamp, end: Timestamp) -> [i64; 2] {
-    let mut sweep = [[0; 2]; 2];
-    if let Some(root) = root {
-        root.fold(i64::MIN, start.unix() + 1, &mut sweep);
-        sweep[1] = sweep[0];
-        root.fold(start.unix() + 1, end.unix(), &mut sweep);
-    }
-    sweep[1]
-}
-
-impl Pass for Sweep {
-    fn pass_edge(&mut self, edge: &Edge) {
-        self.load = edge.apply(self.load);
-        self.peak = max(self.peak, self.load);
-        if let Some((word, mask)) = edge.label.map(bit) {
-            self.toggled[word] ^= mask;
-            self.taken[word] |= if edge.starts { mask } else { 0 };
-        }
-    }
-
-    fn pass_run(&mut self, run: &Self) {
-        self.peak = max(self.peak, add(self.load, run.peak));
-        self.load = add(self.load, run.load);
-        self.toggled.iter_mut().zip(&run.toggled).for_each(|(own, other)| *own ^= other);
-        self.taken.iter_mut().zip(&run.taken).for_each(|(own, other)| *own |= other);
-    }
-}
+const MOST_EDGES: usize = if cfg!(test) { 6 } else { 48 };
+const MOST_CHILDREN: usize = if cfg!(test) { 4 } else { 12 };
+/// A leaf's room grows by this much, where doubling would leave a third of it unused.
+const GROWTH: usize = 4;
 
 /// A subtree, which is never empty.
 #[derive(Clone, Debug)]
-pub(super) struct Node {
-    first: Edge,
+pub(super) struct Tree {
+    pub summary: Sweep,
+    first: Mark,
     last: Edge,
-    summary: Sweep,
-    content: Content,
+    content: Arc<Content>,
 }
 
 #[derive(Clone, Debug)]
 enum Content {
     Edges(Vec<Edge>),
-    Children(Vec<Arc<Node>>),
+    Children(Vec<Tree>),
 }
 
 impl Content {
@@ -167,80 +36,102 @@ impl Content {
     }
 }
 
-impl Node {
-    fn new(content: Content, any_edge: Edge) -> Arc<Self> {
-        let mut node = Self { first: any_edge, last: any_edge, summary: Sweep::EMPTY, content };
-        node.summarise();
-        Arc::new(node)
+/// The edges from one mark until another.
+fn between(edges: &[Edge], from: Mark, until: Mark) -> &[Edge] {
+    let rest = &edges[edges.iter().take_while(|edge| edge.mark() < from).count()..];
+    &rest[..rest.iter().take_while(|edge| edge.mark() < until).count()]
+}
+
+impl Tree {
+    fn new(content: Content, any_edge: Edge) -> Self {
+        let (summary, content) = (Sweep::default(), Arc::new(content));
+        let mut tree = Self { summary, first: any_edge.mark(), last: any_edge, content };
+        tree.summarise();
+        tree
     }
 
     fn summarise(&mut self) {
-        self.summary = Sweep::EMPTY;
-        let ends = match &self.content {
+        let mut summary = Sweep::default();
+        let ends = match &*self.content {
             Content::Edges(edges) => {
-                edges.iter().for_each(|edge| self.summary.pass_edge(edge));
-                edges.first().copied().zip(edges.last().copied())
+                summary.pass_edges(edges);
+                edges.first().map(Edge::mark).zip(edges.last().copied())
             }
             Content::Children(children) => {
-                children.iter().for_each(|child| self.summary.pass_run(&child.summary));
+                children.iter().for_each(|child| summary.pass_run(&child.summary));
                 children.first().zip(children.last()).map(|(a, z)| (a.first, z.last))
             }
         };
+        self.summary = summary;
         (self.first, self.last) = ends.unwrap_or((self.first, self.last));
     }
 
-    /// Passes the edges whose time is in `[from, until)`.
-    fn fold(&self, from: i64, until: i64, sweep: &mut impl Pass) {
-        let (first, last) = (self.first.time.unix(), self.last.time.unix());
-        if last < from || until <= first {
-            return;
-        }
-        match &self.content {
-            _ if from <= first && last < until => sweep.pass_run(&self.summary),
-            Content::Edges(edges) => (edges.iter())
-                .filter(|edge| (from..until).contains(&edge.time.unix()))
-                .for_each(|edge| sweep.pass_edge(edge)),
+    /// What holds from `start`, inclusive, until `end`.
+    pub fn over<P: Pass>(&self, start: Timestamp, end: Timestamp) -> P {
+        let mut pass = P::default();
+        self.fold(Mark::FIRST, Mark::after(start), &mut pass);
+        pass.restart();
+        self.fold(Mark::after(start), Mark::before(end), &mut pass);
+        pass
+    }
+
+    /// Passes the edges from one mark until another.
+    fn fold(&self, from: Mark, until: Mark, pass: &mut impl Pass) {
+        match &*self.content {
+            Content::Edges(edges) => pass.pass_edges(between(edges, from, until)),
             Content::Children(children) => {
-                children.iter().for_each(|child| child.fold(from, until, sweep));
+                let later = children.iter().skip_while(|child| child.last.mark() < from);
+                for child in later.take_while(|child| child.first < until) {
+                    if from <= child.first && child.last.mark() < until {
+                        pass.pass_run(&child.summary);
+                    } else {
+                        child.fold(from, until, pass);
+                    }
+                }
             }
         }
     }
 
-    /// Lists the edges strictly between the two times.
-    pub fn collect(&self, after: Timestamp, before: Timestamp, into: &mut Vec<Edge>) {
-        match &self.content {
-            _ if self.last.time <= after || before <= self.first.time => {}
-            Content::Edges(edges) => {
-                into.extend(edges.iter().filter(|edge| after < edge.time && edge.time < before));
-            }
+    /// Lists the edges from one mark until another.
+    pub fn collect(&self, from: Mark, until: Mark, into: &mut Vec<Edge>) {
+        match &*self.content {
+            _ if self.last.mark() < from || until <= self.first => {}
+            Content::Edges(edges) => into.extend(between(edges, from, until)),
             Content::Children(children) => {
-                children.iter().for_each(|child| child.collect(after, before, into));
+                children.iter().for_each(|child| child.collect(from, until, into));
             }
         }
     }
 
     /// Adds an edge, and returns the upper half if the node had to split.
-    fn insert(&mut self, edge: Edge) -> Option<Arc<Self>> {
-        match &mut self.content {
-            Content::Edges(edges) => edges.insert(edges.partition_point(|each| *each < edge), edge),
+    fn insert(&mut self, edge: Edge) -> Option<Self> {
+        let content = Arc::make_mut(&mut self.content);
+        match content {
+            Content::Edges(edges) => {
+                if edges.len() == edges.capacity() {
+                    edges.reserve_exact(GROWTH);
+                }
+                edges.insert(edges.partition_point(|each| *each < edge), edge);
+            }
             Content::Children(children) => {
                 let index = child_for(children, &edge);
-                if let Some(upper) = Arc::make_mut(&mut children[index]).insert(edge) {
+                if let Some(upper) = children[index].insert(edge) {
+                    children.reserve_exact(1);
                     children.insert(index + 1, upper);
                 }
             }
         }
-        let (count, most) = self.content.fill();
-        let upper = (count >= most).then(|| match &mut self.content {
-            Content::Edges(edges) => Content::Edges(edges.split_off(count / 2)),
-            Content::Children(children) => Content::Children(children.split_off(count / 2)),
+        let (count, most) = content.fill();
+        let upper = (count >= most).then(|| match content {
+            Content::Edges(edges) => Content::Edges(upper_half(edges)),
+            Content::Children(children) => Content::Children(upper_half(children)),
         });
         self.summarise();
         upper.map(|content| Self::new(content, edge))
     }
 
     fn remove(&mut self, edge: &Edge) {
-        match &mut self.content {
+        match Arc::make_mut(&mut self.content) {
             Content::Edges(edges) => {
                 if let Ok(index) = edges.binary_search(edge) {
                     edges.remove(index);
@@ -248,7 +139,7 @@ impl Node {
             }
             Content::Children(children) => {
                 let index = child_for(children, edge);
-                Arc::make_mut(&mut children[index]).remove(edge);
+                children[index].remove(edge);
                 if children[index].content.fill().0 == 0 {
                     children.remove(index);
                 } else {
@@ -260,20 +151,30 @@ impl Node {
     }
 }
 
-fn child_for(children: &[Arc<Node>], edge: &Edge) -> usize {
+/// Takes the upper half out, and leaves the lower with no room to spare.
+fn upper_half<T>(entries: &mut Vec<T>) -> Vec<T> {
+    let upper = entries.split_off(entries.len() / 2);
+    // An allocator may answer `shrink_to_fit` by keeping the whole block.
+    let mut lower = Vec::with_capacity(entries.len());
+    lower.append(entries);
+    *entries = lower;
+    upper
+}
+
+fn child_for(children: &[Tree], edge: &Edge) -> usize {
     children.partition_point(|child| child.last < *edge).min(children.len() - 1)
 }
 
 /// Joins a child and the next when they would fill half a node, so that memory follows the bookings.
-fn merge_if_sparse(children: &mut Vec<Arc<Node>>, index: usize) {
+fn merge_if_sparse(children: &mut Vec<Tree>, index: usize) {
     let Some([lower, upper]) = children.get(index..index + 2) else { return };
     let (count, most) = lower.content.fill();
     if count + upper.content.fill().0 > most / 2 {
         return;
     }
     let upper = children.remove(index + 1);
-    let lower = Arc::make_mut(&mut children[index]);
-    match (&mut lower.content, &upper.content) {
+    let lower = &mut children[index];
+    match (Arc::make_mut(&mut lower.content), &*upper.content) {
         (Content::Edges(own), Content::Edges(more)) => own.extend(more),
         (Content::Children(own), Content::Children(more)) => own.extend_from_slice(more),
         _ => unreachable!("all leaves are at one depth"),
@@ -281,25 +182,25 @@ fn merge_if_sparse(children: &mut Vec<Arc<Node>>, index: usize) {
     lower.summarise();
 }
 
-pub(super) fn insert(root: &mut Option<Arc<Node>>, edge: Edge) {
-    let Some(node) = root else {
-        *root = Some(Node::new(Content::Edges(vec![edge]), edge));
+pub(super) fn insert(root: &mut Option<Tree>, edge: Edge) {
+    let Some(tree) = root else {
+        *root = Some(Tree::new(Content::Edges(vec![edge]), edge));
         return;
     };
-    if let Some(upper) = Arc::make_mut(node).insert(edge) {
-        *node = Node::new(Content::Children(vec![Arc::clone(node), upper]), edge);
+    if let Some(upper) = tree.insert(edge) {
+        *tree = Tree::new(Content::Children(vec![tree.clone(), upper]), edge);
     }
 }
 
-pub(super) fn remove(root: &mut Option<Arc<Node>>, edge: &Edge) {
-    let Some(node) = root else { return };
-    Arc::make_mut(node).remove(edge);
-    while let Content::Children(children) = &node.content
+pub(super) fn remove(root: &mut Option<Tree>, edge: &Edge) {
+    let Some(tree) = root else { return };
+    tree.remove(edge);
+    while let Content::Children(children) = &*tree.content
         && let [only] = &children[..]
     {
-        *node = Arc::clone(only);
+        *tree = only.clone();
     }
-    if node.content.fill().0 == 0 {
+    if tree.content.fill().0 == 0 {
         *root = None;
     }
 }

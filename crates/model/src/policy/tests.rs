@@ -1,3 +1,5 @@
+//! Tests of the policy and its file.
+
 use std::collections::BTreeSet;
 
 use proptest::prelude::*;

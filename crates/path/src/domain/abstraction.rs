@@ -7,6 +7,7 @@ use idc_model::{
     Bandwidth, Coordinates, LabelSet, Port, Schedule, Timestamp, Window,
 };
 
+use super::network::Exit;
 use crate::{Calendars, Network, Outline};
 
 impl Network {
@@ -172,14 +173,13 @@ pub fn add_schedules(
         }
     } else if shown.abstraction == Abstraction::BorderMesh {
         // No way between two nodes has more free than the best link at either.
-        let free = |&port: &u32| {
+        let free = |&Exit { port, .. }: &Exit| {
             let capacity = network.attributes(port).reservable_capacity();
             load(port).map(|(time, load)| (time, capacity.saturating_sub(load))).collect()
         };
         let best_link = |node: &AbstractNode| {
-            let ports =
-                network.node_named(&node.name).map_or(&[][..], |node| network.link_ports(node));
-            combine(&ports.iter().map(free).collect::<Vec<_>>(), Ord::max)
+            let exits = network.node_named(&node.name).map_or(&[][..], |node| network.exits(node));
+            combine(&exits.iter().map(free).collect::<Vec<_>>(), Ord::max)
         };
         let best_links: Vec<_> = shown.nodes.iter().map(best_link).collect();
         for link in &mut shown.links {

@@ -119,7 +119,7 @@ impl Calendars {
         span: Window,
     ) -> Vec<Window> {
         let Some(port) = network.port(port) else { return Vec::new() };
-        let calendar = self.beside(port, pending);
+        let calendar = self.beside(port, pending, span);
         let busy = overfull(&calendar, span, Bandwidth::ZERO, None);
         Window::merged(busy.filter_map(|(start, end, _)| Window::new(start, end).ok()))
     }
@@ -128,11 +128,12 @@ impl Calendars {
         self.lit.get(&(port & !1)).map_or(&[], Vec::as_slice)
     }
 
-    /// A stock's calendar, with what `pending` book for themselves.
-    pub(crate) fn beside(&self, stock: u32, pending: &[&Hold]) -> Cow<'_, Calendar> {
+    /// A stock's calendar, with what `pending` book for themselves within `span`.
+    pub(crate) fn beside(&self, stock: u32, pending: &[&Hold], span: Window) -> Cow<'_, Calendar> {
         let mut calendar = Cow::Borrowed(self.stock(stock));
         pending
             .iter()
+            .filter(|hold| hold.window.overlaps(span))
             .flat_map(|hold| hold.on(stock))
             .for_each(|booking| calendar.to_mut().book(booking));
         calendar
@@ -152,6 +153,10 @@ impl Calendars {
 
     pub(crate) fn advance(&self, port: u32) -> Calendar {
         self.advance.get(&port).cloned().unwrap_or_default()
+    }
+
+    pub(crate) fn has_closures(&self) -> bool {
+        !self.closed.is_empty()
     }
 
     pub(crate) fn closures(&self, port: u32) -> &[(Window, Cause)] {

@@ -131,7 +131,7 @@ impl Hold {
                 || self.accounts.iter().any(|account| other.accounts.contains(account)))
     }
 
-    fn touched(&self) -> impl Iterator<Item = u32> {
+    pub(crate) fn touched(&self) -> impl Iterator<Item = u32> {
         let shared = self.standbys.iter().map(|(stock, _)| *stock);
         self.stocks.iter().map(|(stock, _)| *stock).chain(shared)
     }

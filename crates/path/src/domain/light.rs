@@ -198,7 +198,7 @@ impl Calendars {
         let allowed = allowed.intersection(&network.attributes(port).labels);
         let mut ends: BTreeMap<_, _> =
             allowed.numbers().map(|channel| (channel, window.end())).collect();
-        for (held, channel) in self.beside(port, pending).held_labels(window) {
+        for (held, channel) in self.beside(port, pending, window).held_labels(window) {
             ends.entry(channel).and_modify(|end| *end = held.start().min(*end));
         }
         let mut ranked: Vec<_> = ends.into_iter().map(|(channel, end)| (end, channel)).collect();

@@ -8,11 +8,11 @@ use std::{
 };
 
 use idc_model::{
-    Abilities, Ability, Bandwidth, DomainName, Error, LinkAttributes, Node, Place, Policy, Port,
-    PortName, Service, Switching, Topology, VlanScope, did_you_mean,
+    Abilities, Ability, Bandwidth, Delay, DomainName, Error, LinkAttributes, Node, Place, Policy,
+    Port, PortName, Service, Switching, Topology, VlanScope, did_you_mean,
 };
 
-use super::risks::Risks;
+use super::{landmarks::Landmarks, risks::Risks};
 
 /// A topology, indexed for searches, and the policy for it.
 ///
@@ -25,13 +25,29 @@ pub struct Network {
     node_index: BTreeMap<String, u32>,
     port_index: BTreeMap<PortName, u32>,
     port_nodes: Vec<u32>,
-    link_ports: Vec<Vec<u32>>,
+    exits: Vec<Vec<Exit>>,
+    translating: Vec<bool>,
     borders: Vec<u32>,
     abilities: Vec<Abilities>,
     secret: Arc<[u8]>,
     /// Worked out when a protected request first needs them.
     risks: OnceLock<Risks>,
+    /// Placed by the first search that can afford to.
+    landmarks: OnceLock<Landmarks>,
     line_rate: Option<Bandwidth>,
+}
+
+/// A link as it leaves a node, with all that a plain search needs of it in one place.
+#[derive(Clone, Copy, Debug)]
+pub struct Exit {
+    /// Its port at the node. Port `p` is joined to `p ^ 1`.
+    pub port: u32,
+    pub to: u32,
+    pub metric: u32,
+    pub delay: Delay,
+    pub room: Bandwidth,
+    pub label_count: u16,
+    pub is_plain: bool,
 }
 
 impl Network {
@@ -43,10 +59,6 @@ impl Network {
         let names = || on_links().chain(topology.ports.iter().map(|port| &port.name));
         let port_nodes: Vec<_> = names().map(|name| node_index[name.node()]).collect();
         let first_outer = 2 * topology.links.len() as u32;
-        let mut link_ports = vec![Vec::new(); topology.nodes.len()];
-        for port in 0..first_outer {
-            link_ports[port_nodes[port as usize] as usize].push(port);
-        }
         let outer = topology.ports.iter().zip(first_outer..);
         let borders =
             outer.filter_map(|(port, index)| port.remote.as_ref().map(|_| index)).collect();
@@ -61,13 +73,38 @@ impl Network {
             node_index,
             port_index,
             port_nodes,
-            link_ports,
+            exits: Vec::new(),
+            translating: Vec::new(),
             borders,
             abilities,
             secret: Arc::default(),
             risks: OnceLock::new(),
+            landmarks: OnceLock::new(),
             line_rate,
         }
+        .indexed()
+    }
+
+    /// Works out what searches read of each node and link.
+    fn indexed(self) -> Self {
+        let mut exits = vec![Vec::new(); self.topology.nodes.len()];
+        for port in 0..2 * self.topology.links.len() as u32 {
+            let attributes = self.attributes(port);
+            exits[self.node_of(port) as usize].push(Exit {
+                port,
+                to: self.node_of(port ^ 1),
+                metric: attributes.metric,
+                delay: attributes.delay,
+                room: self.room(port),
+                label_count: attributes.labels.count(),
+                is_plain: self.is_plain(port) && self.is_plain(port ^ 1),
+            });
+        }
+        let nodes = self.topology.nodes.iter().zip(&self.abilities);
+        let translating = nodes
+            .map(|(node, can)| node.vlan_translation && can.has(Ability::Translation))
+            .collect();
+        Self { exits, translating, ..self }
     }
 
     /// The same network, with what some of its nodes' devices can do. The others can do anything.
@@ -77,7 +114,7 @@ impl Network {
                 self.abilities[node as usize] = *abilities;
             }
         }
-        self
+        self.indexed()
     }
 
     /// The same network, with the secret that makes the ids of its risks opaque to other domains.
@@ -242,7 +279,7 @@ impl Network {
 
     /// Whether a circuit may leave the node with another label than it came with.
     pub(crate) fn translates(&self, node: u32) -> bool {
-        self.node(node).vlan_translation && self.abilities(node).has(Ability::Translation)
+        self.translating[node as usize]
     }
 
     /// The port's node, if a label used on the port is closed on all of that node's ports.
@@ -265,9 +302,14 @@ impl Network {
         self.outer(port).is_some_and(|outer| outer.remote.is_none())
     }
 
-    /// The node's ports that are on links. Port `p` is joined to `p ^ 1`.
-    pub(crate) fn link_ports(&self, node: u32) -> &[u32] {
-        &self.link_ports[node as usize]
+    pub(crate) fn exits(&self, node: u32) -> &[Exit] {
+        self.exits.get(node as usize).map_or(&[], Vec::as_slice)
+    }
+
+    /// The landmarks, unless they have yet to be placed and that takes more than `effort`.
+    pub(crate) fn landmarks(&self, effort: usize) -> Option<&Landmarks> {
+        let place = || self.landmarks.get_or_init(|| Landmarks::place(self));
+        self.landmarks.get().or_else(|| (Landmarks::effort(self) <= effort).then(place))
     }
 
     pub(crate) fn borders(&self) -> &[u32] {

@@ -47,11 +47,22 @@ impl Profile {
             .chain(later.iter().copied().take_while(move |(time, _)| *time < window.end()))
     }
 
-    /// The least and the most load within `window`.
-    pub fn range(&self, window: Window) -> (Load, Load) {
-        self.within(window).fold(([u64::MAX; 2], [0; 2]), |(least, most), (_, load)| {
-            (each_way(least, load, u64::min), each_way(most, load, u64::max))
-        })
+    /// The least load within `window`.
+    pub fn least(&self, window: Window) -> Load {
+        self.fold(window, u64::min)
+    }
+
+    /// The most load within `window`.
+    pub fn most(&self, window: Window) -> Load {
+        self.fold(window, u64::max)
+    }
+
+    fn fold(&self, window: Window, pick: impl Fn(u64, u64) -> u64) -> Load {
+        let (mut picked, later) = self.at(window.start());
+        for (_, load) in later.iter().take_while(|(time, _)| *time < window.end()) {
+            picked = each_way(picked, *load, &pick);
+        }
+        picked
     }
 
     /// The most by which its load plus `more` is above `other`'s, at any one time within `window`.

@@ -60,10 +60,12 @@ impl View<'_> {
             return if found.cut_short { Err(effort) } else { Ok(None) };
         };
         let mut spans = vec![(vec![first], entry_labels)];
-        spans.extend(arrival.links.iter().map(|&port| {
-            let usable = self.link(port, Way::Out).map(|link| link.usable).unwrap_or_default();
-            (vec![port, port ^ 1], usable.first_labels())
-        }));
+        spans.extend(
+            arrival
+                .links
+                .iter()
+                .map(|&port| (vec![port, port ^ 1], self.usable_on(port, Way::Out).first_labels())),
+        );
         spans.push((vec![last], exit_labels));
         let metrics =
             arrival.links.iter().map(|port| u64::from(self.network.attributes(*port).metric));

@@ -1,4 +1,4 @@
-//! The one search inside a domain: Dijkstra's, over sets of labels and points.
+//! The search inside a domain: Dijkstra's, over sets of labels and points.
 //!
 //! A partial path goes on only with what no cheaper one has brought to its node. That alone can
 //! give a walk that visits a node twice, to reach a node that translates or a waypoint. The search
@@ -16,23 +16,39 @@ use std::{
 use idc_model::{Delay, DomainName, PortName, Way};
 
 use crate::{
-    Availability, DetailLink, DetailNode, Direction, Gate, Query, Run,
+    Availability, DetailLink, DetailNode, Direction, Gate, Landmarks, Query, Run,
     cover::{Cover, Standing},
 };
 
 /// A domain's network, pruned for one query. A `way` is how the circuit would pass the ports asked
 /// for, which for links are those at the node.
 pub trait Graph {
+    /// What it keeps of a link that leaves a node.
+    type Exit;
+
+    /// How many nodes it has.
+    fn node_count(&self) -> usize;
     /// The node with that index.
     fn node(&self, node: u32) -> DetailNode;
     /// The usable links that leave a node, each with a number that the graph knows it by.
     fn links(&self, node: u32, way: Way) -> Vec<(u32, DetailLink)>;
+    /// Those links and perhaps others, each with its number, its far node, and the least that it weighs.
+    fn exits(&self, node: u32) -> impl Iterator<Item = (u32, u32, u32, &Self::Exit)>;
+    /// What one of them weighs, and its delay, if it is usable.
+    fn toll(&self, exit: &Self::Exit, way: Way) -> Option<(u32, Delay)>;
+    /// What is free on the link with that number.
+    fn usable_on(&self, link: u32, way: Way) -> Availability;
     /// That end of the circuit, if it is usable.
     fn end(&self, port: &PortName, way: Way) -> Option<Gate>;
     /// The usable border ports that face a neighbour.
     fn borders(&self, neighbour: &DomainName, way: Way) -> Vec<Gate>;
     /// How many nodes, and how many ports, a path must pass.
     fn to_pass(&self) -> (u32, u32);
+
+    /// Its landmarks, if they are to be had for that effort.
+    fn landmarks(&self, _effort: usize) -> Option<&Landmarks> {
+        None
+    }
 
     /// The points at which a node has the transponders to regenerate the circuit's light.
     fn regenerates(&self, _node: u32) -> Availability {
@@ -103,6 +119,8 @@ pub(crate) struct Arrivals {
     pub cut_short: bool,
 }
 
+/// What it takes to look at a link, apart from its labels.
+pub(super) const EFFORT_OF_A_LINK: usize = 4;
 /// The most partial paths that one search keeps, which bounds its memory.
 const MOST_STEPS: usize = 2_000_000;
 
@@ -164,7 +182,14 @@ impl<'a> Search<'a> {
         }
     }
 
-    pub fn run(&self, graph: &impl Graph, Effort(mut effort): Effort) -> Arrivals {
+    pub fn run(&self, graph: &impl Graph, effort: Effort) -> Arrivals {
+        match self.shortcut(graph, effort.0) {
+            Some(list) => Arrivals { list, cut_short: false },
+            None => self.run_in_full(graph, effort),
+        }
+    }
+
+    pub(super) fn run_in_full(&self, graph: &impl Graph, Effort(mut effort): Effort) -> Arrivals {
         let (mut watched, mut links) = (Vec::new(), BTreeMap::new());
         let mut most = Vec::new();
         while watched.len() <= u128::BITS as usize {
@@ -285,7 +310,7 @@ impl<G: Graph> Pass<'_, G> {
         for (number, link) in links.iter() {
             let Some(run) = standing.run.then(link.run) else { continue };
             let usable = usable.intersection(&link.usable);
-            self.spend(4 + usable.stretches().len())?;
+            self.spend(EFFORT_OF_A_LINK + usable.stretches().len())?;
             let passed = (standing.passed.0, standing.passed.1.saturating_add(link.required_ports));
             self.enqueue(Step {
                 node: link.to,

@@ -122,8 +122,8 @@ impl Spare {
         if standby.failures() > 1 {
             // It adds no more than its own load to what several failures need.
             let (most, floor) = (
-                each_way(self.several.range(window).1, standby.load(), u64::saturating_add),
-                worst.range(window).0,
+                each_way(self.several.most(window), standby.load(), u64::saturating_add),
+                worst.least(window),
             );
             if is_above(most, floor) {
                 worst.merge(
@@ -139,9 +139,9 @@ impl Spare {
     /// The most that a standby would add to the reserve at any one time.
     pub fn growth(&self, standby: &Standby) -> Bandwidth {
         let (window, load, mut most) = (standby.window, standby.load(), [0; 2]);
-        let floor = self.reserved.range(window).0;
+        let floor = self.reserved.least(window);
         for need in self.needs(standby) {
-            let peak = each_way(need.range(window).1, load, u64::saturating_add);
+            let peak = each_way(need.most(window), load, u64::saturating_add);
             if is_above(each_way(peak, floor, u64::saturating_sub), most) {
                 most = each_way(most, need.excess(load, &self.reserved, window), u64::max);
             }
@@ -177,12 +177,12 @@ fn raise<'a>(
     more: Load,
     window: Window,
 ) {
-    let mut floor = worst.range(window).0;
+    let mut floor = worst.least(window);
     for need in needs {
-        let peak = each_way(need.range(window).1, more, u64::saturating_add);
+        let peak = each_way(need.most(window), more, u64::saturating_add);
         if is_above(peak, floor) {
             worst.raise_to(need, more, window);
-            floor = worst.range(window).0;
+            floor = worst.least(window);
         }
     }
 }
@@ -255,14 +255,14 @@ mod tests {
                 let foreseen = spare.with(standby);
                 let mut more = foreseen.clone();
                 more.merge(&spare.reserved, standby.window, u64::saturating_sub);
-                prop_assert_eq!(spare.growth(standby), duplex_of(more.range(standby.window).1).larger());
+                prop_assert_eq!(spare.growth(standby), duplex_of(more.most(standby.window)).larger());
                 if comes { present.push(standby.clone()) } else { drop(present.remove(0)) }
                 if comes { spare.add(standby) } else { spare.remove(standby) }
                 for time in (0..11).map(second) {
                     let worst = brute_force(&present, time);
                     let reserved = spare.reserved(time).find(|each| each.window.overlaps(time));
                     prop_assert_eq!(reserved.map_or([0; 2], |each| load_of(each.bandwidth)), worst);
-                    prop_assert!(!comes || !standby.window.covers(time) || foreseen.range(time).1 == worst);
+                    prop_assert!(!comes || !standby.window.covers(time) || foreseen.most(time) == worst);
                 }
             }
             prop_assert!(spare.is_empty());
@@ -276,6 +276,6 @@ mod tests {
             let triggers = [vec![Risk(index % 10 * 2)]].into();
             spare.add(&Standby { window: second(0), bandwidth, triggers, survive: 2 });
         }
-        assert_eq!(spare.reserved.range(second(0)).1, [28; 2]);
+        assert_eq!(spare.reserved.most(second(0)), [28; 2]);
     }
 }

@@ -50,6 +50,14 @@ impl Steering {
         steering
     }
 
+    /// Whether a path may use every port.
+    pub fn allows_all(&self) -> bool {
+        !self.closed
+            && self.avoided_ports.is_empty()
+            && self.avoided_nodes.is_empty()
+            && self.only_nodes.is_none()
+    }
+
     /// Whether a path may use that port and its node.
     pub fn allows(&self, port: u32, node: u32) -> bool {
         !self.closed

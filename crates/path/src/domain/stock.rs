@@ -33,7 +33,7 @@ impl<'a> Draw<'a> {
     pub fn calendar(self, span: Window, pending: &[&Hold]) -> Cow<'a, Calendar> {
         let (own, mut waiting) = (self.standby(span), self.waiting(pending).peekable());
         if own.is_none() && waiting.peek().is_none() {
-            return self.calendars.beside(self.stock, pending);
+            return self.calendars.beside(self.stock, pending, span);
         }
         let mut spare = Cow::Borrowed(self.calendars.spare(self.stock));
         waiting.for_each(|standby| spare.to_mut().add(standby));

@@ -315,8 +315,11 @@ impl View<'_> {
                 ports.push(exit);
                 return Some(ports);
             }
-            let onward =
-                *network.link_ports(node).iter().find(|port| **port != entry && is_on_it(port))?;
+            let onward = network
+                .exits(node)
+                .iter()
+                .map(|exit| exit.port)
+                .find(|port| *port != entry && is_on_it(port))?;
             ports.extend([onward, onward ^ 1]);
         }
     }

@@ -1,11 +1,17 @@
 //! A network and its calendars as one query sees them, worked out as a search meets each link.
 
-use idc_model::{Abilities, DomainName, Hop, LabelSet, PortName, Way};
+use idc_model::{Abilities, Delay, DomainName, Hop, LabelSet, PortName, Way};
 
-use super::{openings::Openings, openings::clear_starts, permits::Permits, steering::Steering};
+use super::{
+    network::Exit,
+    openings::{Openings, clear_starts},
+    permits::Permits,
+    plain::Plain,
+    steering::Steering,
+};
 use crate::{
     Applicant, Availability, BorderEnd, Calendars, Detail, DetailLink, DetailNode, Gate, Graph,
-    Hold, Network, Query, Question, Waiver,
+    Hold, Landmarks, Network, Query, Question, Waiver,
 };
 
 /// A network and its calendars as one query sees them.
@@ -22,6 +28,7 @@ pub struct View<'a> {
     pub(crate) untouched: Option<&'a Calendars>,
     /// The nodes of the circuit's ends, where they are in this network.
     pub(crate) end_nodes: [Option<u32>; 2],
+    pub(crate) plain: Option<Plain>,
     permits: Permits,
 }
 
@@ -59,6 +66,7 @@ impl<'a> View<'a> {
             untouched: None,
             end_nodes: [&query.from, &query.to]
                 .map(|end| network.port(end).map(|port| network.node_of(port))),
+            plain: None,
             permits,
         }
         .waiving(query.waiver)
@@ -71,7 +79,8 @@ impl<'a> View<'a> {
 
     /// The same view, with that much of the policy left out.
     pub(crate) fn waiving(self, waiver: Waiver) -> Self {
-        Self { permits: Permits::new(&self, waiver), ..self }
+        let view = Self { permits: Permits::new(&self, waiver), ..self };
+        Self { plain: Plain::of(&view), ..view }
     }
 
     /// Whether the policy takes anything away from this query.
@@ -96,8 +105,16 @@ impl<'a> View<'a> {
         let nodes = 0..self.network.topology().nodes.len() as u32;
         let ends = [&self.query.from, &self.query.to].map(|end| self.network.port(end));
         let outer = self.network.borders().iter().copied().chain(ends.into_iter().flatten());
-        let (ports, links): (Vec<_>, Vec<_>) =
-            nodes.clone().flat_map(|node| self.links(node, Way::Out)).unzip();
+        // For the queries that it serves, a link is the same both ways.
+        let first_ports = (0..2 * self.network.topology().links.len() as u32).step_by(2);
+        let usable: Vec<_> = first_ports.map(|port| self.link(port, Way::Out)).collect();
+        let exits = nodes
+            .clone()
+            .flat_map(|from| self.network.exits(from).iter().map(move |exit| (from, exit)));
+        let leaving = |(from, &Exit { port, to, .. }): (u32, &Exit)| {
+            Some((port, DetailLink { from, to, ..usable[port as usize / 2].clone()? }))
+        };
+        let (ports, links): (Vec<_>, Vec<_>) = exits.filter_map(leaving).unzip();
         let risks = self.query.service.resilience.protection.map(|_| {
             let all = self.network.risks();
             all.nodes
@@ -202,6 +219,11 @@ impl<'a> View<'a> {
         }
     }
 
+    #[inline(never)]
+    fn toll_in_full(&self, port: u32, way: Way) -> Option<(u32, Delay)> {
+        self.link(port, way).map(|link| (link.metric, link.delay))
+    }
+
     pub(crate) fn link(&self, port: u32, way: Way) -> Option<DetailLink> {
         let near = Some(self.usable(port, way)).filter(|near| !near.is_empty())?;
         let usable = near.intersection(&self.usable(port ^ 1, way.opposite()));
@@ -220,6 +242,8 @@ impl<'a> View<'a> {
 }
 
 impl Graph for View<'_> {
+    type Exit = Exit;
+
     fn node(&self, node: u32) -> DetailNode {
         DetailNode {
             translates: match self.query.service.wavelengths() {
@@ -231,8 +255,34 @@ impl Graph for View<'_> {
     }
 
     fn links(&self, node: u32, way: Way) -> Vec<(u32, DetailLink)> {
-        let ports = self.network.link_ports(node).iter();
-        ports.filter_map(|port| Some((*port, self.link(*port, way)?))).collect()
+        let exits = self.network.exits(node).iter();
+        exits.filter_map(|exit| Some((exit.port, self.link(exit.port, way)?))).collect()
+    }
+
+    fn node_count(&self) -> usize {
+        self.network.topology().nodes.len()
+    }
+
+    fn exits(&self, node: u32) -> impl Iterator<Item = (u32, u32, u32, &Self::Exit)> {
+        self.network.exits(node).iter().map(|exit| (exit.port, exit.to, exit.metric, exit))
+    }
+
+    #[inline]
+    fn toll(&self, exit: &Exit, way: Way) -> Option<(u32, Delay)> {
+        let Some(is_open) = self.is_plainly_open(exit) else {
+            return self.toll_in_full(exit.port, way);
+        };
+        let toll = is_open.then_some((exit.metric, exit.delay));
+        debug_assert_eq!(toll, self.toll_in_full(exit.port, way));
+        toll
+    }
+
+    fn usable_on(&self, port: u32, way: Way) -> Availability {
+        self.link(port, way).map(|link| link.usable).unwrap_or_default()
+    }
+
+    fn landmarks(&self, effort: usize) -> Option<&Landmarks> {
+        self.network.landmarks(effort)
     }
 
     fn end(&self, port: &PortName, way: Way) -> Option<Gate> {

@@ -5,7 +5,7 @@
 
 use std::{
     cmp::Reverse,
-    collections::{BTreeSet, BinaryHeap},
+    collections::{BTreeMap, BTreeSet, BinaryHeap},
     sync::Arc,
 };
 
@@ -16,7 +16,7 @@ use super::{
     itinerary::Itinerary,
     outline::Reach,
 };
-use crate::{Ban, Direction, MeshGraph, Query, Question};
+use crate::{Ban, Direction, MeshGraph, Offer, Query, Question};
 
 /// The partial sequences looked at before a pause, and in all.
 const STEPS_BETWEEN_PAUSES: u32 = 1000;
@@ -84,6 +84,8 @@ pub struct Sequences {
     banned_transits: BTreeSet<(Option<usize>, usize, Option<usize>)>,
     /// Starts of sequences that lead nowhere, and whole ones that have been handed out.
     banned_branches: BTreeSet<Vec<usize>>,
+    /// The true cost across the root to some of its passages, or none where it has no way.
+    soundings: BTreeMap<usize, Option<u64>>,
     /// The least cost from the far end of each usable passage to the tip.
     remaining: Vec<Option<u64>>,
     queue: BinaryHeap<Reverse<Partial>>,
@@ -106,7 +108,9 @@ impl Sequences {
         let itinerary =
             Itinerary::new(&graph, query, direction).filter(|each| !each.is_impossible())?;
         let (mut hinted, mut islands) = (None, Vec::new());
-        if let Question::Path { bandwidth, window } = query.question {
+        if let Question::Path { bandwidth, window } = query.question
+            && itinerary.root != itinerary.tip
+        {
             let outlines = graph.members.iter().map(|member| member.outline.as_ref());
             islands =
                 outlines.map(|outline| outline?.islands(bandwidth, window, &shunned)).collect();
@@ -129,6 +133,7 @@ impl Sequences {
             banned_borders: BTreeSet::new(),
             banned_transits: BTreeSet::new(),
             banned_branches: BTreeSet::new(),
+            soundings: BTreeMap::new(),
             remaining: Vec::new(),
             queue: BinaryHeap::new(),
             steps: 0,
@@ -216,6 +221,22 @@ impl Sequences {
         self.measure();
     }
 
+    /// Takes back a sequence that has not been tried, and learns all the `offers` that its root has for
+    /// the next domain.
+    pub fn sound(&mut self, domains: &[DomainName], offers: &[Offer]) {
+        let (domains, graph) = (self.root_first(domains), &self.graph);
+        for &index in &graph.exits[self.itinerary.root] {
+            let Passage { from, to, .. } = graph.passages[index];
+            if let Some(border) = graph.border(from).filter(|_| domains.get(1) == Some(&to.domain))
+            {
+                let costs = offers.iter().filter(|offer| offer.port == border.port);
+                self.soundings.insert(index, costs.map(|offer| offer.cost).min());
+            }
+        }
+        self.banned_branches.remove(&domains);
+        self.restart();
+    }
+
     fn root_first(&self, domains: &[DomainName]) -> Vec<usize> {
         let mut indexes: Vec<_> =
             domains.iter().filter_map(|name| self.graph.index(name)).collect();
@@ -243,6 +264,10 @@ impl Sequences {
     fn begin(&mut self, round: Round) {
         self.round = round;
         self.measure();
+        self.restart();
+    }
+
+    fn restart(&mut self) {
         self.queue = BinaryHeap::from([Reverse(Partial {
             bound: 0,
             shortness: Reverse(1),
@@ -281,6 +306,10 @@ impl Sequences {
     /// Works out [`Self::remaining`] with Dijkstra's search from the tip.
     fn measure(&mut self) {
         let (graph, tip) = (&self.graph, self.itinerary.tip);
+        // A path that starts where it ends takes no passage.
+        if tip == self.itinerary.root {
+            return;
+        }
         let mut remaining = vec![None; graph.passages.len()];
         let mut queue = BinaryHeap::new();
         let enter =
@@ -371,7 +400,8 @@ impl Sequences {
                 self.graph.node(self.graph.passages[entry].to)
             });
             let inside = self.transit(passage.from, node)?;
-            let cost = cost.saturating_add(inside.metric).saturating_add(passage.reach.metric);
+            let metric = self.soundings.get(&index).map_or(Some(inside.metric), |cost| *cost)?;
+            let cost = cost.saturating_add(metric).saturating_add(passage.reach.metric);
             Some((cost, *delay + inside.delay + passage.reach.delay))
         });
         let in_time = ways.filter(|(_, delay)| self.max_delay.is_none_or(|most| *delay <= most));

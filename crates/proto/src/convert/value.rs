@@ -21,7 +21,12 @@ pub fn optional<Wire, T: TryFrom<Wire>>(field: Option<Wire>) -> Result<Option<T>
 
 /// Converts a repeated field.
 pub fn each<Wire, T: TryFrom<Wire>>(field: Vec<Wire>) -> Result<Vec<T>, T::Error> {
-    field.into_iter().map(T::try_from).collect()
+    // `collect` would keep the field's own memory, which is larger, for as long as a record stands.
+    let mut items = Vec::with_capacity(field.len());
+    for item in field {
+        items.push(item.try_into()?);
+    }
+    Ok(items)
 }
 
 /// Fills a repeated field.

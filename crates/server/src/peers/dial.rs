@@ -23,6 +23,7 @@ use super::{
 };
 use crate::{
     Address,
+    cork::Cork,
     tls::{self, Route, Tls},
 };
 
@@ -104,7 +105,7 @@ async fn dial(
         .keep_alive_interval(PING_INTERVAL)
         .keep_alive_timeout(PING_TIME)
         .keep_alive_while_idle(true)
-        .handshake(TokioIo::new(stream))
+        .handshake(TokioIo::new(Cork::new(stream)))
         .await
         .map_err(|cause| turned_away(&cause.to_string()))?;
     let mut tasks = JoinSet::new();

@@ -23,7 +23,7 @@ use petgraph::{
 use super::Backbone;
 use crate::user;
 
-const ROUNDS: usize = 5;
+const ROUNDS: usize = if cfg!(debug_assertions) { 1 } else { 5 };
 const HOUR: u64 = 3600;
 
 /// A domain and what is booked in it.
@@ -71,16 +71,20 @@ fn window(start: u64, length: u64) -> Window {
     Window::new(start, start + Seconds(length)).expect("it has a length")
 }
 
-/// The median time that `work` takes, and what it gives.
-fn timed<T>(mut work: impl FnMut() -> T) -> (Duration, T) {
-    let once = |_| {
-        let start = Instant::now();
-        let result = black_box(work());
-        (start.elapsed(), result)
-    };
-    let mut runs: Vec<_> = (0..ROUNDS).map(once).collect();
-    runs.sort_by_key(|(time, _)| *time);
-    runs.swap_remove(ROUNDS / 2)
+/// The median time that each of some works takes when they take turns, and what it gives.
+fn timed<T, const N: usize>(works: [&dyn Fn() -> T; N]) -> [(Duration, T); N] {
+    let mut runs = works.map(|_| Vec::new());
+    for _ in 0..ROUNDS {
+        for (work, runs) in works.iter().zip(&mut runs) {
+            let start = Instant::now();
+            let result = black_box(work());
+            runs.push((start.elapsed(), result));
+        }
+    }
+    runs.map(|mut runs| {
+        runs.sort_by_key(|(time, _)| *time);
+        runs.swap_remove(ROUNDS / 2)
+    })
 }
 
 /// The mean time of one search, by each of the rivals, and what they all found.
@@ -129,8 +133,8 @@ pub fn race_petgraph(backbone: &Backbone) -> Result<Race, Error> {
             .get(&nodes[to])
             .copied()
     };
-    let [own, pruned, filtered] = [&own as &dyn Fn(_) -> _, &pruned, &filtered]
-        .map(|rival| timed(|| queries.iter().map(rival).collect::<Vec<_>>()));
+    let all = |rival: &dyn Fn(_) -> _| queries.iter().map(rival).collect::<Vec<Option<u64>>>();
+    let [own, pruned, filtered] = timed([&|| all(&own), &|| all(&pruned), &|| all(&filtered)]);
     let differs =
         |index: &usize| own.1[*index] != pruned.1[*index] || own.1[*index] != filtered.1[*index];
     if let Some(index) = (0..queries.len()).find(differs) {
@@ -173,7 +177,7 @@ pub fn time_slots(bookings: u64, seed: u64) -> Result<(Duration, usize), Error> 
         let slots = found.offers.iter().map(|offer| offer.usable.any_label().stretches().len());
         (!found.cut_short).then(|| slots.sum::<usize>())
     };
-    let (time, slots) = timed(|| backbone.queries.iter().map(search).sum::<Option<usize>>());
+    let [(time, slots)] = timed([&|| backbone.queries.iter().map(search).sum::<Option<usize>>()]);
     let limit =
         || Error::new(Code::SearchLimit, format!("{bookings} bookings are past a search's bound"));
     let count = backbone.queries.len();

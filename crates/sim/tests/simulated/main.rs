@@ -29,6 +29,7 @@ mod schedules;
 mod seeds;
 mod services;
 mod signalling;
+mod speed;
 mod steps;
 mod studies;
 mod wavelengths;

@@ -31,6 +31,27 @@ pub(super) fn put(
     Ok(())
 }
 
+/// Gives a key that value, or none, at once.
+pub(super) fn set(database: &sled::Db, key: &Key, value: Option<&[u8]>) -> Result<(), StoreError> {
+    // Most values are one chunk, and take one look into the tree if their key is new.
+    if value.is_none_or(|value| value.len() <= CHUNK_BYTES) {
+        let (first, piece) =
+            (chunk_key(key, 0), value.map(|value| sled::IVec::from([value, &[LAST]].concat())));
+        let Err(clash) = database.compare_and_swap(&first, None::<&[u8]>, piece)? else {
+            return Ok(());
+        };
+        if clash.current.as_ref().is_some_and(|chunk| chunk.last() == Some(&LAST)) {
+            clash
+                .proposed
+                .map_or_else(|| database.remove(&first), |piece| database.insert(&first, piece))?;
+            return Ok(());
+        }
+    }
+    let mut batch = sled::Batch::default();
+    put(database, &mut batch, key, value)?;
+    Ok(database.apply_batch(batch)?)
+}
+
 pub(super) fn get(database: &sled::Db, key: &Key) -> Result<Option<Vec<u8>>, StoreError> {
     let entry = join(database.range(chunk_key(key, 0)..past(key))).next().transpose()?;
     Ok(entry.map(|(_, value)| value))

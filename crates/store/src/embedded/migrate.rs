@@ -15,6 +15,7 @@ impl EmbeddedStore {
         for (count, migration) in (1_u32..).zip(migrations).skip(done as usize) {
             // Earlier releases must keep out before anything changes.
             self.folder.set_format(count + 1)?;
+            self.await_checkpoint()?;
             let mut values = migration(self)?;
             values.insert(Key::MIGRATIONS, Some(u64::from(count).to_be_bytes().into()));
             self.commit(values)?;

@@ -1,8 +1,10 @@
 //! The embedded store: sled, behind a write-ahead log.
 //!
-//! A durable write to sled takes several times as long as a sync. So a commit goes to the log, and
-//! waits in memory until the log is full. Then sled takes all that has waited, in one batch.
+//! A durable write to sled takes several times as long as a sync. So a commit goes to a log, and
+//! waits in memory until that is full. Then sled takes all that has waited, while the
+//! next commits go to the other log.
 
+mod checkpoint;
 mod chunks;
 mod log;
 mod migrate;
@@ -13,6 +15,7 @@ use std::{
     mem,
     ops::Bound::Excluded,
     path::Path,
+    sync::Arc,
     thread,
     time::{Duration, Instant},
 };
@@ -21,7 +24,10 @@ use idc_core::{Change, Found, Read, Saved};
 use idc_model::DomainName;
 use itertools::{EitherOrBoth, Itertools};
 
-use self::log::Log;
+use self::{
+    checkpoint::{Checkpoint, Database},
+    log::Log,
+};
 use crate::{
     FORMAT_VERSION, Store, StoreError,
     folder::Folder,
@@ -33,11 +39,12 @@ const CACHE_BYTES: u64 = 2 << 20;
 
 /// A store in a folder of the controller's own machine.
 pub struct EmbeddedStore {
-    database: sled::Db,
-    /// sled's own flush stops at `sync_file_range`, which leaves the disk's cache unflushed.
-    data_file: File,
-    log: Log,
-    /// What is in the log, and not yet in the database.
+    /// What sled is taking from the second log. It comes first, so that it ends before the folder is let go.
+    checkpoint: Option<Checkpoint>,
+    database: Arc<Database>,
+    /// The one that is being written, and the other.
+    logs: [Log; 2],
+    /// What is in the first.
     recent: Values,
     commits: u64,
     folder: Folder,
@@ -48,10 +55,14 @@ impl EmbeddedStore {
     pub fn open(path: &Path, domain: &DomainName) -> Result<Self, StoreError> {
         let folder = Folder::lock(path)?;
         let existed = folder.has_store()?;
-        let (database, data_file) = (open_database(path)?, File::open(path.join("db"))?);
-        let (log, logged) = Log::open(path)?;
+        let database = Database { tree: open_database(path)?, file: File::open(path.join("db"))? };
+        let ((first, mut logged), (second, more)) =
+            (Log::open(path, "log")?, Log::open(path, "log2")?);
+        logged.extend(more);
+        logged.sort_by_key(|(number, _)| *number);
+        let (database, logs) = (Arc::new(database), [first, second]);
         let mut store =
-            Self { database, data_file, log, recent: Values::new(), commits: 0, folder };
+            Self { checkpoint: None, database, logs, recent: Values::new(), commits: 0, folder };
         store.commits = store.get_number(&Key::COMMITS)?;
         match store.get(&Key::DOMAIN)? {
             Some(name) if name == domain.as_str().as_bytes() => {}
@@ -67,6 +78,7 @@ impl EmbeddedStore {
             }
         }
         // The database has the earlier ones. The later ones are of no use if it has lost some.
+        let latest = logged.last().map_or(0, |(number, _)| *number);
         for (number, values) in logged {
             if number == store.commits + 1 {
                 store.commits = number;
@@ -74,7 +86,11 @@ impl EmbeddedStore {
             }
         }
         store.folder.check_progress(store.commits)?;
-        store.checkpoint()?;
+        store.empty_logs()?;
+        // Their numbers will be used again.
+        if latest > store.commits {
+            store.logs.iter_mut().try_for_each(Log::erase)?;
+        }
         if !existed {
             store.folder.mark_complete()?;
         }
@@ -83,38 +99,59 @@ impl EmbeddedStore {
     }
 
     fn commit(&mut self, values: Values) -> Result<(), StoreError> {
+        match &self.checkpoint {
+            Some(checkpoint) if checkpoint.has_ended() => self.await_checkpoint()?,
+            Some(checkpoint) if self.logs[0].is_half_full() => checkpoint.hurry(),
+            _ => {}
+        }
+        let body = log::body(self.commits + 1, &values);
+        if !self.logs[0].has_room_for(&body) {
+            self.start_checkpoint()?;
+        }
         self.commits += 1;
-        let is_logged = self.log.append(self.commits, &values)?;
         self.recent.extend(values);
-        if !is_logged {
-            self.checkpoint()?;
+        if self.logs[0].has_room_for(&body) {
+            self.logs[0].append(&body)?;
+        } else {
+            self.empty_logs()?;
         }
         self.folder.note_progress(self.commits)
     }
 
-    /// Moves all that is recent to the database, all or none, and starts the log again.
-    fn checkpoint(&mut self) -> Result<(), StoreError> {
+    /// Has the database take all that is recent, and turns to the other log once it has all of that.
+    fn start_checkpoint(&mut self) -> Result<(), StoreError> {
+        self.await_checkpoint()?;
         self.recent.insert(Key::COMMITS, Some(self.commits.to_be_bytes().into()));
-        let mut batch = sled::Batch::default();
-        for (key, value) in mem::take(&mut self.recent) {
-            chunks::put(&self.database, &mut batch, &key, value.as_deref())?;
-        }
-        self.database.apply_batch(batch)?;
-        self.database.flush()?;
-        self.data_file.sync_data()?;
-        self.log.rewind();
+        self.checkpoint =
+            Some(Checkpoint::start(self.database.clone(), mem::take(&mut self.recent))?);
+        self.logs.reverse();
+        self.logs[0].rewind();
+        Ok(())
+    }
+
+    fn await_checkpoint(&mut self) -> Result<(), StoreError> {
+        self.checkpoint.take().map_or(Ok(()), |mut checkpoint| checkpoint.wait())
+    }
+
+    /// Moves everything to the database, and waits for that.
+    fn empty_logs(&mut self) -> Result<(), StoreError> {
+        self.await_checkpoint()?;
+        self.recent.insert(Key::COMMITS, Some(self.commits.to_be_bytes().into()));
+        self.database.take(&mem::take(&mut self.recent))?;
+        self.logs[0].rewind();
         Ok(())
     }
 }
 
 impl Records for EmbeddedStore {
     fn get(&self, key: &Key) -> Result<Option<Vec<u8>>, StoreError> {
-        match self.recent.get(key) {
+        match self.recent.get(key).or_else(|| self.checkpoint.as_ref()?.values.get(key)) {
             Some(value) => Ok(value.clone()),
-            None => chunks::get(&self.database, key),
+            None => chunks::get(&self.database.tree, key),
         }
     }
 
+    /// No checkpoint may be under way.
     fn scan<T>(
         &self,
         table: Table,
@@ -124,7 +161,7 @@ impl Records for EmbeddedStore {
     ) -> Result<Vec<T>, StoreError> {
         let [after, before] = records::bounds(table, after);
         let recent = self.recent.range((Excluded(&after), Excluded(&before)));
-        let merged = chunks::between(&self.database, &after, &before)
+        let merged = chunks::between(&self.database.tree, &after, &before)
             .merge_join_by(recent, |stored, (key, _)| {
                 stored.as_ref().map_or(Ordering::Less, |stored| stored.0.cmp(key))
             });
@@ -139,15 +176,16 @@ impl Records for EmbeddedStore {
 
     /// It looks only in the database, whatever is recent.
     fn last_key(&self, table: Table) -> Result<Option<Vec<u8>>, StoreError> {
-        let last = self.database.scan_prefix([table as u8]).keys().next_back();
+        let last = self.database.tree.scan_prefix([table as u8]).keys().next_back();
         Ok(last.transpose()?.map(|key| key.to_vec()))
     }
 }
 
 impl Store for EmbeddedStore {
     fn load(&mut self) -> Result<Saved, StoreError> {
+        self.await_checkpoint()?;
         if !self.recent.is_empty() {
-            self.checkpoint()?;
+            self.empty_logs()?;
         }
         self.saved()
     }
@@ -156,10 +194,15 @@ impl Store for EmbeddedStore {
         self.commit(records::values(changes))
     }
 
+    fn is_local(&self) -> bool {
+        true
+    }
+
     fn read(&mut self, read: &Read) -> Result<Found, StoreError> {
         match read {
             Read::Saved => Ok(Found::Saved(Box::new(self.load()?))),
-            read => self.find(read),
+            Read::Finished(_) => self.find(read),
+            read => self.await_checkpoint().and_then(|()| self.find(read)),
         }
     }
 }

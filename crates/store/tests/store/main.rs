@@ -67,9 +67,7 @@ fn long_paths_and_long_ids_make_no_blob_files() {
 fn check_sample(name: &str, changes: &[Change]) {
     let folder = tempdir().unwrap();
     let sample = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests").join(name);
-    for file in fs::read_dir(sample).unwrap().map(Result::unwrap) {
-        fs::copy(file.path(), folder.path().join(file.file_name())).unwrap();
-    }
+    copy(&sample, folder.path(), |_| true);
     let mut oracle = Oracle::default();
     oracle.write(changes);
     oracle.check(&mut open(folder.path()).unwrap());
@@ -190,4 +188,56 @@ fn a_log_that_is_damaged_or_gone_is_reported_until_the_loss_is_accepted() {
         fs::remove_file(folder.path().join("progress")).unwrap();
         assert!(open(folder.path()).unwrap().load().unwrap().live.len() < 30);
     }
+}
+
+/// Copies a folder's files that `is_wanted` picks.
+fn copy(from: &Path, to: &Path, is_wanted: impl Fn(&str) -> bool) {
+    for file in fs::read_dir(from).unwrap().map(Result::unwrap) {
+        if file.path().is_file() && is_wanted(file.file_name().to_str().unwrap()) {
+            fs::copy(file.path(), to.join(file.file_name())).unwrap();
+        }
+    }
+}
+
+#[test]
+fn both_logs_make_up_for_a_checkpoint_that_never_reached_the_database() {
+    let (folder, crashed, mut oracle) = (tempdir().unwrap(), tempdir().unwrap(), Oracle::default());
+    drop(open(folder.path()).unwrap());
+    copy(folder.path(), crashed.path(), |_| true);
+    let (mut store, mut number) = (open(folder.path()).unwrap(), 0);
+    let mut write = |store: &mut EmbeddedStore| {
+        number += 1;
+        let changes =
+            [Change::PutFinished(record(&format!("a-{}", number % 20), 150 - number % 140))];
+        store.write(&changes).unwrap();
+        oracle.write(&changes);
+    };
+    while fs::read(folder.path().join("log2")).unwrap()[..8] == [0; 8] {
+        write(&mut store);
+    }
+    (0..3).for_each(|_| write(&mut store));
+    // The checkpoint may still be under way.
+    oracle.check(&mut store);
+    drop(store);
+    copy(folder.path(), crashed.path(), |name| name.starts_with("log"));
+    oracle.check(&mut open(crashed.path()).unwrap());
+}
+
+#[test]
+fn commits_that_were_given_up_as_lost_never_come_back() {
+    let (folder, crashed) = (tempdir().unwrap(), tempdir().unwrap());
+    drop(open(folder.path()).unwrap());
+    copy(folder.path(), crashed.path(), |_| true);
+    let (mut store, mut count) = (open(folder.path()).unwrap(), 0);
+    while fs::read(folder.path().join("log2")).unwrap()[..8] == [0; 8] {
+        store.write(&[Change::PutLive(record(&format!("a-{count}"), 150))]).unwrap();
+        count += 1;
+    }
+    drop(store);
+    // The first log is gone, and the second has the commit that came after all of its.
+    copy(folder.path(), crashed.path(), |name| name == "log2");
+    let mut store = open(crashed.path()).unwrap();
+    (1..count).for_each(|number| store.write(&[Change::Incarnation(number)]).unwrap());
+    drop(store);
+    assert_eq!(open(crashed.path()).unwrap().load().unwrap().live, []);
 }

@@ -1,0 +1,173 @@
+//! The live entries by id. Those of plain, booked circuits are packed into a third of the memory.
+
+use std::{collections::BTreeMap, ops::Bound, sync::Arc};
+
+use idc_model::{Circuit, DomainName, Hop, Path, ReservationId, Signal, Timestamp, Token};
+
+use super::{agenda::Due, directives::cross_connect, switching::Switches, table::Entry};
+use crate::{CircuitState, Contract, Phase, Private, Record, conceal::hops_in};
+
+/// The entries of one domain.
+pub struct Live {
+    domain: DomainName,
+    whole: BTreeMap<ReservationId, Entry>,
+    packed: BTreeMap<ReservationId, Box<Packed>>,
+    /// How many of those are up.
+    packed_up: usize,
+}
+
+/// An entry with one lane, and nothing under way or amiss. Its directives follow from its path.
+struct Packed {
+    contract: Contract,
+    attempt: u64,
+    path: Path,
+    token: Option<Token>,
+    asked: Option<Arc<Circuit>>,
+    metered: Option<Timestamp>,
+    signal: Option<Signal>,
+    serial: u64,
+    is_up: bool,
+    switches: Switches,
+    rests_on: u64,
+    resets: u32,
+    due: Option<Due>,
+}
+
+impl Packed {
+    /// None if that would lose anything.
+    fn of(entry: &Entry, domain: &DomainName) -> Option<Self> {
+        let Entry {
+            record,
+            is_settled: true,
+            rests_on,
+            switches,
+            switching: None,
+            refusals: 0,
+            resets,
+            lingers: None,
+            due,
+            credit: None,
+        } = entry
+        else {
+            return None;
+        };
+        let ([lane], true) = (&record.lanes[..], record.stands()) else { return None };
+        let packed = Self {
+            contract: record.contract.clone(),
+            attempt: record.attempt,
+            path: lane.path.clone(),
+            token: record.token.clone(),
+            asked: record.private.circuit.clone(),
+            metered: record.private.metered,
+            signal: record.circuit.signal,
+            serial: record.circuit.serial,
+            is_up: record.circuit.up,
+            switches: *switches,
+            rests_on: *rests_on,
+            resets: *resets,
+            due: *due,
+        };
+        (packed.record(domain) == **record).then_some(packed)
+    }
+
+    fn record(&self, domain: &DomainName) -> Record {
+        let Self { contract, signal, serial, is_up, .. } = self;
+        let hops = hops_in(domain, &self.path);
+        let directives = (0..hops.len() / 2).map(|node| cross_connect(contract, hops, 2 * node));
+        Record {
+            contract: contract.clone(),
+            attempt: self.attempt,
+            lanes: vec![self.path.clone().into()],
+            health: Default::default(),
+            phase: Phase::Committed,
+            token: self.token.clone(),
+            circuit: CircuitState { signal: *signal, serial: *serial, up: *is_up, problem: None },
+            revision: Default::default(),
+            private: Private {
+                circuit: self.asked.clone(),
+                directives: directives.collect(),
+                metered: self.metered,
+                ..Private::default()
+            },
+        }
+    }
+
+    fn entry(&self, domain: &DomainName) -> Entry {
+        let Self { switches, rests_on, resets, due, .. } = *self;
+        Entry { switches, rests_on, resets, due, ..Entry::new(Arc::new(self.record(domain)), true) }
+    }
+}
+
+impl Live {
+    pub fn new(domain: DomainName) -> Self {
+        Self { domain, whole: BTreeMap::new(), packed: BTreeMap::new(), packed_up: 0 }
+    }
+
+    pub fn get(&self, id: &ReservationId) -> Option<Entry> {
+        self.whole.get(id).cloned().or_else(|| Some(self.packed.get(id)?.entry(&self.domain)))
+    }
+
+    /// Adds an entry, or replaces the one with its id.
+    pub fn insert(&mut self, entry: Entry) {
+        let id = entry.record.contract.id.clone();
+        self.remove(&id);
+        match Packed::of(&entry, &self.domain) {
+            Some(packed) => {
+                self.packed_up += usize::from(packed.is_up);
+                self.packed.insert(id, Box::new(packed));
+            }
+            None => drop(self.whole.insert(id, entry)),
+        }
+    }
+
+    pub fn remove(&mut self, id: &ReservationId) {
+        if self.whole.remove(id).is_none() {
+            self.packed_up -= self.packed.remove(id).map_or(0, |packed| packed.is_up.into());
+        }
+    }
+
+    /// Those after that id, or all, in order.
+    pub fn after<'a>(
+        &'a self,
+        id: Option<&ReservationId>,
+    ) -> impl Iterator<Item = Entry> + use<'a> {
+        self.those(id, |_| true)
+    }
+
+    /// Those with a hop that `is_wanted` picks, in order.
+    pub fn through<'a>(
+        &'a self,
+        is_wanted: impl Fn(&Hop) -> bool + Copy + 'a,
+    ) -> impl Iterator<Item = Entry> {
+        let passes = move |path: &Path| path.hops.iter().any(is_wanted);
+        self.those(None, move |packed| passes(&packed.path))
+            .filter(move |entry| entry.record.lanes.iter().any(|lane| passes(&lane.path)))
+    }
+
+    /// Those that are not packed, which all but plain, booked circuits are among.
+    pub fn unusual(&self) -> impl Iterator<Item = &Entry> {
+        self.whole.values()
+    }
+
+    /// How many of the others are down, and how many up.
+    pub fn usual(&self) -> [usize; 2] {
+        [self.packed.len() - self.packed_up, self.packed_up]
+    }
+
+    fn those<'a, Pick: Fn(&Packed) -> bool + 'a>(
+        &'a self,
+        after: Option<&ReservationId>,
+        is_wanted: Pick,
+    ) -> impl Iterator<Item = Entry> + use<'a, Pick> {
+        let later = (after.map_or(Bound::Unbounded, Bound::Excluded), Bound::Unbounded);
+        let mut whole = self.whole.range::<ReservationId, _>(later).peekable();
+        let packed = self.packed.range::<ReservationId, _>(later);
+        let mut packed = packed.filter(move |(_, packed)| is_wanted(packed)).peekable();
+        std::iter::from_fn(move || {
+            match whole.next_if(|(id, _)| packed.peek().is_none_or(|(other, _)| id < other)) {
+                Some((_, entry)) => Some(entry.clone()),
+                None => Some(packed.next()?.1.entry(&self.domain)),
+            }
+        })
+    }
+}

@@ -1,0 +1,119 @@
+//! Gathers all that HTTP/2 writes in one turn into one write.
+//!
+//! h2 flushes after each frame of more than 256 bytes. Every flush is then a TLS record, a packet and a
+//! wake-up of the other side, and an answer's trailers come apart from its data.
+
+use std::{
+    io,
+    pin::Pin,
+    task::{Context, Poll, ready},
+};
+
+use bytes::{Buf, BytesMut};
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+
+/// Past this, a write waits until the earlier ones have left.
+const MOST_BYTES: usize = 16 << 10;
+
+/// A stream whose flush only wakes its task. The bytes leave when that next reads, as h2 does in every turn.
+pub(crate) struct Cork<S> {
+    stream: S,
+    waiting: BytesMut,
+    /// Whether anything has been written since the stream was last flushed.
+    is_due: bool,
+    is_woken: bool,
+}
+
+impl<S: AsyncWrite + Unpin> Cork<S> {
+    pub(crate) fn new(stream: S) -> Self {
+        Self { stream, waiting: BytesMut::new(), is_due: false, is_woken: false }
+    }
+
+    fn poll_send(&mut self, context: &mut Context<'_>) -> Poll<io::Result<()>> {
+        while !self.waiting.is_empty() {
+            match ready!(Pin::new(&mut self.stream).poll_write(context, &self.waiting))? {
+                0 => return Poll::Ready(Err(io::ErrorKind::WriteZero.into())),
+                sent => self.waiting.advance(sent),
+            }
+        }
+        if self.is_due {
+            ready!(Pin::new(&mut self.stream).poll_flush(context))?;
+        }
+        (self.is_due, self.is_woken) = (false, false);
+        Poll::Ready(Ok(()))
+    }
+}
+
+impl<S: AsyncRead + AsyncWrite + Unpin> AsyncRead for Cork<S> {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        buffer: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        // A stream that is full wakes the task when it has room, and is read meanwhile.
+        let _ = self.poll_send(context)?;
+        Pin::new(&mut self.stream).poll_read(context, buffer)
+    }
+}
+
+impl<S: AsyncWrite + Unpin> AsyncWrite for Cork<S> {
+    fn poll_write(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        bytes: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        if self.waiting.len() >= MOST_BYTES {
+            ready!(self.poll_send(context))?;
+        }
+        let taken = bytes.len().min(MOST_BYTES);
+        self.waiting.extend_from_slice(&bytes[..taken]);
+        self.is_due = true;
+        Poll::Ready(Ok(taken))
+    }
+
+    fn poll_flush(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
+        if self.is_due && !std::mem::replace(&mut self.is_woken, true) {
+            context.waker().wake_by_ref();
+        }
+        Poll::Ready(Ok(()))
+    }
+
+    fn poll_shutdown(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
+        ready!(self.poll_send(context))?;
+        Pin::new(&mut self.stream).poll_shutdown(context)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use futures_util::FutureExt;
+    use tokio::io::{AsyncReadExt, AsyncWriteExt, duplex};
+
+    use super::*;
+
+    #[tokio::test]
+    async fn flushed_writes_leave_together_at_the_next_read() {
+        let (near, mut far) = duplex(100);
+        let (mut near, mut heard) = (Cork::new(near), [0; 100]);
+        for part in [b"data ", b"trail"] {
+            near.write_all(part).await.unwrap();
+            near.flush().await.unwrap();
+        }
+        assert!(far.read(&mut heard).now_or_never().is_none());
+        assert!(near.read(&mut heard).now_or_never().is_none());
+        assert_eq!(far.read(&mut heard).await.unwrap(), 10);
+    }
+
+    #[tokio::test]
+    async fn much_passes_whole_through_a_narrow_stream() {
+        let ((near, mut far), mut heard) = (duplex(1000), Vec::new());
+        let (mut near, sent) =
+            (Cork::new(near), Vec::from_iter((0..100_000).map(|each| (each % 251) as u8)));
+        let send = async {
+            near.write_all(&sent).await?;
+            near.shutdown().await
+        };
+        tokio::try_join!(send, far.read_to_end(&mut heard)).unwrap();
+        assert!(heard == sent);
+    }
+}
