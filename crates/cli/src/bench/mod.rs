@@ -7,6 +7,7 @@ mod meshes;
 mod private_lab;
 pub mod reserve;
 mod searches;
+mod theft;
 mod times;
 
 use std::path::PathBuf;
@@ -16,6 +17,7 @@ use clap::ValueEnum;
 use idc_sim::speed::Backbone;
 
 pub use self::private_lab::lab_folder;
+use self::theft::Theft;
 use crate::lab::Plan;
 
 /// The figures that one part of the suite measures.
@@ -107,7 +109,8 @@ impl Figure {
 
 impl Part {
     pub async fn run(self, setup: &Setup) -> Result<Vec<Figure>> {
-        match self {
+        let theft = Theft::watch();
+        let mut figures = match self {
             Self::Simulated => meshes::simulated(setup),
             Self::Search => searches::path(setup),
             Self::Slots => searches::slots(setup),
@@ -117,6 +120,10 @@ impl Part {
             Self::Cycles => endurance::cycles(setup).await,
             Self::Paths => meshes::paths(setup).await,
             Self::Processes => meshes::processes(setup).await,
-        }
+        }?;
+        figures.extend(
+            theft.percent().map(|stolen| Figure::new("time taken by a hypervisor", stolen, "%")),
+        );
+        Ok(figures)
     }
 }

@@ -118,11 +118,13 @@ impl Calendar {
         Duplex::from_load(self.over::<Level>(window.start(), window.end()).peak)
     }
 
-    /// The most that is booked at any moment at all, and no fewer than the labels that are ever held.
-    #[inline]
-    pub fn extremes(&self) -> (Duplex, usize) {
+    /// The most that is booked either way at any moment at all, and no fewer than the labels that are ever held.
+    pub fn extremes(&self) -> (Bandwidth, usize) {
         self.root.as_ref().map_or_else(Default::default, |Tree { summary, .. }| {
-            (Duplex::from_load(summary.level.peak), summary.label_count() + self.doubled.len())
+            (
+                Duplex::from_load(summary.level.peak).larger(),
+                summary.label_count() + self.doubled.len(),
+            )
         })
     }
 
@@ -246,7 +248,7 @@ mod tests {
             labels = labels.union(&now);
         }
         let (ever, count) = calendar.extremes();
-        assert_eq!((calendar.peak(window), calendar.peak(Window::ALWAYS)), (peak, ever));
+        assert_eq!((calendar.peak(window), calendar.peak(Window::ALWAYS).larger()), (peak, ever));
         assert!(count >= calendar.usage(Window::ALWAYS).1.count().into());
         assert_eq!(calendar.usage(window), (peak, labels));
     }

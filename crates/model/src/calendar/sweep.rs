@@ -144,7 +144,6 @@ impl Sweep {
             .any(|word| word.base == label & !63 && word.taken >> (label % 64) & 1 == 1)
     }
 
-    #[inline]
     pub fn label_count(&self) -> usize {
         self.words.iter().map(|word| word.taken.count_ones() as usize).sum()
     }

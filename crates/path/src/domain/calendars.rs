@@ -23,6 +23,8 @@ use crate::Network;
 #[derive(Clone, Debug)]
 pub struct Calendars {
     stocks: Vec<Calendar>,
+    /// The [`Calendar::extremes`] of each, side by side, since a search reads little else.
+    extremes: Vec<(Bandwidth, usize)>,
     nodes: Vec<Calendar>,
     accounts: BTreeMap<Account, Calendar>,
     claims: BTreeMap<u32, Arc<Vec<Claim>>>,
@@ -37,11 +39,10 @@ pub struct Calendars {
 impl Calendars {
     /// Empty calendars for that network.
     pub fn new(network: &Network) -> Self {
+        let stocks = network.port_count() + network.topology().nodes.len();
         Self {
-            stocks: vec![
-                Calendar::default();
-                network.port_count() + network.topology().nodes.len()
-            ],
+            stocks: vec![Calendar::default(); stocks],
+            extremes: vec![Default::default(); stocks],
             nodes: vec![Calendar::default(); network.topology().nodes.len()],
             accounts: BTreeMap::new(),
             claims: BTreeMap::new(),
@@ -165,7 +166,9 @@ impl Calendars {
 
     fn change(&mut self, hold: &Hold, change: fn(&mut Calendar, Booking)) {
         for &(stock, booking) in &hold.stocks {
-            change(&mut self.stocks[stock as usize], booking);
+            let calendar = &mut self.stocks[stock as usize];
+            change(calendar, booking);
+            self.extremes[stock as usize] = calendar.extremes();
         }
         for &(port, booking) in &hold.advance {
             change(self.advance.entry(port).or_default(), booking);
@@ -209,6 +212,7 @@ impl Calendars {
                     .filter(|old| lacks(&after, old))
                     .for_each(|old| calendar.release(*old));
                 after.iter().filter(|new| lacks(&before, new)).for_each(|new| calendar.book(*new));
+                self.extremes[stock as usize] = calendar.extremes();
                 self.spare.extend((!spare.is_empty()).then(|| (stock, spare.clone())));
             }
         }
@@ -224,6 +228,10 @@ impl Calendars {
 
     pub(crate) fn stock(&self, stock: u32) -> &Calendar {
         &self.stocks[stock as usize]
+    }
+
+    pub(crate) fn extremes(&self, stock: u32) -> (Bandwidth, usize) {
+        self.extremes[stock as usize]
     }
 
     pub(crate) fn claims(&self, port: u32) -> &[Claim] {

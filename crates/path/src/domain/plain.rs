@@ -63,9 +63,8 @@ impl View<'_> {
         let Some(most) = exit.room.bps().checked_sub(bandwidth.bps()) else { return Some(false) };
         let mut labels_held = 0;
         for port in ports {
-            let calendar = self.calendars.stock(port);
-            let (ever, labels) = calendar.extremes();
-            if ever.larger().bps() > most && calendar.peak(window).larger().bps() > most {
+            let (ever, labels) = self.calendars.extremes(port);
+            if ever.bps() > most && self.calendars.stock(port).peak(window).larger().bps() > most {
                 return Some(false);
             }
             labels_held += labels;

@@ -13,10 +13,10 @@ use super::{
 };
 use crate::{Availability, Direction, Gate, Question, Run};
 
-/// How many nodes the flood from the goals takes for each that the search does.
-const FLOOD_PACE: usize = 2;
-/// How many nodes the search takes, once it has met a closed link, before the flood starts.
-const FLOOD_FROM: usize = 32;
+/// How many nodes the search takes, once it has met a closed link, before the [`Flood`] starts.
+const FLOOD_FROM: usize = 40;
+/// Most searches reach fewer nodes than this, even among a thousand.
+const ROOM: usize = 240;
 /// Enough for the most nodes that a domain may have.
 const PLACE_BITS: u32 = 24;
 const PLACE_MASK: u32 = (1 << PLACE_BITS) - 1;
@@ -79,8 +79,8 @@ impl Search<'_> {
             way: if self.direction == Direction::Forward { Way::Out } else { Way::In },
             bearing: graph.landmarks(effort).map(|landmarks| landmarks.towards(goals)),
             places: vec![0; graph.node_count()],
-            reached: Vec::with_capacity(graph.node_count().min(256)),
-            queue: BinaryHeap::with_capacity(64),
+            reached: Vec::with_capacity(graph.node_count().min(ROOM)),
+            queue: BinaryHeap::with_capacity(ROOM / 4),
             next: None,
         };
         shortcut.run(effort)
@@ -170,7 +170,7 @@ impl<G: Graph> Shortcut<'_, G> {
     /// The arrival by the best way to a goal, if that way brings all the labels that are sought.
     fn arrive(&self, place: u32, goal: usize, gate: &Gate) -> Option<Arrival> {
         let Reached { node, cost, delay, mut came_by, .. } = self.reached[place as usize];
-        let mut links = Vec::with_capacity(64);
+        let mut links = Vec::with_capacity(ROOM / 4);
         // What the ports since the last node that translates have in common, seen from the goal.
         let (mut common, mut at_goal) = (Some(gate.usable.clone()), None);
         let mut translates = self.graph.node(node).translates;
@@ -221,25 +221,23 @@ struct Flood {
 }
 
 impl Flood {
-    /// Goes a little further, and says whether it has ended without meeting the search.
+    /// Goes one node further, and says whether it has ended without meeting the search.
     fn finds_an_island<G: Graph>(&mut self, shortcut: &Shortcut<G>) -> bool {
         let Shortcut { search, graph, way, .. } = shortcut;
         if self.is_wet.is_empty() {
-            self.is_wet = vec![false; graph.node_count()];
+            (self.is_wet, self.nodes) = (vec![false; graph.node_count()], Vec::with_capacity(ROOM));
             search.goals.iter().for_each(|goal| self.wet(goal.node, shortcut));
         }
-        for _ in 0..FLOOD_PACE {
-            if self.has_met {
-                return false;
-            }
-            let Some(node) = self.nodes.get(self.done).copied() else { return true };
-            self.done += 1;
-            for (_, to, _, exit) in graph.exits(node) {
-                if self.is_wet.get(to as usize) == Some(&false)
-                    && graph.toll(exit, way.opposite()).is_some()
-                {
-                    self.wet(to, shortcut);
-                }
+        if self.has_met {
+            return false;
+        }
+        let Some(node) = self.nodes.get(self.done).copied() else { return true };
+        self.done += 1;
+        for (_, to, _, exit) in graph.exits(node) {
+            if self.is_wet.get(to as usize) == Some(&false)
+                && graph.toll(exit, way.opposite()).is_some()
+            {
+                self.wet(to, shortcut);
             }
         }
         false

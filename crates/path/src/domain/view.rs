@@ -26,7 +26,8 @@ pub struct View<'a> {
     pub(crate) applicant: &'a Applicant,
     /// The calendars with the holds that the query may pre-empt, if there are such.
     pub(crate) untouched: Option<&'a Calendars>,
-    /// The nodes of the circuit's ends, where they are in this network.
+    /// The circuit's ends and their nodes, where they are in this network.
+    end_ports: [Option<u32>; 2],
     pub(crate) end_nodes: [Option<u32>; 2],
     pub(crate) plain: Option<Plain>,
     permits: Permits,
@@ -55,6 +56,7 @@ impl<'a> View<'a> {
     ) -> Self {
         let (steering, relaxed, permits) =
             (Steering::new(network, query), Relaxed::default(), Permits::default());
+        let end_ports = [&query.from, &query.to].map(|end| network.port(end));
         Self {
             network,
             query,
@@ -64,8 +66,8 @@ impl<'a> View<'a> {
             pending,
             applicant,
             untouched: None,
-            end_nodes: [&query.from, &query.to]
-                .map(|end| network.port(end).map(|port| network.node_of(port))),
+            end_ports,
+            end_nodes: end_ports.map(|port| port.map(|port| network.node_of(port))),
             plain: None,
             permits,
         }
@@ -103,8 +105,8 @@ impl<'a> View<'a> {
     /// The whole view, for another domain to search. It does not [serve](Detail::serves) every query.
     pub fn detail(&self) -> Detail {
         let nodes = 0..self.network.topology().nodes.len() as u32;
-        let ends = [&self.query.from, &self.query.to].map(|end| self.network.port(end));
-        let outer = self.network.borders().iter().copied().chain(ends.into_iter().flatten());
+        let outer =
+            self.network.borders().iter().copied().chain(self.end_ports.into_iter().flatten());
         // For the queries that it serves, a link is the same both ways.
         let first_ports = (0..2 * self.network.topology().links.len() as u32).step_by(2);
         let usable: Vec<_> = first_ports.map(|port| self.link(port, Way::Out)).collect();
@@ -286,7 +288,9 @@ impl Graph for View<'_> {
     }
 
     fn end(&self, port: &PortName, way: Way) -> Option<Gate> {
-        self.gate(self.network.port(port)?, way).filter(|gate| gate.border.is_none())
+        let end =
+            self.end_ports.into_iter().flatten().find(|end| self.network.name(*end) == port)?;
+        self.gate(end, way).filter(|gate| gate.border.is_none())
     }
 
     fn borders(&self, neighbour: &DomainName, way: Way) -> Vec<Gate> {
