@@ -136,16 +136,18 @@ impl Calendar {
     }
 
     /// The load at the start of `window`, and at each change within it.
-    pub fn steps(&self, window: Window) -> Vec<(Timestamp, Duplex)> {
+    pub fn steps(&self, window: Window) -> impl Iterator<Item = (Timestamp, Duplex)> {
         let (sweep, edges) = self.edges(window);
-        let mut load = sweep.level.load;
-        let mut steps = vec![(window.start(), Duplex::from_load(load))];
-        for edge in edges {
-            load = edge.apply(load);
-            steps.pop_if(|(time, _)| *time == edge.time());
-            steps.push((edge.time(), Duplex::from_load(load)));
-        }
-        steps
+        let (first, mut edges) = (sweep.level.load, edges.peekable());
+        let next = move |&(_, mut load): &(Timestamp, _)| {
+            let time = edges.peek()?.time();
+            while let Some(edge) = edges.next_if(|edge| edge.time() == time) {
+                load = edge.apply(load);
+            }
+            Some((time, load))
+        };
+        let steps = std::iter::successors(Some((window.start(), first)), next);
+        steps.map(|(time, load)| (time, Duplex::from_load(load)))
     }
 
     /// Each stretch of `window` for which a label is held, with that label.
@@ -186,12 +188,12 @@ impl Calendar {
     }
 
     /// The state at the start of `window`, and the edges that follow within it.
-    fn edges(&self, window: Window) -> (Sweep, Vec<Edge>) {
+    fn edges(&self, window: Window) -> (Sweep, impl Iterator<Item = &Edge>) {
         let mut edges = Vec::new();
         if let Some(root) = &self.root {
             root.collect(Mark::after(window.start()), Mark::before(window.end()), &mut edges);
         }
-        (self.over(window.start(), window.start()), edges)
+        (self.over(window.start(), window.start()), edges.into_iter().flatten())
     }
 }
 
@@ -231,7 +233,7 @@ mod tests {
     fn assert_matches(calendar: &Calendar, bookings: &[Booking], window: Window) {
         let seconds: Vec<_> =
             (0..=HORIZON).map(time).filter(|time| window.contains(*time)).collect();
-        let (steps, held) = (calendar.steps(window), calendar.held_labels(window));
+        let (steps, held) = (Vec::from_iter(calendar.steps(window)), calendar.held_labels(window));
         let (mut peak, mut labels) = (Duplex::default(), LabelSet::default());
         for second in seconds {
             let load = load_at(bookings, second);

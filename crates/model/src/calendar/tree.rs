@@ -92,11 +92,11 @@ impl Tree {
         }
     }
 
-    /// Lists the edges from one mark until another.
-    pub fn collect(&self, from: Mark, until: Mark, into: &mut Vec<Edge>) {
+    /// Lists the edges from one mark until another, leaf by leaf.
+    pub fn collect<'a>(&'a self, from: Mark, until: Mark, into: &mut Vec<&'a [Edge]>) {
         match &*self.content {
             _ if self.last.mark() < from || until <= self.first => {}
-            Content::Edges(edges) => into.extend(between(edges, from, until)),
+            Content::Edges(edges) => into.push(between(edges, from, until)),
             Content::Children(children) => {
                 children.iter().for_each(|child| child.collect(from, until, into));
             }

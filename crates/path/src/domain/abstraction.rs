@@ -1,7 +1,5 @@
 //! Makes the optimistic picture of a network that its domain advertises.
 
-use std::collections::BTreeMap;
-
 use idc_model::{
     AbstractBorder, AbstractEndpoint, AbstractLink, AbstractNode, AbstractTopology, Abstraction,
     Bandwidth, Coordinates, LabelSet, Port, Schedule, Timestamp, Window,
@@ -159,9 +157,8 @@ pub fn add_schedules(
     let slot_start =
         Timestamp::saturating_from_unix(now.unix() - now.unix() % Schedule::SLOT_SECONDS);
     let future = Window::new(slot_start, Timestamp::NEVER).unwrap_or(Window::ALWAYS);
-    let load = |port: u32| {
-        calendars.stock(port).steps(future).into_iter().map(|(time, load)| (time, load.larger()))
-    };
+    let load =
+        |port: u32| calendars.stock(port).steps(future).map(|(time, load)| (time, load.larger()));
     let schedule =
         |port: Option<u32>| port.map(|port| Schedule::summarise(load(port))).unwrap_or_default();
     for border in &mut shown.borders {
@@ -175,16 +172,16 @@ pub fn add_schedules(
         // No way between two nodes has more free than the best link at either.
         let free = |&Exit { port, .. }: &Exit| {
             let capacity = network.attributes(port).reservable_capacity();
-            load(port).map(|(time, load)| (time, capacity.saturating_sub(load))).collect()
+            load(port).map(move |(time, load)| (time, capacity.saturating_sub(load)))
         };
         let best_link = |node: &AbstractNode| {
             let exits = network.node_named(&node.name).map_or(&[][..], |node| network.exits(node));
-            combine(&exits.iter().map(free).collect::<Vec<_>>(), Ord::max)
+            Vec::from_iter(combine(exits.iter().map(free), Ord::max))
         };
         let best_links: Vec<_> = shown.nodes.iter().map(best_link).collect();
         for link in &mut shown.links {
-            let ends = [link.a, link.z].map(|node| best_links[node as usize].clone());
-            let free = combine(&ends, Ord::min).into_iter();
+            let ends = [link.a, link.z].map(|node| best_links[node as usize].iter().copied());
+            let free = combine(ends, Ord::min);
             link.schedule = Schedule::summarise(
                 free.map(|(time, free)| (time, link.capacity.saturating_sub(free))),
             );
@@ -192,20 +189,19 @@ pub fn add_schedules(
     }
 }
 
-type Steps = Vec<(Timestamp, Bandwidth)>;
-
 /// Merges step functions that all start at the same time.
-fn combine(functions: &[Steps], pick: fn(Bandwidth, Bandwidth) -> Bandwidth) -> Steps {
-    let mut changes: BTreeMap<Timestamp, Vec<(usize, Bandwidth)>> = BTreeMap::new();
-    for (index, steps) in functions.iter().enumerate() {
-        steps
-            .iter()
-            .for_each(|(time, value)| changes.entry(*time).or_default().push((index, *value)));
-    }
-    let mut values = vec![Bandwidth::ZERO; functions.len()];
-    let step = |(time, changed): (Timestamp, Vec<(usize, Bandwidth)>)| {
-        changed.into_iter().for_each(|(index, value)| values[index] = value);
-        (time, values.iter().copied().reduce(pick).unwrap_or_default())
-    };
-    changes.into_iter().map(step).collect()
+fn combine<Steps: Iterator<Item = (Timestamp, Bandwidth)>>(
+    functions: impl IntoIterator<Item = Steps>,
+    pick: fn(Bandwidth, Bandwidth) -> Bandwidth,
+) -> impl Iterator<Item = (Timestamp, Bandwidth)> {
+    let mut functions: Vec<_> =
+        functions.into_iter().map(|steps| (steps.peekable(), Bandwidth::ZERO)).collect();
+    std::iter::from_fn(move || {
+        let time = functions.iter_mut().filter_map(|(steps, _)| Some(steps.peek()?.0)).min()?;
+        let values = functions.iter_mut().map(|(steps, value)| {
+            *value = steps.next_if(|(at, _)| *at == time).map_or(*value, |(_, new)| new);
+            *value
+        });
+        Some((time, values.reduce(pick)?))
+    })
 }

@@ -181,10 +181,10 @@ pub(super) fn overfull(
     room: Bandwidth,
     way: Option<Way>,
 ) -> impl Iterator<Item = (Timestamp, Timestamp, Option<u16>)> {
-    let steps = calendar.steps(span);
-    (0..steps.len()).filter_map(move |index| {
-        let end = steps.get(index + 1).map_or(span.end(), |(time, _)| *time);
-        (steps[index].1.against(way) > room).then_some((steps[index].0, end, None))
+    let mut steps = calendar.steps(span).peekable();
+    std::iter::from_fn(move || {
+        let (start, _) = steps.find(|(_, load)| load.against(way) > room)?;
+        Some((start, steps.peek().map_or(span.end(), |(time, _)| *time), None))
     })
 }
 

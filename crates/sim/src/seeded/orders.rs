@@ -117,14 +117,15 @@ impl Wish {
         let paths = decided.lanes.iter().map(|lane| &lane.path.hops);
         for stretch in paths.flat_map(|hops| hops.chunk_by(|a, z| a.port.domain().owns(&z.port))) {
             let domain = stretch[0].port.domain();
-            let has = |id| committed(&domain, id).is_some_and(|own| terms(own) == terms(decided));
-            // A version that only gives something up has no draft.
-            let has_more = committed(&domain, id).is_some_and(|Record { contract, .. }| {
-                contract.bandwidth >= decided.contract.bandwidth
-                    && contract.window.covers(decided.contract.window)
-            });
+            // A version that only gives something up has no draft, and may follow one that has yet to be heard of.
+            let has_enough = |id| {
+                committed(&domain, id).is_some_and(|Record { contract, .. }| {
+                    contract.bandwidth >= decided.contract.bandwidth
+                        && contract.window.covers(decided.contract.window)
+                })
+            };
             assert!(
-                has(id) || has(&id.draft()) || has_more,
+                has_enough(id) || has_enough(&id.draft()),
                 "invariant 2: {id} is not on the disk of {domain}"
             );
         }

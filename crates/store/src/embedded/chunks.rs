@@ -65,7 +65,14 @@ pub(super) fn between(
 ) -> impl Iterator<Item = Result<(Key, Vec<u8>), StoreError>> + use<> {
     // A table's bare byte is no key, and its numbers may start with a zero.
     let start = if after.as_bytes().len() == 1 { after.as_bytes().into() } else { past(after) };
-    join(database.range(start..before.as_bytes().into()))
+    // sled evicts pages only after some 16,000 accesses, and a scan makes one for each page. With a
+    // second look at each key, it does not keep all that it has passed.
+    let database = database.clone();
+    join(database.range(start..before.as_bytes().into())).map(move |entry| {
+        let (key, value) = entry?;
+        database.contains_key(chunk_key(&key, 0))?;
+        Ok((key, value))
+    })
 }
 
 fn count(database: &sled::Db, key: &Key) -> Result<usize, StoreError> {
