@@ -101,9 +101,9 @@ impl Availability {
     /// The pairs in both sets.
     pub fn intersection(&self, other: &Self) -> Self {
         let (few, many) = if self.0.len() <= other.0.len() { (self, other) } else { (other, self) };
-        let mut common = Self::default();
+        let (mut common, mut later) = (Self::default(), &many.0[..]);
         for a in &few.0 {
-            for b in many.overlapping(a) {
+            for b in overlapping(&mut later, a) {
                 let labels = a.labels.intersection(&b.labels);
                 common.push(a.first.max(b.first), a.last.min(b.last), labels);
             }
@@ -113,10 +113,10 @@ impl Availability {
 
     /// The pairs in this set and not in `other`.
     pub fn without(&self, other: &Self) -> Self {
-        let mut rest = Self::default();
+        let (mut rest, mut later) = (Self::default(), &other.0[..]);
         for a in &self.0 {
             let mut next = a.first;
-            for b in other.overlapping(a) {
+            for b in overlapping(&mut later, a) {
                 let last = a.last.min(b.last);
                 rest.push(next, b.first - 1, a.labels.clone());
                 rest.push(a.first.max(b.first), last, a.labels.without(&b.labels));
@@ -151,11 +151,6 @@ impl Availability {
         either
     }
 
-    fn overlapping(&self, with: &Stretch) -> impl Iterator<Item = &Stretch> {
-        let (start, last) = (self.0.partition_point(|each| each.last < with.first), with.last);
-        self.0[start..].iter().take_while(move |each| each.first <= last)
-    }
-
     fn map_labels(&self, change: impl Fn(&LabelSet) -> LabelSet) -> Self {
         let mut changed = Self::default();
         self.0.iter().for_each(|each| changed.push(each.first, each.last, change(&each.labels)));
@@ -172,6 +167,20 @@ impl Availability {
             _ => self.0.push(Stretch { first, last, labels }),
         }
     }
+}
+
+/// Those of `stretches` that overlap another. The ones before it are dropped, in strides that double, so a
+/// whole pass takes no longer than a merge or than a binary search for each.
+fn overlapping<'a>(
+    stretches: &mut &'a [Stretch],
+    with: &Stretch,
+) -> impl Iterator<Item = &'a Stretch> + use<'a> {
+    let (is_before, last, mut stride) = (|each: &Stretch| each.last < with.first, with.last, 1);
+    while stretches.get(stride).is_some_and(is_before) {
+        (*stretches, stride) = (&stretches[stride..], 2 * stride);
+    }
+    *stretches = &stretches[stretches[..stride.min(stretches.len())].partition_point(is_before)..];
+    stretches.iter().take_while(move |each| each.first <= last)
 }
 
 #[cfg(test)]

@@ -57,6 +57,13 @@ impl Setup {
     fn size<T>(&self, whole: T, quick: T) -> T {
         if self.is_quick { quick } else { whole }
     }
+
+    /// Runs a benchmark that needs no lab on a thread of its own, so that Ctrl-C is still heard.
+    async fn aside(&self, benchmark: fn(&Self) -> Result<Vec<Figure>>) -> Result<Vec<Figure>> {
+        let own =
+            Self { folder: self.folder.clone(), graph: self.graph.clone(), mesh: None, ..*self };
+        tokio::task::spawn_blocking(move || benchmark(&own)).await?
+    }
 }
 
 /// What a figure must be.
@@ -111,9 +118,9 @@ impl Part {
     pub async fn run(self, setup: &Setup) -> Result<Vec<Figure>> {
         let theft = Theft::watch();
         let mut figures = match self {
-            Self::Simulated => meshes::simulated(setup),
-            Self::Search => searches::path(setup),
-            Self::Slots => searches::slots(setup),
+            Self::Simulated => setup.aside(meshes::simulated).await,
+            Self::Search => setup.aside(searches::path).await,
+            Self::Slots => setup.aside(searches::slots).await,
             Self::Latency => reserve::latency(setup).await,
             Self::Throughput => reserve::throughput(setup).await,
             Self::Standing => endurance::standing(setup).await,

@@ -110,14 +110,16 @@ impl Live {
     /// Adds an entry, or replaces the one with its id.
     pub fn insert(&mut self, entry: Entry) {
         let id = entry.record.contract.id.clone();
-        self.remove(&id);
-        match Packed::of(&entry, &self.domain) {
+        let earlier = match Packed::of(&entry, &self.domain) {
             Some(packed) => {
+                self.whole.remove(&id);
                 self.packed_up += usize::from(packed.is_up);
-                self.packed.insert(id, Box::new(packed));
+                self.packed.insert(id, Box::new(packed))
             }
-            None => drop(self.whole.insert(id, entry)),
-        }
+            None if self.whole.insert(id.clone(), entry).is_some() => None,
+            None => self.packed.remove(&id),
+        };
+        self.packed_up -= earlier.map_or(0, |packed| packed.is_up.into());
     }
 
     pub fn remove(&mut self, id: &ReservationId) {

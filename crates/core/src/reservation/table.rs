@@ -91,9 +91,12 @@ impl Entry {
 
 impl Core {
     /// Takes up the records and notices that were saved.
-    pub fn recover(&self, saved: Saved, is_restored: bool) {
+    pub fn recover(&self, mut saved: Saved, is_restored: bool) {
         saved.notices.into_iter().for_each(|notice| self.dispatch_notice(notice));
-        // A draft's id sorts after that of the version which it replaces.
+        // A draft needs the version that it replaces. Calendars fill fastest in order of time.
+        saved.live.sort_by_cached_key(|Record { contract, .. }| {
+            (contract.id.is_draft(), contract.window.start())
+        });
         for mut record in saved.live.into_iter().map(Arc::new) {
             if record.stands() && record.is_plain() && record.private.directives.is_empty() {
                 Arc::make_mut(&mut record).private.directives =

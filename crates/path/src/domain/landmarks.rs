@@ -8,7 +8,9 @@ use crate::Network;
 const COUNT: usize = 64;
 
 /// A node's distances, in 16 bits each so that eight compare in one step.
-type Position = [i16; COUNT];
+#[derive(Clone, Copy, Debug)]
+#[repr(align(64))]
+struct Position([i16; COUNT]);
 
 /// Every node's distance to each landmark.
 #[derive(Debug)]
@@ -21,8 +23,8 @@ pub struct Landmarks {
 /// The bounds on the way to the nearest of some nodes.
 pub(crate) struct Bearing<'a> {
     landmarks: &'a Landmarks,
-    nearest: Position,
-    farthest: Position,
+    nearest: [i16; COUNT],
+    farthest: [i16; COUNT],
 }
 
 impl Landmarks {
@@ -37,11 +39,13 @@ impl Landmarks {
         let hub = nodes.clone().max_by_key(|node| network.exits(*node).len()).unwrap_or(0);
         let mut apart = distances(network, hub, 1);
         let scale = (2 * apart.iter().flatten().max().unwrap_or(&0)) / i16::MAX as u64 + 1;
-        let mut positions = vec![[0; COUNT]; nodes.len()];
+        let mut positions = vec![Position([0; COUNT]); nodes.len()];
         for index in 0..COUNT {
             let landmark = nodes.clone().max_by_key(|node| apart[*node as usize]).unwrap_or(hub);
             let each = positions.iter_mut().zip(&mut apart);
-            for ((position, apart), distance) in each.zip(distances(network, landmark, scale)) {
+            for ((Position(position), apart), distance) in
+                each.zip(distances(network, landmark, scale))
+            {
                 // Nodes that it does not reach all have 0, which bounds nothing among them.
                 position[index] = distance.map_or(0, |far| far.try_into().unwrap_or(i16::MAX));
                 *apart = if index == 0 { distance } else { distance.min(*apart) };
@@ -52,7 +56,7 @@ impl Landmarks {
 
     pub(crate) fn towards(&self, nodes: impl Iterator<Item = u32>) -> Bearing<'_> {
         let (mut nearest, mut farthest) = ([i16::MAX; COUNT], [0; COUNT]);
-        for position in nodes.map(|node| &self.positions[node as usize]) {
+        for Position(position) in nodes.map(|node| &self.positions[node as usize]) {
             nearest = std::array::from_fn(|index| nearest[index].min(position[index]));
             farthest = std::array::from_fn(|index| farthest[index].max(position[index]));
         }
@@ -63,7 +67,7 @@ impl Landmarks {
 impl Bearing<'_> {
     /// The least that the rest of the way from a node can cost. No link lowers it by more than its metric.
     pub fn least_from(&self, node: u32) -> u64 {
-        let position = &self.landmarks.positions[node as usize];
+        let Position(position) = &self.landmarks.positions[node as usize];
         let gap = |index: usize| {
             let own = position[index];
             own.wrapping_sub(self.farthest[index]).max(self.nearest[index].wrapping_sub(own))

@@ -25,7 +25,9 @@ pub struct Network {
     node_index: BTreeMap<String, u32>,
     port_index: BTreeMap<PortName, u32>,
     port_nodes: Vec<u32>,
-    exits: Vec<Vec<Exit>>,
+    /// Node by node, and where those of each start.
+    exits: Vec<Exit>,
+    first_exits: Vec<u32>,
     translating: Vec<bool>,
     borders: Vec<u32>,
     abilities: Vec<Abilities>,
@@ -74,6 +76,7 @@ impl Network {
             port_index,
             port_nodes,
             exits: Vec::new(),
+            first_exits: Vec::new(),
             translating: Vec::new(),
             borders,
             abilities,
@@ -87,10 +90,9 @@ impl Network {
 
     /// Works out what searches read of each node and link.
     fn indexed(self) -> Self {
-        let mut exits = vec![Vec::new(); self.topology.nodes.len()];
-        for port in 0..2 * self.topology.links.len() as u32 {
+        let exit = |port: u32| {
             let attributes = self.attributes(port);
-            exits[self.node_of(port) as usize].push(Exit {
+            Exit {
                 port,
                 to: self.node_of(port ^ 1),
                 metric: attributes.metric,
@@ -98,13 +100,17 @@ impl Network {
                 room: self.room(port),
                 label_count: attributes.labels.count(),
                 is_plain: self.is_plain(port) && self.is_plain(port ^ 1),
-            });
-        }
+            }
+        };
+        let mut exits: Vec<_> = (0..2 * self.topology.links.len() as u32).map(exit).collect();
+        exits.sort_by_key(|exit| self.node_of(exit.port));
+        let first = |node| exits.partition_point(|exit| self.node_of(exit.port) < node) as u32;
+        let first_exits = (0..=self.topology.nodes.len() as u32).map(first).collect();
         let nodes = self.topology.nodes.iter().zip(&self.abilities);
         let translating = nodes
             .map(|(node, can)| node.vlan_translation && can.has(Ability::Translation))
             .collect();
-        Self { exits, translating, ..self }
+        Self { exits, first_exits, translating, ..self }
     }
 
     /// The same network, with what some of its nodes' devices can do. The others can do anything.
@@ -303,7 +309,10 @@ impl Network {
     }
 
     pub(crate) fn exits(&self, node: u32) -> &[Exit] {
-        self.exits.get(node as usize).map_or(&[], Vec::as_slice)
+        match self.first_exits.get(node as usize..) {
+            Some(&[first, end, ..]) => &self.exits[first as usize..end as usize],
+            _ => &[],
+        }
     }
 
     /// The landmarks, unless they have yet to be placed and that takes more than `effort`.

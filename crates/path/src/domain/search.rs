@@ -45,6 +45,11 @@ pub trait Graph {
     /// How many nodes, and how many ports, a path must pass.
     fn to_pass(&self) -> (u32, u32);
 
+    /// Whether it is quick to tell that a node has only one link.
+    fn is_a_dead_end(&self, _node: u32) -> bool {
+        false
+    }
+
     /// Its landmarks, if they are to be had for that effort.
     fn landmarks(&self, _effort: usize) -> Option<&Landmarks> {
         None

@@ -111,9 +111,10 @@ impl<G: Graph> Shortcut<'_, G> {
             let graph = self.graph;
             for (link, to, metric, exit) in graph.exits(node) {
                 effort = effort.checked_sub(EFFORT_OF_A_LINK)?;
-                if self.best(to).is_some_and(|best| {
-                    best.is_settled || best.cost < cost.saturating_add(metric.into())
-                }) {
+                let least = cost.saturating_add(metric.into());
+                if self.best(to).is_some_and(|best| best.is_settled || best.cost < least)
+                    || (graph.is_a_dead_end(to) && goals.iter().all(|goal| goal.node != to))
+                {
                     continue;
                 }
                 match graph.toll(exit, self.way) {

@@ -283,6 +283,10 @@ impl Graph for View<'_> {
         self.link(port, way).map(|link| link.usable).unwrap_or_default()
     }
 
+    fn is_a_dead_end(&self, node: u32) -> bool {
+        self.network.exits(node).len() == 1
+    }
+
     fn landmarks(&self, effort: usize) -> Option<&Landmarks> {
         self.network.landmarks(effort)
     }
