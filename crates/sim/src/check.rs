@@ -2,9 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use idc_core::{Phase, Record};
+use idc_core::{Lane, Phase, Record};
 use idc_model::{
-    Bandwidth, Hop, LabelSet, Outage, PortName, ReservationId, Signal, Topology, Window,
+    Bandwidth, Hop, LabelSet, Outage, PortName, ReservationId, Signal, Timestamp, Topology, Window,
 };
 
 use crate::{Oracle, World, lanes::demand_protected, lanes::sharing, lanes::times, oracle::labels};
@@ -25,6 +25,14 @@ fn add_row(
 
 fn side(id: &ReservationId, hop: &Hop) -> (ReservationId, PortName, Vec<u16>) {
     (id.clone(), hop.port.clone(), labels(hop).numbers().collect())
+}
+
+/// Each of a record's paths, with each span from `now` on for which it is held.
+fn held_since(record: &Record, now: Timestamp) -> Vec<(&Lane, Window)> {
+    let spans = |lane| {
+        times(record, lane).into_iter().filter_map(move |window| Some((lane, window.since(now)?)))
+    };
+    record.lanes.iter().flat_map(spans).collect()
 }
 
 impl World {
@@ -127,7 +135,18 @@ impl World {
     ///
     /// Returns the mesh with those booked.
     pub fn check(&mut self, standing: &BTreeSet<ReservationId>) -> Oracle {
-        let mut records: BTreeMap<ReservationId, Record> = BTreeMap::new();
+        assert_eq!(&self.settled_ids(), standing, "not the reservations that should stand");
+        let records: Vec<_> = standing.iter().filter_map(|id| self.true_record(id)).collect();
+        let (oracle, rows) = self.book_again(&records);
+        demand_protected(&oracle, &records);
+        self.check_switches(&records);
+        assert_eq!(self.ledger_rows(), rows, "the ledgers differ from the disks");
+        oracle
+    }
+
+    /// The reservations that any disk has as live, once none of them has anything under way.
+    fn settled_ids(&self) -> BTreeSet<ReservationId> {
+        let mut ids = BTreeSet::new();
         for (domain, host) in &self.hosts {
             assert!(
                 host.disk.notices.is_empty(),
@@ -140,33 +159,25 @@ impl World {
                     !host.disk.finished.contains_key(id),
                     "{id} is both live and finished in {domain}"
                 );
-                records.insert(id.clone(), record.clone());
+                ids.insert(id.clone());
             }
         }
-        assert_eq!(
-            &records.keys().cloned().collect::<BTreeSet<_>>(),
-            standing,
-            "not the reservations that should stand"
-        );
+        ids
+    }
 
+    /// Books the records on an oracle that judges each, and gives the rows that the ledgers must have.
+    fn book_again(&self, records: &[Record]) -> (Oracle, Rows) {
         let mesh: Vec<Topology> =
             self.hosts.values().map(|host| (*host.settings.topology).clone()).collect();
         let (mut oracle, mut rows) = (Oracle::new(&mesh), Rows::new());
-        let (mut connected, mut resting, now) = (BTreeSet::new(), BTreeSet::new(), self.now());
-        let records: Vec<_> = records.keys().filter_map(|id| self.true_record(id)).collect();
-        for record @ Record { contract, circuit, .. } in &records {
+        for record @ Record { contract, .. } in records {
             let (id, bandwidth) = (&contract.id, contract.bandwidth);
             assert!(
                 self.hosts[contract.owner.domain()].disk.live.contains_key(id),
                 "the home has lost {id}"
             );
             // A reservation's own paths do not stand in each other's way.
-            let held = record.lanes.iter().flat_map(|lane| {
-                times(record, lane)
-                    .into_iter()
-                    .filter_map(move |window| Some((lane, window.since(now)?)))
-            });
-            let held: Vec<_> = held.collect();
+            let held = held_since(record, self.now());
             for (lane, window) in &held {
                 let verdict = match sharing(record, lane) {
                     Some(sharing) => {
@@ -188,7 +199,14 @@ impl World {
                     add_row(&mut rows, (id.clone(), hop), bandwidth, *window);
                 }
             }
+        }
+        (oracle, rows)
+    }
 
+    fn check_switches(&mut self, records: &[Record]) {
+        let (mut connected, mut resting, now) = (BTreeSet::new(), BTreeSet::new(), self.now());
+        for record @ Record { contract, circuit, .. } in records {
+            let (id, held) = (&contract.id, held_since(record, now));
             let is_signalled =
                 circuit.signal.map_or(!contract.manual, |signal| signal == Signal::Setup);
             let due: Vec<_> = held
@@ -206,7 +224,6 @@ impl World {
             connected.extend(sides(whole.or(due.first())));
             resting.extend(sides(due.first()));
         }
-        demand_protected(&oracle, &records);
         let domains = self.domains();
         let made = domains.iter().flat_map(|domain| self.cross_connects(domain.as_str()));
         let made = made.flat_map(|each| each.hops().map(|hop| side(&each.reservation, &hop)));
@@ -216,7 +233,10 @@ impl World {
             connected,
             "the switches do not have the circuits that are due"
         );
-        let mut ledgers = Rows::new();
+    }
+
+    fn ledger_rows(&mut self) -> Rows {
+        let (mut ledgers, domains, now) = (Rows::new(), self.domains(), self.now());
         for row in domains.iter().flat_map(|domain| self.ledger(domain.as_str())) {
             add_row(
                 &mut ledgers,
@@ -228,7 +248,6 @@ impl World {
                 row.window.since(now).unwrap_or(row.window),
             );
         }
-        assert_eq!(ledgers, rows, "the ledgers differ from the disks");
-        oracle
+        ledgers
     }
 }

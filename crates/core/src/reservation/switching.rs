@@ -27,6 +27,30 @@ pub enum Switches {
     Unsure,
 }
 
+/// What came of one round of changes to the switches.
+struct Outcome {
+    /// Of making or removing the circuit's own cross-connects.
+    done: Result<(), String>,
+    /// Of removing the stale ones.
+    cleared: Result<(), String>,
+    /// Those that a directive has taken over from.
+    gone: Vec<CrossConnect>,
+}
+
+impl Outcome {
+    fn problem(&self) -> Option<String> {
+        self.done.clone().and(self.cleared.clone()).err()
+    }
+
+    fn forget_removed(&self, private: &mut Private) {
+        if self.cleared.is_ok() {
+            private.stale = Vec::new();
+        }
+        private.resting.retain(|each| !self.gone.contains(each));
+        private.stale.retain(|each| !self.gone.contains(each));
+    }
+}
+
 impl Core {
     /// A switch may have been configured, or reset, while nothing was written of it.
     pub(super) fn switches_after_restart(&self, record: &Record) -> Switches {
@@ -111,18 +135,16 @@ impl Core {
                 entry().is_some_and(|now| is_current(&now) && self.wanted(&now.record) == wanted)
             };
             let change = async {
-                let Private { directives, resting, stale, .. } = &record.private;
                 match signal {
                     // Two circuits may each have moved to what the other left, so both let go first.
                     Signal::Setup if blocker.is_some() => {
-                        (Ok(()), self.configure(stale, Signal::Teardown).await, Vec::new())
+                        self.break_all(&record.private, &[]).await
                     }
                     Signal::Setup => self.make_then_break(&record.private, lingers, &stands).await,
                     Signal::Teardown => {
-                        let all = [&directives[..], resting].concat();
-                        let (cleared, done) =
-                            join(self.configure(stale, signal), self.configure(&all, signal)).await;
-                        (done, cleared, Vec::new())
+                        let all =
+                            [&record.private.directives[..], &record.private.resting].concat();
+                        self.break_all(&record.private, &all).await
                     }
                 }
             };
@@ -132,15 +154,13 @@ impl Core {
                     again.rung().await;
                 }
             };
-            let Either::Left(((done, cleared, gone), _)) =
-                select(pin!(change), pin!(overtaken)).await
-            else {
+            let Either::Left((outcome, _)) = select(pin!(change), pin!(overtaken)).await else {
                 continue;
             };
             let Some(Entry { record: now, .. }) = entry().filter(is_current) else { continue };
             let (is_still_wanted, is_on_path) =
                 (self.wanted(&now) == wanted, now.crosses(&self.domain));
-            let problem = done.clone().and(cleared.clone()).err();
+            let problem = outcome.problem();
             let note = |entry: &mut Entry| {
                 if problem.is_none()
                     && blocker.is_none()
@@ -150,18 +170,13 @@ impl Core {
                 }
                 entry.refusals += u32::from(problem.is_some() && is_still_wanted);
                 let Record { circuit, private, .. } = entry.edit();
-                if cleared.is_ok() {
-                    private.stale = Vec::new();
-                }
                 if is_on_path {
-                    circuit.up = if signal == Signal::Setup {
-                        done.is_ok() && blocker.is_none()
-                    } else {
-                        circuit.up && done.is_err()
+                    circuit.up = match signal {
+                        Signal::Setup => outcome.done.is_ok() && blocker.is_none(),
+                        Signal::Teardown => circuit.up && outcome.done.is_err(),
                     };
                 }
-                private.resting.retain(|each| !gone.contains(each));
-                private.stale.retain(|each| !gone.contains(each));
+                outcome.forget_removed(private);
                 circuit.problem.clone_from(&problem);
             };
             self.io.defer(|| self.update_circuit(id, note));
@@ -182,14 +197,21 @@ impl Core {
         self.reservations.switched.ring();
     }
 
+    /// Removes those cross-connects, and what is stale.
+    async fn break_all(&self, private: &Private, all: &[CrossConnect]) -> Outcome {
+        let remove = |each| self.configure(each, Signal::Teardown);
+        let (cleared, done) = join(remove(&private.stale), remove(all)).await;
+        Outcome { done, cleared, gone: Vec::new() }
+    }
+
     /// Makes the directives, those that take over from other cross-connects last, and then removes
-    /// what is stale. It gives the outcome of each, and the cross-connects that taking over removed.
+    /// what is stale.
     async fn make_then_break(
         &self,
         private: &Private,
         lingers: Option<Deadline>,
         stands: &impl Fn() -> bool,
-    ) -> (Result<(), String>, Result<(), String>, Vec<CrossConnect>) {
+    ) -> Outcome {
         let displaced = |new: &CrossConnect| {
             let left = private.stale.iter().chain(&private.resting);
             left.filter(|old| old.clashes_with(new)).cloned().collect::<Vec<_>>()
@@ -216,7 +238,7 @@ impl Core {
         if let Some(until) = lingers.filter(|until| !stale.is_empty() && !self.io.is_past(*until)) {
             self.io.sleep(self.io.left(until)).await;
         }
-        (done, self.configure(&stale, Signal::Teardown).await, gone)
+        Outcome { done, cleared: self.configure(&stale, Signal::Teardown).await, gone }
     }
 
     /// Makes sure of the cross-connects that a circuit will return to, and says whether it may.
