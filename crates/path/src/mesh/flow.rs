@@ -13,7 +13,7 @@ use idc_model::{DomainName, PortName, Risk};
 
 use super::graph::{MeshGraph, Side};
 use super::residual::{Residual, SINK, SOURCE};
-use crate::{Detail, Query, domain::risks::border_risk};
+use crate::{Detail, Outline, Query, domain::risks::border_risk};
 
 /// The cheapest flow.
 #[derive(Clone, Debug, Default)]
@@ -62,9 +62,9 @@ impl MeshGraph {
     ) -> Option<Flow> {
         let (first, last) = (self.index(&query.from.domain())?, self.index(&query.to.domain())?);
         let mut residual = Residual::new();
-        let parts: Vec<_> = (0..self.members.len())
+        let parts: Vec<_> = (0..=self.fog())
             .map(|domain| {
-                let detail = details.get(&self.members[domain].name).and_then(Option::as_deref);
+                let detail = self.name(domain).and_then(|name| details.get(name)?.as_deref());
                 self.add_domain(&mut residual, domain, detail, count)
             })
             .collect();
@@ -127,7 +127,7 @@ impl MeshGraph {
             }
             return Part { first, count, detail: Some(detail) };
         }
-        let shown = self.members[domain].outline.as_ref().map(|outline| outline.topology());
+        let shown = self.outline(domain).map(Outline::topology);
         let count = shown.map_or(0, |shown| shown.nodes.len()).max(1);
         let first = residual.grow(count, Some(domain));
         for link in shown.into_iter().flat_map(|shown| &shown.links) {

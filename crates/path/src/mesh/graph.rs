@@ -21,7 +21,8 @@ pub struct Member {
 /// The trusted domains, and the border links that both ends name.
 ///
 /// A domain that has not been heard from could be anything: it is taken to confirm each border that
-/// names it, to cost nothing to cross, and to border every other such domain.
+/// names it, to cost nothing to cross, and to border every other such domain. Those last borders all
+/// meet in the *fog*, a domain after the members, or there would be one for each pair.
 #[derive(Debug, Default)]
 pub struct MeshGraph {
     pub(crate) members: Vec<Member>,
@@ -53,7 +54,7 @@ impl MeshGraph {
     pub fn new(mut members: Vec<Member>) -> Self {
         members.sort_by(|a, b| a.name.cmp(&b.name));
         let mut graph = Self {
-            exits: vec![Vec::new(); members.len()],
+            exits: vec![Vec::new(); members.len() + 1],
             members: members.clone(),
             ..Self::default()
         };
@@ -76,12 +77,8 @@ impl MeshGraph {
                 (None, None) => graph.one_sided.push(border.port.clone()),
             }
         }
-        let unheard: Vec<_> = (0..members.len())
-            .filter(is_unheard)
-            .map(|domain| Side { domain, border: None })
-            .collect();
-        for (index, near) in unheard.iter().enumerate() {
-            unheard[..index].iter().for_each(|far| graph.join(*near, *far));
+        for domain in (0..members.len()).filter(is_unheard) {
+            graph.join(Side { domain, border: None }, Side { domain: graph.fog(), border: None });
         }
         for exits in &mut graph.exits {
             exits.sort_by_key(|passage| graph.passages[*passage].to.domain);
@@ -121,8 +118,25 @@ impl MeshGraph {
         self.members.binary_search_by(|member| member.name.cmp(name)).ok()
     }
 
+    pub(crate) fn fog(&self) -> usize {
+        self.members.len()
+    }
+
+    /// A domain's name. The fog has none.
+    pub(crate) fn name(&self, domain: usize) -> Option<&DomainName> {
+        Some(&self.members.get(domain)?.name)
+    }
+
     pub(crate) fn names<'a>(&self, domains: impl Iterator<Item = &'a usize>) -> Vec<DomainName> {
-        domains.map(|domain| self.members[*domain].name.clone()).collect()
+        domains.filter_map(|domain| self.name(*domain)).cloned().collect()
+    }
+
+    pub(crate) fn outline(&self, domain: usize) -> Option<&Outline> {
+        self.members.get(domain)?.outline.as_deref()
+    }
+
+    pub(crate) fn is_reachable(&self, domain: usize) -> bool {
+        self.members.get(domain).is_some_and(|member| member.reachable)
     }
 
     /// Whether an end of the passage is in one of those places.
@@ -130,13 +144,16 @@ impl MeshGraph {
         places.iter().any(|place| {
             [passage.from, passage.to].into_iter().any(|side| match self.border(side) {
                 Some(border) => place.contains(&border.port),
-                None => place.node().is_none() && place.is_in(&self.members[side.domain].name),
+                None => {
+                    place.node().is_none()
+                        && self.name(side.domain).is_some_and(|name| place.is_in(name))
+                }
             })
         })
     }
 
     pub(crate) fn border(&self, side: Side) -> Option<&AbstractBorder> {
-        Some(&self.members[side.domain].outline.as_ref()?.topology().borders[side.border?])
+        Some(&self.outline(side.domain)?.topology().borders[side.border?])
     }
 
     pub(crate) fn node(&self, side: Side) -> Option<u32> {
@@ -145,12 +162,12 @@ impl MeshGraph {
 
     /// The node that an edge port is shown on.
     pub(crate) fn end_node(&self, domain: usize, port: &PortName) -> Option<u32> {
-        self.members[domain].outline.as_ref()?.endpoint(port)?.node
+        self.outline(domain)?.endpoint(port)?.node
     }
 
     /// The bounds on crossing a domain from a border to a node. An unknown node bounds nothing.
     pub(crate) fn transit(&self, border: Side, node: Option<u32>) -> Option<Reach> {
-        match (&self.members[border.domain].outline, self.node(border), node) {
+        match (self.outline(border.domain), self.node(border), node) {
             (Some(outline), Some(from), Some(to)) => outline.reach(from, to),
             _ => Some(Reach::FREE),
         }
@@ -160,5 +177,21 @@ impl MeshGraph {
     pub(crate) fn has_room(&self, passage: &Passage, bandwidth: Bandwidth, window: Window) -> bool {
         let mut ends = [passage.from, passage.to].into_iter().filter_map(|side| self.border(side));
         ends.all(|end| end.capacity.saturating_sub(end.schedule.peak(window)) >= bandwidth)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_unheard_member_adds_one_link_however_many_there_are() {
+        let unheard = |index| Member {
+            name: format!("d{index}").parse().unwrap(),
+            outline: None,
+            reachable: false,
+        };
+        let graph = MeshGraph::new((0..1000).map(unheard).collect());
+        assert_eq!(graph.passages.len(), 2 * 1000);
     }
 }

@@ -57,6 +57,11 @@ impl Itinerary {
         }
     }
 
+    /// Whether a walk may go from `before` through `domain` and back, as one does that meets a stop in the fog.
+    pub fn may_turn(&self, graph: &MeshGraph, before: usize, domain: usize) -> bool {
+        before == graph.fog() && self.stops.contains(&domain)
+    }
+
     /// Whether a walk may take that passage at all.
     pub fn allows(&self, graph: &MeshGraph, passage: &Passage) -> bool {
         passage.to.domain != self.root

@@ -79,6 +79,7 @@ pub struct Sequences {
     /// The domains and ports that advertised rules forbid.
     shunned: Vec<Place>,
     round: Round,
+    /// For each member, and last for the fog.
     unreachable: Vec<bool>,
     banned_borders: BTreeSet<(usize, usize)>,
     banned_transits: BTreeSet<(Option<usize>, usize, Option<usize>)>,
@@ -120,7 +121,7 @@ impl Sequences {
                 .then_some(window);
         }
         let mut sequences = Self {
-            unreachable: graph.members.iter().map(|member| !member.reachable).collect(),
+            unreachable: (0..=graph.fog()).map(|domain| !graph.is_reachable(domain)).collect(),
             graph,
             itinerary,
             direction,
@@ -176,7 +177,7 @@ impl Sequences {
 
     /// Goes on with the sequences through domains that cannot be asked, if there are such domains.
     pub fn turn_to_unreachable(&mut self) -> bool {
-        let any = self.unreachable.contains(&true);
+        let any = self.unreachable[..self.graph.fog()].contains(&true);
         if any {
             self.begin(Round::ThroughUnreachable);
         }
@@ -317,7 +318,8 @@ impl Sequences {
                 for index in graph.exits[domain].iter().map(|exit| exit ^ 1) {
                     let passage = &graph.passages[index];
                     let before = Some(passage.from.domain);
-                    if before != onward
+                    if (before != onward
+                        || self.itinerary.may_turn(graph, passage.from.domain, domain))
                         && self.is_open(passage)
                         && !self.banned_transits.contains(&(before, domain, onward))
                         && let Some(reach) = self.transit(passage.to, node)
@@ -327,10 +329,16 @@ impl Sequences {
                 }
             };
         enter(&mut queue, tip, self.itinerary.tip_node, None, 0);
+        let mut ways_out_of_fog = 0;
         while let Some(Reverse((cost, index))) = queue.pop() {
             if remaining[index].is_none() {
                 remaining[index] = Some(cost);
                 let Passage { from, to, reach } = graph.passages[index];
+                // Whoever enters the fog is best served by one of its two cheapest ways out.
+                ways_out_of_fog += usize::from(from.domain == graph.fog());
+                if from.domain == graph.fog() && ways_out_of_fog > 2 {
+                    continue;
+                }
                 enter(
                     &mut queue,
                     from.domain,
@@ -370,12 +378,7 @@ impl Sequences {
         let neighbour = |passage: &usize| graph.passages[*passage].to.domain;
         for passages in exits.chunk_by(|a, b| neighbour(a) == neighbour(b)) {
             let domain = neighbour(&passages[0]);
-            let Some(stops_passed) = self.itinerary.enter(partial.stops_passed, domain) else {
-                continue;
-            };
-            if partial.domains.contains(&domain) {
-                continue;
-            }
+            let Some(stops_passed) = self.enter(partial, domain) else { continue };
             let domains = [&partial.domains[..], &[domain]].concat();
             let entries =
                 passages.iter().filter_map(|passage| self.entry(partial, *passage)).collect();
@@ -388,6 +391,20 @@ impl Sequences {
             };
             self.queue
                 .extend(self.bound(&longer).map(|bound| Reverse(Partial { bound, ..longer })));
+        }
+    }
+
+    /// How many stops are passed on going on from `partial` to that domain, if it may.
+    fn enter(&self, partial: &Partial, domain: usize) -> Option<usize> {
+        let (graph, passed) = (&self.graph, partial.stops_passed);
+        match partial.domains[..] {
+            _ if domain != graph.fog() => {
+                self.itinerary.enter(passed, domain).filter(|_| !partial.domains.contains(&domain))
+            }
+            [.., before, last] if before == domain => {
+                self.itinerary.may_turn(graph, before, last).then_some(passed)
+            }
+            _ => Some(passed),
         }
     }
 

@@ -60,8 +60,7 @@ impl MeshGraph {
         (end, asked): (&PortName, &LabelSet),
     ) -> Vec<Opening> {
         let Some(neighbour) = neighbour else {
-            let shown =
-                self.members[domain].outline.as_ref().and_then(|outline| outline.endpoint(end));
+            let shown = self.outline(domain).and_then(|outline| outline.endpoint(end));
             let fits = shown.is_none_or(|shown| {
                 shown.capacity >= query.least_bandwidth()
                     && !shown.labels.intersection(asked).is_empty()
@@ -74,7 +73,7 @@ impl MeshGraph {
         };
         let passages = self.exits[domain].iter().map(|exit| &self.passages[*exit]);
         let facing = passages.filter(|passage| {
-            self.members[passage.to.domain].name == *neighbour
+            self.name(passage.to.domain) == Some(neighbour)
                 && passage.reach.capacity >= query.least_bandwidth()
         });
         let opening = |side: Side| {

@@ -131,10 +131,8 @@ impl Spread {
     }
 
     fn is_open(&self, passage: &Passage, bandwidth: Bandwidth) -> bool {
-        let mut domains =
-            [passage.from, passage.to].into_iter().map(|side| &self.graph.members[side.domain]);
         passage.reach.capacity >= bandwidth
-            && domains.all(|member| member.reachable)
+            && [passage.from, passage.to].iter().all(|side| self.graph.is_reachable(side.domain))
             && self.itinerary.allows(&self.graph, passage)
     }
 
