@@ -51,7 +51,7 @@ pub struct Planner<'a> {
     /// The bandwidth and the window.
     pub(super) extent: (Bandwidth, Window),
     known: Vec<(Terms, Option<Found>)>,
-    /// Why a search may have missed something.
+    /// Why a path may have been missed.
     pub(super) doubt: Option<Error>,
     /// When to settle for the best set so far, once there is one.
     pub(super) enough: Deadline,
@@ -143,12 +143,17 @@ impl<'a> Planner<'a> {
                     .unwrap_or(lanes);
             }
         }
+        let is_best = self.is_exact() && self.circuit.constraints.objective == Objective::Cost;
         for found in lanes.iter_mut().filter(|_| count > 1) {
-            let is_best =
-                self.doubt.is_none() && self.circuit.constraints.objective == Objective::Cost;
             (found.plan.proven_best, found.path.proven_best) = (is_best, is_best);
         }
         Ok(lanes)
+    }
+
+    /// Whether every search gave the best path. One that gave another puts no refusal in doubt.
+    fn is_exact(&self) -> bool {
+        let mut found = self.known.iter().filter_map(|(_, found)| found.as_ref());
+        self.doubt.is_none() && found.all(|found| found.plan.proven_best)
     }
 
     pub(super) fn terms(&self, earlier: &[Vec<Risk>]) -> Terms {
@@ -185,20 +190,16 @@ impl<'a> Planner<'a> {
                 self.refusal = Some(error);
                 None
             }
-            Err(error)
-                if matches!(
-                    error.code,
-                    Code::PeerUnavailable | Code::SearchLimit | Code::Overloaded
-                ) =>
-            {
+            Err(error) if error.code == Code::PeerUnavailable => {
+                self.doubt = Some(error);
+                None
+            }
+            Err(error) if matches!(error.code, Code::SearchLimit | Code::Overloaded) => {
                 self.doubt.get_or_insert(error);
                 None
             }
             Err(error) => return Err(error),
         };
-        if found.as_ref().is_some_and(|found| !found.plan.proven_best) {
-            self.doubt.get_or_insert_with(search_limit);
-        }
         self.known.push((terms, found.clone()));
         Ok(found)
     }

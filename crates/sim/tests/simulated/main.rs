@@ -32,6 +32,7 @@ mod signalling;
 mod speed;
 mod steps;
 mod studies;
+mod unheard;
 mod wavelengths;
 mod words;
 
