@@ -96,6 +96,26 @@ def go(page, url):
         page.wait_for_function("main => !main.isConnected", arg=earlier)
 
 
+def boxes(page, selector):
+    """The map is drawn anew as the mesh changes, so its shapes are found and measured in one go."""
+    return page.evaluate(
+        """async selector => {
+            await new Promise(requestAnimationFrame);
+            await new Promise(requestAnimationFrame);
+            return [...document.querySelectorAll(selector)].map(
+                each => ({ ...each.getBoundingClientRect().toJSON(), ...each.dataset }));
+        }""",
+        selector,
+    )
+
+
+def centres(page):
+    return {
+        box["node"]: (box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+        for box in boxes(page, ".node")
+    }
+
+
 @pytest.fixture
 def visit(browser, start_lab, complaints):
     """Signs a user in by a link, and opens a page. It closes before the lab stops."""
@@ -115,6 +135,8 @@ def visit(browser, start_lab, complaints):
         page.go = lambda place: go(page, f"{link['address']}/#/{place}")
         page.button = lambda name: page.get_by_role("button", name=name, exact=True)
         page.field = lambda name: page.get_by_label(name, exact=True)
+        page.boxes = lambda selector: boxes(page, selector)
+        page.centres = lambda: centres(page)
         page.link = link["url"]
         page.goto(page.link)
         page.wait_for_function("() => document.querySelector('.node')")

@@ -12,10 +12,9 @@ def request(page, bandwidth, source="alpha:chicago:host", destination="gamma:gen
 
 
 def click_node(page, name):
-    node = page.locator(f"[data-node='{name}']")
-    node.scroll_into_view_if_needed()
-    box = node.bounding_box()
-    page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+    expect(page.locator(f"[data-node='{name}']")).to_be_attached()
+    page.locator(".map").scroll_into_view_if_needed()
+    page.mouse.click(*page.centres()[name])
 
 
 def accept(page, lab, who):

@@ -6,24 +6,12 @@ import re
 
 from playwright.sync_api import expect
 
-CENTRES = """nodes => Object.fromEntries(nodes.map(node => {
-    const { x, y, width, height } = node.getBoundingClientRect();
-    return [node.dataset.node, [x + width / 2, y + height / 2]];
-}))"""
-
-
-def centres(page):
-    page.evaluate(
-        "new Promise(requestAnimationFrame).then(() => new Promise(requestAnimationFrame))"
-    )
-    return page.locator(".node").evaluate_all(CENTRES)
-
 
 def test_the_map_shows_each_domain_as_it_advertises_and_use_at_the_sliders_time(lab, visit):
     ends = ("alpha:chicago:host", "beta:london:host")
     lab.reserve("alpha", "9G", "--start", "+10h", "--duration", "4h", ends=ends)
     page = visit(lab, "beta")
-    west_to_east = sorted(places := centres(page), key=places.get)
+    west_to_east = sorted(places := page.centres(), key=places.get)
     assert west_to_east == [
         *["alpha:chicago", "alpha:newyork"],
         *["beta:boston", "beta:reykjavik", "beta:london"],
@@ -46,7 +34,7 @@ def test_the_map_pans_zooms_and_searches(lab, visit):
     page = visit(lab, "alpha")
 
     def boston_and_span():
-        places = centres(page)
+        places = page.centres()
         return places["beta:boston"], math.dist(places["beta:boston"], places["alpha:newyork"])
 
     (x, y), span = boston_and_span()
@@ -81,14 +69,12 @@ def test_a_large_domain_with_no_coordinates_is_laid_out_readably(start_lab, visi
     (tmp_path / "mesh/grid").mkdir(parents=True)
     (tmp_path / "mesh/grid/topology.toml").write_text(text)
     page = visit(start_lab(tmp_path / "mesh"), "grid")
-    places = centres(page)
+    places = page.centres()
     assert len(places) == 80
     assert min(itertools.starmap(math.dist, itertools.combinations(places.values(), 2))) > 25
     assert math.dist(places["grid:site-0-0"], places["grid:site-0-1"]) < 80
 
-    labels = page.locator(".map text").evaluate_all(
-        "all => all.map(text => text.getBoundingClientRect().toJSON())"
-    )
+    labels = page.boxes(".map text")
     assert len(labels) > 20
     for one, other in itertools.combinations(labels, 2):
         across = min(one["right"], other["right"]) - max(one["left"], other["left"])
