@@ -77,6 +77,14 @@ pub(crate) fn read_text(path: &Path) -> Result<String, SetupError> {
     parse(path, |bytes| Ok((Text::decode(bytes)?.as_str().to_owned(), Vec::new())))
 }
 
+/// The same, with a warning if others can read it too.
+pub(crate) fn read_secret(path: &Path) -> Result<String, SetupError> {
+    if path.metadata().is_ok_and(|metadata| metadata.permissions().mode() & 0o077 != 0) {
+        tracing::warn!("{}: other users can read this secret; run chmod 600 on it", path.display());
+    }
+    read_text(path)
+}
+
 /// Writes a file that only its owner can read. A crash leaves the old content or the new.
 pub fn write_private(path: &Path, text: &str) -> Result<(), SetupError> {
     replace(path, text, 0o600).map_err(SetupError::writing(path))

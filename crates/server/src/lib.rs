@@ -9,6 +9,7 @@ mod config;
 mod connection;
 mod console;
 mod cork;
+mod database_tls;
 mod documents;
 mod engine;
 mod files;

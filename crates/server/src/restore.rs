@@ -62,7 +62,9 @@ pub fn restore(export: &Path, config_file: &Path) -> Result<Restored, ServeError
         let is_last_try = give_up < Instant::now();
         match database.lead("idc restore", length.max(RESTORE_LEASE)).map_err(unusable)? {
             Some(lease) => break lease,
-            None if is_last_try => return Err(unusable(StoreError::InUse)),
+            None if is_last_try && database.leader().map_err(unusable)?.is_some() => {
+                return Err(unusable(StoreError::InUse));
+            }
             None => sleep(Duration::from_millis(100)),
         }
     };

@@ -16,7 +16,7 @@ use idc_core::{Change, Found, Read, Saved};
 pub use embedded::EmbeddedStore;
 pub use error::StoreError;
 pub use format::{Exporter, FORMAT_VERSION, Importer};
-pub use postgres::{Access, Database, DatabaseUrl, Lease, PostgresStore};
+pub use postgres::{Access, Database, DatabaseTls, DatabaseUrl, Lease, PostgresStore};
 pub use writer::{Report, Writer};
 
 /// Has the calling thread give way to those that answer requests, where threads have their own priority.

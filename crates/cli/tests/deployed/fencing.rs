@@ -113,3 +113,47 @@ fn a_new_leader_mends_what_the_former_one_does_to_a_template_device() {
     meddle();
     eventually("a poll mends it", || circuits() == wanted);
 }
+
+/// It notes each dialogue in a file beside its folder.
+const WITNESS: &str = r#"
+dialect = "shell"
+abilities = ["hard"]
+list = "echo list >> {{ variables.folder }}.log; cat {{ variables.folder }}/* 2>/dev/null || true"
+setup = "echo setup >> {{ variables.folder }}.log; echo {{ stamp }} > {{ variables.folder }}/{{ name }}"
+teardown = "echo teardown >> {{ variables.folder }}.log; rm {{ variables.folder }}/{{ name }}"
+variables = { folder = "" }
+"#;
+
+#[test]
+#[ignore = "needs PostgreSQL, sshd and root: tests/run runs it"]
+fn a_leader_on_a_primary_that_was_replaced_leaves_a_template_device_alone() {
+    let namespace = Namespace::new();
+    enter(&namespace);
+    let (sshd, folder) = (Sshd::start(22, ""), tempfile::tempdir().unwrap());
+    let (circuits, log) = (folder.path().join("device"), folder.path().join("device.log"));
+    fs::create_dir(&circuits).unwrap();
+    let keys = format!("template = 'own.toml', variables.folder = {circuits:?}");
+    let mut pair =
+        Pair::moved(Domain::start(&sshd.switch("ssh", &keys), &[("own.toml", WITNESS)]).lab);
+    let replica = pair.cluster.synchronous_replica();
+    pair.set_url(1, &replica.url());
+    pair.start(0);
+    pair.wait_for_leader(0);
+    let first = connect(&pair.lab, 100).ok();
+    pair.start(1);
+    pair.wait_for_log(1, "does not allow writes");
+
+    replica.promote();
+    pair.wait_for_leader(1);
+    assert!(!pair.leads(0));
+    // The old leader would put the one back, and take the other away.
+    connect(&pair.lab, 101).ok();
+    pair.lab.run("alpha", &format!("cancel {}", text(&first["id"]))).ok();
+    eventually("one circuit is left", || fs::read_dir(&circuits).unwrap().count() == 1);
+    fs::write(&log, "").unwrap();
+    let dialogues = || fs::read_to_string(&log).unwrap();
+    eventually("it has been polled", || dialogues().lines().count() >= 4);
+    assert!(dialogues().lines().all(|line| line == "list"), "{}", dialogues());
+    pair.wait_for_log(0, "is a synchronous replica missing?");
+    assert!(!pair.leads(0));
+}

@@ -62,10 +62,22 @@ impl Pair {
     /// The same, with 0 leading and 1 standing by.
     pub fn of(lab: Lab) -> Self {
         let mut pair = Self::moved(lab);
-        pair.start(0);
-        pair.wait_for_leader(0);
-        pair.start_as_standby(1);
+        pair.start_both(&pair.cluster.url());
         pair
+    }
+
+    /// Has 0 lead and 1 stand by, on that database.
+    pub fn start_both(&mut self, url: &str) {
+        self.set_url(0, url);
+        self.set_url(1, url);
+        self.start(0);
+        self.wait_for_leader(0);
+        self.start_as_standby(1);
+    }
+
+    pub fn set_url(&self, which: usize, url: &str) {
+        let url = url.parse().unwrap();
+        edit(self.config(which), |config| config.postgres.as_mut().unwrap().url = url);
     }
 
     pub fn folder(&self, which: usize) -> PathBuf {
@@ -83,8 +95,12 @@ impl Pair {
     }
 
     pub fn start(&mut self, which: usize) {
+        self.start_with(which, self.serve(which));
+    }
+
+    pub fn start_with(&mut self, which: usize, mut serve: Command) {
         let log = File::create(self.folder(which).join("pair.log")).unwrap();
-        self.running[which] = Some(Running::start(self.serve(which).stderr(log)));
+        self.running[which] = Some(Running::start(serve.stderr(log)));
     }
 
     pub fn start_as_standby(&mut self, which: usize) {
@@ -103,7 +119,7 @@ impl Pair {
     }
 
     /// Only a leader listens.
-    fn leads(&self, which: usize) -> bool {
+    pub fn leads(&self, which: usize) -> bool {
         TcpStream::connect(self.addresses[which].as_str()).is_ok()
     }
 

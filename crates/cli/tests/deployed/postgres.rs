@@ -1,5 +1,9 @@
 //! Two controllers of one domain, on a real PostgreSQL.
 
+mod pooler;
+mod promotion;
+mod urls;
+
 use std::fs;
 
 use rustix::process::Signal;

@@ -7,9 +7,8 @@ use idc_model::{
     file::{Table, toml_string},
 };
 use idc_store::{Access, Database, DatabaseUrl};
-use rustls::{ClientConfig, RootCertStore};
 
-use crate::{ServeError, SetupError, files, pki::pem, tls};
+use crate::{ServeError, database_tls, files};
 
 const LEASE: Seconds = Seconds(2);
 
@@ -35,13 +34,23 @@ impl PostgresConfig {
         if !(Seconds(1)..=Seconds(600)).contains(&lease) {
             table.problem("lease", "lease: it must be from 1s to 10m");
         }
-        if authority.is_some() && url.as_ref().is_some_and(|url| !url.wants_tls()) {
-            table.problem("authority", "authority: the url uses no TLS; give it sslmode=require");
+        if let (Some(url), Some(_)) = (&url, &authority) {
+            match url.tls().map(|tls| &tls.roots) {
+                None => table.problem(
+                    "authority",
+                    "authority: the url uses no TLS; give it sslmode=require",
+                ),
+                Some(Some(_)) => {
+                    table.problem("authority", "authority: the url has sslrootcert; give only one")
+                }
+                Some(None) => {}
+            }
         }
         Some(Self { url: url?, password_file, authority, lease })
     }
 
     pub(super) fn start_at(&mut self, folder: &Path) {
+        self.url.start_at(folder);
         for path in [&mut self.password_file, &mut self.authority].into_iter().flatten() {
             *path = folder.join(&path);
         }
@@ -63,20 +72,9 @@ impl PostgresConfig {
     pub(crate) fn database(&self, domain: &DomainName) -> Result<Database, ServeError> {
         let password = self.password_file.as_deref().map(files::read_text).transpose()?;
         let password = password.map(|text| text.trim_end_matches(['\r', '\n']).to_owned());
-        let access = Access { url: self.url.clone(), password, tls: self.tls()? };
+        let passfile = self.url.passfile().map(files::read_secret).transpose()?;
+        let tls = database_tls::client_config(self.url.tls(), self.authority.as_deref())?;
+        let access = Access { url: self.url.clone(), password, passfile, tls };
         Database::new(access, domain).map_err(ServeError::System)
-    }
-
-    fn tls(&self) -> Result<ClientConfig, SetupError> {
-        let certificates = match &self.authority {
-            Some(file) => pem::read_certificates(file)?.into_iter().map(|each| each.der).collect(),
-            None if self.url.wants_tls() => rustls_native_certs::load_native_certs().certs,
-            None => Vec::new(),
-        };
-        let mut roots = RootCertStore::empty();
-        roots.add_parsable_certificates(certificates);
-        let builder = ClientConfig::builder_with_provider(tls::provider());
-        let builder = builder.with_safe_default_protocol_versions().expect(tls::HAS_TLS_13);
-        Ok(builder.with_root_certificates(roots).with_no_client_auth())
     }
 }

@@ -1,12 +1,15 @@
 //! Reads and writes certificates and keys as PEM text.
 
-use std::{os::unix::fs::PermissionsExt, path::Path};
+use std::path::Path;
 
 use base64::{Engine, engine::general_purpose::STANDARD};
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject};
 
 use super::Certificate;
-use crate::{SetupError, files::read_text};
+use crate::{
+    SetupError,
+    files::{read_secret, read_text},
+};
 
 /// The blocks of one kind in `text`.
 pub(crate) fn blocks<Kind: PemObject>(text: &str) -> Option<Vec<Kind>> {
@@ -32,10 +35,7 @@ pub(crate) fn read_certificates(path: &Path) -> Result<Vec<Certificate>, SetupEr
 pub(crate) fn read_private_keys(
     path: &Path,
 ) -> Result<(Vec<PrivateKeyDer<'static>>, String), SetupError> {
-    let text = read_text(path)?;
-    if path.metadata().is_ok_and(|metadata| metadata.permissions().mode() & 0o077 != 0) {
-        tracing::warn!("{}: other users can read this key; run chmod 600 on it", path.display());
-    }
+    let text = read_secret(path)?;
     match blocks(&text) {
         Some(keys) if !keys.is_empty() => Ok((keys, text)),
         _ => Err(SetupError::in_file(path, "it has no private key in PEM form")),

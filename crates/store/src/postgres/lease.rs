@@ -7,21 +7,28 @@ use tokio::{
     task::JoinSet,
     time::{Instant, sleep, timeout_at},
 };
+use tokio_postgres::types::Type;
 
-use super::session::{Connector, Session};
+use super::{
+    connector::Connector,
+    session::{Primary, Session},
+};
 use crate::StoreError;
 
 const RENEWALS_PER_LEASE: u32 = 4;
 const RESIGN_TIME: Duration = Duration::from_secs(1);
 const RAN_OUT: &str = "it ran out before it could be renewed";
 
-/// A renewal that a crash loses only shortens a lease that the same crash ends. It must not wait
-/// behind a slow disk.
-const BE_QUICK: &str = "SET synchronous_commit = off";
-const RENEW: &str = "UPDATE idc_leases SET expires = clock_timestamp() + make_interval(secs => $3) \
-                     WHERE domain = $1 AND epoch = $2 AND expires > clock_timestamp()";
-const RESIGN: &str = "UPDATE idc_leases SET expires = least(expires, clock_timestamp()) \
-                      WHERE domain = $1 AND epoch = $2";
+/// A renewal counts only once a replica that may be promoted has it.
+const RENEW: &str = "
+    UPDATE {schema}.idc_leases SET expires = clock_timestamp() + make_interval(secs => $3)
+    WHERE domain = $1 AND epoch = $2 AND expires > clock_timestamp()
+    RETURNING {durably}";
+const RESIGN: &str = "
+    UPDATE {schema}.idc_leases SET expires = least(expires, clock_timestamp())
+    FROM set_config('lock_timeout', '1s', true)
+    WHERE domain = $1 AND epoch = $2
+    RETURNING {durably}";
 
 /// Until when the lease is certain to hold, or why it has ended.
 type State = watch::Sender<Result<Instant, String>>;
@@ -30,6 +37,8 @@ type State = watch::Sender<Result<Instant, String>>;
 #[derive(Clone)]
 pub struct Lease {
     pub(super) connector: Arc<Connector>,
+    /// The server that granted it, and the only one on which it counts.
+    pub(super) primary: Primary,
     pub(super) epoch: i64,
     state: State,
     _renewer: Arc<JoinSet<()>>,
@@ -44,9 +53,10 @@ impl Lease {
         length: Duration,
     ) -> Self {
         let (state, mut renewer) = (State::new(Ok(safe_end(asked, length))), JoinSet::new());
-        let renewal = Renewal { session, domain: connector.domain.clone(), epoch, length };
+        let primary = session.primary.clone();
+        let renewal = Renewal { connector: connector.clone(), session, epoch, length };
         renewer.spawn_on(renewal.run(state.clone()), &connector.runtime);
-        Self { connector, epoch, state, _renewer: renewer.into() }
+        Self { connector, primary, epoch, state, _renewer: renewer.into() }
     }
 
     /// It is higher than that of every earlier lease of the domain.
@@ -73,11 +83,11 @@ impl Lease {
     /// Lets another controller take over at once. If that fails, it can when the lease runs out.
     pub fn resign(&self) {
         self.end("it was given up".to_owned());
-        let (connector, domain) = (&self.connector, &self.connector.domain);
         let resign = async {
-            Ok(connector.connect().await?.client.execute(RESIGN, &[domain, &self.epoch]).await?)
+            let session = self.connector.join(&self.primary).await?;
+            session.query(RESIGN, &[(&self.epoch, Type::INT8)]).await
         };
-        connector.wait(RESIGN_TIME, resign).ok();
+        self.connector.wait(&self.primary, RESIGN_TIME, resign).ok();
     }
 
     pub(super) fn end(&self, cause: String) {
@@ -96,8 +106,8 @@ fn note(state: &State, new: Result<Instant, String>) {
 }
 
 struct Renewal {
+    connector: Arc<Connector>,
     session: Session,
-    domain: String,
     epoch: i64,
     length: Duration,
 }
@@ -105,20 +115,25 @@ struct Renewal {
 impl Renewal {
     async fn run(self, state: State) {
         while let Ok(end) = { state.borrow().clone() } {
-            let outcome = timeout_at(end, self.renew()).await;
-            note(&state, outcome.unwrap_or_else(|_| Err(RAN_OUT.to_owned())));
+            let outcome = tokio::select! {
+                biased;
+                cause = self.connector.timelines.replaced(self.session.primary.timeline) => Err(cause),
+                outcome = timeout_at(end, self.renew()) => outcome.unwrap_or(Ok(None)),
+            };
+            let outcome = outcome.map_err(|cause| cause.to_string());
+            note(&state, outcome.and_then(|end| end.ok_or_else(|| RAN_OUT.to_owned())));
         }
     }
 
-    async fn renew(&self) -> Result<Instant, String> {
-        let (client, seconds) = (&self.session.client, self.length.as_secs_f64());
-        let failed = |error: tokio_postgres::Error| StoreError::from(error).to_string();
-        client.batch_execute(BE_QUICK).await.map_err(failed)?;
+    /// Gives the lease's new end, unless it has run out.
+    async fn renew(&self) -> Result<Option<Instant>, StoreError> {
         sleep(self.length / RENEWALS_PER_LEASE).await;
-        let asked = Instant::now();
-        match client.execute(RENEW, &[&self.domain, &self.epoch, &seconds]).await.map_err(failed)? {
-            0 => Err(RAN_OUT.to_owned()),
-            _ => Ok(safe_end(asked, self.length)),
-        }
+        let (asked, seconds) = (Instant::now(), self.length.as_secs_f64());
+        self.connector.confirm_timeline(&self.session).await?;
+        let rows = self
+            .session
+            .query(RENEW, &[(&self.epoch, Type::INT8), (&seconds, Type::FLOAT8)])
+            .await?;
+        Ok(rows.first().map(|_| safe_end(asked, self.length)))
     }
 }

@@ -1,79 +1,88 @@
-//! Connections to the database, and the thread that drives them.
+//! A connection to the database, and what its errors mean.
+//!
+//! A pooler may give each transaction another connection to the server. So nothing here outlasts a
+//! statement: no setting, lock or prepared statement.
 
-use std::{error::Error, io, thread, time::Duration};
+use std::{error::Error, future::poll_fn};
 
-use tokio::{
-    runtime::{self, Handle},
-    sync::oneshot,
-    task::JoinSet,
-    time::timeout,
-};
+use tokio::task::JoinSet;
 use tokio_postgres::{
-    Client, Config,
-    config::{SslMode, TargetSessionAttrs},
+    AsyncMessage, Client, Config, Row,
     error::SqlState,
+    types::{ToSql, Type},
 };
 use tokio_postgres_rustls::MakeRustlsConnect;
 
-use super::Access;
+use super::{host::Host, timeline::Timeline};
 use crate::StoreError;
 
-const CONNECT_TIME: Duration = Duration::from_secs(3);
-/// A commit must be on disk when it is confirmed. A stronger setting, for replicas, is kept.
-const BE_DURABLE: &str = "SELECT set_config('synchronous_commit', 'on', false) \
-                          WHERE current_setting('synchronous_commit') = 'off'";
+/// Has this transaction's commit wait for the disk and for any synchronous replicas. The server's
+/// own choice of how far those must get is kept.
+const DURABLY: &str = "CASE WHEN current_setting('synchronous_commit') IN ('off', 'local') \
+                       THEN set_config('synchronous_commit', 'on', true) END";
 
-/// The way to one domain's part of a database. Its thread ends when it is dropped.
-pub(super) struct Connector {
-    pub domain: String,
-    pub runtime: Handle,
-    config: Config,
-    tls: MakeRustlsConnect,
-    _alive: oneshot::Sender<()>,
-}
+pub(super) type Parameter<'a> = (&'a (dyn ToSql + Sync), Type);
 
-/// One connection, which closes when this is dropped.
-pub(super) struct Session {
+/// It closes when this is dropped.
+pub(super) struct Connection {
     pub client: Client,
     _driver: JoinSet<()>,
 }
 
-impl Connector {
-    pub fn start(Access { url, password, tls }: Access, domain: String) -> io::Result<Self> {
-        let mut config = url.config.clone();
-        config.ssl_mode(if url.wants_tls() { SslMode::Require } else { SslMode::Disable });
-        config.target_session_attrs(TargetSessionAttrs::ReadWrite);
-        config.connect_timeout(*url.config.get_connect_timeout().unwrap_or(&CONNECT_TIME));
-        config.application_name(format!("idc {domain}"));
-        if let Some(password) = password {
-            config.password(password);
-        }
-        let runtime = runtime::Builder::new_current_thread().enable_all().build()?;
-        let ((alive, dropped), handle) = (oneshot::channel(), runtime.handle().clone());
-        thread::Builder::new()
-            .name("postgres".to_owned())
-            .spawn(move || runtime.block_on(dropped))?;
-        let tls = MakeRustlsConnect::new(tls);
-        Ok(Self { domain, runtime: handle, config, tls, _alive: alive })
-    }
-
-    pub async fn connect(&self) -> Result<Session, StoreError> {
-        let (client, connection) = self.config.connect(self.tls.clone()).await?;
+impl Connection {
+    pub async fn open(config: &Config, tls: MakeRustlsConnect) -> Result<Self, StoreError> {
+        let (client, mut connection) = config.connect(tls).await?;
         let mut driver = JoinSet::new();
         // How it ends shows in the client's calls.
-        driver.spawn(async { drop(connection.await) });
-        client.batch_execute(BE_DURABLE).await?;
-        Ok(Session { client, _driver: driver })
+        driver.spawn(async move {
+            while let Some(Ok(message)) = poll_fn(|context| connection.poll_message(context)).await
+            {
+                if is_unreplicated_commit(&message) {
+                    break;
+                }
+            }
+        });
+        Ok(Self { client, _driver: driver })
+    }
+}
+
+/// When its wait for a replica is cancelled, a commit succeeds with only this warning.
+fn is_unreplicated_commit(message: &AsyncMessage) -> bool {
+    matches!(message, AsyncMessage::Notice(notice) if notice.routine() == Some("SyncRepWaitForLSN"))
+}
+
+/// The server that can be written, as it was found.
+#[derive(Clone)]
+pub(super) struct Primary {
+    pub host: Host,
+    pub timeline: Option<Timeline>,
+    pub schema: String,
+}
+
+/// A connection to one domain's rows on the primary.
+pub(super) struct Session {
+    pub connection: Connection,
+    pub primary: Primary,
+    domain: String,
+}
+
+impl Session {
+    pub fn new(connection: Connection, primary: Primary, domain: &str) -> Self {
+        Self { connection, primary, domain: domain.to_owned() }
     }
 
-    /// Waits for `work`, on a thread that is in no runtime.
-    pub fn wait<T>(
+    /// Runs a statement whose first parameter is the domain. It names its tables after `{schema}`,
+    /// and if it writes, it must evaluate `{durably}`.
+    pub async fn query(
         &self,
-        limit: Duration,
-        work: impl Future<Output = Result<T, StoreError>>,
-    ) -> Result<T, StoreError> {
-        let silent = |_| Err(StoreError::Unreachable(format!("it gave no answer in {limit:?}")));
-        self.runtime.block_on(async { timeout(limit, work).await }).unwrap_or_else(silent)
+        statement: &str,
+        others: &[Parameter<'_>],
+    ) -> Result<Vec<Row>, StoreError> {
+        let statement =
+            statement.replace("{durably}", DURABLY).replace("{schema}", &self.primary.schema);
+        let domain: Parameter = (&self.domain, Type::TEXT);
+        let parameters = [&[domain], others].concat();
+        Ok(self.connection.client.query_typed(&statement, &parameters).await?)
     }
 }
 
@@ -92,13 +101,26 @@ impl From<tokio_postgres::Error> for StoreError {
             SqlState::INVALID_SCHEMA_NAME,
             SqlState::INSUFFICIENT_PRIVILEGE,
         ];
+        // The library, rustls and PgBouncer tell these apart by nothing but their words.
+        const MISTAKES: [&str; 9] = [
+            "password missing",
+            "invalid peer certificate",
+            "not support TLS",
+            "received fatal alert",
+            "authentication failed",
+            "no such database",
+            "no such user",
+            "SSL required",
+            "unsupported startup parameter",
+        ];
+        if error.code() == Some(&SqlState::LOCK_NOT_AVAILABLE) {
+            let cause = "an earlier commit has not finished: is a synchronous replica missing?";
+            return Self::Unreachable(cause.to_owned());
+        }
         let cause =
             error.as_db_error().map_or_else(|| root_cause(&error), |db| db.message().into());
-        // The library tells these apart by nothing but their words.
-        let is_misconfigured = ["password missing", "invalid peer certificate", "not support TLS"]
-            .iter()
-            .any(|words| cause.contains(words));
-        if is_misconfigured || error.code().is_some_and(|code| REFUSALS.contains(code)) {
+        let is_mistake = MISTAKES.iter().any(|words| cause.contains(words));
+        if is_mistake || error.code().is_some_and(|code| REFUSALS.contains(code)) {
             Self::Refused(cause)
         } else {
             Self::Unreachable(cause)

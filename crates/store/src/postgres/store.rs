@@ -3,9 +3,12 @@
 use std::{collections::BTreeMap, time::Duration};
 
 use idc_core::{Change, Found, Read, Saved};
-use tokio_postgres::{Row, Statement, types::ToSql};
+use tokio_postgres::{Row, types::Type};
 
-use super::{Lease, session::Session};
+use super::{
+    Lease,
+    session::{Parameter, Session},
+};
 use crate::{
     Store, StoreError,
     format::{Key, Table},
@@ -18,25 +21,26 @@ const FILES: &str = "/files/";
 /// The first key after those that start with [`FILES`].
 const AFTER_FILES: &str = "/files0";
 
-pub(super) const GET: &str = "SELECT value FROM idc_records WHERE domain = $1 AND key = $2";
-const SCAN: &str = "SELECT key, value FROM idc_records WHERE domain = $1 AND key > $2 AND key < $3 \
-                    ORDER BY key LIMIT $4";
-const LAST: &str = "SELECT key FROM idc_records WHERE domain = $1 AND key > $2 AND key < $3 \
-                    ORDER BY key DESC LIMIT 1";
+pub(super) const GET: &str =
+    "SELECT value FROM {schema}.idc_records WHERE domain = $1 AND key = $2";
+const SCAN: &str = "SELECT key, value FROM {schema}.idc_records \
+                    WHERE domain = $1 AND key > $2 AND key < $3 ORDER BY key LIMIT $4";
+const LAST: &str = "SELECT key FROM {schema}.idc_records \
+                    WHERE domain = $1 AND key > $2 AND key < $3 ORDER BY key DESC LIMIT 1";
 /// It is one statement, so that a controller that is paused holds no lock. Its lock on the lease
 /// keeps the next epoch from starting until it has committed, and after that it changes nothing.
 const WRITE: &str = "
-    WITH lease AS (SELECT FROM idc_leases WHERE domain = $1 AND epoch = $2 FOR KEY SHARE),
-    changes AS (SELECT key, value FROM lease, unnest($3::bytea[], $4::bytea[]) AS _ (key, value)),
+    WITH lease AS (SELECT FROM {schema}.idc_leases WHERE domain = $1 AND epoch = $2 FOR KEY SHARE),
+    changes AS (SELECT key, value FROM lease, unnest($3, $4) AS _ (key, value)),
     put AS (
-        INSERT INTO idc_records SELECT $1, key, value FROM changes WHERE value IS NOT NULL
+        INSERT INTO {schema}.idc_records SELECT $1, key, value FROM changes WHERE value IS NOT NULL
         ON CONFLICT (domain, key) DO UPDATE SET value = excluded.value
     ),
     deleted AS (
-        DELETE FROM idc_records
+        DELETE FROM {schema}.idc_records
         WHERE domain = $1 AND key = ANY (ARRAY(SELECT key FROM changes WHERE value IS NULL))
     )
-    SELECT FROM lease";
+    SELECT {durably} FROM lease";
 
 pub(super) fn file_key(name: &str) -> Key {
     Key::from(format!("{FILES}{name}").into_bytes())
@@ -45,23 +49,14 @@ pub(super) fn file_key(name: &str) -> Key {
 /// The store of the controller that holds the lease. Any failure of it ends the lease.
 pub struct PostgresStore {
     session: Session,
-    get: Statement,
-    scan: Statement,
-    last: Statement,
-    write: Statement,
     lease: Lease,
 }
 
 impl PostgresStore {
     /// Makes a connection of its own.
     pub fn open(lease: &Lease) -> Result<Self, StoreError> {
-        wait(lease, async {
-            let session = lease.connector.connect().await?;
-            let prepare = |query| session.client.prepare(query);
-            let (get, scan, last, write) =
-                tokio::try_join!(prepare(GET), prepare(SCAN), prepare(LAST), prepare(WRITE))?;
-            Ok(Self { session, get, scan, last, write, lease: lease.clone() })
-        })
+        let session = wait(lease, lease.connector.join(&lease.primary))?;
+        Ok(Self { session, lease: lease.clone() })
     }
 
     /// What the domain's controllers share beside the records, by name.
@@ -85,7 +80,12 @@ impl PostgresStore {
     fn commit(&self, values: &Values) -> Result<(), StoreError> {
         let (keys, values): (Vec<_>, Vec<_>) =
             values.iter().map(|(key, value)| (key.as_bytes(), value.as_deref())).unzip();
-        if self.query(&self.write, &[&self.lease.epoch, &keys, &values])?.is_empty() {
+        let parameters: [Parameter; _] = [
+            (&self.lease.epoch, Type::INT8),
+            (&keys, Type::BYTEA_ARRAY),
+            (&values, Type::BYTEA_ARRAY),
+        ];
+        if self.query(WRITE, &parameters)?.is_empty() {
             let cause = "another controller has taken over".to_owned();
             self.lease.end(cause.clone());
             return Err(StoreError::Deposed(cause));
@@ -102,8 +102,14 @@ impl PostgresStore {
         let mut found = Vec::new();
         loop {
             let wanted = ROWS_AT_ONCE.min(limit - found.len());
-            let rows =
-                self.query(&self.scan, &[&after.as_bytes(), &before.as_bytes(), &(wanted as i64)])?;
+            let rows = self.query(
+                SCAN,
+                &[
+                    (&after.as_bytes(), Type::BYTEA),
+                    (&before.as_bytes(), Type::BYTEA),
+                    (&(wanted as i64), Type::INT8),
+                ],
+            )?;
             for row in &rows {
                 found.push(decode(row.try_get(0)?, row.try_get(1)?)?);
             }
@@ -116,14 +122,8 @@ impl PostgresStore {
         }
     }
 
-    /// Runs a statement whose first parameter is the domain.
-    fn query(
-        &self,
-        statement: &Statement,
-        others: &[&(dyn ToSql + Sync)],
-    ) -> Result<Vec<Row>, StoreError> {
-        let parameters = [&[&self.lease.connector.domain as _], others].concat();
-        wait(&self.lease, async { Ok(self.session.client.query(statement, &parameters).await?) })
+    fn query(&self, statement: &str, others: &[Parameter]) -> Result<Vec<Row>, StoreError> {
+        wait(&self.lease, self.session.query(statement, others))
     }
 }
 
@@ -140,12 +140,13 @@ fn wait<T>(
             lost = lease.lost() => Err(lost),
         }
     };
-    lease.connector.wait(ANSWER_TIME, unless_lost).inspect_err(|cause| lease.end(cause.to_string()))
+    let outcome = lease.connector.wait(&lease.primary, ANSWER_TIME, unless_lost);
+    outcome.inspect_err(|cause| lease.end(cause.to_string()))
 }
 
 impl Records for PostgresStore {
     fn get(&self, key: &Key) -> Result<Option<Vec<u8>>, StoreError> {
-        let rows = self.query(&self.get, &[&key.as_bytes()])?;
+        let rows = self.query(GET, &[(&key.as_bytes(), Type::BYTEA)])?;
         Ok(rows.first().map(|row| row.try_get(0)).transpose()?)
     }
 
@@ -161,7 +162,8 @@ impl Records for PostgresStore {
 
     fn last_key(&self, table: Table) -> Result<Option<Vec<u8>>, StoreError> {
         let [after, before] = records::bounds(table, None);
-        let rows = self.query(&self.last, &[&after.as_bytes(), &before.as_bytes()])?;
+        let rows = self
+            .query(LAST, &[(&after.as_bytes(), Type::BYTEA), (&before.as_bytes(), Type::BYTEA)])?;
         Ok(rows.first().map(|row| row.try_get(0)).transpose()?)
     }
 }

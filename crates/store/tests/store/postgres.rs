@@ -1,9 +1,11 @@
 //! Leases and fencing, on a real PostgreSQL.
 
+mod promotion;
+
 use std::{sync::Arc, thread, time::Duration};
 
 use idc_core::Change;
-use idc_store::{Access, Database, Lease, PostgresStore, Store, StoreError};
+use idc_store::{Access, Database, FORMAT_VERSION, Lease, PostgresStore, Store, StoreError};
 use rustls::{ClientConfig, RootCertStore};
 
 use crate::{cluster::Cluster, contract::Backend};
@@ -12,11 +14,15 @@ use crate::{cluster::Cluster, contract::Backend};
 const LONG: Duration = Duration::from_secs(3600);
 
 fn database(cluster: &Cluster, domain: &str) -> Database {
+    at(&cluster.url(), domain)
+}
+
+fn at(url: &str, domain: &str) -> Database {
     #[expect(deprecated, reason = "ring is the project's library")]
     let provider = Arc::new(rustls::crypto::ring::default_provider());
     let tls = ClientConfig::builder_with_provider(provider).with_safe_default_protocol_versions();
     let tls = tls.unwrap().with_root_certificates(RootCertStore::empty()).with_no_client_auth();
-    let access = Access { url: cluster.url().parse().unwrap(), password: None, tls };
+    let access = Access { url: url.parse().unwrap(), password: None, passfile: None, tls };
     Database::new(access, &domain.parse().unwrap()).unwrap()
 }
 
@@ -68,4 +74,17 @@ fn of_many_that_start_at_once_one_leads_until_it_resigns() {
     cluster.sql("UPDATE idc_leases SET format = 1000, expires = now()");
     let refusal = database(&cluster, "alpha").lead("test", LONG).err().unwrap();
     assert!(matches!(refusal, StoreError::NewerFormat(1000)));
+}
+
+#[test]
+#[ignore = "needs PostgreSQL: tests/run runs it"]
+fn only_taking_the_lease_raises_the_format() {
+    let cluster = Cluster::start();
+    let older = seize(&cluster, "alpha");
+    cluster.sql("UPDATE idc_leases SET format = 0");
+    assert!(database(&cluster, "alpha").lead("test", LONG).unwrap().is_none());
+    assert_eq!(cluster.sql("SELECT format FROM idc_leases"), "0");
+    older.resign();
+    database(&cluster, "alpha").lead("test", LONG).unwrap().unwrap();
+    assert_eq!(cluster.sql("SELECT format FROM idc_leases"), FORMAT_VERSION.to_string());
 }
