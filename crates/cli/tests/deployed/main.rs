@@ -43,6 +43,7 @@ mod monitoring;
 mod packaging;
 mod pair;
 mod postgres;
+mod release;
 
 use std::{
     path::{Path, PathBuf},
