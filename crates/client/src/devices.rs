@@ -1,6 +1,6 @@
 //! The calls about a domain's devices.
 
-use idc_model::{Device, Directive, Error, Rendering, ReservationId, Signal};
+use idc_model::{Device, Directive, Error, Rendering, ReservationId, Signal, Stray};
 use idc_proto::v1::{self, signal_request::Action};
 
 use crate::{
@@ -24,6 +24,23 @@ impl Client {
             }))
         })
         .await
+    }
+
+    /// What the domain once put on its devices, or on one node's, and no record accounts for.
+    pub async fn strays(&self, node: Option<&str>) -> Result<Vec<Stray>, Error> {
+        all_pages(|page| async {
+            call!(self.list_strays(v1::ListStraysRequest {
+                node: node.unwrap_or_default().into(),
+                page_token: page.unwrap_or_default(),
+                ..Default::default()
+            }))
+        })
+        .await
+    }
+
+    /// Removes a node's strays, which ends any traffic on them, and says how many there were.
+    pub async fn clear_strays(&self, node: &str) -> Result<u32, Error> {
+        call!(self.clear_strays(v1::ClearStraysRequest { node: node.into() }))
     }
 
     /// What a signal would send to the domain's devices, or to one node's. It sends nothing.

@@ -25,7 +25,7 @@ use crate::{
     policy::Policies,
     repair::Repairs,
     request::ticket::Tickets,
-    reservation::Reservations,
+    reservation::{Reservations, Strays},
 };
 
 /// One domain's controller.
@@ -42,6 +42,7 @@ pub(crate) struct Core {
     pub io: Io,
     pub mesh: Mesh,
     pub reservations: Reservations,
+    pub strays: RefCell<Strays>,
     pub tickets: Tickets,
     pub groups: Groups,
     pub journals: Journals,
@@ -85,6 +86,7 @@ impl Controller {
             secret,
             mesh: Mesh::new(&settings, &reservations.network(), incarnation, now),
             reservations,
+            strays: RefCell::default(),
             tickets: Tickets::default(),
             groups: Groups::default(),
             journals: Journals::new(saved.last_key),
@@ -147,6 +149,9 @@ impl Controller {
             Event::Port(port, is_up) => core.hear_port(port, is_up),
             Event::Topology(topology) => core.hear_routers(topology),
             Event::Returned(node, abilities) => core.hear_returned(node, abilities),
+            Event::Strays(node, found) => core.hear_strays(node, found),
+            Event::StrayGone(node, name) => core.forget_stray(&node, &name),
+            Event::Cleared(id, result) => core.io.answer(id, Box::new(result)),
             Event::Abilities(abilities) => core.replace_abilities(abilities),
             Event::Trust(trust) => core.replace_trust(*trust),
             Event::Administered(id, result) => core.io.answer(id, result),

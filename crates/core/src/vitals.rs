@@ -14,6 +14,7 @@ impl Core {
             unreachable: unreachable.map(|member| member.name.clone()).collect(),
             one_sided_borders: self.one_sided_borders(&graph),
             devices: self.devices(None).unwrap_or_default(),
+            strays: self.strays.borrow().counts(),
             failures: self.all_outages(),
             ..Vitals::default()
         };

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use futures_util::future::{self, BoxFuture};
-use idc_model::{Abilities, Counters, CrossConnect, Label, PortName, ReservationId, Signal};
+use idc_model::{Abilities, Counters, CrossConnect, Label, PortName, ReservationId, Signal, Stray};
 
 /// What a driver's call comes to.
 pub type Outcome<'a, T> = BoxFuture<'a, Result<T, DeviceError>>;
@@ -40,8 +40,17 @@ pub trait Driver: Send {
         })
     }
 
-    /// Removes every cross-connect that this domain has made on the switch, except those.
-    fn sweep<'a>(&'a mut self, keep: &'a [CrossConnect]) -> Outcome<'a, ()>;
+    /// What a cross-connect is known by on the switch: its [`Stray::name`], were it a stray.
+    fn name(&self, cross_connect: &CrossConnect) -> String;
+
+    /// Whether the switch had the cross-connect, or part of it, when it was last read or changed.
+    fn has(&self, cross_connect: &CrossConnect) -> bool;
+
+    /// Lists the cross-connects that this domain has made on the switch, except the `known` ones.
+    fn survey<'a>(&'a mut self, known: &'a [CrossConnect]) -> Outcome<'a, Vec<Stray>>;
+
+    /// Removes the cross-connect of that name, if it is there.
+    fn remove<'a>(&'a mut self, name: &'a str) -> Outcome<'a, ()>;
 
     /// What [`Self::configure`] would send, for a person to read. It sends nothing.
     fn render(&self, signal: Signal, cross_connect: &CrossConnect) -> Result<String, DeviceError>;
@@ -67,7 +76,7 @@ pub trait Driver: Send {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum News {
     /// The switch is in reach, for the first time or again, or has lost some of its configuration.
-    /// The controller then reads its abilities, sweeps it, and makes all its cross-connects again.
+    /// The controller then reads its abilities, surveys it, and makes all its cross-connects again.
     Returned,
     /// The switch is out of reach, for this reason.
     Lost(String),
@@ -88,6 +97,9 @@ pub enum DeviceError {
         /// The circuit that has it.
         holder: ReservationId,
     },
+    /// The setup could take the frames of the stray with that description.
+    #[error("a stray is in the way, until `idc device clear` removes it: {0}")]
+    Stray(String),
     /// The two ports are on different nodes.
     #[error("{0} and {1} are not on one switch")]
     DifferentNodes(PortName, PortName),
@@ -106,4 +118,10 @@ pub enum DeviceError {
     /// Too many changes are waiting for the switch.
     #[error("the switch has too many changes waiting")]
     Busy,
+}
+
+/// Logs that a circuit's cross-connect has left its switch, and why.
+pub(crate) fn log_removal(removed: &CrossConnect, reason: &str) {
+    let (node, reservation) = (removed.node(), &removed.reservation);
+    tracing::info!(node, %reservation, cross_connect = %removed, "removed from the switch: {reason}");
 }

@@ -6,6 +6,7 @@ mod openflow;
 pub mod ospf;
 mod queue;
 mod simulated;
+mod strays;
 mod switches;
 mod template;
 
@@ -13,5 +14,6 @@ pub use driver::{DeviceError, Driver, News, Outcome};
 pub use open::{Site, open};
 pub use queue::Change;
 pub use simulated::{CrossConnectTable, SimulatedSwitch};
+pub use strays::Strays;
 pub use switches::{Drivers, Switches};
 pub use template::{shipped_template, shipped_template_names};

@@ -2,18 +2,18 @@
 
 use std::{sync::Arc, time::Duration};
 
-use idc_model::{Abilities, Counters, CrossConnect, Device, Signal};
+use idc_model::{Abilities, Counters, CrossConnect, Device, Signal, Stray};
 use tokio::{
     sync::{mpsc, oneshot, watch},
     time::{Instant, sleep_until, timeout},
 };
 
-use crate::{DeviceError, Driver, News};
+use crate::{DeviceError, Driver, News, Outcome, Strays, driver::log_removal};
 
 /// Room for every circuit of a large switch, since they all come at once after a restart.
 const MOST_WAITING: usize = 1 << 18;
-/// How long after a sweep has failed the switch is brought in line again.
-const SWEEP_RETRY: Duration = Duration::from_secs(30);
+/// How long after a survey has failed the switch is brought in line again.
+const SURVEY_RETRY: Duration = Duration::from_secs(30);
 /// The most ports that are remembered of one switch.
 const MOST_PORTS: usize = 1 << 16;
 
@@ -24,6 +24,10 @@ pub enum Change {
     Returned(Abilities),
     /// The port of that name is up (`true`) or down.
     Port(String, bool),
+    /// A survey has found these strays, and no others.
+    Strays(Vec<Stray>),
+    /// The stray of that name is accounted for, or removed.
+    StrayGone(String),
 }
 
 /// Called with a node, and what has happened to its switch.
@@ -32,7 +36,9 @@ pub(crate) type OnChange = Arc<dyn Fn(&str, Change) + Send + Sync>;
 pub(crate) enum Order {
     Configure(Signal, CrossConnect, Box<dyn FnOnce(Result<(), DeviceError>) + Send>),
     Handover(Box<[CrossConnect; 2]>, Box<dyn FnOnce(Result<bool, DeviceError>) + Send>),
-    Sweep(Vec<CrossConnect>),
+    Survey(Vec<CrossConnect>),
+    Discard(Vec<CrossConnect>),
+    Clear(Box<dyn FnOnce(Result<u32, DeviceError>) + Send>),
     Render(Signal, CrossConnect, oneshot::Sender<Result<String, DeviceError>>),
     Count(CrossConnect, oneshot::Sender<Counters>),
     Replace(Box<dyn Driver>, Device),
@@ -49,7 +55,15 @@ impl Queue {
     pub(crate) fn start(driver: Box<dyn Driver>, device: Device, on_change: OnChange) -> Self {
         let ((orders, waiting), (shown, device)) =
             (mpsc::channel(MOST_WAITING), watch::channel(device));
-        tokio::spawn(Worker { driver, device: shown, on_change, sweep_due: None }.work(waiting));
+        let worker = Worker {
+            driver,
+            device: shown,
+            on_change,
+            strays: None,
+            survey_failure: None,
+            survey_due: None,
+        };
+        tokio::spawn(worker.work(waiting));
         Self { orders, device }
     }
 
@@ -57,6 +71,7 @@ impl Queue {
         match self.orders.try_send(order).map_err(|refused| refused.into_inner()) {
             Err(Order::Configure(.., report)) => report(Err(DeviceError::Busy)),
             Err(Order::Handover(_, report)) => report(Err(DeviceError::Busy)),
+            Err(Order::Clear(report)) => report(Err(DeviceError::Busy)),
             _ => {}
         }
     }
@@ -71,13 +86,17 @@ struct Worker {
     driver: Box<dyn Driver>,
     device: watch::Sender<Device>,
     on_change: OnChange,
-    sweep_due: Option<Instant>,
+    /// None until the switch has been read.
+    strays: Option<Strays>,
+    /// Why the latest survey failed, if it did.
+    survey_failure: Option<DeviceError>,
+    survey_due: Option<Instant>,
 }
 
 impl Worker {
     async fn work(mut self, mut orders: mpsc::Receiver<Order>) {
         loop {
-            let due = self.sweep_due;
+            let due = self.survey_due;
             tokio::select! {
                 biased;
                 news = self.driver.news() => self.hear(news),
@@ -131,31 +150,21 @@ impl Worker {
 
     fn announce(&mut self) {
         let abilities = self.driver.abilities();
-        self.sweep_due = None;
+        self.survey_due = None;
         self.device.send_modify(|device| device.abilities = abilities);
         (self.on_change)(&self.device.borrow().node, Change::Returned(abilities));
     }
 
     async fn carry_out(&mut self, order: Order) {
         let patience = self.driver.patience();
-        let silent = Err(DeviceError::Silent(patience));
         match order {
             Order::Configure(signal, cross_connect, report) => {
-                let outcome = timeout(patience, self.driver.configure(signal, &cross_connect));
-                report(outcome.await.unwrap_or(silent));
+                report(self.configure(signal, &cross_connect).await);
             }
-            Order::Handover(pair, report) => {
-                let outcome = timeout(2 * patience, self.driver.replace(&pair[0], &pair[1]));
-                report(outcome.await.unwrap_or(Err(DeviceError::Silent(2 * patience))));
-            }
-            Order::Sweep(keep) => {
-                let outcome = timeout(patience, self.driver.sweep(&keep)).await;
-                if let Err(cause) = outcome.unwrap_or(silent) {
-                    let node = self.device.borrow().node.clone();
-                    tracing::warn!(node, %cause, "stray circuits may be left on the switch");
-                    self.sweep_due = Some(Instant::now() + SWEEP_RETRY);
-                }
-            }
+            Order::Handover(pair, report) => report(self.hand_over(&pair[0], &pair[1]).await),
+            Order::Survey(known) => self.survey(&known).await,
+            Order::Discard(over) => self.discard(&over).await,
+            Order::Clear(report) => report(self.clear().await),
             Order::Render(signal, cross_connect, answer) => {
                 answer.send(self.driver.render(signal, &cross_connect)).ok();
             }
@@ -167,7 +176,7 @@ impl Worker {
                 }
             }
             Order::Replace(driver, device) => {
-                self.driver = driver;
+                (self.driver, self.strays) = (driver, None);
                 // Any other says by itself when it is in reach.
                 let is_simulated = device.address.is_none();
                 let Device { node, ports, .. } = self.device.send_replace(device);
@@ -180,4 +189,129 @@ impl Worker {
             }
         }
     }
+
+    async fn configure(
+        &mut self,
+        signal: Signal,
+        change: &CrossConnect,
+    ) -> Result<(), DeviceError> {
+        if signal == Signal::Setup {
+            self.admit(change, None).await?;
+        }
+        within(self.driver.patience(), self.driver.configure(signal, change)).await?;
+        if signal == Signal::Teardown {
+            self.account_for(change);
+            log_removal(change, "it is torn down");
+        }
+        Ok(())
+    }
+
+    async fn hand_over(
+        &mut self,
+        old: &CrossConnect,
+        new: &CrossConnect,
+    ) -> Result<bool, DeviceError> {
+        self.admit(new, Some(old)).await?;
+        let remains = within(2 * self.driver.patience(), self.driver.replace(old, new)).await?;
+        if !remains {
+            log_removal(old, "another of its circuit takes over");
+        }
+        Ok(remains)
+    }
+
+    /// Refuses a setup that a stray is in the way of, unless the switch has the cross-connect already.
+    async fn admit(
+        &mut self,
+        new: &CrossConnect,
+        old: Option<&CrossConnect>,
+    ) -> Result<(), DeviceError> {
+        if self.strays.is_none() {
+            // Until the controller's first survey, all that the switch has may be a stray.
+            let all = within(self.driver.patience(), self.driver.survey(&[])).await?;
+            self.strays = Some(Strays::new(all));
+        }
+        if let Some(old) = old {
+            self.account_for(old);
+        }
+        let is_there = self.account_for(new) || self.driver.has(new);
+        match &self.strays {
+            Some(strays) if !is_there => strays.check(new),
+            _ => Ok(()),
+        }
+    }
+
+    /// Says whether the cross-connect was a stray until now.
+    fn account_for(&mut self, cross_connect: &CrossConnect) -> bool {
+        self.has_strays() && self.forget(self.driver.name(cross_connect))
+    }
+
+    fn has_strays(&self) -> bool {
+        self.strays.as_ref().is_some_and(|strays| strays.iter().next().is_some())
+    }
+
+    fn forget(&mut self, name: String) -> bool {
+        let was_stray = self.strays.as_mut().is_some_and(|strays| strays.forget(&name));
+        if was_stray {
+            (self.on_change)(&self.device.borrow().node, Change::StrayGone(name));
+        }
+        was_stray
+    }
+
+    async fn survey(&mut self, known: &[CrossConnect]) {
+        let outcome = within(self.driver.patience(), self.driver.survey(known)).await;
+        let node = self.device.borrow().node.clone();
+        self.survey_failure = outcome.as_ref().err().cloned();
+        match outcome {
+            Ok(found) => {
+                self.strays = Some(Strays::new(found.clone()));
+                (self.on_change)(&node, Change::Strays(found));
+            }
+            Err(cause) => {
+                tracing::warn!(node, %cause, "the switch cannot be searched for strays");
+                self.survey_due = Some(Instant::now() + SURVEY_RETRY);
+            }
+        }
+    }
+
+    /// Removes the strays that are among the cross-connects of circuits that are over.
+    async fn discard(&mut self, over: &[CrossConnect]) {
+        for cross_connect in over {
+            let name = self.driver.name(cross_connect);
+            if self.strays.as_ref().is_some_and(|strays| strays.get(&name).is_some())
+                && let Err(cause) = self.configure(Signal::Teardown, cross_connect).await
+            {
+                let (node, reservation) = (cross_connect.node(), &cross_connect.reservation);
+                tracing::warn!(node, %reservation, %cause, "a circuit that is over stays as a stray");
+            }
+        }
+    }
+
+    /// Removes what the survey just before has found, and says how many that was.
+    async fn clear(&mut self) -> Result<u32, DeviceError> {
+        if let Some(failure) = &self.survey_failure {
+            return Err(failure.clone());
+        }
+        let all: Vec<_> = self.strays.iter().flat_map(Strays::iter).cloned().collect();
+        let mut outcome = Ok(all.len() as u32);
+        for Stray { node, name, description, .. } in all {
+            match within(self.driver.patience(), self.driver.remove(&name)).await {
+                Ok(()) => {
+                    tracing::info!(
+                        node,
+                        stray = description,
+                        "removed from the switch: it is cleared"
+                    );
+                    self.forget(name);
+                }
+                // One that the switch will not give up does not keep the others there.
+                Err(refusal @ DeviceError::Refused(_)) => outcome = Err(refusal),
+                Err(cause) => return Err(cause),
+            }
+        }
+        outcome
+    }
+}
+
+async fn within<T>(patience: Duration, call: Outcome<'_, T>) -> Result<T, DeviceError> {
+    timeout(patience, call).await.unwrap_or(Err(DeviceError::Silent(patience)))
 }

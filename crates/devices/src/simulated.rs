@@ -1,9 +1,9 @@
 //! A switch that exists only as a cross-connect table in memory.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use futures_util::future;
-use idc_model::{Abilities, CrossConnect, Facing, Label, PortName, ReservationId, Signal};
+use idc_model::{Abilities, CrossConnect, Facing, Label, PortName, ReservationId, Signal, Stray};
 
 use crate::{DeviceError, Driver, Outcome};
 
@@ -27,15 +27,38 @@ impl CrossConnectTable {
         }
     }
 
-    /// Removes every cross-connect but those.
-    pub fn keep_only(&mut self, keep: &[CrossConnect]) {
-        let mut all = std::mem::take(&mut self.by_circuit);
-        self.holders.clear();
-        for kept in keep {
-            let made = all.get_mut(&kept.reservation).into_iter();
-            for made in made.flat_map(|made| made.extract_if(.., |made| made.has_ends_of(kept))) {
-                self.add(made);
-            }
+    /// What a table knows a cross-connect by. No change of rate alters it.
+    pub fn name(cross_connect: &CrossConnect) -> String {
+        let sides = cross_connect.hops().map(|hop| {
+            let label = hop.label.map(|label| label.to_string()).unwrap_or_default();
+            format!("{}={label}{}", hop.port.port(), hop.channels())
+        });
+        format!("{} {}", cross_connect.reservation, sides.join(" "))
+    }
+
+    /// Whether it has that cross-connect, at any rate.
+    pub fn has(&self, wanted: &CrossConnect) -> bool {
+        let made = self.by_circuit.get(&wanted.reservation);
+        made.is_some_and(|made| made.iter().any(|each| each.has_ends_of(wanted)))
+    }
+
+    /// Every cross-connect but the `known` ones.
+    pub fn survey(&self, known: &[CrossConnect]) -> Vec<Stray> {
+        let known: BTreeSet<_> = known.iter().map(Self::name).collect();
+        let all = self.cross_connects().map(|made| Stray {
+            node: made.node().to_owned(),
+            name: Self::name(made),
+            description: format!("{}: {made}", made.reservation),
+            labels: made.labels(),
+        });
+        all.filter(|stray| !known.contains(&stray.name)).collect()
+    }
+
+    /// Removes the cross-connect of that name.
+    pub fn remove_named(&mut self, name: &str) {
+        let named = self.cross_connects().find(|made| Self::name(made) == name).cloned();
+        if let Some(named) = named {
+            self.remove(&named.reservation, |made| *made == named);
         }
     }
 
@@ -108,9 +131,21 @@ impl Driver for SimulatedSwitch {
         Abilities::ALL
     }
 
-    fn sweep<'a>(&'a mut self, keep: &'a [CrossConnect]) -> Outcome<'a, ()> {
+    fn name(&self, cross_connect: &CrossConnect) -> String {
+        CrossConnectTable::name(cross_connect)
+    }
+
+    fn has(&self, cross_connect: &CrossConnect) -> bool {
+        self.0.has(cross_connect)
+    }
+
+    fn survey<'a>(&'a mut self, known: &'a [CrossConnect]) -> Outcome<'a, Vec<Stray>> {
+        Box::pin(future::lazy(move |_| Ok(self.0.survey(known))))
+    }
+
+    fn remove<'a>(&'a mut self, name: &'a str) -> Outcome<'a, ()> {
         Box::pin(future::lazy(move |_| {
-            self.0.keep_only(keep);
+            self.0.remove_named(name);
             Ok(())
         }))
     }

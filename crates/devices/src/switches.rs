@@ -128,9 +128,23 @@ impl Switches {
         self.queue(pair[1].node()).push(Order::Handover(pair, Box::new(report)));
     }
 
-    /// Queues the removal of every cross-connect on a node but those.
-    pub fn sweep(&self, node: &str, keep: Vec<CrossConnect>) {
-        self.queue(node).push(Order::Sweep(keep));
+    /// Queues a search of a node's switch for all but the `known` cross-connects. It ends in [`Change::Strays`].
+    pub fn survey(&self, node: &str, known: Vec<CrossConnect>) {
+        self.queue(node).push(Order::Survey(known));
+    }
+
+    /// Queues the removal of a node's strays that are among those cross-connects.
+    pub fn discard(&self, node: &str, over: Vec<CrossConnect>) {
+        self.queue(node).push(Order::Discard(over));
+    }
+
+    /// Queues the removal of what the survey just before finds, and calls `report` with how many.
+    pub fn clear(
+        &self,
+        node: &str,
+        report: impl FnOnce(Result<u32, DeviceError>) + Send + 'static,
+    ) {
+        self.queue(node).push(Order::Clear(Box::new(report)));
     }
 
     /// What [`Self::configure`] would send.
@@ -177,13 +191,13 @@ mod tests {
     use std::time::Duration;
 
     use futures_util::future::{self, BoxFuture};
-    use idc_model::Ability;
+    use idc_model::{Ability, Stray};
     use tokio::sync::mpsc;
 
     use super::*;
     use crate::{News, Outcome, simulated::tests::circuit};
 
-    /// Takes as many seconds as the inward VLAN says, has that news, and refuses to be swept.
+    /// Takes as many seconds as the inward VLAN says, has that news, and fails a survey that knows of any circuit.
     struct Slow(Vec<News>);
 
     impl Driver for Slow {
@@ -199,7 +213,19 @@ mod tests {
             })
         }
 
-        fn sweep<'a>(&'a mut self, _: &'a [CrossConnect]) -> Outcome<'a, ()> {
+        fn name(&self, _: &CrossConnect) -> String {
+            String::new()
+        }
+
+        fn has(&self, _: &CrossConnect) -> bool {
+            false
+        }
+
+        fn survey<'a>(&'a mut self, known: &'a [CrossConnect]) -> Outcome<'a, Vec<Stray>> {
+            Box::pin(future::ready(known.is_empty().then(Vec::new).ok_or(DeviceError::Busy)))
+        }
+
+        fn remove<'a>(&'a mut self, _: &'a str) -> Outcome<'a, ()> {
             Box::pin(future::err(DeviceError::Busy))
         }
 
@@ -245,14 +271,14 @@ mod tests {
     }
 
     #[tokio::test(start_paused = true)]
-    async fn a_switch_that_returns_is_reported_and_again_after_a_sweep_that_failed() {
+    async fn a_switch_that_returns_is_reported_and_again_after_a_survey_that_failed() {
         let news = [News::Lost("cut".into()), News::Returned, News::Port("eth0".into(), false)];
         let (switches, mut returns) = slow_switches(&news);
         assert_eq!([returns.recv().await.unwrap(), returns.recv().await.unwrap()], ["a1", "a2"]);
         let device = switches.device("a1");
         assert_eq!((device.problem, device.abilities), (None, Ability::Hard.into()));
         assert!(!device.ports["eth0"]);
-        switches.sweep("a2", Vec::new());
+        switches.survey("a2", vec![circuit("known", "a2", [None; 2])]);
         assert_eq!(returns.recv().await.unwrap(), "a2");
     }
 }

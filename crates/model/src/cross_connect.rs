@@ -47,6 +47,21 @@ impl CrossConnect {
         })
     }
 
+    /// The labels and channels that it has on its ports, where no label is a whole port.
+    pub fn labels(&self) -> Vec<(PortName, Option<Label>)> {
+        let mut labels = Vec::new();
+        for ((port, label, facing), light) in self.sides().into_iter().zip(&self.light) {
+            match light {
+                Some(light) => labels.extend(
+                    light.channels.numbers().map(|each| (port.clone(), Some(Label::Channel(each)))),
+                ),
+                None if facing == Facing::Mpls => {}
+                None => labels.push((port.clone(), label)),
+            }
+        }
+        labels
+    }
+
     /// Whether the two join the same ports and labels.
     pub fn has_ends_of(&self, other: &Self) -> bool {
         (&self.inward, &self.outward, &self.light) == (&other.inward, &other.outward, &other.light)

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::{Abilities, Counters, CrossConnect, Window};
+use crate::{Abilities, Counters, CrossConnect, Label, PortName, Window};
 
 /// A node's device.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -49,4 +49,17 @@ pub struct Rendering {
     pub driver: String,
     /// The commands or messages, for a person to read.
     pub text: String,
+}
+
+/// A cross-connect that the domain once put on a device, and that no record accounts for.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Stray {
+    /// The node's name.
+    pub node: String,
+    /// What its driver knows it by on the device, such as the cookie of its flows.
+    pub name: String,
+    /// What it is, for a person to read.
+    pub description: String,
+    /// The labels that it may have, where no label is a whole port. Empty if the device does not say.
+    pub labels: Vec<(PortName, Option<Label>)>,
 }

@@ -49,7 +49,7 @@ pub use amendment::Amendment;
 pub use calendar::{Booking, Calendar, Duplex};
 pub use console::{ConsoleLink, ConsoleStep, Password};
 pub use cross_connect::{Counters, CrossConnect, Facing, Pseudowire, Signal};
-pub use device::{Device, Directive, Rendering};
+pub use device::{Device, Directive, Rendering, Stray};
 pub use error::{Code, Error, Obstacle, ObstacleKind, Refusal};
 pub use group::{Group, GroupRequest};
 pub use identity::{Identity, Role, User};

@@ -57,13 +57,15 @@ pub enum TroubleKind {
     Circuit,
     /// A port or a node has failed.
     Link,
+    /// A device has cross-connects that no record accounts for.
+    Stray,
     /// What only a later release knows.
     Other,
 }
 
 impl TroubleKind {
     /// Every kind.
-    pub const ALL: [Self; 9] = [
+    pub const ALL: [Self; 10] = [
         Self::Peer,
         Self::Member,
         Self::Border,
@@ -72,6 +74,7 @@ impl TroubleKind {
         Self::Device,
         Self::Circuit,
         Self::Link,
+        Self::Stray,
         Self::Other,
     ];
 
@@ -86,6 +89,7 @@ impl TroubleKind {
             Self::Device => "device",
             Self::Circuit => "circuit",
             Self::Link => "link",
+            Self::Stray => "stray",
             Self::Other => "other",
         }
     }

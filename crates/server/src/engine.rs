@@ -86,6 +86,8 @@ impl Engine {
         let switches = Switches::new(devices, epoch, move |node, change| {
             let event = match change {
                 Change::Returned(abilities) => Ok(Event::Returned(node.to_owned(), abilities)),
+                Change::Strays(found) => Ok(Event::Strays(node.to_owned(), found)),
+                Change::StrayGone(name) => Ok(Event::StrayGone(node.to_owned(), name)),
                 Change::Port(port, is_up) => {
                     PortName::new(&domain, node, &port).map(|port| Event::Port(port, is_up))
                 }
@@ -269,7 +271,15 @@ impl Engine {
                     reports.send(Ok(Event::Replaced(task, outcome))).ok();
                 });
             }
-            Effect::Sweep(node, keep) => self.switches.sweep(&node, keep),
+            Effect::Survey(node, known) => self.switches.survey(&node, known),
+            Effect::Discard(node, over) => self.switches.discard(&node, over),
+            Effect::Clear(task, node) => {
+                let reports = self.reports.clone();
+                self.switches.clear(&node, move |outcome| {
+                    let outcome = outcome.map_err(|error| error.to_string());
+                    reports.send(Ok(Event::Cleared(task, outcome))).ok();
+                });
+            }
         }
     }
 }

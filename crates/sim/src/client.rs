@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use idc_core::{Answer, Command, CommandId, Event, PageRequest};
-use idc_model::{Allocation, Code, CrossConnect, Error, Identity, Reservation, Role, User};
+use idc_model::{Allocation, Code, CrossConnect, Error, Identity, Reservation, Role, Stray, User};
 
 use crate::world::{Arrival, Channel, World};
 
@@ -105,6 +105,31 @@ impl World {
             .flat_map(|table| table.cross_connects())
             .cloned()
             .collect()
+    }
+
+    /// What a domain says that its switches have, and no record accounts for.
+    pub fn strays(&mut self, domain: &str) -> Vec<Stray> {
+        let (mut strays, mut token) = (Vec::new(), None);
+        loop {
+            let answer =
+                self.ask(&admin(domain), Command::Strays(None, PageRequest { size: 3, token }));
+            let Ok(Answer::Strays(page)) = answer else { panic!("not strays: {answer:?}") };
+            strays.extend(page.items);
+            token = page.next;
+            if token.is_none() {
+                return strays;
+            }
+        }
+    }
+
+    /// Has a domain's admin clear every node that has strays.
+    pub fn clear_strays(&mut self, domain: &str) {
+        let mut nodes: Vec<_> = self.strays(domain).into_iter().map(|stray| stray.node).collect();
+        nodes.dedup();
+        for node in nodes {
+            let answer = self.ask(&admin(domain), Command::ClearStrays(node));
+            assert!(matches!(answer, Ok(Answer::Cleared(_))), "not cleared: {answer:?}");
+        }
     }
 
     /// How often a domain's switches were asked for a label that another circuit had.

@@ -11,7 +11,7 @@ use idc_core::{
 };
 use idc_model::{Outage, ReservationId};
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Disk {
     /// The incarnation and the documents.
     pub rest: Saved,

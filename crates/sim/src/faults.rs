@@ -3,7 +3,9 @@
 use std::{sync::Arc, time::Duration};
 
 use idc_core::{Controller, Event};
-use idc_model::{Abilities, Code, DomainName, Error, Place, PortName, Signal, Topology};
+use idc_model::{
+    Abilities, Code, CrossConnect, DomainName, Error, Place, PortName, Signal, Topology,
+};
 
 use crate::{
     disk::Disk,
@@ -56,6 +58,7 @@ impl World {
         (0..surviving).for_each(|_| host.disk.sync_one());
         let lost_writes = host.disk.unsynced.drain(..).count();
         (host.controller, host.backlog) = (None, None);
+        host.strays.clear();
         host.life += 1;
         let name = self.name(domain);
         self.set_tick(&name, None);
@@ -124,6 +127,15 @@ impl World {
     /// Has a domain's switches refuse that signal.
     pub fn refuse(&mut self, domain: &str, signal: Option<Signal>) {
         self.host(domain).refused_signal = signal;
+    }
+
+    /// Has a switch take a setup that a former leader sent long ago, and say that it has changed.
+    pub fn connect_late(&mut self, late: &CrossConnect) {
+        let (domain, node) = (late.inward.0.domain(), late.node().to_owned());
+        let table = self.host(domain.as_str()).switches.entry(node.clone()).or_default();
+        table.apply(Signal::Setup, late).expect("its labels are free");
+        let returned = Arrival::Event(Event::Returned(node, Abilities::ALL));
+        self.post(&domain, Channel::Switches, Duration::ZERO, returned);
     }
 
     /// Has a domain's switches take that long to answer.

@@ -3,8 +3,8 @@
 use std::{collections::BTreeMap, collections::BTreeSet, sync::Arc, time::Duration};
 
 use idc_core::{Controller, Settings, SigningKey, ThreeWay, Trust};
-use idc_devices::CrossConnectTable;
-use idc_model::{CrossConnect, DomainName, PortName, Scheme, Signal, Topology};
+use idc_devices::{CrossConnectTable, Strays};
+use idc_model::{CrossConnect, DomainName, PortName, Scheme, Signal, Stray, Topology};
 use idc_proto::ProtobufCodec;
 
 use crate::{disk::Disk, world::Arrival};
@@ -65,6 +65,10 @@ pub struct Host {
     pub disk: Disk,
     pub disk_delay: Duration,
     pub switches: BTreeMap<String, CrossConnectTable>,
+    /// What the drivers know of the strays on the switches that they have read since the start.
+    pub strays: BTreeMap<String, Strays>,
+    /// The nodes and names of former strays, which the controller has yet to hear of.
+    pub strays_gone: Vec<(String, String)>,
     /// The ports that its switches see as down.
     pub down_ports: BTreeSet<PortName>,
     pub switch_delay: Duration,
@@ -86,6 +90,8 @@ impl Host {
             disk: Disk::default(),
             disk_delay: Duration::ZERO,
             switches: BTreeMap::new(),
+            strays: BTreeMap::new(),
+            strays_gone: Vec::new(),
             down_ports: BTreeSet::new(),
             switch_delay: Duration::from_millis(1),
             refused_signal: None,
@@ -103,9 +109,47 @@ impl Host {
             let (inward, outward) = (&cross_connect.inward.0, &cross_connect.outward.0);
             return Err(format!("{node} is out of order between {inward} and {outward}"));
         }
-        let applied =
-            self.switches.entry(node.to_owned()).or_default().apply(signal, cross_connect);
+        let table = self.switches.entry(node.to_owned()).or_default();
+        let strays =
+            self.strays.entry(node.to_owned()).or_insert_with(|| Strays::new(table.survey(&[])));
+        if strays.iter().next().is_some() {
+            let name = CrossConnectTable::name(cross_connect);
+            if strays.forget(&name) {
+                self.strays_gone.push((node.to_owned(), name));
+            } else if signal == Signal::Setup && !table.has(cross_connect) {
+                strays.check(cross_connect).map_err(|error| format!("{node}: {error}"))?;
+            }
+        }
+        let applied = table.apply(signal, cross_connect);
         self.clashes += u32::from(applied.is_err());
         applied.map_err(|error| error.to_string())
+    }
+
+    pub fn survey(&mut self, node: String, known: &[CrossConnect]) -> Vec<Stray> {
+        let found = self.switches.entry(node.clone()).or_default().survey(known);
+        self.strays.insert(node, Strays::new(found.clone()));
+        found
+    }
+
+    pub fn discard(&mut self, node: &str, over: &[CrossConnect]) {
+        for each in over {
+            let name = CrossConnectTable::name(each);
+            if self.strays.get(node).is_some_and(|strays| strays.get(&name).is_some()) {
+                // One that the switch will not give up stays a stray.
+                self.configure(Signal::Teardown, each).ok();
+            }
+        }
+    }
+
+    pub fn clear(&mut self, node: &str) -> Result<u32, String> {
+        if self.refused_signal == Some(Signal::Teardown) {
+            return Err(format!("{node} is out of order"));
+        }
+        let strays = self.strays.insert(node.to_owned(), Strays::default()).unwrap_or_default();
+        for stray in strays.iter() {
+            self.switches.entry(node.to_owned()).or_default().remove_named(&stray.name);
+            self.strays_gone.push((node.to_owned(), stray.name.clone()));
+        }
+        Ok(strays.iter().count() as u32)
     }
 }

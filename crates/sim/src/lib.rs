@@ -3,6 +3,7 @@
 //! Every frame passes through the real wire format. The [`Oracle`] and [`World::check`] share no
 //! code with the searches and the ledger that they judge.
 
+mod backup;
 mod booked;
 mod check;
 mod client;
@@ -18,6 +19,7 @@ pub mod speed;
 pub mod study;
 mod world;
 
+pub use backup::Backup;
 pub use booked::Sharing;
 pub use client::{admin, user};
 pub use generate::{Shape, add_risks_and_labels, in_fibre, lit};

@@ -88,7 +88,9 @@ pub(crate) enum Arrival {
     Read(TaskId, Read),
     Configure(TaskId, Signal, CrossConnect),
     Replace(TaskId, Box<[CrossConnect; 2]>),
-    Sweep(String, Vec<CrossConnect>),
+    Survey(String, Vec<CrossConnect>),
+    Discard(String, Vec<CrossConnect>),
+    Clear(TaskId, String),
 }
 
 /// What must reach a domain in order.
@@ -298,12 +300,18 @@ impl World {
                     removed.and_then(|()| host.configure(Signal::Setup, &pair[1])).map(|()| false),
                 )
             }
-            Arrival::Sweep(node, keep) => {
-                return host.switches.entry(node).or_default().keep_only(&keep);
+            Arrival::Survey(node, known) => Event::Strays(node.clone(), host.survey(node, &known)),
+            Arrival::Discard(node, over) => {
+                host.discard(&node, &over);
+                Event::Tick
             }
+            Arrival::Clear(id, node) => Event::Cleared(id, host.clear(&node)),
         };
         if let Some(controller) = &mut host.controller {
             let is_sync = matches!(event, Event::Synced(_));
+            for (node, name) in host.strays_gone.drain(..) {
+                controller.handle(now, Event::StrayGone(node, name));
+            }
             controller.handle(now, event);
             self.steps += 1;
             if is_sync {
@@ -372,12 +380,19 @@ impl World {
                         Arrival::Replace(id, pair),
                     );
                 }
-                Effect::Sweep(node, keep) => {
-                    let delay = self.hosts[domain].switch_delay;
-                    self.post(domain, Channel::Switches, delay, Arrival::Sweep(node, keep));
+                Effect::Survey(node, known) => {
+                    self.tell_switches(domain, Arrival::Survey(node, known))
                 }
+                Effect::Discard(node, over) => {
+                    self.tell_switches(domain, Arrival::Discard(node, over))
+                }
+                Effect::Clear(id, node) => self.tell_switches(domain, Arrival::Clear(id, node)),
             }
         }
+    }
+
+    fn tell_switches(&mut self, domain: &DomainName, order: Arrival) {
+        self.post(domain, Channel::Switches, self.hosts[domain].switch_delay, order);
     }
 
     /// Puts a frame on the connection between two neighbours, as if `from` had sent it.

@@ -26,6 +26,16 @@ pub enum DeviceCommand {
         #[arg(long)]
         teardown: bool,
     },
+    /// List the cross-connects that this domain once made and no record accounts for
+    Strays {
+        /// Only those on this node's device
+        node: Option<String>,
+    },
+    /// Remove a device's strays, which ends any traffic on them
+    Clear {
+        /// The node
+        node: String,
+    },
     /// List the shipped templates, or print one to start your own from
     Template {
         /// The template's name
@@ -42,6 +52,21 @@ impl DeviceCommand {
                     (client.devices(node).await?, client.directives(node).await?);
                 let all = devices::with_directives(all, directives);
                 context.output.answer(|| devices::as_json(&all), || devices::as_text(&all))
+            }
+            Self::Strays { node } => {
+                let all = context.client()?.strays(node.as_deref()).await?;
+                context
+                    .output
+                    .answer(|| devices::strays_as_json(&all), || devices::strays_as_text(&all))
+            }
+            Self::Clear { node } => {
+                let count = context.client()?.clear_strays(&node).await?;
+                let text = || match count {
+                    0 => format!("{node} has no strays."),
+                    1 => format!("Removed 1 stray from {node}."),
+                    _ => format!("Removed {count} strays from {node}."),
+                };
+                context.output.answer(|| json!({"node": node, "cleared": count}), text)
             }
             Self::Template { name: None } => {
                 let names: Vec<_> = shipped_template_names().collect();

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use idc_model::{Device, Directive, Label, Rendering};
+use idc_model::{Device, Directive, Label, PortName, Rendering, Stray};
 use serde_json::{Value, json};
 
 use super::{
@@ -112,4 +112,18 @@ pub fn renderings_as_text(all: &[Rendering]) -> String {
     } else {
         all.iter().map(each).collect()
     }
+}
+
+pub fn strays_as_json(all: &[Stray]) -> Value {
+    let label = |(port, label): &(PortName, Option<Label>)| json!({"port": port.as_str(), "vlan": label.and_then(Label::vlan)});
+    let each = |Stray { node, name, description, labels }: &Stray| {
+        let labels: Value = labels.iter().map(label).collect();
+        json!({"node": node, "name": name, "description": description, "labels": labels})
+    };
+    json!({"strays": all.iter().map(each).collect::<Value>()})
+}
+
+pub fn strays_as_text(all: &[Stray]) -> String {
+    let rows = all.iter().map(|stray| row![stray.node, stray.description]);
+    table(["NODE", "CROSS-CONNECT"], rows, "There are no strays.")
 }

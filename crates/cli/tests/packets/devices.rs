@@ -79,7 +79,7 @@ fn what_is_rendered_is_what_is_sent() {
         (scripts, sent)
     });
 
-    // It would sweep the copies away.
+    // It would remove the copies, whose circuits are over.
     lab.kill("alpha");
     let replay = |script: &Value| {
         for (command, rest) in text(script).lines().filter_map(|line| line.split_once(' ')) {

@@ -4,7 +4,7 @@ use std::fs;
 
 use crate::{
     domain::Domain,
-    harness::assert_holds,
+    harness::{assert_holds, text},
     namespace::Namespace,
     sshd::{Sshd, enter},
 };
@@ -110,4 +110,18 @@ fn a_password_that_is_denied_is_not_shown() {
     let answer = domain.signal("setup", &token);
     answer.refused_saying("DEVICE_FAILED", &["ACT-USER::root:1::\"***\"", "DENY"]);
     assert!(!(answer.stdout + &domain.log()).contains("swordfish"));
+}
+
+#[test]
+#[ignore = "needs sshd and root"]
+fn an_element_lists_the_vlan_of_a_stray() {
+    let (_namespace, sshd, domain) = around_an_element("pass word\n");
+    let (_, token) = domain.reserve_between(ENDS, "--bandwidth 1G --from-vlan 298");
+    domain.signal("setup", &token).ok();
+    let made = names(&sshd);
+    assert_eq!(domain.lose_store().matches("VLAN 298").count(), 2);
+    assert_eq!(names(&sshd), made);
+    let node = domain.run("device strays").ok()["strays"][0]["node"].clone();
+    domain.run(&format!("device clear {}", text(&node))).ok();
+    assert_eq!(names(&sshd), [""; 0]);
 }

@@ -60,6 +60,16 @@ impl Domain {
         self.run(&format!("signal {signal} --token {token}"))
     }
 
+    /// Starts it again on an empty store, and gives the description of its one stray.
+    pub fn lose_store(&self) -> String {
+        self.lab.kill("alpha");
+        fs::remove_dir_all(self.lab.state().join("alpha/store")).unwrap();
+        self.lab.resume("alpha");
+        let strays = || self.run("device strays").ok()["strays"].as_array().unwrap().clone();
+        eventually("the stray is listed", || strays().len() == 1);
+        text(&strays()[0]["description"]).to_owned()
+    }
+
     pub fn log(&self) -> String {
         fs::read_to_string(self.lab.state().join("alpha/controller.log")).unwrap()
     }

@@ -197,3 +197,18 @@ fn marks_last_across_a_border_and_a_whole_port_keeps_its_own() {
     }
     assert_eq!(network.flood(&own), vec![own; FLOOD]);
 }
+
+#[test]
+#[ignore = "needs sshd, Open vSwitch and root"]
+fn a_stray_carries_frames_and_keeps_its_vlans_until_it_is_cleared() {
+    let network = Network::start();
+    let Network { west, east, switch, domain, .. } = &network;
+    network.connect("--bandwidth 1G --from-vlan untagged --to-vlan 200");
+    let stray = domain.lose_store();
+    assert!(stray.ends_with("on east VLAN 200, west untagged"), "{stray}");
+    let again = "reserve alpha:r1:west alpha:r1:east --bandwidth 1G --duration 1h --to-vlan 200";
+    domain.run(again).refused("NO_PATH");
+    assert_eq!(west.pass(&Frame::plain(), east), Frame::plain().tagged(200, 3));
+    domain.run("device clear r1").ok();
+    assert_eq!(switch.flows("r1"), [""; 0]);
+}

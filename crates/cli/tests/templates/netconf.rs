@@ -132,3 +132,17 @@ fn markup_in_a_name_stays_text_and_a_description_is_not_sent() {
     assert_holds(&circuits, &["<port>&lt;/port&gt;]]&gt;]]&gt;&amp;amp;</port>"]);
     assert!(!circuits.contains("kill-session"));
 }
+
+#[test]
+#[ignore = "needs netconfd and root"]
+fn a_stray_stays_with_its_vlans_until_it_is_cleared() {
+    let (_namespace, server, domain) = start("--target=candidate", TEMPLATE);
+    let (lost, _) = domain.connect("--bandwidth 1G --from-vlan 100 --to-vlan untagged");
+    assert_holds(&domain.lose_store(), &["east untagged, west VLAN 100"]);
+    let (new, _) = domain.connect("--bandwidth 1G --from-vlan 100-101");
+    let mut other = server.session();
+    assert_holds(&other.circuits("running"), &[&lost, &new, "<vlan>101<"]);
+    domain.run("device clear r1").ok();
+    let left = other.circuits("running");
+    assert!(left.contains(&new) && !left.contains(&lost), "{left}");
+}

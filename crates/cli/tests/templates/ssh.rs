@@ -163,3 +163,19 @@ fn what_a_user_writes_never_reaches_the_device() {
     assert!(device.has(text(&reserved["id"])) && !device.has("touch"));
     assert!(!device.sshd.file("ran").exists());
 }
+
+#[test]
+#[ignore = "needs sshd and root"]
+fn a_stray_whose_vlans_are_not_listed_stays_and_holds_up_every_setup_until_it_is_cleared() {
+    let device = Device::start();
+    let domain = device.domain();
+    domain.connect("--bandwidth 1G");
+    let made = device.circuits();
+    assert_holds(&domain.lose_store(), &["does not list"]);
+    let (_, token) = domain.reserve("--bandwidth 1G");
+    domain.signal("setup", &token).refused_saying("DEVICE_FAILED", &["a stray is in the way"]);
+    assert_eq!(device.circuits(), made);
+    domain.run("device clear r1").ok();
+    assert_eq!(device.circuits(), []);
+    domain.signal("setup", &token).ok();
+}

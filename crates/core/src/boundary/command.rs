@@ -7,7 +7,7 @@ use idc_model::{
     AdminAnswer, AdminRequest, Allocation, Amendment, AuditFilter, Bandwidth, Circuit, ConsoleStep,
     Decision, Device, Directive, FoundPath, Group, GroupRequest, Impact, ListFilter, MeshView,
     Outage, OutageRequest, Page, Peer, Request, Reservation, ReservationId, Review, Seconds,
-    Signal, Slot, StateChange, Terms, Timing, Token, Topology, Usage, WidestPath, Window,
+    Signal, Slot, StateChange, Stray, Terms, Timing, Token, Topology, Usage, WidestPath, Window,
 };
 
 use crate::Change;
@@ -100,6 +100,10 @@ pub enum Command {
     Devices(Option<String>),
     /// Lists what they are to do. Answered with [`Answer::Directives`].
     Directives(DirectiveFilter, PageRequest),
+    /// Lists the strays of all devices, or of one node's. Answered with [`Answer::Strays`].
+    Strays(Option<String>, PageRequest),
+    /// Removes a node's strays. Answered with [`Answer::Cleared`].
+    ClearStrays(String),
     /// Lists the directives of a reservation that the caller may see, for their counters.
     Traffic(ReservationId),
     /// Waits up to 20 s for state changes. Answered with [`Answer::Changes`].
@@ -199,6 +203,10 @@ pub enum Answer {
     Devices(Vec<Device>),
     /// Policy directives. The server knows their counters, and fills those in.
     Directives(Page<Directive>),
+    /// Strays, by node and name.
+    Strays(Page<Stray>),
+    /// How many strays were removed.
+    Cleared(u32),
     /// State changes that the caller may see, which may be none.
     Changes {
         /// The changes, in order.

@@ -4,7 +4,7 @@ use std::{any::Any, collections::BTreeMap, fmt, ops::Add, sync::Arc, time::Durat
 
 use idc_model::{
     Abilities, AdminAnswer, AdminRequest, CrossConnect, DomainName, Error, Identity, PortName,
-    Signal, Timestamp, Topology,
+    Signal, Stray, Timestamp, Topology,
 };
 
 use crate::{Answer, Change, Command, Found, Frame, Read, Trust};
@@ -81,6 +81,12 @@ pub enum Event {
     Port(PortName, bool),
     /// A node's switch is in reach, may have lost or kept anything, and can do this.
     Returned(String, Abilities),
+    /// An [`Effect::Survey`] has found these strays on a node's switch, and no others.
+    Strays(String, Vec<Stray>),
+    /// A node's stray of that name is accounted for, or removed.
+    StrayGone(String, String),
+    /// An [`Effect::Clear`] has removed this many strays, or says why not all.
+    Cleared(TaskId, Result<u32, String>),
     /// The switches have new drivers, and those that are not simulated can do this.
     Abilities(BTreeMap<String, Abilities>),
     /// The routers have changed the domain's own network. A link that is gone has failed.
@@ -110,8 +116,12 @@ pub enum Effect {
     Configure(TaskId, Signal, CrossConnect),
     /// Make the second cross-connect, which takes some of the frames of its own circuit's first.
     Replace(TaskId, Box<[CrossConnect; 2]>),
-    /// Remove every cross-connect from a node's switch but these, in turn with its other changes.
-    Sweep(String, Vec<CrossConnect>),
+    /// Search a node's switch for cross-connects other than these, in turn with its changes.
+    Survey(String, Vec<CrossConnect>),
+    /// Remove those of a node's strays that are among these cross-connects.
+    Discard(String, Vec<CrossConnect>),
+    /// Remove the strays that the [`Effect::Survey`] just before finds on that node.
+    Clear(TaskId, String),
     /// Carry out an administrative call that the caller's role allows, after all earlier ones.
     Administer(TaskId, Box<AdminRequest>),
 }

@@ -172,7 +172,9 @@ pub enum Call {
         /// The last id of the page before.
         after: Option<ReservationId>,
     },
-    /// What is your record of this? Answered with [`Reply::Record`].
+    /// What is your record of this? Answered with [`Reply::Record`]. If the caller has no part in
+    /// it, the answer is [`Reply::Marks`] with the number of its latest try or version, which
+    /// releases that do not know of that take for no record.
     Recall(ReservationId),
     /// Sign for a repair of this reservation of your user's. Answered with [`Reply::Ticket`].
     Endorse(ReservationId),

@@ -32,6 +32,8 @@ pub struct Vitals {
     pub notices: Vec<(DomainName, u32)>,
     /// The devices, by name alone. The server fills in the rest.
     pub devices: Vec<Device>,
+    /// The nodes that have strays, and how many.
+    pub strays: Vec<(String, u32)>,
     /// Every port.
     pub ports: Vec<PortUse>,
     /// The ports and nodes that have failed.

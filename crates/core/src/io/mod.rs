@@ -218,6 +218,11 @@ impl Io {
         self.ask(|id| Effect::Replace(id, Box::new([old, new]))).await
     }
 
+    /// Removes a node's strays, and says how many.
+    pub async fn clear(&self, node: String) -> Result<u32, String> {
+        self.ask(|id| Effect::Clear(id, node)).await
+    }
+
     pub async fn administer(&self, request: AdminRequest) -> Result<AdminAnswer, Error> {
         self.ask(|id| Effect::Administer(id, Box::new(request))).await
     }

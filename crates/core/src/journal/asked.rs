@@ -98,6 +98,8 @@ impl Asked {
                 Self { reservation: token::subject(token).ok(), ..Self::look("show") }
             }
             Command::Devices(_) | Command::Directives(..) => Self::look("device show"),
+            Command::Strays(..) => Self::look("device strays"),
+            Command::ClearStrays(node) => Self::new("device clear", node.clone()),
             Command::List(..) => Self::look("list"),
             Command::Ledger(_) => Self::look("ledger"),
             Command::Watch { .. } => Self::look("watch"),
@@ -208,6 +210,7 @@ pub fn outcome(answer: &Answer) -> (Option<ReservationId>, String) {
                 impact.affected_count
             ),
         ),
+        Answer::Cleared(count) => (None, format!("strays removed: {count}")),
         _ => (None, String::new()),
     }
 }

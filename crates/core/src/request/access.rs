@@ -15,6 +15,8 @@ enum Right {
     Steer,
     /// To take ports and nodes out of service.
     Maintain,
+    /// To remove strays from devices.
+    Clear,
     /// To see what the whole domain holds and has used.
     Survey,
     /// To see how the domain is run.
@@ -32,6 +34,7 @@ impl Right {
             Self::Book => (&[User, SiteAdmin, Engineer, Admin], "an operator changes nothing"),
             Self::Steer => (&[Engineer, Admin], "only engineers and admins may steer a path"),
             Self::Maintain => (&[Engineer, Admin], "only engineers and admins may enter outages"),
+            Self::Clear => (&[Engineer, Admin], "only engineers and admins may clear a device"),
             Self::Survey => {
                 (&[Operator, Engineer, Admin], "that is for operators, engineers and admins")
             }
@@ -79,7 +82,9 @@ pub fn permit(caller: &Identity, command: &Command) -> Result<(), Error> {
         | Command::Topology
         | Command::Mesh => (Right::Look, false),
         Command::AddOutage(_) | Command::RemoveOutage(_) => (Right::Maintain, false),
+        Command::ClearStrays(_) => (Right::Clear, false),
         Command::Outages
+        | Command::Strays(..)
         | Command::Vitals
         | Command::Ledger(_)
         | Command::Devices(_)

@@ -87,6 +87,12 @@ impl Core {
             Command::Directives(filter, page) => {
                 return self.directives(&filter, &page).await.map(Answer::Directives);
             }
+            Command::Strays(node, page) => {
+                return self.list_strays(node.as_deref(), &page).map(Answer::Strays);
+            }
+            Command::ClearStrays(node) => {
+                return self.clear_strays(node, deadline).await.map(Answer::Cleared);
+            }
             Command::Traffic(id) => {
                 self.look_up(caller, &id).await?;
                 let filter = DirectiveFilter { node: None, reservation: Some(id) };

@@ -34,6 +34,18 @@ fn mark(record: &Record) -> u64 {
         .fold(0, |hash: u64, part| (hash.rotate_left(5) ^ part).wrapping_mul(0x517c_c1b7_2722_0a95))
 }
 
+impl Record {
+    /// The coordinator's number for its latest try or version. Both come from one rising series.
+    fn latest_number(&self) -> u64 {
+        self.attempt.max(self.revision.version)
+    }
+
+    /// Whether the answer to a recall says that a later version has no part for this domain.
+    pub(super) fn has_moved_on(&self, marks: &[(ReservationId, u64)]) -> bool {
+        matches!(marks, [(id, number)] if *id == self.contract.id && *number > self.latest_number())
+    }
+}
+
 impl Core {
     /// The marks of up to `limit` reservations that `other` should have too.
     fn marks(
@@ -71,10 +83,16 @@ impl Core {
         caller: &DomainName,
         id: &ReservationId,
     ) -> Result<Reply, Error> {
-        let record = self.find(id).await.filter(|record| record.concerns(caller));
-        let unknown =
-            || Error::new(Code::NotFound, format!("{} has no record of {id}", self.domain));
-        Ok(Reply::Record(self.conceal_record(record.ok_or_else(unknown)?)))
+        match self.find(id).await {
+            Some(record) if record.concerns(caller) => {
+                Ok(Reply::Record(self.conceal_record(record)))
+            }
+            // The caller may have been on an earlier path, and must learn that it can let go.
+            Some(record) if record.revision.version > 0 => {
+                Ok(Reply::Marks(vec![(id.clone(), record.latest_number())]))
+            }
+            _ => Err(Error::new(Code::NotFound, format!("{} has no record of {id}", self.domain))),
+        }
     }
 
     /// Compares with a neighbour that has connected, unless that is under way.
@@ -168,6 +186,9 @@ impl Core {
             Ok(Reply::Record(record)) if record.contract.id == *id && record.concerns(other) => {
                 Some(record)
             }
+            Ok(Reply::Marks(marks)) if self.let_go_if_moved(other, id, &marks) => {
+                return Some(Ok(()));
+            }
             Ok(_) | Err(Failure::Refused(Error { code: Code::NotFound, .. })) => None,
             Err(_) => return None,
         };
@@ -191,6 +212,13 @@ impl Core {
                     self.finish_everywhere(&own, ending.clone());
                     self.report(other, id, Ok(format!("{}, as it is in {other}", theirs.state())));
                 }
+                Ok(())
+            }
+            (Phase::Finished { .. }, Some(own))
+                if own.attempt < theirs.attempt && theirs.is_coordinated_by(other) =>
+            {
+                self.finish(id, own.attempt, Ending::Withdrawn);
+                self.report(other, id, Ok(format!("a later try is {} in {other}", theirs.state())));
                 Ok(())
             }
             (Phase::Committed, _)
@@ -217,6 +245,28 @@ impl Core {
             }
             _ => Ok(()),
         })
+    }
+
+    /// Frees what a reservation holds here if it has since moved off this domain, and says so.
+    fn let_go_if_moved(
+        &self,
+        other: &DomainName,
+        id: &ReservationId,
+        marks: &[(ReservationId, u64)],
+    ) -> bool {
+        let own = self.reservations.live(id).filter(|own| {
+            own.stands()
+                && own.concerns(other)
+                && own.has_moved_on(marks)
+                // These two have a part in every version, and a draft is bringing the circuit back.
+                && !own.is_coordinated_by(&self.domain)
+                && *own.contract.owner.domain() != self.domain
+                && self.reservations.live(&id.draft()).is_none()
+        });
+        let Some(own) = own else { return false };
+        self.finish(id, own.attempt, Ending::Moved);
+        self.report(other, id, Ok(format!("it has moved off this domain, as {other} says")));
+        true
     }
 
     /// Takes on a booking that was made or changed after the export.

@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
-use idc_model::{Abilities, Device, Error, Hop, Policy, Topology, did_you_mean};
+use idc_model::{Abilities, CrossConnect, Device, Error, Hop, Policy, Topology, did_you_mean};
 use idc_path::Network;
 
 use super::{switching::Switches, table::Entry};
@@ -44,13 +44,42 @@ impl Core {
         }
     }
 
-    /// Has a switch drop what no record accounts for, and make again all that should be there.
+    /// Has a switch list what no record accounts for, and make again all that should be there.
     pub fn hear_returned(&self, node: String, abilities: Abilities) {
+        // Its device may have a new name, and what the driver finds is then that node's.
+        if !self.has_node(&node) {
+            return;
+        }
         let mut known = self.abilities.borrow().clone();
         if known.get(&node).copied().unwrap_or(Abilities::ALL) != abilities {
             known.insert(node.clone(), abilities);
             self.replace_abilities(known);
         }
+        let known = self.cross_connects_on(&node);
+        let ids: Vec<_> = known.iter().map(|each| each.reservation.clone()).collect();
+        self.io.emit(Effect::Survey(node, known));
+        for id in ids {
+            self.update_in_memory(&id, Entry::unsettle);
+        }
+    }
+
+    /// Has the circuits that a node's switch has refused tried again at once.
+    pub(super) fn retry_setups_on(&self, node: &str) {
+        for entry in self.reservations.live.borrow().unusual() {
+            if let Some(again) = &entry.switching
+                && entry.record.cross_connects().any(|each| each.node() == node)
+            {
+                again.ring();
+            }
+        }
+    }
+
+    pub(super) fn has_node(&self, name: &str) -> bool {
+        self.reservations.network().topology().nodes.iter().any(|node| node.name == name)
+    }
+
+    /// The cross-connects that the records may have on a node's switch.
+    pub(super) fn cross_connects_on(&self, node: &str) -> Vec<CrossConnect> {
         let live = self.reservations.live.borrow();
         let is_there = |hop: &Hop| self.domain.owns(&hop.port) && hop.port.node() == node;
         // What a circuit has left behind is no longer on its lanes.
@@ -62,12 +91,6 @@ impl Core {
             .collect();
         entries.retain(|_, entry| entry.switches != Switches::Down);
         let made = entries.values().flat_map(|entry| entry.record.cross_connects());
-        let keep: Vec<_> = made.filter(|each| each.node() == node).cloned().collect();
-        drop(live);
-        let ids: Vec<_> = keep.iter().map(|each| each.reservation.clone()).collect();
-        self.io.emit(Effect::Sweep(node, keep));
-        for id in ids {
-            self.update_in_memory(&id, Entry::unsettle);
-        }
+        made.filter(|each| each.node() == node).cloned().collect()
     }
 }

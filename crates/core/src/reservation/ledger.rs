@@ -7,7 +7,7 @@ use idc_model::{
 };
 use idc_path::{Applicant, Calendars, Hold, Network, Query, View};
 
-use super::{shares::Share, table::Entry};
+use super::{renamed, shares::Share, table::Entry};
 use crate::{Instant, Lane, Phase, Record, Ticket, controller::Core};
 
 /// How long the labels of stale cross-connects are kept for, until a switch refuses to let go.
@@ -123,7 +123,12 @@ impl Core {
     }
 
     pub(super) fn holds(&self, entry: &Entry) -> Vec<Hold> {
-        entry.record.holds(&self.reservations.network(), &self.shares(entry))
+        let network = self.reservations.network();
+        let mut holds = entry.record.holds(&network, &self.shares(entry));
+        if !entry.is_over() {
+            holds.extend(renamed::holds(&entry.record, &network));
+        }
+        holds
     }
 
     pub(super) fn take(&self, entry: &Entry) {
@@ -199,6 +204,7 @@ impl Core {
     pub(super) fn lack_of_room(&self, record: &Record) -> Option<String> {
         let (network, calendars) = self.snapshot_without([&record.contract.id]);
         let mut calendars = Arc::unwrap_or_clone(calendars);
+        self.strays.borrow().release_for(record, &network, &mut calendars);
         self.reservations
             .ledger
             .borrow()
@@ -250,6 +256,7 @@ impl Core {
         self.mesh.show(&network);
         self.reservations.ledger.replace(Ledger::new(network));
         self.reservations.live.borrow().after(None).for_each(|entry| self.take(&entry));
+        self.hold_strays();
         self.index_carriers();
         self.report_stranded();
         self.follow_network();

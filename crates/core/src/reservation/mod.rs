@@ -24,17 +24,21 @@ mod parts;
 mod preempt;
 mod record;
 mod rekey;
+mod renamed;
+mod restored;
 mod revision;
 mod route;
 mod shares;
 mod sieve;
 mod signal;
+mod strays;
 mod switching;
 mod table;
 mod tuning;
 
 pub use freeze::worth_keeping;
 pub use parts::Part;
+pub use strays::Strays;
 pub use switching::LINGER;
 pub use table::Entry;
 

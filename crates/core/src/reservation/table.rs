@@ -97,6 +97,8 @@ impl Core {
         saved.live.sort_by_cached_key(|Record { contract, .. }| {
             (contract.id.is_draft(), contract.window.start())
         });
+        self.strays.borrow_mut().is_restored = is_restored;
+        let mut in_doubt = Vec::new();
         for mut record in saved.live.into_iter().map(Arc::new) {
             if record.stands() && record.is_plain() && record.private.directives.is_empty() {
                 Arc::make_mut(&mut record).private.directives =
@@ -111,8 +113,17 @@ impl Core {
                 self.io.write(Change::DeleteLive(contract.id.clone()));
                 continue;
             }
-            let (switches, credit) =
+            let (mut switches, credit) =
                 (self.switches_after_restart(&record), self.credit(&contract.id, &contract.owner));
+            if is_restored && self.is_down_in_doubt(&record) {
+                in_doubt.push(record.clone());
+                switches = Switches::Down;
+                // The cross-connects of a finished record are known to be over.
+                if record.contract.window.end() <= self.io.second() {
+                    let private = &mut Arc::make_mut(&mut record).private;
+                    (private.directives, private.resting, private.stale) = Default::default();
+                }
+            }
             self.track(None, Entry { switches, credit, ..Entry::new(record.clone(), true) });
             if record.private.is_pledged {
                 self.await_choice(&record);
@@ -122,6 +133,7 @@ impl Core {
                 self.finish_everywhere(&record, Ending::Withdrawn);
             }
         }
+        self.resolve_doubts(in_doubt);
         self.report_stranded();
         self.resume_repairs();
     }

@@ -7,7 +7,8 @@ use std::{
 
 use futures_util::future::BoxFuture;
 use idc_model::{
-    Abilities, Ability, Counters, CrossConnect, Signal, did_you_mean, switch::OpenFlowSwitch,
+    Abilities, Ability, Counters, CrossConnect, DomainName, Signal, Stray, did_you_mean,
+    switch::OpenFlowSwitch,
 };
 
 use super::{
@@ -17,10 +18,11 @@ use super::{
     layout::{Layout, SOFT_TABLES},
     ownership::{Key, Owner},
     render,
+    strays::Unknown,
     transport::Transport,
     watcher::Watcher,
 };
-use crate::{DeviceError, Driver, News, Outcome, Site};
+use crate::{DeviceError, Driver, News, Outcome, Site, driver::log_removal};
 
 /// How often a setup is tried when others are making meters at the same time.
 const MOST_ATTEMPTS: u32 = 3;
@@ -29,6 +31,8 @@ const ASSUMED_METERS: u32 = 1 << 16;
 
 pub struct OpenFlowDriver {
     settings: Arc<OpenFlowSwitch>,
+    domain: DomainName,
+    node: String,
     owner: Owner,
     connection: Connection,
     watcher: Watcher,
@@ -52,6 +56,8 @@ impl OpenFlowDriver {
         let transport = Transport::new(settings, site.folder).map_err(DeviceError::Settings)?;
         Ok(Self {
             settings: Arc::new(settings.clone()),
+            domain: site.topology.domain.clone(),
+            node: site.node.name.clone(),
             owner: Owner::new(&site.topology.domain),
             connection: Connection::new(transport, site.epoch),
             watcher: Watcher::default(),
@@ -96,14 +102,15 @@ impl OpenFlowDriver {
             // Its flows would serve whichever port next has the old number.
             let differ = |(old, new): (&Option<_>, &u32)| old.is_some_and(|old| old != *new);
             if ports.as_ref().map_or(true, |ports| installed.ports.iter().zip(ports).any(differ)) {
-                self.remove(&[key]).await?;
+                self.delete(&[key]).await?;
+                log_removal(cross_connect, "a port of its flows has another number, or is gone");
             }
         }
         let is_new = !self.inventory.cross_connects.contains_key(&key);
         let outcome = self.install(layout, ports?).await;
         if is_new && outcome.is_err() {
-            // If this fails too, the controller's teardown or its next sweep does it.
-            self.remove(&[key]).await.ok();
+            // If this fails too, the controller's teardown does it.
+            self.delete(&[key]).await.ok();
         }
         outcome
     }
@@ -217,7 +224,7 @@ impl OpenFlowDriver {
     }
 
     /// Removes those cross-connects, and every meter of this domain that is then idle.
-    async fn remove(&mut self, keys: &[Key]) -> Result<(), DeviceError> {
+    async fn delete(&mut self, keys: &[Key]) -> Result<(), DeviceError> {
         let link = self.informed_link().await?;
         let mut meters = self.inventory.meters_freed_by(keys);
         if !meters.is_empty() {
@@ -232,19 +239,35 @@ impl OpenFlowDriver {
         for id in meters {
             self.inventory.meters.remove(&id);
             self.earlier_excess.remove(&id);
+            if self.inventory.idle_meters.contains(&id) {
+                tracing::info!(
+                    node = self.node,
+                    meter = id,
+                    "removed from the switch: no flow uses it"
+                );
+            }
         }
         self.inventory.idle_meters.clear();
         self.inventory.true_for = Some(link.serial);
         Ok(())
     }
 
-    async fn keep_only(&mut self, keep: &[CrossConnect]) -> Result<(), DeviceError> {
-        keep.iter().for_each(|kept| self.watcher.follow(kept));
+    async fn find_strays(&mut self, known: &[CrossConnect]) -> Result<Vec<Stray>, DeviceError> {
+        known.iter().for_each(|each| self.watcher.follow(each));
         self.inventory = Inventory::default();
-        self.informed_link().await?;
-        let kept: BTreeSet<_> = keep.iter().map(|kept| self.key(kept)).collect();
-        let keys = self.inventory.cross_connects.keys().copied();
-        self.remove(&keys.filter(|key| !kept.contains(key)).collect::<Vec<_>>()).await
+        let link = self.informed_link().await?;
+        let keys: BTreeSet<_> = known.iter().map(|each| self.key(each)).collect();
+        if self.inventory.cross_connects.keys().all(|key| keys.contains(key)) {
+            // That leaves only the idle meters to go.
+            return self.delete(&[]).await.map(|()| Vec::new());
+        }
+        let mut unknown = Unknown::read(&link, self.owner, &keys).await?;
+        let outdated = unknown.take_outdated(self.owner, &self.settings, known);
+        self.delete(&outdated.iter().map(|(key, _)| *key).collect::<Vec<_>>()).await?;
+        for (_, cross_connect) in outdated {
+            log_removal(cross_connect, "its flows had an earlier table or priority");
+        }
+        Ok(unknown.into_strays(&link, &self.domain, &self.node))
     }
 
     async fn count(&mut self, key: Key) -> Result<Option<Counters>, DeviceError> {
@@ -289,7 +312,7 @@ impl Driver for OpenFlowDriver {
         Box::pin(async move {
             match signal {
                 Signal::Setup => self.set_up(cross_connect).await,
-                Signal::Teardown => self.remove(&[self.key(cross_connect)]).await,
+                Signal::Teardown => self.delete(&[self.key(cross_connect)]).await,
             }
         })
     }
@@ -302,8 +325,20 @@ impl Driver for OpenFlowDriver {
         Box::pin(self.hand_over(old, new))
     }
 
-    fn sweep<'a>(&'a mut self, keep: &'a [CrossConnect]) -> Outcome<'a, ()> {
-        Box::pin(self.keep_only(keep))
+    fn name(&self, cross_connect: &CrossConnect) -> String {
+        self.key(cross_connect).name()
+    }
+
+    fn has(&self, cross_connect: &CrossConnect) -> bool {
+        self.inventory.cross_connects.contains_key(&self.key(cross_connect))
+    }
+
+    fn survey<'a>(&'a mut self, known: &'a [CrossConnect]) -> Outcome<'a, Vec<Stray>> {
+        Box::pin(self.find_strays(known))
+    }
+
+    fn remove<'a>(&'a mut self, name: &'a str) -> Outcome<'a, ()> {
+        Box::pin(async { self.delete(Key::named(name).as_slice()).await })
     }
 
     fn render(&self, signal: Signal, cross_connect: &CrossConnect) -> Result<String, DeviceError> {

@@ -13,6 +13,8 @@ use crate::DeviceError;
 
 /// How many tables a soft circuit takes.
 pub const SOFT_TABLES: u8 = 3;
+/// How far above the configured priority a flow may be.
+pub const HIGHEST_RANK: u16 = 2;
 /// A remark band can only raise a drop precedence, as from AF11 to AF12 (RFC 2597).
 const BEFORE_REMARK: u8 = 10;
 const AFTER_REMARK: u8 = 12;

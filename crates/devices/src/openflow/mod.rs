@@ -12,6 +12,7 @@ mod layout;
 mod ownership;
 mod render;
 mod session;
+mod strays;
 #[cfg(test)]
 mod tests;
 mod transport;

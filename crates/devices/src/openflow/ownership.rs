@@ -24,6 +24,15 @@ impl Key {
         (Self(cookie & !DIRECTION_BIT), (cookie & DIRECTION_BIT) as usize)
     }
 
+    /// What a stray with this key is called.
+    pub fn name(self) -> String {
+        format!("cookie {:#x}", self.0)
+    }
+
+    pub fn named(name: &str) -> Option<Self> {
+        u64::from_str_radix(name.strip_prefix("cookie 0x")?, 16).ok().map(Self)
+    }
+
     pub fn cookie(self, side: usize) -> u64 {
         self.0 | side as u64
     }

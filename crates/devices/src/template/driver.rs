@@ -3,25 +3,28 @@
 use std::{collections::BTreeSet, sync::Arc, time::Duration};
 
 use futures_util::future::BoxFuture;
-use idc_model::{Abilities, CrossConnect, Signal};
+use idc_model::{Abilities, CrossConnect, PortName, Signal, Stray};
 use tokio::time::{Instant, sleep_until, timeout};
 
 use super::{
+    labels,
     render::{Renderer, Setup},
     session::{Connector, Session},
     stamp::{self, Inventory, Stamps},
 };
-use crate::{DeviceError, Driver, News, Outcome};
+use crate::{DeviceError, Driver, News, Outcome, Site, driver::log_removal, strays::described};
 
 /// A device that is out of reach is tried again after this long, and then ever more seldom.
 const FIRST_RETRY: Duration = Duration::from_millis(500);
 
 /// A session, and what the device has just listed on it.
-type Reading = Result<(Session, Inventory), DeviceError>;
+type Reading = Result<(Session, String), DeviceError>;
 
 /// A call takes the session out of the driver, so that one that fails or is dropped half-way ends
 /// it. The device then lets go of its lock and of what was not committed.
 pub struct TemplateDriver {
+    node: String,
+    ports: Vec<PortName>,
     renderer: Renderer,
     connector: Arc<Connector>,
     timeout: Duration,
@@ -36,6 +39,8 @@ pub struct TemplateDriver {
     /// Why the last reading failed, if it did.
     failure: Option<DeviceError>,
     /// What the device last listed.
+    listing: String,
+    /// The stamps in that.
     inventory: Inventory,
     /// The circuit that the driver may have changed since.
     touched: Option<String>,
@@ -44,12 +49,17 @@ pub struct TemplateDriver {
 
 impl TemplateDriver {
     pub fn new(
+        site: Site<'_>,
         renderer: Renderer,
         connector: Connector,
         timeout: Duration,
         poll: Duration,
     ) -> Self {
+        let ports = site.topology.port_names().filter(|port| port.node() == site.node.name);
         Self {
+            node: site.node.name.clone(),
+            ports: ports.cloned().collect(),
+            listing: String::new(),
             renderer,
             connector: Arc::new(connector),
             timeout,
@@ -68,7 +78,7 @@ impl TemplateDriver {
 
     async fn set_up(&mut self, cross_connect: &CrossConnect) -> Result<(), DeviceError> {
         let name = stamp::name(self.renderer.owner(), cross_connect);
-        // After a sweep every circuit is made again, and one listing answers for them all.
+        // After a survey every circuit is made again, and one listing answers for them all.
         let is_fresh = self.is_in_reach && self.touched.is_none() && self.session.is_some();
         if is_fresh && self.setup(cross_connect)?.stamps == self.inventory.of(&name) {
             return Ok(());
@@ -82,38 +92,43 @@ impl TemplateDriver {
             let rate = self.renderer.rate(&setup).map_err(DeviceError::Settings)?;
             match rate.filter(|_| stamp::differ_only_in_rate(&found, &setup.stamps)) {
                 Some(rate) => return self.change(&name, &rate, &setup.stamps).await,
-                None => self.remove(&name).await?,
+                None => {
+                    self.delete(&name).await?;
+                    log_removal(
+                        cross_connect,
+                        "it is not as the template makes it, and is made again",
+                    );
+                }
             }
         }
         self.change(&name, &setup.text, &setup.stamps).await
     }
 
-    async fn tear_down(&mut self, cross_connect: &CrossConnect) -> Result<(), DeviceError> {
+    async fn tear_down(&mut self, name: &str) -> Result<(), DeviceError> {
         self.read().await?;
-        self.remove(&stamp::name(self.renderer.owner(), cross_connect)).await
+        self.delete(name).await
     }
 
-    async fn remove_all_but(&mut self, keep: &[CrossConnect]) -> Result<(), DeviceError> {
+    async fn find_strays(&mut self, known: &[CrossConnect]) -> Result<Vec<Stray>, DeviceError> {
         self.read().await?;
-        let owner = self.renderer.owner();
-        let kept: BTreeSet<_> = keep.iter().map(|each| stamp::name(owner, each)).collect();
-        let names = self.inventory.owned_by(owner).map(|(name, _)| name);
-        let strays: Vec<_> = names.filter(|name| !kept.contains(*name)).cloned().collect();
-        let mut outcome = Ok(());
-        for name in strays {
-            if self.session.is_none() {
-                self.read().await?;
-            }
-            outcome = outcome.and(self.remove(&name).await);
-        }
-        outcome
+        let known: BTreeSet<_> = known.iter().map(|each| self.name(each)).collect();
+        let pattern = self.renderer.template().label_pattern.as_ref();
+        let mut labels = pattern
+            .map(|pattern| labels::by_circuit(&self.listing, pattern, &self.ports))
+            .unwrap_or_default();
+        let names = self.inventory.owned_by(self.renderer.owner()).map(|(name, _)| name);
+        let stray = |name: &String| {
+            let labels = labels.remove(name.as_str()).unwrap_or_default();
+            described(&self.node, name.clone(), labels.into_iter().collect())
+        };
+        Ok(names.filter(|name| !known.contains(*name)).map(stray).collect())
     }
 
     fn setup(&self, cross_connect: &CrossConnect) -> Result<Setup, DeviceError> {
         self.renderer.setup(cross_connect, &self.inventory).map_err(DeviceError::Settings)
     }
 
-    async fn remove(&mut self, name: &str) -> Result<(), DeviceError> {
+    async fn delete(&mut self, name: &str) -> Result<(), DeviceError> {
         let found = self.inventory.of(name);
         if found.is_empty() {
             return Ok(());
@@ -129,7 +144,7 @@ impl TemplateDriver {
         let mut session = self.session.take().ok_or_else(closed)?;
         self.touched = Some(name.to_owned());
         let listed = session.change(text, &list).await?;
-        self.accept(session, Inventory::scan(&listed));
+        self.accept(session, listed);
         let found = self.inventory.of(name);
         let cause = match (wanted.difference(&found).next(), found.difference(wanted).next()) {
             (None, None) => return Ok(()),
@@ -153,18 +168,19 @@ impl TemplateDriver {
             Box::pin(async move {
                 let list = list.map_err(DeviceError::Settings)?;
                 let listed = timeout(patience, connector.list(session, &list)).await;
-                let (session, listed) = listed.unwrap_or(Err(DeviceError::Silent(patience)))?;
-                Ok((session, Inventory::scan(&listed)))
+                listed.unwrap_or(Err(DeviceError::Silent(patience)))
             })
         });
         let outcome = reading.await;
         (self.reading, self.failure) = (None, outcome.as_ref().err().cloned());
-        let (session, inventory) = outcome.inspect_err(|error| self.lose(error))?;
-        self.accept(session, inventory);
+        let (session, listing) = outcome.inspect_err(|error| self.lose(error))?;
+        self.accept(session, listing);
         Ok(())
     }
 
-    fn accept(&mut self, session: Session, inventory: Inventory) {
+    fn accept(&mut self, session: Session, listing: String) {
+        let inventory = Inventory::scan(&listing);
+        self.listing = listing;
         let (owner, touched) = (self.renderer.owner(), self.touched.take());
         let untouched = |(name, _): &(&String, &Stamps)| Some(*name) != touched.as_ref();
         let [before, now] =
@@ -211,12 +227,24 @@ impl Driver for TemplateDriver {
     ) -> Outcome<'a, ()> {
         match signal {
             Signal::Setup => Box::pin(self.set_up(cross_connect)),
-            Signal::Teardown => Box::pin(self.tear_down(cross_connect)),
+            Signal::Teardown => Box::pin(async { self.tear_down(&self.name(cross_connect)).await }),
         }
     }
 
-    fn sweep<'a>(&'a mut self, keep: &'a [CrossConnect]) -> Outcome<'a, ()> {
-        Box::pin(self.remove_all_but(keep))
+    fn name(&self, cross_connect: &CrossConnect) -> String {
+        stamp::name(self.renderer.owner(), cross_connect)
+    }
+
+    fn has(&self, cross_connect: &CrossConnect) -> bool {
+        !self.inventory.of(&self.name(cross_connect)).is_empty()
+    }
+
+    fn survey<'a>(&'a mut self, known: &'a [CrossConnect]) -> Outcome<'a, Vec<Stray>> {
+        Box::pin(self.find_strays(known))
+    }
+
+    fn remove<'a>(&'a mut self, name: &'a str) -> Outcome<'a, ()> {
+        Box::pin(self.tear_down(name))
     }
 
     fn render(&self, signal: Signal, cross_connect: &CrossConnect) -> Result<String, DeviceError> {

@@ -16,6 +16,8 @@ pub struct Template {
     pub setup_replaces: bool,
     /// What every port's name must match.
     pub port_pattern: Option<Regex>,
+    /// Matches, in what `list` gives, each port and VLAN of the circuit that was named last.
+    pub label_pattern: Option<Regex>,
     /// The variables that a node may set, with their defaults.
     pub variables: BTreeMap<String, String>,
     /// Each section's source, and the line of the file on which that starts.
@@ -107,12 +109,23 @@ impl Template {
         });
         let sections = sections.collect();
         let port_pattern = pattern(table, "port_pattern");
+        let label_pattern = pattern(table, "label_pattern");
+        let is_useful = |pattern: &Regex| {
+            pattern.capture_names().flatten().any(|name| name == "port" || name == "vlan")
+        };
+        if label_pattern.as_ref().is_some_and(|pattern| !is_useful(pattern)) {
+            table.problem(
+                "label_pattern",
+                "label_pattern: it has no group (?<port>…) or (?<vlan>…)",
+            );
+        }
         let variables = table.pairs("variables");
         Some(Self {
             dialect: dialect?,
             abilities,
             setup_replaces,
             port_pattern,
+            label_pattern,
             variables,
             sections,
         })

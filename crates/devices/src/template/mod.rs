@@ -5,6 +5,7 @@
 
 mod driver;
 mod file;
+mod labels;
 mod render;
 mod session;
 mod shipped;
@@ -47,7 +48,7 @@ pub(crate) fn open(
     let renderer = renderer(site, settings).map_err(DeviceError::Settings)?;
     let connector = connector(site.folder, settings, &renderer).map_err(DeviceError::Settings)?;
     let [timeout, poll] = [settings.timeout, settings.poll].map(|time| Duration::from_secs(time.0));
-    Ok(Box::new(TemplateDriver::new(renderer, connector, timeout, poll)))
+    Ok(Box::new(TemplateDriver::new(site, renderer, connector, timeout, poll)))
 }
 
 fn renderer(site: Site<'_>, settings: &TemplateSwitch) -> Result<Renderer, String> {

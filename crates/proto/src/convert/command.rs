@@ -65,6 +65,12 @@ commands! {
         },
         page(wire.page_size, wire.page_token)?,
     ),
+    ListStraysRequest(wire) => {
+        Self::Strays(unless_empty(wire.node), page(wire.page_size, wire.page_token)?)
+    },
+    ClearStraysRequest(wire) => {
+        Self::ClearStrays(unless_empty(wire.node).ok_or_else(|| missing("node"))?)
+    },
     SignalRequest(wire) => Self::Signal(signal(wire.action)?, proof(wire.proof)?),
     ModifyRequest(wire) => Self::Modify {
         id: parse(&wire.id, "id")?,
@@ -198,6 +204,11 @@ responses! {
         directives: repeated(page.items),
         next_page_token: page.next.unwrap_or_default(),
     },
+    ListStraysResponse: Answer::Strays(page) => Self {
+        strays: repeated(page.items),
+        next_page_token: page.next.unwrap_or_default(),
+    },
+    ClearStraysResponse: Answer::Cleared(cleared_count) => Self { cleared_count },
     ListAllocationsResponse: Answer::Ledger(page) => Self {
         allocations: repeated(page.items),
         next_page_token: page.next.unwrap_or_default(),

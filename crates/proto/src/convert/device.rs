@@ -4,7 +4,7 @@ use std::{net::Ipv4Addr, sync::Arc};
 
 use idc_model::{
     Bandwidth, Counters, CrossConnect, Device, Directive, Error, Facing, Label, Page, PortName,
-    Pseudowire, Rendering,
+    Pseudowire, Rendering, Stray,
 };
 
 use super::{
@@ -12,7 +12,7 @@ use super::{
     service::{service, to_service},
     value::{each, missing, optional, parse, repeated, required, texts, unless_empty},
 };
-use crate::v1::{self, cross_connect::Side};
+use crate::v1::{self, cross_connect::Side, stray::PortLabel};
 
 impl From<Device> for v1::Device {
     fn from(device: Device) -> Self {
@@ -185,5 +185,41 @@ impl TryFrom<v1::RenderResponse> for Vec<Rendering> {
 
     fn try_from(response: v1::RenderResponse) -> Result<Self, Error> {
         Ok(repeated(response.renderings))
+    }
+}
+
+impl From<Stray> for v1::Stray {
+    fn from(Stray { node, name, description, labels }: Stray) -> Self {
+        let to_wire = |(port, label): (PortName, Option<Label>)| PortLabel {
+            port: port.to_string(),
+            label: label.map(Into::into),
+        };
+        Self { node, name, description, labels: labels.into_iter().map(to_wire).collect() }
+    }
+}
+
+impl TryFrom<v1::Stray> for Stray {
+    type Error = Error;
+
+    fn try_from(v1::Stray { node, name, description, labels }: v1::Stray) -> Result<Self, Error> {
+        let from_wire = |PortLabel { port, label }| Ok((parse(&port, "port")?, optional(label)?));
+        let labels = labels.into_iter().map(from_wire).collect::<Result<_, Error>>()?;
+        Ok(Self { node, name, description, labels })
+    }
+}
+
+impl TryFrom<v1::ListStraysResponse> for Page<Stray> {
+    type Error = Error;
+
+    fn try_from(page: v1::ListStraysResponse) -> Result<Self, Error> {
+        Ok(Self { items: each(page.strays)?, next: unless_empty(page.next_page_token) })
+    }
+}
+
+impl TryFrom<v1::ClearStraysResponse> for u32 {
+    type Error = Error;
+
+    fn try_from(response: v1::ClearStraysResponse) -> Result<Self, Error> {
+        Ok(response.cleared_count)
     }
 }

@@ -2476,6 +2476,35 @@ pub struct Rendering {
     #[prost(string, tag = "3")]
     pub text: ::prost::alloc::string::String,
 }
+/// A cross-connect that the domain once put on a device, and that no record accounts for.
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct Stray {
+    /// The node's name.
+    #[prost(string, tag = "1")]
+    pub node: ::prost::alloc::string::String,
+    /// What it is known by on the device, such as the cookie of its flows.
+    #[prost(string, tag = "2")]
+    pub name: ::prost::alloc::string::String,
+    /// What it is, for a person to read.
+    #[prost(string, tag = "3")]
+    pub description: ::prost::alloc::string::String,
+    /// Empty if the device does not say.
+    #[prost(message, repeated, tag = "4")]
+    pub labels: ::prost::alloc::vec::Vec<stray::PortLabel>,
+}
+/// Nested message and enum types in `Stray`.
+pub mod stray {
+    /// A label that it may have.
+    #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
+    pub struct PortLabel {
+        /// The port.
+        #[prost(string, tag = "1")]
+        pub port: ::prost::alloc::string::String,
+        /// Not set for a whole port.
+        #[prost(message, optional, tag = "2")]
+        pub label: ::core::option::Option<super::Label>,
+    }
+}
 /// What some users may do on some ports. An unset limit limits nothing.
 #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
 pub struct Rule {
@@ -3854,6 +3883,43 @@ pub struct ListDirectivesResponse {
     #[prost(string, tag = "2")]
     pub next_page_token: ::prost::alloc::string::String,
 }
+/// Asks for a page of strays.
+#[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
+pub struct ListStraysRequest {
+    /// Only those of the node with this name.
+    #[prost(string, tag = "1")]
+    pub node: ::prost::alloc::string::String,
+    /// The most strays. The controller picks a default, and may lower it.
+    #[prost(int32, tag = "2")]
+    pub page_size: i32,
+    /// The `next_page_token` of the page before.
+    #[prost(string, tag = "3")]
+    pub page_token: ::prost::alloc::string::String,
+}
+/// A page of strays.
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct ListStraysResponse {
+    /// By node and name.
+    #[prost(message, repeated, tag = "1")]
+    pub strays: ::prost::alloc::vec::Vec<Stray>,
+    /// Empty on the last page.
+    #[prost(string, tag = "2")]
+    pub next_page_token: ::prost::alloc::string::String,
+}
+/// Asks to remove a device's strays.
+#[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
+pub struct ClearStraysRequest {
+    /// Required. The node's name.
+    #[prost(string, tag = "1")]
+    pub node: ::prost::alloc::string::String,
+}
+/// What was removed.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, ::prost::Message)]
+pub struct ClearStraysResponse {
+    /// How many strays.
+    #[prost(uint32, tag = "1")]
+    pub cleared_count: u32,
+}
 /// Asks what a signal would send.
 #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
 pub struct RenderRequest {
@@ -4598,6 +4664,58 @@ pub mod controller_client {
             req.extensions_mut().insert(GrpcMethod::new("idc.v1.Controller", "Render"));
             self.inner.unary(req, path, codec).await
         }
+        /// Lists what the domain once put on its devices and no record accounts for
+        /// (`idc device strays`). For operators, engineers and admins.
+        pub async fn list_strays(
+            &mut self,
+            request: impl tonic::IntoRequest<super::ListStraysRequest>,
+        ) -> std::result::Result<
+            tonic::Response<super::ListStraysResponse>,
+            tonic::Status,
+        > {
+            self.inner
+                .ready()
+                .await
+                .map_err(|e| {
+                    tonic::Status::unknown(
+                        format!("Service was not ready: {}", e.into()),
+                    )
+                })?;
+            let codec = tonic_prost::ProstCodec::default();
+            let path = http::uri::PathAndQuery::from_static(
+                "/idc.v1.Controller/ListStrays",
+            );
+            let mut req = request.into_request();
+            req.extensions_mut()
+                .insert(GrpcMethod::new("idc.v1.Controller", "ListStrays"));
+            self.inner.unary(req, path, codec).await
+        }
+        /// Removes a device's strays, which ends any traffic on them (`idc device clear`). For engineers
+        /// and admins.
+        pub async fn clear_strays(
+            &mut self,
+            request: impl tonic::IntoRequest<super::ClearStraysRequest>,
+        ) -> std::result::Result<
+            tonic::Response<super::ClearStraysResponse>,
+            tonic::Status,
+        > {
+            self.inner
+                .ready()
+                .await
+                .map_err(|e| {
+                    tonic::Status::unknown(
+                        format!("Service was not ready: {}", e.into()),
+                    )
+                })?;
+            let codec = tonic_prost::ProstCodec::default();
+            let path = http::uri::PathAndQuery::from_static(
+                "/idc.v1.Controller/ClearStrays",
+            );
+            let mut req = request.into_request();
+            req.extensions_mut()
+                .insert(GrpcMethod::new("idc.v1.Controller", "ClearStrays"));
+            self.inner.unary(req, path, codec).await
+        }
         /// Replaces the domain's policy, durably (`idc policy apply`, `idc policy check`). For admins.
         pub async fn apply_policy(
             &mut self,
@@ -5056,6 +5174,24 @@ pub mod controller_server {
             &self,
             request: tonic::Request<super::RenderRequest>,
         ) -> std::result::Result<tonic::Response<super::RenderResponse>, tonic::Status>;
+        /// Lists what the domain once put on its devices and no record accounts for
+        /// (`idc device strays`). For operators, engineers and admins.
+        async fn list_strays(
+            &self,
+            request: tonic::Request<super::ListStraysRequest>,
+        ) -> std::result::Result<
+            tonic::Response<super::ListStraysResponse>,
+            tonic::Status,
+        >;
+        /// Removes a device's strays, which ends any traffic on them (`idc device clear`). For engineers
+        /// and admins.
+        async fn clear_strays(
+            &self,
+            request: tonic::Request<super::ClearStraysRequest>,
+        ) -> std::result::Result<
+            tonic::Response<super::ClearStraysResponse>,
+            tonic::Status,
+        >;
         /// Replaces the domain's policy, durably (`idc policy apply`, `idc policy check`). For admins.
         async fn apply_policy(
             &self,
@@ -6227,6 +6363,96 @@ pub mod controller_server {
                     };
                     Box::pin(fut)
                 }
+                "/idc.v1.Controller/ListStrays" => {
+                    #[allow(non_camel_case_types)]
+                    struct ListStraysSvc<T: Controller>(pub Arc<T>);
+                    impl<
+                        T: Controller,
+                    > tonic::server::UnaryService<super::ListStraysRequest>
+                    for ListStraysSvc<T> {
+                        type Response = super::ListStraysResponse;
+                        type Future = BoxFuture<
+                            tonic::Response<Self::Response>,
+                            tonic::Status,
+                        >;
+                        fn call(
+                            &mut self,
+                            request: tonic::Request<super::ListStraysRequest>,
+                        ) -> Self::Future {
+                            let inner = Arc::clone(&self.0);
+                            let fut = async move {
+                                <T as Controller>::list_strays(&inner, request).await
+                            };
+                            Box::pin(fut)
+                        }
+                    }
+                    let accept_compression_encodings = self.accept_compression_encodings;
+                    let send_compression_encodings = self.send_compression_encodings;
+                    let max_decoding_message_size = self.max_decoding_message_size;
+                    let max_encoding_message_size = self.max_encoding_message_size;
+                    let inner = self.inner.clone();
+                    let fut = async move {
+                        let method = ListStraysSvc(inner);
+                        let codec = tonic_prost::ProstCodec::default();
+                        let mut grpc = tonic::server::Grpc::new(codec)
+                            .apply_compression_config(
+                                accept_compression_encodings,
+                                send_compression_encodings,
+                            )
+                            .apply_max_message_size_config(
+                                max_decoding_message_size,
+                                max_encoding_message_size,
+                            );
+                        let res = grpc.unary(method, req).await;
+                        Ok(res)
+                    };
+                    Box::pin(fut)
+                }
+                "/idc.v1.Controller/ClearStrays" => {
+                    #[allow(non_camel_case_types)]
+                    struct ClearStraysSvc<T: Controller>(pub Arc<T>);
+                    impl<
+                        T: Controller,
+                    > tonic::server::UnaryService<super::ClearStraysRequest>
+                    for ClearStraysSvc<T> {
+                        type Response = super::ClearStraysResponse;
+                        type Future = BoxFuture<
+                            tonic::Response<Self::Response>,
+                            tonic::Status,
+                        >;
+                        fn call(
+                            &mut self,
+                            request: tonic::Request<super::ClearStraysRequest>,
+                        ) -> Self::Future {
+                            let inner = Arc::clone(&self.0);
+                            let fut = async move {
+                                <T as Controller>::clear_strays(&inner, request).await
+                            };
+                            Box::pin(fut)
+                        }
+                    }
+                    let accept_compression_encodings = self.accept_compression_encodings;
+                    let send_compression_encodings = self.send_compression_encodings;
+                    let max_decoding_message_size = self.max_decoding_message_size;
+                    let max_encoding_message_size = self.max_encoding_message_size;
+                    let inner = self.inner.clone();
+                    let fut = async move {
+                        let method = ClearStraysSvc(inner);
+                        let codec = tonic_prost::ProstCodec::default();
+                        let mut grpc = tonic::server::Grpc::new(codec)
+                            .apply_compression_config(
+                                accept_compression_encodings,
+                                send_compression_encodings,
+                            )
+                            .apply_max_message_size_config(
+                                max_decoding_message_size,
+                                max_encoding_message_size,
+                            );
+                        let res = grpc.unary(method, req).await;
+                        Ok(res)
+                    };
+                    Box::pin(fut)
+                }
                 "/idc.v1.Controller/ApplyPolicy" => {
                     #[allow(non_camel_case_types)]
                     struct ApplyPolicySvc<T: Controller>(pub Arc<T>);
@@ -6848,8 +7074,8 @@ pub struct Status {
 /// Something that is wrong.
 #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
 pub struct Trouble {
-    /// "peer", "member", "border", "clock", "certificate", "device", "circuit" or "link". More may be
-    /// added.
+    /// "peer", "member", "border", "clock", "certificate", "device", "circuit", "link" or "stray".
+    /// More may be added.
     #[prost(string, tag = "1")]
     pub kind: ::prost::alloc::string::String,
     /// The domain, port, certificate, node or reservation that it concerns.

@@ -178,6 +178,20 @@ impl Controller for ControllerService {
         Ok(Response::new(v1::RenderResponse { renderings }))
     }
 
+    async fn list_strays(
+        &self,
+        request: Request<v1::ListStraysRequest>,
+    ) -> Reply<v1::ListStraysResponse> {
+        self.call(request).await
+    }
+
+    async fn clear_strays(
+        &self,
+        request: Request<v1::ClearStraysRequest>,
+    ) -> Reply<v1::ClearStraysResponse> {
+        self.call(request).await
+    }
+
     async fn add_outage(&self, request: Request<v1::AddOutageRequest>) -> Reply<v1::Impact> {
         self.call(request).await
     }

@@ -49,6 +49,15 @@ impl Report {
             let (since, cause) = (outage.window.start(), outage.cause);
             add(Kind::Link, &outage.place, format!("failed since {since} ({cause})"));
         }
+        for (node, count) in &vitals.strays {
+            let what = if *count == 1 {
+                "a cross-connect".into()
+            } else {
+                format!("{count} cross-connects")
+            };
+            let message = format!("no record accounts for {what} on it: see `idc device strays`");
+            add(Kind::Stray, node, message);
+        }
         all
     }
 }

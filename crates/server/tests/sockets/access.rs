@@ -126,6 +126,8 @@ methods! {
         "ListDevices", Staff, list_devices(v1::ListDevicesRequest::default());
         "ListDirectives", Staff, list_directives(v1::ListDirectivesRequest::default());
         "Render", Staff, render(v1::RenderRequest { id: id(), action: 1, node: String::new() });
+        "ListStrays", Staff, list_strays(v1::ListStraysRequest::default());
+        "ClearStrays", AdminsAndEngineers, clear_strays(v1::ClearStraysRequest { node: "n".into() });
         "AddOutage", AdminsAndEngineers, add_outage(v1::AddOutageRequest { place: "alpha:n".into(), ..Default::default() });
         "RemoveOutage", AdminsAndEngineers, remove_outage(v1::RemoveOutageRequest::default());
         "ListOutages", Staff, list_outages(v1::ListOutagesRequest {});

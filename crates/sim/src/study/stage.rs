@@ -227,7 +227,10 @@ impl Stage {
                 Effect::Replace(id, pair) => {
                     self.post(self.switching(seat, &pair[1]), seat, Event::Replaced(id, Ok(false)))
                 }
-                Effect::Sweep(..) | Effect::Administer(..) => {}
+                Effect::Survey(..)
+                | Effect::Discard(..)
+                | Effect::Clear(..)
+                | Effect::Administer(..) => {}
             }
         }
         self.seats[seat].tick_at =

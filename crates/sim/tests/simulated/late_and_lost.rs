@@ -194,17 +194,3 @@ fn a_change_that_may_have_been_made_is_not_refused_for_certain_by_a_home_that_ha
     world.run_for(seconds(1));
     assert_eq!(world.order("beta", change).unwrap().bandwidth, "2G".parse().unwrap());
 }
-
-#[test]
-fn a_switch_loses_a_cross_connect_that_a_restarted_controller_does_not_know_of() {
-    let mut world = World::new(&chain().build(), 1);
-    world.order("alpha", reserve(across("1G", hours(1, 2)))).unwrap();
-    world.run_until(second(3601));
-    assert_eq!(world.cross_connects("beta").len(), 3);
-    world.cut("alpha", "beta", true);
-    world.cut("beta", "gamma", true);
-    world.lose_disk("beta");
-    world.start("beta");
-    world.run_for(seconds(1));
-    assert_eq!(world.cross_connects("beta"), []);
-}

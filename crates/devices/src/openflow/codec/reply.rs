@@ -1,5 +1,7 @@
 //! What a switch sends.
 
+use idc_model::Label;
+
 use super::{
     BURST, Band, HEADER_LENGTH, KILOBITS, Meter, MeterId, PortNumber, Refusal, STATISTICS, VERSION,
     message, multipart,
@@ -40,10 +42,15 @@ pub struct Port {
 pub struct FlowReport {
     pub cookie: u64,
     pub table: u8,
+    pub priority: u16,
     pub packets: u64,
     pub bytes: u64,
     pub in_port: Option<PortNumber>,
     pub output: Option<PortNumber>,
+    /// The label that it matches, unless it takes any.
+    pub in_label: Option<Label>,
+    /// The label that it gives, unless it keeps the one that came.
+    pub out_label: Option<Label>,
     pub meter: Option<MeterId>,
 }
 
@@ -136,24 +143,48 @@ fn read_port(port: Bytes) -> Option<Port> {
 }
 
 fn read_flow(flow: Bytes) -> Option<FlowReport> {
+    // The headers of two match fields (7.2.3.2), and the types of three actions (7.2.5).
+    const IN_PORT_FIELD: u32 = 0x8000_0004;
+    const VLAN_FIELD: u32 = 0x8000_0c02;
+    const OUTPUT: u16 = 0;
+    const POP_VLAN: u16 = 18;
+    const SET_FIELD: u16 = 25;
+    let label = |value: u16| match value & 0xfff {
+        0 => Label::Untagged,
+        vlan => Label::Vlan(vlan),
+    };
     let match_length = usize::from(flow.u16(50)?);
-    let (mut fields, mut in_port) = (Bytes(flow.0.get(52..48 + match_length)?), None);
+    let instructions = flow.from(48 + match_length.next_multiple_of(8))?;
+    let mut report = FlowReport {
+        cookie: flow.u64(24)?,
+        table: *flow.0.get(2)?,
+        priority: flow.u16(12)?,
+        packets: flow.counter(32)?,
+        bytes: flow.counter(40)?,
+        meter: instructions.typed(6).and_then(|meter| meter.u32(4)),
+        ..FlowReport::default()
+    };
+    let mut fields = Bytes(flow.0.get(52..48 + match_length)?);
     while let Some(header) = fields.u32(0) {
-        if header == 0x8000_0004 {
-            in_port = fields.u32(4);
+        match header {
+            IN_PORT_FIELD => report.in_port = fields.u32(4),
+            VLAN_FIELD => report.in_label = fields.u16(4).map(label),
+            _ => {}
         }
         fields = fields.from(4 + (header & 0xff) as usize)?;
     }
-    let instructions = flow.from(48 + match_length.next_multiple_of(8))?;
-    Some(FlowReport {
-        cookie: flow.u64(24)?,
-        table: *flow.0.get(2)?,
-        packets: flow.counter(32)?,
-        bytes: flow.counter(40)?,
-        in_port,
-        output: instructions.typed(4).and_then(|actions| actions.from(8)?.typed(0)?.u32(4)),
-        meter: instructions.typed(6).and_then(|meter| meter.u32(4)),
-    })
+    let mut actions = instructions.typed(4).and_then(|all| all.from(8)).unwrap_or(Bytes(&[]));
+    while let Some(action) = actions.entry(2) {
+        match action.u16(0)? {
+            OUTPUT => report.output = action.u32(4),
+            POP_VLAN => report.out_label = Some(Label::Untagged),
+            SET_FIELD if action.u32(4) == Some(VLAN_FIELD) => {
+                report.out_label = action.u16(8).map(label);
+            }
+            _ => {}
+        }
+    }
+    Some(report)
 }
 
 fn read_meter(meter: Bytes) -> Option<Meter> {

@@ -1,9 +1,12 @@
-//! Setups, teardowns, sweeps and counters.
+//! Setups, teardowns, surveys and counters.
 
-use idc_model::{Bandwidth, Counters, CrossConnect, Facing};
+use idc_model::{
+    Bandwidth, Counters, CrossConnect, Facing, Label, Payload, Policing, Service,
+    switch::OpenFlowSwitch,
+};
 
-use super::{Bench, circuit, mock};
-use crate::Driver;
+use super::{Bench, circuit, mock, open, settings};
+use crate::{Driver, simulated};
 
 fn foreign_meter() -> mock::Meter {
     let band = [1 << 16 | 16, 1_000_000, 500_000, 0].map(u32::to_be_bytes).concat();
@@ -50,7 +53,7 @@ async fn a_change_of_rate_deletes_nothing_and_keeps_the_counts() {
 }
 
 #[tokio::test]
-async fn a_new_controller_sweeps_only_the_strays_of_its_own_domain() {
+async fn a_new_controller_lists_the_strays_of_its_own_domain_and_leaves_them_until_told() {
     let mut bench = Bench::new();
     bench.switch.state().flows.push(mock::Flow::default());
     bench.switch.state().meters.insert(1, foreign_meter());
@@ -65,7 +68,15 @@ async fn a_new_controller_sweeps_only_the_strays_of_its_own_domain() {
     bench.switch.state().flows.truncate(wanted.0.len() + 4);
 
     bench.start_controller("alpha");
-    bench.driver.sweep(&[circuit(10)]).await.unwrap();
+    let flows = bench.contents().0;
+    let [stray] = bench.driver.survey(&[circuit(10)]).await.unwrap().try_into().unwrap();
+    assert_eq!(
+        (&stray.name, stray.labels),
+        (&bench.driver.name(&circuit(20)), circuit(20).labels())
+    );
+    assert!(stray.description.ends_with(" on in VLAN 20, out VLAN 21"), "{}", stray.description);
+    assert_eq!((bench.contents().0, bench.counts().1), (flows, wanted.1.len() + 1));
+    bench.driver.remove(&stray.name).await.unwrap();
     assert_eq!(bench.contents(), wanted);
     bench.set_up(&circuit(10)).await.unwrap();
     assert_eq!(bench.contents(), wanted);
@@ -81,7 +92,7 @@ async fn a_meter_that_another_has_made_meanwhile_is_neither_changed_nor_deleted(
     assert_eq!(bench.contents(), (vec![], vec![(id, foreign_meter())]));
 
     let mut bench = Bench::new();
-    bench.driver.sweep(&[]).await.unwrap();
+    bench.driver.survey(&[]).await.unwrap();
     bench.switch.state().meters.insert(id, foreign_meter());
     bench.set_up(&circuit(10)).await.unwrap();
     assert_eq!(bench.counts(), (4, 2));
@@ -114,9 +125,40 @@ async fn a_refused_setup_says_why_and_leaves_nothing() {
 #[tokio::test]
 async fn a_setup_that_was_given_up_half_way_is_still_torn_down() {
     let mut bench = Bench::new();
-    bench.driver.sweep(&[]).await.unwrap();
+    bench.driver.survey(&[]).await.unwrap();
     let abandoned = circuit(10);
     assert_eq!(futures_util::FutureExt::now_or_never(bench.set_up(&abandoned)), None);
     bench.tear_down(&abandoned).await;
     assert_eq!((bench.counts(), bench.switch.state().deletions), ((0, 0), 5));
+}
+
+#[tokio::test]
+async fn a_stray_shows_its_labels_whatever_it_carries() {
+    let carrying = |payload, policing, vlans| {
+        let service = Service { payload, policing, ..Service::default() };
+        CrossConnect { service, ..simulated::tests::circuit("stray", "a1", vlans) }
+    };
+    let mut untagged = carrying(Payload::Ip(Default::default()), Policing::Hard, [Some(7); 2]);
+    untagged.outward.1 = Some(Label::Untagged);
+    for made in [
+        carrying(Payload::WholePort, Policing::Hard, [None, Some(9)]),
+        carrying(Payload::Ip(Default::default()), Policing::Hard, [Some(7), Some(7)]),
+        carrying(Payload::Ip(Default::default()), Policing::Soft, [Some(7), Some(8)]),
+        untagged,
+    ] {
+        let mut bench = Bench::new();
+        bench.set_up(&made).await.unwrap();
+        assert_eq!(bench.driver.survey(&[]).await.unwrap()[0].labels, made.labels());
+    }
+}
+
+#[tokio::test]
+async fn flows_of_a_known_circuit_at_an_earlier_priority_are_no_strays() {
+    let mut bench = Bench::new();
+    bench.set_up(&circuit(10)).await.unwrap();
+    bench.set_up(&circuit(20)).await.unwrap();
+    let settings = OpenFlowSwitch { priority: 77, ..settings() };
+    bench.driver = open("alpha", &settings, bench.folder.path()).unwrap();
+    let [stray] = bench.driver.survey(&[circuit(10)]).await.unwrap().try_into().unwrap();
+    assert_eq!((stray.labels, bench.counts()), (circuit(20).labels(), (4, 1)));
 }

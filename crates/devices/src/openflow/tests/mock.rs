@@ -232,7 +232,8 @@ fn has_cookie(flow: &Flow, bytes: &[u8]) -> bool {
 fn flow_report(flow: &Flow) -> Vec<u8> {
     let length = (48 + flow.fields.len() + flow.instructions.len()) as u64;
     let start = length << 48 | u64::from(flow.table) << 40;
-    let words = [start, 0, 0, flow.cookie, flow.packets, 100 * flow.packets];
+    let words =
+        [start, u64::from(flow.priority) << 16, 0, flow.cookie, flow.packets, 100 * flow.packets];
     [words.map(u64::to_be_bytes).as_flattened(), &flow.fields, &flow.instructions].concat()
 }
 

@@ -54,7 +54,7 @@ async fn a_switch_that_restarts_is_lost_and_returns() {
     bench.switch.state().restart();
     assert!(matches!(bench.driver.news().await, News::Lost(_)));
     bench.expect_return().await;
-    bench.driver.sweep(&[circuit(10)]).await.unwrap();
+    bench.driver.survey(&[circuit(10)]).await.unwrap();
     bench.set_up(&circuit(10)).await.unwrap();
     assert_eq!(bench.contents(), before);
 }

@@ -1,0 +1,93 @@
+//! The circuits that a restored store would take down, though they may have changed since its export.
+//!
+//! One may have been extended or signalled up. So its cross-connects are left as strays, and
+//! another domain of its path is asked. With no such domain, they stay until they are cleared.
+
+use std::{collections::BTreeMap, sync::Arc, time::Duration};
+
+use futures_util::future::join_all;
+use idc_model::{Code, DomainName, Signal};
+
+use crate::{Call, Record, Reply, controller::Core, mesh::calls::Failure, search::CALL_PATIENCE};
+
+const AT_ONCE: usize = 64;
+const ASK_AGAIN: Duration = Duration::from_secs(2);
+const REMOVE_AGAIN: Duration = Duration::from_secs(30);
+
+impl Core {
+    /// Whether a record from a restored store is down by the clock or by an old signal alone.
+    pub(super) fn is_down_in_doubt(&self, record: &Record) -> bool {
+        let (now, window) = (self.io.second(), record.contract.window);
+        record.stands()
+            && record.crosses(&self.domain)
+            && window.start() <= now
+            && !record.is_wanted_up(now)
+            && (window.end() <= now || !record.circuit.up)
+    }
+
+    /// Asks another domain about each of those records.
+    pub(super) fn resolve_doubts(&self, records: Vec<Arc<Record>>) {
+        let mut by_domain = BTreeMap::<DomainName, Vec<_>>::new();
+        for record in records {
+            if let Some(other) = record.domains().into_iter().find(|other| *other != self.domain) {
+                by_domain.entry(other).or_default().push(record);
+            }
+        }
+        for (other, records) in by_domain {
+            self.spawn(async move |core| {
+                for some in records.chunks(AT_ONCE) {
+                    join_all(some.iter().map(|record| core.resolve_doubt(&other, record))).await;
+                }
+            });
+        }
+    }
+
+    async fn resolve_doubt(&self, other: &DomainName, own: &Arc<Record>) {
+        let id = &own.contract.id;
+        let reply = loop {
+            while !self.mesh.reaches(other) {
+                self.mesh.changed.rung().await;
+            }
+            match self.call(other, Call::Recall(id.clone()), self.io.after(CALL_PATIENCE)).await {
+                Ok(reply) => break reply,
+                Err(Failure::Refused(error)) if error.code != Code::Overloaded => return,
+                Err(_) => self.io.sleep(ASK_AGAIN).await,
+            }
+        };
+        let is_over = match reply {
+            Reply::Record(theirs) if (&theirs.contract.id, theirs.attempt) == (id, own.attempt) => {
+                let (signal, serial) = (theirs.circuit.signal, theirs.circuit.serial);
+                if self
+                    .reservations
+                    .standing(id, own.attempt)
+                    .is_some_and(|now| now.circuit.serial < serial)
+                {
+                    self.update(id, |entry| {
+                        let circuit = &mut entry.edit().circuit;
+                        (circuit.signal, circuit.serial) = (signal, serial);
+                    });
+                }
+                theirs.is_finished()
+                    || (signal == Some(Signal::Teardown) && serial >= own.circuit.serial)
+            }
+            Reply::Marks(marks) => own.has_moved_on(&marks),
+            _ => false,
+        };
+        if is_over {
+            let own = own.clone();
+            self.spawn(async move |core| core.remove_left_over(&own).await);
+        }
+    }
+
+    async fn remove_left_over(&self, record: &Record) {
+        let is_wanted = || {
+            let live = self.reservations.live(&record.contract.id);
+            live.is_some_and(|live| live.is_wanted_up(self.io.second()))
+        };
+        for each in record.cross_connects() {
+            while !is_wanted() && self.io.configure(Signal::Teardown, each.clone()).await.is_err() {
+                self.io.sleep(REMOVE_AGAIN).await;
+            }
+        }
+    }
+}
