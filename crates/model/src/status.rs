@@ -59,13 +59,15 @@ pub enum TroubleKind {
     Link,
     /// A device has cross-connects that no record accounts for.
     Stray,
+    /// The last scheduled export failed.
+    Export,
     /// What only a later release knows.
     Other,
 }
 
 impl TroubleKind {
     /// Every kind.
-    pub const ALL: [Self; 10] = [
+    pub const ALL: [Self; 11] = [
         Self::Peer,
         Self::Member,
         Self::Border,
@@ -75,6 +77,7 @@ impl TroubleKind {
         Self::Circuit,
         Self::Link,
         Self::Stray,
+        Self::Export,
         Self::Other,
     ];
 
@@ -90,6 +93,7 @@ impl TroubleKind {
             Self::Circuit => "circuit",
             Self::Link => "link",
             Self::Stray => "stray",
+            Self::Export => "export",
             Self::Other => "other",
         }
     }

@@ -247,7 +247,13 @@ impl Engine {
             }
             Effect::Send(peer, frame) => self.links.send(&peer, *frame, trace),
             Effect::Write(changes) => self.writer.write(changes),
-            Effect::Read(task, read) => self.writer.read(task, read),
+            Effect::Read(task, read) => match self.writer.read_at_once(&read) {
+                Some(found) => {
+                    let now = clocks(self.started, Instant::now());
+                    self.controller.handle(now, Event::Read(task, found));
+                }
+                None => self.writer.read(task, read),
+            },
             Effect::Administer(task, request) => self.registry.carry_out(task, *request),
             Effect::Compute(job) => {
                 let reports = self.reports.clone();

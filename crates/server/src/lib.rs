@@ -12,6 +12,7 @@ mod cork;
 mod database_tls;
 mod documents;
 mod engine;
+mod exports;
 mod files;
 mod gate;
 mod handle;
@@ -27,12 +28,16 @@ mod routers;
 mod server;
 mod setup;
 mod standby;
+mod store_check;
 mod tls;
 
 pub use address::Address;
-pub use config::{Config, ConsoleConfig, PeerConfig, PostgresConfig, check_addresses};
+pub use config::{
+    Config, ConsoleConfig, ExportsConfig, PeerConfig, PostgresConfig, check_addresses,
+};
 pub use files::SetupError;
 pub use process::serve;
 pub use registry::{AdminError, administer};
 pub use restore::{Restored, restore};
 pub use server::{ServeError, Server};
+pub use store_check::check_store;

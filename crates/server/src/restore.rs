@@ -15,7 +15,7 @@ use idc_model::{
     DomainName, Topology,
     file::{Problem, Problems, Text},
 };
-use idc_store::{EmbeddedStore, Importer, PostgresStore, Store, StoreError};
+use idc_store::{Importer, PostgresStore, Store, StoreError};
 
 use crate::{Config, ServeError, SetupError, files};
 
@@ -51,7 +51,7 @@ pub fn restore(export: &Path, config_file: &Path) -> Result<Restored, ServeError
 
     let unusable = |cause| config.unusable(cause);
     let Some(postgres) = &config.postgres else {
-        let mut store = EmbeddedStore::open(&config.store, &domain).map_err(unusable)?;
+        let mut store = config.open_embedded_store(&domain)?;
         return fill(&mut store, export, &config, domain);
     };
     let (mut database, length) =
@@ -123,11 +123,6 @@ fn fill(
     ]);
     store.write(&batch).map_err(unusable)?;
     Ok(Restored { domain, standing: standing.len(), finished })
-}
-
-/// The refusal to serve from a store that a restore did not finish.
-pub(crate) fn cut_short() -> StoreError {
-    StoreError::Damaged("a restore into it was cut short; delete it, and restore again".into())
 }
 
 fn read(

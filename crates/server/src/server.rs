@@ -14,7 +14,7 @@ use std::{
 use idc_core::{Document, Saved};
 use idc_devices::Drivers;
 use idc_model::DomainName;
-use idc_store::{EmbeddedStore, Lease, PostgresStore, Store, StoreError};
+use idc_store::{Lease, PostgresStore, Store, StoreError};
 use tokio::{sync::watch, time::timeout};
 
 use crate::{
@@ -22,12 +22,12 @@ use crate::{
     console::{Desk, Port},
     documents,
     engine::Engine,
+    exports::Exports,
     handle::Handle,
     listener,
     monitor::{Duty, Inspector, Monitor},
     peers::Links,
     registry::{Registry, Worker, replica::Replica},
-    restore,
     setup::Setup,
     standby,
 };
@@ -76,7 +76,10 @@ impl ServeError {
     pub fn is_bad_input(&self) -> bool {
         match self {
             Self::Setup(cause) => !matches!(cause, SetupError::InUse(_)),
-            Self::Store { cause, .. } => matches!(cause, StoreError::Refused(_)),
+            Self::Store { cause, .. } => matches!(
+                cause,
+                StoreError::Refused(_) | StoreError::OtherEngine { .. } | StoreError::Missing
+            ),
             Self::Traces(_) => true,
             _ => false,
         }
@@ -103,8 +106,7 @@ impl Server {
         if setup.config.postgres.is_some() {
             Err(SetupError::in_file(config_file, "a controller on PostgreSQL must take turns"))?;
         }
-        let store = EmbeddedStore::open(&setup.config.store, &setup.settings.topology.domain);
-        let store = store.map_err(|cause| setup.config.unusable(cause))?;
+        let store = setup.config.open_embedded_store(&setup.settings.topology.domain)?;
         Self::on(setup, Box::new(store), None)
     }
 
@@ -133,7 +135,7 @@ impl Server {
     ) -> Result<Self, ServeError> {
         let saved = store.load().map_err(|cause| setup.config.unusable(cause))?;
         if saved.documents.contains_key(&Document::Restoring) {
-            return Err(setup.config.unusable(restore::cut_short()));
+            return Err(setup.config.unusable(StoreError::restore_cut_short()));
         }
         let changes = documents::choose(&mut setup, &saved)?;
         let drivers = setup.drivers(epoch)?;
@@ -180,11 +182,13 @@ impl Server {
         let (store, devices) =
             ((store, saved, config.store_name()), (drivers, config.devices.clone(), epoch));
         let engine = Engine::new(settings, store, devices, links, registry)?;
+        let exports = Exports::start(config.exports.as_ref(), &domain, &handle)?;
         let inspector = Inspector {
             domain: domain.clone(),
             handle,
             switches: engine.switches(),
             endings,
+            export_failure: exports.failure(),
             store: config.store_name(),
             lease: epoch.map(|epoch| (standby::holder(&config), epoch)),
         };

@@ -2,7 +2,7 @@
 
 use std::io;
 
-use crate::FORMAT_VERSION;
+use crate::StoreEngine;
 
 /// Why a store cannot be opened, read or written.
 #[derive(Debug, thiserror::Error)]
@@ -11,11 +11,25 @@ pub enum StoreError {
     #[error("another controller is using it; stop that one, or give this one a store of its own")]
     InUse,
     /// A later release wrote it.
-    #[error("it has format {0}, and this release reads only up to {FORMAT_VERSION}: upgrade idc")]
+    #[error("it has format {0}, which only a later release reads: upgrade idc")]
     NewerFormat(u32),
     /// It holds another domain's records.
     #[error("it holds the records of the domain {0}")]
     OtherDomain(String),
+    /// It was made with another engine than the config names.
+    #[error(
+        "its engine is {found}, and the config's is {configured}: set engine = \"{found}\". \
+         To change the engine, export the store and restore it"
+    )]
+    OtherEngine {
+        /// The store's.
+        found: StoreEngine,
+        /// The config's.
+        configured: StoreEngine,
+    },
+    /// There is none to check.
+    #[error("there is no store there")]
+    Missing,
     /// What is on disk is not what was written.
     #[error("it is damaged: {0}")]
     Damaged(String),
@@ -34,22 +48,22 @@ pub enum StoreError {
 }
 
 impl StoreError {
-    /// sled meets some kinds of damage with a panic.
+    /// An engine meets some kinds of damage with a panic.
     pub(crate) fn gave_up() -> Self {
         Self::Damaged("its database gave up".to_owned())
+    }
+
+    pub(crate) fn records_gone() -> Self {
+        Self::Damaged("its records are gone".to_owned())
+    }
+
+    /// The refusal of a store that a restore did not finish.
+    pub fn restore_cut_short() -> Self {
+        Self::Damaged("a restore into it was cut short; delete it, and restore again".to_owned())
     }
 
     /// Whether it is worth waiting for the lease again.
     pub fn may_pass(&self) -> bool {
         matches!(self, Self::Unreachable(_) | Self::Refused(_) | Self::Deposed(_))
-    }
-}
-
-impl From<sled::Error> for StoreError {
-    fn from(error: sled::Error) -> Self {
-        match error {
-            sled::Error::Io(cause) => Self::Disk(cause),
-            other => Self::Damaged(other.to_string()),
-        }
     }
 }

@@ -5,15 +5,15 @@
 
 mod embedded;
 mod error;
-mod folder;
 mod format;
 mod postgres;
 mod records;
 mod writer;
 
 use idc_core::{Change, Found, Read, Saved};
+use idc_model::ReservationId;
 
-pub use embedded::EmbeddedStore;
+pub use embedded::{Checked, EmbeddedStore, StoreEngine, check};
 pub use error::StoreError;
 pub use format::{Exporter, FORMAT_VERSION, Importer};
 pub use postgres::{Access, Database, DatabaseTls, DatabaseUrl, Lease, PostgresStore};
@@ -25,6 +25,9 @@ pub fn give_way() {
         rustix::process::nice(5).ok();
     }
 }
+
+/// Says, from any thread, that a store certainly has no finished record with that id.
+pub type Probe = Box<dyn Fn(&ReservationId) -> bool + Send>;
 
 /// Where a controller's records are kept. After an error it must not be used again.
 pub trait Store: Send {
@@ -40,5 +43,10 @@ pub trait Store: Send {
     /// Whether a write waits for nothing but this machine's disk.
     fn is_local(&self) -> bool {
         false
+    }
+
+    /// A probe, if the store can answer one without waiting for a write or for the network.
+    fn probe(&self) -> Option<Probe> {
+        None
     }
 }

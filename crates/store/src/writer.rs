@@ -13,7 +13,7 @@ use std::{
 
 use idc_core::{Change, Found, Read};
 
-use crate::{Store, StoreError};
+use crate::{Probe, Store, StoreError};
 
 /// Past this, a caller waits: a controller must not run ahead of its disk without bound.
 const MOST_WAITING: usize = 4096;
@@ -56,6 +56,7 @@ pub struct Writer<Tag> {
     orders: Option<SyncSender<Order<Tag>>>,
     thread: Option<JoinHandle<()>>,
     work: Arc<Mutex<Work<Tag>>>,
+    probe: Option<Probe>,
     orders_given: u64,
     /// The changes that have yet to be handed to the thread, and how many writes they are.
     gathered: (Vec<Change>, u64),
@@ -68,6 +69,7 @@ impl<Tag: Send + 'static> Writer<Tag> {
         report: impl FnMut(Report<Tag>) + Send + 'static,
     ) -> io::Result<Self> {
         let (orders, queue) = mpsc::sync_channel(MOST_WAITING);
+        let probe = store.probe();
         let work = Work {
             store: Some(store),
             report: Box::new(report),
@@ -87,6 +89,7 @@ impl<Tag: Send + 'static> Writer<Tag> {
             orders: Some(orders),
             thread: Some(thread),
             work,
+            probe,
             orders_given: 0,
             gathered: Default::default(),
         })
@@ -132,6 +135,17 @@ impl<Tag> Writer<Tag> {
             return work.carry_out(iter::once(Order::Write(changes, count)));
         }
         self.flush();
+    }
+
+    /// Answers on the caller's thread that a finished record is absent, as it is for every new booking.
+    /// The answer does not see writes that have yet to be synced.
+    pub fn read_at_once(&self, read: &Read) -> Option<Found> {
+        match (read, &self.probe) {
+            (Read::Finished(id), Some(is_absent)) if is_absent(id) => {
+                Some(Found::Records(Vec::new()))
+            }
+            _ => None,
+        }
     }
 
     /// Queues a read, which sees every write before it.

@@ -2,6 +2,7 @@
 
 use std::{
     cell::Cell,
+    pin::pin,
     time::{Duration, Instant},
 };
 
@@ -21,7 +22,13 @@ const DOMAINS: usize = 3;
 const PART_SEARCHED: u64 = 12;
 /// The least that a config allows.
 const RETENTION: Seconds = Seconds(60);
-const SAMPLES: usize = 10;
+/// A run of cycles is judged in this many stretches.
+const STRETCHES: usize = 10;
+/// Short enough to meet a compaction, which has both its input and its output on disk.
+const SAMPLE_PAUSE: Duration = Duration::from_millis(100);
+/// A store may take this many times its records, and a fixed amount.
+const DISK_PER_RECORD_BYTE: f64 = 4.0;
+const FIXED_DISK_MEGABYTES: f64 = 128.0;
 
 pub(super) async fn standing(setup: &Setup) -> Result<Vec<Figure>> {
     let (count, each) = setup.size((100_000, 300), (50, 1));
@@ -89,30 +96,71 @@ async fn restart(chain: &mut Chain) -> Result<Duration> {
     Ok(percentile(times, 50))
 }
 
-pub(super) async fn cycles(setup: &Setup) -> Result<Vec<Figure>> {
-    let count = setup.size(1_000_000, 50);
-    let (chain, began) =
-        (Chain::up((1, 16), Some(RETENTION), &setup.folder).await?, Instant::now());
-    let (mut figures, mut samples) = (Vec::new(), Vec::new());
-    for sample in 1..=SAMPLES {
-        chain.cycle(count / SAMPLES).await?;
-        let sizes = [chain.lab.most_resident_bytes()?, chain.lab.stored_bytes()?];
-        samples.push(sizes);
-        if sample % 2 == 0 {
-            let done = sample * count / SAMPLES;
-            figures.push(Figure::megabytes(format!("memory after {done}"), sizes[0]));
-            figures.push(Figure::megabytes(format!("disk after {done}"), sizes[1]));
+/// The most that a controller took in some stretch of time, in bytes.
+#[derive(Clone, Copy, Default)]
+struct Peak {
+    memory: u64,
+    disk: u64,
+}
+
+impl Peak {
+    fn max(self, other: Self) -> Self {
+        Self { memory: self.memory.max(other.memory), disk: self.disk.max(other.disk) }
+    }
+
+    fn of(peaks: &[Self]) -> Self {
+        peaks.iter().copied().fold(Self::default(), Self::max)
+    }
+
+    async fn during_cycles(chain: &Chain, count: usize) -> Result<Self> {
+        let mut cycles = pin!(chain.cycle(count));
+        let mut peak = Self::default();
+        loop {
+            let outcome = tokio::time::timeout(SAMPLE_PAUSE, &mut cycles).await;
+            let memory = chain.lab.most_resident_bytes()?;
+            peak = peak.max(Self { memory, disk: chain.lab.stored_bytes()? });
+            if let Ok(outcome) = outcome {
+                return outcome.map(|()| peak);
+            }
         }
     }
-    figures.push(Figure::new("cycles", count as f64 / began.elapsed().as_secs_f64(), "a second"));
-    // Both grow until the retention has passed once.
-    for (index, name) in ["memory", "disk"].into_iter().enumerate() {
-        let [last, earlier] = [SAMPLES, SAMPLES * 7 / 10]
-            .map(|count| samples[..count].iter().map(|sizes| sizes[index]).max());
-        let growth = last.unwrap_or(0) as f64 / earlier.unwrap_or(1) as f64;
-        figures.push(
-            Figure::new(format!("most {name} ÷ that in the first 70%"), growth, "×").at_most(1.1),
-        );
+}
+
+pub(super) async fn cycles(setup: &Setup) -> Result<Vec<Figure>> {
+    let count = setup.size(3_000_000, 50);
+    let chain = Chain::up((1, 16), Some(RETENTION), &setup.folder).await?;
+    let began = Instant::now();
+    let mut peaks = Vec::new();
+    for _ in 0..STRETCHES {
+        peaks.push(Peak::during_cycles(&chain, count / STRETCHES).await?);
     }
+    let rate = count as f64 / began.elapsed().as_secs_f64();
+    let records = Figure::megabytes("records at the end", chain.lab.into_record_bytes()?);
+
+    let mut figures = Vec::new();
+    for (number, pair) in (1..).zip(peaks.chunks(2)) {
+        let done = 2 * number * count / STRETCHES;
+        let Peak { memory, disk } = Peak::of(pair);
+        figures.push(Figure::megabytes(format!("memory up to {done}"), memory));
+        figures.push(Figure::megabytes(format!("disk up to {done}"), disk));
+    }
+    // Both grow until the retention has passed once.
+    let (whole, early) = (Peak::of(&peaks), Peak::of(&peaks[..STRETCHES * 7 / 10]));
+    let growth = |name: &str, whole: u64, early: u64| {
+        Figure::new(
+            format!("most {name} ÷ that in the first 70%"),
+            whole as f64 / early as f64,
+            "×",
+        )
+        .at_most(1.1)
+    };
+    let allowed = (DISK_PER_RECORD_BYTE * records.value + FIXED_DISK_MEGABYTES).floor();
+    figures.extend([
+        Figure::new("cycles", rate, "a second"),
+        records,
+        Figure::megabytes("most disk", whole.disk).at_most(allowed),
+        growth("memory", whole.memory, early.memory),
+        growth("disk", whole.disk, early.disk),
+    ]);
     Ok(figures)
 }

@@ -35,7 +35,7 @@ pub enum Part {
     Throughput,
     /// Latency, memory and restarts with 100,000 reservations, and beside a long search
     Standing,
-    /// Memory and disk over a million reserves and cancels
+    /// Memory and disk over three million reserves and cancels
     Cycles,
     /// Paths across a mesh, in each scheme
     Paths,

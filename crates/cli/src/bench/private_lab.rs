@@ -4,6 +4,7 @@ use std::{
     env, fs,
     io::{Read, Write},
     net::TcpStream,
+    os::unix::fs::MetadataExt,
     path::{Path, PathBuf},
     time::{Duration, Instant},
 };
@@ -112,10 +113,15 @@ impl PrivateLab {
         Ok(self.resident_bytes()?.into_iter().max().unwrap_or(0))
     }
 
-    /// The size of the first controller's store.
+    /// The disk that the first controller's store takes.
     pub fn stored_bytes(&self) -> Result<u64> {
-        let files = fs::read_dir(Config::load(&self.controllers[0].config())?.store)?;
-        Ok(files.flatten().filter_map(|file| Some(file.metadata().ok()?.len())).sum())
+        Ok(disk_bytes(&Config::load(&self.controllers[0].config())?.store))
+    }
+
+    /// Stops the controllers, checks the first one's store, and gives the size of its records.
+    pub fn into_record_bytes(self) -> Result<u64> {
+        drop(self.started);
+        Ok(idc_server::check_store(&self.controllers[0].config())?.1.record_bytes)
     }
 
     /// The sum of each of those series over all controllers, which must serve metrics.
@@ -137,6 +143,13 @@ impl PrivateLab {
         }
         Ok(sums)
     }
+}
+
+/// The blocks of a file or a folder, as `du` counts them. Files may vanish meanwhile.
+fn disk_bytes(path: &Path) -> u64 {
+    let entries = fs::read_dir(path).into_iter().flatten().flatten();
+    let own = path.metadata().map_or(0, |file| file.blocks() * 512);
+    own + entries.map(|entry| disk_bytes(&entry.path())).sum::<u64>()
 }
 
 /// The memory of the process with that id, or of `self`.

@@ -56,7 +56,7 @@ enum BenchCommand {
 
 #[derive(Args)]
 struct Suite {
-    /// The parts to run. All of them take about a quarter of an hour
+    /// The parts to run. All of them take about half an hour
     #[arg(value_name = "PART", ignore_case = true)]
     parts: Vec<Part>,
     /// The graph and queries for the part `search`, as JSON, in place of made-up ones

@@ -28,6 +28,7 @@ mod showcase;
 mod signal;
 mod slots;
 mod status;
+mod store;
 mod study;
 mod topology;
 mod user;
@@ -117,6 +118,9 @@ pub enum Command {
     Export(backup::Export),
     /// Load such a file into a stopped controller's empty store
     Restore(backup::Restore),
+    /// Verify a stopped controller's store
+    #[command(subcommand)]
+    Store(store::StoreCommand),
     /// Print the script with which a shell completes these commands
     Completions(manual::Completions),
     /// Print the man page, or write one for each command
@@ -146,6 +150,7 @@ impl Command {
             Self::Usage(command) => wait(command.run(context)),
             Self::Export(command) => wait(command.run(context)),
             Self::Restore(command) => command.run(context),
+            Self::Store(command) => command.run(context),
             Self::Completions(command) => command.run(),
             Self::Manual(command) => command.run(context),
             Self::Cancel(named) => wait(named.cancel(context)),

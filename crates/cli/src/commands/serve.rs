@@ -1,6 +1,7 @@
 //! `idc serve`.
 
 use std::{
+    env,
     io::{self, IsTerminal},
     path::PathBuf,
 };
@@ -10,6 +11,9 @@ use clap::{Args, ValueEnum};
 use tracing_subscriber::{EnvFilter, filter::LevelFilter};
 
 use crate::failure::{Reported, exit_status};
+
+/// The store's engine reports each of its steps at `info`.
+const LOG_LEVELS: &str = "info,fjall=warn,lsm_tree=warn";
 
 #[derive(Args)]
 pub struct Serve {
@@ -39,8 +43,9 @@ enum LogFormat {
 impl Serve {
     pub fn run(self) -> Result<()> {
         let filter = EnvFilter::builder().with_default_directive(LevelFilter::INFO.into());
+        let levels = env::var(EnvFilter::DEFAULT_ENV).ok().filter(|levels| !levels.is_empty());
         let log = tracing_subscriber::fmt()
-            .with_env_filter(filter.from_env_lossy())
+            .with_env_filter(filter.parse_lossy(levels.as_deref().unwrap_or(LOG_LEVELS)))
             .with_ansi(io::stderr().is_terminal())
             .with_target(false)
             .with_writer(io::stderr)

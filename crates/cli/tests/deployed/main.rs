@@ -8,6 +8,9 @@
 #[path = "../../../store/tests/store/cluster.rs"]
 mod cluster;
 #[allow(dead_code)]
+#[path = "../../../store/tests/store/disk.rs"]
+mod disk;
+#[allow(dead_code)]
 #[path = "../templates/domain.rs"]
 mod domain;
 #[allow(dead_code)]
@@ -43,6 +46,7 @@ mod monitoring;
 mod packaging;
 mod pair;
 mod postgres;
+mod power_cuts;
 mod release;
 
 use std::{

@@ -52,6 +52,8 @@ fn the_suite_runs_every_part_and_judges_each_target() {
             most.map(|most| value.unwrap() <= most).or(least.map(|least| value.unwrap() >= least));
         assert_eq!(figure["met"], json!(is_met), "{figure}");
     }
+    let records = value(&answer, "cycles", "records at the end");
+    assert!(0.0 < records && records < value(&answer, "cycles", "most disk"), "{answer}");
     for part in ["simulated", "processes"] {
         assert_eq!(value(&answer, part, "requests that were booked"), 100.0);
         assert!(value(&answer, part, "messages for a request") >= 2.0);

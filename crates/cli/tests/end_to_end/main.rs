@@ -32,6 +32,7 @@ mod serve;
 mod services;
 mod signalling;
 mod status;
+mod stores;
 mod studies;
 mod time_searches;
 mod topologies;

@@ -57,7 +57,7 @@ fn a_damaged_store_is_reported_at_every_start_and_never_taken_for_an_empty_one()
     let lab = Lab::example();
     let id = lab.book(&format!("--bandwidth 1G {}", window(9, 10)));
     lab.kill("alpha");
-    let file = lab.state().join("alpha/store/db");
+    let file = lab.state().join("alpha/store/fjall/0.jnl");
     let whole = fs::read(&file).unwrap();
     let scrambled = whole.iter().map(|byte| byte ^ 0x55).collect();
     for damaged in [scrambled, whole[..100].to_vec(), Vec::new()] {

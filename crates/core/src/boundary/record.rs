@@ -385,7 +385,8 @@ impl Saved {
 /// A question to the store.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Read {
-    /// The finished record with that id, if there is one, as [`Found::Records`].
+    /// The finished record with that id, if there is one, as [`Found::Records`]. It may miss one
+    /// whose write is not synced yet.
     Finished(ReservationId),
     /// Finished records by ascending id, as [`Found::Records`].
     FinishedPage {

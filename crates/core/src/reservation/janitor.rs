@@ -32,11 +32,8 @@ impl Core {
         time + self.settings.retention < self.io.second()
     }
 
-    /// It meets every finished record, and so makes the sieve anew.
     async fn drop_finished(&self) {
-        let (sieve, mut after) = (&self.reservations.sieve, None);
-        sieve.borrow_mut().prepare();
-        self.reservations.finishing.borrow().keys().for_each(|id| sieve.borrow_mut().add(id));
+        let mut after = None;
         loop {
             let records = self.read_records(Read::FinishedPage { after, limit: PAGE }).await;
             for record in &records {
@@ -46,11 +43,9 @@ impl Core {
                     && !is_renewed
                 {
                     self.io.write(Change::DeleteFinished(record.contract.id.clone()));
-                } else {
-                    sieve.borrow_mut().add(&record.contract.id);
                 }
             }
-            let Some(last) = records.get(PAGE - 1) else { return sieve.borrow_mut().renew() };
+            let Some(last) = records.get(PAGE - 1) else { return };
             after = Some(last.contract.id.clone());
         }
     }

@@ -53,7 +53,7 @@ impl Core {
             self.reservations.live(id).or_else(finishing)
         };
         let mut record = in_memory();
-        if record.is_none() && self.reservations.sieve.borrow().may_have(id) {
+        if record.is_none() {
             let stored = self.read_records(Read::Finished(id.clone())).await.pop();
             record = in_memory().or(stored.map(Arc::new));
         }

@@ -29,7 +29,6 @@ mod restored;
 mod revision;
 mod route;
 mod shares;
-mod sieve;
 mod signal;
 mod strays;
 mod switching;
@@ -65,7 +64,6 @@ pub struct Reservations {
     live: RefCell<live::Live>,
     /// Finished ones that the store may not show yet, with the write that has them.
     finishing: RefCell<BTreeMap<ReservationId, (u64, Arc<Record>)>>,
-    sieve: RefCell<sieve::Sieve>,
     ledger: RefCell<ledger::Ledger>,
     occupants: RefCell<occupants::Occupants>,
     agenda: RefCell<BTreeSet<(agenda::Due, ReservationId)>>,
@@ -99,7 +97,6 @@ impl Reservations {
         Self {
             live: RefCell::new(live::Live::new(network.domain().clone())),
             finishing: RefCell::default(),
-            sieve: RefCell::default(),
             ledger: RefCell::new(ledger::Ledger::new(Arc::new(network))),
             occupants: RefCell::default(),
             agenda: RefCell::default(),

@@ -242,7 +242,6 @@ impl Core {
             return;
         } else if is_over {
             self.io.write(Change::PutFinished(record.clone()));
-            self.reservations.sieve.borrow_mut().add(id);
             self.reservations
                 .finishing
                 .borrow_mut()

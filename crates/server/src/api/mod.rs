@@ -29,6 +29,7 @@ use tonic_health::{
 };
 
 use self::sizes::{BySize, LARGEST_REQUEST, LARGEST_UPLOAD};
+pub(crate) use self::streams::export;
 use crate::{console::Desk, monitor::Inspector, peers::PeeringService};
 
 /// The client API, the peer protocol, health and reflection.

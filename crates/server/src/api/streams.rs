@@ -35,7 +35,7 @@ pub(super) fn watch(
 }
 
 /// Repeats a [`Command::Export`] page by page. The first is in hand before the stream begins.
-pub(super) async fn export(
+pub(crate) async fn export(
     handle: Handle,
     identity: Identity,
     first: Command,

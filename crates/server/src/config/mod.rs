@@ -1,6 +1,7 @@
 //! Reads and writes `controller.toml`.
 
 mod console;
+mod exports;
 mod postgres;
 
 use std::{
@@ -13,9 +14,9 @@ use idc_model::{
     DomainName, Scheme, Seconds,
     file::{Problem, Problems, Table, read_toml, toml_string},
 };
-use idc_store::StoreError;
+use idc_store::{EmbeddedStore, StoreEngine, StoreError};
 
-pub use self::{console::ConsoleConfig, postgres::PostgresConfig};
+pub use self::{console::ConsoleConfig, exports::ExportsConfig, postgres::PostgresConfig};
 use crate::{
     Address, ServeError, SetupError,
     files::{self, toml_list},
@@ -46,6 +47,10 @@ pub struct Config {
     pub needs_policy: bool,
     /// The folder of the embedded store.
     pub store: PathBuf,
+    /// The database under the embedded store.
+    pub engine: StoreEngine,
+    /// The exports that the controller makes by itself.
+    pub exports: Option<ExportsConfig>,
     /// The database that takes the embedded store's place.
     pub postgres: Option<PostgresConfig>,
     /// The folder with a trust file for each other member of the mesh.
@@ -98,6 +103,8 @@ impl Config {
             policy: "policy.toml".into(),
             needs_policy: false,
             store: "store".into(),
+            engine: StoreEngine::default(),
+            exports: None,
             postgres: None,
             trust: "trust".into(),
             users: "users.toml".into(),
@@ -133,6 +140,9 @@ impl Config {
             *path = folder.join(&path);
         }
         config.postgres.iter_mut().for_each(|postgres| postgres.start_at(folder));
+        if let Some(exports) = &mut config.exports {
+            exports.folder = folder.join(&exports.folder);
+        }
         config.console.start_at(folder);
         Ok((config, lines))
     }
@@ -141,6 +151,13 @@ impl Config {
     pub(crate) fn store_name(&self) -> String {
         let url = self.postgres.as_ref().map(|postgres| postgres.url.to_string());
         url.unwrap_or_else(|| self.store.display().to_string())
+    }
+
+    pub(crate) fn open_embedded_store(
+        &self,
+        domain: &DomainName,
+    ) -> Result<EmbeddedStore, ServeError> {
+        EmbeddedStore::open(&self.store, domain, self.engine).map_err(|cause| self.unusable(cause))
     }
 
     pub(crate) fn unusable(&self, cause: StoreError) -> ServeError {
@@ -171,6 +188,10 @@ impl Config {
         {
             lines.push(format!("{key} = {}", toml_string(&path.to_string_lossy())));
         }
+        if self.engine != StoreEngine::default() {
+            lines.push(format!("engine = \"{}\"", self.engine));
+        }
+        lines.extend(self.exports.as_ref().map(ExportsConfig::to_toml));
         lines.push(format!("scheme = \"{}\"", self.scheme));
         lines.push(format!("retention = \"{}\"", self.retention));
         lines.push(format!("audit_retention = \"{}\"", self.audit_retention));
@@ -219,6 +240,8 @@ fn parse(bytes: &[u8]) -> Result<((Config, PeerLines), Vec<Problem>), Problems> 
             }
         }
         config.scheme = table.optional("scheme").unwrap_or(config.scheme);
+        config.engine = table.optional("engine").unwrap_or_default();
+        config.exports = table.table("exports", ExportsConfig::read);
         config.postgres = table.table("postgres", PostgresConfig::read);
         config.console = table.table("console", ConsoleConfig::read).unwrap_or_default();
         config.metrics = table.optional("metrics");
@@ -297,6 +320,9 @@ mod tests {
             url: "https://idc.alpha.example".parse().ok(),
             tls: Some(["console.pem".into(), "console.key".into()]),
         };
+        config.engine = StoreEngine::Sled;
+        config.exports =
+            Some(ExportsConfig { folder: "a \"b\"".into(), every: Seconds(90), keep: 3 });
         config.scheme = Scheme::Forward;
         config.three_way = ThreeWay { candidates: 2, falls_back: false };
         config.retention = Seconds(90_000);

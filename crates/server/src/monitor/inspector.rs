@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use idc_core::{Answer, Command, Vitals};
 use idc_devices::Switches;
-use idc_model::{DomainName, Error, Identity, Role, Status, Timestamp, User};
+use idc_model::{DomainName, Error, Identity, Role, Status, Timestamp, Trouble, User};
 use tokio::sync::watch;
 
 use crate::{
@@ -19,6 +19,7 @@ pub(crate) struct Inspector {
     pub handle: Handle,
     pub switches: Switches,
     pub endings: watch::Receiver<Arc<[Ending]>>,
+    pub export_failure: watch::Receiver<Option<Trouble>>,
     /// What messages call the store.
     pub store: String,
     /// The holder of the lease and its epoch, on PostgreSQL.
@@ -28,6 +29,7 @@ pub(crate) struct Inspector {
 pub(super) struct Report {
     pub vitals: Vitals,
     pub endings: Arc<[Ending]>,
+    pub export_failure: Option<Trouble>,
     pub now: Timestamp,
 }
 
@@ -61,6 +63,7 @@ impl Inspector {
         };
         vitals.devices.iter_mut().for_each(|device| *device = self.switches.device(&device.node));
         let endings = self.endings.borrow().clone();
-        Ok(Report { vitals: *vitals, endings, now: wall_clock().second() })
+        let export_failure = self.export_failure.borrow().clone();
+        Ok(Report { vitals: *vitals, endings, export_failure, now: wall_clock().second() })
     }
 }

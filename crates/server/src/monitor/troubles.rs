@@ -58,6 +58,7 @@ impl Report {
             let message = format!("no record accounts for {what} on it: see `idc device strays`");
             add(Kind::Stray, node, message);
         }
+        all.extend(self.export_failure.clone());
         all
     }
 }

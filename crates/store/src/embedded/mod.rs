@@ -1,157 +1,118 @@
-//! The embedded store: sled, behind a write-ahead log.
-//!
-//! A durable write to sled takes several times as long as a sync. So a commit goes to a log, and
-//! waits in memory until that is full. Then sled takes all that has waited, while the
-//! next commits go to the other log.
+//! The embedded store: a key-value engine in a folder, with a sync in each commit.
 
-mod checkpoint;
-mod chunks;
-mod log;
-mod migrate;
+mod check;
+mod commits;
+mod engine;
+mod fjall_tree;
+mod folder;
+mod format_1;
+mod sled_tree;
 
-use std::{
-    cmp::Ordering,
-    fs::File,
-    mem,
-    ops::Bound::Excluded,
-    path::Path,
-    sync::Arc,
-    thread,
-    time::{Duration, Instant},
-};
+use std::{path::Path, sync::Arc};
 
 use idc_core::{Change, Found, Read, Saved};
 use idc_model::DomainName;
-use itertools::{EitherOrBoth, Itertools};
 
+pub use self::{
+    check::{Checked, check},
+    engine::StoreEngine,
+};
 use self::{
-    checkpoint::{Checkpoint, Database},
-    log::Log,
+    commits::Commits,
+    engine::Tree,
+    folder::{Content, Folder},
 };
 use crate::{
-    FORMAT_VERSION, Store, StoreError,
-    folder::Folder,
+    Probe, Store, StoreError,
     format::{Key, Table},
     records::{self, Records, Values},
 };
 
-const CACHE_BYTES: u64 = 2 << 20;
+/// The format of the store's folder. A table, a key or a field can be added within it.
+const FOLDER_FORMAT: u32 = 2;
 
 /// A store in a folder of the controller's own machine.
 pub struct EmbeddedStore {
-    /// What sled is taking from the second log. It comes first, so that it ends before the folder is let go.
-    checkpoint: Option<Checkpoint>,
-    database: Arc<Database>,
-    /// The one that is being written, and the other.
-    logs: [Log; 2],
-    /// What is in the first.
-    recent: Values,
-    commits: u64,
-    folder: Folder,
+    /// It comes first, so that it is closed before the folder is unlocked.
+    tree: Arc<dyn Tree>,
+    commits: Commits,
+    _folder: Folder,
 }
 
 impl EmbeddedStore {
-    /// Opens the store of `domain` in that folder, or makes a new one.
-    pub fn open(path: &Path, domain: &DomainName) -> Result<Self, StoreError> {
+    /// Opens the store of `domain` in that folder. It makes one if there is none, and migrates one
+    /// of format 1.
+    pub fn open(path: &Path, domain: &DomainName, engine: StoreEngine) -> Result<Self, StoreError> {
         let folder = Folder::lock(path)?;
-        let existed = folder.has_store()?;
-        let database = Database { tree: open_database(path)?, file: File::open(path.join("db"))? };
-        let ((first, mut logged), (second, more)) =
-            (Log::open(path, "log")?, Log::open(path, "log2")?);
-        logged.extend(more);
-        logged.sort_by_key(|(number, _)| *number);
-        let (database, logs) = (Arc::new(database), [first, second]);
-        let mut store =
-            Self { checkpoint: None, database, logs, recent: Values::new(), commits: 0, folder };
-        store.commits = store.get_number(&Key::COMMITS)?;
-        match store.get(&Key::DOMAIN)? {
-            Some(name) if name == domain.as_str().as_bytes() => {}
-            Some(name) => {
-                return Err(StoreError::OtherDomain(String::from_utf8_lossy(&name).into_owned()));
+        match Content::of(path)? {
+            Content::Format2(found) if found == engine => {}
+            Content::Format2(found) => {
+                return Err(StoreError::OtherEngine { found, configured: engine });
             }
-            // sled starts afresh, without a word, on a file that it cannot make sense of.
-            None if existed => return Err(StoreError::Damaged("its records are gone".to_owned())),
-            None => {
-                let migrations = u64::from(FORMAT_VERSION - 1).to_be_bytes().into();
-                store.recent.insert(Key::DOMAIN, Some(domain.as_str().into()));
-                store.recent.insert(Key::MIGRATIONS, Some(migrations));
+            Content::Nothing => create(&folder, domain, engine, |_| Ok(0))?,
+            Content::Format1 => {
+                tracing::info!(store = %path.display(), %engine, "migrating the store to format 2");
+                create(&folder, domain, engine, |tree| format_1::copy(&folder, domain, tree))?;
             }
         }
-        // The database has the earlier ones. The later ones are of no use if it has lost some.
-        let latest = logged.last().map_or(0, |(number, _)| *number);
-        for (number, values) in logged {
-            if number == store.commits + 1 {
-                store.commits = number;
-                store.recent.extend(values);
-            }
-        }
-        store.folder.check_progress(store.commits)?;
-        store.empty_logs()?;
-        // Their numbers will be used again.
-        if latest > store.commits {
-            store.logs.iter_mut().try_for_each(Log::erase)?;
-        }
-        if !existed {
-            store.folder.mark_complete()?;
-        }
-        store.migrate(&migrate::MIGRATIONS)?;
-        Ok(store)
+        let tree = engine.open(&path.join(engine.as_str()))?;
+        check_domain(tree.get(&Key::DOMAIN)?, domain)?;
+        check_format(&*tree)?;
+        let commits = Commits::recover(path, &*tree)?;
+        folder.finish()?;
+        Ok(Self { tree, commits, _folder: folder })
     }
+}
 
-    fn commit(&mut self, values: Values) -> Result<(), StoreError> {
-        match &self.checkpoint {
-            Some(checkpoint) if checkpoint.has_ended() => self.await_checkpoint()?,
-            Some(checkpoint) if self.logs[0].is_half_full() => checkpoint.hurry(),
-            _ => {}
-        }
-        let body = log::body(self.commits + 1, &values);
-        if !self.logs[0].has_room_for(&body) {
-            self.start_checkpoint()?;
-        }
-        self.commits += 1;
-        self.recent.extend(values);
-        if self.logs[0].has_room_for(&body) {
-            self.logs[0].append(&body)?;
-        } else {
-            self.empty_logs()?;
-        }
-        self.folder.note_progress(self.commits)
+/// Builds the engine's files aside, and puts them in place once they are whole and on disk.
+///
+/// `fill` writes the first records, and gives the number of commits that they stand for.
+fn create(
+    folder: &Folder,
+    domain: &DomainName,
+    engine: StoreEngine,
+    fill: impl FnOnce(&dyn Tree) -> Result<u64, StoreError>,
+) -> Result<(), StoreError> {
+    let draft = folder.start_draft()?.join(engine.as_str());
+    let build = || {
+        let tree = engine.create(&draft)?;
+        let count = fill(&*tree)?;
+        tree.commit(Values::from([
+            (Key::DOMAIN, Some(domain.as_str().into())),
+            (Key::FORMAT, Some(u64::from(FOLDER_FORMAT).to_be_bytes().into())),
+            (Key::of_commit(count), Some(Vec::new())),
+        ]))?;
+        drop(tree);
+        folder.install(&draft, engine)?;
+        Commits::start(folder.path(), count).map(drop)
+    };
+    // A draft that has filled the disk must not keep it full.
+    build().inspect_err(|_| folder.discard_draft())
+}
+
+fn check_domain(stored: Option<Vec<u8>>, domain: &DomainName) -> Result<(), StoreError> {
+    match stored {
+        Some(name) if name == domain.as_str().as_bytes() => Ok(()),
+        Some(name) => Err(StoreError::OtherDomain(String::from_utf8_lossy(&name).into_owned())),
+        // Both engines start afresh, without an error, on some kinds of damage.
+        None => Err(StoreError::records_gone()),
     }
+}
 
-    /// Has the database take all that is recent, and turns to the other log once it has all of that.
-    fn start_checkpoint(&mut self) -> Result<(), StoreError> {
-        self.await_checkpoint()?;
-        self.recent.insert(Key::COMMITS, Some(self.commits.to_be_bytes().into()));
-        self.checkpoint =
-            Some(Checkpoint::start(self.database.clone(), mem::take(&mut self.recent))?);
-        self.logs.reverse();
-        self.logs[0].rewind();
-        Ok(())
-    }
-
-    fn await_checkpoint(&mut self) -> Result<(), StoreError> {
-        self.checkpoint.take().map_or(Ok(()), |mut checkpoint| checkpoint.wait())
-    }
-
-    /// Moves everything to the database, and waits for that.
-    fn empty_logs(&mut self) -> Result<(), StoreError> {
-        self.await_checkpoint()?;
-        self.recent.insert(Key::COMMITS, Some(self.commits.to_be_bytes().into()));
-        self.database.take(&mem::take(&mut self.recent))?;
-        self.logs[0].rewind();
-        Ok(())
+/// The engine has the format too, in case the folder's file of it is lost.
+fn check_format(tree: &dyn Tree) -> Result<(), StoreError> {
+    let stored = tree.get(&Key::FORMAT)?.ok_or_else(StoreError::records_gone)?;
+    match u32::try_from(crate::format::number(&stored)?).unwrap_or(u32::MAX) {
+        ..=FOLDER_FORMAT => Ok(()),
+        newer => Err(StoreError::NewerFormat(newer)),
     }
 }
 
 impl Records for EmbeddedStore {
     fn get(&self, key: &Key) -> Result<Option<Vec<u8>>, StoreError> {
-        match self.recent.get(key).or_else(|| self.checkpoint.as_ref()?.values.get(key)) {
-            Some(value) => Ok(value.clone()),
-            None => chunks::get(&self.database.tree, key),
-        }
+        self.tree.get(key)
     }
 
-    /// No checkpoint may be under way.
     fn scan<T>(
         &self,
         table: Table,
@@ -159,72 +120,79 @@ impl Records for EmbeddedStore {
         limit: usize,
         decode: fn(&[u8]) -> Result<T, StoreError>,
     ) -> Result<Vec<T>, StoreError> {
-        let [after, before] = records::bounds(table, after);
-        let recent = self.recent.range((Excluded(&after), Excluded(&before)));
-        let merged = chunks::between(&self.database.tree, &after, &before)
-            .merge_join_by(recent, |stored, (key, _)| {
-                stored.as_ref().map_or(Ordering::Less, |stored| stored.0.cmp(key))
-            });
-        let values = merged.filter_map(|entry| match entry {
-            EitherOrBoth::Left(stored) => Some(stored.and_then(|(_, value)| decode(&value))),
-            EitherOrBoth::Right((_, value)) | EitherOrBoth::Both(_, (_, value)) => {
-                value.as_deref().map(decode)
-            }
-        });
-        values.take(limit).collect()
+        let pairs = self.tree.between(&records::bounds(table, after));
+        pairs.take(limit).map(|pair| decode(&pair?.1)).collect()
     }
 
-    /// It looks only in the database, whatever is recent.
     fn last_key(&self, table: Table) -> Result<Option<Vec<u8>>, StoreError> {
-        let last = self.database.tree.scan_prefix([table as u8]).keys().next_back();
-        Ok(last.transpose()?.map(|key| key.to_vec()))
+        let last = self.tree.between(&records::bounds(table, None)).next_back().transpose()?;
+        Ok(last.map(|(key, _)| key.as_bytes().to_vec()))
     }
 }
 
 impl Store for EmbeddedStore {
     fn load(&mut self) -> Result<Saved, StoreError> {
-        self.await_checkpoint()?;
-        if !self.recent.is_empty() {
-            self.empty_logs()?;
-        }
         self.saved()
     }
 
     fn write(&mut self, changes: &[Change]) -> Result<(), StoreError> {
-        self.commit(records::values(changes))
+        self.commits.commit(&*self.tree, records::values(changes))
+    }
+
+    fn read(&mut self, read: &Read) -> Result<Found, StoreError> {
+        self.find(read)
     }
 
     fn is_local(&self) -> bool {
         true
     }
 
-    fn read(&mut self, read: &Read) -> Result<Found, StoreError> {
-        match read {
-            Read::Saved => Ok(Found::Saved(Box::new(self.load()?))),
-            Read::Finished(_) => self.find(read),
-            read => self.await_checkpoint().and_then(|()| self.find(read)),
-        }
+    fn probe(&self) -> Option<Probe> {
+        let tree = Arc::downgrade(&self.tree);
+        Some(Box::new(move |id| {
+            let key = Key::named(Table::Finished, id);
+            tree.upgrade().is_some_and(|tree| matches!(tree.get(&key), Ok(None)))
+        }))
     }
 }
 
-fn open_database(path: &Path) -> Result<sled::Db, StoreError> {
-    let config = sled::Config::new()
-        .path(path)
-        .segment_size(chunks::SEGMENT_BYTES)
-        .cache_capacity(CACHE_BYTES)
-        // The background flusher is also what reclaims the space of old segments.
-        .flush_every_ms(Some(1000));
-    // The folder's lock is ours, but sled's threads keep its own a moment after it was closed.
-    let deadline = Instant::now() + Duration::from_secs(5);
-    loop {
-        match config.open() {
-            Err(sled::Error::Io(cause)) if cause.to_string().contains("could not acquire lock") => {
-                if Instant::now() > deadline {
-                    return Err(StoreError::InUse);
-                }
-                thread::sleep(Duration::from_millis(10));
-            }
-            opened => return Ok(opened?),
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn put(folder: &Path, engine: StoreEngine, key: Key, value: &[u8]) {
+        let mut store = EmbeddedStore::open(folder, &"alpha".parse().unwrap(), engine).unwrap();
+        store.commits.commit(&*store.tree, [(key, Some(value.into()))].into()).unwrap();
+    }
+
+    #[test]
+    fn a_table_that_a_later_release_adds_is_kept_and_passes_the_check() {
+        for engine in StoreEngine::ALL {
+            let (folder, domain) = (tempfile::tempdir().unwrap(), "alpha".parse().unwrap());
+            let key = || Key::from(b"w-1".to_vec());
+            put(folder.path(), engine, key(), b"later");
+            let checked = check(folder.path(), &domain, engine).unwrap();
+            assert_eq!(checked.records.get("unknown"), Some(&1));
+            let mut store = EmbeddedStore::open(folder.path(), &domain, engine).unwrap();
+            assert_eq!(store.load().unwrap(), Saved::default());
+            assert_eq!(store.get(&key()).unwrap().unwrap(), b"later");
         }
+    }
+
+    #[test]
+    fn a_newer_format_is_refused_even_without_its_file() {
+        let (folder, engine) = (tempfile::tempdir().unwrap(), StoreEngine::Fjall);
+        put(folder.path(), engine, Key::FORMAT, &3_u64.to_be_bytes());
+        std::fs::remove_file(folder.path().join("format")).unwrap();
+        let opened = EmbeddedStore::open(folder.path(), &"alpha".parse().unwrap(), engine);
+        assert!(matches!(opened, Err(StoreError::NewerFormat(3))));
+    }
+
+    #[test]
+    fn the_check_names_a_record_that_cannot_be_read() {
+        let (folder, engine) = (tempfile::tempdir().unwrap(), StoreEngine::Fjall);
+        put(folder.path(), engine, Key::from(b"falpha-7".to_vec()), b"\xff\xff");
+        let said = check(folder.path(), &"alpha".parse().unwrap(), engine).unwrap_err().to_string();
+        assert!(said.contains("alpha-7") && said.contains("cannot be read"), "{said}");
     }
 }

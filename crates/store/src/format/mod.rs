@@ -19,8 +19,11 @@ use prost::Message;
 
 use crate::StoreError;
 
-/// The format that this release writes. It rises when an older release would misread a store.
+/// The format of the rows, which exports and PostgreSQL state. It rises when an older release would
+/// misread them.
 pub const FORMAT_VERSION: u32 = 1;
+
+const COMMIT_PREFIX: &[u8] = b"/commit/";
 
 /// The first byte of a key.
 #[derive(Clone, Copy)]
@@ -35,6 +38,24 @@ pub(crate) enum Table {
     Notices = b'n',
     Outages = b'o',
     Usage = b'u',
+}
+
+impl Table {
+    const ALL: [Self; 9] = [
+        Self::Audit,
+        Self::Doubts,
+        Self::Finished,
+        Self::Groups,
+        Self::History,
+        Self::Live,
+        Self::Notices,
+        Self::Outages,
+        Self::Usage,
+    ];
+
+    pub(crate) fn of(key: &Key) -> Option<Self> {
+        Self::ALL.into_iter().find(|table| key.as_bytes().first() == Some(&(*table as u8)))
+    }
 }
 
 impl From<Journal> for Table {
@@ -63,10 +84,23 @@ fn document_name(document: Document) -> &'static str {
 pub(crate) struct Key(Cow<'static, [u8]>);
 
 impl Key {
-    pub(crate) const COMMITS: Self = Self(Cow::Borrowed(b"/commits"));
+    /// Every key lies between these.
+    pub(crate) const ALL_BOUNDS: [Self; 2] =
+        [Self(Cow::Borrowed(&[0])), Self(Cow::Borrowed(&[u8::MAX]))];
+    /// The keys of commits lie between these, and start with the first.
+    pub(crate) const COMMIT_BOUNDS: [Self; 2] =
+        [Self(Cow::Borrowed(COMMIT_PREFIX)), Self(Cow::Borrowed(b"/commit0"))];
     pub(crate) const DOMAIN: Self = Self(Cow::Borrowed(b"/domain"));
+    pub(crate) const FORMAT: Self = Self(Cow::Borrowed(b"/format"));
     pub(crate) const INCARNATION: Self = Self(Cow::Borrowed(b"/incarnation"));
-    pub(crate) const MIGRATIONS: Self = Self(Cow::Borrowed(b"/migrations"));
+
+    pub(crate) fn of_commit(number: u64) -> Self {
+        Self([COMMIT_PREFIX, &number.to_be_bytes()].concat().into())
+    }
+
+    pub(crate) fn commit_number(&self) -> Result<u64, StoreError> {
+        number(self.0.strip_prefix(COMMIT_PREFIX).unwrap_or_default())
+    }
 
     pub(crate) fn of_document(document: Document) -> Self {
         Self(format!("/{}", document_name(document)).into_bytes().into())

@@ -1,7 +1,7 @@
-//! What every store must do. Each test runs on both.
+//! What every store must do. Each test runs on each engine, and on PostgreSQL.
 
 use idc_core::Change;
-use idc_store::Store;
+use idc_store::{EmbeddedStore, Store, StoreEngine};
 use proptest::{
     prelude::*,
     test_runner::{Config, TestRunner},
@@ -15,19 +15,26 @@ pub trait Backend {
     fn open(&self, domain: &str) -> Box<dyn Store>;
 }
 
-impl Backend for tempfile::TempDir {
+impl Backend for (tempfile::TempDir, StoreEngine) {
     fn open(&self, domain: &str) -> Box<dyn Store> {
-        let folder = self.path().join(domain);
-        Box::new(idc_store::EmbeddedStore::open(&folder, &domain.parse().unwrap()).unwrap())
+        let folder = self.0.path().join(domain);
+        Box::new(EmbeddedStore::open(&folder, &domain.parse().unwrap(), self.1).unwrap())
     }
 }
 
-macro_rules! on_both {
+macro_rules! on_each {
     ($($test:ident),*) => {
+        mod on_fjall {$(
+            #[test]
+            fn $test() {
+                super::$test(&(tempfile::tempdir().unwrap(), super::StoreEngine::Fjall));
+            }
+        )*}
+
         mod on_sled {$(
             #[test]
             fn $test() {
-                super::$test(&tempfile::tempdir().unwrap());
+                super::$test(&(tempfile::tempdir().unwrap(), super::StoreEngine::Sled));
             }
         )*}
 
@@ -41,7 +48,7 @@ macro_rules! on_both {
     };
 }
 
-on_both!(
+on_each!(
     it_matches_plain_maps_before_and_after_a_restart,
     every_kind_of_record_is_kept_and_in_its_own_domain,
     more_than_a_page_and_long_records_are_kept

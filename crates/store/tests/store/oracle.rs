@@ -24,6 +24,12 @@ pub struct Oracle {
 }
 
 impl Oracle {
+    pub fn of(changes: &[Change]) -> Self {
+        let mut oracle = Self::default();
+        oracle.write(changes);
+        oracle
+    }
+
     pub fn write(&mut self, changes: &[Change]) {
         for change in changes.iter().cloned() {
             match change {
@@ -54,6 +60,11 @@ impl Oracle {
                 Change::Set(name, None) => drop(self.rest.documents.remove(&name)),
             }
         }
+    }
+
+    /// How many are standing, and how many finished.
+    pub fn reservation_counts(&self) -> [usize; 2] {
+        [self.live.len(), self.finished.len()]
     }
 
     /// Panics unless the store gives the same answers, from every starting point.
@@ -93,7 +104,6 @@ impl Oracle {
             let found = Found::History(later.take(2).cloned().collect());
             expect(Read::History { after, limit: 2 }, found);
         }
-        // These come last, since they leave nothing in the log for the reads above to meet.
         expect(Read::Saved, Found::Saved(Box::new(saved.clone())));
         assert_eq!(store.load().unwrap(), saved);
     }

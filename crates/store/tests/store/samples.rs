@@ -301,3 +301,23 @@ pub fn format_1_logged() -> Vec<Change> {
     changes.extend([Change::PutNotice(notice(1)), Change::DeleteNotice(1)]);
     changes
 }
+
+/// The commits of `tests/format-1-killed`. sled has the first ten, in chunks. The others fill one log
+/// and start the second. Neither may change.
+pub fn format_1_killed() -> Vec<Vec<Change>> {
+    let commit = |number: usize| {
+        let id = |number: usize| format!("a-{}", number % 13);
+        vec![
+            Change::PutFinished(record(&format!("b-{number}"), if number < 10 { 60 } else { 2 })),
+            Change::PutLive(record(&id(number), 100 + number)),
+            Change::DeleteLive(id(number + 4).parse().unwrap()),
+        ]
+    };
+    (0..55).map(commit).collect()
+}
+
+/// What was written to `tests/format-2-*`. On fjall the first is in a table, and the second in the
+/// journal. Neither may change.
+pub fn format_2() -> [Vec<Change>; 2] {
+    [[format_1(), with_lanes()].concat(), format_1_logged()]
+}
