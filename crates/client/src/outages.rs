@@ -13,7 +13,14 @@ impl Client {
 
     /// Removes an outage by its id, or by its place if that has a failure or only one outage.
     pub async fn remove_outage(&self, name: &str) -> Result<Impact, Error> {
-        call!(Never, self.remove_outage(v1::RemoveOutageRequest { name: name.into() }))
+        let request = v1::RemoveOutageRequest { name: name.into(), failure_only: false };
+        call!(Never, self.remove_outage(request))
+    }
+
+    /// Ends the failure with that id, or at that place. It never removes a planned outage.
+    pub async fn repair_outage(&self, name: &str) -> Result<Impact, Error> {
+        let request = v1::RemoveOutageRequest { name: name.into(), failure_only: true };
+        call!(Never, self.remove_outage(request))
     }
 
     /// What is, or will be, out of service.

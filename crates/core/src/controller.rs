@@ -108,7 +108,8 @@ impl Controller {
         core.spawn(async |core| core.keep_advertising().await);
         core.spawn(async |core| core.keep_schedules().await);
         core.spawn(async |core| core.keep_tidy().await);
-        core.spawn(async |core| core.keep_watch().await);
+        core.start_watching();
+        core.spawn(async |core| core.repairs.queue.run(&core.io).await);
         core.spawn(async |core| core.keep_charts().await);
         core.spawn(async |core| core.keep_carriers().await);
         let mut controller = Self { core, executor: Executor::default() };

@@ -31,7 +31,7 @@ pub use boundary::{
     event::{CommandId, Effect, Event, Instant, Job, Now, Outcome, TaskId},
     handshake::{Handshake, Pledge, Tail},
     journal::{Fact, Journal, JournalEntry, Stint},
-    lane::{Duty, Fault, Health, Lane, LaneKind, Report, Tuning},
+    lane::{Duty, Fault, Health, Lane, LaneKind, PathChange, Report, Tuning},
     message::{
         Advertisement, Call, Codec, Commit, Errand, Expand, Expansion, Findings, Frame, Freeze,
         Frozen, Inquiry, Letter, Message, Modify, Probe, Reply, Signalling, Signed, Task, Ticket,

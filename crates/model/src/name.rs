@@ -159,10 +159,10 @@ impl Place {
 
     /// Whether the port is this place or lies in it.
     pub fn contains(&self, port: &PortName) -> bool {
-        let (domain, node, name) = port.parts();
-        split(&self.0).0 == domain
-            && self.node().is_none_or(|own| own == node)
-            && self.port().is_none_or(|own| own == name)
+        // A port's own name may have colons.
+        let is_within =
+            |rest: &str| rest.is_empty() || (rest.starts_with(':') && self.port().is_none());
+        port.as_str().strip_prefix(self.as_str()).is_some_and(is_within)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use idc_model::{ReservationId, Risk, Timestamp};
+use idc_model::{ReservationId, Risk, Timestamp, Window};
 
 /// For each path that serves before a shared backup, its risks. The backup is needed once every
 /// one of those paths is broken.
@@ -25,6 +25,10 @@ pub struct Brief {
     pub victims: Victims,
     /// Whether it may have links lit for it, as far as each domain lets it.
     pub may_light: bool,
+    /// The time in which it may pass planned outages, since it has or gets detours for them.
+    pub despite_maintenance: Option<Window>,
+    /// Whether a path that is kept may pass what has failed.
+    pub despite_failures: bool,
 }
 
 /// The reservations whose room a request may take, as far as each domain lets it.

@@ -2,6 +2,7 @@
 
 use anyhow::Result;
 use clap::{Args, Subcommand};
+use idc_client::Client;
 use idc_model::{Impact, OutageRequest, Place, Timing};
 
 use super::request::WindowOptions;
@@ -21,12 +22,16 @@ pub enum OutageCommand {
         #[command(flatten)]
         window: WindowOptions,
     },
-    /// Report a failure, which lasts from now until it is removed
+    /// Report a failure, which lasts from now until it is repaired
     Fail(What),
     /// List what is, or will be, out of service
     List,
-    /// Call off a planned outage, or report a repair
-    #[command(visible_alias = "repair")]
+    /// Report that a failure is over. Planned outages stay
+    Repair {
+        /// The failure's id, or its domain:node[:port]
+        outage: String,
+    },
+    /// Call off a planned outage, or remove a failure
     Remove {
         /// The outage's id, or its domain:node[:port]
         outage: String,
@@ -72,15 +77,24 @@ impl OutageCommand {
                 let all = context.client()?.outages().await?;
                 context.output.answer(|| json::outages(&all), || outages::list_text(&all))
             }
-            Self::Remove { outage } => {
-                let place = outage.parse::<Place>().ok();
-                let client = context.client_near(|domain| {
-                    place.as_ref().is_some_and(|place| place.is_in(domain))
-                })?;
-                print(context, &client.remove_outage(&outage).await?, "Removed")
-            }
+            Self::Repair { outage } => print(
+                context,
+                &client_for(context, &outage)?.repair_outage(&outage).await?,
+                "Removed",
+            ),
+            Self::Remove { outage } => print(
+                context,
+                &client_for(context, &outage)?.remove_outage(&outage).await?,
+                "Removed",
+            ),
         }
     }
+}
+
+/// A client of the domain that an outage's name is in, if it names a place.
+fn client_for(context: &Context, outage: &str) -> Result<Client> {
+    let place = outage.parse::<Place>().ok();
+    Ok(context.client_near(|domain| place.as_ref().is_some_and(|place| place.is_in(domain)))?)
 }
 
 fn print(context: &Context, impact: &Impact, outcome: &str) -> Result<()> {

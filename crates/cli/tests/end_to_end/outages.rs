@@ -88,3 +88,47 @@ fn an_outage_that_makes_no_sense_or_is_not_allowed_is_refused() {
         [hour(1), hour(3)]
     );
 }
+
+#[test]
+fn a_second_repair_leaves_the_maintenance() {
+    let lab = Lab::example();
+    lab.run("alpha", &format!("outage add alpha:chicago {}", window(1, 2))).ok();
+    lab.run("alpha", "outage fail alpha:chicago").ok();
+    assert_eq!(lab.run("alpha", "outage repair alpha:chicago").ok()["cause"], "operator");
+    lab.run("alpha", "outage repair alpha:chicago")
+        .refused_saying("NOT_FOUND", &["no failure", "outage remove"]);
+    assert!(
+        each(&lab.run("alpha", "outage list").ok()["outages"], "cause").contains(&json!("planned"))
+    );
+}
+
+#[test]
+fn a_request_that_meets_maintenance_on_every_path_is_booked_with_a_detour() {
+    let lab = Lab::of(&Mesh::diamond());
+    lab.run("beta", &format!("outage add beta:boston {}", window(12, 13))).ok();
+    lab.run("delta", &format!("outage add delta:hub {}", window(15, 16))).ok();
+    let booked =
+        lab.run("alpha", &format!("reserve {ENDS} --bandwidth 1G {}", window(10, 20))).ok();
+    assert_eq!(each(&booked["detours"], "start"), [hour(12)]);
+    assert_eq!(domains(&booked["detours"][0]["path"]), "alpha delta gamma");
+}
+
+#[test]
+fn a_longer_delay_further_along_is_shown_at_the_source_after_restarts_too() {
+    let mesh = Mesh::diamond();
+    let lab = Lab::of(&mesh);
+    let id = lab.book(&format!("--bandwidth 1G --max-delay 30ms {}", window(10, 20)));
+    let slower = mesh.0["delta"].replacen("'10ms'", "'25ms'", 1);
+    let review =
+        lab.run("delta", &format!("topology apply {}", lab.file("slower.toml", &slower))).ok();
+    assert_eq!(each(&review["misfits"], "reservation"), [id.clone()]);
+    for domain in ["delta", "alpha"] {
+        lab.restart(domain);
+    }
+    let shown = lab.run("alpha", &format!("show {id}")).ok();
+    assert_eq!(shown["path"]["delay_us"], 35_000);
+    assert_holds(text(&shown["problem"]), &["no longer fits", "35ms", "30ms"]);
+    lab.wait_until_reachable("alpha", "delta", true);
+    lab.run("alpha", &format!("modify {id} --bandwidth 1G")).refused("NO_PATH");
+    lab.run("alpha", &format!("modify {id} --bandwidth 500M")).ok();
+}

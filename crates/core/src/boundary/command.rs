@@ -117,6 +117,8 @@ pub enum Command {
     AddOutage(OutageRequest),
     /// Removes the outage with that id, or the only one that was entered for that place.
     RemoveOutage(String),
+    /// Removes the failure with that id, or at that place. It leaves planned outages alone.
+    RepairOutage(String),
     /// Lists what is, or will be, out of service. Answered with [`Answer::Outages`].
     Outages,
     /// Lists the neighbours. Answered with [`Answer::Peers`].

@@ -14,7 +14,15 @@ pub struct Lane {
 
 impl Lane {
     /// The most lanes that a reservation has at one time.
-    pub const MOST: usize = 256;
+    pub const MOST: usize = Self::MOST_IN_ANY_RELEASE + 8;
+    /// The most that every controller reads. Only a reservation that was stored with nearly as many
+    /// gets more, for its stand-ins.
+    const MOST_IN_ANY_RELEASE: usize = 256;
+
+    /// The most that are planned for a reservation with that many paths, which leaves room for stand-ins.
+    pub fn most_planned(path_count: usize) -> usize {
+        Self::MOST_IN_ANY_RELEASE - 2 * path_count
+    }
 }
 
 impl From<Path> for Lane {
@@ -75,11 +83,39 @@ pub struct Report {
     pub remark: Option<String>,
     /// The channels that it has picked for a shared backup that serves, on the ports that it reveals.
     pub tunings: Vec<Tuning>,
+    /// The lanes that its topology has changed under.
+    pub changes: Vec<PathChange>,
+    /// Which of the booking's terms its paths no longer meet.
+    pub misfit: Option<String>,
 }
 
 impl Report {
     /// The most faults in a report. Later outages are reported as the earlier ones pass.
     pub const MOST_FAULTS: usize = 512;
+
+    /// The report of a domain that has nothing to say.
+    pub fn blank(domain: DomainName) -> Self {
+        Self {
+            domain,
+            serial: 0,
+            faults: Vec::new(),
+            remark: None,
+            tunings: Vec::new(),
+            changes: Vec::new(),
+            misfit: None,
+        }
+    }
+}
+
+/// How one domain's part of a lane differs from when the lane was booked.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct PathChange {
+    /// The lane's key.
+    pub lane: u64,
+    /// How many microseconds longer it takes.
+    pub added_delay: i64,
+    /// The risks that it has gained, ascending.
+    pub added_risks: Vec<Risk>,
 }
 
 /// Something that keeps a lane from carrying traffic.

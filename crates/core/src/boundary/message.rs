@@ -364,6 +364,8 @@ pub struct Findings {
     pub risks: Vec<Risk>,
     /// For a request that may pre-empt and holds nothing yet, what the path lacks.
     pub shortages: Vec<Shortage>,
+    /// For a path that may pass planned outages and holds nothing yet, when it does.
+    pub maintenance: Vec<Window>,
 }
 
 /// Asks a domain to book what it holds. With no `lanes` it passes that on along the path.

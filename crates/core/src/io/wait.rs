@@ -1,6 +1,6 @@
 //! Ways for tasks to wait for each other.
 
-use std::{cell::Cell, cell::RefCell, collections::BTreeMap, collections::VecDeque};
+use std::{cell::RefCell, collections::BTreeMap};
 
 use futures_channel::oneshot;
 use futures_util::FutureExt;
@@ -49,37 +49,5 @@ impl Turns {
 impl Drop for Turn<'_> {
     fn drop(&mut self) {
         self.0.0.borrow_mut().remove(&self.1);
-    }
-}
-
-/// Lets only so many tasks do something at once, in the order that they ask.
-#[derive(Default)]
-pub struct Seats {
-    taken: Cell<usize>,
-    waiting: RefCell<VecDeque<oneshot::Sender<()>>>,
-}
-
-/// One task's seat, which is free again when it is dropped.
-pub struct Seat<'a>(&'a Seats);
-
-impl Seats {
-    /// Its future must be awaited to the end.
-    pub async fn take(&self, most: usize) -> Seat<'_> {
-        if self.taken.get() < most {
-            self.taken.update(|taken| taken + 1);
-        } else {
-            let (sender, handed_over) = oneshot::channel();
-            self.waiting.borrow_mut().push_back(sender);
-            handed_over.await.ok();
-        }
-        Seat(self)
-    }
-}
-
-impl Drop for Seat<'_> {
-    fn drop(&mut self) {
-        if self.0.waiting.borrow_mut().pop_front().is_none() {
-            self.0.taken.update(|taken| taken - 1);
-        }
     }
 }

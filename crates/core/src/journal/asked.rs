@@ -110,6 +110,7 @@ impl Asked {
                     ..Self::new(action, format!("{place}{}", times(timing.unwrap_or_default())))
                 }
             }
+            Command::RepairOutage(name) => Self::new("outage repair", name.clone()),
             Command::RemoveOutage(name) => Self::new("outage remove", name.clone()),
             Command::Outages => Self::look("outage list"),
             Command::Peers => Self::look("peers"),

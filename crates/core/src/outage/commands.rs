@@ -1,5 +1,7 @@
 //! The outages that operators enter, and what they are told of the reservations that those bear on.
 
+use std::{sync::Arc, time::Duration};
+
 use futures_util::{StreamExt, stream};
 use idc_model::{
     Affected, Cause, Code, Error, Impact, Outage, OutageRequest, Place, Remedy, ReservationId,
@@ -51,13 +53,15 @@ impl Core {
             return Err(Error::new(Code::Overloaded, message));
         }
 
-        let affected = self.affected(&outage, false);
+        let records = self.records_at(std::slice::from_ref(&outage.place));
+        let affected = self.affected(&records, &outage, false);
         if request.is_trial {
             return Ok(impact(outage, affected));
         }
         self.io.write(Change::PutOutage(Box::new(outage.clone())));
         self.outages.entered.borrow_mut().insert(id, outage.clone());
-        self.follow_outages(std::slice::from_ref(&outage.place));
+        self.index_outages();
+        self.reconsider_all(records);
         let remedy = |record: &Record| {
             let is_stranded = if cause == Cause::Planned {
                 self.exposure(record, &outage, false).is_some()
@@ -70,17 +74,17 @@ impl Core {
         Ok(impact(outage, affected))
     }
 
-    /// Removes an outage by its id, or by its place if that has just one, or a failure.
-    pub async fn remove_outage(&self, name: &str, deadline: Deadline) -> Result<Answer, Error> {
-        let outage = self.entered_as(name.trim())?;
+    pub async fn remove_outage(&self, outage: Outage, deadline: Deadline) -> Result<Answer, Error> {
+        let records = self.records_at(std::slice::from_ref(&outage.place));
         let (id, mut affected) =
-            (outage.id.clone().unwrap_or_default(), self.affected(&outage, true));
+            (outage.id.clone().unwrap_or_default(), self.affected(&records, &outage, true));
         self.outages.entered.borrow_mut().remove(&id);
         self.io.write(Change::DeleteOutage(id));
         if outage.cause == Cause::Operator {
             self.note_repair(&outage.place);
         }
-        self.follow_outages(std::slice::from_ref(&outage.place));
+        self.index_outages();
+        self.reconsider_all(records);
         if outage.cause == Cause::Operator {
             affected.iter_mut().for_each(|each| each.remedy = Remedy::Pending);
             return Ok(impact(outage, affected));
@@ -101,7 +105,25 @@ impl Core {
         Ok(impact(outage, affected))
     }
 
-    fn entered_as(&self, name: &str) -> Result<Outage, Error> {
+    /// The failure with that id, or at that place.
+    pub fn failure_entered_as(&self, name: &str) -> Result<Outage, Error> {
+        match self.entered_as(name) {
+            Ok(outage) if outage.cause == Cause::Operator => Ok(outage),
+            Err(error) if error.code == Code::NotFound => Err(error),
+            _ => Err(Error::new(
+                Code::NotFound,
+                format!(
+                    "no failure {} has been entered in {}. A planned outage is called off with outage remove",
+                    idc_model::text::quoted(name.trim()),
+                    self.domain
+                ),
+            )),
+        }
+    }
+
+    /// The outage with that id, or at that place if that has just one, or a failure.
+    pub fn entered_as(&self, name: &str) -> Result<Outage, Error> {
+        let name = name.trim();
         let (entered, place) = (self.outages.entered.borrow(), name.parse::<Place>().ok());
         let there = || entered.values().filter(|outage| Some(&outage.place) == place.as_ref());
         let failure = there().find(|outage| outage.cause == Cause::Operator);
@@ -149,13 +171,13 @@ impl Core {
         Window::new(common.first()?.start(), common.last()?.end()).ok()
     }
 
-    fn affected(&self, outage: &Outage, as_booked: bool) -> Vec<Affected> {
+    fn affected(&self, records: &[Arc<Record>], outage: &Outage, as_booked: bool) -> Vec<Affected> {
         let affected = |record: &Record| {
             let window = self.exposure(record, outage, as_booked)?;
             let (reservation, owner) = (record.contract.id.clone(), record.contract.owner.clone());
             Some(Affected { reservation, owner, window, remedy: Remedy::Untried, problem: None })
         };
-        self.reservations.records().iter().filter_map(|record| affected(record)).collect()
+        records.iter().filter_map(|record| affected(record)).collect()
     }
 
     /// Waits until each reservation's coordinator has done what it can.
@@ -165,7 +187,12 @@ impl Core {
         remedy: impl Fn(&Record) -> Remedy,
         deadline: Deadline,
     ) -> Vec<Affected> {
+        let is_crowd = affected.len() > AT_ONCE;
         let follow = async |each: Affected| {
+            // Those that need nothing more would otherwise all be gone through in one event.
+            if is_crowd && !self.io.is_past(deadline) {
+                self.io.sleep(Duration::ZERO).await;
+            }
             let is_done =
                 !self.io.is_past(deadline) && self.await_tending(&each.reservation, deadline).await;
             let record = self.reservations.live(&each.reservation).filter(|record| record.stands());
@@ -181,6 +208,8 @@ impl Core {
     }
 
     async fn await_tending(&self, id: &ReservationId, deadline: Deadline) -> bool {
+        // It may still be in the backlog.
+        self.reconsider(id);
         let Some(record) = self.reservations.live(id).filter(|record| record.stands()) else {
             return false;
         };

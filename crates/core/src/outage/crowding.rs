@@ -28,12 +28,8 @@ impl Core {
             let Some(yielding) = self.in_the_way(record, lane) else { return false };
             for id in yielding {
                 self.update_health(&id, |other| {
-                    let mut faults = other
-                        .report_of(&self.domain)
-                        .map(|report| report.faults.clone())
-                        .unwrap_or_default();
-                    faults.extend(other.serving().map(|lane| self.crowded_out(lane)));
-                    self.set_faults(other, faults);
+                    let fault = other.serving().map(|lane| self.crowded_out(lane));
+                    self.amend_report(other, |report| report.faults.extend(fault));
                 });
             }
         }

@@ -1,8 +1,13 @@
 //! What is out of service in this domain, and what that does to the reservations that cross it.
 
 mod assess;
+pub mod backlog;
 mod commands;
 mod crowding;
+mod recall;
+mod recover;
+mod reports;
+mod topology;
 mod watch;
 
 use std::{
@@ -12,19 +17,17 @@ use std::{
     time::Duration,
 };
 
-use idc_model::{
-    Cause, Hop, Outage, Place, PortName, ReservationId, Seconds, Timestamp, Topology, Window,
-};
+use idc_model::{Cause, Hop, Outage, Place, PortName, ReservationId, Seconds, Timestamp, Window};
 
+use self::backlog::Backlog;
 use crate::{
+    Record,
     controller::Core,
     io::{Deadline, Io, wait::Bell},
 };
 
 /// Each failure that comes soon after a repair doubles the hold-off, up to this many times.
 const MOST_DOUBLINGS: u32 = 6;
-/// How long after first hearing from the routers a link that they have not named counts as failed.
-const ROUTERS_SETTLING: Duration = Duration::from_secs(5);
 
 /// What is out of service.
 pub struct Outages {
@@ -38,12 +41,13 @@ pub struct Outages {
     /// Until then the switches and routers may not have said what failed before a restart.
     informed: Deadline,
     has_heard_routers: Cell<bool>,
-    /// The reservations that this domain reports a broken lane of.
-    ailing: RefCell<BTreeSet<ReservationId>>,
-    /// Those of them whose report is being taken back.
+    /// How much longer a reservation's lanes have come to take, by key, until its report has that.
+    more_delay: RefCell<BTreeMap<ReservationId, Vec<(u64, i64)>>>,
+    /// The reservations whose report of a broken lane is being taken back.
     recovering: RefCell<BTreeSet<ReservationId>>,
-    /// Those whose shared backup serves, and waits for channels.
-    dark: RefCell<BTreeSet<ReservationId>>,
+    /// Those with a lane that only waits for room, channels, a domain or a switch.
+    waiting: RefCell<BTreeSet<ReservationId>>,
+    pub backlog: Backlog,
     changed: Bell,
 }
 
@@ -69,11 +73,21 @@ impl Outages {
             by_place: RefCell::default(),
             informed: io.after(Duration::from_secs(hold_off.0)),
             has_heard_routers: Cell::new(false),
-            ailing: RefCell::default(),
+            more_delay: RefCell::default(),
             recovering: RefCell::default(),
-            dark: RefCell::default(),
+            waiting: RefCell::default(),
+            backlog: Backlog::default(),
             changed: Bell::default(),
         }
+    }
+
+    /// Has a reservation reconsidered in a moment.
+    fn look_again(&self, id: ReservationId) {
+        let mut waiting = self.waiting.borrow_mut();
+        if waiting.is_empty() {
+            self.changed.ring();
+        }
+        waiting.insert(id);
     }
 
     /// The outages of those hops' ports and nodes.
@@ -89,6 +103,14 @@ impl Outages {
 }
 
 impl Core {
+    /// Starts the tasks that follow failures and outages.
+    pub fn start_watching(&self) {
+        self.spawn(async |core| core.outages.backlog.run(core).await);
+        self.spawn(async |core| core.keep_watch().await);
+        self.spawn(async |core| core.keep_recalling().await);
+        self.spawn(async |core| core.inspect_all().await);
+    }
+
     /// Every outage that is in force or to come, by its start.
     pub fn all_outages(&self) -> Vec<Outage> {
         let (outages, network, now) =
@@ -139,23 +161,39 @@ impl Core {
         self.close_ports(&all);
         all.into_iter()
             .for_each(|outage| by_place.entry(outage.place.clone()).or_default().push(outage));
+        let is_over = |earlier: &Outage| {
+            let mut there = by_place.get(&earlier.place).into_iter().flatten();
+            !there.any(|outage| (outage.cause, &outage.id) == (earlier.cause, &earlier.id))
+        };
+        let has_eased = self.outages.by_place.borrow().values().flatten().any(is_over);
         self.outages.by_place.replace(by_place);
         self.outages.changed.ring();
+        if has_eased {
+            self.retry_repairs();
+        }
     }
 
-    /// Follows a change at those places: the circuits that are up first, since they are losing traffic.
+    /// Follows a change at those places.
     fn follow_outages(&self, places: &[Place]) {
         self.index_outages();
-        if places.is_empty() {
-            return;
+        if !places.is_empty() {
+            self.reconsider_all(self.records_at(places));
         }
-        let is_there = |hop: &Hop| {
-            self.domain.owns(&hop.port) && places.iter().any(|place| place.contains(&hop.port))
-        };
-        let mut records = self.reservations.records_through(is_there);
+    }
+
+    fn records_at(&self, places: &[Place]) -> Vec<Arc<Record>> {
+        self.reservations
+            .records_through(|hop| places.iter().any(|place| place.contains(&hop.port)))
+    }
+
+    /// Has those that stand reconsidered, and gives their ids in that order: the circuits that are up
+    /// first, since they may be losing traffic.
+    pub fn reconsider_all(&self, mut records: Vec<Arc<Record>>) -> Vec<ReservationId> {
         records.retain(|record| record.stands());
         records.sort_by_key(|record| !record.circuit.up);
-        records.iter().for_each(|record| self.reconsider(&record.contract.id));
+        let ids: Vec<_> = records.iter().map(|record| record.contract.id.clone()).collect();
+        self.outages.backlog.add(self, ids.clone(), Self::reconsider);
+        ids
     }
 
     /// Takes a switch's word of one of its ports. It would say that a link that is not lit has failed.
@@ -181,54 +219,6 @@ impl Core {
             is_up.then(|| self.note_repair(&key.0));
             self.follow_outages(&[key.0]);
         }
-    }
-
-    /// Takes the network as the routers have it. The links that have gone have failed.
-    pub fn hear_routers(&self, topology: Arc<Topology>) {
-        let before = self.reservations.network();
-        let network = self.network_of(topology, before.policy().clone());
-        let gone = before.topology().links.iter().filter(|link| !network.has_port(&link.a));
-        self.note_gone(gone.map(|link| link.a.clone()));
-        if network.topology().ospf.is_some() && !self.outages.has_heard_routers.replace(true) {
-            self.spawn(async |core| core.look_for_lost_links().await);
-        }
-        self.replace_network(network);
-    }
-
-    /// Finds the booked links that failed while the controller was not running.
-    async fn look_for_lost_links(&self) {
-        self.io.sleep(ROUTERS_SETTLING).await;
-        let network = self.reservations.network();
-        let records = self
-            .reservations
-            .records_through(|hop| self.domain.owns(&hop.port) && !network.has_port(&hop.port));
-        let ports =
-            records.iter().flat_map(|record| record.hops_in(&self.domain)).map(|hop| &hop.port);
-        self.note_gone(ports.filter(|port| !network.has_port(port)).cloned());
-        self.follow_network();
-    }
-
-    fn note_gone(&self, ports: impl Iterator<Item = PortName>) {
-        let mut reported = self.outages.reported.borrow_mut();
-        for port in ports {
-            reported.entry((port.into(), Cause::Ospf)).or_insert(self.io.second());
-        }
-    }
-
-    /// Follows a change of the network, which may have brought links back.
-    pub fn follow_network(&self) {
-        let network = self.reservations.network();
-        let is_back = |(place, cause): &(Place, Cause), _: &mut _| {
-            *cause == Cause::Ospf
-                && place.as_str().parse().is_ok_and(|port| network.has_port(&port))
-        };
-        let back: Vec<_> = self.outages.reported.borrow_mut().extract_if(.., is_back).collect();
-        back.iter().for_each(|((place, _), _)| self.note_repair(place));
-        let failed = self
-            .all_outages()
-            .into_iter()
-            .filter(|each| matches!(each.cause, Cause::Ospf | Cause::Switch));
-        self.follow_outages(&failed.map(|each| each.place).collect::<Vec<_>>());
     }
 
     /// Starts a place's hold-off, which is the longer the more it has flapped.

@@ -1,18 +1,17 @@
 //! Replaces the policy or the topology. What is booked stays, and what no longer fits is reported.
 
-use std::{collections::BTreeSet, sync::Arc};
+use std::{collections::BTreeSet, sync::Arc, time::Duration};
 
 use bytes::Bytes;
-use idc_model::{
-    Error, Hop, Misfit, Path, Policy, ReservationId, Review, Surroundings, Topology, Window,
-    file::Problem,
-};
-use idc_path::{Applicant, Calendars, Network};
+use futures_util::future::join_all;
+use idc_model::{Error, Policy, ReservationId, Surroundings, Topology};
+use idc_path::Network;
 
-use crate::{Answer, Change, Document, Lane, Record, controller::Core, io::wait::Turn};
+use super::review;
+use crate::{Answer, Change, Document, Record, controller::Core, io::wait::Turn, outage::backlog};
 
-/// Why a circuit would not be admitted on the domain's own hops of one lane, for that time.
-type Judge = fn(&Network, &Calendars, &Record, (&Lane, &[Hop], Window)) -> Option<String>;
+/// The longest that the answer to a new topology waits for other domains to hear what it has changed.
+const TIME_TO_TELL: Duration = Duration::from_secs(2);
 
 impl Core {
     /// One file is applied at a time, since each is checked against the other.
@@ -39,13 +38,10 @@ impl Core {
             self.io.write(Change::Set(Document::Policy, Some(file)));
             self.replace_network(network.clone());
         }
-        let judge: Judge = |network, calendars, record, (_, hops, window)| {
-            let contract = &record.contract;
-            let (user, groups) = (contract.owner.clone(), contract.groups.clone());
-            let owner = Applicant { user, groups, now: contract.created.second() };
-            network.breach(calendars, &owner, hops, (contract.bandwidth, window))
-        };
-        Ok(Answer::Review(self.review(network, warnings, judge).await, None))
+        let standing = self.standing_here();
+        let review =
+            self.io.compute(move || review::of_policy(&network, &standing, &warnings)).await;
+        Ok(Answer::Review(review, None))
     }
 
     /// The topology as a file. Unlike an export, it has the links that OSPF is to bring up.
@@ -82,49 +78,35 @@ impl Core {
                 )));
             }
         }
-        if !is_trial {
-            self.policies.declared.replace(declared.clone());
-            self.io.write(Change::Set(Document::Topology, Some(file)));
-            self.replace_network(network.clone());
-        }
-        let judge: Judge = |network, calendars, _, (lane, hops, window)| {
-            network.misfit(calendars, hops, window).or_else(|| far_end(network, &lane.path, hops))
+        let before = self.reservations.network();
+        let changed = network.changed_ports(&before);
+        let with_more_delay = |record: Arc<Record>| {
+            let is_touched = record.hops_in(&self.domain).any(|hop| changed.contains(&hop.port));
+            let more =
+                if is_touched { self.more_delay(&record, &before, &network) } else { Vec::new() };
+            (record, more)
         };
-        Ok(Answer::Review(
-            self.review(network, warnings, judge).await,
-            (!is_trial).then_some(declared),
-        ))
+        let standing: Vec<_> = self.standing_here().into_iter().map(with_more_delay).collect();
+        let mut touched = Vec::new();
+        if !is_trial {
+            self.await_routers(&self.policies.declared.replace(declared.clone()), &declared);
+            self.io.write(Change::Set(Document::Topology, Some(file)));
+            touched = self.replace_network(network.clone());
+        }
+        let review =
+            self.io.compute(move || review::of_topology(&network, &standing, &warnings)).await;
+        let deadline = self.io.after(TIME_TO_TELL);
+        join_all(touched.iter().take(backlog::AT_FIRST).map(|id| self.told(id, deadline))).await;
+        Ok(Answer::Review(review, (!is_trial).then_some(declared)))
     }
 
-    async fn review(&self, network: Arc<Network>, warnings: Vec<Problem>, judge: Judge) -> Review {
+    /// The freezes and reservations that users know of, and that cross this domain.
+    fn standing_here(&self) -> Vec<Arc<Record>> {
         let mut standing = self.reservations.records();
         standing.retain(|record| {
             record.is_shown() && !record.is_finished() && record.crosses(&self.domain)
         });
-        let review = move || {
-            let (mut calendars, domain) = (Calendars::new(&network), network.domain());
-            for record in &standing {
-                record
-                    .holds(&network, &record.shares(domain, None))
-                    .iter()
-                    .for_each(|hold| calendars.book(hold));
-            }
-            let mut misfits = standing.iter().filter_map(|record| {
-                let reason = record.judge(domain, |lane, hops, window| {
-                    judge(&network, &calendars, record, (lane, hops, window))
-                })?;
-                let (reservation, owner) =
-                    (record.contract.id.clone(), record.contract.owner.clone());
-                Some(Misfit { reservation, owner, reason })
-            });
-            let listed: Vec<_> = misfits.by_ref().take(Review::MOST_LISTED).collect();
-            Review {
-                warnings: warnings.iter().map(ToString::to_string).collect(),
-                misfit_count: (listed.len() + misfits.count()) as u64,
-                misfits: listed,
-            }
-        };
-        self.io.compute(review).await
+        standing
     }
 }
 
@@ -136,18 +118,4 @@ fn with_links_up(declared: &Topology, present: &Topology) -> Topology {
     let mut topology = declared.clone();
     topology.links.extend(up.cloned());
     topology
-}
-
-/// Whether a port by which the circuit enters or leaves has come to lead elsewhere.
-pub fn far_end(network: &Network, path: &Path, own: &[Hop]) -> Option<String> {
-    let hops = &path.hops;
-    let first = hops.iter().position(|hop| Some(hop) == own.first())?;
-    let ends = [(own.first()?, hops[..first].last()), (own.last()?, hops.get(first + own.len()))];
-    let (near, _) = ends.into_iter().find(|(near, far)| {
-        match (network.outer_port(&near.port).and_then(|port| port.remote.as_ref()), far) {
-            (Some(remote), Some(far)) if far.loose => !remote.domain().owns(&far.port),
-            (remote, far) => remote != far.map(|far| &far.port),
-        }
-    })?;
-    Some(format!("{} leads elsewhere", near.port))
 }

@@ -2,14 +2,15 @@
 
 mod apply;
 mod hints;
+mod review;
 mod strangers;
 
 use std::{cell::RefCell, collections::BTreeMap, sync::Arc};
 
-pub use apply::far_end;
 use bytes::Bytes;
 pub use hints::aaa;
 use idc_model::{DomainName, Rule, Topology};
+pub use review::far_end;
 
 use crate::Settings;
 

@@ -1,8 +1,8 @@
 //! What a reservation needs done, by what its domains report.
 
-use idc_model::{Code, Error, ObstacleKind, Timestamp, Window};
+use idc_model::{Code, Error, ObstacleKind, Risk, Timestamp, Window};
 
-use crate::{Lane, LaneKind, Record};
+use crate::{Lane, LaneKind, Record, reservation::terms::share_a_risk};
 
 /// One change to a reservation's lanes.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -11,6 +11,8 @@ pub enum Chore {
     Detour(Window, String),
     /// Find one more lane, beside that many that are whole, for as long as those in force are.
     StandIn(Window, usize),
+    /// Find more lanes than that many for the time of a detour that is still to come.
+    Protect(Window, usize),
     /// Go back to the booked lanes for a time that has no outage after all.
     Restore(Window),
     /// Let go of these stand-ins.
@@ -28,6 +30,11 @@ impl Chore {
             (Self::StandIn(_, a), Self::StandIn(_, b)) => a == b,
             _ => self == other,
         }
+    }
+
+    /// Whether it may be done now, when those stand-ins are the ones that may be let go of.
+    pub fn is_due(&self, dismissible: &[u64]) -> bool {
+        !matches!(self, Self::Dismiss(keys) if keys != dismissible)
     }
 
     /// What the owner is told while it cannot be done. It stays the same as time passes.
@@ -53,6 +60,9 @@ impl Chore {
             }
             Self::StandIn(_, 0) => Some(format!("no other path was found{cause}")),
             Self::StandIn(..) => Some(format!("it is short of a backup{cause}")),
+            Self::Protect(window, _) => {
+                Some(format!("its detour {window} is short of a backup{cause}"))
+            }
             Self::Restore(_) | Self::Dismiss(_) => None,
         }
     }
@@ -85,9 +95,8 @@ impl Record {
         let (mut chores, later): (Vec<_>, Vec<_>) = detours
             .partition(|chore| matches!(chore, Chore::Detour(window, _) if window.contains(now)));
 
-        let is_stand_in = |lane: &&Lane| lane.duty.kind == LaneKind::StandIn;
-        let wanted = self.in_force().filter(|lane| !is_stand_in(lane)).count();
-        let kept: Vec<_> = self.whole_lanes().take(wanted).map(|lane| lane.duty.key).collect();
+        let wanted = contract.service.resilience.path_count();
+        let kept: Vec<_> = self.protecting().iter().map(|lane| lane.duty.key).collect();
         let stretch =
             self.in_force().next().and_then(|lane| lane.stretch_at(contract, now)?.since(now));
         chores.extend(
@@ -99,20 +108,58 @@ impl Record {
 
         let booked = self.lanes.iter().filter(|lane| lane.duty.kind == LaneKind::Booked);
         let outages: Vec<_> = booked.flat_map(planned).map(|(window, _)| window).collect();
-        let away =
-            Window::merged(self.detours().iter().filter_map(|detour| detour.window.since(now)));
+        let detours = self.detours();
+        let away = Window::merged(detours.iter().filter_map(|detour| detour.window.since(now)));
         chores.extend(
             away.into_iter().flat_map(|window| window.without(&outages)).map(Chore::Restore),
         );
 
-        let spare: Vec<_> = self
-            .lanes
+        let short = detours
             .iter()
-            .filter(is_stand_in)
-            .map(|lane| lane.duty.key)
-            .filter(|key| !kept.contains(key))
-            .collect();
+            .filter(|each| each.window.start() > now && each.backups.len() + 1 < wanted);
+        chores.extend(short.map(|detour| Chore::Protect(detour.window, detour.backups.len() + 1)));
+
+        let spare = self.spare_stand_ins();
         chores.extend((!spare.is_empty()).then_some(Chore::Dismiss(spare)));
         chores
+    }
+
+    /// The whole lanes that count towards the number that was booked, in the order that they would serve.
+    ///
+    /// A stand-in was found beside other lanes than may be whole now. It counts if it shares no risk
+    /// with those before it, and its spare bandwidth is there when they fail.
+    pub(super) fn protecting(&self) -> Vec<&Lane> {
+        let mut kept: Vec<&Lane> = Vec::new();
+        for lane in self.whole_lanes() {
+            let is_apart =
+                |earlier: &&Lane| !share_a_risk(&self.risks_now(earlier), &self.risks_now(lane));
+            let is_earlier = |trigger: &Vec<Risk>| {
+                kept.iter().any(|earlier| {
+                    earlier.duty.risks == *trigger || self.risks_now(earlier) == *trigger
+                })
+            };
+            let counts = lane.duty.kind != LaneKind::StandIn
+                || kept.is_empty()
+                || (kept.iter().all(is_apart)
+                    && lane.duty.triggers.iter().all(|all| all.iter().all(is_earlier)));
+            if counts && kept.len() < self.contract.service.resilience.path_count() {
+                kept.push(lane);
+            }
+        }
+        kept
+    }
+
+    /// The keys of the stand-ins that it can do without. While it is short of lanes, any whole one is of some use.
+    pub(super) fn spare_stand_ins(&self) -> Vec<u64> {
+        let mut kept = self.protecting();
+        let wanted = self.contract.service.resilience.path_count();
+        for lane in self.whole_lanes() {
+            if kept.len() < wanted && !kept.iter().any(|each| each.duty.key == lane.duty.key) {
+                kept.push(lane);
+            }
+        }
+        let stand_ins = self.lanes.iter().filter(|lane| lane.duty.kind == LaneKind::StandIn);
+        let keys = stand_ins.map(|lane| lane.duty.key);
+        keys.filter(|key| !kept.iter().any(|lane| lane.duty.key == *key)).collect()
     }
 }

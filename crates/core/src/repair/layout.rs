@@ -47,6 +47,44 @@ pub fn refitted(record: &Record, window: Window) -> Vec<Lane> {
     lanes
 }
 
+/// The same, with the stand-ins that last to its end held to the new one.
+pub fn prolonged(record: &Record, window: Window) -> Vec<Lane> {
+    let (mut lanes, end) = (refitted(record, window), record.contract.window.end());
+    let stand_ins = lanes.iter_mut().filter(|lane| lane.duty.kind == LaneKind::StandIn);
+    for time in
+        stand_ins.flat_map(|lane| &mut lane.duty.times).flatten().filter(|time| time.end() == end)
+    {
+        *time = Window::new(time.start(), window.end()).unwrap_or(*time);
+    }
+    lanes
+}
+
+/// Those of a record's `lanes` that are not broken, if a booked one is among them.
+///
+/// A shared backup counts on every lane before it, so after a broken one only the lane that serves stays.
+pub fn without_broken(record: &Record, lanes: &[Lane]) -> Option<Vec<Lane>> {
+    let (serving, mut follows_broken) = (record.serving()?.duty.key, false);
+    let mut whole = lanes.to_vec();
+    whole.retain(|lane| {
+        let is_broken = record.breakage(lane).is_some();
+        follows_broken |= is_broken;
+        let leans =
+            follows_broken && lane.duty.kind == LaneKind::Booked && lane.duty.triggers.is_some();
+        !is_broken && (!leans || lane.duty.key == serving)
+    });
+    whole.iter().any(|lane| lane.duty.kind == LaneKind::Booked).then_some(whole)
+}
+
+/// Lets go of the booked lanes for the time of each detour.
+pub fn make_way_for_detours(record: &mut Record) {
+    let detours: Vec<_> = record.detours().iter().map(|detour| detour.window).collect();
+    for lane in record.lanes.iter_mut().filter(|lane| lane.duty.kind == LaneKind::Booked) {
+        let times =
+            lane.times(&record.contract).iter().flat_map(|each| each.without(&detours)).collect();
+        hold_for(lane, times, record.contract.window);
+    }
+}
+
 /// Lets go of every lane for that time.
 pub fn cut(record: &mut Record, gap: Window) {
     for lane in &mut record.lanes {

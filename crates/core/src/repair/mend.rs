@@ -1,6 +1,6 @@
 //! Carries out one chore.
 
-use std::rc::Rc;
+use std::{rc::Rc, time::Duration};
 
 use idc_model::{Code, Error, Risk, Seconds, Window};
 use idc_path::Brief;
@@ -13,8 +13,8 @@ use crate::{
     journal::{Asker, asked::Asked},
     mesh::calls::out_of_turn,
     request::ticket::Mandate,
-    reservation::{LINGER, Part},
-    search::{GRACE, diverse::Planner},
+    reservation::Part,
+    search::diverse::Planner,
 };
 
 /// What a stand-in is booked for, if no path has room for the rest of the window.
@@ -29,16 +29,25 @@ impl Core {
     ) -> Result<(), Error> {
         let (id, count) = (&record.contract.id, record.contract.service.resilience.path_count());
         let said = match chore {
-            Chore::Dismiss(keys) => return self.dismiss(record, keys).await,
+            Chore::Dismiss(keys) => {
+                return self.decide_revision(id, None, |new| {
+                    new.lanes.retain(|lane| !keys.contains(&lane.duty.key))
+                });
+            }
             Chore::Detour(window, _) => {
                 // A detour with too few backups is better than none.
                 let sets: Vec<_> = (1..=count).rev().map(|count| (*window, count)).collect();
                 self.add_lanes(record, LaneKind::Detour, &[], &sets, deadline).await?;
                 format!("a detour {window}")
             }
+            Chore::Protect(window, has) => {
+                let sets: Vec<_> = (has + 1..=count).rev().map(|count| (*window, count)).collect();
+                self.add_lanes(record, LaneKind::Detour, &[], &sets, deadline).await?;
+                format!("a better protected detour {window}")
+            }
             Chore::StandIn(window, _) => {
                 let earlier: Vec<_> =
-                    record.whole_lanes().map(|lane| lane.duty.risks.clone()).collect();
+                    record.protecting().into_iter().map(|lane| record.risks_now(lane)).collect();
                 let shorter = Window::new(window.start(), window.start() + WHILE)
                     .ok()
                     .filter(|shorter| shorter.end() < window.end());
@@ -57,19 +66,6 @@ impl Core {
         Ok(())
     }
 
-    async fn dismiss(&self, record: &Record, keys: &[u64]) -> Result<(), Error> {
-        // The last packets are still on the path that the circuit has returned from.
-        self.io.sleep(2 * LINGER).await;
-        let id = &record.contract.id;
-        let chores = self.reservations.live(id).map(|record| record.chores(self.io.second()));
-        if !chores.is_some_and(|chores| chores.contains(&Chore::Dismiss(keys.to_vec()))) {
-            return Ok(());
-        }
-        self.decide_revision(id, None, |new| {
-            new.lanes.retain(|lane| !keys.contains(&lane.duty.key))
-        })
-    }
-
     /// Adds the first of `sets`, each a window and a number of lanes, that there is room for.
     async fn add_lanes(
         &self,
@@ -79,22 +75,35 @@ impl Core {
         sets: &[(Window, usize)],
         deadline: Deadline,
     ) -> Result<(), Error> {
-        if record.lanes.len() + sets[0].1 > Lane::MOST {
+        let is_stand_in = kind == LaneKind::StandIn;
+        let mut left = record.clone();
+        layout::prune(&mut left, self.io.second());
+        let most = if is_stand_in {
+            Lane::MOST
+        } else {
+            layout::cut(&mut left, sets[0].0);
+            left.lanes.retain(|lane| lane.duty.kind != LaneKind::StandIn);
+            Lane::most_planned(record.contract.service.resilience.path_count())
+        };
+        if left.lanes.len() + sets[0].1 > most {
             return Err(Error::new(Code::Overloaded, "it has as many paths as it can"));
         }
         let (mandate, circuit) = (self.endorsement(record, deadline).await?, record.pinned());
         let contract = Contract { id: record.contract.id.draft(), ..record.contract.clone() };
-        let is_stand_in = kind == LaneKind::StandIn;
         let brief = Brief {
             is_backup: is_stand_in,
-            is_repair: true,
             asked: Some(contract.created.second()),
             ..Brief::default()
         };
+        // What has only just been repaired may fail again, but is better than staying down.
+        let wary: &[bool] = if record.outage().is_some() { &[true, false] } else { &[true] };
         let parts = async |_| {
             let mut found = Ok(Vec::new());
-            for &(window, count) in sets {
-                let mut planner = Planner::new(self, &mandate, &circuit, brief.clone(), deadline);
+            for (&is_repair, &(window, count)) in
+                wary.iter().flat_map(|wary| std::iter::repeat(wary).zip(sets))
+            {
+                let brief = Brief { is_repair, ..brief.clone() };
+                let mut planner = Planner::new(self, &mandate, &circuit, brief, deadline);
                 found = planner.lanes(contract.bandwidth, window, earlier, count).await;
                 if found.is_ok() {
                     break;
@@ -155,7 +164,9 @@ impl Core {
         change: impl FnOnce(&mut Record, &Record),
     ) -> Result<(), Error> {
         let patience = self.io.after(self.io.left(deadline) * 3 / 4);
-        let draft = self.commit_draft(mandate, record, parts, (patience, deadline)).await?;
+        let draft = self
+            .commit(self.freeze_draft(mandate, record, parts, patience).await?, deadline)
+            .await?;
         self.decide_revision(&record.contract.id, Some(&draft), |new| {
             layout::prune(new, self.io.second());
             change(new, &draft);
@@ -172,7 +183,8 @@ impl Core {
                 false,
             ));
         }
-        match self.insist(home, Call::Endorse(contract.id.clone()), deadline, GRACE).await {
+        match self.insist(home, Call::Endorse(contract.id.clone()), deadline, Duration::ZERO).await
+        {
             Ok(Reply::Ticket(ticket)) => self.accept(&ticket),
             Ok(_) => Err(out_of_turn(home)),
             Err(failure) => Err(failure.into_error(home)),

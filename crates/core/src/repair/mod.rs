@@ -6,23 +6,30 @@
 mod chores;
 pub mod layout;
 mod mend;
+mod queue;
 
-use std::{cell::RefCell, collections::BTreeMap, rc::Rc, time::Duration};
+use std::{cell::RefCell, collections::BTreeMap, pin::pin, rc::Rc, time::Duration};
 
+use futures_util::{
+    FutureExt,
+    future::{Either, select},
+};
 use idc_model::{Code, DomainName, Error, ReservationId};
 
-use self::chores::Chore;
+use self::{
+    chores::Chore,
+    queue::{Class, Permit, Queue, Urgency},
+};
 use crate::{
     Record, Reply,
     controller::Core,
-    io::{
-        Deadline,
-        wait::{Bell, Seats},
-    },
+    io::{Deadline, wait::Bell},
+    reservation::LINGER,
+    search::GRACE,
 };
 
-/// How many reservations are repaired at once, so that a cut does not crowd out other work.
-const AT_ONCE: usize = 16;
+/// How long a stand-in stays once it is spare. The last packets are still on it.
+const SPARE_FOR: Duration = LINGER.saturating_mul(2);
 const PATIENCE: Duration = Duration::from_secs(15);
 /// The most changes in one go.
 const MOST_CHORES: usize = 64;
@@ -36,7 +43,7 @@ const RETRIES: [Duration; 3] =
 pub struct Repairs {
     /// For each reservation that has a task, what makes that look again.
     tasks: RefCell<BTreeMap<ReservationId, Rc<Bell>>>,
-    seats: Seats,
+    pub queue: Queue,
 }
 
 impl Core {
@@ -87,37 +94,109 @@ impl Core {
         });
     }
 
+    /// Has all that could not be done tried again, since something has become free.
+    pub fn retry_repairs(&self) {
+        let ids = self.repairs.tasks.borrow().keys().cloned().collect();
+        self.outages.backlog.add(self, ids, |core, id| {
+            core.repairs.tasks.borrow().get(id).into_iter().for_each(|again| again.ring())
+        });
+    }
+
     async fn keep_tending(&self, id: &ReservationId, again: &Bell) {
-        let mut pause = RETRIES[0];
+        let (mut pause, mut is_retry) = (RETRIES[0], false);
+        let mut spare = (Vec::new(), self.io.after(SPARE_FOR));
         self.settle().await;
         loop {
-            let mut rung = std::pin::pin!(again.rung());
-            let Some(longest) = self.tend(id, None).await else {
-                if futures_util::FutureExt::now_or_never(&mut rung).is_none() {
+            let keys = self
+                .reservations
+                .live(id)
+                .map(|record| record.spare_stand_ins())
+                .unwrap_or_default();
+            if keys != spare.0 {
+                spare = (keys, self.io.after(SPARE_FOR));
+            }
+            let dismissible = if self.io.is_past(spare.1) { &spare.0[..] } else { &[] };
+            let permit = self.await_permit(id, dismissible, is_retry, again).await;
+            let mut rung = pin!(again.rung());
+            let longest = self.tend(id, dismissible, self.io.after(PATIENCE)).await;
+            drop(permit);
+            let Some(longest) = longest else {
+                if (&mut rung).now_or_never().is_none() {
                     return;
                 }
                 continue;
             };
             let jitter = Duration::from_millis(self.io.random_below(250));
-            let is_news =
-                self.io.by(self.io.after(pause.min(longest) + jitter), rung).await.is_some();
-            pause = if is_news { RETRIES[0] } else { RETRIES[2].min(2 * pause) };
+            is_retry = self.io.by(self.io.after(pause.min(longest) + jitter), rung).await.is_none();
+            pause = if is_retry { RETRIES[2].min(2 * pause) } else { RETRIES[0] };
+        }
+    }
+
+    /// The line that a reservation's repair belongs in, if it has a chore that is due.
+    fn class_of(&self, id: &ReservationId, dismissible: &[u64], is_retry: bool) -> Option<Class> {
+        let record = self.reservations.live(id).filter(|record| record.stands())?;
+        let first =
+            record.chores(self.io.second()).into_iter().find(|chore| chore.is_due(dismissible))?;
+        let urgency = match record.outage() {
+            _ if is_retry => Urgency::Retry,
+            Some(_) => Urgency::Down,
+            None => Urgency::Degraded,
+        };
+        let cause = match first {
+            Chore::Detour(_, reason) => reason,
+            _ => record
+                .in_force()
+                .find_map(|lane| record.breakage(lane))
+                .unwrap_or_default()
+                .to_owned(),
+        };
+        Some(Class { urgency, cause, home: record.contract.owner.domain().clone() })
+    }
+
+    /// Waits for the home to be in reach for a moment, and then for the repair's turn. It changes
+    /// lines if the `news` calls for that.
+    async fn await_permit(
+        &self,
+        id: &ReservationId,
+        dismissible: &[u64],
+        is_retry: bool,
+        news: &Bell,
+    ) -> Option<Permit> {
+        let (home, grace) = (self.class_of(id, dismissible, is_retry)?.home, self.io.after(GRACE));
+        while home != self.domain && !self.mesh.reaches(&home) && !self.io.is_past(grace) {
+            self.io.by(grace, self.mesh.changed.rung()).await;
+        }
+        let mut class = self.class_of(id, dismissible, is_retry)?;
+        let mut permit = self.repairs.queue.join(class.clone());
+        loop {
+            if let Either::Left((permit, _)) = select(&mut permit, news.rung()).await {
+                return permit;
+            }
+            let now = self.class_of(id, dismissible, false)?;
+            if now != class {
+                (permit, class) = (self.repairs.queue.join(now.clone()), now);
+            }
         }
     }
 
     /// Does each chore that can be done, and remarks on the rest. It gives the longest that those may wait.
-    async fn tend(&self, id: &ReservationId, deadline: Option<Deadline>) -> Option<Duration> {
-        let _seat = self.repairs.seats.take(AT_ONCE).await;
+    ///
+    /// Only those stand-ins are let go of that have been spare for long enough to be `dismissible`.
+    async fn tend(
+        &self,
+        id: &ReservationId,
+        dismissible: &[u64],
+        deadline: Deadline,
+    ) -> Option<Duration> {
         let _turn = self.reservations.turns.take(id).await;
-        let deadline = deadline.unwrap_or(self.io.after(PATIENCE));
         let mut failed: Vec<(Chore, Error)> = Vec::new();
         let standing = || self.reservations.live(id).filter(|record| record.stands());
         for _ in 0..MOST_CHORES {
             let record = standing()?;
             let mut chores = record.chores(self.io.second()).into_iter();
-            let Some(chore) =
-                chores.find(|chore| !failed.iter().any(|(tried, _)| tried.is_like(chore)))
-            else {
+            let Some(chore) = chores.find(|chore| {
+                chore.is_due(dismissible) && !failed.iter().any(|(tried, _)| tried.is_like(chore))
+            }) else {
                 break;
             };
             if self.io.is_past(deadline) {
@@ -134,13 +213,11 @@ impl Core {
             let error =
                 failed.iter().find(|(tried, _)| tried.is_like(&chore)).map(|(_, error)| error);
             let wait = match (&chore, error.map(|error| error.code)) {
-                // The booked path has been given to others for that time, and the detour serves as well.
-                (Chore::Restore(_), Some(Code::NoPath)) => continue,
-                (Chore::Detour(window, _), Some(Code::NoPath))
-                    if window.start() > self.io.second() =>
-                {
-                    RETRIES[2]
-                }
+                _ if !chore.is_due(dismissible) => SPARE_FOR,
+                (
+                    Chore::Detour(window, _) | Chore::Protect(window, _) | Chore::Restore(window),
+                    Some(Code::NoPath),
+                ) if window.start() > self.io.second() => RETRIES[2],
                 (_, None) => Duration::ZERO,
                 _ => RETRIES[1],
             };
@@ -149,13 +226,13 @@ impl Core {
         }
         remarks.dedup();
         remarks.truncate(4);
-        let faults =
-            record.report_of(&self.domain).map(|report| report.faults.clone()).unwrap_or_default();
         let remark = (!remarks.is_empty()).then(|| remarks.join("; "));
         if record.report_of(&self.domain).and_then(|report| report.remark.as_ref())
             != remark.as_ref()
         {
-            self.update_health(id, |record| self.set_report(record, faults, remark));
+            self.update_health(id, |record| {
+                self.amend_report(record, |report| report.remark = remark)
+            });
         }
         longest
     }
@@ -174,7 +251,11 @@ impl Core {
                 format!("{} does not coordinate {id}", self.domain),
             ));
         }
-        let left = self.tend(id, Some(self.io.after(self.io.left(deadline) * 3 / 4))).await;
+        let patience = self.io.after(self.io.left(deadline) * 3 / 4);
+        let permit =
+            self.io.by(patience, self.await_permit(id, &[], false, &Bell::default())).await;
+        let left = self.tend(id, &[], patience).await;
+        drop(permit);
         self.told(id, deadline).await;
         let busy =
             || Error::new(Code::Overloaded, format!("{} is still seeing to {id}", self.domain));

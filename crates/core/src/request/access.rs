@@ -81,8 +81,10 @@ pub fn permit(caller: &Identity, command: &Command) -> Result<(), Error> {
         | Command::Peers
         | Command::Topology
         | Command::Mesh => (Right::Look, false),
-        Command::AddOutage(_) | Command::RemoveOutage(_) => (Right::Maintain, false),
         Command::ClearStrays(_) => (Right::Clear, false),
+        Command::AddOutage(_) | Command::RemoveOutage(_) | Command::RepairOutage(_) => {
+            (Right::Maintain, false)
+        }
         Command::Outages
         | Command::Strays(..)
         | Command::Vitals

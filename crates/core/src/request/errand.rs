@@ -17,6 +17,7 @@ use crate::{
     reservation::book::Order,
     search::diverse::Planner,
     search::plan::Wish,
+    search::protected::found_path,
     search::{GRACE, Searcher},
 };
 
@@ -194,7 +195,22 @@ impl Core {
                 Reply::Path(Box::new(Box::pin(planner.path(Wish::Request(request))).await?))
             }
             Task::Path { request, explain } => {
-                Reply::Path(Box::new(Box::pin(searcher(*explain).path(request)).await?))
+                let found = match Box::pin(searcher(*explain).path(request)).await {
+                    Ok(found) => found,
+                    Err(refusal) => {
+                        let planner = Planner::new(
+                            self,
+                            mandate,
+                            &request.circuit,
+                            Brief::default(),
+                            deadline,
+                        );
+                        found_path(
+                            Box::pin(planner.with_detours(Wish::Request(request), refusal)).await?,
+                        )?
+                    }
+                };
+                Reply::Path(Box::new(found))
             }
             Task::Widest { timing, .. } => {
                 Reply::Widest(Box::new(Box::pin(searcher(false).widest(*timing)).await?))

@@ -106,7 +106,11 @@ impl Core {
                 return Box::pin(self.add_outage(request, deadline)).await;
             }
             Command::RemoveOutage(name) => {
-                return Box::pin(self.remove_outage(&name, deadline)).await;
+                return Box::pin(self.remove_outage(self.entered_as(&name)?, deadline)).await;
+            }
+            Command::RepairOutage(name) => {
+                return Box::pin(self.remove_outage(self.failure_entered_as(&name)?, deadline))
+                    .await;
             }
             Command::Outages => return Ok(Answer::Outages(self.all_outages())),
             Command::Peers => return Ok(Answer::Peers(self.peers())),

@@ -9,13 +9,14 @@ use idc_model::{
 };
 use idc_path::{Brief, Leg, Waiver};
 
-use super::{Part, freeze::Entrance};
+use super::{Entry, Part, freeze::Entrance};
 use crate::{
-    Contract, Freeze, Frozen, Instant, LaneKind, Record, Signed,
+    Contract, Freeze, Frozen, Instant, Record, Signed,
     controller::Core,
     io::Deadline,
+    repair::layout,
     request::ticket::Mandate,
-    search::diverse::Planner,
+    search::diverse::{Found, Planner},
     search::{
         Searcher,
         plan::{Plan, Wish},
@@ -127,20 +128,20 @@ impl Core {
         let contract = |plan: &Plan| order.contract(id, (plan.bandwidth, plan.window), created);
         let draft = async |_| {
             let (circuit, wish) = (request.circuit.clone(), Wish::Request(request));
+            let planner = || Planner::new(self, mandate, &circuit, brief.clone(), deadline);
+            let parts =
+                |lanes: Vec<Found>| self.fresh_parts(mandate, &contract(&lanes[0].plan), lanes);
             if circuit.service.resilience != Default::default() {
-                let lanes = Planner::new(self, mandate, &circuit, brief.clone(), deadline)
-                    .request(wish)
-                    .await?;
-                let contract = contract(&lanes[0].plan);
-                return Ok(lanes
-                    .into_iter()
-                    .map(|found| self.fresh_part(mandate, &contract, found, LaneKind::Booked))
-                    .collect());
+                return planner().request(wish).await.map(parts);
             }
-            let plan = Searcher::new(self, mandate, &circuit, false, deadline)
-                .briefed(brief.clone())
-                .plan(wish)
-                .await?;
+            let mut searcher =
+                Searcher::new(self, mandate, &circuit, false, deadline).briefed(brief.clone());
+            let plan = match searcher.plan(wish).await {
+                Ok(plan) => plan,
+                Err(refusal) => {
+                    return Box::pin(planner().with_detours(wish, refusal)).await.map(parts);
+                }
+            };
             let mut freeze = self.blank_freeze(mandate, &circuit, &plan, id.clone());
             freeze.contract = contract(&plan);
             freeze.lease = Some(hold.map_or(RESERVE_LEASE, |hold| Duration::from_secs(hold.0)));
@@ -154,8 +155,11 @@ impl Core {
         // The first part may have had its ends narrowed to those of the others.
         let asked =
             Some(Arc::new(Circuit { service: Default::default(), ..request.circuit.clone() }));
-        self.update(id, |entry| entry.edit().private.circuit = asked)
-            .ok_or_else(|| super::commit::expired(id))
+        let complete = |entry: &mut Entry| {
+            entry.edit().private.circuit = asked;
+            layout::make_way_for_detours(entry.edit());
+        };
+        self.update(id, complete).ok_or_else(|| super::commit::expired(id))
     }
 
     /// Tries freezes until one is granted. `draft` makes each, and is told once a path has failed.

@@ -3,11 +3,11 @@
 use std::{sync::Arc, time::Duration};
 
 use idc_model::{
-    Circuit, Code, DomainName, Error, Hop, LabelSet, Path, PortName, ReservationId, Token,
+    Circuit, Code, DomainName, Error, Hop, LabelSet, Path, PortName, ReservationId, Token, Window,
 };
 use idc_path::{Leg, Waiver};
 
-use super::{book::RESERVE_LEASE, commit::expired, table::Entry};
+use super::{book::RESERVE_LEASE, commit::expired, table::Entry, terms};
 use crate::{
     Call, CircuitState, Ending, Findings, Freeze, Frozen, Health, Lane, Phase, Private, Record,
     Reply, Revision,
@@ -199,7 +199,7 @@ impl Core {
 
         let circuit = match entrance {
             Entrance::Source(asked) => worth_keeping(asked),
-            Entrance::Border => None,
+            Entrance::Border => terms::kept_in_transit(&freeze.contract, &freeze.constraints),
         };
         let longest = if freeze.at_once { RESERVE_LEASE } else { LONGEST_LEASE };
         let record = Arc::new(Record {
@@ -265,6 +265,8 @@ impl Core {
                 if is_whole(&path) && token.is_some() == needs_token =>
             {
                 findings.shortages.extend(found.shortages);
+                findings.maintenance =
+                    Window::merged([findings.maintenance, found.maintenance].concat());
                 findings.risks.extend(found.risks);
                 findings.risks.sort_unstable();
                 findings.risks.dedup();

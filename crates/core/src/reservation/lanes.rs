@@ -126,12 +126,16 @@ impl Record {
         }
     }
 
-    /// Why it is down, or else what its coordinator has not been able to make up for.
+    /// Why it is down, what its coordinator has not been able to make up for, and which terms it breaks.
     pub(crate) fn trouble(&self) -> Option<String> {
         let remark =
             self.report_of(&self.contract.from.domain()).and_then(|report| report.remark.clone());
         let down = self.outage().map(|reason| format!("it has no working path: {reason}"));
-        down.into_iter().chain(remark).reduce(|down, remark| format!("{down}; {remark}"))
+        let misfit = self.misfit().map(|misfit| format!("it no longer fits: {misfit}"));
+        down.into_iter()
+            .chain(remark)
+            .chain(misfit)
+            .reduce(|down, remark| format!("{down}; {remark}"))
     }
 
     /// What a watcher is told beside its state.
@@ -153,7 +157,7 @@ impl Record {
     pub(crate) fn backups(&self) -> Vec<Path> {
         let is_protected = self.contract.service.resilience.protection.is_some();
         let others = self.whole_lanes().skip(1).filter(|_| is_protected);
-        others.map(|lane| lane.path.clone()).collect()
+        others.map(|lane| self.path_now(lane)).collect()
     }
 
     pub(crate) fn detours(&self) -> Vec<Detour> {
@@ -164,8 +168,8 @@ impl Record {
                 let is_then =
                     |lane: &&Lane| lane.stretch_at(&self.contract, window.start()).is_some();
                 let backups = lanes().filter(|lane| lane.duty.is_backup).filter(is_then);
-                let backups = backups.map(|lane| lane.path.clone()).collect();
-                detours.push(Detour { window, path: working.path.clone(), backups });
+                let backups = backups.map(|lane| self.path_now(lane)).collect();
+                detours.push(Detour { window, path: self.path_now(working), backups });
             }
         }
         detours.sort_by_key(|detour| detour.window);

@@ -252,24 +252,28 @@ impl Core {
     }
 
     /// Moves every hold to a new network. One on a port that is gone counts again if it returns.
-    pub fn replace_network(&self, network: Arc<Network>) {
+    ///
+    /// It gives the reservations that pass a port that has changed.
+    pub fn replace_network(&self, network: Arc<Network>) -> Vec<ReservationId> {
         self.mesh.show(&network);
-        self.reservations.ledger.replace(Ledger::new(network));
+        let before = self.reservations.ledger.replace(Ledger::new(network)).network;
         self.reservations.live.borrow().after(None).for_each(|entry| self.take(&entry));
         self.hold_strays();
         self.index_carriers();
         self.report_stranded();
-        self.follow_network();
+        self.follow_network(&before)
     }
 
-    /// Logs the reservations that use a port that the network does not have.
-    pub(super) fn report_stranded(&self) {
+    /// Logs the reservations that use a port that the network does not have, and gives them.
+    pub(super) fn report_stranded(&self) -> Vec<Arc<Record>> {
         let network = self.reservations.network();
         let is_gone = |hop: &Hop| self.domain.owns(&hop.port) && !network.has_port(&hop.port);
-        for record in self.reservations.records_through(is_gone) {
+        let records = self.reservations.records_through(is_gone);
+        for record in &records {
             if let Some(hop) = record.hops_in(&self.domain).find(|hop| is_gone(hop)) {
                 tracing::warn!(reservation = %record.contract.id, port = %hop.port, "a booked port is not in the network; the booking stays");
             }
         }
+        records
     }
 }

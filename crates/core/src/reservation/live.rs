@@ -141,9 +141,7 @@ impl Live {
         &'a self,
         is_wanted: impl Fn(&Hop) -> bool + Copy + 'a,
     ) -> impl Iterator<Item = Entry> {
-        let passes = move |path: &Path| path.hops.iter().any(is_wanted);
-        self.those(None, move |packed| passes(&packed.path))
-            .filter(move |entry| entry.record.lanes.iter().any(|lane| passes(&lane.path)))
+        self.those(None, move |path| path.hops.iter().any(is_wanted))
     }
 
     /// Those that are not packed, which all but plain, booked circuits are among.
@@ -156,15 +154,18 @@ impl Live {
         [self.packed.len() - self.packed_up, self.packed_up]
     }
 
-    fn those<'a, Pick: Fn(&Packed) -> bool + 'a>(
+    fn those<'a, Pick: Fn(&Path) -> bool + Copy + 'a>(
         &'a self,
         after: Option<&ReservationId>,
         is_wanted: Pick,
     ) -> impl Iterator<Item = Entry> + use<'a, Pick> {
         let later = (after.map_or(Bound::Unbounded, Bound::Excluded), Bound::Unbounded);
-        let mut whole = self.whole.range::<ReservationId, _>(later).peekable();
+        let whole = self.whole.range::<ReservationId, _>(later);
+        let has_one =
+            move |entry: &Entry| entry.record.lanes.iter().any(|lane| is_wanted(&lane.path));
+        let mut whole = whole.filter(move |(_, entry)| has_one(entry)).peekable();
         let packed = self.packed.range::<ReservationId, _>(later);
-        let mut packed = packed.filter(move |(_, packed)| is_wanted(packed)).peekable();
+        let mut packed = packed.filter(move |(_, packed)| is_wanted(&packed.path)).peekable();
         std::iter::from_fn(move || {
             match whole.next_if(|(id, _)| packed.peek().is_none_or(|(other, _)| id < other)) {
                 Some((_, entry)) => Some(entry.clone()),

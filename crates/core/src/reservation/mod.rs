@@ -1,6 +1,7 @@
 //! A reservation's life in this domain: freeze, commit, signalling, and its end.
 
 mod agenda;
+mod amend;
 pub mod book;
 mod cancel;
 mod commit;
@@ -20,6 +21,7 @@ mod lookup;
 mod modify;
 mod notices;
 mod occupants;
+mod outbox;
 mod parts;
 mod preempt;
 mod record;
@@ -33,6 +35,7 @@ mod signal;
 mod strays;
 mod switching;
 mod table;
+pub mod terms;
 mod tuning;
 
 pub use freeze::worth_keeping;
@@ -51,7 +54,7 @@ use idc_model::{DomainName, Hop, ReservationId, State};
 use idc_path::{Calendars, Hold, Network};
 
 use crate::{
-    Doubt, Notice, Record, Saved, TraceContext, Vitals,
+    Doubt, Record, Saved, Vitals,
     io::wait::{Bell, Turns},
 };
 
@@ -75,9 +78,7 @@ pub struct Reservations {
     /// The domains that ledgers are being compared with.
     comparing: RefCell<BTreeSet<DomainName>>,
     doubts: RefCell<BTreeMap<ReservationId, Doubt>>,
-    outbox: RefCell<BTreeMap<DomainName, VecDeque<Notice>>>,
-    /// By serial, the span that each notice comes from, until it is first sent.
-    notice_traces: RefCell<BTreeMap<u64, TraceContext>>,
+    outbox: RefCell<BTreeMap<DomainName, outbox::Outbox>>,
     last_sequence: Cell<u64>,
     pub turns: Turns,
     /// Rings when a hold that was not settled is settled or released.
@@ -106,7 +107,6 @@ impl Reservations {
             comparing: RefCell::default(),
             doubts: RefCell::new(doubts.collect()),
             outbox: RefCell::default(),
-            notice_traces: RefCell::default(),
             last_sequence: Cell::new(saved.last_sequence),
             turns: Turns::default(),
             settled: Bell::default(),
@@ -164,13 +164,18 @@ impl Reservations {
                 .extend(problem.map(|problem| (record.contract.id.clone(), problem.clone())));
         }
         let outbox = self.outbox.borrow();
-        vitals.notices =
-            outbox.iter().map(|(to, queue)| (to.clone(), queue.len() as u32)).collect();
+        let counts = outbox.iter().map(|(to, outbox)| (to.clone(), outbox.count() as u32));
+        vitals.notices = counts.filter(|(_, count)| *count > 0).collect();
     }
 
     /// Every live record, drafts and leases too.
     pub fn records(&self) -> Vec<Arc<Record>> {
         self.live.borrow().after(None).map(|entry| entry.record).collect()
+    }
+
+    /// Up to `limit` of them, in order, after that id.
+    pub fn records_after(&self, id: Option<&ReservationId>, limit: usize) -> Vec<Arc<Record>> {
+        self.live.borrow().after(id).take(limit).map(|entry| entry.record).collect()
     }
 
     /// Those with a hop that `is_wanted` picks.

@@ -6,18 +6,15 @@
 use std::sync::Arc;
 
 use idc_model::{Bandwidth, Code, DomainName, Error, Window};
-use idc_path::Brief;
 
-use super::Part;
+use super::{Part, amend::Amending};
 use crate::{
-    Call, Contract, LaneKind, Modify, Phase, Record, Repeat, Reply,
+    Call, Contract, Modify, Phase, Record, Repeat, Reply,
     controller::Core,
     io::Deadline,
     mesh::calls::Failure,
-    repair::layout,
     request::{fingerprint::reservation_id, ticket::Mandate},
-    search::diverse::Planner,
-    search::{GRACE, plan::Wish},
+    search::GRACE,
 };
 
 /// How many changes a reservation remembers, to know their repeats.
@@ -175,8 +172,9 @@ impl Core {
                     "{id} has the bandwidth of its wavelengths: only its start and end can change"
                 )));
             }
-            if let Err(error) = self.revise(mandate, &record, target, order.repeat, deadline).await
-            {
+            let (bandwidth, window) = target;
+            let amending = Amending { core: self, mandate, record: &record, bandwidth, window };
+            if let Err(error) = amending.run(order.repeat, deadline).await {
                 self.told(&draft, deadline).await;
                 self.find_for(&self.domain, id).await?.check_changeable()?;
                 return Err(Error {
@@ -191,99 +189,23 @@ impl Core {
         self.find_for(&self.domain, id).await
     }
 
-    async fn revise(
-        &self,
-        mandate: &Mandate,
-        record: &Record,
-        (bandwidth, window): (Bandwidth, Window),
-        repeat: Repeat,
-        deadline: Deadline,
-    ) -> Result<(), Error> {
-        let (id, old) = (&record.contract.id, &record.contract);
-        let kept = layout::refitted(record, window);
-        let decide = |draft: Option<&Record>| {
-            self.decide_revision(id, draft, |new| {
-                (new.contract.bandwidth, new.contract.window) = (bandwidth, window);
-                let moved = draft.filter(|draft| record.lane(draft.lanes[0].duty.key).is_none());
-                new.lanes = moved.map_or_else(|| kept.clone(), |draft| draft.lanes.clone());
-                new.remember(repeat);
-            })
-        };
-        // A lane that is broken would refuse even less than it has.
-        let is_troubled = !record.is_plain() || record.outage().is_some();
-        if is_troubled && bandwidth <= old.bandwidth && old.window.covers(window) {
-            return decide(None);
-        }
-
-        let patience = self.io.after(self.io.left(deadline) * 3 / 4);
-        let contract = Contract { id: id.draft(), bandwidth, window, ..old.clone() };
-        let parts = async |must_move: bool| {
-            if must_move {
-                return self.replan(mandate, record, &contract, patience).await;
-            }
-            let held = kept.iter().filter(|lane| !lane.times(&contract).is_empty());
-            Ok(held.map(|lane| self.kept_part(mandate, &contract, lane)).collect())
-        };
-        let draft = self.commit_draft(mandate, record, parts, (patience, deadline)).await?;
-        decide(Some(&draft))
-    }
-
-    /// Freezes `parts` as the draft of a record's next version, and commits it in every domain.
+    /// Freezes `parts` as the draft of a record's next version.
     ///
-    /// The caller must decide on it before awaiting anything, so that the two are one write.
-    pub async fn commit_draft(
+    /// Once it is committed, the caller must decide on it before awaiting anything, so that the two are one write.
+    pub async fn freeze_draft(
         &self,
         mandate: &Mandate,
         record: &Record,
         parts: impl AsyncFn(bool) -> Result<Vec<Part>, Error>,
-        (patience, deadline): (Deadline, Deadline),
+        deadline: Deadline,
     ) -> Result<Arc<Record>, Error> {
         // Each domain must have the version that this one builds on.
-        self.told(&record.contract.id, patience).await;
+        self.told(&record.contract.id, deadline).await;
         let based = async |has_failed| {
             let mut parts = parts(has_failed).await?;
             parts.iter_mut().for_each(|part| part.freeze.base = record.revision.version);
             Ok(parts)
         };
-        let frozen =
-            self.keep_freezing(mandate, &record.contract.id.draft(), patience, based).await?;
-        self.commit(frozen, deadline).await
-    }
-
-    /// Other paths, under the constraints that were first asked for.
-    ///
-    /// Hosts are set up for the VLANs at the ends, so those change only if they must, and never
-    /// under a circuit that is up.
-    async fn replan(
-        &self,
-        mandate: &Mandate,
-        record: &Record,
-        contract: &Contract,
-        deadline: Deadline,
-    ) -> Result<Vec<Part>, Error> {
-        let brief = Brief { asked: Some(contract.created.second()), ..Brief::default() };
-        let planner = |circuit| Planner::new(self, mandate, circuit, brief.clone(), deadline);
-        let (asked, pinned) = (record.asked(), record.pinned());
-        let (bandwidth, window) = (contract.bandwidth, contract.window);
-        let mut found = None;
-        let may_change = !record.is_wanted_up(self.io.second());
-        if may_change {
-            found = planner(&pinned)
-                .lanes(bandwidth, window, &[], mandate.ticket.service.resilience.path_count())
-                .await
-                .ok();
-        }
-        let lanes = match found {
-            Some(lanes) => lanes,
-            None => {
-                planner(if may_change { &asked } else { &pinned })
-                    .explained(Wish::Exactly(bandwidth, window))
-                    .await?
-            }
-        };
-        Ok(lanes
-            .into_iter()
-            .map(|found| self.fresh_part(mandate, contract, found, LaneKind::Booked))
-            .collect())
+        self.keep_freezing(mandate, &record.contract.id.draft(), deadline, based).await
     }
 }

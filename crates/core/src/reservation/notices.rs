@@ -1,17 +1,16 @@
 //! News that another domain must hear: stored, and sent until it is acknowledged.
 
-use std::{collections::BTreeSet, pin::pin, time::Duration};
+use std::{pin::pin, time::Duration};
 
-use futures_util::future::{join_all, select};
+use futures_util::future::select;
 use idc_model::{Code, DomainName, Error, ReservationId};
 
+use super::outbox::{Outbox, Queued};
 use crate::{
     Call, Change, Ending, News, Notice, controller::Core, io::Deadline, mesh::calls::Failure,
     search::CALL_PATIENCE,
 };
 
-/// The most notices on their way to one domain.
-const MOST_AT_ONCE: usize = 128;
 const RETRY: Duration = Duration::from_secs(1);
 
 impl News {
@@ -38,41 +37,58 @@ impl Core {
     }
 
     pub fn dispatch_notice(&self, notice: Notice) {
-        let (mut outbox, to) = (self.reservations.outbox.borrow_mut(), notice.to.clone());
-        if !outbox.contains_key(&to) {
-            let to = to.clone();
-            self.spawn(async move |core| core.empty_outbox(&to).await);
-        }
-        let trace = self.io.trace.get().map(|trace| (notice.serial, trace));
-        self.reservations.notice_traces.borrow_mut().extend(trace);
-        outbox.entry(to).or_default().push_back(notice);
+        self.queue_notice(notice, false);
     }
 
-    async fn empty_outbox(&self, to: &DomainName) {
+    /// The same, where it may be known that the hearer holds no draft of the version that it tells of.
+    pub(super) fn queue_notice(&self, notice: Notice, has_no_draft: bool) {
+        let (to, trace) = (notice.to.clone(), self.io.trace.get());
+        let queued = Queued { notice, trace, has_no_draft };
+        let outdated = self.with_outbox(&to, |outbox| outbox.push(queued, self.mesh.reaches(&to)));
+        outdated.into_iter().for_each(|serial| self.io.write(Change::DeleteNotice(serial)));
+        self.start_sending(&to, Outbox::start_next);
+    }
+
+    fn with_outbox<T>(&self, to: &DomainName, work: impl FnOnce(&mut Outbox) -> T) -> T {
+        work(self.reservations.outbox.borrow_mut().entry(to.clone()).or_default())
+    }
+
+    /// Starts a task that sends the notices of the reservation that `pick` gives, if it gives one.
+    fn start_sending(
+        &self,
+        to: &DomainName,
+        pick: impl FnOnce(&mut Outbox) -> Option<ReservationId>,
+    ) {
+        let Some(subject) = self.with_outbox(to, pick) else { return };
+        let to = to.clone();
+        // The task goes on with notices that have other spans.
+        let trace = self.io.trace.take();
+        self.spawn(async move |core| {
+            core.send_all(&to, &subject).await;
+            core.with_outbox(&to, |outbox| outbox.stop(subject));
+            core.start_sending(&to, Outbox::start_next);
+        });
+        self.io.trace.set(trace);
+    }
+
+    /// Sends a reservation's notices, until there are none or one has to be sent again.
+    async fn send_all(&self, to: &DomainName, subject: &ReservationId) {
         loop {
-            // News of one reservation goes one at a time, to keep its order.
-            let batch: Vec<_> = {
-                let (outbox, mut ids) = (self.reservations.outbox.borrow(), BTreeSet::new());
-                let queue = outbox.get(to).into_iter().flatten().take(MOST_AT_ONCE);
-                queue.take_while(|notice| ids.insert(notice.news.id())).cloned().collect()
-            };
-            if batch.is_empty() {
-                self.reservations.outbox.borrow_mut().remove(to);
-                return;
-            }
-            self.io.synced().await;
             while !self.mesh.reaches(to) {
                 self.mesh.changed.rung().await;
             }
+            let Some((notice, trace)) = self.with_outbox(to, |outbox| outbox.first(subject)) else {
+                return;
+            };
+            self.io.synced().await;
             let changed = self.mesh.changed.rung();
-            let sent = batch.iter().map(|notice| {
-                let trace = self.reservations.notice_traces.borrow_mut().remove(&notice.serial);
-                self.io.traced(trace, Box::pin(self.send_notice(notice)))
-            });
-            let heard = join_all(sent).await;
-            if heard.contains(&false) {
+            if !self.io.traced(trace, Box::pin(self.send_notice(&notice))).await {
                 self.io.by(self.io.after(RETRY), changed).await;
+                return;
             }
+            self.with_outbox(to, |outbox| outbox.remove(subject, notice.serial));
+            self.io.write(Change::DeleteNotice(notice.serial));
+            self.reservations.delivered.ring();
         }
     }
 
@@ -98,28 +114,21 @@ impl Core {
             }
             Err(_) => return false,
         }
-        let mut outbox = self.reservations.outbox.borrow_mut();
-        if let Some(queue) = outbox.get_mut(&notice.to) {
-            queue
-                .iter()
-                .position(|each| each.serial == notice.serial)
-                .and_then(|index| queue.remove(index));
-        }
-        self.io.write(Change::DeleteNotice(notice.serial));
-        self.reservations.delivered.ring();
         true
     }
 
     /// Waits until each domain that can be reached has heard all news of a reservation.
     pub async fn told(&self, id: &ReservationId, deadline: Deadline) {
         let deadline = deadline.min(self.io.after(CALL_PATIENCE));
-        let is_untold = || {
-            let outbox = self.reservations.outbox.borrow();
-            let mut queued =
-                outbox.iter().filter(|(to, _)| self.mesh.reaches(to)).flat_map(|(_, queue)| queue);
-            queued.any(|notice| notice.news.id() == id)
+        let untold = || -> Vec<DomainName> {
+            let outboxes = self.reservations.outbox.borrow();
+            let untold = outboxes
+                .iter()
+                .filter(|(to, outbox)| outbox.has_news_of(id) && self.mesh.reaches(to));
+            untold.map(|(to, _)| to.clone()).collect()
         };
-        while is_untold() && !self.io.is_past(deadline) {
+        untold().iter().for_each(|to| self.start_sending(to, |outbox| outbox.start_awaited(id)));
+        while !untold().is_empty() && !self.io.is_past(deadline) {
             let (delivered, changed) =
                 (pin!(self.reservations.delivered.rung()), pin!(self.mesh.changed.rung()));
             self.io.by(deadline, select(delivered, changed)).await;

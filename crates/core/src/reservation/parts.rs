@@ -30,11 +30,32 @@ pub struct Part {
 
 impl Record {
     pub(super) fn is_frozen_in_parts(&self) -> bool {
-        self.contract.id.is_draft() || self.contract.service.resilience != Default::default()
+        self.contract.id.is_draft()
+            || self.lanes.len() > 1
+            || self.contract.service.resilience != Default::default()
     }
 }
 
 impl Core {
+    /// The freezes of a version's lanes. Those that were found for a part of its window are detours.
+    pub fn fresh_parts(
+        &self,
+        mandate: &Mandate,
+        contract: &Contract,
+        lanes: Vec<Found>,
+    ) -> Vec<Part> {
+        let part = |found: Found| {
+            let is_whole = found.plan.window == contract.window;
+            self.fresh_part(
+                mandate,
+                contract,
+                found,
+                if is_whole { LaneKind::Booked } else { LaneKind::Detour },
+            )
+        };
+        lanes.into_iter().map(part).collect()
+    }
+
     /// The freeze of a path that a search has found, for all of the contract's window or its own.
     pub fn fresh_part(
         &self,

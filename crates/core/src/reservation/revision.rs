@@ -31,7 +31,8 @@ impl Core {
         let news = News::Revised(self.conceal_record(Arc::new(new.clone())));
         let domains: BTreeSet<_> = old.domains().into_iter().chain(staying).collect();
         for other in domains.iter().filter(|other| **other != self.domain) {
-            self.dispatch_notice(self.draft_notice(other, news.clone()));
+            let has_no_draft = draft.is_none_or(|draft| !draft.crosses(other));
+            self.queue_notice(self.draft_notice(other, news.clone()), has_no_draft);
         }
         draft.map(|draft| self.finish(&draft.contract.id, draft.attempt, Ending::Withdrawn));
         self.take_over(new);
@@ -97,6 +98,12 @@ impl Core {
             _ => new.phase = Phase::Finished { ending: Ending::Moved, at: self.io.second() },
         }
         self.take_over(new);
+        // A domain that the reservation has moved to has its terms from the draft alone.
+        if let Some(terms) = draft.and_then(|draft| draft.private.circuit.clone())
+            && self.reservations.live(id).is_some_and(|own| own.private.circuit.is_none())
+        {
+            self.update_circuit(id, |entry| entry.edit().private.circuit = Some(terms));
+        }
         self.switched(id, deadline).await.ok();
         Ok(())
     }

@@ -61,7 +61,7 @@ impl Freeze {
                 .is_none_or(|duty| self.at_once && (duty.is_backup || duty.triggers.is_none()))
             && (self.brief.triggers.is_none() || self.contract.service.resilience.shares())
             && times.clone().all(|window| self.contract.window.covers(*window))
-            && (self.in_place || times.count() <= 1);
+            && (self.in_place || (times.count() <= 1 && !self.brief.despite_failures));
         is_sound.then_some(()).ok_or_else(|| Error::invalid("nothing can be held on those terms"))
     }
 
@@ -158,7 +158,8 @@ impl Core {
     ) -> Findings {
         let is_protected = freeze.contract.service.resilience.protection.is_some();
         let is_short = freeze.lease.is_none() && freeze.brief.victims != Victims::None;
-        if !is_protected && !is_short {
+        let needs_detours = freeze.lease.is_none() && freeze.brief.despite_maintenance.is_some();
+        if !is_protected && !is_short && !needs_detours {
             return Findings::default();
         }
         let (query, hops) = (freeze.queries().swap_remove(0), hops.to_vec());
@@ -166,6 +167,7 @@ impl Core {
         let work = move |view: &View, _: &Query, _| {
             Ok(Findings {
                 risks: if is_protected { view.risks(&hops) } else { Vec::new() },
+                maintenance: if needs_detours { view.maintenance(&hops) } else { Vec::new() },
                 shortages: if is_short { view.shortages(&hops, &rivals) } else { Vec::new() },
             })
         };

@@ -83,6 +83,10 @@ impl Need<'_> {
 impl Record {
     /// All that it needs in a domain, beyond what the `old` version holds there.
     pub(crate) fn shares(&self, domain: &DomainName, old: Option<&Self>) -> Vec<Share> {
+        self.with_present_triggers().shares_of_lanes(domain, old)
+    }
+
+    fn shares_of_lanes(&self, domain: &DomainName, old: Option<&Self>) -> Vec<Share> {
         let (bandwidth, window) = (self.contract.bandwidth, self.contract.window);
         if old.is_none() && self.is_plain() && self.lanes[0].duty.triggers.is_none() {
             let hops = hops_in(domain, &self.lanes[0].path);

@@ -134,7 +134,7 @@ impl Core {
             }
         }
         self.resolve_doubts(in_doubt);
-        self.report_stranded();
+        self.reconsider_all(self.report_stranded());
         self.resume_repairs();
     }
 

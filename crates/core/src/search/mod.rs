@@ -3,13 +3,14 @@
 mod branch;
 mod centralized;
 mod cheapest;
+mod detours;
 pub mod diverse;
 mod forward;
 pub mod local;
 mod loose;
 pub mod plan;
 mod preempt;
-mod protected;
+pub mod protected;
 mod recursive;
 mod refusal;
 mod time;

@@ -15,27 +15,33 @@ use super::{
 /// The most starts that are tried for a flexible request.
 const MOST_STARTS: usize = 50;
 
+/// What users are told of some lanes: those that are for the whole window.
+pub fn found_path(lanes: Vec<Found>) -> Result<FoundPath, Error> {
+    let mut lanes = lanes.into_iter();
+    let Found { plan, path, .. } = lanes.next().ok_or_else(too_busy)?;
+    let preempts =
+        if let Victims::Only(victims) = &plan.brief.victims { victims.len() as u32 } else { 0 };
+    let backups =
+        lanes.filter(|found| found.plan.window == plan.window).map(|found| found.path).collect();
+    Ok(FoundPath {
+        path,
+        backups,
+        preempts,
+        bandwidth: plan.bandwidth,
+        window: plan.window,
+        trace: None,
+    })
+}
+
 impl Planner<'_> {
     /// Answers "which ways?".
     pub async fn path(self, wish: Wish<'_>) -> Result<FoundPath, Error> {
-        let mut lanes = self.request(wish).await?.into_iter();
-        let Found { plan, path, .. } = lanes.next().ok_or_else(too_busy)?;
-        let preempts =
-            if let Victims::Only(victims) = &plan.brief.victims { victims.len() as u32 } else { 0 };
-        let backups = lanes.map(|found| found.path).collect();
-        Ok(FoundPath {
-            path,
-            backups,
-            preempts,
-            bandwidth: plan.bandwidth,
-            window: plan.window,
-            trace: None,
-        })
+        found_path(self.request(wish).await?)
     }
 
     /// The lanes of a new request, which pre-empts if it must and may.
     pub async fn request(mut self, wish: Wish<'_>) -> Result<Vec<Found>, Error> {
-        match self.explained(wish).await {
+        match self.with_detours_if_need_be(wish).await {
             Err(error)
                 if self.mandate.ticket.service.resilience.priority > 0
                     && (error.code == Code::NoPath || is_a_veto(&error)) =>

@@ -123,8 +123,15 @@ impl<'a> Openings<'a> {
 
     /// The outages that close the port to the circuit at some time in `span`.
     pub fn outages(self, span: Window) -> impl Iterator<Item = (Window, Cause)> {
+        let brief = &self.query.brief;
         self.calendars.closures(self.port).iter().copied().filter(move |(window, cause)| {
-            window.overlaps(span) && (*cause != Cause::HoldOff || self.query.brief.is_repair)
+            window.intersection(span).is_some_and(|common| match cause {
+                Cause::Planned => {
+                    !brief.despite_maintenance.is_some_and(|time| time.covers(common))
+                }
+                Cause::HoldOff => brief.is_repair,
+                Cause::Operator | Cause::Switch | Cause::Ospf => !brief.despite_failures,
+            })
         })
     }
 

@@ -1,6 +1,10 @@
 //! Holds a circuit that is booked against a network or a policy that has changed under it.
 
-use idc_model::{Bandwidth, Hop, Label, Window};
+use std::collections::BTreeSet;
+
+use idc_model::{
+    AdminGroups, Bandwidth, Cause, Delay, Hop, Label, LinkAttributes, PortName, Window,
+};
 
 use crate::{Applicant, Calendars, Network, View};
 
@@ -10,14 +14,25 @@ impl View<'_> {
         let misfit = || self.network.misfit(self.calendars, hops, self.query.span());
         self.admits(hops) && misfit().is_none()
     }
+
+    /// When those hops have planned outages, within the query's time.
+    pub fn maintenance(&self, hops: &[Hop]) -> Vec<Window> {
+        let ports = hops.iter().filter_map(|hop| self.network.port(&hop.port));
+        let closures = ports.flat_map(|port| self.calendars.closures(port));
+        let planned = closures.filter(|(_, cause)| *cause == Cause::Planned);
+        Window::merged(planned.filter_map(|(window, _)| window.intersection(self.query.span())))
+    }
 }
 
 impl Network {
     /// Why the domain's own `hops` do not fit, where `calendars` have them among the rest.
     pub fn misfit(&self, calendars: &Calendars, hops: &[Hop], window: Window) -> Option<String> {
+        if let Some(gap) = self.gap(hops) {
+            return Some(gap);
+        }
         let mut ports = Vec::new();
         for Hop { port: name, label, light, .. } in hops {
-            let Some(port) = self.port(name) else { return Some(format!("{name} is gone")) };
+            let port = self.port(name)?;
             let attributes = self.attributes(port);
             let load = calendars.stock(port).peak(window).larger();
             if load > attributes.reservable_capacity() {
@@ -73,13 +88,85 @@ impl Network {
                 return Some(format!("{} does not translate VLANs", pair[0].port.node()));
             }
         }
-        let mut outer = ports.first().into_iter().chain(ports.last());
-        if let Some(port) = outer.find(|port| self.outer(**port).is_none()) {
-            return Some(format!("{} is on an inner link", self.name(*port)));
+        None
+    }
+
+    /// Why the domain's own `hops` no longer lead through it: a port or a link of theirs is gone.
+    pub fn gap(&self, hops: &[Hop]) -> Option<String> {
+        self.gap_at_ends(hops).or_else(|| {
+            hops.get(1..)?.chunks_exact(2).find_map(|link| {
+                let (a, z) = (&link[0].port, &link[1].port);
+                match (self.port(a), self.port(z)) {
+                    (None, _) => Some(format!("{a} is gone")),
+                    (_, None) => Some(format!("{z} is gone")),
+                    (Some(near), Some(far)) if near ^ 1 == far && self.outer(near).is_none() => {
+                        None
+                    }
+                    _ => Some(format!("no link joins {a} and {z}")),
+                }
+            })
+        })
+    }
+
+    /// The same, for the ports by which they enter and leave.
+    pub fn gap_at_ends(&self, hops: &[Hop]) -> Option<String> {
+        [hops.first()?, hops.last()?].into_iter().find_map(|Hop { port: name, .. }| {
+            match self.port(name) {
+                None => Some(format!("{name} is gone")),
+                Some(port) if self.outer(port).is_none() => {
+                    Some(format!("{name} is on an inner link"))
+                }
+                Some(_) => None,
+            }
+        })
+    }
+
+    /// Whether the network has the node of that port.
+    pub fn has_node_of(&self, port: &PortName) -> bool {
+        self.node_named(port.node()).is_some()
+    }
+
+    /// The delay of the links of the domain's own `hops`, unless one is gone. A border link counts too,
+    /// with the delay that its `far_end` gives if that is more.
+    pub fn delay_of(&self, hops: &[Hop], far_end: impl Fn(&PortName) -> Delay) -> Option<Delay> {
+        let mut delay = Delay(0);
+        for link in hops.get(1..)?.chunks_exact(2) {
+            delay = delay + self.attributes(self.port(&link[0].port)?).delay;
         }
-        let mut links = ports.get(1..)?.chunks_exact(2);
-        let broken = links.find(|link| link[0] ^ 1 != link[1] || self.outer(link[0]).is_some())?;
-        Some(format!("no link joins {} and {}", self.name(broken[0]), self.name(broken[1])))
+        for end in [hops.first()?, hops.last()?] {
+            let port = self.outer_port(&end.port)?;
+            if let Some(remote) = &port.remote {
+                delay = delay + port.attributes.delay.max(far_end(remote));
+            }
+        }
+        Some(delay)
+    }
+
+    /// The first of the `hops` whose link is not in the administrative groups that are asked for.
+    pub fn outside<'a>(&self, groups: &AdminGroups, hops: &'a [Hop]) -> Option<&'a PortName> {
+        let is_outside =
+            |port| !self.is_edge(port) && !groups.admit(&self.attributes(port).admin_groups);
+        hops.iter().map(|hop| &hop.port).find(|name| self.port(name).is_some_and(is_outside))
+    }
+
+    /// The ports that only one of two networks has, or whose links differ.
+    pub fn changed_ports(&self, other: &Self) -> BTreeSet<PortName> {
+        fn link(network: &Network, port: u32) -> (Option<&PortName>, &LinkAttributes) {
+            let far = network
+                .outer(port)
+                .map_or_else(|| Some(network.name(port ^ 1)), |outer| outer.remote.as_ref());
+            (far, network.attributes(port))
+        }
+        let mut changed = BTreeSet::new();
+        for (one, other) in [(self, other), (other, self)] {
+            let differs = |port: &u32| {
+                other.port(one.name(*port)).is_none_or(|same| link(one, *port) != link(other, same))
+            };
+            changed.extend(
+                (0..one.port_count() as u32).filter(differs).map(|port| one.name(port).clone()),
+            );
+        }
+        changed
     }
 
     /// What the policy has against a circuit that `calendars` have among the rest.

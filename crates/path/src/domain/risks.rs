@@ -59,10 +59,10 @@ impl Risks {
     }
 }
 
-impl View<'_> {
+impl Network {
     /// All that would break those hops, ascending, but for the nodes that the circuit ends on.
-    pub fn risks(&self, hops: &[Hop]) -> Vec<Risk> {
-        let (network, all) = (self.network, self.network.risks());
+    pub fn risks_of(&self, hops: &[Hop]) -> Vec<Risk> {
+        let (network, all) = (self, self.risks());
         let ports = || hops.iter().filter_map(|hop| network.port(&hop.port));
         let ends = ports().filter(|port| network.is_edge(*port));
         let ends: Vec<_> = ends.map(|port| network.node_of(port)).collect();
@@ -72,6 +72,13 @@ impl View<'_> {
         risks.sort_unstable();
         risks.dedup();
         risks
+    }
+}
+
+impl View<'_> {
+    /// As [`Network::risks_of`].
+    pub fn risks(&self, hops: &[Hop]) -> Vec<Risk> {
+        self.network.risks_of(hops)
     }
 
     /// Whether the port, or its node, has a risk that the path must not.

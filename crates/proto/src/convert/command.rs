@@ -106,7 +106,10 @@ commands! {
             .transpose()?,
     },
     AddOutageRequest(wire) => Self::AddOutage(wire.try_into()?),
-    RemoveOutageRequest(wire) => Self::RemoveOutage(wire.name),
+    RemoveOutageRequest(wire) => match wire.failure_only {
+        true => Self::RepairOutage(wire.name),
+        false => Self::RemoveOutage(wire.name),
+    },
     ListOutagesRequest(_) => Self::Outages,
     ListPeersRequest(_) => Self::Peers,
     GetMeshRequest(_) => Self::Mesh,

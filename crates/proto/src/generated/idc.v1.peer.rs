@@ -211,6 +211,12 @@ pub struct Brief {
     /// Whether it may have links lit for it, as far as each domain lets it.
     #[prost(bool, tag = "8")]
     pub may_light: bool,
+    /// The time in which it may pass planned outages, since it has or gets detours for them.
+    #[prost(message, optional, tag = "9")]
+    pub despite_maintenance: ::core::option::Option<super::Window>,
+    /// Whether a lane that keeps its hops may pass what has failed.
+    #[prost(bool, tag = "10")]
+    pub despite_failures: bool,
 }
 /// A closed range of points, and the labels usable at each. In a list they ascend and do not
 /// overlap, and there are at most 1,000,000.
@@ -633,6 +639,12 @@ pub struct Report {
     /// The channels that it has picked for a shared backup that serves, on the ports that it reveals.
     #[prost(message, repeated, tag = "5")]
     pub tunings: ::prost::alloc::vec::Vec<Tuning>,
+    /// The lanes that its topology has changed under.
+    #[prost(message, repeated, tag = "6")]
+    pub changes: ::prost::alloc::vec::Vec<report::PathChange>,
+    /// Which of the booking's terms its paths no longer meet, for people.
+    #[prost(string, optional, tag = "7")]
+    pub misfit: ::core::option::Option<::prost::alloc::string::String>,
 }
 /// Nested message and enum types in `Report`.
 pub mod report {
@@ -648,6 +660,19 @@ pub mod report {
         /// The cause, for people.
         #[prost(string, tag = "3")]
         pub reason: ::prost::alloc::string::String,
+    }
+    /// How the domain's part of a lane differs from when the lane was booked.
+    #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
+    pub struct PathChange {
+        /// The lane's key.
+        #[prost(uint64, tag = "1")]
+        pub lane: u64,
+        /// How many microseconds longer it takes.
+        #[prost(sint64, tag = "2")]
+        pub added_delay_us: i64,
+        /// The risks that it has gained.
+        #[prost(message, optional, tag = "3")]
+        pub added_risks: ::core::option::Option<super::Risks>,
     }
 }
 /// The channels that a shared backup of wavelengths has on one port while it serves. On a border, the
@@ -813,6 +838,9 @@ pub mod frozen {
         /// For a request that may pre-empt and holds nothing yet, what it lacks there.
         #[prost(message, repeated, tag = "4")]
         pub shortages: ::prost::alloc::vec::Vec<super::Shortage>,
+        /// For a path that may pass planned outages, when it does in those domains: at most 1024 windows.
+        #[prost(message, repeated, tag = "5")]
+        pub maintenance: ::prost::alloc::vec::Vec<super::super::Window>,
     }
     /// The outcome.
     #[derive(Clone, PartialEq, ::prost::Oneof)]

@@ -3122,6 +3122,9 @@ pub struct RemoveOutageRequest {
     /// Required. Its id, or its place if that has a failure or only one outage.
     #[prost(string, tag = "1")]
     pub name: ::prost::alloc::string::String,
+    /// Whether to report a repair, which ends a failure and never a planned outage.
+    #[prost(bool, tag = "2")]
+    pub failure_only: bool,
 }
 /// Asks what is out of service.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, ::prost::Message)]

@@ -34,17 +34,11 @@ fn carried(world: &World, booked: &Reservation) -> Option<String> {
     Some(names.join(" "))
 }
 
-fn up(world: &mut World, request: idc_model::Request) -> Reservation {
-    let booked = book(world, today(request));
-    world.run_for(seconds(1));
-    booked
-}
-
 #[test]
 fn a_protected_circuit_moves_gets_a_new_backup_and_returns_with_no_gap() {
     for backups in [Dedicated, Shared] {
         let mut world = World::new(&fan(3).domain("m1", "reveal_hops = false").build(), 1);
-        let booked = up(&mut world, protected(backups, 1, through_fan("6G")));
+        let booked = running(&mut world, protected(backups, 1, through_fan("6G")));
         world.break_links("m1:in:inner", true);
         world.run_for(Duration::from_millis(10));
         assert_eq!(carried(&world, &booked).unwrap(), "src m2 dst");
@@ -88,7 +82,7 @@ fn a_protected_circuit_moves_gets_a_new_backup_and_returns_with_no_gap() {
 #[test]
 fn both_ends_move_without_waiting_for_each_other() {
     let mut world = World::new(&fan(2).build(), 1);
-    let booked = up(&mut world, protected(Dedicated, 1, through_fan("6G")));
+    let booked = running(&mut world, protected(Dedicated, 1, through_fan("6G")));
     world.pause("src", true);
     world.break_links("m1:in:inner", true);
     world.run_for(Duration::from_millis(10));
@@ -102,7 +96,7 @@ fn both_ends_move_without_waiting_for_each_other() {
 fn a_domain_that_goes_dark_with_its_controller_is_routed_around() {
     let mut world = World::new(&fan(3).build(), 1);
     let circuits = [protected(Dedicated, 1, through_fan("1G")), through_fan("1G")]
-        .map(|request| up(&mut world, request));
+        .map(|request| running(&mut world, request));
     world.crash("m1");
     world.break_links("m1:in", true);
     world.break_links("m1:out", true);
@@ -130,7 +124,7 @@ fn a_domain_that_goes_dark_with_its_controller_is_routed_around() {
 #[test]
 fn a_circuit_that_survives_two_failures_takes_each_backup_in_turn() {
     let mut world = World::new(&fan(3).build(), 1);
-    let booked = up(&mut world, protected(Shared, 2, through_fan("6G")));
+    let booked = running(&mut world, protected(Shared, 2, through_fan("6G")));
     for (place, way) in [("m1:in", "src m2 dst"), ("m2:out:dst", "src m3 dst")] {
         world.break_links(place, true);
         world.run_for(Duration::from_millis(10));
@@ -145,7 +139,7 @@ fn an_unprotected_circuit_is_rerouted_over_what_it_holds_already() {
     let one_vlan = "vlans = '7'";
     let mut world =
         World::new(&solo(&[("sa", one_vlan), ("at", ""), ("ab", ""), ("bt", "")]).build(), 1);
-    let booked = up(&mut world, between("st", "10G", hours(1, 2)));
+    let booked = running(&mut world, between("st", "10G", hours(1, 2)));
     assert_eq!(take_out(&mut world, "solo:t:a", None).affected[0].remedy, Remedy::Rerouted);
     world.run_for(seconds(1));
     assert_eq!(carried(&world, &booked).unwrap(), "s a b t");
@@ -166,7 +160,7 @@ fn an_unprotected_circuit_is_rerouted_over_what_it_holds_already() {
 #[test]
 fn a_circuit_with_no_other_path_is_down_says_why_and_recovers() {
     let mut world = World::new(&chain().build(), 1);
-    let booked = up(&mut world, across("1G", hours(1, 2)));
+    let booked = running(&mut world, across("1G", hours(1, 2)));
     let later = book(&mut world, across("1G", hours(5, 6)));
     world.break_links("beta:west:inner", true);
     world.run_for(seconds(1));
@@ -196,8 +190,8 @@ fn a_circuit_with_no_other_path_is_down_says_why_and_recovers() {
 #[test]
 fn a_circuit_that_is_down_takes_a_path_that_comes_free_even_for_a_while() {
     let mut world = World::new(&fan(2).build(), 1);
-    let booked = up(&mut world, through_fan("6G"));
-    let blocker = up(&mut world, request("m2:in:host", "m2:out:host", "6G", hours(1, 2)));
+    let booked = running(&mut world, through_fan("6G"));
+    let blocker = running(&mut world, request("m2:in:host", "m2:out:host", "6G", hours(1, 2)));
     world.break_links("m1:in:inner", true);
     world.run_for(seconds(100));
     assert_eq!(show(&mut world, "src", &booked.id).state, State::Down);
@@ -224,7 +218,7 @@ fn a_circuit_that_starts_during_a_failure_comes_up_another_way() {
 #[test]
 fn a_flapping_link_moves_a_circuit_once() {
     let mut world = World::new(&fan(2).build(), 1);
-    let booked = up(&mut world, protected(Dedicated, 1, through_fan("6G")));
+    let booked = running(&mut world, protected(Dedicated, 1, through_fan("6G")));
     let flap = |world: &mut World, pause| {
         for is_broken in [true, false] {
             world.break_links("m1:in:inner", is_broken);
@@ -250,7 +244,7 @@ fn a_flapping_link_moves_a_circuit_once() {
 fn a_second_failure_does_not_take_spare_bandwidth_that_is_in_use() {
     let mut world = World::new(&ladder("").build(), 1);
     let [first, second] = ["ab", "cd"]
-        .map(|ends| up(&mut world, protected(Shared, 1, between(ends, "6G", hours(1, 2)))));
+        .map(|ends| running(&mut world, protected(Shared, 1, between(ends, "6G", hours(1, 2)))));
     for place in ["solo:a:b", "solo:c:d"] {
         world.break_links(place, true);
         world.run_for(seconds(1));
@@ -273,7 +267,7 @@ fn a_second_failure_does_not_take_spare_bandwidth_that_is_in_use() {
 fn a_link_that_the_routers_lose_has_failed() {
     let mesh = solo(&[("ab", ""), ("ax", ""), ("xb", "")]).build();
     let mut world = World::new(&mesh, 1);
-    let booked = up(&mut world, between("ab", "1G", hours(1, 2)));
+    let booked = running(&mut world, between("ab", "1G", hours(1, 2)));
     let mut without = mesh[0].clone();
     without.links.remove(0);
     for (topology, way) in [(without, "axb"), (mesh[0].clone(), "ab")] {
@@ -287,7 +281,7 @@ fn a_link_that_the_routers_lose_has_failed() {
 #[test]
 fn a_circuit_on_its_backup_can_be_changed_and_cancelled() {
     let mut world = World::new(&fan(2).build(), 1);
-    let booked = up(&mut world, protected(Shared, 1, through_fan("6G")));
+    let booked = running(&mut world, protected(Shared, 1, through_fan("6G")));
     world.break_links("m1:in:inner", true);
     world.run_for(seconds(1));
     assert_eq!(world.order("src", widen(&booked, "2G", None)).unwrap().path, booked.backups[0]);

@@ -1,18 +1,9 @@
 //! The faults from the field that have to do with changing a reservation or a topology.
 
-use idc_core::{Answer, Command};
-use idc_model::{Code, Review, State, Timestamp, Topology, Window};
-use idc_sim::{World, admin};
+use idc_model::{Code, State, Timestamp, Window};
+use idc_sim::World;
 
 use crate::{meshes::chain, words::*};
-
-fn apply(world: &mut World, topology: &Topology) -> Review {
-    let command = Command::ApplyTopology { file: topology.to_toml().into(), is_trial: false };
-    match world.ask(&admin(topology.domain.as_str()), command) {
-        Ok(Answer::Review(review, _)) => review,
-        other => panic!("not a review: {other:?}"),
-    }
-}
 
 #[test]
 fn modify_a_change_that_fits_keeps_the_window_and_one_that_does_not_leaves_it_in_service() {
@@ -49,7 +40,7 @@ fn reload_a_wider_range_keeps_the_bookings_and_frees_none_of_their_vlans() {
     let booked = world.order("alpha", on("100")).unwrap();
     refused(world.order("alpha", on("101")), Code::NoPath);
     mesh[0].ports[0].attributes.labels = "100-299".parse().unwrap();
-    assert_eq!(apply(&mut world, &mesh[0]).misfits, []);
+    assert_eq!(reshape(&mut world, &mesh[0]).misfits, []);
     assert_eq!(show(&mut world, "alpha", &booked.id), booked);
     refused(world.order("alpha", on("100")), Code::NoPath);
     world.order("alpha", on("101")).unwrap();
@@ -63,11 +54,11 @@ fn reload_a_booking_whose_link_is_gone_is_reported_and_kept() {
     let mut broken = mesh[1].clone();
     broken.links.pop();
     let reported: Vec<_> =
-        apply(&mut world, &broken).misfits.into_iter().map(|each| each.reservation).collect();
+        reshape(&mut world, &broken).misfits.into_iter().map(|each| each.reservation).collect();
     assert_eq!(reported, std::slice::from_ref(&booked.id));
     assert_eq!(states(&mut world, &booked.id), [State::Reserved; 3]);
 
-    assert_eq!(apply(&mut world, &mesh[1]).misfits, []);
+    assert_eq!(reshape(&mut world, &mesh[1]).misfits, []);
     refused(
         world
             .order("beta", reserve(request("beta:west:host", "beta:east:host", "6G", hours(1, 2)))),

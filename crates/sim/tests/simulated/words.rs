@@ -5,8 +5,8 @@ use std::{fmt::Debug, time::Duration};
 use idc_core::{Answer, Call, Command, Frame, Message};
 use idc_model::{
     Amendment, Backups, Circuit, Code, Demand, DomainName, Error, FoundPath, Impact, KnownDomain,
-    OutageRequest, Path, Protection, Request, Reservation, ReservationId, Scheme, Seconds, Slot,
-    State, StateChange, Terms, Timestamp, Timing, WidestPath, Window,
+    Moment, OutageRequest, Path, Protection, Request, Reservation, ReservationId, Review, Scheme,
+    Seconds, Slot, State, StateChange, Terms, Timestamp, Timing, Topology, WidestPath, Window,
 };
 use idc_sim::{Sent, World, admin};
 
@@ -129,6 +129,33 @@ pub fn apply(world: &mut World, domain: &str, policy: &str) {
     let command = Command::ApplyPolicy { file: policy.to_owned().into(), is_trial: false };
     world.ask(&admin(domain), command).unwrap();
     world.run_for(seconds(1));
+}
+
+/// Puts a topology in force.
+pub fn reshape(world: &mut World, topology: &Topology) -> Review {
+    let command = Command::ApplyTopology { file: topology.to_toml().into(), is_trial: false };
+    match world.ask(&admin(topology.domain.as_str()), command) {
+        Ok(Answer::Review(review, _)) => review,
+        other => panic!("not a review: {other:?}"),
+    }
+}
+
+/// Books a request for a day from now, and lets its circuit come up.
+#[track_caller]
+pub fn running(world: &mut World, request: Request) -> Reservation {
+    let booked = book(world, today(request));
+    world.run_for(seconds(1));
+    booked
+}
+
+/// The nodes that the switches take a circuit's frames through, run together.
+pub fn carried_by(world: &World, id: &ReservationId) -> Option<String> {
+    Some(world.trace_circuit(id)?.iter().step_by(2).map(|port| port.node()).collect())
+}
+
+pub fn end_at(booked: &Reservation, end: Timestamp) -> Command {
+    let amendment = Amendment { end: Some(Moment::At(end)), ..Amendment::default() };
+    Command::Modify { id: booked.id.clone(), amendment, request_id: None }
 }
 
 /// All that a domain's watchers have been told of a reservation.

@@ -67,6 +67,23 @@ pub(super) struct Report {
     #[prost(message, repeated, tag = "5")]
     #[serde(skip_serializing_if = "Vec::is_empty")]
     tunings: Vec<Tuning>,
+    #[prost(message, repeated, tag = "6")]
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    changes: Vec<PathChange>,
+    #[prost(string, optional, tag = "7")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    misfit: Option<String>,
+}
+
+#[derive(Clone, PartialEq, Message, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct PathChange {
+    #[prost(uint64, tag = "1")]
+    lane: u64,
+    #[prost(sint64, tag = "2")]
+    added_delay_us: i64,
+    #[prost(fixed64, repeated, tag = "3")]
+    added_risks: Vec<u64>,
 }
 
 #[derive(Clone, PartialEq, Message, Serialize, Deserialize)]
@@ -169,12 +186,19 @@ impl Report {
             window: fault.window.as_ref().map(Window::encode),
             reason: fault.reason.clone(),
         };
+        let change = |change: &core::PathChange| PathChange {
+            lane: change.lane,
+            added_delay_us: change.added_delay,
+            added_risks: change.added_risks.iter().map(|risk| risk.0).collect(),
+        };
         Self {
             domain: report.domain.to_string(),
             serial: report.serial,
             faults: report.faults.iter().map(fault).collect(),
             remark: report.remark.clone(),
             tunings: report.tunings.iter().map(Tuning::encode).collect(),
+            changes: report.changes.iter().map(change).collect(),
+            misfit: report.misfit.clone(),
         }
     }
 
@@ -182,7 +206,12 @@ impl Report {
         let fault = |Fault { lane, window, reason }| {
             Ok(core::Fault { lane, window: window.map(Window::decode).transpose()?, reason })
         };
-        let report = |Self { domain, serial, faults, remark, tunings }| {
+        let change = |row: PathChange| core::PathChange {
+            lane: row.lane,
+            added_delay: row.added_delay_us,
+            added_risks: row.added_risks.into_iter().map(Risk).collect(),
+        };
+        let report = |Self { domain, serial, faults, remark, tunings, changes, misfit }| {
             let faults = faults.into_iter().map(fault).collect::<Result<_, Error>>()?;
             Ok(core::Report {
                 domain: domain.parse()?,
@@ -190,6 +219,8 @@ impl Report {
                 faults,
                 remark,
                 tunings: Tuning::decode_all(tunings)?,
+                changes: changes.into_iter().map(change).collect(),
+                misfit,
             })
         };
         rows.into_iter().map(report).collect()

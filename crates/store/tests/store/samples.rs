@@ -188,6 +188,8 @@ pub fn with_lanes() -> Vec<Change> {
         serial: 4,
         faults,
         remark: Some("no backup".into()),
+        changes: Vec::new(),
+        misfit: None,
         tunings: vec![Tuning {
             lane: 2,
             port: "beta:b1:west".parse().unwrap(),

@@ -157,6 +157,8 @@ impl Dice {
             asked: self.maybe(|dice| dice.instant().second()),
             victims: self.one_of(&victims),
             may_light: self.flag(),
+            despite_maintenance: self.maybe(Self::window),
+            despite_failures: self.flag(),
         }
     }
 
@@ -183,6 +185,12 @@ impl Dice {
             serial: dice.any(),
             faults: dice.some(fault),
             remark: dice.maybe(Self::word),
+            changes: dice.some(|dice| PathChange {
+                lane: dice.any(),
+                added_delay: u64::cast_signed(dice.any()),
+                added_risks: dice.risks(),
+            }),
+            misfit: dice.maybe(Self::word),
             tunings: dice.some(|dice| Tuning {
                 lane: dice.any(),
                 port: dice.port(),
@@ -198,7 +206,11 @@ impl Dice {
             lack: dice.bandwidth(),
             holders: dice.some(|dice| (dice.name(), dice.bandwidth())),
         };
-        Findings { risks: self.risks(), shortages: self.some(shortage) }
+        Findings {
+            risks: self.risks(),
+            shortages: self.some(shortage),
+            maintenance: self.some(Self::window),
+        }
     }
 
     fn constraints(&mut self) -> Constraints {

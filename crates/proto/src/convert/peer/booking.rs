@@ -7,6 +7,7 @@ use super::{
     bounds::MOST_OFFERS,
     bounds::{MOST_DOMAINS, at_most, case, length, list, path, to_length, to_token, token},
     bounds::{labels, to_labels},
+    lanes::MOST_TIMES,
     lanes::brief,
     lanes::risks,
     lanes::to_brief,
@@ -93,6 +94,7 @@ impl From<Frozen> for peer::Frozen {
                 frozen::Outcome::Granted(frozen::Granted {
                     risks: to_risks(&findings.risks),
                     shortages: repeated(findings.shortages),
+                    maintenance: repeated(findings.maintenance),
                     path: Some(path.into()),
                     token: token.map(to_token),
                 })
@@ -115,6 +117,7 @@ impl TryFrom<peer::Frozen> for Frozen {
                 findings: Findings {
                     risks: risks(granted.risks)?,
                     shortages: list(granted.shortages, MOST_OFFERS, "shortages")?,
+                    maintenance: list(granted.maintenance, MOST_TIMES, "maintenance")?,
                 },
             },
             frozen::Outcome::Stale(_) => Self::Stale,

@@ -1,6 +1,6 @@
 //! Converts lanes, what coordinators ask of them, and what domains report.
 
-use idc_core::{Duty, Fault, Lane, LaneKind, Report, Tuning};
+use idc_core::{Duty, Fault, Lane, LaneKind, PathChange, Report, Tuning};
 use idc_model::{Error, Protection, Risk, Window};
 use idc_path::{Brief, Shortage, Triggers, Victims};
 
@@ -13,7 +13,7 @@ use crate::{
 };
 
 const MOST_RISKS: usize = 100_000;
-const MOST_TIMES: usize = 1024;
+pub const MOST_TIMES: usize = 1024;
 const MOST_TUNINGS: usize = 1000;
 const MOST_VICTIMS: usize = 10_000;
 
@@ -51,6 +51,8 @@ pub fn to_brief(brief: Brief) -> Option<peer::Brief> {
         triggers: to_triggers(brief.triggers),
         repair: brief.is_repair,
         may_light: brief.may_light,
+        despite_maintenance: brief.despite_maintenance.map(Into::into),
+        despite_failures: brief.despite_failures,
         ask_time: brief.asked.and_then(to_time),
         any_victims: brief.victims == Victims::Any,
         victims: if let Victims::Only(ids) = &brief.victims { texts(ids) } else { Vec::new() },
@@ -65,6 +67,8 @@ pub fn brief(wire: Option<peer::Brief>) -> Result<Brief, Error> {
         triggers: triggers(wire.triggers)?,
         is_repair: wire.repair,
         may_light: wire.may_light,
+        despite_maintenance: optional(wire.despite_maintenance)?,
+        despite_failures: wire.despite_failures,
         asked: optional_time(wire.ask_time)?,
         victims: match at_most(wire.victims.len(), MOST_VICTIMS, "victims")? {
             _ if wire.any_victims => Victims::Any,
@@ -126,7 +130,12 @@ impl TryFrom<peer::Lane> for Lane {
 }
 
 impl From<Report> for peer::Report {
-    fn from(Report { domain, serial, faults, remark, tunings }: Report) -> Self {
+    fn from(Report { domain, serial, faults, remark, tunings, changes, misfit }: Report) -> Self {
+        let change = |change: PathChange| report::PathChange {
+            lane: change.lane,
+            added_delay_us: change.added_delay,
+            added_risks: to_risks(&change.added_risks),
+        };
         let fault = |Fault { lane, window, reason }| report::Fault {
             lane,
             window: window.map(Into::into),
@@ -138,6 +147,8 @@ impl From<Report> for peer::Report {
             faults: faults.into_iter().map(fault).collect(),
             remark,
             tunings: repeated(tunings),
+            changes: changes.into_iter().map(change).collect(),
+            misfit,
         }
     }
 }
@@ -147,6 +158,14 @@ impl TryFrom<peer::Report> for Report {
 
     fn try_from(wire: peer::Report) -> Result<Self, Error> {
         at_most(wire.faults.len(), Self::MOST_FAULTS, "faults")?;
+        at_most(wire.changes.len(), Lane::MOST, "changes")?;
+        let change = |wire: report::PathChange| {
+            Ok(PathChange {
+                lane: wire.lane,
+                added_delay: wire.added_delay_us,
+                added_risks: risks(wire.added_risks)?,
+            })
+        };
         let fault = |wire: report::Fault| {
             Ok(Fault {
                 lane: wire.lane,
@@ -160,6 +179,8 @@ impl TryFrom<peer::Report> for Report {
             faults: wire.faults.into_iter().map(fault).collect::<Result<_, Error>>()?,
             remark: wire.remark.as_deref().map(printable),
             tunings: list(wire.tunings, MOST_TUNINGS, "tunings")?,
+            changes: wire.changes.into_iter().map(change).collect::<Result<_, Error>>()?,
+            misfit: wire.misfit.as_deref().map(printable),
         })
     }
 }

@@ -1,0 +1,185 @@
+//! Finds the lanes for a reservation's new bandwidth and window: its own if they will do, or else others.
+
+use std::sync::Arc;
+
+use idc_model::{Bandwidth, Code, Error, Window};
+use idc_path::Brief;
+
+use super::Part;
+use crate::{
+    Contract, Lane, Record, Repeat,
+    controller::Core,
+    io::Deadline,
+    repair::layout,
+    request::ticket::Mandate,
+    search::{diverse::Planner, plan::Wish},
+};
+
+/// One way to get the lanes of the next version.
+#[derive(Clone, PartialEq)]
+enum Approach {
+    /// These of its own, if a new request could have them.
+    Keep(Vec<Lane>),
+    /// The same, though they pass what has failed, or planned outages in the time that it has already.
+    KeepDespiteOutages(Vec<Lane>),
+    /// Whichever are best.
+    Move,
+}
+
+/// The change of one reservation, at its coordinator.
+pub(super) struct Amending<'a> {
+    pub core: &'a Core,
+    pub mandate: &'a Mandate,
+    pub record: &'a Record,
+    pub bandwidth: Bandwidth,
+    pub window: Window,
+}
+
+impl Amending<'_> {
+    /// Makes the next version, or leaves the reservation as it is.
+    pub async fn run(&self, repeat: Repeat, deadline: Deadline) -> Result<(), Error> {
+        let Self { core, record, .. } = *self;
+        let drafted = async {
+            let (draft, lanes) = self.freeze(core.io.after(core.io.left(deadline) * 3 / 4)).await?;
+            Ok::<_, Error>((core.commit(draft, deadline).await?, lanes))
+        };
+        let (draft, lanes) = match drafted.await {
+            Ok((draft, lanes)) => (Some(draft), lanes),
+            Err(error) if self.needs_no_draft_after(&error) => {
+                (None, layout::refitted(record, self.window))
+            }
+            Err(error) => return Err(error),
+        };
+        core.decide_revision(&record.contract.id, draft.as_deref(), |new| {
+            (new.contract.bandwidth, new.contract.window) = (self.bandwidth, self.window);
+            new.lanes = lanes;
+            layout::make_way_for_detours(new);
+            new.remember(repeat);
+        })
+    }
+
+    fn is_unchanged(&self) -> bool {
+        (self.bandwidth, self.window)
+            == (self.record.contract.bandwidth, self.record.contract.window)
+    }
+
+    fn gives_back(&self) -> bool {
+        let old = &self.record.contract;
+        self.bandwidth <= old.bandwidth && old.window.covers(self.window) && !self.is_unchanged()
+    }
+
+    fn must_move(&self) -> bool {
+        self.record.misfit().is_some() || self.record.has_outgrown_its_triggers()
+    }
+
+    /// Giving back never fails. A modify that changes nothing asks for a misfit to be moved, and fails
+    /// only if that may be left undone.
+    fn needs_no_draft_after(&self, error: &Error) -> bool {
+        let is_beside_the_point = match error.code {
+            Code::PolicyDenied | Code::QuotaExceeded => true,
+            Code::PeerUnavailable => !self.record.is_plain() || self.record.outage().is_some(),
+            _ => false,
+        };
+        self.gives_back() || (self.is_unchanged() && !self.must_move() && is_beside_the_point)
+    }
+
+    /// What to try, in order.
+    fn approaches(&self) -> Vec<Approach> {
+        let Self { core, record, window, .. } = *self;
+        let (own, prolonged) =
+            (layout::refitted(record, window), layout::prolonged(record, window));
+        let is_reached = |domain: &_| *domain == core.domain || core.mesh.reaches(domain);
+        let has_broken = record.in_force().any(|lane| record.breakage(lane).is_some());
+        let mut approaches = match (self.gives_back(), self.must_move()) {
+            (true, _) if !record.domains().iter().all(is_reached) => return Vec::new(),
+            (true, false) => return vec![Approach::KeepDespiteOutages(own), Approach::Move],
+            (true, true) => return vec![Approach::Move],
+            (false, true) if self.is_unchanged() => return vec![Approach::Move],
+            (false, true) => vec![Approach::Move],
+            (false, false) if has_broken => {
+                vec![Approach::KeepDespiteOutages(prolonged), Approach::Move]
+            }
+            (false, false) => vec![Approach::Keep(prolonged), Approach::Move],
+        };
+        let whole = layout::without_broken(record, &own).filter(|_| !self.is_unchanged());
+        for last_resort in [own].into_iter().chain(whole).map(Approach::KeepDespiteOutages) {
+            if !approaches.contains(&last_resort) {
+                approaches.push(last_resort);
+            }
+        }
+        approaches
+    }
+
+    /// The draft of the first approach that works, and the lanes of the next version.
+    async fn freeze(&self, deadline: Deadline) -> Result<(Arc<Record>, Vec<Lane>), Error> {
+        let Self { core, mandate, record, bandwidth, window } = *self;
+        let contract = Contract {
+            id: record.contract.id.draft(),
+            bandwidth,
+            window,
+            ..record.contract.clone()
+        };
+        let no_room = || Error::new(Code::NoPath, "its own path has no room");
+        let mut refusal = None;
+        for approach in self.approaches() {
+            let parts = async |has_failed| match &approach {
+                Approach::Move => self.replan(&contract, deadline).await,
+                _ if has_failed => Err(no_room()),
+                Approach::Keep(lanes) => Ok(self.kept(&contract, lanes, false)),
+                Approach::KeepDespiteOutages(lanes) => Ok(self.kept(&contract, lanes, true)),
+            };
+            match (core.freeze_draft(mandate, record, parts, deadline).await, approach) {
+                (Ok(draft), Approach::Move) => return Ok((draft.clone(), draft.lanes.clone())),
+                (Ok(draft), Approach::Keep(lanes) | Approach::KeepDespiteOutages(lanes)) => {
+                    return Ok((draft, lanes));
+                }
+                // A search says best what is in the way.
+                (Err(error), Approach::Move) => refusal = Some(error),
+                (Err(error), _) if error.code != Code::NoPath && refusal.is_none() => {
+                    return Err(error);
+                }
+                (Err(_), _) => {}
+            }
+        }
+        Err(refusal.unwrap_or_else(no_room))
+    }
+
+    fn kept(&self, contract: &Contract, lanes: &[Lane], despite_outages: bool) -> Vec<Part> {
+        let part = |lane| {
+            let mut part = self.core.kept_part(self.mandate, contract, lane);
+            if despite_outages {
+                part.freeze.brief.despite_maintenance = Some(self.record.contract.window);
+                part.freeze.brief.despite_failures = true;
+            } else {
+                part.freeze.constraints.groups = self.record.asked().constraints.groups;
+            }
+            part
+        };
+        lanes.iter().filter(|lane| !lane.times(contract).is_empty()).map(part).collect()
+    }
+
+    /// Other paths, under the constraints that were first asked for.
+    ///
+    /// Hosts are set up for the VLANs at the ends, so those change only if they must, and never
+    /// under a circuit that is up.
+    async fn replan(&self, contract: &Contract, deadline: Deadline) -> Result<Vec<Part>, Error> {
+        let Self { core, mandate, record, bandwidth, window } = *self;
+        let brief = Brief { asked: Some(contract.created.second()), ..Brief::default() };
+        let planner = |circuit| Planner::new(core, mandate, circuit, brief.clone(), deadline);
+        let (asked, pinned) = (record.asked(), record.pinned());
+        let (count, may_change) =
+            (contract.service.resilience.path_count(), !record.is_wanted_up(core.io.second()));
+        let mut found = None;
+        if may_change {
+            found = planner(&pinned).lanes(bandwidth, window, &[], count).await.ok();
+        }
+        let lanes = match found {
+            Some(lanes) => lanes,
+            None => {
+                let mut planner = planner(if may_change { &asked } else { &pinned });
+                planner.with_detours_if_need_be(Wish::Exactly(bandwidth, window)).await?
+            }
+        };
+        Ok(core.fresh_parts(mandate, contract, lanes))
+    }
+}

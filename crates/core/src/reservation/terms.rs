@@ -1,0 +1,179 @@
+//! Whether a reservation's paths still meet the terms that it was booked on, after topologies have changed.
+//!
+//! A lane keeps the delay and the risks that it was booked with. Each domain reports how its own part
+//! has changed since, and every domain reads the present ones off those reports.
+
+use std::{borrow::Cow, sync::Arc};
+
+use idc_model::{Circuit, Constraints, Delay, Endpoint, Path, Risk};
+use idc_path::Network;
+
+use crate::{Contract, Lane, LaneKind, PathChange, Record, Report, conceal::hops_in};
+
+/// What a domain further along keeps of the constraints, to tell when its own topology breaks them.
+pub(super) fn kept_in_transit(contract: &Contract, asked: &Constraints) -> Option<Arc<Circuit>> {
+    let constraints = Constraints {
+        max_delay: asked.max_delay,
+        groups: asked.groups.clone(),
+        ..Constraints::default()
+    };
+    (constraints != Constraints::default()).then(|| {
+        let [from, to] = [&contract.from, &contract.to].map(|end| Endpoint::Port(end.clone()));
+        Arc::new(Circuit { constraints, ..Circuit::new(from, to) })
+    })
+}
+
+/// Whether two ascending lists have a risk in common.
+pub(crate) fn share_a_risk(one: &[Risk], other: &[Risk]) -> bool {
+    one.iter().any(|risk| other.binary_search(risk).is_ok())
+}
+
+impl Record {
+    /// What the lane's own domains report as changed on it.
+    fn changes<'a>(&'a self, lane: &'a Lane) -> impl Iterator<Item = &'a PathChange> {
+        self.health.reports.iter().flat_map(move |report| {
+            let changes = report.changes.iter();
+            changes
+                .filter(move |change| change.lane == lane.duty.key && lane.crosses(&report.domain))
+        })
+    }
+
+    fn delay_now(&self, lane: &Lane) -> Delay {
+        let add = |delay: u64, change: &PathChange| delay.saturating_add_signed(change.added_delay);
+        Delay(self.changes(lane).fold(lane.path.delay.0, add))
+    }
+
+    /// A lane's path as users are shown it.
+    pub(crate) fn path_now(&self, lane: &Lane) -> Path {
+        Path { delay: self.delay_now(lane), ..self.tuned(lane).into_owned() }
+    }
+
+    /// The risks that a lane was booked with and those that it has gained, ascending.
+    pub(crate) fn risks_now(&self, lane: &Lane) -> Vec<Risk> {
+        let mut risks = lane.duty.risks.clone();
+        risks.extend(self.changes(lane).flat_map(|change| &change.added_risks));
+        risks.sort_unstable();
+        risks.dedup();
+        risks
+    }
+
+    /// Whether it shares spare bandwidth on the strength of risks that are no longer all that it has.
+    pub(crate) fn has_outgrown_its_triggers(&self) -> bool {
+        let mut changes = self.health.reports.iter().flat_map(|report| &report.changes);
+        self.contract.service.resilience.shares()
+            && changes
+                .any(|change| !change.added_risks.is_empty() && self.lane(change.lane).is_some())
+    }
+
+    /// The record with each shared backup called on by all that breaks the lanes before it now.
+    pub(crate) fn with_present_triggers(&self) -> Cow<'_, Self> {
+        if !self.has_outgrown_its_triggers() {
+            return Cow::Borrowed(self);
+        }
+        let present = |booked: &Vec<Risk>| {
+            let lane = self.lanes.iter().find(|lane| lane.duty.risks == *booked);
+            lane.map_or_else(|| booked.clone(), |lane| self.risks_now(lane))
+        };
+        let mut record = self.clone();
+        for triggers in record.lanes.iter_mut().flat_map(|lane| &mut lane.duty.triggers) {
+            *triggers = triggers.iter().map(present).collect();
+        }
+        Cow::Owned(record)
+    }
+
+    /// How a network's part of each lane differs from when it was booked.
+    ///
+    /// Only a lane's whole delay is kept. So for one that crosses other domains too, the differences
+    /// are added up as they come, with `more_delay` the latest, by key.
+    pub(crate) fn changes_in(
+        &self,
+        network: &Network,
+        more_delay: &[(u64, i64)],
+    ) -> Vec<PathChange> {
+        let known = self.report_of(network.domain()).map_or(&[][..], |report| &report.changes);
+        let is_protected = self.contract.service.resilience.protection.is_some();
+        let change = |lane: &Lane| {
+            let (key, hops) = (lane.duty.key, hops_in(network.domain(), &lane.path));
+            let so_far =
+                known.iter().find(|known| known.lane == key).map_or(0, |known| known.added_delay);
+            let added_delay = if hops.len() == lane.path.hops.len() {
+                let now = network.delay_of(hops, |_| Delay(0));
+                now.and_then(|now| now.0.checked_signed_diff(lane.path.delay.0)).unwrap_or(so_far)
+            } else {
+                let more = more_delay.iter().filter(|(lane, _)| *lane == key);
+                more.fold(so_far, |sum, (_, more)| sum.saturating_add(*more))
+            };
+            let mut added_risks = Vec::new();
+            if is_protected && network.gap_at_ends(hops).is_none() {
+                added_risks = network.risks_of(hops);
+                added_risks.retain(|risk| lane.duty.risks.binary_search(risk).is_err());
+            }
+            (added_delay != 0 || !added_risks.is_empty()).then_some(PathChange {
+                lane: key,
+                added_delay,
+                added_risks,
+            })
+        };
+        self.lanes.iter().filter_map(change).collect()
+    }
+
+    /// The record as it is once that network's domain has reported those changes.
+    pub(crate) fn changed_by(&self, network: &Network, changes: Vec<PathChange>) -> Cow<'_, Self> {
+        let known = self.report_of(network.domain());
+        if known.map_or(&[][..], |known| &known.changes) == changes {
+            return Cow::Borrowed(self);
+        }
+        let known = known.cloned().unwrap_or_else(|| Report::blank(network.domain().clone()));
+        let mut record = self.clone();
+        record.merge_reports([Report { serial: known.serial.saturating_add(1), changes, ..known }]);
+        Cow::Owned(record)
+    }
+
+    /// Which of that network's links is not in the administrative groups that were asked for.
+    pub(crate) fn outside_its_groups(&self, network: &Network, names_it: bool) -> Option<String> {
+        let (groups, domain) =
+            (&self.private.circuit.as_ref()?.constraints.groups, network.domain());
+        let port = self
+            .lanes
+            .iter()
+            .find_map(|lane| network.outside(groups, hops_in(domain, &lane.path)))?;
+        let link = if names_it { port.to_string() } else { format!("a link in {domain}") };
+        Some(format!("{link} does not have the administrative groups that were asked for"))
+    }
+
+    /// The term that its paths break as a whole: the delay bound, or that they share no risk.
+    pub(crate) fn broken_term(&self, network: &Network) -> Option<String> {
+        let bound = self.private.circuit.as_ref().and_then(|asked| asked.constraints.max_delay);
+        if let Some((bound, delay)) =
+            bound.zip(self.lanes.iter().map(|lane| self.delay_now(lane)).max())
+            && delay > bound
+        {
+            return Some(format!("a path takes {delay}, and it was booked for at most {bound}"));
+        }
+        let has_gained =
+            |lane: &Lane| self.changes(lane).any(|change| !change.added_risks.is_empty());
+        // The network knows which risks a lane of its own has lost, too.
+        let risks = |lane: &Lane| match hops_in(network.domain(), &lane.path) {
+            hops if hops.len() == lane.path.hops.len() => network.risks_of(hops),
+            _ => self.risks_now(lane),
+        };
+        let protects = |one: &Lane, other: &Lane| {
+            let (one_times, other_times) = (one.times(&self.contract), other.times(&self.contract));
+            one.duty.key != other.duty.key
+                && one_times.iter().any(|time| other_times.iter().any(|its| its.overlaps(*time)))
+        };
+        // A stand-in that shares a risk is replaced without being asked for.
+        let planned = || self.lanes.iter().filter(|lane| lane.duty.kind != LaneKind::StandIn);
+        let clashes = |one: &Lane| {
+            planned().any(|other| protects(one, other) && share_a_risk(&risks(one), &risks(other)))
+        };
+        (planned().filter(|lane| has_gained(lane)).any(clashes))
+            .then(|| "two of its paths have a risk group in common".into())
+    }
+
+    /// The terms that its domains report as broken.
+    pub(crate) fn misfit(&self) -> Option<String> {
+        let misfits = self.health.reports.iter().filter_map(|report| report.misfit.clone());
+        misfits.reduce(|all, next| format!("{all}; {next}"))
+    }
+}
