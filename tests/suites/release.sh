@@ -7,6 +7,20 @@ installed() {
         python3 -c 'import ensurepip, tomllib' 2>/dev/null
 }
 
+# The names of the public functions, types, constants and fields in a crate's sources.
+public_names() {
+    grep -rhoP '^\s*pub ((async|const|fn|struct|enum|trait|type|static|mod|use [\w:]+ as) )*\K(?!use\b)\w+' "$1/src" | sort -u
+}
+
+# The example uses only a few of the names that programs may rely on.
+has_released_names() {
+    local crate gone
+    for crate in client model; do
+        gone=$(comm -23 <(public_names "$1/source/crates/$crate") <(public_names "crates/$crate"))
+        [[ -z $gone ]] || { echo "idc-$crate has lost public names: ${gone//$'\n'/, }" >&2 && return 1; }
+    done
+}
+
 # Compiles the released Rust example against today's library, as the other tests have built that.
 compile_released_example() {
     local built crate externs=()
@@ -33,6 +47,7 @@ test_released_python() {
 run() {
     local released
     released=$(tests/release/build) &&
+        has_released_names "$released" &&
         compile_released_example "$released" "$released/first_slot_today" &&
         IDC_RELEASED=$released/idc IDC_EXAMPLES=$released/first_slot:$released/first_slot_today \
             cargo test --locked --workspace --test deployed -- --ignored release:: &&

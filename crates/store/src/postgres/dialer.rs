@@ -91,10 +91,10 @@ impl Dialer {
             (host, answer)
         };
         let ask_host = async |host: &Host| match self.resolve(host).await {
-            Ok(addresses) => join_all(addresses.into_iter().map(&ask_address)).await,
+            Ok(addresses) => join_all(addresses.into_iter().map(ask_address)).await,
             Err(cause) => vec![(host.clone(), Err(cause))],
         };
-        join_all(self.hosts.iter().map(&ask_host)).await.into_iter().flatten().collect()
+        join_all(self.hosts.iter().map(ask_host)).await.into_iter().flatten().collect()
     }
 
     fn config_for(&self, host: &Host) -> Config {

@@ -20,13 +20,15 @@ pub(super) struct Host {
 impl Host {
     /// Takes `host`, `hostaddr` and `port` out of the parameters. It gives at least one host.
     pub fn take_all(parameters: &mut Parameters) -> Result<Vec<Self>, String> {
-        let [names, addresses, ports] = ["host", "hostaddr", "port"].map(|keyword| {
+        let mut take_list = |keyword| -> Vec<String> {
             let list = parameters.remove(keyword);
             list.iter().flat_map(|list| list.split(',')).map(|item| item.trim().into()).collect()
-        });
-        let lists: [&Vec<String>; 3] = [&names, &addresses, &ports];
+        };
+        let names = take_list("host");
+        let addresses = take_list("hostaddr");
+        let ports = take_list("port");
         let count = names.len().max(addresses.len()).max(1);
-        if lists[..2].iter().any(|list| !list.is_empty() && list.len() != count) {
+        if !names.is_empty() && !addresses.is_empty() && names.len() != addresses.len() {
             return Err("`host` and `hostaddr` must be lists of the same length".to_owned());
         }
         if ports.len() > 1 && ports.len() != count {

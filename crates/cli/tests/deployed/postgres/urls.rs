@@ -53,11 +53,8 @@ fn assert_refused(pair: &Pair, url: &str, cause: &str) {
 fn sockets_and_a_passfile_work_as_in_psql() {
     let mut pair = Pair::moved(Lab::example());
     let (folder, port) = (pair.cluster.folder().display().to_string(), pair.cluster.port);
-    let sockets = format!("{folder}, @idc-test");
-    pair.cluster.sql(&format!(
-        "ALTER SYSTEM SET unix_socket_directories = '{}'",
-        sockets.replace(", ", "', '")
-    ));
+    pair.cluster
+        .sql(&format!("ALTER SYSTEM SET unix_socket_directories = '{folder}', '@idc-test'"));
     pair.cluster.sql(r"ALTER ROLE idc PASSWORD 'a:b\c d'");
     pair.cluster.write("pg_hba.conf", "local idc idc scram-sha-256\nhost idc idc 127.0.0.1/32 md5");
     pair.cluster.control("restart", "fast");
