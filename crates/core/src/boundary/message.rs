@@ -73,6 +73,8 @@ pub struct Advertisement {
     pub chart: u64,
     /// Whether it has links that are lit on demand.
     pub lights: bool,
+    /// Changes when a link or a node returns to service.
+    pub repairs: u64,
 }
 
 /// A message that is relayed.

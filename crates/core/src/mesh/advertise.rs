@@ -28,6 +28,7 @@ pub(super) struct Own {
     pub latest: Option<Signed>,
     pub chart: u64,
     pub lights: bool,
+    repairs: u64,
     is_due: bool,
 }
 
@@ -48,6 +49,7 @@ impl Own {
             incarnation,
             sequence: incarnation << 24,
             latest: None,
+            repairs: 0,
             is_due: true,
         }
     }
@@ -60,6 +62,7 @@ impl Mesh {
         *own = Own {
             sequence: own.sequence,
             latest: own.latest.take(),
+            repairs: own.repairs,
             ..Own::new(network, own.incarnation)
         };
         self.own_changed.ring();
@@ -76,6 +79,12 @@ impl Mesh {
     pub fn note_load(&self) {
         self.load_is_new.set(true);
         self.load_changed.ring();
+    }
+
+    /// Tells the others that something has returned to service.
+    pub fn note_repair(&self) {
+        self.own.borrow_mut().repairs += 1;
+        self.advertise_soon();
     }
 
     pub(super) fn advertise_soon(&self) {
@@ -110,6 +119,7 @@ impl Core {
             topology: own.shown.clone(),
             chart: own.chart,
             lights: own.lights,
+            repairs: own.repairs,
         };
         let signed = self
             .seal(Purpose::Advertisement, self.settings.codec.encode_advertisement(&advertisement));

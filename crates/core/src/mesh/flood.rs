@@ -93,9 +93,18 @@ impl Core {
             at: self.io.now(),
             chart: advertisement.chart,
             lights: advertisement.lights,
+            repairs: advertisement.repairs,
         };
         let has_moved = all.get(&origin).is_none_or(|before| before.neighbours != heard.neighbours);
+        let may_open_a_path = all.get(&origin).is_none_or(|before| {
+            before.repairs != heard.repairs
+                || heard.neighbours.iter().any(|each| !before.neighbours.contains(each))
+        });
         all.insert(origin, heard);
+        drop(all);
+        if may_open_a_path {
+            self.retry_reroutes();
+        }
         if has_moved {
             self.mesh.forget_routes()
         } else {

@@ -63,6 +63,7 @@ struct Heard {
     at: Now,
     chart: u64,
     lights: bool,
+    repairs: u64,
 }
 
 impl Mesh {

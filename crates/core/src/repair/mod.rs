@@ -46,6 +46,18 @@ pub struct Repairs {
     pub queue: Queue,
 }
 
+impl Repairs {
+    fn ids(&self) -> Vec<ReservationId> {
+        self.tasks.borrow().keys().cloned().collect()
+    }
+
+    fn wake(&self, id: &ReservationId) {
+        if let Some(again) = self.tasks.borrow().get(id) {
+            again.ring();
+        }
+    }
+}
+
 impl Core {
     /// Catches up with what happened while the controller was not running.
     pub fn resume_repairs(&self) {
@@ -94,11 +106,18 @@ impl Core {
         });
     }
 
-    /// Has all that could not be done tried again, since something has become free.
+    /// Has all that could not be done tried again, since something here has returned to service.
     pub fn retry_repairs(&self) {
-        let ids = self.repairs.tasks.borrow().keys().cloned().collect();
-        self.outages.backlog.add(self, ids, |core, id| {
-            core.repairs.tasks.borrow().get(id).into_iter().for_each(|again| again.ring())
+        self.mesh.note_repair();
+        self.outages.backlog.add(self, self.repairs.ids(), |core, id| core.repairs.wake(id));
+    }
+
+    /// The same for the circuits that are down, since something has in another domain.
+    pub fn retry_reroutes(&self) {
+        self.outages.backlog.add(self, self.repairs.ids(), |core, id| {
+            if core.reservations.live(id).is_some_and(|record| record.outage().is_some()) {
+                core.repairs.wake(id);
+            }
         });
     }
 

@@ -12,7 +12,7 @@ use crate::{
     io::Deadline,
     repair::layout,
     request::ticket::Mandate,
-    search::{diverse::Planner, plan::Wish},
+    search::{CALL_PATIENCE, diverse::Planner, plan::Wish},
 };
 
 /// One way to get the lanes of the next version.
@@ -85,13 +85,11 @@ impl Amending<'_> {
 
     /// What to try, in order.
     fn approaches(&self) -> Vec<Approach> {
-        let Self { core, record, window, .. } = *self;
+        let Self { record, window, .. } = *self;
         let (own, prolonged) =
             (layout::refitted(record, window), layout::prolonged(record, window));
-        let is_reached = |domain: &_| *domain == core.domain || core.mesh.reaches(domain);
         let has_broken = record.in_force().any(|lane| record.breakage(lane).is_some());
         let mut approaches = match (self.gives_back(), self.must_move()) {
-            (true, _) if !record.domains().iter().all(is_reached) => return Vec::new(),
             (true, false) => return vec![Approach::KeepDespiteOutages(own), Approach::Move],
             (true, true) => return vec![Approach::Move],
             (false, true) if self.is_unchanged() => return vec![Approach::Move],
@@ -121,7 +119,15 @@ impl Amending<'_> {
         };
         let no_room = || Error::new(Code::NoPath, "its own path has no room");
         let mut refusal = None;
+        let is_reached = |domain: &_| *domain == core.domain || core.mesh.reaches(domain);
+        let silence = core.io.after(CALL_PATIENCE);
         for approach in self.approaches() {
+            // A domain that does not answer is no reason to move a circuit that only gives back.
+            if self.gives_back()
+                && (core.io.is_past(silence) || !record.domains().iter().all(is_reached))
+            {
+                break;
+            }
             let parts = async |has_failed| match &approach {
                 Approach::Move => self.replan(&contract, deadline).await,
                 _ if has_failed => Err(no_room()),

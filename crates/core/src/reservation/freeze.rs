@@ -104,6 +104,10 @@ impl Core {
         if freeze.lease.is_some() && !freeze.behind.hops.is_empty() {
             self.check_not_over(&id, attempt).await?;
         }
+        // No rule or quota stands in the way of taking less. Each domain sees that for itself.
+        if self.credit(&id, &freeze.contract.owner).is_some_and(|old| freeze.gives_back(&old)) {
+            freeze.waiver = Waiver::Policy;
+        }
         let labels = match (entrance, freeze.label) {
             (Entrance::Source(circuit), _) => circuit.from_labels.clone(),
             _ if !freeze.channels.is_empty() => freeze.channels.clone(),

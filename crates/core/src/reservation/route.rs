@@ -70,6 +70,17 @@ impl Freeze {
         old.lane(self.duty.as_ref().filter(|_| self.in_place)?.key)
     }
 
+    /// Whether it keeps a lane of the old version for less bandwidth or time, and for no more of either.
+    pub(super) fn gives_back(&self, old: &Record) -> bool {
+        let (Some(lane), Some(duty)) = (self.kept_lane(old), &self.duty) else { return false };
+        let (new, had) = (&self.contract, lane.times(&old.contract));
+        let times = duty.times.as_deref().unwrap_or(std::slice::from_ref(&new.window));
+        (new.bandwidth, new.window) != (old.contract.bandwidth, old.contract.window)
+            && new.bandwidth <= old.contract.bandwidth
+            && old.contract.window.covers(new.window)
+            && times.iter().all(|time| time.without(had).is_empty())
+    }
+
     /// Whether the costs of its legs are weights: those of a shared backup, or by load.
     pub(super) fn is_weighted(&self) -> bool {
         (self.brief.triggers.is_some() || self.constraints.objective == Objective::Load)

@@ -1507,6 +1507,9 @@ pub struct Advertisement {
     /// Whether it has links that are lit on demand.
     #[prost(bool, tag = "6")]
     pub lights: bool,
+    /// Changes when a link or a node returns to service, so that circuits that are down seek a path again.
+    #[prost(uint64, tag = "7")]
+    pub repairs: u64,
 }
 /// A message that is relayed.
 #[derive(Clone, PartialEq, ::prost::Message)]

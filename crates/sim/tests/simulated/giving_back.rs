@@ -50,6 +50,21 @@ fn giving_back_succeeds_whatever_is_wrong() {
 }
 
 #[test]
+fn giving_back_leaves_a_circuit_on_a_path_that_a_policy_or_a_silent_domain_would_refuse() {
+    let troubles: [fn(&mut World); 3] = [
+        |world| apply(world, "m1", "[[quota]]\nid = 'q'\nmax_bandwidth = '1G'"),
+        |world| apply(world, "m1", "[[rule]]\nid = 'closed'\ndeny = true"),
+        |world| world.pause("m1", true),
+    ];
+    for trouble in troubles {
+        let mut world = World::new(&fan(2).build(), 1);
+        let booked = running(&mut world, through_fan("8G"));
+        trouble(&mut world);
+        assert_eq!(world.order("src", widen(&booked, "2G", None)).unwrap().path, booked.path);
+    }
+}
+
+#[test]
 fn a_protected_circuit_is_extended_while_a_path_is_cut_and_gets_it_back() {
     let cases =
         [Dedicated, Shared].map(|backups| [(backups, "m2:in:inner"), (backups, "m1:in:inner")]);

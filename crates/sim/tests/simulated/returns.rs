@@ -139,6 +139,29 @@ fn a_circuit_that_is_down_takes_another_path_as_soon_as_that_is_repaired() {
 }
 
 #[test]
+fn it_does_so_too_when_the_other_path_is_repaired_in_another_domain_or_that_domain_returns() {
+    for is_a_crash in [false, true] {
+        let mut world = World::new(&fan(2).build(), 1);
+        let booked = running(&mut world, through_fan("1G"));
+        if is_a_crash {
+            world.crash("m2")
+        } else {
+            world.break_links("m2:in:inner", true)
+        }
+        world.break_links("m1:in:inner", true);
+        world.run_for(seconds(100));
+        assert_eq!(show(&mut world, "src", &booked.id).state, State::Down);
+        if is_a_crash {
+            world.start("m2")
+        } else {
+            world.break_links("m2:in:inner", false)
+        }
+        world.run_for(Duration::from_millis(300));
+        assert!(world.trace_circuit(&booked.id).is_some());
+    }
+}
+
+#[test]
 fn a_circuit_with_all_the_detours_that_it_can_have_is_still_rerouted() {
     let mut world = World::new(&solo(&[("st", ""), ("sa", ""), ("at", "")]).build(), 1);
     let request =

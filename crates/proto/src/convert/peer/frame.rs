@@ -188,6 +188,7 @@ impl From<Advertisement> for peer::Advertisement {
             topology: Some(advertisement.topology.into()),
             chart: advertisement.chart,
             lights: advertisement.lights,
+            repairs: advertisement.repairs,
         }
     }
 }
@@ -203,6 +204,7 @@ impl TryFrom<peer::Advertisement> for Advertisement {
             topology: check_topology(required(wire.topology, "topology")?)?,
             chart: wire.chart,
             lights: wire.lights,
+            repairs: wire.repairs,
         })
     }
 }

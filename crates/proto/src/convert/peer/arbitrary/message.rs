@@ -277,6 +277,7 @@ impl Dice {
             topology,
             chart: self.any(),
             lights: self.flag(),
+            repairs: self.any(),
         }
     }
 }
