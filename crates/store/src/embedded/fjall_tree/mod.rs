@@ -18,6 +18,9 @@ const KEYSPACE: &str = "records";
 /// Live records are in the core's memory, so the cache serves only finished ones and indexes.
 const CACHE_BYTES: u64 = 2 << 20;
 const TABLE_BYTES: u64 = 8 << 20;
+/// How many flushed memtables are merged at once. They are small, and each merge rewrites a level.
+/// fjall slows commits down at 20.
+const FLUSHES_PER_MERGE: u8 = 12;
 /// Leaves most of the usual limit of 1,024 open files to connections.
 const MAX_OPEN_TABLES: usize = 128;
 /// Without one of these, fjall would start afresh and delete its tables.
@@ -63,10 +66,12 @@ fn open_database(path: &Path) -> fjall::Result<Database> {
 
 /// fjall stores these with the keyspace, so a change reaches only new stores.
 fn keyspace_options() -> KeyspaceCreateOptions {
+    let levels =
+        Leveled::default().with_l0_threshold(FLUSHES_PER_MERGE).with_table_target_size(TABLE_BYTES);
     KeyspaceCreateOptions::default()
         // `Upkeep` rotates the memtable.
         .max_memtable_size(u64::MAX)
-        .compaction_strategy(Arc::new(Leveled::default().with_table_target_size(TABLE_BYTES)))
+        .compaction_strategy(Arc::new(levels))
         // Each booking looks for a key that is absent, and must not wait for the disk to learn that.
         .filter_block_partitioning_policy(PartitioningPolicy::all(false))
         .filter_block_pinning_policy(PinningPolicy::all(true))
