@@ -211,8 +211,12 @@ impl Core {
             groups: Vec::new(),
             site: None,
         };
-        match Box::pin(self.run(&carrier, Task::Book { request, terms, hold: None }, deadline))
-            .await?
+        match Box::pin(self.run(
+            &carrier,
+            Task::Book { request, terms, hold: None, is_provisional: false },
+            deadline,
+        ))
+        .await?
         {
             Answer::Reservation(booked) => Ok(booked.id),
             _ => Err(out_of_turn(&self.domain)),

@@ -1,8 +1,8 @@
 //! The part of a domain's network that one request could use, for the centralized scheme.
 
-use idc_model::{Delay, DomainName, PortName, Risk, Way};
+use idc_model::{Delay, DomainName, LabelSet, PortName, Risk, Way};
 
-use crate::{Availability, BorderEnd, Graph, Run};
+use crate::{Availability, BorderEnd, Graph, Run, domain::search::Traversal};
 
 /// A domain's graph, pruned for one query. Nodes are named by their index.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -19,6 +19,9 @@ pub struct Detail {
     pub required_ports: u32,
     /// For a protected request, the risk of each node and then of each link.
     pub risks: Vec<Risk>,
+    /// The labels to enter with last: other circuits have them at other times, on nodes that cannot
+    /// change them or have them node-wide.
+    pub busy_labels: LabelSet,
 }
 
 impl Detail {
@@ -109,6 +112,15 @@ impl Graph for Detail {
         let faces =
             |gate: &&Gate| gate.border.as_ref().is_some_and(|end| neighbour.owns(&end.remote));
         self.gates.iter().filter(faces).cloned().collect()
+    }
+
+    fn busy_labels(&self, way: &Traversal, beyond: &LabelSet) -> LabelSet {
+        let entry = self.gates.iter().find(|gate| gate.port == *way.entry).map(|gate| gate.node);
+        let mut nodes = way.links.iter().map(|link| self.links[*link as usize].from).chain(entry);
+        if nodes.any(|node| self.node(node).translates) {
+            return self.busy_labels.clone();
+        }
+        self.busy_labels.union(beyond)
     }
 
     fn to_pass(&self) -> (u32, u32) {

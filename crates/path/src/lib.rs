@@ -9,6 +9,7 @@ mod mesh;
 mod offer;
 mod query;
 mod run;
+mod victims;
 
 pub use availability::{Availability, Stretch};
 pub use brief::{Brief, Triggers, Victims};
@@ -24,7 +25,7 @@ pub use domain::{
     permits::Applicant,
     route::Route,
     search::{Effort, Graph},
-    shortage::{Shortage, fewest_victims},
+    shortage::{Rival, Shortage},
     track::{Beam, Reading, Seizure, Tally},
     view::View,
 };
@@ -39,3 +40,4 @@ pub use mesh::{
 pub use offer::{Ban, Blockage, BorderEnd, Leg, Offer};
 pub use query::{Query, Question, Waiver};
 pub use run::Run;
+pub use victims::fewest_victims;

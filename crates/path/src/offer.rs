@@ -25,6 +25,8 @@ pub struct Offer {
     pub run: Run,
     /// How often its light is regenerated so far.
     pub regenerations: u32,
+    /// The labels to pick last: other circuits have them at other times, where the path cannot change them.
+    pub busy_labels: LabelSet,
 }
 
 /// What one domain says of a border link. The link has the larger metric and delay of its two ends.
@@ -49,6 +51,8 @@ pub struct Leg {
     pub exit: PortName,
     /// The labels on the exit that the rest of the path works for.
     pub exit_labels: LabelSet,
+    /// Those of them to pick last, as the next domain's [`Offer::busy_labels`] say.
+    pub busy_labels: LabelSet,
     /// The cost from entry to exit.
     pub cost: u64,
     /// The delay from entry to exit.

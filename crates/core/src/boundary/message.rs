@@ -155,6 +155,8 @@ pub enum Call {
     Signal(Box<Signalling>),
     /// A user asked me for this commit, which you coordinate. Answered with [`Reply::Record`].
     AskCommit(ReservationId),
+    /// The same for a member of a group of mine, which pre-empts nobody until I send [`News::Decided`].
+    AskCommitMember(ReservationId),
     /// A user gave me this signal, which you coordinate. Answered with [`Reply::Record`].
     AskSignal(Signal, Token),
     /// Take note. Answered with [`Reply::Done`].
@@ -252,6 +254,8 @@ pub enum Task {
         terms: Terms,
         /// The lease of a freeze; none to commit at once.
         hold: Option<Seconds>,
+        /// Whether no user is shown the freeze, until the task is repeated without this.
+        is_provisional: bool,
     },
 }
 
@@ -385,6 +389,8 @@ pub struct Commit {
     pub lanes: Vec<Lane>,
     /// With `lanes`, a lease to hold them on, in place of booking them.
     pub hold: Option<Duration>,
+    /// With `hold`, whether users are still not to be shown the freeze.
+    pub is_provisional: bool,
 }
 
 /// Asks a domain to configure its switches, and to pass that on.

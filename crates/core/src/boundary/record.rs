@@ -212,7 +212,8 @@ pub enum News {
         /// The reports.
         reports: Vec<Report>,
     },
-    /// That try is booked in every domain, so those whose room it has taken must go.
+    /// That try is booked in every domain, so those that are still in its way must go. The coordinator
+    /// says so to each domain, and the home of a group to the coordinators of its members.
     Decided {
         /// The reservation.
         id: ReservationId,

@@ -2,38 +2,22 @@
 //!
 //! Each takes its cheapest path in turn. When one then has none, but would alone, some circuit has
 //! to keep off one of the links that they compete for, or else has to choose its VLANs later. Each
-//! such choice is tried, the fewest changes first.
+//! such choice is tried, for as long as that gets further or costs little.
 
-use std::collections::{BTreeSet, VecDeque};
+use std::collections::{BTreeMap, BTreeSet};
 
 use idc_model::{
-    Code, Error, FoundPath, Identity, LabelSet, ObstacleKind, Path, Place, PortName, Request,
-    Reservation, Seconds, Terms,
+    Code, Error, FoundPath, Identity, LabelSet, ObstacleKind, Path, PortName, Request, Reservation,
+    Terms,
 };
 
-use crate::{Answer, Task, controller::Core, io::Deadline, search::CALL_PATIENCE};
-
-/// Long enough for the slowest group to be frozen and committed.
-const HOLD: Seconds = Seconds(30);
-const MOST_TRIALS: usize = 40;
+use super::{
+    arrangements::{Arrangement, Arrangements},
+    members::Member,
+};
+use crate::{Answer, Task, controller::Core, io::Deadline};
 
 pub(super) type Circuits = [(Request, Terms)];
-
-/// The order to freeze in, and the ports that each circuit keeps off.
-#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
-struct Trial {
-    order: Vec<usize>,
-    avoid: BTreeSet<(usize, PortName)>,
-}
-
-impl Trial {
-    fn request(&self, circuits: &Circuits, index: usize) -> Request {
-        let mut request = circuits[index].0.clone();
-        let own = self.avoid.iter().filter(|(each, _)| *each == index);
-        request.circuit.constraints.avoid.extend(own.map(|(_, port)| Place::from(port.clone())));
-        request
-    }
-}
 
 /// The circuit that found no room beside those that were frozen before it.
 struct Clash {
@@ -49,22 +33,42 @@ pub(super) fn blame(circuits: &Circuits, index: usize, error: Error) -> Error {
 }
 
 impl Core {
-    /// Freezes every circuit, or none.
+    /// Freezes every circuit provisionally, or none.
     pub(super) async fn freeze_together(
         &self,
         caller: &Identity,
         circuits: &Circuits,
         deadline: Deadline,
-    ) -> Result<Vec<Reservation>, Error> {
-        let first = Trial { order: (0..circuits.len()).collect(), avoid: BTreeSet::new() };
-        let (mut seen, mut queue) = (BTreeSet::from([first.clone()]), VecDeque::from([first]));
-        let (mut refusal, mut is_proof) = (None, true);
-        for _ in 0..MOST_TRIALS {
-            let Some(trial) = queue.pop_front_if(|_| !self.io.is_past(deadline)) else { break };
-            let clash = match self.freeze_in_order(caller, circuits, &trial, deadline).await {
+    ) -> Result<Vec<Member>, Error> {
+        let mut arrangements = Arrangements::new(circuits);
+        let mut paths_alone = BTreeMap::new();
+        let mut refusal: Option<Error> = None;
+        let mut is_proof = true;
+        while !self.io.is_past(deadline)
+            && let Some(tried) = arrangements.next()
+        {
+            let mut alone = async |index, arrangements: &mut Arrangements| {
+                let key = arrangements.terms(&tried, index);
+                if let Some(known) = paths_alone.get(&key) {
+                    return Result::clone(known);
+                }
+                arrangements.count_search();
+                let found = self.alone(caller, tried.request(circuits, index), deadline).await;
+                paths_alone.insert(key, found.clone());
+                found
+            };
+            if let Some(steered) = tried.steered
+                && let Err(error) = alone(steered, &mut arrangements).await
+            {
+                is_proof &=
+                    matches!(error.code, Code::NoPath | Code::PolicyDenied | Code::QuotaExceeded);
+                continue;
+            }
+            let clash = match self.freeze_in_order(caller, circuits, &tried, deadline).await {
                 Ok(frozen) => return Ok(frozen),
                 Err(clash) => clash,
             };
+            let is_furthest = arrangements.count_try(clash.earlier.len());
             let error = blame(circuits, clash.index, clash.error.clone());
             if refusal.is_some() && error.code != Code::NoPath {
                 is_proof = false;
@@ -72,13 +76,12 @@ impl Core {
             } else if error.code != Code::NoPath {
                 return Err(error);
             }
-            let alone =
-                match self.alone(caller, trial.request(circuits, clash.index), deadline).await {
-                    Ok(alone) => alone,
-                    Err(error) => {
-                        return Err(refusal.unwrap_or_else(|| blame(circuits, clash.index, error)));
-                    }
-                };
+            let alone = match alone(clash.index, &mut arrangements).await {
+                Ok(alone) => alone,
+                Err(error) => {
+                    return Err(refusal.unwrap_or_else(|| blame(circuits, clash.index, error)));
+                }
+            };
             let error =
                 Error { message: format!("the circuits do not fit together: {error}"), ..error };
             if clash.is_at_an_end(circuits, &alone) {
@@ -86,30 +89,12 @@ impl Core {
             }
             refusal.get_or_insert(error);
             is_proof &= clash.is_plain(&alone);
-            let mut order = trial.order.clone();
-            order.sort_by_key(|index| *index != clash.index);
-            let reordered = Trial { order, ..trial.clone() };
-            if !clash.is_plain(&alone) && seen.insert(reordered.clone()) {
-                queue.push_back(reordered);
-            }
-            for (index, port) in clash.contested(&alone) {
-                let mut next = trial.clone();
-                next.avoid.insert((index, port));
-                if seen.insert(next.clone()) {
-                    match self.alone(caller, next.request(circuits, index), deadline).await {
-                        Ok(_) => queue.push_back(next),
-                        Err(error) => {
-                            is_proof &= matches!(
-                                error.code,
-                                Code::NoPath | Code::PolicyDenied | Code::QuotaExceeded
-                            )
-                        }
-                    }
-                }
-            }
+            let reordered = (!clash.is_plain(&alone)).then(|| tried.led_by(clash.index));
+            let steered = tried.steering(clash.index, &clash.contested(&alone));
+            arrangements.add(reordered.into_iter().chain(steered), is_furthest);
         }
         Err(match refusal {
-            Some(refusal) if is_proof && queue.is_empty() => refusal,
+            Some(refusal) if is_proof && arrangements.are_all_tried() => refusal,
             Some(refusal) => {
                 let message =
                     format!("{refusal}. Not every way was tried: steer them, or book them apart");
@@ -135,32 +120,22 @@ impl Core {
         &self,
         caller: &Identity,
         circuits: &Circuits,
-        trial: &Trial,
+        arrangement: &Arrangement,
         deadline: Deadline,
-    ) -> Result<Vec<Reservation>, Box<Clash>> {
-        let mut frozen: Vec<(usize, Reservation)> = Vec::new();
-        for &index in &trial.order {
-            let (request, terms) = (trial.request(circuits, index), circuits[index].1.clone());
-            let task = Task::Book {
-                request,
-                terms: Terms { request_id: None, ..terms },
-                hold: Some(HOLD),
-            };
-            let mut error = match self.run(caller, task, deadline).await {
-                Ok(Answer::Reservation(member)) => {
-                    frozen.push((index, *member));
-                    continue;
+    ) -> Result<Vec<Member>, Box<Clash>> {
+        let mut frozen: Vec<(usize, Member)> = Vec::new();
+        for &index in &arrangement.order {
+            let request = arrangement.request(circuits, index);
+            match self.freeze_member(caller, request, circuits[index].1.clone(), deadline).await {
+                Ok(member) => frozen.push((index, member)),
+                Err(error) => {
+                    self.withdraw(frozen.iter().map(|(_, member)| &member.record)).await;
+                    let shown =
+                        |(index, member): (_, Member)| (index, member.record.shown_to(None));
+                    let earlier = frozen.into_iter().map(shown).collect();
+                    return Err(Box::new(Clash { index, error, earlier }));
                 }
-                Ok(_) => crate::mesh::calls::out_of_turn(&self.domain),
-                Err(error) => error,
-            };
-            // A freeze that is in doubt is never committed.
-            if error.code == Code::Unavailable {
-                error.code = Code::PeerUnavailable;
             }
-            let ids: Vec<_> = frozen.iter().map(|(_, member)| member.id.clone()).collect();
-            self.cancel_all(&ids, self.io.after(CALL_PATIENCE)).await;
-            return Err(Box::new(Clash { index, error, earlier: frozen }));
         }
         frozen.sort_by_key(|(index, _)| *index);
         Ok(frozen.into_iter().map(|(_, member)| member).collect())
@@ -216,24 +191,44 @@ impl Clash {
     }
 
     /// Each circuit that competes for a link, with a port of that link.
+    ///
+    /// Where the refusal names the link, one of its circuits must leave it, so no other link counts.
     fn contested(&self, alone: &FoundPath) -> BTreeSet<(usize, PortName)> {
-        let links =
-            [&alone.path].into_iter().chain(&alone.backups).flat_map(|Path { hops, .. }| {
-                let inner = hops.get(1..hops.len().saturating_sub(1)).unwrap_or_default();
-                inner.iter().step_by(if hops.iter().any(|hop| hop.loose) { 1 } else { 2 })
-            });
-        let mut contested = BTreeSet::new();
-        for port in links.map(|hop| &hop.port) {
-            for (index, _) in self.rivals(alone).filter(|(_, rival)| {
-                [&rival.path]
-                    .into_iter()
-                    .chain(&rival.backups)
-                    .flat_map(|path| &path.hops)
-                    .any(|hop| hop.port == *port)
-            }) {
-                contested.extend([(*index, port.clone()), (self.index, port.clone())]);
+        let inner = |path: &'_ Path| {
+            let hops = path.hops.get(1..path.hops.len().saturating_sub(1)).unwrap_or_default();
+            hops.iter().map(|hop| hop.port.clone()).collect::<Vec<_>>()
+        };
+        let paths = || [&alone.path].into_iter().chain(&alone.backups);
+        let named = self.obstacle().and_then(|(_, port)| port).filter(|port| {
+            // A protected circuit may need other paths as a whole, whichever link stopped its backup.
+            alone.backups.is_empty() && inner(&alone.path).contains(port)
+        });
+        let at_named = self.contestants(alone, named.cloned());
+        if !at_named.is_empty() {
+            return at_named;
+        }
+        let links = paths().flat_map(|path| {
+            let step = if path.hops.iter().any(|hop| hop.loose) { 1 } else { 2 };
+            inner(path).into_iter().step_by(step)
+        });
+        self.contestants(alone, links)
+    }
+
+    /// Each of those ports that a rival has, with each such rival and with the circuit itself.
+    fn contestants(
+        &self,
+        alone: &FoundPath,
+        ports: impl IntoIterator<Item = PortName>,
+    ) -> BTreeSet<(usize, PortName)> {
+        let mut contestants = BTreeSet::new();
+        for port in ports {
+            for (index, rival) in self.rivals(alone) {
+                let paths = [&rival.path].into_iter().chain(&rival.backups);
+                if paths.flat_map(|path| &path.hops).any(|hop| hop.port == port) {
+                    contestants.extend([(*index, port.clone()), (self.index, port.clone())]);
+                }
             }
         }
-        contested
+        contestants
     }
 }

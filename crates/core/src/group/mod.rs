@@ -1,9 +1,12 @@
 //! Groups: circuits that are booked, signalled and cancelled as one, by their home.
 //!
-//! The home freezes every member, stores the list of them, commits each, and then marks the group
-//! as booked. A group that is not marked is cancelled, after a restart too.
+//! The home fits the members together with freezes that no user is shown. It then shows them, stores
+//! the list of them, commits each, and marks the group as booked. A group that is not marked is
+//! cancelled, after a restart too, so its members pre-empt nobody before that.
 
+mod arrangements;
 mod fit;
+mod members;
 mod start;
 
 use std::{cell::RefCell, collections::BTreeMap, sync::Arc};
@@ -78,14 +81,15 @@ impl Core {
         }
         let patience = self.io.after(self.io.left(deadline) * 3 / 5);
         let frozen = self.freeze_at_common_start(caller, &request.circuits, patience).await?;
-        let members = frozen.into_iter().map(|member| member.id).collect();
+        let patience = self.io.after(self.io.left(deadline) / 2);
+        let members = self.show_members(caller, frozen, patience).await?;
         let mut group = GroupRecord { id: id.clone(), members, fingerprint, is_booked: false };
         self.io.write(Change::PutGroup(group.clone()));
         self.io.synced().await;
         let patience = self.io.after(self.io.left(deadline) * 3 / 4);
         let members = self.members(&group.members).await;
-        let commits =
-            join_all(members.into_iter().map(|member| self.ask_commit(member, patience))).await;
+        let commit = |member: &Arc<Record>| self.ask_commit_member(member.clone(), patience);
+        let commits = join_all(members.iter().map(commit)).await;
         let done = commits.iter().flatten().count();
         if done < group.members.len() {
             self.undo(&group, deadline).await;
@@ -100,6 +104,11 @@ impl Core {
         group.is_booked = true;
         self.io.write(Change::PutGroup(group.clone()));
         self.groups.0.borrow_mut().insert(id.clone(), group);
+        let mut waiting = members;
+        let mut waits = commits.into_iter().flatten();
+        waiting.retain(|_| waits.next() == Some(true));
+        waiting.iter().for_each(|member| self.decide_member(member));
+        join_all(waiting.iter().map(|member| self.await_preemption(member, deadline))).await;
         self.show_group(caller, &id).await
     }
 

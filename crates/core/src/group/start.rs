@@ -5,12 +5,13 @@
 
 use std::collections::BTreeSet;
 
-use idc_model::{
-    Bandwidth, Code, Demand, Error, Identity, Moment, Request, Reservation, Timestamp, Timing,
-};
+use idc_model::{Bandwidth, Code, Demand, Error, Identity, Moment, Request, Timestamp, Timing};
 use idc_path::Availability;
 
-use super::fit::{Circuits, blame};
+use super::{
+    fit::{Circuits, blame},
+    members::Member,
+};
 use crate::{Answer, Task, controller::Core, io::Deadline};
 
 const MOST_STARTS: usize = 20;
@@ -18,6 +19,11 @@ const MOST_SUMS: usize = 8;
 
 fn is_flexible(request: &Request) -> bool {
     request.timing.end.is_some() && request.timing.duration.is_some()
+}
+
+/// Whether an earlier circuit asks for just the same.
+fn is_a_repeat(circuits: &Circuits, index: usize) -> bool {
+    circuits[..index].iter().any(|(earlier, _)| *earlier == circuits[index].0)
 }
 
 fn bandwidth(request: &Request) -> u64 {
@@ -34,7 +40,7 @@ impl Core {
         caller: &Identity,
         circuits: &Circuits,
         deadline: Deadline,
-    ) -> Result<Vec<Reservation>, Error> {
+    ) -> Result<Vec<Member>, Error> {
         let flexible = || {
             circuits
                 .iter()
@@ -46,7 +52,7 @@ impl Core {
             return self.freeze_together(caller, circuits, deadline).await;
         }
         let mut common = Availability::span(0, Availability::LAST_POINT);
-        for (index, request) in flexible() {
+        for (index, request) in flexible().filter(|(index, _)| !is_a_repeat(circuits, *index)) {
             let starts = self.starts(caller, request, bandwidth(request), deadline).await;
             let starts = starts.map_err(|error| blame(circuits, index, error))?;
             if starts.is_empty() {
@@ -110,7 +116,9 @@ impl Core {
     ) -> Vec<i64> {
         let mut starts = Vec::new();
         for (index, (request, _)) in circuits.iter().enumerate() {
-            if !is_flexible(request) {
+            if is_a_repeat(circuits, index) {
+                continue;
+            } else if !is_flexible(request) {
                 starts.extend(
                     request.timing.resolve(self.io.second()).map(|(window, _)| window.end().unix()),
                 );

@@ -24,6 +24,9 @@ use crate::{Change, Effect, Found, Job, Now, Read, TaskId, TraceContext};
 /// How long a deferred write waits for another to share its sync.
 const LINGER: Duration = Duration::from_millis(5);
 
+/// How many brief searches, or other pieces of work of about a millisecond, one event may lead to.
+const MAX_PIECES_OF_WORK: u32 = 16;
+
 /// A reading of the monotonic clock by which something must be over.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Deadline(Duration);
@@ -35,6 +38,8 @@ pub struct Io {
     effects: RefCell<VecDeque<(Effect, Option<TraceContext>)>>,
     /// The span of the event or the task in hand.
     pub trace: Cell<Option<TraceContext>>,
+    /// The calls of [`Self::share_thread`] since the last event.
+    pieces_of_work: Cell<u32>,
     numbers: Cell<u64>,
     entropy: Cell<[u8; 32]>,
     timers: RefCell<BTreeMap<(Deadline, u64), oneshot::Sender<()>>>,
@@ -107,6 +112,7 @@ impl Io {
     /// Sets the clocks, and ends the sleeps that are over.
     pub fn advance(&self, now: Now) {
         self.now.set(now);
+        self.pieces_of_work.set(0);
         let mut timers = self.timers.borrow_mut();
         while timers.first_key_value().is_some_and(|((due, _), _)| due.0 <= now.monotonic) {
             timers.pop_first();
@@ -134,6 +140,14 @@ impl Io {
     /// Waits for at least one further event, and for that long.
     pub async fn sleep(&self, duration: Duration) {
         self.by(self.after(duration), std::future::pending::<()>()).await;
+    }
+
+    /// Comes before each piece of a long job, and lets other events in once this one has had its share.
+    pub async fn share_thread(&self) {
+        if self.pieces_of_work.get() >= MAX_PIECES_OF_WORK {
+            self.sleep(Duration::ZERO).await;
+        }
+        self.pieces_of_work.update(|count| count + 1);
     }
 
     /// The result of `future`, unless the deadline comes first.

@@ -171,7 +171,7 @@ impl Asked {
                 (Self::about("reserve", id).minor(), None)
             }
             Call::Commit(commit) => (Self::about("commit", &commit.id).minor(), None),
-            Call::AskCommit(id) => (Self::about("commit", id), None),
+            Call::AskCommit(id) | Call::AskCommitMember(id) => (Self::about("commit", id), None),
             Call::Signal(signalling) => (signal(signalling.signal, &signalling.token), None),
             Call::AskSignal(which, token) => {
                 (Self { is_notable: true, ..signal(*which, token) }, None)

@@ -2,10 +2,13 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
-use idc_model::{Bits, Breakdown, Timestamp, Usage, Window};
+use idc_model::{Bits, Breakdown, ReservationId, Timestamp, Usage, Window};
 
 use super::key_before;
 use crate::{Fact, Journal, Phase, Record, Stint, controller::Core};
+
+/// How many live records a report sums at a time.
+const PAGE: usize = 100;
 
 impl Core {
     /// Closes the stint of a record that is about to change in what it uses, and opens the next.
@@ -74,18 +77,32 @@ impl Core {
     /// What was booked and active in a period, which may reach into the future.
     pub async fn usage(&self, period: Window) -> Vec<Usage> {
         let mut sums = Sums { period, now: self.io.second(), by: BTreeMap::new() };
-        // A stint that closes while the journal is read has been counted as an open one.
+        // The id that each page comes after, and the journal's last key when that page was read. A stint that
+        // has closed since has been counted as an open one.
+        let mut pages = Vec::new();
+        let mut position = None;
+        loop {
+            self.io.share_thread().await;
+            let open = self.reservations.records_after(position.as_ref(), PAGE);
+            pages.push((position, self.journals.last_key.get()));
+            open.iter()
+                .filter_map(|record| self.stint(record, Timestamp::NEVER))
+                .for_each(|stint| sums.add(&stint));
+            let Some(last) = open.get(PAGE - 1) else { break };
+            position = Some(last.contract.id.clone());
+        }
         let last = self.journals.last_key.get();
-        let open = self.reservations.records();
-        open.iter()
-            .filter_map(|record| self.stint(record, Timestamp::NEVER))
-            .for_each(|stint| sums.add(&stint));
+        let last_for = |id: &ReservationId| {
+            pages[pages.partition_point(|(after, _)| after.as_ref() < Some(id)) - 1].1
+        };
         self.io.synced().await;
         let mut after = key_before(period.start());
         while after < last {
             let (entries, is_last) = self.read_journal(Journal::Usage, after).await;
             for entry in entries.iter().take_while(|entry| entry.key <= last) {
-                if let Fact::Stint(stint) = &entry.fact {
+                if let Fact::Stint(stint) = &entry.fact
+                    && entry.key <= last_for(&stint.reservation)
+                {
                     sums.add(stint);
                 }
             }

@@ -22,7 +22,7 @@ type Subject = (Discriminant<Call>, ReservationId);
 pub(super) fn subject(call: &Call, codec: &dyn Codec) -> Option<Subject> {
     let id = match call {
         Call::Errand(errand) => codec.decode_ticket(&errand.ticket.payload).ok()?.reservation?,
-        Call::AskCommit(id) | Call::AskToken(id, _) => id.clone(),
+        Call::AskCommit(id) | Call::AskCommitMember(id) | Call::AskToken(id, _) => id.clone(),
         Call::AskSignal(_, token) => token::subject(token).ok()?,
         Call::Modify(order) => order.id.clone(),
         _ => return None,

@@ -84,6 +84,9 @@ impl Core {
                 Box::pin(self.serve_signal(caller, *signalling, deadline)).await.map(done)
             }
             Call::AskCommit(id) => Box::pin(self.serve_ask_commit(caller, &id, deadline)).await,
+            Call::AskCommitMember(id) => {
+                Box::pin(self.serve_commit_member(caller, &id, deadline)).await
+            }
             Call::AskSignal(signal, token) => {
                 Box::pin(self.serve_ask_signal(signal, &token, deadline)).await
             }

@@ -29,12 +29,9 @@ impl Core {
     pub async fn run(
         &self,
         caller: &Identity,
-        mut task: Task,
+        task: Task,
         deadline: Deadline,
     ) -> Result<Answer, Error> {
-        self.settle().await;
-        let ends = self.admit(&mut task)?;
-        let source = ends.0.domain();
         let id = match &task {
             Task::Book { terms, .. } => Some(match &terms.request_id {
                 Some(key) => reservation_id(&caller.user, key),
@@ -42,26 +39,41 @@ impl Core {
             }),
             _ => None,
         };
+        Ok(match self.run_as(caller, task, id, deadline).await? {
+            Reply::Path(found) => Answer::Path(*found),
+            Reply::Widest(widest) => Answer::Widest(*widest),
+            Reply::Slots(slots) => Answer::Slots(slots),
+            Reply::Record(record) => {
+                Answer::Reservation(Box::new(record.shown_to(Some(&caller.user))))
+            }
+            _ => return Err(out_of_turn(&self.domain)),
+        })
+    }
+
+    /// The source's reply to a task. A booking gets that `id`.
+    pub async fn run_as(
+        &self,
+        caller: &Identity,
+        mut task: Task,
+        id: Option<ReservationId>,
+        deadline: Deadline,
+    ) -> Result<Reply, Error> {
+        self.settle().await;
+        let ends = self.admit(&mut task)?;
+        let source = ends.0.domain();
         let mandate = self.issue(caller, &task, ends, id.clone());
-        let reply = match id {
-            _ if source == self.domain => self.perform(&mandate, task, deadline).await?,
-            Some(id) => Reply::Record(self.book_elsewhere(&id, &mandate, task, deadline).await?),
+        match id {
+            _ if source == self.domain => self.perform(&mandate, task, deadline).await,
+            Some(id) => self.book_elsewhere(&id, &mandate, task, deadline).await.map(Reply::Record),
             None => {
                 task.check_timing(self.io.second())?;
                 let errand = Call::Errand(Box::new(Errand { ticket: self.signed(&mandate), task }));
-                self.insist(&source, errand, deadline, GRACE)
-                    .await
-                    .map_err(|failure| failure.into_error(&source))?
+                match self.insist(&source, errand, deadline, GRACE).await {
+                    Ok(reply @ (Reply::Path(_) | Reply::Widest(_) | Reply::Slots(_))) => Ok(reply),
+                    Ok(_) => Err(out_of_turn(&source)),
+                    Err(failure) => Err(failure.into_error(&source)),
+                }
             }
-        };
-        match reply {
-            Reply::Path(found) => Ok(Answer::Path(*found)),
-            Reply::Widest(widest) => Ok(Answer::Widest(*widest)),
-            Reply::Slots(slots) => Ok(Answer::Slots(slots)),
-            Reply::Record(record) => {
-                Ok(Answer::Reservation(Box::new(record.shown_to(Some(&caller.user)))))
-            }
-            _ => Err(out_of_turn(&source)),
         }
     }
 
@@ -93,7 +105,7 @@ impl Core {
         task: Task,
         deadline: Deadline,
     ) -> Result<Arc<Record>, Error> {
-        let Task::Book { request, terms, hold } = &task else {
+        let Task::Book { request, terms, hold, .. } = &task else {
             return Err(out_of_turn(&self.domain));
         };
         let (fingerprint, source) =
@@ -218,9 +230,16 @@ impl Core {
             Task::Slots { bandwidth, timing, first, .. } => {
                 Reply::Slots(Box::pin(searcher(false).slots(*bandwidth, *timing, *first)).await?)
             }
-            Task::Book { request, terms, hold } => {
+            Task::Book { request, terms, hold, is_provisional } => {
                 let fingerprint = fingerprint(request, terms, *hold);
-                let order = Order { mandate, request, terms, hold: *hold, fingerprint };
+                let order = Order {
+                    mandate,
+                    request,
+                    terms,
+                    hold: *hold,
+                    is_provisional: *is_provisional,
+                    fingerprint,
+                };
                 Reply::Record(Box::pin(self.book(order, deadline)).await?)
             }
         })

@@ -74,10 +74,11 @@ impl Core {
                 return run(Task::Slots { circuit, bandwidth, timing, first }).await;
             }
             Command::Freeze { request, terms, hold } => {
-                return run(Task::Book { request, terms, hold: hold.or(Some(DEFAULT_HOLD)) }).await;
+                let hold = hold.or(Some(DEFAULT_HOLD));
+                return run(Task::Book { request, terms, hold, is_provisional: false }).await;
             }
             Command::Reserve { request, terms } => {
-                return run(Task::Book { request, terms, hold: None }).await;
+                return run(Task::Book { request, terms, hold: None, is_provisional: false }).await;
             }
             Command::List(filter, page) => {
                 return self.list(caller, &filter, &page).await.map(Answer::Reservations);

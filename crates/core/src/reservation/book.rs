@@ -37,6 +37,8 @@ pub struct Order<'a> {
     pub terms: &'a Terms,
     /// The lease of a freeze; none to commit at once.
     pub hold: Option<Seconds>,
+    /// Whether the freeze is shown to no user yet.
+    pub is_provisional: bool,
     pub fingerprint: u64,
 }
 
@@ -95,14 +97,21 @@ impl Core {
             return Ok(record);
         }
         let patience = self.io.after(self.io.left(deadline) * 3 / 4);
-        let frozen = match Box::pin(self.shake_hands(id, &order, patience)).await {
-            Ok(None) => self.search_and_freeze(id, &order, patience).await,
-            Ok(Some(booked)) => return Ok(booked),
-            Err(error) => Err(error),
+        let frozen = match self.provisional(id, &order)? {
+            Some(record) => Ok(record),
+            None => match Box::pin(self.shake_hands(id, &order, patience)).await {
+                Ok(None) => self.search_and_freeze(id, &order, patience).await,
+                Ok(Some(booked)) => return Ok(booked),
+                Err(error) => Err(error),
+            },
         };
         let booked = match frozen {
             Ok(record) => match order.hold {
                 None => self.commit(record, deadline).await,
+                Some(_) if order.is_provisional => {
+                    self.renew_in_time(&record);
+                    Ok(record)
+                }
                 Some(hold) if !record.is_shown() => {
                     self.hold(record, Duration::from_secs(hold.0), deadline).await
                 }
@@ -122,7 +131,8 @@ impl Core {
         order: &Order<'_>,
         deadline: Deadline,
     ) -> Result<Arc<Record>, Error> {
-        let Order { mandate, request, hold, .. } = *order;
+        let Order { mandate, request, .. } = *order;
+        let hold = order.hold.filter(|_| !order.is_provisional);
         let created = self.io.now().wall;
         let brief = Brief { asked: Some(created.second()), ..Brief::default() };
         let contract = |plan: &Plan| order.contract(id, (plan.bandwidth, plan.window), created);

@@ -101,8 +101,62 @@ impl Core {
         Ok(Reply::Record(self.conceal_record(record)))
     }
 
+    /// Commits a member of one of the caller's groups, which pre-empts nobody until the group is booked.
+    pub async fn serve_commit_member(
+        &self,
+        caller: &DomainName,
+        id: &ReservationId,
+        deadline: Deadline,
+    ) -> Result<Reply, Error> {
+        let _turn = self.reservations.turns.take(id).await;
+        let record = self.find(id).await.filter(|record| {
+            record.is_coordinated_by(&self.domain) && record.contract.owner.domain() == caller
+        });
+        let record = self.commit_unannounced(record.ok_or_else(|| expired(id))?, deadline).await?;
+        Ok(Reply::Record(self.conceal_record(record)))
+    }
+
+    /// Has a member of a group committed, and says whether its victims wait for [`Self::decide_member`].
+    pub async fn ask_commit_member(
+        &self,
+        record: Arc<Record>,
+        deadline: Deadline,
+    ) -> Result<bool, Error> {
+        let id = &record.contract.id;
+        if record.contract.service.resilience.priority > 0 && !record.is_finished() {
+            let committed = if record.is_coordinated_by(&self.domain) {
+                self.serve_commit_member(&self.domain, id, deadline).await.map(drop)
+            } else {
+                let call = Call::AskCommitMember(id.clone());
+                self.ask_coordinator(&record, call, deadline).await.map(drop)
+            };
+            // An earlier release does not know the call, and pre-empts as it commits.
+            if !committed.as_ref().is_err_and(|error| error.code == Code::InvalidArgument) {
+                return committed.map(|()| true);
+            }
+        }
+        self.ask_commit(record, deadline).await.map(|_| false)
+    }
+
     /// Commits a freeze that this domain coordinates. The caller has the reservation's turn.
     pub async fn commit(
+        &self,
+        record: Arc<Record>,
+        deadline: Deadline,
+    ) -> Result<Arc<Record>, Error> {
+        let was_frozen = record.lease().is_some();
+        let booked = self.commit_unannounced(record, deadline).await?;
+        let id = &booked.contract.id;
+        if !was_frozen || booked.contract.service.resilience.priority == 0 || id.is_draft() {
+            return Ok(booked);
+        }
+        self.announce_decision(&booked);
+        self.await_preemption(&booked, deadline).await;
+        Ok(self.reservations.standing(id, booked.attempt).unwrap_or(booked))
+    }
+
+    /// The same, short of having its victims go.
+    async fn commit_unannounced(
         &self,
         record: Arc<Record>,
         deadline: Deadline,
@@ -114,17 +168,16 @@ impl Core {
         let (patience, is_direct) =
             (deadline.min(self.io.after(CALL_PATIENCE)), record.is_frozen_in_parts());
         let confirmed = if is_direct {
-            self.complete(&record, None, patience).await
+            self.complete(&record, None, false, patience).await
         } else {
             self.commit_onward(&record, patience).await
         };
         let is_standing = self.reservations.standing(id, record.attempt).is_some();
         let error = match confirmed {
             Ok(()) if is_standing => {
-                let booked = self
+                return self
                     .update(id, |entry| entry.edit().phase = Phase::Committed)
-                    .ok_or_else(|| expired(id))?;
-                return Ok(self.announce_decision(booked, deadline).await);
+                    .ok_or_else(|| expired(id));
             }
             Err(error) if is_standing => error,
             _ => self
@@ -156,6 +209,7 @@ impl Core {
             token: record.token.clone().ok_or_else(|| expired(&contract.id))?,
             lanes: Vec::new(),
             hold: None,
+            is_provisional: false,
         };
         self.send_commit(next, commit, deadline).await
     }
@@ -184,7 +238,7 @@ impl Core {
         commit: Commit,
         deadline: Deadline,
     ) -> Result<(), Error> {
-        let Commit { id, attempt, path, token, lanes, hold } = commit;
+        let Commit { id, attempt, path, token, lanes, hold, is_provisional } = commit;
         let Some(mut record) = self.reservations.standing(&id, attempt) else {
             let over = self
                 .find(&id)
@@ -192,7 +246,9 @@ impl Core {
                 .filter(|record| record.attempt == attempt && record.concerns(caller));
             return over.map_or_else(|| Err(expired(&id)), |record| outcome(record).map(drop));
         };
-        if !lanes.is_empty() {
+        if let Some(hold) = hold.filter(|_| is_provisional) {
+            return self.serve_renewal(caller, &record, hold).await;
+        } else if !lanes.is_empty() {
             return self.serve_complete(caller, &record, (lanes, token), hold).await;
         } else if record.neighbours_of(&self.domain).0.as_ref() != Some(caller) {
             return Err(Error::new(

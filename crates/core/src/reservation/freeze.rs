@@ -187,15 +187,14 @@ impl Core {
         let (id, credit) =
             (&freeze.contract.id, self.credit(&freeze.contract.id, &freeze.contract.owner));
         let lane = Lane { path, duty: freeze.duty.clone().unwrap_or_default() };
-        let victims =
-            self.rivals(&mandate.ticket, &freeze.queries()[0]).into_iter().map(|(id, _)| id);
-        let victims: Vec<_> = victims.collect();
+        let rivals = self.rivals(&mandate.ticket, &freeze.queries()[0]);
+        let rivals = rivals.holds(&self.reservations.network());
+        let victims: Vec<_> = rivals.into_iter().map(|(id, _)| id).collect();
         let add = |entry: &mut Entry| {
             entry.is_settled = false;
             let record = entry.edit();
             record.lanes.push(lane.clone());
-            record.private.victims.retain(|id| !victims.contains(id));
-            record.private.victims.extend_from_slice(&victims);
+            record.add_victims(&victims);
         };
         if let Some(record) = self.update(id, add) {
             return record;

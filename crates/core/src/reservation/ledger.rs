@@ -1,13 +1,13 @@
 //! What reservations hold on this domain's ports.
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::{cell::OnceCell, collections::BTreeMap, sync::Arc};
 
 use idc_model::{
     Bandwidth, CrossConnect, Hop, Outage, PortName, ReservationId, Seconds, Timestamp, Way, Window,
 };
-use idc_path::{Applicant, Calendars, Hold, Network, Query, View};
+use idc_path::{Applicant, Calendars, Hold, Network, Query, Rival, View};
 
-use super::{renamed, shares::Share, table::Entry};
+use super::{renamed, rivals::Rivals, shares::Share, table::Entry};
 use crate::{Instant, Lane, Phase, Record, Ticket, controller::Core};
 
 /// How long the labels of stale cross-connects are kept for, until a switch refuses to let go.
@@ -36,8 +36,10 @@ impl Ledger {
 pub struct Snapshot {
     pub network: Arc<Network>,
     pub calendars: Arc<Calendars>,
-    /// The calendars with the holds that the request may pre-empt, if there are such.
-    pub untouched: Option<Arc<Calendars>>,
+    /// Those that the request may pre-empt.
+    pub rivals: Rivals,
+    /// The calendars without them, and what they hold. The first view works that out, on its own thread.
+    freed: OnceCell<Option<(Calendars, Vec<Rival>)>>,
 }
 
 impl Snapshot {
@@ -47,8 +49,18 @@ impl Snapshot {
         query: &'a Query,
         applicant: &'a Applicant,
     ) -> View<'a> {
-        View::new(&self.network, (&self.calendars, pending), query, applicant)
-            .preempting(self.untouched.as_deref())
+        let view = |calendars| View::new(&self.network, (calendars, pending), query, applicant);
+        match self.freed.get_or_init(|| self.without_rivals()) {
+            Some((freed, rivals)) => view(freed).preempting(&self.calendars, rivals),
+            None => view(&self.calendars),
+        }
+    }
+
+    fn without_rivals(&self) -> Option<(Calendars, Vec<Rival>)> {
+        let rivals = Some(self.rivals.holds(&self.network)).filter(|rivals| !rivals.is_empty())?;
+        let mut calendars = Calendars::clone(&self.calendars);
+        rivals.iter().flat_map(|(_, holds)| holds).for_each(|hold| calendars.release(hold));
+        Some((calendars, rivals))
     }
 }
 
@@ -177,17 +189,12 @@ impl Core {
         let own = id
             .and_then(|id| self.reservations.live(id))
             .filter(|own| (own.lease().is_some() && !own.is_shown()) || own.private.is_pledged);
-        let (network, mut calendars) =
+        let (network, calendars) =
             self.snapshot_without(old.iter().chain(&own).map(|record| &record.contract.id));
-        let rivals = self.rivals(ticket, query);
-        let untouched = (!rivals.is_empty()).then(|| calendars.clone());
-        for hold in rivals.iter().flat_map(|(_, holds)| holds) {
-            Arc::make_mut(&mut calendars).release(hold);
-        }
-        Snapshot { network, calendars, untouched }
+        Snapshot { network, calendars, rivals: self.rivals(ticket, query), freed: OnceCell::new() }
     }
 
-    fn snapshot_without<'a>(
+    pub(super) fn snapshot_without<'a>(
         &self,
         ids: impl IntoIterator<Item = &'a ReservationId>,
     ) -> (Arc<Network>, Arc<Calendars>) {

@@ -24,11 +24,13 @@ mod occupants;
 mod outbox;
 mod parts;
 mod preempt;
+mod provisional;
 mod record;
 mod rekey;
 mod renamed;
 mod restored;
 mod revision;
+mod rivals;
 mod route;
 mod shares;
 mod signal;
@@ -50,6 +52,7 @@ use std::{
     sync::Arc,
 };
 
+use futures_util::lock::Mutex;
 use idc_model::{DomainName, Hop, ReservationId, State};
 use idc_path::{Calendars, Hold, Network};
 
@@ -74,7 +77,9 @@ pub struct Reservations {
     tombstones: RefCell<BTreeMap<DomainName, VecDeque<(ReservationId, u64)>>>,
     leases: RefCell<limits::Leases>,
     /// Those that stand and were booked as pre-emptible.
-    preemptible: RefCell<BTreeSet<ReservationId>>,
+    preemptible: RefCell<rivals::Records>,
+    /// Lets one booking at a time choose among its victims.
+    evictions: Mutex<()>,
     /// The domains that ledgers are being compared with.
     comparing: RefCell<BTreeSet<DomainName>>,
     doubts: RefCell<BTreeMap<ReservationId, Doubt>>,
@@ -104,6 +109,7 @@ impl Reservations {
             tombstones: RefCell::default(),
             leases: RefCell::default(),
             preemptible: RefCell::default(),
+            evictions: Mutex::default(),
             comparing: RefCell::default(),
             doubts: RefCell::new(doubts.collect()),
             outbox: RefCell::default(),

@@ -157,7 +157,9 @@ impl Core {
             News::Reported { id, attempt, reports } => {
                 self.hear_reports(caller, &id, attempt, reports)
             }
-            News::Decided { id, attempt } => self.hear_decided(caller, &id, attempt),
+            News::Decided { id, attempt } => {
+                self.hear_decided(caller, &id, attempt, deadline).await
+            }
         }
     }
 }

@@ -87,6 +87,7 @@ impl Core {
                 entry: port.clone(),
                 exit: port,
                 exit_labels: LabelSet::any(),
+                busy_labels: LabelSet::default(),
                 cost: 0,
                 delay: Delay(0),
                 border_metric: 0,
@@ -148,7 +149,8 @@ impl Core {
         let (id, until) = (&record.contract.id, self.io.now().wall + hold);
         let held = async {
             self.reservations.leases.borrow().check(&record.contract.owner, false, &self.domain)?;
-            self.complete(&record, Some(hold), deadline.min(self.io.after(CALL_PATIENCE))).await?;
+            self.complete(&record, Some(hold), false, deadline.min(self.io.after(CALL_PATIENCE)))
+                .await?;
             self.reservations.standing(id, record.attempt).ok_or_else(|| expired(id))?;
             self.update(id, |entry| entry.edit().phase = Phase::Frozen { until })
                 .ok_or_else(|| expired(id))
@@ -161,6 +163,7 @@ impl Core {
         &self,
         record: &Record,
         hold: Option<Duration>,
+        is_provisional: bool,
         deadline: Deadline,
     ) -> Result<(), Error> {
         let id = &record.contract.id;
@@ -171,6 +174,7 @@ impl Core {
             token: record.token.clone().ok_or_else(|| expired(id))?,
             lanes: self.conceal_lanes(record),
             hold,
+            is_provisional,
         };
         let others = record.domains().into_iter().filter(|other| *other != self.domain);
         join_all(others.map(|other| self.send_commit(other, commit.clone(), deadline)))

@@ -1,132 +1,249 @@
-//! Pre-emption in one domain: whom a request outranks, and their going.
+//! Pre-emption in one domain: the going of a booking's victims.
 //!
-//! A request that pre-empts is frozen and committed beside its victims. They go only once its
-//! coordinator has decided, so a request that fails has cost them nothing.
+//! A request that pre-empts is frozen and committed beside its victims. They go only once it is
+//! decided, so a request that fails has cost them nothing, and only if they are still in its way.
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
-use idc_model::{Code, DomainName, Error, ReservationId, Resilience, User};
-use idc_path::{Hold, Query, Victims};
+use futures_util::future::join_all;
+use idc_model::{Code, DomainName, Error, ReservationId};
 
 use crate::{
-    Ending, News, Record, Ticket,
+    Call, Change, Ending, News, Notice, Record, Reply,
     controller::Core,
     io::Deadline,
     journal::{Asker, asked::Asked},
+    mesh::calls::Failure,
 };
 
+/// How long the victims' coordinators have to say whether those have changed, and then to send the change.
+const RECALL_PATIENCE: Duration = Duration::from_secs(1);
+const NEWS_PATIENCE: Duration = Duration::from_secs(2);
+const NEWS_POLL: Duration = Duration::from_millis(20);
+const RECALLS_AT_ONCE: usize = 64;
+
+impl Record {
+    pub(super) fn add_victims(&mut self, ids: &[ReservationId]) {
+        let victims = &mut self.private.victims;
+        victims.extend_from_slice(ids);
+        victims.sort_unstable();
+        victims.dedup();
+    }
+
+    /// Whether it holds what the other does.
+    fn is_placed_as(&self, other: &Self) -> bool {
+        (&self.contract, &self.lanes) == (&other.contract, &other.lanes)
+    }
+}
+
+/// What a decided booking does about its intended victims.
+struct Verdict {
+    /// Those that are in its way.
+    blockers: Vec<Arc<Record>>,
+    spared: Vec<ReservationId>,
+    /// The bookings that may pre-empt too, and were left out of account since they are not decided.
+    /// They may have counted on the spared ones going, so those become their victims.
+    heirs: Vec<ReservationId>,
+}
+
 impl Core {
-    /// The priority that was asked for, as far as this domain's policy grants it.
-    fn rank(&self, user: &User, groups: &[String], asked: Resilience) -> u8 {
-        asked.priority.min(self.reservations.network().policy().highest_priority(user, groups))
-    }
-
-    /// Refuses a priority that this domain does not grant, for a circuit that starts in it.
-    pub fn check_priority(
-        &self,
-        Ticket { user, groups, service, .. }: &Ticket,
-    ) -> Result<(), Error> {
-        let (asked, domain) = (service.resilience.priority, &self.domain);
-        let granted = match self.rank(user, groups, service.resilience) {
-            granted if granted == asked => return Ok(()),
-            0 => "no priority".to_owned(),
-            granted => format!("a priority of at most {granted}"),
-        };
-        Err(Error::new(
-            Code::PolicyDenied,
-            format!("the policy of {domain} grants {user} {granted}, not {asked}"),
-        ))
-    }
-
-    /// The reservations that a query may pre-empt here, with what they hold on the ports.
-    pub(super) fn rivals(&self, ticket: &Ticket, query: &Query) -> Vec<(ReservationId, Vec<Hold>)> {
-        let ids = match &query.brief.victims {
-            Victims::None => return Vec::new(),
-            Victims::Any => self.reservations.preemptible.borrow().clone(),
-            Victims::Only(ids) => ids.iter().cloned().collect(),
-        };
-        let (rank, live) = (
-            self.rank(&ticket.user, &ticket.groups, ticket.service.resilience),
-            self.reservations.live.borrow(),
-        );
-        let rival = |id: ReservationId| {
-            let record = live.get(&id)?.record;
-            let (contract, resilience) = (&record.contract, record.contract.service.resilience);
-            let yields = record.stands()
-                && resilience.preemptible
-                && contract.window.overlaps(query.span())
-                && self.rank(&contract.owner, &contract.groups, resilience) < rank;
-            // What a shared backup frees depends on all the others, so it is not counted on.
-            let mut shares = yields.then(|| record.shares(&self.domain, None))?;
-            shares.retain(|share| !share.is_shared());
-            let holds = record.holds(&self.reservations.network(), &shares);
-            (!holds.is_empty()).then(|| (id, holds.into_iter().map(Hold::uncharged).collect()))
-        };
-        ids.into_iter().filter_map(rival).collect()
-    }
-
-    /// Has the victims of a reservation that has just been decided go, in every domain.
-    pub(super) async fn announce_decision(
-        &self,
-        record: Arc<Record>,
-        deadline: Deadline,
-    ) -> Arc<Record> {
-        let (id, attempt) = (&record.contract.id, record.attempt);
-        if record.contract.service.resilience.priority == 0 || id.is_draft() {
-            return record;
-        }
+    /// Has the victims of a booking that this domain coordinates go, in every domain.
+    ///
+    /// The notices are stored with the decision. The one to this domain itself stands for its own victims.
+    pub(super) fn announce_decision(&self, record: &Record) {
+        let news = News::Decided { id: record.contract.id.clone(), attempt: record.attempt };
         for other in record.domains().iter().filter(|other| **other != self.domain) {
-            self.dispatch_notice(
-                self.draft_notice(other, News::Decided { id: id.clone(), attempt }),
-            );
+            self.dispatch_notice(self.draft_notice(other, news.clone()));
         }
-        self.evict(&record);
+        if !record.private.victims.is_empty() {
+            self.evict_soon(self.draft_notice(&self.domain, news));
+        }
+    }
+
+    /// Has the victims of a member go, now that its group is booked.
+    pub fn decide_member(&self, member: &Record) {
+        let (id, attempt) = (&member.contract.id, member.attempt);
+        if !member.is_coordinated_by(&self.domain) {
+            let news = News::Decided { id: id.clone(), attempt };
+            self.dispatch_notice(self.draft_notice(&member.contract.from.domain(), news));
+        } else if let Some(record) = self.reservations.standing(id, attempt) {
+            self.announce_decision(&record);
+        }
+    }
+
+    /// Waits until the victims of a decided booking have gone, in the domains that can be reached.
+    pub async fn await_preemption(&self, record: &Record, deadline: Deadline) {
+        let id = &record.contract.id;
+        while record.is_coordinated_by(&self.domain)
+            && self.preempting(id, record.attempt).is_some()
+            && !self.io.is_past(deadline)
+        {
+            self.io.by(deadline, self.reservations.delivered.rung()).await;
+        }
         for each in record.private.victims.iter().chain([id]) {
+            self.io.share_thread().await;
             self.told(each, deadline).await;
         }
-        self.reservations.standing(id, attempt).unwrap_or(record)
     }
 
-    pub(super) fn hear_decided(
+    pub(super) async fn hear_decided(
         &self,
         caller: &DomainName,
         id: &ReservationId,
         attempt: u64,
+        deadline: Deadline,
     ) -> Result<(), Error> {
         let Some(record) = self.reservations.standing(id, attempt).filter(|record| record.stands())
         else {
             return Ok(());
         };
-        if !record.is_coordinated_by(caller) {
-            return Err(Error::new(
-                Code::PermissionDenied,
-                format!("{caller} does not coordinate {id}"),
-            ));
+        if record.is_coordinated_by(caller) {
+            self.evict(id, attempt).await;
+        } else if record.is_coordinated_by(&self.domain) && record.contract.owner.domain() == caller
+        {
+            self.announce_decision(&record);
+            self.await_preemption(&record, self.io.after(self.io.left(deadline) / 2)).await;
+        } else {
+            let refusal = format!("{caller} does not coordinate {id}");
+            return Err(Error::new(Code::PermissionDenied, refusal));
         }
-        self.evict(&record);
         Ok(())
     }
 
-    fn evict(&self, record: &Record) {
-        let (contract, victims) = (&record.contract, &record.private.victims);
-        if victims.is_empty() {
-            return;
+    /// Carries out a notice of a decision that this domain has left for itself.
+    pub(super) fn evict_soon(&self, notice: Notice) {
+        self.spawn(async move |core| {
+            if let News::Decided { id, attempt } = &notice.news {
+                core.evict(id, *attempt).await;
+            }
+            core.io.write(Change::DeleteNotice(notice.serial));
+            core.reservations.delivered.ring();
+        });
+    }
+
+    /// The record of that try, while it is booked and has victims here.
+    fn preempting(&self, id: &ReservationId, attempt: u64) -> Option<Arc<Record>> {
+        let record = self.reservations.standing(id, attempt);
+        record.filter(|record| record.stands() && !record.private.victims.is_empty())
+    }
+
+    async fn evict(&self, id: &ReservationId, attempt: u64) {
+        let Some(record) = self.preempting(id, attempt) else { return };
+        self.await_changes(&record.private.victims).await;
+        let _guard = self.reservations.evictions.lock().await;
+        while let Some(record) = self.preempting(id, attempt) {
+            let verdict = self.judge_victims(&record).await;
+            if self.carry_out(&record, verdict).await {
+                return;
+            }
         }
+    }
+
+    /// Waits briefly for the news of victims that their coordinators have changed, which may have been held up.
+    async fn await_changes(&self, victims: &[ReservationId]) {
+        let mut victims = self.preemptible(victims);
+        victims.retain(|victim| !victim.is_coordinated_by(&self.domain));
+        let deadline = self.io.after(RECALL_PATIENCE);
+        let if_changed = async |victim: &Arc<Record>| {
+            let (coordinator, id) = (victim.contract.from.domain(), &victim.contract.id);
+            let is_changed = match self.call(&coordinator, Call::Recall(id.clone()), deadline).await
+            {
+                Ok(Reply::Record(theirs)) => theirs.revision.version > victim.revision.version,
+                // It may have left this domain, which then has no part in it.
+                Err(Failure::Refused(error)) => error.code == Code::NotFound,
+                _ => false,
+            };
+            is_changed.then(|| (id.clone(), victim.revision.version))
+        };
+        let mut changed = Vec::new();
+        for some in victims.chunks(RECALLS_AT_ONCE).take_while(|_| !self.io.is_past(deadline)) {
+            changed.extend(join_all(some.iter().map(if_changed)).await.into_iter().flatten());
+        }
+        let is_unheard = |(id, version): &(ReservationId, u64)| {
+            let own = self.reservations.live(id);
+            own.is_some_and(|own| own.stands() && own.revision.version == *version)
+        };
+        let deadline = self.io.after(NEWS_PATIENCE);
+        while changed.iter().any(is_unheard) && !self.io.is_past(deadline) {
+            self.io.sleep(NEWS_POLL).await;
+        }
+    }
+
+    async fn judge_victims(&self, record: &Arc<Record>) -> Verdict {
+        let mut victims = self.preemptible(&record.private.victims);
+        let network = self.reservations.network();
+        let highest = victims.iter().map(|victim| victim.rank(&network)).max();
+        let is_heir = |other: &Record| {
+            !other.private.victims.is_empty()
+                && !other.is_finished()
+                && other.contract.id != record.contract.id
+                && other.contract.window.overlaps(record.contract.window)
+                && Some(other.rank(&network)) > highest
+        };
+        let heirs: Vec<_> = (self.reservations.live.borrow().unusual())
+            .filter(|entry| is_heir(&entry.record))
+            .map(|entry| entry.record.contract.id.clone())
+            .collect();
+        let (_, calendars) = self.snapshot_without(&heirs);
+        let pending: Vec<_> = (self.reservations.ledger.borrow().pending.iter())
+            .filter(|(id, _)| !heirs.contains(id))
+            .flat_map(|(_, (_, holds))| holds.clone())
+            .collect();
+        let (record, now) = (record.clone(), self.io.second());
+        let judge = move || {
+            let mut calendars = Arc::unwrap_or_clone(calendars);
+            pending.iter().for_each(|hold| calendars.book(hold));
+            // One that crosses more of the mesh may have to go for another domain's sake anyway.
+            // Keeping the small ones first keeps the most.
+            victims.sort_by_cached_key(|each| (each.domains().len(), each.contract.bandwidth));
+            let holds =
+                |each: &Arc<Record>| each.holds(&network, &each.shares(network.domain(), None));
+            let candidates: Vec<_> = victims.iter().map(holds).collect();
+            let blocking = calendars.blockers(&network, &holds(&record), &candidates, now);
+            let mut verdict = Verdict { blockers: Vec::new(), spared: Vec::new(), heirs };
+            for (index, victim) in victims.into_iter().enumerate() {
+                match blocking.binary_search(&index) {
+                    Ok(_) => verdict.blockers.push(victim),
+                    Err(_) => verdict.spared.push(victim.contract.id.clone()),
+                }
+            }
+            verdict
+        };
+        self.io.compute(judge).await
+    }
+
+    /// Cancels the blockers, and says whether that is all done. It stops at a record that has changed since.
+    async fn carry_out(&self, record: &Record, verdict: Verdict) -> bool {
+        let contract = &record.contract;
         let (priority, domain) = (contract.service.resilience.priority, &self.domain);
         let reason = format!("it was pre-empted in {domain} by a request of priority {priority}");
-        for victim in victims
-            .iter()
-            .filter_map(|id| self.reservations.live(id))
-            .filter(|victim| victim.stands())
-        {
+        let unchanged = |judged: &Record| {
+            let present = self.reservations.standing(&judged.contract.id, judged.attempt);
+            present.filter(|present| present.stands() && present.is_placed_as(judged))
+        };
+        for blocker in &verdict.blockers {
+            self.io.share_thread().await;
+            let Some(victim) = unchanged(record).and_then(|_| unchanged(blocker)) else {
+                return false;
+            };
             self.finish_everywhere(&victim, Ending::Preempted(reason.clone()));
-            let asker = Asker { user: Some(&contract.owner), peer: None };
             self.audit(
-                asker,
+                Asker { user: Some(&contract.owner), peer: None },
                 Asked::about("preempt", &victim.contract.id),
                 Ok(format!("cancelled for {}", contract.id)),
             );
         }
+        if unchanged(record).is_none() {
+            return false;
+        }
+        for heir in verdict.heirs.iter().filter(|_| !verdict.spared.is_empty()) {
+            let is_undecided =
+                |heir: Arc<Record>| !heir.is_finished() && !heir.private.victims.is_empty();
+            if self.reservations.live(heir).is_some_and(is_undecided) {
+                self.update(heir, |entry| entry.edit().add_victims(&verdict.spared));
+            }
+        }
         self.update(&contract.id, |entry| entry.edit().private.victims.clear());
+        true
     }
 }

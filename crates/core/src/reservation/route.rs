@@ -173,16 +173,21 @@ impl Core {
         if !is_protected && !is_short && !needs_detours {
             return Findings::default();
         }
-        let (query, hops) = (freeze.queries().swap_remove(0), hops.to_vec());
-        let rivals = if is_short { self.rivals(&mandate.ticket, &query) } else { Vec::new() };
-        let work = move |view: &View, _: &Query, _| {
-            Ok(Findings {
-                risks: if is_protected { view.risks(&hops) } else { Vec::new() },
-                maintenance: if needs_detours { view.maintenance(&hops) } else { Vec::new() },
-                shortages: if is_short { view.shortages(&hops, &rivals) } else { Vec::new() },
-            })
+        let (mut query, hops) = (freeze.queries().swap_remove(0), hops.to_vec());
+        let find = move |view: &View| Findings {
+            risks: if is_protected { view.risks(&hops) } else { Vec::new() },
+            maintenance: if needs_detours { view.maintenance(&hops) } else { Vec::new() },
+            shortages: if is_short { view.shortages(&hops) } else { Vec::new() },
         };
-        self.survey(mandate, &query, Vec::new(), work).await
+        if is_short {
+            // The shortages take as long as the calendars are full, which no effort bounds.
+            let snapshot = self.snapshot_for(&mandate.ticket, &query);
+            let applicant = self.applicant(mandate);
+            return self.io.compute(move || find(&snapshot.view(&[], &query, &applicant))).await;
+        }
+        query.brief.victims = Victims::None;
+        let snapshot = self.snapshot_for(&mandate.ticket, &query);
+        find(&snapshot.view(&[], &query, &self.applicant(mandate)))
     }
 
     /// Drops the lease of an earlier try, and says whether nothing else stands in this one's name.

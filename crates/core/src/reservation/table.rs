@@ -92,7 +92,13 @@ impl Entry {
 impl Core {
     /// Takes up the records and notices that were saved.
     pub fn recover(&self, mut saved: Saved, is_restored: bool) {
-        saved.notices.into_iter().for_each(|notice| self.dispatch_notice(notice));
+        for notice in saved.notices {
+            if notice.to == self.domain {
+                self.evict_soon(notice);
+            } else {
+                self.dispatch_notice(notice);
+            }
+        }
         // A draft needs the version that it replaces. Calendars fill fastest in order of time.
         saved.live.sort_by_cached_key(|Record { contract, .. }| {
             (contract.id.is_draft(), contract.window.start())
@@ -287,10 +293,10 @@ impl Core {
         if entry.record.contract.service.resilience.preemptible {
             let mut preemptible = self.reservations.preemptible.borrow_mut();
             if entry.record.stands() {
-                preemptible.insert(id.clone())
-            } else {
-                preemptible.remove(&id)
-            };
+                Arc::make_mut(&mut preemptible).insert(id.clone(), entry.record.clone());
+            } else if preemptible.contains_key(&id) {
+                Arc::make_mut(&mut preemptible).remove(&id);
+            }
         }
         entry.due = self.reschedule(before.and_then(|before| before.due), &entry.record);
         if entry.is_over() {

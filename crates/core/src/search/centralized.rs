@@ -98,6 +98,7 @@ impl Searcher<'_> {
                 }
                 if expansion.cut_short { Err(expansion) } else { Ok(expansion) }
             };
+            self.core.io.share_thread().await;
             let expansion = self.core.work(query, work).await;
             // A pruned graph does not say why it has no way: only its domain can.
             if expansion.blockage.is_some() || !expansion.is_dead_end(query) {

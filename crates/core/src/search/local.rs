@@ -25,6 +25,13 @@ impl Core {
         {
             return done;
         }
+        self.work_apart(work).await
+    }
+
+    async fn work_apart<T: Send + 'static>(
+        &self,
+        work: impl Fn(Effort) -> Bounded<T> + Send + 'static,
+    ) -> T {
         self.io.compute(move || work(Effort::FULL)).await.unwrap_or_else(|best| best)
     }
 
@@ -45,13 +52,15 @@ impl Core {
         pending: Vec<Arc<Hold>>,
         work: impl Fn(&View, &Query, Effort) -> Bounded<T> + Send + 'static,
     ) -> T {
+        self.io.share_thread().await;
         let (snapshot, own) = (self.snapshot_for(&mandate.ticket, query), query.clone());
         let applicant = self.applicant(mandate);
+        let is_crowded = snapshot.rivals.are_many();
         let work = move |effort| {
             let pending: Vec<&Hold> = pending.iter().map(Arc::as_ref).collect();
             work(&snapshot.view(&pending, &own, &applicant), &own, effort)
         };
-        self.work(query, work).await
+        if is_crowded { self.work_apart(work).await } else { self.work(query, work).await }
     }
 
     /// Carries offers across this domain, or finds out what is in their way.

@@ -13,8 +13,8 @@ use super::diverse::{Found, Planner};
 /// The most sets of lanes that are compared.
 const MOST_ROUTES: usize = 64;
 
-fn shortages(lanes: &[Found]) -> Vec<Shortage> {
-    lanes.iter().flat_map(|found| found.findings.shortages.clone()).collect()
+fn shortages(lanes: &[Found]) -> impl Iterator<Item = &Shortage> {
+    lanes.iter().flat_map(|found| &found.findings.shortages)
 }
 
 impl Planner<'_> {
@@ -26,17 +26,21 @@ impl Planner<'_> {
     ) -> Result<Option<Vec<Found>>, Error> {
         let (mut queue, mut seen) = (VecDeque::from([BTreeSet::<Risk>::new()]), BTreeSet::new());
         let mut fewest: Option<Vec<ReservationId>> = None;
+        // The rest of the time is for the lanes of the best choice so far.
+        let enough = self.core.io.after(self.core.io.left(self.deadline) / 4);
         for _ in 0..MOST_ROUTES {
-            let is_worth_it = |_: &mut _| fewest.as_ref().is_none_or(|fewest| fewest.len() > 1);
+            let is_late = self.core.io.is_past(enough);
+            let is_worth_it =
+                |_: &mut _| fewest.as_ref().is_none_or(|fewest| fewest.len() > 1 && !is_late);
             let Some(shun) = queue.pop_front_if(is_worth_it) else { break };
             (self.brief.shun, self.brief.victims) = (shun.iter().copied().collect(), Victims::Any);
-            let shortages = match self.lanes(bandwidth, window, &[], self.count()).await {
-                Ok(lanes) => shortages(&lanes),
+            let lanes = match self.lanes(bandwidth, window, &[], self.count()).await {
+                Ok(lanes) => lanes,
                 Err(error) if error.code == Code::NoPath || fewest.is_some() => continue,
                 Err(error) => return Err(error),
             };
-            fewest = fewest.into_iter().chain(fewest_victims(&shortages)).min_by_key(Vec::len);
-            for link in shortages.iter().filter_map(|shortage| shortage.link) {
+            fewest = fewest.into_iter().chain(self.victims_of(&lanes).await).min_by_key(Vec::len);
+            for link in shortages(&lanes).filter_map(|shortage| shortage.link) {
                 let next: BTreeSet<_> = shun.iter().copied().chain([link]).collect();
                 queue.extend(seen.insert(next.clone()).then_some(next));
             }
@@ -45,7 +49,7 @@ impl Planner<'_> {
         while let Some(victims) = fewest.take() {
             (self.brief.shun, self.brief.victims) = (Vec::new(), Victims::Only(victims.clone()));
             let lanes = self.lanes(bandwidth, window, &[], self.count()).await?;
-            fewest = fewest_victims(&shortages(&lanes)).filter(|fewer| fewer.len() < victims.len());
+            fewest = self.victims_of(&lanes).await.filter(|fewer| fewer.len() < victims.len());
             if fewest.is_none() && self.circuit.service.wavelengths().is_some() {
                 fewest = self.all_but_one(&victims, bandwidth, window).await;
             }
@@ -54,6 +58,12 @@ impl Planner<'_> {
             }
         }
         Ok(None)
+    }
+
+    /// The fewest that have to go for those lanes, worked out away from the core's thread.
+    async fn victims_of(&self, lanes: &[Found]) -> Option<Vec<ReservationId>> {
+        let shortages: Vec<_> = shortages(lanes).cloned().collect();
+        self.core.io.compute(move || fewest_victims(&shortages)).await
     }
 
     /// Those victims less one that can stay, since the others have enough channels between them.

@@ -1,8 +1,8 @@
 //! Carries offers across one domain: the step that every scheme is made of.
 
-use idc_model::{Delay, DomainName, PortName, Way};
+use idc_model::{Delay, DomainName, LabelSet, PortName, Way};
 
-use super::search::{Arrival, Arrivals, Search, Seed};
+use super::search::{Arrival, Arrivals, Search, Seed, Traversal};
 use crate::{Availability, Ban, Effort, Gate, Graph, Leg, Offer, Query, Question};
 
 /// Which way a search works along the path.
@@ -84,15 +84,23 @@ pub fn extend(
     for arrival in list {
         let goal = &goals[arrival.goal];
         let mut legs = Vec::new();
+        let mut busy_labels = LabelSet::default();
         if is_fixed && crossing.direction == Direction::Backward {
-            legs.push(leg(&arrival, &seeds[arrival.seed], origins[arrival.seed], goal));
+            let own = leg(&arrival, &seeds[arrival.seed], origins[arrival.seed], goal);
+            if goal.border.is_some() {
+                let Arrival { links, usable, .. } = &arrival;
+                let way = Traversal { entry: &own.entry, exit: &own.exit, links, usable };
+                busy_labels = graph.busy_labels(&way, &own.busy_labels);
+            }
+            legs.push(own);
             legs.extend(origins[arrival.seed].iter().flat_map(|origin| origin.legs.clone()));
         }
         let regenerations =
             seeds[arrival.seed].regenerations.saturating_add(arrival.regenerators.len() as u32);
         let Arrival { cost, delay, usable, run, .. } = arrival;
         let (port, border) = (goal.port.clone(), goal.border.clone());
-        let offer = Offer { port, border, cost, delay, usable, legs, run, regenerations };
+        let offer =
+            Offer { port, border, cost, delay, usable, legs, run, regenerations, busy_labels };
         if is_fixed { extended.push(offer) } else { merge(&mut extended, offer, query) }
     }
     let mut stretches = 0;
@@ -162,6 +170,7 @@ fn leg(arrival: &Arrival, seed: &Seed, origin: Option<&Offer>, entry: &Gate) -> 
         entry: entry.port.clone(),
         exit: seed.gate.port.clone(),
         exit_labels: seed.gate.usable.first_labels(),
+        busy_labels: origin.map(|offer| offer.busy_labels.clone()).unwrap_or_default(),
         cost: arrival.cost - seed.cost,
         delay: Delay(arrival.delay.0 - seed.delay.0),
         border_metric: (seed.cost - beyond_cost) as u32,

@@ -1,6 +1,7 @@
 //! Searches inside one domain.
 
 pub mod abstraction;
+mod blockers;
 pub mod calendars;
 pub mod chart;
 mod claims;
@@ -14,6 +15,7 @@ pub mod network;
 mod openings;
 pub mod permits;
 mod plain;
+mod preference;
 mod profile;
 mod review;
 pub(crate) mod risks;

@@ -70,8 +70,9 @@ impl View<'_> {
         let metrics =
             arrival.links.iter().map(|port| u64::from(self.network.attributes(*port).metric));
         let (cost, delay) = (metrics.sum(), arrival.delay);
-        let labelled =
-            self.label(spans, &arrival.regenerators).zip(arrival.run.then(leg.border_run));
+        let labelled = self
+            .label(spans, &arrival.regenerators, &leg.busy_labels)
+            .zip(arrival.run.then(leg.border_run));
         Ok(labelled.map(|(hops, run)| Route { hops, cost, delay, run }))
     }
 
@@ -93,7 +94,13 @@ impl View<'_> {
     }
 
     /// Gives each run of ports that no node can translate between a label that all have.
-    fn label(&self, spans: Vec<(Vec<u32>, LabelSet)>, regenerators: &[u32]) -> Option<Vec<Hop>> {
+    /// The last run avoids the labels that are `busy` beyond it.
+    fn label(
+        &self,
+        spans: Vec<(Vec<u32>, LabelSet)>,
+        regenerators: &[u32],
+        busy: &LabelSet,
+    ) -> Option<Vec<Hop>> {
         let mut runs: Vec<(Vec<u32>, LabelSet)> = Vec::new();
         for (ports, labels) in spans {
             let node = self.network.node_of(ports[0]);
@@ -110,8 +117,10 @@ impl View<'_> {
             return self.light(runs);
         }
         let mut hops = Vec::new();
-        for (ports, labels) in runs {
-            let number = self.pick(&ports, labels)?;
+        let last = runs.len() - 1;
+        for (index, (ports, labels)) in runs.into_iter().enumerate() {
+            let busy = if index == last { busy } else { &LabelSet::default() };
+            let number = self.pick(&ports, labels, busy)?;
             hops.extend(ports.into_iter().map(|port| {
                 Hop {
                     port: self.network.name(port).clone(),
@@ -138,10 +147,11 @@ impl View<'_> {
         ports.iter().fold(labels.clone(), |common, port| common.intersection(&free(port)))
     }
 
-    /// The lowest of `labels`, or for a backup the highest, and one that nobody holds if there is any.
-    fn pick(&self, ports: &[u32], labels: LabelSet) -> Option<u16> {
+    /// The lowest of the best `labels`, or for a backup the highest. One that needs no victim comes first.
+    fn pick(&self, ports: &[u32], labels: LabelSet, busy: &LabelSet) -> Option<u16> {
         let labels =
             Some(self.unheld(ports, &labels)).filter(|unheld| !unheld.is_empty()).unwrap_or(labels);
+        let labels = self.favoured(ports, labels, busy);
         // All of a circuit's paths have the same label at its ends.
         if self.query.brief.is_backup && !ports.iter().any(|port| self.network.is_edge(*port)) {
             labels.ranges().last().map(|range| *range.end())

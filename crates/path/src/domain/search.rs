@@ -13,7 +13,7 @@ use std::{
     rc::Rc,
 };
 
-use idc_model::{Delay, DomainName, PortName, Way};
+use idc_model::{Delay, DomainName, LabelSet, PortName, Way};
 
 use crate::{
     Availability, DetailLink, DetailNode, Direction, Gate, Landmarks, Query, Run,
@@ -44,6 +44,8 @@ pub trait Graph {
     fn borders(&self, neighbour: &DomainName, way: Way) -> Vec<Gate>;
     /// How many nodes, and how many ports, a path must pass.
     fn to_pass(&self) -> (u32, u32);
+    /// The labels that a way had best not be entered with, given those that it had best not be left with.
+    fn busy_labels(&self, way: &Traversal, beyond: &LabelSet) -> LabelSet;
 
     /// Whether it is quick to tell that a node has only one link.
     fn is_a_dead_end(&self, _node: u32) -> bool {
@@ -59,6 +61,16 @@ pub trait Graph {
     fn regenerates(&self, _node: u32) -> Availability {
         Availability::default()
     }
+}
+
+/// A way across a graph, as a search from its exit has found it.
+pub struct Traversal<'a> {
+    pub(crate) entry: &'a PortName,
+    pub(crate) exit: &'a PortName,
+    /// The graph's numbers for its links, from the exit on.
+    pub(crate) links: &'a [u32],
+    /// What it can have at the entry.
+    pub(crate) usable: &'a Availability,
 }
 
 /// A bound on the work of a search, in comparisons of one stretch of labels.

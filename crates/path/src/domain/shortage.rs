@@ -1,15 +1,15 @@
-//! What a path lacks unless it pre-empts, and the fewest reservations that would make up for it.
+//! What a path lacks unless it pre-empts, and who could give that up.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
-use idc_model::{Bandwidth, Calendar, Hop, ReservationId, Risk, Way};
+use idc_model::{Bandwidth, Booking, Calendar, Hop, ReservationId, Risk, Timestamp, Way, Window};
 
 use super::openings::Openings;
 use super::stock::Draw;
 use crate::{Hold, Question, View};
 
-/// The most sets of victims that are tried for one path.
-const MOST_TRIES: u32 = 100_000;
+/// A reservation that may be pre-empted, with what it holds.
+pub type Rival = (ReservationId, Vec<Hold>);
 
 /// Room that a path lacks on one port at one time, and who could give it up.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -17,69 +17,53 @@ pub struct Shortage {
     /// The port's link. An edge port has none.
     pub link: Option<Risk>,
     /// What is lacking. A label counts as 1 b/s that only its holder has.
+    ///
+    /// Where another link lacks just the same, only one of the two says what and lists the holders.
     pub lack: Bandwidth,
     /// The reservations that may be pre-empted, with what each would free.
     pub holders: Vec<(ReservationId, Bandwidth)>,
 }
 
-impl Shortage {
-    fn lack_without(&self, victims: &BTreeSet<&ReservationId>) -> Bandwidth {
-        let freed = self.holders.iter().filter(|(id, _)| victims.contains(id));
-        freed.fold(self.lack, |lack, (_, bandwidth)| lack.saturating_sub(*bandwidth))
-    }
+/// What a rival, by its index, holds of one stock, in bits a second.
+struct Holding {
+    rival: usize,
+    window: Window,
+    amount: u64,
 }
 
+/// A lack, and what each rival, by its index, would free of it.
+type Lack = (u64, Vec<(usize, u64)>);
+
 impl View<'_> {
-    /// What those hops lack while the `rivals` stay. The view has their room as free.
-    pub fn shortages(&self, hops: &[Hop], rivals: &[(ReservationId, Vec<Hold>)]) -> Vec<Shortage> {
+    /// What those hops lack while the rivals stay. The view has their room as free.
+    pub fn shortages(&self, hops: &[Hop]) -> Vec<Shortage> {
         let (Question::Path { window, .. }, Some(untouched)) =
             (self.query.question, self.untouched)
         else {
             return Vec::new();
         };
-        let mut shortages = BTreeSet::new();
+        let mut links: BTreeMap<Lack, BTreeSet<Option<Risk>>> = BTreeMap::new();
         for (hop, way) in Way::along(hops) {
             let Some(port) = self.network.port(&hop.port) else { continue };
-            let link = self.network.risks().ports[port as usize].first().copied();
             let freed = self.openings(port, way);
             let openings = Openings { calendars: untouched, ..freed };
-            let mut add = |draw: Draw, advance: Option<(Calendar, Bandwidth)>| {
-                let (is_advance, books, bandwidth) = (advance.is_some(), draw.way, draw.amount);
-                let (calendar, room) = advance
-                    .unwrap_or_else(|| (draw.calendar(window, &[]).into_owned(), draw.room()));
-                for (time, load) in calendar.steps(window) {
-                    let load = load.against(books).bps().saturating_add(bandwidth.bps());
-                    let lack = Bandwidth::from_bps(load.saturating_sub(room.bps()));
-                    let held = |(id, holds): &(ReservationId, Vec<Hold>)| {
-                        let bookings = holds
-                            .iter()
-                            .flat_map(|hold| if is_advance { &hold.advance } else { &hold.stocks });
-                        let then = bookings.filter(|(on, booking)| {
-                            *on == draw.stock && booking.window.contains(time)
-                        });
-                        let held =
-                            then.map(|(_, booking)| booking.bandwidth.against(books).bps()).sum();
-                        (held > 0).then(|| (id.clone(), Bandwidth::from_bps(held)))
-                    };
-                    if lack > Bandwidth::ZERO {
-                        shortages.insert(Shortage {
-                            link,
-                            lack,
-                            holders: rivals.iter().filter_map(held).collect(),
-                        });
-                    }
-                }
+            let lacks_of = |draw: Draw| {
+                let holdings = self.holdings(draw, |hold| &hold.stocks);
+                lacks(draw, &draw.calendar(window, &[]), draw.room(), &holdings)
             };
-            add(openings.draw(), None);
-            if let Some(advance) = openings.advance(&[]).filter(|_| openings.is_advance(window)) {
-                add(openings.draw(), Some(advance));
+            let mut all = lacks_of(openings.draw());
+            if let Some((calendar, room)) =
+                openings.advance(&[]).filter(|_| openings.is_advance(window))
+            {
+                let holdings = self.holdings(openings.draw(), |hold| &hold.advance);
+                all.extend(lacks(openings.draw(), &calendar, room, &holdings));
             }
             let transponders =
                 hop.light.as_ref().map(|light| light.transponders).filter(|count| *count > 0);
             if let Some(draw) =
                 transponders.and_then(|count| self.draw_on_pool(self.network.node_of(port), count))
             {
-                add(Draw { calendars: untouched, ..draw }, None);
+                all.extend(lacks_of(Draw { calendars: untouched, ..draw }));
             }
 
             let has_label = |openings: Openings, holds: &[&Hold]| {
@@ -90,116 +74,82 @@ impl View<'_> {
                     _ => !free.is_empty(),
                 }
             };
-            let suspects = if has_label(openings, &[]) { &[] } else { rivals };
-            for (id, holds) in suspects {
+            let suspects = if has_label(openings, &[]) { &[] } else { self.rivals };
+            for (rival, (_, holds)) in suspects.iter().enumerate() {
                 if !has_label(freed, &holds.iter().collect::<Vec<_>>()) {
-                    let lack = Bandwidth::from_bps(1);
-                    shortages.insert(Shortage { link, lack, holders: vec![(id.clone(), lack)] });
+                    all.push((1, vec![(rival, 1)]));
                 }
+            }
+            let link = self.network.risks().ports[port as usize].first().copied();
+            for lack in all {
+                links.entry(lack).or_default().insert(link);
+            }
+        }
+        let holder = |(rival, amount): (usize, u64)| {
+            (self.rivals[rival].0.clone(), Bandwidth::from_bps(amount))
+        };
+        let mut shortages = BTreeSet::new();
+        for (mut lack, links) in links {
+            for link in links {
+                let (lack, holders) = std::mem::take(&mut lack);
+                let holders = holders.into_iter().map(holder).collect();
+                shortages.insert(Shortage { link, lack: Bandwidth::from_bps(lack), holders });
             }
         }
         shortages.into_iter().collect()
     }
-}
 
-/// The fewest reservations that make up for every shortage, unless none do.
-///
-/// It is branch and bound from a greedy choice, which stands if the effort runs out.
-pub fn fewest_victims(shortages: &[Shortage]) -> Option<Vec<ReservationId>> {
-    let mut search = Cover {
-        shortages,
-        victims: BTreeSet::new(),
-        spared: BTreeSet::new(),
-        best: None,
-        left: MOST_TRIES,
-    };
-    search.extend();
-    search.best
-}
-
-struct Cover<'a> {
-    shortages: &'a [Shortage],
-    victims: BTreeSet<&'a ReservationId>,
-    spared: BTreeSet<&'a ReservationId>,
-    best: Option<Vec<ReservationId>>,
-    left: u32,
-}
-
-impl<'a> Cover<'a> {
-    /// The holders that are still to be decided on, those that would help most first, and the
-    /// fewest of them that would do. There is nothing if all of them would not.
-    fn options(
-        &self,
-        shortage: &'a Shortage,
-    ) -> Option<(usize, Vec<(&'a ReservationId, Bandwidth)>)> {
-        let mut lack = shortage.lack_without(&self.victims);
-        let open = shortage
-            .holders
-            .iter()
-            .filter(|(id, _)| !self.victims.contains(id) && !self.spared.contains(id));
-        let mut open: Vec<_> = open.map(|(id, bandwidth)| (id, *bandwidth)).collect();
-        // Of those that would each do, the smallest goes.
-        open.sort_by_key(|(_, bandwidth)| (std::cmp::Reverse(lack.min(*bandwidth)), *bandwidth));
-        let mut count = 0;
-        while lack > Bandwidth::ZERO {
-            lack = lack.saturating_sub(open.get(count)?.1);
-            count += 1;
-        }
-        Some((count, open))
-    }
-
-    fn extend(&mut self) {
-        let mut spared = Vec::new();
-        while self.best.is_none() || self.left > 0 {
-            self.left = self.left.saturating_sub(self.shortages.len() as u32);
-            let options: Option<Vec<_>> =
-                self.shortages.iter().map(|each| self.options(each)).collect();
-            let Some(options) = options else { break };
-            let (count, open) =
-                options.into_iter().max_by_key(|(count, _)| *count).unwrap_or_default();
-            if self.best.as_ref().is_some_and(|best| self.victims.len() + count >= best.len()) {
-                break;
-            } else if count == 0 {
-                self.best = Some(self.victims.iter().copied().cloned().collect());
-                break;
+    /// What the rivals hold of a stock, in their order.
+    fn holdings(&self, draw: Draw, bookings: fn(&Hold) -> &Vec<(u32, Booking)>) -> Vec<Holding> {
+        let mut holdings = Vec::new();
+        for (rival, (_, holds)) in self.rivals.iter().enumerate() {
+            for (stock, Booking { window, bandwidth, .. }) in holds.iter().flat_map(bookings) {
+                let amount = bandwidth.against(draw.way).bps();
+                if *stock == draw.stock && amount > 0 {
+                    holdings.push(Holding { rival, window: *window, amount });
+                }
             }
-            let id = open[0].0;
-            self.victims.insert(id);
-            self.extend();
-            self.victims.remove(id);
-            self.spared.insert(id);
-            spared.push(id);
         }
-        self.spared.retain(|id| !spared.contains(id));
+        holdings
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use proptest::{collection, prelude::*};
-
-    use super::*;
-
-    proptest! {
-        #[test]
-        fn no_smaller_set_of_victims_would_do(
-            sizes in collection::vec(1..6_u64, 8),
-            lacks in collection::vec((1..9_u64, any::<u8>()), 1..5),
-        ) {
-            let ids: Vec<ReservationId> = (0..8).map(|index| format!("a-{index}").parse().unwrap()).collect();
-            let among = |set: u8| (0..8).filter(move |index| set >> index & 1 == 1);
-            let shortage = |&(lack, set): &(u64, u8)| Shortage {
-                link: None,
-                lack: Bandwidth::from_bps(lack),
-                holders: among(set).map(|index| (ids[index].clone(), Bandwidth::from_bps(sizes[index]))).collect(),
-            };
-            let will_do = |victims: &u8| {
-                lacks.iter().all(|(lack, set)| among(set & victims).map(|index| sizes[index]).sum::<u64>() >= *lack)
-            };
-            let found = fewest_victims(&lacks.iter().map(shortage).collect::<Vec<_>>());
-            let found = found.map(|found| (0..8).filter(|index| found.contains(&ids[*index])).fold(0_u8, |set, index| set | 1 << index));
-            prop_assert!(found.iter().all(will_do));
-            prop_assert_eq!(found.map(u8::count_ones), (0..=255).filter(will_do).map(u8::count_ones).min());
+/// What a calendar lacks for a draw, at each time at which it lacks something.
+///
+/// A time is left out if whoever makes up for the one before or after makes up for it too. That is so
+/// while rivals only come, or only go.
+fn lacks(draw: Draw, calendar: &Calendar, room: Bandwidth, holdings: &[Holding]) -> Vec<Lack> {
+    let mut starting: BTreeMap<Timestamp, u64> = BTreeMap::new();
+    let mut ending = starting.clone();
+    for Holding { window, amount, .. } in holdings {
+        *starting.entry(window.start()).or_default() += amount;
+        *ending.entry(window.end()).or_default() += amount;
+    }
+    let mut steps = Vec::new();
+    for (time, load) in calendar.steps(draw.query.span()) {
+        let load = load.against(draw.way).bps().saturating_add(draw.amount.bps());
+        steps.push((time, load.saturating_sub(room.bps())));
+    }
+    let mut is_implied = vec![false; steps.len()];
+    for (index, &[(_, before), (time, after)]) in steps.array_windows().enumerate() {
+        let [started, ended] = [&starting, &ending].map(|sums| *sums.get(&time).unwrap_or(&0));
+        if after.saturating_sub(started) >= before {
+            is_implied[index] = true;
+        } else if before.saturating_sub(ended) >= after {
+            is_implied[index + 1] = true;
         }
     }
+    let holders = |time| {
+        let mut holders: Vec<(usize, u64)> = Vec::new();
+        for held in holdings.iter().filter(|held| held.window.contains(time)) {
+            match holders.last_mut().filter(|(rival, _)| *rival == held.rival) {
+                Some((_, amount)) => *amount += held.amount,
+                None => holders.push((held.rival, held.amount)),
+            }
+        }
+        holders
+    };
+    let kept =
+        steps.into_iter().zip(is_implied).filter(|((_, lack), implied)| *lack > 0 && !implied);
+    kept.map(|((time, lack), _)| (lack, holders(time))).collect()
 }

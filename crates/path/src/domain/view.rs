@@ -7,11 +7,12 @@ use super::{
     openings::{Openings, clear_starts},
     permits::Permits,
     plain::Plain,
+    search::Traversal,
     steering::Steering,
 };
 use crate::{
     Applicant, Availability, BorderEnd, Calendars, Detail, DetailLink, DetailNode, Gate, Graph,
-    Hold, Landmarks, Network, Query, Question, Waiver,
+    Hold, Landmarks, Network, Query, Question, Rival, Waiver,
 };
 
 /// A network and its calendars as one query sees them.
@@ -26,6 +27,7 @@ pub struct View<'a> {
     pub(crate) applicant: &'a Applicant,
     /// The calendars with the holds that the query may pre-empt, if there are such.
     pub(crate) untouched: Option<&'a Calendars>,
+    pub(crate) rivals: &'a [Rival],
     /// The circuit's ends and their nodes, where they are in this network.
     end_ports: [Option<u32>; 2],
     pub(crate) end_nodes: [Option<u32>; 2],
@@ -66,6 +68,7 @@ impl<'a> View<'a> {
             pending,
             applicant,
             untouched: None,
+            rivals: &[],
             end_ports,
             end_nodes: end_ports.map(|port| port.map(|port| network.node_of(port))),
             plain: None,
@@ -74,9 +77,9 @@ impl<'a> View<'a> {
         .waiving(query.waiver)
     }
 
-    /// The same view, whose calendars are what pre-empting would leave of these.
-    pub fn preempting(self, untouched: Option<&'a Calendars>) -> Self {
-        Self { untouched, ..self }
+    /// The same view, whose calendars are what pre-empting the `rivals` would leave of these.
+    pub fn preempting(self, untouched: &'a Calendars, rivals: &'a [Rival]) -> Self {
+        Self { untouched: Some(untouched), rivals, ..self }
     }
 
     /// The same view, with that much of the policy left out.
@@ -125,7 +128,9 @@ impl<'a> View<'a> {
                 .copied()
                 .collect()
         });
+        let busy_labels = self.busy_among(ports.iter().copied().chain(outer.clone()));
         Detail {
+            busy_labels,
             nodes: nodes.map(|node| self.node(node)).collect(),
             links,
             risks: risks.unwrap_or_default(),
@@ -306,6 +311,15 @@ impl Graph for View<'_> {
 
     fn regenerates(&self, node: u32) -> Availability {
         if self.query.is_unlit() { Availability::default() } else { self.regenerates_light(node) }
+    }
+
+    fn busy_labels(&self, way: &Traversal, beyond: &LabelSet) -> LabelSet {
+        match [way.entry, way.exit].map(|port| self.network.port(port)) {
+            [Some(entry), Some(exit)] if self.query.service.wavelengths().is_none() => {
+                self.busy_on_entry(way, [entry, exit], beyond)
+            }
+            _ => LabelSet::default(),
+        }
     }
 
     fn to_pass(&self) -> (u32, u32) {

@@ -121,6 +121,7 @@ impl MeshGraph {
             entry: entry.port.clone(),
             exit: exit.port.clone(),
             exit_labels: exit.labels.clone(),
+            busy_labels: Default::default(),
             cost: inside.metric,
             delay: inside.delay,
             border_metric,
@@ -137,6 +138,7 @@ impl MeshGraph {
             usable: Availability::new(0, 0, entry.labels.clone()),
             legs,
             regenerations: 0,
+            busy_labels: Default::default(),
             run: Default::default(),
         };
         let in_time = query.constraints.max_delay.is_none_or(|most| offer.delay <= most);

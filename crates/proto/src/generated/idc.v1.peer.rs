@@ -260,6 +260,9 @@ pub struct Offer {
     /// How often its light is regenerated so far.
     #[prost(uint32, tag = "8")]
     pub regenerations: u32,
+    /// Labels to pick last, since other circuits have them at other times where the path cannot change them.
+    #[prost(uint32, repeated, tag = "9")]
+    pub busy_labels: ::prost::alloc::vec::Vec<u32>,
 }
 /// What one domain says of a border link. The link has the larger metric and delay of its two ends.
 #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
@@ -307,6 +310,9 @@ pub struct Leg {
     /// The fibre from the exit to the next transponder, with that link.
     #[prost(message, optional, tag = "9")]
     pub beyond: ::core::option::Option<Run>,
+    /// Those of `exit_labels` to pick last: the `busy_labels` of the next domain's offer.
+    #[prost(uint32, repeated, tag = "10")]
+    pub busy_labels: ::prost::alloc::vec::Vec<u32>,
 }
 /// Asks a domain for its offers to the domain before it.
 #[derive(Clone, PartialEq, ::prost::Message)]
@@ -470,6 +476,10 @@ pub struct Detail {
     /// For a protected request, the risk of each node and then of each link.
     #[prost(fixed64, repeated, tag = "6")]
     pub risks: ::prost::alloc::vec::Vec<u64>,
+    /// Labels to enter with last: other circuits have them at other times, on nodes that cannot change
+    /// them or have them node-wide.
+    #[prost(uint32, repeated, tag = "7")]
+    pub busy_labels: ::prost::alloc::vec::Vec<u32>,
 }
 /// Nested message and enum types in `Detail`.
 pub mod detail {
@@ -877,6 +887,9 @@ pub struct Commit {
     /// With `lanes`, a lease to hold them on, in place of booking them.
     #[prost(message, optional, tag = "6")]
     pub hold: ::core::option::Option<::prost_types::Duration>,
+    /// With `hold`: go on showing the freeze to no user.
+    #[prost(bool, tag = "7")]
+    pub provisional: bool,
 }
 /// Asks a domain to configure its switches, and to pass that on.
 #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
@@ -1573,7 +1586,7 @@ pub struct Call {
     /// Its kind, which decides the kind of the reply. An unknown one is refused, not dropped.
     #[prost(
         oneof = "call::Kind",
-        tags = "1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20, 21, 22, 23"
+        tags = "1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20, 21, 22, 23, 24"
     )]
     pub kind: ::core::option::Option<call::Kind>,
 }
@@ -1651,6 +1664,10 @@ pub mod call {
         /// Did you decide on this try, to which I am pledged? The reply is `done`, or the error NOT_FOUND.
         #[prost(message, tag = "23")]
         Resolve(super::Try),
+        /// As `ask_commit`, for a member of a group of mine. It pre-empts nobody until I send the news
+        /// `decided`. The reply is `record`.
+        #[prost(string, tag = "24")]
+        AskCommitMember(::prost::alloc::string::String),
     }
 }
 /// A user's request on its way to the source's domain.
@@ -1659,6 +1676,10 @@ pub struct Errand {
     /// The signed Ticket.
     #[prost(message, optional, tag = "1")]
     pub ticket: ::core::option::Option<Signed>,
+    /// With a `hold`: show the freeze to no user, so that it leaves no trace if it is withdrawn. The same
+    /// errand without this flag then shows it. A coordinator that ignores the flag shows it at once.
+    #[prost(bool, tag = "6")]
+    pub provisional: bool,
     /// What to do.
     #[prost(oneof = "errand::Task", tags = "2, 3, 4, 5")]
     pub task: ::core::option::Option<errand::Task>,

@@ -209,6 +209,7 @@ fn name_of(call: &Call) -> &'static str {
         Call::Commit(_) => "Commit",
         Call::Signal(_) => "Signal",
         Call::AskCommit(_) => "AskCommit",
+        Call::AskCommitMember(_) => "AskCommitMember",
         Call::AskSignal(..) => "AskSignal",
         Call::Notify(_) => "Notify",
         Call::Modify(_) => "Modify",

@@ -13,7 +13,7 @@ use idc_sim::{
 use crate::{wavelengths::even, words::*};
 
 /// A world in which those domains grant everyone a priority of up to 5.
-fn granting(mesh: &Mesh, domains: &[&str]) -> World {
+pub fn granting(mesh: &Mesh, domains: &[&str]) -> World {
     let mut world = World::stopped(&mesh.build(), 1);
     let file = b"[[priority]]\nid = 'all'\nmax_priority = 5\n";
     for domain in domains {
@@ -25,18 +25,18 @@ fn granting(mesh: &Mesh, domains: &[&str]) -> World {
     world
 }
 
-fn class(priority: u8, mut request: Request) -> Request {
+pub fn class(priority: u8, mut request: Request) -> Request {
     request.circuit.service.resilience.priority = priority;
     request
 }
 
-fn yielding(mut request: Request) -> Request {
+pub fn yielding(mut request: Request) -> Request {
     request.circuit.service.resilience.preemptible = true;
     request
 }
 
 /// The indexes of those that have been cancelled.
-fn gone(world: &mut World, all: &[Reservation]) -> Vec<usize> {
+pub fn gone(world: &mut World, all: &[Reservation]) -> Vec<usize> {
     let is_gone = |index: &usize| {
         show(world, all[*index].from.domain().as_str(), &all[*index].id).state == State::Cancelled
     };

@@ -135,6 +135,7 @@ impl From<Commit> for peer::Commit {
             token: to_token(commit.token),
             lanes: repeated(commit.lanes),
             hold: commit.hold.map(to_length),
+            provisional: commit.is_provisional,
         }
     }
 }
@@ -150,6 +151,7 @@ impl TryFrom<peer::Commit> for Commit {
             token: token(commit.token)?,
             lanes: list(commit.lanes, Lane::MOST, "lanes")?,
             hold: commit.hold.map(|hold| length(hold, "hold")).transpose()?,
+            is_provisional: commit.provisional,
         })
     }
 }

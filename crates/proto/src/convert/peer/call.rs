@@ -35,6 +35,7 @@ impl From<Call> for peer::Call {
             Call::Commit(commit) => Kind::Commit((*commit).into()),
             Call::Signal(signalling) => Kind::Signal((*signalling).into()),
             Call::AskCommit(id) => Kind::AskCommit(id.to_string()),
+            Call::AskCommitMember(id) => Kind::AskCommitMember(id.to_string()),
             Call::AskSignal(signal, token) => Kind::AskSignal(peer::AskSignal {
                 token: to_token(token),
                 action: to_action(signal),
@@ -82,6 +83,7 @@ impl TryFrom<peer::Call> for Call {
             Kind::Commit(commit) => Self::Commit(Box::new(commit.try_into()?)),
             Kind::Signal(signalling) => Self::Signal(Box::new(signalling.try_into()?)),
             Kind::AskCommit(id) => Self::AskCommit(parse(&id, "ask_commit")?),
+            Kind::AskCommitMember(id) => Self::AskCommitMember(parse(&id, "ask_commit_member")?),
             Kind::AskSignal(ask) => Self::AskSignal(signal(ask.action)?, token(ask.token)?),
             Kind::Notify(news) => Self::Notify(news.try_into()?),
             Kind::Modify(order) => Self::Modify(Box::new(order.try_into()?)),
@@ -110,6 +112,7 @@ impl TryFrom<peer::Call> for Call {
 
 impl From<Errand> for peer::Errand {
     fn from(errand: Errand) -> Self {
+        let provisional = matches!(errand.task, Task::Book { is_provisional: true, .. });
         let task = match errand.task {
             Task::Path { request, explain } => errand::Task::Path(v1::FindPathRequest {
                 request: Some(request.into()),
@@ -128,7 +131,7 @@ impl From<Errand> for peer::Errand {
                     first,
                 })
             }
-            Task::Book { request, terms, hold } => errand::Task::Book(v1::FreezeRequest {
+            Task::Book { request, terms, hold, .. } => errand::Task::Book(v1::FreezeRequest {
                 request: Some(request.into()),
                 manual: terms.manual,
                 description: terms.description,
@@ -136,7 +139,7 @@ impl From<Errand> for peer::Errand {
                 hold: hold.map(to_duration),
             }),
         };
-        Self { ticket: Some(errand.ticket.into()), task: Some(task) }
+        Self { ticket: Some(errand.ticket.into()), task: Some(task), provisional }
     }
 }
 
@@ -157,7 +160,9 @@ impl TryFrom<peer::Errand> for Errand {
             Command::Slots { circuit, bandwidth, timing, first } => {
                 Task::Slots { circuit, bandwidth, timing, first }
             }
-            Command::Freeze { request, terms, hold } => Task::Book { request, terms, hold },
+            Command::Freeze { request, terms, hold } => {
+                Task::Book { request, terms, hold, is_provisional: errand.provisional }
+            }
             _ => return Err(Error::invalid("that request cannot be passed to another domain")),
         };
         Ok(Self { ticket: required(errand.ticket, "ticket")?, task })

@@ -3,7 +3,7 @@
 use idc_model::{Constraints, Error, Risk, Topology};
 use idc_path::{Detail, DetailLink, DetailNode, Gate};
 
-use super::bounds::{at_most, availability, delay, list, to_availability};
+use super::bounds::{at_most, availability, delay, labels, list, to_availability, to_labels};
 use crate::{
     convert::value::{optional, parse, repeated},
     v1::peer::{self, detail},
@@ -18,6 +18,7 @@ impl From<Detail> for peer::Detail {
             waypoints: detail.waypoints,
             required_ports: detail.required_ports,
             risks: detail.risks.iter().map(|risk| risk.0).collect(),
+            busy_labels: to_labels(&detail.busy_labels),
         }
     }
 }
@@ -41,6 +42,7 @@ impl TryFrom<peer::Detail> for Detail {
             waypoints: places(wire.waypoints, "waypoints")?,
             required_ports: places(wire.required_ports, "required_ports")?,
             risks: wire.risks.into_iter().map(Risk).collect(),
+            busy_labels: labels(&wire.busy_labels)?,
         })
     }
 }

@@ -138,6 +138,7 @@ impl From<Offer> for peer::Offer {
             legs: repeated(offer.legs),
             run: to_run(offer.run),
             regenerations: offer.regenerations,
+            busy_labels: to_labels(&offer.busy_labels),
         }
     }
 }
@@ -155,6 +156,7 @@ impl TryFrom<peer::Offer> for Offer {
             legs: list(offer.legs, MOST_DOMAINS, "legs")?,
             run: run(offer.run),
             regenerations: offer.regenerations,
+            busy_labels: labels(&offer.busy_labels)?,
         })
     }
 }
@@ -185,6 +187,7 @@ impl From<Leg> for peer::Leg {
             entry: leg.entry.to_string(),
             exit: leg.exit.to_string(),
             exit_labels: to_labels(&leg.exit_labels),
+            busy_labels: to_labels(&leg.busy_labels),
             cost: leg.cost,
             delay_us: leg.delay.0,
             border_metric: leg.border_metric,
@@ -203,6 +206,7 @@ impl TryFrom<peer::Leg> for Leg {
             entry: parse(&leg.entry, "entry")?,
             exit: parse(&leg.exit, "exit")?,
             exit_labels: labels(&leg.exit_labels)?,
+            busy_labels: labels(&leg.busy_labels)?,
             cost: cost(leg.cost)?,
             delay: delay(leg.delay_us)?,
             border_metric: leg.border_metric,

@@ -82,13 +82,18 @@ impl Dice {
             0 => Task::Path { request, explain: self.flag() },
             1 => Task::Widest { circuit, timing },
             2 => Task::Slots { circuit, bandwidth, timing, first: self.flag() },
-            _ => Task::Book { request, terms, hold: self.maybe(Self::seconds) },
+            _ => Task::Book {
+                request,
+                terms,
+                hold: self.maybe(Self::seconds),
+                is_provisional: self.flag(),
+            },
         }
     }
 
     fn call(&mut self) -> Call {
         let (id, number, signal) = (self.name(), self.any(), self.signal());
-        match self.below(31) {
+        match self.below(32) {
             0 => Call::Errand(Box::new(Errand { ticket: self.signed(), task: self.task() })),
             1 => Call::CheckEndpoint(self.port()),
             2 => Call::Expand(Box::new(Expand {
@@ -129,6 +134,7 @@ impl Dice {
                 token: self.token(),
                 lanes: self.some(Self::lane),
                 hold: self.maybe(|dice| Duration::from_nanos(dice.cost())),
+                is_provisional: self.flag(),
             })),
             7 => Call::Signal(Box::new(Signalling {
                 token: self.token(),
@@ -167,6 +173,7 @@ impl Dice {
             27 => Call::Connected(id, number, self.maybe(Self::word)),
             28 => Call::Resolve(id, number),
             29 => Call::Notify(News::Chosen(self.record(), self.labels())),
+            30 => Call::AskCommitMember(id),
             _ => Call::Unknown,
         }
     }

@@ -17,6 +17,7 @@ impl Dice {
             entry: self.port(),
             exit: self.port(),
             exit_labels: self.labels(),
+            busy_labels: self.labels(),
             cost: self.cost(),
             delay: self.delay(),
             border_metric: self.any() as u32,
@@ -35,6 +36,7 @@ impl Dice {
             usable: self.availability(),
             legs: self.some(Self::leg),
             regenerations: self.one_of(&[0, 3]),
+            busy_labels: self.labels(),
             run: self.run(),
         }
     }
@@ -108,6 +110,7 @@ impl Dice {
             nodes: vec![node(self), node(self)],
             links: vec![link(self, 0), link(self, 1)],
             gates: self.some(gate),
+            busy_labels: self.labels(),
             risks: self.risks(),
             waypoints: self.below(9) as u32,
             required_ports: self.below(9) as u32,
