@@ -17,7 +17,7 @@ pub fn parse(text: &Text) -> Result<Value, Problem> {
 
 fn check_limits(text: &str) -> Result<(), Problem> {
     let (mut depth, mut values, mut in_string) = (0_usize, 0, false);
-    let mut bytes = text.bytes();
+    let (mut bytes, mut objects) = (text.bytes(), 0);
     while let Some(byte) = bytes.next() {
         match byte {
             b'"' => in_string = !in_string,
@@ -25,7 +25,9 @@ fn check_limits(text: &str) -> Result<(), Problem> {
             _ if in_string => {}
             b'[' | b'{' => {
                 (depth, values) = (depth + 1, values + 1);
+                objects += usize::from(byte == b'{');
                 limits::check_depth(depth)?;
+                limits::check(objects, limits::MAX_OBJECTS, "objects")?;
             }
             b']' | b'}' => depth = depth.saturating_sub(1),
             b',' => values += 1,

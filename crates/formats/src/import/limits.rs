@@ -6,6 +6,12 @@ use idc_model::{Topology, file::Problem};
 pub const DEEPEST: usize = 100;
 /// The most elements, keys or values in a file.
 pub const MOST_ITEMS: usize = 5_000_000;
+/// The most JSON objects in a file. Each takes about 700 bytes.
+pub const MAX_OBJECTS: usize = 1_500_000;
+/// The most cells with a value in a table.
+pub const MAX_CELLS: usize = 10_000_000;
+/// The most namespaces in scope, summed over the XML elements that declare one.
+pub const MAX_NAMESPACE_COPIES: usize = 50_000_000;
 /// The most columns, kinds of attribute, attributes on one XML element, or namespaces in scope.
 pub const MOST_COLUMNS: usize = 1000;
 /// The most domains in one import.

@@ -74,6 +74,7 @@ fn rows(
     let table = &text.as_str()[start..];
     let mut records = records(table, separator);
     let header = records.next().unwrap_or_default();
+    limits::check(header.len(), limits::MOST_COLUMNS, "columns")?;
     let written: Vec<_> = header.iter().map(unwrapped).collect();
     let mut indexes = Vec::new();
     for (title, place) in titles.iter().zip(1..) {
@@ -87,8 +88,12 @@ fn rows(
         limits::check(indexes.len(), limits::MOST_COLUMNS, "columns")?;
     }
     let only_ends = indexes.iter().flatten().count() == ENDS.len();
-    let mut rows = Vec::new();
-    for record in records {
+    let (mut rows, mut filled_cells) = (Vec::new(), 0);
+    for (record, count) in records.zip(1..) {
+        limits::check(count, limits::MOST_ITEMS, "lines")?;
+        limits::check(record.len(), limits::MOST_ITEMS, "cells in a row")?;
+        filled_cells += record.iter().filter(|cell| !cell.is_empty()).count();
+        limits::check(filled_cells, limits::MAX_CELLS, "cells")?;
         // A record's position is that of the empty lines before it.
         let offset = record.position().map_or(0, |position| position.byte() as usize);
         let empty = table.as_bytes()[offset..].iter().take_while(|byte| **byte == b'\n').count();

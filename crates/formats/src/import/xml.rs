@@ -74,16 +74,22 @@ pub fn own_text<'a>(node: Node<'a, '_>) -> Option<&'a str> {
 
 /// Looks over the tags for what would make parsing costly. An error has the offset of its tag.
 fn check_limits(content: &str) -> Result<(), (usize, Problem)> {
+    // The parser makes room for a node at each `<` and an attribute at each `=`, wherever they are.
+    for sign in ['<', '='] {
+        let (count, what) = (content.matches(sign).count(), format!("signs {sign:?}"));
+        limits::check(count, 2 * limits::MOST_ITEMS, &what).map_err(|problem| (0, problem))?;
+    }
     // For each open element, the namespaces that are in scope in it.
     let mut open: Vec<usize> = Vec::new();
-    let (mut offset, mut tags, mut in_prolog) = (0, 0, true);
+    let (mut offset, mut in_prolog) = (0, true);
+    let (mut elements, mut namespace_copies) = (0, 0);
     while let Some(found) = content[offset..].find('<') {
         let start = offset + found;
         let rest = &content[start..];
         let at = |problem| (start, problem);
         let through = |end: &str| rest.find(end).map_or(rest.len(), |place| place + end.len());
-        tags += 1;
-        limits::check(tags, 2 * limits::MOST_ITEMS, "tags").map_err(at)?;
+        elements += usize::from(!rest.starts_with("</"));
+        limits::check(elements, limits::MOST_ITEMS, "elements").map_err(at)?;
         if in_prolog && rest.starts_with("<!DOCTYPE") {
             // Quotes and comments in a DOCTYPE could hide a declaration from a simple scan.
             if let Some(place) = rest.find("<!ENTITY") {
@@ -113,6 +119,13 @@ fn check_limits(content: &str) -> Result<(), (usize, Problem)> {
                     let namespaces = open.last().unwrap_or(&0) + tag.matches("xmlns").count();
                     limits::check(attributes, limits::MOST_COLUMNS, "attributes").map_err(at)?;
                     limits::check(namespaces, limits::MOST_COLUMNS, "namespaces").map_err(at)?;
+                    namespace_copies += if tag.contains("xmlns") { namespaces } else { 0 };
+                    limits::check(
+                        namespace_copies,
+                        limits::MAX_NAMESPACE_COPIES,
+                        "uses of namespaces",
+                    )
+                    .map_err(at)?;
                     if !tag.ends_with("/>") {
                         open.push(namespaces);
                     }

@@ -29,6 +29,17 @@ fn a_file_past_a_limit_is_refused_with_the_limit() {
         (format!("a,z{}\n", numbered(2000, |n| format!(",c{n}"))), "than the limit, 1000"),
         (format!("a,z\n{}", "b,c\n".repeat(300_001)), "rows than the limit, 300000"),
         (format!("graph [{}]", "node [ id 0 ]".repeat(200_001)), "nodes than the limit, 200000"),
+        (format!("[{}]", "{}".repeat(1_500_001)), "objects than the limit, 1500000"),
+        (format!("<a>{}</a>", "=".repeat(10_000_001)), "signs '=' than the limit, 10000000"),
+        (
+            format!(
+                "<a {}>{}",
+                numbered(999, |n| format!("xmlns:a{n}='b' ")),
+                "<b xmlns=''/>".repeat(50_001)
+            ),
+            "uses of namespaces than the limit",
+        ),
+        (format!("a,z\n{}", ",".repeat(5_000_000)), "cells in a row than the limit"),
         (" ".repeat((64 << 20) + 1), "larger than the limit, 64 MiB"),
     ] {
         let said = refusal(file);

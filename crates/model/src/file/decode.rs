@@ -13,9 +13,10 @@ pub const LARGEST_FILE: usize = 64 << 20;
 #[derive(Clone, Debug)]
 pub struct Text {
     content: String,
-    line_starts: Vec<usize>,
+    /// Offsets fit 32 bits, since decoding at most triples a file.
+    line_starts: Vec<u32>,
     /// Where bytes that are not UTF-8 were taken for Windows-1252, in ascending order.
-    guesses: Vec<usize>,
+    guesses: Vec<u32>,
 }
 
 impl Text {
@@ -68,11 +69,11 @@ impl Text {
                 valid => content += valid,
             }
             if !chunk.invalid().is_empty() {
-                guesses.push(content.len());
+                guesses.push(content.len() as u32);
                 content += &WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0;
             }
         }
-        let later_starts = content.match_indices('\n').map(|(offset, _)| offset + 1);
+        let later_starts = content.match_indices('\n').map(|(offset, _)| offset as u32 + 1);
         Self { line_starts: [0].into_iter().chain(later_starts).collect(), content, guesses }
     }
 
@@ -83,13 +84,14 @@ impl Text {
 
     /// The line, counted from 1, of the byte at `offset` in [`Self::as_str`].
     pub fn line_at(&self, offset: usize) -> usize {
-        self.line_starts.partition_point(|start| *start <= offset)
+        self.line_starts.partition_point(|start| *start as usize <= offset)
     }
 
     /// A warning, if a letter in that part of the text rests on a guess at the code page.
     pub fn guess_in(&self, span: Range<usize>) -> Option<Problem> {
-        let first = self.guesses.partition_point(|offset| *offset < span.start);
-        let offset = *self.guesses.get(first).filter(|offset| span.contains(offset))?;
+        let first = self.guesses.partition_point(|offset| (*offset as usize) < span.start);
+        let offset =
+            self.guesses.get(first).map(|at| *at as usize).filter(|at| span.contains(at))?;
         let letter = self.content[offset..].chars().next()?;
         let message = format!(
             "the file is not UTF-8, so it was read as Windows-1252, which gives {letter:?} here; \

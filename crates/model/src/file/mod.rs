@@ -15,6 +15,7 @@
 //! ```
 
 mod decode;
+mod parse;
 mod problem;
 mod table;
 mod write;

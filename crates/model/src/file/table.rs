@@ -14,8 +14,14 @@ use toml::{
     de::{DeTable, DeValue},
 };
 
-use super::{Problem, Problems, Text};
+use super::{
+    Problem, Problems, Text,
+    parse::{Parsed, parse},
+};
 use crate::{nearest, text::quoted};
+
+/// After this many problems, the rest of a file is not checked.
+const MAX_COUNTED: usize = 10 * Problems::MOST_LISTED;
 
 type Value<'a> = Spanned<DeValue<'a>>;
 
@@ -28,21 +34,12 @@ pub fn read_toml<T>(
     read: impl FnOnce(&mut Table<'_>) -> Option<T>,
 ) -> Result<(T, Vec<Problem>), Problems> {
     let text = Text::decode(bytes)?;
-    let (root, errors) = DeTable::parse_recoverable(text.as_str());
-    let mut findings = Findings::default();
-    for error in errors {
-        let line = text.line_at(error.span().map_or(0, |span| span.start));
-        if findings.broken_lines.insert(line) {
-            let hint = pasted_hint(text.as_str(), error.span().map_or(0, |span| span.start));
-            let message = format!("not TOML: {}{hint}", error.message());
-            findings.problems.push(Problem::at(line, message));
-        }
-    }
-    let findings = RefCell::new(findings);
+    let Parsed { root, problems, broken_lines } = parse(&text)?;
+    let findings = RefCell::new(Findings { problems, warnings: Problems::default(), broken_lines });
     let mut table = Table {
         text: &text,
         findings: &findings,
-        entries: root.get_ref(),
+        entries: &root,
         line: 1,
         is_skipped: false,
         asked: vec![],
@@ -58,21 +55,6 @@ pub fn read_toml<T>(
     }
 }
 
-/// Names a letter that word processors put in place of TOML's, if the line at `offset` has one.
-fn pasted_hint(text: &str, offset: usize) -> &'static str {
-    let (before, after) = text.split_at(text.floor_char_boundary(offset));
-    let line = [before.rsplit('\n').next(), after.split('\n').next()];
-    let has = |letters: &[char]| line.iter().flatten().any(|part| part.contains(letters));
-    if has(&['\u{a0}']) {
-        "; this line has a no-break space: retype its spaces"
-    } else if has(&['“', '”', '„', '‘', '’']) {
-        "; this line has curly quotes: use straight ones"
-    } else {
-        ""
-    }
-}
-
-#[derive(Default)]
 struct Findings {
     problems: Problems,
     warnings: Problems,
@@ -114,7 +96,8 @@ impl<'a> Table<'a> {
     /// The values in an array. A single value counts as an array of one, and no key as none.
     pub fn list<T: FromStr<Err: Display>>(&mut self, key: &'static str) -> Vec<T> {
         let items = self.get(key).map_or(&[][..], items);
-        items.iter().filter_map(|item| self.parse(key, item)).collect()
+        let worth_reading = items.iter().take_while(|_| self.problem_count() < MAX_COUNTED);
+        worth_reading.filter_map(|item| self.parse(key, item)).collect()
     }
 
     /// `true` or `false`.
@@ -172,7 +155,8 @@ impl<'a> Table<'a> {
         mut read: impl FnMut(&mut Table<'a>) -> Option<T>,
     ) -> Vec<T> {
         let items = self.get(key).map_or(&[][..], items);
-        items.iter().filter_map(|item| self.enter(key, item, &mut read)).collect()
+        let worth_reading = items.iter().take_while(|_| self.problem_count() < MAX_COUNTED);
+        worth_reading.filter_map(|item| self.enter(key, item, &mut read)).collect()
     }
 
     /// Whether the table has the key.
@@ -311,6 +295,9 @@ impl<'a> Table<'a> {
     fn finish(mut self, subject: &str) {
         let unchecked = self.entries.keys().filter(|_| !self.is_skipped);
         for key in unchecked.filter(|key| !self.asked.contains(&key.get_ref().as_ref())) {
+            if self.problem_count() >= MAX_COUNTED {
+                return;
+            }
             let typed: &str = key.get_ref();
             // A key that is already there is seldom the one that was meant.
             let absent = self.asked.iter().copied().filter(|known| !self.has(known));

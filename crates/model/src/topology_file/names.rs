@@ -7,6 +7,8 @@ use crate::{DomainName, Error, PortName, did_you_mean, file::Table, name::checke
 const LONGEST_WORD: usize = 200;
 /// A suggestion costs a pass over all names, so only this many problems get one.
 const MOST_SUGGESTIONS: usize = 100;
+/// Fewer do if that would compare more names than this.
+const MAX_COMPARISONS: usize = 500_000;
 
 /// The name of a site or a group.
 pub(super) struct Word(pub String);
@@ -77,7 +79,8 @@ pub(super) fn suggestion<'a>(
     typed: &str,
     names: impl Iterator<Item = &'a str>,
 ) -> String {
-    if table.problem_count() < MOST_SUGGESTIONS {
+    let (problems, (count, _)) = (table.problem_count(), names.size_hint());
+    if problems < MOST_SUGGESTIONS && problems * count < MAX_COMPARISONS {
         did_you_mean(typed, names)
     } else {
         String::new()

@@ -36,9 +36,15 @@ fn topology(table: &mut Table) -> Option<Topology> {
     }
     topology.hold_off = table.optional("hold_off").unwrap_or(topology.hold_off);
     topology.optical_reach = table.optional("optical_reach");
-    limit(table, "node", Topology::MOST_NODES);
-    limit(table, "link", Topology::MOST_LINKS);
-    limit(table, "port", Topology::MOST_PORTS);
+    let limits = [
+        ("node", Topology::MOST_NODES),
+        ("link", Topology::MOST_LINKS),
+        ("port", Topology::MOST_PORTS),
+    ];
+    if limits.map(|(key, most)| is_within(table, key, most)).contains(&false) {
+        table.skip_the_rest();
+        return None;
+    }
 
     let mut names = Names::new(topology.domain.clone());
     let mut ospf = table.table("ospf", ospf);
@@ -57,11 +63,12 @@ fn topology(table: &mut Table) -> Option<Topology> {
     Some(topology)
 }
 
-fn limit(table: &Table, key: &str, most: usize) {
+fn is_within(table: &Table, key: &str, most: usize) -> bool {
     let count = table.count(key);
     if count > most {
         table.problem(key, format!("the file has {count} {key}s; the limit is {most}"));
     }
+    count <= most
 }
 
 fn ospf(table: &mut Table) -> Option<Ospf> {
