@@ -5,6 +5,7 @@ mod arguments;
 mod bench;
 mod commands;
 mod context;
+mod escape;
 mod failure;
 mod interrupt;
 mod lab;

@@ -8,7 +8,7 @@ use std::{
 use anyhow::{Context, Result};
 use serde_json::Value;
 
-use crate::failure::Reported;
+use crate::{escape::escaped, failure::Reported};
 
 /// Where a command's words go. Unlike `println!`, it does not panic when the reader has gone.
 #[derive(Clone, Copy)]
@@ -37,13 +37,13 @@ impl Output {
 
     /// Prints a line that is no part of the answer, to standard error.
     pub fn remark(self, text: impl Display) {
-        writeln!(io::stderr(), "{text}").ok();
+        writeln!(io::stderr(), "{}", escaped(&text.to_string())).ok();
     }
 }
 
 /// Prints a line to standard output, whatever the form.
 pub fn write_line(text: impl Display) -> Result<()> {
-    match io::stdout().write_all(format!("{text}\n").as_bytes()) {
+    match io::stdout().write_all(escaped(&format!("{text}\n")).as_bytes()) {
         // The reader, such as `head`, has all that it wants.
         Err(cause) if cause.kind() == io::ErrorKind::BrokenPipe => Err(Reported(0).into()),
         outcome => outcome.context("cannot write to standard output"),

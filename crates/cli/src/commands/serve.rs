@@ -10,7 +10,10 @@ use anyhow::Result;
 use clap::{Args, ValueEnum};
 use tracing_subscriber::{EnvFilter, filter::LevelFilter};
 
-use crate::failure::{Reported, exit_status};
+use crate::{
+    escape::EscapedLog,
+    failure::{Reported, exit_status},
+};
 
 /// The store's engine reports each of its steps at `info`.
 const LOG_LEVELS: &str = "info,fjall=warn,lsm_tree=warn";
@@ -44,11 +47,12 @@ impl Serve {
     pub fn run(self) -> Result<()> {
         let filter = EnvFilter::builder().with_default_directive(LevelFilter::INFO.into());
         let levels = env::var(EnvFilter::DEFAULT_ENV).ok().filter(|levels| !levels.is_empty());
+        let has_colours = io::stderr().is_terminal() && matches!(self.log_format, LogFormat::Plain);
         let log = tracing_subscriber::fmt()
             .with_env_filter(filter.parse_lossy(levels.as_deref().unwrap_or(LOG_LEVELS)))
-            .with_ansi(io::stderr().is_terminal())
+            .with_ansi(has_colours)
             .with_target(false)
-            .with_writer(io::stderr)
+            .with_writer(move || EscapedLog { has_colours })
             // Its report of a failed write would panic on the same closed pipe.
             .log_internal_errors(false);
         let serve = || idc_server::serve(&self.config).map_err(classify);
@@ -58,7 +62,7 @@ impl Serve {
                 serve()
             }
             LogFormat::Json => {
-                log.with_ansi(false).json().flatten_event(true).init();
+                log.json().flatten_event(true).init();
                 serve().map_err(|error| {
                     tracing::error!("{error:#}");
                     Reported(exit_status(&error)).into()

@@ -1,5 +1,7 @@
 //! Lines up text in columns.
 
+use crate::escape::escaped;
+
 /// The rows under their headings, or `when_empty` if there are none.
 pub fn table<const N: usize>(
     headings: [&str; N],
@@ -12,16 +14,17 @@ pub fn table<const N: usize>(
 
 /// The rows, with each column as wide as its widest cell.
 pub fn columns(rows: &[impl AsRef<[String]>]) -> String {
-    let rows: Vec<_> = rows.iter().map(AsRef::as_ref).collect();
     // Cells can hold words from other domains, which must not steer the terminal.
-    let clean = |cell: &String| cell.replace(char::is_control, " ");
+    let clean = |cell: &String| escaped(&cell.replace(char::is_control, " ")).into_owned();
+    let rows: Vec<Vec<_>> =
+        rows.iter().map(|row| row.as_ref().iter().map(clean).collect()).collect();
     let widest = |column: usize| rows.iter().map(|row| row[column].chars().count()).max();
     let widths: Vec<_> = (0..rows.first().map_or(0, |row| row.len())).filter_map(widest).collect();
-    let line = |row: &&[String]| {
+    let line = |row: &Vec<String>| {
         let padded = row
             .iter()
             .zip(&widths)
-            .map(|(cell, width)| clean(cell) + &" ".repeat(width - cell.chars().count() + 2));
+            .map(|(cell, width)| cell.clone() + &" ".repeat(width - cell.chars().count() + 2));
         padded.collect::<String>().trim_end().to_owned()
     };
     rows.iter().map(line).collect::<Vec<_>>().join("\n")
