@@ -151,7 +151,7 @@ impl Core {
         })
     }
 
-    fn check_member(&self, domain: &DomainName) -> Result<(), Error> {
+    pub fn check_member(&self, domain: &DomainName) -> Result<(), Error> {
         let trust = self.mesh.trust();
         let known = || trust.members.keys().chain([&self.domain]).map(DomainName::as_str);
         self.keys_of(domain).map(drop).ok_or_else(|| {

@@ -35,7 +35,10 @@ impl Core {
         );
         let work = async {
             let answer = match access::permit(caller, &command) {
-                Ok(()) => self.dispatch(caller, command).await,
+                Ok(()) => {
+                    let answer = self.dispatch(caller, command).await;
+                    answer.map_err(|error| self.strays.borrow().explain(error))
+                }
                 Err(refusal) => Err(refusal),
             };
             if asked.is_recorded(&answer) {

@@ -1,10 +1,9 @@
-//! Finding reservations, and listing them and what they hold.
+//! Finding reservations, and listing what they hold.
 
 use std::sync::Arc;
 
 use idc_model::{
-    Allocation, Bandwidth, Code, DomainName, Error, Identity, ListFilter, Page, Place, Reservation,
-    ReservationId, State, Window,
+    Allocation, Bandwidth, Code, DomainName, Error, Identity, Page, ReservationId, State, Window,
 };
 
 use super::table::Entry;
@@ -12,8 +11,8 @@ use crate::{Found, PageRequest, Read, Record, controller::Core};
 
 const DEFAULT_PAGE: usize = 200;
 const LARGEST_PAGE: usize = 1000;
-const LIVE: &str = "live:";
-const FINISHED: &str = "finished:";
+pub(super) const LIVE: &str = "live:";
+pub(super) const FINISHED: &str = "finished:";
 
 impl PageRequest {
     pub(crate) fn limit(&self) -> usize {
@@ -21,7 +20,7 @@ impl PageRequest {
     }
 
     /// Whether the page is among the finished reservations, and the id that it comes after.
-    fn position(&self) -> Result<(bool, Option<ReservationId>), Error> {
+    pub(super) fn position(&self) -> Result<(bool, Option<ReservationId>), Error> {
         let token = self.token.as_deref().unwrap_or(LIVE);
         let position =
             [(false, LIVE), (true, FINISHED)].into_iter().find_map(|(is_finished, prefix)| {
@@ -29,18 +28,6 @@ impl PageRequest {
                 Some((is_finished, if id.is_empty() { None } else { Some(id.parse().ok()?) }))
             });
         position.ok_or_else(|| Error::invalid("the page token is not one that a list has given"))
-    }
-}
-
-impl Record {
-    /// Whether the filter lets it through, whatever its state.
-    fn passes(&self, filter: &ListFilter) -> bool {
-        let is_on_path = |place: &Place| {
-            self.lanes.iter().flat_map(|lane| &lane.path.hops).any(|hop| place.contains(&hop.port))
-        };
-        filter.owner.as_ref().is_none_or(|owner| *owner == self.contract.owner)
-            && filter.place.as_ref().is_none_or(is_on_path)
-            && filter.during.is_none_or(|during| during.overlaps(self.contract.window))
     }
 }
 
@@ -126,37 +113,6 @@ impl Core {
     ) -> Result<(Vec<Arc<Record>>, Option<String>), Error> {
         let (entries, next) = self.live_page(page.position()?.1, page.limit());
         Ok((entries.into_iter().map(|entry| entry.record).collect(), next))
-    }
-
-    pub async fn list(
-        &self,
-        caller: &Identity,
-        filter: &ListFilter,
-        page: &PageRequest,
-    ) -> Result<Page<Reservation>, Error> {
-        let ((is_finished, mut after), mut limit) = (page.position()?, page.limit());
-        let is_wanted = |state: State| filter.states.is_empty() || filter.states.contains(&state);
-        let (mut records, mut next) = (Vec::new(), None);
-        if !is_finished {
-            let entries;
-            (entries, next) = self.live_page(after.take(), limit);
-            limit -= entries.len();
-            records.extend(entries.into_iter().map(|entry| entry.record));
-        }
-        if next.is_none()
-            && State::ALL.into_iter().any(|state| state.is_finished() && is_wanted(state))
-        {
-            self.io.synced().await;
-            let mut finished = self.read_records(Read::FinishedPage { after, limit }).await;
-            next = finished.get(limit - 1).map(|last| format!("{FINISHED}{}", last.contract.id));
-            finished
-                .retain(|each| !records.iter().any(|live| live.contract.id == each.contract.id));
-            records.extend(finished.into_iter().map(Arc::new));
-        }
-        let shown = records.iter().filter(|record| {
-            is_wanted(record.state()) && record.passes(filter) && self.is_visible(caller, record)
-        });
-        Ok(Page { items: shown.map(|record| record.shown_to(None)).collect(), next })
     }
 
     /// The ledger: what is held now or later, for each port and reservation.

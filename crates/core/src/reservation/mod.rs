@@ -16,6 +16,7 @@ mod janitor;
 mod lanes;
 mod ledger;
 pub mod limits;
+mod listing;
 mod live;
 mod lookup;
 mod modify;
@@ -70,6 +71,7 @@ pub struct Reservations {
     live: RefCell<live::Live>,
     /// Finished ones that the store may not show yet, with the write that has them.
     finishing: RefCell<BTreeMap<ReservationId, (u64, Arc<Record>)>>,
+    departures: RefCell<listing::Departures>,
     ledger: RefCell<ledger::Ledger>,
     occupants: RefCell<occupants::Occupants>,
     agenda: RefCell<BTreeSet<(agenda::Due, ReservationId)>>,
@@ -103,6 +105,7 @@ impl Reservations {
         Self {
             live: RefCell::new(live::Live::new(network.domain().clone())),
             finishing: RefCell::default(),
+            departures: RefCell::default(),
             ledger: RefCell::new(ledger::Ledger::new(Arc::new(network))),
             occupants: RefCell::default(),
             agenda: RefCell::default(),

@@ -10,8 +10,8 @@ use std::{
 };
 
 use idc_model::{
-    Bandwidth, Code, CrossConnect, Error, Hop, Label, Page, Payload, PortName, Service, Signal,
-    Stray, Way, Window,
+    Bandwidth, Code, CrossConnect, Error, Hop, Label, ObstacleKind, Page, Payload, PortName,
+    Service, Signal, Stray, Way, Window,
 };
 use idc_path::{Calendars, Hold, Network};
 
@@ -78,6 +78,18 @@ impl Strays {
             }
         }
         freed
+    }
+
+    /// Adds to a refusal for want of a VLAN that strays have some on that port.
+    pub fn explain(&self, mut error: Error) -> Error {
+        let obstacle = error.refusal.as_ref().and_then(|refusal| refusal.obstacle.as_ref());
+        let port = obstacle
+            .filter(|each| each.kind == ObstacleKind::Vlan)
+            .and_then(|each| each.port.clone());
+        if let Some(port) = port.filter(|port| self.labels.keys().any(|(held, _)| held == port)) {
+            error.message += &format!("; strays have VLANs on {port} (see `idc device strays`)");
+        }
+        error
     }
 
     /// Takes the labels that a record has too out of `calendars`, since those strays may be its own.

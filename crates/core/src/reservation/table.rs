@@ -248,6 +248,7 @@ impl Core {
             return;
         } else if is_over {
             self.io.write(Change::PutFinished(record.clone()));
+            self.reservations.departures.borrow_mut().note(id, &self.io);
             self.reservations
                 .finishing
                 .borrow_mut()

@@ -19,6 +19,7 @@ mod impostors;
 mod journals;
 mod late_and_lost;
 mod layers;
+mod lists;
 mod misbehaviour;
 mod misfits;
 mod objective;

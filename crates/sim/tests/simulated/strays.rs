@@ -56,7 +56,8 @@ fn a_lost_store_wipes_nothing_and_each_node_keeps_its_strays_until_it_is_cleared
 fn a_new_booking_keeps_off_the_vlans_of_a_stray_also_in_a_new_topology() {
     let (mut world, lost) = after_a_loss();
     for _ in 0..2 {
-        refused(world.order("solo", reserve(on("2"))), Code::NoPath);
+        let refusal = refused(world.order("solo", reserve(on("2"))), Code::NoPath);
+        assert!(refusal.message.contains("strays have VLANs on solo:a:host"), "{refusal}");
         let new = book(&mut world, on("2-9"));
         assert!(new.path.hops.iter().all(|hop| !lost.path.hops.contains(hop)));
         world.run_for(seconds(1));

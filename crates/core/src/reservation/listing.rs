@@ -1,0 +1,196 @@
+//! Lists reservations in pages: first those that were live when the list began, then the others.
+
+use std::{
+    collections::{BTreeSet, VecDeque},
+    sync::Arc,
+    time::Duration,
+};
+
+use idc_model::{
+    Abstraction, Error, Identity, ListFilter, Page, Place, PortName, Reservation, ReservationId,
+    State, did_you_mean, is_a_slip, nearest,
+};
+
+use super::lookup::{FINISHED, LIVE};
+use crate::{
+    PageRequest, Read, Record,
+    controller::Core,
+    io::{Deadline, Io},
+};
+
+/// How long a page token keeps its promise.
+const TOKEN_LIFE: Duration = Duration::from_secs(3600);
+const MAX_DEPARTURES: usize = 100_000;
+
+/// The reservations that have left the live ones while a list may be under way.
+#[derive(Default)]
+pub struct Departures {
+    /// Each with a rising number.
+    recent: VecDeque<(u64, ReservationId)>,
+    needed_until: Option<Deadline>,
+}
+
+impl Departures {
+    pub fn note(&mut self, id: &ReservationId, io: &Io) {
+        if self.needed_until.is_none_or(|until| io.is_past(until)) {
+            *self = Self::default();
+            return;
+        }
+        if self.recent.len() == MAX_DEPARTURES {
+            self.recent.pop_front();
+        }
+        self.recent.push_back((io.next_number(), id.clone()));
+    }
+
+    fn since(&self, number: u64) -> BTreeSet<ReservationId> {
+        let later = self.recent.iter().rev().take_while(|(left, _)| *left > number);
+        later.map(|(_, id)| id.clone()).collect()
+    }
+}
+
+/// What a page token has beside its position.
+#[derive(Clone, Copy)]
+struct Progress {
+    /// The controller's number at the first page.
+    began: u64,
+    /// Whether any record so far has passed through the filter's place.
+    has_met_place: bool,
+}
+
+impl Progress {
+    /// Takes it off the token. A list that has none is at its start, or began under an earlier release.
+    fn split(page: &PageRequest, io: &Io) -> (Self, PageRequest) {
+        let parsed = page.token.as_deref().and_then(|token| {
+            let (position, rest) = token.split_once('@')?;
+            let began = rest.trim_end_matches('+').parse().ok()?;
+            Some((Self { began, has_met_place: rest.ends_with('+') }, Some(position.to_owned())))
+        });
+        let new = || Self { began: io.next_number(), has_met_place: page.token.is_some() };
+        let (progress, token) = parsed.unwrap_or_else(|| (new(), page.token.clone()));
+        (progress, PageRequest { size: page.size, token })
+    }
+
+    fn token(self, part: &str, last: &ReservationId) -> String {
+        format!("{part}{last}@{}{}", self.began, if self.has_met_place { "+" } else { "" })
+    }
+}
+
+impl Record {
+    fn passes_through(&self, place: &Place) -> bool {
+        self.lanes.iter().flat_map(|lane| &lane.path.hops).any(|hop| place.contains(&hop.port))
+    }
+
+    /// Whether the filter lets it through, whatever its state.
+    fn passes(&self, filter: &ListFilter) -> bool {
+        filter.owner.as_ref().is_none_or(|owner| *owner == self.contract.owner)
+            && filter.place.as_ref().is_none_or(|place| self.passes_through(place))
+            && filter.during.is_none_or(|during| during.overlaps(self.contract.window))
+    }
+}
+
+impl Core {
+    pub async fn list(
+        &self,
+        caller: &Identity,
+        filter: &ListFilter,
+        page: &PageRequest,
+    ) -> Result<Page<Reservation>, Error> {
+        let (mut progress, page) = Progress::split(page, &self.io);
+        let ((is_finished, mut after), mut limit) = (page.position()?, page.limit());
+        let is_wanted = |state: State| filter.states.is_empty() || filter.states.contains(&state);
+        self.reservations.departures.borrow_mut().needed_until = Some(self.io.after(TOKEN_LIFE));
+        let departed = || self.reservations.departures.borrow().since(progress.began);
+        let (mut records, mut next) = (Vec::new(), None);
+        if !is_finished {
+            let (after, mut ids) = (after.take(), departed());
+            ids.retain(|id| Some(id) > after.as_ref());
+            let live = self
+                .reservations
+                .live
+                .borrow()
+                .after(after.as_ref())
+                .take(limit)
+                .map(|entry| entry.record)
+                .collect::<Vec<_>>();
+            ids.extend(live.iter().map(|record| record.contract.id.clone()));
+            let mut live = live.into_iter().peekable();
+            for id in ids.iter().take(limit) {
+                match live.next_if(|record| record.contract.id == *id) {
+                    Some(record) => records.push(record),
+                    None => records.extend(self.find(id).await),
+                }
+            }
+            next = ids.iter().nth(limit - 1).map(|last| (LIVE, last.clone()));
+            limit = limit.saturating_sub(ids.len());
+        }
+        if next.is_none()
+            && State::ALL.into_iter().any(|state| state.is_finished() && is_wanted(state))
+        {
+            self.io.synced().await;
+            let mut finished = self.read_records(Read::FinishedPage { after, limit }).await;
+            next = finished.get(limit - 1).map(|last| (FINISHED, last.contract.id.clone()));
+            let departed = departed();
+            finished.retain(|each| {
+                let id = &each.contract.id;
+                !departed.contains(id) && !records.iter().any(|live| live.contract.id == *id)
+            });
+            records.extend(finished.into_iter().map(Arc::new));
+        }
+        // A place that is gone may still be on paths, so only the last page can tell a mistake.
+        if let Some(place) = &filter.place {
+            progress.has_met_place |= records.iter().any(|record| record.passes_through(place));
+            if next.is_none() && !progress.has_met_place {
+                self.check_known(place)?;
+            }
+        }
+        let shown = records.iter().filter(|record| {
+            is_wanted(record.state()) && record.passes(filter) && self.is_visible(caller, record)
+        });
+        Ok(Page {
+            items: shown.map(|record| record.shown_to(None)).collect(),
+            next: next.map(|(part, last)| progress.token(part, &last)),
+        })
+    }
+
+    /// Refuses a place that the mesh lacks. In a domain that shows only part of itself, that is one
+    /// whose name is a slip away from a name that it does show.
+    fn check_known(&self, place: &Place) -> Result<(), Error> {
+        let domain = place.domain();
+        if domain == self.domain {
+            return self.reservations.network().check_place(place, true);
+        }
+        self.check_member(&domain)?;
+        let graph = self.graph();
+        let outline = graph.member(&domain).and_then(|member| member.outline.as_ref());
+        let Some((node, topology)) = place.node().zip(outline.map(|outline| outline.topology()))
+        else {
+            return Ok(());
+        };
+        let inner = topology.links.iter().flat_map(|link| &link.ports).flat_map(|(a, z)| [a, z]);
+        let borders = topology.borders.iter().map(|border| &border.port);
+        let ports: Vec<&PortName> =
+            topology.endpoints.iter().map(|end| &end.port).chain(borders).chain(inner).collect();
+        let is_full = topology.abstraction == Abstraction::Full;
+        let mut nodes: BTreeSet<&str> = ports.iter().map(|port| port.node()).collect();
+        nodes.extend(topology.nodes.iter().filter(|_| is_full).map(|node| node.name.as_str()));
+        let (kind, typed, names) = match place.port() {
+            Some(port) if nodes.contains(node) => {
+                let own = ports.iter().filter(|port| port.node() == node);
+                ("port", port, own.map(|port| port.port()).collect())
+            }
+            _ => ("node", node, nodes),
+        };
+        // Names that differ only in a number are usually siblings.
+        let letters = |name: &str| name.replace(|letter: char| letter.is_ascii_digit(), "");
+        let is_slip = |meant: &str| is_a_slip(typed, meant) && letters(typed) != letters(meant);
+        if names.contains(typed)
+            || !(is_full || nearest(typed, names.iter().copied()).is_some_and(is_slip))
+        {
+            return Ok(());
+        }
+        Err(Error::invalid(format!(
+            "{domain} shows no {kind} {place}{}",
+            did_you_mean(typed, names)
+        )))
+    }
+}
