@@ -27,6 +27,11 @@ impl Target {
         }
     }
 
+    /// Whether the call goes to files, and not to a controller.
+    pub fn is_stopped(&self) -> bool {
+        self.config.is_some()
+    }
+
     /// Makes the call, and prints its answer.
     pub async fn show(&self, context: &Context, request: AdminRequest) -> Result<()> {
         let answer = self.ask(context, request).await?;

@@ -74,10 +74,13 @@ pub(crate) fn choose(setup: &mut Setup, saved: &Saved) -> Result<Vec<Change>, Se
     let surroundings =
         Surroundings { topology: Some(&settings.topology), members: is_new.then_some(&members) };
     let file = applied.cloned().unwrap_or_else(|| policy_file.into());
-    let (policy, warnings) = Policy::parse(&file, surroundings).map_err(|all| match applied {
-        Some(_) => advice(all, "policy", &config.policy),
-        None => all.in_file(config.policy.display()),
-    })?;
+    let (policy, mut warnings) =
+        Policy::parse(&file, surroundings).map_err(|all| match applied {
+            Some(_) => advice(all, "policy", &config.policy),
+            None => all.in_file(config.policy.display()),
+        })?;
+    let has_changed = is_new && saved.documents.contains_key(&Document::PolicyHash);
+    warnings.extend(policy.warning_if_empty().filter(|_| has_changed));
     warnings
         .iter()
         .for_each(|warning| tracing::warn!("{}", warning.located(config.policy.display())));

@@ -13,6 +13,7 @@ mod import;
 mod init;
 mod key;
 mod lab;
+mod left_standing;
 mod listing;
 mod manual;
 mod modify;

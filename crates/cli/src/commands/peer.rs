@@ -67,13 +67,14 @@ struct Add {
 
 impl Peer {
     pub async fn run(self, context: &Context) -> Result<()> {
-        let (output, target) = (context.output, self.target);
+        let target = self.target;
         match self.command {
             PeerCommand::Export { out, force } => export(context, &target, out, force).await,
             PeerCommand::Add(add) => target.show(context, add.request()?).await,
             PeerCommand::Remove { domain } => {
                 let answer = target.ask(context, AdminRequest::RemovePeer(domain.clone())).await?;
-                output.answer(|| view::json(&answer), || format!("{domain} is no longer trusted."))
+                let done = format!("{domain} is no longer trusted.");
+                super::left_standing::print(context, &target, &answer, done).await
             }
             PeerCommand::List => target.show(context, AdminRequest::ListMembers).await,
         }

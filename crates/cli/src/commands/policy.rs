@@ -75,6 +75,7 @@ fn check(context: &Context, file: &Path, topology: Option<&Path>) -> Result<()> 
     let surroundings = Surroundings { topology: topology.as_ref(), members: None };
     let (policy, mut warnings) =
         Policy::parse(&read_input(file)?, surroundings).map_err(|all| all.in_file(&name))?;
+    warnings.extend(policy.warning_if_empty());
     let unchecked = if topology.is_some() { "domains" } else { "ports and domains" };
     let remedy = format!("its {unchecked} are checked only by a controller: give --profile");
     warnings.push(idc_model::file::Problem::new(remedy));

@@ -108,7 +108,9 @@ impl User {
                 issue.run(context, target, request, |made| key.into_profile(made).to_toml()).await
             }
             UserCommand::Revoke { name } => {
-                target.show(context, AdminRequest::RevokeUser(name)).await
+                let answer = target.ask(context, AdminRequest::RevokeUser(name)).await?;
+                let done = crate::view::administration::text(&answer);
+                super::left_standing::print(context, &target, &answer, done).await
             }
             UserCommand::Password { name, remove } => {
                 let password = (!remove).then(read_password).transpose()?;

@@ -34,7 +34,7 @@ pub fn json(answer: &AdminAnswer) -> Value {
     }
 }
 
-fn text(answer: &AdminAnswer) -> String {
+pub fn text(answer: &AdminAnswer) -> String {
     match answer {
         AdminAnswer::TrustFile(file) => file.text.clone(),
         AdminAnswer::Member(member) => members(slice::from_ref(member)),

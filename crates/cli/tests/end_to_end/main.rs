@@ -38,6 +38,7 @@ mod time_searches;
 mod topologies;
 mod traces;
 mod users;
+mod warnings;
 mod watching;
 mod wavelengths;
 mod web;

@@ -30,6 +30,7 @@ impl Core {
             )
         };
         let (policy, mut warnings) = self.io.compute(parse).await?;
+        warnings.extend(policy.warning_if_empty());
         warnings.extend(self.strangers(&policy, &file).await?);
         let network =
             self.network_of(self.reservations.network().topology().clone(), Arc::new(policy));

@@ -10,7 +10,7 @@ pub use hours::Hours;
 pub use read::Surroundings;
 pub use subject::{Audience, Subject};
 
-use crate::{Bandwidth, PortName, Seconds, Timestamp, User, Window};
+use crate::{Bandwidth, PortName, Seconds, Timestamp, User, Window, file::Problem};
 
 /// Every rule and quota that matches a request must be met. With none, all that is free may be booked.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -30,6 +30,13 @@ impl Policy {
     pub const MOST_ENTRIES: usize = 10_000;
     /// The largest policy file, in bytes.
     pub const LARGEST_FILE: usize = 4 << 20;
+
+    /// A warning if it has nothing, as when its file is empty or has only comments.
+    pub fn warning_if_empty(&self) -> Option<Problem> {
+        let message =
+            "the file has no rules or quotas, so in force it lets everyone book all that is free";
+        (*self == Self::default()).then(|| Problem::new(message))
+    }
 
     /// The highest priority that it grants a user who is in those groups.
     pub fn highest_priority(&self, user: &User, groups: &[String]) -> u8 {
