@@ -108,6 +108,7 @@ impl Controller {
         core.spawn(async |core| core.keep_advertising().await);
         core.spawn(async |core| core.keep_schedules().await);
         core.spawn(async |core| core.keep_tidy().await);
+        core.spawn(async |core| core.keep_dropping_drafts().await);
         core.start_watching();
         core.spawn(async |core| core.repairs.queue.run(&core.io).await);
         core.spawn(async |core| core.keep_charts().await);

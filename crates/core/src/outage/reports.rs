@@ -96,7 +96,7 @@ impl Core {
     }
 
     /// Takes in those of the reports that are news.
-    pub(super) fn take_reports(&self, id: &ReservationId, attempt: u64, mut reports: Vec<Report>) {
+    pub fn take_reports(&self, id: &ReservationId, attempt: u64, mut reports: Vec<Report>) {
         let Some(record) = self.reservations.standing(id, attempt) else { return };
         let is_new = |report: &Report| {
             record.report_of(&report.domain).is_none_or(|known| known.serial < report.serial)

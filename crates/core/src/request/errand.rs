@@ -3,7 +3,9 @@
 use idc_path::Brief;
 use std::{sync::Arc, time::Duration};
 
-use idc_model::{Code, DomainName, Endpoint, Error, FoundPath, Identity, Request, ReservationId};
+use idc_model::{
+    Circuit, Code, DomainName, Endpoint, Error, FoundPath, Identity, Request, ReservationId,
+};
 
 use super::{
     fingerprint::{fingerprint, reservation_id},
@@ -59,7 +61,14 @@ impl Core {
         deadline: Deadline,
     ) -> Result<Reply, Error> {
         self.settle().await;
-        let ends = self.admit(&mut task)?;
+        let ends = match (self.admit(&mut task), task.circuit()) {
+            (Err(_), Circuit { from: Endpoint::Port(from), to: Endpoint::Port(to), .. })
+                if self.is_repeat(id.as_ref(), &task).await =>
+            {
+                (from.clone(), to.clone())
+            }
+            (admitted, _) => admitted?,
+        };
         let source = ends.0.domain();
         let mandate = self.issue(caller, &task, ends, id.clone());
         match id {
@@ -75,6 +84,15 @@ impl Core {
                 }
             }
         }
+    }
+
+    /// Whether that very booking has been made, or may have been. Its repeat must not be refused for
+    /// a port or a priority that has been taken away since.
+    async fn is_repeat(&self, id: Option<&ReservationId>, task: &Task) -> bool {
+        let (Some(id), Task::Book { request, terms, hold, .. }) = (id, task) else { return false };
+        let _turn = self.reservations.turns.take(id).await;
+        let earlier = self.earlier_request(id, fingerprint(request, terms, *hold)).await;
+        earlier.is_ok_and(|earlier| earlier.is_some() || self.reservations.is_in_doubt(id))
     }
 
     /// Answers from the advertisements alone.
@@ -172,7 +190,11 @@ impl Core {
             return Err(Error::new(Code::PermissionDenied, refusal));
         }
         task.check()?;
-        self.check_own(from, to, &circuit.constraints, false)?;
+        if let Err(refusal) = self.check_own(from, to, &circuit.constraints, false)
+            && !self.is_repeat(mandate.ticket.reservation.as_ref(), &task).await
+        {
+            return Err(refusal);
+        }
         self.settle().await;
         let (from, to) = (&mandate.ticket.from, &mandate.ticket.to);
         let mut reply = self.perform(&mandate, task, deadline).await?;
@@ -197,7 +219,11 @@ impl Core {
         deadline: Deadline,
     ) -> Result<Reply, Error> {
         let searcher = |explain| Searcher::new(self, mandate, task.circuit(), explain, deadline);
-        self.check_priority(&mandate.ticket)?;
+        if let Err(refusal) = self.check_priority(&mandate.ticket)
+            && !self.is_repeat(mandate.ticket.reservation.as_ref(), &task).await
+        {
+            return Err(refusal);
+        }
         Ok(match &task {
             Task::Path { request, .. }
                 if request.circuit.service.resilience != Default::default() =>

@@ -66,12 +66,21 @@ impl Core {
         while let Some(((_, occasion), id)) = next() {
             let Some(record) = self.reservations.live(&id) else { continue };
             match (occasion, &record.phase) {
-                (Occasion::Start, _) => self.reconsider(&id),
+                (Occasion::Start, _) => {
+                    self.reconsider(&id);
+                    // A domain whose clock is ahead has reported a broken lane before it was due here.
+                    let troubled = self.reservations.live(&id).filter(|record| {
+                        record.stands()
+                            && record.is_coordinated_by(&self.domain)
+                            && !record.is_untroubled()
+                    });
+                    if let Some(record) = troubled {
+                        self.tend_if_changed(None, &record);
+                    }
+                }
                 (_, Phase::Committed) => drop(self.finish(&id, record.attempt, Ending::Ended)),
                 // A commit may have reached some domains, whose records then have no lease.
-                _ if record.is_coordinated_by(&self.domain) => {
-                    self.finish_everywhere(&record, Ending::Expired)
-                }
+                _ if record.is_coordinated_by(&self.domain) => self.end_lease(record),
                 _ => drop(self.finish(&id, record.attempt, Ending::Expired)),
             }
         }

@@ -3,7 +3,11 @@
 //! Any domain follows another's cancel. Only one that was restored takes another's word for a
 //! booking, since that word comes without a ticket. What cannot be mended is reported.
 
-use std::{collections::BTreeMap, sync::Arc, time::Duration};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+    time::Duration,
+};
 
 use futures_util::future::join_all;
 use idc_model::{Code, DomainName, Error, ReservationId, State};
@@ -128,6 +132,11 @@ impl Core {
     /// Gives nothing if the other domain stopped answering.
     async fn compare(&self, other: &DomainName, is_restored: bool) -> Option<()> {
         let mut differing = self.differences(other).await?;
+        if is_restored {
+            differing.extend(self.coordinated_with(other));
+            let mut seen = BTreeSet::new();
+            differing.retain(|id| seen.insert(id.clone()));
+        }
         for is_last in [false, true] {
             let mut left = Vec::new();
             for ids in differing.chunks(AT_ONCE) {
@@ -145,6 +154,18 @@ impl Core {
             differing = left.into_iter().map(|(id, _)| id).collect();
         }
         Some(())
+    }
+
+    /// The common reservations that one of the two coordinates. Their marks say nothing of signals
+    /// and reports, so a restored domain must ask for each.
+    fn coordinated_with(&self, other: &DomainName) -> Vec<ReservationId> {
+        let live = self.reservations.live.borrow();
+        let common = live.after(None).map(|entry| entry.record).filter(|record| {
+            record.stands()
+                && (record.is_coordinated_by(other)
+                    || (record.is_coordinated_by(&self.domain) && record.concerns(other)))
+        });
+        common.map(|record| record.contract.id.clone()).collect()
     }
 
     /// The reservations that the two differ on, first those that this domain has.
@@ -179,6 +200,7 @@ impl Core {
         id: &ReservationId,
         is_restored: bool,
     ) -> Option<Result<(), String>> {
+        let before = self.reservations.live(id);
         let theirs = match self
             .call(other, Call::Recall(id.clone()), self.io.after(CALL_PATIENCE))
             .await
@@ -235,16 +257,43 @@ impl Core {
                     Err(format!("{other} has it booked in a way that this domain has no record of"))
                 }
             }
-            (Phase::Committed, Some(own)) if is_restored => {
-                if let Some(token) =
-                    theirs.token.clone().filter(|token| self.is_later_token(&own, token))
-                {
-                    self.update(id, |entry| entry.edit().token = Some(token));
+            // A home that is off the path has only a mirror. One that came meanwhile may be later.
+            (Phase::Committed, Some(own)) if is_restored && !own.crosses(&self.domain) => {
+                if theirs.is_coordinated_by(other) && before == Some(own) {
+                    self.mirror(other, theirs, true).await.ok();
                 }
+                Ok(())
+            }
+            (Phase::Committed, Some(own)) if is_restored => {
+                self.refresh(&own, &theirs);
                 Ok(())
             }
             _ => Ok(()),
         })
+    }
+
+    /// Takes on what changes within a version: the token, the signal and the reports.
+    ///
+    /// This domain's own later report is among them, since it can take back only what it knows of.
+    fn refresh(&self, own: &Record, theirs: &Record) {
+        let id = &own.contract.id;
+        if let Some(token) = theirs.token.clone().filter(|token| self.is_later_token(own, token)) {
+            self.update(id, |entry| entry.edit().token = Some(token));
+        }
+        if own.attempt != theirs.attempt {
+            return;
+        } else if own.circuit.serial < theirs.circuit.serial {
+            self.update(id, |entry| {
+                let circuit = &mut entry.edit().circuit;
+                (circuit.signal, circuit.serial) = (theirs.circuit.signal, theirs.circuit.serial);
+            });
+        }
+        self.take_reports(id, own.attempt, theirs.health.reports.clone());
+        if own.is_coordinated_by(&self.domain)
+            && let Some(record) = self.reservations.standing(id, own.attempt)
+        {
+            self.tend_if_changed(None, &record);
+        }
     }
 
     /// Frees what a reservation holds here if it has since moved off this domain, and says so.
@@ -287,17 +336,24 @@ impl Core {
         {
             return Err(format!("{other} has a record of it that cannot be trusted"));
         }
-        if let Some(frozen) = own.filter(|own| {
-            (own.attempt, own.revision.version) == (theirs.attempt, theirs.revision.version)
-        }) {
-            new.lanes = self.restore_lanes(&theirs.lanes, &[&frozen]).unwrap_or(new.lanes);
+        // The export may have the hops that this domain hides: in a freeze, an earlier version or a draft.
+        let draft = self.reservations.live(&contract.id.draft());
+        let draft = draft.filter(|draft| draft.attempt <= theirs.revision.version);
+        let own = own.filter(|own| own.attempt == theirs.attempt && !own.private.is_pledged);
+        let known: Vec<_> = draft.iter().chain(&own).map(Arc::as_ref).collect();
+        new.lanes = self.restore_lanes(&theirs.lanes, &known).unwrap_or(new.lanes);
+        // What it holds already needs no room, though the topology may have lost it since.
+        let held: Vec<_> = known.into_iter().filter(|each| !each.is_finished()).collect();
+        let is_held = !held.is_empty() && self.is_covered(&new, &held);
+        if let Some(draft) = &draft {
+            self.finish(&draft.contract.id, draft.attempt, Ending::Withdrawn);
         }
         let what = Asked::holding("", contract).request;
         if new.hops_in(&self.domain).any(|hop| hop.loose) {
             return Err(format!(
                 "{other} has it booked ({what}), but not the hops that this domain hides"
             ));
-        } else if let Some(reason) = self.lack_of_room(&new) {
+        } else if !is_held && let Some(reason) = self.lack_of_room(&new) {
             return Err(format!("{other} has it booked ({what}), but {reason}"));
         }
         self.take_over(new);

@@ -219,8 +219,13 @@ impl Core {
             .iter()
             .for_each(|hold| calendars.book(hold));
         let holds = record.holds(&network, &record.shares(&self.domain, None));
+        let has_labels = holds.iter().all(|hold| calendars.has_labels_for(hold));
         holds.iter().for_each(|hold| calendars.book(hold));
-        record.judge(&self.domain, |_, hops, window| network.misfit(&calendars, hops, window))
+        let misfit =
+            record.judge(&self.domain, |_, hops, window| network.misfit(&calendars, hops, window));
+        misfit.or_else(|| {
+            (!has_labels).then(|| "another circuit has its VLAN, channel or port".into())
+        })
     }
 
     /// Whether a shared backup could carry the circuit from now on, without taking what others have.

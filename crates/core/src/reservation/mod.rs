@@ -8,6 +8,7 @@ mod commit;
 mod compare;
 mod devices;
 mod directives;
+mod drafts;
 mod export;
 mod freeze;
 mod history;
@@ -84,6 +85,8 @@ pub struct Reservations {
     evictions: Mutex<()>,
     /// The domains that ledgers are being compared with.
     comparing: RefCell<BTreeSet<DomainName>>,
+    /// The tries that were frozen in the export that the controller started on.
+    exported_freezes: RefCell<BTreeSet<u64>>,
     doubts: RefCell<BTreeMap<ReservationId, Doubt>>,
     outbox: RefCell<BTreeMap<DomainName, outbox::Outbox>>,
     last_sequence: Cell<u64>,
@@ -114,6 +117,7 @@ impl Reservations {
             preemptible: RefCell::default(),
             evictions: Mutex::default(),
             comparing: RefCell::default(),
+            exported_freezes: RefCell::default(),
             doubts: RefCell::new(doubts.collect()),
             outbox: RefCell::default(),
             last_sequence: Cell::new(saved.last_sequence),

@@ -8,7 +8,9 @@ use std::{collections::BTreeMap, sync::Arc, time::Duration};
 use futures_util::future::join_all;
 use idc_model::{Code, DomainName, Signal};
 
-use crate::{Call, Record, Reply, controller::Core, mesh::calls::Failure, search::CALL_PATIENCE};
+use crate::{
+    Call, Ending, Record, Reply, controller::Core, mesh::calls::Failure, search::CALL_PATIENCE,
+};
 
 const AT_ONCE: usize = 64;
 const ASK_AGAIN: Duration = Duration::from_secs(2);
@@ -23,6 +25,29 @@ impl Core {
             && window.start() <= now
             && !record.is_wanted_up(now)
             && (window.end() <= now || !record.circuit.up)
+    }
+
+    /// Ends a freeze that this domain coordinates, now that its lease has run out.
+    ///
+    /// One from an export may have been committed since, so that waits for the word of its domains.
+    pub(super) fn end_lease(&self, record: Arc<Record>) {
+        let is_in_doubt = |core: &Self, record: &Record| {
+            let comparing = core.reservations.comparing.borrow();
+            core.reservations.exported_freezes.borrow().contains(&record.attempt)
+                && comparing.iter().any(|other| record.crosses(other))
+        };
+        if !is_in_doubt(self, &record) {
+            return self.finish_everywhere(&record, Ending::Expired);
+        }
+        self.spawn(async move |core| {
+            while is_in_doubt(core, &record) {
+                core.io.sleep(ASK_AGAIN).await;
+            }
+            let standing = core.reservations.standing(&record.contract.id, record.attempt);
+            if standing.is_some_and(|standing| standing.lease().is_some()) {
+                core.finish_everywhere(&record, Ending::Expired);
+            }
+        });
     }
 
     /// Asks another domain about each of those records.

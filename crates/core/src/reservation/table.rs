@@ -118,12 +118,16 @@ impl Core {
             {
                 self.io.write(Change::DeleteLive(contract.id.clone()));
                 continue;
+            } else if is_restored && lease.is_some() {
+                self.reservations.exported_freezes.borrow_mut().insert(record.attempt);
             }
             let (mut switches, credit) =
                 (self.switches_after_restart(&record), self.credit(&contract.id, &contract.owner));
             if is_restored && self.is_down_in_doubt(&record) {
                 in_doubt.push(record.clone());
                 switches = Switches::Down;
+                // Nothing will ask the switch again, and so take back what it refused.
+                Arc::make_mut(&mut record).circuit.problem = None;
                 // The cross-connects of a finished record are known to be over.
                 if record.contract.window.end() <= self.io.second() {
                     let private = &mut Arc::make_mut(&mut record).private;

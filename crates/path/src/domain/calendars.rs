@@ -96,6 +96,27 @@ impl Calendars {
         self.closed = Arc::new(closed);
     }
 
+    /// Whether a hold's labels, channels and whole ports are all free on their ports.
+    pub fn has_labels_for(&self, hold: &Hold) -> bool {
+        let held = |port: u32| self.stock(port).usage(hold.window).1;
+        let claims = |port: u32, label: Option<u16>| {
+            self.claims(port).iter().filter(move |claim| {
+                claim.window.overlaps(hold.window)
+                    && claim.label.zip(label).is_none_or(|(theirs, own)| theirs == own)
+            })
+        };
+        let has_plain = hold.stocks.iter().all(|(port, booking)| {
+            booking.label.is_none_or(|label| {
+                !held(*port).contains(label) && claims(*port, Some(label)).next().is_none()
+            })
+        });
+        has_plain
+            && hold.claims.iter().all(|(port, own)| {
+                own.label.map_or(held(*port).is_empty(), |label| !held(*port).contains(label))
+                    && !claims(*port, own.label).any(|claim| claim.shuts_out(&own.payload, own.way))
+            })
+    }
+
     /// Whether a shared backup that is called on fits beside all that carries traffic, or is about to.
     pub fn has_room_to_serve(&self, network: &Network, backup: &Hold, pending: &[&Hold]) -> bool {
         backup.standbys.iter().all(|&(stock, Standby { window, bandwidth, .. })| {

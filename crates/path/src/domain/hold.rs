@@ -1,7 +1,7 @@
 //! What one circuit takes from a network's stocks.
 
 use idc_model::{
-    Bandwidth, Booking, Duplex, Hop, Label, Payload, Service, Share, User, Way, Window,
+    Bandwidth, Booking, Duplex, Hop, Label, Payload, Service, Share, User, VlanScope, Way, Window,
 };
 
 use super::{claims::Claim, network::Network, permits::Account, spare::Standby};
@@ -42,8 +42,20 @@ impl Hold {
         let (mut stocks, mut claims, mut nodes) = (Vec::new(), Vec::new(), Vec::new());
         let mut pools = Vec::new();
         for (hop, way) in hops {
-            let Some(port) = network.port(&hop.port) else { continue };
-            let mut label = hop.label.map(Label::number);
+            let (port, mut label) = (network.port(&hop.port), hop.label.map(Label::number));
+            // A port that is gone keeps its cross-connect, and so what it has of its node.
+            let node = port.map(|port| network.node_of(port));
+            let Some(node) = node.or_else(|| network.node_named(hop.port.node())) else { continue };
+            let count = hop.light.as_ref().map_or(0, |light| light.transponders);
+            if let Some(pool) = network.pool(node).filter(|_| count > 0) {
+                let bandwidth = Duplex::both(Bandwidth::from_bps(count.into()));
+                pools.push((pool, Booking { window, bandwidth, label: None }));
+            }
+            let Some(port) = port else {
+                let is_node_wide = network.node(node).vlan_scope == VlanScope::Node;
+                nodes.extend(label.filter(|_| is_node_wide).map(|label| (node, label)));
+                continue;
+            };
             nodes.extend(network.label_scope(port).zip(label));
             if matches!(service.payload, Payload::WholePort | Payload::Ip(_))
                 && network.is_edge(port)
@@ -71,11 +83,6 @@ impl Hold {
                 label: Some(label),
             });
             stocks.extend([first].into_iter().chain(further).map(|booking| (port, booking)));
-            let count = hop.light.as_ref().map_or(0, |light| light.transponders);
-            if let Some(pool) = network.pool(network.node_of(port)).filter(|_| count > 0) {
-                let bandwidth = Duplex::both(Bandwidth::from_bps(count.into()));
-                pools.push((pool, Booking { window, bandwidth, label: None }));
-            }
         }
         stocks.append(&mut pools);
         nodes.dedup();
