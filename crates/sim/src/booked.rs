@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use idc_model::{Bandwidth, LabelSet, Risk, Window};
+use idc_model::{Bandwidth, LabelSet, Payload, Risk, Way, Window};
 
 #[derive(Clone)]
 pub struct Booked {
@@ -12,6 +12,9 @@ pub struct Booked {
     pub bandwidth: Bandwidth,
     pub window: Window,
     pub sharing: Option<Sharing>,
+    pub payload: Payload,
+    /// The one direction that it takes bandwidth in, unless it takes both.
+    pub way: Option<Way>,
 }
 
 /// When a shared backup is needed.
@@ -38,6 +41,18 @@ pub fn failure_sets<T: Clone>(all: &BTreeSet<T>, most: u8, is_node: fn(&T) -> bo
         sets.extend(larger);
     }
     sets
+}
+
+/// The [`peak`] in one direction, or with none in the fuller of the two.
+pub fn peak_towards(booked: &[Booked], window: Window, way: Option<Way>) -> u64 {
+    if booked.iter().all(|booked| booked.way.is_none()) {
+        return peak(booked, window);
+    }
+    let towards = |direction| {
+        let along = booked.iter().filter(|booked| booked.way.is_none_or(|way| way == direction));
+        peak(&along.cloned().collect::<Vec<_>>(), window)
+    };
+    way.map_or_else(|| towards(Way::In).max(towards(Way::Out)), towards)
 }
 
 /// The most that bookings take at any one time of `window`, whatever fails that they are to survive.

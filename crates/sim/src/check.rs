@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use idc_core::{Lane, Phase, Record};
 use idc_model::{
-    Bandwidth, Hop, LabelSet, Outage, PortName, ReservationId, Signal, Timestamp, Topology, Window,
+    Bandwidth, Hop, LabelSet, Link, Outage, PortName, ReservationId, Signal, Timestamp, Topology,
+    Window,
 };
 
 use crate::{Oracle, World, lanes::demand_protected, lanes::sharing, lanes::times, oracle::labels};
@@ -73,12 +74,35 @@ impl World {
             .unwrap_or_default()
     }
 
-    /// Whether a port's link or node is out of service now.
-    fn is_out(&self, port: &PortName) -> bool {
+    /// Each domain's network as it is, whatever its controller has heard.
+    pub(crate) fn networks(&self) -> Vec<Topology> {
+        self.hosts.values().map(|host| (*host.network).clone()).collect()
+    }
+
+    /// Whether a port's link or node is out of service now, or gone, or its link is dark.
+    pub(crate) fn is_out(&self, port: &PortName) -> bool {
         let host = &self.hosts[&port.domain()];
         let covers =
             |outage: &Outage| outage.place.contains(port) && outage.window.contains(self.now());
-        host.down_ports.contains(port) || host.disk.outages.values().any(covers)
+        let mut on_demand = host.network.links_on_demand();
+        let on_demand = on_demand.find(|(link, _)| link.a == *port || link.z == *port);
+        host.down_ports.contains(port)
+            || host.disk.outages.values().any(covers)
+            || !host.network.port_names().any(|known| known == port)
+            || on_demand.is_some_and(|(link, _)| {
+                let mut carriers = self.carriers(link);
+                !carriers.any(|carrier| self.trace_circuit(&carrier.contract.id).is_some())
+            })
+    }
+
+    /// The wavelength circuits that are booked to light a link.
+    pub(crate) fn carriers(&self, link: &Link) -> impl Iterator<Item = &Record> {
+        let (domain, description) = (link.a.domain(), format!("lights {}", link.a.local()));
+        self.hosts[&domain].disk.live.values().filter(move |Record { contract, phase, .. }| {
+            *phase == Phase::Committed
+                && contract.owner.is_carrier_of(&domain)
+                && contract.description == description
+        })
     }
 
     /// The ports that a circuit's frames pass from its source, by what the switches have, if they
@@ -123,7 +147,7 @@ impl World {
 
     /// The port at the other end of a link.
     fn far_end(&self, port: &PortName) -> Option<PortName> {
-        let topology = &self.hosts[&port.domain()].settings.topology;
+        let topology = &self.hosts[&port.domain()].network;
         let mut ends =
             topology.links.iter().flat_map(|link| [(&link.a, &link.z), (&link.z, &link.a)]);
         let inside = ends.find(|(near, _)| *near == port).map(|(_, far)| far.clone());
@@ -178,6 +202,7 @@ impl World {
             );
             // A reservation's own paths do not stand in each other's way.
             let held = held_since(record, self.now());
+            oracle.set_payload(&contract.service.payload);
             for (lane, window) in &held {
                 let verdict = match sharing(record, lane) {
                     Some(sharing) => {
@@ -200,6 +225,7 @@ impl World {
                 }
             }
         }
+        oracle.set_payload(&Default::default());
         (oracle, rows)
     }
 

@@ -6,8 +6,8 @@ use std::{
 };
 
 use idc_core::{
-    Change, Doubt, Found, GroupRecord, HistoryEntry, Journal, JournalEntry, Notice, Read, Record,
-    Saved,
+    Change, Doubt, Found, GroupRecord, HistoryEntry, Journal, JournalEntry, Notice, Phase, Read,
+    Record, Saved,
 };
 use idc_model::{Outage, ReservationId};
 
@@ -65,6 +65,23 @@ impl Disk {
             }
         }
         self.synced += 1;
+    }
+
+    /// The live records, and then those of the writes that are not synced.
+    pub fn written(&self) -> impl Iterator<Item = &Record> {
+        let unsynced = self.unsynced.iter().flatten().filter_map(|change| match change {
+            Change::PutLive(record) | Change::PutFinished(record) => Some(&**record),
+            _ => None,
+        });
+        self.live.values().chain(unsynced)
+    }
+
+    /// Whether it has been written that a reservation is over.
+    pub fn has_finished(&self, id: &ReservationId) -> bool {
+        self.finished.contains_key(id)
+            || self.written().any(|record| {
+                record.contract.id == *id && matches!(record.phase, Phase::Finished { .. })
+            })
     }
 
     pub fn load(&mut self) -> Saved {

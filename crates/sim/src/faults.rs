@@ -1,10 +1,11 @@
 //! Starting controllers, and what can go wrong with them and around them.
 
-use std::{sync::Arc, time::Duration};
+use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
-use idc_core::{Controller, Event};
+use idc_core::{Controller, Event, Record};
 use idc_model::{
-    Abilities, Code, CrossConnect, DomainName, Error, Place, PortName, Signal, Topology,
+    Abilities, Code, CrossConnect, DomainName, Error, Place, PortName, ReservationId, Signal,
+    Topology,
 };
 
 use crate::{
@@ -33,13 +34,7 @@ impl World {
         if host.controller.is_none() {
             (host.settings.entropy, host.settings.topology) = (entropy, host.network.clone());
             host.controller = Some(Controller::new(host.settings.clone(), host.disk.load(), now));
-            let abilities = &host.settings.abilities;
-            let returned = host.switches.keys().map(|node| {
-                Event::Returned(
-                    node.clone(),
-                    abilities.get(node).copied().unwrap_or(Abilities::ALL),
-                )
-            });
+            let returned = host.switches.keys().map(|node| host.returned(node));
             let down = host.down_ports.iter().map(|port| Event::Port(port.clone(), false));
             let returned: Vec<_> = returned.chain(down).collect();
             self.perform_effects(&name);
@@ -74,6 +69,16 @@ impl World {
     pub fn lose_disk(&mut self, domain: &str) {
         self.crash(domain);
         self.host(domain).disk = Disk::default();
+    }
+
+    /// The live records on a domain's disk, to be damaged behind its controller's back.
+    pub fn records_on_disk(&mut self, domain: &str) -> &mut BTreeMap<ReservationId, Record> {
+        &mut self.host(domain).disk.live
+    }
+
+    /// Cuts a port's link in a way that no switch reports.
+    pub fn break_unnoticed(&mut self, port: &PortName) {
+        self.host(port.domain().as_str()).down_ports.insert(port.clone());
     }
 
     /// Crashes a controller, starts it again, and lets it meet its neighbours.
@@ -157,7 +162,14 @@ impl World {
     pub fn break_links(&mut self, place: &str, is_broken: bool) {
         let place: Place = place.parse().expect("a place is domain:node[:port]");
         let topology = self.hosts[&place.domain()].network.clone();
-        let inner = topology.links.iter().map(|link| [&link.a, &link.z]);
+        self.break_links_of(&topology, &place, is_broken);
+    }
+
+    /// The same by that topology, which may have links that the network has lost.
+    pub(crate) fn break_links_of(&mut self, topology: &Topology, place: &Place, is_broken: bool) {
+        // A link that is lit on demand fails with its fibres.
+        let cabled = topology.links.iter().filter(|link| link.attributes.over.is_none());
+        let inner = cabled.map(|link| [&link.a, &link.z]);
         let borders =
             topology.ports.iter().filter_map(|port| Some([&port.name, port.remote.as_ref()?]));
         let links = inner.chain(borders).filter(|ends| ends.iter().any(|end| place.contains(end)));

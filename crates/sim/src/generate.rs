@@ -30,8 +30,7 @@ impl Shape {
                 mesh[domain].ports.push(port(near.clone(), Some(far.clone()), attributes(random)));
             }
         }
-        let written = mesh.iter_mut().filter(|domain| domain.abstraction == Abstraction::Custom);
-        written.for_each(|domain| domain.custom = two_halves(domain));
+        mesh.iter_mut().for_each(redraw_abstraction);
         mesh
     }
 
@@ -71,6 +70,13 @@ impl Shape {
     }
 }
 
+/// Brings a hand-written abstraction in line with its network.
+pub fn redraw_abstraction(topology: &mut Topology) {
+    if topology.abstraction == Abstraction::Custom {
+        topology.custom = two_halves(topology);
+    }
+}
+
 /// An abstraction as an operator might write it: the first node, and all others as one.
 fn two_halves(topology: &Topology) -> CustomAbstraction {
     let half = |name: &str, is_first: bool| {
@@ -80,10 +86,11 @@ fn two_halves(topology: &Topology) -> CustomAbstraction {
         CustomNode { name: name.into(), coordinates: None, ports }
     };
     let metrics = topology.links.iter().map(|link| u64::from(link.attributes.metric));
+    let capacities = topology.links.iter().map(|link| link.attributes.capacity);
     let link = CustomLink {
         a: "first".into(),
         z: "rest".into(),
-        capacity: Bandwidth::from_gbps(10),
+        capacity: capacities.fold(Bandwidth::from_gbps(10), Bandwidth::max),
         metric: metrics.min().unwrap_or(0),
         delay: Delay(0),
     };
@@ -130,6 +137,17 @@ pub fn add_risks_and_labels(topology: &mut Topology, has_labels: bool, random: &
         if random.u8(..6) == 0 {
             attributes.risk_groups.push(format!("duct-{}", random.u8(..3)));
         }
+    }
+}
+
+/// The edge port of each domain that may be given every VLAN, and can then be booked whole.
+pub const OPEN_PORT: &str = "host0";
+
+/// Gives a domain's [`OPEN_PORT`] every VLAN.
+pub fn open_port(topology: &mut Topology) {
+    for port in topology.ports.iter_mut().filter(|port| port.name.port() == OPEN_PORT) {
+        let labels = &mut port.attributes.labels;
+        *labels = labels.union(&LabelSet::from_ranges([2..=LabelSet::HIGHEST]));
     }
 }
 
@@ -180,6 +198,36 @@ pub fn add_optics(mesh: Vec<Topology>, random: &mut Rng) -> Vec<Topology> {
             .nodes
             .iter_mut()
             .for_each(|node| node.transponders = random.bool().then(|| random.u32(6..24)));
+        redraw_abstraction(domain);
     }
     mesh
+}
+
+/// Adds a node with a host, joined to the first node by a link that is lit on demand over either of
+/// two fibres, and perhaps by a narrow one that is always there.
+pub fn add_lit_link(topology: &mut Topology, random: &mut Rng) {
+    let nodes = [topology.nodes[0].name.clone(), format!("lit-of-{}", topology.domain)];
+    topology.nodes.push(Node::new(&nodes[1]));
+    let ends = |port: &str| nodes.each_ref().map(|node| name(topology, node, port));
+    let packets = |gigabits| LinkAttributes {
+        labels: LabelSet::from_ranges([2..=20]),
+        ..LinkAttributes::new(Bandwidth::from_gbps(gigabits))
+    };
+    let fibre = LinkAttributes::optical(LabelSet::from_ranges([1..=2]), Bandwidth::from_gbps(10));
+    let mut links = vec![
+        ("inner-lit", LinkAttributes { over: Some(ends("host-light")), ..packets(10) }),
+        ("inner-fibre0", fibre.clone()),
+        ("inner-fibre1", fibre),
+    ];
+    links.extend(random.bool().then(|| ("inner-narrow", packets(1))));
+    let links = links.into_iter().map(|(port, attributes)| {
+        let [a, z] = ends(port);
+        Link { a, z, attributes }
+    });
+    let links: Vec<_> = links.collect();
+    let lights = ends("host-light").map(|end| port(end, None, LinkAttributes::add_drop()));
+    let host = port(name(topology, &nodes[1], "host2"), None, packets(12));
+    topology.links.extend(links);
+    topology.ports.splice(..0, lights.into_iter().chain([host]));
+    redraw_abstraction(topology);
 }

@@ -2,9 +2,9 @@
 
 use std::{collections::BTreeMap, collections::BTreeSet, sync::Arc, time::Duration};
 
-use idc_core::{Controller, Settings, SigningKey, ThreeWay, Trust};
+use idc_core::{Controller, Event, Settings, SigningKey, ThreeWay, Trust};
 use idc_devices::{CrossConnectTable, Strays};
-use idc_model::{CrossConnect, DomainName, PortName, Scheme, Signal, Stray, Topology};
+use idc_model::{Abilities, CrossConnect, DomainName, PortName, Scheme, Signal, Stray, Topology};
 use idc_proto::ProtobufCodec;
 
 use crate::{disk::Disk, world::Arrival};
@@ -97,6 +97,12 @@ impl Host {
             refused_signal: None,
             clashes: 0,
         }
+    }
+
+    /// What a driver says when it has reached a node's switch.
+    pub fn returned(&self, node: &str) -> Event {
+        let abilities = self.settings.abilities.get(node).copied();
+        Event::Returned(node.to_owned(), abilities.unwrap_or(Abilities::ALL))
     }
 
     pub fn configure(

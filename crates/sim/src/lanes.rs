@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use idc_core::{Lane, LaneKind, Record};
-use idc_model::{Hop, PortName, Window};
+use idc_model::{DomainName, Hop, Path, PortName, Way, Window};
 
 use crate::{Oracle, Sharing, booked::failure_sets};
 
@@ -16,6 +16,25 @@ pub fn times(record: &Record, lane: &Lane) -> Vec<Window> {
 pub fn sharing(record: &Record, lane: &Lane) -> Option<Sharing> {
     let survive = record.contract.service.resilience.protection?.survive;
     Some(Sharing { triggers: lane.duty.triggers.as_ref()?.to_vec(), survive })
+}
+
+/// A domain's hops on a path, which enters it once.
+pub fn hops_in<'a>(domain: &DomainName, path: &'a Path) -> &'a [Hop] {
+    let mut stretches = path.hops.chunk_by(|a, z| domain.owns(&a.port) == domain.owns(&z.port));
+    stretches.find(|hops| domain.owns(&hops[0].port)).unwrap_or_default()
+}
+
+/// Each port of a lane, with each direction in which its circuit takes bandwidth there.
+fn directions<'a>(
+    record: &Record,
+    lane: &'a Lane,
+) -> impl Iterator<Item = (&'a PortName, bool)> + use<'a> {
+    let is_one_way = record.contract.service.payload.selector().is_some();
+    Way::along(&lane.path.hops).flat_map(move |(hop, way)| {
+        let taken = [true, false].into_iter();
+        let taken = taken.filter(move |is_inward| !is_one_way || *is_inward == (way == Way::In));
+        taken.map(|is_inward| (&hop.port, is_inward))
+    })
 }
 
 fn ports(hops: &[Hop]) -> impl Iterator<Item = &PortName> {
@@ -62,21 +81,22 @@ pub fn demand_protected<'a>(oracle: &Oracle, records: &'a [Record]) {
                     && !lanes.iter().any(|(lane, _)| lane.duty.kind == LaneKind::StandIn)
                 {
                     let id = &record.contract.id;
-                    promised.push(serving.unwrap_or_else(|| {
+                    let lane = serving.unwrap_or_else(|| {
                         panic!("invariant 8: {failed:?} leave {id} no path {time}")
-                    }));
+                    });
+                    promised.extend(directions(record, lane));
                 }
                 let firm =
                     lanes.iter().map(|(lane, _)| *lane).filter(|lane| lane.duty.triggers.is_none());
-                for port in
-                    BTreeSet::from_iter(firm.chain(serving).flat_map(|lane| ports(&lane.path.hops)))
-                {
+                for port in BTreeSet::from_iter(
+                    firm.chain(serving).flat_map(|lane| directions(record, lane)),
+                ) {
                     *loads.entry(port).or_default() += record.contract.bandwidth.bps();
                 }
             }
-            for port in promised.iter().flat_map(|lane| ports(&lane.path.hops)) {
+            for direction @ (port, _) in promised {
                 assert!(
-                    loads[port] <= oracle.capacity(port).bps(),
+                    loads[&direction] <= oracle.capacity(port).bps(),
                     "invariant 8: after {failed:?}, {port} is overbooked {time}"
                 );
             }

@@ -3,11 +3,11 @@
 use std::{collections::BTreeMap, collections::BTreeSet};
 
 use idc_model::{
-    Bandwidth, Circuit, Constraints, Delay, DomainName, Hop, LabelSet, LinkAttributes, Node, Place,
-    PortName, Switching, Topology, VlanScope, Window,
+    Bandwidth, Circuit, Constraints, Delay, DomainName, Hop, LabelSet, LinkAttributes, Node,
+    Payload, Place, PortName, Switching, Topology, VlanScope, Way, Window,
 };
 
-use crate::booked::{Booked, Sharing, peak};
+use crate::booked::{Booked, Sharing, peak_towards};
 
 struct PortFacts {
     attributes: LinkAttributes,
@@ -27,6 +27,8 @@ pub struct Oracle {
     /// The transponders that are taken of each node, counted as bits a second.
     pools: Vec<Vec<Booked>>,
     holders: usize,
+    /// What the circuit in hand carries.
+    payload: Payload,
 }
 
 fn same_node(a: &PortName, b: &PortName) -> bool {
@@ -76,7 +78,31 @@ impl Oracle {
                 ports.insert(name.clone(), facts);
             }
         }
-        Self { ports, pools: vec![Vec::new(); nodes.len()], nodes, holders: 0 }
+        Self {
+            ports,
+            pools: vec![Vec::new(); nodes.len()],
+            nodes,
+            holders: 0,
+            payload: Payload::Vlan,
+        }
+    }
+
+    /// Says what the circuits carry that are judged or counted from now on.
+    pub fn set_payload(&mut self, payload: &Payload) {
+        self.payload = payload.clone();
+    }
+
+    /// The circuit in hand, on no port yet.
+    fn circuit(&self, bandwidth: Bandwidth, window: Window, sharing: Option<&Sharing>) -> Booked {
+        Booked {
+            holder: self.holders,
+            labels: LabelSet::default(),
+            bandwidth,
+            window,
+            sharing: sharing.cloned(),
+            payload: self.payload.clone(),
+            way: None,
+        }
     }
 
     /// Every path that keeps to the circuit's constraints, as its ports, whatever is booked.
@@ -84,6 +110,9 @@ impl Oracle {
         let [from, to] = [&circuit.from, &circuit.to]
             .map(|end| end.to_string().parse::<PortName>().expect("an end is a port"));
         let node_of = |port: &PortName| self.ports[port].node_number;
+        let is_fibre =
+            |port: &PortName| self.ports[port].attributes.switching == Switching::Wavelength;
+        let is_optical = is_fibre(&from);
         // Each path so far, with the nodes and the domains that it has been in.
         let (mut paths, mut open) =
             (Vec::new(), vec![(vec![node_of(&from)], vec![from.domain()], vec![from])]);
@@ -93,7 +122,7 @@ impl Oracle {
                 paths.push([&path[..], std::slice::from_ref(&to)].concat());
                 continue;
             }
-            for exit in &self.nodes[here] {
+            for exit in self.nodes[here].iter().filter(|exit| is_fibre(exit) == is_optical) {
                 let names_it = |far: &&PortName| {
                     self.ports.get(*far).is_some_and(|far| far.far.as_ref() == Some(exit))
                 };
@@ -114,7 +143,7 @@ impl Oracle {
         paths
     }
 
-    fn keeps_to(&self, path: &[PortName], constraints: &Constraints) -> bool {
+    pub(crate) fn keeps_to(&self, path: &[PortName], constraints: &Constraints) -> bool {
         let mut at = 0;
         let passes_in_order = constraints.via.iter().all(|place| {
             // Places on one node may be named in any order.
@@ -152,20 +181,36 @@ impl Oracle {
     /// The bandwidth and the labels that a port has free for a whole window.
     fn free(&self, port: &PortName, window: Window) -> (Bandwidth, LabelSet) {
         let facts = &self.ports[port];
-        let peak = peak(&facts.booked, window);
+        let peak = Bandwidth::from_bps(peak_towards(&facts.booked, window, None));
+        let labels = self.free_labels(port, window, |_, _| false);
+        (facts.attributes.reservable_capacity().saturating_sub(peak), labels)
+    }
+
+    /// The labels that a port has free, but for the bookings on ports that `may_share` theirs.
+    fn free_labels(
+        &self,
+        port: &PortName,
+        window: Window,
+        may_share: impl Fn(&PortName, &Booked) -> bool,
+    ) -> LabelSet {
+        let facts = &self.ports[port];
+        let is_fibre = |facts: &PortFacts| facts.attributes.switching == Switching::Wavelength;
         let scope = match facts.node.vlan_scope {
-            VlanScope::Node if facts.attributes.switching != Switching::Wavelength => {
-                &self.nodes[facts.node_number][..]
-            }
+            VlanScope::Node if !is_fibre(facts) => &self.nodes[facts.node_number][..],
             _ => std::slice::from_ref(port),
         };
-        let held = scope.iter().flat_map(|port| &self.ports[port].booked);
-        let held = held.filter(|booked| booked.window.overlaps(window));
-        let labels = facts
-            .attributes
-            .labels
-            .without(&held.flat_map(|booked| booked.labels.numbers()).collect());
-        (facts.attributes.reservable_capacity().saturating_sub(Bandwidth::from_bps(peak)), labels)
+        let mut free = facts.attributes.labels.clone();
+        for other in scope.iter().filter(|other| is_fibre(&self.ports[*other]) == is_fibre(facts)) {
+            let held = self.ports[other].booked.iter();
+            for booked in held.filter(|booked| booked.window.overlaps(window)) {
+                if booked.payload == Payload::WholePort && other == port && facts.far.is_none() {
+                    return LabelSet::default();
+                } else if !may_share(other, booked) {
+                    free = free.without(&booked.labels);
+                }
+            }
+        }
+        free
     }
 
     /// The cost of each of `paths` that has labels for the window, with the bandwidth that it has.
@@ -211,14 +256,16 @@ impl Oracle {
         if hops.is_empty() || !hops.len().is_multiple_of(2) {
             return Err(format!("there are not two ports for each node: {hops:?}"));
         }
+        if let Some(hop) = hops.iter().find(|hop| !self.ports.contains_key(&hop.port)) {
+            return Err(format!("there is no port {}", hop.port));
+        }
         self.judge_labels(hops, window)?;
-        self.judge_room(
-            hops,
-            &Booked { holder: 0, labels: LabelSet::default(), bandwidth, window, sharing: None },
-        )?;
+        self.judge_room(hops, &Booked { holder: 0, ..self.circuit(bandwidth, window, None) })?;
         let crosses = |pair: &&[Hop]| {
             let translates = match pair[0].light {
                 Some(_) => transponders(pair) > 0,
+                // The end of a whole-port circuit adds a tag of its own.
+                None if pair.iter().any(|hop| hop.label.is_none()) => true,
                 None => self.ports[&pair[0].port].node.vlan_translation,
             };
             same_node(&pair[0].port, &pair[1].port)
@@ -246,34 +293,41 @@ impl Oracle {
         self.judge(hops, Bandwidth::ZERO, window)?;
         self.judge_room(
             hops,
-            &Booked {
-                holder: 0,
-                labels: LabelSet::default(),
-                bandwidth,
-                window,
-                sharing: Some(sharing.clone()),
-            },
+            &Booked { holder: 0, ..self.circuit(bandwidth, window, Some(sharing)) },
         )
     }
 
     /// Says which of the hops has a label or a channel that is not free.
     pub fn judge_labels(&self, hops: &[Hop], window: Window) -> Result<(), String> {
-        let is_free = |hop: &&Hop| {
+        let is_edge = |port: &PortName| self.ports[port].far.is_none();
+        let is_free = |(hop, way): &(&Hop, Way)| {
+            if self.payload == Payload::WholePort && is_edge(&hop.port) {
+                let held = &self.ports[&hop.port].booked;
+                return !held.iter().any(|booked| booked.window.overlaps(window));
+            }
+            // Layer 3 circuits share a VLAN at the edge, unless both would take the same packets.
+            let may_share = |port: &PortName, booked: &Booked| {
+                let both_enter = (port, *way, booked.way) == (&hop.port, Way::In, Some(Way::In));
+                let selectors = self.payload.selector().zip(booked.payload.selector());
+                is_edge(&hop.port)
+                    && is_edge(port)
+                    && selectors.is_some_and(|(own, other)| !both_enter || !own.overlaps(other))
+            };
             (hop.label.is_some() || hop.light.is_some())
-                && self.free(&hop.port, window).1.covers(&labels(hop))
+                && self.free_labels(&hop.port, window, may_share).covers(&labels(hop))
         };
-        hops.iter()
-            .find(|hop| !is_free(hop))
-            .map_or(Ok(()), |hop| Err(format!("the label of {hop:?} is not free")))
+        Way::along(hops)
+            .find(|each| !is_free(each))
+            .map_or(Ok(()), |(hop, _)| Err(format!("the label of {hop:?} is not free")))
     }
 
     fn judge_room(&self, hops: &[Hop], own: &Booked) -> Result<(), String> {
         let with = |others: &[Booked], own: Booked| {
-            peak(&[others, std::slice::from_ref(&own)].concat(), own.window)
+            peak_towards(&[others, std::slice::from_ref(&own)].concat(), own.window, own.way)
         };
         for pair in hops.chunks_exact(2).filter(|_| own.bandwidth > Bandwidth::ZERO) {
-            for hop in pair {
-                if with(&self.ports[&hop.port].booked, self.on_port(hop, own))
+            for (hop, way) in Way::along(pair) {
+                if with(&self.ports[&hop.port].booked, self.on_port(hop, way, own))
                     > self.capacity(&hop.port).bps()
                 {
                     return Err(format!(
@@ -293,13 +347,15 @@ impl Oracle {
     }
 
     /// A handshake's extra channels take a fibre's room too.
-    fn on_port(&self, hop: &Hop, circuit: &Booked) -> Booked {
+    fn on_port(&self, hop: &Hop, way: Way, circuit: &Booked) -> Booked {
         let rate = self.ports[&hop.port]
             .attributes
             .channel_rate()
             .filter(|_| circuit.bandwidth > Bandwidth::ZERO);
         let lit = rate.unwrap_or_default().times(hop.channels().count().into());
-        Booked { labels: labels(hop), bandwidth: circuit.bandwidth.max(lit), ..circuit.clone() }
+        let (bandwidth, way) =
+            (circuit.bandwidth.max(lit), circuit.payload.selector().map(|_| way));
+        Booked { labels: labels(hop), bandwidth, way, ..circuit.clone() }
     }
 
     /// The links, risk groups and inner nodes of a path, by their names. A node's starts with "node".
@@ -307,7 +363,7 @@ impl Oracle {
         let path: Vec<_> = path.into_iter().collect();
         let mut risks = BTreeSet::new();
         for port in path.iter().copied() {
-            let facts = &self.ports[port];
+            let Some(facts) = self.ports.get(port) else { continue };
             if let Some(far) = &facts.far {
                 risks.insert(format!("link {}", port.min(far)));
                 risks.extend(
@@ -405,19 +461,15 @@ impl Oracle {
         window: Window,
         sharing: Option<&Sharing>,
     ) {
-        let own = Booked {
-            holder: self.holders,
-            labels: LabelSet::default(),
-            bandwidth,
-            window,
-            sharing: sharing.cloned(),
-        };
-        for hop in hops {
-            let booked = self.ports.contains_key(&hop.port).then(|| self.on_port(hop, &own));
+        let own = self.circuit(bandwidth, window, sharing);
+        for (hop, way) in Way::along(hops) {
+            let booked = self.ports.contains_key(&hop.port).then(|| self.on_port(hop, way, &own));
             self.ports.entry(hop.port.clone()).and_modify(|facts| facts.booked.extend(booked));
         }
         for pair in hops.chunks_exact(2).filter(|pair| transponders(pair) > 0) {
-            self.pools[self.ports[&pair[0].port].node_number].push(on_pool(pair, &own));
+            if let Some(facts) = pair.iter().find_map(|hop| self.ports.get(&hop.port)) {
+                self.pools[facts.node_number].push(on_pool(pair, &own));
+            }
         }
     }
 }

@@ -4,11 +4,11 @@ use std::{collections::BTreeMap, time::Duration};
 
 use idc_core::{Answer, Command, CommandId};
 use idc_model::{
-    Code, Demand, DomainName, Error, Identity, Moment, Path, Request, Reservation, Signal, State,
-    Timing, Window,
+    Code, Demand, DomainName, Error, Hop, Identity, Moment, Path, Payload, Request, Reservation,
+    Signal, State, Timing, Window,
 };
 
-use super::{Run, policies::is_guest};
+use super::{Case, Run, policies::is_restricted, requests::gives_back};
 
 /// How long a client waits.
 const CLIENT_PATIENCE: Duration = Duration::from_secs(30);
@@ -23,7 +23,9 @@ pub enum Purpose {
     Signal(usize),
     /// Anything else that is answered with the reservation.
     Show(usize),
-    Search,
+    /// A new topology for the domain with that index.
+    Apply(usize),
+    Other,
 }
 
 /// A command that has not been answered.
@@ -97,7 +99,11 @@ impl Run {
                 "invariant 7: {purpose:?} took {took:?}"
             );
             self.judge_search(&asked, &answer);
+            if let Purpose::Apply(index) = purpose {
+                self.hear_applied(index, answer.as_ref().err());
+            }
             match answer {
+                Ok(_) if purpose == Purpose::Other => {}
                 Ok(Answer::Reservation(reservation)) => self.hear(&asked, *reservation),
                 Ok(Answer::Group(group)) => {
                     if let Purpose::Book(order) = purpose {
@@ -114,13 +120,17 @@ impl Run {
     }
 
     pub(super) fn demand_promises_kept(&self) {
-        let wanted = self.wishes.iter().filter(|wish| !self.orders[wish.order].is_cancel_asked);
-        wanted.for_each(|wish| wish.demand_on_disk(&self.world));
+        for (number, wish) in self.wishes.iter().enumerate() {
+            if wish.promise.as_ref().is_some_and(|promise| self.is_owed(number, promise)) {
+                wish.demand_on_disk(&self.world);
+            }
+        }
     }
 
     fn hear(&mut self, asked: &Asked, reservation: Reservation) {
         let number: usize = reservation.description.parse().expect("it is a wish's number");
         let wish = &mut self.wishes[number];
+        let is_forgotten = self.orders[wish.order].is_forgotten;
         let is_reserved =
             matches!(reservation.state, State::Reserved | State::Active | State::Down);
         let mut is_decision = asked.domain().owns(&reservation.from);
@@ -141,8 +151,13 @@ impl Run {
                 let is_made = amendment.bandwidth.is_none_or(|asked| asked == bandwidth)
                     && amendment.start.is_none_or(|asked| asked == Moment::At(window.start()))
                     && amendment.end.is_none_or(|asked| asked == Moment::At(window.end()));
-                assert!(is_made || !is_reserved, "invariant 2: {amendment:?} gave {reservation:?}");
+                assert!(
+                    is_made || !is_reserved || is_forgotten,
+                    "invariant 2: {amendment:?} gave {reservation:?}"
+                );
                 self.report.modified += 1;
+                let is_less = wish.promise.as_ref().is_some_and(|old| gives_back(&amendment, old));
+                self.report.cases.note_if(is_less, Case::GaveBack);
                 wish.promise = Some(reservation.clone());
             }
             _ => {}
@@ -152,14 +167,40 @@ impl Run {
             self.report.protected += u64::from(
                 wish.promise.is_none() && reservation.service.resilience.protection.is_some(),
             );
+            if wish.promise.is_none() {
+                let decided = self.world.committed(&reservation.from.domain(), &reservation.id);
+                wish.attempt = decided.map(|record| record.attempt);
+                let (cases, payload) = (&mut self.report.cases, &reservation.service.payload);
+                cases.note_if(*payload == Payload::WholePort, Case::WholePort);
+                cases.note_if(payload.selector().is_some(), Case::Layer3);
+                let is_lit = |hop: &Hop| hop.port.port().starts_with("inner-lit");
+                cases.note_if(reservation.path.hops.iter().any(is_lit), Case::Lit);
+                let is_constrained = matches!(&asked.command, Command::Reserve { request, .. }
+                    if request.circuit.constraints != Default::default());
+                cases.note_if(is_constrained, Case::Constrained);
+            }
             let first = wish.promise.get_or_insert_with(|| reservation.clone());
-            assert_eq!(first.id, reservation.id, "invariant 2: one request was booked twice");
+            assert!(
+                first.id == reservation.id || is_forgotten,
+                "invariant 2: one request was booked twice"
+            );
         }
         wish.told = Some(reservation);
     }
 
     fn hear_error(&mut self, asked: &Asked, error: &Error) {
         let is_unknown = error.code == Code::Unavailable;
+        self.report.cases.note_if(error.code == Code::QuotaExceeded, Case::QuotaRefused);
+        if let (Purpose::Modify(wish), Command::Modify { amendment, .. }) =
+            (asked.purpose, &asked.command)
+            && let Some(promise) = &self.wishes[wish].promise
+            && gives_back(amendment, promise)
+            && self.is_owed(wish, promise)
+        {
+            let is_out_of_reach =
+                matches!(error.code, Code::Unavailable | Code::PeerUnavailable | Code::NotFound);
+            assert!(is_out_of_reach, "invariant 12: {} could not give back: {error:?}", promise.id);
+        }
         match asked.purpose {
             Purpose::Book(order) => {
                 self.orders[order].is_refused = !is_unknown && !asked.is_overlapped;
@@ -192,7 +233,8 @@ impl Run {
         let best = |path: &Path| path.proven_best.then_some(path.cost);
         let claimed = match answer {
             // The oracle knows nothing of the policies.
-            _ if is_guest(&asked.caller.user) => None,
+            _ if is_restricted(&asked.caller.user) => None,
+            _ if circuit.service.payload == Payload::WholePort => None,
             // A shared backup may make others reserve for more failures than they did.
             _ if circuit.service.resilience.shares() => None,
             Err(error) if error.code == Code::NoPath => Some(u64::MAX),

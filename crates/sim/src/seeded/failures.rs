@@ -3,36 +3,37 @@
 use std::{collections::BTreeSet, time::Duration};
 
 use idc_core::{Change, Command, LaneKind};
-use idc_model::{Outage, OutageRequest, Place, ReservationId, Timing};
+use idc_model::{Outage, OutageRequest, Place, PortName, ReservationId, Timing};
 
-use super::{Run, answers::Purpose};
-use crate::admin;
+use super::{Run, answers::Purpose, damaged::REPAIR_TIME};
+use crate::{World, admin, lanes::hops_in};
 
 /// Longer than any hold-off, which doubles six times, and the repairs that follow it.
 pub const LONGEST_RECOVERY: Duration = Duration::from_secs(700);
 
+/// The ports that circuits are booked on, each as often as it is.
+pub fn booked_ports(world: &World) -> Vec<PortName> {
+    let booked = world.hosts.iter().flat_map(|(domain, host)| {
+        let lanes = host.disk.live.values().flat_map(|record| &record.lanes);
+        lanes.flat_map(|lane| hops_in(domain, &lane.path)).map(|hop| hop.port.clone())
+    });
+    booked.collect()
+}
+
+pub fn node_of(port: &PortName) -> Place {
+    format!("{}:{}", port.domain(), port.node()).parse().expect("a port is on a node")
+}
+
 impl Run {
     /// A link or a node, with a liking for those that circuits pass.
     pub(super) fn draw_place(&mut self) -> Place {
-        let booked = self.world.hosts.iter().flat_map(|(domain, host)| {
-            let lanes = host.disk.live.values().flat_map(|record| &record.lanes);
-            lanes
-                .flat_map(|lane| &lane.path.hops)
-                .map(|hop| &hop.port)
-                .filter(|port| domain.owns(port) && !port.port().starts_with("host"))
-        });
-        let any = self
-            .mesh
-            .iter()
-            .flat_map(|domain| &domain.ports)
-            .filter(|port| port.remote.is_some())
-            .take(1)
-            .map(|port| &port.name);
-        let ports: Vec<_> = booked.chain(any).collect();
-        let port = ports[self.random.usize(..ports.len())];
-        let node =
-            format!("{}:{}", port.domain(), port.node()).parse().expect("a port is on a node");
-        let place: Place = if self.random.u8(..4) == 0 { node } else { port.clone().into() };
+        let mut ports = booked_ports(&self.world);
+        ports.retain(|port| !port.port().starts_with("host"));
+        let all = self.mesh.iter().flat_map(|domain| &domain.ports);
+        ports
+            .extend(all.filter(|port| port.remote.is_some()).take(1).map(|port| port.name.clone()));
+        let port = ports.swap_remove(self.random.usize(..ports.len()));
+        let place = if self.random.u8(..4) == 0 { node_of(&port) } else { port.into() };
         self.holds.ever_out.push(place.clone());
         place
     }
@@ -60,14 +61,14 @@ impl Run {
                 )
             }
         };
-        self.ask(&admin(place.domain().as_str()), command, Purpose::Search);
+        self.ask(&admin(place.domain().as_str()), command, Purpose::Other);
     }
 
     pub(super) fn end_outages(&mut self) {
         let entered = self.entered();
         for outage in entered {
             let command = Command::RemoveOutage(outage.id.unwrap_or_default());
-            self.ask(&admin(outage.place.domain().as_str()), command, Purpose::Search);
+            self.ask(&admin(outage.place.domain().as_str()), command, Purpose::Other);
         }
     }
 
@@ -88,7 +89,7 @@ impl Run {
     pub(super) fn demand_survival(&mut self, standing: &BTreeSet<ReservationId>) {
         let place = self.draw_place();
         let is_covered = |id: &&ReservationId| {
-            let record = self.world.true_record(id).expect("it stands");
+            let Some(record) = self.world.true_record(id) else { return false };
             let is_an_end = [&record.contract.from, &record.contract.to]
                 .into_iter()
                 .any(|end| place.contains(end));
@@ -100,7 +101,7 @@ impl Run {
         };
         let covered: Vec<_> = standing.iter().filter(is_covered).collect();
         self.world.break_links(place.as_str(), true);
-        self.world.run_for(Duration::from_millis(50));
+        self.pass(Duration::from_millis(50));
         for id in covered {
             assert!(
                 self.world.trace_circuit(id).is_some(),
@@ -108,8 +109,13 @@ impl Run {
             );
             self.report.survived += 1;
         }
+        self.pass(Duration::from_secs(3));
+        self.demand(|run| run.world.judge_active());
+        self.pass(REPAIR_TIME);
+        self.demand_truthful();
         self.world.break_links(place.as_str(), false);
-        self.world.run_for(LONGEST_RECOVERY);
-        self.world.check(standing);
+        self.pass(LONGEST_RECOVERY);
+        let standing = self.standing();
+        self.world.check(&standing);
     }
 }

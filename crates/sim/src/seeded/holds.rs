@@ -7,11 +7,11 @@ use std::{collections::BTreeMap, time::Duration};
 
 use idc_core::{Change, Lane, Phase, Record, Tuning};
 use idc_model::{
-    Bandwidth, Circuit, CrossConnect, DomainName, Hop, Light, Place, ReservationId, Seconds,
-    Topology, Window,
+    Bandwidth, Circuit, CrossConnect, DomainName, Hop, Light, Payload, Place, ReservationId,
+    Seconds, Timestamp, Topology, User, Window,
 };
 
-use super::{policies, troubles::MOST_SKEW, troubles::narrowed};
+use super::{edits::narrowed, policies, troubles::MOST_SKEW};
 use crate::{Oracle, Sharing, World, lanes::sharing, lanes::times, oracle::labels};
 
 /// One lane's hops in one domain, for one stretch of time.
@@ -27,6 +27,8 @@ struct Stretch {
 /// What one record takes from its own domain.
 #[derive(Clone, Debug, PartialEq)]
 struct Hold {
+    owner: User,
+    payload: Payload,
     stretches: Vec<Stretch>,
     bandwidth: Bandwidth,
     /// Whether it is over, and only waits for its switches to let go.
@@ -46,12 +48,23 @@ fn is_made_as(hop: &Hop, side: &Hop) -> bool {
     hop.port == side.port && (labels(hop) == labels(side) || labels(hop).is_empty())
 }
 
+/// Whether a hop has all that another has. A handshake's pledge has more than is chosen of it.
+fn includes(hop: &Hop, other: &Hop) -> bool {
+    let transponders = |hop: &Hop| hop.light.as_ref().map(|light| light.transponders);
+    hop.port == other.port
+        && labels(hop).covers(&labels(other))
+        && transponders(hop) >= transponders(other)
+}
+
 impl Hold {
     /// The times for which it has all that a stretch with that bandwidth needs.
     fn grants(&self, wanted: &Stretch, bandwidth: Bandwidth) -> Vec<Window> {
         let is_enough = !self.is_finished && self.bandwidth >= bandwidth;
         let same = self.stretches.iter().filter(|own| {
-            is_enough && (&own.hops, &own.sharing) == (&wanted.hops, &wanted.sharing)
+            is_enough
+                && own.sharing == wanted.sharing
+                && own.hops.len() == wanted.hops.len()
+                && own.hops.iter().zip(&wanted.hops).all(|(own, wanted)| includes(own, wanted))
         });
         same.map(|own| own.window).collect()
     }
@@ -82,6 +95,8 @@ impl Hold {
             (Hop { port: port.clone(), label: None, loose: false, light }, *window)
         };
         Self {
+            owner: record.contract.owner.clone(),
+            payload: record.contract.service.payload.clone(),
             stretches,
             tuned: record.private.tunings.iter().map(tuned).collect(),
             stale: sides(&record.private.stale),
@@ -92,7 +107,7 @@ impl Hold {
 }
 
 /// The reservation that a record is a version of.
-fn family(id: &ReservationId) -> ReservationId {
+pub fn family(id: &ReservationId) -> ReservationId {
     id.replaces().unwrap_or_else(|| id.clone())
 }
 
@@ -112,6 +127,7 @@ fn beside(
         if last.replace(family(other)) != Some(family(other)) {
             oracle.begin_holder();
         }
+        oracle.set_payload(&hold.payload);
         for (hop, window) in &hold.tuned {
             oracle.assume_version(std::slice::from_ref(hop), Bandwidth::ZERO, *window, None);
         }
@@ -129,29 +145,81 @@ fn beside(
     oracle
 }
 
+/// The bandwidth that those holds have at that time. A reservation's versions count once.
+fn charge<'a>(holds: impl Iterator<Item = (&'a ReservationId, &'a Hold)>, time: Timestamp) -> u64 {
+    let mut largest = BTreeMap::<_, u64>::new();
+    for (id, hold) in holds {
+        if !hold.is_finished && hold.stretches.iter().any(|each| each.window.contains(time)) {
+            let most = largest.entry(family(id)).or_default();
+            *most = hold.bandwidth.bps().max(*most);
+        }
+    }
+    largest.values().sum()
+}
+
+/// A time from now on at which a hold is beyond its owner's quota, beside those of others, and has
+/// more than its earlier `versions`.
+fn time_over_quota(
+    world: &World,
+    domain: &DomainName,
+    present: &BTreeMap<ReservationId, Hold>,
+    (id, hold): (&ReservationId, &Hold),
+    versions: &[&Hold],
+) -> Option<Timestamp> {
+    let (quota, counts) = policies::quota(world, domain, &hold.owner)?;
+    let counted = || present.iter().filter(|(_, other)| counts(&other.owner)).chain([(id, hold)]);
+    let earliest = world.now() + Seconds(MOST_SKEW.unsigned_abs());
+    let windows = counted().flat_map(|(_, each)| &each.stretches).map(|each| each.window);
+    Window::pieces(windows).into_iter().map(|piece| piece.start().max(earliest)).find(|time| {
+        let had = charge(versions.iter().map(|before| (id, *before)), *time);
+        charge([(id, hold)].into_iter(), *time) > had && charge(counted(), *time) > quota.bps()
+    })
+}
+
 /// All that is held, and all that has been.
 pub struct Holds {
     /// The mesh with the least that each domain ever has.
     narrowest: Vec<Topology>,
     present: BTreeMap<DomainName, BTreeMap<ReservationId, Hold>>,
     /// Each with when it was let go.
-    past: Vec<(Duration, Hold)>,
-    /// The places that have failed, or have had an outage planned.
+    past: Vec<(Duration, ReservationId, Hold)>,
+    /// The places that have failed, had an outage planned or been edited, and the links that may be dark.
     pub ever_out: Vec<Place>,
 }
 
 impl Holds {
     pub fn new(mesh: &[Topology]) -> Self {
+        let lit = mesh.iter().flat_map(Topology::links_on_demand);
         Self {
             narrowest: mesh.iter().map(narrowed).collect(),
             present: BTreeMap::new(),
             past: Vec::new(),
-            ever_out: Vec::new(),
+            ever_out: lit.map(|(link, _)| link.a.clone().into()).collect(),
         }
     }
 
+    /// Takes in what an edit has added to the mesh.
+    pub fn widen(&mut self, mesh: &[Topology]) {
+        self.narrowest = mesh.iter().map(narrowed).collect();
+    }
+
+    /// Whether more is held in a domain than its quota allows.
+    pub fn exceeds_quota(&self, world: &World, domain: &DomainName) -> bool {
+        self.present.get(domain).is_some_and(|present| {
+            present.iter().any(|held| time_over_quota(world, domain, present, held, &[]).is_some())
+        })
+    }
+
     /// Takes note of a write, and demands that what it newly holds is the domain's to give.
-    pub fn follow(&mut self, world: &World, domain: &DomainName, changes: &[Change]) {
+    ///
+    /// A domain that learns of a booking that it has forgotten does not ask its policy again.
+    pub fn follow(
+        &mut self,
+        world: &World,
+        domain: &DomainName,
+        changes: &[Change],
+        is_forgotten: impl Fn(&ReservationId) -> bool,
+    ) {
         let present = self.present.entry(domain.clone()).or_default();
         let mut replaced: Vec<(ReservationId, Hold)> = Vec::new();
         for change in changes {
@@ -169,8 +237,16 @@ impl Holds {
                 .map(|(_, hold)| hold)
                 .collect();
             let ids = [&[family(id)], &record.private.victims[..]].concat();
-            let others =
-                |in_use| beside(&world.hosts[domain].settings.topology, present, &ids, in_use);
+            let others = |in_use| {
+                let topology = &world.hosts[domain].settings.topology;
+                let mut oracle = beside(topology, present, &ids, in_use);
+                oracle.set_payload(&hold.payload);
+                oracle
+            };
+            let over_quota = time_over_quota(world, domain, present, (id, &hold), &versions);
+            if let Some(time) = over_quota.filter(|_| !is_forgotten(id)) {
+                panic!("invariant 4: {id} is beyond the quota of {domain} at {time}");
+            }
             for wanted @ Stretch { hops, window, sharing, serves } in
                 hold.stretches.iter().filter(|_| !hold.is_finished)
             {
@@ -216,7 +292,7 @@ impl Holds {
             present.insert(id.clone(), hold);
         }
         replaced.retain(|(id, hold)| present.get(id) != Some(hold));
-        self.past.extend(replaced.into_iter().map(|(_, hold)| (world.elapsed, hold)));
+        self.past.extend(replaced.into_iter().map(|(id, hold)| (world.elapsed, id, hold)));
     }
 
     /// Goes back to what a crashed domain's disk has.
@@ -224,7 +300,27 @@ impl Holds {
         let live = world.hosts[domain].disk.live.iter();
         let kept = live.map(|(id, record)| (id.clone(), Hold::of(record, domain))).collect();
         let before = self.present.insert(domain.clone(), kept).unwrap_or_default();
-        self.past.extend(before.into_values().map(|hold| (world.elapsed, hold)));
+        self.past.extend(before.into_iter().map(|(id, hold)| (world.elapsed, id, hold)));
+    }
+
+    /// The mesh with all that has been held at any moment since `since`, but for one reservation.
+    pub fn oracle_since(&self, since: Duration, but: Option<&ReservationId>) -> Oracle {
+        let mut oracle = Oracle::new(&self.narrowest);
+        let past = self.past.iter().filter(|(until, ..)| *until >= since);
+        let all = past.map(|(_, id, hold)| (id, hold)).chain(self.present.values().flatten());
+        for (_, hold) in all.filter(|(id, _)| but != Some(&family(id))) {
+            oracle.set_payload(&hold.payload);
+            oracle.assume(&hold.stale, Bandwidth::ZERO, Window::ALWAYS);
+            for Stretch { hops, window, .. } in &hold.stretches {
+                oracle.assume(hops, hold.bandwidth, *window);
+                // Nobody can say when a switch that refuses will let go of the labels.
+                if hold.is_finished {
+                    oracle.assume(hops, Bandwidth::ZERO, Window::ALWAYS);
+                }
+            }
+        }
+        oracle.set_payload(&Payload::Vlan);
+        oracle
     }
 
     /// The cost of the cheapest path that has been free at every moment since `since`.
@@ -237,18 +333,7 @@ impl Holds {
         bandwidth: Bandwidth,
         window: Window,
     ) -> Option<u64> {
-        let mut oracle = Oracle::new(&self.narrowest);
-        let past = self.past.iter().filter(|(until, _)| *until >= since).map(|(_, hold)| hold);
-        for hold in past.chain(self.present.values().flat_map(BTreeMap::values)) {
-            oracle.assume(&hold.stale, Bandwidth::ZERO, Window::ALWAYS);
-            for Stretch { hops, window, .. } in &hold.stretches {
-                oracle.assume(hops, hold.bandwidth, *window);
-                // Nobody can say when a switch that refuses will let go of the labels.
-                if hold.is_finished {
-                    oracle.assume(hops, Bandwidth::ZERO, Window::ALWAYS);
-                }
-            }
-        }
+        let oracle = self.oracle_since(since, None);
         let mut circuit = circuit.clone();
         circuit.constraints.avoid.extend_from_slice(&self.ever_out);
         match circuit.service.resilience.path_count() {

@@ -1,17 +1,24 @@
 //! The seeded simulator: a random mesh, users and faults, with the invariants held at every step.
 //!
-//! A run has three parts: operations and faults at random, healing, and a check that all has
-//! settled. A broken invariant is a panic that names it.
+//! A run has operations and faults at random. Then the controllers heal, and are judged on a network
+//! that is still damaged. Last that is repaired, and all must settle. A broken invariant is a panic that names it.
 
 mod answers;
+mod damaged;
+mod edits;
 mod failures;
 mod holds;
+mod losses;
+mod operators;
 mod orders;
 mod policies;
 mod requests;
+mod restores;
 mod secrets;
 mod settled;
+mod tally;
 mod troubles;
+mod victims;
 mod workload;
 
 use std::{
@@ -21,16 +28,27 @@ use std::{
 };
 
 use fastrand::Rng;
-use idc_model::{Request, Topology};
+use idc_core::Change;
+use idc_model::{Bandwidth, DomainName, Topology};
 
-pub use self::secrets::Secrets;
 use self::{
     answers::InHand,
     holds::Holds,
+    losses::Losses,
+    operators::Operators,
     orders::{Order, Wish},
     troubles::Troubles,
+    victims::Victims,
 };
-use crate::{Shape, World, add_risks_and_labels, generate::add_optics, world::Observation};
+pub use self::{
+    secrets::Secrets,
+    tally::{Case, Tally},
+};
+use crate::{
+    Shape, World, add_risks_and_labels,
+    generate::{add_lit_link, add_optics, open_port},
+    world::Observation,
+};
 
 /// The fewest operations, and faults, in a run.
 const LEAST_OPERATIONS: u64 = 50;
@@ -39,7 +57,7 @@ const LEAST_FAULTS: u64 = 5;
 const MOST_STEPS: u64 = 1_000_000;
 
 /// What a run, or the sum of several, came to.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Report {
     /// The domains.
     pub domains: u64,
@@ -69,6 +87,8 @@ pub struct Report {
     pub lost_writes: u64,
     /// The events that controllers handled.
     pub steps: u64,
+    /// How often the rarer things happened.
+    pub cases: Tally,
     /// A hash of every frame and its time, which is the same only if the run was.
     pub digest: u64,
 }
@@ -89,14 +109,45 @@ impl AddAssign for Report {
         self.faults += other.faults;
         self.lost_writes += other.lost_writes;
         self.steps += other.steps;
+        self.cases += other.cases;
         self.digest ^= other.digest;
     }
 }
 
+/// What a run has beyond what all have. Not all have everything, so that some stay easy to judge.
+#[derive(Clone, Copy)]
+struct Mix {
+    /// Whether the mesh is of fibres, and the requests are for wavelengths.
+    is_optical: bool,
+    has_lit_links: bool,
+    /// Whether topologies lose, rename and change things.
+    has_edits: bool,
+    loses_stores: bool,
+}
+
+impl Mix {
+    fn of(seed: u64) -> Self {
+        Self {
+            is_optical: seed % 4 == 3,
+            has_lit_links: seed % 4 == 1,
+            has_edits: seed % 5 < 3,
+            loses_stores: seed % 3 == 2,
+        }
+    }
+
+    /// About what one circuit has.
+    fn unit(self) -> Bandwidth {
+        Bandwidth::from_gbps(if self.is_optical { 100 } else { 1 })
+    }
+
+    fn quota(self, is_lowered: bool) -> Bandwidth {
+        self.unit().times(if is_lowered { 1 } else { 4 })
+    }
+}
+
 struct Run {
-    /// The latest pre-emptible request, until one of a higher priority has asked for the same.
-    yielding: Option<Request>,
     world: World,
+    /// The mesh with all that it has ever had.
     mesh: Vec<Topology>,
     random: Rng,
     troubles: Troubles,
@@ -108,32 +159,49 @@ struct Run {
     report: Report,
     writes: u64,
     digest: DefaultHasher,
-    /// Whether the mesh is of fibres, and the requests are for wavelengths.
-    is_optical: bool,
+    mix: Mix,
+    operators: Operators,
+    victims: Victims,
+    losses: Losses,
+    tamper: Box<dyn FnMut(&mut World)>,
     is_traced: bool,
 }
 
 /// Runs one seed, and panics if an invariant breaks. A trace prints all that happens.
 pub fn simulate(seed: u64, is_traced: bool) -> Report {
+    simulate_with(seed, is_traced, |_| {})
+}
+
+/// The same, and has `tamper` do harm after each step, to show that the checkers notice.
+pub fn simulate_with(
+    seed: u64,
+    is_traced: bool,
+    tamper: impl FnMut(&mut World) + 'static,
+) -> Report {
     let mut random = Rng::with_seed(seed);
     let shape =
         Shape { domains: random.usize(3..=6), most_nodes: 3, extra_borders: random.usize(..=5) };
     let mut mesh = shape.generate(&mut random);
     let has_labels = random.u8(..4) > 0;
     mesh.iter_mut().for_each(|domain| add_risks_and_labels(domain, has_labels, &mut random));
-    let is_optical = seed % 4 == 3;
-    if is_optical {
+    mesh.iter_mut().for_each(open_port);
+    let mix = Mix::of(seed);
+    if mix.is_optical {
         mesh = add_optics(mesh, &mut random);
+    } else if mix.has_lit_links {
+        mesh.iter_mut().step_by(2).for_each(|domain| add_lit_link(domain, &mut random));
     }
     let mut world = World::stopped(&mesh, seed);
     world.observations = Some(Vec::new());
-    policies::install(&mut world);
+    for domain in world.domains() {
+        let file = policies::file(&world, domain.as_str(), mix.quota(false));
+        policies::install(&mut world, domain.as_str(), file);
+    }
     world.heal();
     let mut run = Run {
         world,
         troubles: Troubles::default(),
         orders: Vec::new(),
-        yielding: None,
         wishes: Vec::new(),
         in_hand: InHand::default(),
         holds: Holds::new(&mesh),
@@ -141,7 +209,11 @@ pub fn simulate(seed: u64, is_traced: bool) -> Report {
         report: Report { domains: mesh.len() as u64, ..Report::default() },
         writes: 0,
         digest: DefaultHasher::new(),
-        is_optical,
+        mix,
+        operators: Operators::default(),
+        victims: Victims::default(),
+        losses: Losses::default(),
+        tamper: Box::new(tamper),
         is_traced,
         mesh,
         random,
@@ -149,6 +221,7 @@ pub fn simulate(seed: u64, is_traced: bool) -> Report {
     run.pass(Duration::from_millis(200));
     run.work_through_faults();
     run.heal();
+    run.demand_sound_though_damaged();
     run.demand_settled();
     Report { steps: run.world.steps(), digest: run.digest.finish(), ..run.report }
 }
@@ -199,18 +272,16 @@ impl Run {
     fn look(&mut self) {
         let now = self.world.elapsed;
         assert!(self.world.steps() < MOST_STEPS, "invariant 7: the work does not come to an end");
+        (self.tamper)(&mut self.world);
         for observation in self.world.observations.replace(Vec::new()).unwrap_or_default() {
             self.trace(format_args!("{observation:?}"));
             match observation {
-                Observation::Wrote(domain, changes) => {
-                    self.writes += 1;
-                    self.holds.follow(&self.world, &domain, &changes);
-                    self.count_repairs(&changes);
-                }
+                Observation::Wrote(domain, changes) => self.follow_write(&domain, &changes),
                 Observation::Synced => self.demand_promises_kept(),
                 Observation::Crashed(domain, lost_writes) => {
                     self.report.lost_writes += lost_writes as u64;
                     self.holds.reload(&self.world, &domain);
+                    self.victims.reload(&self.world);
                     self.demand_promises_kept();
                 }
                 Observation::Connecting(domain, cross_connect) => {
@@ -223,7 +294,27 @@ impl Run {
             (now, &sent.bytes).hash(&mut self.digest);
             self.secrets.demand_kept(&sent);
         }
+        self.losses.demand_strays_kept(&self.world);
         self.collect_answers();
+    }
+
+    fn follow_write(&mut self, domain: &DomainName, changes: &[Change]) {
+        self.writes += 1;
+        self.follow_topology(domain, changes);
+        if policies::follow(&mut self.world, domain, changes) {
+            let is_exceeded = self.holds.exceeds_quota(&self.world, domain);
+            self.report.cases.note_if(is_exceeded, Case::QuotaLowered);
+        }
+        self.note_ids(changes);
+        self.demand_not_undone(domain, changes);
+        self.holds.follow(&self.world, domain, changes, |id| self.losses.has_forgotten(id));
+        let is_in_group = |record: &_| {
+            orders::wish_of(record)
+                .is_some_and(|wish| self.orders[self.wishes[wish].order].is_group())
+        };
+        self.victims.follow(&self.world, domain, changes, is_in_group, &mut self.report.cases);
+        self.losses.follow(domain, changes, &mut self.report.cases);
+        self.count_repairs(changes);
     }
 
     fn trace(&self, line: std::fmt::Arguments) {

@@ -1,12 +1,15 @@
 //! What users have asked for and been told, and invariant 2: the disks have what they were told.
 
-use idc_core::{Command, Phase, Record};
+use std::collections::BTreeSet;
+
+use idc_core::{Change, Command, LaneKind, Record};
 use idc_model::{
-    Amendment, DomainName, Identity, Moment, Reservation, ReservationId, Seconds, Signal, Timestamp,
+    Amendment, Circuit, DomainName, Identity, Moment, Path, Request, Reservation, ReservationId,
+    Seconds, Signal, State, Timestamp,
 };
 
-use super::troubles::MOST_SKEW;
-use crate::World;
+use super::{Run, holds::family, troubles::MOST_SKEW};
+use crate::{World, durable::is_shown_as, lanes::hops_in};
 
 /// A freeze, a reserve or a group that a user asks for, and may repeat.
 #[derive(Clone, Debug)]
@@ -22,6 +25,8 @@ pub struct Order {
     /// Whether a commit was confirmed, or ended with its outcome unknown.
     pub may_be_committed: bool,
     pub is_cancel_asked: bool,
+    /// Whether a domain has lost a write that bears on it, with its store.
+    pub is_forgotten: bool,
 }
 
 impl Order {
@@ -34,11 +39,24 @@ impl Order {
             is_refused: false,
             may_be_committed: false,
             is_cancel_asked: false,
+            is_forgotten: false,
         }
     }
 
     pub fn is_freeze(&self) -> bool {
         matches!(self.command, Command::Freeze { .. })
+    }
+
+    /// What it asks for, unless it is a group.
+    pub fn request(&self) -> Option<&Request> {
+        match &self.command {
+            Command::Freeze { request, .. } | Command::Reserve { request, .. } => Some(request),
+            _ => None,
+        }
+    }
+
+    pub fn is_group(&self) -> bool {
+        matches!(self.command, Command::ReserveGroup(_))
     }
 
     pub fn has_key(&self) -> bool {
@@ -56,13 +74,19 @@ impl Order {
 #[derive(Clone, Debug, Default)]
 pub struct Wish {
     pub order: usize,
+    /// The ids that domains have written for it.
+    pub ids: BTreeSet<ReservationId>,
     /// The latest answer that had the reservation.
     pub told: Option<Reservation>,
     /// The answer that said "reserved", or the latest that confirmed a change.
     pub promise: Option<Reservation>,
+    /// The try that was promised.
+    pub attempt: Option<u64>,
     /// The change that is in hand, or whose outcome is unknown.
     pub change: Option<Modification>,
     pub is_cancelled: bool,
+    /// Whether a request of a higher priority has asked for the same.
+    pub has_rival: bool,
     /// The latest signal, if it was confirmed and no other can have come after it.
     pub signal: Option<Signal>,
     /// Whether some signal's outcome is unknown, so that it may yet take effect.
@@ -105,29 +129,84 @@ impl Wish {
             let contract = &record.contract;
             (contract.bandwidth, contract.window.start(), contract.window.end())
         };
-        let committed = |domain: &DomainName, id: &ReservationId| {
-            world.hosts[domain].disk.live.get(id).filter(|record| record.phase == Phase::Committed)
-        };
         let coordinator = promise.from.domain();
         let decided =
-            committed(&coordinator, id).filter(|record| versions.contains(&terms(record)));
+            world.committed(&coordinator, id).filter(|record| versions.contains(&terms(record)));
         let Some(decided) = decided else {
             panic!("invariant 2: {id} is not on the disk of {coordinator} as one of {versions:?}");
         };
-        let paths = decided.lanes.iter().map(|lane| &lane.path.hops);
-        for stretch in paths.flat_map(|hops| hops.chunk_by(|a, z| a.port.domain().owns(&z.port))) {
-            let domain = stretch[0].port.domain();
-            // A version that only gives something up has no draft, and may follow one that has yet to be heard of.
-            let has_enough = |id| {
-                committed(&domain, id).is_some_and(|Record { contract, .. }| {
-                    contract.bandwidth >= decided.contract.bandwidth
-                        && contract.window.covers(decided.contract.window)
-                })
-            };
+        // Repairs add paths, but only a modify replaces those that were booked.
+        if self.change.is_none() && promise.detours.is_empty() {
+            let told = promise.home_path.as_ref().unwrap_or(&promise.path);
+            let mut booked = decided.lanes.iter().filter(|lane| lane.duty.kind == LaneKind::Booked);
             assert!(
-                has_enough(id) || has_enough(&id.draft()),
-                "invariant 2: {id} is not on the disk of {domain}"
+                booked.any(|lane| is_same_path(&lane.path, told)),
+                "invariant 2: {id} is not on the disk of {coordinator} with the path {told:?}"
             );
         }
+        world.judge_copies(decided, latest_clock).unwrap_or_else(|fault| panic!("{fault}"));
+    }
+}
+
+/// Whether two domains' views of a path agree, as far as each can see.
+fn is_same_path(one: &Path, other: &Path) -> bool {
+    one.hops.iter().chain(&other.hops).all(|hop| {
+        let [one, other] = [one, other].map(|path| hops_in(&hop.port.domain(), path));
+        !one.is_empty()
+            && !other.is_empty()
+            && (is_shown_as(one, other, false) || is_shown_as(other, one, false))
+    })
+}
+
+/// The number of the wish that a record is for. A carrier is for none.
+pub fn wish_of(record: &Record) -> Option<usize> {
+    record.contract.description.parse().ok()
+}
+
+impl Run {
+    pub(super) fn note_ids(&mut self, changes: &[Change]) {
+        for change in changes {
+            if let Change::PutLive(record) = change
+                && let Some(wish) = wish_of(record)
+            {
+                self.wishes[wish].ids.insert(family(&record.contract.id));
+            }
+        }
+    }
+
+    /// Demands that no domain undoes a promised booking as if it had never been decided, whatever
+    /// another has forgotten.
+    pub(super) fn demand_not_undone(&self, domain: &DomainName, changes: &[Change]) {
+        for change in changes {
+            let (Change::PutLive(record) | Change::PutFinished(record)) = change else { continue };
+            let (id, attempt) = (&record.contract.id, record.attempt);
+            let is_undone = matches!(record.state(), State::Expired | State::Failed)
+                && wish_of(record).is_some_and(|wish| self.wishes[wish].attempt == Some(attempt))
+                && self.world.committed(domain, id).is_some_and(|own| own.attempt == attempt);
+            assert!(!is_undone, "invariant 11: {domain} undoes {id}, which was promised");
+        }
+    }
+
+    pub(super) fn order_of(&self, record: &Record) -> Option<&Order> {
+        Some(&self.orders[self.wishes[wish_of(record)?].order])
+    }
+
+    /// The circuit as its user asked for it.
+    pub(super) fn asked_circuit(&self, record: &Record) -> Option<&Circuit> {
+        let (wish, order) = (wish_of(record)?, self.order_of(record)?);
+        match &order.command {
+            Command::ReserveGroup(group) => Some(&group.circuits[wish - order.wishes[0]].0.circuit),
+            _ => order.request().map(|request| &request.circuit),
+        }
+    }
+
+    /// Whether a wish's owner may still count on a promise: nobody has cancelled or pre-empted it,
+    /// no store has lost it, and it is not over by any clock.
+    pub(super) fn is_owed(&self, wish: usize, promise: &Reservation) -> bool {
+        let order = &self.orders[self.wishes[wish].order];
+        !order.is_cancel_asked
+            && !order.is_forgotten
+            && !self.victims.has(&promise.id)
+            && promise.window.end() > self.world.now() + Seconds(MOST_SKEW.unsigned_abs())
     }
 }

@@ -2,31 +2,55 @@
 
 use std::{collections::BTreeSet, time::Duration};
 
-use idc_core::{Answer, Command, Frame, Phase};
+use idc_core::{Answer, Command, Frame, LaneKind, Phase};
 use idc_model::{
-    Bandwidth, Circuit, Code, Demand, FoundPath, Moment, Request, ReservationId, Scheme, Seconds,
-    Timing,
+    Bandwidth, Circuit, Code, Demand, FoundPath, Moment, Request, Reservation, ReservationId,
+    Scheme, Seconds, Timing, Window,
 };
 
-use super::{Run, failures::LONGEST_RECOVERY, requests::LONGEST_BRIEF, troubles::MOST_SKEW};
-use crate::{Oracle, World, admin};
+use super::{
+    Run, damaged::REPAIR_TIME, failures::LONGEST_RECOVERY, requests::LONGEST_BRIEF,
+    troubles::MOST_SKEW,
+};
+use crate::{Oracle, World, admin, lanes::times};
 
 impl Run {
-    pub(super) fn demand_settled(&mut self) {
+    pub(super) fn demand_sound_though_damaged(&mut self) {
         // Leases and brief windows run out, also those that began by a clock that was ahead.
         self.pass(Duration::from_secs(LONGEST_BRIEF + 2 * MOST_SKEW.unsigned_abs()));
+        if self.mix.loses_stores {
+            self.tidy_up();
+            self.pass(REPAIR_TIME);
+        }
+        self.demand_truthful();
+        self.demand_giving_back();
+    }
+
+    pub(super) fn demand_settled(&mut self) {
+        self.repair_damage();
         self.end_outages();
+        // The strays of a node that was gone are found only now.
+        if self.mix.loses_stores {
+            self.clear_strays();
+        }
         self.pass(LONGEST_RECOVERY);
         assert!(self.in_hand.is_empty(), "invariant 7: a command is never answered");
-        self.world.observations = None;
         self.world.run_for(Duration::from_secs(60));
         let is_talk = |sent: &&crate::Sent| !matches!(sent.frame, Frame::Advertisement(_));
-        if let Some(sent) = self.world.wire.iter().find(is_talk) {
+        if let Some(sent) = self.world.wire.iter().find(is_talk).filter(|_| !self.is_any_waiting())
+        {
             panic!("invariant 7: the retries do not end: {sent}");
         }
         let standing = self.standing();
         let oracle = self.world.check(&standing);
-        if self.is_optical {
+        self.look();
+        self.demand_truthful();
+        self.demand_no_problem();
+        for record in standing.iter().filter_map(|id| self.world.true_record(id)) {
+            self.demand_constraints_kept(&record);
+        }
+        self.demand_lit_for_riders();
+        if self.mix.is_optical || self.mix.has_lit_links {
             self.demand_as_on_disk()
         } else {
             (0..3).for_each(|_| self.demand_exact(&oracle))
@@ -34,14 +58,74 @@ impl Run {
         self.demand_survival(&standing);
     }
 
+    /// Whether some circuit is off its own path or short of a backup, and so tries now and then for
+    /// what others have booked meanwhile.
+    fn is_any_waiting(&self) -> bool {
+        let mut live = self.world.hosts.values().flat_map(|host| host.disk.live.values());
+        live.any(|record| {
+            let is_away = record.lanes.iter().any(|lane| {
+                let is_to_come =
+                    times(record, lane).iter().any(|time| time.end() > self.world.now());
+                lane.duty.kind == LaneKind::Detour && is_to_come
+            });
+            is_away
+                || (record.phase == Phase::Committed
+                    && !record.contract.id.is_draft()
+                    && self.world.unprotected_time(record).is_some())
+        })
+    }
+
+    /// Demands that no circuit that has all that it was booked with still complains.
+    fn demand_no_problem(&mut self) {
+        for (domain, Reservation { id, from, problem, .. }) in self.world.shown() {
+            let record = self.world.committed(&from.domain(), &id);
+            let is_short = record.and_then(|record| self.world.unprotected_time(record)).is_some();
+            assert!(
+                problem.is_none() || is_short,
+                "invariant 9: all is repaired, but {domain} says of {id}: {problem:?}"
+            );
+        }
+    }
+
+    /// Demands that a link is lit whenever it has riders, and not before the first or after the last.
+    fn demand_lit_for_riders(&self) {
+        for (link, _) in self.mesh.iter().flat_map(|topology| topology.links_on_demand()) {
+            let mut ridden = Vec::new();
+            for record in self.world.hosts[&link.a.domain()].disk.live.values() {
+                let lanes = record.lanes.iter();
+                let on_it =
+                    lanes.filter(|lane| lane.path.hops.iter().any(|hop| hop.port == link.a));
+                ridden.extend(on_it.flat_map(|lane| times(record, lane)));
+            }
+            let to_come = |window: Window| window.since(self.world.now());
+            let ridden = Window::merged(ridden.into_iter().filter_map(to_come));
+            let carriers = self.world.carriers(link);
+            let lit: Vec<_> = carriers.filter_map(|each| to_come(each.contract.window)).collect();
+            let is_needed = |lit: &Window| ridden.iter().any(|ridden| ridden.overlaps(*lit));
+            assert!(
+                ridden.iter().all(|ridden| ridden.without(&lit).is_empty())
+                    && lit.iter().all(is_needed),
+                "invariant 3: {} has riders {ridden:?}, and is lit {lit:?}",
+                link.a
+            );
+        }
+    }
+
     /// The reservations that stand, which must be those that users may expect.
-    fn standing(&self) -> BTreeSet<ReservationId> {
-        let mut standing = BTreeSet::new();
-        for order in &self.orders {
+    pub(super) fn standing(&self) -> BTreeSet<ReservationId> {
+        let live = self.world.hosts.values().flat_map(|host| host.disk.live.values());
+        let unordered =
+            live.filter(|record| self.order_of(record).is_none_or(|order| order.is_forgotten));
+        let mut standing: BTreeSet<_> =
+            unordered.map(|record| record.contract.id.clone()).collect();
+        for order in self.orders.iter().filter(|order| !order.is_forgotten) {
+            let is_victim =
+                |wish: &&usize| self.wishes[**wish].ids.iter().any(|id| self.victims.has(id));
+            let left = order.wishes.iter().filter(|wish| !is_victim(wish)).count();
             let ids: Vec<_> =
                 order.wishes.iter().filter_map(|wish| self.booked_for(*wish)).collect();
             let demands = [
-                (ids.len() == order.wishes.len(), "the rest of their group does not"),
+                (ids.len() == left, "the rest of their group does not"),
                 (!order.is_refused, "they were refused for certain"),
                 (!order.is_freeze() || order.may_be_committed, "no commit went through"),
             ];
@@ -96,8 +180,13 @@ impl Run {
             requests.iter().map(find).collect::<Vec<_>>()
         };
         let before = search(&mut self.world);
-        self.mesh.iter().for_each(|topology| self.world.restart(topology.domain.as_str()));
-        self.world.run_for(Duration::from_secs(60));
+        self.look();
+        for domain in self.world.domains() {
+            self.world.crash(domain.as_str());
+            self.world.start(domain.as_str());
+            self.pass(Duration::from_millis(200));
+        }
+        self.pass(Duration::from_secs(60));
         assert_eq!(
             before,
             search(&mut self.world),

@@ -2,10 +2,11 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
-use idc_model::{Bandwidth, LabelSet, Signal, Switching, Topology};
+use idc_core::Command;
+use idc_model::{Place, Signal};
 
-use super::Run;
-use crate::Fate;
+use super::{Run, answers::Purpose, edits::Edit, operators::Source, policies};
+use crate::{Fate, admin};
 
 /// The furthest that a clock is from the right time, in seconds.
 pub const MOST_SKEW: i64 = 90;
@@ -25,11 +26,22 @@ enum Trouble {
     SlowDisk(String, Duration),
     SlowSwitches(String, Duration),
     BrokenSwitches(String, Signal),
-    /// The domain's network has less than it had.
-    Narrowing(usize),
+    /// A change to the topology of the domain with that index.
+    Edit(usize, Edit, Source),
+    LowQuota(&'static str),
+    /// An export at its beginning, and a restore from that at its end.
+    Restore(String),
+    LostStore(String),
     /// A link, or all those of a node.
     Break(String),
     Weather(Weather),
+}
+
+impl Trouble {
+    /// Whether it leaves the controllers able to work and to hear each other.
+    fn is_damage(&self) -> bool {
+        matches!(self, Self::Edit(..) | Self::LowQuota(_) | Self::Break(_))
+    }
 }
 
 /// What happens to this percentage of frames.
@@ -50,29 +62,15 @@ impl Troubles {
     }
 }
 
-/// The network with less bandwidth, and one label fewer, on its first link and its last port.
-pub fn narrowed(topology: &Topology) -> Topology {
-    let mut topology = topology.clone();
-    if topology.ports.iter().any(|port| port.attributes.switching == Switching::Wavelength) {
-        topology.nodes[0].transponders = Some(4);
-        return topology;
-    }
-    let link = topology.links.first_mut().map(|link| &mut link.attributes);
-    for attributes in
-        link.into_iter().chain(topology.ports.last_mut().map(|port| &mut port.attributes))
-    {
-        attributes.capacity = Bandwidth::from_gbps(2);
-        attributes.labels = attributes.labels.without(&LabelSet::only(3));
-    }
-    topology
-}
-
 impl Run {
     pub(super) fn begin_trouble(&mut self) {
         let trouble = self.draw_trouble();
         let longest = match trouble {
+            _ if trouble.is_damage() && self.random.u8(..4) == 0 => u32::MAX.into(),
             // Switches are seldom asked, so a brief fault would pass unnoticed.
-            Trouble::BrokenSwitches(..) | Trouble::SlowSwitches(..) | Trouble::Break(_) => 60_000,
+            Trouble::BrokenSwitches(..) | Trouble::SlowSwitches(..) => 60_000,
+            Trouble::Break(_) | Trouble::Edit(..) | Trouble::LowQuota(_) => 60_000,
+            Trouble::Restore(_) => 15_000,
             _ => [20, 500, 3000, 15_000][self.random.usize(..4)],
         };
         let end = self.world.elapsed + Duration::from_millis(self.random.u64(..longest));
@@ -89,11 +87,24 @@ impl Run {
         }
     }
 
-    /// Ends every fault, and waits for the last frame that was held up.
-    pub(super) fn heal(&mut self) {
+    /// Repairs the links, takes the edits back, and raises the quotas again.
+    pub(super) fn repair_damage(&mut self) {
         while self.troubles.next_end().is_some() {
             self.end_next_trouble();
         }
+        // A controller may have been down when its quota was to be raised.
+        for domain in policies::WITH_QUOTAS {
+            self.set_trouble(&Trouble::LowQuota(domain), false);
+        }
+    }
+
+    /// Ends every fault but the damage, and waits for the last frame that was held up.
+    pub(super) fn heal(&mut self) {
+        let damage = self.troubles.0.extract_if(.., |_, trouble| trouble.is_damage()).collect();
+        while self.troubles.next_end().is_some() {
+            self.end_next_trouble();
+        }
+        self.troubles.0 = damage;
         self.pass(LONGEST_DELAY);
         // A real connection that has lost a frame is broken, and its ends synchronise anew.
         for is_cut in [true, false] {
@@ -102,6 +113,12 @@ impl Run {
     }
 
     fn draw_trouble(&mut self) -> Trouble {
+        let edit_share = if self.mix.has_edits { 4 } else { 24 };
+        if self.random.u8(..edit_share) == 0
+            && let Some((index, edit, source)) = self.draw_edit()
+        {
+            return Trouble::Edit(index, edit, source);
+        }
         let (random, names) = (&mut self.random, self.world.domains());
         // A domain with writes on their way is in the middle of something.
         let is_busy = |name: &&_| !self.world.hosts[*name].disk.unsynced.is_empty();
@@ -110,7 +127,7 @@ impl Run {
         let domain = random.choice(busy).map_or(any, ToString::to_string);
         let (percent, brief) = (random.u8(5..40), Duration::from_millis(random.u64(5..1500)));
         let delay = [Duration::from_millis(20), brief, LONGEST_DELAY][random.usize(..3)];
-        match random.u8(..24) {
+        match random.u8(..if self.mix.loses_stores { 28 } else { 24 }) {
             0..4 => Trouble::Crash(domain),
             4 => Trouble::Blackout,
             5 => Trouble::Pause(domain),
@@ -127,7 +144,9 @@ impl Run {
             9 | 10 => Trouble::SlowDisk(domain, brief),
             11 => Trouble::SlowSwitches(domain, brief),
             12 | 13 => Trouble::BrokenSwitches(domain, Signal::ALL[random.usize(..2)]),
-            14 => Trouble::Narrowing(random.usize(..names.len())),
+            14 => Trouble::LowQuota(policies::WITH_QUOTAS[random.usize(..2)]),
+            24..27 => Trouble::Restore(domain),
+            27 => Trouble::LostStore(domain),
             19.. => Trouble::Break(self.draw_place().to_string()),
             15 => Trouble::Weather(Weather::Loss(percent)),
             16 | 17 => Trouble::Weather(Weather::Delay(percent, delay)),
@@ -161,11 +180,26 @@ impl Run {
             Trouble::BrokenSwitches(domain, signal) => {
                 world.refuse(domain, is_on.then_some(*signal))
             }
-            Trouble::Narrowing(index) => {
-                let whole = &self.mesh[*index];
-                world.change_topology(if is_on { narrowed(whole) } else { whole.clone() });
+            Trouble::Edit(index, edit, source) if is_on => self.make_edit(*index, edit, *source),
+            Trouble::Edit(index, _, source) => self.take_edit_back(*index, *source),
+            Trouble::LowQuota(domain) => {
+                let file = policies::file(world, domain, self.mix.quota(is_on));
+                self.ask(
+                    &admin(domain),
+                    Command::ApplyPolicy { file, is_trial: false },
+                    Purpose::Other,
+                );
             }
-            Trouble::Break(place) => world.break_links(place, is_on),
+            Trouble::Restore(domain) if is_on => self.losses.export(world, &world.name(domain)),
+            Trouble::Restore(domain) => self.replace_store(domain, true),
+            Trouble::LostStore(domain) if is_on => self.replace_store(domain, false),
+            Trouble::LostStore(_) => {}
+            // An edit may have taken the link away meanwhile.
+            Trouble::Break(place) => {
+                let place = place.parse().expect("it was a place");
+                let whole = self.mesh.iter().find(|each| Place::is_in(&place, &each.domain));
+                world.break_links_of(whole.expect("a place is in a domain"), &place, is_on);
+            }
             Trouble::Weather(_) => self.set_weather(),
         }
         self.look();

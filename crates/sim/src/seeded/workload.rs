@@ -2,14 +2,15 @@
 
 use idc_core::{Command, Proof};
 use idc_model::{
-    GroupRequest, Identity, LabelSet, Reservation, Resilience, Seconds, Signal, Terms,
+    Circuit, GroupRequest, Identity, LabelSet, Payload, Request, Reservation, Resilience, Seconds,
+    Signal, Terms, Timing,
 };
 
 use super::{
     Run,
     answers::Purpose,
     orders::{Modification, Order, Wish},
-    requests::LONGEST_BRIEF,
+    requests::{LONGEST_BRIEF, is_brief},
 };
 use crate::admin;
 
@@ -17,7 +18,7 @@ impl Run {
     /// Has some user give a command.
     pub(super) fn operate(&mut self) {
         self.report.operations += 1;
-        let done = match self.random.u8(..30) {
+        let done = match self.random.u8(..31) {
             0..4 => self.repeat(),
             4..7 => self.commit(),
             7..10 => self.cancel(),
@@ -25,7 +26,7 @@ impl Run {
             15..17 => self.signal(),
             17 => self.show_or_replace_token(),
             18 => return self.search(),
-            19 => return self.book_group(),
+            19 | 21 => return self.book_group(),
             20 => return self.maintain(),
             _ => None,
         };
@@ -49,26 +50,45 @@ impl Run {
         self.ask(owner, command, Purpose::Book(self.orders.len() - 1));
     }
 
-    fn book(&mut self) {
-        let (mut request, (wish, terms)) = (self.draw_request(true), self.wish());
-        let resilience = &mut request.circuit.service.resilience;
+    /// A request that may be pre-emptible, or have a priority.
+    fn draw_ranked(&mut self, may_be_brief: bool) -> Request {
+        let mut request = self.draw_request(may_be_brief);
+        let Circuit { service, from_labels, .. } = &mut request.circuit;
         match self.random.u8(..8) {
-            0 | 1 if self.is_optical => resilience.preemptible = true,
             0 | 1 => {
-                (resilience.preemptible, request.circuit.from_labels) = (true, LabelSet::only(5))
+                service.resilience.preemptible = true;
+                if !self.mix.is_optical && service.payload != Payload::WholePort {
+                    *from_labels = LabelSet::only(5);
+                }
             }
-            2 => resilience.priority = 1,
+            2 => service.resilience.priority = 1,
             _ => {}
         }
-        let may_go = resilience.preemptible;
-        if may_go {
-            self.yielding = Some(request.clone());
-        } else if let Some(rival) = self.yielding.take_if(|_| self.random.bool()) {
-            // It asks for the very label that the other one has.
-            request = rival;
-            request.circuit.service.resilience =
-                Resilience { priority: 1, ..Resilience::default() };
-        }
+        request
+    }
+
+    /// A request with a priority for the very label that a pre-emptible one has, or is about to.
+    fn draw_rival(&mut self, is_for_group: bool) -> Option<Request> {
+        let suits = |request: &Request| {
+            request.circuit.service.resilience.preemptible && !(is_for_group && is_brief(request))
+        };
+        let number = self.pick(|wish, order| {
+            // A group has more ways to fail, so it gets a rival that is known to stand.
+            let stands = wish.promise.is_some() && !order.is_cancel_asked;
+            let is_worth_it =
+                if is_for_group { stands } else { !wish.has_rival && !order.is_refused };
+            is_worth_it && order.request().is_some_and(suits)
+        })?;
+        self.wishes[number].has_rival = true;
+        let mut request = self.orders[self.wishes[number].order].request()?.clone();
+        request.circuit.service.resilience = Resilience { priority: 1, ..Resilience::default() };
+        Some(request)
+    }
+
+    fn book(&mut self) {
+        let rival = if self.random.u8(..7) == 0 { self.draw_rival(false) } else { None };
+        let (request, (wish, terms)) =
+            (rival.unwrap_or_else(|| self.draw_ranked(true)), self.wish());
         let (owner, terms) =
             (self.draw_user(&request), Terms { request_id: self.draw_key(), ..terms });
         let command = if self.random.u8(..3) == 0 {
@@ -78,13 +98,22 @@ impl Run {
             Command::Reserve { request, terms }
         };
         self.place(&owner, command, vec![wish]);
-        self.orders.last_mut().into_iter().for_each(|order| order.is_cancel_asked = may_go);
     }
 
     fn book_group(&mut self) {
         let (mut circuits, mut wishes) = (Vec::new(), Vec::new());
-        for _ in 0..self.random.u8(2..=3) {
-            let (request, (wish, terms)) = (self.draw_request(false), self.wish());
+        // Its members must all last to the end of the run.
+        let mut requests = Vec::from_iter(self.draw_rival(true));
+        if let Some(mut twin) = requests.first().filter(|_| self.random.u8(..4) > 0).cloned() {
+            twin.circuit.from_labels = LabelSet::any();
+            twin.timing = Timing::fixed(self.draw_window(false));
+            requests.push(twin);
+        } else {
+            let more = requests.len()..self.random.usize(2..=3);
+            requests.extend(more.map(|_| self.draw_ranked(false)));
+        }
+        for request in requests {
+            let (wish, terms) = self.wish();
             circuits.push((request, terms));
             wishes.push(wish);
         }
@@ -95,7 +124,7 @@ impl Run {
     fn search(&mut self) {
         let request = self.draw_request(true);
         let caller = self.draw_user(&request);
-        self.ask(&caller, Command::Path { request, loose: false, explain: true }, Purpose::Search);
+        self.ask(&caller, Command::Path { request, loose: false, explain: true }, Purpose::Other);
     }
 
     /// One of the wishes that suit, with a liking for the latest, which may be in mid-exchange.
@@ -162,8 +191,13 @@ impl Run {
                     wish.promise.is_some() && wish.change.is_none() && !wish.is_cancelled
                 })
             })?;
-        let (amendment, request_id) =
-            (self.draw_amendment(told.window), self.report.operations.to_string());
+        let is_long = told.window.duration() > Seconds(LONGEST_BRIEF * 10);
+        let amendment = if is_long && self.random.u8(..3) == 0 {
+            self.draw_giving_back(&told)
+        } else {
+            self.draw_amendment(told.window)
+        };
+        let request_id = self.report.operations.to_string();
         let Modification { caller, amendment, request_id } = self.wishes[wish]
             .change
             .get_or_insert(Modification { caller, amendment, request_id })

@@ -1,10 +1,10 @@
 //! The seeded simulator. The example `simulate` runs more seeds, and replays one with a trace.
 
-use std::{ops::Range, panic::catch_unwind};
+use std::{ops::Range, panic::catch_unwind, thread};
 
-use idc_sim::{Report, simulate};
+use idc_sim::{Case, Report, simulate};
 
-fn run(seeds: Range<u64>) {
+fn run(seeds: Range<u64>) -> Report {
     let mut sum = Report::default();
     for seed in seeds {
         let report = catch_unwind(|| simulate(seed, false));
@@ -12,30 +12,29 @@ fn run(seeds: Range<u64>) {
         assert!(report.domains >= 3 && report.operations >= 50 && report.faults >= 5);
         sum += report;
     }
+    sum
+}
+
+#[test]
+fn a_hundred_seeds_keep_the_invariants_and_bring_about_every_case() {
+    let second_half = thread::spawn(|| run(50..100));
+    let mut sum = run(0..50);
+    sum += second_half.join().unwrap();
     assert!(
-        sum.reserved > 250
-            && sum.groups > 8
-            && sum.modified > 50
-            && sum.lost_writes > 25
-            && sum.protected > 25
-            && sum.rerouted > 250
-            && sum.preempting > 0
-            && sum.survived > 0
-            && sum.pledged > 50
-            && sum.tuned > 0,
+        sum.reserved > 500
+            && sum.groups > 16
+            && sum.modified > 100
+            && sum.lost_writes > 50
+            && sum.protected > 50
+            && sum.rerouted > 500
+            && sum.preempting > 1
+            && sum.survived > 1
+            && sum.pledged > 100
+            && sum.tuned > 1,
         "the seeds prove too little: {sum:?}"
     );
-}
-
-// There are two tests so that two cores share the seeds.
-#[test]
-fn the_first_fifty_seeds_keep_the_invariants() {
-    run(0..50);
-}
-
-#[test]
-fn the_second_fifty_seeds_keep_the_invariants() {
-    run(50..100);
+    let missing: Vec<_> = Case::ALL.iter().filter(|case| sum.cases.count(**case) == 0).collect();
+    assert!(missing.is_empty(), "the seeds never bring about {missing:?}");
 }
 
 #[test]

@@ -1,0 +1,104 @@
+//! Invariant 2 between domains: each has on disk the version that the coordinator has decided on.
+
+use idc_core::{Lane, News, Phase, Record};
+use idc_model::{DomainName, Hop, ReservationId, Timestamp};
+
+use crate::{
+    World,
+    lanes::{hops_in, times},
+    oracle::labels,
+};
+
+/// Whether a domain's own hops are those that another domain has for it. A hidden domain shows
+/// only its ends, and a handshake's pledge has channels to spare.
+pub(crate) fn is_shown_as(own: &[Hop], shown: &[Hop], is_pledged: bool) -> bool {
+    let is_same = |own: &Hop, shown: &Hop| {
+        own.port == shown.port && (is_pledged || labels(own) == labels(shown))
+    };
+    if shown.iter().any(|hop| hop.loose) {
+        shown.iter().all(|shown| own.iter().any(|own| is_same(own, shown)))
+    } else {
+        own.len() == shown.len() && own.iter().zip(shown).all(|(own, shown)| is_same(own, shown))
+    }
+}
+
+fn lanes_in<'a>(domain: &DomainName, record: &'a Record) -> Vec<&'a Lane> {
+    record.lanes.iter().filter(|lane| !hops_in(domain, &lane.path).is_empty()).collect()
+}
+
+/// A record's own lane with the key and the hops of the coordinator's.
+fn counterpart<'a>(domain: &DomainName, own: &'a Record, decided: &Lane) -> Option<&'a Lane> {
+    own.lanes.iter().find(|lane| {
+        let [hops, shown] = [*lane, decided].map(|lane| hops_in(domain, &lane.path));
+        lane.duty.key == decided.duty.key && is_shown_as(hops, shown, own.private.is_pledged)
+    })
+}
+
+fn is_same_version(domain: &DomainName, own: &Record, decided: &Record) -> bool {
+    let lanes = lanes_in(domain, decided);
+    let terms = |record: &Record| (record.contract.bandwidth, record.contract.window);
+    terms(own) == terms(decided)
+        && lanes.len() == lanes_in(domain, own).len()
+        && lanes.iter().all(|lane| {
+            counterpart(domain, own, lane).is_some_and(|own| own.duty.times == lane.duty.times)
+        })
+}
+
+/// Whether an older version and its draft hold all that the decided one needs from `since` on.
+fn is_covered(domain: &DomainName, held: &[&Record], decided: &Record, since: Timestamp) -> bool {
+    lanes_in(domain, decided).into_iter().all(|lane| {
+        let enough = held.iter().filter(|own| own.contract.bandwidth >= decided.contract.bandwidth);
+        let granted = enough.filter_map(|own| Some(times(own, counterpart(domain, own, lane)?)));
+        let granted: Vec<_> = granted.flatten().collect();
+        let mut needed = times(decided, lane).into_iter().filter_map(|window| window.since(since));
+        needed.all(|window| window.without(&granted).is_empty())
+    })
+}
+
+impl World {
+    /// The record with that id on a domain's disk, if it is committed.
+    pub(crate) fn committed(&self, domain: &DomainName, id: &ReservationId) -> Option<&Record> {
+        self.hosts[domain].disk.live.get(id).filter(|record| record.phase == Phase::Committed)
+    }
+
+    /// Says which domain's disk departs from the coordinator's record, for the time from `since` on.
+    ///
+    /// A domain may lag only while the coordinator has stored the news for it, and must even then
+    /// hold the new version's hops.
+    pub fn judge_copies(&self, decided: &Record, since: Timestamp) -> Result<(), String> {
+        let (id, version) = (&decided.contract.id, decided.revision.version);
+        let coordinator = decided.contract.from.domain();
+        for domain in self.hosts.keys().filter(|domain| **domain != coordinator) {
+            let own = self.committed(domain, id).filter(|own| own.attempt == decided.attempt);
+            if [decided].into_iter().chain(own).all(|each| lanes_in(domain, each).is_empty()) {
+                continue;
+            }
+            let own_version = own.map(|own| own.revision.version);
+            let mut notices = self.hosts[&coordinator].disk.notices.values();
+            let is_being_told = notices.any(|notice| match &notice.news {
+                News::Revised(news) | News::Chosen(news, _) => {
+                    (&notice.to, &news.contract.id) == (domain, id)
+                        && Some(news.revision.version) > own_version
+                }
+                _ => false,
+            });
+            let draft = self.committed(domain, &id.draft());
+            let held: Vec<_> = own.into_iter().chain(draft).collect();
+            let fault = match own {
+                Some(own) if own.revision.version == version => {
+                    if is_same_version(domain, own, decided) {
+                        continue;
+                    }
+                    "has other hops or terms for"
+                }
+                Some(own) if own.revision.version > version => "has an undecided version of",
+                Some(_) if !is_being_told => "keeps an old version of",
+                None if !is_being_told => "has no record of",
+                _ if !is_covered(domain, &held, decided, since) => "lacks the new hops of",
+                _ => continue,
+            };
+            return Err(format!("invariant 2: {domain} {fault} {id}"));
+        }
+        Ok(())
+    }
+}

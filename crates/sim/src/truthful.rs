@@ -1,0 +1,106 @@
+//! Invariants 9 and 10: what users are shown of a circuit, against the links and switches themselves.
+
+use std::collections::BTreeSet;
+
+use idc_core::{Command, Lane, Phase, Record};
+use idc_model::{DomainName, PortName, Reservation, State, Window};
+
+use crate::{
+    Oracle, World,
+    lanes::{hops_in, times},
+};
+
+/// Whether `count` of the paths, given by their risks, have none in common nor any of `taken`.
+fn has_disjoint(paths: &[BTreeSet<String>], taken: &BTreeSet<String>, count: usize) -> bool {
+    count == 0
+        || paths.iter().enumerate().any(|(index, risks)| {
+            risks.is_disjoint(taken)
+                && has_disjoint(&paths[index + 1..], &(risks | taken), count - 1)
+        })
+}
+
+impl World {
+    /// Each booked reservation as each domain that has it shows it.
+    pub(crate) fn shown(&mut self) -> Vec<(DomainName, Reservation)> {
+        let mut shown = Vec::new();
+        for domain in self.domains() {
+            let records = self.hosts[&domain].disk.live.iter();
+            let booked =
+                records.filter(|(id, record)| record.phase == Phase::Committed && !id.is_draft());
+            for id in booked.map(|(id, _)| id.clone()).collect::<Vec<_>>() {
+                let answer = self.order(domain.as_str(), Command::Show(id));
+                shown.extend(answer.ok().map(|reservation| (domain.clone(), reservation)));
+            }
+        }
+        shown
+    }
+
+    /// Says which circuit some domain reports as active, though no frame would get through it.
+    ///
+    /// The domains must be running, and have heard each other.
+    pub fn judge_active(&mut self) -> Result<(), String> {
+        for (domain, Reservation { id, state, .. }) in self.shown() {
+            if state == State::Active && self.trace_circuit(&id).is_none() {
+                return Err(format!(
+                    "invariant 10: {domain} shows {id} as active on a broken path"
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    /// Says which circuit has less protection than it was booked with, and does not say why.
+    ///
+    /// The domains must be running, and have had time for their repairs.
+    pub fn judge_protection(&mut self) -> Result<(), String> {
+        for (domain, Reservation { id, from, problem, .. }) in self.shown() {
+            let record = self.committed(&from.domain(), &id).filter(|_| problem.is_none());
+            if let Some(time) = record.and_then(|record| self.unprotected_time(record)) {
+                return Err(format!(
+                    "invariant 9: {id} lacks its protection {time}, and {domain} does not say so"
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    /// The first stretch of time for which a protected circuit has too few disjoint paths.
+    ///
+    /// A path that is broken now does not count now, but may be repaired before a later time.
+    pub(crate) fn unprotected_time(&self, record: &Record) -> Option<Window> {
+        let wanted = record.contract.service.resilience.path_count();
+        if wanted == 1 {
+            return None;
+        }
+        let oracle = Oracle::new(&self.networks());
+        let held = record.lanes.iter().flat_map(|lane| times(record, lane));
+        let pieces = Window::pieces(held.chain([record.contract.window]));
+        pieces.into_iter().filter(|piece| piece.end() > self.now()).find(|piece| {
+            let paths = self.paths_during(record, *piece);
+            let risks: Vec<_> = paths.iter().map(|ports| oracle.risks(ports)).collect();
+            !has_disjoint(&risks, &BTreeSet::new(), wanted)
+        })
+    }
+
+    /// The ports of each path that all of its domains hold for that time, and that is not broken then.
+    pub(crate) fn paths_during(&self, record: &Record, time: Window) -> Vec<Vec<PortName>> {
+        let is_held = |lane: &&Lane| times(record, lane).iter().any(|each| each.covers(time));
+        let is_whole = |ports: &Vec<PortName>| {
+            !time.contains(self.now()) || !ports.iter().any(|port| self.is_out(port))
+        };
+        let held = record.lanes.iter().filter(is_held);
+        held.filter_map(|lane| self.true_ports(record, lane)).filter(is_whole).collect()
+    }
+
+    /// A lane's ports as its domains' own disks have them, if all have it.
+    pub(crate) fn true_ports(&self, record: &Record, lane: &Lane) -> Option<Vec<PortName>> {
+        let mut ports = Vec::new();
+        for stretch in lane.path.hops.chunk_by(|a, z| a.port.domain().owns(&z.port)) {
+            let domain = stretch[0].port.domain();
+            let lanes = &self.committed(&domain, &record.contract.id)?.lanes;
+            let own = lanes.iter().find(|own| own.duty.key == lane.duty.key)?;
+            ports.extend(hops_in(&domain, &own.path).iter().map(|hop| hop.port.clone()));
+        }
+        Some(ports)
+    }
+}
