@@ -92,6 +92,10 @@ impl Core {
         }
         let lacks_channels = self.tune(&mut new);
         self.set_faults(&mut new, [&broken[..], &planned].concat());
+        // What the coordinator said of a circuit that was down is out of date once it is not.
+        if before.is_some_and(|before| before.outage().is_some()) && new.outage().is_none() {
+            self.amend_report(&mut new, |report| report.remark = None);
+        }
         if !broken.is_empty() {
             self.start_recovery(&new);
         }

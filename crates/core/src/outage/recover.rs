@@ -1,5 +1,7 @@
 //! Takes back the report of a lane that is whole again.
 
+use std::sync::Arc;
+
 use idc_model::{Cause, ReservationId};
 
 use crate::{Lane, Record, controller::Core};
@@ -44,7 +46,15 @@ impl Core {
 
     /// Takes back the reports on a reservation's lanes that could serve again.
     async fn recover_lanes(&self, id: &ReservationId) {
-        if !self.io.is_past(self.outages.informed) || !self.make_resting(id).await {
+        let is_informed = |record: Arc<Record>| {
+            let was_just_repaired = |lane: &&Lane| {
+                let outages = self.outages.on(self.own_hops(&lane.path));
+                outages.iter().any(|outage| outage.cause == Cause::HoldOff)
+            };
+            self.io.is_past(self.outages.informed)
+                || self.repaired_lanes(&record).iter().all(was_just_repaired)
+        };
+        if !self.reservations.live(id).is_some_and(is_informed) || !self.make_resting(id).await {
             return;
         }
         let Some(record) = self.reservations.live(id).filter(|record| record.stands()) else {

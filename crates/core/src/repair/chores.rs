@@ -44,7 +44,8 @@ impl Chore {
             (Code::NoPath, Some(obstacle)) if obstacle.kind != ObstacleKind::Outage => {
                 format!(" ({})", obstacle.description)
             }
-            (Code::NoPath, _) => String::new(),
+            // An end that is gone is refused as a mistake, and the fault names it already.
+            (Code::NoPath | Code::InvalidArgument, _) => String::new(),
             (code, _) => format!(" ({code})"),
         };
         match self {

@@ -75,15 +75,26 @@ impl Progress {
     }
 }
 
-impl Record {
-    fn passes_through(&self, place: &Place) -> bool {
-        self.lanes.iter().flat_map(|lane| &lane.path.hops).any(|hop| place.contains(&hop.port))
-    }
+/// A place, and the ports at the other ends of its border links.
+///
+/// A domain that hides its hops shows only the port by which a path leaves it. The one by which
+/// the path enters is known by its other end.
+struct Through<'a> {
+    place: &'a Place,
+    far_ends: Vec<PortName>,
+}
 
-    /// Whether the filter lets it through, whatever its state.
+impl Through<'_> {
+    fn is_passed_by(&self, record: &Record) -> bool {
+        let mut hops = record.lanes.iter().flat_map(|lane| &lane.path.hops);
+        hops.any(|hop| self.place.contains(&hop.port) || self.far_ends.contains(&hop.port))
+    }
+}
+
+impl Record {
+    /// Whether the filter lets it through, whatever its state and its path.
     fn passes(&self, filter: &ListFilter) -> bool {
         filter.owner.as_ref().is_none_or(|owner| *owner == self.contract.owner)
-            && filter.place.as_ref().is_none_or(|place| self.passes_through(place))
             && filter.during.is_none_or(|during| during.overlaps(self.contract.window))
     }
 }
@@ -138,7 +149,9 @@ impl Core {
         }
         // A place that is gone may still be on paths, so only the last page can tell a mistake.
         if let Some(place) = &filter.place {
-            progress.has_met_place |= records.iter().any(|record| record.passes_through(place));
+            let through = self.through(place);
+            records.retain(|record| through.is_passed_by(record));
+            progress.has_met_place |= !records.is_empty();
             if next.is_none() && !progress.has_met_place {
                 self.check_known(place)?;
             }
@@ -150,6 +163,14 @@ impl Core {
             items: shown.map(|record| record.shown_to(None)).collect(),
             next: next.map(|(part, last)| progress.token(part, &last)),
         })
+    }
+
+    fn through<'a>(&self, place: &'a Place) -> Through<'a> {
+        let graph = self.graph();
+        let outline = graph.member(&place.domain()).and_then(|member| member.outline.as_ref());
+        let borders = outline.iter().flat_map(|outline| &outline.topology().borders);
+        let there = borders.filter(|border| place.contains(&border.port));
+        Through { place, far_ends: there.map(|border| border.remote.clone()).collect() }
     }
 
     /// Refuses a place that the mesh lacks. In a domain that shows only part of itself, that is one

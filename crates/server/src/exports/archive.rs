@@ -29,6 +29,9 @@ impl Archive {
 
     /// Makes a file that only its owner can read, and deletes the drafts that a crash has left.
     pub(super) fn start_draft(&self) -> io::Result<NamedTempFile> {
+        if self.folder.is_file() {
+            return Err(io::ErrorKind::NotADirectory.into());
+        }
         DirBuilder::new().recursive(true).mode(0o700).create(&self.folder)?;
         let prefix = format!(".{}+draft-", self.domain);
         for name in self.names()?.iter().filter(|name| name.starts_with(&prefix)) {

@@ -93,3 +93,13 @@ fn a_place_that_is_gone_still_finds_the_reservations_that_were_on_it() {
     world.change_topology(solo(&[("ab", "")]).build().remove(0));
     assert_eq!(through(&mut world, "solo", "solo:c"), Ok(1));
 }
+
+#[test]
+fn the_port_by_which_a_path_enters_a_hidden_domain_is_on_it() {
+    let mut world = World::new(&chain().domain("beta", "reveal_hops = false").build(), 1);
+    book(&mut world, across("1G", hours(1, 2)));
+    book(&mut world, request("alpha:west:host", "alpha:east:host", "1G", hours(1, 2)));
+    for place in ["beta:west:in", "beta:west", "beta:east:out"] {
+        assert_eq!(through(&mut world, "alpha", place), Ok(1));
+    }
+}

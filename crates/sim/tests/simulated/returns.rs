@@ -114,7 +114,6 @@ fn an_end_that_was_down_at_a_cut_hears_of_it_from_any_domain() {
 fn a_circuit_that_is_down_waits_out_no_hold_off() {
     let mut world = World::new(&chain().build(), 1);
     let booked = running(&mut world, across("1G", hours(1, 2)));
-    world.run_for(seconds(10));
     for _ in 0..8 {
         world.break_links("beta:core:inner-east", true);
         world.run_for(seconds(2));
@@ -122,7 +121,13 @@ fn a_circuit_that_is_down_waits_out_no_hold_off() {
         world.break_links("beta:core:inner-east", false);
         world.run_for(Duration::from_millis(100));
         assert_eq!(states(&mut world, &booked.id), [State::Active; 3]);
+        assert_eq!(show(&mut world, "alpha", &booked.id).path, booked.path);
     }
+    let changes = history(&mut world, "alpha", &booked.id);
+    assert!(
+        changes.iter().all(|change| change.state == State::Down || change.note.is_none()),
+        "{changes:?}"
+    );
 }
 
 #[test]
