@@ -94,7 +94,7 @@ impl OutageCommand {
 /// A client of the domain that an outage's name is in, if it names a place.
 fn client_for(context: &Context, outage: &str) -> Result<Client> {
     let place = outage.parse::<Place>().ok();
-    Ok(context.client_near(|domain| place.as_ref().is_some_and(|place| place.is_in(domain)))?)
+    context.client_near(|domain| place.as_ref().is_some_and(|place| place.is_in(domain)))
 }
 
 fn print(context: &Context, impact: &Impact, outcome: &str) -> Result<()> {

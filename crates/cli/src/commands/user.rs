@@ -110,7 +110,7 @@ impl User {
             UserCommand::Revoke { name } => {
                 let answer = target.ask(context, AdminRequest::RevokeUser(name)).await?;
                 let done = crate::view::administration::text(&answer);
-                super::left_standing::print(context, &target, &answer, done).await
+                super::left_standing::print(context, target, &answer, done).await
             }
             UserCommand::Password { name, remove } => {
                 let password = (!remove).then(read_password).transpose()?;

@@ -121,7 +121,7 @@ fn a_longer_delay_further_along_is_shown_at_the_source_after_restarts_too() {
     let slower = mesh.0["delta"].replacen("'10ms'", "'25ms'", 1);
     let review =
         lab.run("delta", &format!("topology apply {}", lab.file("slower.toml", &slower))).ok();
-    assert_eq!(each(&review["misfits"], "reservation"), [id.clone()]);
+    assert_eq!(each(&review["misfits"], "reservation"), [id.as_str()]);
     for domain in ["delta", "alpha"] {
         lab.restart(domain);
     }

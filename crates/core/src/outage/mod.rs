@@ -24,6 +24,7 @@ use crate::{
     Record,
     controller::Core,
     io::{Deadline, Io, wait::Bell},
+    reservation::terms::MoreDelay,
 };
 
 /// Each failure that comes soon after a repair doubles the hold-off, up to this many times.
@@ -42,7 +43,7 @@ pub struct Outages {
     informed: Deadline,
     has_heard_routers: Cell<bool>,
     /// How much longer a reservation's lanes have come to take, by key, until its report has that.
-    more_delay: RefCell<BTreeMap<ReservationId, Vec<(u64, i64)>>>,
+    more_delay: RefCell<BTreeMap<ReservationId, MoreDelay>>,
     /// The reservations whose report of a broken lane is being taken back.
     recovering: RefCell<BTreeSet<ReservationId>>,
     /// Those with a lane that only waits for room, channels, a domain or a switch.

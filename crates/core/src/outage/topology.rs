@@ -7,7 +7,10 @@ use idc_model::{Cause, Delay, Hop, Place, PortName, ReservationId, Topology};
 use idc_path::Network;
 
 use super::backlog::AT_FIRST;
-use crate::{Lane, LaneKind, PathChange, Record, controller::Core, policy::far_end};
+use crate::{
+    Lane, LaneKind, PathChange, Record, controller::Core, policy::far_end,
+    reservation::terms::MoreDelay,
+};
 
 /// How long after first hearing from the routers a link that they have not named counts as failed.
 const ROUTERS_SETTLING: Duration = Duration::from_secs(5);
@@ -66,12 +69,7 @@ impl Core {
     }
 
     /// By key, how many microseconds longer a record's lanes take across one network than across an earlier one.
-    pub fn more_delay(
-        &self,
-        record: &Record,
-        before: &Network,
-        after: &Network,
-    ) -> Vec<(u64, i64)> {
+    pub fn more_delay(&self, record: &Record, before: &Network, after: &Network) -> MoreDelay {
         let far_end = |port: &PortName| {
             let graph = self.graph();
             let outline = graph.member(&port.domain()).and_then(|member| member.outline.as_ref());

@@ -5,7 +5,10 @@ use std::{borrow::Cow, collections::BTreeMap, sync::Arc};
 use idc_model::{Hop, Misfit, Path, Review, Risk, file::Problem};
 use idc_path::{Applicant, Calendars, Network};
 
-use crate::{Lane, Record, reservation::terms::share_a_risk};
+use crate::{
+    Lane, Record,
+    reservation::terms::{MoreDelay, share_a_risk},
+};
 
 /// The reservations that a policy would not admit.
 pub fn of_policy(network: &Network, standing: &[Arc<Record>], warnings: &[Problem]) -> Review {
@@ -24,7 +27,7 @@ pub fn of_policy(network: &Network, standing: &[Arc<Record>], warnings: &[Proble
 /// The reservations that do not fit a topology. Each comes with how much longer its lanes take on that.
 pub fn of_topology(
     network: &Network,
-    standing: &[(Arc<Record>, Vec<(u64, i64)>)],
+    standing: &[(Arc<Record>, MoreDelay)],
     warnings: &[Problem],
 ) -> Review {
     let changed = |(record, more_delay): &(Arc<Record>, Vec<_>)| match record

@@ -10,6 +10,9 @@ use idc_path::Network;
 
 use crate::{Contract, Lane, LaneKind, PathChange, Record, Report, conceal::hops_in};
 
+/// By key, how many microseconds longer a record's lanes have come to take.
+pub type MoreDelay = Vec<(u64, i64)>;
+
 /// What a domain further along keeps of the constraints, to tell when its own topology breaks them.
 pub(super) fn kept_in_transit(contract: &Contract, asked: &Constraints) -> Option<Arc<Circuit>> {
     let constraints = Constraints {

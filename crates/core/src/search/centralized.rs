@@ -143,8 +143,9 @@ impl Core {
                 .map(|link| &link.usable)
                 .chain(detail.gates.iter().map(|gate| &gate.usable));
             let stretches: usize = usable.map(|usable| usable.stretches().len()).sum();
-            Ok((stretches <= LARGEST_DETAIL).then_some(detail))
+            Ok((stretches <= LARGEST_DETAIL).then(|| Box::new(detail)))
         };
-        Ok(Reply::Detail(self.survey(&mandate, &inquiry.query, Vec::new(), work).await))
+        let detail = self.survey(&mandate, &inquiry.query, Vec::new(), work).await;
+        Ok(Reply::Detail(detail.map(|detail| *detail)))
     }
 }

@@ -88,7 +88,8 @@ fn pieces(text: &Text, piece_tokens: usize) -> Result<Vec<Piece>, Problem> {
         let offset = token.span().start();
         match token.kind() {
             TokenKind::LeftSquareBracket if starts_line && is_header(&content[offset..]) => {
-                if tokens >= piece_tokens {
+                let is_full = tokens >= piece_tokens;
+                if is_full {
                     pieces.push(Piece { span: start..offset, tokens });
                     (start, tokens) = (offset, 0);
                 }
