@@ -274,7 +274,15 @@ impl Holds {
                     .flat_map(|before| &before.stretches)
                     .any(|own| own.serves && own.hops == *hops);
                 let rest = window.since(world.now() + Seconds(MOST_SKEW.unsigned_abs()));
-                if let Some(rest) = rest.filter(|_| *serves && sharing.is_some() && !has_served) {
+                // A backup keeps its labels when the topology takes them away.
+                let is_in_the_topology = |rest: &Window| {
+                    let topology = &world.hosts[domain].settings.topology;
+                    let mut empty = Oracle::new(std::slice::from_ref(topology));
+                    empty.set_payload(&hold.payload);
+                    empty.judge(hops, Bandwidth::ZERO, *rest).is_ok()
+                };
+                let rest = rest.filter(|_| *serves && sharing.is_some() && !has_served);
+                if let Some(rest) = rest.filter(is_in_the_topology) {
                     let verdict = others(true).judge(hops, hold.bandwidth, rest);
                     verdict.unwrap_or_else(|fault| {
                         panic!("invariant 1: {domain} moves {id} to its backup, but {fault}")

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use idc_core::{Change, Command, LaneKind, Record};
+use idc_core::{Change, Command, Lane, LaneKind, Record};
 use idc_model::{
     Amendment, Circuit, DomainName, Identity, Moment, Path, Request, Reservation, ReservationId,
     Seconds, Signal, State, Timestamp,
@@ -136,7 +136,10 @@ impl Wish {
             panic!("invariant 2: {id} is not on the disk of {coordinator} as one of {versions:?}");
         };
         // Repairs add paths, but only a modify replaces those that were booked.
-        if self.change.is_none() && promise.detours.is_empty() {
+        // While those are not held, the user is shown a detour or its stand-in.
+        let has_gap = |lane: &Lane| lane.duty.kind == LaneKind::Booked && lane.duty.times.is_some();
+        if self.change.is_none() && promise.detours.is_empty() && !decided.lanes.iter().any(has_gap)
+        {
             let told = promise.home_path.as_ref().unwrap_or(&promise.path);
             let mut booked = decided.lanes.iter().filter(|lane| lane.duty.kind == LaneKind::Booked);
             assert!(

@@ -187,11 +187,11 @@ impl Run {
             self.pass(Duration::from_millis(200));
         }
         self.pass(Duration::from_secs(60));
-        assert_eq!(
-            before,
-            search(&mut self.world),
-            "invariant 5: a restart changes what is free for {requests:?}"
-        );
+        // A search that reached its limit has not said what is free.
+        let pairs = before.into_iter().zip(search(&mut self.world));
+        let (before, after): (Vec<_>, Vec<_>) =
+            pairs.filter(|(before, _)| *before != Err(Some(Code::SearchLimit))).unzip();
+        assert_eq!(before, after, "invariant 5: a restart changes what is free for {requests:?}");
     }
 
     /// Demands that a search finds just what the disks leave free, so that nothing has leaked.

@@ -1,8 +1,11 @@
 //! The faults of a run. Each lasts a while, and they overlap.
 
-use std::{collections::BTreeMap, time::Duration};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    time::Duration,
+};
 
-use idc_core::Command;
+use idc_core::{Command, Frame};
 use idc_model::{Place, Signal};
 
 use super::{Run, answers::Purpose, edits::Edit, operators::Source, policies};
@@ -221,14 +224,20 @@ impl Run {
         };
         let all: Vec<_> = self.troubles.0.values().filter_map(weather).collect();
         let mut random = self.random.fork();
-        self.world.set_fate(move |_| {
+        let mut repeated = BTreeSet::new();
+        self.world.set_fate(move |sent| {
             let (roll, share) = (random.u8(..100), random.u32(1..=1000));
             match random.choice(&all) {
                 Some(Weather::Loss(percent)) if roll < *percent => Fate::Drop,
                 Some(Weather::Delay(percent, most)) if roll < *percent => {
                     Fate::Delay(*most * share / 1000)
                 }
-                Some(Weather::Duplicates(percent, most)) if roll < *percent => {
+                // A letter is repeated once, or one in a passing routing loop would multiply at each hop.
+                Some(Weather::Duplicates(percent, most))
+                    if roll < *percent
+                        && !matches!(&sent.frame, Frame::Relayed { letter, .. }
+                            if !repeated.insert(letter.signature.clone())) =>
+                {
                     Fate::Repeat(*most * share / 1000)
                 }
                 _ => Fate::Deliver,
