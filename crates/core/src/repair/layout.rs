@@ -59,7 +59,8 @@ pub fn prolonged(record: &Record, window: Window) -> Vec<Lane> {
     lanes
 }
 
-/// Those of a record's `lanes` that are not broken, if a booked one is among them.
+/// Those of a record's `lanes` that are not broken, if a booked one is among them and they leave no
+/// time without a path.
 ///
 /// A shared backup counts on every lane before it, so after a broken one only the lane that serves stays.
 pub fn without_broken(record: &Record, lanes: &[Lane]) -> Option<Vec<Lane>> {
@@ -72,7 +73,13 @@ pub fn without_broken(record: &Record, lanes: &[Lane]) -> Option<Vec<Lane>> {
             follows_broken && lane.duty.kind == LaneKind::Booked && lane.duty.triggers.is_some();
         !is_broken && (!leans || lane.duty.key == serving)
     });
-    whole.iter().any(|lane| lane.duty.kind == LaneKind::Booked).then_some(whole)
+    let times = |lanes: &[Lane]| {
+        Window::merged(
+            lanes.iter().flat_map(|lane| lane.duty.times.clone().unwrap_or(vec![Window::ALWAYS])),
+        )
+    };
+    let has_booked = whole.iter().any(|lane| lane.duty.kind == LaneKind::Booked);
+    (has_booked && times(&whole) == times(lanes)).then_some(whole)
 }
 
 /// Lets go of the booked lanes for the time of each detour.

@@ -131,9 +131,11 @@ impl Core {
         let _turn = self.reservations.turns.take(id).await;
         let earlier = self.earlier_request(id, fingerprint).await?;
         let was_in_doubt = self.reservations.is_in_doubt(id);
-        // A domain on the path books its part of a freeze before the coordinator has decided.
+        // A domain on the path books its part of a freeze, or a pledge, before the coordinator has decided.
         let is_undecided = earlier.as_ref().is_some_and(|record| {
-            hold.is_some() && record.phase == Phase::Committed && record.crosses(&self.domain)
+            (hold.is_some() || record.private.is_pledged)
+                && record.phase == Phase::Committed
+                && record.crosses(&self.domain)
         });
         let was_in_doubt = was_in_doubt || is_undecided;
         match earlier {

@@ -99,6 +99,12 @@ impl Core {
             return refusal();
         }
         let known = self.find(id).await;
+        // A restored coordinator sends again what it sent before the circuit moved onto this domain.
+        if known.as_ref().is_some_and(|known| {
+            known.attempt == record.attempt && known.revision.version > record.revision.version
+        }) {
+            return Ok(());
+        }
         // An earlier try that crossed this domain is still to be withdrawn.
         if self.reservations.live(id).is_some_and(|live| live.crosses(&self.domain)) {
             return Err(Error::new(

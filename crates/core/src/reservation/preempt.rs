@@ -201,10 +201,16 @@ impl Core {
             let candidates: Vec<_> = victims.iter().map(holds).collect();
             let blocking = calendars.blockers(&network, &holds(&record), &candidates, now);
             let mut verdict = Verdict { blockers: Vec::new(), spared: Vec::new(), heirs };
+            // The calendars have nothing on a port that is gone, and it may come back.
+            let ports = record.hops_in(network.domain()).map(|hop| &hop.port);
+            let gone: Vec<_> = ports.filter(|port| !network.has_port(port)).collect();
             for (index, victim) in victims.into_iter().enumerate() {
-                match blocking.binary_search(&index) {
-                    Ok(_) => verdict.blockers.push(victim),
-                    Err(_) => verdict.spared.push(victim.contract.id.clone()),
+                let meets_there = victim.contract.window.overlaps(record.contract.window)
+                    && victim.hops_in(network.domain()).any(|hop| gone.contains(&&hop.port));
+                if meets_there || blocking.binary_search(&index).is_ok() {
+                    verdict.blockers.push(victim);
+                } else {
+                    verdict.spared.push(victim.contract.id.clone());
                 }
             }
             verdict

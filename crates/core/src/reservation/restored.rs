@@ -31,16 +31,12 @@ impl Core {
     ///
     /// One from an export may have been committed since, so that waits for the word of its domains.
     pub(super) fn end_lease(&self, record: Arc<Record>) {
-        let is_in_doubt = |core: &Self, record: &Record| {
-            let comparing = core.reservations.comparing.borrow();
-            core.reservations.exported_freezes.borrow().contains(&record.attempt)
-                && comparing.iter().any(|other| record.crosses(other))
-        };
-        if !is_in_doubt(self, &record) {
+        if !self.reservations.exported_freezes.borrow().contains(&record.attempt) {
             return self.finish_everywhere(&record, Ending::Expired);
         }
         self.spawn(async move |core| {
-            while is_in_doubt(core, &record) {
+            let comparing = &core.reservations.comparing;
+            while comparing.borrow().iter().any(|other| record.concerns(other)) {
                 core.io.sleep(ASK_AGAIN).await;
             }
             let standing = core.reservations.standing(&record.contract.id, record.attempt);

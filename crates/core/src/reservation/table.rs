@@ -113,7 +113,12 @@ impl Core {
 
             let (contract, lease) = (&record.contract, record.lease());
             // What an export caught half way has been settled since, and the other domains know how.
+            // A home that is off the path has no lease of its own, and must be told.
+            let is_mirrored = record.is_shown()
+                && record.is_coordinated_by(&self.domain)
+                && !record.crosses(contract.owner.domain());
             if is_restored
+                && !is_mirrored
                 && lease.is_some_and(|until| until <= self.io.now().wall || !record.is_shown())
             {
                 self.io.write(Change::DeleteLive(contract.id.clone()));

@@ -220,3 +220,36 @@ fn a_restored_domain_learns_of_a_commit_though_the_link_has_left_its_topology() 
     world.run_for(seconds(60));
     assert_eq!(states(&mut world, &id), [State::Down; 3]);
 }
+
+#[test]
+fn a_home_that_is_off_the_path_hears_that_a_freeze_ran_out_during_the_restore() {
+    let mut world = World::new(&chain().build(), 1);
+    let asked = request(WEST, "alpha:east:host", "1G", hours(1, 2));
+    let id = world.order("beta", freeze(asked, 30)).unwrap().id;
+    let backup = world.back_up("alpha");
+    world.restore("alpha", &backup);
+    world.run_for(seconds(60));
+    world.start("alpha");
+    world.run_for(seconds(10));
+    assert_eq!(show(&mut world, "beta", &id).state, State::Expired);
+}
+
+#[test]
+fn an_old_mirror_in_an_export_does_not_hold_up_a_home_that_has_joined_the_path() {
+    let mut world = World::new(&fan(2).build(), 1);
+    let booked = world.order("m2", reserve(through_fan("1G"))).unwrap();
+    book(&mut world, through_fan("8G"));
+    world.crash("m2");
+    world.order("src", Command::ReplaceToken { id: booked.id.clone(), request_id: None }).unwrap();
+    let backup = world.back_up("src");
+    world.heal();
+    world.run_for(seconds(5));
+    let moved = world.order("m2", widen(&booked, "5G", None)).unwrap();
+    assert_eq!(domains_of(&moved.path), "src m2 dst");
+
+    world.restore("src", &backup);
+    world.start("src");
+    world.run_for(seconds(10));
+    world.order("src", Command::Cancel(booked.id.clone())).unwrap();
+    assert_eq!(show(&mut world, "m2", &booked.id).state, State::Cancelled);
+}

@@ -4,6 +4,7 @@
 
 mod advertisements;
 mod booking;
+mod broken_detours;
 mod brute_force;
 mod checkers;
 mod clocks;

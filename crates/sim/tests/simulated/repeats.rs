@@ -1,9 +1,10 @@
 //! A request that is repeated after what it needed has been taken away.
 
-use idc_model::Code;
-use idc_sim::{Fate, World, admin, meshes::chain};
+use idc_core::{Call, Frame};
+use idc_model::{Code, Scheme};
+use idc_sim::{Fate, World, admin, lit, meshes::chain};
 
-use crate::words::*;
+use crate::{wavelengths::even, words::*};
 
 #[test]
 fn a_repeat_gets_its_reservation_though_an_end_has_left_the_topology() {
@@ -45,4 +46,21 @@ fn a_repeat_gets_its_reservation_though_its_priority_is_no_longer_granted() {
     apply(&mut world, "alpha", "");
     assert_eq!(world.order("alpha", reserve_as("first", urgent.clone())).unwrap().id, booked.id);
     refused(world.order("alpha", reserve_as("second", urgent)), Code::PolicyDenied);
+}
+
+#[test]
+fn a_home_does_not_answer_a_repeat_with_its_own_pledge() {
+    let mut world = World::new(&even(chain()), 1);
+    let asked = |key| reserve_as(key, by(Scheme::ThreeWay, lit(1, across("1G", hours(1, 2)))));
+    world.order("gamma", asked("warm")).unwrap();
+    world.set_fate(|sent| match call_of(sent) {
+        Some(Call::Notify(_)) => Fate::Drop,
+        _ if matches!(sent.frame, Frame::Relayed { .. }) && sent.to_string().contains("Chosen") => {
+            Fate::Drop
+        }
+        _ => Fate::Deliver,
+    });
+    let [first, again] = [(); 2].map(|()| world.order("gamma", asked("key")).unwrap());
+    assert!(world.records_on_disk("gamma")[&first.id].private.is_pledged);
+    assert_eq!(again.path, first.path);
 }
