@@ -73,6 +73,10 @@ impl Core {
         }
         let old = match (old, chosen) {
             (Some(old), Some(chosen)) => Some(self.narrowed(old, &chosen)?),
+            // A pledge in an export has missed the choice, and its spare channels are not the circuit's.
+            (Some(old), None) if old.private.is_pledged && news.crosses(&self.domain) => {
+                return Ok(());
+            }
             (old, _) => old,
         };
         let mut new = Record { phase: Phase::Committed, ..Record::clone(&news) };

@@ -1,7 +1,9 @@
 //! What a lost or restored store leaves behind in its own domain and in others.
 
 use idc_core::{Call, Command, News, Proof};
-use idc_model::{Backups, Payload, Request, Reservation, Selector, Signal, State};
+use idc_model::{
+    Amendment, Backups, Moment, Payload, Request, Reservation, Scheme, Selector, Signal, State,
+};
 use idc_sim::{
     Fate, World, admin, lit,
     meshes::{chain, fan},
@@ -252,4 +254,25 @@ fn an_old_mirror_in_an_export_does_not_hold_up_a_home_that_has_joined_the_path()
     world.run_for(seconds(10));
     world.order("src", Command::Cancel(booked.id.clone())).unwrap();
     assert_eq!(show(&mut world, "m2", &booked.id).state, State::Cancelled);
+}
+
+#[test]
+fn a_pledge_in_an_export_does_not_pass_for_a_later_version_with_its_spare_channels() {
+    let mut world = World::new(&even(chain().domain("beta", "reveal_hops = false")), 1);
+    world.set_fate(|sent| match call_of(sent) {
+        Some(Call::Notify(News::Chosen(..))) => Fate::Drop,
+        _ => Fate::Deliver,
+    });
+    let id = book(&mut world, by(Scheme::ThreeWay, lit(1, across("1G", hours(1, 3))))).id;
+    let backup = world.back_up("beta");
+    world.heal();
+    world.run_for(seconds(30));
+
+    world.restore("beta", &backup);
+    world.start("beta");
+    world.run_for(seconds(10));
+    let amendment = Amendment { end: Some(Moment::At(second(7200))), ..Amendment::default() };
+    world.order("alpha", Command::Modify { id: id.clone(), amendment, request_id: None }).unwrap();
+    let record = &world.records_on_disk("beta")[&id];
+    assert_eq!((record.private.is_pledged, record.revision.version), (true, 0));
 }
