@@ -223,6 +223,12 @@ impl Core {
             let progress = |record: &Record| (record.attempt, record.revision.version);
             progress(own) < progress(&theirs) || own.lease().is_some() || own.has_lapsed()
         });
+        if is_restored
+            && theirs.stands()
+            && (theirs.is_coordinated_by(other) || theirs.is_coordinated_by(&self.domain))
+        {
+            self.resume_preemption(&theirs);
+        }
         Some(match (&theirs.phase, standing) {
             (Phase::Finished { ending, .. }, Some(own)) if own.attempt == theirs.attempt => {
                 let is_final = match ending {

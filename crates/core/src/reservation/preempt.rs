@@ -21,6 +21,8 @@ const RECALL_PATIENCE: Duration = Duration::from_secs(1);
 const NEWS_PATIENCE: Duration = Duration::from_secs(2);
 const NEWS_POLL: Duration = Duration::from_millis(20);
 const RECALLS_AT_ONCE: usize = 64;
+/// How long after a member was asked for its group is either booked or undone.
+const GROUP_DECIDED: Duration = Duration::from_secs(30);
 
 impl Record {
     pub(super) fn add_victims(&mut self, ids: &[ReservationId]) {
@@ -108,6 +110,20 @@ impl Core {
             return Err(Error::new(Code::PermissionDenied, refusal));
         }
         Ok(())
+    }
+
+    /// Has the victims of a booking go, in a restored domain whose export is from before the news of the decision.
+    pub(super) fn resume_preemption(&self, booked: &Record) {
+        let (id, attempt) = (booked.contract.id.clone(), booked.attempt);
+        if self.reservations.standing(&id, attempt).is_none_or(|own| own.private.victims.is_empty())
+        {
+            return;
+        }
+        let wait = (booked.contract.created + GROUP_DECIDED).since(self.io.now().wall);
+        self.spawn(async move |core| {
+            core.io.sleep(wait.min(GROUP_DECIDED)).await;
+            core.evict(&id, attempt).await;
+        });
     }
 
     /// Carries out a notice of a decision that this domain has left for itself.

@@ -214,3 +214,18 @@ fn one_that_has_left_a_backup_s_way_stays() {
     commit(&mut world, &urgent);
     holds_exactly(&mut world, &[&victim, &urgent]);
 }
+
+#[test]
+fn a_domain_that_is_restored_from_before_the_decision_brings_the_circuit_up() {
+    let mut world = granting(&chain(), &CHAIN);
+    let transit = request("beta:west:host", "beta:east:host", "6G", hours(1, 2));
+    let victim = running(&mut world, yielding(transit));
+    let urgent = hold(&mut world, "alpha", today(class(1, across("6G", hours(1, 2)))));
+    let backup = world.back_up("beta");
+    commit(&mut world, &urgent);
+    world.restore("beta", &backup);
+    world.start("beta");
+    world.run_for(seconds(40));
+    assert_eq!(gone(&mut world, &[victim]), [0]);
+    assert!(world.trace_circuit(&urgent.id).is_some());
+}
