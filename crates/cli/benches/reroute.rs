@@ -23,7 +23,8 @@ const PAIRS: usize = 3;
 const CROWD: usize = 12_000;
 const ROUNDS: usize = 25;
 const CASES: usize = 4;
-const SPACING: Duration = Duration::from_millis(5);
+/// Long enough for the crowd to be at work again before each round.
+const SPACING: Duration = Duration::from_millis(30);
 
 /// The crowd goes from `s` to `t` through `m`, or else through `n`. Each round has a circuit of its
 /// own from `x` to `y`, through a node of its own, or else through `z`.
@@ -99,7 +100,7 @@ async fn reroute_beside(client: &Client, node: &str, case: usize) -> (Duration, 
         began.elapsed()
     };
     let rounds = async {
-        tokio::time::sleep(20 * SPACING).await;
+        tokio::time::sleep(10 * SPACING).await;
         (reroute(client, case).await, began.elapsed())
     };
     let (whole, (time, passed)) = tokio::join!(crowd, rounds);

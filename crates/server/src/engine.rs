@@ -32,6 +32,8 @@ use crate::{
 
 /// The wall clock can jump, and what is due by it must not then be slept through.
 const LONGEST_SLEEP: Duration = Duration::from_secs(1);
+/// How long a busy core keeps the thread before the sockets get it.
+const LONGEST_TURN: Duration = Duration::from_micros(200);
 /// The most events that a write waits for, in case they bring others.
 const MOST_TURNS_GATHERING: u32 = 16;
 /// How long the commands in hand get to finish, once the controller is told to stop.
@@ -124,9 +126,19 @@ impl Engine {
         let (mut stop, mut timer) = (pin!(stop), pin!(sleep_until(self.started)));
         self.follow_routers();
         let (mut give_up, mut turns_gathering) = (None::<Instant>, 0);
+        let mut last_yield = self.started;
         loop {
             while let Some((effect, trace)) = self.controller.poll_traced_effect() {
                 self.perform(effect, trace);
+            }
+            // The sockets are served on this thread too, and a core with a backlog always has an event ready.
+            if last_yield.elapsed() > LONGEST_TURN {
+                if self.controller.next_tick(clocks(self.started, Instant::now()))
+                    == Some(Duration::ZERO)
+                {
+                    task::yield_now().await;
+                }
+                last_yield = Instant::now();
             }
             let now = Instant::now();
             let idle = || self.waiting.values().all(|waiting| waiting.is_watch);

@@ -21,6 +21,9 @@ use crate::io::{Deadline, Io, wait::Bell};
 const AT_ONCE: usize = 16;
 /// A repair that has taken this long is waiting for someone, and no longer counts as at work.
 const AT_WORK: Duration = Duration::from_millis(100);
+/// How long crowds pause once a circuit that is down by itself has had its turn, while its write and its
+/// switches are seen to.
+const RIGHT_OF_WAY: Duration = Duration::from_millis(10);
 /// The most repairs of one class that are under way, waiting or not.
 const MOST_OF_A_CLASS: usize = 128;
 
@@ -62,6 +65,7 @@ struct State {
     /// By number, the permits that count as at work, and until when.
     at_work: BTreeMap<u64, (Rank, Deadline)>,
     permits: u64,
+    crowds_pause_until: Option<Deadline>,
     changed: Bell,
 }
 
@@ -97,7 +101,7 @@ impl Queue {
             }
             let (changed, until) = {
                 let state = self.0.borrow();
-                (state.changed.rung(), state.at_work.values().next().map(|(_, until)| *until))
+                (state.changed.rung(), state.next_change())
             };
             match until {
                 Some(until) => drop(io.by(until, changed).await),
@@ -108,9 +112,16 @@ impl Queue {
 }
 
 impl State {
+    /// When a repair that may not start now may, if no other ends before.
+    fn next_change(&self) -> Option<Deadline> {
+        let oldest = self.at_work.values().next().map(|(_, until)| *until);
+        oldest.into_iter().chain(self.crowds_pause_until).min()
+    }
+
     /// Takes the repair that is to start now out of its line, if any may.
     fn next(&mut self, io: &Io) -> Option<(Class, u64, oneshot::Sender<Permit>)> {
         self.at_work.retain(|_, (_, until)| !io.is_past(*until));
+        self.crowds_pause_until.take_if(|until| io.is_past(*until));
         let open = self
             .lines
             .iter_mut()
@@ -122,11 +133,16 @@ impl State {
             .min_by_key(|(rank, _, line)| (*rank, line.last_served))?;
         let ranks = || self.at_work.values().map(|(rank, _)| *rank);
         // A few circuits that are down have the thread and the disk to themselves.
-        let gives_way = rank.0 && ranks().any(|other| other == (false, Urgency::Down));
+        let gives_way = rank.0
+            && (self.crowds_pause_until.is_some()
+                || ranks().any(|other| other == (false, Urgency::Down)));
         if gives_way || ranks().filter(|other| *other <= rank).count() >= AT_ONCE {
             return None;
         }
         let waiter = line.waiting.pop_front()?;
+        if rank == (false, Urgency::Down) {
+            self.crowds_pause_until = Some(io.after(RIGHT_OF_WAY));
+        }
         self.permits += 1;
         (line.under_way, line.last_served) = (line.under_way + 1, self.permits);
         self.at_work.insert(self.permits, (rank, io.after(AT_WORK)));
