@@ -120,9 +120,10 @@ impl Core {
             return;
         }
         let wait = (booked.contract.created + GROUP_DECIDED).since(self.io.now().wall);
+        let notice = self.draft_notice(&self.domain, News::Decided { id, attempt });
         self.spawn(async move |core| {
             core.io.sleep(wait.min(GROUP_DECIDED)).await;
-            core.evict(&id, attempt).await;
+            core.evict_soon(notice);
         });
     }
 

@@ -225,6 +225,8 @@ fn a_domain_that_is_restored_from_before_the_decision_brings_the_circuit_up() {
     commit(&mut world, &urgent);
     world.restore("beta", &backup);
     world.start("beta");
+    world.run_for(seconds(5));
+    world.restart("beta");
     world.run_for(seconds(40));
     assert_eq!(gone(&mut world, &[victim]), [0]);
     assert!(world.trace_circuit(&urgent.id).is_some());
