@@ -139,7 +139,7 @@ fn a_failed_export_is_a_trouble_until_one_succeeds() {
     lab.reconfigure("alpha", STORE, "exports = { every = '1s' }");
     let troubles = || lab.run("alpha", "status").json()["troubles"].take();
     eventually("it is a trouble", || each(&troubles(), "kind") == ["export"]);
-    assert_holds(text(&troubles()[0]["message"]), &["failed", "exists"]);
+    assert_holds(text(&troubles()[0]["message"]), &["failed", "not a directory"]);
     lab.book(&format!("--bandwidth 1G {}", window(1, 2)));
     fs::remove_file(obstacle).unwrap();
     eventually("the trouble is over", || troubles() == json!([]));
