@@ -138,6 +138,10 @@ impl Core {
             let permit = self.await_permit(id, dismissible, is_retry, again).await;
             let mut rung = pin!(again.rung());
             let longest = self.tend(id, dismissible, self.io.after(PATIENCE)).await;
+            // A crowd must not run ahead of the switches, whose answers every other event would queue behind.
+            if permit.as_ref().is_some_and(|permit| permit.is_of_a_crowd) {
+                self.switched(id, self.io.after(queue::AT_WORK)).await.ok();
+            }
             drop(permit);
             let Some(longest) = longest else {
                 if (&mut rung).now_or_never().is_none() {

@@ -20,10 +20,13 @@ use crate::io::{Deadline, Io, wait::Bell};
 /// How many repairs are at work at once, apart from those of a lower rank.
 const AT_ONCE: usize = 16;
 /// A repair that has taken this long is waiting for someone, and no longer counts as at work.
-const AT_WORK: Duration = Duration::from_millis(100);
+pub const AT_WORK: Duration = Duration::from_millis(100);
 /// How long crowds pause once a circuit that is down by itself has had its turn, while its write and its
 /// switches are seen to.
 const RIGHT_OF_WAY: Duration = Duration::from_millis(10);
+/// After that much work on crowds they pause for that long, in which requests have the thread.
+const CROWD_WORK: Duration = Duration::from_millis(2);
+const CROWD_PAUSE: Duration = Duration::from_millis(1);
 /// The most repairs of one class that are under way, waiting or not.
 const MOST_OF_A_CLASS: usize = 128;
 
@@ -78,6 +81,7 @@ pub struct Permit {
     state: Rc<RefCell<State>>,
     class: Class,
     number: u64,
+    pub is_of_a_crowd: bool,
 }
 
 impl Queue {
@@ -90,12 +94,24 @@ impl Queue {
     }
 
     pub async fn run(&self, io: &Io) {
+        let mut crowd_work = Duration::ZERO;
         loop {
             let next = self.0.borrow_mut().next(io);
-            if let Some((class, number, waiter)) = next {
+            if let Some((class, (number, is_of_a_crowd), waiter)) = next {
+                let began = io.now().monotonic;
                 // One that has left the line gives the permit straight back.
-                if waiter.send(Permit { state: self.0.clone(), class, number }).is_ok() {
+                if waiter
+                    .send(Permit { state: self.0.clone(), class, number, is_of_a_crowd })
+                    .is_ok()
+                {
                     io.sleep(Duration::ZERO).await;
+                }
+                if is_of_a_crowd {
+                    crowd_work += io.now().monotonic.saturating_sub(began);
+                }
+                if crowd_work >= CROWD_WORK {
+                    crowd_work = Duration::ZERO;
+                    self.0.borrow_mut().crowds_pause_until.get_or_insert(io.after(CROWD_PAUSE));
                 }
                 continue;
             }
@@ -118,8 +134,9 @@ impl State {
         oldest.into_iter().chain(self.crowds_pause_until).min()
     }
 
-    /// Takes the repair that is to start now out of its line, if any may.
-    fn next(&mut self, io: &Io) -> Option<(Class, u64, oneshot::Sender<Permit>)> {
+    /// Takes the repair that is to start now out of its line, if any may. It gives its permit's
+    /// number, and whether the line is a crowd.
+    fn next(&mut self, io: &Io) -> Option<(Class, (u64, bool), oneshot::Sender<Permit>)> {
         self.at_work.retain(|_, (_, until)| !io.is_past(*until));
         self.crowds_pause_until.take_if(|until| io.is_past(*until));
         let open = self
@@ -146,7 +163,7 @@ impl State {
         self.permits += 1;
         (line.under_way, line.last_served) = (line.under_way + 1, self.permits);
         self.at_work.insert(self.permits, (rank, io.after(AT_WORK)));
-        Some((class.clone(), self.permits, waiter))
+        Some((class.clone(), (self.permits, rank.0), waiter))
     }
 }
 
