@@ -119,16 +119,26 @@ fn a_store_whose_format_was_set_back_by_hand_is_refused_and_keeps_its_records() 
 fn a_kill_at_any_moment_of_a_migration_loses_nothing() {
     const KILLS: u32 = 30;
     const FOLDER: &str = "IDC_TEST_MIGRATE";
+    const KILLER: &str = "IDC_TEST_KILLER";
     // The test runs itself as the process that is killed.
     if let Some(folder) = env::var_os(FOLDER) {
         open(folder.as_ref(), StoreEngine::Fjall).unwrap();
         return;
     }
-    let migrate = |folder: &Path| {
+    let itself = || {
         let mut test = Command::new(env::current_exe().unwrap());
-        test.arg("a_kill_at_any_moment_of_a_migration").env(FOLDER, folder);
-        test.stdout(Stdio::null()).spawn().unwrap()
+        test.arg("a_kill_at_any_moment_of_a_migration");
+        test
     };
+    // And as the one that kills, since each new child holds the locks of the other tests' stores for a moment.
+    if env::var_os(KILLER).is_none() {
+        let output = itself().env(KILLER, "1").output().unwrap();
+        let said = String::from_utf8_lossy(&output.stdout);
+        assert!(output.status.success() && said.contains("1 passed"), "{said}");
+        return;
+    }
+    let migrate =
+        |folder: &Path| itself().env(FOLDER, folder).stdout(Stdio::null()).spawn().unwrap();
     let (old, changes) = (sample("format-1-killed"), samples::format_1_killed().concat());
     let (folder, start) = (folder_with(&old), Instant::now());
     assert!(migrate(folder.path()).wait().unwrap().success());
