@@ -112,8 +112,13 @@ impl LabelSet {
             .filter(|(low, high)| low <= high)
             .collect();
         sorted.sort_unstable();
+        Self::from_ascending(sorted)
+    }
+
+    /// The same for closed ranges that come in the order of their lowest numbers.
+    pub(crate) fn from_ascending(ranges: impl IntoIterator<Item = (u16, u16)>) -> Self {
         let mut set = Self::default();
-        for (low, high) in sorted {
+        for (low, high) in ranges {
             match set.0.last_mut() {
                 Some((_, last)) if low <= *last + 1 => *last = high.max(*last),
                 _ => set.0.push((low, high)),
@@ -176,7 +181,11 @@ impl LabelSet {
 
     /// The labels in both sets.
     pub fn intersection(&self, other: &Self) -> Self {
-        let (mut common, mut left, mut right) = (SmallVec::new(), 0, 0);
+        if self == other {
+            return self.clone();
+        }
+        let mut common = SmallVec::with_capacity(self.0.len().max(other.0.len()));
+        let (mut left, mut right) = (0, 0);
         while let (Some(a), Some(b)) = (self.0.get(left), other.0.get(right)) {
             let (low, high) = (a.0.max(b.0), a.1.min(b.1));
             if low <= high {
@@ -189,7 +198,40 @@ impl LabelSet {
 
     /// The labels in either set.
     pub fn union(&self, other: &Self) -> Self {
-        Self::from_ranges(self.ranges().chain(other.ranges()))
+        Self::from_ascending(itertools::merge(&self.0, &other.0).copied())
+    }
+
+    /// Adds a label number, up to [`Self::HIGHEST`].
+    pub fn insert(&mut self, number: u16) {
+        if number > Self::HIGHEST || self.contains(number) {
+            return;
+        }
+        let next = self.0.partition_point(|(_, high)| *high < number);
+        let joins_previous = next > 0 && self.0[next - 1].1 + 1 == number;
+        let joins_next = self.0.get(next).is_some_and(|(low, _)| *low == number + 1);
+        match (joins_previous, joins_next) {
+            (true, true) => self.0[next - 1].1 = self.0.remove(next).1,
+            (true, false) => self.0[next - 1].1 = number,
+            (false, true) => self.0[next].0 = number,
+            (false, false) => self.0.insert(next, (number, number)),
+        }
+    }
+
+    /// Takes a label number out.
+    pub fn remove(&mut self, number: u16) {
+        let index = self.0.partition_point(|(_, high)| *high < number);
+        let Some(&(low, high)) = self.0.get(index).filter(|(low, _)| *low <= number) else {
+            return;
+        };
+        match (low < number, number < high) {
+            (true, true) => {
+                self.0[index].1 = number - 1;
+                self.0.insert(index + 1, (number + 1, high));
+            }
+            (true, false) => self.0[index].1 = number - 1,
+            (false, true) => self.0[index].0 = number + 1,
+            (false, false) => _ = self.0.remove(index),
+        }
     }
 
     /// The labels in this set and not in `other`.
@@ -256,6 +298,11 @@ mod tests {
             prop_assert_eq!(set(&a).union(&set(&b)), set(&(&a | &b)));
             prop_assert_eq!(set(&a).without(&set(&b)), set(&(&a - &b)));
             prop_assert_eq!(set(&a).ranges().flatten().collect::<BTreeSet<_>>(), a.clone());
+            let mut changed = set(&a);
+            b.iter().for_each(|number| changed.insert(*number));
+            prop_assert_eq!(&changed, &set(&(&a | &b)));
+            a.iter().for_each(|number| changed.remove(*number));
+            prop_assert_eq!(changed, set(&(&b - &a)));
             prop_assert!((0..14).all(|number| set(&a).contains(number) == a.contains(&number)));
         }
     }

@@ -138,11 +138,8 @@ impl Availability {
                 heads().map(|head| if head.first > first { head.first - 1 } else { head.last });
             let last = ends.min().unwrap_or(first);
             let covering = heads().filter(|head| head.first <= first);
-            either.push(
-                first,
-                last,
-                LabelSet::from_ranges(covering.flat_map(|head| head.labels.ranges())),
-            );
+            let labels = covering.fold(LabelSet::default(), |all, head| all.union(&head.labels));
+            either.push(first, last, labels);
             next = last + 1;
             for side in [&mut left, &mut right] {
                 *side = &side[usize::from(side.first().is_some_and(|head| head.last < next))..];

@@ -4,7 +4,7 @@ mod sweep;
 mod tree;
 
 use crate::{Bandwidth, LabelSet, Timestamp, Way, Window};
-use sweep::{Edge, Level, Mark, Pass, Sweep};
+use sweep::{Edge, Level, Mark, Pass, QuerySweep};
 use tree::Tree;
 
 /// A bandwidth for each direction of a port.
@@ -79,6 +79,7 @@ impl Calendar {
     /// Adds a booking, whether or not it fits.
     pub fn book(&mut self, mut booking: Booking) {
         if let Some(label) = booking.label
+            && self.root.as_ref().is_some_and(|root| root.summary.holds(label))
             && self.sweep(booking.window).holds(label)
         {
             self.doubled.push(booking);
@@ -179,16 +180,16 @@ impl Calendar {
         self.doubled.iter().filter_map(|booking| Some((booking.window, booking.label?)))
     }
 
-    fn sweep(&self, window: Window) -> Sweep {
+    fn sweep(&self, window: Window) -> QuerySweep {
         self.over(window.start(), window.end())
     }
 
-    fn over<P: Pass>(&self, start: Timestamp, end: Timestamp) -> P {
+    fn over<P: Pass + Default>(&self, start: Timestamp, end: Timestamp) -> P {
         self.root.as_ref().map(|root| root.over(start, end)).unwrap_or_default()
     }
 
     /// The state at the start of `window`, and the edges that follow within it.
-    fn edges(&self, window: Window) -> (Sweep, impl Iterator<Item = &Edge>) {
+    fn edges(&self, window: Window) -> (QuerySweep, impl Iterator<Item = &Edge>) {
         let mut edges = Vec::new();
         if let Some(root) = &self.root {
             root.collect(Mark::after(window.start()), Mark::before(window.end()), &mut edges);

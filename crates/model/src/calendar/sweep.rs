@@ -76,7 +76,7 @@ fn max(a: Load, b: Load) -> Load {
 }
 
 /// What can follow edges, one by one or a run at a time.
-pub(super) trait Pass: Default {
+pub(super) trait Pass {
     fn pass_edges(&mut self, edges: &[Edge]);
     fn pass_run(&mut self, run: &Sweep);
     /// Forgets all but what holds now.
@@ -111,37 +111,53 @@ impl Pass for Level {
 }
 
 /// What a run of edges does to 64 labels.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 struct Word {
-    /// The first of them.
-    base: u16,
     /// Those with an odd number of edges. Counted from the beginning of time, they are held.
     toggled: u64,
     /// Those that were taken on the way.
     taken: u64,
 }
 
-/// What a run of edges does to the load and the labels.
+/// What a run of edges does to the load and the labels. It allocates only for more than `WORDS` words.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Sweep {
+pub(super) struct Sweep<const WORDS: usize = 1> {
     pub level: Level,
-    /// Ascending. Labels are handed out from the ends of a range, so there are few.
-    words: SmallVec<[Word; 1]>,
+    /// The number of the first word, which starts at 64 times that label.
+    first: usize,
+    /// From the lowest label's to the highest's. Labels are handed out in order, so there are few.
+    words: SmallVec<[Word; WORDS]>,
 }
 
-impl Sweep {
-    fn word(&mut self, base: u16) -> &mut Word {
-        let index = self.words.partition_point(|word| word.base < base);
-        if self.words.get(index).is_none_or(|word| word.base != base) {
-            self.words.insert(index, Word { base, toggled: 0, taken: 0 });
+/// The sweep of a query, which is not stored and so can take more room.
+pub(super) type QuerySweep = Sweep<8>;
+
+impl<const WORDS: usize> Sweep<WORDS> {
+    /// Makes it that of no edges, and keeps its memory.
+    pub fn clear(&mut self) {
+        self.level = Level::default();
+        self.words.clear();
+    }
+
+    /// That many words from that number on, which it adds if it lacks them.
+    #[inline]
+    fn words_at(&mut self, first: usize, count: usize) -> &mut [Word] {
+        if self.words.is_empty() || first < self.first {
+            let added = if self.words.is_empty() { 0 } else { self.first - first };
+            self.words.insert_many(0, std::iter::repeat_n(Word::default(), added));
+            self.first = first;
         }
-        &mut self.words[index]
+        let start = first - self.first;
+        if self.words.len() < start + count {
+            self.words.resize(start + count, Word::default());
+        }
+        &mut self.words[start..start + count]
     }
 
     pub fn holds(&self, label: u16) -> bool {
-        self.words
-            .iter()
-            .any(|word| word.base == label & !63 && word.taken >> (label % 64) & 1 == 1)
+        let index = usize::from(label / 64).checked_sub(self.first);
+        let word = index.and_then(|index| self.words.get(index));
+        word.is_some_and(|word| word.taken >> (label % 64) & 1 == 1)
     }
 
     pub fn label_count(&self) -> usize {
@@ -149,36 +165,45 @@ impl Sweep {
     }
 
     pub fn labels(&self) -> LabelSet {
-        LabelSet::from_ranges(self.words.iter().flat_map(|&Word { base, mut taken, .. }| {
+        let ranges = (self.first..).zip(&self.words).flat_map(|(number, word)| {
+            let base = 64 * number as u16;
+            let mut taken = word.taken;
             std::iter::from_fn(move || {
                 let low = (taken != 0).then(|| taken.trailing_zeros())?;
                 let end = low + (taken >> low).trailing_ones();
                 taken &= u64::MAX.checked_shl(end).unwrap_or(0);
-                Some(base + low as u16..=base + end as u16 - 1)
+                Some((base + low as u16, base + end as u16 - 1))
             })
-        }))
+        });
+        LabelSet::from_ascending(ranges)
     }
 }
 
-impl Pass for Sweep {
+impl<const WORDS: usize> Pass for Sweep<WORDS> {
     fn pass_edges(&mut self, edges: &[Edge]) {
         self.level.pass_edges(edges);
-        let mut labelled =
-            edges.iter().filter_map(|edge| Some((edge.label()?, edge.starts()))).peekable();
-        while let Some(base) = labelled.peek().map(|(label, _)| label & !63) {
-            let word = self.word(base);
-            while let Some((label, starts)) = labelled.next_if(|(label, _)| label & !63 == base) {
-                word.toggled ^= 1 << (label % 64);
-                word.taken |= u64::from(starts) << (label % 64);
-            }
+        let labels = edges.iter().filter_map(Edge::label);
+        let (lowest, highest) =
+            labels.fold((u16::MAX, 0), |(low, high), label| (low.min(label), high.max(label)));
+        if highest < lowest {
+            return;
+        }
+        let first = usize::from(lowest / 64);
+        let words = self.words_at(first, usize::from(highest / 64) + 1 - first);
+        for edge in edges {
+            let Some(label) = edge.label() else { continue };
+            let word = &mut words[usize::from(label / 64) - first];
+            word.toggled ^= 1 << (label % 64);
+            word.taken |= u64::from(edge.starts()) << (label % 64);
         }
     }
 
-    fn pass_run(&mut self, run: &Self) {
+    fn pass_run(&mut self, run: &Sweep) {
         self.level.pass_run(run);
-        for (index, other) in run.words.iter().enumerate() {
-            let is_in_line = self.words.get(index).is_some_and(|own| own.base == other.base);
-            let own = if is_in_line { &mut self.words[index] } else { self.word(other.base) };
+        if run.words.is_empty() {
+            return;
+        }
+        for (own, other) in self.words_at(run.first, run.words.len()).iter_mut().zip(&run.words) {
             own.toggled ^= other.toggled;
             own.taken |= other.taken;
         }

@@ -51,7 +51,8 @@ impl Tree {
     }
 
     fn summarise(&mut self) {
-        let mut summary = Sweep::default();
+        let summary = &mut self.summary;
+        summary.clear();
         let ends = match &*self.content {
             Content::Edges(edges) => {
                 summary.pass_edges(edges);
@@ -62,12 +63,11 @@ impl Tree {
                 children.first().zip(children.last()).map(|(a, z)| (a.first, z.last))
             }
         };
-        self.summary = summary;
         (self.first, self.last) = ends.unwrap_or((self.first, self.last));
     }
 
     /// What holds from `start`, inclusive, until `end`.
-    pub fn over<P: Pass>(&self, start: Timestamp, end: Timestamp) -> P {
+    pub fn over<P: Pass + Default>(&self, start: Timestamp, end: Timestamp) -> P {
         let mut pass = P::default();
         self.fold(Mark::FIRST, Mark::after(start), &mut pass);
         pass.restart();

@@ -1,7 +1,5 @@
 //! Works out what one port has free for one kind of circuit, from its calendars.
 
-use std::collections::BTreeMap;
-
 use idc_model::{
     Abilities, Ability, Bandwidth, Calendar, Cause, LabelSet, Payload, Seconds, Share, Timestamp,
     Timing, Way, Window,
@@ -208,19 +206,26 @@ pub(super) fn clear_starts(
     }
     changes.sort_unstable();
     let (mut clear, mut since) = (Availability::default(), 0);
-    let (mut free, mut open) = (labels.clone(), true);
-    let mut closures: BTreeMap<Option<u16>, i32> = BTreeMap::new();
+    let mut free = labels.clone();
+    // How many closures are in force: of the port, and of each label by its number.
+    let mut of_port = 0;
+    let highest = changes.iter().filter_map(|(_, label, _)| *label).max();
+    let mut of_labels = vec![0; highest.map_or(0, |label| usize::from(label) + 1)];
     for (time, label, change) in changes {
-        if open {
+        if of_port == 0 && since < time {
             clear.push(since, time - 1, free.clone());
         }
         since = time;
-        let count = closures.entry(label).or_default();
+        let Some(label) = label else {
+            of_port += change;
+            continue;
+        };
+        let count = &mut of_labels[usize::from(label)];
         *count += change;
-        match label.map(LabelSet::only) {
-            None => open = *count == 0,
-            Some(only) if *count == 0 => free = free.union(&only.intersection(labels)),
-            Some(only) => free = free.without(&only),
+        if *count != 0 {
+            free.remove(label);
+        } else if labels.contains(label) {
+            free.insert(label);
         }
     }
     clear.push(since, Availability::LAST_POINT, free);
