@@ -129,6 +129,7 @@ impl Controller {
         core.io.advance(now);
         core.follow_agenda();
         core.io.trace.set(trace);
+        let is_idle = matches!(event, Event::Tick);
         match event {
             Event::Command(id, identity, command) => core.spawn(async move |core| {
                 let answer = core.obey(&identity, *command).await;
@@ -160,13 +161,20 @@ impl Controller {
             Event::Tick => {}
         }
         core.io.trace.set(None);
+        self.run_ready_tasks();
+        if self.core.io.step_background(is_idle) {
+            self.run_ready_tasks();
+        }
+        self.core.io.flush();
+    }
+
+    fn run_ready_tasks(&mut self) {
         loop {
-            core.spawned.take().into_iter().for_each(|task| self.executor.spawn(task));
+            self.core.spawned.take().into_iter().for_each(|task| self.executor.spawn(task));
             if !self.executor.step() {
                 break;
             }
         }
-        core.io.flush();
     }
 
     /// The next thing to be done, in order.

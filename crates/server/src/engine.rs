@@ -32,8 +32,6 @@ use crate::{
 
 /// The wall clock can jump, and what is due by it must not then be slept through.
 const LONGEST_SLEEP: Duration = Duration::from_secs(1);
-/// How long a busy core keeps the thread before the sockets get it.
-const LONGEST_TURN: Duration = Duration::from_micros(200);
 /// The most events that a write waits for, in case they bring others.
 const MOST_TURNS_GATHERING: u32 = 16;
 /// How long the commands in hand get to finish, once the controller is told to stop.
@@ -126,19 +124,9 @@ impl Engine {
         let (mut stop, mut timer) = (pin!(stop), pin!(sleep_until(self.started)));
         self.follow_routers();
         let (mut give_up, mut turns_gathering) = (None::<Instant>, 0);
-        let mut last_yield = self.started;
         loop {
             while let Some((effect, trace)) = self.controller.poll_traced_effect() {
                 self.perform(effect, trace);
-            }
-            // The sockets are served on this thread too, and a core with a backlog always has an event ready.
-            if last_yield.elapsed() > LONGEST_TURN {
-                if self.controller.next_tick(clocks(self.started, Instant::now()))
-                    == Some(Duration::ZERO)
-                {
-                    task::yield_now().await;
-                }
-                last_yield = Instant::now();
             }
             let now = Instant::now();
             let idle = || self.waiting.values().all(|waiting| waiting.is_watch);
@@ -168,7 +156,7 @@ impl Engine {
                 // What has arrived meanwhile comes first, so that its writes share the sync.
                 () = task::yield_now(), if has_gathered => None,
                 // tokio would round a wait of nothing up to a millisecond.
-                () = task::yield_now(), if due == now => Some(Event::Tick),
+                () = nothing_else_arrives(), if due == now && !has_gathered => Some(Event::Tick),
                 () = &mut timer => {
                     timer.as_mut().reset(Instant::now() + LONGEST_SLEEP);
                     Some(Event::Tick)
@@ -300,6 +288,13 @@ impl Engine {
             }
         }
     }
+}
+
+/// The sockets are served on this thread too. The first yield finds those that are ready, and the
+/// second lets their tasks pass on what they have read.
+async fn nothing_else_arrives() {
+    task::yield_now().await;
+    task::yield_now().await;
 }
 
 fn clocks(started: Instant, now: Instant) -> Now {

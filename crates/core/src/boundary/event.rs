@@ -95,7 +95,7 @@ pub enum Event {
     Trust(Box<Trust>),
     /// An [`Effect::Administer`] is done and on disk, or was refused.
     Administered(TaskId, Box<Result<AdminAnswer, Error>>),
-    /// Time has passed.
+    /// Time has passed, and no other event waits. Background work takes a step at each.
     Tick,
 }
 

@@ -2,6 +2,7 @@
 //!
 //! Each call leaves an [`Effect`], and ends when the matching event comes in.
 
+mod background;
 pub mod executor;
 pub mod wait;
 
@@ -11,14 +12,19 @@ use std::{
     collections::{BTreeMap, VecDeque},
     future::poll_fn,
     pin::{Pin, pin},
+    task::Poll,
     time::Duration,
 };
 
 use futures_channel::oneshot;
-use futures_util::future::{Either, select};
+use futures_util::{
+    future::{Either, select},
+    pending, poll,
+};
 use idc_model::{AdminAnswer, AdminRequest, CrossConnect, Error, Signal, Timestamp};
 use ring::digest::{SHA256, digest};
 
+use self::background::Background;
 use crate::{Change, Effect, Found, Job, Now, Read, TaskId, TraceContext};
 
 /// How long a deferred write waits for another to share its sync.
@@ -40,6 +46,7 @@ pub struct Io {
     pub trace: Cell<Option<TraceContext>>,
     /// The calls of [`Self::share_thread`] since the last event.
     pieces_of_work: Cell<u32>,
+    background: RefCell<Background>,
     numbers: Cell<u64>,
     entropy: Cell<[u8; 32]>,
     timers: RefCell<BTreeMap<(Deadline, u64), oneshot::Sender<()>>>,
@@ -121,7 +128,8 @@ impl Io {
 
     pub fn next_timer(&self, now: Now) -> Option<Duration> {
         let sleep = self.timers.borrow().first_key_value().map(|((due, _), _)| *due);
-        let due = sleep.into_iter().chain(self.batch_due.get()).min();
+        let step = self.background.borrow().next_step().map(Deadline);
+        let due = [sleep, self.batch_due.get(), step].into_iter().flatten().min();
         due.map(|due| due.0.saturating_sub(now.monotonic))
     }
 
@@ -148,6 +156,38 @@ impl Io {
             self.sleep(Duration::ZERO).await;
         }
         self.pieces_of_work.update(|count| count + 1);
+    }
+
+    /// Waits until no other event does, and the background tasks before this one have had a step.
+    pub async fn idle(&self) {
+        let step = self.background.borrow_mut().join(self.now().monotonic);
+        step.await.ok();
+    }
+
+    /// Does `work` in the background: whatever it has waited for, it goes on only once [`Self::idle`].
+    pub async fn in_background<T>(&self, work: impl Future<Output = T>) -> T {
+        let mut work = pin!(work);
+        loop {
+            self.idle().await;
+            if let Poll::Ready(result) = poll!(&mut work) {
+                return result;
+            }
+            pending!();
+        }
+    }
+
+    /// Slows the background down for that long, as if other events were waiting.
+    pub fn pause_background(&self, duration: Duration) {
+        self.background.borrow_mut().pause_until(self.after(duration).0);
+    }
+
+    /// Wakes the next background task, if its step is due. A step has one piece of work.
+    pub fn step_background(&self, is_idle: bool) -> bool {
+        let is_woken = self.background.borrow_mut().step(self.now().monotonic, is_idle);
+        if is_woken {
+            self.pieces_of_work.set(MAX_PIECES_OF_WORK - 1);
+        }
+        is_woken
     }
 
     /// The result of `future`, unless the deadline comes first.

@@ -110,10 +110,7 @@ impl Core {
     ) -> (Result<Reply, Failure>, bool) {
         let mut was_lost = false;
         while !self.io.is_past(deadline) {
-            let patience = deadline.min(self.io.after(grace));
-            while !self.mesh.reaches(to) && !self.io.is_past(patience) {
-                self.io.by(patience, self.mesh.changed.rung()).await;
-            }
+            self.await_route(to, deadline.min(self.io.after(grace))).await;
             match self.call(to, call.clone(), deadline).await {
                 Err(Failure::Unanswered) => was_lost = true,
                 Err(Failure::Unsent) => break,
@@ -121,6 +118,13 @@ impl Core {
             }
         }
         (Err(if was_lost { Failure::Unanswered } else { Failure::Unsent }), was_lost)
+    }
+
+    /// Waits until messages can reach that other domain, or the deadline has passed.
+    pub async fn await_route(&self, to: &DomainName, deadline: Deadline) {
+        while !self.mesh.reaches(to) && !self.io.is_past(deadline) {
+            self.io.by(deadline, self.mesh.changed.rung()).await;
+        }
     }
 
     fn post(&self, to: &DomainName, message: Message) {
@@ -203,9 +207,7 @@ impl Core {
                 let served = async {
                     let reply = core.serve(&sender, call, deadline).await;
                     // The caller's advertisement may still be on its way, behind its call.
-                    while !core.mesh.reaches(&sender) && !core.io.is_past(deadline) {
-                        core.io.by(deadline, core.mesh.changed.rung()).await;
-                    }
+                    core.await_route(&sender, deadline).await;
                     reply
                 };
                 let asker = Asker::peer(&sender, None);

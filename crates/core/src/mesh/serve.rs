@@ -97,7 +97,9 @@ impl Core {
             }
             Call::Mint(id, generation) => Box::pin(self.serve_mint(caller, &id, generation)).await,
             Call::FetchPolicy => Ok(self.serve_policy()),
-            Call::Compare { digest, after } => Ok(self.serve_compare(caller, digest, after)),
+            Call::Compare { digest, after } => {
+                Ok(Box::pin(self.serve_compare(caller, digest, after)).await)
+            }
             Call::Recall(id) => Box::pin(self.serve_recall(caller, &id)).await,
             Call::Endorse(id) => Box::pin(self.serve_endorse(caller, &id)).await,
             Call::Tend(id) => Box::pin(self.serve_tend(caller, &id, deadline)).await.map(done),

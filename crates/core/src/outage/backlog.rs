@@ -1,14 +1,14 @@
-//! Works through many reservations a few at a time, so that other events get in between.
+//! Works through many reservations a few at a time, in the background.
 
-use std::{cell::RefCell, collections::VecDeque, time::Duration};
+use std::{cell::RefCell, collections::VecDeque};
 
 use idc_model::ReservationId;
 
 use crate::{controller::Core, io::wait::Bell};
 
-/// How many are done in the event that calls for it, and how many in each event after that.
+/// How many are done in the event that calls for it, and how many in each step after that.
 pub const AT_FIRST: usize = 32;
-const PER_EVENT: usize = 4;
+const PER_STEP: usize = 4;
 
 /// What is done for each reservation of a batch.
 type Action = fn(&Core, &ReservationId);
@@ -36,9 +36,9 @@ impl Backlog {
             while self.batches.borrow().is_empty() {
                 self.added.rung().await;
             }
-            core.io.sleep(Duration::ZERO).await;
+            core.io.idle().await;
             let Some((action, mut ids)) = self.batches.borrow_mut().pop_front() else { continue };
-            ids.by_ref().take(PER_EVENT).for_each(|id| action(core, &id));
+            ids.by_ref().take(PER_STEP).for_each(|id| action(core, &id));
             if ids.len() > 0 {
                 self.batches.borrow_mut().push_back((action, ids));
             }

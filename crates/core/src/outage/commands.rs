@@ -1,6 +1,6 @@
 //! The outages that operators enter, and what they are told of the reservations that those bear on.
 
-use std::{sync::Arc, time::Duration};
+use std::sync::Arc;
 
 use futures_util::{StreamExt, stream};
 use idc_model::{
@@ -15,6 +15,7 @@ use crate::{
 
 /// How many reservations are waited for at once.
 const AT_ONCE: usize = 32;
+const LISTED_PER_STEP: usize = 256;
 
 impl Core {
     pub async fn add_outage(
@@ -188,10 +189,10 @@ impl Core {
         deadline: Deadline,
     ) -> Vec<Affected> {
         let is_crowd = affected.len() > AT_ONCE;
-        let follow = async |each: Affected| {
-            // Those that need nothing more would otherwise all be gone through in one event.
-            if is_crowd && !self.io.is_past(deadline) {
-                self.io.sleep(Duration::ZERO).await;
+        let follow = async |(index, each): (usize, Affected)| {
+            // Once the time is up they are only looked at, which takes far less.
+            if is_crowd && (!self.io.is_past(deadline) || index % LISTED_PER_STEP == 0) {
+                self.io.idle().await;
             }
             let is_done =
                 !self.io.is_past(deadline) && self.await_tending(&each.reservation, deadline).await;
@@ -204,7 +205,7 @@ impl Core {
             };
             Affected { remedy, problem: record.and_then(|record| record.trouble()), ..each }
         };
-        stream::iter(affected).map(follow).buffered(AT_ONCE).collect().await
+        stream::iter(affected).enumerate().map(follow).buffered(AT_ONCE).collect().await
     }
 
     async fn await_tending(&self, id: &ReservationId, deadline: Deadline) -> bool {

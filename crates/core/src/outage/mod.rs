@@ -183,18 +183,15 @@ impl Core {
     }
 
     fn records_at(&self, places: &[Place]) -> Vec<Arc<Record>> {
-        self.reservations
-            .records_through(|hop| places.iter().any(|place| place.contains(&hop.port)))
+        self.reservations.records_through(|port| places.iter().any(|place| place.contains(port)))
     }
 
-    /// Has those that stand reconsidered, and gives their ids in that order: the circuits that are up
-    /// first, since they may be losing traffic.
-    pub fn reconsider_all(&self, mut records: Vec<Arc<Record>>) -> Vec<ReservationId> {
+    /// Has those that stand reconsidered: the circuits that are up first, since they may be losing traffic.
+    pub fn reconsider_all(&self, mut records: Vec<Arc<Record>>) {
         records.retain(|record| record.stands());
         records.sort_by_key(|record| !record.circuit.up);
         let ids: Vec<_> = records.iter().map(|record| record.contract.id.clone()).collect();
-        self.outages.backlog.add(self, ids.clone(), Self::reconsider);
-        ids
+        self.outages.backlog.add(self, ids, Self::reconsider);
     }
 
     /// Takes a switch's word of one of its ports. It would say that a link that is not lit has failed.

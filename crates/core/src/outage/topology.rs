@@ -3,7 +3,7 @@
 
 use std::{collections::BTreeSet, sync::Arc, time::Duration};
 
-use idc_model::{Cause, Delay, Hop, Place, PortName, ReservationId, Topology};
+use idc_model::{Cause, Delay, Place, PortName, Topology};
 use idc_path::Network;
 
 use super::backlog::AT_FIRST;
@@ -84,12 +84,16 @@ impl Core {
         record.lanes.iter().filter_map(more).filter(|(_, more)| *more != 0).collect()
     }
 
-    /// Follows the change from that network to the one in force, and gives the reservations that it bears on.
-    pub fn follow_network(&self, before: &Network) -> Vec<ReservationId> {
+    /// Follows the change from that network to the one in force.
+    pub fn follow_network(&self, before: &Network) {
         let network = self.reservations.network();
+        let latest = self.reservations.latest_network();
         let is_back = |(place, cause): &(Place, Cause), _: &mut _| {
             *cause == Cause::Ospf
-                && place.as_str().parse().is_ok_and(|port| network.has_port(&port))
+                && place
+                    .as_str()
+                    .parse()
+                    .is_ok_and(|port| network.has_port(&port) && latest.has_port(&port))
         };
         let back: Vec<_> = self.outages.reported.borrow_mut().extract_if(.., is_back).collect();
         back.iter().for_each(|((place, _), _)| self.note_repair(place));
@@ -97,9 +101,9 @@ impl Core {
 
         let changed = network.changed_ports(before);
         if changed.is_empty() {
-            return Vec::new();
+            return;
         }
-        let records = self.reservations.records_through(|hop| changed.contains(&hop.port));
+        let records = self.reservations.records_through(|port| changed.contains(port));
         let mut more_delay = self.outages.more_delay.take();
         more_delay.retain(|id, _| self.reservations.live(id).is_some());
         for record in &records {
@@ -110,7 +114,7 @@ impl Core {
         }
         self.outages.more_delay.replace(more_delay);
         self.retry_repairs();
-        self.reconsider_all(records)
+        self.reconsider_all(records);
     }
 
     /// Finds the reservations that the topology file has changed under while the controller was not running.
@@ -127,20 +131,26 @@ impl Core {
                     self.reconsider(id);
                 }
             }
-            self.io.sleep(Duration::ZERO).await;
+            self.io.idle().await;
         }
     }
 
     /// Takes the network as the routers have it. The links that have gone have failed.
     pub fn hear_routers(&self, topology: Arc<Topology>) {
-        let before = self.reservations.network();
+        let before = self.reservations.latest_network();
         let network = self.network_of(topology, before.policy().clone());
-        let gone = before.topology().links.iter().filter(|link| !network.has_port(&link.a));
-        self.note_gone(gone.map(|link| link.a.clone()));
+        let links = before.topology().links.iter();
+        let gone: Vec<_> =
+            links.map(|link| &link.a).filter(|port| !network.has_port(port)).collect();
+        self.note_gone(gone.iter().copied().cloned());
         if network.topology().ospf.is_some() && !self.outages.has_heard_routers.replace(true) {
             self.spawn(async |core| core.look_for_lost_links().await);
         }
         self.replace_network(network);
+        // Circuits must not wait for the new ledger to leave a link that has failed.
+        if self.reservations.is_changing_network() {
+            self.follow_outages(&Vec::from_iter(gone.into_iter().cloned().map(Place::from)));
+        }
     }
 
     /// Before a file that follows the routers takes the place of another: the links that it drops have
@@ -148,7 +158,7 @@ impl Core {
     pub fn await_routers(&self, before: &Topology, after: &Topology) {
         if after.ospf.is_some() {
             let kept: BTreeSet<_> = after.port_names().collect();
-            let links = self.reservations.network().topology().clone();
+            let links = self.reservations.latest_network().topology().clone();
             let in_use: BTreeSet<_> =
                 links.links.iter().flat_map(|link| [&link.a, &link.z]).collect();
             let dropped =
@@ -161,11 +171,12 @@ impl Core {
     /// Finds the booked links that failed while the routers were not followed.
     async fn look_for_lost_links(&self) {
         self.io.sleep(ROUTERS_SETTLING).await;
+        self.reservations.network_replaced().await;
         let network = self.reservations.network();
-        let is_lost = |hop: &Hop| self.domain.owns(&hop.port) && !network.has_port(&hop.port);
+        let is_lost = |port: &PortName| !network.has_port(port);
         let records = self.reservations.records_through(is_lost);
         let hops = records.iter().flat_map(|record| record.hops_in(&self.domain));
-        self.note_gone(hops.filter(|hop| is_lost(hop)).map(|hop| hop.port.clone()));
+        self.note_gone(hops.map(|hop| hop.port.clone()).filter(is_lost));
         self.index_outages();
         self.reconsider_all(records);
     }

@@ -32,14 +32,16 @@ impl Core {
         let (policy, mut warnings) = self.io.compute(parse).await?;
         warnings.extend(policy.warning_if_empty());
         warnings.extend(self.strangers(&policy, &file).await?);
-        let network =
-            self.network_of(self.reservations.network().topology().clone(), Arc::new(policy));
+        let network = self
+            .network_of(self.reservations.latest_network().topology().clone(), Arc::new(policy));
         if !is_trial {
             self.policies.file.replace(file.clone());
             self.io.write(Change::Set(Document::Policy, Some(file)));
             self.replace_network(network.clone());
+            self.reservations.network_replaced().await;
         }
-        let standing = self.standing_here();
+        let here = |record: Arc<Record>| self.stands_here(&record).then_some(record);
+        let standing = self.reservations.collect(&self.io, here).await;
         let review =
             self.io.compute(move || review::of_policy(&network, &standing, &warnings)).await;
         Ok(Answer::Review(review, None))
@@ -53,7 +55,7 @@ impl Core {
 
     pub async fn apply_topology(&self, file: Bytes, is_trial: bool) -> Result<Answer, Error> {
         let _turn = self.turn_to_apply().await;
-        let (text, present) = (file.clone(), self.reservations.network());
+        let (text, present) = (file.clone(), self.reservations.latest_network());
         let parse = move || {
             let (declared, warnings) = Topology::parse(&text)?;
             let topology = Arc::new(with_links_up(&declared, present.topology()));
@@ -79,35 +81,39 @@ impl Core {
                 )));
             }
         }
-        let before = self.reservations.network();
+        let before = self.reservations.latest_network();
         let changed = network.changed_ports(&before);
+        let is_touched =
+            |record: &Record| record.hops_in(&self.domain).any(|hop| changed.contains(&hop.port));
         let with_more_delay = |record: Arc<Record>| {
-            let is_touched = record.hops_in(&self.domain).any(|hop| changed.contains(&hop.port));
-            let more =
-                if is_touched { self.more_delay(&record, &before, &network) } else { Vec::new() };
-            (record, more)
+            let more = is_touched(&record).then(|| self.more_delay(&record, &before, &network));
+            self.stands_here(&record).then(|| (record, more.unwrap_or_default()))
         };
-        let standing: Vec<_> = self.standing_here().into_iter().map(with_more_delay).collect();
+        let standing = self.reservations.collect(&self.io, with_more_delay).await;
         let mut touched = Vec::new();
         if !is_trial {
             self.await_routers(&self.policies.declared.replace(declared.clone()), &declared);
             self.io.write(Change::Set(Document::Topology, Some(file)));
-            touched = self.replace_network(network.clone());
+            // A switch may have said what it can do meanwhile.
+            let is_current = Arc::ptr_eq(&before, &self.reservations.latest_network());
+            self.replace_network(match is_current {
+                true => network.clone(),
+                false => self.network_of(network.topology().clone(), network.policy().clone()),
+            });
+            self.reservations.network_replaced().await;
+            let records = standing.iter().map(|(record, _)| record).filter(|each| is_touched(each));
+            touched.extend(records.take(backlog::AT_FIRST).map(|each| each.contract.id.clone()));
         }
         let review =
             self.io.compute(move || review::of_topology(&network, &standing, &warnings)).await;
         let deadline = self.io.after(TIME_TO_TELL);
-        join_all(touched.iter().take(backlog::AT_FIRST).map(|id| self.told(id, deadline))).await;
+        join_all(touched.iter().map(|id| self.told(id, deadline))).await;
         Ok(Answer::Review(review, (!is_trial).then_some(declared)))
     }
 
-    /// The freezes and reservations that users know of, and that cross this domain.
-    fn standing_here(&self) -> Vec<Arc<Record>> {
-        let mut standing = self.reservations.records();
-        standing.retain(|record| {
-            record.is_shown() && !record.is_finished() && record.crosses(&self.domain)
-        });
-        standing
+    /// Whether it is a freeze or a reservation that users know of, and that crosses this domain.
+    fn stands_here(&self, record: &Record) -> bool {
+        record.is_shown() && !record.is_finished() && record.crosses(&self.domain)
     }
 }
 

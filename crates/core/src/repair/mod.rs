@@ -137,7 +137,8 @@ impl Core {
             let dismissible = if self.io.is_past(spare.1) { &spare.0[..] } else { &[] };
             let permit = self.await_permit(id, dismissible, is_retry, again).await;
             let mut rung = pin!(again.rung());
-            let longest = self.tend(id, dismissible, self.io.after(PATIENCE)).await;
+            let longest =
+                self.tend_under(permit.as_ref(), id, dismissible, self.io.after(PATIENCE)).await;
             // A crowd must not run ahead of the switches, whose answers every other event would queue behind.
             if permit.as_ref().is_some_and(|permit| permit.is_of_a_crowd) {
                 self.switched(id, self.io.after(queue::AT_WORK)).await.ok();
@@ -186,8 +187,8 @@ impl Core {
         news: &Bell,
     ) -> Option<Permit> {
         let (home, grace) = (self.class_of(id, dismissible, is_retry)?.home, self.io.after(GRACE));
-        while home != self.domain && !self.mesh.reaches(&home) && !self.io.is_past(grace) {
-            self.io.by(grace, self.mesh.changed.rung()).await;
+        if home != self.domain {
+            self.await_route(&home, grace).await;
         }
         let mut class = self.class_of(id, dismissible, is_retry)?;
         let mut permit = self.repairs.queue.join(class.clone());
@@ -202,6 +203,22 @@ impl Core {
         }
     }
 
+    /// Tends a reservation, in the background if its permit is one of a crowd's.
+    async fn tend_under(
+        &self,
+        permit: Option<&Permit>,
+        id: &ReservationId,
+        dismissible: &[u64],
+        deadline: Deadline,
+    ) -> Option<Duration> {
+        let tending = Box::pin(self.tend(id, dismissible, deadline));
+        if permit.is_some_and(|permit| permit.is_of_a_crowd) {
+            self.io.in_background(tending).await
+        } else {
+            tending.await
+        }
+    }
+
     /// Does each chore that can be done, and remarks on the rest. It gives the longest that those may wait.
     ///
     /// Only those stand-ins are let go of that have been spare for long enough to be `dismissible`.
@@ -211,7 +228,9 @@ impl Core {
         dismissible: &[u64],
         deadline: Deadline,
     ) -> Option<Duration> {
-        let _turn = self.reservations.turns.take(id).await;
+        let Some(_turn) = self.io.by(deadline, self.reservations.turns.take(id)).await else {
+            return Some(Duration::ZERO);
+        };
         let mut failed: Vec<(Chore, Error)> = Vec::new();
         let standing = || self.reservations.live(id).filter(|record| record.stands());
         for _ in 0..MOST_CHORES {
@@ -275,9 +294,12 @@ impl Core {
             ));
         }
         let patience = self.io.after(self.io.left(deadline) * 3 / 4);
-        let permit =
-            self.io.by(patience, self.await_permit(id, &[], false, &Bell::default())).await;
-        let left = self.tend(id, &[], patience).await;
+        let permit = self
+            .io
+            .by(patience, self.await_permit(id, &[], false, &Bell::default()))
+            .await
+            .flatten();
+        let left = self.tend_under(permit.as_ref(), id, &[], patience).await;
         drop(permit);
         self.told(id, deadline).await;
         let busy =

@@ -1,8 +1,8 @@
 //! Decides whose repair starts next, so that no number of circuits holds up another's.
 //!
 //! Repairs wait in a line for each class. A short line goes before a crowd, a circuit that is down
-//! before the others, and lines of one rank take turns. One repair starts in each event, which leaves
-//! the controller's thread to everything else in between.
+//! before the others, and lines of one rank take turns. A crowd's repairs run in the background, which
+//! leaves the controller's thread to everything else.
 
 use std::{
     cell::RefCell,
@@ -21,12 +21,9 @@ use crate::io::{Deadline, Io, wait::Bell};
 const AT_ONCE: usize = 16;
 /// A repair that has taken this long is waiting for someone, and no longer counts as at work.
 pub const AT_WORK: Duration = Duration::from_millis(100);
-/// How long crowds pause once a circuit that is down by itself has had its turn, while its write and its
+/// How long the background pauses for a circuit that is down by itself, while its writes and its
 /// switches are seen to.
 const RIGHT_OF_WAY: Duration = Duration::from_millis(10);
-/// After that much work on crowds they pause for that long, in which requests have the thread.
-const CROWD_WORK: Duration = Duration::from_millis(2);
-const CROWD_PAUSE: Duration = Duration::from_millis(1);
 /// The most repairs of one class that are under way, waiting or not.
 const MOST_OF_A_CLASS: usize = 128;
 
@@ -51,8 +48,12 @@ pub struct Class {
     pub home: DomainName,
 }
 
-/// Whether a line is a crowd, and its urgency. The lowest goes first.
-type Rank = (bool, Urgency);
+/// A line's place among the others. The lowest goes first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Rank {
+    is_crowd: bool,
+    urgency: Urgency,
+}
 
 #[derive(Default)]
 struct Line {
@@ -68,7 +69,6 @@ struct State {
     /// By number, the permits that count as at work, and until when.
     at_work: BTreeMap<u64, (Rank, Deadline)>,
     permits: u64,
-    crowds_pause_until: Option<Deadline>,
     changed: Bell,
 }
 
@@ -93,77 +93,65 @@ impl Queue {
         receiver.map(Result::ok)
     }
 
+    /// Gives out permits, at most one in each event.
     pub async fn run(&self, io: &Io) {
-        let mut crowd_work = Duration::ZERO;
         loop {
-            let next = self.0.borrow_mut().next(io);
-            if let Some((class, (number, is_of_a_crowd), waiter)) = next {
-                let began = io.now().monotonic;
-                // One that has left the line gives the permit straight back.
-                if waiter
-                    .send(Permit { state: self.0.clone(), class, number, is_of_a_crowd })
-                    .is_ok()
-                {
-                    io.sleep(Duration::ZERO).await;
-                }
-                if is_of_a_crowd {
-                    crowd_work += io.now().monotonic.saturating_sub(began);
-                }
-                if crowd_work >= CROWD_WORK {
-                    crowd_work = Duration::ZERO;
-                    self.0.borrow_mut().crowds_pause_until.get_or_insert(io.after(CROWD_PAUSE));
-                }
+            if self.start_next(io) {
+                io.sleep(Duration::ZERO).await;
                 continue;
             }
-            let (changed, until) = {
-                let state = self.0.borrow();
-                (state.changed.rung(), state.next_change())
-            };
-            match until {
-                Some(until) => drop(io.by(until, changed).await),
+            let changed = self.0.borrow().changed.rung();
+            let oldest = self.0.borrow().at_work.values().next().map(|(_, until)| *until);
+            match oldest {
+                Some(until) => _ = io.by(until, changed).await,
                 None => changed.await,
+            }
+        }
+    }
+
+    /// Gives a permit to the repair that is to start now, and says whether one may.
+    fn start_next(&self, io: &Io) -> bool {
+        loop {
+            let mut state = self.0.borrow_mut();
+            let Some((rank, class, waiter)) = state.take_next(io) else { return false };
+            let number = state.permits;
+            drop(state);
+            let permit =
+                Permit { state: self.0.clone(), class, number, is_of_a_crowd: rank.is_crowd };
+            // One that has left the line gives the permit straight back.
+            if waiter.send(permit).is_ok() {
+                if rank == (Rank { is_crowd: false, urgency: Urgency::Down }) {
+                    io.pause_background(RIGHT_OF_WAY);
+                }
+                return true;
             }
         }
     }
 }
 
 impl State {
-    /// When a repair that may not start now may, if no other ends before.
-    fn next_change(&self) -> Option<Deadline> {
-        let oldest = self.at_work.values().next().map(|(_, until)| *until);
-        oldest.into_iter().chain(self.crowds_pause_until).min()
-    }
-
-    /// Takes the repair that is to start now out of its line, if any may. It gives its permit's
-    /// number, and whether the line is a crowd.
-    fn next(&mut self, io: &Io) -> Option<(Class, (u64, bool), oneshot::Sender<Permit>)> {
+    /// Takes the repair that is to start now out of its line, and counts it as at work.
+    fn take_next(&mut self, io: &Io) -> Option<(Rank, Class, oneshot::Sender<Permit>)> {
         self.at_work.retain(|_, (_, until)| !io.is_past(*until));
-        self.crowds_pause_until.take_if(|until| io.is_past(*until));
         let open = self
             .lines
             .iter_mut()
             .filter(|(_, line)| !line.waiting.is_empty() && line.under_way < MOST_OF_A_CLASS);
         let (rank, class, line) = open
             .map(|(class, line)| {
-                ((line.waiting.len() + line.under_way > AT_ONCE, class.urgency), class, line)
+                let is_crowd = line.waiting.len() + line.under_way > AT_ONCE;
+                (Rank { is_crowd, urgency: class.urgency }, class, line)
             })
             .min_by_key(|(rank, _, line)| (*rank, line.last_served))?;
-        let ranks = || self.at_work.values().map(|(rank, _)| *rank);
-        // A few circuits that are down have the thread and the disk to themselves.
-        let gives_way = rank.0
-            && (self.crowds_pause_until.is_some()
-                || ranks().any(|other| other == (false, Urgency::Down)));
-        if gives_way || ranks().filter(|other| *other <= rank).count() >= AT_ONCE {
+        if self.at_work.values().filter(|(other, _)| *other <= rank).count() >= AT_ONCE {
             return None;
         }
         let waiter = line.waiting.pop_front()?;
-        if rank == (false, Urgency::Down) {
-            self.crowds_pause_until = Some(io.after(RIGHT_OF_WAY));
-        }
         self.permits += 1;
-        (line.under_way, line.last_served) = (line.under_way + 1, self.permits);
+        line.under_way += 1;
+        line.last_served = self.permits;
         self.at_work.insert(self.permits, (rank, io.after(AT_WORK)));
-        Some((class.clone(), (self.permits, rank.0), waiter))
+        Some((rank, class.clone(), waiter))
     }
 }
 

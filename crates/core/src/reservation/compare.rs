@@ -5,6 +5,7 @@
 
 use std::{
     collections::{BTreeMap, BTreeSet},
+    ops::ControlFlow,
     sync::Arc,
     time::Duration,
 };
@@ -52,34 +53,38 @@ impl Record {
 
 impl Core {
     /// The marks of up to `limit` reservations that `other` should have too.
-    fn marks(
+    async fn marks(
         &self,
         other: &DomainName,
-        after: Option<&ReservationId>,
+        after: Option<ReservationId>,
         limit: usize,
     ) -> Vec<(ReservationId, u64)> {
-        let live = self.reservations.live.borrow();
-        let records = live.after(after).map(|entry| entry.record);
-        let common = records.filter(|record| {
-            record.phase == Phase::Committed && record.is_shown() && record.concerns(other)
-        });
-        common.map(|record| (record.contract.id.clone(), mark(&record))).take(limit).collect()
+        let mut marks = Vec::new();
+        let visit = |record: Arc<Record>| {
+            if record.stands() && record.concerns(other) {
+                marks.push((record.contract.id.clone(), mark(&record)));
+            }
+            if marks.len() < limit { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        };
+        self.reservations.scan(&self.io, after, visit).await;
+        marks
     }
 
-    fn digest(&self, other: &DomainName) -> u64 {
-        self.marks(other, None, usize::MAX).iter().fold(0, |sum, (_, mark)| sum.wrapping_add(*mark))
+    async fn digest(&self, other: &DomainName) -> u64 {
+        let marks = self.marks(other, None, usize::MAX).await;
+        marks.iter().fold(0, |sum, (_, mark)| sum.wrapping_add(*mark))
     }
 
-    pub fn serve_compare(
+    pub async fn serve_compare(
         &self,
         caller: &DomainName,
         digest: u64,
         after: Option<ReservationId>,
     ) -> Reply {
-        if after.is_none() && digest == self.digest(caller) {
+        if after.is_none() && digest == self.digest(caller).await {
             return Reply::Done;
         }
-        Reply::Marks(self.marks(caller, after.as_ref(), PAGE))
+        Reply::Marks(self.marks(caller, after, PAGE).await)
     }
 
     pub async fn serve_recall(
@@ -133,7 +138,7 @@ impl Core {
     async fn compare(&self, other: &DomainName, is_restored: bool) -> Option<()> {
         let mut differing = self.differences(other).await?;
         if is_restored {
-            differing.extend(self.coordinated_with(other));
+            differing.extend(self.coordinated_with(other).await);
             let mut seen = BTreeSet::new();
             differing.retain(|id| seen.insert(id.clone()));
         }
@@ -158,19 +163,18 @@ impl Core {
 
     /// The common reservations that one of the two coordinates. Their marks say nothing of signals
     /// and reports, so a restored domain must ask for each.
-    fn coordinated_with(&self, other: &DomainName) -> Vec<ReservationId> {
-        let live = self.reservations.live.borrow();
-        let common = live.after(None).map(|entry| entry.record).filter(|record| {
-            record.stands()
-                && (record.is_coordinated_by(other)
-                    || (record.is_coordinated_by(&self.domain) && record.concerns(other)))
-        });
-        common.map(|record| record.contract.id.clone()).collect()
+    async fn coordinated_with(&self, other: &DomainName) -> Vec<ReservationId> {
+        let if_common = |record: Arc<Record>| {
+            let is_common = record.is_coordinated_by(other)
+                || (record.is_coordinated_by(&self.domain) && record.concerns(other));
+            (record.stands() && is_common).then(|| record.contract.id.clone())
+        };
+        self.reservations.collect(&self.io, if_common).await
     }
 
     /// The reservations that the two differ on, first those that this domain has.
     async fn differences(&self, other: &DomainName) -> Option<Vec<ReservationId>> {
-        let (mut theirs, digest) = (BTreeMap::new(), self.digest(other));
+        let (mut theirs, digest) = (BTreeMap::new(), self.digest(other).await);
         while theirs.len() < MOST_DIFFERENCES {
             let (after, count) = (theirs.keys().next_back().cloned(), theirs.len());
             let deadline = self.io.after(CALL_PATIENCE);
@@ -186,7 +190,7 @@ impl Core {
                 break;
             }
         }
-        let own = self.marks(other, None, usize::MAX).into_iter();
+        let own = self.marks(other, None, usize::MAX).await.into_iter();
         let mut ids: Vec<_> =
             own.filter(|(id, mark)| theirs.remove(id) != Some(*mark)).map(|(id, _)| id).collect();
         ids.extend(theirs.into_keys());

@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
-use idc_model::{Abilities, CrossConnect, Device, Error, Hop, Policy, Topology, did_you_mean};
+use idc_model::{Abilities, CrossConnect, Device, Error, Policy, Topology, did_you_mean};
 use idc_path::Network;
 
 use super::{switching::Switches, table::Entry};
@@ -37,7 +37,7 @@ impl Core {
     pub fn replace_abilities(&self, abilities: BTreeMap<String, Abilities>) {
         if *self.abilities.borrow() != abilities {
             self.abilities.replace(abilities);
-            let network = self.reservations.network();
+            let network = self.reservations.latest_network();
             self.replace_network(
                 self.network_of(network.topology().clone(), network.policy().clone()),
             );
@@ -81,12 +81,11 @@ impl Core {
     /// The cross-connects that the records may have on a node's switch.
     pub(super) fn cross_connects_on(&self, node: &str) -> Vec<CrossConnect> {
         let live = self.reservations.live.borrow();
-        let is_there = |hop: &Hop| self.domain.owns(&hop.port) && hop.port.node() == node;
         // What a circuit has left behind is no longer on its lanes.
         let mut entries: BTreeMap<_, _> = live
             .unusual()
             .cloned()
-            .chain(live.through(is_there))
+            .chain(live.through(|port| port.node() == node))
             .map(|entry| (entry.record.contract.id.clone(), entry))
             .collect();
         entries.retain(|_, entry| entry.switches != Switches::Down);

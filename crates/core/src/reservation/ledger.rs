@@ -3,7 +3,8 @@
 use std::{cell::OnceCell, collections::BTreeMap, sync::Arc};
 
 use idc_model::{
-    Bandwidth, CrossConnect, Hop, Outage, PortName, ReservationId, Seconds, Timestamp, Way, Window,
+    Bandwidth, CrossConnect, DomainName, Outage, PortName, ReservationId, Seconds, Timestamp, Way,
+    Window,
 };
 use idc_path::{Applicant, Calendars, Hold, Network, Query, Rival, View};
 
@@ -25,6 +26,29 @@ pub struct Ledger {
 impl Ledger {
     pub fn new(network: Arc<Network>) -> Self {
         Self { calendars: Arc::new(Calendars::new(&network)), network, pending: BTreeMap::new() }
+    }
+
+    pub(super) fn take(&mut self, entry: &Entry) {
+        let contract = &entry.record.contract;
+        let holds = entry.holds(&self.network);
+        if entry.is_settled {
+            for hold in holds {
+                Arc::make_mut(&mut self.calendars).book(&hold);
+            }
+        } else if !entry.is_over() {
+            let holds = holds.into_iter().map(Arc::new).collect();
+            self.pending.insert(contract.id.clone(), (contract.created, holds));
+        }
+    }
+
+    fn release(&mut self, entry: &Entry) {
+        if entry.is_settled {
+            for hold in entry.holds(&self.network) {
+                Arc::make_mut(&mut self.calendars).release(&hold);
+            }
+        } else {
+            self.pending.remove(&entry.record.contract.id);
+        }
     }
 
     pub fn pending_holds(&self) -> Vec<Arc<Hold>> {
@@ -103,10 +127,10 @@ fn beyond(
     Some(stale)
 }
 
-impl Core {
-    /// All that an entry holds in this domain.
-    pub(super) fn shares(&self, entry: &Entry) -> Vec<Share> {
-        let (record, private) = (&entry.record, &entry.record.private);
+impl Entry {
+    /// All that it holds in a domain.
+    pub(super) fn shares(&self, domain: &DomainName) -> Vec<Share> {
+        let (record, private) = (&self.record, &self.record.private);
         // Labels stay taken until the switches have let go of them.
         let is_stuck = record.circuit.problem.is_some();
         let labels = |made: &[CrossConnect], start, end| {
@@ -115,14 +139,14 @@ impl Core {
 
             (!hops.is_empty()).then(|| Share::new(&hops, Bandwidth::ZERO, window))
         };
-        let mut shares = if entry.is_over() {
+        let mut shares = if self.is_over() {
             return Vec::new();
         } else if record.is_finished() && is_stuck {
             let (start, made) =
                 (record.contract.window.start(), [&private.directives, &private.resting]);
             made.into_iter().filter_map(|made| labels(made, start, Timestamp::NEVER)).collect()
         } else {
-            record.shares(&self.domain, entry.credit.as_deref())
+            record.shares(domain, self.credit.as_deref())
         };
         let stale =
             private.stale.iter().filter_map(|each| beyond(each, &private.directives, is_stuck));
@@ -134,40 +158,37 @@ impl Core {
         shares
     }
 
-    pub(super) fn holds(&self, entry: &Entry) -> Vec<Hold> {
-        let network = self.reservations.network();
-        let mut holds = entry.record.holds(&network, &self.shares(entry));
-        if !entry.is_over() {
-            holds.extend(renamed::holds(&entry.record, &network));
+    fn holds(&self, network: &Network) -> Vec<Hold> {
+        let mut holds = self.record.holds(network, &self.shares(network.domain()));
+        if !self.is_over() {
+            holds.extend(renamed::holds(&self.record, network));
         }
         holds
     }
+}
 
+impl Core {
+    /// Adds what an entry holds.
     pub(super) fn take(&self, entry: &Entry) {
-        let (holds, contract) = (self.holds(entry), &entry.record.contract);
-        let mut ledger = self.reservations.ledger.borrow_mut();
-        if entry.is_settled {
-            for hold in holds {
-                Arc::make_mut(&mut ledger.calendars).book(&hold);
-                self.mesh.note_load();
-            }
-        } else if !entry.is_over() {
-            ledger.pending.insert(
-                contract.id.clone(),
-                (contract.created, holds.into_iter().map(Arc::new).collect()),
-            );
-        }
+        self.change_ledgers(entry, Ledger::take);
     }
 
     pub(super) fn release(&self, entry: &Entry) {
-        if entry.is_settled {
-            for hold in self.holds(entry) {
-                Arc::make_mut(&mut self.reservations.ledger.borrow_mut().calendars).release(&hold);
-                self.mesh.note_load();
-            }
-        } else {
-            self.reservations.ledger.borrow_mut().pending.remove(&entry.record.contract.id);
+        self.change_ledgers(entry, Ledger::release);
+        if !entry.is_settled {
             self.reservations.settled.ring();
+        }
+    }
+
+    fn change_ledgers(&self, entry: &Entry, change: fn(&mut Ledger, &Entry)) {
+        change(&mut self.reservations.ledger.borrow_mut(), entry);
+        if let Some(next) = &mut *self.reservations.next_ledger.borrow_mut()
+            && next.filled_up_to.as_ref() >= Some(&entry.record.contract.id)
+        {
+            change(&mut next.ledger, entry);
+        }
+        if entry.is_settled && !entry.is_over() && entry.record.crosses(&self.domain) {
+            self.mesh.note_load();
         }
     }
 
@@ -202,7 +223,10 @@ impl Core {
         let live = self.reservations.live.borrow();
         for entry in ids.into_iter().filter_map(|id| live.get(id)).filter(|entry| entry.is_settled)
         {
-            self.holds(&entry).iter().for_each(|hold| Arc::make_mut(&mut calendars).release(hold));
+            entry
+                .holds(&network)
+                .iter()
+                .for_each(|hold| Arc::make_mut(&mut calendars).release(hold));
         }
         (network, calendars)
     }
@@ -263,26 +287,13 @@ impl Core {
         Arc::make_mut(calendars).close(network, outages);
     }
 
-    /// Moves every hold to a new network. One on a port that is gone counts again if it returns.
-    ///
-    /// It gives the reservations that pass a port that has changed.
-    pub fn replace_network(&self, network: Arc<Network>) -> Vec<ReservationId> {
-        self.mesh.show(&network);
-        let before = self.reservations.ledger.replace(Ledger::new(network)).network;
-        self.reservations.live.borrow().after(None).for_each(|entry| self.take(&entry));
-        self.hold_strays();
-        self.index_carriers();
-        self.report_stranded();
-        self.follow_network(&before)
-    }
-
     /// Logs the reservations that use a port that the network does not have, and gives them.
     pub(super) fn report_stranded(&self) -> Vec<Arc<Record>> {
         let network = self.reservations.network();
-        let is_gone = |hop: &Hop| self.domain.owns(&hop.port) && !network.has_port(&hop.port);
+        let is_gone = |port: &PortName| !network.has_port(port);
         let records = self.reservations.records_through(is_gone);
         for record in &records {
-            if let Some(hop) = record.hops_in(&self.domain).find(|hop| is_gone(hop)) {
+            if let Some(hop) = record.hops_in(&self.domain).find(|hop| is_gone(&hop.port)) {
                 tracing::warn!(reservation = %record.contract.id, port = %hop.port, "a booked port is not in the network; the booking stays");
             }
         }

@@ -2,9 +2,11 @@
 
 use std::{collections::BTreeMap, ops::Bound, sync::Arc};
 
-use idc_model::{Circuit, DomainName, Hop, Path, ReservationId, Signal, Timestamp, Token};
+use idc_model::{Circuit, DomainName, Path, PortName, ReservationId, Signal, Timestamp, Token};
 
-use super::{agenda::Due, directives::cross_connect, switching::Switches, table::Entry};
+use super::{
+    agenda::Due, by_port::ByPort, directives::cross_connect, switching::Switches, table::Entry,
+};
 use crate::{CircuitState, Contract, Phase, Private, Record, conceal::hops_in};
 
 /// The entries of one domain.
@@ -14,6 +16,7 @@ pub struct Live {
     packed: BTreeMap<ReservationId, Box<Packed>>,
     /// How many of those are up.
     packed_up: usize,
+    by_port: ByPort,
 }
 
 /// An entry with one lane, and nothing under way or amiss. Its directives follow from its path.
@@ -100,7 +103,13 @@ impl Packed {
 
 impl Live {
     pub fn new(domain: DomainName) -> Self {
-        Self { domain, whole: BTreeMap::new(), packed: BTreeMap::new(), packed_up: 0 }
+        Self {
+            domain,
+            whole: BTreeMap::new(),
+            packed: BTreeMap::new(),
+            packed_up: 0,
+            by_port: ByPort::default(),
+        }
     }
 
     pub fn get(&self, id: &ReservationId) -> Option<Entry> {
@@ -110,6 +119,14 @@ impl Live {
     /// Adds an entry, or replaces the one with its id.
     pub fn insert(&mut self, entry: Entry) {
         let id = entry.record.contract.id.clone();
+        let ports = own_ports(&self.domain, entry.record.lanes.iter().map(|lane| &lane.path));
+        let earlier_ports = self.ports_of(&id);
+        if earlier_ports.as_ref() != Some(&ports) {
+            if let Some(earlier_ports) = earlier_ports {
+                self.by_port.remove(&earlier_ports, &id);
+            }
+            self.by_port.insert(ports, id.clone());
+        }
         let earlier = match Packed::of(&entry, &self.domain) {
             Some(packed) => {
                 self.whole.remove(&id);
@@ -123,6 +140,9 @@ impl Live {
     }
 
     pub fn remove(&mut self, id: &ReservationId) {
+        if let Some(ports) = self.ports_of(id) {
+            self.by_port.remove(&ports, id);
+        }
         if self.whole.remove(id).is_none() {
             self.packed_up -= self.packed.remove(id).map_or(0, |packed| packed.is_up.into());
         }
@@ -133,15 +153,20 @@ impl Live {
         &'a self,
         id: Option<&ReservationId>,
     ) -> impl Iterator<Item = Entry> + use<'a> {
-        self.those(id, |_| true)
+        let later = (id.map_or(Bound::Unbounded, Bound::Excluded), Bound::Unbounded);
+        let mut whole = self.whole.range::<ReservationId, _>(later).peekable();
+        let mut packed = self.packed.range::<ReservationId, _>(later).peekable();
+        std::iter::from_fn(move || {
+            match whole.next_if(|(id, _)| packed.peek().is_none_or(|(other, _)| id < other)) {
+                Some((_, entry)) => Some(entry.clone()),
+                None => Some(packed.next()?.1.entry(&self.domain)),
+            }
+        })
     }
 
-    /// Those with a hop that `is_wanted` picks, in order.
-    pub fn through<'a>(
-        &'a self,
-        is_wanted: impl Fn(&Hop) -> bool + Copy + 'a,
-    ) -> impl Iterator<Item = Entry> {
-        self.those(None, move |path| path.hops.iter().any(is_wanted))
+    /// Those with a port of this domain that `is_wanted` picks, in order.
+    pub fn through(&self, is_wanted: impl Fn(&PortName) -> bool) -> impl Iterator<Item = Entry> {
+        self.by_port.through(is_wanted).into_iter().filter_map(|id| self.get(&id))
     }
 
     /// Those that are not packed, which all but plain, booked circuits are among.
@@ -154,23 +179,17 @@ impl Live {
         [self.packed.len() - self.packed_up, self.packed_up]
     }
 
-    fn those<'a, Pick: Fn(&Path) -> bool + Copy + 'a>(
-        &'a self,
-        after: Option<&ReservationId>,
-        is_wanted: Pick,
-    ) -> impl Iterator<Item = Entry> + use<'a, Pick> {
-        let later = (after.map_or(Bound::Unbounded, Bound::Excluded), Bound::Unbounded);
-        let whole = self.whole.range::<ReservationId, _>(later);
-        let has_one =
-            move |entry: &Entry| entry.record.lanes.iter().any(|lane| is_wanted(&lane.path));
-        let mut whole = whole.filter(move |(_, entry)| has_one(entry)).peekable();
-        let packed = self.packed.range::<ReservationId, _>(later);
-        let mut packed = packed.filter(move |(_, packed)| is_wanted(&packed.path)).peekable();
-        std::iter::from_fn(move || {
-            match whole.next_if(|(id, _)| packed.peek().is_none_or(|(other, _)| id < other)) {
-                Some((_, entry)) => Some(entry.clone()),
-                None => Some(packed.next()?.1.entry(&self.domain)),
+    fn ports_of(&self, id: &ReservationId) -> Option<Vec<PortName>> {
+        Some(match self.whole.get(id) {
+            Some(entry) => {
+                own_ports(&self.domain, entry.record.lanes.iter().map(|lane| &lane.path))
             }
+            None => own_ports(&self.domain, [&self.packed.get(id)?.path]),
         })
     }
+}
+
+fn own_ports<'a>(domain: &DomainName, paths: impl IntoIterator<Item = &'a Path>) -> Vec<PortName> {
+    let hops = paths.into_iter().flat_map(|path| hops_in(domain, path));
+    hops.map(|hop| hop.port.clone()).collect()
 }

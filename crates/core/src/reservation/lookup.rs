@@ -123,7 +123,7 @@ impl Core {
             let (record, id) = (&entry.record, &entry.record.contract.id);
             // A draft is shown as a freeze on what the reservation is about to gain.
             let is_frozen = record.lease().is_some() || id.is_draft();
-            let mut shares = self.shares(entry);
+            let mut shares = entry.shares(&self.domain);
             shares.retain(|share| {
                 share.window.end() > self.io.second()
                     && !((id.is_draft() || share.is_shared()) && share.bandwidth == Bandwidth::ZERO)

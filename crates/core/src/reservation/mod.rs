@@ -3,6 +3,7 @@
 mod agenda;
 mod amend;
 pub mod book;
+mod by_port;
 mod cancel;
 mod commit;
 mod compare;
@@ -21,6 +22,7 @@ mod listing;
 mod live;
 mod lookup;
 mod modify;
+mod next_ledger;
 mod notices;
 mod occupants;
 mod outbox;
@@ -51,20 +53,25 @@ pub use table::Entry;
 use std::{
     cell::{Cell, RefCell},
     collections::{BTreeMap, BTreeSet, VecDeque},
+    ops::ControlFlow,
     sync::Arc,
 };
 
 use futures_util::lock::Mutex;
-use idc_model::{DomainName, Hop, ReservationId, State};
+use idc_model::{DomainName, PortName, ReservationId, State};
 use idc_path::{Calendars, Hold, Network};
 
 use crate::{
     Doubt, Record, Saved, Vitals,
-    io::wait::{Bell, Turns},
+    io::{
+        Io,
+        wait::{Bell, Turns},
+    },
 };
 
 /// The most stuck circuits that are named at once.
 const MOST_STUCK: usize = 1000;
+const SCANNED_PER_STEP: usize = 128;
 
 /// All that a domain keeps in memory of reservations.
 pub struct Reservations {
@@ -74,6 +81,7 @@ pub struct Reservations {
     finishing: RefCell<BTreeMap<ReservationId, (u64, Arc<Record>)>>,
     departures: RefCell<listing::Departures>,
     ledger: RefCell<ledger::Ledger>,
+    next_ledger: RefCell<Option<next_ledger::NextLedger>>,
     occupants: RefCell<occupants::Occupants>,
     agenda: RefCell<BTreeSet<(agenda::Due, ReservationId)>>,
     /// Tries that each domain cancelled before their freeze came, oldest first.
@@ -93,6 +101,8 @@ pub struct Reservations {
     pub turns: Turns,
     /// Rings when a hold that was not settled is settled or released.
     settled: Bell,
+    /// Rings when another network has come into force.
+    ledger_replaced: Bell,
     /// Rings when a switch has answered.
     switched: Bell,
     /// Rings when a notice has been acknowledged.
@@ -110,6 +120,7 @@ impl Reservations {
             finishing: RefCell::default(),
             departures: RefCell::default(),
             ledger: RefCell::new(ledger::Ledger::new(Arc::new(network))),
+            next_ledger: RefCell::default(),
             occupants: RefCell::default(),
             agenda: RefCell::default(),
             tombstones: RefCell::default(),
@@ -123,6 +134,7 @@ impl Reservations {
             last_sequence: Cell::new(saved.last_sequence),
             turns: Turns::default(),
             settled: Bell::default(),
+            ledger_replaced: Bell::default(),
             switched: Bell::default(),
             delivered: Bell::default(),
             recorded: Bell::default(),
@@ -191,8 +203,37 @@ impl Reservations {
         self.live.borrow().after(id).take(limit).map(|entry| entry.record).collect()
     }
 
-    /// Those with a hop that `is_wanted` picks.
-    pub fn records_through(&self, is_wanted: impl Fn(&Hop) -> bool + Copy) -> Vec<Arc<Record>> {
+    /// Goes through the live records after that id, in order, until `visit` breaks off. Beyond the first
+    /// few it does so in the background, so a record is seen as it is at some time during the scan.
+    pub async fn scan(
+        &self,
+        io: &Io,
+        mut after: Option<ReservationId>,
+        mut visit: impl FnMut(Arc<Record>) -> ControlFlow<()>,
+    ) {
+        loop {
+            let page = self.records_after(after.as_ref(), SCANNED_PER_STEP);
+            after = page.get(SCANNED_PER_STEP - 1).map(|last| last.contract.id.clone());
+            if page.into_iter().try_for_each(&mut visit).is_break() || after.is_none() {
+                return;
+            }
+            io.idle().await;
+        }
+    }
+
+    /// What `pick` makes of each live record, as [`Self::scan`] finds them.
+    pub async fn collect<T>(&self, io: &Io, pick: impl Fn(Arc<Record>) -> Option<T>) -> Vec<T> {
+        let mut picked = Vec::new();
+        let visit = |record| {
+            picked.extend(pick(record));
+            ControlFlow::Continue(())
+        };
+        self.scan(io, None, visit).await;
+        picked
+    }
+
+    /// Those with a port of this domain that `is_wanted` picks.
+    pub fn records_through(&self, is_wanted: impl Fn(&PortName) -> bool) -> Vec<Arc<Record>> {
         self.live.borrow().through(is_wanted).map(|entry| entry.record).collect()
     }
 

@@ -287,7 +287,8 @@ impl Core {
         let holds_the_same = |before: &Entry| {
             (before.is_settled, before.is_over(), before.record.attempt)
                 == (entry.is_settled, entry.is_over(), entry.record.attempt)
-                && (before.has_the_terms_of(&entry) || self.shares(before) == self.shares(&entry))
+                && (before.has_the_terms_of(&entry)
+                    || before.shares(&self.domain) == entry.shares(&self.domain))
         };
         if !before.as_ref().is_some_and(holds_the_same) {
             before.iter().for_each(|before| self.release(before));

@@ -5,7 +5,7 @@ use std::{collections::VecDeque, time::Duration};
 use idc_core::{
     Answer, Change, Command, CommandId, Controller, Effect, Event, Instant, Now, Saved,
 };
-use idc_model::{Code, Error, Policy, Surroundings, Window};
+use idc_model::{Code, Error, Policy, ReservationId, Surroundings, Window};
 use idc_sim::{admin, meshes::solo};
 
 use crate::{
@@ -57,6 +57,30 @@ impl Counter {
             }
         }
         answer.unwrap()
+    }
+
+    /// Gives a command that many events, and says whether it was answered.
+    fn step(&mut self, first: Event, count: usize) -> bool {
+        let mut events = VecDeque::from([first]);
+        let mut is_answered = false;
+        for _ in 0..count {
+            self.controller.handle(now(), events.pop_front().unwrap_or(Event::Tick));
+            while let Some(effect) = self.controller.poll_effect() {
+                is_answered |= matches!(&effect, Effect::Answer(_, answer) if answer.is_ok());
+                events.extend(self.carry_out(effect));
+            }
+        }
+        for event in events {
+            self.controller.handle(now(), event);
+        }
+        is_answered
+    }
+
+    fn book(&mut self, bandwidth: &str) -> Result<ReservationId, Code> {
+        match self.ask(reserve(between("ab", bandwidth, hours(1, 2)))) {
+            Ok(Answer::Reservation(booked)) => Ok(booked.id),
+            other => Err(other.unwrap_err().code),
+        }
     }
 
     fn carry_out(&mut self, effect: Effect) -> Option<Event> {
@@ -126,4 +150,32 @@ fn a_report_of_usage_sums_each_of_many_reservations_once() {
     let usage = counter.ask(Command::Usage(Window::ALWAYS));
     let Ok(Answer::Usage(rows)) = usage else { panic!("{usage:?}") };
     assert_eq!(format!("{:.3}", rows[0].booked), "10.000");
+}
+
+#[test]
+fn a_new_topology_comes_into_force_in_steps_and_counts_what_changes_meanwhile() {
+    let mut counter = Counter::new();
+    let ids: Vec<_> = (0..1000).map(|_| counter.book("5M").unwrap()).collect();
+    let file = solo(&[("ab", "metric = 7")]).build()[0].to_toml().into();
+    let apply = Command::ApplyTopology { file, is_trial: false };
+    let apply = Event::Command(CommandId(2), admin("solo"), Box::new(apply));
+    let cost = |counter: &mut Counter| {
+        let request = between("ab", "1M", hours(3, 4));
+        match counter.ask(Command::Path { request, loose: false, explain: false }) {
+            Ok(Answer::Path(found)) => found.path.cost,
+            other => panic!("{other:?}"),
+        }
+    };
+    assert!(!counter.step(apply, 40));
+
+    // Ids are random, so some of these are in the new ledger already, and some are not.
+    for id in &ids[..100] {
+        counter.ask(Command::Cancel(id.clone())).unwrap();
+        counter.book("15M").unwrap();
+    }
+    assert_ne!(cost(&mut counter), 7);
+    assert!(counter.step(Event::Tick, 1000));
+    assert_eq!(cost(&mut counter), 7);
+    counter.book("4G").unwrap();
+    assert_eq!(counter.book("1M"), Err(Code::NoPath));
 }
