@@ -12,7 +12,7 @@ use crate::{Client, client::Stub};
 /// The longest that a controller lets a stream go without a message.
 const HEARTBEAT: Duration = Duration::from_secs(20);
 const FIRST_PAUSE: Duration = Duration::from_millis(50);
-const LONGEST_PAUSE: Duration = Duration::from_secs(1);
+const MAX_PAUSE: Duration = Duration::from_secs(1);
 
 /// A stream of state changes that skips none and repeats none.
 #[derive(Debug)]
@@ -66,7 +66,7 @@ impl Watch {
                         return Err(error);
                     }
                     sleep(pause).await;
-                    pause = LONGEST_PAUSE.min(pause * 2);
+                    pause = MAX_PAUSE.min(pause * 2);
                 }
             }
         }

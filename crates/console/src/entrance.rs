@@ -19,7 +19,7 @@ use crate::{
 const LINK_LIFE: Seconds = Seconds(600);
 pub(crate) const SESSION_LIFE: Seconds = Seconds(12 * 3600);
 /// Each takes 19 MiB once its turn comes.
-const MOST_CHECKS_IN_HAND: usize = 16;
+const MAX_CHECKS_IN_FLIGHT: usize = 16;
 
 pub(crate) struct Entrance {
     links: Mutex<Secrets>,
@@ -34,7 +34,7 @@ impl Entrance {
             links: Mutex::new(Secrets::lasting(LINK_LIFE)),
             sessions: Mutex::new(Secrets::lasting(SESSION_LIFE)),
             throttle: Mutex::default(),
-            checks: Arc::new(Semaphore::new(MOST_CHECKS_IN_HAND)),
+            checks: Arc::new(Semaphore::new(MAX_CHECKS_IN_FLIGHT)),
         }
     }
 }

@@ -12,7 +12,7 @@ use ring::{
 use crate::Record;
 
 /// With the bound on users, this bounds the table, and no user can crowd out another.
-const MOST_OF_A_USER: usize = 16;
+const MAX_OF_A_USER: usize = 16;
 
 pub(crate) fn random<const LENGTH: usize>() -> Result<[u8; LENGTH], Error> {
     let mut bytes = [0; LENGTH];
@@ -52,7 +52,7 @@ impl Secrets {
         self.grants.retain(|_, grant| now < grant.expiry);
         let user = &record.identity.user;
         let own = self.grants.iter().filter(|(_, grant)| grant.record.identity.user == *user);
-        if own.clone().count() >= MOST_OF_A_USER {
+        if own.clone().count() >= MAX_OF_A_USER {
             let oldest = own.min_by_key(|(_, grant)| grant.number).map(|(key, _)| key.clone());
             oldest.and_then(|key| self.grants.remove(&key));
         }
@@ -105,6 +105,6 @@ mod tests {
             secrets.grant(&number.to_string(), record("ann@alpha"), now);
         }
         let kept = (0..100).filter(|number| secrets.holder(&number.to_string(), now).is_some());
-        assert!(kept.eq(100 - MOST_OF_A_USER..100) && secrets.holder("other", now).is_some());
+        assert!(kept.eq(100 - MAX_OF_A_USER..100) && secrets.holder("other", now).is_some());
     }
 }

@@ -7,7 +7,7 @@ use std::{
 
 use idc_model::{Seconds, Timestamp};
 
-const MOST_KEYS: usize = 20_000;
+const MAX_KEYS: usize = 20_000;
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 enum Key {
@@ -54,7 +54,7 @@ impl Throttle {
             let (burst, interval) = key.allowance();
             match self.0.get(key) {
                 Some(clear) => clear.since(now).0.saturating_sub((burst - 1) * interval.0),
-                None if self.0.len() >= MOST_KEYS => interval.0,
+                None if self.0.len() >= MAX_KEYS => interval.0,
                 None => 0,
             }
         };

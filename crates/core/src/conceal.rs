@@ -4,7 +4,7 @@ use std::{ops::Range, sync::Arc};
 
 use idc_model::{Constraints, DomainName, Hop, Path, PortName};
 
-use crate::{Lane, Record, controller::Core};
+use crate::{Record, ReservedPath, controller::Core};
 
 /// Where a domain's hops are in a path. A path enters no domain twice.
 fn range_in(domain: &DomainName, path: &Path) -> Range<usize> {
@@ -55,25 +55,33 @@ impl Core {
         path
     }
 
-    /// The lanes that another domain sent, with this domain's own hops as one of `known` has them.
-    /// There are none if it has some lane from none of those.
-    pub fn restore_lanes(&self, lanes: &[Lane], known: &[&Record]) -> Option<Vec<Lane>> {
-        let restore = |lane: &Lane| {
-            if !lane.crosses(&self.domain) {
-                return Some(lane.clone());
+    /// The paths that another domain sent, with this domain's own hops as one of `known` has them.
+    /// There are none if it has some path from none of those.
+    pub fn restore_paths(
+        &self,
+        paths: &[ReservedPath],
+        known: &[&Record],
+    ) -> Option<Vec<ReservedPath>> {
+        let restore = |path: &ReservedPath| {
+            if !path.crosses(&self.domain) {
+                return Some(path.clone());
             }
-            let own = known.iter().find_map(|record| record.lane(lane.duty.key))?;
-            let hops = Some(self.own_hops(&own.path)).filter(|hops| !hops.is_empty())?;
-            Some(Lane { path: self.restore(lane.path.clone(), hops), duty: lane.duty.clone() })
+            let own = known.iter().find_map(|record| record.path_by_key(path.role.key))?;
+            let hops = Some(self.own_hops(&own.route)).filter(|hops| !hops.is_empty())?;
+            Some(ReservedPath {
+                route: self.restore(path.route.clone(), hops),
+                role: path.role.clone(),
+            })
         };
-        lanes.iter().map(restore).collect()
+        paths.iter().map(restore).collect()
     }
 
-    /// A record's lanes as others may see them.
-    pub fn conceal_lanes(&self, record: &Record) -> Vec<Lane> {
+    /// A record's paths as others may see them.
+    pub fn conceal_paths(&self, record: &Record) -> Vec<ReservedPath> {
         let (from, to) = (&record.contract.from, &record.contract.to);
-        let conceal = |lane: Lane| Lane { path: self.conceal(lane.path, from, to), ..lane };
-        record.lanes.iter().cloned().map(conceal).collect()
+        let conceal =
+            |path: ReservedPath| ReservedPath { route: self.conceal(path.route, from, to), ..path };
+        record.paths.iter().cloned().map(conceal).collect()
     }
 
     /// The record as others may see it.
@@ -82,7 +90,7 @@ impl Core {
             return record;
         }
         let mut record = Arc::unwrap_or_clone(record);
-        record.lanes = self.conceal_lanes(&record);
+        record.paths = self.conceal_paths(&record);
         record.circuit.problem =
             record.circuit.problem.map(|problem| self.conceal_problem(problem));
         Arc::new(record)

@@ -12,19 +12,19 @@ use futures_util::{FutureExt, future::LocalBoxFuture};
 use idc_model::{Abilities, DomainName};
 use idc_path::Network;
 
-use crate::carrier::Carriers;
 use crate::handshake::Handshakes;
+use crate::lightpath::Lightpaths;
 use crate::{
     Change, Document, Effect, Event, Now, Saved, Settings, TraceContext,
     group::Groups,
-    in_hand::InHand,
+    in_flight::InFlight,
     io::{Io, executor::Executor},
     journal::Journals,
     mesh::Mesh,
     outage::Outages,
     policy::Policies,
     repair::Repairs,
-    request::ticket::Tickets,
+    request::authorization::Authorizations,
     reservation::{Reservations, Strays},
 };
 
@@ -43,19 +43,19 @@ pub(crate) struct Core {
     pub mesh: Mesh,
     pub reservations: Reservations,
     pub strays: RefCell<Strays>,
-    pub tickets: Tickets,
+    pub authorizations: Authorizations,
     pub groups: Groups,
     pub journals: Journals,
     pub policies: Policies,
     pub outages: Outages,
     pub repairs: Repairs,
     pub handshakes: Handshakes,
-    pub carriers: Carriers,
+    pub lightpaths: Lightpaths,
     /// What makes the ids of its risks opaque.
     pub secret: Bytes,
     /// What the switches can do, by node. One that is not listed can do anything.
     pub abilities: RefCell<BTreeMap<String, Abilities>>,
-    pub in_hand: RefCell<InHand>,
+    pub in_flight: RefCell<InFlight>,
     spawned: RefCell<Vec<LocalBoxFuture<'static, ()>>>,
     this: Weak<Self>,
 }
@@ -82,18 +82,18 @@ impl Controller {
             outages,
             repairs: Repairs::default(),
             handshakes: Handshakes::default(),
-            carriers: Carriers::default(),
+            lightpaths: Lightpaths::default(),
             secret,
             mesh: Mesh::new(&settings, &reservations.network(), incarnation, now),
             reservations,
             strays: RefCell::default(),
-            tickets: Tickets::default(),
+            authorizations: Authorizations::default(),
             groups: Groups::default(),
             journals: Journals::new(saved.last_key),
             policies: Policies::new(&settings),
             abilities: settings.abilities.clone().into(),
             settings,
-            in_hand: RefCell::default(),
+            in_flight: RefCell::default(),
             spawned: RefCell::default(),
             this: this.clone(),
         });
@@ -111,8 +111,8 @@ impl Controller {
         core.spawn(async |core| core.keep_dropping_drafts().await);
         core.start_watching();
         core.spawn(async |core| core.repairs.queue.run(&core.io).await);
-        core.spawn(async |core| core.keep_charts().await);
-        core.spawn(async |core| core.keep_carriers().await);
+        core.spawn(async |core| core.keep_optical_topologies().await);
+        core.spawn(async |core| core.keep_lightpaths().await);
         let mut controller = Self { core, executor: Executor::default() };
         controller.handle(now, Event::Tick);
         controller
@@ -127,12 +127,12 @@ impl Controller {
     pub fn handle_traced(&mut self, now: Now, event: Event, trace: Option<TraceContext>) {
         let core = &self.core;
         core.io.advance(now);
-        core.follow_agenda();
+        core.run_due_timers();
         core.io.trace.set(trace);
         let is_idle = matches!(event, Event::Tick);
         match event {
             Event::Command(id, identity, command) => core.spawn(async move |core| {
-                let answer = core.obey(&identity, *command).await;
+                let answer = core.handle_command(&identity, *command).await;
                 core.io.emit(Effect::Answer(id, Box::new(answer)));
             }),
             Event::Connected(neighbour) => {
@@ -188,13 +188,13 @@ impl Controller {
     }
 
     /// How many commands of users and calls of peers it is serving.
-    pub fn in_hand(&self) -> u32 {
-        self.core.in_hand.borrow().all
+    pub fn in_flight(&self) -> u32 {
+        self.core.in_flight.borrow().all
     }
 
     /// How soon the controller needs an [`Event::Tick`], if no other event comes.
     pub fn next_tick(&self, now: Now) -> Option<Duration> {
-        self.core.io.next_timer(now).into_iter().chain(self.core.next_on_agenda(now)).min()
+        self.core.io.next_timer(now).into_iter().chain(self.core.next_timer(now)).min()
     }
 }
 

@@ -1,4 +1,4 @@
-//! The Ed25519 keys with which domains sign advertisements, tickets, relayed messages and tokens.
+//! The Ed25519 keys with which domains sign advertisements, authorizations, relayed messages and tokens.
 
 use std::{fmt, sync::Arc};
 

@@ -7,15 +7,15 @@
 //! events alone. Nothing else runs between two `await`s, and no `RefCell` is borrowed across one.
 
 mod boundary;
-mod carrier;
 mod conceal;
 mod controller;
 mod group;
 mod handshake;
-mod in_hand;
+mod in_flight;
 mod io;
 mod journal;
 mod keys;
+mod lightpath;
 mod mesh;
 mod outage;
 mod policy;
@@ -29,16 +29,18 @@ mod vitals;
 pub use boundary::{
     command::{Answer, Command, DirectiveFilter, PageRequest, Proof},
     event::{CommandId, Effect, Event, Instant, Job, Now, Outcome, TaskId},
-    handshake::{Handshake, Pledge, Tail},
+    handshake::{Handshake, ProvisionalReservation, Tail},
     journal::{Fact, Journal, JournalEntry, Stint},
-    lane::{Duty, Fault, Health, Lane, LaneKind, PathChange, Report, Tuning},
     message::{
-        Advertisement, Call, Codec, Commit, Errand, Expand, Expansion, Findings, Frame, Freeze,
-        Frozen, Inquiry, Letter, Message, Modify, Probe, Reply, Signalling, Signed, Task, Ticket,
+        Advertisement, Authorization, Call, Codec, Commit, Envelope, Expand, Expansion, Findings,
+        ForwardedRequest, Frame, Freeze, Frozen, Inquiry, Message, Modify, Probe, Reply,
+        Signalling, Signed, Task,
     },
+    path::{Fault, Health, PathChange, PathKind, PathRole, Report, ReservedPath, Tuning},
     record::{
-        Change, CircuitState, Contract, Document, Doubt, Ending, Found, GroupRecord, HistoryEntry,
-        News, Notice, Phase, Private, Read, Record, Repeat, Revision, Saved,
+        Change, CircuitState, Contract, Document, Ending, Found, GroupRecord, HistoryEntry,
+        IdempotencyKey, InDoubtRequest, Notification, OutboxEntry, Phase, Private, Read, Record,
+        Revision, Saved,
     },
     settings::{Settings, ThreeWay},
     trust::{OwnKeys, PublicKeys, Trust},

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::{PublicKeys, Record, SigningKey};
 
 /// Several times the length of a real one.
-const LONGEST: usize = 2000;
+const MAX_LENGTH: usize = 2000;
 
 #[derive(Serialize, Deserialize)]
 struct Claims {
@@ -43,7 +43,7 @@ pub fn mint(
 }
 
 fn claims(token: &Token) -> Option<Claims> {
-    let text = Some(token.expose()).filter(|text| text.len() <= LONGEST)?;
+    let text = Some(token.expose()).filter(|text| text.len() <= MAX_LENGTH)?;
     serde_json::from_slice(&URL_SAFE_NO_PAD.decode(text.split('.').nth(1)?).ok()?).ok()
 }
 

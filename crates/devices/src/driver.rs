@@ -67,7 +67,7 @@ pub trait Driver: Send {
     }
 
     /// How long one call may take.
-    fn patience(&self) -> Duration {
+    fn time_limit(&self) -> Duration {
         Duration::from_secs(10)
     }
 }

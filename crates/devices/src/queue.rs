@@ -11,11 +11,11 @@ use tokio::{
 use crate::{DeviceError, Driver, News, Outcome, Strays, driver::log_removal};
 
 /// Room for every circuit of a large switch, since they all come at once after a restart.
-const MOST_WAITING: usize = 1 << 18;
+const MAX_WAITING: usize = 1 << 18;
 /// How long after a survey has failed the switch is brought in line again.
 const SURVEY_RETRY: Duration = Duration::from_secs(30);
 /// The most ports that are remembered of one switch.
-const MOST_PORTS: usize = 1 << 16;
+const MAX_PORTS: usize = 1 << 16;
 
 /// What a controller must hear of a switch.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -54,7 +54,7 @@ impl Queue {
     /// Starts the task that works through it, which ends when the queue is dropped.
     pub(crate) fn start(driver: Box<dyn Driver>, device: Device, on_change: OnChange) -> Self {
         let ((orders, waiting), (shown, device)) =
-            (mpsc::channel(MOST_WAITING), watch::channel(device));
+            (mpsc::channel(MAX_WAITING), watch::channel(device));
         let worker = Worker {
             driver,
             device: shown,
@@ -77,7 +77,7 @@ impl Queue {
     }
 
     pub(crate) fn device(&self) -> Device {
-        let waiting = (MOST_WAITING - self.orders.capacity()) as u32;
+        let waiting = (MAX_WAITING - self.orders.capacity()) as u32;
         Device { waiting, ..self.device.borrow().clone() }
     }
 }
@@ -114,7 +114,7 @@ impl Worker {
     fn hear(&mut self, news: News) {
         let has_returned = news == News::Returned;
         if let News::Port(port, up) = &news
-            && self.device.borrow().ports.len() < MOST_PORTS
+            && self.device.borrow().ports.len() < MAX_PORTS
         {
             (self.on_change)(&self.device.borrow().node, Change::Port(port.clone(), *up));
         }
@@ -130,7 +130,7 @@ impl Worker {
                 *problem = Some(cause);
                 ports.clear();
             }
-            News::Port(port, up) if ports.len() < MOST_PORTS || ports.contains_key(&port) => {
+            News::Port(port, up) if ports.len() < MAX_PORTS || ports.contains_key(&port) => {
                 if ports.get(&port).is_some_and(|was_up| *was_up != up) {
                     tracing::warn!(
                         node,
@@ -156,7 +156,7 @@ impl Worker {
     }
 
     async fn carry_out(&mut self, order: Order) {
-        let patience = self.driver.patience();
+        let time_limit = self.driver.time_limit();
         match order {
             Order::Configure(signal, cross_connect, report) => {
                 report(self.configure(signal, &cross_connect).await);
@@ -170,7 +170,7 @@ impl Worker {
             }
             Order::Count(_, answer) if answer.is_closed() => {}
             Order::Count(cross_connect, answer) => {
-                let counted = timeout(patience, self.driver.counters(&cross_connect)).await;
+                let counted = timeout(time_limit, self.driver.counters(&cross_connect)).await;
                 if let Ok(Ok(Some(counters))) = counted {
                     answer.send(counters).ok();
                 }
@@ -198,7 +198,7 @@ impl Worker {
         if signal == Signal::Setup {
             self.admit(change, None).await?;
         }
-        within(self.driver.patience(), self.driver.configure(signal, change)).await?;
+        within(self.driver.time_limit(), self.driver.configure(signal, change)).await?;
         if signal == Signal::Teardown {
             self.account_for(change);
             log_removal(change, "it is torn down");
@@ -212,7 +212,7 @@ impl Worker {
         new: &CrossConnect,
     ) -> Result<bool, DeviceError> {
         self.admit(new, Some(old)).await?;
-        let remains = within(2 * self.driver.patience(), self.driver.replace(old, new)).await?;
+        let remains = within(2 * self.driver.time_limit(), self.driver.replace(old, new)).await?;
         if !remains {
             log_removal(old, "another of its circuit takes over");
         }
@@ -227,7 +227,7 @@ impl Worker {
     ) -> Result<(), DeviceError> {
         if self.strays.is_none() {
             // Until the controller's first survey, all that the switch has may be a stray.
-            let all = within(self.driver.patience(), self.driver.survey(&[])).await?;
+            let all = within(self.driver.time_limit(), self.driver.survey(&[])).await?;
             self.strays = Some(Strays::new(all));
         }
         if let Some(old) = old {
@@ -258,7 +258,7 @@ impl Worker {
     }
 
     async fn survey(&mut self, known: &[CrossConnect]) {
-        let outcome = within(self.driver.patience(), self.driver.survey(known)).await;
+        let outcome = within(self.driver.time_limit(), self.driver.survey(known)).await;
         let node = self.device.borrow().node.clone();
         self.survey_failure = outcome.as_ref().err().cloned();
         match outcome {
@@ -294,7 +294,7 @@ impl Worker {
         let all: Vec<_> = self.strays.iter().flat_map(Strays::iter).cloned().collect();
         let mut outcome = Ok(all.len() as u32);
         for Stray { node, name, description, .. } in all {
-            match within(self.driver.patience(), self.driver.remove(&name)).await {
+            match within(self.driver.time_limit(), self.driver.remove(&name)).await {
                 Ok(()) => {
                     tracing::info!(
                         node,
@@ -312,6 +312,6 @@ impl Worker {
     }
 }
 
-async fn within<T>(patience: Duration, call: Outcome<'_, T>) -> Result<T, DeviceError> {
-    timeout(patience, call).await.unwrap_or(Err(DeviceError::Silent(patience)))
+async fn within<T>(time_limit: Duration, call: Outcome<'_, T>) -> Result<T, DeviceError> {
+    timeout(time_limit, call).await.unwrap_or(Err(DeviceError::Silent(time_limit)))
 }

@@ -96,7 +96,7 @@ pub struct AbstractEndpoint {
 /// The Schedule TLV: what is booked on a link, in whole slots, erring toward "more is free".
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Schedule {
-    /// At most [`Self::MOST_ENTRIES`], ascending and apart.
+    /// At most [`Self::MAX_ENTRIES`], ascending and apart.
     pub entries: Vec<ScheduleEntry>,
 }
 
@@ -113,7 +113,7 @@ impl Schedule {
     /// The length of a slot.
     pub const SLOT_SECONDS: i64 = 15 * 60;
     /// The most entries in a schedule.
-    pub const MOST_ENTRIES: usize = 40;
+    pub const MAX_ENTRIES: usize = 40;
 
     /// Summarises a load that is given as ascending steps, each lasting until the next.
     ///
@@ -145,7 +145,7 @@ impl Schedule {
             })
             .collect();
         entries.sort_by_key(|entry| std::cmp::Reverse(entry.booked));
-        entries.truncate(Self::MOST_ENTRIES);
+        entries.truncate(Self::MAX_ENTRIES);
         entries.sort_by_key(|entry| entry.window);
         Self { entries }
     }
@@ -176,12 +176,12 @@ mod tests {
             let schedule = Schedule::summarise(
                 steps.iter().map(|(third, load)| (time(*third), Bandwidth::from_bps(*load))),
             );
-            prop_assert!(schedule.entries.len() <= Schedule::MOST_ENTRIES);
+            prop_assert!(schedule.entries.len() <= Schedule::MAX_ENTRIES);
             for slot in 0..82 {
                 let least = (0..3).map(|part| load(slot * 3 + part)).min().unwrap();
                 let window = Window::new(time(slot * 3), time(slot * 3 + 3)).unwrap();
                 let shown = schedule.peak(window).bps();
-                let dropped = shown == 0 && schedule.entries.len() == Schedule::MOST_ENTRIES;
+                let dropped = shown == 0 && schedule.entries.len() == Schedule::MAX_ENTRIES;
                 prop_assert!(shown == least || dropped, "slot {slot}: {shown}, not {least}");
             }
         }

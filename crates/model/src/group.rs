@@ -26,13 +26,13 @@ pub struct Group {
 
 impl GroupRequest {
     /// The most circuits in a group.
-    pub const MOST_CIRCUITS: usize = 100;
+    pub const MAX_CIRCUITS: usize = 100;
     /// The largest file of circuits, in bytes.
     pub const LARGEST_FILE: usize = 1 << 20;
 
     /// Refuses a group that is empty or too large.
     pub fn check(&self) -> Result<(), Error> {
-        let (count, most) = (self.circuits.len(), Self::MOST_CIRCUITS);
+        let (count, most) = (self.circuits.len(), Self::MAX_CIRCUITS);
         if !(1..=most).contains(&count) {
             return Err(Error::invalid(format!("a group has 1 to {most} circuits, not {count}")));
         }
@@ -77,7 +77,7 @@ fn service(table: &mut Table) -> Option<Service> {
     let selector = Some(selector).filter(|selector| layer3 || *selector != Default::default());
     let service = Service::from_options((whole_port, selector), table.optional("class"), soft);
     let resilience = Resilience::from_options(
-        (table.optional("protect"), table.number("survive", 1..=Protection::MOST_FAILURES.into())),
+        (table.optional("protect"), table.number("survive", 1..=Protection::MAX_FAILURES.into())),
         table.number("priority", 0..=Resilience::HIGHEST_PRIORITY.into()).unwrap_or(0),
         table.flag("preemptible").unwrap_or(false),
     );

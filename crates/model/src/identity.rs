@@ -12,7 +12,7 @@ pub struct User {
 }
 
 impl User {
-    const CARRIER: &str = "(carrier)";
+    const LIGHTPATH_OWNER: &str = "(carrier)";
 
     /// The user called `name` whose home is `domain`.
     pub fn new(name: &str, domain: DomainName) -> Result<Self, Error> {
@@ -20,13 +20,13 @@ impl User {
     }
 
     /// The domain itself, as the owner of the wavelengths that it lights for packet circuits.
-    pub fn carrier(domain: DomainName) -> Self {
-        Self { name: Self::CARRIER.into(), domain }
+    pub fn lightpath_owner(domain: DomainName) -> Self {
+        Self { name: Self::LIGHTPATH_OWNER.into(), domain }
     }
 
-    /// Whether it is the [`Self::carrier`] of that domain.
-    pub fn is_carrier_of(&self, domain: &DomainName) -> bool {
-        *self.name == *Self::CARRIER && self.domain == *domain
+    /// Whether it is the [`Self::lightpath_owner`] of that domain.
+    pub fn is_lightpath_owner_of(&self, domain: &DomainName) -> bool {
+        *self.name == *Self::LIGHTPATH_OWNER && self.domain == *domain
     }
 
     /// The user's name within their domain.

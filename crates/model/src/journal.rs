@@ -142,7 +142,7 @@ pub struct Misfit {
 pub struct Review {
     /// What in the file deserves a look, each with its line.
     pub warnings: Vec<String>,
-    /// The reservations that it would not have admitted, up to [`Self::MOST_LISTED`].
+    /// The reservations that it would not have admitted, up to [`Self::MAX_LISTED`].
     pub misfits: Vec<Misfit>,
     /// How many there are in all.
     pub misfit_count: u64,
@@ -150,5 +150,5 @@ pub struct Review {
 
 impl Review {
     /// The most misfits that are listed.
-    pub const MOST_LISTED: usize = 5000;
+    pub const MAX_LISTED: usize = 5000;
 }

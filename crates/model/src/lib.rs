@@ -21,6 +21,7 @@ mod outage;
 mod pairs;
 mod path;
 mod policy;
+mod renamed;
 mod request;
 mod reservation;
 mod resilience;

@@ -9,8 +9,8 @@ use std::{
 
 use crate::{Error, spelling::Spelling};
 
-const LONGEST_DOMAIN: usize = 100;
-const LONGEST_NAME: usize = 500;
+const MAX_DOMAIN: usize = 100;
+const MAX_NAME: usize = 500;
 /// What ends the id of a group, and of a draft.
 const GROUP: &str = ".group";
 const DRAFT: &str = ".draft";
@@ -60,7 +60,7 @@ impl FromStr for DomainName {
 
 /// A domain's name as it is kept.
 fn domain_name(text: &str) -> Result<Cow<'_, str>, Error> {
-    let text = checked(text, "a domain's name", LONGEST_DOMAIN)?;
+    let text = checked(text, "a domain's name", MAX_DOMAIN)?;
     // Domains name folders, so `.` and `..` must not pass.
     if !text.chars().all(is_plain) || text.chars().all(|letter| letter == '.') {
         return Err(Error::invalid(format!(
@@ -182,7 +182,7 @@ impl FromStr for Place {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self, Error> {
-        let text = checked(text, "a name", LONGEST_NAME)?;
+        let text = checked(text, "a name", MAX_NAME)?;
         let (domain, node, port) = split(text);
         let mut name = String::with_capacity(text.len());
         name.push_str(&domain_name(domain)?);
@@ -210,7 +210,7 @@ impl FromStr for Endpoint {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self, Error> {
-        let text = checked(text, "an endpoint", LONGEST_NAME)?;
+        let text = checked(text, "an endpoint", MAX_NAME)?;
         if split(text).0.eq_ignore_ascii_case("urn") {
             return Ok(Self::Urn(text.to_owned()));
         }
@@ -276,7 +276,7 @@ impl FromStr for ReservationId {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self, Error> {
-        let text = checked(text, "a reservation's id", LONGEST_DOMAIN + 30)?;
+        let text = checked(text, "a reservation's id", MAX_DOMAIN + 30)?;
         if !text.chars().all(is_plain) {
             return Err(Error::invalid(format!("{text:?} is not a reservation's id")));
         }

@@ -21,7 +21,7 @@ pub struct Outage {
 
 impl Outage {
     /// The most outages that operators may have entered in a domain.
-    pub const MOST_ENTERED: usize = 10_000;
+    pub const MAX_ENTERED: usize = 10_000;
 }
 
 /// How an outage came about.
@@ -96,7 +96,7 @@ impl OutageRequest {
 pub struct Impact {
     /// The outage.
     pub outage: Outage,
-    /// The reservations that it bears on, up to [`Self::MOST_LISTED`].
+    /// The reservations that it bears on, up to [`Self::MAX_LISTED`].
     pub affected: Vec<Affected>,
     /// How many there are in all.
     pub affected_count: u64,
@@ -104,7 +104,7 @@ pub struct Impact {
 
 impl Impact {
     /// The most reservations that are listed.
-    pub const MOST_LISTED: usize = 5000;
+    pub const MAX_LISTED: usize = 5000;
 }
 
 /// A reservation that an outage bears on.

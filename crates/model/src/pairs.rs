@@ -7,7 +7,7 @@ use crate::{
 /// Asks when a circuit fits between every two of a set of endpoints.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct PairsRequest {
-    /// From 2 to [`Self::MOST_ENDPOINTS`] endpoints.
+    /// From 2 to [`Self::MAX_ENDPOINTS`] endpoints.
     pub endpoints: Vec<Endpoint>,
     /// How much each circuit must carry.
     pub bandwidth: Bandwidth,
@@ -29,7 +29,7 @@ pub struct PairsRequest {
 
 impl PairsRequest {
     /// The most endpoints in one request, which makes 4,950 pairs.
-    pub const MOST_ENDPOINTS: usize = 100;
+    pub const MAX_ENDPOINTS: usize = 100;
 
     /// A request for all slots, on any label and by any path.
     pub fn new(endpoints: Vec<Endpoint>, bandwidth: Bandwidth, timing: Timing) -> Self {
@@ -48,7 +48,7 @@ impl PairsRequest {
 
     /// A circuit for each pair, from the earlier endpoint in the list to the later.
     pub fn circuits(&self) -> Result<Vec<Circuit>, Error> {
-        let (count, most) = (self.endpoints.len(), Self::MOST_ENDPOINTS);
+        let (count, most) = (self.endpoints.len(), Self::MAX_ENDPOINTS);
         if !(2..=most).contains(&count) {
             return Err(Error::invalid(format!("give from 2 to {most} endpoints, not {count}")));
         }

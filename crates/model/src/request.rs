@@ -96,14 +96,14 @@ pub struct Constraints {
 
 impl Constraints {
     /// The most places to avoid, to pass, and groups of each kind.
-    pub const MOST_ENTRIES: usize = 500;
+    pub const MAX_ENTRIES: usize = 500;
 
     /// Refuses constraints that are too many or contradict each other.
     pub fn check(&self) -> Result<(), Error> {
         let groups = [&self.groups.include_any, &self.groups.include_all, &self.groups.exclude];
         let counts = groups.iter().map(|list| list.len()).chain([self.avoid.len(), self.via.len()]);
-        if counts.max() > Some(Self::MOST_ENTRIES) {
-            let limit = Self::MOST_ENTRIES;
+        if counts.max() > Some(Self::MAX_ENTRIES) {
+            let limit = Self::MAX_ENTRIES;
             return Err(Error::invalid(format!(
                 "a list of places or groups may have {limit} entries"
             )));

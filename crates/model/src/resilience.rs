@@ -25,7 +25,7 @@ impl Resilience {
         priority: u32,
         preemptible: bool,
     ) -> Result<Self, Error> {
-        let (most, highest) = (Protection::MOST_FAILURES, Self::HIGHEST_PRIORITY);
+        let (most, highest) = (Protection::MAX_FAILURES, Self::HIGHEST_PRIORITY);
         let failures = survive.unwrap_or(1);
         if !(1..=most.into()).contains(&failures) {
             let message = format!("a circuit can survive 1 to {most} failures, not {failures}");
@@ -71,7 +71,7 @@ pub struct Protection {
 
 impl Protection {
     /// The most failures that a circuit can be protected against.
-    pub const MOST_FAILURES: u8 = 3;
+    pub const MAX_FAILURES: u8 = 3;
 }
 
 impl fmt::Display for Protection {

@@ -1,11 +1,11 @@
 //! Finds the name that a mistyped one was meant to be.
 
 /// Names longer than this are no typing mistake, and comparing them costs their length squared.
-const LONGEST_COMPARED: usize = 200;
+const MAX_COMPARED: usize = 200;
 
 /// The candidate that is the fewest edits from `typed`, whatever the case; the first on a tie.
 pub fn nearest<'a>(typed: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    if typed.len() > LONGEST_COMPARED {
+    if typed.len() > MAX_COMPARED {
         return None;
     }
     let typed = typed.to_lowercase();
@@ -20,7 +20,7 @@ pub fn did_you_mean<'a>(typed: &str, candidates: impl IntoIterator<Item = &'a st
 /// Whether `typed` is so near to `meant` that it is more likely a mistake than another name.
 pub fn is_a_slip(typed: &str, meant: &str) -> bool {
     let allowed = if meant.chars().count() < 8 { 1 } else { 2 };
-    typed.len() <= LONGEST_COMPARED
+    typed.len() <= MAX_COMPARED
         && strsim::osa_distance(&typed.to_lowercase(), &meant.to_lowercase()) <= allowed
 }
 

@@ -1,27 +1,26 @@
 //! Searches over one domain's network and calendars, and over the mesh's advertisements.
 
 mod availability;
-mod brief;
 mod cover;
 mod detail;
 mod domain;
 mod mesh;
 mod offer;
+mod options;
 mod query;
 mod run;
 mod victims;
 
 pub use availability::{Availability, Stretch};
-pub use brief::{Brief, Triggers, Victims};
 pub use detail::{Detail, DetailLink, DetailNode, Gate};
 pub use domain::{
     abstraction::{add_schedules, advertised},
     calendars::Calendars,
-    chart::{Chart, Landing, Span},
     extend::{Crossing, Direction, Extension, extend, widest_ban},
     hold::Hold,
     landmarks::Landmarks,
     network::Network,
+    optical_topology::{Landing, OpticalTopology, Span},
     permits::Applicant,
     route::Route,
     search::{Effort, Graph},
@@ -30,7 +29,7 @@ pub use domain::{
     view::View,
 };
 pub use mesh::{
-    atlas::{Atlas, Candidate, Candidates},
+    candidate_paths::{Candidate, CandidatePaths, Candidates},
     flow::Flow,
     graph::{Member, MeshGraph},
     outline::Outline,
@@ -38,6 +37,7 @@ pub use mesh::{
     spread::{Spread, Visit},
 };
 pub use offer::{Ban, Blockage, BorderEnd, Leg, Offer};
-pub use query::{Query, Question, Waiver};
+pub use options::{SearchOptions, Triggers, Victims};
+pub use query::{PolicyBypass, Query, Question};
 pub use run::Run;
 pub use victims::fewest_victims;

@@ -2,7 +2,7 @@
 
 use idc_model::{Bandwidth, Constraints, LabelSet, PortName, Seconds, Service, Timestamp, Window};
 
-use crate::{Availability, Brief};
+use crate::{Availability, SearchOptions};
 
 /// The question, which decides what the points of an [`Availability`] mean.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,14 +50,14 @@ pub struct Query {
     /// Only paths that cost less than this are of interest.
     pub ceiling: Option<u64>,
     /// What to leave out of every domain's policy.
-    pub waiver: Waiver,
+    pub policy_bypass: PolicyBypass,
     /// What the coordinator adds to the request.
-    pub brief: Brief,
+    pub options: SearchOptions,
 }
 
 /// What a search leaves out, to learn whether a path exists but for that. Nothing is held under one.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Waiver {
+pub enum PolicyBypass {
     /// Nothing.
     #[default]
     Nothing,
@@ -75,7 +75,7 @@ impl Query {
 
     /// Whether it is for a shared backup of wavelengths, whose channels are picked only when it is needed.
     pub fn is_unlit(&self) -> bool {
-        self.brief.triggers.is_some() && self.service.wavelengths().is_some()
+        self.options.triggers.is_some() && self.service.wavelengths().is_some()
     }
 
     /// The query for one window, on any labels and with nothing left out.
@@ -95,8 +95,8 @@ impl Query {
             question: Question::Path { bandwidth, window },
             wanted: Availability::span(0, 0),
             ceiling: None,
-            waiver: Waiver::Nothing,
-            brief: Brief::default(),
+            policy_bypass: PolicyBypass::Nothing,
+            options: SearchOptions::default(),
         }
     }
 

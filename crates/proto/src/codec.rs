@@ -1,6 +1,6 @@
 //! The bytes of frames, and of what domains sign.
 
-use idc_core::{Advertisement, Codec, Frame, Letter, Ticket};
+use idc_core::{Advertisement, Authorization, Codec, Envelope, Frame};
 use idc_model::Error;
 use prost::{Message, bytes::Bytes};
 
@@ -32,19 +32,19 @@ impl Codec for ProtobufCodec {
         decode::<peer::Advertisement>(bytes)?.try_into()
     }
 
-    fn encode_ticket(&self, ticket: &Ticket) -> Bytes {
-        encode::<peer::Ticket>(ticket.clone().into())
+    fn encode_authorization(&self, authorization: &Authorization) -> Bytes {
+        encode::<peer::Ticket>(authorization.clone().into())
     }
 
-    fn decode_ticket(&self, bytes: &[u8]) -> Result<Ticket, Error> {
+    fn decode_authorization(&self, bytes: &[u8]) -> Result<Authorization, Error> {
         decode::<peer::Ticket>(bytes)?.try_into()
     }
 
-    fn encode_letter(&self, letter: &Letter) -> Bytes {
-        encode::<peer::Letter>(letter.clone().into())
+    fn encode_envelope(&self, envelope: &Envelope) -> Bytes {
+        encode::<peer::Letter>(envelope.clone().into())
     }
 
-    fn decode_letter(&self, bytes: &[u8]) -> Result<Letter, Error> {
+    fn decode_envelope(&self, bytes: &[u8]) -> Result<Envelope, Error> {
         decode::<peer::Letter>(bytes)?.try_into()
     }
 }

@@ -16,15 +16,15 @@ const REFUSAL: &str = "type.googleapis.com/idc.v1.Refusal";
 
 /// A status travels in headers, of which stock gRPC clients take 8 KiB. The message is in them
 /// twice, once escaped.
-const LONGEST_MESSAGE: usize = 1500;
+const MAX_MESSAGE: usize = 1500;
 /// Only a caller who asks for a trace gets one, and must make room for it.
 const LARGEST_TRACE: usize = 64 << 10;
 
 /// The status that tells a caller of `error`, with its code and refusal as details.
 pub fn to_status(error: Error) -> Status {
     let Error { code, mut message, refusal } = error;
-    if message.len() > LONGEST_MESSAGE {
-        message.truncate(message.floor_char_boundary(LONGEST_MESSAGE));
+    if message.len() > MAX_MESSAGE {
+        message.truncate(message.floor_char_boundary(MAX_MESSAGE));
         message.push_str("...");
     }
     let info = pb::ErrorInfo {

@@ -32,8 +32,8 @@ const REFUSAL_TIME: Duration = Duration::from_secs(2);
 /// How long the calls that a user had made before being shut out get to finish.
 const LAST_ANSWERS_TIME: Duration = Duration::from_secs(30);
 /// The wall clock can jump, and the end of a certificate must not then be slept through.
-const LONGEST_SLEEP: Duration = Duration::from_secs(3600);
-const MOST_STREAMS: u32 = 256;
+const MAX_SLEEP: Duration = Duration::from_secs(3600);
+const MAX_STREAMS: u32 = 256;
 const USER_PING_INTERVAL: Duration = Duration::from_secs(60);
 const USER_PING_TIME: Duration = Duration::from_secs(30);
 
@@ -88,13 +88,13 @@ impl Connection {
             }
             Err(refusal) => ready(Ok(to_status(refusal).into_http())).right_future(),
         });
-        let (interval, patience) = match *holder {
+        let (interval, keep_alive_timeout) = match *holder {
             Holder::Controller(_) => (peers::PING_INTERVAL, peers::PING_TIME),
             Holder::User(_) => (USER_PING_INTERVAL, USER_PING_TIME),
         };
         let connection = builder()
             .keep_alive_interval(interval)
-            .keep_alive_timeout(patience)
+            .keep_alive_timeout(keep_alive_timeout)
             .serve_connection(TokioIo::new(Cork::new(stream)), service);
         let mut connection = pin!(connection);
         let outcome = tokio::select! {
@@ -124,7 +124,7 @@ impl Connection {
 
 fn builder() -> http2::Builder<TokioExecutor> {
     let mut builder = http2::Builder::new(TokioExecutor::new());
-    builder.timer(TokioTimer::new()).max_concurrent_streams(MOST_STREAMS).auto_date_header(false);
+    builder.timer(TokioTimer::new()).max_concurrent_streams(MAX_STREAMS).auto_date_header(false);
     builder
 }
 
@@ -152,7 +152,7 @@ async fn lapse(
     loop {
         tokio::select! {
             Ok(()) = tls.changed() => {}
-            () = sleep(time_left.min(LONGEST_SLEEP)) => {}
+            () = sleep(time_left.min(MAX_SLEEP)) => {}
         }
         match admit(&mut tls, &chain) {
             Ok((now, left)) if now == *holder => time_left = left,

@@ -13,7 +13,7 @@ use bytes::{Buf, BytesMut};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
 /// Past this, a write waits until the earlier ones have left.
-const MOST_BYTES: usize = 16 << 10;
+const MAX_BYTES: usize = 16 << 10;
 
 /// A stream whose flush only wakes its task. The bytes leave when that next reads, as h2 does in every turn.
 pub(crate) struct Cork<S> {
@@ -62,10 +62,10 @@ impl<S: AsyncWrite + Unpin> AsyncWrite for Cork<S> {
         context: &mut Context<'_>,
         bytes: &[u8],
     ) -> Poll<io::Result<usize>> {
-        if self.waiting.len() >= MOST_BYTES {
+        if self.waiting.len() >= MAX_BYTES {
             ready!(self.poll_send(context))?;
         }
-        let taken = bytes.len().min(MOST_BYTES);
+        let taken = bytes.len().min(MAX_BYTES);
         self.waiting.extend_from_slice(&bytes[..taken]);
         self.is_due = true;
         Poll::Ready(Ok(taken))

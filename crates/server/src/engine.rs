@@ -24,16 +24,16 @@ use tokio::{
 
 use crate::{
     ServeError,
-    handle::{MOST_IN_HAND, Order, overloaded, stopping},
+    handle::{MAX_IN_FLIGHT, Order, overloaded, stopping},
     peers::Links,
     registry::{Done, Worker},
     routers::Routers,
 };
 
 /// The wall clock can jump, and what is due by it must not then be slept through.
-const LONGEST_SLEEP: Duration = Duration::from_secs(1);
+const MAX_SLEEP: Duration = Duration::from_secs(1);
 /// The most events that a write waits for, in case they bring others.
-const MOST_TURNS_GATHERING: u32 = 16;
+const MAX_EVENTS_GATHERING: u32 = 16;
 /// How long the commands in hand get to finish, once the controller is told to stop.
 const GRACE: Duration = Duration::from_secs(2);
 
@@ -123,7 +123,7 @@ impl Engine {
     ) -> Result<(), ServeError> {
         let (mut stop, mut timer) = (pin!(stop), pin!(sleep_until(self.started)));
         self.follow_routers();
-        let (mut give_up, mut turns_gathering) = (None::<Instant>, 0);
+        let (mut give_up, mut events_gathering) = (None::<Instant>, 0);
         loop {
             while let Some((effect, trace)) = self.controller.poll_traced_effect() {
                 self.perform(effect, trace);
@@ -134,7 +134,7 @@ impl Engine {
                 return Ok(());
             }
             let wait = self.controller.next_tick(clocks(self.started, now));
-            let due = now + wait.unwrap_or(LONGEST_SLEEP).min(LONGEST_SLEEP);
+            let due = now + wait.unwrap_or(MAX_SLEEP).min(MAX_SLEEP);
             // An early tick is harmless, and cheaper than moving the timer for every event.
             if due < timer.deadline() {
                 timer.as_mut().reset(due);
@@ -158,7 +158,7 @@ impl Engine {
                 // tokio would round a wait of nothing up to a millisecond.
                 () = nothing_else_arrives(), if due == now && !has_gathered => Some(Event::Tick),
                 () = &mut timer => {
-                    timer.as_mut().reset(Instant::now() + LONGEST_SLEEP);
+                    timer.as_mut().reset(Instant::now() + MAX_SLEEP);
                     Some(Event::Tick)
                 }
                 () = &mut stop, if give_up.is_none() => {
@@ -166,10 +166,10 @@ impl Engine {
                     None
                 }
             };
-            turns_gathering = if has_gathered { turns_gathering + 1 } else { 0 };
-            if event.is_none() && self.controller.in_hand() <= 1 {
+            events_gathering = if has_gathered { events_gathering + 1 } else { 0 };
+            if event.is_none() && self.controller.in_flight() <= 1 {
                 self.writer.flush_and_perhaps_wait();
-            } else if event.is_none() || turns_gathering >= MOST_TURNS_GATHERING {
+            } else if event.is_none() || events_gathering >= MAX_EVENTS_GATHERING {
                 self.writer.flush();
             }
             if let Some(event) = event {
@@ -208,7 +208,7 @@ impl Engine {
         Order { identity, command, answer, .. }: Order,
         closing: bool,
     ) -> Option<Event> {
-        if closing || self.waiting.len() >= MOST_IN_HAND {
+        if closing || self.waiting.len() >= MAX_IN_FLIGHT {
             answer.send(Err(if closing { stopping() } else { overloaded() })).ok();
             return None;
         }

@@ -7,7 +7,7 @@ use tokio::sync::{mpsc, oneshot};
 use crate::monitor::{current_trace, note_answer};
 
 /// The most commands that may be waiting for their answers.
-pub(crate) const MOST_IN_HAND: usize = 4096;
+pub(crate) const MAX_IN_FLIGHT: usize = 4096;
 
 /// A user's command, and where its answer goes.
 pub(crate) struct Order {
@@ -23,7 +23,7 @@ pub(crate) struct Handle(mpsc::Sender<Order>);
 
 impl Handle {
     pub(crate) fn new() -> (Self, mpsc::Receiver<Order>) {
-        let (sender, orders) = mpsc::channel(MOST_IN_HAND);
+        let (sender, orders) = mpsc::channel(MAX_IN_FLIGHT);
         (Self(sender), orders)
     }
 
@@ -45,6 +45,6 @@ pub(crate) fn stopping() -> Error {
 }
 
 pub(crate) fn overloaded() -> Error {
-    let message = format!("the controller has {MOST_IN_HAND} requests in hand; try again shortly");
+    let message = format!("the controller has {MAX_IN_FLIGHT} requests in hand; try again shortly");
     Error::new(Code::Overloaded, message)
 }

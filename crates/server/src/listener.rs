@@ -23,11 +23,11 @@ use crate::{
     tls::{Tls, explain},
 };
 
-const MOST_HANDSHAKES: usize = 256;
+const MAX_HANDSHAKES: usize = 256;
 /// Peers are not counted, so that users cannot crowd them out.
-const MOST_USER_CONNECTIONS: usize = 2048;
-const MOST_CONNECTIONS_OF_A_USER: usize = 256;
-const MOST_CONNECTIONS_OF_A_PEER: usize = 16;
+const MAX_USER_CONNECTIONS: usize = 2048;
+const MAX_CONNECTIONS_OF_A_USER: usize = 256;
+const MAX_CONNECTIONS_OF_A_PEER: usize = 16;
 /// A stranger who keeps knocking must not fill the log.
 const WARNING_INTERVAL: Duration = Duration::from_secs(10);
 
@@ -57,7 +57,7 @@ pub(crate) async fn listen(
                 Ok((stream, from)) => {
                     // The oldest gives way, so that idle sockets cannot lock everyone out.
                     unfinished.retain(|handshake| !handshake.is_finished());
-                    if unfinished.len() >= MOST_HANDSHAKES {
+                    if unfinished.len() >= MAX_HANDSHAKES {
                         unfinished.pop_front().inspect(AbortHandle::abort);
                     }
                     let handshake = Connection::accept(stream, tls.clone());
@@ -108,9 +108,9 @@ impl Census {
     fn admit(&mut self, holder: &Holder) -> bool {
         let held = self.by_holder.get(&holder.to_string()).copied().unwrap_or(0);
         let room = match holder {
-            Holder::Controller(_) => held < MOST_CONNECTIONS_OF_A_PEER,
+            Holder::Controller(_) => held < MAX_CONNECTIONS_OF_A_PEER,
             Holder::User(_) => {
-                held < MOST_CONNECTIONS_OF_A_USER && self.of_users < MOST_USER_CONNECTIONS
+                held < MAX_CONNECTIONS_OF_A_USER && self.of_users < MAX_USER_CONNECTIONS
             }
         };
         if room {
@@ -143,9 +143,9 @@ mod tests {
     fn a_user_crowds_out_no_other_and_all_of_them_no_peer() {
         let mut census = Census::default();
         let mut fill = |number| (0..).take_while(|_| census.admit(&user(number))).count();
-        assert_eq!([fill(0), fill(1)], [MOST_CONNECTIONS_OF_A_USER; 2]);
+        assert_eq!([fill(0), fill(1)], [MAX_CONNECTIONS_OF_A_USER; 2]);
         let others: usize = (2..20).map(fill).sum();
-        assert_eq!(others + 2 * MOST_CONNECTIONS_OF_A_USER, MOST_USER_CONNECTIONS);
+        assert_eq!(others + 2 * MAX_CONNECTIONS_OF_A_USER, MAX_USER_CONNECTIONS);
         assert!(census.admit(&Holder::Controller("beta".parse().unwrap())));
         census.release(&user(0));
         assert!(census.admit(&user(99)) && !census.admit(&user(0)));

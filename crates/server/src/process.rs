@@ -11,7 +11,7 @@ use tokio::{
 
 use crate::{
     Config, ServeError, Server, files,
-    monitor::{Duty, Exporter, Monitor, serve_metrics},
+    monitor::{Exporter, Monitor, ServerRole, serve_metrics},
     standby,
 };
 
@@ -82,7 +82,7 @@ impl Process {
         let (runtime, mut stopping) = (new_runtime("search")?, self.stopping.clone());
         let stop = async { drop(stopping.wait_for(|stopping| *stopping).await) };
         let outcome = runtime.block_on(server.run_under(&self.monitor, stop));
-        self.monitor.set_duty(Duty::Unready);
+        self.monitor.set_role(ServerRole::Unready);
         // A search that is still running has nobody left to answer.
         runtime.shutdown_background();
         outcome

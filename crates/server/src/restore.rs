@@ -23,7 +23,7 @@ const CHANGES_AT_ONCE: usize = 2000;
 /// Nobody is waiting to take over, and a busy machine must not cut a restore short.
 const RESTORE_LEASE: Duration = Duration::from_secs(10);
 /// Room for the largest topology file, with every byte escaped.
-const LONGEST_LINE: u64 = 256 << 20;
+const MAX_LINE: u64 = 256 << 20;
 
 /// What a restore has loaded.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -145,7 +145,7 @@ fn read(
     let (mut importer, mut line) = (Importer::new(domain.clone()), Vec::new());
     for number in 1.. {
         line.clear();
-        let length = lines.by_ref().take(LONGEST_LINE).read_until(b'\n', &mut line);
+        let length = lines.by_ref().take(MAX_LINE).read_until(b'\n', &mut line);
         if length.map_err(SetupError::reading(export))? == 0 {
             break;
         }

@@ -25,7 +25,7 @@ use crate::{
     exports::Exports,
     handle::Handle,
     listener,
-    monitor::{Duty, Inspector, Monitor},
+    monitor::{Inspector, Monitor, ServerRole},
     peers::Links,
     registry::{Registry, Worker, replica::Replica},
     setup::Setup,
@@ -192,7 +192,7 @@ impl Server {
             store: config.store_name(),
             lease: epoch.map(|epoch| (standby::holder(&config), epoch)),
         };
-        monitor.set_duty(Duty::Leading(inspector.clone()));
+        monitor.set_role(ServerRole::Leading(inspector.clone()));
         let desk = Desk::new(inspector.clone(), tls.clone());
         let served = console.map(|port| port.serve(desk.clone())).transpose()?;
         let console = served.as_ref().map(|served| served.console.clone());

@@ -14,7 +14,7 @@ use idc_store::{Database, Lease, StoreError};
 use crate::{
     Config, PostgresConfig, ServeError, Server,
     console::Port,
-    monitor::Duty,
+    monitor::ServerRole,
     process::Process,
     registry::{Registry, replica},
     setup::Setup,
@@ -84,7 +84,7 @@ impl<'a> Standby<'a> {
         let _lock = Registry::lock(self.config_file)?;
         let (mut said, mut keys) = (String::new(), None);
         while !process.is_stopping() {
-            let news = match self.try_to_lead(&mut keys) {
+            let notification = match self.try_to_lead(&mut keys) {
                 Ok(Turn::Won(lease)) => return Ok(Some(lease)),
                 Ok(Turn::Led(leader)) => Ok(format!("standing by for {leader}")),
                 Ok(Turn::Lost) => Ok(said.clone()),
@@ -95,12 +95,16 @@ impl<'a> Standby<'a> {
                 Err(cause) if cause.may_pass() => Err(self.config.unusable(cause).to_string()),
                 Err(cause) => Err(self.config.unusable(cause))?,
             };
-            process.monitor.set_duty(if news.is_ok() { Duty::StandingBy } else { Duty::Unready });
-            match news {
-                Ok(news) | Err(news) if news == said => {}
-                Ok(news) => {
-                    tracing::info!("{news}");
-                    said = news;
+            process.monitor.set_role(if notification.is_ok() {
+                ServerRole::StandingBy
+            } else {
+                ServerRole::Unready
+            });
+            match notification {
+                Ok(notification) | Err(notification) if notification == said => {}
+                Ok(notification) => {
+                    tracing::info!("{notification}");
+                    said = notification;
                 }
                 Err(cause) => {
                     tracing::warn!("cannot take over: {cause}");

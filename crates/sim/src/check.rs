@@ -2,13 +2,13 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use idc_core::{Lane, Phase, Record};
+use idc_core::{Phase, Record, ReservedPath};
 use idc_model::{
     Bandwidth, Hop, LabelSet, Link, Outage, PortName, ReservationId, Signal, Timestamp, Topology,
     Window,
 };
 
-use crate::{Oracle, World, lanes::demand_protected, lanes::sharing, lanes::times, oracle::labels};
+use crate::{Oracle, World, oracle::labels, paths::demand_protected, paths::sharing, paths::times};
 
 /// For each reservation and port, its bandwidth there, and when it has each label or set of channels.
 type Rows = BTreeMap<(ReservationId, PortName), (Bandwidth, BTreeMap<Vec<u16>, Vec<Window>>)>;
@@ -29,11 +29,11 @@ fn side(id: &ReservationId, hop: &Hop) -> (ReservationId, PortName, Vec<u16>) {
 }
 
 /// Each of a record's paths, with each span from `now` on for which it is held.
-fn held_since(record: &Record, now: Timestamp) -> Vec<(&Lane, Window)> {
-    let spans = |lane| {
-        times(record, lane).into_iter().filter_map(move |window| Some((lane, window.since(now)?)))
+fn held_since(record: &Record, now: Timestamp) -> Vec<(&ReservedPath, Window)> {
+    let spans = |path| {
+        times(record, path).into_iter().filter_map(move |window| Some((path, window.since(now)?)))
     };
-    record.lanes.iter().flat_map(spans).collect()
+    record.paths.iter().flat_map(spans).collect()
 }
 
 impl World {
@@ -41,9 +41,9 @@ impl World {
     pub fn true_record(&self, id: &ReservationId) -> Option<Record> {
         let mut any = self.hosts.values().filter_map(|host| host.disk.live.get(id));
         let mut record = any.find(|record| record.phase == Phase::Committed)?.clone();
-        for (index, lane) in record.lanes.clone().iter().enumerate() {
+        for (index, path) in record.paths.clone().iter().enumerate() {
             let mut hops = Vec::new();
-            for stretch in lane.path.hops.chunk_by(|a, z| a.port.domain().owns(&z.port)) {
+            for stretch in path.route.hops.chunk_by(|a, z| a.port.domain().owns(&z.port)) {
                 let domain = stretch[0].port.domain();
                 let own =
                     self.hosts[&domain].disk.live.get(id).filter(|own| {
@@ -53,16 +53,20 @@ impl World {
                     panic!("invariant 3: {id} is not committed on the disk of {domain}")
                 });
                 let terms = |record: &Record| {
-                    let duties: Vec<_> =
-                        record.lanes.iter().map(|lane| lane.duty.clone()).collect();
-                    (record.contract.clone(), record.token.clone(), duties)
+                    let roles: Vec<_> = record.paths.iter().map(|path| path.role.clone()).collect();
+                    (record.contract.clone(), record.token.clone(), roles)
                 };
                 assert_eq!(terms(own), terms(&record), "{id} differs in {domain}");
                 hops.extend(
-                    own.lanes[index].path.hops.iter().filter(|hop| domain.owns(&hop.port)).cloned(),
+                    own.paths[index]
+                        .route
+                        .hops
+                        .iter()
+                        .filter(|hop| domain.owns(&hop.port))
+                        .cloned(),
                 );
             }
-            record.lanes[index].path.hops = hops;
+            record.paths[index].route.hops = hops;
         }
         Some(record)
     }
@@ -70,7 +74,7 @@ impl World {
     /// The hops of its first path.
     pub fn true_hops(&self, id: &ReservationId) -> Vec<Hop> {
         self.true_record(id)
-            .map(|mut record| record.lanes.swap_remove(0).path.hops)
+            .map(|mut record| record.paths.swap_remove(0).route.hops)
             .unwrap_or_default()
     }
 
@@ -90,17 +94,17 @@ impl World {
             || host.disk.outages.values().any(covers)
             || !host.network.port_names().any(|known| known == port)
             || on_demand.is_some_and(|(link, _)| {
-                let mut carriers = self.carriers(link);
-                !carriers.any(|carrier| self.trace_circuit(&carrier.contract.id).is_some())
+                let mut lightpaths = self.lightpaths(link);
+                !lightpaths.any(|lightpath| self.trace_circuit(&lightpath.contract.id).is_some())
             })
     }
 
     /// The wavelength circuits that are booked to light a link.
-    pub(crate) fn carriers(&self, link: &Link) -> impl Iterator<Item = &Record> {
+    pub(crate) fn lightpaths(&self, link: &Link) -> impl Iterator<Item = &Record> {
         let (domain, description) = (link.a.domain(), format!("lights {}", link.a.local()));
         self.hosts[&domain].disk.live.values().filter(move |Record { contract, phase, .. }| {
             *phase == Phase::Committed
-                && contract.owner.is_carrier_of(&domain)
+                && contract.owner.is_lightpath_owner_of(&domain)
                 && contract.description == description
         })
     }
@@ -155,7 +159,7 @@ impl World {
     }
 
     /// Checks that exactly `standing` stand, each in all of its domains, that nothing is booked
-    /// twice, that no freeze or notice remains, and that the switches have the circuits that are due.
+    /// twice, that no freeze or outbox entry remains, and that the switches have the circuits that are due.
     ///
     /// Returns the mesh with those booked.
     pub fn check(&mut self, standing: &BTreeSet<ReservationId>) -> Oracle {
@@ -173,9 +177,9 @@ impl World {
         let mut ids = BTreeSet::new();
         for (domain, host) in &self.hosts {
             assert!(
-                host.disk.notices.is_empty(),
+                host.disk.outbox_entries.is_empty(),
                 "invariant 3: {domain} has news left to send: {:?}",
-                host.disk.notices
+                host.disk.outbox_entries
             );
             for (id, record) in &host.disk.live {
                 assert_eq!(record.phase, Phase::Committed, "invariant 3: {id} lingers in {domain}");
@@ -203,24 +207,24 @@ impl World {
             // A reservation's own paths do not stand in each other's way.
             let held = held_since(record, self.now());
             oracle.set_payload(&contract.service.payload);
-            for (lane, window) in &held {
-                let verdict = match sharing(record, lane) {
+            for (path, window) in &held {
+                let verdict = match sharing(record, path) {
                     Some(sharing) => {
-                        oracle.judge_shared(&lane.path.hops, bandwidth, *window, &sharing)
+                        oracle.judge_shared(&path.route.hops, bandwidth, *window, &sharing)
                     }
-                    None => oracle.judge(&lane.path.hops, bandwidth, *window),
+                    None => oracle.judge(&path.route.hops, bandwidth, *window),
                 };
                 assert_eq!(verdict, Ok(()), "invariant 1, for {id}");
             }
             oracle.begin_holder();
-            for (lane, window) in &held {
+            for (path, window) in &held {
                 oracle.assume_version(
-                    &lane.path.hops,
+                    &path.route.hops,
                     bandwidth,
                     *window,
-                    sharing(record, lane).as_ref(),
+                    sharing(record, path).as_ref(),
                 );
-                for hop in &lane.path.hops {
+                for hop in &path.route.hops {
                     add_row(&mut rows, (id.clone(), hop), bandwidth, *window);
                 }
             }
@@ -238,7 +242,7 @@ impl World {
             let due: Vec<_> = held
                 .iter()
                 .filter(|(_, window)| is_signalled && window.contains(now))
-                .map(|(lane, _)| &lane.path.hops)
+                .map(|(path, _)| &path.route.hops)
                 .collect();
             let whole = due.iter().find(|hops| !hops.iter().any(|hop| self.is_out(&hop.port)));
             let sides = |hops: Option<&&Vec<Hop>>| {

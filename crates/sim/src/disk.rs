@@ -6,8 +6,8 @@ use std::{
 };
 
 use idc_core::{
-    Change, Doubt, Found, GroupRecord, HistoryEntry, Journal, JournalEntry, Notice, Phase, Read,
-    Record, Saved,
+    Change, Found, GroupRecord, HistoryEntry, InDoubtRequest, Journal, JournalEntry, OutboxEntry,
+    Phase, Read, Record, Saved,
 };
 use idc_model::{Outage, ReservationId};
 
@@ -17,8 +17,8 @@ pub struct Disk {
     pub rest: Saved,
     pub live: BTreeMap<ReservationId, Record>,
     pub finished: BTreeMap<ReservationId, Record>,
-    pub notices: BTreeMap<u64, Notice>,
-    doubts: BTreeMap<ReservationId, Doubt>,
+    pub outbox_entries: BTreeMap<u64, OutboxEntry>,
+    in_doubt_requests: BTreeMap<ReservationId, InDoubtRequest>,
     pub history: BTreeMap<u64, HistoryEntry>,
     pub groups: BTreeMap<ReservationId, GroupRecord>,
     pub outages: BTreeMap<String, Outage>,
@@ -42,10 +42,14 @@ impl Disk {
                     drop(self.finished.insert(record.contract.id.clone(), (*record).clone()))
                 }
                 Change::DeleteFinished(id) => drop(self.finished.remove(&id)),
-                Change::PutNotice(notice) => drop(self.notices.insert(notice.serial, notice)),
-                Change::DeleteNotice(serial) => drop(self.notices.remove(&serial)),
-                Change::PutDoubt(doubt) => drop(self.doubts.insert(doubt.id.clone(), doubt)),
-                Change::DeleteDoubt(id) => drop(self.doubts.remove(&id)),
+                Change::PutOutboxEntry(outbox_entry) => {
+                    drop(self.outbox_entries.insert(outbox_entry.serial, outbox_entry))
+                }
+                Change::DeleteOutboxEntry(serial) => drop(self.outbox_entries.remove(&serial)),
+                Change::PutInDoubt(in_doubt_request) => drop(
+                    self.in_doubt_requests.insert(in_doubt_request.id.clone(), in_doubt_request),
+                ),
+                Change::DeleteInDoubt(id) => drop(self.in_doubt_requests.remove(&id)),
                 Change::PutHistory(entry) => {
                     drop(self.history.insert(entry.change.sequence, entry))
                 }
@@ -93,8 +97,8 @@ impl Disk {
     fn saved(&self) -> Saved {
         Saved {
             live: self.live.values().cloned().collect(),
-            notices: self.notices.values().cloned().collect(),
-            doubts: self.doubts.values().cloned().collect(),
+            outbox_entries: self.outbox_entries.values().cloned().collect(),
+            in_doubt_requests: self.in_doubt_requests.values().cloned().collect(),
             last_sequence: self.history.last_key_value().map_or(0, |(sequence, _)| *sequence),
             groups: self.groups.values().cloned().collect(),
             last_key: self.journals.values().map(|entry| entry.key).max().unwrap_or(0),

@@ -1,19 +1,19 @@
 //! Invariant 2 between domains: each has on disk the version that the coordinator has decided on.
 
-use idc_core::{Lane, News, Phase, Record};
+use idc_core::{Notification, Phase, Record, ReservedPath};
 use idc_model::{DomainName, Hop, ReservationId, Timestamp};
 
 use crate::{
     World,
-    lanes::{hops_in, times},
     oracle::labels,
+    paths::{hops_in, times},
 };
 
 /// Whether a domain's own hops are those that another domain has for it. A hidden domain shows
-/// only its ends, and a handshake's pledge has channels to spare.
-pub(crate) fn is_shown_as(own: &[Hop], shown: &[Hop], is_pledged: bool) -> bool {
+/// only its ends, and a handshake's provisional reservation has channels to spare.
+pub(crate) fn is_shown_as(own: &[Hop], shown: &[Hop], is_provisional: bool) -> bool {
     let is_same = |own: &Hop, shown: &Hop| {
-        own.port == shown.port && (is_pledged || labels(own) == labels(shown))
+        own.port == shown.port && (is_provisional || labels(own) == labels(shown))
     };
     if shown.iter().any(|hop| hop.loose) {
         shown.iter().all(|shown| own.iter().any(|own| is_same(own, shown)))
@@ -22,35 +22,39 @@ pub(crate) fn is_shown_as(own: &[Hop], shown: &[Hop], is_pledged: bool) -> bool 
     }
 }
 
-fn lanes_in<'a>(domain: &DomainName, record: &'a Record) -> Vec<&'a Lane> {
-    record.lanes.iter().filter(|lane| !hops_in(domain, &lane.path).is_empty()).collect()
+fn paths_in<'a>(domain: &DomainName, record: &'a Record) -> Vec<&'a ReservedPath> {
+    record.paths.iter().filter(|path| !hops_in(domain, &path.route).is_empty()).collect()
 }
 
-/// A record's own lane with the key and the hops of the coordinator's.
-fn counterpart<'a>(domain: &DomainName, own: &'a Record, decided: &Lane) -> Option<&'a Lane> {
-    own.lanes.iter().find(|lane| {
-        let [hops, shown] = [*lane, decided].map(|lane| hops_in(domain, &lane.path));
-        lane.duty.key == decided.duty.key && is_shown_as(hops, shown, own.private.is_pledged)
+/// A record's own path with the key and the hops of the coordinator's.
+fn counterpart<'a>(
+    domain: &DomainName,
+    own: &'a Record,
+    decided: &ReservedPath,
+) -> Option<&'a ReservedPath> {
+    own.paths.iter().find(|path| {
+        let [hops, shown] = [*path, decided].map(|path| hops_in(domain, &path.route));
+        path.role.key == decided.role.key && is_shown_as(hops, shown, own.private.is_provisional)
     })
 }
 
 fn is_same_version(domain: &DomainName, own: &Record, decided: &Record) -> bool {
-    let lanes = lanes_in(domain, decided);
+    let paths = paths_in(domain, decided);
     let terms = |record: &Record| (record.contract.bandwidth, record.contract.window);
     terms(own) == terms(decided)
-        && lanes.len() == lanes_in(domain, own).len()
-        && lanes.iter().all(|lane| {
-            counterpart(domain, own, lane).is_some_and(|own| own.duty.times == lane.duty.times)
+        && paths.len() == paths_in(domain, own).len()
+        && paths.iter().all(|path| {
+            counterpart(domain, own, path).is_some_and(|own| own.role.times == path.role.times)
         })
 }
 
 /// Whether an older version and its draft hold all that the decided one needs from `since` on.
 fn is_covered(domain: &DomainName, held: &[&Record], decided: &Record, since: Timestamp) -> bool {
-    lanes_in(domain, decided).into_iter().all(|lane| {
+    paths_in(domain, decided).into_iter().all(|path| {
         let enough = held.iter().filter(|own| own.contract.bandwidth >= decided.contract.bandwidth);
-        let granted = enough.filter_map(|own| Some(times(own, counterpart(domain, own, lane)?)));
+        let granted = enough.filter_map(|own| Some(times(own, counterpart(domain, own, path)?)));
         let granted: Vec<_> = granted.flatten().collect();
-        let mut needed = times(decided, lane).into_iter().filter_map(|window| window.since(since));
+        let mut needed = times(decided, path).into_iter().filter_map(|window| window.since(since));
         needed.all(|window| window.without(&granted).is_empty())
     })
 }
@@ -70,18 +74,19 @@ impl World {
         let coordinator = decided.contract.from.domain();
         for domain in self.hosts.keys().filter(|domain| **domain != coordinator) {
             let own = self.committed(domain, id).filter(|own| own.attempt == decided.attempt);
-            if [decided].into_iter().chain(own).all(|each| lanes_in(domain, each).is_empty()) {
+            if [decided].into_iter().chain(own).all(|each| paths_in(domain, each).is_empty()) {
                 continue;
             }
             let own_version = own.map(|own| own.revision.version);
-            let mut notices = self.hosts[&coordinator].disk.notices.values();
-            let is_being_told = notices.any(|notice| match &notice.news {
-                News::Revised(news) | News::Chosen(news, _) => {
-                    (&notice.to, &news.contract.id) == (domain, id)
-                        && Some(news.revision.version) > own_version
-                }
-                _ => false,
-            });
+            let mut outbox_entries = self.hosts[&coordinator].disk.outbox_entries.values();
+            let is_being_told =
+                outbox_entries.any(|outbox_entry| match &outbox_entry.notification {
+                    Notification::Revised(notification) | Notification::Chosen(notification, _) => {
+                        (&outbox_entry.to, &notification.contract.id) == (domain, id)
+                            && Some(notification.revision.version) > own_version
+                    }
+                    _ => false,
+                });
             let draft = self.committed(domain, &id.draft());
             let held: Vec<_> = own.into_iter().chain(draft).collect();
             let fault = match own {

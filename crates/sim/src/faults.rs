@@ -15,7 +15,7 @@ use crate::{
 };
 
 /// How long servers keep a connection on which their pings are not answered.
-const LONGEST_SILENCE: Duration = Duration::from_secs(5);
+const MAX_SILENCE: Duration = Duration::from_secs(5);
 
 impl World {
     pub(crate) fn name(&self, domain: &str) -> DomainName {
@@ -96,7 +96,7 @@ impl World {
         }
         if is_paused {
             self.host(domain).backlog.get_or_insert((now, Vec::new()));
-            self.post(&name, Channel::Other, LONGEST_SILENCE, Arrival::Silence);
+            self.post(&name, Channel::Other, MAX_SILENCE, Arrival::Silence);
         } else if let Some((_, backlog)) = self.host(domain).backlog.take() {
             backlog.into_iter().for_each(|arrival| self.enqueue(now, &name, arrival));
             self.reconnect();
@@ -206,8 +206,7 @@ impl World {
             .flat_map(|(name, host)| host.settings.trust.peers.iter().map(|peer| pair(name, peer)));
         for pair in peerings.collect::<std::collections::BTreeSet<_>>() {
             let answers = |host: &Host| {
-                let is_silent =
-                    |(since, _): &(Duration, _)| *since + LONGEST_SILENCE <= self.elapsed;
+                let is_silent = |(since, _): &(Duration, _)| *since + MAX_SILENCE <= self.elapsed;
                 host.controller.is_some() && !host.backlog.as_ref().is_some_and(is_silent)
             };
             let is_possible =

@@ -42,7 +42,7 @@ pub fn settings(topology: &Topology, mesh: &[Topology]) -> Settings {
         audit_retention: Settings::AUDIT_RETENTION,
         policy: Arc::default(),
         policy_file: Default::default(),
-        most_sequences: Settings::MOST_SEQUENCES,
+        most_sequences: Settings::MAX_SEQUENCES,
         three_way: ThreeWay::default(),
         codec: Arc::new(ProtobufCodec),
         entropy: [0; 32],

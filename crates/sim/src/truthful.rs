@@ -2,12 +2,12 @@
 
 use std::collections::BTreeSet;
 
-use idc_core::{Command, Lane, Phase, Record};
+use idc_core::{Command, Phase, Record, ReservedPath};
 use idc_model::{DomainName, PortName, Reservation, State, Window};
 
 use crate::{
     Oracle, World,
-    lanes::{hops_in, times},
+    paths::{hops_in, times},
 };
 
 /// Whether `count` of the paths, given by their risks, have none in common nor any of `taken`.
@@ -73,7 +73,7 @@ impl World {
             return None;
         }
         let oracle = Oracle::new(&self.networks());
-        let held = record.lanes.iter().flat_map(|lane| times(record, lane));
+        let held = record.paths.iter().flat_map(|path| times(record, path));
         let pieces = Window::pieces(held.chain([record.contract.window]));
         pieces.into_iter().filter(|piece| piece.end() > self.now()).find(|piece| {
             let paths = self.paths_during(record, *piece);
@@ -84,22 +84,23 @@ impl World {
 
     /// The ports of each path that all of its domains hold for that time, and that is not broken then.
     pub(crate) fn paths_during(&self, record: &Record, time: Window) -> Vec<Vec<PortName>> {
-        let is_held = |lane: &&Lane| times(record, lane).iter().any(|each| each.covers(time));
+        let is_held =
+            |path: &&ReservedPath| times(record, path).iter().any(|each| each.covers(time));
         let is_whole = |ports: &Vec<PortName>| {
             !time.contains(self.now()) || !ports.iter().any(|port| self.is_out(port))
         };
-        let held = record.lanes.iter().filter(is_held);
-        held.filter_map(|lane| self.true_ports(record, lane)).filter(is_whole).collect()
+        let held = record.paths.iter().filter(is_held);
+        held.filter_map(|path| self.true_ports(record, path)).filter(is_whole).collect()
     }
 
-    /// A lane's ports as its domains' own disks have them, if all have it.
-    pub(crate) fn true_ports(&self, record: &Record, lane: &Lane) -> Option<Vec<PortName>> {
+    /// A path's ports as its domains' own disks have them, if all have it.
+    pub(crate) fn true_ports(&self, record: &Record, path: &ReservedPath) -> Option<Vec<PortName>> {
         let mut ports = Vec::new();
-        for stretch in lane.path.hops.chunk_by(|a, z| a.port.domain().owns(&z.port)) {
+        for stretch in path.route.hops.chunk_by(|a, z| a.port.domain().owns(&z.port)) {
             let domain = stretch[0].port.domain();
-            let lanes = &self.committed(&domain, &record.contract.id)?.lanes;
-            let own = lanes.iter().find(|own| own.duty.key == lane.duty.key)?;
-            ports.extend(hops_in(&domain, &own.path).iter().map(|hop| hop.port.clone()));
+            let paths = &self.committed(&domain, &record.contract.id)?.paths;
+            let own = paths.iter().find(|own| own.role.key == path.role.key)?;
+            ports.extend(hops_in(&domain, &own.route).iter().map(|hop| hop.port.clone()));
         }
         Some(ports)
     }

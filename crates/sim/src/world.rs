@@ -40,12 +40,12 @@ impl fmt::Display for Sent {
                 write!(formatter, "the advertisement of {}", signed.signer)
             }
             Frame::Direct(message) => write!(formatter, "{message:?}"),
-            Frame::Relayed { letter, .. } => {
+            Frame::Relayed { envelope, .. } => {
                 write!(
                     formatter,
                     "from {}, {:?}",
-                    letter.signer,
-                    ProtobufCodec.decode_letter(&letter.payload)
+                    envelope.signer,
+                    ProtobufCodec.decode_envelope(&envelope.payload)
                 )
             }
         }

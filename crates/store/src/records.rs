@@ -61,8 +61,13 @@ pub(crate) trait Records {
         Ok(Saved {
             incarnation: self.get_number(&Key::INCARNATION)?,
             live: self.scan(Table::Live, None, usize::MAX, format::record)?,
-            notices: self.scan(Table::Notices, None, usize::MAX, format::notice)?,
-            doubts: self.scan(Table::Doubts, None, usize::MAX, format::doubt)?,
+            outbox_entries: self.scan(Table::Outbox, None, usize::MAX, format::outbox_entry)?,
+            in_doubt_requests: self.scan(
+                Table::InDoubtRequests,
+                None,
+                usize::MAX,
+                format::in_doubt_request,
+            )?,
             last_sequence: self.last_number(Table::History)?,
             groups: self.scan(Table::Groups, None, usize::MAX, format::group)?,
             outages: self.scan(Table::Outages, None, usize::MAX, format::outage)?,

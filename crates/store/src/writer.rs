@@ -16,12 +16,12 @@ use idc_core::{Change, Found, Read};
 use crate::{Probe, Store, StoreError};
 
 /// Past this, a caller waits: a controller must not run ahead of its disk without bound.
-const MOST_WAITING: usize = 4096;
+const MAX_WAITING: usize = 4096;
 const LARGEST_GROUP: usize = 1024;
 /// Enough to make a sync cheap for each, and few enough that the disk works while the next are gathered.
-const MOST_GATHERED: u64 = 8;
+const MAX_GATHERED: u64 = 8;
 /// A caller makes a write itself only if that is this small, and the last one was this quick.
-const MOST_CHANGES_AT_ONCE: usize = 16;
+const MAX_CHANGES_AT_ONCE: usize = 16;
 const QUICK: Duration = Duration::from_millis(1);
 
 /// What the writer has to say. `Tag` pairs a read with its answer.
@@ -68,7 +68,7 @@ impl<Tag: Send + 'static> Writer<Tag> {
         store: Box<dyn Store>,
         report: impl FnMut(Report<Tag>) + Send + 'static,
     ) -> io::Result<Self> {
-        let (orders, queue) = mpsc::sync_channel(MOST_WAITING);
+        let (orders, queue) = mpsc::sync_channel(MAX_WAITING);
         let probe = store.probe();
         let work = Work {
             store: Some(store),
@@ -101,7 +101,7 @@ impl<Tag> Writer<Tag> {
     pub fn write(&mut self, changes: Vec<Change>) {
         self.gathered.0.extend(changes);
         self.gathered.1 += 1;
-        if self.gathered.1 == MOST_GATHERED {
+        if self.gathered.1 == MAX_GATHERED {
             self.flush();
         }
     }
@@ -122,7 +122,7 @@ impl<Tag> Writer<Tag> {
     /// waking the thread and being woken by it would take nearly as long.
     pub fn flush_and_perhaps_wait(&mut self) {
         let (changes, count) = &self.gathered;
-        let is_small = changes.len() <= MOST_CHANGES_AT_ONCE
+        let is_small = changes.len() <= MAX_CHANGES_AT_ONCE
             && !changes.iter().any(|change| matches!(change, Change::Set(..)));
         if *count > 0
             && is_small

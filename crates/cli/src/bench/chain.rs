@@ -18,7 +18,7 @@ use super::{
 use crate::view::administration::now;
 
 /// The most reservations that are sure to fit.
-pub const MOST_STANDING: u32 = 10_000_000;
+pub const MAX_STANDING: u32 = 10_000_000;
 /// Bookings fall anywhere in this time, and so meet each other on every port.
 const YEAR: Seconds = Seconds(365 * 86_400);
 const HOUR: Seconds = Seconds(3600);

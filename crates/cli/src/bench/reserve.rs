@@ -4,7 +4,7 @@ use std::{path::Path, time::Duration};
 
 use anyhow::Result;
 
-pub use super::chain::MOST_STANDING;
+pub use super::chain::MAX_STANDING;
 use super::{Figure, Setup, chain::Chain, floor::Floor, times::Times};
 
 /// Bookings and the floor take turns, so that a change in the machine's load meets both.

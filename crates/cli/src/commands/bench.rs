@@ -11,7 +11,7 @@ use itertools::Itertools;
 use crate::{
     bench::{
         Part, Setup, lab_folder,
-        reserve::{Load, MOST_STANDING},
+        reserve::{Load, MAX_STANDING},
     },
     context::{Context, read_input},
     interrupt::Interrupt,
@@ -30,7 +30,7 @@ pub struct Bench {
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = value_parser!(u32).range(1..=100))]
     clients: u32,
     /// How many reservations to make before any is timed
-    #[arg(long, value_name = "N", default_value_t = 0, value_parser = value_parser!(u32).range(..=i64::from(MOST_STANDING)))]
+    #[arg(long, value_name = "N", default_value_t = 0, value_parser = value_parser!(u32).range(..=i64::from(MAX_STANDING)))]
     standing: u32,
     /// About how many to time. By default it is 2000 for each client, up to 30,000
     #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..=1_000_000))]

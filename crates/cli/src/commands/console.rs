@@ -10,7 +10,7 @@ use serde_json::json;
 use crate::{context::Context, view::json::time};
 
 /// More than the longest password takes, in any encoding.
-const LONGEST_INPUT: u64 = 4096;
+const MAX_INPUT: u64 = 4096;
 
 pub async fn run(context: &Context) -> Result<()> {
     let link = context.client()?.console_link().await?;
@@ -26,7 +26,7 @@ pub async fn run(context: &Context) -> Result<()> {
 pub fn read_password() -> Result<Password> {
     if !io::stdin().is_terminal() {
         let mut bytes = Vec::new();
-        let read = io::stdin().lock().take(LONGEST_INPUT).read_to_end(&mut bytes);
+        let read = io::stdin().lock().take(MAX_INPUT).read_to_end(&mut bytes);
         read.context("cannot read standard input")?;
         let text = Text::decode(&bytes).map_err(|_| Error::invalid("the password is not text"))?;
         return Ok(Password::new(text.as_str().trim_end_matches(['\r', '\n']))?);

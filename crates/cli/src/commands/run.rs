@@ -29,7 +29,7 @@ const TOKEN_VARIABLE: &str = "IDC_TOKEN";
 const LOOK_EVERY: Duration = Duration::from_secs(5);
 const RETRY: Duration = Duration::from_millis(250);
 /// How long a signal is repeated for while a controller is out of reach.
-const PATIENCE: Duration = Duration::from_secs(30);
+const TIMEOUT: Duration = Duration::from_secs(30);
 /// How long the command has to end by itself after a signal.
 const GRACE: Duration = Duration::from_secs(10);
 
@@ -124,9 +124,7 @@ impl Agent {
             |code| matches!(code, Code::Unavailable | Code::PeerUnavailable | Code::Conflict);
         loop {
             match self.client.signal(signal, &self.token).await {
-                Err(error) if passes(error.code) && began.elapsed() < PATIENCE => {
-                    sleep(RETRY).await
-                }
+                Err(error) if passes(error.code) && began.elapsed() < TIMEOUT => sleep(RETRY).await,
                 outcome => return Ok(outcome?),
             }
         }

@@ -10,7 +10,7 @@ use super::{booking::print, group};
 use crate::context::Context;
 
 /// Many times the length of any token.
-const LONGEST_INPUT: u64 = 64 << 10;
+const MAX_INPUT: u64 = 64 << 10;
 
 #[derive(Args)]
 pub struct SignalCircuit {
@@ -50,7 +50,7 @@ pub fn token(text: &str) -> Result<Token, Error> {
     let token = if text == "-" {
         let unreadable = |cause: String| Error::invalid(format!("cannot read the token: {cause}"));
         let mut bytes = Vec::new();
-        let read = io::stdin().take(LONGEST_INPUT).read_to_end(&mut bytes);
+        let read = io::stdin().take(MAX_INPUT).read_to_end(&mut bytes);
         read.map_err(|cause| unreadable(cause.to_string()))?;
         Token::new(Text::decode(&bytes).map_err(|problem| unreadable(problem.message))?.as_str())
     } else {

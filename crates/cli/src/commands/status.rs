@@ -14,7 +14,7 @@ use crate::{
 };
 
 /// The most troubles of one kind that are listed for people.
-const MOST_OF_A_KIND: usize = 10;
+const MAX_OF_A_KIND: usize = 10;
 
 pub async fn run(context: &Context) -> Result<()> {
     let status = context.client()?.status().await?;
@@ -37,7 +37,7 @@ fn to_text(status: &Status) -> String {
 
     let mut rows = Vec::new();
     for alike in status.troubles.chunk_by(|one, other| one.kind == other.kind) {
-        let (shown, rest) = alike.split_at(alike.len().min(MOST_OF_A_KIND));
+        let (shown, rest) = alike.split_at(alike.len().min(MAX_OF_A_KIND));
         rows.extend(shown.iter().map(|each| row![each.kind, each.subject, each.message]));
         let more = format!("and {} more, which --json lists", rest.len());
         rows.extend(rest.first().map(|each| row![each.kind, "", more]));

@@ -97,10 +97,10 @@ impl Started {
     async fn wait_for<T>(
         &mut self,
         controller: &Controller,
-        patience: Duration,
+        timeout: Duration,
         attempt: impl AsyncFn() -> Result<T, Error>,
     ) -> Result<T> {
-        let deadline = Instant::now() + patience;
+        let deadline = Instant::now() + timeout;
         loop {
             let outcome = attempt().await;
             self.all_alive()?;
@@ -110,7 +110,7 @@ impl Started {
                 Err(cause) => {
                     let (domain, log) = (&controller.domain, controller.log());
                     let message = format!(
-                        "{domain} was not ready in {patience:?}: {cause}. Its log is {}",
+                        "{domain} was not ready in {timeout:?}: {cause}. Its log is {}",
                         log.display()
                     );
                     Err(Error::new(Code::Unavailable, message))?;

@@ -19,7 +19,7 @@ use crate::harness::{ENDS, each, eventually, text};
 
 const CLIENTS: usize = 3;
 /// This many of each client's bookings bound a test that is stuck.
-const MOST_BOOKINGS: usize = 5000;
+const MAX_BOOKINGS: usize = 5000;
 
 #[derive(Default)]
 struct Account {
@@ -86,7 +86,7 @@ impl Drop for Load {
 
 impl Account {
     async fn work(&self, client: &Client, first: usize) {
-        let numbers = (first..).step_by(CLIENTS).take(MOST_BOOKINGS);
+        let numbers = (first..).step_by(CLIENTS).take(MAX_BOOKINGS);
         for (count, number) in numbers.take_while(|_| !self.stop.load(SeqCst)).enumerate() {
             let terms = Terms { request_id: Some(format!("load-{number}")), ..Terms::default() };
             let reserve = async || client.reserve(request(number), terms.clone()).await;

@@ -20,7 +20,7 @@ use crate::meshes::Mesh;
 /// The two ends of the example mesh, in its first and last domain.
 pub const ENDS: &str = "alpha:chicago:host gamma:geneva:host";
 /// Only a test that is failing waits this long.
-const PATIENCE: Duration = Duration::from_secs(60);
+const TIMEOUT: Duration = Duration::from_secs(60);
 
 /// An hour of a day that is far off.
 pub fn hour(hour: u32) -> String {
@@ -127,7 +127,7 @@ pub fn each(list: &Value, key: &str) -> Vec<Value> {
 /// Asks until the answer is yes, for what no command can wait for.
 #[track_caller]
 pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
-    let deadline = Instant::now() + PATIENCE;
+    let deadline = Instant::now() + TIMEOUT;
     while !holds() {
         assert!(Instant::now() < deadline, "it never came true that {what}");
         thread::sleep(Duration::from_millis(20));
@@ -155,7 +155,7 @@ impl Running {
 
     #[track_caller]
     pub fn line(&self) -> String {
-        self.lines.recv_timeout(PATIENCE).unwrap()
+        self.lines.recv_timeout(TIMEOUT).unwrap()
     }
 
     pub fn signal(&self, signal: Signal) {

@@ -170,14 +170,14 @@ fn a_packet_circuit_has_a_wavelength_lit_which_goes_with_the_last_that_rides_on_
         [[link]]\na = 'a:line'\nz = 'b:line'\ncapacity = '100G'\nover = ['a:light', 'b:light']\n";
     let lab =
         Lab::with_policy(&triangle().add("alpha", routers), "alpha", "[[lighting]]\nid = 'all'");
-    let riders = [(); 2].map(|()| {
+    let client_circuits = [(); 2].map(|()| {
         lab.run("alpha", "reserve alpha:a:host alpha:b:host --bandwidth 40G --duration 1h").ok()
     });
     let is_lit =
         || each(&lab.run("alpha", "ledger").ok()["allocations"], "channels").contains(&json!([1]));
-    for rider in &riders {
+    for client_circuit in &client_circuits {
         assert!(is_lit());
-        lab.run("alpha", &format!("cancel {}", text(&rider["id"]))).ok();
+        lab.run("alpha", &format!("cancel {}", text(&client_circuit["id"]))).ok();
     }
     eventually("it is dark", || !is_lit());
     assert_holds(&lab.read("alpha", "audit"), &["light"]);

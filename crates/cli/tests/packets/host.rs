@@ -12,7 +12,7 @@ use std::{
 use crate::{frame::Frame, namespace::Namespace};
 
 /// Only a test that is failing waits this long for a frame.
-const PATIENCE: Duration = Duration::from_secs(20);
+const TIMEOUT: Duration = Duration::from_secs(20);
 /// A frame that has not come after this long is taken to be dropped.
 const SILENCE: Duration = Duration::from_millis(300);
 
@@ -74,7 +74,7 @@ impl Wire {
     /// The next frame, which must come.
     #[track_caller]
     pub fn receive(&self) -> Frame {
-        Frame::from_bytes(&self.captured.recv_timeout(PATIENCE).expect("a frame arrives"))
+        Frame::from_bytes(&self.captured.recv_timeout(TIMEOUT).expect("a frame arrives"))
     }
 
     /// The frames that come before the wire falls silent.

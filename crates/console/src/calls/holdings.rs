@@ -11,10 +11,10 @@ use idc_model::{
 };
 use serde_json::{Value, json};
 
-use super::{Caller, Reply, ask, page, reservations::MOST_PAGES};
+use super::{Caller, Reply, ask, page, reservations::MAX_PAGES};
 use crate::form::Form;
 
-const MOST_ROWS: usize = 1000;
+const MAX_ROWS: usize = 1000;
 
 impl Caller<'_> {
     fn reads_ledger(&self) -> bool {
@@ -43,7 +43,7 @@ impl Caller<'_> {
         })
         .await?;
         let (mut token, reads) = (None, only.map_or(self.reads_ledger(), is_in_ledger));
-        for _ in (0..MOST_PAGES).filter(|_| reads) {
+        for _ in (0..MAX_PAGES).filter(|_| reads) {
             ask!(self, Command::Ledger(page(token)), Answer::Ledger(rows));
             rows.items.into_iter().filter(is_wanted).for_each(&mut take);
             token = rows.next;
@@ -83,7 +83,7 @@ impl Caller<'_> {
             fields
         };
         Ok(json!({
-            "rows": rows.iter().take(MOST_ROWS).map(row).collect::<Value>(),
+            "rows": rows.iter().take(MAX_ROWS).map(row).collect::<Value>(),
             "count": rows.len(),
             "steps": load.steps(),
             "is_ledger": self.console.controller.domain().owns(&port) && self.reads_ledger(),

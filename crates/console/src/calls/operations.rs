@@ -4,14 +4,14 @@ use idc_core::{Answer, Command};
 use idc_model::{AuditFilter, OutageRequest, Subject, Window};
 use serde_json::{Value, json};
 
-use super::{Caller, Reply, ask, booking::timing, page, reservations::MOST_PAGES};
+use super::{Caller, Reply, ask, booking::timing, page, reservations::MAX_PAGES};
 use crate::{
     form::{Failure, Form},
     now,
 };
 
-const MOST_DEVICES: usize = 1000;
-const MOST_DECISIONS: usize = 500;
+const MAX_DEVICES: usize = 1000;
+const MAX_DECISIONS: usize = 500;
 
 impl Caller<'_> {
     pub(super) async fn status(&self) -> Reply {
@@ -26,7 +26,7 @@ impl Caller<'_> {
     pub(super) async fn devices(&self) -> Reply {
         ask!(self, Command::Devices(None), Answer::Devices(mut devices));
         devices.sort_by_key(|device| device.problem.is_none());
-        let listed: Value = devices.iter().take(MOST_DEVICES).map(idc_json::device).collect();
+        let listed: Value = devices.iter().take(MAX_DEVICES).map(idc_json::device).collect();
         Ok(json!({"devices": listed, "count": devices.len()}))
     }
 
@@ -68,11 +68,11 @@ impl Caller<'_> {
             refused: form.flag("refused")?,
         };
         let (mut newest, mut count, mut token) = (Vec::new(), 0, None);
-        for _ in 0..MOST_PAGES {
+        for _ in 0..MAX_PAGES {
             ask!(self, Command::Audit(filter.clone(), page(token)), Answer::Decisions(found));
             count += found.items.len();
             newest.extend(found.items);
-            newest.drain(..newest.len().saturating_sub(MOST_DECISIONS));
+            newest.drain(..newest.len().saturating_sub(MAX_DECISIONS));
             token = found.next;
             if token.is_none() {
                 break;

@@ -7,9 +7,9 @@ use serde_json::{Value, json};
 use super::{Caller, Reply, ask, page};
 use crate::form::{Failure, Form};
 
-const MOST_LISTED: usize = 1000;
+const MAX_LISTED: usize = 1000;
 /// Each covers a thousand records, whether or not the caller may see them.
-pub(super) const MOST_PAGES: usize = 100;
+pub(super) const MAX_PAGES: usize = 100;
 
 impl Caller<'_> {
     /// Hands over each reservation that passes the filter, and says whether it reached the last.
@@ -19,7 +19,7 @@ impl Caller<'_> {
         mut take: impl FnMut(Reservation),
     ) -> Result<bool, Error> {
         let mut token = None;
-        for _ in 0..MOST_PAGES {
+        for _ in 0..MAX_PAGES {
             ask!(self, Command::List(filter.clone(), page(token)), Answer::Reservations(found));
             found.items.into_iter().for_each(&mut take);
             token = found.next;
@@ -48,7 +48,7 @@ impl Caller<'_> {
         };
         let trim = |kept: &mut Vec<Reservation>| {
             kept.sort_by_cached_key(rank);
-            kept.truncate(MOST_LISTED);
+            kept.truncate(MAX_LISTED);
         };
         let (mut kept, mut count) = (Vec::new(), 0);
         let take = |each: Reservation| {
@@ -60,7 +60,7 @@ impl Caller<'_> {
                 count += 1;
                 kept.push(each);
             }
-            if kept.len() >= 2 * MOST_LISTED {
+            if kept.len() >= 2 * MAX_LISTED {
                 trim(&mut kept);
             }
         };

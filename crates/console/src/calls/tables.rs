@@ -8,7 +8,7 @@ use toml_edit::{Array, ArrayOfTables, DocumentMut, Item, Table, Value};
 
 use crate::form::words;
 
-const MOST_LISTED: usize = 300;
+const MAX_LISTED: usize = 300;
 /// Each table and key that names ports of the domain.
 const KEYS_OF_PORTS: [(&str, &str); 5] =
     [("link", "a"), ("link", "z"), ("link", "over"), ("port", "name"), ("abstract_node", "ports")];
@@ -79,7 +79,7 @@ impl Tables {
             let all = self.0.get(kind.as_str()).and_then(Item::as_array_of_tables);
             let mut found =
                 all.into_iter().flatten().map(typed_table).filter(|row| row.values().any(holds));
-            let rows: Vec<_> = found.by_ref().take(MOST_LISTED).collect();
+            let rows: Vec<_> = found.by_ref().take(MAX_LISTED).collect();
             (kind.as_str().to_owned(), json!({"count": rows.len() + found.count(), "rows": rows}))
         };
         Json::Object(Kind::ALL.into_iter().map(of_kind).collect())

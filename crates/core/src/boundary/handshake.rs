@@ -10,8 +10,8 @@ use crate::{Contract, Signed};
 /// A probe, which follows all the candidates of one domain sequence.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Handshake {
-    /// The signed [`Ticket`](crate::Ticket).
-    pub ticket: Signed,
+    /// The signed [`Authorization`](crate::Authorization).
+    pub authorization: Signed,
     /// What is to be booked.
     pub contract: Contract,
     /// The coordinator's try.
@@ -30,7 +30,7 @@ pub struct Handshake {
 
 /// The answer to a probe.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Pledge {
+pub struct ProvisionalReservation {
     /// The last of the candidates that the destination has picked, and the token, if it has picked any.
     pub choice: Option<(u32, Token)>,
     /// Those of them that this probe followed. Every domain from the callee on holds its part of them.

@@ -8,9 +8,14 @@ use idc_model::{
     Label, Path, PortName, Request, ReservationId, Risk, Rule, Seconds, Service, Signal, Slot,
     Terms, Timestamp, Timing, Token, User, WidestPath, Window,
 };
-use idc_path::{Blockage, Brief, Chart, Detail, Leg, Offer, Query, Shortage, Waiver};
+use idc_path::{
+    Blockage, Detail, Leg, Offer, OpticalTopology, PolicyBypass, Query, SearchOptions, Shortage,
+};
 
-use crate::{Contract, Duty, Handshake, Lane, News, Pledge, Record, Repeat};
+use crate::{
+    Contract, Handshake, IdempotencyKey, Notification, PathRole, ProvisionalReservation, Record,
+    ReservedPath,
+};
 
 /// Turns what is signed into bytes and back, so that the core signs what goes on the wire
 /// without knowing its format.
@@ -19,14 +24,14 @@ pub trait Codec: Send + Sync {
     fn encode_advertisement(&self, advertisement: &Advertisement) -> Bytes;
     /// The advertisement in those bytes.
     fn decode_advertisement(&self, bytes: &[u8]) -> Result<Advertisement, Error>;
-    /// The bytes of a ticket.
-    fn encode_ticket(&self, ticket: &Ticket) -> Bytes;
-    /// The ticket in those bytes.
-    fn decode_ticket(&self, bytes: &[u8]) -> Result<Ticket, Error>;
-    /// The bytes of a letter.
-    fn encode_letter(&self, letter: &Letter) -> Bytes;
-    /// The letter in those bytes.
-    fn decode_letter(&self, bytes: &[u8]) -> Result<Letter, Error>;
+    /// The bytes of an authorization.
+    fn encode_authorization(&self, authorization: &Authorization) -> Bytes;
+    /// The authorization in those bytes.
+    fn decode_authorization(&self, bytes: &[u8]) -> Result<Authorization, Error>;
+    /// The bytes of an envelope.
+    fn encode_envelope(&self, envelope: &Envelope) -> Bytes;
+    /// The envelope in those bytes.
+    fn decode_envelope(&self, bytes: &[u8]) -> Result<Envelope, Error>;
 }
 
 /// Bytes that a domain has signed. Others pass them on untouched.
@@ -47,14 +52,14 @@ pub enum Frame {
     Advertisement(Signed),
     /// A message from the neighbour itself, for which TLS vouches.
     Direct(Message),
-    /// A signed [`Letter`] between two domains that are not neighbours.
+    /// A signed [`Envelope`] between two domains that are not neighbours.
     Relayed {
         /// Where it is going.
         destination: DomainName,
         /// How many more domains may pass it on.
         hops_left: u32,
-        /// The letter.
-        letter: Signed,
+        /// The envelope.
+        envelope: Signed,
     },
 }
 
@@ -69,8 +74,8 @@ pub struct Advertisement {
     pub neighbours: Vec<DomainName>,
     /// Its network.
     pub topology: AbstractTopology,
-    /// Changes with the chart of its fibres; 0 if it has none.
-    pub chart: u64,
+    /// Changes with the optical topology of its fibres; 0 if it has none.
+    pub optical_topology: u64,
     /// Whether it has links that are lit on demand.
     pub lights: bool,
     /// Changes when a link or a node returns to service.
@@ -79,7 +84,7 @@ pub struct Advertisement {
 
 /// A message that is relayed.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Letter {
+pub struct Envelope {
     /// Who it is for. It is signed, so that a relay cannot hand it to another domain.
     pub destination: DomainName,
     /// Which run of that controller it is for, so that a relay cannot hand a call to a later one.
@@ -96,7 +101,7 @@ pub enum Message {
         /// Unique among its sender's calls, across restarts too.
         id: u64,
         /// How long the sender will wait.
-        patience: Duration,
+        timeout: Duration,
         /// What is asked.
         call: Call,
     },
@@ -111,7 +116,7 @@ pub enum Message {
 
 /// A home domain's word that one of its users asks for this.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Ticket {
+pub struct Authorization {
     /// The user.
     pub user: User,
     /// Their groups.
@@ -138,7 +143,7 @@ pub struct Ticket {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Call {
     /// A home passes its user's request to the source's domain.
-    Errand(Box<Errand>),
+    ForwardedRequest(Box<ForwardedRequest>),
     /// Is this one of your edge ports? Answered with [`Reply::Done`].
     CheckEndpoint(PortName),
     /// Which offers do you have? Answered with [`Reply::Expansion`].
@@ -155,16 +160,16 @@ pub enum Call {
     Signal(Box<Signalling>),
     /// A user asked me for this commit, which you coordinate. Answered with [`Reply::Record`].
     AskCommit(ReservationId),
-    /// The same for a member of a group of mine, which pre-empts nobody until I send [`News::Decided`].
+    /// The same for a member of a group of mine, which pre-empts nobody until I send [`Notification::Decided`].
     AskCommitMember(ReservationId),
     /// A user gave me this signal, which you coordinate. Answered with [`Reply::Record`].
     AskSignal(Signal, Token),
     /// Take note. Answered with [`Reply::Done`].
-    Notify(News),
+    Notify(Notification),
     /// Change this reservation. Answered with [`Reply::Record`].
     Modify(Box<Modify>),
     /// A user asked me for a new token, and you coordinate. Answered with [`Reply::Record`].
-    AskToken(ReservationId, Repeat),
+    AskToken(ReservationId, IdempotencyKey),
     /// Mint this generation of a token. Answered with [`Reply::Token`].
     Mint(ReservationId, u32),
     /// Which rules does your advertised policy id stand for? Answered with [`Reply::Rules`].
@@ -180,17 +185,17 @@ pub enum Call {
     /// it, the answer is [`Reply::Marks`] with the number of its latest try or version, which
     /// releases that do not know of that take for no record.
     Recall(ReservationId),
-    /// Sign for a repair of this reservation of your user's. Answered with [`Reply::Ticket`].
+    /// Sign for a repair of this reservation of your user's. Answered with [`Reply::Authorization`].
     Endorse(ReservationId),
     /// Make up now for what has been reported of this one. Answered with [`Reply::Done`].
     Tend(ReservationId),
-    /// What is the chart of your fibres, with this edge port? Answered with [`Reply::Chart`].
-    Chart(Option<PortName>),
-    /// Pass this probe on, and hold what the destination picks. Answered with [`Reply::Pledge`].
+    /// What is the optical topology of your fibres, with this edge port? Answered with [`Reply::OpticalTopology`].
+    OpticalTopology(Option<PortName>),
+    /// Pass this probe on, and hold what the destination picks. Answered with [`Reply::ProvisionalReservation`].
     Handshake(Box<Handshake>),
     /// My switches have made that try's cross-connects, or have this problem. Answered with [`Reply::Done`].
     Connected(ReservationId, u64, Option<String>),
-    /// Did you decide on that try, to which I am pledged? Answered with [`Reply::Done`] if so.
+    /// Did you decide on that try, to which I am provisionally reserved? Answered with [`Reply::Done`] if so.
     Resolve(ReservationId, u64),
     /// A call of a later release, which is refused.
     Unknown,
@@ -199,21 +204,21 @@ pub enum Call {
 /// A change on its way to a reservation's home, and from there to its coordinator.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Modify {
-    /// The signed [`Ticket`] for the draft, once the home has issued it.
-    pub ticket: Option<Signed>,
+    /// The signed [`Authorization`] for the draft, once the home has issued it.
+    pub authorization: Option<Signed>,
     /// The reservation.
     pub id: ReservationId,
     /// What to change.
     pub amendment: Amendment,
     /// What makes it safe to repeat.
-    pub repeat: Repeat,
+    pub idempotency_key: IdempotencyKey,
 }
 
 /// A user's request on its way to the source's domain.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Errand {
-    /// The signed [`Ticket`].
-    pub ticket: Signed,
+pub struct ForwardedRequest {
+    /// The signed [`Authorization`].
+    pub authorization: Signed,
     /// What to do.
     pub task: Task,
 }
@@ -255,15 +260,15 @@ pub enum Task {
         /// The lease of a freeze; none to commit at once.
         hold: Option<Seconds>,
         /// Whether no user is shown the freeze, until the task is repeated without this.
-        is_provisional: bool,
+        is_tentative: bool,
     },
 }
 
 /// A query, and on whose behalf it is made.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Inquiry {
-    /// The signed [`Ticket`].
-    pub ticket: Signed,
+    /// The signed [`Authorization`].
+    pub authorization: Signed,
     /// The query.
     pub query: Query,
 }
@@ -309,8 +314,8 @@ pub struct Probe {
 /// Asks a domain to hold its leg of a path, and to pass the rest on.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Freeze {
-    /// The signed [`Ticket`].
-    pub ticket: Signed,
+    /// The signed [`Authorization`].
+    pub authorization: Signed,
     /// What is to be booked.
     pub contract: Contract,
     /// The coordinator's try.
@@ -332,11 +337,11 @@ pub struct Freeze {
     /// The callee's leg, and those after it.
     pub legs: Vec<Leg>,
     /// What the path is for, if it is one of several that are frozen in turn under one try.
-    pub duty: Option<Duty>,
+    pub role: Option<PathRole>,
     /// What the coordinator adds to the request.
-    pub brief: Brief,
+    pub options: SearchOptions,
     /// What to leave out of the policy, if there is no lease.
-    pub waiver: Waiver,
+    pub policy_bypass: PolicyBypass,
     /// Where the legs have weights for costs: the caller's metric of the border link.
     pub entry_metric: u32,
     /// The channels on which light comes over the border.
@@ -374,7 +379,7 @@ pub struct Findings {
     pub maintenance: Vec<Window>,
 }
 
-/// Asks a domain to book what it holds. With no `lanes` it passes that on along the path.
+/// Asks a domain to book what it holds. With no `paths` it passes that on along the path.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Commit {
     /// The reservation.
@@ -385,12 +390,12 @@ pub struct Commit {
     pub path: Path,
     /// The token.
     pub token: Token,
-    /// Every lane, if they were frozen in turn. The coordinator then calls each domain itself.
-    pub lanes: Vec<Lane>,
-    /// With `lanes`, a lease to hold them on, in place of booking them.
+    /// Every path, if they were frozen in turn. The coordinator then calls each domain itself.
+    pub paths: Vec<ReservedPath>,
+    /// With `paths`, a lease to hold them on, in place of booking them.
     pub hold: Option<Duration>,
     /// With `hold`, whether users are still not to be shown the freeze.
-    pub is_provisional: bool,
+    pub is_tentative: bool,
 }
 
 /// Asks a domain to configure its switches, and to pass that on.
@@ -431,12 +436,12 @@ pub enum Reply {
     Token(Token),
     /// The rules of a policy that are neither advertised nor private.
     Rules(Vec<Rule>),
-    /// A signed [`Ticket`].
-    Ticket(Signed),
+    /// A signed [`Authorization`].
+    Authorization(Signed),
     /// Reservations by ascending id, each with a hash of its try, version and token.
     Marks(Vec<(ReservationId, u64)>),
-    /// A chart, unless it is too large.
-    Chart(Option<Chart>),
+    /// An optical topology, unless it is too large.
+    OpticalTopology(Option<OpticalTopology>),
     /// How a probe went.
-    Pledge(Pledge),
+    ProvisionalReservation(ProvisionalReservation),
 }

@@ -8,7 +8,7 @@ use idc_model::{
     Service, Signal, State, StateChange, Timestamp, Token, User, Window,
 };
 
-use crate::{Health, Instant, Journal, JournalEntry, Lane, Report, Tuning};
+use crate::{Health, Instant, Journal, JournalEntry, Report, ReservedPath, Tuning};
 
 /// What was booked and for whom. It is the same in every domain.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -47,7 +47,7 @@ pub struct Record {
     /// Tells the coordinator's tries apart. A higher one replaces a lower one.
     pub attempt: u64,
     /// Its paths, with this domain's own hops in full. Of those in force, the first that is whole serves.
-    pub lanes: Vec<Lane>,
+    pub paths: Vec<ReservedPath>,
     /// Which of them are in force, and which are broken.
     pub health: Health,
     /// Where it is in its life.
@@ -68,12 +68,12 @@ pub struct Revision {
     /// The try that made this version; 0 for the first. A higher one replaces a lower one.
     pub version: u64,
     /// The latest changes, oldest first.
-    pub repeats: Vec<Repeat>,
+    pub idempotency_keys: Vec<IdempotencyKey>,
 }
 
 /// What makes a change to a reservation safe to repeat.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Repeat {
+pub struct IdempotencyKey {
     /// A hash of the user and their request id.
     pub key: u64,
     /// A hash of what they asked for.
@@ -96,7 +96,7 @@ pub struct Private {
     /// The time up to which its usage is in the journal.
     pub metered: Option<Timestamp>,
     /// Whether it is booked on a handshake's way back, and the coordinator's choice is still to come.
-    pub is_pledged: bool,
+    pub is_provisional: bool,
     /// The channels that a shared backup has been given here, while it serves.
     pub tunings: Vec<Tuning>,
 }
@@ -171,7 +171,7 @@ pub struct CircuitState {
 
 /// Something that one domain must hear from another, however long that takes.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum News {
+pub enum Notification {
     /// That try, and every earlier one, is over.
     Finished {
         /// The reservation.
@@ -203,7 +203,7 @@ pub enum News {
         /// The new token.
         token: Token,
     },
-    /// What is wrong with its lanes: from a domain, its own report, and from the coordinator, all.
+    /// What is wrong with its paths: from a domain, its own report, and from the coordinator, all.
     Reported {
         /// The reservation.
         id: ReservationId,
@@ -224,18 +224,18 @@ pub enum News {
 
 /// News that is sent again and again, across restarts, until it is acknowledged.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Notice {
-    /// Its key in the store. Notices to one domain go in this order.
+pub struct OutboxEntry {
+    /// Its key in the store. Outbox entries to one domain go in this order.
     pub serial: u64,
     /// Who must hear it.
     pub to: DomainName,
     /// What they must hear.
-    pub news: News,
+    pub notification: Notification,
 }
 
 /// A request that its home passed to the coordinator, and has not heard the outcome of.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Doubt {
+pub struct InDoubtRequest {
     /// The reservation that may exist.
     pub id: ReservationId,
     /// The request's [`Contract::fingerprint`].
@@ -315,14 +315,14 @@ pub enum Change {
     PutFinished(Arc<Record>),
     /// Deletes one of those.
     DeleteFinished(ReservationId),
-    /// Puts a notice, by its serial.
-    PutNotice(Notice),
+    /// Puts an outbox entry, by its serial.
+    PutOutboxEntry(OutboxEntry),
     /// Deletes one.
-    DeleteNotice(u64),
+    DeleteOutboxEntry(u64),
     /// Puts a doubt, by its id.
-    PutDoubt(Doubt),
+    PutInDoubt(InDoubtRequest),
     /// Deletes one.
-    DeleteDoubt(ReservationId),
+    DeleteInDoubt(ReservationId),
     /// Puts a state change, by its sequence number.
     PutHistory(HistoryEntry),
     /// Deletes one. The latest is never deleted.
@@ -350,10 +350,10 @@ pub struct Saved {
     pub incarnation: u64,
     /// The records that hold something, or whose teardown is not confirmed.
     pub live: Vec<Record>,
-    /// The notices not yet acknowledged, by ascending serial.
-    pub notices: Vec<Notice>,
+    /// The outbox entries not yet acknowledged, by ascending serial.
+    pub outbox_entries: Vec<OutboxEntry>,
     /// The requests whose outcome is not known.
-    pub doubts: Vec<Doubt>,
+    pub in_doubt_requests: Vec<InDoubtRequest>,
     /// The highest sequence number in the history; 0 if it is empty.
     pub last_sequence: u64,
     /// The groups.
@@ -375,8 +375,8 @@ impl Saved {
             .into_iter()
             .chain(documents)
             .chain(self.live.into_iter().map(Arc::new).map(Change::PutLive))
-            .chain(self.notices.into_iter().map(Change::PutNotice))
-            .chain(self.doubts.into_iter().map(Change::PutDoubt))
+            .chain(self.outbox_entries.into_iter().map(Change::PutOutboxEntry))
+            .chain(self.in_doubt_requests.into_iter().map(Change::PutInDoubt))
             .chain(self.groups.into_iter().map(Change::PutGroup))
             .chain(self.outages.into_iter().map(Box::new).map(Change::PutOutage))
             .collect()

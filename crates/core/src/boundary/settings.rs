@@ -42,7 +42,7 @@ impl Settings {
     /// The default [`Self::audit_retention`].
     pub const AUDIT_RETENTION: Seconds = Seconds(400 * 86_400);
     /// The default [`Self::most_sequences`].
-    pub const MOST_SEQUENCES: u32 = 2000;
+    pub const MAX_SEQUENCES: u32 = 2000;
 }
 
 /// How the three-way handshake looks for a path.
@@ -56,7 +56,7 @@ pub struct ThreeWay {
 
 impl ThreeWay {
     /// The most [`Self::candidates`].
-    pub const MOST_CANDIDATES: u32 = idc_path::Candidates::MOST_WORKING;
+    pub const MAX_CANDIDATES: u32 = idc_path::Candidates::MAX_WORKING;
 }
 
 impl Default for ThreeWay {

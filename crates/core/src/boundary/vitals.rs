@@ -28,8 +28,8 @@ pub struct Vitals {
     pub unreachable: Vec<DomainName>,
     /// The ports of this domain, or that name one of its, with the port that does not name them back.
     pub one_sided_borders: Vec<(PortName, PortName)>,
-    /// How many notices each domain has yet to acknowledge.
-    pub notices: Vec<(DomainName, u32)>,
+    /// How many outbox entries each domain has yet to acknowledge.
+    pub outbox_entries: Vec<(DomainName, u32)>,
     /// The devices, by name alone. The server fills in the rest.
     pub devices: Vec<Device>,
     /// The nodes that have strays, and how many.

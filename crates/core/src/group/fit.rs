@@ -33,7 +33,7 @@ pub(super) fn blame(circuits: &Circuits, index: usize, error: Error) -> Error {
 }
 
 impl Core {
-    /// Freezes every circuit provisionally, or none.
+    /// Freezes every circuit tentatively, or none.
     pub(super) async fn freeze_together(
         &self,
         caller: &Identity,
@@ -112,7 +112,7 @@ impl Core {
     ) -> Result<FoundPath, Error> {
         match self.run(caller, Task::Path { request, explain: false }, deadline).await? {
             Answer::Path(found) => Ok(found),
-            _ => Err(crate::mesh::calls::out_of_turn(&self.domain)),
+            _ => Err(crate::mesh::calls::unexpected_reply(&self.domain)),
         }
     }
 

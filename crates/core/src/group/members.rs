@@ -1,4 +1,4 @@
-//! The freezes of a group's members. They are provisional until all of them fit.
+//! The freezes of a group's members. They are tentative until all of them fit.
 
 use std::sync::Arc;
 
@@ -6,8 +6,8 @@ use futures_util::future::join_all;
 use idc_model::{Code, Error, Identity, Request, ReservationId, Seconds, Terms};
 
 use crate::{
-    Ending, Record, Reply, Task, controller::Core, io::Deadline, mesh::calls::out_of_turn,
-    search::CALL_PATIENCE,
+    Ending, Record, Reply, Task, controller::Core, io::Deadline, mesh::calls::unexpected_reply,
+    search::CALL_TIMEOUT,
 };
 
 /// Long enough for the slowest group to be committed.
@@ -21,14 +21,14 @@ pub(super) struct Member {
 }
 
 impl Member {
-    fn task(request: &Request, terms: &Terms, is_provisional: bool) -> Task {
+    fn task(request: &Request, terms: &Terms, is_tentative: bool) -> Task {
         let terms = Terms { request_id: None, ..terms.clone() };
-        Task::Book { request: request.clone(), terms, hold: Some(HOLD), is_provisional }
+        Task::Book { request: request.clone(), terms, hold: Some(HOLD), is_tentative }
     }
 }
 
 impl Core {
-    /// Freezes a circuit provisionally. A coordinator of an earlier release shows the freeze all the same.
+    /// Freezes a circuit tentatively. A coordinator of an earlier release shows the freeze all the same.
     pub(super) async fn freeze_member(
         &self,
         caller: &Identity,
@@ -65,9 +65,9 @@ impl Core {
         Err(Error::new(error.code, format!("the group was undone: {error}")))
     }
 
-    /// Ends freezes, and waits for the other domains. A provisional one leaves no trace.
+    /// Ends freezes, and waits for the other domains. A tentative one leaves no trace.
     pub(super) async fn withdraw(&self, records: impl Iterator<Item = &Arc<Record>>) {
-        let deadline = self.io.after(CALL_PATIENCE);
+        let deadline = self.io.after(CALL_TIMEOUT);
         let withdraw = async |record: &Arc<Record>| {
             if record.is_shown() {
                 self.cancel(record.clone(), deadline).await;
@@ -93,7 +93,7 @@ impl Core {
                 .standing(&id, record.attempt)
                 .filter(|own| own.is_shown() == record.is_shown())
                 .unwrap_or(record)),
-            Ok(_) => Err(out_of_turn(&self.domain)),
+            Ok(_) => Err(unexpected_reply(&self.domain)),
             // A freeze that is in doubt is never committed.
             Err(error) if error.code == Code::Unavailable => {
                 Err(Error { code: Code::PeerUnavailable, ..error })

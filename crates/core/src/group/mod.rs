@@ -21,7 +21,7 @@ use crate::{
     controller::Core,
     io::Deadline,
     request::fingerprint::{group_fingerprint, reservation_id},
-    search::CALL_PATIENCE,
+    search::CALL_TIMEOUT,
 };
 
 /// The groups that were booked here, and have a member that is still on record.
@@ -37,8 +37,8 @@ impl Core {
                 self.groups.0.borrow_mut().insert(group.id.clone(), group);
             } else {
                 self.spawn(async move |core| {
-                    let _turn = core.reservations.turns.take(&group.id).await;
-                    core.undo(&group, core.io.after(CALL_PATIENCE)).await;
+                    let _guard = core.reservations.locks.lock(&group.id).await;
+                    core.undo(&group, core.io.after(CALL_TIMEOUT)).await;
                 });
             }
         }
@@ -56,7 +56,7 @@ impl Core {
             None => ReservationId::new(&self.domain, self.io.random()).group(),
         };
         let fingerprint = group_fingerprint(&request);
-        let _turn = self.reservations.turns.take(&id).await;
+        let _guard = self.reservations.locks.lock(&id).await;
         let earlier = self.groups.0.borrow().get(&id).map(|group| group.fingerprint);
         match earlier {
             Some(earlier) if earlier == fingerprint => return self.show_group(caller, &id).await,
@@ -79,16 +79,16 @@ impl Core {
                 *moment = Moment::At(moment.resolve(now)?);
             }
         }
-        let patience = self.io.after(self.io.left(deadline) * 3 / 5);
-        let frozen = self.freeze_at_common_start(caller, &request.circuits, patience).await?;
-        let patience = self.io.after(self.io.left(deadline) / 2);
-        let members = self.show_members(caller, frozen, patience).await?;
+        let timeout = self.io.after(self.io.left(deadline) * 3 / 5);
+        let frozen = self.freeze_at_common_start(caller, &request.circuits, timeout).await?;
+        let timeout = self.io.after(self.io.left(deadline) / 2);
+        let members = self.show_members(caller, frozen, timeout).await?;
         let mut group = GroupRecord { id: id.clone(), members, fingerprint, is_booked: false };
         self.io.write(Change::PutGroup(group.clone()));
         self.io.synced().await;
-        let patience = self.io.after(self.io.left(deadline) * 3 / 4);
+        let timeout = self.io.after(self.io.left(deadline) * 3 / 4);
         let members = self.members(&group.members).await;
-        let commit = |member: &Arc<Record>| self.ask_commit_member(member.clone(), patience);
+        let commit = |member: &Arc<Record>| self.ask_commit_member(member.clone(), timeout);
         let commits = join_all(members.iter().map(commit)).await;
         let done = commits.iter().flatten().count();
         if done < group.members.len() {
@@ -169,7 +169,7 @@ impl Core {
         id: &ReservationId,
         deadline: Deadline,
     ) -> Result<Answer, Error> {
-        let _turn = self.reservations.turns.take(id).await;
+        let _guard = self.reservations.locks.lock(id).await;
         let (mut members, now) = (self.look_up_group(caller, id).await?, self.io.second());
         if members.iter().any(|member| !member.is_finished()) {
             members.retain(|member| !member.is_finished());
@@ -177,8 +177,8 @@ impl Core {
         let send = async |member: &Arc<Record>, signal, deadline| {
             self.ask_signal(signal, member.token_in_force()?, deadline).await
         };
-        let patience = self.io.after(self.io.left(deadline) * 2 / 3);
-        let sent = join_all(members.iter().map(|member| send(member, signal, patience))).await;
+        let timeout = self.io.after(self.io.left(deadline) * 2 / 3);
+        let sent = join_all(members.iter().map(|member| send(member, signal, timeout))).await;
         if let Some(error) = sent.into_iter().find_map(Result::err) {
             let raised = members.iter().filter(|member| {
                 signal == Signal::Setup

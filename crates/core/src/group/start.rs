@@ -14,8 +14,8 @@ use super::{
 };
 use crate::{Answer, Task, controller::Core, io::Deadline};
 
-const MOST_STARTS: usize = 20;
-const MOST_SUMS: usize = 8;
+const MAX_STARTS: usize = 20;
+const MAX_SUMS: usize = 8;
 
 fn is_flexible(request: &Request) -> bool {
     request.timing.end.is_some() && request.timing.duration.is_some()
@@ -69,7 +69,7 @@ impl Core {
         let mut candidates = BTreeSet::from_iter(firsts(&common));
         let mut refusal =
             Error::new(Code::NoPath, "there is no start at which every flexible circuit fits");
-        for round in 0..MOST_STARTS {
+        for round in 0..MAX_STARTS {
             let Some(start) = candidates.pop_first().filter(|_| !self.io.is_past(deadline)) else {
                 break;
             };
@@ -135,7 +135,7 @@ impl Core {
                 *sum += more;
                 Some(*sum)
             });
-            for more in BTreeSet::from_iter(others().chain(running)).into_iter().take(MOST_SUMS) {
+            for more in BTreeSet::from_iter(others().chain(running)).into_iter().take(MAX_SUMS) {
                 let found = self
                     .starts(caller, request, bandwidth(request) + more, deadline)
                     .await

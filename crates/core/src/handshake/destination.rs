@@ -6,14 +6,14 @@ use idc_model::{Code, DomainName, Error, Objective};
 use idc_path::Reading;
 
 use crate::{
-    Handshake, Pledge, Tail,
+    Handshake, ProvisionalReservation, Tail,
     controller::Core,
-    io::{Deadline, wait::Bell},
-    request::ticket::Mandate,
+    io::{Deadline, wait::Notify},
+    request::authorization::VerifiedAuthorization,
 };
 
 /// How long the first probe waits for the others. Light takes 200 ms to go round the Earth.
-const PATIENCE: Duration = Duration::from_millis(250);
+const TIMEOUT: Duration = Duration::from_millis(250);
 
 /// The probes of one try that have arrived.
 pub struct Gathering {
@@ -22,8 +22,8 @@ pub struct Gathering {
     /// What they come to at the destination's port.
     readings: RefCell<Vec<(u32, Reading)>>,
     sequences: RefCell<Vec<u32>>,
-    outcome: RefCell<Option<Result<Pledge, Error>>>,
-    changed: Bell,
+    outcome: RefCell<Option<Result<ProvisionalReservation, Error>>>,
+    changed: Notify,
 }
 
 impl Handshake {
@@ -72,11 +72,11 @@ impl Core {
     pub(super) async fn gather(
         &self,
         caller: &DomainName,
-        mandate: &Mandate,
+        authorization: &VerifiedAuthorization,
         probe: Handshake,
         readings: Vec<(u32, Reading)>,
         deadline: Deadline,
-    ) -> Result<Pledge, Error> {
+    ) -> Result<ProvisionalReservation, Error> {
         let (key, sequence, candidates) =
             ((probe.contract.id.clone(), probe.attempt), probe.sequence, probe.candidates.clone());
         let earlier = self.handshakes.gatherings.borrow().get(&key).cloned();
@@ -85,14 +85,14 @@ impl Core {
             loop {
                 let outcome = gathering.outcome.borrow().clone();
                 let Some(outcome) = outcome else {
-                    gathering.changed.rung().await;
+                    gathering.changed.notified().await;
                     continue;
                 };
                 break outcome;
             }
         } else if self.reservations.live(&key.0).is_some_and(|record| record.attempt == key.1) {
             // It is late, and the others have been picked from.
-            Ok(Pledge::default())
+            Ok(ProvisionalReservation::default())
         } else {
             let probes = probe.probes as usize;
             let (probe, readings, sequences) =
@@ -102,29 +102,37 @@ impl Core {
                 readings,
                 sequences,
                 outcome: RefCell::default(),
-                changed: Bell::default(),
+                changed: Notify::default(),
             });
             self.handshakes.gatherings.borrow_mut().insert(key.clone(), gathering.clone());
-            let patience = deadline.min(self.io.after(PATIENCE));
-            while gathering.sequences.borrow().len() < probes && !self.io.is_past(patience) {
-                self.io.by(patience, gathering.changed.rung()).await;
+            let timeout = deadline.min(self.io.after(TIMEOUT));
+            while gathering.sequences.borrow().len() < probes && !self.io.is_past(timeout) {
+                self.io.by(timeout, gathering.changed.notified()).await;
             }
             let probe = gathering.probe.borrow().clone();
             let outcome = match probe.choose(&gathering.readings.take()) {
                 Some((last, tails)) => {
-                    self.pledge(caller, mandate, &probe, (last, self.mint(&key.0, key.1, 1)), tails)
-                        .await
+                    self.provisional(
+                        caller,
+                        authorization,
+                        &probe,
+                        (last, self.mint(&key.0, key.1, 1)),
+                        tails,
+                    )
+                    .await
                 }
-                None => Ok(Pledge::default()),
+                None => Ok(ProvisionalReservation::default()),
             };
             self.handshakes.gatherings.borrow_mut().remove(&key);
             gathering.outcome.replace(Some(outcome.clone()));
-            gathering.changed.ring();
+            gathering.changed.notify_waiters();
             outcome
         };
-        let mut pledge = outcome?;
-        pledge.tails.retain(|tail| candidates.paths[tail.candidate as usize].sequence == sequence);
-        Ok(pledge)
+        let mut provisional = outcome?;
+        provisional
+            .tails
+            .retain(|tail| candidates.paths[tail.candidate as usize].sequence == sequence);
+        Ok(provisional)
     }
 }
 
@@ -142,7 +150,7 @@ impl Gathering {
         sequences.push(probe.sequence);
         first.readings.extend(probe.readings);
         self.readings.borrow_mut().extend(readings);
-        self.changed.ring();
+        self.changed.notify_waiters();
         Ok(())
     }
 }

@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use idc_model::{Code, DomainName, Error, LabelSet, Path};
-use idc_path::{Brief, Crossing, Direction, Hold, Query, Reading, Run, Seizure, View};
+use idc_path::{Crossing, Direction, Hold, Query, Reading, Run, SearchOptions, Seizure, View};
 
 use crate::{
-    Call, Duty, Handshake, Pledge, Reply, Tail, controller::Core, io::Deadline,
-    mesh::calls::out_of_turn, request::ticket::Mandate,
+    Call, Handshake, PathRole, ProvisionalReservation, Reply, Tail, controller::Core, io::Deadline,
+    mesh::calls::unexpected_reply, request::authorization::VerifiedAuthorization,
 };
 
 impl Handshake {
@@ -21,37 +21,37 @@ impl Handshake {
     }
 
     /// What a candidate is for, if it comes after that one.
-    fn brief(&self, after: Option<u32>) -> Brief {
+    fn options(&self, after: Option<u32>) -> SearchOptions {
         let triggers = after
             .filter(|_| self.contract.service.resilience.shares())
             .map(|after| self.candidates.triggers(after));
-        Brief {
+        SearchOptions {
             is_backup: after.is_some(),
             triggers,
             asked: Some(self.contract.created.second()),
-            ..Brief::default()
+            ..SearchOptions::default()
         }
     }
 
-    /// The duty of each candidate of a choice, the working path first.
-    pub(super) fn duties(&self, choice: u32) -> Vec<(u32, Duty)> {
+    /// The role of each candidate of a choice, the working path first.
+    pub(super) fn roles(&self, choice: u32) -> Vec<(u32, PathRole)> {
         let is_protected = self.contract.service.resilience.protection.is_some();
-        let duty = |(key, index): (u64, u32)| {
+        let role = |(key, index): (u64, u32)| {
             let candidate = &self.candidates.paths[index as usize];
-            let (Brief { is_backup, triggers, .. }, risks) =
-                (self.brief(candidate.after), is_protected.then(|| candidate.risks.clone()));
+            let (SearchOptions { is_backup, triggers, .. }, risks) =
+                (self.options(candidate.after), is_protected.then(|| candidate.risks.clone()));
             (
                 index,
-                Duty {
+                PathRole {
                     key,
                     is_backup,
                     triggers,
                     risks: risks.unwrap_or_default(),
-                    ..Duty::default()
+                    ..PathRole::default()
                 },
             )
         };
-        (0..).zip(self.candidates.lineage(choice)).map(duty).collect()
+        (0..).zip(self.candidates.lineage(choice)).map(role).collect()
     }
 
     /// Whether a candidate ends a set of as many paths as the circuit needs.
@@ -65,7 +65,7 @@ impl Handshake {
     }
 }
 
-/// What a pledge comes to when what was read is no longer free.
+/// What a provisional reservation comes to when what was read is no longer free.
 pub(super) fn lost_the_race(domain: &DomainName) -> Error {
     Error::new(Code::Conflict, format!("others have taken the channels in {domain} meanwhile"))
 }
@@ -74,7 +74,7 @@ impl Core {
     /// Looks at this domain as a candidate that comes `after` that one meets it, with every hold counted.
     fn look<T>(
         &self,
-        mandate: &Mandate,
+        authorization: &VerifiedAuthorization,
         probe: &Handshake,
         after: Option<u32>,
         work: impl FnOnce(&View) -> T,
@@ -82,15 +82,15 @@ impl Core {
         let contract = &probe.contract;
         let query = Query {
             constraints: probe.constraints.clone(),
-            brief: probe.brief(after),
+            options: probe.options(after),
             ..contract.query(contract.window)
         };
         let (snapshot, pending) = (
-            self.snapshot_for(&mandate.ticket, &query),
+            self.snapshot_for(&authorization.claims, &query),
             self.reservations.pending_but(&contract.id),
         );
         let pending: Vec<&Hold> = pending.iter().map(Arc::as_ref).collect();
-        work(&snapshot.view(&pending, &query, &self.applicant(mandate)))
+        work(&snapshot.view(&pending, &query, &self.applicant(authorization)))
     }
 
     fn crossing(&self, domains: &[DomainName]) -> Option<Crossing> {
@@ -100,7 +100,7 @@ impl Core {
     /// What a probe has collected once it has crossed this domain, for those candidates.
     pub(super) fn read(
         &self,
-        mandate: &Mandate,
+        authorization: &VerifiedAuthorization,
         probe: &Handshake,
         mut wanted: Vec<u32>,
     ) -> Vec<(u32, Reading)> {
@@ -121,8 +121,9 @@ impl Core {
                 let each = alike
                     .iter()
                     .map(|index| (&paths[*index as usize].risks[..], probe.arrival(*index)));
-                let read =
-                    self.look(mandate, probe, after(&alike[0]), |view| view.read(&crossing, each));
+                let read = self.look(authorization, probe, after(&alike[0]), |view| {
+                    view.read(&crossing, each)
+                });
                 readings.extend(
                     alike.iter().zip(read).filter_map(|(index, reading)| Some((*index, reading?))),
                 );
@@ -134,7 +135,7 @@ impl Core {
     /// Picks this domain's hops for a candidate, to go on as its `onward` tail has it.
     pub(super) fn seize(
         &self,
-        mandate: &Mandate,
+        authorization: &VerifiedAuthorization,
         probe: &Handshake,
         index: u32,
         onward: &(LabelSet, Run),
@@ -142,7 +143,7 @@ impl Core {
         let candidate = &probe.candidates.paths[index as usize];
         let extra = if candidate.after.is_none() { probe.extra_channels() } else { 0 };
         let seize = |crossing| {
-            self.look(mandate, probe, candidate.after, |view| {
+            self.look(authorization, probe, candidate.after, |view| {
                 view.seize(&crossing, (&candidate.risks, probe.arrival(index)), onward, extra)
             })
         };
@@ -157,16 +158,16 @@ impl Core {
         probe: &Handshake,
         readings: Vec<(u32, Reading)>,
         deadline: Deadline,
-    ) -> Result<Pledge, Error> {
+    ) -> Result<ProvisionalReservation, Error> {
         let domains = &probe.candidates.sequences[probe.sequence as usize];
         let later: Vec<_> =
             domains.iter().skip_while(|each| **each != self.domain).skip(1).cloned().collect();
-        let next = later.first().ok_or_else(|| out_of_turn(&self.domain))?;
+        let next = later.first().ok_or_else(|| unexpected_reply(&self.domain))?;
         let sent: Vec<_> = readings.iter().map(|(index, _)| *index).collect();
         let onward = Handshake {
             readings,
             constraints: self.conceal_constraints(&probe.constraints),
-            ticket: probe.ticket.clone(),
+            authorization: probe.authorization.clone(),
             contract: probe.contract.clone(),
             candidates: probe.candidates.clone(),
             ..*probe
@@ -175,22 +176,28 @@ impl Core {
             .call(next, Call::Handshake(Box::new(onward)), deadline)
             .await
             .map_err(|failure| failure.into_error(next))?;
-        let Reply::Pledge(pledge) = reply else { return Err(out_of_turn(next)) };
-        let chosen =
-            pledge.choice.as_ref().map(|(last, _)| *last).filter(|last| probe.is_a_choice(*last));
+        let Reply::ProvisionalReservation(provisional) = reply else {
+            return Err(unexpected_reply(next));
+        };
+        let chosen = provisional
+            .choice
+            .as_ref()
+            .map(|(last, _)| *last)
+            .filter(|last| probe.is_a_choice(*last));
         let chosen = chosen.map(|last| probe.candidates.lineage(last)).unwrap_or_default();
         let is_sound = |(at, tail): (usize, &Tail)| {
             let mut domains: Vec<_> = tail.path.hops.iter().map(|hop| hop.port.domain()).collect();
             domains.dedup();
-            let is_once = !pledge.tails[..at].iter().any(|other| other.candidate == tail.candidate);
+            let is_once =
+                !provisional.tails[..at].iter().any(|other| other.candidate == tail.candidate);
             sent.contains(&tail.candidate)
                 && chosen.contains(&tail.candidate)
                 && domains == later
                 && is_once
         };
-        let is_sound = pledge.choice.is_some() != chosen.is_empty()
-            && pledge.tails.iter().enumerate().all(is_sound);
-        is_sound.then_some(pledge).ok_or_else(|| out_of_turn(next))
+        let is_sound = provisional.choice.is_some() != chosen.is_empty()
+            && provisional.tails.iter().enumerate().all(is_sound);
+        is_sound.then_some(provisional).ok_or_else(|| unexpected_reply(next))
     }
 
     /// Takes part in a probe that the domain before passes on.
@@ -199,9 +206,9 @@ impl Core {
         caller: &DomainName,
         probe: Handshake,
         deadline: Deadline,
-    ) -> Result<Pledge, Error> {
-        let (mandate, contract) = (self.accept(&probe.ticket)?, &probe.contract);
-        mandate.check_contract(contract)?;
+    ) -> Result<ProvisionalReservation, Error> {
+        let (authorization, contract) = (self.accept(&probe.authorization)?, &probe.contract);
+        authorization.check_contract(contract)?;
         self.check_own(&contract.from, &contract.to, &probe.constraints, false)?;
         self.reservations.network().check_kind(&contract.to, &contract.service)?;
         let domains = &probe.candidates.sequences[probe.sequence as usize];
@@ -219,21 +226,25 @@ impl Core {
             );
             return Err(Error::new(Code::PermissionDenied, refusal));
         };
-        let readings =
-            self.read(&mandate, &probe, probe.readings.iter().map(|(index, _)| *index).collect());
-        let pledge = if crossing.next.is_none() {
-            self.gather(caller, &mandate, probe, readings, deadline).await?
+        let readings = self.read(
+            &authorization,
+            &probe,
+            probe.readings.iter().map(|(index, _)| *index).collect(),
+        );
+        let provisional = if crossing.next.is_none() {
+            self.gather(caller, &authorization, probe, readings, deadline).await?
         } else {
-            let Pledge { choice, tails } = self.send_probe(&probe, readings, deadline).await?;
+            let ProvisionalReservation { choice, tails } =
+                self.send_probe(&probe, readings, deadline).await?;
             match choice {
                 Some(choice) if !tails.is_empty() => {
-                    self.pledge(caller, &mandate, &probe, choice, tails).await?
+                    self.provisional(caller, &authorization, &probe, choice, tails).await?
                 }
-                choice => Pledge { choice, tails },
+                choice => ProvisionalReservation { choice, tails },
             }
         };
         self.io.synced().await;
-        Ok(pledge)
+        Ok(provisional)
     }
 }
 

@@ -7,23 +7,23 @@ use futures_util::StreamExt;
 use idc_model::{Code, DomainName, Error, Hop, LabelSet, ReservationId, Scheme, Token};
 use idc_path::Reading;
 
-use super::{Try, pledge::narrow, probe::lost_the_race};
+use super::{Try, probe::lost_the_race, provisional::narrow};
 use crate::{
-    Ending, Handshake, Lane, News, Pledge, Private, Record, Tail,
+    Ending, Handshake, Notification, Private, ProvisionalReservation, Record, ReservedPath, Tail,
     controller::Core,
     io::Deadline,
     reservation::{Entry, book::Order, worth_keeping},
-    search::{CALL_PATIENCE, Searcher, plan::Wish},
+    search::{CALL_TIMEOUT, Searcher, plan::Wish},
 };
 
 /// How often probes go out for a request whose channels others keep taking.
-const MOST_TRIES: usize = 3;
+const MAX_TRIES: usize = 3;
 
 /// How long the source waits for a probe to come back.
-const PATIENCE: Duration = Duration::from_secs(3);
+const TIMEOUT: Duration = Duration::from_secs(3);
 
-/// A set of candidates that every later domain is pledged to: the last of them, the token, and their tails.
-type Pledged = (u32, Token, Vec<Tail>);
+/// A set of candidates that every later domain is provisionally reserved to: the last of them, the token, and their tails.
+type Provisional = (u32, Token, Vec<Tail>);
 
 impl Core {
     /// Books by a handshake, if that is the scheme and serves the order. With no record, a full search is next.
@@ -33,7 +33,7 @@ impl Core {
         order: &Order<'_>,
         deadline: Deadline,
     ) -> Result<Option<Arc<Record>>, Error> {
-        let Order { mandate, request, hold, .. } = *order;
+        let Order { authorization, request, hold, .. } = *order;
         let (circuit, timing) = (&request.circuit, request.timing);
         let is_served = circuit.service.wavelengths().is_some()
             && hold.is_none()
@@ -43,15 +43,16 @@ impl Core {
             return Ok(None);
         }
         let created = self.io.now().wall;
-        let (_, bandwidth, window) = Searcher::new(self, mandate, circuit, false, deadline)
+        let (_, bandwidth, window) = Searcher::new(self, authorization, circuit, false, deadline)
             .choose(Wish::Request(request))
             .await?;
         let contract = order.contract(id, (bandwidth, window), created);
-        mandate.check_contract(&contract)?;
-        let candidates = self.candidates(&contract, deadline.min(self.io.after(PATIENCE))).await;
-        let (ticket, constraints) = (self.signed(mandate), circuit.constraints.clone());
+        authorization.check_contract(&contract)?;
+        let candidates = self.candidates(&contract, deadline.min(self.io.after(TIMEOUT))).await;
+        let (authorization, constraints) =
+            (self.signed(authorization), circuit.constraints.clone());
         let mut probe = Handshake {
-            ticket,
+            authorization,
             contract,
             attempt: 0,
             constraints,
@@ -61,7 +62,7 @@ impl Core {
             readings: Vec::new(),
         };
         let mut setback = None;
-        for _ in 0..MOST_TRIES {
+        for _ in 0..MAX_TRIES {
             // What an earlier try still holds must not pass for another's booking.
             self.told(id, deadline).await;
             probe.attempt = self.io.next_number();
@@ -105,36 +106,44 @@ impl Core {
                 let following = (0..)
                     .zip(&candidates.paths)
                     .filter(|(_, candidate)| candidate.sequence == sequence);
-                let readings =
-                    self.read(order.mandate, probe, following.map(|(index, _)| index).collect());
+                let readings = self.read(
+                    order.authorization,
+                    probe,
+                    following.map(|(index, _)| index).collect(),
+                );
                 probes.extend((!readings.is_empty()).then_some((sequence, readings)));
             }
         }
         if self.domain.owns(&probe.contract.to) {
             let chosen = probes.first().and_then(|(_, readings)| probe.choose(readings));
-            let pledged = chosen.map(|(last, tails)| {
+            let provisional = chosen.map(|(last, tails)| {
                 (last, self.mint(&probe.contract.id, probe.attempt, 1), tails)
             });
-            return pledged.map(|pledged| self.decide_handshake(order, probe, pledged)).transpose();
+            return provisional
+                .map(|provisional| self.decide_handshake(order, probe, provisional))
+                .transpose();
         }
         let mut probed: Vec<_> = probes
             .iter()
             .flat_map(|(sequence, _)| &candidates.sequences[*sequence as usize][1..])
             .collect();
-        let pledged = self.send_probes(probe, probes, deadline.min(self.io.after(PATIENCE))).await;
-        let outcome = pledged.and_then(|pledged| {
-            pledged.map(|pledged| self.decide_handshake(order, probe, pledged)).transpose()
+        let provisional =
+            self.send_probes(probe, probes, deadline.min(self.io.after(TIMEOUT))).await;
+        let outcome = provisional.and_then(|provisional| {
+            provisional
+                .map(|provisional| self.decide_handshake(order, probe, provisional))
+                .transpose()
         });
         if outcome.is_err() {
             probed.sort();
             probed.dedup();
             for domain in probed {
-                let news = News::Finished {
+                let notification = Notification::Finished {
                     id: probe.contract.id.clone(),
                     attempt: probe.attempt,
                     ending: Ending::Withdrawn,
                 };
-                self.dispatch_notice(self.draft_notice(domain, news));
+                self.dispatch_entry(self.store_entry(domain, notification));
             }
         }
         outcome
@@ -146,7 +155,7 @@ impl Core {
         probe: &Handshake,
         probes: Vec<(u32, Vec<(u32, Reading)>)>,
         deadline: Deadline,
-    ) -> Result<Option<Pledged>, Error> {
+    ) -> Result<Option<Provisional>, Error> {
         let ((sender, mut answers), count) = (mpsc::unbounded(), probes.len() as u32);
         for (sequence, readings) in probes {
             let (probe, sender) =
@@ -156,18 +165,18 @@ impl Core {
             });
         }
         drop(sender);
-        let (mut pledged, mut setback) = (None::<Pledged>, None);
+        let (mut provisional, mut setback) = (None::<Provisional>, None);
         while let Some(answer) = answers.next().await {
             match answer {
-                Ok(Pledge { choice: Some((last, token)), tails }) => {
+                Ok(ProvisionalReservation { choice: Some((last, token)), tails }) => {
                     let (first, first_token, all) =
-                        pledged.get_or_insert((last, token.clone(), Vec::new()));
+                        provisional.get_or_insert((last, token.clone(), Vec::new()));
                     if (*first, &*first_token) != (last, &token) {
                         break;
                     }
                     all.extend(tails);
                     if all.len() == probe.contract.service.resilience.path_count() {
-                        return Ok(pledged);
+                        return Ok(provisional);
                     }
                 }
                 Ok(_) => {}
@@ -179,7 +188,7 @@ impl Core {
             }
         }
         setback
-            .or_else(|| pledged.map(|_| lost_the_race(&probe.contract.to.domain())))
+            .or_else(|| provisional.map(|_| lost_the_race(&probe.contract.to.domain())))
             .map_or(Ok(None), Err)
     }
 
@@ -188,25 +197,25 @@ impl Core {
         &self,
         order: &Order<'_>,
         probe: &Handshake,
-        (last, token, tails): Pledged,
+        (last, token, tails): Provisional,
     ) -> Result<Arc<Record>, Error> {
-        let (contract, mut lanes) = (&probe.contract, Vec::new());
-        for (index, duty) in probe.duties(last) {
+        let (contract, mut paths) = (&probe.contract, Vec::new());
+        for (index, role) in probe.roles(last) {
             let tail = tails
                 .iter()
                 .find(|tail| tail.candidate == index)
                 .ok_or_else(|| lost_the_race(&self.domain))?;
             let mut path = tail.path.clone();
-            path.hops.splice(..0, self.seize(order.mandate, probe, index, &tail.entry)?.hops);
+            path.hops.splice(..0, self.seize(order.authorization, probe, index, &tail.entry)?.hops);
             narrow(
                 &mut path.hops,
                 contract.service.wavelengths().unwrap_or(0),
                 LabelSet::default(),
             );
-            lanes.push(Lane { path, duty });
+            paths.push(ReservedPath { route: path, role });
         }
         let mut record = probe.record(
-            lanes,
+            paths,
             token,
             Private { circuit: worth_keeping(&order.request.circuit), ..Private::default() },
         );
@@ -218,13 +227,13 @@ impl Core {
         } else if domains.len() > 1 {
             record.revision.version = probe.attempt;
             let (shown, working) =
-                (self.conceal_record(Arc::new(record.clone())), &record.lanes[0].path.hops);
+                (self.conceal_record(Arc::new(record.clone())), &record.paths[0].route.hops);
             for domain in &domains[1..] {
                 let entry = working.iter().position(|hop| domain.owns(&hop.port));
                 let channels = entry.and_then(|entry| working[..entry].last()).map(Hop::channels);
-                self.dispatch_notice(self.draft_notice(
+                self.dispatch_entry(self.store_entry(
                     domain,
-                    News::Chosen(shown.clone(), channels.unwrap_or_default()),
+                    Notification::Chosen(shown.clone(), channels.unwrap_or_default()),
                 ));
             }
         }
@@ -242,9 +251,9 @@ impl Core {
         if !record.contract.is_immediate() {
             return record;
         }
-        let patience = deadline.min(self.io.after(CALL_PATIENCE));
-        let mut problem = self.switched(&key.0, patience).await.err();
-        for domain in record.lanes[0].domains().into_iter().skip(1) {
+        let timeout = deadline.min(self.io.after(CALL_TIMEOUT));
+        let mut problem = self.switched(&key.0, timeout).await.err();
+        for domain in record.paths[0].domains().into_iter().skip(1) {
             let said = || {
                 self.handshakes
                     .connected
@@ -252,8 +261,8 @@ impl Core {
                     .get(key)
                     .and_then(|heard| heard.get(&domain).cloned())
             };
-            while said().is_none() && !self.io.is_past(patience) {
-                self.io.by(patience, self.handshakes.heard.rung()).await;
+            while said().is_none() && !self.io.is_past(timeout) {
+                self.io.by(timeout, self.handshakes.heard.notified()).await;
             }
             let theirs =
                 said().unwrap_or_else(|| Some("its switches have not been heard from".into()));
@@ -271,7 +280,7 @@ impl Core {
     pub fn hear_connected(&self, caller: &DomainName, key: Try, problem: Option<String>) {
         if let Some(heard) = self.handshakes.connected.borrow_mut().get_mut(&key) {
             heard.insert(caller.clone(), problem);
-            self.handshakes.heard.ring();
+            self.handshakes.heard.notify_waiters();
         }
     }
 }

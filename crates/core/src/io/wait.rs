@@ -8,11 +8,11 @@ use idc_model::ReservationId;
 
 /// Wakes the tasks that wait for something to change.
 #[derive(Default)]
-pub struct Bell(RefCell<Vec<oneshot::Sender<()>>>);
+pub struct Notify(RefCell<Vec<oneshot::Sender<()>>>);
 
-impl Bell {
+impl Notify {
     /// Ends at the first ring after this call, even one that comes before it is awaited.
-    pub fn rung(&self) -> impl Future<Output = ()> + use<> {
+    pub fn notified(&self) -> impl Future<Output = ()> + use<> {
         let (sender, receiver) = oneshot::channel();
         let mut waiting = self.0.borrow_mut();
         if waiting.len() == waiting.capacity() {
@@ -22,31 +22,31 @@ impl Bell {
         receiver.map(drop)
     }
 
-    pub fn ring(&self) {
+    pub fn notify_waiters(&self) {
         self.0.borrow_mut().clear();
     }
 }
 
 /// Lets one task at a time work on a reservation.
 #[derive(Default)]
-pub struct Turns(RefCell<BTreeMap<ReservationId, Bell>>);
+pub struct KeyedMutex(RefCell<BTreeMap<ReservationId, Notify>>);
 
 /// One task's turn, which ends when it is dropped.
-pub struct Turn<'a>(&'a Turns, ReservationId);
+pub struct KeyedGuard<'a>(&'a KeyedMutex, ReservationId);
 
-impl Turns {
-    pub async fn take(&self, id: &ReservationId) -> Turn<'_> {
+impl KeyedMutex {
+    pub async fn lock(&self, id: &ReservationId) -> KeyedGuard<'_> {
         loop {
-            let ended = self.0.borrow().get(id).map(Bell::rung);
+            let ended = self.0.borrow().get(id).map(Notify::notified);
             let Some(ended) = ended else { break };
             ended.await;
         }
-        self.0.borrow_mut().insert(id.clone(), Bell::default());
-        Turn(self, id.clone())
+        self.0.borrow_mut().insert(id.clone(), Notify::default());
+        KeyedGuard(self, id.clone())
     }
 }
 
-impl Drop for Turn<'_> {
+impl Drop for KeyedGuard<'_> {
     fn drop(&mut self) {
         self.0.0.borrow_mut().remove(&self.1);
     }

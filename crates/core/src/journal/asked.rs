@@ -5,7 +5,7 @@ use idc_model::{
     Service, Timing,
 };
 
-use crate::{Answer, Call, Command, Contract, News, Proof, Signed, Task, token};
+use crate::{Answer, Call, Command, Contract, Notification, Proof, Signed, Task, token};
 
 /// A request, as the audit trail names it.
 #[derive(Clone, Default)]
@@ -129,22 +129,22 @@ impl Asked {
         }
     }
 
-    /// What a peer asks, with the ticket that says for whom. Grants on the path are recorded there.
+    /// What a peer asks, with the authorization that says for whom. Grants on the path are recorded there.
     pub fn of_call(call: &Call) -> (Self, Option<Signed>) {
         let signal = |signal, token| Self {
             reservation: token::subject(token).ok(),
             ..Self::look(&format!("signal {signal}"))
         };
         match call {
-            Call::Errand(errand) => {
-                let asked = match &errand.task {
+            Call::ForwardedRequest(forwarded) => {
+                let asked = match &forwarded.task {
                     Task::Book { request, hold: Some(_), .. } => {
                         Self::new("freeze", describe(request))
                     }
                     Task::Book { request, .. } => Self::new("reserve", describe(request)),
                     task => Self::new("path", ends(task.circuit())).minor(),
                 };
-                (asked, Some(errand.ticket.clone()))
+                (asked, Some(forwarded.authorization.clone()))
             }
             Call::Freeze(freeze) => {
                 let asked = Self::holding(
@@ -152,21 +152,24 @@ impl Asked {
                     &freeze.contract,
                 );
                 let reservation = asked.reservation.clone().filter(|_| freeze.lease.is_some());
-                (Self { reservation, ..asked.minor() }, Some(freeze.ticket.clone()))
+                (Self { reservation, ..asked.minor() }, Some(freeze.authorization.clone()))
             }
             Call::Modify(modify) => {
                 let asked = Self {
                     request: amended(&modify.amendment),
                     ..Self::about("modify", &modify.id)
                 };
-                (asked, modify.ticket.clone())
+                (asked, modify.authorization.clone())
             }
-            Call::Expand(expand) => (Self::look("path"), Some(expand.inquiry.ticket.clone())),
-            Call::Describe(inquiry) => (Self::look("path"), Some(inquiry.ticket.clone())),
-            Call::Probe(probe) => (Self::look("path"), Some(probe.inquiry.ticket.clone())),
-            Call::Handshake(probe) => {
-                (Self::about("reserve", &probe.contract.id).minor(), Some(probe.ticket.clone()))
+            Call::Expand(expand) => {
+                (Self::look("path"), Some(expand.inquiry.authorization.clone()))
             }
+            Call::Describe(inquiry) => (Self::look("path"), Some(inquiry.authorization.clone())),
+            Call::Probe(probe) => (Self::look("path"), Some(probe.inquiry.authorization.clone())),
+            Call::Handshake(probe) => (
+                Self::about("reserve", &probe.contract.id).minor(),
+                Some(probe.authorization.clone()),
+            ),
             Call::Connected(id, ..) | Call::Resolve(id, _) => {
                 (Self::about("reserve", id).minor(), None)
             }
@@ -178,13 +181,16 @@ impl Asked {
             }
             Call::AskToken(id, _) => (Self::about("token replace", id), None),
             Call::Mint(id, _) => (Self::about("token replace", id).minor(), None),
-            Call::Notify(News::Finished { id, .. }) => (Self::about("cancel", id).minor(), None),
-            Call::Notify(news) => (Self::about("notify", news.id()).minor(), None),
+            Call::Notify(Notification::Finished { id, .. }) => {
+                (Self::about("cancel", id).minor(), None)
+            }
+            Call::Notify(notification) => (Self::about("notify", notification.id()).minor(), None),
             Call::Endorse(id) | Call::Tend(id) => (Self::about("repair", id).minor(), None),
             Call::Compare { .. } | Call::Recall(_) => (Self::look("compare"), None),
-            Call::CheckEndpoint(_) | Call::Chart(_) | Call::FetchPolicy | Call::Unknown => {
-                (Self::look("call"), None)
-            }
+            Call::CheckEndpoint(_)
+            | Call::OpticalTopology(_)
+            | Call::FetchPolicy
+            | Call::Unknown => (Self::look("call"), None),
         }
     }
 }

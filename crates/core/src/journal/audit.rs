@@ -6,8 +6,8 @@ use super::{asked::Asked, key_before};
 use crate::{Fact, Journal, controller::Core};
 
 /// How many refusals of one user or peer are recorded in a minute, so that none can fill the disk.
-const MOST_REFUSALS: u32 = 600;
-const LONGEST_TEXT: usize = 2000;
+const MAX_REFUSALS: u32 = 600;
+const MAX_TEXT: usize = 2000;
 
 /// Who asked: a user here, a peer, or a peer for a user.
 #[derive(Clone, Copy)]
@@ -42,8 +42,8 @@ impl Core {
         };
         if refusal.is_some() {
             match self.count_refusal(asker) {
-                ..MOST_REFUSALS => {}
-                MOST_REFUSALS => {
+                ..MAX_REFUSALS => {}
+                MAX_REFUSALS => {
                     outcome.insert_str(0, "(more refusals in this minute go unrecorded) ")
                 }
                 _ => return,
@@ -54,7 +54,7 @@ impl Core {
             tracing::warn!(%peer, action = asked.action, "refused a peer: {outcome}");
         }
         let cut = |mut text: String| {
-            text.truncate(text.floor_char_boundary(LONGEST_TEXT));
+            text.truncate(text.floor_char_boundary(MAX_TEXT));
             text
         };
         self.append(Fact::Decision(Decision {

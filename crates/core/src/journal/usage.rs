@@ -18,7 +18,7 @@ impl Core {
                 (
                     record.revision.version,
                     record.circuit.up,
-                    record.serving().map(|lane| lane.duty.key),
+                    record.serving().map(|path| path.role.key),
                 )
             })
         };
@@ -42,15 +42,15 @@ impl Core {
         let start = record.private.metered.max(Some(contract.window.start()))?;
         let end = Some(contract.window.end().min(until)).filter(|end| *end > start)?;
         // A shared backup takes nothing of its own until it serves.
-        let serving = record.serving().map(|lane| lane.duty.key);
+        let serving = record.serving().map(|path| path.role.key);
         let firm = record
             .in_force()
-            .filter(|lane| lane.duty.triggers.is_none() || Some(lane.duty.key) == serving);
+            .filter(|path| path.role.triggers.is_none() || Some(path.role.key) == serving);
         let (mut ports, mut peers) = (Vec::new(), Vec::new());
-        for lane in firm {
-            let own = self.own_hops(&lane.path).iter().map(|hop| hop.port.clone());
+        for path in firm {
+            let own = self.own_hops(&path.route).iter().map(|hop| hop.port.clone());
             ports.extend(own.filter(|port| !ports.contains(port)).collect::<Vec<_>>());
-            let (before, after) = lane.neighbours_of(&self.domain);
+            let (before, after) = path.neighbours_of(&self.domain);
             peers.extend(
                 before
                     .into_iter()

@@ -3,7 +3,7 @@
 use std::{cell::Ref, sync::Arc, time::Duration};
 
 use idc_model::AbstractTopology;
-use idc_path::{Chart, Network, Outline, add_schedules, advertised};
+use idc_path::{Network, OpticalTopology, Outline, add_schedules, advertised};
 
 use super::{Mesh, Purpose};
 
@@ -26,7 +26,7 @@ pub(super) struct Own {
     incarnation: u64,
     pub sequence: u64,
     pub latest: Option<Signed>,
-    pub chart: u64,
+    pub optical_topology: u64,
     pub lights: bool,
     repairs: u64,
     is_due: bool,
@@ -38,11 +38,12 @@ impl Own {
         let mut shown = advertised(network, &outline);
         shown.aaa = aaa(network.policy(), &shown);
         let topology = network.topology();
-        let chart = topology
-            .has_wavelengths()
-            .then(|| Chart { is_hidden: !topology.reveal_hops, ..network.chart(true) }.id());
+        let optical_topology = topology.has_wavelengths().then(|| {
+            OpticalTopology { is_hidden: !topology.reveal_hops, ..network.optical_topology(true) }
+                .id()
+        });
         Self {
-            chart: chart.unwrap_or(0),
+            optical_topology: optical_topology.unwrap_or(0),
             lights: topology.links_on_demand().next().is_some(),
             outline,
             shown,
@@ -65,7 +66,7 @@ impl Mesh {
             repairs: own.repairs,
             ..Own::new(network, own.incarnation)
         };
-        self.own_changed.ring();
+        self.own_changed.notify_waiters();
         self.note_change();
         self.note_load();
     }
@@ -78,7 +79,7 @@ impl Mesh {
     /// Has the schedules worked out again, in a while.
     pub fn note_load(&self) {
         self.load_is_new.set(true);
-        self.load_changed.ring();
+        self.load_changed.notify_waiters();
     }
 
     /// Tells the others that something has returned to service.
@@ -89,7 +90,7 @@ impl Mesh {
 
     pub(super) fn advertise_soon(&self) {
         self.own.borrow_mut().is_due = true;
-        self.own_changed.ring();
+        self.own_changed.notify_waiters();
     }
 }
 
@@ -103,7 +104,7 @@ impl Core {
             self.age_advertisements();
             self.io.sleep(DAMPING).await;
             if !self.mesh.own.borrow().is_due {
-                self.io.by(self.io.after(REFRESH), self.mesh.own_changed.rung()).await;
+                self.io.by(self.io.after(REFRESH), self.mesh.own_changed.notified()).await;
             }
         }
     }
@@ -117,7 +118,7 @@ impl Core {
             incarnation: own.incarnation,
             neighbours: self.mesh.connected(),
             topology: own.shown.clone(),
-            chart: own.chart,
+            optical_topology: own.optical_topology,
             lights: own.lights,
             repairs: own.repairs,
         };
@@ -131,10 +132,10 @@ impl Core {
     pub async fn keep_schedules(&self) {
         loop {
             if !self.mesh.load_is_new.get() {
-                self.mesh.load_changed.rung().await;
+                self.mesh.load_changed.notified().await;
             }
-            let turns = self.mesh.trust().members.len().div_ceil(MEMBERS_PER_DAMPING).max(1);
-            self.io.sleep(SCHEDULE_DAMPING * turns as u32).await;
+            let locks = self.mesh.trust().members.len().div_ceil(MEMBERS_PER_DAMPING).max(1);
+            self.io.sleep(SCHEDULE_DAMPING * locks as u32).await;
             self.mesh.load_is_new.set(false);
             let (network, calendars) = self.reservations.snapshot();
             let (mut shown, now) = (self.mesh.own.borrow().shown.clone(), self.io.second());

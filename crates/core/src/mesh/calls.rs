@@ -7,16 +7,16 @@ use idc_model::{Code, DomainName, Error};
 
 use super::{Mesh, Purpose, replay};
 use crate::{
-    Call, Frame, Letter, Message, Reply,
+    Call, Envelope, Frame, Message, Reply,
     controller::Core,
     io::Deadline,
     journal::{Asker, asked::Asked},
 };
 
 /// The most domains that pass one message on.
-const MOST_HOPS: u32 = 255;
+const MAX_HOPS: u32 = 255;
 /// The longest that anything is done for one call.
-const LONGEST_PATIENCE: Duration = Duration::from_secs(30);
+const MAX_TIMEOUT: Duration = Duration::from_secs(30);
 /// How much sooner than its caller a callee gives up, so that its answer is still heard.
 const MARGIN: Duration = Duration::from_millis(150);
 
@@ -54,7 +54,7 @@ impl Failure {
 }
 
 /// The error for a reply of another kind than the call has.
-pub fn out_of_turn(callee: &DomainName) -> Error {
+pub fn unexpected_reply(callee: &DomainName) -> Error {
     Error::new(
         Code::PeerUnavailable,
         format!("{callee} gave an answer that does not suit the question"),
@@ -83,25 +83,25 @@ impl Core {
         };
         let (id, (reply, replied)) = (self.io.next_number(), oneshot::channel());
         self.mesh.calls.borrow_mut().insert(id, Outstanding { to: to.clone(), is_relayed, reply });
-        self.post(to, Message::Call { id, patience: self.io.left(deadline), call });
+        self.post(to, Message::Call { id, timeout: self.io.left(deadline), call });
         let reply = self.io.by(deadline, replied).await;
         self.mesh.calls.borrow_mut().remove(&id);
         reply.and_then(Result::ok).ok_or(Failure::Unanswered)?.map_err(Failure::Refused)
     }
 
     /// Makes a call that is safe to repeat, again if it is lost, waiting up to `grace` for a route.
-    pub async fn insist(
+    pub async fn call_with_retry(
         &self,
         to: &DomainName,
         call: Call,
         deadline: Deadline,
         grace: Duration,
     ) -> Result<Reply, Failure> {
-        self.insist_and_tell(to, call, deadline, grace).await.0
+        self.call_with_retry_and_tell(to, call, deadline, grace).await.0
     }
 
     /// The same, and whether some try went unanswered, and so may have been carried out.
-    pub async fn insist_and_tell(
+    pub async fn call_with_retry_and_tell(
         &self,
         to: &DomainName,
         call: Call,
@@ -123,7 +123,7 @@ impl Core {
     /// Waits until messages can reach that other domain, or the deadline has passed.
     pub async fn await_route(&self, to: &DomainName, deadline: Deadline) {
         while !self.mesh.reaches(to) && !self.io.is_past(deadline) {
-            self.io.by(deadline, self.mesh.changed.rung()).await;
+            self.io.by(deadline, self.mesh.changed.notified()).await;
         }
     }
 
@@ -133,9 +133,9 @@ impl Core {
             return self.send(to, Frame::Direct(message));
         }
         let incarnation = self.mesh.heard.borrow().get(to).map_or(0, |heard| heard.incarnation);
-        let letter = Letter { destination: to.clone(), incarnation, message };
-        let letter = self.seal(Purpose::Letter, self.settings.codec.encode_letter(&letter));
-        self.send(&hop, Frame::Relayed { destination: to.clone(), hops_left: MOST_HOPS, letter });
+        let envelope = Envelope { destination: to.clone(), incarnation, message };
+        let envelope = self.seal(Purpose::Envelope, self.settings.codec.encode_envelope(&envelope));
+        self.send(&hop, Frame::Relayed { destination: to.clone(), hops_left: MAX_HOPS, envelope });
     }
 
     /// Takes a frame from a neighbour.
@@ -149,16 +149,16 @@ impl Core {
                 return;
             }
             Frame::Direct(message) => return self.deliver(neighbour, message),
-            Frame::Relayed { destination, hops_left, letter } if destination != self.domain => {
+            Frame::Relayed { destination, hops_left, envelope } if destination != self.domain => {
                 let hop = self.mesh.next_hop(&destination);
-                if let Some((hop, hops_left)) = hop.zip(hops_left.min(MOST_HOPS).checked_sub(1)) {
-                    self.send(&hop, Frame::Relayed { destination, hops_left, letter });
+                if let Some((hop, hops_left)) = hop.zip(hops_left.min(MAX_HOPS).checked_sub(1)) {
+                    self.send(&hop, Frame::Relayed { destination, hops_left, envelope });
                 }
                 return;
             }
-            Frame::Relayed { letter: signed, .. } => (self.unseal(Purpose::Letter, &signed))
-                .and_then(|payload| self.settings.codec.decode_letter(payload))
-                .and_then(|letter| self.open_letter(signed.signer.clone(), letter)),
+            Frame::Relayed { envelope: signed, .. } => (self.unseal(Purpose::Envelope, &signed))
+                .and_then(|payload| self.settings.codec.decode_envelope(payload))
+                .and_then(|envelope| self.open_envelope(signed.signer.clone(), envelope)),
         };
         if let Err(error) = taken {
             let refusal = Error::new(Code::PermissionDenied, error.message);
@@ -170,18 +170,18 @@ impl Core {
         }
     }
 
-    fn open_letter(&self, sender: DomainName, letter: Letter) -> Result<(), Error> {
+    fn open_envelope(&self, sender: DomainName, envelope: Envelope) -> Result<(), Error> {
         let refusal = |why| Err(Error::invalid(format!("a letter from {sender} {why}")));
-        if letter.destination != self.domain {
+        if envelope.destination != self.domain {
             return refusal("is for another domain");
-        } else if let Message::Call { id, call, .. } = &letter.message {
-            if letter.incarnation != self.mesh.incarnation {
+        } else if let Message::Call { id, call, .. } = &envelope.message {
+            if envelope.incarnation != self.mesh.incarnation {
                 return refusal("is from before this controller started");
             } else if !self.is_fresh(&sender, *id, call) {
                 return refusal("has come before");
             }
         }
-        self.deliver(sender, letter.message);
+        self.deliver(sender, envelope.message);
         Ok(())
     }
 
@@ -200,10 +200,9 @@ impl Core {
                     call.reply.send(reply).ok();
                 }
             }
-            Message::Call { id, patience, call } => self.spawn(async move |core| {
-                let patience = patience.min(LONGEST_PATIENCE);
-                let deadline =
-                    core.io.after(patience.saturating_sub(MARGIN).max(patience / 10 * 9));
+            Message::Call { id, timeout, call } => self.spawn(async move |core| {
+                let timeout = timeout.min(MAX_TIMEOUT);
+                let deadline = core.io.after(timeout.saturating_sub(MARGIN).max(timeout / 10 * 9));
                 let served = async {
                     let reply = core.serve(&sender, call, deadline).await;
                     // The caller's advertisement may still be on its way, behind its call.
@@ -211,7 +210,7 @@ impl Core {
                     reply
                 };
                 let asker = Asker::peer(&sender, None);
-                let reply = core.in_hand(asker, served).await.unwrap_or_else(|overloaded| {
+                let reply = core.in_flight(asker, served).await.unwrap_or_else(|overloaded| {
                     core.audit(asker, Asked::new("call", String::new()), Err(&overloaded));
                     Err(overloaded)
                 });

@@ -91,7 +91,7 @@ impl Core {
             neighbours: advertisement.neighbours,
             outline: Arc::new(Outline::new(topology)),
             at: self.io.now(),
-            chart: advertisement.chart,
+            optical_topology: advertisement.optical_topology,
             lights: advertisement.lights,
             repairs: advertisement.repairs,
         };

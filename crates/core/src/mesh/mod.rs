@@ -20,7 +20,7 @@ use idc_model::{DomainName, Timestamp};
 use idc_path::{MeshGraph, Network, Outline};
 pub use seal::Purpose;
 
-use crate::{Now, Settings, Signed, Trust, io::wait::Bell};
+use crate::{Now, Settings, Signed, Trust, io::wait::Notify};
 
 /// What a controller knows of the others.
 pub struct Mesh {
@@ -40,11 +40,11 @@ pub struct Mesh {
     /// Counts the changes to routes and advertisements.
     pub version: Cell<u64>,
     /// Rings at each of them.
-    pub changed: Bell,
-    own_changed: Bell,
+    pub changed: Notify,
+    own_changed: Notify,
     /// Whether the schedules may be out of date, and its bell.
     load_is_new: Cell<bool>,
-    load_changed: Bell,
+    load_changed: Notify,
 }
 
 #[derive(Clone, Copy)]
@@ -61,7 +61,7 @@ struct Heard {
     neighbours: Vec<DomainName>,
     outline: Arc<Outline>,
     at: Now,
-    chart: u64,
+    optical_topology: u64,
     lights: bool,
     repairs: u64,
 }
@@ -84,10 +84,10 @@ impl Mesh {
             incarnation,
             calls: RefCell::default(),
             version: Cell::new(0),
-            changed: Bell::default(),
-            own_changed: Bell::default(),
+            changed: Notify::default(),
+            own_changed: Notify::default(),
             load_is_new: Cell::new(true),
-            load_changed: Bell::default(),
+            load_changed: Notify::default(),
         }
     }
 
@@ -101,19 +101,19 @@ impl Mesh {
         self.next_hop(domain).is_some()
     }
 
-    /// Each other domain that has fibres, with the id of its chart.
-    pub fn charts(&self) -> Vec<(DomainName, u64)> {
+    /// Each other domain that has fibres, with the id of its optical topology.
+    pub fn optical_topologies(&self) -> Vec<(DomainName, u64)> {
         let heard = self.heard.borrow();
         heard
             .iter()
-            .filter(|(_, heard)| heard.chart != 0)
-            .map(|(name, heard)| (name.clone(), heard.chart))
+            .filter(|(_, heard)| heard.optical_topology != 0)
+            .map(|(name, heard)| (name.clone(), heard.optical_topology))
             .collect()
     }
 
-    /// The id of this domain's own chart, or 0.
-    pub fn own_chart(&self) -> u64 {
-        self.own.borrow().chart
+    /// The id of this domain's own optical topology, or 0.
+    pub fn own_optical_topology(&self) -> u64 {
+        self.own.borrow().optical_topology
     }
 
     /// Whether any domain is known to have links that are lit on demand.
@@ -129,6 +129,6 @@ impl Mesh {
     fn note_change(&self) {
         self.graph.take();
         self.version.update(|version| version + 1);
-        self.changed.ring();
+        self.changed.notify_waiters();
     }
 }

@@ -13,7 +13,7 @@ use idc_model::ReservationId;
 use crate::{Call, Codec, token};
 
 /// Far more calls than can overtake one on its way.
-const MOST_REMEMBERED: usize = 4096;
+const MAX_REMEMBERED: usize = 4096;
 
 /// The kind of a user's command that a call passes on, and the reservation that it is for.
 type Subject = (Discriminant<Call>, ReservationId);
@@ -21,7 +21,9 @@ type Subject = (Discriminant<Call>, ReservationId);
 /// The subject of a call that a later one may take the place of.
 pub(super) fn subject(call: &Call, codec: &dyn Codec) -> Option<Subject> {
     let id = match call {
-        Call::Errand(errand) => codec.decode_ticket(&errand.ticket.payload).ok()?.reservation?,
+        Call::ForwardedRequest(forwarded) => {
+            codec.decode_authorization(&forwarded.authorization.payload).ok()?.reservation?
+        }
         Call::AskCommit(id) | Call::AskCommitMember(id) | Call::AskToken(id, _) => id.clone(),
         Call::AskSignal(_, token) => token::subject(token).ok()?,
         Call::Modify(order) => order.id.clone(),
@@ -47,7 +49,7 @@ impl Seen {
             return false;
         }
         self.latest.insert(id, subject);
-        if self.latest.len() > MOST_REMEMBERED {
+        if self.latest.len() > MAX_REMEMBERED {
             self.floor = self.latest.pop_first().map_or(self.floor, |(id, _)| id);
         }
         true
@@ -64,7 +66,7 @@ mod tests {
         assert_eq!([7, 5, 7, 5].map(|id| seen.admit(id, None)), [true, true, false, false]);
         assert!((10..10_000).all(|id| seen.admit(id, None)));
         assert!(
-            !seen.admit(7, None) && !seen.admit(9999, None) && seen.latest.len() == MOST_REMEMBERED
+            !seen.admit(7, None) && !seen.admit(9999, None) && seen.latest.len() == MAX_REMEMBERED
         );
     }
 }

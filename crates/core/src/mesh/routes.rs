@@ -80,7 +80,7 @@ impl Core {
                 && others().all(|name| self.mesh.reaches(name))
         };
         while !self.io.is_past(deadline) && !knows_all() {
-            self.io.by(deadline, self.mesh.changed.rung()).await;
+            self.io.by(deadline, self.mesh.changed.notified()).await;
         }
     }
 }

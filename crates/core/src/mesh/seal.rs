@@ -11,16 +11,16 @@ const SIGNATURE_BYTES: usize = 64;
 #[derive(Clone, Copy, Debug)]
 pub enum Purpose {
     Advertisement,
-    Ticket,
-    Letter,
+    Authorization,
+    Envelope,
 }
 
 impl Purpose {
     fn message(self, signer: &DomainName, payload: &[u8]) -> Vec<u8> {
         let purpose: &[u8] = match self {
             Self::Advertisement => b"idc.v1.advertisement\0",
-            Self::Ticket => b"idc.v1.ticket\0",
-            Self::Letter => b"idc.v1.letter\0",
+            Self::Authorization => b"idc.v1.ticket\0",
+            Self::Envelope => b"idc.v1.letter\0",
         };
         [purpose, signer.as_str().as_bytes(), b"\0", payload].concat()
     }

@@ -30,10 +30,11 @@ impl Core {
                 | Call::Handshake(_)
                 | Call::Connected(..)
         );
-        let (mut asked, ticket) = Asked::of_call(&call);
+        let (mut asked, authorization) = Asked::of_call(&call);
         let reply = self.answer(caller, call, deadline).await;
         if asked.is_recorded(&reply) {
-            let mandate = ticket.and_then(|ticket| self.accept(&ticket).ok());
+            let authorization =
+                authorization.and_then(|authorization| self.accept(&authorization).ok());
             let outcome = reply.as_ref().map(|reply| match reply {
                 Reply::Record(record) => {
                     asked.reservation = Some(record.contract.id.clone());
@@ -47,7 +48,10 @@ impl Core {
                 _ => String::new(),
             });
             self.audit(
-                Asker::peer(caller, mandate.as_ref().map(|mandate| &mandate.ticket.user)),
+                Asker::peer(
+                    caller,
+                    authorization.as_ref().map(|authorization| &authorization.claims.user),
+                ),
                 asked,
                 outcome,
             );
@@ -67,7 +71,9 @@ impl Core {
     ) -> Result<Reply, Error> {
         let done = |()| Reply::Done;
         match call {
-            Call::Errand(errand) => Box::pin(self.serve_errand(caller, *errand, deadline)).await,
+            Call::ForwardedRequest(forwarded) => {
+                Box::pin(self.serve_forwarded_request(caller, *forwarded, deadline)).await
+            }
             Call::CheckEndpoint(port) => {
                 self.reservations.network().check_endpoint(&port, self.reveals()).map(done)
             }
@@ -90,10 +96,12 @@ impl Core {
             Call::AskSignal(signal, token) => {
                 Box::pin(self.serve_ask_signal(signal, &token, deadline)).await
             }
-            Call::Notify(news) => Box::pin(self.serve_news(caller, news, deadline)).await.map(done),
+            Call::Notify(notification) => {
+                Box::pin(self.serve_notification(caller, notification, deadline)).await.map(done)
+            }
             Call::Modify(order) => Box::pin(self.serve_modify(caller, *order, deadline)).await,
-            Call::AskToken(id, repeat) => {
-                Box::pin(self.serve_ask_token(caller, &id, repeat, deadline)).await
+            Call::AskToken(id, idempotency_key) => {
+                Box::pin(self.serve_ask_token(caller, &id, idempotency_key, deadline)).await
             }
             Call::Mint(id, generation) => Box::pin(self.serve_mint(caller, &id, generation)).await,
             Call::FetchPolicy => Ok(self.serve_policy()),
@@ -103,10 +111,10 @@ impl Core {
             Call::Recall(id) => Box::pin(self.serve_recall(caller, &id)).await,
             Call::Endorse(id) => Box::pin(self.serve_endorse(caller, &id)).await,
             Call::Tend(id) => Box::pin(self.serve_tend(caller, &id, deadline)).await.map(done),
-            Call::Chart(end) => Ok(Box::pin(self.serve_chart(end)).await),
-            Call::Handshake(probe) => {
-                Box::pin(self.serve_handshake(caller, *probe, deadline)).await.map(Reply::Pledge)
-            }
+            Call::OpticalTopology(end) => Ok(Box::pin(self.serve_optical_topology(end)).await),
+            Call::Handshake(probe) => Box::pin(self.serve_handshake(caller, *probe, deadline))
+                .await
+                .map(Reply::ProvisionalReservation),
             Call::Connected(id, attempt, problem) => {
                 self.hear_connected(caller, (id, attempt), problem);
                 Ok(Reply::Done)

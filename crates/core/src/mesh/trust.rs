@@ -7,8 +7,8 @@ use idc_model::DomainName;
 use super::{Heard, Neighbour, Purpose};
 use crate::{Signed, Trust, controller::Core};
 
-const MOST_SET_ASIDE: usize = 1000;
-const MOST_BYTES_SET_ASIDE: usize = 16 << 20;
+const MAX_SET_ASIDE: usize = 1000;
+const MAX_BYTES_SET_ASIDE: usize = 16 << 20;
 
 /// Advertisements that could not be verified, each with the neighbour that sent it.
 ///
@@ -22,7 +22,7 @@ impl SetAside {
         self.0.retain(|(from, earlier)| from != neighbour || earlier.signer != signed.signer);
         self.0.push_back((neighbour.clone(), signed.clone()));
         let mut bytes: usize = self.0.iter().map(|(_, signed)| signed.payload.len()).sum();
-        while bytes > MOST_BYTES_SET_ASIDE || self.0.len() > MOST_SET_ASIDE {
+        while bytes > MAX_BYTES_SET_ASIDE || self.0.len() > MAX_SET_ASIDE {
             bytes -= self.0.pop_front().map_or(0, |(_, signed)| signed.payload.len());
         }
     }
@@ -39,7 +39,7 @@ impl Core {
         }
         drop(neighbours);
         self.mesh.trust.replace(trust);
-        self.tickets.forget();
+        self.authorizations.forget();
 
         let is_void = |_: &DomainName, heard: &mut Heard| {
             self.unseal(Purpose::Advertisement, &heard.signed).is_err()
@@ -71,9 +71,9 @@ mod tests {
         };
         (1..=3).for_each(|bytes| aside.keep(&beta, &signed(0, bytes)));
         assert_eq!(aside.0, [(beta.clone(), signed(0, 3))]);
-        (0..2 * MOST_SET_ASIDE).for_each(|origin| aside.keep(&beta, &signed(origin, 1)));
-        assert_eq!(aside.0.len(), MOST_SET_ASIDE);
-        (0..9).for_each(|origin| aside.keep(&beta, &signed(origin, MOST_BYTES_SET_ASIDE / 4)));
+        (0..2 * MAX_SET_ASIDE).for_each(|origin| aside.keep(&beta, &signed(origin, 1)));
+        assert_eq!(aside.0.len(), MAX_SET_ASIDE);
+        (0..9).for_each(|origin| aside.keep(&beta, &signed(origin, MAX_BYTES_SET_ASIDE / 4)));
         assert_eq!(aside.0.len(), 4);
     }
 }

@@ -1,19 +1,19 @@
-//! Works out this domain's report on a reservation's lanes.
+//! Works out this domain's report on a reservation's paths.
 
 use std::sync::Arc;
 
 use idc_model::{Cause, Outage};
 
 use super::topology::Inspection;
-use crate::{Fault, LaneKind, Record, Report, controller::Core};
+use crate::{Fault, PathKind, Record, Report, controller::Core};
 
 impl Core {
-    /// Brings a record's lanes in force, and this domain's report on it, up to date.
+    /// Brings a record's paths in force, and this domain's report on it, up to date.
     ///
-    /// A lane that is broken is reported at once. Only its recovery takes that back, after the hold-off.
+    /// A path that is broken is reported at once. Only its recovery takes that back, after the hold-off.
     pub fn assess(&self, before: Option<&Record>, record: &mut Arc<Record>) {
-        // Until its coordinator has chosen, nobody would hear a report on a pledge.
-        if !record.stands() || record.private.is_pledged || !record.crosses(&self.domain) {
+        // Until its coordinator has chosen, nobody would hear a report on a provisional reservation.
+        if !record.stands() || record.private.is_provisional || !record.crosses(&self.domain) {
             return;
         }
         let inspection = self.inspect(record);
@@ -27,12 +27,12 @@ impl Core {
         let (contract, now) = (&record.contract, self.io.second());
         let time = now.max(contract.window.start());
         let mut in_force: Vec<_> = record
-            .lanes
+            .paths
             .iter()
-            .filter(|lane| lane.stretch_at(contract, time).is_some())
-            .map(|lane| lane.duty.key)
+            .filter(|path| path.stretch_at(contract, time).is_some())
+            .map(|path| path.role.key)
             .collect();
-        if in_force.len() == record.lanes.len() {
+        if in_force.len() == record.paths.len() {
             in_force.clear();
         }
         let mut new = Record::clone(record);
@@ -41,28 +41,28 @@ impl Core {
 
         let known = record.report_of(&self.domain).map_or(&[][..], |report| &report.faults);
         let (mut broken, mut planned) = (Vec::new(), Vec::new());
-        for lane in new.lanes.iter().filter(|lane| lane.crosses(&self.domain)) {
-            let (key, outages) = (lane.duty.key, self.outages.on(self.own_hops(&lane.path)));
-            let fault = |outage, window| Fault { lane: key, window, reason: self.reason(outage) };
-            let gap = gaps.iter().find(|(lane, _)| *lane == key);
-            let gap = |window| gap.map(|(_, gap)| Fault { lane: key, window, reason: gap.clone() });
-            if lane.stretch_at(contract, now).is_some() {
+        for path in new.paths.iter().filter(|path| path.crosses(&self.domain)) {
+            let (key, outages) = (path.role.key, self.outages.on(self.own_hops(&path.route)));
+            let fault = |outage, window| Fault { path: key, window, reason: self.reason(outage) };
+            let gap = gaps.iter().find(|(path, _)| *path == key);
+            let gap = |window| gap.map(|(_, gap)| Fault { path: key, window, reason: gap.clone() });
+            if path.stretch_at(contract, now).is_some() {
                 let standing =
-                    known.iter().find(|fault| fault.lane == key && fault.window.is_none());
+                    known.iter().find(|fault| fault.path == key && fault.window.is_none());
                 let present = outages.iter().find(|outage| self.is_out_now(outage));
                 let present = present.map(|outage| fault(outage, None)).or_else(|| gap(None));
                 broken.extend(standing.cloned().or(present));
-            } else if lane.duty.kind == LaneKind::Detour {
+            } else if path.role.kind == PathKind::Detour {
                 // What is gone is not about to be repaired, so another detour is sought now.
-                let ahead = lane.times(contract).iter().filter(|window| window.end() > now);
+                let ahead = path.times(contract).iter().filter(|window| window.end() > now);
                 planned.extend(ahead.filter_map(|window| gap(Some(*window))));
             }
-            // A booked lane's outage is still reported once it has a detour, or that would be undone.
-            let is_booked = lane.duty.kind == LaneKind::Booked;
+            // A booked path's outage is still reported once it has a detour, or that would be undone.
+            let is_booked = path.role.kind == PathKind::Booked;
             let times = if is_booked {
                 std::slice::from_ref(&contract.window)
             } else {
-                lane.times(contract)
+                path.times(contract)
             };
             for outage in outages.iter().filter(|outage| outage.cause == Cause::Planned) {
                 let windows = times.iter().filter_map(|window| window.intersection(outage.window));
@@ -74,20 +74,20 @@ impl Core {
             }
         }
         planned.sort_by_key(|fault| fault.window);
-        planned.truncate(Report::MOST_FAULTS / 2);
+        planned.truncate(Report::MAX_FAULTS / 2);
         self.set_faults(&mut new, [&broken[..], &planned].concat());
 
         // More may have failed than the circuits that share a backup's bandwidth are protected against.
         let served = before
             .filter(|before| before.stands())
             .and_then(Record::serving)
-            .map(|lane| lane.duty.key);
-        while let Some(lane) = { new.whole_lanes().next() }
-            .filter(|lane| Some(lane.duty.key) != served && !self.make_room(&new, lane))
+            .map(|path| path.role.key);
+        while let Some(path) = { new.whole_paths().next() }
+            .filter(|path| Some(path.role.key) != served && !self.make_room(&new, path))
         {
-            broken.push(self.crowded_out(lane));
+            broken.push(self.crowded_out(path));
             broken
-                .sort_by_key(|fault| new.lanes.iter().position(|lane| lane.duty.key == fault.lane));
+                .sort_by_key(|fault| new.paths.iter().position(|path| path.role.key == fault.path));
             self.set_faults(&mut new, [&broken[..], &planned].concat());
         }
         let lacks_channels = self.tune(&mut new);

@@ -4,7 +4,7 @@ use std::{cell::RefCell, collections::VecDeque};
 
 use idc_model::ReservationId;
 
-use crate::{controller::Core, io::wait::Bell};
+use crate::{controller::Core, io::wait::Notify};
 
 /// How many are done in the event that calls for it, and how many in each step after that.
 pub const AT_FIRST: usize = 32;
@@ -17,7 +17,7 @@ type Action = fn(&Core, &ReservationId);
 #[derive(Default)]
 pub struct Backlog {
     batches: RefCell<VecDeque<(Action, std::vec::IntoIter<ReservationId>)>>,
-    added: Bell,
+    added: Notify,
 }
 
 impl Backlog {
@@ -27,14 +27,14 @@ impl Backlog {
         ids.by_ref().take(AT_FIRST).for_each(|id| action(core, &id));
         if ids.len() > 0 {
             self.batches.borrow_mut().push_back((action, ids));
-            self.added.ring();
+            self.added.notify_waiters();
         }
     }
 
     pub async fn run(&self, core: &Core) {
         loop {
             while self.batches.borrow().is_empty() {
-                self.added.rung().await;
+                self.added.notified().await;
             }
             core.io.idle().await;
             let Some((action, mut ids)) = self.batches.borrow_mut().pop_front() else { continue };

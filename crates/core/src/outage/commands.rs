@@ -10,7 +10,8 @@ use idc_model::{
 use ring::digest::{SHA256, digest};
 
 use crate::{
-    Answer, Call, Change, Lane, LaneKind, Record, controller::Core, io::Deadline, search::GRACE,
+    Answer, Call, Change, PathKind, Record, ReservedPath, controller::Core, io::Deadline,
+    search::GRACE,
 };
 
 /// How many reservations are waited for at once.
@@ -48,9 +49,9 @@ impl Core {
             if outage.description.is_empty() {
                 outage.description = earlier.description;
             }
-        } else if self.outages.entered.borrow().len() >= Outage::MOST_ENTERED {
+        } else if self.outages.entered.borrow().len() >= Outage::MAX_ENTERED {
             let message =
-                format!("{} has {} outages: remove some first", self.domain, Outage::MOST_ENTERED);
+                format!("{} has {} outages: remove some first", self.domain, Outage::MAX_ENTERED);
             return Err(Error::new(Code::Overloaded, message));
         }
 
@@ -149,7 +150,7 @@ impl Core {
         }
     }
 
-    /// The time for which a record has a lane in the outage, or with `as_booked` would but for detours.
+    /// The time for which a record has a path in the outage, or with `as_booked` would but for detours.
     fn exposure(&self, record: &Record, outage: &Outage, as_booked: bool) -> Option<Window> {
         let (contract, now) = (&record.contract, self.io.second());
         // A failure may be over long before a reservation starts.
@@ -159,12 +160,12 @@ impl Core {
         {
             return None;
         }
-        let is_there = |lane: &&Lane| {
-            self.own_hops(&lane.path).iter().any(|hop| outage.place.contains(&hop.port))
+        let is_there = |path: &&ReservedPath| {
+            self.own_hops(&path.route).iter().any(|hop| outage.place.contains(&hop.port))
         };
-        let times = record.lanes.iter().filter(is_there).flat_map(|lane| match lane.duty.kind {
-            LaneKind::Booked if as_booked => std::slice::from_ref(&contract.window),
-            _ => lane.times(contract),
+        let times = record.paths.iter().filter(is_there).flat_map(|path| match path.role.kind {
+            PathKind::Booked if as_booked => std::slice::from_ref(&contract.window),
+            _ => path.times(contract),
         });
         let common = Window::merged(
             times.filter_map(|window| window.intersection(outage.window)?.since(now)),
@@ -219,7 +220,9 @@ impl Core {
         if coordinator == self.domain {
             self.serve_tend(&coordinator, id, deadline).await.is_ok()
         } else {
-            self.insist(&coordinator, Call::Tend(id.clone()), deadline, GRACE).await.is_ok()
+            self.call_with_retry(&coordinator, Call::Tend(id.clone()), deadline, GRACE)
+                .await
+                .is_ok()
         }
     }
 }
@@ -228,6 +231,6 @@ fn impact(outage: Outage, mut affected: Vec<Affected>) -> Answer {
     let affected_count = affected.len() as u64;
     // Those that need someone's attention must not be the ones that are left off.
     affected.sort_by_key(|each| each.remedy != Remedy::Stranded);
-    affected.truncate(Impact::MOST_LISTED);
+    affected.truncate(Impact::MAX_LISTED);
     Answer::Impact(Box::new(Impact { outage, affected, affected_count }))
 }

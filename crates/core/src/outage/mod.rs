@@ -23,12 +23,12 @@ use self::backlog::Backlog;
 use crate::{
     Record,
     controller::Core,
-    io::{Deadline, Io, wait::Bell},
+    io::{Deadline, Io, wait::Notify},
     reservation::terms::MoreDelay,
 };
 
 /// Each failure that comes soon after a repair doubles the hold-off, up to this many times.
-const MOST_DOUBLINGS: u32 = 6;
+const MAX_DOUBLINGS: u32 = 6;
 
 /// What is out of service.
 pub struct Outages {
@@ -42,14 +42,14 @@ pub struct Outages {
     /// Until then the switches and routers may not have said what failed before a restart.
     informed: Deadline,
     has_heard_routers: Cell<bool>,
-    /// How much longer a reservation's lanes have come to take, by key, until its report has that.
+    /// How much longer a reservation's paths have come to take, by key, until its report has that.
     more_delay: RefCell<BTreeMap<ReservationId, MoreDelay>>,
-    /// The reservations whose report of a broken lane is being taken back.
+    /// The reservations whose report of a broken path is being taken back.
     recovering: RefCell<BTreeSet<ReservationId>>,
-    /// Those with a lane that only waits for room, channels, a domain or a switch.
+    /// Those with a path that only waits for room, channels, a domain or a switch.
     waiting: RefCell<BTreeSet<ReservationId>>,
     pub backlog: Backlog,
-    changed: Bell,
+    changed: Notify,
 }
 
 /// A place that has failed, and works again.
@@ -78,7 +78,7 @@ impl Outages {
             recovering: RefCell::default(),
             waiting: RefCell::default(),
             backlog: Backlog::default(),
-            changed: Bell::default(),
+            changed: Notify::default(),
         }
     }
 
@@ -86,7 +86,7 @@ impl Outages {
     fn look_again(&self, id: ReservationId) {
         let mut waiting = self.waiting.borrow_mut();
         if waiting.is_empty() {
-            self.changed.ring();
+            self.changed.notify_waiters();
         }
         waiting.insert(id);
     }
@@ -168,7 +168,7 @@ impl Core {
         };
         let has_eased = self.outages.by_place.borrow().values().flatten().any(is_over);
         self.outages.by_place.replace(by_place);
-        self.outages.changed.ring();
+        self.outages.changed.notify_waiters();
         if has_eased {
             self.retry_repairs();
         }
@@ -223,7 +223,7 @@ impl Core {
     fn note_repair(&self, place: &Place) {
         let mut repaired = self.outages.repaired.borrow_mut();
         let earlier = repaired.get(place).filter(|earlier| !self.io.is_past(earlier.remembered));
-        let flaps = earlier.map_or(0, |earlier| MOST_DOUBLINGS.min(earlier.flaps + 1));
+        let flaps = earlier.map_or(0, |earlier| MAX_DOUBLINGS.min(earlier.flaps + 1));
         let hold_off = Duration::from_secs(self.reservations.network().topology().hold_off.0)
             .saturating_mul(1 << flaps);
         let (until, remembered) =

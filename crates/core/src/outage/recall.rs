@@ -1,6 +1,6 @@
 //! Learns what a domain that is out of reach has reported, from the other domains of its circuits.
 //!
-//! A domain that was down when a lane broke has missed the report. Were the reporter then to stay
+//! A domain that was down when a path broke has missed the report. Were the reporter then to stay
 //! down, the two ends would stay on different paths. Another's word is taken only for a domain that
 //! cannot be asked itself.
 
@@ -9,7 +9,7 @@ use std::{collections::BTreeSet, time::Duration};
 use futures_util::{StreamExt, future::join_all, stream};
 use idc_model::{DomainName, ReservationId};
 
-use crate::{Call, Reply, controller::Core, mesh::calls::Failure, search::CALL_PATIENCE};
+use crate::{Call, Reply, controller::Core, mesh::calls::Failure, search::CALL_TIMEOUT};
 
 /// How long the mesh is given to settle after a domain has come or gone.
 const SETTLING: Duration = Duration::from_secs(1);
@@ -25,7 +25,7 @@ impl Core {
         let mut covered = BTreeSet::new();
         loop {
             while missing() == covered {
-                self.mesh.changed.rung().await;
+                self.mesh.changed.notified().await;
             }
             self.io.sleep(SETTLING).await;
             covered = missing();
@@ -53,7 +53,7 @@ impl Core {
         let Some(record) = self.reservations.live(id) else { return true };
         let recall = async |other: DomainName| {
             let answer =
-                self.call(&other, Call::Recall(id.clone()), self.io.after(CALL_PATIENCE)).await;
+                self.call(&other, Call::Recall(id.clone()), self.io.after(CALL_TIMEOUT)).await;
             if let Ok(Reply::Record(theirs)) = &answer
                 && theirs.contract.id == *id
             {

@@ -1,16 +1,16 @@
-//! Takes back the report of a lane that is whole again.
+//! Takes back the report of a path that is whole again.
 
 use std::sync::Arc;
 
 use idc_model::{Cause, ReservationId};
 
-use crate::{Lane, Record, controller::Core};
+use crate::{Record, ReservedPath, controller::Core};
 
 impl Core {
-    /// Starts on the lanes of a record that are repaired, unless that is under way or has to wait.
+    /// Starts on the paths of a record that are repaired, unless that is under way or has to wait.
     pub(super) fn start_recovery(&self, record: &Record) {
         let (id, outages) = (&record.contract.id, &self.outages);
-        if self.repaired_lanes(record).is_empty()
+        if self.repaired_paths(record).is_empty()
             || outages.waiting.borrow().contains(id)
             || !outages.recovering.borrow_mut().insert(id.clone())
         {
@@ -18,41 +18,41 @@ impl Core {
         }
         let id = id.clone();
         self.spawn(async move |core| {
-            core.recover_lanes(&id).await;
+            core.recover_paths(&id).await;
             core.outages.recovering.borrow_mut().remove(&id);
             let record = core.reservations.live(&id).filter(|record| record.stands());
-            if record.is_some_and(|record| !core.repaired_lanes(&record).is_empty()) {
+            if record.is_some_and(|record| !core.repaired_paths(&record).is_empty()) {
                 core.outages.look_again(id);
             }
         });
     }
 
-    /// The lanes that this domain reports as broken, though all that they pass here works and has for
+    /// The paths that this domain reports as broken, though all that they pass here works and has for
     /// long enough. A circuit that is down has nothing to lose by a link that flaps, so it does not wait.
-    fn repaired_lanes<'a>(&self, record: &'a Record) -> Vec<&'a Lane> {
+    fn repaired_paths<'a>(&self, record: &'a Record) -> Vec<&'a ReservedPath> {
         let (network, is_down) = (self.reservations.network(), record.outage().is_some());
-        let is_repaired = |lane: &&Lane| {
-            let hops = self.own_hops(&lane.path);
+        let is_repaired = |path: &&ReservedPath| {
+            let hops = self.own_hops(&path.route);
             hops.iter().all(|hop| network.has_port(&hop.port))
-                && self.gap_in(&network, lane).is_none()
+                && self.gap_in(&network, path).is_none()
                 && !self.outages.on(hops).iter().any(|outage| {
                     self.is_out_now(outage) || (outage.cause == Cause::HoldOff && !is_down)
                 })
         };
         let faults = record.report_of(&self.domain).into_iter().flat_map(|report| &report.faults);
         let broken = faults.filter(|fault| fault.window.is_none());
-        broken.filter_map(|fault| record.lane(fault.lane)).filter(is_repaired).collect()
+        broken.filter_map(|fault| record.path_by_key(fault.path)).filter(is_repaired).collect()
     }
 
-    /// Takes back the reports on a reservation's lanes that could serve again.
-    async fn recover_lanes(&self, id: &ReservationId) {
+    /// Takes back the reports on a reservation's paths that could serve again.
+    async fn recover_paths(&self, id: &ReservationId) {
         let is_informed = |record: Arc<Record>| {
-            let was_just_repaired = |lane: &&Lane| {
-                let outages = self.outages.on(self.own_hops(&lane.path));
+            let was_just_repaired = |path: &&ReservedPath| {
+                let outages = self.outages.on(self.own_hops(&path.route));
                 outages.iter().any(|outage| outage.cause == Cause::HoldOff)
             };
             self.io.is_past(self.outages.informed)
-                || self.repaired_lanes(&record).iter().all(was_just_repaired)
+                || self.repaired_paths(&record).iter().all(was_just_repaired)
         };
         if !self.reservations.live(id).is_some_and(is_informed) || !self.make_resting(id).await {
             return;
@@ -66,19 +66,19 @@ impl Core {
             || [&record.contract.from, &record.contract.to]
                 .into_iter()
                 .all(|end| hears(end.domain()));
-        let is_whole = |lane: &&Lane| {
-            let mut earlier = record.in_force().take_while(|each| each.duty.key != lane.duty.key);
+        let is_whole = |path: &&ReservedPath| {
+            let mut earlier = record.in_force().take_while(|each| each.role.key != path.role.key);
             let would_serve = earlier.all(|each| record.breakage(each).is_some());
-            !would_serve || (may_move && self.has_room_to_serve(&record, lane))
+            !would_serve || (may_move && self.has_room_to_serve(&record, path))
         };
-        let whole = self.repaired_lanes(&record).into_iter().filter(is_whole);
-        let whole: Vec<_> = whole.map(|lane| lane.duty.key).collect();
+        let whole = self.repaired_paths(&record).into_iter().filter(is_whole);
+        let whole: Vec<_> = whole.map(|path| path.role.key).collect();
         if !whole.is_empty() {
             self.update_health(id, |record| {
                 self.amend_report(record, |report| {
                     report
                         .faults
-                        .retain(|fault| fault.window.is_some() || !whole.contains(&fault.lane))
+                        .retain(|fault| fault.window.is_some() || !whole.contains(&fault.path))
                 })
             });
         }

@@ -1,12 +1,12 @@
-//! How reports on a reservation's lanes get round.
+//! How reports on a reservation's paths get round.
 //!
-//! A domain that sees a lane break tells every other domain of the reservation at once. Each picks
-//! the first lane that nobody reports as broken, so both ends and all between switch together, and
+//! A domain that sees a path break tells every other domain of the reservation at once. Each picks
+//! the first path that nobody reports as broken, so both ends and all between switch together, and
 //! none waits for a decision. The coordinator passes every report on too, until it is acknowledged.
 
 use idc_model::{Code, DomainName, Error, ReservationId};
 
-use crate::{Call, News, Record, Report, controller::Core, search::CALL_PATIENCE};
+use crate::{Call, Notification, Record, Report, controller::Core, search::CALL_TIMEOUT};
 
 impl Core {
     /// Gives a record a new report of this domain's, unless the change leaves it as it is.
@@ -29,12 +29,12 @@ impl Core {
         let (id, attempt, before) =
             (&record.contract.id, record.attempt, before.filter(|before| before.stands()));
         let others = || record.domains().into_iter().filter(|other| *other != self.domain);
-        let news = |reports| News::Reported { id: id.clone(), attempt, reports };
+        let notification = |reports| Notification::Reported { id: id.clone(), attempt, reports };
         if record.is_coordinated_by(&self.domain) {
             if before.map_or(&[][..], |before| &before.health.reports) != record.health.reports {
                 others().for_each(|other| {
-                    self.dispatch_notice(
-                        self.draft_notice(&other, news(record.health.reports.clone())),
+                    self.dispatch_entry(
+                        self.store_entry(&other, notification(record.health.reports.clone())),
                     )
                 });
             }
@@ -43,18 +43,18 @@ impl Core {
             .report_of(&self.domain)
             .filter(|own| before.and_then(|before| before.report_of(&self.domain)) != Some(own))
         {
-            self.dispatch_notice(
-                self.draft_notice(&record.contract.from.domain(), news(vec![own.clone()])),
+            self.dispatch_entry(
+                self.store_entry(&record.contract.from.domain(), notification(vec![own.clone()])),
             );
         }
 
-        // Notices wait their turn behind others. This does not, and need not arrive.
+        // Outbox entries wait their turn behind others. This does not, and need not arrive.
         let broken = |record: &Record| {
             let faults =
                 record.report_of(&self.domain).into_iter().flat_map(|report| &report.faults);
             faults
                 .filter(|fault| fault.window.is_none())
-                .map(|fault| fault.lane)
+                .map(|fault| fault.path)
                 .collect::<Vec<_>>()
         };
         let is_retuned =
@@ -63,12 +63,13 @@ impl Core {
             && (is_retuned || before.map(broken).unwrap_or_default() != broken(record))
         {
             for other in others() {
-                let call =
-                    Call::Notify(news(Vec::from_iter(record.report_of(&self.domain).cloned())));
+                let call = Call::Notify(notification(Vec::from_iter(
+                    record.report_of(&self.domain).cloned(),
+                )));
                 self.spawn(async move |core| {
                     // A report that a crash took back here could never be withdrawn.
                     core.io.synced().await;
-                    core.call(&other, call, core.io.after(CALL_PATIENCE)).await.ok();
+                    core.call(&other, call, core.io.after(CALL_TIMEOUT)).await.ok();
                 });
             }
         }

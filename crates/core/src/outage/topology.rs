@@ -8,7 +8,7 @@ use idc_path::Network;
 
 use super::backlog::AT_FIRST;
 use crate::{
-    Lane, LaneKind, PathChange, Record, controller::Core, policy::far_end,
+    PathChange, PathKind, Record, ReservedPath, controller::Core, policy::far_end,
     reservation::terms::MoreDelay,
 };
 
@@ -18,25 +18,25 @@ const ROUTERS_SETTLING: Duration = Duration::from_secs(5);
 /// What this domain's present network means for a reservation.
 #[derive(Default, PartialEq)]
 pub(super) struct Inspection {
-    /// The lanes that no longer lead through it, by key, and why.
+    /// The paths that no longer lead through it, by key, and why.
     pub gaps: Vec<(u64, String)>,
     pub changes: Vec<PathChange>,
     pub misfit: Option<String>,
 }
 
 impl Core {
-    /// Why a lane no longer leads through this domain, as other domains may hear it.
+    /// Why a path no longer leads through this domain, as other domains may hear it.
     ///
     /// The routers may just not have named a link yet, so [`Self::hear_routers`] judges the links that they have.
-    pub(super) fn gap_in(&self, network: &Network, lane: &Lane) -> Option<String> {
-        let hops = self.own_hops(&lane.path);
+    pub(super) fn gap_in(&self, network: &Network, path: &ReservedPath) -> Option<String> {
+        let hops = self.own_hops(&path.route);
         let gap = if network.topology().ospf.is_some() {
             let lost = hops.iter().find(|hop| !network.has_node_of(&hop.port));
             lost.map(|hop| format!("{} is gone", hop.port)).or_else(|| network.gap_at_ends(hops))
         } else {
             network.gap(hops)
         };
-        let gap = gap.or_else(|| far_end(network, &lane.path, hops))?;
+        let gap = gap.or_else(|| far_end(network, &path.route, hops))?;
         Some(if self.reveals() {
             gap
         } else {
@@ -48,13 +48,13 @@ impl Core {
         let (network, now) = (self.reservations.network(), self.io.second());
         let more_delay = self.outages.more_delay.borrow_mut().remove(&record.contract.id);
         let changes = record.changes_in(&network, &more_delay.unwrap_or_default());
-        let gap = |lane: &Lane| Some((lane.duty.key, self.gap_in(&network, lane)?));
-        let gaps: Vec<_> = record.lanes.iter().filter_map(gap).collect();
+        let gap = |path: &ReservedPath| Some((path.role.key, self.gap_in(&network, path)?));
+        let gaps: Vec<_> = record.paths.iter().filter_map(gap).collect();
 
-        // Once a lane is held, a gap is a failure like any other.
+        // Once a path is held, a gap is a failure like any other.
         let ahead = gaps.iter().find(|(key, _)| {
             let is_booked =
-                record.lane(*key).is_some_and(|lane| lane.duty.kind == LaneKind::Booked);
+                record.path_by_key(*key).is_some_and(|path| path.role.kind == PathKind::Booked);
             is_booked && now < record.contract.window.start()
         });
         let misfit = ahead
@@ -68,7 +68,7 @@ impl Core {
         Inspection { gaps, changes, misfit }
     }
 
-    /// By key, how many microseconds longer a record's lanes take across one network than across an earlier one.
+    /// By key, how many microseconds longer a record's paths take across one network than across an earlier one.
     pub fn more_delay(&self, record: &Record, before: &Network, after: &Network) -> MoreDelay {
         let far_end = |port: &PortName| {
             let graph = self.graph();
@@ -76,12 +76,12 @@ impl Core {
             let mut borders = outline.iter().flat_map(|outline| &outline.topology().borders);
             borders.find(|border| border.port == *port).map_or(Delay(0), |border| border.delay)
         };
-        let more = |lane: &Lane| {
-            let [before, after] =
-                [before, after].map(|network| network.delay_of(self.own_hops(&lane.path), far_end));
-            Some((lane.duty.key, after?.0.checked_signed_diff(before?.0)?))
+        let more = |path: &ReservedPath| {
+            let [before, after] = [before, after]
+                .map(|network| network.delay_of(self.own_hops(&path.route), far_end));
+            Some((path.role.key, after?.0.checked_signed_diff(before?.0)?))
         };
-        record.lanes.iter().filter_map(more).filter(|(_, more)| *more != 0).collect()
+        record.paths.iter().filter_map(more).filter(|(_, more)| *more != 0).collect()
     }
 
     /// Follows the change from that network to the one in force.

@@ -6,10 +6,10 @@ use idc_model::{Cause, Place, Timestamp};
 
 use crate::{Change, Instant, controller::Core};
 
-/// How often a lane that only waits for room, a domain or a switch is looked at.
+/// How often a path that only waits for room, a domain or a switch is looked at.
 const PAUSE: Duration = Duration::from_millis(500);
 /// The longest sleep before a time of day, since the clock may be set meanwhile.
-const LONGEST_SLEEP: Duration = Duration::from_secs(10);
+const MAX_SLEEP: Duration = Duration::from_secs(10);
 
 impl Core {
     pub(super) async fn keep_watch(&self) {
@@ -23,7 +23,7 @@ impl Core {
             if !self.outages.waiting.borrow().is_empty() {
                 next_look.get_or_insert(self.io.after(PAUSE));
             }
-            let changed = self.outages.changed.rung();
+            let changed = self.outages.changed.notified();
             match self
                 .next_change(last)
                 .into_iter()
@@ -80,8 +80,7 @@ impl Core {
         let times =
             entered.values().flat_map(|outage| [outage.window.start(), outage.window.end()]);
         let next = times.filter(|time| *time > since).filter_map(Timestamp::finite).min();
-        let next =
-            next.map(|time| Instant::from(time).since(self.io.now().wall).min(LONGEST_SLEEP));
+        let next = next.map(|time| Instant::from(time).since(self.io.now().wall).min(MAX_SLEEP));
         let holds = repaired.values().map(|repair| self.io.left(repair.until));
         next.into_iter().chain(holds.filter(|left| !left.is_zero())).min()
     }

@@ -8,19 +8,21 @@ use idc_model::{Error, Policy, ReservationId, Surroundings, Topology};
 use idc_path::Network;
 
 use super::review;
-use crate::{Answer, Change, Document, Record, controller::Core, io::wait::Turn, outage::backlog};
+use crate::{
+    Answer, Change, Document, Record, controller::Core, io::wait::KeyedGuard, outage::backlog,
+};
 
 /// The longest that the answer to a new topology waits for other domains to hear what it has changed.
 const TIME_TO_TELL: Duration = Duration::from_secs(2);
 
 impl Core {
     /// One file is applied at a time, since each is checked against the other.
-    async fn turn_to_apply(&self) -> Turn<'_> {
-        self.reservations.turns.take(&ReservationId::new(&self.domain, [0; 10])).await
+    async fn lock_to_apply(&self) -> KeyedGuard<'_> {
+        self.reservations.locks.lock(&ReservationId::new(&self.domain, [0; 10])).await
     }
 
     pub async fn apply_policy(&self, file: Bytes, is_trial: bool) -> Result<Answer, Error> {
-        let _turn = self.turn_to_apply().await;
+        let _guard = self.lock_to_apply().await;
         let members: BTreeSet<_> = self.mesh.trust().members.keys().cloned().collect();
         let (declared, text) = (self.policies.declared.borrow().clone(), file.clone());
         let parse = move || {
@@ -54,7 +56,7 @@ impl Core {
     }
 
     pub async fn apply_topology(&self, file: Bytes, is_trial: bool) -> Result<Answer, Error> {
-        let _turn = self.turn_to_apply().await;
+        let _guard = self.lock_to_apply().await;
         let (text, present) = (file.clone(), self.reservations.latest_network());
         let parse = move || {
             let (declared, warnings) = Topology::parse(&text)?;

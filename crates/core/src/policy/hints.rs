@@ -5,10 +5,13 @@ use std::collections::BTreeSet;
 use idc_model::{Aaa, AbstractTopology, Bandwidth, DomainName, Place, Policy, Rule, Window};
 use ring::digest::{SHA256, digest};
 
-use crate::{Call, Reply, controller::Core, request::ticket::Mandate, search::CALL_PATIENCE};
+use crate::{
+    Call, Reply, controller::Core, request::authorization::VerifiedAuthorization,
+    search::CALL_TIMEOUT,
+};
 
 /// The most ports and subjects in a simple rule.
-const MOST_NAMES: usize = 8;
+const MAX_NAMES: usize = 8;
 
 /// The rules that are not private, on the ports that are shown: the simple ones, and the rest.
 fn public_rules(policy: &Policy, shown: &AbstractTopology) -> (Vec<Rule>, Vec<Rule>) {
@@ -24,8 +27,8 @@ fn public_rules(policy: &Policy, shown: &AbstractTopology) -> (Vec<Rule>, Vec<Ru
         if rule.ports.is_empty() && !own.ports.is_empty() {
             continue;
         } else if rule.hours.is_none()
-            && names <= MOST_NAMES
-            && simple.len() + 1 < Aaa::MOST_ADVERTISED
+            && names <= MAX_NAMES
+            && simple.len() + 1 < Aaa::MAX_ADVERTISED
         {
             simple.push(rule);
         } else {
@@ -63,11 +66,17 @@ impl Core {
     }
 
     /// The other domains, and ports of theirs, whose advertised rules are against a request.
-    pub fn shunned(&self, mandate: &Mandate, bandwidth: Bandwidth, window: Window) -> Vec<Place> {
-        let (ticket, now, mut places) = (&mandate.ticket, self.io.second(), Vec::new());
+    pub fn shunned(
+        &self,
+        authorization: &VerifiedAuthorization,
+        bandwidth: Bandwidth,
+        window: Window,
+    ) -> Vec<Place> {
+        let (authorization, now, mut places) =
+            (&authorization.claims, self.io.second(), Vec::new());
         for member in self.graph().members() {
             let mut consider = |rule: &Rule| {
-                if rule.audience.has(&ticket.user, &ticket.groups)
+                if rule.audience.has(&authorization.user, &authorization.groups)
                     && rule.objection(bandwidth, window, now).is_some()
                 {
                     let own = rule.ports.iter().filter(|port| member.name.owns(port));
@@ -103,7 +112,7 @@ impl Core {
         fetched.insert(domain.clone(), (id, Vec::new()));
         let domain = domain.clone();
         self.spawn(async move |core| {
-            let reply = core.call(&domain, Call::FetchPolicy, core.io.after(CALL_PATIENCE)).await;
+            let reply = core.call(&domain, Call::FetchPolicy, core.io.after(CALL_TIMEOUT)).await;
             let mut fetched = core.policies.fetched.borrow_mut();
             match (reply, fetched.get_mut(&domain).filter(|(known, _)| *known == id)) {
                 (Ok(Reply::Rules(rules)), Some((_, kept))) => *kept = rules,

@@ -6,7 +6,7 @@ use idc_model::{Hop, Misfit, Path, Review, Risk, file::Problem};
 use idc_path::{Applicant, Calendars, Network};
 
 use crate::{
-    Lane, Record,
+    Record, ReservedPath,
     reservation::terms::{MoreDelay, share_a_risk},
 };
 
@@ -24,7 +24,7 @@ pub fn of_policy(network: &Network, standing: &[Arc<Record>], warnings: &[Proble
     review(standing, standing.iter().map(judge), warnings)
 }
 
-/// The reservations that do not fit a topology. Each comes with how much longer its lanes take on that.
+/// The reservations that do not fit a topology. Each comes with how much longer its paths take on that.
 pub fn of_topology(
     network: &Network,
     standing: &[(Arc<Record>, MoreDelay)],
@@ -39,8 +39,8 @@ pub fn of_topology(
     let standing: Vec<_> = standing.iter().map(changed).collect();
     let (calendars, sharers) = (calendars(network, &standing), Sharers::new(&standing));
     let judge = |record: &Arc<Record>| {
-        let unfit = record.judge(network.domain(), |lane, hops, window| {
-            network.misfit(&calendars, hops, window).or_else(|| far_end(network, &lane.path, hops))
+        let unfit = record.judge(network.domain(), |path, hops, window| {
+            network.misfit(&calendars, hops, window).or_else(|| far_end(network, &path.route, hops))
         });
         unfit
             .or_else(|| record.outside_its_groups(network, true))
@@ -68,7 +68,7 @@ fn review(
         let (reason, contract) = (reason?, &record.contract);
         Some(Misfit { reservation: contract.id.clone(), owner: contract.owner.clone(), reason })
     });
-    let listed: Vec<_> = misfits.by_ref().take(Review::MOST_LISTED).collect();
+    let listed: Vec<_> = misfits.by_ref().take(Review::MAX_LISTED).collect();
     Review {
         warnings: warnings.iter().map(ToString::to_string).collect(),
         misfit_count: (listed.len() + misfits.count()) as u64,
@@ -120,7 +120,7 @@ impl<'a> Sharers<'a> {
 
 /// Every risk that calls on one of a record's shared backups, ascending.
 fn triggers(record: &Record) -> Vec<Risk> {
-    let all = record.lanes.iter().flat_map(|lane| &lane.duty.triggers);
+    let all = record.paths.iter().flat_map(|path| &path.role.triggers);
     let mut risks: Vec<_> = all.flat_map(|triggers| triggers.concat()).collect();
     risks.sort_unstable();
     risks.dedup();
@@ -129,11 +129,11 @@ fn triggers(record: &Record) -> Vec<Risk> {
 
 /// The hops on which a record's backups share their bandwidth.
 fn spare_hops(record: &Record) -> impl Iterator<Item = &Hop> {
-    let shared = record.lanes.iter().filter(|lane| lane.duty.triggers.is_some());
+    let shared = record.paths.iter().filter(|path| path.role.triggers.is_some());
     let is_inner = |hop: &&Hop| {
         hop.loose || ![&record.contract.from, &record.contract.to].contains(&&hop.port)
     };
-    shared.flat_map(|lane: &Lane| &lane.path.hops).filter(is_inner)
+    shared.flat_map(|path: &ReservedPath| &path.route.hops).filter(is_inner)
 }
 
 /// Whether a port by which the circuit enters or leaves has come to lead elsewhere.

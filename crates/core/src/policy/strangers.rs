@@ -49,7 +49,7 @@ impl Core {
             named.dedup();
             let (mut warnings, mut typos) = (Vec::new(), Problems::default());
             let unknown = named.iter().filter(|(kind, name)| !known.contains(&(*kind, name)));
-            for (kind, name) in unknown.take(Problems::MOST_LISTED) {
+            for (kind, name) in unknown.take(Problems::MAX_LISTED) {
                 let line = text.as_str().find(&format!(":{name}@")).map(|at| text.line_at(at));
                 let message = format!("{domain} has no {kind} {name}");
                 match known.iter().find(|(each, meant)| each == kind && is_a_slip(name, meant)) {

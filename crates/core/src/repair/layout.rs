@@ -1,31 +1,31 @@
-//! Changes to when a reservation's lanes are held.
+//! Changes to when a reservation's paths are held.
 
 use idc_model::{Timestamp, Window};
 
-use crate::{Lane, LaneKind, Record};
+use crate::{PathKind, Record, ReservedPath};
 
-/// Sets the times of a lane, in a reservation that has that window.
-fn hold_for(lane: &mut Lane, times: Vec<Window>, window: Window) {
-    let is_whole = lane.duty.kind == LaneKind::Booked && times == [window];
-    lane.duty.times = (!is_whole).then_some(times);
+/// Sets the times of a path, in a reservation that has that window.
+fn hold_for(path: &mut ReservedPath, times: Vec<Window>, window: Window) {
+    let is_whole = path.role.kind == PathKind::Booked && times == [window];
+    path.role.times = (!is_whole).then_some(times);
 }
 
-/// Drops the lanes that were added for a time that they no longer have.
-fn drop_idle(lanes: &mut Vec<Lane>) {
-    lanes.retain(|lane| {
-        lane.duty.kind == LaneKind::Booked || lane.duty.times.iter().any(|times| !times.is_empty())
+/// Drops the paths that were added for a time that they no longer have.
+fn drop_idle(paths: &mut Vec<ReservedPath>) {
+    paths.retain(|path| {
+        path.role.kind == PathKind::Booked || path.role.times.iter().any(|times| !times.is_empty())
     });
 }
 
-/// A record's lanes, as they would be in another window. The booked ones have what no detour has.
-pub fn refitted(record: &Record, window: Window) -> Vec<Lane> {
+/// A record's paths, as they would be in another window. The booked ones have what no detour has.
+pub fn refitted(record: &Record, window: Window) -> Vec<ReservedPath> {
     let detours: Vec<_> = record.detours().iter().map(|detour| detour.window).collect();
-    let mut lanes = record.lanes.clone();
-    for lane in &mut lanes {
-        let times = match lane.duty.kind {
-            LaneKind::Booked => {
+    let mut paths = record.paths.clone();
+    for path in &mut paths {
+        let times = match path.role.kind {
+            PathKind::Booked => {
                 // What has passed under a detour that is gone may have been booked by others since.
-                let first = lane
+                let first = path
                     .times(&record.contract)
                     .iter()
                     .chain(&detours)
@@ -35,86 +35,88 @@ pub fn refitted(record: &Record, window: Window) -> Vec<Lane> {
                     first.and_then(|first| Window::new(record.contract.window.start(), first).ok());
                 window.without(&[&detours[..], lost.as_slice()].concat())
             }
-            _ => lane
+            _ => path
                 .times(&record.contract)
                 .iter()
                 .filter_map(|each| each.intersection(window))
                 .collect(),
         };
-        hold_for(lane, times, window);
+        hold_for(path, times, window);
     }
-    drop_idle(&mut lanes);
-    lanes
+    drop_idle(&mut paths);
+    paths
 }
 
-/// The same, with the stand-ins that last to its end held to the new one.
-pub fn prolonged(record: &Record, window: Window) -> Vec<Lane> {
-    let (mut lanes, end) = (refitted(record, window), record.contract.window.end());
-    let stand_ins = lanes.iter_mut().filter(|lane| lane.duty.kind == LaneKind::StandIn);
-    for time in
-        stand_ins.flat_map(|lane| &mut lane.duty.times).flatten().filter(|time| time.end() == end)
+/// The same, with the restoration paths that last to its end held to the new one.
+pub fn prolonged(record: &Record, window: Window) -> Vec<ReservedPath> {
+    let (mut paths, end) = (refitted(record, window), record.contract.window.end());
+    let restoration_paths = paths.iter_mut().filter(|path| path.role.kind == PathKind::Restoration);
+    for time in restoration_paths
+        .flat_map(|path| &mut path.role.times)
+        .flatten()
+        .filter(|time| time.end() == end)
     {
         *time = Window::new(time.start(), window.end()).unwrap_or(*time);
     }
-    lanes
+    paths
 }
 
-/// Those of a record's `lanes` that are not broken, if a booked one is among them and they leave no
+/// Those of a record's `paths` that are not broken, if a booked one is among them and they leave no
 /// time without a path.
 ///
-/// A shared backup counts on every lane before it, so after a broken one only the lane that serves stays.
-pub fn without_broken(record: &Record, lanes: &[Lane]) -> Option<Vec<Lane>> {
-    let (serving, mut follows_broken) = (record.serving()?.duty.key, false);
-    let mut whole = lanes.to_vec();
-    whole.retain(|lane| {
-        let is_broken = record.breakage(lane).is_some();
+/// A shared backup counts on every path before it, so after a broken one only the path that serves stays.
+pub fn without_broken(record: &Record, paths: &[ReservedPath]) -> Option<Vec<ReservedPath>> {
+    let (serving, mut follows_broken) = (record.serving()?.role.key, false);
+    let mut whole = paths.to_vec();
+    whole.retain(|path| {
+        let is_broken = record.breakage(path).is_some();
         follows_broken |= is_broken;
         let leans =
-            follows_broken && lane.duty.kind == LaneKind::Booked && lane.duty.triggers.is_some();
-        !is_broken && (!leans || lane.duty.key == serving)
+            follows_broken && path.role.kind == PathKind::Booked && path.role.triggers.is_some();
+        !is_broken && (!leans || path.role.key == serving)
     });
-    let times = |lanes: &[Lane]| {
+    let times = |paths: &[ReservedPath]| {
         Window::merged(
-            lanes.iter().flat_map(|lane| lane.duty.times.clone().unwrap_or(vec![Window::ALWAYS])),
+            paths.iter().flat_map(|path| path.role.times.clone().unwrap_or(vec![Window::ALWAYS])),
         )
     };
-    let has_booked = whole.iter().any(|lane| lane.duty.kind == LaneKind::Booked);
-    (has_booked && times(&whole) == times(lanes)).then_some(whole)
+    let has_booked = whole.iter().any(|path| path.role.kind == PathKind::Booked);
+    (has_booked && times(&whole) == times(paths)).then_some(whole)
 }
 
-/// Lets go of the booked lanes for the time of each detour.
+/// Lets go of the booked paths for the time of each detour.
 pub fn make_way_for_detours(record: &mut Record) {
     let detours: Vec<_> = record.detours().iter().map(|detour| detour.window).collect();
-    for lane in record.lanes.iter_mut().filter(|lane| lane.duty.kind == LaneKind::Booked) {
+    for path in record.paths.iter_mut().filter(|path| path.role.kind == PathKind::Booked) {
         let times =
-            lane.times(&record.contract).iter().flat_map(|each| each.without(&detours)).collect();
-        hold_for(lane, times, record.contract.window);
+            path.times(&record.contract).iter().flat_map(|each| each.without(&detours)).collect();
+        hold_for(path, times, record.contract.window);
     }
 }
 
-/// Lets go of every lane for that time.
+/// Lets go of every path for that time.
 pub fn cut(record: &mut Record, gap: Window) {
-    for lane in &mut record.lanes {
+    for path in &mut record.paths {
         let times =
-            lane.times(&record.contract).iter().flat_map(|each| each.without(&[gap])).collect();
-        hold_for(lane, times, record.contract.window);
+            path.times(&record.contract).iter().flat_map(|each| each.without(&[gap])).collect();
+        hold_for(path, times, record.contract.window);
     }
-    drop_idle(&mut record.lanes);
+    drop_idle(&mut record.paths);
 }
 
-/// Has the booked lanes, and no others, held for that time.
+/// Has the booked paths, and no others, held for that time.
 pub fn refill(record: &mut Record, gap: Window) {
     cut(record, gap);
-    for lane in record.lanes.iter_mut().filter(|lane| lane.duty.kind == LaneKind::Booked) {
-        let times = Window::merged(lane.times(&record.contract).iter().copied().chain([gap]));
-        hold_for(lane, times, record.contract.window);
+    for path in record.paths.iter_mut().filter(|path| path.role.kind == PathKind::Booked) {
+        let times = Window::merged(path.times(&record.contract).iter().copied().chain([gap]));
+        hold_for(path, times, record.contract.window);
     }
 }
 
 /// Forgets the times that are over.
 pub fn prune(record: &mut Record, now: Timestamp) {
-    for times in record.lanes.iter_mut().flat_map(|lane| &mut lane.duty.times) {
+    for times in record.paths.iter_mut().flat_map(|path| &mut path.role.times) {
         times.retain(|window| window.end() > now);
     }
-    drop_idle(&mut record.lanes);
+    drop_idle(&mut record.paths);
 }

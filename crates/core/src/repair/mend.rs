@@ -1,63 +1,63 @@
-//! Carries out one chore.
+//! Carries out one repair action.
 
 use std::{rc::Rc, time::Duration};
 
 use idc_model::{Code, Error, Risk, Seconds, Window};
-use idc_path::Brief;
+use idc_path::SearchOptions;
 
-use super::{chores::Chore, layout};
+use super::{actions::RepairAction, layout};
 use crate::{
-    Call, Contract, Duty, Lane, LaneKind, Record, Reply,
+    Call, Contract, PathKind, PathRole, Record, Reply, ReservedPath,
     controller::Core,
     io::Deadline,
     journal::{Asker, asked::Asked},
-    mesh::calls::out_of_turn,
-    request::ticket::Mandate,
+    mesh::calls::unexpected_reply,
+    request::authorization::VerifiedAuthorization,
     reservation::Part,
     search::diverse::Planner,
 };
 
-/// What a stand-in is booked for, if no path has room for the rest of the window.
+/// What a restoration path is booked for, if no path has room for the rest of the window.
 const WHILE: Seconds = Seconds(3600);
 
 impl Core {
-    pub(super) async fn do_chore(
+    pub(super) async fn do_action(
         &self,
         record: &Record,
-        chore: &Chore,
+        action: &RepairAction,
         deadline: Deadline,
     ) -> Result<(), Error> {
         let (id, count) = (&record.contract.id, record.contract.service.resilience.path_count());
-        let said = match chore {
-            Chore::Dismiss(keys) => {
+        let said = match action {
+            RepairAction::Dismiss(keys) => {
                 return self.decide_revision(id, None, |new| {
-                    new.lanes.retain(|lane| !keys.contains(&lane.duty.key))
+                    new.paths.retain(|path| !keys.contains(&path.role.key))
                 });
             }
-            Chore::Detour(window, _) => {
+            RepairAction::Detour(window, _) => {
                 // A detour with too few backups is better than none.
                 let sets: Vec<_> = (1..=count).rev().map(|count| (*window, count)).collect();
-                self.add_lanes(record, LaneKind::Detour, &[], &sets, deadline).await?;
+                self.add_paths(record, PathKind::Detour, &[], &sets, deadline).await?;
                 format!("a detour {window}")
             }
-            Chore::Protect(window, has) => {
+            RepairAction::Protect(window, has) => {
                 let sets: Vec<_> = (has + 1..=count).rev().map(|count| (*window, count)).collect();
-                self.add_lanes(record, LaneKind::Detour, &[], &sets, deadline).await?;
+                self.add_paths(record, PathKind::Detour, &[], &sets, deadline).await?;
                 format!("a better protected detour {window}")
             }
-            Chore::StandIn(window, _) => {
+            RepairAction::Restoration(window, _) => {
                 let earlier: Vec<_> =
-                    record.protecting().into_iter().map(|lane| record.risks_now(lane)).collect();
+                    record.protecting().into_iter().map(|path| record.risks_now(path)).collect();
                 let shorter = Window::new(window.start(), window.start() + WHILE)
                     .ok()
                     .filter(|shorter| shorter.end() < window.end());
                 let sets: Vec<_> =
                     [*window].into_iter().chain(shorter).map(|window| (window, 1)).collect();
-                self.add_lanes(record, LaneKind::StandIn, &earlier, &sets, deadline).await?;
+                self.add_paths(record, PathKind::Restoration, &earlier, &sets, deadline).await?;
                 if earlier.is_empty() { "another path" } else { "a new backup" }.to_owned()
             }
-            Chore::Restore(window) => {
-                self.restore_lanes_for(record, *window, deadline).await?;
+            RepairAction::Restore(window) => {
+                self.restore_paths_for(record, *window, deadline).await?;
                 format!("its own path {window}")
             }
         };
@@ -66,34 +66,34 @@ impl Core {
         Ok(())
     }
 
-    /// Adds the first of `sets`, each a window and a number of lanes, that there is room for.
-    async fn add_lanes(
+    /// Adds the first of `sets`, each a window and a number of paths, that there is room for.
+    async fn add_paths(
         &self,
         record: &Record,
-        kind: LaneKind,
+        kind: PathKind,
         earlier: &[Vec<Risk>],
         sets: &[(Window, usize)],
         deadline: Deadline,
     ) -> Result<(), Error> {
-        let is_stand_in = kind == LaneKind::StandIn;
+        let is_restoration = kind == PathKind::Restoration;
         let mut left = record.clone();
         layout::prune(&mut left, self.io.second());
-        let most = if is_stand_in {
-            Lane::MOST
+        let most = if is_restoration {
+            ReservedPath::MAX
         } else {
             layout::cut(&mut left, sets[0].0);
-            left.lanes.retain(|lane| lane.duty.kind != LaneKind::StandIn);
-            Lane::most_planned(record.contract.service.resilience.path_count())
+            left.paths.retain(|path| path.role.kind != PathKind::Restoration);
+            ReservedPath::most_planned(record.contract.service.resilience.path_count())
         };
-        if left.lanes.len() + sets[0].1 > most {
+        if left.paths.len() + sets[0].1 > most {
             return Err(Error::new(Code::Overloaded, "it has as many paths as it can"));
         }
-        let (mandate, circuit) = (self.endorsement(record, deadline).await?, record.pinned());
+        let (authorization, circuit) = (self.endorsement(record, deadline).await?, record.pinned());
         let contract = Contract { id: record.contract.id.draft(), ..record.contract.clone() };
-        let brief = Brief {
-            is_backup: is_stand_in,
+        let options = SearchOptions {
+            is_backup: is_restoration,
             asked: Some(contract.created.second()),
-            ..Brief::default()
+            ..SearchOptions::default()
         };
         // What has only just been repaired may fail again, but is better than staying down.
         let wary: &[bool] = if record.outage().is_some() { &[true, false] } else { &[true] };
@@ -102,70 +102,76 @@ impl Core {
             for (&is_repair, &(window, count)) in
                 wary.iter().flat_map(|wary| std::iter::repeat(wary).zip(sets))
             {
-                let brief = Brief { is_repair, ..brief.clone() };
-                let mut planner = Planner::new(self, &mandate, &circuit, brief, deadline);
-                found = planner.lanes(contract.bandwidth, window, earlier, count).await;
+                let options = SearchOptions { is_repair, ..options.clone() };
+                let mut planner = Planner::new(self, &authorization, &circuit, options, deadline);
+                found = planner.paths(contract.bandwidth, window, earlier, count).await;
                 if found.is_ok() {
                     break;
                 }
             }
             Ok(found?
                 .into_iter()
-                .map(|found| self.fresh_part(&mandate, &contract, found, kind))
+                .map(|found| self.fresh_part(&authorization, &contract, found, kind))
                 .collect())
         };
-        self.revise_lanes(&mandate, record, parts, deadline, |new, draft| {
-            if !is_stand_in {
+        self.revise_paths(&authorization, record, parts, deadline, |new, draft| {
+            if !is_restoration {
                 layout::cut(new, sets[0].0);
             }
-            new.lanes.extend_from_slice(&draft.lanes);
+            new.paths.extend_from_slice(&draft.paths);
         })
         .await
     }
 
-    async fn restore_lanes_for(
+    async fn restore_paths_for(
         &self,
         record: &Record,
         window: Window,
         deadline: Deadline,
     ) -> Result<(), Error> {
-        let mandate = self.endorsement(record, deadline).await?;
+        let authorization = self.endorsement(record, deadline).await?;
         let contract = Contract { id: record.contract.id.draft(), ..record.contract.clone() };
-        let part = |lane: &Lane| {
-            let duty = Duty { times: Some(vec![window]), ..lane.duty.clone() };
-            self.kept_part(&mandate, &contract, &Lane { path: lane.path.clone(), duty })
+        let part = |path: &ReservedPath| {
+            let role = PathRole { times: Some(vec![window]), ..path.role.clone() };
+            self.kept_part(
+                &authorization,
+                &contract,
+                &ReservedPath { route: path.route.clone(), role },
+            )
         };
         let parts = async |has_failed| match has_failed {
             true => Err(Error::new(Code::NoPath, "the booked path has no room")),
             false => Ok(record
-                .lanes
+                .paths
                 .iter()
-                .filter(|lane| lane.duty.kind == LaneKind::Booked)
+                .filter(|path| path.role.kind == PathKind::Booked)
                 .map(part)
                 .collect()),
         };
-        let booked = record.lanes.iter().filter(|lane| lane.duty.kind == LaneKind::Booked);
+        let booked = record.paths.iter().filter(|path| path.role.kind == PathKind::Booked);
         if let Some(away) = booked
-            .flat_map(Lane::domains)
+            .flat_map(ReservedPath::domains)
             .find(|each| *each != self.domain && !self.mesh.reaches(each))
         {
             return Err(Error::new(Code::PeerUnavailable, format!("{away} cannot be reached")));
         }
-        self.revise_lanes(&mandate, record, parts, deadline, |new, _| layout::refill(new, window))
-            .await
+        self.revise_paths(&authorization, record, parts, deadline, |new, _| {
+            layout::refill(new, window)
+        })
+        .await
     }
 
-    async fn revise_lanes(
+    async fn revise_paths(
         &self,
-        mandate: &Mandate,
+        authorization: &VerifiedAuthorization,
         record: &Record,
         parts: impl AsyncFn(bool) -> Result<Vec<Part>, Error>,
         deadline: Deadline,
         change: impl FnOnce(&mut Record, &Record),
     ) -> Result<(), Error> {
-        let patience = self.io.after(self.io.left(deadline) * 3 / 4);
+        let timeout = self.io.after(self.io.left(deadline) * 3 / 4);
         let draft = self
-            .commit(self.freeze_draft(mandate, record, parts, patience).await?, deadline)
+            .commit(self.freeze_draft(authorization, record, parts, timeout).await?, deadline)
             .await?;
         self.decide_revision(&record.contract.id, Some(&draft), |new| {
             layout::prune(new, self.io.second());
@@ -174,7 +180,11 @@ impl Core {
     }
 
     /// The home's word that the owner is to have what was booked, by whichever path.
-    async fn endorsement(&self, record: &Record, deadline: Deadline) -> Result<Rc<Mandate>, Error> {
+    async fn endorsement(
+        &self,
+        record: &Record,
+        deadline: Deadline,
+    ) -> Result<Rc<VerifiedAuthorization>, Error> {
         let (contract, home) = (&record.contract, record.contract.owner.domain());
         if *home == self.domain {
             return Ok(self.issue_for_draft(
@@ -183,10 +193,12 @@ impl Core {
                 false,
             ));
         }
-        match self.insist(home, Call::Endorse(contract.id.clone()), deadline, Duration::ZERO).await
+        match self
+            .call_with_retry(home, Call::Endorse(contract.id.clone()), deadline, Duration::ZERO)
+            .await
         {
-            Ok(Reply::Ticket(ticket)) => self.accept(&ticket),
-            Ok(_) => Err(out_of_turn(home)),
+            Ok(Reply::Authorization(authorization)) => self.accept(&authorization),
+            Ok(_) => Err(unexpected_reply(home)),
             Err(failure) => Err(failure.into_error(home)),
         }
     }

@@ -1,9 +1,9 @@
-//! The coordinator's repairs: stand-ins for broken lanes, and detours around planned outages.
+//! The coordinator's repairs: restoration paths for broken paths, and detours around planned outages.
 //!
-//! Each is a new version, made as a modify is, but with a draft of only the lanes that it adds. So
+//! Each is a new version, made as a modify is, but with a draft of only the paths that it adds. So
 //! it needs no domain but theirs, and the owner's home, which signs for it.
 
-mod chores;
+mod actions;
 pub mod layout;
 mod mend;
 mod queue;
@@ -17,24 +17,24 @@ use futures_util::{
 use idc_model::{Code, DomainName, Error, ReservationId};
 
 use self::{
-    chores::Chore,
+    actions::RepairAction,
     queue::{Class, Permit, Queue, Urgency},
 };
 use crate::{
     Record, Reply,
     controller::Core,
-    io::{Deadline, wait::Bell},
+    io::{Deadline, wait::Notify},
     reservation::LINGER,
     search::GRACE,
 };
 
-/// How long a stand-in stays once it is spare. The last packets are still on it.
+/// How long a restoration path stays once it is spare. The last packets are still on it.
 const SPARE_FOR: Duration = LINGER.saturating_mul(2);
-const PATIENCE: Duration = Duration::from_secs(15);
+const TIMEOUT: Duration = Duration::from_secs(15);
 /// The most changes in one go.
-const MOST_CHORES: usize = 64;
+const MAX_ACTIONS: usize = 64;
 /// What could not be done is tried again after a pause that doubles: up to the second of these
-/// while a lane is broken, and up to the third for an outage that is still to come.
+/// while a path is broken, and up to the third for an outage that is still to come.
 const RETRIES: [Duration; 3] =
     [Duration::from_secs(1), Duration::from_secs(30), Duration::from_secs(600)];
 
@@ -42,7 +42,7 @@ const RETRIES: [Duration; 3] =
 #[derive(Default)]
 pub struct Repairs {
     /// For each reservation that has a task, what makes that look again.
-    tasks: RefCell<BTreeMap<ReservationId, Rc<Bell>>>,
+    tasks: RefCell<BTreeMap<ReservationId, Rc<Notify>>>,
     pub queue: Queue,
 }
 
@@ -53,7 +53,7 @@ impl Repairs {
 
     fn wake(&self, id: &ReservationId) {
         if let Some(again) = self.tasks.borrow().get(id) {
-            again.ring();
+            again.notify_waiters();
         }
     }
 }
@@ -83,21 +83,22 @@ impl Core {
         }
     }
 
-    /// Has a reservation that this domain coordinates seen to, if its faults or its lanes have changed.
+    /// Has a reservation that this domain coordinates seen to, if its faults or its paths have changed.
     pub fn tend_if_changed(&self, before: Option<&Record>, record: &Record) {
         let (id, now) = (&record.contract.id, self.io.second());
-        let chores = record.chores(now);
+        let repair_actions = record.repair_actions(now);
         let has_remark =
             record.report_of(&self.domain).is_some_and(|report| report.remark.is_some());
-        let is_news = before.is_none_or(|before| {
-            before.chores(now) != chores || before.health.in_force != record.health.in_force
+        let has_changed = before.is_none_or(|before| {
+            before.repair_actions(now) != repair_actions
+                || before.health.in_force != record.health.in_force
         });
-        if !is_news || (chores.is_empty() && !has_remark) {
+        if !has_changed || (repair_actions.is_empty() && !has_remark) {
             return;
         }
         let mut tasks = self.repairs.tasks.borrow_mut();
         if let Some(again) = tasks.get(id) {
-            return again.ring();
+            return again.notify_waiters();
         }
         let (id, again) = (id.clone(), tasks.entry(id.clone()).or_default().clone());
         self.spawn(async move |core| {
@@ -121,7 +122,7 @@ impl Core {
         });
     }
 
-    async fn keep_tending(&self, id: &ReservationId, again: &Bell) {
+    async fn keep_tending(&self, id: &ReservationId, again: &Notify) {
         let (mut pause, mut is_retry) = (RETRIES[0], false);
         let mut spare = (Vec::new(), self.io.after(SPARE_FOR));
         self.settle().await;
@@ -129,48 +130,51 @@ impl Core {
             let keys = self
                 .reservations
                 .live(id)
-                .map(|record| record.spare_stand_ins())
+                .map(|record| record.spare_restoration_paths())
                 .unwrap_or_default();
             if keys != spare.0 {
                 spare = (keys, self.io.after(SPARE_FOR));
             }
             let dismissible = if self.io.is_past(spare.1) { &spare.0[..] } else { &[] };
             let permit = self.await_permit(id, dismissible, is_retry, again).await;
-            let mut rung = pin!(again.rung());
+            let mut notified = pin!(again.notified());
             let longest =
-                self.tend_under(permit.as_ref(), id, dismissible, self.io.after(PATIENCE)).await;
+                self.tend_under(permit.as_ref(), id, dismissible, self.io.after(TIMEOUT)).await;
             // A crowd must not run ahead of the switches, whose answers every other event would queue behind.
             if permit.as_ref().is_some_and(|permit| permit.is_of_a_crowd) {
                 self.switched(id, self.io.after(queue::AT_WORK)).await.ok();
             }
             drop(permit);
             let Some(longest) = longest else {
-                if (&mut rung).now_or_never().is_none() {
+                if (&mut notified).now_or_never().is_none() {
                     return;
                 }
                 continue;
             };
             let jitter = Duration::from_millis(self.io.random_below(250));
-            is_retry = self.io.by(self.io.after(pause.min(longest) + jitter), rung).await.is_none();
+            is_retry =
+                self.io.by(self.io.after(pause.min(longest) + jitter), notified).await.is_none();
             pause = if is_retry { RETRIES[2].min(2 * pause) } else { RETRIES[0] };
         }
     }
 
-    /// The line that a reservation's repair belongs in, if it has a chore that is due.
+    /// The line that a reservation's repair belongs in, if it has a repair action that is due.
     fn class_of(&self, id: &ReservationId, dismissible: &[u64], is_retry: bool) -> Option<Class> {
         let record = self.reservations.live(id).filter(|record| record.stands())?;
-        let first =
-            record.chores(self.io.second()).into_iter().find(|chore| chore.is_due(dismissible))?;
+        let first = record
+            .repair_actions(self.io.second())
+            .into_iter()
+            .find(|action| action.is_due(dismissible))?;
         let urgency = match record.outage() {
             _ if is_retry => Urgency::Retry,
             Some(_) => Urgency::Down,
             None => Urgency::Degraded,
         };
         let cause = match first {
-            Chore::Detour(_, reason) => reason,
+            RepairAction::Detour(_, reason) => reason,
             _ => record
                 .in_force()
-                .find_map(|lane| record.breakage(lane))
+                .find_map(|path| record.breakage(path))
                 .unwrap_or_default()
                 .to_owned(),
         };
@@ -178,13 +182,13 @@ impl Core {
     }
 
     /// Waits for the home to be in reach for a moment, and then for the repair's turn. It changes
-    /// lines if the `news` calls for that.
+    /// lines if the `notification` calls for that.
     async fn await_permit(
         &self,
         id: &ReservationId,
         dismissible: &[u64],
         is_retry: bool,
-        news: &Bell,
+        notification: &Notify,
     ) -> Option<Permit> {
         let (home, grace) = (self.class_of(id, dismissible, is_retry)?.home, self.io.after(GRACE));
         if home != self.domain {
@@ -193,7 +197,7 @@ impl Core {
         let mut class = self.class_of(id, dismissible, is_retry)?;
         let mut permit = self.repairs.queue.join(class.clone());
         loop {
-            if let Either::Left((permit, _)) = select(&mut permit, news.rung()).await {
+            if let Either::Left((permit, _)) = select(&mut permit, notification.notified()).await {
                 return permit;
             }
             let now = self.class_of(id, dismissible, false)?;
@@ -219,52 +223,54 @@ impl Core {
         }
     }
 
-    /// Does each chore that can be done, and remarks on the rest. It gives the longest that those may wait.
+    /// Does each repair action that can be done, and remarks on the rest. It gives the longest that those may wait.
     ///
-    /// Only those stand-ins are let go of that have been spare for long enough to be `dismissible`.
+    /// Only those restoration paths are let go of that have been spare for long enough to be `dismissible`.
     async fn tend(
         &self,
         id: &ReservationId,
         dismissible: &[u64],
         deadline: Deadline,
     ) -> Option<Duration> {
-        let Some(_turn) = self.io.by(deadline, self.reservations.turns.take(id)).await else {
+        let Some(_guard) = self.io.by(deadline, self.reservations.locks.lock(id)).await else {
             return Some(Duration::ZERO);
         };
-        let mut failed: Vec<(Chore, Error)> = Vec::new();
+        let mut failed: Vec<(RepairAction, Error)> = Vec::new();
         let standing = || self.reservations.live(id).filter(|record| record.stands());
-        for _ in 0..MOST_CHORES {
+        for _ in 0..MAX_ACTIONS {
             let record = standing()?;
-            let mut chores = record.chores(self.io.second()).into_iter();
-            let Some(chore) = chores.find(|chore| {
-                chore.is_due(dismissible) && !failed.iter().any(|(tried, _)| tried.is_like(chore))
+            let mut repair_actions = record.repair_actions(self.io.second()).into_iter();
+            let Some(action) = repair_actions.find(|action| {
+                action.is_due(dismissible) && !failed.iter().any(|(tried, _)| tried.is_like(action))
             }) else {
                 break;
             };
             if self.io.is_past(deadline) {
                 break;
-            } else if let Err(error) = Box::pin(self.do_chore(&record, &chore, deadline)).await {
-                tracing::debug!(reservation = %id, ?chore, %error, "a repair failed");
-                failed.push((chore, error));
+            } else if let Err(error) = Box::pin(self.do_action(&record, &action, deadline)).await {
+                tracing::debug!(reservation = %id, ?action, %error, "a repair failed");
+                failed.push((action, error));
             }
         }
 
         let record = standing()?;
         let (mut remarks, mut longest) = (Vec::new(), None::<Duration>);
-        for chore in record.chores(self.io.second()) {
+        for action in record.repair_actions(self.io.second()) {
             let error =
-                failed.iter().find(|(tried, _)| tried.is_like(&chore)).map(|(_, error)| error);
-            let wait = match (&chore, error.map(|error| error.code)) {
-                _ if !chore.is_due(dismissible) => SPARE_FOR,
+                failed.iter().find(|(tried, _)| tried.is_like(&action)).map(|(_, error)| error);
+            let wait = match (&action, error.map(|error| error.code)) {
+                _ if !action.is_due(dismissible) => SPARE_FOR,
                 (
-                    Chore::Detour(window, _) | Chore::Protect(window, _) | Chore::Restore(window),
+                    RepairAction::Detour(window, _)
+                    | RepairAction::Protect(window, _)
+                    | RepairAction::Restore(window),
                     Some(Code::NoPath),
                 ) if window.start() > self.io.second() => RETRIES[2],
                 (_, None) => Duration::ZERO,
                 _ => RETRIES[1],
             };
             longest = Some(longest.map_or(wait, |longest| longest.min(wait)));
-            remarks.extend(error.and_then(|error| chore.remark(&record, error)));
+            remarks.extend(error.and_then(|error| action.remark(&record, error)));
         }
         remarks.dedup();
         remarks.truncate(4);
@@ -293,13 +299,13 @@ impl Core {
                 format!("{} does not coordinate {id}", self.domain),
             ));
         }
-        let patience = self.io.after(self.io.left(deadline) * 3 / 4);
+        let timeout = self.io.after(self.io.left(deadline) * 3 / 4);
         let permit = self
             .io
-            .by(patience, self.await_permit(id, &[], false, &Bell::default()))
+            .by(timeout, self.await_permit(id, &[], false, &Notify::default()))
             .await
             .flatten();
-        let left = self.tend_under(permit.as_ref(), id, &[], patience).await;
+        let left = self.tend_under(permit.as_ref(), id, &[], timeout).await;
         drop(permit);
         self.told(id, deadline).await;
         let busy =
@@ -324,7 +330,7 @@ impl Core {
                 format!("{} does not sign for {caller} to repair {id}", self.domain),
             ));
         }
-        Ok(Reply::Ticket(self.signed(&self.issue_for_draft(
+        Ok(Reply::Authorization(self.signed(&self.issue_for_draft(
             contract,
             (Some(contract.bandwidth), contract.window),
             false,

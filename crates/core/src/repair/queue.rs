@@ -15,7 +15,7 @@ use futures_channel::oneshot;
 use futures_util::FutureExt;
 use idc_model::DomainName;
 
-use crate::io::{Deadline, Io, wait::Bell};
+use crate::io::{Deadline, Io, wait::Notify};
 
 /// How many repairs are at work at once, apart from those of a lower rank.
 const AT_ONCE: usize = 16;
@@ -25,7 +25,7 @@ pub const AT_WORK: Duration = Duration::from_millis(100);
 /// switches are seen to.
 const RIGHT_OF_WAY: Duration = Duration::from_millis(10);
 /// The most repairs of one class that are under way, waiting or not.
-const MOST_OF_A_CLASS: usize = 128;
+const MAX_OF_A_CLASS: usize = 128;
 
 /// How pressing a repair is, the most pressing first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -69,7 +69,7 @@ struct State {
     /// By number, the permits that count as at work, and until when.
     at_work: BTreeMap<u64, (Rank, Deadline)>,
     permits: u64,
-    changed: Bell,
+    changed: Notify,
 }
 
 /// The repairs that wait to start.
@@ -89,7 +89,7 @@ impl Queue {
     pub fn join(&self, class: Class) -> impl Future<Output = Option<Permit>> + Unpin + use<> {
         let (mut state, (sender, receiver)) = (self.0.borrow_mut(), oneshot::channel());
         state.lines.entry(class).or_default().waiting.push_back(sender);
-        state.changed.ring();
+        state.changed.notify_waiters();
         receiver.map(Result::ok)
     }
 
@@ -100,7 +100,7 @@ impl Queue {
                 io.sleep(Duration::ZERO).await;
                 continue;
             }
-            let changed = self.0.borrow().changed.rung();
+            let changed = self.0.borrow().changed.notified();
             let oldest = self.0.borrow().at_work.values().next().map(|(_, until)| *until);
             match oldest {
                 Some(until) => _ = io.by(until, changed).await,
@@ -136,7 +136,7 @@ impl State {
         let open = self
             .lines
             .iter_mut()
-            .filter(|(_, line)| !line.waiting.is_empty() && line.under_way < MOST_OF_A_CLASS);
+            .filter(|(_, line)| !line.waiting.is_empty() && line.under_way < MAX_OF_A_CLASS);
         let (rank, class, line) = open
             .map(|(class, line)| {
                 let is_crowd = line.waiting.len() + line.under_way > AT_ONCE;
@@ -165,6 +165,6 @@ impl Drop for Permit {
                 state.lines.remove(&self.class);
             }
         }
-        state.changed.ring();
+        state.changed.notify_waiters();
     }
 }

@@ -46,7 +46,7 @@ impl Right {
 
 /// Refuses a command that the caller's role does not allow, whichever reservation it is for.
 pub fn permit(caller: &Identity, command: &Command) -> Result<(), Error> {
-    if caller.user.is_carrier_of(caller.user.domain()) {
+    if caller.user.is_lightpath_owner_of(caller.user.domain()) {
         return Err(Error::new(
             Code::PermissionDenied,
             format!("{} is the controller's own name", caller.user),

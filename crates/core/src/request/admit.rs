@@ -7,7 +7,7 @@ use idc_model::{
 
 use crate::{Task, controller::Core, search::plan::resolve};
 
-const LONGEST_HOLD: Seconds = Seconds(24 * 3600);
+const MAX_HOLD: Seconds = Seconds(24 * 3600);
 
 impl Task {
     pub(crate) fn circuit(&self) -> &Circuit {
@@ -76,9 +76,9 @@ impl Task {
         };
         match self {
             _ if is_zero => Err(Error::invalid("a bandwidth or volume cannot be zero")),
-            Self::Book { hold: Some(hold), .. } if hold.0 == 0 || *hold > LONGEST_HOLD => Err(
-                Error::invalid(format!("a freeze holds for 1s to {LONGEST_HOLD}, not for {hold}")),
-            ),
+            Self::Book { hold: Some(hold), .. } if hold.0 == 0 || *hold > MAX_HOLD => {
+                Err(Error::invalid(format!("a freeze holds for 1s to {MAX_HOLD}, not for {hold}")))
+            }
             Self::Book { terms, .. } => terms.check(),
             _ => Ok(()),
         }

@@ -8,7 +8,7 @@ use idc_model::{
 };
 use ring::digest::{Context, SHA256};
 
-use crate::Repeat;
+use crate::IdempotencyKey;
 
 /// A hash of named values. What is not set adds nothing, which leaves room for further options.
 struct Hash(Context);
@@ -118,12 +118,12 @@ pub fn group_fingerprint(group: &GroupRequest) -> u64 {
 /// What knows a repeat of an amendment, or with none of a token's replacement.
 ///
 /// Without a request id the key is `random`, since the change may be repeated between domains.
-pub fn repeat(
+pub fn idempotency_key(
     user: &User,
     request_id: Option<String>,
     amendment: Option<&Amendment>,
     random: [u8; 8],
-) -> Repeat {
+) -> IdempotencyKey {
     let key = request_id.map_or(random, |request_id| {
         let mut hash = Hash(Context::new(&SHA256));
         hash.add("change", [reservation_id(user, &request_id)]);
@@ -135,7 +135,7 @@ pub fn repeat(
         hash.add_moment("start", amendment.start);
         hash.add_moment("end", amendment.end);
     }
-    Repeat { key: u64::from_le_bytes(key), fingerprint: u64::from_le_bytes(hash.finish()) }
+    IdempotencyKey { key: u64::from_le_bytes(key), fingerprint: u64::from_le_bytes(hash.finish()) }
 }
 
 #[cfg(test)]

@@ -2,15 +2,15 @@
 
 pub mod access;
 mod admit;
-mod errand;
+pub mod authorization;
 pub mod fingerprint;
-pub mod ticket;
+mod forwarded;
 
 use std::time::Duration;
 
 use idc_model::{Error, Identity, Seconds};
 
-use self::fingerprint::repeat;
+use self::fingerprint::idempotency_key;
 use crate::{
     Answer, Command, DirectiveFilter, Modify, PageRequest, Proof, Task,
     controller::Core,
@@ -21,12 +21,16 @@ use crate::{
 };
 
 /// The longest that a command takes. Clients give up after 30 s.
-const PATIENCE: Duration = Duration::from_secs(25);
+const TIMEOUT: Duration = Duration::from_secs(25);
 const DEFAULT_HOLD: Seconds = Seconds(120);
 
 impl Core {
     /// Carries out a user's command, and keeps account of it.
-    pub async fn obey(&self, caller: &Identity, command: Command) -> Result<Answer, Error> {
+    pub async fn handle_command(
+        &self,
+        caller: &Identity,
+        command: Command,
+    ) -> Result<Answer, Error> {
         let (asker, mut asked) =
             (Asker { user: Some(&caller.user), peer: None }, Asked::of_command(&command));
         let is_search = matches!(
@@ -54,12 +58,12 @@ impl Core {
             }
             answer
         };
-        let answer = self.in_hand(asker, work).await;
+        let answer = self.in_flight(asker, work).await;
         answer.inspect_err(|overloaded| self.audit(asker, asked, Err(overloaded)))?
     }
 
     async fn dispatch(&self, caller: &Identity, command: Command) -> Result<Answer, Error> {
-        let deadline = self.io.after(PATIENCE);
+        let deadline = self.io.after(TIMEOUT);
         let run = |task| Box::pin(self.run(caller, task, deadline));
         let record = match command {
             Command::Path { request, loose: true, explain } => {
@@ -78,10 +82,10 @@ impl Core {
             }
             Command::Freeze { request, terms, hold } => {
                 let hold = hold.or(Some(DEFAULT_HOLD));
-                return run(Task::Book { request, terms, hold, is_provisional: false }).await;
+                return run(Task::Book { request, terms, hold, is_tentative: false }).await;
             }
             Command::Reserve { request, terms } => {
-                return run(Task::Book { request, terms, hold: None, is_provisional: false }).await;
+                return run(Task::Book { request, terms, hold: None, is_tentative: false }).await;
             }
             Command::List(filter, page) => {
                 return self.list(caller, &filter, &page).await.map(Answer::Reservations);
@@ -149,19 +153,20 @@ impl Core {
             Command::Usage(period) => return Ok(Answer::Usage(self.usage(period).await)),
             Command::Export(position) => return self.export(position).await.map(Answer::Export),
             Command::Modify { id, amendment, request_id } => {
-                let repeat = repeat(&caller.user, request_id, Some(&amendment), self.io.random());
+                let idempotency_key =
+                    idempotency_key(&caller.user, request_id, Some(&amendment), self.io.random());
                 let (record, order) = (
                     self.look_up(caller, &id).await?,
-                    Modify { ticket: None, id, amendment, repeat },
+                    Modify { authorization: None, id, amendment, idempotency_key },
                 );
                 Box::pin(self.ask_modify(&record, order, deadline, true)).await?
             }
             Command::ReplaceToken { id, request_id } => {
-                let (record, repeat) = (
+                let (record, idempotency_key) = (
                     self.look_up(caller, &id).await?,
-                    repeat(&caller.user, request_id, None, self.io.random()),
+                    idempotency_key(&caller.user, request_id, None, self.io.random()),
                 );
-                Box::pin(self.ask_token(&record, repeat, deadline)).await?
+                Box::pin(self.ask_token(&record, idempotency_key, deadline)).await?
             }
             Command::Show(id) => self.look_up(caller, &id).await?,
             Command::Present(token) => self.present(&token)?,

@@ -1,27 +1,27 @@
-//! Finds the lanes for a reservation's new bandwidth and window: its own if they will do, or else others.
+//! Finds the paths for a reservation's new bandwidth and window: its own if they will do, or else others.
 
 use std::sync::Arc;
 
 use idc_model::{Bandwidth, Code, Error, Window};
-use idc_path::Brief;
+use idc_path::SearchOptions;
 
 use super::Part;
 use crate::{
-    Contract, Lane, Record, Repeat,
+    Contract, IdempotencyKey, Record, ReservedPath,
     controller::Core,
     io::Deadline,
     repair::layout,
-    request::ticket::Mandate,
-    search::{CALL_PATIENCE, diverse::Planner, plan::Wish},
+    request::authorization::VerifiedAuthorization,
+    search::{CALL_TIMEOUT, diverse::Planner, plan::Wish},
 };
 
-/// One way to get the lanes of the next version.
+/// One way to get the paths of the next version.
 #[derive(Clone, PartialEq)]
 enum Approach {
     /// These of its own, if a new request could have them.
-    Keep(Vec<Lane>),
+    Keep(Vec<ReservedPath>),
     /// The same, though they pass what has failed, or planned outages in the time that it has already.
-    KeepDespiteOutages(Vec<Lane>),
+    KeepDespiteOutages(Vec<ReservedPath>),
     /// Whichever are best.
     Move,
 }
@@ -29,7 +29,7 @@ enum Approach {
 /// The change of one reservation, at its coordinator.
 pub(super) struct Amending<'a> {
     pub core: &'a Core,
-    pub mandate: &'a Mandate,
+    pub authorization: &'a VerifiedAuthorization,
     pub record: &'a Record,
     pub bandwidth: Bandwidth,
     pub window: Window,
@@ -37,14 +37,18 @@ pub(super) struct Amending<'a> {
 
 impl Amending<'_> {
     /// Makes the next version, or leaves the reservation as it is.
-    pub async fn run(&self, repeat: Repeat, deadline: Deadline) -> Result<(), Error> {
+    pub async fn run(
+        &self,
+        idempotency_key: IdempotencyKey,
+        deadline: Deadline,
+    ) -> Result<(), Error> {
         let Self { core, record, .. } = *self;
         let drafted = async {
-            let (draft, lanes) = self.freeze(core.io.after(core.io.left(deadline) * 3 / 4)).await?;
-            Ok::<_, Error>((core.commit(draft, deadline).await?, lanes))
+            let (draft, paths) = self.freeze(core.io.after(core.io.left(deadline) * 3 / 4)).await?;
+            Ok::<_, Error>((core.commit(draft, deadline).await?, paths))
         };
-        let (draft, lanes) = match drafted.await {
-            Ok((draft, lanes)) => (Some(draft), lanes),
+        let (draft, paths) = match drafted.await {
+            Ok((draft, paths)) => (Some(draft), paths),
             Err(error) if self.needs_no_draft_after(&error) => {
                 (None, layout::refitted(record, self.window))
             }
@@ -52,9 +56,9 @@ impl Amending<'_> {
         };
         core.decide_revision(&record.contract.id, draft.as_deref(), |new| {
             (new.contract.bandwidth, new.contract.window) = (self.bandwidth, self.window);
-            new.lanes = lanes;
+            new.paths = paths;
             layout::make_way_for_detours(new);
-            new.remember(repeat);
+            new.remember(idempotency_key);
         })
     }
 
@@ -88,7 +92,7 @@ impl Amending<'_> {
         let Self { record, window, .. } = *self;
         let (own, prolonged) =
             (layout::refitted(record, window), layout::prolonged(record, window));
-        let has_broken = record.in_force().any(|lane| record.breakage(lane).is_some());
+        let has_broken = record.in_force().any(|path| record.breakage(path).is_some());
         let mut approaches = match (self.gives_back(), self.must_move()) {
             (true, false) => return vec![Approach::KeepDespiteOutages(own), Approach::Move],
             (true, true) => return vec![Approach::Move],
@@ -108,9 +112,9 @@ impl Amending<'_> {
         approaches
     }
 
-    /// The draft of the first approach that works, and the lanes of the next version.
-    async fn freeze(&self, deadline: Deadline) -> Result<(Arc<Record>, Vec<Lane>), Error> {
-        let Self { core, mandate, record, bandwidth, window } = *self;
+    /// The draft of the first approach that works, and the paths of the next version.
+    async fn freeze(&self, deadline: Deadline) -> Result<(Arc<Record>, Vec<ReservedPath>), Error> {
+        let Self { core, authorization, record, bandwidth, window } = *self;
         let contract = Contract {
             id: record.contract.id.draft(),
             bandwidth,
@@ -120,7 +124,7 @@ impl Amending<'_> {
         let no_room = || Error::new(Code::NoPath, "its own path has no room");
         let mut refusal = None;
         let is_reached = |domain: &_| *domain == core.domain || core.mesh.reaches(domain);
-        let silence = core.io.after(CALL_PATIENCE);
+        let silence = core.io.after(CALL_TIMEOUT);
         for approach in self.approaches() {
             // A domain that does not answer is no reason to move a circuit that only gives back.
             if self.gives_back()
@@ -131,13 +135,13 @@ impl Amending<'_> {
             let parts = async |has_failed| match &approach {
                 Approach::Move => self.replan(&contract, deadline).await,
                 _ if has_failed => Err(no_room()),
-                Approach::Keep(lanes) => Ok(self.kept(&contract, lanes, false)),
-                Approach::KeepDespiteOutages(lanes) => Ok(self.kept(&contract, lanes, true)),
+                Approach::Keep(paths) => Ok(self.kept(&contract, paths, false)),
+                Approach::KeepDespiteOutages(paths) => Ok(self.kept(&contract, paths, true)),
             };
-            match (core.freeze_draft(mandate, record, parts, deadline).await, approach) {
-                (Ok(draft), Approach::Move) => return Ok((draft.clone(), draft.lanes.clone())),
-                (Ok(draft), Approach::Keep(lanes) | Approach::KeepDespiteOutages(lanes)) => {
-                    return Ok((draft, lanes));
+            match (core.freeze_draft(authorization, record, parts, deadline).await, approach) {
+                (Ok(draft), Approach::Move) => return Ok((draft.clone(), draft.paths.clone())),
+                (Ok(draft), Approach::Keep(paths) | Approach::KeepDespiteOutages(paths)) => {
+                    return Ok((draft, paths));
                 }
                 // A search says best what is in the way.
                 (Err(error), Approach::Move) => refusal = Some(error),
@@ -150,18 +154,23 @@ impl Amending<'_> {
         Err(refusal.unwrap_or_else(no_room))
     }
 
-    fn kept(&self, contract: &Contract, lanes: &[Lane], despite_outages: bool) -> Vec<Part> {
-        let part = |lane| {
-            let mut part = self.core.kept_part(self.mandate, contract, lane);
+    fn kept(
+        &self,
+        contract: &Contract,
+        paths: &[ReservedPath],
+        despite_outages: bool,
+    ) -> Vec<Part> {
+        let part = |path| {
+            let mut part = self.core.kept_part(self.authorization, contract, path);
             if despite_outages {
-                part.freeze.brief.despite_maintenance = Some(self.record.contract.window);
-                part.freeze.brief.despite_failures = true;
+                part.freeze.options.despite_maintenance = Some(self.record.contract.window);
+                part.freeze.options.despite_failures = true;
             } else {
                 part.freeze.constraints.groups = self.record.asked().constraints.groups;
             }
             part
         };
-        lanes.iter().filter(|lane| !lane.times(contract).is_empty()).map(part).collect()
+        paths.iter().filter(|path| !path.times(contract).is_empty()).map(part).collect()
     }
 
     /// Other paths, under the constraints that were first asked for.
@@ -169,23 +178,25 @@ impl Amending<'_> {
     /// Hosts are set up for the VLANs at the ends, so those change only if they must, and never
     /// under a circuit that is up.
     async fn replan(&self, contract: &Contract, deadline: Deadline) -> Result<Vec<Part>, Error> {
-        let Self { core, mandate, record, bandwidth, window } = *self;
-        let brief = Brief { asked: Some(contract.created.second()), ..Brief::default() };
-        let planner = |circuit| Planner::new(core, mandate, circuit, brief.clone(), deadline);
+        let Self { core, authorization, record, bandwidth, window } = *self;
+        let options =
+            SearchOptions { asked: Some(contract.created.second()), ..SearchOptions::default() };
+        let planner =
+            |circuit| Planner::new(core, authorization, circuit, options.clone(), deadline);
         let (asked, pinned) = (record.asked(), record.pinned());
         let (count, may_change) =
             (contract.service.resilience.path_count(), !record.is_wanted_up(core.io.second()));
         let mut found = None;
         if may_change {
-            found = planner(&pinned).lanes(bandwidth, window, &[], count).await.ok();
+            found = planner(&pinned).paths(bandwidth, window, &[], count).await.ok();
         }
-        let lanes = match found {
-            Some(lanes) => lanes,
+        let paths = match found {
+            Some(paths) => paths,
             None => {
                 let mut planner = planner(if may_change { &asked } else { &pinned });
                 planner.with_detours_if_need_be(Wish::Exactly(bandwidth, window)).await?
             }
         };
-        Ok(core.fresh_parts(mandate, contract, lanes))
+        Ok(core.fresh_parts(authorization, contract, paths))
     }
 }

@@ -7,7 +7,7 @@ use idc_model::{
     Bandwidth, Circuit, Code, Error, Objective, Path, Request, ReservationId, Seconds, Terms,
     Window,
 };
-use idc_path::{Brief, Leg, Waiver};
+use idc_path::{Leg, PolicyBypass, SearchOptions};
 
 use super::{Entry, Part, freeze::Entrance};
 use crate::{
@@ -15,7 +15,7 @@ use crate::{
     controller::Core,
     io::Deadline,
     repair::layout,
-    request::ticket::Mandate,
+    request::authorization::VerifiedAuthorization,
     search::diverse::{Found, Planner},
     search::{
         Searcher,
@@ -26,19 +26,19 @@ use crate::{
 /// The lease of a freeze that is committed at once.
 pub(super) const RESERVE_LEASE: Duration = Duration::from_secs(10);
 /// How often a freeze may be lost on its way before the request fails.
-const MOST_LOSSES: u32 = 2;
+const MAX_LOSSES: u32 = 2;
 /// The longest pause before another try, in microseconds.
-const LONGEST_PAUSE: u64 = 50_000;
+const MAX_PAUSE: u64 = 50_000;
 
 /// A request to book.
 pub struct Order<'a> {
-    pub mandate: &'a Mandate,
+    pub authorization: &'a VerifiedAuthorization,
     pub request: &'a Request,
     pub terms: &'a Terms,
     /// The lease of a freeze; none to commit at once.
     pub hold: Option<Seconds>,
     /// Whether the freeze is shown to no user yet.
-    pub is_provisional: bool,
+    pub is_tentative: bool,
     pub fingerprint: u64,
 }
 
@@ -54,25 +54,25 @@ impl Order<'_> {
             manual: self.terms.manual,
             description: self.terms.description.trim().to_owned(),
             fingerprint: self.fingerprint,
-            ..blank_contract(self.mandate, id.clone(), extent, created)
+            ..blank_contract(self.authorization, id.clone(), extent, created)
         }
     }
 }
 
 fn blank_contract(
-    mandate: &Mandate,
+    authorization: &VerifiedAuthorization,
     id: ReservationId,
     (bandwidth, window): (Bandwidth, Window),
     created: Instant,
 ) -> Contract {
-    let ticket = &mandate.ticket;
+    let authorization = &authorization.claims;
     Contract {
         id,
-        owner: ticket.user.clone(),
-        groups: ticket.groups.clone(),
-        from: ticket.from.clone(),
-        to: ticket.to.clone(),
-        service: ticket.service.clone(),
+        owner: authorization.user.clone(),
+        groups: authorization.groups.clone(),
+        from: authorization.from.clone(),
+        to: authorization.to.clone(),
+        service: authorization.service.clone(),
         bandwidth,
         window,
         manual: false,
@@ -86,21 +86,21 @@ impl Core {
     /// Books a circuit that starts in this domain.
     pub async fn book(&self, order: Order<'_>, deadline: Deadline) -> Result<Arc<Record>, Error> {
         let id = order
-            .mandate
-            .ticket
+            .authorization
+            .claims
             .reservation
             .as_ref()
             .filter(|id| !id.is_draft() && !id.is_group())
             .ok_or_else(|| Error::invalid("the ticket is not for a new reservation"))?;
-        let _turn = self.reservations.turns.take(id).await;
+        let _guard = self.reservations.locks.lock(id).await;
         if let Some(record) = self.earlier_request(id, order.fingerprint).await? {
             return Ok(record);
         }
-        let patience = self.io.after(self.io.left(deadline) * 3 / 4);
-        let frozen = match self.provisional(id, &order)? {
+        let timeout = self.io.after(self.io.left(deadline) * 3 / 4);
+        let frozen = match self.tentative(id, &order)? {
             Some(record) => Ok(record),
-            None => match Box::pin(self.shake_hands(id, &order, patience)).await {
-                Ok(None) => self.search_and_freeze(id, &order, patience).await,
+            None => match Box::pin(self.shake_hands(id, &order, timeout)).await {
+                Ok(None) => self.search_and_freeze(id, &order, timeout).await,
                 Ok(Some(booked)) => return Ok(booked),
                 Err(error) => Err(error),
             },
@@ -108,7 +108,7 @@ impl Core {
         let booked = match frozen {
             Ok(record) => match order.hold {
                 None => self.commit(record, deadline).await,
-                Some(_) if order.is_provisional => {
+                Some(_) if order.is_tentative => {
                     self.renew_in_time(&record);
                     Ok(record)
                 }
@@ -131,34 +131,35 @@ impl Core {
         order: &Order<'_>,
         deadline: Deadline,
     ) -> Result<Arc<Record>, Error> {
-        let Order { mandate, request, .. } = *order;
-        let hold = order.hold.filter(|_| !order.is_provisional);
+        let Order { authorization, request, .. } = *order;
+        let hold = order.hold.filter(|_| !order.is_tentative);
         let created = self.io.now().wall;
-        let brief = Brief { asked: Some(created.second()), ..Brief::default() };
+        let options = SearchOptions { asked: Some(created.second()), ..SearchOptions::default() };
         let contract = |plan: &Plan| order.contract(id, (plan.bandwidth, plan.window), created);
         let draft = async |_| {
             let (circuit, wish) = (request.circuit.clone(), Wish::Request(request));
-            let planner = || Planner::new(self, mandate, &circuit, brief.clone(), deadline);
-            let parts =
-                |lanes: Vec<Found>| self.fresh_parts(mandate, &contract(&lanes[0].plan), lanes);
+            let planner = || Planner::new(self, authorization, &circuit, options.clone(), deadline);
+            let parts = |paths: Vec<Found>| {
+                self.fresh_parts(authorization, &contract(&paths[0].plan), paths)
+            };
             if circuit.service.resilience != Default::default() {
                 return planner().request(wish).await.map(parts);
             }
-            let mut searcher =
-                Searcher::new(self, mandate, &circuit, false, deadline).briefed(brief.clone());
+            let mut searcher = Searcher::new(self, authorization, &circuit, false, deadline)
+                .with_options(options.clone());
             let plan = match searcher.plan(wish).await {
                 Ok(plan) => plan,
                 Err(refusal) => {
                     return Box::pin(planner().with_detours(wish, refusal)).await.map(parts);
                 }
             };
-            let mut freeze = self.blank_freeze(mandate, &circuit, &plan, id.clone());
+            let mut freeze = self.blank_freeze(authorization, &circuit, &plan, id.clone());
             freeze.contract = contract(&plan);
             freeze.lease = Some(hold.map_or(RESERVE_LEASE, |hold| Duration::from_secs(hold.0)));
             freeze.at_once = hold.is_none();
             Ok(vec![Part { freeze, circuit }])
         };
-        let frozen = self.keep_freezing(mandate, id, deadline, draft).await?;
+        let frozen = self.keep_freezing(authorization, id, deadline, draft).await?;
         if !frozen.is_frozen_in_parts() {
             return Ok(frozen);
         }
@@ -175,7 +176,7 @@ impl Core {
     /// Tries freezes until one is granted. `draft` makes each, and is told once a path has failed.
     pub async fn keep_freezing(
         &self,
-        mandate: &Mandate,
+        authorization: &VerifiedAuthorization,
         id: &ReservationId,
         deadline: Deadline,
         draft: impl AsyncFn(bool) -> Result<Vec<Part>, Error>,
@@ -185,9 +186,11 @@ impl Core {
             // What an earlier try still holds must not pass for another's booking.
             self.told(id, deadline).await;
             let parts = draft(has_failed).await?;
-            parts.iter().try_for_each(|part| mandate.check_contract(&part.freeze.contract))?;
+            parts
+                .iter()
+                .try_for_each(|part| authorization.check_contract(&part.freeze.contract))?;
             let attempt = self.io.next_number();
-            let frozen = self.freeze_parts(mandate, parts, attempt, deadline).await;
+            let frozen = self.freeze_parts(authorization, parts, attempt, deadline).await;
             has_failed |= frozen != Ok(Frozen::Contended);
             match frozen {
                 Ok(Frozen::Granted { .. }) => {
@@ -200,12 +203,12 @@ impl Core {
                 Ok(Frozen::Stale | Frozen::Contended) => {
                     self.io.sleep(Duration::from_micros(self.io.random_below(pause + 1000))).await;
                 }
-                Err(error) if error.code == Code::PeerUnavailable && losses < MOST_LOSSES => {
+                Err(error) if error.code == Code::PeerUnavailable && losses < MAX_LOSSES => {
                     losses += 1
                 }
                 Err(error) => return Err(error),
             }
-            pause = (2 * pause + 500).min(LONGEST_PAUSE);
+            pause = (2 * pause + 500).min(MAX_PAUSE);
         }
         Err(Error::new(
             Code::Overloaded,
@@ -216,33 +219,34 @@ impl Core {
     /// Has each domain pick its hops for a plan, and hold nothing.
     pub async fn rehearse(
         &self,
-        mandate: &Mandate,
+        authorization: &VerifiedAuthorization,
         circuit: &Circuit,
-        (plan, waiver): (&Plan, Waiver),
+        (plan, policy_bypass): (&Plan, PolicyBypass),
         deadline: Deadline,
     ) -> Result<Frozen, Error> {
-        let id = ReservationId::new(mandate.home(), [0; 10]);
-        let freeze = Freeze { waiver, ..self.blank_freeze(mandate, circuit, plan, id) };
-        self.freeze(mandate, freeze, Entrance::Source(circuit), deadline).await
+        let id = ReservationId::new(authorization.home(), [0; 10]);
+        let freeze =
+            Freeze { policy_bypass, ..self.blank_freeze(authorization, circuit, plan, id) };
+        self.freeze(authorization, freeze, Entrance::Source(circuit), deadline).await
     }
 
     /// A freeze of a plan, with no lease.
     pub(super) fn blank_freeze(
         &self,
-        mandate: &Mandate,
+        authorization: &VerifiedAuthorization,
         circuit: &Circuit,
         plan: &Plan,
         id: ReservationId,
     ) -> Freeze {
-        let created = plan.brief.asked.map_or(self.io.now().wall, Into::into);
+        let created = plan.options.asked.map_or(self.io.now().wall, Into::into);
         let proven_best = plan.proven_best && circuit.constraints.objective == Objective::Cost;
         Freeze {
             constraints: circuit.constraints.clone(),
             behind: Path { proven_best, ..Path::default() },
-            brief: Brief { asked: None, ..plan.brief.clone() },
+            options: SearchOptions { asked: None, ..plan.options.clone() },
             ..self.bare_freeze(
-                mandate,
-                blank_contract(mandate, id, (plan.bandwidth, plan.window), created),
+                authorization,
+                blank_contract(authorization, id, (plan.bandwidth, plan.window), created),
                 plan.offer.legs.clone(),
             )
         }
@@ -250,7 +254,7 @@ impl Core {
 
     pub(super) fn bare_freeze(
         &self,
-        mandate: &Mandate,
+        authorization: &VerifiedAuthorization,
         contract: Contract,
         legs: Vec<Leg>,
     ) -> Freeze {
@@ -261,7 +265,7 @@ impl Core {
         };
         Freeze {
             // A freeze of one leg never leaves the domain.
-            ticket: if legs.len() == 1 { unsigned() } else { self.signed(mandate) },
+            authorization: if legs.len() == 1 { unsigned() } else { self.signed(authorization) },
             contract,
             attempt: 0,
             lease: None,
@@ -272,9 +276,9 @@ impl Core {
             behind: Path::default(),
             label: None,
             legs,
-            duty: None,
-            brief: Brief::default(),
-            waiver: Waiver::Nothing,
+            role: None,
+            options: SearchOptions::default(),
+            policy_bypass: PolicyBypass::Nothing,
             entry_metric: 0,
             channels: Default::default(),
             run: Default::default(),

@@ -5,14 +5,14 @@ use std::sync::Arc;
 use idc_model::{Code, DomainName, Error, ReservationId, State};
 
 use crate::{
-    Contract, Ending, News, Record,
+    Contract, Ending, Notification, Record,
     controller::Core,
     io::Deadline,
     journal::{Asker, asked::Asked},
 };
 
 /// For each domain. A freeze is overtaken only while it is on its way, which is for seconds.
-const MOST_TOMBSTONES: usize = 1024;
+const MAX_TOMBSTONES: usize = 1024;
 
 impl Core {
     /// Ends a freeze or a reservation, and waits until each domain that can be reached has freed it.
@@ -39,8 +39,9 @@ impl Core {
             others.push(home.clone());
         }
         for other in others.iter().filter(|other| **other != self.domain) {
-            let news = News::Finished { id: id.clone(), attempt, ending: ending.clone() };
-            self.dispatch_notice(self.draft_notice(other, news));
+            let notification =
+                Notification::Finished { id: id.clone(), attempt, ending: ending.clone() };
+            self.dispatch_entry(self.store_entry(other, notification));
         }
     }
 
@@ -80,7 +81,7 @@ impl Core {
             None => {
                 let mut all = self.reservations.tombstones.borrow_mut();
                 let tombstones = all.entry(caller.clone()).or_default();
-                if tombstones.len() == MOST_TOMBSTONES {
+                if tombstones.len() == MAX_TOMBSTONES {
                     tombstones.pop_front();
                 }
                 tombstones.push_back((id, attempt));

@@ -12,8 +12,8 @@ use crate::{
     controller::Core,
     io::Deadline,
     journal::{Asker, asked::Asked},
-    mesh::calls::{Failure, out_of_turn},
-    search::{CALL_PATIENCE, GRACE},
+    mesh::calls::{Failure, unexpected_reply},
+    search::{CALL_TIMEOUT, GRACE},
 };
 
 /// How long a commit waits for a domain that is down before it is undone.
@@ -53,7 +53,7 @@ impl Core {
         if record.is_finished() {
             outcome(record)
         } else if coordinator == self.domain {
-            let _turn = self.reservations.turns.take(id).await;
+            let _guard = self.reservations.locks.lock(id).await;
             self.commit(self.find(id).await.ok_or_else(|| expired(id))?, deadline).await
         } else {
             self.ask_coordinator(&record, Call::AskCommit(id.clone()), deadline).await
@@ -69,7 +69,7 @@ impl Core {
     ) -> Result<Arc<Record>, Error> {
         let (id, coordinator) = (&record.contract.id, record.contract.from.domain());
         self.settle().await;
-        match self.insist(&coordinator, call, deadline, GRACE).await {
+        match self.call_with_retry(&coordinator, call, deadline, GRACE).await {
             Ok(Reply::Record(answer)) if answer.contract.id == *id => {
                 Ok(self.learn(&coordinator, answer).await)
             }
@@ -108,7 +108,7 @@ impl Core {
         id: &ReservationId,
         deadline: Deadline,
     ) -> Result<Reply, Error> {
-        let _turn = self.reservations.turns.take(id).await;
+        let _guard = self.reservations.locks.lock(id).await;
         let record = self.find(id).await.filter(|record| {
             record.is_coordinated_by(&self.domain) && record.contract.owner.domain() == caller
         });
@@ -165,12 +165,12 @@ impl Core {
             return outcome(record);
         }
         let id = &record.contract.id;
-        let (patience, is_direct) =
-            (deadline.min(self.io.after(CALL_PATIENCE)), record.is_frozen_in_parts());
+        let (timeout, is_direct) =
+            (deadline.min(self.io.after(CALL_TIMEOUT)), record.is_frozen_in_parts());
         let confirmed = if is_direct {
-            self.complete(&record, None, false, patience).await
+            self.complete(&record, None, false, timeout).await
         } else {
-            self.commit_onward(&record, patience).await
+            self.commit_onward(&record, timeout).await
         };
         let is_standing = self.reservations.standing(id, record.attempt).is_some();
         let error = match confirmed {
@@ -207,9 +207,9 @@ impl Core {
             attempt: record.attempt,
             path: self.conceal(record.path().clone(), &contract.from, &contract.to),
             token: record.token.clone().ok_or_else(|| expired(&contract.id))?,
-            lanes: Vec::new(),
+            paths: Vec::new(),
             hold: None,
-            is_provisional: false,
+            is_tentative: false,
         };
         self.send_commit(next, commit, deadline).await
     }
@@ -221,9 +221,12 @@ impl Core {
         deadline: Deadline,
     ) -> Result<(), Error> {
         let id = commit.id.clone();
-        match self.insist(&next, Call::Commit(Box::new(commit)), deadline, COMMIT_GRACE).await {
+        match self
+            .call_with_retry(&next, Call::Commit(Box::new(commit)), deadline, COMMIT_GRACE)
+            .await
+        {
             Ok(Reply::Done) => Ok(()),
-            Ok(_) => Err(out_of_turn(&next)),
+            Ok(_) => Err(unexpected_reply(&next)),
             Err(Failure::Refused(error)) => Err(error),
             Err(_) => Err(Error::new(
                 Code::PeerUnavailable,
@@ -238,7 +241,7 @@ impl Core {
         commit: Commit,
         deadline: Deadline,
     ) -> Result<(), Error> {
-        let Commit { id, attempt, path, token, lanes, hold, is_provisional } = commit;
+        let Commit { id, attempt, path, token, paths, hold, is_tentative } = commit;
         let Some(mut record) = self.reservations.standing(&id, attempt) else {
             let over = self
                 .find(&id)
@@ -246,10 +249,10 @@ impl Core {
                 .filter(|record| record.attempt == attempt && record.concerns(caller));
             return over.map_or_else(|| Err(expired(&id)), |record| outcome(record).map(drop));
         };
-        if let Some(hold) = hold.filter(|_| is_provisional) {
+        if let Some(hold) = hold.filter(|_| is_tentative) {
             return self.serve_renewal(caller, &record, hold).await;
-        } else if !lanes.is_empty() {
-            return self.serve_complete(caller, &record, (lanes, token), hold).await;
+        } else if !paths.is_empty() {
+            return self.serve_complete(caller, &record, (paths, token), hold).await;
         } else if record.neighbours_of(&self.domain).0.as_ref() != Some(caller) {
             return Err(Error::new(
                 Code::PermissionDenied,
@@ -262,8 +265,8 @@ impl Core {
                 entry.is_settled = true;
                 let record = entry.edit();
                 if record.token.is_none() {
-                    record.lanes.truncate(1);
-                    (record.lanes[0].path, record.token) = (self.restore(path, &own), Some(token));
+                    record.paths.truncate(1);
+                    (record.paths[0].route, record.token) = (self.restore(path, &own), Some(token));
                 }
                 record.phase = Phase::Committed;
             });

@@ -1,7 +1,7 @@
 //! Neighbours compare what they have in common when they connect, and a restored domain with all.
 //!
 //! Any domain follows another's cancel. Only one that was restored takes another's word for a
-//! booking, since that word comes without a ticket. What cannot be mended is reported.
+//! booking, since that word comes without an authorization. What cannot be mended is reported.
 
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -18,12 +18,12 @@ use crate::{
     controller::Core,
     journal::{Asker, asked::Asked},
     mesh::calls::Failure,
-    search::CALL_PATIENCE,
+    search::CALL_TIMEOUT,
 };
 
 const PAGE: usize = 5000;
 /// The most differences that one comparison looks into.
-const MOST_DIFFERENCES: usize = 1_000_000;
+const MAX_DIFFERENCES: usize = 1_000_000;
 const AT_ONCE: usize = 64;
 /// A difference is reported once it has outlasted any booking that was under way.
 const SECOND_LOOK: Duration = Duration::from_secs(30);
@@ -121,7 +121,7 @@ impl Core {
         join_all(members.iter().map(async |other| {
             loop {
                 while !self.mesh.reaches(other) {
-                    self.mesh.changed.rung().await;
+                    self.mesh.changed.notified().await;
                 }
                 if self.compare(other, true).await.is_some() {
                     break;
@@ -175,10 +175,12 @@ impl Core {
     /// The reservations that the two differ on, first those that this domain has.
     async fn differences(&self, other: &DomainName) -> Option<Vec<ReservationId>> {
         let (mut theirs, digest) = (BTreeMap::new(), self.digest(other).await);
-        while theirs.len() < MOST_DIFFERENCES {
+        while theirs.len() < MAX_DIFFERENCES {
             let (after, count) = (theirs.keys().next_back().cloned(), theirs.len());
-            let deadline = self.io.after(CALL_PATIENCE);
-            match self.insist(other, Call::Compare { digest, after }, deadline, CALL_PATIENCE).await
+            let deadline = self.io.after(CALL_TIMEOUT);
+            match self
+                .call_with_retry(other, Call::Compare { digest, after }, deadline, CALL_TIMEOUT)
+                .await
             {
                 Ok(Reply::Marks(marks)) => theirs.extend(marks),
                 Ok(_) | Err(Failure::Refused(Error { code: Code::InvalidArgument, .. })) => {
@@ -206,7 +208,7 @@ impl Core {
     ) -> Option<Result<(), String>> {
         let before = self.reservations.live(id);
         let theirs = match self
-            .call(other, Call::Recall(id.clone()), self.io.after(CALL_PATIENCE))
+            .call(other, Call::Recall(id.clone()), self.io.after(CALL_TIMEOUT))
             .await
         {
             Ok(Reply::Record(record)) if record.contract.id == *id && record.concerns(other) => {
@@ -349,9 +351,9 @@ impl Core {
         // The export may have the hops that this domain hides: in a freeze, an earlier version or a draft.
         let draft = self.reservations.live(&contract.id.draft());
         let draft = draft.filter(|draft| draft.attempt <= theirs.revision.version);
-        let own = own.filter(|own| own.attempt == theirs.attempt && !own.private.is_pledged);
+        let own = own.filter(|own| own.attempt == theirs.attempt && !own.private.is_provisional);
         let known: Vec<_> = draft.iter().chain(&own).map(Arc::as_ref).collect();
-        new.lanes = self.restore_lanes(&theirs.lanes, &known).unwrap_or(new.lanes);
+        new.paths = self.restore_paths(&theirs.paths, &known).unwrap_or(new.paths);
         // What it holds already needs no room, though the topology may have lost it since.
         let held: Vec<_> = known.into_iter().filter(|each| !each.is_finished()).collect();
         let is_held = !held.is_empty() && self.is_covered(&new, &held);

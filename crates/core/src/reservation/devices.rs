@@ -69,7 +69,7 @@ impl Core {
             if let Some(again) = &entry.switching
                 && entry.record.cross_connects().any(|each| each.node() == node)
             {
-                again.ring();
+                again.notify_waiters();
             }
         }
     }
@@ -81,7 +81,7 @@ impl Core {
     /// The cross-connects that the records may have on a node's switch.
     pub(super) fn cross_connects_on(&self, node: &str) -> Vec<CrossConnect> {
         let live = self.reservations.live.borrow();
-        // What a circuit has left behind is no longer on its lanes.
+        // What a circuit has left behind is no longer on its paths.
         let mut entries: BTreeMap<_, _> = live
             .unusual()
             .cloned()

@@ -47,7 +47,7 @@ pub(super) fn cross_connect(contract: &Contract, hops: &[Hop], inward: usize) ->
 }
 
 impl Core {
-    /// Gives an entry the directives of the lane that serves, when it is booked and when that changes.
+    /// Gives an entry the directives of the path that serves, when it is booked and when that changes.
     /// What it had on the switches beside those becomes stale.
     pub(super) fn direct(&self, before: Option<&Record>, entry: &mut Entry) {
         let record = &entry.record;
@@ -55,7 +55,7 @@ impl Core {
             (
                 record.revision.version,
                 [record.serving(), record.displaced()]
-                    .map(|lane| lane.map(|lane| (lane.duty.key, lane.path.hops.len()))),
+                    .map(|path| path.map(|path| (path.role.key, path.route.hops.len()))),
                 record.private.tunings.clone(),
             )
         };
@@ -68,11 +68,11 @@ impl Core {
         }
 
         let had = [&record.private.directives[..], &record.private.resting];
-        let serving = record.serving().map(|lane| self.work_out(record, &record.tuned(lane), &had));
+        let serving = record.serving().map(|path| self.work_out(record, &record.tuned(path), &had));
         let directives = serving.unwrap_or_default();
         let mut resting = record
             .displaced()
-            .map(|lane| self.work_out(record, &lane.path, &had))
+            .map(|path| self.work_out(record, &path.route, &had))
             .unwrap_or_default();
         let may_be_made = |each: &CrossConnect| {
             entry.switches != Switches::Down
@@ -93,10 +93,10 @@ impl Core {
 
         // The two ends do not return at quite the same moment.
         let has_returned = before.is_some_and(|before| {
-            let left = before.serving().and_then(|lane| record.lane(lane.duty.key));
+            let left = before.serving().and_then(|path| record.path_by_key(path.role.key));
             !is_new_version
                 && before.health.in_force == record.health.in_force
-                && left.is_some_and(|lane| record.breakage(lane).is_none())
+                && left.is_some_and(|path| record.breakage(path).is_none())
         });
         let private = &record.private;
         if (&private.directives, &private.resting, &private.stale)

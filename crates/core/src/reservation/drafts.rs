@@ -1,6 +1,6 @@
 //! Lets go of drafts that no coordinator will decide on.
 //!
-//! A committed draft has no lease, and waits for the coordinator's notice. That never comes if the
+//! A committed draft has no lease, and waits for the coordinator's outbox entry. That never comes if the
 //! coordinator has lost its store, or if this domain was restored from before it came.
 
 use std::{sync::Arc, time::Duration};
@@ -10,7 +10,7 @@ use idc_model::{Code, Error};
 
 use crate::{
     Call, Ending, Phase, Record, Reply, controller::Core, mesh::calls::Failure,
-    search::CALL_PATIENCE,
+    search::CALL_TIMEOUT,
 };
 
 /// Longer than a coordinator works on one draft, so that its answer after this long is final.
@@ -36,7 +36,7 @@ impl Core {
     async fn drop_if_void(&self, draft: Arc<Record>) {
         let standing = self.reservations.standing(&draft.contract.id, draft.attempt);
         let Some(id) = standing.and_then(|draft| draft.contract.id.replaces()) else { return };
-        let (coordinator, deadline) = (draft.contract.from.domain(), self.io.after(CALL_PATIENCE));
+        let (coordinator, deadline) = (draft.contract.from.domain(), self.io.after(CALL_TIMEOUT));
         let has_it = |record: &Record| record.revision.version >= draft.attempt;
         let is_awaited = match self.call(&coordinator, Call::Recall(id.clone()), deadline).await {
             Ok(Reply::Record(theirs)) => {

@@ -5,20 +5,20 @@ use std::{sync::Arc, time::Duration};
 use idc_model::{
     Circuit, Code, DomainName, Error, Hop, LabelSet, Path, PortName, ReservationId, Token, Window,
 };
-use idc_path::{Leg, Waiver};
+use idc_path::{Leg, PolicyBypass};
 
 use super::{book::RESERVE_LEASE, commit::expired, table::Entry, terms};
 use crate::{
-    Call, CircuitState, Ending, Findings, Freeze, Frozen, Health, Lane, Phase, Private, Record,
-    Reply, Revision,
+    Call, CircuitState, Ending, Findings, Freeze, Frozen, Health, Phase, Private, Record, Reply,
+    ReservedPath, Revision,
     controller::Core,
     io::Deadline,
     journal::{Asker, asked::Asked},
-    mesh::calls::out_of_turn,
-    request::ticket::Mandate,
+    mesh::calls::unexpected_reply,
+    request::authorization::VerifiedAuthorization,
 };
 
-pub(super) const LONGEST_LEASE: Duration = Duration::from_secs(24 * 3600);
+pub(super) const MAX_LEASE: Duration = Duration::from_secs(24 * 3600);
 
 /// Where a path enters the domain.
 #[derive(Clone, Copy)]
@@ -45,12 +45,12 @@ impl Core {
     ) -> Result<Frozen, Error> {
         if freeze.lease.is_some() {
             freeze.check_binding()?;
-            freeze.waiver = Waiver::Nothing;
+            freeze.policy_bypass = PolicyBypass::Nothing;
         }
-        let (mandate, contract) = (self.accept(&freeze.ticket)?, &freeze.contract);
+        let (authorization, contract) = (self.accept(&freeze.authorization)?, &freeze.contract);
         match freeze.lease {
-            Some(_) => mandate.check_contract(contract)?,
-            None => mandate.check_ends(&contract.from, &contract.to)?,
+            Some(_) => authorization.check_contract(contract)?,
+            None => authorization.check_ends(&contract.from, &contract.to)?,
         }
         self.check_own(&contract.from, &contract.to, &freeze.constraints, false)?;
         let network = self.reservations.network();
@@ -58,8 +58,8 @@ impl Core {
         let (behind, old) = (&freeze.behind.hops, self.credit(&contract.id, &contract.owner));
         let is_from_before = match old.filter(|old| old.revision.version == freeze.base) {
             Some(old) if freeze.in_place => freeze
-                .kept_lane(&old)
-                .is_some_and(|lane| lane.neighbours_of(&self.domain).0.as_ref() == Some(caller)),
+                .kept_path(&old)
+                .is_some_and(|path| path.neighbours_of(&self.domain).0.as_ref() == Some(caller)),
             None if freeze.in_place => return Ok(Frozen::Stale),
             _ => entry
                 .and_then(|port| port.remote.as_ref())
@@ -80,10 +80,10 @@ impl Core {
         let (from, to) = (contract.from.clone(), contract.to.clone());
         let is_durable = freeze.lease.is_some() && !freeze.at_once;
         let asked = is_durable.then(|| Asked::holding("freeze", contract));
-        let mut frozen = self.freeze(&mandate, freeze, Entrance::Border, deadline).await;
+        let mut frozen = self.freeze(&authorization, freeze, Entrance::Border, deadline).await;
         if let Ok(Frozen::Granted { path, .. }) = &mut frozen {
             *path = self.conceal(std::mem::take(path), &from, &to);
-            let asker = Asker::peer(caller, Some(&mandate.ticket.user));
+            let asker = Asker::peer(caller, Some(&authorization.claims.user));
             asked.into_iter().for_each(|asked| self.audit(asker, asked, Ok("frozen".into())));
         }
         if is_durable {
@@ -95,7 +95,7 @@ impl Core {
     /// Holds this domain's leg, and has the later ones held.
     pub(super) async fn freeze(
         &self,
-        mandate: &Mandate,
+        authorization: &VerifiedAuthorization,
         mut freeze: Freeze,
         entrance: Entrance<'_>,
         deadline: Deadline,
@@ -106,7 +106,7 @@ impl Core {
         }
         // No rule or quota stands in the way of taking less. Each domain sees that for itself.
         if self.credit(&id, &freeze.contract.owner).is_some_and(|old| freeze.gives_back(&old)) {
-            freeze.waiver = Waiver::Policy;
+            freeze.policy_bypass = PolicyBypass::Policy;
         }
         let labels = match (entrance, freeze.label) {
             (Entrance::Source(circuit), _) => circuit.from_labels.clone(),
@@ -114,12 +114,13 @@ impl Core {
             (_, label) => LabelSet::pinned(label),
         };
         let mut lit = Vec::new();
-        let route = match self.take_route(mandate, &freeze, labels, &mut lit, deadline).await? {
-            Ok(route) => route,
-            Err(setback) => return Ok(setback),
-        };
+        let route =
+            match self.take_route(authorization, &freeze, labels, &mut lit, deadline).await? {
+                Ok(route) => route,
+                Err(setback) => return Ok(setback),
+            };
         freeze.run = route.run;
-        let own = self.findings(mandate, &freeze, &route.hops).await;
+        let own = self.findings(authorization, &freeze, &route.hops).await;
         let mut path = freeze.behind.clone();
         path.cost = path.cost.saturating_add(self.metric_short(&freeze).into());
         (path.cost, path.delay) = (path.cost.saturating_add(route.cost), path.delay + route.delay);
@@ -139,7 +140,7 @@ impl Core {
             &self.domain,
         )?;
         let token = is_last.then(|| self.mint(&id, attempt, 1));
-        let record = self.lease(mandate, &freeze, &path, token.clone(), lease, entrance);
+        let record = self.lease(authorization, &freeze, &path, token.clone(), lease, entrance);
         let (written, at_once) = (self.io.synced(), freeze.at_once);
         let is_coordinator = record.is_coordinated_by(&self.domain);
         let outcome = if is_last {
@@ -175,7 +176,7 @@ impl Core {
     /// Writes the lease. Loose hops stand for the later domains, which a withdrawal must reach.
     fn lease(
         &self,
-        mandate: &Mandate,
+        authorization: &VerifiedAuthorization,
         freeze: &Freeze,
         path: &Path,
         token: Option<Token>,
@@ -186,14 +187,14 @@ impl Core {
         path.hops.extend(freeze.legs[1..].iter().map(|leg| Hop::loose(leg.exit.clone())));
         let (id, credit) =
             (&freeze.contract.id, self.credit(&freeze.contract.id, &freeze.contract.owner));
-        let lane = Lane { path, duty: freeze.duty.clone().unwrap_or_default() };
-        let rivals = self.rivals(&mandate.ticket, &freeze.queries()[0]);
+        let path = ReservedPath { route: path, role: freeze.role.clone().unwrap_or_default() };
+        let rivals = self.rivals(&authorization.claims, &freeze.queries()[0]);
         let rivals = rivals.holds(&self.reservations.network());
         let victims: Vec<_> = rivals.into_iter().map(|(id, _)| id).collect();
         let add = |entry: &mut Entry| {
             entry.is_settled = false;
             let record = entry.edit();
-            record.lanes.push(lane.clone());
+            record.paths.push(path.clone());
             record.add_victims(&victims);
         };
         if let Some(record) = self.update(id, add) {
@@ -204,11 +205,11 @@ impl Core {
             Entrance::Source(asked) => worth_keeping(asked),
             Entrance::Border => terms::kept_in_transit(&freeze.contract, &freeze.constraints),
         };
-        let longest = if freeze.at_once { RESERVE_LEASE } else { LONGEST_LEASE };
+        let longest = if freeze.at_once { RESERVE_LEASE } else { MAX_LEASE };
         let record = Arc::new(Record {
             contract: freeze.contract.clone(),
             attempt: freeze.attempt,
-            lanes: vec![lane],
+            paths: vec![path],
             health: Health::default(),
             phase: Phase::Freezing { until: self.io.now().wall + lease.min(longest) },
             token,
@@ -276,7 +277,7 @@ impl Core {
                 Ok(Frozen::Granted { path: self.restore(path, &own), token, findings })
             }
             Reply::Frozen(setback @ (Frozen::Stale | Frozen::Contended)) => Ok(setback),
-            _ => Err(out_of_turn(&next)),
+            _ => Err(unexpected_reply(&next)),
         }
     }
 
@@ -294,7 +295,9 @@ impl Core {
                 let complete = |entry: &mut Entry| {
                     entry.is_settled = true;
                     let record = entry.edit();
-                    record.lanes.last_mut().into_iter().for_each(|lane| lane.path = path.clone());
+                    if let Some(last) = record.paths.last_mut() {
+                        last.route = path.clone();
+                    }
                     record.token = token.clone();
                     if !at_once {
                         record.phase = Phase::Frozen { until };
@@ -312,10 +315,10 @@ impl Core {
                 self.settle_freeze(record, Err(expired(id)), at_once)
             }
             // After an error the later domains may hold something. After a setback only those of
-            // earlier lanes do.
+            // earlier paths do.
             (outcome, _)
                 if record.is_coordinated_by(&self.domain)
-                    && (outcome.is_err() || record.lanes.len() > 1) =>
+                    && (outcome.is_err() || record.paths.len() > 1) =>
             {
                 self.finish_everywhere(record, Ending::Withdrawn);
                 outcome

@@ -7,8 +7,8 @@ use idc_model::{Code, Error, Identity, ReservationId, StateChange};
 use crate::{Answer, Change, Found, HistoryEntry, Read, Record, controller::Core};
 
 /// How long a watch waits before it answers that nothing has happened.
-const LONGEST_WAIT: Duration = Duration::from_secs(20);
-const MOST_AT_ONCE: usize = 500;
+const MAX_WAIT: Duration = Duration::from_secs(20);
+const MAX_AT_ONCE: usize = 500;
 
 impl Core {
     pub(super) fn add_to_history(&self, record: &Record) {
@@ -25,11 +25,11 @@ impl Core {
         let (owner, from, to) =
             (contract.owner.clone(), contract.from.clone(), contract.to.clone());
         self.io.write(Change::PutHistory(HistoryEntry { change, owner, from, to }));
-        self.reservations.recorded.ring();
+        self.reservations.recorded.notify_waiters();
     }
 
     pub(super) async fn read_history(&self, after: u64) -> Vec<HistoryEntry> {
-        match self.io.read(Read::History { after, limit: MOST_AT_ONCE }).await {
+        match self.io.read(Read::History { after, limit: MAX_AT_ONCE }).await {
             Found::History(entries) => entries,
             _ => Vec::new(),
         }
@@ -52,10 +52,10 @@ impl Core {
                 last()
             )));
         }
-        let (mut changes, deadline) = (Vec::new(), self.io.after(LONGEST_WAIT));
+        let (mut changes, deadline) = (Vec::new(), self.io.after(MAX_WAIT));
         while changes.is_empty() && !self.io.is_past(deadline) {
             if position == last() {
-                self.io.by(deadline, self.reservations.recorded.rung()).await;
+                self.io.by(deadline, self.reservations.recorded.notified()).await;
                 continue;
             }
             self.io.synced().await;

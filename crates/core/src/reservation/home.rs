@@ -5,12 +5,12 @@ use std::sync::Arc;
 use idc_model::{Code, DomainName, Error, ReservationId, State};
 
 use super::Reservations;
-use crate::{Change, Doubt, Phase, Record, controller::Core, token};
+use crate::{Change, InDoubtRequest, Phase, Record, controller::Core, token};
 
 impl Reservations {
     /// Whether that request was passed to its coordinator, with no outcome heard.
     pub fn is_in_doubt(&self, id: &ReservationId) -> bool {
-        self.doubts.borrow().contains_key(id)
+        self.in_doubt_requests.borrow().contains_key(id)
     }
 }
 
@@ -32,7 +32,12 @@ impl Core {
         fingerprint: u64,
     ) -> Result<Option<Arc<Record>>, Error> {
         let record = self.find(id).await;
-        let in_doubt = self.reservations.doubts.borrow().get(id).map(|doubt| doubt.fingerprint);
+        let in_doubt = self
+            .reservations
+            .in_doubt_requests
+            .borrow()
+            .get(id)
+            .map(|in_doubt_request| in_doubt_request.fingerprint);
         if record
             .iter()
             .map(|record| record.contract.fingerprint)
@@ -48,16 +53,20 @@ impl Core {
     }
 
     /// Ends once the doubt is on disk, so that a crash cannot make a later refusal look certain.
-    pub async fn note_doubt(&self, id: &ReservationId, fingerprint: u64) {
-        let doubt = Doubt { id: id.clone(), fingerprint, since: self.io.second() };
-        self.reservations.doubts.borrow_mut().insert(id.clone(), doubt.clone());
-        self.io.write(Change::PutDoubt(doubt));
+    pub async fn mark_in_doubt(&self, id: &ReservationId, fingerprint: u64) {
+        let in_doubt_request =
+            InDoubtRequest { id: id.clone(), fingerprint, since: self.io.second() };
+        self.reservations
+            .in_doubt_requests
+            .borrow_mut()
+            .insert(id.clone(), in_doubt_request.clone());
+        self.io.write(Change::PutInDoubt(in_doubt_request));
         self.io.synced().await;
     }
 
-    pub fn clear_doubt(&self, id: &ReservationId) {
-        if self.reservations.doubts.borrow_mut().remove(id).is_some() {
-            self.io.write(Change::DeleteDoubt(id.clone()));
+    pub fn clear_in_doubt(&self, id: &ReservationId) {
+        if self.reservations.in_doubt_requests.borrow_mut().remove(id).is_some() {
+            self.io.write(Change::DeleteInDoubt(id.clone()));
         }
     }
 

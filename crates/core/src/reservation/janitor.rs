@@ -6,24 +6,24 @@ use idc_model::Timestamp;
 
 use crate::{Change, Phase, Read, controller::Core};
 
-const LONGEST_PAUSE: Duration = Duration::from_secs(3600);
+const MAX_PAUSE: Duration = Duration::from_secs(3600);
 const PAGE: usize = 500;
 
 impl Core {
     pub async fn keep_tidy(&self) {
         // The store then holds at most a quarter more than it must.
         let kept = self.settings.retention.min(self.settings.audit_retention);
-        let pause = Duration::from_secs((kept.0 / 4).max(1)).min(LONGEST_PAUSE);
+        let pause = Duration::from_secs((kept.0 / 4).max(1)).min(MAX_PAUSE);
         loop {
             self.drop_finished().await;
             self.drop_history().await;
             self.drop_groups().await;
             self.trim_journals().await;
-            let doubts = self.reservations.doubts.borrow().clone();
-            doubts
+            let in_doubt_requests = self.reservations.in_doubt_requests.borrow().clone();
+            in_doubt_requests
                 .values()
-                .filter(|doubt| self.is_too_old(doubt.since))
-                .for_each(|doubt| self.clear_doubt(&doubt.id));
+                .filter(|in_doubt_request| self.is_too_old(in_doubt_request.since))
+                .for_each(|in_doubt_request| self.clear_in_doubt(&in_doubt_request.id));
             self.io.sleep(pause).await;
         }
     }

@@ -9,7 +9,7 @@ use idc_model::{
 use idc_path::{Applicant, Calendars, Hold, Network, Query, Rival, View};
 
 use super::{renamed, rivals::Rivals, shares::Share, table::Entry};
-use crate::{Instant, Lane, Phase, Record, Ticket, controller::Core};
+use crate::{Authorization, Instant, Phase, Record, ReservedPath, controller::Core};
 
 /// How long the labels of stale cross-connects are kept for, until a switch refuses to let go.
 const TIME_TO_CLEAR: Seconds = Seconds(60);
@@ -176,7 +176,7 @@ impl Core {
     pub(super) fn release(&self, entry: &Entry) {
         self.change_ledgers(entry, Ledger::release);
         if !entry.is_settled {
-            self.reservations.settled.ring();
+            self.reservations.settled.notify_waiters();
         }
     }
 
@@ -203,16 +203,21 @@ impl Core {
             .then_some(old)
     }
 
-    /// What a request may count on. Its own lanes, and a version that it is to replace, count as free.
-    pub fn snapshot_for(&self, ticket: &Ticket, query: &Query) -> Snapshot {
-        let id = ticket.reservation.as_ref();
-        let old = id.and_then(|id| self.credit(id, &ticket.user));
+    /// What a request may count on. Its own paths, and a version that it is to replace, count as free.
+    pub fn snapshot_for(&self, authorization: &Authorization, query: &Query) -> Snapshot {
+        let id = authorization.reservation.as_ref();
+        let old = id.and_then(|id| self.credit(id, &authorization.user));
         let own = id
             .and_then(|id| self.reservations.live(id))
-            .filter(|own| (own.lease().is_some() && !own.is_shown()) || own.private.is_pledged);
+            .filter(|own| (own.lease().is_some() && !own.is_shown()) || own.private.is_provisional);
         let (network, calendars) =
             self.snapshot_without(old.iter().chain(&own).map(|record| &record.contract.id));
-        Snapshot { network, calendars, rivals: self.rivals(ticket, query), freed: OnceCell::new() }
+        Snapshot {
+            network,
+            calendars,
+            rivals: self.rivals(authorization, query),
+            freed: OnceCell::new(),
+        }
     }
 
     pub(super) fn snapshot_without<'a>(
@@ -231,7 +236,7 @@ impl Core {
         (network, calendars)
     }
 
-    /// Why a record's lanes could not be held in place of what it holds, policy aside.
+    /// Why a record's paths could not be held in place of what it holds, policy aside.
     pub(super) fn lack_of_room(&self, record: &Record) -> Option<String> {
         let (network, calendars) = self.snapshot_without([&record.contract.id]);
         let mut calendars = Arc::unwrap_or_clone(calendars);
@@ -253,21 +258,26 @@ impl Core {
     }
 
     /// Whether a shared backup could carry the circuit from now on, without taking what others have.
-    pub fn has_room_to_serve(&self, record: &Record, lane: &Lane) -> bool {
-        self.has_room_without(record, lane, &[])
+    pub fn has_room_to_serve(&self, record: &Record, path: &ReservedPath) -> bool {
+        self.has_room_without(record, path, &[])
     }
 
     /// The same, were some of the others gone.
-    pub fn has_room_without(&self, record: &Record, lane: &Lane, gone: &[ReservationId]) -> bool {
-        let (Some(triggers), contract) = (&lane.duty.triggers, &record.contract) else {
+    pub fn has_room_without(
+        &self,
+        record: &Record,
+        path: &ReservedPath,
+        gone: &[ReservationId],
+    ) -> bool {
+        let (Some(triggers), contract) = (&path.role.triggers, &record.contract) else {
             return true;
         };
         let (network, calendars) = self.snapshot_without(gone.iter().chain([&contract.id]));
         let pending = self.reservations.pending();
         let pending: Vec<&Hold> = pending.iter().map(Arc::as_ref).collect();
-        lane.times(contract).iter().filter_map(|window| window.since(self.io.second())).all(
+        path.times(contract).iter().filter_map(|window| window.since(self.io.second())).all(
             |window| {
-                let hops = Way::along(self.own_hops(&lane.path));
+                let hops = Way::along(self.own_hops(&path.route));
                 let hold =
                     Hold::new(&network, hops, &contract.service, (contract.bandwidth, window));
                 calendars.has_room_to_serve(&network, &hold.standing_by(triggers, 1), &pending)

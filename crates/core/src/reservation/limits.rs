@@ -7,8 +7,8 @@ use idc_model::{Code, DomainName, Error, User};
 use crate::Record;
 
 /// A `reserve` is not held to this one: its lease is over in moments.
-const MOST_FOR_A_USER: u32 = 256;
-const MOST_FOR_A_DOMAIN: u32 = 4096;
+const MAX_FOR_A_USER: u32 = 256;
+const MAX_FOR_A_DOMAIN: u32 = 4096;
 
 /// How many leases are out.
 #[derive(Default)]
@@ -31,10 +31,10 @@ impl Leases {
     /// Refuses a lease past the limits.
     pub fn check(&self, user: &User, at_once: bool, here: &DomainName) -> Result<(), Error> {
         let home = user.domain();
-        let whose = if !at_once && self.users.get(user) >= Some(&MOST_FOR_A_USER) {
-            format!("{user} has {MOST_FOR_A_USER}")
-        } else if self.homes.get(home) >= Some(&MOST_FOR_A_DOMAIN) {
-            format!("the users of {home} have {MOST_FOR_A_DOMAIN}")
+        let whose = if !at_once && self.users.get(user) >= Some(&MAX_FOR_A_USER) {
+            format!("{user} has {MAX_FOR_A_USER}")
+        } else if self.homes.get(home) >= Some(&MAX_FOR_A_DOMAIN) {
+            format!("the users of {home} have {MAX_FOR_A_DOMAIN}")
         } else {
             return Ok(());
         };

@@ -86,7 +86,7 @@ struct Through<'a> {
 
 impl Through<'_> {
     fn is_passed_by(&self, record: &Record) -> bool {
-        let mut hops = record.lanes.iter().flat_map(|lane| &lane.path.hops);
+        let mut hops = record.paths.iter().flat_map(|path| &path.route.hops);
         hops.any(|hop| self.place.contains(&hop.port) || self.far_ends.contains(&hop.port))
     }
 }

@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, ops::Bound, sync::Arc};
 use idc_model::{Circuit, DomainName, Path, PortName, ReservationId, Signal, Timestamp, Token};
 
 use super::{
-    agenda::Due, by_port::ByPort, directives::cross_connect, switching::Switches, table::Entry,
+    by_port::ByPort, directives::cross_connect, switching::Switches, table::Entry, timer_queue::Due,
 };
 use crate::{CircuitState, Contract, Phase, Private, Record, conceal::hops_in};
 
@@ -19,7 +19,7 @@ pub struct Live {
     by_port: ByPort,
 }
 
-/// An entry with one lane, and nothing under way or amiss. Its directives follow from its path.
+/// An entry with one path, and nothing under way or amiss. Its directives follow from its path.
 struct Packed {
     contract: Contract,
     attempt: u64,
@@ -54,11 +54,11 @@ impl Packed {
         else {
             return None;
         };
-        let ([lane], true) = (&record.lanes[..], record.stands()) else { return None };
+        let ([path], true) = (&record.paths[..], record.stands()) else { return None };
         let packed = Self {
             contract: record.contract.clone(),
             attempt: record.attempt,
-            path: lane.path.clone(),
+            path: path.route.clone(),
             token: record.token.clone(),
             asked: record.private.circuit.clone(),
             metered: record.private.metered,
@@ -80,7 +80,7 @@ impl Packed {
         Record {
             contract: contract.clone(),
             attempt: self.attempt,
-            lanes: vec![self.path.clone().into()],
+            paths: vec![self.path.clone().into()],
             health: Default::default(),
             phase: Phase::Committed,
             token: self.token.clone(),
@@ -119,7 +119,7 @@ impl Live {
     /// Adds an entry, or replaces the one with its id.
     pub fn insert(&mut self, entry: Entry) {
         let id = entry.record.contract.id.clone();
-        let ports = own_ports(&self.domain, entry.record.lanes.iter().map(|lane| &lane.path));
+        let ports = own_ports(&self.domain, entry.record.paths.iter().map(|path| &path.route));
         let earlier_ports = self.ports_of(&id);
         if earlier_ports.as_ref() != Some(&ports) {
             if let Some(earlier_ports) = earlier_ports {
@@ -182,7 +182,7 @@ impl Live {
     fn ports_of(&self, id: &ReservationId) -> Option<Vec<PortName>> {
         Some(match self.whole.get(id) {
             Some(entry) => {
-                own_ports(&self.domain, entry.record.lanes.iter().map(|lane| &lane.path))
+                own_ports(&self.domain, entry.record.paths.iter().map(|path| &path.route))
             }
             None => own_ports(&self.domain, [&self.packed.get(id)?.path]),
         })

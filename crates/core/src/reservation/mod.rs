@@ -1,6 +1,5 @@
 //! A reservation's life in this domain: freeze, commit, signalling, and its end.
 
-mod agenda;
 mod amend;
 pub mod book;
 mod by_port;
@@ -15,7 +14,6 @@ mod freeze;
 mod history;
 mod home;
 mod janitor;
-mod lanes;
 mod ledger;
 pub mod limits;
 mod listing;
@@ -23,12 +21,12 @@ mod live;
 mod lookup;
 mod modify;
 mod next_ledger;
-mod notices;
 mod occupants;
 mod outbox;
+mod outbox_entries;
 mod parts;
+mod paths;
 mod preempt;
-mod provisional;
 mod record;
 mod rekey;
 mod renamed;
@@ -41,7 +39,9 @@ mod signal;
 mod strays;
 mod switching;
 mod table;
+mod tentative;
 pub mod terms;
+mod timer_queue;
 mod tuning;
 
 pub use freeze::worth_keeping;
@@ -62,15 +62,15 @@ use idc_model::{DomainName, PortName, ReservationId, State};
 use idc_path::{Calendars, Hold, Network};
 
 use crate::{
-    Doubt, Record, Saved, Vitals,
+    InDoubtRequest, Record, Saved, Vitals,
     io::{
         Io,
-        wait::{Bell, Turns},
+        wait::{KeyedMutex, Notify},
     },
 };
 
 /// The most stuck circuits that are named at once.
-const MOST_STUCK: usize = 1000;
+const MAX_STUCK: usize = 1000;
 const SCANNED_PER_STEP: usize = 128;
 
 /// All that a domain keeps in memory of reservations.
@@ -83,7 +83,7 @@ pub struct Reservations {
     ledger: RefCell<ledger::Ledger>,
     next_ledger: RefCell<Option<next_ledger::NextLedger>>,
     occupants: RefCell<occupants::Occupants>,
-    agenda: RefCell<BTreeSet<(agenda::Due, ReservationId)>>,
+    timer_queue: RefCell<BTreeSet<(timer_queue::Due, ReservationId)>>,
     /// Tries that each domain cancelled before their freeze came, oldest first.
     tombstones: RefCell<BTreeMap<DomainName, VecDeque<(ReservationId, u64)>>>,
     leases: RefCell<limits::Leases>,
@@ -95,26 +95,29 @@ pub struct Reservations {
     comparing: RefCell<BTreeSet<DomainName>>,
     /// The tries that were frozen in the export that the controller started on.
     exported_freezes: RefCell<BTreeSet<u64>>,
-    doubts: RefCell<BTreeMap<ReservationId, Doubt>>,
+    in_doubt_requests: RefCell<BTreeMap<ReservationId, InDoubtRequest>>,
     outbox: RefCell<BTreeMap<DomainName, outbox::Outbox>>,
     last_sequence: Cell<u64>,
-    pub turns: Turns,
+    pub locks: KeyedMutex,
     /// Rings when a hold that was not settled is settled or released.
-    settled: Bell,
+    settled: Notify,
     /// Rings when another network has come into force.
-    ledger_replaced: Bell,
+    ledger_replaced: Notify,
     /// Rings when a switch has answered.
-    switched: Bell,
-    /// Rings when a notice has been acknowledged.
-    delivered: Bell,
+    switched: Notify,
+    /// Rings when an outbox entry has been acknowledged.
+    delivered: Notify,
     /// Rings at each new entry in the history.
-    recorded: Bell,
+    recorded: Notify,
 }
 
 impl Reservations {
     /// Takes what is not live from `saved`. The rest is for [`Core::recover`](crate::controller::Core::recover).
     pub fn new(network: Network, saved: &mut Saved) -> Self {
-        let doubts = saved.doubts.drain(..).map(|doubt| (doubt.id.clone(), doubt));
+        let in_doubt_requests = saved
+            .in_doubt_requests
+            .drain(..)
+            .map(|in_doubt_request| (in_doubt_request.id.clone(), in_doubt_request));
         Self {
             live: RefCell::new(live::Live::new(network.domain().clone())),
             finishing: RefCell::default(),
@@ -122,22 +125,22 @@ impl Reservations {
             ledger: RefCell::new(ledger::Ledger::new(Arc::new(network))),
             next_ledger: RefCell::default(),
             occupants: RefCell::default(),
-            agenda: RefCell::default(),
+            timer_queue: RefCell::default(),
             tombstones: RefCell::default(),
             leases: RefCell::default(),
             preemptible: RefCell::default(),
             evictions: Mutex::default(),
             comparing: RefCell::default(),
             exported_freezes: RefCell::default(),
-            doubts: RefCell::new(doubts.collect()),
+            in_doubt_requests: RefCell::new(in_doubt_requests.collect()),
             outbox: RefCell::default(),
             last_sequence: Cell::new(saved.last_sequence),
-            turns: Turns::default(),
-            settled: Bell::default(),
-            ledger_replaced: Bell::default(),
-            switched: Bell::default(),
-            delivered: Bell::default(),
-            recorded: Bell::default(),
+            locks: KeyedMutex::default(),
+            settled: Notify::default(),
+            ledger_replaced: Notify::default(),
+            switched: Notify::default(),
+            delivered: Notify::default(),
+            recorded: Notify::default(),
         }
     }
 
@@ -171,7 +174,7 @@ impl Reservations {
         self.finishing.borrow_mut().retain(|_, (write, _)| *write > count);
     }
 
-    /// Adds what is known of the reservations and their notices.
+    /// Adds what is known of the reservations and their outbox entries.
     pub fn count(&self, vitals: &mut Vitals) {
         let live = self.live.borrow();
         [vitals.reserved, vitals.active] = live.usual().map(|count| count as u32);
@@ -183,14 +186,14 @@ impl Reservations {
                 _ => vitals.reserved += u32::from(record.stands()),
             }
             let problem =
-                record.circuit.problem.as_ref().filter(|_| vitals.stuck.len() < MOST_STUCK);
+                record.circuit.problem.as_ref().filter(|_| vitals.stuck.len() < MAX_STUCK);
             vitals
                 .stuck
                 .extend(problem.map(|problem| (record.contract.id.clone(), problem.clone())));
         }
         let outbox = self.outbox.borrow();
         let counts = outbox.iter().map(|(to, outbox)| (to.clone(), outbox.count() as u32));
-        vitals.notices = counts.filter(|(_, count)| *count > 0).collect();
+        vitals.outbox_entries = counts.filter(|(_, count)| *count > 0).collect();
     }
 
     /// Every live record, drafts and leases too.
@@ -237,7 +240,7 @@ impl Reservations {
         self.live.borrow().through(is_wanted).map(|entry| entry.record).collect()
     }
 
-    /// Those that have several lanes, or a lane that is not plain or is broken, and some others.
+    /// Those that have several paths, or a path that is not plain or is broken, and some others.
     pub fn unusual_records(&self) -> Vec<Arc<Record>> {
         self.live.borrow().unusual().map(|entry| entry.record.clone()).collect()
     }

@@ -9,21 +9,21 @@ use idc_model::{Bandwidth, Code, DomainName, Error, Window};
 
 use super::{Part, amend::Amending};
 use crate::{
-    Call, Contract, Modify, Phase, Record, Repeat, Reply,
+    Call, Contract, IdempotencyKey, Modify, Phase, Record, Reply,
     controller::Core,
     io::Deadline,
     mesh::calls::Failure,
-    request::{fingerprint::reservation_id, ticket::Mandate},
+    request::{authorization::VerifiedAuthorization, fingerprint::reservation_id},
     search::GRACE,
 };
 
 /// How many changes a reservation remembers, to know their repeats.
-const MOST_REPEATS: usize = 32;
+const MAX_IDEMPOTENCY_KEYS: usize = 32;
 
 impl Record {
     /// Whether that change has been made already.
-    pub(super) fn has_had(&self, change: Repeat) -> Result<bool, Error> {
-        match self.revision.repeats.iter().find(|earlier| earlier.key == change.key) {
+    pub(super) fn has_had(&self, change: IdempotencyKey) -> Result<bool, Error> {
+        match self.revision.idempotency_keys.iter().find(|earlier| earlier.key == change.key) {
             Some(earlier) if *earlier != change => Err(Error::new(
                 Code::Conflict,
                 format!("that request id was used for another change to {}", self.contract.id),
@@ -32,10 +32,10 @@ impl Record {
         }
     }
 
-    pub(super) fn remember(&mut self, change: Repeat) {
-        let repeats = &mut self.revision.repeats;
-        repeats.drain(..repeats.len().saturating_sub(MOST_REPEATS - 1));
-        repeats.push(change);
+    pub(super) fn remember(&mut self, change: IdempotencyKey) {
+        let idempotency_keys = &mut self.revision.idempotency_keys;
+        idempotency_keys.drain(..idempotency_keys.len().saturating_sub(MAX_IDEMPOTENCY_KEYS - 1));
+        idempotency_keys.push(change);
     }
 
     /// Refuses to change a record that is not committed.
@@ -59,24 +59,34 @@ impl Core {
         is_own_user: bool,
     ) -> Result<Arc<Record>, Error> {
         let (home, coordinator) = (record.contract.owner.domain(), record.contract.from.domain());
-        let repeat = order.repeat;
+        let idempotency_key = order.idempotency_key;
         self.settle().await;
         if *home != self.domain {
             return self
-                .ask_for_change(record, home, (Call::Modify(Box::new(order)), repeat), deadline)
+                .ask_for_change(
+                    record,
+                    home,
+                    (Call::Modify(Box::new(order)), idempotency_key),
+                    deadline,
+                )
                 .await;
         }
-        let mandate = self.issue_for_draft(
+        let authorization = self.issue_for_draft(
             &record.contract,
             (order.amendment.bandwidth, Window::ALWAYS),
             is_own_user,
         );
         if coordinator == self.domain {
-            return self.modify(&mandate, &order, deadline).await;
+            return self.modify(&authorization, &order, deadline).await;
         }
-        order.ticket = Some(self.signed(&mandate));
-        self.ask_for_change(record, &coordinator, (Call::Modify(Box::new(order)), repeat), deadline)
-            .await
+        order.authorization = Some(self.signed(&authorization));
+        self.ask_for_change(
+            record,
+            &coordinator,
+            (Call::Modify(Box::new(order)), idempotency_key),
+            deadline,
+        )
+        .await
     }
 
     /// Passes on a change. A refusal is certain only while no earlier try is in doubt.
@@ -84,15 +94,16 @@ impl Core {
         &self,
         record: &Record,
         domain: &DomainName,
-        (call, repeat): (Call, Repeat),
+        (call, idempotency_key): (Call, IdempotencyKey),
         deadline: Deadline,
     ) -> Result<Arc<Record>, Error> {
         let Contract { id, owner, .. } = &record.contract;
         // Each change has a doubt of its own, which the outcome of another does not settle.
-        let doubt = reservation_id(owner, &format!("{id} {}", repeat.key)).draft();
-        let was_in_doubt = self.reservations.is_in_doubt(&doubt);
-        self.note_doubt(&doubt, repeat.fingerprint).await;
-        let (answer, was_lost) = self.insist_and_tell(domain, call, deadline, GRACE).await;
+        let in_doubt_request =
+            reservation_id(owner, &format!("{id} {}", idempotency_key.key)).draft();
+        let was_in_doubt = self.reservations.is_in_doubt(&in_doubt_request);
+        self.mark_in_doubt(&in_doubt_request, idempotency_key.fingerprint).await;
+        let (answer, was_lost) = self.call_with_retry_and_tell(domain, call, deadline, GRACE).await;
         let is_certain = |error: &Error| match error.code {
             Code::Unavailable => false,
             // These can come from a domain that has not looked for the earlier try.
@@ -116,7 +127,7 @@ impl Core {
                 return Err(Error::new(Code::Unavailable, message));
             }
         };
-        self.clear_doubt(&doubt);
+        self.clear_in_doubt(&in_doubt_request);
         changed
     }
 
@@ -128,19 +139,21 @@ impl Core {
     ) -> Result<Reply, Error> {
         let record = self.find_for(caller, &order.id).await?;
         let contract = &record.contract;
-        let changed = match &order.ticket {
+        let changed = match &order.authorization {
             None if *contract.owner.domain() == self.domain => {
                 self.ask_modify(&record, order, deadline, false).await
             }
-            Some(ticket) if record.is_coordinated_by(&self.domain) && ticket.signer == *caller => {
-                let mandate = self.accept(ticket)?;
-                mandate.check_contract(&Contract {
+            Some(authorization)
+                if record.is_coordinated_by(&self.domain) && authorization.signer == *caller =>
+            {
+                let authorization = self.accept(authorization)?;
+                authorization.check_contract(&Contract {
                     id: contract.id.draft(),
                     bandwidth: Bandwidth::ZERO,
                     ..contract.clone()
                 })?;
                 self.settle().await;
-                self.modify(&mandate, &order, deadline).await
+                self.modify(&authorization, &order, deadline).await
             }
             _ => Err(Error::new(
                 Code::PermissionDenied,
@@ -156,14 +169,14 @@ impl Core {
     /// Changes a reservation that this domain coordinates.
     async fn modify(
         &self,
-        mandate: &Mandate,
+        authorization: &VerifiedAuthorization,
         order: &Modify,
         deadline: Deadline,
     ) -> Result<Arc<Record>, Error> {
         let (id, draft) = (&order.id, order.id.draft());
-        let _turn = self.reservations.turns.take(id).await;
+        let _guard = self.reservations.locks.lock(id).await;
         let record = self.find_for(&self.domain, id).await?;
-        if !record.has_had(order.repeat)? {
+        if !record.has_had(order.idempotency_key)? {
             record.check_changeable()?;
             let Contract { bandwidth, window, .. } = record.contract;
             let target = order.amendment.resolve(bandwidth, window, self.io.second())?;
@@ -173,8 +186,9 @@ impl Core {
                 )));
             }
             let (bandwidth, window) = target;
-            let amending = Amending { core: self, mandate, record: &record, bandwidth, window };
-            if let Err(error) = amending.run(order.repeat, deadline).await {
+            let amending =
+                Amending { core: self, authorization, record: &record, bandwidth, window };
+            if let Err(error) = amending.run(order.idempotency_key, deadline).await {
                 self.told(&draft, deadline).await;
                 self.find_for(&self.domain, id).await?.check_changeable()?;
                 return Err(Error {
@@ -194,7 +208,7 @@ impl Core {
     /// Once it is committed, the caller must decide on it before awaiting anything, so that the two are one write.
     pub async fn freeze_draft(
         &self,
-        mandate: &Mandate,
+        authorization: &VerifiedAuthorization,
         record: &Record,
         parts: impl AsyncFn(bool) -> Result<Vec<Part>, Error>,
         deadline: Deadline,
@@ -206,6 +220,6 @@ impl Core {
             parts.iter_mut().for_each(|part| part.freeze.base = record.revision.version);
             Ok(parts)
         };
-        self.keep_freezing(mandate, &record.contract.id.draft(), deadline, based).await
+        self.keep_freezing(authorization, &record.contract.id.draft(), deadline, based).await
     }
 }

@@ -43,7 +43,7 @@ impl Reservations {
     /// Waits until the latest network is in force.
     pub async fn network_replaced(&self) {
         while self.is_changing_network() {
-            self.ledger_replaced.rung().await;
+            self.ledger_replaced.notified().await;
         }
     }
 }
@@ -88,10 +88,10 @@ impl Core {
         self.mesh.show(&filled.ledger.network);
         let before = self.reservations.ledger.replace(filled.ledger).network;
         self.hold_strays();
-        self.index_carriers();
+        self.index_lightpaths();
         self.report_stranded();
         self.follow_network(&before);
-        self.reservations.ledger_replaced.ring();
+        self.reservations.ledger_replaced.notify_waiters();
         !self.reservations.is_changing_network()
     }
 }

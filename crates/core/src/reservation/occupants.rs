@@ -8,14 +8,14 @@ use std::{
 use idc_model::{CrossConnect, Facing, Label, PortName, ReservationId};
 
 use super::{switching::Switches, table::Entry};
-use crate::io::wait::Bell;
+use crate::io::wait::Notify;
 
 #[derive(Default)]
 pub struct Occupants {
     ports: BTreeMap<PortName, BTreeMap<Option<Label>, BTreeSet<ReservationId>>>,
     /// The ids that directives have, whether or not they are on a switch.
     pseudowires: BTreeSet<u32>,
-    waiting: BTreeMap<ReservationId, Vec<Rc<Bell>>>,
+    waiting: BTreeMap<ReservationId, Vec<Rc<Notify>>>,
 }
 
 fn places(cross_connect: &CrossConnect) -> impl Iterator<Item = (&PortName, Option<Label>)> {
@@ -51,7 +51,7 @@ impl Occupants {
             self.pseudowires.remove(&wire);
         }
         self.pseudowires.extend(after.pseudowires());
-        self.waiting.remove(id).into_iter().flatten().for_each(|bell| bell.ring());
+        self.waiting.remove(id).into_iter().flatten().for_each(|notify| notify.notify_waiters());
     }
 
     pub fn has_pseudowire(&self, id: u32) -> bool {
@@ -74,10 +74,10 @@ impl Occupants {
     }
 
     /// Has the bell rung at the next change to that reservation.
-    pub fn wait_for(&mut self, id: ReservationId, bell: &Rc<Bell>) {
-        let bells = self.waiting.entry(id).or_default();
-        if !bells.iter().any(|each| Rc::ptr_eq(each, bell)) {
-            bells.push(bell.clone());
+    pub fn wait_for(&mut self, id: ReservationId, notify: &Rc<Notify>) {
+        let waiters = self.waiting.entry(id).or_default();
+        if !waiters.iter().any(|each| Rc::ptr_eq(each, notify)) {
+            waiters.push(notify.clone());
         }
     }
 }

@@ -1,28 +1,28 @@
-//! A version that has several lanes, or that pre-empts, is frozen in parts: one freeze for each lane,
-//! under one try. A domain then knows only the lanes that cross it, so the coordinator calls each
+//! A version that has several paths, or that pre-empts, is frozen in parts: one freeze for each path,
+//! under one try. A domain then knows only the paths that cross it, so the coordinator calls each
 //! itself with all of them, to have them booked or held on a longer lease.
 
 use std::{sync::Arc, time::Duration};
 
 use futures_util::future::join_all;
 use idc_model::{Circuit, Code, Delay, DomainName, Endpoint, Error, LabelSet, Token};
-use idc_path::{Brief, Leg, Run};
+use idc_path::{Leg, Run, SearchOptions};
 
 use super::{
     book::RESERVE_LEASE,
     commit::expired,
-    freeze::{Entrance, LONGEST_LEASE},
+    freeze::{Entrance, MAX_LEASE},
 };
 use crate::{
-    Commit, Contract, Duty, Ending, Freeze, Frozen, Lane, LaneKind, Phase, Record,
+    Commit, Contract, Ending, Freeze, Frozen, PathKind, PathRole, Phase, Record, ReservedPath,
     controller::Core,
     io::Deadline,
     journal::{Asker, asked::Asked},
-    request::ticket::Mandate,
-    search::{CALL_PATIENCE, diverse::Found},
+    request::authorization::VerifiedAuthorization,
+    search::{CALL_TIMEOUT, diverse::Found},
 };
 
-/// One lane's freeze, and the circuit that it starts from.
+/// One path's freeze, and the circuit that it starts from.
 pub struct Part {
     pub freeze: Freeze,
     pub circuit: Circuit,
@@ -31,56 +31,61 @@ pub struct Part {
 impl Record {
     pub(super) fn is_frozen_in_parts(&self) -> bool {
         self.contract.id.is_draft()
-            || self.lanes.len() > 1
+            || self.paths.len() > 1
             || self.contract.service.resilience != Default::default()
     }
 }
 
 impl Core {
-    /// The freezes of a version's lanes. Those that were found for a part of its window are detours.
+    /// The freezes of a version's paths. Those that were found for a part of its window are detours.
     pub fn fresh_parts(
         &self,
-        mandate: &Mandate,
+        authorization: &VerifiedAuthorization,
         contract: &Contract,
-        lanes: Vec<Found>,
+        paths: Vec<Found>,
     ) -> Vec<Part> {
         let part = |found: Found| {
             let is_whole = found.plan.window == contract.window;
             self.fresh_part(
-                mandate,
+                authorization,
                 contract,
                 found,
-                if is_whole { LaneKind::Booked } else { LaneKind::Detour },
+                if is_whole { PathKind::Booked } else { PathKind::Detour },
             )
         };
-        lanes.into_iter().map(part).collect()
+        paths.into_iter().map(part).collect()
     }
 
     /// The freeze of a path that a search has found, for all of the contract's window or its own.
     pub fn fresh_part(
         &self,
-        mandate: &Mandate,
+        authorization: &VerifiedAuthorization,
         contract: &Contract,
         found: Found,
-        kind: LaneKind,
+        kind: PathKind,
     ) -> Part {
         let mut freeze =
-            self.blank_freeze(mandate, &found.circuit, &found.plan, contract.id.clone());
-        freeze.duty = Some(Duty {
+            self.blank_freeze(authorization, &found.circuit, &found.plan, contract.id.clone());
+        freeze.role = Some(PathRole {
             key: self.io.next_number(),
             kind,
-            is_backup: freeze.brief.is_backup,
-            times: (kind != LaneKind::Booked).then(|| vec![found.plan.window]),
+            is_backup: freeze.options.is_backup,
+            times: (kind != PathKind::Booked).then(|| vec![found.plan.window]),
             risks: found.findings.risks,
-            triggers: freeze.brief.triggers.clone(),
+            triggers: freeze.options.triggers.clone(),
         });
         (freeze.contract, freeze.lease, freeze.at_once) =
             (contract.clone(), Some(RESERVE_LEASE), true);
         Part { freeze, circuit: found.circuit }
     }
 
-    /// A freeze of the hops that each domain has for a lane already. Its legs only name the domains.
-    pub fn kept_part(&self, mandate: &Mandate, contract: &Contract, lane: &Lane) -> Part {
+    /// A freeze of the hops that each domain has for a path already. Its legs only name the domains.
+    pub fn kept_part(
+        &self,
+        authorization: &VerifiedAuthorization,
+        contract: &Contract,
+        path: &ReservedPath,
+    ) -> Part {
         let leg = |hops: &[idc_model::Hop]| {
             let port = hops[hops.len() - 1].port.clone();
             Leg {
@@ -96,13 +101,15 @@ impl Core {
                 border_run: Run::default(),
             }
         };
-        let legs = lane.path.hops.chunk_by(|a, b| a.port.domain().owns(&b.port)).map(leg).collect();
-        let mut freeze = self.bare_freeze(mandate, contract.clone(), legs);
-        (freeze.behind.cost, freeze.behind.delay) = (lane.path.cost, lane.path.delay);
-        (freeze.behind.proven_best, freeze.in_place) = (lane.path.proven_best, true);
+        let legs =
+            path.route.hops.chunk_by(|a, b| a.port.domain().owns(&b.port)).map(leg).collect();
+        let mut freeze = self.bare_freeze(authorization, contract.clone(), legs);
+        (freeze.behind.cost, freeze.behind.delay) = (path.route.cost, path.route.delay);
+        (freeze.behind.proven_best, freeze.in_place) = (path.route.proven_best, true);
         (freeze.lease, freeze.at_once) = (Some(RESERVE_LEASE), true);
-        freeze.brief = Brief { triggers: lane.duty.triggers.clone(), ..Brief::default() };
-        freeze.duty = Some(lane.duty.clone());
+        freeze.options =
+            SearchOptions { triggers: path.role.triggers.clone(), ..SearchOptions::default() };
+        freeze.role = Some(path.role.clone());
         let [from, to] = [&contract.from, &contract.to].map(|end| Endpoint::Port(end.clone()));
         Part { freeze, circuit: Circuit::new(from, to) }
     }
@@ -110,7 +117,7 @@ impl Core {
     /// Freezes each part under that try, or none.
     pub(super) async fn freeze_parts(
         &self,
-        mandate: &Mandate,
+        authorization: &VerifiedAuthorization,
         parts: Vec<Part>,
         attempt: u64,
         deadline: Deadline,
@@ -120,10 +127,10 @@ impl Core {
             freeze.attempt = attempt;
             let id = freeze.contract.id.clone();
             let planned =
-                freeze.duty.as_ref().filter(|_| !freeze.in_place).map(|duty| duty.risks.clone());
-            let patience = deadline.min(self.io.after(CALL_PATIENCE));
-            outcome = self.freeze(mandate, freeze, Entrance::Source(&circuit), patience).await;
-            // A domain may have picked other hops or labels than the other lanes were planned around.
+                freeze.role.as_ref().filter(|_| !freeze.in_place).map(|role| role.risks.clone());
+            let timeout = deadline.min(self.io.after(CALL_TIMEOUT));
+            outcome = self.freeze(authorization, freeze, Entrance::Source(&circuit), timeout).await;
+            // A domain may have picked other hops or labels than the other paths were planned around.
             if let Ok(Frozen::Granted { path, findings, .. }) = &outcome
                 && (planned.is_some_and(|risks| risks != findings.risks)
                     || *ends.get_or_insert(path.end_labels()) != path.end_labels())
@@ -149,7 +156,7 @@ impl Core {
         let (id, until) = (&record.contract.id, self.io.now().wall + hold);
         let held = async {
             self.reservations.leases.borrow().check(&record.contract.owner, false, &self.domain)?;
-            self.complete(&record, Some(hold), false, deadline.min(self.io.after(CALL_PATIENCE)))
+            self.complete(&record, Some(hold), false, deadline.min(self.io.after(CALL_TIMEOUT)))
                 .await?;
             self.reservations.standing(id, record.attempt).ok_or_else(|| expired(id))?;
             self.update(id, |entry| entry.edit().phase = Phase::Frozen { until })
@@ -158,12 +165,12 @@ impl Core {
         held.await.inspect_err(|_| self.finish_everywhere(&record, Ending::Withdrawn))
     }
 
-    /// Gives every other domain all the lanes, to book or to hold.
+    /// Gives every other domain all the paths, to book or to hold.
     pub(super) async fn complete(
         &self,
         record: &Record,
         hold: Option<Duration>,
-        is_provisional: bool,
+        is_tentative: bool,
         deadline: Deadline,
     ) -> Result<(), Error> {
         let id = &record.contract.id;
@@ -172,9 +179,9 @@ impl Core {
             attempt: record.attempt,
             path: Default::default(),
             token: record.token.clone().ok_or_else(|| expired(id))?,
-            lanes: self.conceal_lanes(record),
+            paths: self.conceal_paths(record),
             hold,
-            is_provisional,
+            is_tentative,
         };
         let others = record.domains().into_iter().filter(|other| *other != self.domain);
         join_all(others.map(|other| self.send_commit(other, commit.clone(), deadline)))
@@ -187,7 +194,7 @@ impl Core {
         &self,
         caller: &DomainName,
         record: &Record,
-        (lanes, token): (Vec<Lane>, Token),
+        (paths, token): (Vec<ReservedPath>, Token),
         hold: Option<Duration>,
     ) -> Result<(), Error> {
         let id = &record.contract.id;
@@ -205,7 +212,7 @@ impl Core {
                     &self.domain,
                 )?;
                 (
-                    Some(Phase::Frozen { until: self.io.now().wall + hold.min(LONGEST_LEASE) }),
+                    Some(Phase::Frozen { until: self.io.now().wall + hold.min(MAX_LEASE) }),
                     "freeze",
                     "frozen",
                 )
@@ -217,8 +224,8 @@ impl Core {
         };
         if let Some(phase) = phase {
             // A lease that ran out between two parts has taken the earlier ones with it.
-            let lanes = self.restore_lanes(&lanes, &[record]).ok_or_else(|| expired(id))?;
-            let new = Record { lanes, token: Some(token), phase, ..record.clone() };
+            let paths = self.restore_paths(&paths, &[record]).ok_or_else(|| expired(id))?;
+            let new = Record { paths, token: Some(token), phase, ..record.clone() };
             if !self.is_covered(&new, &[record]) || !new.crosses(&self.domain) {
                 return Err(expired(id));
             }

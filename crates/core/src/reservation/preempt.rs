@@ -9,7 +9,7 @@ use futures_util::future::join_all;
 use idc_model::{Code, DomainName, Error, ReservationId};
 
 use crate::{
-    Call, Change, Ending, News, Notice, Record, Reply,
+    Call, Change, Ending, Notification, OutboxEntry, Record, Reply,
     controller::Core,
     io::Deadline,
     journal::{Asker, asked::Asked},
@@ -17,9 +17,9 @@ use crate::{
 };
 
 /// How long the victims' coordinators have to say whether those have changed, and then to send the change.
-const RECALL_PATIENCE: Duration = Duration::from_secs(1);
-const NEWS_PATIENCE: Duration = Duration::from_secs(2);
-const NEWS_POLL: Duration = Duration::from_millis(20);
+const RECALL_TIMEOUT: Duration = Duration::from_secs(1);
+const NOTIFICATION_TIMEOUT: Duration = Duration::from_secs(2);
+const NOTIFICATION_POLL: Duration = Duration::from_millis(20);
 const RECALLS_AT_ONCE: usize = 64;
 /// How long after a member was asked for its group is either booked or undone.
 const GROUP_DECIDED: Duration = Duration::from_secs(30);
@@ -34,7 +34,7 @@ impl Record {
 
     /// Whether it holds what the other does.
     fn is_placed_as(&self, other: &Self) -> bool {
-        (&self.contract, &self.lanes) == (&other.contract, &other.lanes)
+        (&self.contract, &self.paths) == (&other.contract, &other.paths)
     }
 }
 
@@ -51,14 +51,15 @@ struct Verdict {
 impl Core {
     /// Has the victims of a booking that this domain coordinates go, in every domain.
     ///
-    /// The notices are stored with the decision. The one to this domain itself stands for its own victims.
+    /// The outbox entries are stored with the decision. The one to this domain itself stands for its own victims.
     pub(super) fn announce_decision(&self, record: &Record) {
-        let news = News::Decided { id: record.contract.id.clone(), attempt: record.attempt };
+        let notification =
+            Notification::Decided { id: record.contract.id.clone(), attempt: record.attempt };
         for other in record.domains().iter().filter(|other| **other != self.domain) {
-            self.dispatch_notice(self.draft_notice(other, news.clone()));
+            self.dispatch_entry(self.store_entry(other, notification.clone()));
         }
         if !record.private.victims.is_empty() {
-            self.evict_soon(self.draft_notice(&self.domain, news));
+            self.evict_soon(self.store_entry(&self.domain, notification));
         }
     }
 
@@ -66,8 +67,8 @@ impl Core {
     pub fn decide_member(&self, member: &Record) {
         let (id, attempt) = (&member.contract.id, member.attempt);
         if !member.is_coordinated_by(&self.domain) {
-            let news = News::Decided { id: id.clone(), attempt };
-            self.dispatch_notice(self.draft_notice(&member.contract.from.domain(), news));
+            let notification = Notification::Decided { id: id.clone(), attempt };
+            self.dispatch_entry(self.store_entry(&member.contract.from.domain(), notification));
         } else if let Some(record) = self.reservations.standing(id, attempt) {
             self.announce_decision(&record);
         }
@@ -80,7 +81,7 @@ impl Core {
             && self.preempting(id, record.attempt).is_some()
             && !self.io.is_past(deadline)
         {
-            self.io.by(deadline, self.reservations.delivered.rung()).await;
+            self.io.by(deadline, self.reservations.delivered.notified()).await;
         }
         for each in record.private.victims.iter().chain([id]) {
             self.io.share_thread().await;
@@ -120,21 +121,21 @@ impl Core {
             return;
         }
         let wait = (booked.contract.created + GROUP_DECIDED).since(self.io.now().wall);
-        let notice = self.draft_notice(&self.domain, News::Decided { id, attempt });
+        let outbox_entry = self.store_entry(&self.domain, Notification::Decided { id, attempt });
         self.spawn(async move |core| {
             core.io.sleep(wait.min(GROUP_DECIDED)).await;
-            core.evict_soon(notice);
+            core.evict_soon(outbox_entry);
         });
     }
 
-    /// Carries out a notice of a decision that this domain has left for itself.
-    pub(super) fn evict_soon(&self, notice: Notice) {
+    /// Carries out an outbox entry of a decision that this domain has left for itself.
+    pub(super) fn evict_soon(&self, outbox_entry: OutboxEntry) {
         self.spawn(async move |core| {
-            if let News::Decided { id, attempt } = &notice.news {
+            if let Notification::Decided { id, attempt } = &outbox_entry.notification {
                 core.evict(id, *attempt).await;
             }
-            core.io.write(Change::DeleteNotice(notice.serial));
-            core.reservations.delivered.ring();
+            core.io.write(Change::DeleteOutboxEntry(outbox_entry.serial));
+            core.reservations.delivered.notify_waiters();
         });
     }
 
@@ -160,7 +161,7 @@ impl Core {
     async fn await_changes(&self, victims: &[ReservationId]) {
         let mut victims = self.preemptible(victims);
         victims.retain(|victim| !victim.is_coordinated_by(&self.domain));
-        let deadline = self.io.after(RECALL_PATIENCE);
+        let deadline = self.io.after(RECALL_TIMEOUT);
         let if_changed = async |victim: &Arc<Record>| {
             let (coordinator, id) = (victim.contract.from.domain(), &victim.contract.id);
             let is_changed = match self.call(&coordinator, Call::Recall(id.clone()), deadline).await
@@ -180,9 +181,9 @@ impl Core {
             let own = self.reservations.live(id);
             own.is_some_and(|own| own.stands() && own.revision.version == *version)
         };
-        let deadline = self.io.after(NEWS_PATIENCE);
+        let deadline = self.io.after(NOTIFICATION_TIMEOUT);
         while changed.iter().any(is_unheard) && !self.io.is_past(deadline) {
-            self.io.sleep(NEWS_POLL).await;
+            self.io.sleep(NOTIFICATION_POLL).await;
         }
     }
 

@@ -23,13 +23,13 @@ impl Record {
     pub(crate) fn path(&self) -> &Path {
         static NONE: Path =
             Path { cost: 0, delay: idc_model::Delay(0), hops: Vec::new(), proven_best: false };
-        self.serving().map_or(&NONE, |lane| &lane.path)
+        self.serving().map_or(&NONE, |path| &path.route)
     }
 
-    /// The domains of all its lanes, each once.
+    /// The domains of all its paths, each once.
     pub(crate) fn domains(&self) -> Vec<DomainName> {
         let mut domains: Vec<DomainName> = Vec::new();
-        for hop in self.lanes.iter().flat_map(|lane| &lane.path.hops) {
+        for hop in self.paths.iter().flat_map(|path| &path.route.hops) {
             if !domains.iter().rev().any(|known| known.owns(&hop.port)) {
                 domains.push(hop.port.domain());
             }
@@ -42,11 +42,11 @@ impl Record {
         &self,
         domain: &DomainName,
     ) -> (Option<DomainName>, Option<DomainName>) {
-        self.serving().map(|lane| lane.neighbours_of(domain)).unwrap_or_default()
+        self.serving().map(|path| path.neighbours_of(domain)).unwrap_or_default()
     }
 
     pub(crate) fn crosses(&self, domain: &DomainName) -> bool {
-        self.lanes.iter().any(|lane| lane.crosses(domain))
+        self.paths.iter().any(|path| path.crosses(domain))
     }
 
     /// Whether the domain is on one of its paths, or is the home.
@@ -145,9 +145,9 @@ impl Record {
             service: contract.service.clone(),
             bandwidth: contract.bandwidth,
             window: contract.window,
-            path: self.serving().map(|lane| self.path_now(lane)).unwrap_or_default(),
+            path: self.serving().map(|path| self.path_now(path)).unwrap_or_default(),
             backups: self.backups(),
-            home_path: self.displaced().map(|lane| self.path_now(lane)),
+            home_path: self.displaced().map(|path| self.path_now(path)),
             detours: self.detours(),
             manual: contract.manual,
             description: contract.description.clone(),

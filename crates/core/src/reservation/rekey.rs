@@ -7,8 +7,8 @@ use std::sync::Arc;
 use idc_model::{Code, DomainName, Error, ReservationId, Token};
 
 use crate::{
-    Call, News, Record, Repeat, Reply, controller::Core, io::Deadline, mesh::calls::out_of_turn,
-    search::GRACE, token,
+    Call, IdempotencyKey, Notification, Record, Reply, controller::Core, io::Deadline,
+    mesh::calls::unexpected_reply, search::GRACE, token,
 };
 
 impl Core {
@@ -16,7 +16,7 @@ impl Core {
     pub async fn ask_token(
         &self,
         record: &Record,
-        repeat: Repeat,
+        idempotency_key: IdempotencyKey,
         deadline: Deadline,
     ) -> Result<Arc<Record>, Error> {
         let (id, coordinator) = (&record.contract.id, record.contract.from.domain());
@@ -26,24 +26,24 @@ impl Core {
                 .ask_for_change(
                     record,
                     &coordinator,
-                    (Call::AskToken(id.clone(), repeat), repeat),
+                    (Call::AskToken(id.clone(), idempotency_key), idempotency_key),
                     deadline,
                 )
                 .await;
         }
-        let _turn = self.reservations.turns.take(id).await;
+        let _guard = self.reservations.locks.lock(id).await;
         let record = self.find_for(&self.domain, id).await?;
-        if !record.has_had(repeat)? {
+        if !record.has_had(idempotency_key)? {
             record.check_changeable()?;
             let token = self.next_token(&record, deadline).await?;
             self.find_for(&self.domain, id).await?.check_changeable()?;
             self.update(id, |entry| {
                 entry.edit().token = Some(token.clone());
-                entry.edit().remember(repeat);
+                entry.edit().remember(idempotency_key);
             });
             for other in record.domains().iter().filter(|other| **other != self.domain) {
-                let news = News::Rekeyed { id: id.clone(), token: token.clone() };
-                self.dispatch_notice(self.draft_notice(other, news));
+                let notification = Notification::Rekeyed { id: id.clone(), token: token.clone() };
+                self.dispatch_entry(self.store_entry(other, notification));
             }
         }
         self.told(id, deadline).await;
@@ -56,10 +56,11 @@ impl Core {
         if last == self.domain {
             return Ok(self.mint(id, record.attempt, generation));
         }
-        let reply = self.insist(&last, Call::Mint(id.clone(), generation), deadline, GRACE).await;
+        let reply =
+            self.call_with_retry(&last, Call::Mint(id.clone(), generation), deadline, GRACE).await;
         match reply.map_err(|failure| failure.into_error(&last))? {
             Reply::Token(token) if self.is_later_token(record, &token) => Ok(token),
-            _ => Err(out_of_turn(&last)),
+            _ => Err(unexpected_reply(&last)),
         }
     }
 
@@ -78,12 +79,14 @@ impl Core {
         &self,
         caller: &DomainName,
         id: &ReservationId,
-        repeat: Repeat,
+        idempotency_key: IdempotencyKey,
         deadline: Deadline,
     ) -> Result<Reply, Error> {
         let record = self.find_for(caller, id).await?;
         coordinates(&self.domain, &record)?;
-        Ok(Reply::Record(self.conceal_record(self.ask_token(&record, repeat, deadline).await?)))
+        Ok(Reply::Record(
+            self.conceal_record(self.ask_token(&record, idempotency_key, deadline).await?),
+        ))
     }
 
     pub async fn serve_mint(

@@ -17,14 +17,14 @@ pub(super) fn holds(record: &Record, network: &Network) -> Vec<Hold> {
         return Vec::new();
     }
     let mut labels = Vec::new();
-    for lane in &record.lanes {
-        let hops = hops_in(domain, &lane.path);
+    for path in &record.paths {
+        let hops = hops_in(domain, &path.route);
         for inward in (0..hops.len() / 2).map(|node| 2 * node) {
             let old = cross_connect(contract, hops, inward);
             for side in (0..2).filter(|side| old.facing[*side] == Facing::Edge) {
                 let (port, label, _) = old.sides()[side];
                 if is_gone(port) && old.light[side].is_none() {
-                    let renamed = new_names(&old, side, &lane.path.hops, network);
+                    let renamed = new_names(&old, side, &path.route.hops, network);
                     labels.extend(renamed.into_iter().map(|port| (port, label)));
                 }
             }

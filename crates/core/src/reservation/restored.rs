@@ -9,7 +9,7 @@ use futures_util::future::join_all;
 use idc_model::{Code, DomainName, Signal};
 
 use crate::{
-    Call, Ending, Record, Reply, controller::Core, mesh::calls::Failure, search::CALL_PATIENCE,
+    Call, Ending, Record, Reply, controller::Core, mesh::calls::Failure, search::CALL_TIMEOUT,
 };
 
 const AT_ONCE: usize = 64;
@@ -47,7 +47,7 @@ impl Core {
     }
 
     /// Asks another domain about each of those records.
-    pub(super) fn resolve_doubts(&self, records: Vec<Arc<Record>>) {
+    pub(super) fn resolve_all_in_doubt(&self, records: Vec<Arc<Record>>) {
         let mut by_domain = BTreeMap::<DomainName, Vec<_>>::new();
         for record in records {
             if let Some(other) = record.domains().into_iter().find(|other| *other != self.domain) {
@@ -57,19 +57,19 @@ impl Core {
         for (other, records) in by_domain {
             self.spawn(async move |core| {
                 for some in records.chunks(AT_ONCE) {
-                    join_all(some.iter().map(|record| core.resolve_doubt(&other, record))).await;
+                    join_all(some.iter().map(|record| core.resolve_in_doubt(&other, record))).await;
                 }
             });
         }
     }
 
-    async fn resolve_doubt(&self, other: &DomainName, own: &Arc<Record>) {
+    async fn resolve_in_doubt(&self, other: &DomainName, own: &Arc<Record>) {
         let id = &own.contract.id;
         let reply = loop {
             while !self.mesh.reaches(other) {
-                self.mesh.changed.rung().await;
+                self.mesh.changed.notified().await;
             }
-            match self.call(other, Call::Recall(id.clone()), self.io.after(CALL_PATIENCE)).await {
+            match self.call(other, Call::Recall(id.clone()), self.io.after(CALL_TIMEOUT)).await {
                 Ok(reply) => break reply,
                 Err(Failure::Refused(error)) if error.code != Code::Overloaded => return,
                 Err(_) => self.io.sleep(ASK_AGAIN).await,

@@ -6,7 +6,8 @@ use idc_model::{Code, DomainName, Error, LabelSet, ReservationId, State};
 
 use super::{commit::expired, table::Entry};
 use crate::{
-    CircuitState, Contract, Ending, News, Phase, Private, Record, controller::Core, io::Deadline,
+    CircuitState, Contract, Ending, Notification, Phase, Private, Record, controller::Core,
+    io::Deadline,
 };
 
 impl Core {
@@ -28,11 +29,11 @@ impl Core {
         change(&mut new);
         let staying = new.domains();
         new.health.reports.retain(|report| staying.contains(&report.domain));
-        let news = News::Revised(self.conceal_record(Arc::new(new.clone())));
+        let notification = Notification::Revised(self.conceal_record(Arc::new(new.clone())));
         let domains: BTreeSet<_> = old.domains().into_iter().chain(staying).collect();
         for other in domains.iter().filter(|other| **other != self.domain) {
             let has_no_draft = draft.is_none_or(|draft| !draft.crosses(other));
-            self.queue_notice(self.draft_notice(other, news.clone()), has_no_draft);
+            self.queue_entry(self.store_entry(other, notification.clone()), has_no_draft);
         }
         draft.map(|draft| self.finish(&draft.contract.id, draft.attempt, Ending::Withdrawn));
         self.take_over(new);
@@ -42,30 +43,32 @@ impl Core {
     /// Takes the coordinator's word that a draft is adopted. [`Code::Conflict`] says that the
     /// reservation was cancelled here meanwhile, which the coordinator then does everywhere.
     ///
-    /// After a handshake there is no draft, and the `chosen` channels narrow what was pledged.
+    /// After a handshake there is no draft, and the `chosen` channels narrow what was provisionally reserved.
     pub async fn hear_revised(
         &self,
         caller: &DomainName,
-        (news, chosen): (Arc<Record>, Option<LabelSet>),
+        (notification, chosen): (Arc<Record>, Option<LabelSet>),
         deadline: Deadline,
     ) -> Result<(), Error> {
-        let (id, version) = (&news.contract.id, news.revision.version);
+        let (id, version) = (&notification.contract.id, notification.revision.version);
         let old = self.find(id).await;
         let draft = self.reservations.standing(&id.draft(), version);
         let draft = draft.filter(|draft| draft.phase == Phase::Committed);
         let is_the_same = |known: &Arc<Record>| {
-            let (known, told) = (&known.contract, &news.contract);
+            let (known, told) = (&known.contract, &notification.contract);
             (&known.owner, &known.from, &known.to) == (&told.owner, &told.from, &told.to)
         };
-        if !news.is_coordinated_by(caller) || !old.iter().chain(&draft).all(is_the_same) {
+        if !notification.is_coordinated_by(caller) || !old.iter().chain(&draft).all(is_the_same) {
             return Err(Error::new(
                 Code::PermissionDenied,
                 format!("{caller} does not coordinate {id}"),
             ));
         }
-        let old = old.filter(|old| old.attempt == news.attempt);
+        let old = old.filter(|old| old.attempt == notification.attempt);
         let is_cancelled = old.as_ref().is_some_and(|old| old.state() == State::Cancelled);
-        if is_cancelled || self.is_buried(&news.contract, news.attempt, &news.domains()) {
+        if is_cancelled
+            || self.is_buried(&notification.contract, notification.attempt, &notification.domains())
+        {
             self.finish(&id.draft(), version, Ending::Withdrawn);
             return Err(Error::new(Code::Conflict, format!("{id} was cancelled")));
         } else if old.as_ref().is_some_and(|old| old.revision.version >= version) {
@@ -73,21 +76,23 @@ impl Core {
         }
         let old = match (old, chosen) {
             (Some(old), Some(chosen)) => Some(self.narrowed(old, &chosen)?),
-            // A pledge in an export has missed the choice, and its spare channels are not the circuit's.
-            (Some(old), None) if old.private.is_pledged && news.crosses(&self.domain) => {
+            // A provisional reservation in an export has missed the choice, and its spare channels are not the circuit's.
+            (Some(old), None)
+                if old.private.is_provisional && notification.crosses(&self.domain) =>
+            {
                 return Ok(());
             }
             (old, _) => old,
         };
-        let mut new = Record { phase: Phase::Committed, ..Record::clone(&news) };
+        let mut new = Record { phase: Phase::Committed, ..Record::clone(&notification) };
         let held: Vec<_> =
             draft.iter().chain(old.iter().filter(|old| old.stands())).map(Arc::as_ref).collect();
-        let lanes = self.restore_lanes(&new.lanes, &held).filter(|_| self.is_covered(&new, &held));
-        match (lanes, held.first()) {
+        let paths = self.restore_paths(&new.paths, &held).filter(|_| self.is_covered(&new, &held));
+        match (paths, held.first()) {
             _ if old.is_none() && draft.is_none() => return Ok(()),
-            (Some(lanes), Some(known)) if new.crosses(&self.domain) => {
+            (Some(paths), Some(known)) if new.crosses(&self.domain) => {
                 let Contract { groups, service, .. } = known.contract.clone();
-                (new.lanes, new.contract) = (lanes, Contract { groups, service, ..new.contract });
+                (new.paths, new.contract) = (paths, Contract { groups, service, ..new.contract });
                 self.finish(&id.draft(), version, Ending::Withdrawn);
             }
             _ if new.crosses(&self.domain) => {
@@ -112,15 +117,15 @@ impl Core {
         Ok(())
     }
 
-    /// Whether this domain has granted, to one of `held`, all that each lane of a record needs.
+    /// Whether this domain has granted, to one of `held`, all that each path of a record needs.
     pub(super) fn is_covered(&self, new: &Record, held: &[&Record]) -> bool {
-        let uncovered = new.judge(&self.domain, |lane, _, window| {
+        let uncovered = new.judge(&self.domain, |path, _, window| {
             let enough =
                 held.iter().filter(|record| record.contract.bandwidth >= new.contract.bandwidth);
             let granted = enough.filter_map(|record| {
                 let own = record
-                    .lane(lane.duty.key)
-                    .filter(|own| own.duty.triggers == lane.duty.triggers)?;
+                    .path_by_key(path.role.key)
+                    .filter(|own| own.role.triggers == path.role.triggers)?;
                 Some(own.times(&record.contract))
             });
             let granted: Vec<_> = granted.flatten().copied().collect();
@@ -143,7 +148,7 @@ impl Core {
             return drop(self.insert(Entry::new(Arc::new(new), true)));
         };
         let old = &entry.record;
-        new.private = Private { is_pledged: false, ..old.private.clone() };
+        new.private = Private { is_provisional: false, ..old.private.clone() };
         if old.circuit.serial > new.circuit.serial {
             (new.circuit.signal, new.circuit.serial) = (old.circuit.signal, old.circuit.serial);
         }

@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, sync::Arc};
 use idc_model::{Code, Error, ReservationId, Resilience, User, Window};
 use idc_path::{Hold, Network, Query, Rival, Victims};
 
-use crate::{Record, Ticket, controller::Core};
+use crate::{Authorization, Record, controller::Core};
 
 /// A search among more reservations than this leaves the core's thread before it looks at any.
 const MAX_ON_THREAD: usize = 32;
@@ -62,7 +62,7 @@ impl Core {
     /// Refuses a priority that this domain does not grant, for a circuit that starts in it.
     pub fn check_priority(
         &self,
-        Ticket { user, groups, service, .. }: &Ticket,
+        Authorization { user, groups, service, .. }: &Authorization,
     ) -> Result<(), Error> {
         let (asked, domain) = (service.resilience.priority, &self.domain);
         let granted = match rank(&self.reservations.network(), user, groups, service.resilience) {
@@ -77,8 +77,8 @@ impl Core {
     }
 
     /// The reservations that a query may pre-empt here.
-    pub(super) fn rivals(&self, ticket: &Ticket, query: &Query) -> Rivals {
-        let records = match &query.brief.victims {
+    pub(super) fn rivals(&self, authorization: &Authorization, query: &Query) -> Rivals {
+        let records = match &query.options.victims {
             Victims::None => return Rivals::default(),
             Victims::Any => self.reservations.preemptible.borrow().clone(),
             Victims::Only(ids) => {
@@ -87,7 +87,12 @@ impl Core {
             }
         };
         let network = self.reservations.network();
-        let rank = rank(&network, &ticket.user, &ticket.groups, ticket.service.resilience);
+        let rank = rank(
+            &network,
+            &authorization.user,
+            &authorization.groups,
+            authorization.service.resilience,
+        );
         Rivals(Some(Candidates { records, rank, span: query.span() }))
     }
 

@@ -6,16 +6,16 @@
 use std::{sync::Arc, time::Duration};
 
 use idc_model::{Code, Delay, Error, Hop, LabelSet, Objective, ObstacleKind, Refusal, Way, Window};
-use idc_path::{Brief, Hold, Leg, Query, Route, Victims, View};
+use idc_path::{Hold, Leg, Query, Route, SearchOptions, Victims, View};
 
-use crate::carrier::Ride;
+use crate::lightpath::KeepLit;
 use crate::{
-    Contract, Ending, Findings, Freeze, Frozen, Lane, Phase, Record, controller::Core,
-    io::Deadline, policy::far_end, request::ticket::Mandate,
+    Contract, Ending, Findings, Freeze, Frozen, Phase, Record, ReservedPath, controller::Core,
+    io::Deadline, policy::far_end, request::authorization::VerifiedAuthorization,
 };
 
 /// The longest that a freeze waits for others to settle.
-const LONGEST_WAIT: Duration = Duration::from_secs(2);
+const MAX_WAIT: Duration = Duration::from_secs(2);
 
 impl Contract {
     /// The query for its room in that window.
@@ -34,14 +34,17 @@ impl Freeze {
     pub(super) fn queries(&self) -> Vec<Query> {
         let contract = &self.contract;
         let times = self
-            .duty
+            .role
             .as_ref()
-            .and_then(|duty| duty.times.as_deref())
+            .and_then(|role| role.times.as_deref())
             .filter(|times| !times.is_empty());
         let query = |window: &Window| Query {
             constraints: self.constraints.clone(),
-            waiver: self.waiver,
-            brief: Brief { asked: Some(contract.created.second()), ..self.brief.clone() },
+            policy_bypass: self.policy_bypass,
+            options: SearchOptions {
+                asked: Some(contract.created.second()),
+                ..self.options.clone()
+            },
             ..contract.query(*window)
         };
         times.unwrap_or(&[contract.window]).iter().map(query).collect()
@@ -49,32 +52,32 @@ impl Freeze {
 
     /// Refuses terms on which something may be searched for but not held, or held and not checked.
     pub(super) fn check_binding(&self) -> Result<(), Error> {
-        let times = self.duty.iter().flat_map(|duty| duty.times.iter().flatten());
-        let is_sound = self.brief.victims != Victims::Any
-            && (self.brief.victims == Victims::None
-                || (self.duty.is_some() && !self.contract.id.is_draft()))
-            && self.duty.as_ref().and_then(|duty| duty.triggers.as_ref())
-                == self.brief.triggers.as_ref()
+        let times = self.role.iter().flat_map(|role| role.times.iter().flatten());
+        let is_sound = self.options.victims != Victims::Any
+            && (self.options.victims == Victims::None
+                || (self.role.is_some() && !self.contract.id.is_draft()))
+            && self.role.as_ref().and_then(|role| role.triggers.as_ref())
+                == self.options.triggers.as_ref()
             && self
-                .duty
+                .role
                 .as_ref()
-                .is_none_or(|duty| self.at_once && (duty.is_backup || duty.triggers.is_none()))
-            && (self.brief.triggers.is_none() || self.contract.service.resilience.shares())
+                .is_none_or(|role| self.at_once && (role.is_backup || role.triggers.is_none()))
+            && (self.options.triggers.is_none() || self.contract.service.resilience.shares())
             && times.clone().all(|window| self.contract.window.covers(*window))
-            && (self.in_place || (times.count() <= 1 && !self.brief.despite_failures));
+            && (self.in_place || (times.count() <= 1 && !self.options.despite_failures));
         is_sound.then_some(()).ok_or_else(|| Error::invalid("nothing can be held on those terms"))
     }
 
-    /// The lane of the old version whose hops it keeps, if it is in place.
-    pub(super) fn kept_lane<'a>(&self, old: &'a Record) -> Option<&'a Lane> {
-        old.lane(self.duty.as_ref().filter(|_| self.in_place)?.key)
+    /// The path of the old version whose hops it keeps, if it is in place.
+    pub(super) fn kept_path<'a>(&self, old: &'a Record) -> Option<&'a ReservedPath> {
+        old.path_by_key(self.role.as_ref().filter(|_| self.in_place)?.key)
     }
 
-    /// Whether it keeps a lane of the old version for less bandwidth or time, and for no more of either.
+    /// Whether it keeps a path of the old version for less bandwidth or time, and for no more of either.
     pub(super) fn gives_back(&self, old: &Record) -> bool {
-        let (Some(lane), Some(duty)) = (self.kept_lane(old), &self.duty) else { return false };
-        let (new, had) = (&self.contract, lane.times(&old.contract));
-        let times = duty.times.as_deref().unwrap_or(std::slice::from_ref(&new.window));
+        let (Some(path), Some(role)) = (self.kept_path(old), &self.role) else { return false };
+        let (new, had) = (&self.contract, path.times(&old.contract));
+        let times = role.times.as_deref().unwrap_or(std::slice::from_ref(&new.window));
         (new.bandwidth, new.window) != (old.contract.bandwidth, old.contract.window)
             && new.bandwidth <= old.contract.bandwidth
             && old.contract.window.covers(new.window)
@@ -83,7 +86,7 @@ impl Freeze {
 
     /// Whether the costs of its legs are weights: those of a shared backup, or by load.
     pub(super) fn is_weighted(&self) -> bool {
-        (self.brief.triggers.is_some() || self.constraints.objective == Objective::Load)
+        (self.options.triggers.is_some() || self.constraints.objective == Objective::Load)
             && !self.in_place
     }
 }
@@ -94,38 +97,40 @@ impl Core {
     /// The links that had to be lit for it stay so for as long as `lit` is kept.
     pub(super) async fn take_route<'a>(
         &'a self,
-        mandate: &Mandate,
+        authorization: &VerifiedAuthorization,
         freeze: &Freeze,
         labels: LabelSet,
-        lit: &mut Vec<Ride<'a>>,
+        lit: &mut Vec<KeepLit<'a>>,
         deadline: Deadline,
     ) -> Result<Result<Route, Frozen>, Error> {
-        let (contract, patience) = (&freeze.contract, deadline.min(self.io.after(LONGEST_WAIT)));
-        let route = |pending| self.route(mandate, freeze, &labels, pending);
+        let (contract, timeout) = (&freeze.contract, deadline.min(self.io.after(MAX_WAIT)));
+        let route = |pending| self.route(authorization, freeze, &labels, pending);
         if freeze.lease.is_none() {
             return match route(Vec::new()).await? {
                 Some(route) => Ok(Ok(route)),
                 None => self
-                    .veto(mandate, freeze, labels.clone())
+                    .veto(authorization, freeze, labels.clone())
                     .await
                     .map_or(Ok(Err(Frozen::Stale)), Err),
             };
         }
-        while !self.io.is_past(patience) && self.make_way(freeze) {
+        while !self.io.is_past(timeout) && self.make_way(freeze) {
             let (pending, settled) =
-                (self.reservations.pending(), self.reservations.settled.rung());
+                (self.reservations.pending(), self.reservations.settled.notified());
             let is_contested = !pending.is_empty();
             let found = route(pending).await?;
-            if let Some(route) = found.as_ref().filter(|_| freeze.brief.may_light) {
+            if let Some(route) = found.as_ref().filter(|_| freeze.options.may_light) {
                 let window = freeze.queries()[0].span();
-                if !Box::pin(self.light_for(mandate, (&route.hops, window), lit, deadline)).await? {
+                if !Box::pin(self.light_for(authorization, (&route.hops, window), lit, deadline))
+                    .await?
+                {
                     return Ok(Err(Frozen::Stale));
                 }
             }
             match found {
                 // A long search has read a snapshot, and others have run since.
                 Some(route)
-                    if self.make_way(freeze) && self.admits(mandate, freeze, &route.hops) =>
+                    if self.make_way(freeze) && self.admits(authorization, freeze, &route.hops) =>
                 {
                     return Ok(Ok(route));
                 }
@@ -146,30 +151,32 @@ impl Core {
             if is_younger && !freeze.behind.hops.is_empty() {
                 break;
             }
-            self.io.by(patience, settled).await;
+            self.io.by(timeout, settled).await;
         }
         Ok(Err(Frozen::Contended))
     }
 
     /// Whether those hops have room beside every hold, settled or not, and the policy allows them.
-    fn admits(&self, mandate: &Mandate, freeze: &Freeze, hops: &[Hop]) -> bool {
-        let (pending, applicant) = (self.reservations.pending(), self.applicant(mandate));
+    fn admits(&self, authorization: &VerifiedAuthorization, freeze: &Freeze, hops: &[Hop]) -> bool {
+        let (pending, applicant) = (self.reservations.pending(), self.applicant(authorization));
         let pending: Vec<&Hold> = pending.iter().map(Arc::as_ref).collect();
         freeze.queries().iter().all(|query| {
-            self.snapshot_for(&mandate.ticket, query).view(&pending, query, &applicant).admits(hops)
+            self.snapshot_for(&authorization.claims, query)
+                .view(&pending, query, &applicant)
+                .admits(hops)
         })
     }
 
     /// What the coordinator needs to know of those hops. With a lease, it awaits nothing.
     pub(super) async fn findings(
         &self,
-        mandate: &Mandate,
+        authorization: &VerifiedAuthorization,
         freeze: &Freeze,
         hops: &[Hop],
     ) -> Findings {
         let is_protected = freeze.contract.service.resilience.protection.is_some();
-        let is_short = freeze.lease.is_none() && freeze.brief.victims != Victims::None;
-        let needs_detours = freeze.lease.is_none() && freeze.brief.despite_maintenance.is_some();
+        let is_short = freeze.lease.is_none() && freeze.options.victims != Victims::None;
+        let needs_detours = freeze.lease.is_none() && freeze.options.despite_maintenance.is_some();
         if !is_protected && !is_short && !needs_detours {
             return Findings::default();
         }
@@ -181,13 +188,13 @@ impl Core {
         };
         if is_short {
             // The shortages take as long as the calendars are full, which no effort bounds.
-            let snapshot = self.snapshot_for(&mandate.ticket, &query);
-            let applicant = self.applicant(mandate);
+            let snapshot = self.snapshot_for(&authorization.claims, &query);
+            let applicant = self.applicant(authorization);
             return self.io.compute(move || find(&snapshot.view(&[], &query, &applicant))).await;
         }
-        query.brief.victims = Victims::None;
-        let snapshot = self.snapshot_for(&mandate.ticket, &query);
-        find(&snapshot.view(&[], &query, &self.applicant(mandate)))
+        query.options.victims = Victims::None;
+        let snapshot = self.snapshot_for(&authorization.claims, &query);
+        find(&snapshot.view(&[], &query, &self.applicant(authorization)))
     }
 
     /// Drops the lease of an earlier try, and says whether nothing else stands in this one's name.
@@ -214,14 +221,14 @@ impl Core {
         let behind = freeze.behind.hops.iter().map(|hop| hop.port.domain());
         let mut domains: Vec<_> = behind.chain(freeze.legs.iter().map(Leg::domain)).collect();
         domains.dedup();
-        let is_next_lane = |own: Arc<Record>| {
+        let is_next_path = |own: Arc<Record>| {
             (own.attempt, &own.contract) == (freeze.attempt, contract)
                 && matches!(own.phase, Phase::Freezing { .. })
-                && own.lanes.len() < Lane::MOST
-                && freeze.duty.as_ref().is_some_and(|duty| own.lane(duty.key).is_none())
+                && own.paths.len() < ReservedPath::MAX
+                && freeze.role.as_ref().is_some_and(|role| own.path_by_key(role.key).is_none())
         };
         is_up_to_date
-            && self.reservations.live(id).is_none_or(is_next_lane)
+            && self.reservations.live(id).is_none_or(is_next_path)
             && !self.is_buried(contract, freeze.attempt, &domains)
     }
 
@@ -239,14 +246,15 @@ impl Core {
 
     async fn route(
         &self,
-        mandate: &Mandate,
+        authorization: &VerifiedAuthorization,
         freeze: &Freeze,
         labels: &LabelSet,
         pending: Vec<Arc<Hold>>,
     ) -> Result<Option<Route>, Error> {
         if freeze.in_place {
             let old = self.credit(&freeze.contract.id, &freeze.contract.owner);
-            let Some(Lane { path, .. }) = old.as_deref().and_then(|old| freeze.kept_lane(old))
+            let Some(ReservedPath { route: path, .. }) =
+                old.as_deref().and_then(|old| freeze.kept_path(old))
             else {
                 return Ok(None);
             };
@@ -260,7 +268,7 @@ impl Core {
             for query in freeze.queries() {
                 let hops = kept.hops.clone();
                 let work = move |view: &View, _: &Query, _| Ok(view.keeps(&hops));
-                fits = fits && self.survey(mandate, &query, pending.clone(), work).await;
+                fits = fits && self.survey(authorization, &query, pending.clone(), work).await;
             }
             return Ok(fits.then_some(kept));
         }
@@ -275,12 +283,17 @@ impl Core {
                 format!("{} reached its effort bound picking its hops", self.domain),
             )
         };
-        self.survey(mandate, &freeze.queries()[0], pending, work).await.ok_or_else(limit)
+        self.survey(authorization, &freeze.queries()[0], pending, work).await.ok_or_else(limit)
     }
 
     /// The refusal by the rule or quota that alone closes this domain's leg.
-    async fn veto(&self, mandate: &Mandate, freeze: &Freeze, labels: LabelSet) -> Option<Error> {
-        let is_insider = freeze.behind.hops.is_empty() && mandate.is_local;
+    async fn veto(
+        &self,
+        authorization: &VerifiedAuthorization,
+        freeze: &Freeze,
+        labels: LabelSet,
+    ) -> Option<Error> {
+        let is_insider = freeze.behind.hops.is_empty() && authorization.is_local;
         let (leg, run) = (self.leg(freeze)?, freeze.run);
         let work = move |view: &View, _: &Query, effort| match view.veto(
             &leg,
@@ -291,7 +304,7 @@ impl Core {
             None if view.is_restricted() => Err(None),
             veto => Ok(veto),
         };
-        let obstacle = self.survey(mandate, &freeze.queries()[0], Vec::new(), work).await?;
+        let obstacle = self.survey(authorization, &freeze.queries()[0], Vec::new(), work).await?;
         let code = if obstacle.kind == ObstacleKind::Quota {
             Code::QuotaExceeded
         } else {

@@ -1,6 +1,6 @@
 //! What a record takes from one domain's ports.
 //!
-//! Only one lane serves at a time, and a draft replaces the version that it builds on. So where
+//! Only one path serves at a time, and a draft replaces the version that it builds on. So where
 //! they meet on a port, they hold the greater of their needs and not the sum.
 
 use std::sync::Arc;
@@ -46,12 +46,12 @@ impl Share {
     }
 }
 
-/// What one lane needs of one port.
+/// What one path needs of one port.
 struct Need<'a> {
     hop: &'a Hop,
     way: Way,
     is_standby: bool,
-    /// When it is needed, if the lane shares its bandwidth here while it does not serve.
+    /// When it is needed, if the path shares its bandwidth here while it does not serve.
     triggers: Option<&'a Triggers>,
 }
 
@@ -83,22 +83,22 @@ impl Need<'_> {
 impl Record {
     /// All that it needs in a domain, beyond what the `old` version holds there.
     pub(crate) fn shares(&self, domain: &DomainName, old: Option<&Self>) -> Vec<Share> {
-        self.with_present_triggers().shares_of_lanes(domain, old)
+        self.with_present_triggers().shares_of_paths(domain, old)
     }
 
-    fn shares_of_lanes(&self, domain: &DomainName, old: Option<&Self>) -> Vec<Share> {
+    fn shares_of_paths(&self, domain: &DomainName, old: Option<&Self>) -> Vec<Share> {
         let (bandwidth, window) = (self.contract.bandwidth, self.contract.window);
-        if old.is_none() && self.is_plain() && self.lanes[0].duty.triggers.is_none() {
-            let hops = hops_in(domain, &self.lanes[0].path);
+        if old.is_none() && self.is_plain() && self.paths[0].role.triggers.is_none() {
+            let hops = hops_in(domain, &self.paths[0].route);
             let share = || Share { is_charged: true, ..Share::new(hops, bandwidth, window) };
             return Vec::from_iter((!hops.is_empty()).then(share));
         }
         let times = [self].into_iter().chain(old).flat_map(|record| {
-            let own = record.lanes.iter().filter(|lane| lane.crosses(domain));
-            own.flat_map(|lane| lane.times(&record.contract)).copied()
+            let own = record.paths.iter().filter(|path| path.crosses(domain));
+            own.flat_map(|path| path.times(&record.contract)).copied()
         });
-        // The lane that serves holds all its bandwidth, but a draft cannot count on that lasting.
-        let serving = self.serving().filter(|_| self.stands()).map(|lane| lane.duty.key);
+        // The path that serves holds all its bandwidth, but a draft cannot count on that lasting.
+        let serving = self.serving().filter(|_| self.stands()).map(|path| path.role.key);
         let mut shares = Vec::new();
         for piece in Window::pieces(times) {
             let held = old.map(|old| (old.needs(domain, piece, None), old.contract.bandwidth));
@@ -117,20 +117,20 @@ impl Record {
         shares
     }
 
-    /// What its lanes need throughout `piece`, what is firm first.
+    /// What its paths need throughout `piece`, what is firm first.
     fn needs(&self, domain: &DomainName, piece: Window, serving: Option<u64>) -> Vec<Need<'_>> {
         let (contract, mut needs) = (&self.contract, Vec::new());
-        for lane in
-            self.lanes.iter().filter(|lane| lane.stretch_at(contract, piece.start()).is_some())
+        for path in
+            self.paths.iter().filter(|path| path.stretch_at(contract, piece.start()).is_some())
         {
-            let is_standby = lane.duty.is_backup && serving != Some(lane.duty.key);
-            needs.extend(Way::along(hops_in(domain, &lane.path)).map(|(hop, way)| {
+            let is_standby = path.role.is_backup && serving != Some(path.role.key);
+            needs.extend(Way::along(hops_in(domain, &path.route)).map(|(hop, way)| {
                 let is_shared = hop.port != contract.from && hop.port != contract.to;
                 Need {
                     hop,
                     way,
                     is_standby,
-                    triggers: lane.duty.triggers.as_ref().filter(|_| is_shared),
+                    triggers: path.role.triggers.as_ref().filter(|_| is_shared),
                 }
             }));
         }

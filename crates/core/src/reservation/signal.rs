@@ -8,8 +8,8 @@ use futures_util::{future::join, future::join_all};
 use idc_model::{Code, DomainName, Error, ReservationId, Signal, Token};
 
 use crate::{
-    Call, Change, Lane, News, Notice, Phase, Record, Reply, Signalling, controller::Core,
-    io::Deadline, mesh::calls::out_of_turn, search::GRACE, token,
+    Call, Change, Notification, OutboxEntry, Phase, Record, Reply, ReservedPath, Signalling,
+    controller::Core, io::Deadline, mesh::calls::unexpected_reply, search::GRACE, token,
 };
 
 impl Core {
@@ -69,7 +69,7 @@ impl Core {
         is_own_user: bool,
     ) -> Result<Arc<Record>, Error> {
         let id = presented.contract.id.clone();
-        let _turn = self.reservations.turns.take(&id).await;
+        let _guard = self.reservations.locks.lock(&id).await;
         let is_unchanged =
             self.reservations.live(&id).is_some_and(|now| Arc::ptr_eq(&now, &presented));
         let record = if is_unchanged { presented } else { self.present(token)? };
@@ -81,8 +81,8 @@ impl Core {
                 format!("{id} starts at {start}, and cannot be set up before"),
             ));
         }
-        // The notices go out only if the signal does not get through, or this controller stops.
-        let (serial, mut notices) = self.decide(&record, signal);
+        // The outbox entries go out only if the signal does not get through, or this controller stops.
+        let (serial, mut outbox_entries) = self.decide(&record, signal);
         self.io.synced().await;
         let signalling =
             Signalling { token: token.clone(), signal, serial, is_direct: !record.is_plain() };
@@ -95,18 +95,21 @@ impl Core {
             )
             .await;
         let is_to_undo = signal == Signal::Setup && !record.is_wanted_up(now);
-        // The domains of the other lanes have nothing to switch, and may be the ones that are down.
-        let serving = record.serving().map(Lane::domains).unwrap_or_default();
-        let idle = notices.extract_if(.., |notice| !serving.contains(&notice.to));
-        idle.for_each(|notice| self.dispatch_notice(notice));
+        // The domains of the other paths have nothing to switch, and may be the ones that are down.
+        let serving = record.serving().map(ReservedPath::domains).unwrap_or_default();
+        let idle =
+            outbox_entries.extract_if(.., |outbox_entry| !serving.contains(&outbox_entry.to));
+        idle.for_each(|outbox_entry| self.dispatch_entry(outbox_entry));
         if passed.is_ok() || is_to_undo {
-            notices.drain(..).for_each(|notice| self.io.write(Change::DeleteNotice(notice.serial)));
+            outbox_entries.drain(..).for_each(|outbox_entry| {
+                self.io.write(Change::DeleteOutboxEntry(outbox_entry.serial))
+            });
         }
         if let Err(error) = passed {
             if is_to_undo {
-                notices = self.decide(&record, Signal::Teardown).1;
+                outbox_entries = self.decide(&record, Signal::Teardown).1;
             }
-            notices.into_iter().for_each(|notice| self.dispatch_notice(notice));
+            outbox_entries.into_iter().for_each(|outbox_entry| self.dispatch_entry(outbox_entry));
             if is_to_undo {
                 join(self.told(&id, deadline), self.switched(&id, deadline)).await.1.ok();
             }
@@ -116,8 +119,8 @@ impl Core {
         Ok(self.find(&id).await.unwrap_or(record))
     }
 
-    /// Numbers and records a signal, with a notice of it for each other domain.
-    fn decide(&self, record: &Record, signal: Signal) -> (u64, Vec<Notice>) {
+    /// Numbers and records a signal, with an outbox entry of it for each other domain.
+    fn decide(&self, record: &Record, signal: Signal) -> (u64, Vec<OutboxEntry>) {
         let (id, serial) = (&record.contract.id, self.io.next_number());
         self.take_signal(id, signal, serial);
         let others = record.domains().into_iter().filter(|other| *other != self.domain);
@@ -125,7 +128,10 @@ impl Core {
             serial,
             others
                 .map(|other| {
-                    self.draft_notice(&other, News::Signalled { id: id.clone(), signal, serial })
+                    self.store_entry(
+                        &other,
+                        Notification::Signalled { id: id.clone(), signal, serial },
+                    )
                 })
                 .collect(),
         )
@@ -154,16 +160,16 @@ impl Core {
         let nexts = match signalling.is_direct {
             false => Vec::from_iter(record.neighbours_of(&self.domain).1),
             true if record.is_coordinated_by(&self.domain) => {
-                record.serving().map(Lane::domains).unwrap_or_default()
+                record.serving().map(ReservedPath::domains).unwrap_or_default()
             }
             true => Vec::new(),
         };
         let pass = async |next: DomainName| match self
-            .insist(&next, Call::Signal(Box::new(signalling.clone())), deadline, GRACE)
+            .call_with_retry(&next, Call::Signal(Box::new(signalling.clone())), deadline, GRACE)
             .await
         {
             Ok(Reply::Done) => Ok(()),
-            Ok(_) => Err(out_of_turn(&next)),
+            Ok(_) => Err(unexpected_reply(&next)),
             Err(failure) => {
                 let error = failure.into_error(&next);
                 let names_it = error.message.contains(id.as_str());
@@ -198,9 +204,9 @@ impl Core {
         let is_due = match signalling.is_direct {
             true => record.is_coordinated_by(caller),
             false => record
-                .lanes
+                .paths
                 .iter()
-                .any(|lane| lane.neighbours_of(&self.domain).0.as_ref() == Some(caller)),
+                .any(|path| path.neighbours_of(&self.domain).0.as_ref() == Some(caller)),
         };
         if !is_due {
             return Err(Error::new(

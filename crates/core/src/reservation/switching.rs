@@ -9,7 +9,7 @@ use super::table::Entry;
 use crate::{
     Phase, Private, Record,
     controller::Core,
-    io::{Deadline, wait::Bell},
+    io::{Deadline, wait::Notify},
 };
 
 const FIRST_RETRY: Duration = Duration::from_millis(250);
@@ -80,7 +80,7 @@ impl Core {
     /// Starts a task on the entry's switches, if they are not as wanted and none is at work.
     pub(super) fn start_switching(&self, entry: &mut Entry) {
         if entry.switching.is_none() && entry.switches != self.wanted(&entry.record) {
-            let (id, again) = (entry.record.contract.id.clone(), Rc::new(Bell::default()));
+            let (id, again) = (entry.record.contract.id.clone(), Rc::new(Notify::default()));
             entry.switching = Some(again.clone());
             self.spawn(async move |core| core.switch(&id, &again).await);
         }
@@ -91,7 +91,7 @@ impl Core {
         if let Some(again) = entry.switching.clone()
             && self.wanted(&entry.record) == Switches::Down
         {
-            again.ring();
+            again.notify_waiters();
             let has_waited =
                 entry.record.circuit.problem.is_some() && entry.switches == Switches::Down;
             if has_waited && entry.record.crosses(&self.domain) {
@@ -100,7 +100,7 @@ impl Core {
         }
     }
 
-    async fn switch(&self, id: &ReservationId, again: &Rc<Bell>) {
+    async fn switch(&self, id: &ReservationId, again: &Rc<Notify>) {
         let entry = || {
             let live = self.reservations.live.borrow();
             live.get(id)
@@ -151,7 +151,7 @@ impl Core {
             // A switch that has gone silent must not hold up the move to another path.
             let overtaken = async {
                 while entry().is_some_and(|now| is_current(&now)) {
-                    again.rung().await;
+                    again.notified().await;
                 }
             };
             let Either::Left((outcome, _)) = select(pin!(change), pin!(overtaken)).await else {
@@ -180,7 +180,7 @@ impl Core {
                 circuit.problem.clone_from(&problem);
             };
             self.io.defer(|| self.update_circuit(id, note));
-            self.reservations.switched.ring();
+            self.reservations.switched.notify_waiters();
             if !now.private.resting.is_empty() {
                 let id = id.clone();
                 self.spawn(async move |core| _ = core.make_resting(&id).await);
@@ -190,11 +190,11 @@ impl Core {
                 let end = record.contract.window.end();
                 let until_end = crate::Instant::from(end).since(self.io.now().wall);
                 let pause = if signal == Signal::Setup { retry.min(until_end) } else { retry };
-                self.io.by(self.io.after(pause), again.rung()).await;
+                self.io.by(self.io.after(pause), again.notified()).await;
                 retry = LAST_RETRY.min(2 * retry);
             }
         }
-        self.reservations.switched.ring();
+        self.reservations.switched.notify_waiters();
     }
 
     /// Removes those cross-connects, and what is stale.
@@ -286,7 +286,7 @@ impl Core {
         &self,
         (blocker, left): &(Arc<Record>, CrossConnect),
         record: &Record,
-        again: &Rc<Bell>,
+        again: &Rc<Notify>,
     ) {
         let (other, node) = (&blocker.contract.id, left.node());
         let problem = blocker.circuit.problem.as_ref().map(|problem| {
@@ -298,7 +298,7 @@ impl Core {
             self.update(&record.contract.id, |entry| entry.edit().circuit.problem = problem);
         }
         self.reservations.occupants.borrow_mut().wait_for(other.clone(), again);
-        again.rung().await;
+        again.notified().await;
     }
 
     async fn configure(&self, all: &[CrossConnect], signal: Signal) -> Result<(), String> {
@@ -313,12 +313,12 @@ impl Core {
             live.get(id).filter(|entry| entry.switches != self.wanted(&entry.record))
         };
         let Some(first) = unswitched() else { return Ok(()) };
-        first.switching.iter().for_each(|again| again.ring());
+        first.switching.iter().for_each(|again| again.notify_waiters());
         while let Some(entry) = unswitched() {
             if entry.refusals > first.refusals {
                 return Err(entry.record.circuit.problem.clone().unwrap_or_default());
             }
-            let answered = self.io.by(deadline, self.reservations.switched.rung()).await;
+            let answered = self.io.by(deadline, self.reservations.switched.notified()).await;
             if answered.is_none() {
                 let problem = unswitched().and_then(|entry| entry.record.circuit.problem.clone());
                 return Err(problem.unwrap_or_else(|| "a switch has not answered".into()));

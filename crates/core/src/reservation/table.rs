@@ -4,9 +4,10 @@ use std::{rc::Rc, sync::Arc};
 
 use idc_model::ReservationId;
 
-use super::{agenda::Due, switching::Switches};
+use super::{switching::Switches, timer_queue::Due};
 use crate::{
-    Change, Ending, News, Phase, Record, Saved, controller::Core, io::Deadline, io::wait::Bell,
+    Change, Ending, Notification, Phase, Record, Saved, controller::Core, io::Deadline,
+    io::wait::Notify,
 };
 
 /// A live record, with what is known of it only in memory.
@@ -18,7 +19,7 @@ pub struct Entry {
     pub rests_on: u64,
     pub switches: Switches,
     /// While a task is configuring its switches: what makes that task try again at once.
-    pub switching: Option<Rc<Bell>>,
+    pub switching: Option<Rc<Notify>>,
     /// How often the switches have refused what is wanted.
     pub refusals: u32,
     /// How often one of them has returned, or its directives have changed. Each voids what was confirmed.
@@ -65,13 +66,13 @@ impl Entry {
                 || ((
                     own.contract.bandwidth,
                     own.contract.window,
-                    &own.lanes,
+                    &own.paths,
                     &own.health,
                     &own.private.tunings,
                 ) == (
                     other_record.contract.bandwidth,
                     other_record.contract.window,
-                    &other_record.lanes,
+                    &other_record.paths,
                     &other_record.health,
                     &other_record.private.tunings,
                 ) && (own.stands() == other_record.stands() || own.is_untroubled())))
@@ -80,7 +81,7 @@ impl Entry {
     /// Has its switches brought in line again, whatever they have confirmed or are being told.
     pub fn unsettle(&mut self) {
         (self.switches, self.resets) = (Switches::Unsure, self.resets + 1);
-        self.switching.iter().for_each(|again| again.ring());
+        self.switching.iter().for_each(|again| again.notify_waiters());
     }
 
     /// The record, to be changed and then stored.
@@ -90,13 +91,13 @@ impl Entry {
 }
 
 impl Core {
-    /// Takes up the records and notices that were saved.
+    /// Takes up the records and outbox entries that were saved.
     pub fn recover(&self, mut saved: Saved, is_restored: bool) {
-        for notice in saved.notices {
-            if notice.to == self.domain {
-                self.evict_soon(notice);
+        for outbox_entry in saved.outbox_entries {
+            if outbox_entry.to == self.domain {
+                self.evict_soon(outbox_entry);
             } else {
-                self.dispatch_notice(notice);
+                self.dispatch_entry(outbox_entry);
             }
         }
         // A draft needs the version that it replaces. Calendars fill fastest in order of time.
@@ -140,7 +141,7 @@ impl Core {
                 }
             }
             self.track(None, Entry { switches, credit, ..Entry::new(record.clone(), true) });
-            if record.private.is_pledged {
+            if record.private.is_provisional {
                 self.await_choice(&record);
             }
             // Its task is gone, and no user has heard of it: presume that it failed.
@@ -148,7 +149,7 @@ impl Core {
                 self.finish_everywhere(&record, Ending::Withdrawn);
             }
         }
-        self.resolve_doubts(in_doubt);
+        self.resolve_all_in_doubt(in_doubt);
         self.reconsider_all(self.report_stranded());
         self.resume_repairs();
     }
@@ -275,13 +276,13 @@ impl Core {
         }
         let home = record.contract.owner.domain();
         if record.is_coordinated_by(&self.domain) && !record.crosses(home) {
-            self.dispatch_notice(
-                self.draft_notice(home, News::Mirror(self.conceal_record(record.clone()))),
+            self.dispatch_entry(
+                self.store_entry(home, Notification::Mirror(self.conceal_record(record.clone()))),
             );
         }
     }
 
-    /// Brings the ledger, the agenda and the switches in line with a change.
+    /// Brings the ledger, the timer queue and the switches in line with a change.
     fn track(&self, before: Option<Entry>, mut entry: Entry) {
         let id = entry.record.contract.id.clone();
         let holds_the_same = |before: &Entry| {
@@ -293,9 +294,9 @@ impl Core {
         if !before.as_ref().is_some_and(holds_the_same) {
             before.iter().for_each(|before| self.release(before));
             self.take(&entry);
-            self.note_riders();
+            self.note_client_circuits();
         }
-        self.follow_carrier(&entry.record);
+        self.follow_lightpath(&entry.record);
         self.reservations
             .leases
             .borrow_mut()

@@ -1,6 +1,6 @@
 //! Whether a reservation's paths still meet the terms that it was booked on, after topologies have changed.
 //!
-//! A lane keeps the delay and the risks that it was booked with. Each domain reports how its own part
+//! A path keeps the delay and the risks that it was booked with. Each domain reports how its own part
 //! has changed since, and every domain reads the present ones off those reports.
 
 use std::{borrow::Cow, sync::Arc};
@@ -8,9 +8,9 @@ use std::{borrow::Cow, sync::Arc};
 use idc_model::{Circuit, Constraints, Delay, Endpoint, Path, Risk};
 use idc_path::Network;
 
-use crate::{Contract, Lane, LaneKind, PathChange, Record, Report, conceal::hops_in};
+use crate::{Contract, PathChange, PathKind, Record, Report, ReservedPath, conceal::hops_in};
 
-/// By key, how many microseconds longer a record's lanes have come to take.
+/// By key, how many microseconds longer a record's paths have come to take.
 pub type MoreDelay = Vec<(u64, i64)>;
 
 /// What a domain further along keeps of the constraints, to tell when its own topology breaks them.
@@ -32,29 +32,29 @@ pub(crate) fn share_a_risk(one: &[Risk], other: &[Risk]) -> bool {
 }
 
 impl Record {
-    /// What the lane's own domains report as changed on it.
-    fn changes<'a>(&'a self, lane: &'a Lane) -> impl Iterator<Item = &'a PathChange> {
+    /// What the path's own domains report as changed on it.
+    fn changes<'a>(&'a self, path: &'a ReservedPath) -> impl Iterator<Item = &'a PathChange> {
         self.health.reports.iter().flat_map(move |report| {
             let changes = report.changes.iter();
             changes
-                .filter(move |change| change.lane == lane.duty.key && lane.crosses(&report.domain))
+                .filter(move |change| change.path == path.role.key && path.crosses(&report.domain))
         })
     }
 
-    fn delay_now(&self, lane: &Lane) -> Delay {
+    fn delay_now(&self, path: &ReservedPath) -> Delay {
         let add = |delay: u64, change: &PathChange| delay.saturating_add_signed(change.added_delay);
-        Delay(self.changes(lane).fold(lane.path.delay.0, add))
+        Delay(self.changes(path).fold(path.route.delay.0, add))
     }
 
-    /// A lane's path as users are shown it.
-    pub(crate) fn path_now(&self, lane: &Lane) -> Path {
-        Path { delay: self.delay_now(lane), ..self.tuned(lane).into_owned() }
+    /// A path's route as users are shown it.
+    pub(crate) fn path_now(&self, path: &ReservedPath) -> Path {
+        Path { delay: self.delay_now(path), ..self.tuned(path).into_owned() }
     }
 
-    /// The risks that a lane was booked with and those that it has gained, ascending.
-    pub(crate) fn risks_now(&self, lane: &Lane) -> Vec<Risk> {
-        let mut risks = lane.duty.risks.clone();
-        risks.extend(self.changes(lane).flat_map(|change| &change.added_risks));
+    /// The risks that a path was booked with and those that it has gained, ascending.
+    pub(crate) fn risks_now(&self, path: &ReservedPath) -> Vec<Risk> {
+        let mut risks = path.role.risks.clone();
+        risks.extend(self.changes(path).flat_map(|change| &change.added_risks));
         risks.sort_unstable();
         risks.dedup();
         risks
@@ -64,29 +64,30 @@ impl Record {
     pub(crate) fn has_outgrown_its_triggers(&self) -> bool {
         let mut changes = self.health.reports.iter().flat_map(|report| &report.changes);
         self.contract.service.resilience.shares()
-            && changes
-                .any(|change| !change.added_risks.is_empty() && self.lane(change.lane).is_some())
+            && changes.any(|change| {
+                !change.added_risks.is_empty() && self.path_by_key(change.path).is_some()
+            })
     }
 
-    /// The record with each shared backup called on by all that breaks the lanes before it now.
+    /// The record with each shared backup called on by all that breaks the paths before it now.
     pub(crate) fn with_present_triggers(&self) -> Cow<'_, Self> {
         if !self.has_outgrown_its_triggers() {
             return Cow::Borrowed(self);
         }
         let present = |booked: &Vec<Risk>| {
-            let lane = self.lanes.iter().find(|lane| lane.duty.risks == *booked);
-            lane.map_or_else(|| booked.clone(), |lane| self.risks_now(lane))
+            let path = self.paths.iter().find(|path| path.role.risks == *booked);
+            path.map_or_else(|| booked.clone(), |path| self.risks_now(path))
         };
         let mut record = self.clone();
-        for triggers in record.lanes.iter_mut().flat_map(|lane| &mut lane.duty.triggers) {
+        for triggers in record.paths.iter_mut().flat_map(|path| &mut path.role.triggers) {
             *triggers = triggers.iter().map(present).collect();
         }
         Cow::Owned(record)
     }
 
-    /// How a network's part of each lane differs from when it was booked.
+    /// How a network's part of each path differs from when it was booked.
     ///
-    /// Only a lane's whole delay is kept. So for one that crosses other domains too, the differences
+    /// Only a path's whole delay is kept. So for one that crosses other domains too, the differences
     /// are added up as they come, with `more_delay` the latest, by key.
     pub(crate) fn changes_in(
         &self,
@@ -95,29 +96,29 @@ impl Record {
     ) -> Vec<PathChange> {
         let known = self.report_of(network.domain()).map_or(&[][..], |report| &report.changes);
         let is_protected = self.contract.service.resilience.protection.is_some();
-        let change = |lane: &Lane| {
-            let (key, hops) = (lane.duty.key, hops_in(network.domain(), &lane.path));
+        let change = |path: &ReservedPath| {
+            let (key, hops) = (path.role.key, hops_in(network.domain(), &path.route));
             let so_far =
-                known.iter().find(|known| known.lane == key).map_or(0, |known| known.added_delay);
-            let added_delay = if hops.len() == lane.path.hops.len() {
+                known.iter().find(|known| known.path == key).map_or(0, |known| known.added_delay);
+            let added_delay = if hops.len() == path.route.hops.len() {
                 let now = network.delay_of(hops, |_| Delay(0));
-                now.and_then(|now| now.0.checked_signed_diff(lane.path.delay.0)).unwrap_or(so_far)
+                now.and_then(|now| now.0.checked_signed_diff(path.route.delay.0)).unwrap_or(so_far)
             } else {
-                let more = more_delay.iter().filter(|(lane, _)| *lane == key);
+                let more = more_delay.iter().filter(|(path, _)| *path == key);
                 more.fold(so_far, |sum, (_, more)| sum.saturating_add(*more))
             };
             let mut added_risks = Vec::new();
             if is_protected && network.gap_at_ends(hops).is_none() {
                 added_risks = network.risks_of(hops);
-                added_risks.retain(|risk| lane.duty.risks.binary_search(risk).is_err());
+                added_risks.retain(|risk| path.role.risks.binary_search(risk).is_err());
             }
             (added_delay != 0 || !added_risks.is_empty()).then_some(PathChange {
-                lane: key,
+                path: key,
                 added_delay,
                 added_risks,
             })
         };
-        self.lanes.iter().filter_map(change).collect()
+        self.paths.iter().filter_map(change).collect()
     }
 
     /// The record as it is once that network's domain has reported those changes.
@@ -137,9 +138,9 @@ impl Record {
         let (groups, domain) =
             (&self.private.circuit.as_ref()?.constraints.groups, network.domain());
         let port = self
-            .lanes
+            .paths
             .iter()
-            .find_map(|lane| network.outside(groups, hops_in(domain, &lane.path)))?;
+            .find_map(|path| network.outside(groups, hops_in(domain, &path.route)))?;
         let link = if names_it { port.to_string() } else { format!("a link in {domain}") };
         Some(format!("{link} does not have the administrative groups that were asked for"))
     }
@@ -148,29 +149,29 @@ impl Record {
     pub(crate) fn broken_term(&self, network: &Network) -> Option<String> {
         let bound = self.private.circuit.as_ref().and_then(|asked| asked.constraints.max_delay);
         if let Some((bound, delay)) =
-            bound.zip(self.lanes.iter().map(|lane| self.delay_now(lane)).max())
+            bound.zip(self.paths.iter().map(|path| self.delay_now(path)).max())
             && delay > bound
         {
             return Some(format!("a path takes {delay}, and it was booked for at most {bound}"));
         }
         let has_gained =
-            |lane: &Lane| self.changes(lane).any(|change| !change.added_risks.is_empty());
-        // The network knows which risks a lane of its own has lost, too.
-        let risks = |lane: &Lane| match hops_in(network.domain(), &lane.path) {
-            hops if hops.len() == lane.path.hops.len() => network.risks_of(hops),
-            _ => self.risks_now(lane),
+            |path: &ReservedPath| self.changes(path).any(|change| !change.added_risks.is_empty());
+        // The network knows which risks a path of its own has lost, too.
+        let risks = |path: &ReservedPath| match hops_in(network.domain(), &path.route) {
+            hops if hops.len() == path.route.hops.len() => network.risks_of(hops),
+            _ => self.risks_now(path),
         };
-        let protects = |one: &Lane, other: &Lane| {
+        let protects = |one: &ReservedPath, other: &ReservedPath| {
             let (one_times, other_times) = (one.times(&self.contract), other.times(&self.contract));
-            one.duty.key != other.duty.key
+            one.role.key != other.role.key
                 && one_times.iter().any(|time| other_times.iter().any(|its| its.overlaps(*time)))
         };
-        // A stand-in that shares a risk is replaced without being asked for.
-        let planned = || self.lanes.iter().filter(|lane| lane.duty.kind != LaneKind::StandIn);
-        let clashes = |one: &Lane| {
+        // A restoration path that shares a risk is replaced without being asked for.
+        let planned = || self.paths.iter().filter(|path| path.role.kind != PathKind::Restoration);
+        let clashes = |one: &ReservedPath| {
             planned().any(|other| protects(one, other) && share_a_risk(&risks(one), &risks(other)))
         };
-        (planned().filter(|lane| has_gained(lane)).any(clashes))
+        (planned().filter(|path| has_gained(path)).any(clashes))
             .then(|| "two of its paths have a risk group in common".into())
     }
 

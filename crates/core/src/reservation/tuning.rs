@@ -9,24 +9,24 @@ use std::{borrow::Cow, sync::Arc};
 use idc_model::{LabelSet, Path, PortName, Window};
 use idc_path::Hold;
 
-use crate::{Lane, Record, Tuning, controller::Core};
+use crate::{Record, ReservedPath, Tuning, controller::Core};
 
 impl Record {
-    /// A lane's path, with the channels that its domains have picked for it.
-    pub(crate) fn tuned<'a>(&self, lane: &'a Lane) -> Cow<'a, Path> {
-        let mut path = Cow::Borrowed(&lane.path);
+    /// A path's route, with the channels that its domains have picked for it.
+    pub(crate) fn tuned<'a>(&self, path: &'a ReservedPath) -> Cow<'a, Path> {
+        let mut route = Cow::Borrowed(&path.route);
         let told = self.health.reports.iter().flat_map(|report| {
             report.tunings.iter().filter(|tuning| report.domain.owns(&tuning.port))
         });
         for tuning in
-            told.chain(&self.private.tunings).filter(|tuning| tuning.lane == lane.duty.key)
+            told.chain(&self.private.tunings).filter(|tuning| tuning.path == path.role.key)
         {
-            let there = path.to_mut().hops.iter_mut().filter(|hop| hop.port == tuning.port);
+            let there = route.to_mut().hops.iter_mut().filter(|hop| hop.port == tuning.port);
             there
                 .flat_map(|hop| &mut hop.light)
                 .for_each(|light| Arc::make_mut(light).channels = tuning.channels.clone());
         }
-        path
+        route
     }
 }
 
@@ -34,9 +34,9 @@ impl Core {
     /// Gives the shared backup that serves its channels here, and says whether some are still to be had.
     pub fn tune(&self, record: &mut Record) -> bool {
         let (contract, now) = (&record.contract, self.io.second());
-        let lane = record.whole_lanes().next().filter(|lane| lane.duty.triggers.is_some());
-        let rest = lane.and_then(|lane| lane.stretch_at(contract, now)?.since(now));
-        let (Some(lane), Some(rest), Some(count)) = (lane, rest, contract.service.wavelengths())
+        let path = record.whole_paths().next().filter(|path| path.role.triggers.is_some());
+        let rest = path.and_then(|path| path.stretch_at(contract, now)?.since(now));
+        let (Some(path), Some(rest), Some(count)) = (path, rest, contract.service.wavelengths())
         else {
             record.private.tunings.clear();
             return false;
@@ -45,7 +45,7 @@ impl Core {
             (self.reservations.snapshot(), self.reservations.pending());
         let pending: Vec<&Hold> = pending.iter().map(Arc::as_ref).collect();
         let is_current = |tuning: &&Tuning, port: &PortName| {
-            (tuning.lane, &tuning.port) == (lane.duty.key, port) && tuning.window.end() > now
+            (tuning.path, &tuning.port) == (path.role.key, port) && tuning.window.end() > now
         };
         let pick = |port: &PortName| {
             let (allowed, window) =
@@ -73,7 +73,7 @@ impl Core {
                 || calendars.longest_free(&network, (port, &pending), (count, &allowed), window);
             kept.map(|kept| (kept.channels.clone(), kept.window)).or_else(fresh)
         };
-        let (hops, mut tunings, mut is_dark) = (self.own_hops(&lane.path), Vec::new(), false);
+        let (hops, mut tunings, mut is_dark) = (self.own_hops(&path.route), Vec::new(), false);
         // The two ports of an inner link, or a border port alone.
         let (entry, links) = hops.split_at(hops.len().min(1));
         for link in [entry].into_iter().chain(links.chunks(2)) {
@@ -88,7 +88,7 @@ impl Core {
                 picked.iter().flat_map(|picked| std::iter::repeat(picked).zip(link))
             {
                 tunings.push(Tuning {
-                    lane: lane.duty.key,
+                    path: path.role.key,
                     port: hop.port.clone(),
                     channels: channels.clone(),
                     window: *window,

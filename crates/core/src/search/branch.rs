@@ -29,7 +29,7 @@ impl Branch {
         risks.sort_unstable();
         Terms {
             earlier: [&self.terms.earlier[..], &[risks]].concat(),
-            shun: Vec::new(),
+            excluded_risks: Vec::new(),
             ends: self.terms.ends.clone(),
         }
     }
@@ -50,8 +50,8 @@ impl Branch {
     }
 }
 
-fn cost(lanes: &[Found]) -> u64 {
-    lanes.iter().fold(0, |sum, found| sum.saturating_add(found.path.cost))
+fn cost(paths: &[Found]) -> u64 {
+    paths.iter().fold(0, |sum, found| sum.saturating_add(found.path.cost))
 }
 
 impl Planner<'_> {
@@ -80,7 +80,7 @@ impl Planner<'_> {
             if best.as_ref().is_some_and(|best| shares || cost(best) <= bound.max(floor)) {
                 break;
             } else if self.is_spent() || (best.is_some() && self.core.io.is_past(self.enough)) {
-                self.doubt.get_or_insert_with(search_limit);
+                self.in_doubt_request.get_or_insert_with(search_limit);
                 break;
             }
             let Some(first) = self.one(branch.terms.clone()).await? else { continue };
@@ -109,9 +109,9 @@ impl Planner<'_> {
                     parts.into_iter().for_each(|part| push(&mut queue, bound, part));
                     continue;
                 }
-                let lanes = [vec![first.clone()], rest].concat();
-                if best.as_ref().is_none_or(|best| cost(&lanes) < cost(best)) {
-                    best = Some(lanes);
+                let paths = [vec![first.clone()], rest].concat();
+                if best.as_ref().is_none_or(|best| cost(&paths) < cost(best)) {
+                    best = Some(paths);
                 }
             }
             while best.as_ref().is_none_or(|best| !shares && least(&other).max(floor) < cost(best))
@@ -120,8 +120,8 @@ impl Planner<'_> {
                 let common = open().find(|risk| other.findings.risks.contains(risk));
                 let Some(risk) = common.or_else(|| open().next()) else { break };
                 let mut without = branch.clone();
-                without.terms.shun.push(risk);
-                without.terms.shun.sort_unstable();
+                without.terms.excluded_risks.push(risk);
+                without.terms.excluded_risks.sort_unstable();
                 push(&mut queue, least(&other), without);
                 branch.taken.push(risk);
                 if common.is_some() || shares {

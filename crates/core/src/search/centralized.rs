@@ -46,7 +46,7 @@ impl Searcher<'_> {
                 && !self.lost.contains(*domain)
         };
         let missing: Vec<_> = domains.iter().filter(is_missing).collect();
-        let describe = || Call::Describe(Box::new(core.inquiry(self.mandate, query)));
+        let describe = || Call::Describe(Box::new(core.inquiry(self.authorization, query)));
         let replies =
             try_join_all(missing.iter().map(|domain| core.ask(domain, describe(), deadline)))
                 .await?;
@@ -72,7 +72,7 @@ impl Searcher<'_> {
         if *domain == self.core.domain {
             return Ok(self
                 .core
-                .cross(self.mandate, query, crossing, onward, self.is_insider())
+                .cross(self.authorization, query, crossing, onward, self.is_insider())
                 .await);
         }
         if self.scheme == Scheme::Centralized {
@@ -116,13 +116,13 @@ impl Searcher<'_> {
         domains: &'a [DomainName],
     ) -> Attempt<'a> {
         let (is_insider, deadline) = (self.is_insider(), self.call_deadline());
-        Attempt { mandate: self.mandate, query, domains, is_insider, deadline }
+        Attempt { authorization: self.authorization, query, domains, is_insider, deadline }
     }
 }
 
 impl Core {
     pub async fn serve_describe(&self, inquiry: Inquiry) -> Result<Reply, Error> {
-        let mandate = self.accept_inquiry(&inquiry)?;
+        let authorization = self.accept_inquiry(&inquiry)?;
         let network = self.reservations.network();
         let size = network.topology().nodes.len() + 2 * network.topology().links.len();
 
@@ -145,7 +145,7 @@ impl Core {
             let stretches: usize = usable.map(|usable| usable.stretches().len()).sum();
             Ok((stretches <= LARGEST_DETAIL).then(|| Box::new(detail)))
         };
-        let detail = self.survey(&mandate, &inquiry.query, Vec::new(), work).await;
+        let detail = self.survey(&authorization, &inquiry.query, Vec::new(), work).await;
         Ok(Reply::Detail(detail.map(|detail| *detail)))
     }
 }

@@ -7,8 +7,8 @@ use idc_model::{
     Window,
 };
 use idc_path::{
-    Availability, Crossing, Direction, Leg, Next, Offer, Query, Question, Sequence, Sequences,
-    Victims, Waiver,
+    Availability, Crossing, Direction, Leg, Next, Offer, PolicyBypass, Query, Question, Sequence,
+    Sequences, Victims,
 };
 
 use super::{Searcher, plan::Plan};
@@ -34,19 +34,19 @@ impl Searcher<'_> {
         window: Window,
     ) -> Result<Plan, Error> {
         let (found, service) =
-            (self.cheapest(bandwidth, window).await, &self.mandate.ticket.service);
+            (self.cheapest(bandwidth, window).await, &self.authorization.claims.service);
         let may_light = service.wavelengths().is_none()
             && service.resilience.protection.is_none()
-            && self.brief.victims == Victims::None;
+            && self.options.victims == Victims::None;
         if !(may_light
             && found.as_ref().is_err_and(|error| error.code == Code::NoPath)
             && self.core.mesh.has_two_layers())
         {
             return found;
         }
-        self.brief.may_light = true;
+        self.options.may_light = true;
         let found = Box::pin(self.cheapest(bandwidth, window)).await;
-        self.brief.may_light = false;
+        self.options.may_light = false;
         found
     }
 
@@ -61,8 +61,8 @@ impl Searcher<'_> {
             Direction::Backward
         };
         let (mut progress, mut missing) = (Progress::default(), None);
-        let shunned = if self.waiver < Waiver::Policy {
-            self.core.shunned(self.mandate, bandwidth, window)
+        let shunned = if self.policy_bypass < PolicyBypass::Policy {
+            self.core.shunned(self.authorization, bandwidth, window)
         } else {
             Vec::new()
         };
@@ -120,7 +120,7 @@ impl Searcher<'_> {
             (Some(offer), missing) => {
                 let is_exact = !self.is_loose && (!takes_first || offer.legs.len() == 1);
                 let proven_best = is_exact && !progress.cut_short && missing.is_none();
-                Ok(Plan { offer, bandwidth, window, proven_best, brief: self.brief.clone() })
+                Ok(Plan { offer, bandwidth, window, proven_best, options: self.options.clone() })
             }
             (None, Some(missing)) => {
                 Err(refusal(Code::PeerUnavailable, self.unavailable(&missing).message))
@@ -245,7 +245,7 @@ impl Searcher<'_> {
             (_, Expansion { blockage: Some(blockage), .. }) => {
                 // A backup's first sequence is often the working path's, where it has no way at all.
                 let is_vague = |met: &Obstacle| {
-                    query.brief.is_backup && met.kind == ObstacleKind::Connectivity
+                    query.options.is_backup && met.kind == ObstacleKind::Connectivity
                 };
                 if progress.obstacle.as_ref().is_none_or(is_vague) {
                     progress.obstacle = Some(blockage.obstacle.clone());

@@ -2,14 +2,14 @@
 //! detour for each outage on them.
 
 use idc_model::{Bandwidth, Circuit, Code, Demand, Error, LabelSet, Window};
-use idc_path::Brief;
+use idc_path::SearchOptions;
 
 use super::{
     diverse::{Found, Planner},
     plan::{Wish, resolve},
     refusal::is_a_veto,
 };
-use crate::Lane;
+use crate::ReservedPath;
 
 impl Planner<'_> {
     /// As [`Self::explained`], or else with detours.
@@ -20,7 +20,7 @@ impl Planner<'_> {
         }
     }
 
-    /// The lanes for all of a fixed window, followed by those of each detour. Where there are none,
+    /// The paths for all of a fixed window, followed by those of each detour. Where there are none,
     /// the `refusal` of the request without detours stands.
     pub async fn with_detours(&self, wish: Wish<'_>, refusal: Error) -> Result<Vec<Found>, Error> {
         match self.fixed(wish).filter(|_| refusal.code == Code::NoPath || is_a_veto(&refusal)) {
@@ -41,7 +41,7 @@ impl Planner<'_> {
         let bandwidth = match request.demand {
             Demand::Bandwidth(bandwidth) => bandwidth,
             Demand::LineRate => {
-                self.searcher(self.circuit, Brief::default()).rate(Bandwidth::ZERO).ok()?
+                self.searcher(self.circuit, SearchOptions::default()).rate(Bandwidth::ZERO).ok()?
             }
             Demand::Volume { .. } => return None,
         };
@@ -50,31 +50,32 @@ impl Planner<'_> {
 
     async fn around_maintenance(&self, bandwidth: Bandwidth, window: Window) -> Option<Vec<Found>> {
         let count = self.count();
-        let plan = async |circuit: &Circuit, brief: Brief, window: Window| {
-            let mut planner = Planner::new(self.core, self.mandate, circuit, brief, self.deadline);
-            planner.lanes(bandwidth, window, &[], count).await.ok()
+        let plan = async |circuit: &Circuit, options: SearchOptions, window: Window| {
+            let mut planner =
+                Planner::new(self.core, self.authorization, circuit, options, self.deadline);
+            planner.paths(bandwidth, window, &[], count).await.ok()
         };
-        let despite = Brief { despite_maintenance: Some(window), ..self.brief.clone() };
-        let mut lanes = plan(self.circuit, despite, window).await?;
-        let [from_labels, to_labels] = lanes.first()?.path.end_labels().map(LabelSet::pinned);
+        let despite = SearchOptions { despite_maintenance: Some(window), ..self.options.clone() };
+        let mut paths = plan(self.circuit, despite, window).await?;
+        let [from_labels, to_labels] = paths.first()?.path.end_labels().map(LabelSet::pinned);
         let pinned = Circuit { from_labels, to_labels, ..self.circuit.clone() };
         let outages: Vec<_> =
-            lanes.iter().flat_map(|found| found.findings.maintenance.clone()).collect();
+            paths.iter().flat_map(|found| found.findings.maintenance.clone()).collect();
         for merged in Window::merged(outages.iter().copied()) {
             // Outages that overlap are first tried as one, and then each stretch of them alone.
-            if let Some(detour) = plan(&pinned, self.brief.clone(), merged).await {
-                lanes.extend(detour);
+            if let Some(detour) = plan(&pinned, self.options.clone(), merged).await {
+                paths.extend(detour);
             } else {
                 let pieces =
                     Window::pieces(outages.iter().copied().filter(|each| merged.covers(*each)));
                 for piece in Some(pieces).filter(|pieces| pieces.len() > 1)? {
-                    lanes.extend(plan(&pinned, self.brief.clone(), piece).await?);
+                    paths.extend(plan(&pinned, self.options.clone(), piece).await?);
                 }
             }
-            if merged == window || lanes.len() > Lane::most_planned(count) {
+            if merged == window || paths.len() > ReservedPath::most_planned(count) {
                 return None;
             }
         }
-        Some(lanes)
+        Some(paths)
     }
 }

@@ -1,4 +1,4 @@
-//! Plans a reservation's lanes: paths that share no link, inner node or risk group.
+//! Plans a reservation's paths: paths that share no link, inner node or risk group.
 //!
 //! It is all done with searches for one path that keeps clear of some risks, so it works across
 //! hidden domains too. A flow on the graphs that are to be had bounds the cost and suggests the
@@ -7,18 +7,20 @@
 use std::sync::Arc;
 
 use idc_model::{Bandwidth, Circuit, Code, Error, LabelSet, Objective, Path, Risk, Scheme, Window};
-use idc_path::{Availability, Brief, Flow, Query, Question, Victims, View, Waiver};
+use idc_path::{Availability, Flow, PolicyBypass, Query, Question, SearchOptions, Victims, View};
 
 use super::{
     Searcher,
     plan::{Plan, too_busy},
     refusal::{is_a_veto, search_limit},
 };
-use crate::{Findings, Frozen, controller::Core, io::Deadline, request::ticket::Mandate};
+use crate::{
+    Findings, Frozen, controller::Core, io::Deadline, request::authorization::VerifiedAuthorization,
+};
 
 /// The most searches for one path in one plan, and the longest that they go on once there is an answer.
-const MOST_SEARCHES: usize = 1000;
-const PATIENCE_WITH_AN_ANSWER: std::time::Duration = std::time::Duration::from_secs(2);
+const MAX_SEARCHES: usize = 1000;
+const TIMEOUT_WITH_AN_ANSWER: std::time::Duration = std::time::Duration::from_secs(2);
 
 /// One path, with all that it takes to freeze it.
 #[derive(Clone)]
@@ -32,27 +34,27 @@ pub struct Found {
 /// What one path is to keep to.
 #[derive(Clone, PartialEq)]
 pub(super) struct Terms {
-    /// The risks of each lane that serves before it.
+    /// The risks of each path that serves before it.
     pub earlier: Vec<Vec<Risk>>,
     /// More risks to keep clear of.
-    pub shun: Vec<Risk>,
+    pub excluded_risks: Vec<Risk>,
     /// The labels that will do at the source and at the destination.
     pub ends: [LabelSet; 2],
 }
 
-/// The coordinator's side of the searches for one set of lanes.
+/// The coordinator's side of the searches for one set of paths.
 pub struct Planner<'a> {
     pub(super) core: &'a Core,
-    pub(super) mandate: &'a Mandate,
+    pub(super) authorization: &'a VerifiedAuthorization,
     pub(super) circuit: &'a Circuit,
-    pub(super) brief: Brief,
-    pub(super) waiver: Waiver,
+    pub(super) options: SearchOptions,
+    pub(super) policy_bypass: PolicyBypass,
     pub(super) deadline: Deadline,
     /// The bandwidth and the window.
     pub(super) extent: (Bandwidth, Window),
     known: Vec<(Terms, Option<Found>)>,
     /// Why a path may have been missed.
-    pub(super) doubt: Option<Error>,
+    pub(super) in_doubt_request: Option<Error>,
     /// When to settle for the best set so far, once there is one.
     pub(super) enough: Deadline,
     /// What last stopped a path.
@@ -62,61 +64,66 @@ pub struct Planner<'a> {
 impl<'a> Planner<'a> {
     pub fn new(
         core: &'a Core,
-        mandate: &'a Mandate,
+        authorization: &'a VerifiedAuthorization,
         circuit: &'a Circuit,
-        brief: Brief,
+        options: SearchOptions,
         deadline: Deadline,
     ) -> Self {
         let (extent, enough) = ((Bandwidth::ZERO, Window::ALWAYS), deadline);
         Self {
             core,
-            mandate,
+            authorization,
             circuit,
-            brief,
-            waiver: Waiver::Nothing,
+            options,
+            policy_bypass: PolicyBypass::Nothing,
             deadline,
             extent,
             known: Vec::new(),
-            doubt: None,
+            in_doubt_request: None,
             enough,
             refusal: None,
         }
     }
 
     pub(super) fn count(&self) -> usize {
-        self.mandate.ticket.service.resilience.path_count()
+        self.authorization.claims.service.resilience.path_count()
     }
 
     pub(super) fn shares(&self) -> bool {
-        self.mandate.ticket.service.resilience.shares()
+        self.authorization.claims.service.resilience.shares()
     }
 
-    /// Whether any of the lanes could as well be the first. Places to pass are for that one alone.
+    /// Whether any of the paths could as well be the first. Places to pass are for that one alone.
     pub(super) fn is_symmetric(&self) -> bool {
         !self.shares() && self.circuit.constraints.via.is_empty()
     }
 
-    pub(super) fn searcher<'b>(&'b self, circuit: &'b Circuit, brief: Brief) -> Searcher<'b> {
+    pub(super) fn searcher<'b>(
+        &'b self,
+        circuit: &'b Circuit,
+        options: SearchOptions,
+    ) -> Searcher<'b> {
         let mut searcher =
-            Searcher::new(self.core, self.mandate, circuit, false, self.deadline).briefed(brief);
-        searcher.waiver = self.waiver;
-        if self.count() > 1 || self.brief.victims != Victims::None {
+            Searcher::new(self.core, self.authorization, circuit, false, self.deadline)
+                .with_options(options);
+        searcher.policy_bypass = self.policy_bypass;
+        if self.count() > 1 || self.options.victims != Victims::None {
             searcher.scheme = Scheme::Recursive;
         }
         searcher
     }
 
-    /// `count` lanes that share no risk with each other, or with those that serve `earlier`.
-    pub async fn lanes(
+    /// `count` paths that share no risk with each other, or with those that serve `earlier`.
+    pub async fn paths(
         &mut self,
         bandwidth: Bandwidth,
         window: Window,
         earlier: &[Vec<Risk>],
         count: usize,
     ) -> Result<Vec<Found>, Error> {
-        (self.extent, self.known, self.doubt, self.refusal) =
+        (self.extent, self.known, self.in_doubt_request, self.refusal) =
             ((bandwidth, window), Vec::new(), None, None);
-        self.enough = self.core.io.after(PATIENCE_WITH_AN_ANSWER);
+        self.enough = self.core.io.after(TIMEOUT_WITH_AN_ANSWER);
         let terms = self.terms(earlier);
         let mut best = None;
         if count == 1 {
@@ -127,56 +134,56 @@ impl<'a> Planner<'a> {
             }
             best = self.branch(terms.clone(), count, best, flow.cost).await?;
         }
-        let Some(mut lanes) = best else { return Err(self.refusal(terms, count).await) };
+        let Some(mut paths) = best else { return Err(self.refusal(terms, count).await) };
         // The working path is the cheapest, and its labels come from the other end of each range.
         for _ in 0..count {
-            if self.is_symmetric() && !lanes.is_sorted_by_key(|found| found.path.cost) {
-                let mut sorted = lanes.clone();
+            if self.is_symmetric() && !paths.is_sorted_by_key(|found| found.path.cost) {
+                let mut sorted = paths.clone();
                 sorted.sort_by_key(|found| found.path.cost);
                 let (ends, guides) = (
                     sorted[0].path.end_labels().map(LabelSet::pinned),
                     sorted.into_iter().map(|found| found.findings.risks),
                 );
-                lanes = self
+                paths = self
                     .follow(Terms { ends, ..terms.clone() }, guides.collect())
                     .await?
-                    .unwrap_or(lanes);
+                    .unwrap_or(paths);
             }
         }
         let is_best = self.is_exact() && self.circuit.constraints.objective == Objective::Cost;
-        for found in lanes.iter_mut().filter(|_| count > 1) {
+        for found in paths.iter_mut().filter(|_| count > 1) {
             (found.plan.proven_best, found.path.proven_best) = (is_best, is_best);
         }
-        Ok(lanes)
+        Ok(paths)
     }
 
     /// Whether every search gave the best path. One that gave another puts no refusal in doubt.
     fn is_exact(&self) -> bool {
         let mut found = self.known.iter().filter_map(|(_, found)| found.as_ref());
-        self.doubt.is_none() && found.all(|found| found.plan.proven_best)
+        self.in_doubt_request.is_none() && found.all(|found| found.plan.proven_best)
     }
 
     pub(super) fn terms(&self, earlier: &[Vec<Risk>]) -> Terms {
         Terms {
             earlier: earlier.to_vec(),
-            shun: Vec::new(),
+            excluded_risks: Vec::new(),
             ends: [self.circuit.from_labels.clone(), self.circuit.to_labels.clone()],
         }
     }
 
-    pub(super) fn brief_for(&self, terms: &Terms) -> (Circuit, Brief) {
+    pub(super) fn options_for(&self, terms: &Terms) -> (Circuit, SearchOptions) {
         let [from_labels, to_labels] = terms.ends.clone();
-        let (mut circuit, mut brief) =
-            (Circuit { from_labels, to_labels, ..self.circuit.clone() }, self.brief.clone());
-        brief.shun.extend(terms.earlier.iter().flatten().chain(&terms.shun));
-        brief.shun.sort_unstable();
-        brief.shun.dedup();
+        let (mut circuit, mut options) =
+            (Circuit { from_labels, to_labels, ..self.circuit.clone() }, self.options.clone());
+        options.excluded_risks.extend(terms.earlier.iter().flatten().chain(&terms.excluded_risks));
+        options.excluded_risks.sort_unstable();
+        options.excluded_risks.dedup();
         if !terms.earlier.is_empty() {
             (circuit.constraints.via, circuit.constraints.explicit) = (Vec::new(), false);
-            (brief.is_backup, brief.triggers) =
+            (options.is_backup, options.triggers) =
                 (true, self.shares().then(|| terms.earlier.clone().into()));
         }
-        (circuit, brief)
+        (circuit, options)
     }
 
     /// The best path on those terms.
@@ -191,11 +198,11 @@ impl<'a> Planner<'a> {
                 None
             }
             Err(error) if error.code == Code::PeerUnavailable => {
-                self.doubt = Some(error);
+                self.in_doubt_request = Some(error);
                 None
             }
             Err(error) if matches!(error.code, Code::SearchLimit | Code::Overloaded) => {
-                self.doubt.get_or_insert(error);
+                self.in_doubt_request.get_or_insert(error);
                 None
             }
             Err(error) => return Err(error),
@@ -208,14 +215,14 @@ impl<'a> Planner<'a> {
         if self.is_spent() {
             return Err(search_limit());
         }
-        let ((circuit, brief), (bandwidth, window)) = (self.brief_for(terms), self.extent);
+        let ((circuit, options), (bandwidth, window)) = (self.options_for(terms), self.extent);
         for _ in 0..8 {
-            let mut searcher = self.searcher(&circuit, brief.clone());
+            let mut searcher = self.searcher(&circuit, options.clone());
             let plan = Box::pin(searcher.cheapest_in_both_layers(bandwidth, window)).await?;
             let rehearsal = self.core.rehearse(
-                self.mandate,
+                self.authorization,
                 &circuit,
-                (&plan, self.waiver),
+                (&plan, self.policy_bypass),
                 searcher.call_deadline(),
             );
             match Box::pin(rehearsal).await {
@@ -230,14 +237,14 @@ impl<'a> Planner<'a> {
     }
 
     pub(super) fn is_spent(&self) -> bool {
-        self.known.len() >= MOST_SEARCHES || self.core.io.is_past(self.deadline)
+        self.known.len() >= MAX_SEARCHES || self.core.io.is_past(self.deadline)
     }
 
     /// The cheapest flow, once each domain that it passes has been asked for its graph.
     async fn flow(&self, count: usize) -> Result<Option<Flow>, Error> {
-        // No lane has more room than a backup that no failure needs.
-        let (circuit, brief) = self.brief_for(&self.terms(&[Vec::new()]));
-        let (mut searcher, (bandwidth, window)) = (self.searcher(&circuit, brief), self.extent);
+        // No path has more room than a backup that no failure needs.
+        let (circuit, options) = self.options_for(&self.terms(&[Vec::new()]));
+        let (mut searcher, (bandwidth, window)) = (self.searcher(&circuit, options), self.extent);
         let query = searcher.query(Question::Path { bandwidth, window }, Availability::span(0, 0));
         let size = self.core.reservations.network().topology().links.len();
         let describe = move |view: &View, query: &Query, effort: idc_path::Effort| {
@@ -246,7 +253,7 @@ impl<'a> Planner<'a> {
             }
             Ok(idc_path::Detail::serves(query).then(|| Arc::new(view.detail())))
         };
-        let own = self.core.survey(self.mandate, &query, Vec::new(), describe).await;
+        let own = self.core.survey(self.authorization, &query, Vec::new(), describe).await;
         searcher.details.insert(self.core.domain.clone(), own);
         loop {
             let (graph, details, own) =
@@ -272,14 +279,14 @@ impl<'a> Planner<'a> {
         mut terms: Terms,
         guides: Vec<Vec<Risk>>,
     ) -> Result<Option<Vec<Found>>, Error> {
-        let mut lanes = Vec::new();
+        let mut paths = Vec::new();
         for index in 0..guides.len() {
-            terms.shun = guides[index + 1..].concat();
+            terms.excluded_risks = guides[index + 1..].concat();
             let Some(found) = self.one(terms.clone()).await? else { return Ok(None) };
             terms.earlier.push(found.findings.risks.clone());
             terms.ends = found.path.end_labels().map(LabelSet::pinned);
-            lanes.push(found);
+            paths.push(found);
         }
-        Ok(Some(lanes))
+        Ok(Some(paths))
     }
 }

@@ -10,9 +10,9 @@ use super::recursive::Attempt;
 use crate::{Call, Expansion, Probe, Reply, controller::Core, io::Deadline};
 
 /// The most dead ends that one sequence may meet.
-const MOST_DEAD_ENDS: usize = 500;
+const MAX_DEAD_ENDS: usize = 500;
 /// How often a domain starts again when its way out is booked while the later ones search.
-const MOST_TRIES: usize = 8;
+const MAX_TRIES: usize = 8;
 
 impl Core {
     /// One offer from this domain to the destination that continues `arrival`, if there is any.
@@ -22,7 +22,7 @@ impl Core {
         arrival: Option<Offer>,
         dead_ends: &mut Vec<Offer>,
     ) -> Result<Expansion, Error> {
-        for _ in 0..MOST_TRIES {
+        for _ in 0..MAX_TRIES {
             if let Some(outcome) = self.probe_once(attempt, arrival.as_ref(), dead_ends).await? {
                 return Ok(outcome);
             }
@@ -41,7 +41,7 @@ impl Core {
         let crossing = self.place_in(attempt.domains, Direction::Forward)?;
         let ahead = self
             .cross(
-                attempt.mandate,
+                attempt.authorization,
                 query,
                 crossing.clone(),
                 arrival.into_iter().cloned().collect(),
@@ -58,7 +58,8 @@ impl Core {
         }
         // On the way back each domain states its leg, now that the labels beyond it are known.
         let crossing = Crossing { direction: Direction::Backward, ..crossing };
-        let back = self.cross(attempt.mandate, query, crossing, onward.offers, is_insider).await;
+        let back =
+            self.cross(attempt.authorization, query, crossing, onward.offers, is_insider).await;
         let fitting = back.offers.iter().find_map(|offer| match arrival {
             Some(arrival) => offer.meeting(arrival, query),
             None => Some(offer.clone()),
@@ -94,11 +95,11 @@ impl Core {
             }
             if arrival.usable.is_empty() {
                 continue;
-            } else if dead_ends.len() >= MOST_DEAD_ENDS {
+            } else if dead_ends.len() >= MAX_DEAD_ENDS {
                 return Ok(Expansion { cut_short: true, ..Expansion::default() });
             }
             let probe = Probe {
-                inquiry: self.inquiry(attempt.mandate, attempt.query),
+                inquiry: self.inquiry(attempt.authorization, attempt.query),
                 domains: attempt.domains.to_vec(),
                 arrival: arrival.clone(),
                 dead_ends: dead_ends.clone(),
@@ -124,9 +125,9 @@ impl Core {
 
     pub async fn serve_probe(&self, probe: Probe, deadline: Deadline) -> Result<Reply, Error> {
         let Probe { inquiry, domains, arrival, mut dead_ends } = probe;
-        let (mandate, is_insider) = (self.accept_inquiry(&inquiry)?, false);
+        let (authorization, is_insider) = (self.accept_inquiry(&inquiry)?, false);
         let attempt = Attempt {
-            mandate: &mandate,
+            authorization: &authorization,
             query: &inquiry.query,
             domains: &domains,
             is_insider,

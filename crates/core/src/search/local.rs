@@ -7,7 +7,7 @@ use idc_path::{
     Applicant, Blockage, Crossing, Effort, Hold, Offer, Query, Question, View, extend, widest_ban,
 };
 
-use crate::{Expansion, controller::Core, request::ticket::Mandate};
+use crate::{Expansion, controller::Core, request::authorization::VerifiedAuthorization};
 
 /// The result of some work, which is an error if its effort ran out.
 pub type Bounded<T> = Result<T, T>;
@@ -35,26 +35,26 @@ impl Core {
         self.io.compute(move || work(Effort::FULL)).await.unwrap_or_else(|best| best)
     }
 
-    pub fn applicant(&self, mandate: &Mandate) -> Applicant {
-        let ticket = &mandate.ticket;
+    pub fn applicant(&self, authorization: &VerifiedAuthorization) -> Applicant {
+        let authorization = &authorization.claims;
         Applicant {
-            user: ticket.user.clone(),
-            groups: ticket.groups.clone(),
+            user: authorization.user.clone(),
+            groups: authorization.groups.clone(),
             now: self.io.second(),
         }
     }
 
-    /// Searches a snapshot of the settled holds and `pending`, under the policy for the ticket's user.
+    /// Searches a snapshot of the settled holds and `pending`, under the policy for the authorization's user.
     pub async fn survey<T: Send + 'static>(
         &self,
-        mandate: &Mandate,
+        authorization: &VerifiedAuthorization,
         query: &Query,
         pending: Vec<Arc<Hold>>,
         work: impl Fn(&View, &Query, Effort) -> Bounded<T> + Send + 'static,
     ) -> T {
         self.io.share_thread().await;
-        let (snapshot, own) = (self.snapshot_for(&mandate.ticket, query), query.clone());
-        let applicant = self.applicant(mandate);
+        let (snapshot, own) = (self.snapshot_for(&authorization.claims, query), query.clone());
+        let applicant = self.applicant(authorization);
         let is_crowded = snapshot.rivals.are_many();
         let work = move |effort| {
             let pending: Vec<&Hold> = pending.iter().map(Arc::as_ref).collect();
@@ -66,7 +66,7 @@ impl Core {
     /// Carries offers across this domain, or finds out what is in their way.
     pub(super) async fn cross(
         &self,
-        mandate: &Mandate,
+        authorization: &VerifiedAuthorization,
         query: &Query,
         crossing: Crossing,
         offers: Vec<Offer>,
@@ -90,7 +90,7 @@ impl Core {
             }
             if expansion.cut_short { Err(expansion) } else { Ok(expansion) }
         };
-        self.survey(mandate, query, Vec::new(), work).await
+        self.survey(authorization, query, Vec::new(), work).await
     }
 }
 

@@ -28,7 +28,7 @@ impl Searcher<'_> {
         let window = duration.map_or(Ok(window), |duration| {
             Window::new(window.start(), window.start() + duration)
         })?;
-        [&self.mandate.ticket.from, &self.mandate.ticket.to]
+        [&self.authorization.claims.from, &self.authorization.claims.to]
             .into_iter()
             .try_for_each(|end| self.check_advertised(end))?;
         let offer = self.cheapest(bandwidth, window).await?.offer;
@@ -42,7 +42,7 @@ impl Searcher<'_> {
             };
             hops.extend(
                 self.core
-                    .survey(self.mandate, &query, Vec::new(), route)
+                    .survey(self.authorization, &query, Vec::new(), route)
                     .await
                     .into_iter()
                     .flat_map(|route| route.hops),
@@ -86,7 +86,7 @@ impl Searcher<'_> {
         for domain in domains.iter().rev() {
             let Some(crossing) = Crossing::of(domain, domains, Direction::Backward) else { break };
             if *domain == self.core.domain && crossing.previous.is_none() {
-                return self.core.cross(self.mandate, query, crossing, offers, true).await;
+                return self.core.cross(self.authorization, query, crossing, offers, true).await;
             }
             offers = graph.sketch(domain, query, &crossing, &offers);
             if offers.is_empty() {

@@ -4,7 +4,7 @@ use idc_model::{
     Bandwidth, Code, Demand, Error, FoundPath, Moment, Path, Request, Seconds, Timestamp, Timing,
     WidestPath, Window,
 };
-use idc_path::{Brief, Offer};
+use idc_path::{Offer, SearchOptions};
 
 use super::{
     Searcher,
@@ -14,7 +14,7 @@ use super::{
 use crate::Frozen;
 
 /// How often a search starts again because bookings changed under it.
-const MOST_ROUNDS: u32 = 20;
+const MAX_ROUNDS: u32 = 20;
 
 /// What a plan is wanted for.
 #[derive(Clone, Copy)]
@@ -32,7 +32,7 @@ pub struct Plan {
     pub bandwidth: Bandwidth,
     pub window: Window,
     pub proven_best: bool,
-    pub brief: Brief,
+    pub options: SearchOptions,
 }
 
 /// The window that a request must lie in, and its duration if that leaves a choice of start.
@@ -64,8 +64,8 @@ pub(super) fn too_busy() -> Error {
 impl Searcher<'_> {
     /// The plan for a request, or a refusal that says what would fit.
     pub async fn plan(&mut self, wish: Wish<'_>) -> Result<Plan, Error> {
-        self.patiently(async |searcher| {
-            for _ in 0..MOST_ROUNDS {
+        self.with_timeout(async |searcher| {
+            for _ in 0..MAX_ROUNDS {
                 let (fits, bandwidth, window) = searcher.choose(wish).await?;
                 match searcher.cheapest_in_both_layers(bandwidth, window).await {
                     Err(error) if error.code == Code::NoPath && fits => {}
@@ -109,7 +109,7 @@ impl Searcher<'_> {
 
     /// Answers "which way?".
     pub async fn path(mut self, request: &Request) -> Result<FoundPath, Error> {
-        for _ in 0..MOST_ROUNDS {
+        for _ in 0..MAX_ROUNDS {
             let plan = self.plan(Wish::Request(request)).await?;
             if let Some(path) = self.hops(&plan).await? {
                 return Ok(FoundPath {
@@ -133,9 +133,9 @@ impl Searcher<'_> {
             ));
         };
         self.check_kinds()?;
-        for _ in 0..MOST_ROUNDS {
+        for _ in 0..MAX_ROUNDS {
             let most = self
-                .patiently(async |searcher| {
+                .with_timeout(async |searcher| {
                     searcher.most_bandwidth(window, LEAST_BANDWIDTH, Bandwidth::MAX).await
                 })
                 .await?;
@@ -161,7 +161,12 @@ impl Searcher<'_> {
     async fn hops(&self, plan: &Plan) -> Result<Option<Path>, Error> {
         match self
             .core
-            .rehearse(self.mandate, self.circuit, (plan, self.waiver), self.call_deadline())
+            .rehearse(
+                self.authorization,
+                self.circuit,
+                (plan, self.policy_bypass),
+                self.call_deadline(),
+            )
             .await
         {
             Ok(Frozen::Granted { path, .. }) => Ok(Some(path)),

@@ -1,4 +1,4 @@
-//! Finds the lanes for which the fewest reservations have to go.
+//! Finds the paths for which the fewest reservations have to go.
 //!
 //! The domains of a path say what it lacks and who has that, which gives its fewest victims. A path
 //! with fewer must keep off one of the links that lack something, so each of those is tried.
@@ -10,15 +10,15 @@ use idc_path::{Shortage, Victims, fewest_victims};
 
 use super::diverse::{Found, Planner};
 
-/// The most sets of lanes that are compared.
-const MOST_ROUTES: usize = 64;
+/// The most sets of paths that are compared.
+const MAX_ROUTES: usize = 64;
 
-fn shortages(lanes: &[Found]) -> impl Iterator<Item = &Shortage> {
-    lanes.iter().flat_map(|found| &found.findings.shortages)
+fn shortages(paths: &[Found]) -> impl Iterator<Item = &Shortage> {
+    paths.iter().flat_map(|found| &found.findings.shortages)
 }
 
 impl Planner<'_> {
-    /// The lanes, with their victims in their briefs, if pre-empting makes room for them.
+    /// The paths, with their victims in their briefs, if pre-empting makes room for them.
     pub(super) async fn preempting(
         &mut self,
         bandwidth: Bandwidth,
@@ -26,43 +26,45 @@ impl Planner<'_> {
     ) -> Result<Option<Vec<Found>>, Error> {
         let (mut queue, mut seen) = (VecDeque::from([BTreeSet::<Risk>::new()]), BTreeSet::new());
         let mut fewest: Option<Vec<ReservationId>> = None;
-        // The rest of the time is for the lanes of the best choice so far.
+        // The rest of the time is for the paths of the best choice so far.
         let enough = self.core.io.after(self.core.io.left(self.deadline) / 4);
-        for _ in 0..MOST_ROUTES {
+        for _ in 0..MAX_ROUTES {
             let is_late = self.core.io.is_past(enough);
             let is_worth_it =
                 |_: &mut _| fewest.as_ref().is_none_or(|fewest| fewest.len() > 1 && !is_late);
-            let Some(shun) = queue.pop_front_if(is_worth_it) else { break };
-            (self.brief.shun, self.brief.victims) = (shun.iter().copied().collect(), Victims::Any);
-            let lanes = match self.lanes(bandwidth, window, &[], self.count()).await {
-                Ok(lanes) => lanes,
+            let Some(excluded_risks) = queue.pop_front_if(is_worth_it) else { break };
+            (self.options.excluded_risks, self.options.victims) =
+                (excluded_risks.iter().copied().collect(), Victims::Any);
+            let paths = match self.paths(bandwidth, window, &[], self.count()).await {
+                Ok(paths) => paths,
                 Err(error) if error.code == Code::NoPath || fewest.is_some() => continue,
                 Err(error) => return Err(error),
             };
-            fewest = fewest.into_iter().chain(self.victims_of(&lanes).await).min_by_key(Vec::len);
-            for link in shortages(&lanes).filter_map(|shortage| shortage.link) {
-                let next: BTreeSet<_> = shun.iter().copied().chain([link]).collect();
+            fewest = fewest.into_iter().chain(self.victims_of(&paths).await).min_by_key(Vec::len);
+            for link in shortages(&paths).filter_map(|shortage| shortage.link) {
+                let next: BTreeSet<_> = excluded_risks.iter().copied().chain([link]).collect();
                 queue.extend(seen.insert(next.clone()).then_some(next));
             }
         }
-        // With just those gone, the cheapest lanes may be others, which need only some of them.
+        // With just those gone, the cheapest paths may be others, which need only some of them.
         while let Some(victims) = fewest.take() {
-            (self.brief.shun, self.brief.victims) = (Vec::new(), Victims::Only(victims.clone()));
-            let lanes = self.lanes(bandwidth, window, &[], self.count()).await?;
-            fewest = self.victims_of(&lanes).await.filter(|fewer| fewer.len() < victims.len());
+            (self.options.excluded_risks, self.options.victims) =
+                (Vec::new(), Victims::Only(victims.clone()));
+            let paths = self.paths(bandwidth, window, &[], self.count()).await?;
+            fewest = self.victims_of(&paths).await.filter(|fewer| fewer.len() < victims.len());
             if fewest.is_none() && self.circuit.service.wavelengths().is_some() {
                 fewest = self.all_but_one(&victims, bandwidth, window).await;
             }
             if fewest.is_none() {
-                return Ok(Some(lanes));
+                return Ok(Some(paths));
             }
         }
         Ok(None)
     }
 
-    /// The fewest that have to go for those lanes, worked out away from the core's thread.
-    async fn victims_of(&self, lanes: &[Found]) -> Option<Vec<ReservationId>> {
-        let shortages: Vec<_> = shortages(lanes).cloned().collect();
+    /// The fewest that have to go for those paths, worked out away from the core's thread.
+    async fn victims_of(&self, paths: &[Found]) -> Option<Vec<ReservationId>> {
+        let shortages: Vec<_> = shortages(paths).cloned().collect();
         self.core.io.compute(move || fewest_victims(&shortages)).await
     }
 
@@ -73,10 +75,10 @@ impl Planner<'_> {
         bandwidth: Bandwidth,
         window: Window,
     ) -> Option<Vec<ReservationId>> {
-        for spared in victims.iter().filter(|_| victims.len() > 1).take(MOST_ROUTES) {
+        for spared in victims.iter().filter(|_| victims.len() > 1).take(MAX_ROUTES) {
             let others: Vec<_> = victims.iter().filter(|id| *id != spared).cloned().collect();
-            self.brief.victims = Victims::Only(others.clone());
-            if self.lanes(bandwidth, window, &[], self.count()).await.is_ok() {
+            self.options.victims = Victims::Only(others.clone());
+            if self.paths(bandwidth, window, &[], self.count()).await.is_ok() {
                 return Some(others);
             }
         }

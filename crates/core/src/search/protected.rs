@@ -1,9 +1,9 @@
-//! Answers a request for several lanes: when they fit, or else what is in their way.
+//! Answers a request for several paths: when they fit, or else what is in their way.
 
 use idc_model::{
     Bandwidth, Code, Error, FoundPath, Obstacle, ObstacleKind, Refusal, Risk, Timestamp, Window,
 };
-use idc_path::{Victims, Waiver};
+use idc_path::{PolicyBypass, Victims};
 
 use super::{
     diverse::{Found, Planner, Terms},
@@ -13,16 +13,16 @@ use super::{
 };
 
 /// The most starts that are tried for a flexible request.
-const MOST_STARTS: usize = 50;
+const MAX_STARTS: usize = 50;
 
-/// What users are told of some lanes: those that are for the whole window.
-pub fn found_path(lanes: Vec<Found>) -> Result<FoundPath, Error> {
-    let mut lanes = lanes.into_iter();
-    let Found { plan, path, .. } = lanes.next().ok_or_else(too_busy)?;
+/// What users are told of some paths: those that are for the whole window.
+pub fn found_path(paths: Vec<Found>) -> Result<FoundPath, Error> {
+    let mut paths = paths.into_iter();
+    let Found { plan, path, .. } = paths.next().ok_or_else(too_busy)?;
     let preempts =
-        if let Victims::Only(victims) = &plan.brief.victims { victims.len() as u32 } else { 0 };
+        if let Victims::Only(victims) = &plan.options.victims { victims.len() as u32 } else { 0 };
     let backups =
-        lanes.filter(|found| found.plan.window == plan.window).map(|found| found.path).collect();
+        paths.filter(|found| found.plan.window == plan.window).map(|found| found.path).collect();
     Ok(FoundPath {
         path,
         backups,
@@ -39,24 +39,24 @@ impl Planner<'_> {
         found_path(self.request(wish).await?)
     }
 
-    /// The lanes of a new request, which pre-empts if it must and may.
+    /// The paths of a new request, which pre-empts if it must and may.
     pub async fn request(mut self, wish: Wish<'_>) -> Result<Vec<Found>, Error> {
         match self.with_detours_if_need_be(wish).await {
             Err(error)
-                if self.mandate.ticket.service.resilience.priority > 0
+                if self.authorization.claims.service.resilience.priority > 0
                     && (error.code == Code::NoPath || is_a_veto(&error)) =>
             {
                 let (_, bandwidth, window) =
-                    self.searcher(self.circuit, self.brief.clone()).choose(wish).await?;
+                    self.searcher(self.circuit, self.options.clone()).choose(wish).await?;
                 Box::pin(self.preempting(bandwidth, window)).await?.ok_or(error)
             }
             planned => planned,
         }
     }
 
-    /// All the lanes that a wish needs, or a refusal that says what is in their way.
+    /// All the paths that a wish needs, or a refusal that says what is in their way.
     pub async fn explained(&mut self, wish: Wish<'_>) -> Result<Vec<Found>, Error> {
-        let single = Box::pin(self.searcher(self.circuit, self.brief.clone()).plan(wish)).await?;
+        let single = Box::pin(self.searcher(self.circuit, self.options.clone()).plan(wish)).await?;
         let (bandwidth, mut window, count) = (single.bandwidth, single.window, self.count());
         let flexible = match wish {
             Wish::Request(request) => resolve(request, self.core.io.second())
@@ -65,8 +65,8 @@ impl Planner<'_> {
             Wish::Exactly(..) => None,
         };
         let mut first_refusal = None;
-        for _ in 0..MOST_STARTS {
-            let refusal = match self.lanes(bandwidth, window, &[], count).await {
+        for _ in 0..MAX_STARTS {
+            let refusal = match self.paths(bandwidth, window, &[], count).await {
                 Err(error) if error.code == Code::NoPath => {
                     first_refusal.get_or_insert(error).clone()
                 }
@@ -94,10 +94,12 @@ impl Planner<'_> {
         let (bandwidth, window) = self.extent;
         let risks =
             self.one(self.terms(&[])).await?.map(|found| found.findings.risks).unwrap_or_default();
-        let earliest = async |earlier: &[Vec<Risk>], shun: &[Risk], first: i64| {
-            let (circuit, brief) =
-                self.brief_for(&Terms { shun: shun.to_vec(), ..self.terms(earlier) });
-            self.searcher(&circuit, brief)
+        let earliest = async |earlier: &[Vec<Risk>], excluded_risks: &[Risk], first: i64| {
+            let (circuit, options) = self.options_for(&Terms {
+                excluded_risks: excluded_risks.to_vec(),
+                ..self.terms(earlier)
+            });
+            self.searcher(&circuit, options)
                 .earliest(bandwidth, window.duration(), (first, last))
                 .await
         };
@@ -120,20 +122,20 @@ impl Planner<'_> {
         earliest(&[], &[], start.unix().max(window.start().unix() + 1)).await
     }
 
-    /// Makes a `NO_PATH` a refusal by a quota or a rule, if the lanes are to be had but for that.
+    /// Makes a `NO_PATH` a refusal by a quota or a rule, if the paths are to be had but for that.
     async fn blame_policy(&mut self, error: Error, bandwidth: Bandwidth, window: Window) -> Error {
-        let mut lanes = Vec::new();
-        for waiver in [Waiver::Quotas, Waiver::Policy] {
-            if lanes.is_empty() && self.core.knows_of_policies() {
-                self.waiver = waiver;
-                lanes = self.lanes(bandwidth, window, &[], self.count()).await.unwrap_or_default();
+        let mut paths = Vec::new();
+        for policy_bypass in [PolicyBypass::Quotas, PolicyBypass::Policy] {
+            if paths.is_empty() && self.core.knows_of_policies() {
+                self.policy_bypass = policy_bypass;
+                paths = self.paths(bandwidth, window, &[], self.count()).await.unwrap_or_default();
             }
         }
-        self.waiver = Waiver::Nothing;
-        for Found { plan, circuit, .. } in &lanes {
+        self.policy_bypass = PolicyBypass::Nothing;
+        for Found { plan, circuit, .. } in &paths {
             let tried = self
                 .core
-                .rehearse(self.mandate, circuit, (plan, Waiver::Nothing), self.deadline)
+                .rehearse(self.authorization, circuit, (plan, PolicyBypass::Nothing), self.deadline)
                 .await;
             if let Some(veto) = tried.err().filter(is_a_veto) {
                 return veto;
@@ -142,10 +144,10 @@ impl Planner<'_> {
         error
     }
 
-    /// Says why there are not enough lanes, by what stops the cheapest path's backup.
+    /// Says why there are not enough paths, by what stops the cheapest path's backup.
     pub(super) async fn refusal(&mut self, mut terms: Terms, count: usize) -> Error {
-        if let Some(doubt) = self.doubt.clone() {
-            return doubt;
+        if let Some(in_doubt_request) = self.in_doubt_request.clone() {
+            return in_doubt_request;
         }
         let (mut stopped, (bandwidth, window)) = (self.refusal.take(), self.extent);
         for _ in 0..count * usize::from(count > 1) {

@@ -4,13 +4,14 @@ use idc_model::{DomainName, Error};
 use idc_path::{Crossing, Direction, Offer, Query};
 
 use crate::{
-    Call, Expand, Expansion, Reply, controller::Core, io::Deadline, request::ticket::Mandate,
+    Call, Expand, Expansion, Reply, controller::Core, io::Deadline,
+    request::authorization::VerifiedAuthorization,
 };
 
 /// One domain sequence that is being tried, and for whom.
 #[derive(Clone, Copy)]
 pub(super) struct Attempt<'a> {
-    pub mandate: &'a Mandate,
+    pub authorization: &'a VerifiedAuthorization,
     pub query: &'a Query,
     pub domains: &'a [DomainName],
     pub is_insider: bool,
@@ -42,7 +43,13 @@ impl Core {
             }
         }
         let own = self
-            .cross(attempt.mandate, attempt.query, crossing, onward.offers, attempt.is_insider)
+            .cross(
+                attempt.authorization,
+                attempt.query,
+                crossing,
+                onward.offers,
+                attempt.is_insider,
+            )
             .await;
         Ok(Expansion { cut_short: own.cut_short || onward.cut_short, ..own })
     }
@@ -54,7 +61,7 @@ impl Core {
         attempt: Attempt<'_>,
         onward: Option<Vec<Offer>>,
     ) -> Result<Expansion, Error> {
-        let inquiry = self.inquiry(attempt.mandate, attempt.query);
+        let inquiry = self.inquiry(attempt.authorization, attempt.query);
         let call =
             Call::Expand(Box::new(Expand { inquiry, domains: attempt.domains.to_vec(), onward }));
         Ok(match self.ask(domain, call, attempt.deadline).await? {
@@ -68,11 +75,12 @@ impl Core {
         Expand { inquiry, domains, onward }: Expand,
         deadline: Deadline,
     ) -> Result<Reply, Error> {
-        let (mandate, query, is_insider) = (self.accept_inquiry(&inquiry)?, &inquiry.query, false);
+        let (authorization, query, is_insider) =
+            (self.accept_inquiry(&inquiry)?, &inquiry.query, false);
         Ok(Reply::Expansion(match onward {
             Some(offers) => {
                 self.cross(
-                    &mandate,
+                    &authorization,
                     query,
                     self.place_in(&domains, Direction::Backward)?,
                     offers,
@@ -82,7 +90,7 @@ impl Core {
             }
             None => {
                 self.expand(Attempt {
-                    mandate: &mandate,
+                    authorization: &authorization,
                     query,
                     domains: &domains,
                     is_insider,

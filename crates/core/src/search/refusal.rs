@@ -6,13 +6,13 @@ use idc_model::{
     Bandwidth, Code, Constraints, DomainName, Error, Obstacle, ObstacleKind, Timestamp, Window,
     did_you_mean,
 };
-use idc_path::{Availability, Direction, Query, Question, Sequences, Waiver};
+use idc_path::{Availability, Direction, PolicyBypass, Query, Question, Sequences};
 
 use super::{Searcher, cheapest::Progress, plan::Wish};
 use crate::Call;
 
 /// The longest that a refusal is held up to find what would fit.
-const HINT_PATIENCE: Duration = Duration::from_secs(2);
+const HINT_TIMEOUT: Duration = Duration::from_secs(2);
 pub(super) const LEAST_BANDWIDTH: Bandwidth = Bandwidth::from_bps(1);
 
 pub(super) fn no_path(bandwidth: Bandwidth, window: Window, obstacle: Option<&Obstacle>) -> String {
@@ -39,7 +39,7 @@ impl Searcher<'_> {
         let is_heard =
             self.core.graph().member(missing).is_some_and(|member| member.outline.is_some());
         let state = if is_heard { "cannot be reached" } else { "has not been heard from" };
-        let message = if missing.owns(&self.mandate.ticket.to) {
+        let message = if missing.owns(&self.authorization.claims.to) {
             format!("the destination is in {missing}, which {state}")
         } else {
             format!("no path was found, but one might lead through {missing}, which {state}")
@@ -49,7 +49,7 @@ impl Searcher<'_> {
 
     /// Refuses a destination that does not exist, where a search may have failed before reaching it.
     pub(super) async fn check_destination(&self) -> Result<(), Error> {
-        let (to, graph) = (&self.mandate.ticket.to, self.core.graph());
+        let (to, graph) = (&self.authorization.claims.to, self.core.graph());
         let domain = to.domain();
         let Some(member) = graph.member(&domain) else {
             let nearest = did_you_mean(
@@ -114,17 +114,17 @@ impl Searcher<'_> {
             return error;
         }
         let (trace, mut veto) = (self.trace.take(), None);
-        for waiver in [Waiver::Quotas, Waiver::Policy] {
-            self.waiver = waiver;
+        for policy_bypass in [PolicyBypass::Quotas, PolicyBypass::Policy] {
+            self.policy_bypass = policy_bypass;
             let Ok((_, bandwidth, window)) = self.choose(wish).await else { break };
             // The domain that has the rule names it, when it is asked for its hops on that path.
             if let Ok(plan) = self.cheapest(bandwidth, window).await {
                 veto = self
                     .core
                     .rehearse(
-                        self.mandate,
+                        self.authorization,
                         self.circuit,
-                        (&plan, Waiver::Nothing),
+                        (&plan, PolicyBypass::Nothing),
                         self.call_deadline(),
                     )
                     .await
@@ -132,7 +132,7 @@ impl Searcher<'_> {
                 break;
             }
         }
-        (self.trace, self.waiver) = (trace, Waiver::Nothing);
+        (self.trace, self.policy_bypass) = (trace, PolicyBypass::Nothing);
         let Some(mut veto) = veto.filter(is_a_veto) else { return error };
         veto.refusal.get_or_insert_default().trace.clone_from(&self.trace);
         veto
@@ -145,9 +145,9 @@ impl Searcher<'_> {
         bandwidth: Bandwidth,
         window: Window,
     ) -> Error {
-        self.deadline = self.deadline.min(self.core.io.after(HINT_PATIENCE));
+        self.deadline = self.deadline.min(self.core.io.after(HINT_TIMEOUT));
         let refusal = error.refusal.get_or_insert_default();
-        if self.mandate.ticket.service.wavelengths().is_none() {
+        if self.authorization.claims.service.wavelengths().is_none() {
             let most = self.most_bandwidth(window, LEAST_BANDWIDTH, bandwidth).await;
             refusal.most_bandwidth = most.ok().flatten().filter(|most| *most < bandwidth);
         }

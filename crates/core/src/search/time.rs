@@ -38,7 +38,7 @@ impl Searcher<'_> {
             true => searcher.until(question, range, |first, searched| first < searched).await,
             false => searcher.points(question, range).await,
         };
-        let found = self.patiently(search).await?;
+        let found = self.with_timeout(search).await?;
         let slots = found.stretches().iter().map(|stretch| Slot {
             earliest_start: Timestamp::saturating_from_unix(stretch.first),
             latest_start: Timestamp::saturating_from_unix(stretch.last),
@@ -110,8 +110,11 @@ impl Searcher<'_> {
         let at_source = |view: &View, query: &Query, _| {
             Ok(view.end(&query.from, Way::In).map(|gate| gate.usable.any_label()))
         };
-        query.wanted =
-            self.core.survey(self.mandate, &query, Vec::new(), at_source).await.unwrap_or_default();
+        query.wanted = self
+            .core
+            .survey(self.authorization, &query, Vec::new(), at_source)
+            .await
+            .unwrap_or_default();
         let mut found = Availability::default();
         if let Some(mut spread) = Spread::new(self.core.graph(), &query) {
             let mut left = self.core.settings.most_sequences.saturating_mul(VISITS_PER_SEQUENCE);

@@ -11,7 +11,7 @@ use idc_model::{Bandwidth, Error, Volume, Window};
 
 use super::{Searcher, refusal::search_limit, time::starts};
 
-const MOST_SPLITS: u32 = 500;
+const MAX_SPLITS: u32 = 500;
 
 impl Searcher<'_> {
     /// The bandwidth and window within `window` that finish first.
@@ -23,12 +23,12 @@ impl Searcher<'_> {
     ) -> Result<Option<(Bandwidth, Window)>, Error> {
         let network = self.core.reservations.network();
         let source = network
-            .outer_port(&self.mandate.ticket.from)
+            .outer_port(&self.authorization.claims.from)
             .map(|port| port.attributes.reservable_capacity());
         let most = most.into_iter().chain(source).min().unwrap_or_default();
         let mut unbounded = vec![(volume.bandwidth_for(window.duration()), most, window.start())];
         let mut ranges = BTreeSet::new();
-        for _ in 0..MOST_SPLITS {
+        for _ in 0..MAX_SPLITS {
             for (least, most, not_before) in
                 unbounded.drain(..).filter(|(least, most, _)| least <= most)
             {

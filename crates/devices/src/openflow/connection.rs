@@ -19,7 +19,7 @@ const CONNECT_TIME: Duration = Duration::from_secs(5);
 /// How long a call waits for the outcome of the first attempt to connect.
 const FIRST_WAIT: Duration = Duration::from_secs(3);
 const SHORTEST_PAUSE: Duration = Duration::from_millis(50);
-const LONGEST_PAUSE: Duration = Duration::from_secs(2);
+const MAX_PAUSE: Duration = Duration::from_secs(2);
 
 #[derive(Clone)]
 pub enum State {
@@ -145,7 +145,7 @@ async fn keep_up(transport: Transport, generation: Option<u64>, state: watch::Se
                 let start = Instant::now();
                 let Err(cause) = session::run(stream, serial, generation, &state).await;
                 // A switch that accepts and then hangs up is called no more often than a dead one.
-                if start.elapsed() > LONGEST_PAUSE {
+                if start.elapsed() > MAX_PAUSE {
                     pause = SHORTEST_PAUSE;
                 }
                 cause
@@ -155,6 +155,6 @@ async fn keep_up(transport: Transport, generation: Option<u64>, state: watch::Se
         };
         state.send_replace(State::Down(cause));
         sleep(pause).await;
-        pause = (pause * 2).min(LONGEST_PAUSE);
+        pause = (pause * 2).min(MAX_PAUSE);
     }
 }

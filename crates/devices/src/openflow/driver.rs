@@ -25,7 +25,7 @@ use super::{
 use crate::{DeviceError, Driver, News, Outcome, Site, driver::log_removal};
 
 /// How often a setup is tried when others are making meters at the same time.
-const MOST_ATTEMPTS: u32 = 3;
+const MAX_ATTEMPTS: u32 = 3;
 /// How many meters [`Driver::render`] takes a switch to have until it has answered.
 const ASSUMED_METERS: u32 = 1 << 16;
 
@@ -172,7 +172,7 @@ impl OpenFlowDriver {
             self.inventory.cross_connects.remove(&layout.key);
             let answer = link.exchange(requests.clone()).await?;
             let first = answer.refusals.first().map(|(_, refusal)| *refusal);
-            if attempt < MOST_ATTEMPTS
+            if attempt < MAX_ATTEMPTS
                 && matches!(first, Some(Refusal::METER_EXISTS | Refusal::UNKNOWN_METER))
             {
                 attempt += 1;
@@ -393,12 +393,12 @@ impl Driver for OpenFlowDriver {
 
 fn port_numbers(link: &Link, cross_connect: &CrossConnect) -> Result<[PortNumber; 2], DeviceError> {
     /// A port's description has no room for more (7.2.1).
-    const LONGEST_NAME: usize = 15;
+    const MAX_NAME: usize = 15;
     let [inward, outward] = cross_connect.sides().map(|(port, ..)| {
         let name = port.port();
         link.ports.get(name).map(|port| port.number).ok_or_else(|| {
-            let hint = if name.len() > LONGEST_NAME {
-                format!("; in OpenFlow a name has at most {LONGEST_NAME} bytes")
+            let hint = if name.len() > MAX_NAME {
+                format!("; in OpenFlow a name has at most {MAX_NAME} bytes")
             } else {
                 did_you_mean(name, link.ports.keys().map(String::as_str))
             };

@@ -22,14 +22,14 @@ use super::{
 
 /// An echo is sent after one such time of silence, and the switch is given up after three.
 const BEAT: Duration = Duration::from_secs(3);
-const MOST_SILENT_BEATS: u32 = 3;
+const MAX_SILENT_BEATS: u32 = 3;
 /// A switch that answers echoes and leaves a barrier unanswered is given up after this many.
-const MOST_STALLED_BEATS: u32 = 20;
-const MOST_EXCHANGES: usize = 64;
-const MOST_UNSENT_BYTES: usize = 64 << 20;
+const MAX_STALLED_BEATS: u32 = 20;
+const MAX_EXCHANGES: usize = 64;
+const MAX_UNSENT_BYTES: usize = 64 << 20;
 /// Room for the report of two million flows.
-const MOST_ANSWER_BYTES: usize = 256 << 20;
-const MOST_PORTS: usize = 1 << 16;
+const MAX_ANSWER_BYTES: usize = 256 << 20;
+const MAX_PORTS: usize = 1 << 16;
 /// Higher numbers are not ports but the switch's own stack, the controller and the like (7.2.1).
 const HIGHEST_PORT: PortNumber = 0xffff_ff00;
 /// That of messages whose answers nobody waits for. No exchange has it.
@@ -42,7 +42,7 @@ pub async fn run(
     generation: Option<u64>,
     state: &watch::Sender<State>,
 ) -> Result<Infallible, String> {
-    let (exchanges, mut queue) = mpsc::channel(MOST_EXCHANGES);
+    let (exchanges, mut queue) = mpsc::channel(MAX_EXCHANGES);
     let (meters, ports) = Default::default();
     let mut session = Session {
         state,
@@ -77,12 +77,12 @@ pub async fn run(
                     _ => explain(&cause),
                 })?;
             }
-            Some(exchange) = queue.recv(), if session.waiting.len() < MOST_EXCHANGES => {
+            Some(exchange) = queue.recv(), if session.waiting.len() < MAX_EXCHANGES => {
                 session.begin(&exchange.requests, Some(exchange.answer));
             }
             _ = beats.tick() => session.beat()?,
         }
-        if session.outbox.bytes.len() > MOST_UNSENT_BYTES {
+        if session.outbox.bytes.len() > MAX_UNSENT_BYTES {
             return Err("it does not read what it is sent".to_owned());
         }
     }
@@ -164,14 +164,14 @@ impl Session<'_> {
     fn beat(&mut self) -> Result<(), String> {
         self.silent_beats += 1;
         self.stalled_beats += u32::from(self.phase != Phase::Up || !self.waiting.is_empty());
-        if self.silent_beats > MOST_SILENT_BEATS {
+        if self.silent_beats > MAX_SILENT_BEATS {
             return Err(format!(
                 "it has said nothing for {} s",
-                (BEAT * MOST_SILENT_BEATS).as_secs()
+                (BEAT * MAX_SILENT_BEATS).as_secs()
             ));
         }
-        if self.stalled_beats > MOST_STALLED_BEATS {
-            let seconds = (BEAT * MOST_STALLED_BEATS).as_secs();
+        if self.stalled_beats > MAX_STALLED_BEATS {
+            let seconds = (BEAT * MAX_STALLED_BEATS).as_secs();
             return Err(format!("it has confirmed nothing for {seconds} s"));
         }
         if self.silent_beats > 1 && self.phase != Phase::Greeting {
@@ -247,8 +247,8 @@ impl Session<'_> {
             return Ok(());
         }
         oldest.bytes += length;
-        if oldest.bytes > MOST_ANSWER_BYTES {
-            return Err(format!("it sent an answer of more than {} MiB", MOST_ANSWER_BYTES >> 20));
+        if oldest.bytes > MAX_ANSWER_BYTES {
+            return Err(format!("it sent an answer of more than {} MiB", MAX_ANSWER_BYTES >> 20));
         }
         match reply {
             Reply::Error(refusal) => {
@@ -290,7 +290,7 @@ impl Session<'_> {
 }
 
 fn add(ports: &mut BTreeMap<String, Port>, port: Port) {
-    if port.number <= HIGHEST_PORT && ports.len() < MOST_PORTS {
+    if port.number <= HIGHEST_PORT && ports.len() < MAX_PORTS {
         ports.insert(port.name.clone(), port);
     }
 }

@@ -24,7 +24,7 @@ use tokio::{
 use tokio_rustls::TlsConnector;
 
 /// What a socket's address has room for, on every system.
-const LONGEST_SOCKET_PATH: usize = 103;
+const MAX_SOCKET_PATH: usize = 103;
 
 pub trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
 
@@ -78,7 +78,7 @@ impl Transport {
 async fn connect_unix(path: &Path) -> io::Result<UnixStream> {
     match (path.parent(), path.file_name()) {
         (Some(folder), Some(name))
-            if cfg!(target_os = "linux") && path.as_os_str().len() > LONGEST_SOCKET_PATH =>
+            if cfg!(target_os = "linux") && path.as_os_str().len() > MAX_SOCKET_PATH =>
         {
             let folder = File::open(folder)?;
             let short = Path::new("/proc/self/fd").join(folder.as_raw_fd().to_string()).join(name);

@@ -25,7 +25,7 @@ const LSA_DELETE: u8 = 13;
 const ANY_ORIGIN: u8 = 2;
 const LSA_TYPES: u16 = 1 << (lsa::ROUTER - 1) | 1 << (lsa::OPAQUE_AREA - 1);
 
-const LONGEST_WAIT: Duration = Duration::from_secs(5);
+const MAX_WAIT: Duration = Duration::from_secs(5);
 const PORT_ATTEMPTS: usize = 100;
 
 /// A change to `ospfd`'s database.
@@ -49,7 +49,7 @@ impl Session {
     /// Connects to `host` or `host:port`.
     pub async fn open(address: &str) -> io::Result<Self> {
         let (requests, notifications) =
-            timeout(LONGEST_WAIT, connect(address)).await.map_err(|_| {
+            timeout(MAX_WAIT, connect(address)).await.map_err(|_| {
                 io::Error::new(
                     ErrorKind::TimedOut,
                     "ospfd did not answer, or could not connect back",
@@ -58,7 +58,7 @@ impl Session {
         let mut session = Self {
             requests: Channel::new(requests),
             notifications: Channel::new(notifications),
-            next_probe: Instant::now() + LONGEST_WAIT,
+            next_probe: Instant::now() + MAX_WAIT,
             awaited_replies: 0,
         };
         // In this order, no change can fall between the two.
@@ -87,7 +87,7 @@ impl Session {
                     if self.awaited_replies > 0 {
                         return Err(io::Error::new(ErrorKind::TimedOut, "ospfd stopped answering"));
                     }
-                    self.next_probe = Instant::now() + LONGEST_WAIT;
+                    self.next_probe = Instant::now() + MAX_WAIT;
                     self.request(REGISTER_EVENT)?;
                 }
             }

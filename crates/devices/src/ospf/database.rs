@@ -16,7 +16,7 @@ const RELEARNING: Duration = Duration::from_secs(60);
 /// How long the TE LSA of a failed link is remembered.
 const MEMORY: Duration = Duration::from_secs(24 * 3600);
 /// Far more than an OSPF area can flood.
-const MOST_LSAS: usize = 200_000;
+const MAX_LSAS: usize = 200_000;
 
 /// Why an LSA is not in the database.
 #[derive(Debug, thiserror::Error)]
@@ -25,7 +25,7 @@ pub enum Ignored {
     Header,
     #[error("an LSA of router {0} is malformed: {1}")]
     Body(Ipv4Addr, Malformed),
-    #[error("there are more LSAs than the limit, {MOST_LSAS}")]
+    #[error("there are more LSAs than the limit, {MAX_LSAS}")]
     Full,
 }
 
@@ -86,7 +86,7 @@ impl Database {
         self.entries.remove(&key);
         self.doomed.remove(&key);
         if let Some(body) = Body::parse(&header, body).map_err(|why| Ignored::Body(router, why))? {
-            if self.entries.len() >= MOST_LSAS {
+            if self.entries.len() >= MAX_LSAS {
                 return Err(Ignored::Full);
             }
             self.entries.insert(key, Entry { sequence, body, remembered: false });

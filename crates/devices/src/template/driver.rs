@@ -164,11 +164,11 @@ impl TemplateDriver {
         }
         let reading = self.reading.get_or_insert_with(|| {
             let (connector, session) = (self.connector.clone(), self.session.take());
-            let (list, patience) = (self.renderer.list(), self.timeout);
+            let (list, time_limit) = (self.renderer.list(), self.timeout);
             Box::pin(async move {
                 let list = list.map_err(DeviceError::Settings)?;
-                let listed = timeout(patience, connector.list(session, &list)).await;
-                listed.unwrap_or(Err(DeviceError::Silent(patience)))
+                let listed = timeout(time_limit, connector.list(session, &list)).await;
+                listed.unwrap_or(Err(DeviceError::Silent(time_limit)))
             })
         });
         let outcome = reading.await;
@@ -272,7 +272,7 @@ impl Driver for TemplateDriver {
         })
     }
 
-    fn patience(&self) -> Duration {
+    fn time_limit(&self) -> Duration {
         self.timeout
     }
 }

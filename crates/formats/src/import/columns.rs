@@ -163,7 +163,7 @@ impl Columns {
         if let Some(index) = self.by_title.get(title) {
             return Ok(*index);
         }
-        limits::check(self.by_title.len() + 1, limits::MOST_COLUMNS, "columns or attributes")?;
+        limits::check(self.by_title.len() + 1, limits::MAX_COLUMNS, "columns or attributes")?;
         let index =
             meaning(title, self.subject).filter(|_| !self.is_ignored(title)).map(|column| {
                 self.known.push(column);

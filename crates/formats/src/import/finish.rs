@@ -33,9 +33,9 @@ pub fn finish(
     if draft.nodes.is_empty() {
         return Err(Problem::new("the file has no nodes").into());
     }
-    limits::check(draft.nodes.len(), Topology::MOST_NODES, "nodes")?;
-    limits::check(draft.links.len(), Topology::MOST_LINKS, "links")?;
-    limits::check(draft.ports.len(), Topology::MOST_PORTS, "ports")?;
+    limits::check(draft.nodes.len(), Topology::MAX_NODES, "nodes")?;
+    limits::check(draft.links.len(), Topology::MAX_LINKS, "links")?;
+    limits::check(draft.ports.len(), Topology::MAX_PORTS, "ports")?;
     name_nodes(&mut draft);
     drop_unusable(&mut draft);
     if !draft.complete && draft.ports.is_empty() {

@@ -139,7 +139,7 @@ impl<'a> Parser<'a> {
                 _ => return refusal(line, "a key is expected here"),
             };
             self.entries += 1;
-            limits::check(self.entries, limits::MOST_ITEMS, "keys")?;
+            limits::check(self.entries, limits::MAX_ITEMS, "keys")?;
             let value = match self.tokens.next() {
                 Some((_, Token::Word(text) | Token::Quoted(text))) => Value::Scalar(text),
                 Some((_, Token::Open)) => {

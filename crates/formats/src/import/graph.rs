@@ -61,13 +61,13 @@ impl<'a> Graph<'a> {
     /// Adds a node, unless there are too many.
     pub fn add_node(&mut self, node: GraphNode<'a>) -> Result<(), Problem> {
         self.nodes.push(node);
-        limits::check(self.nodes.len(), Topology::MOST_NODES, "nodes")
+        limits::check(self.nodes.len(), Topology::MAX_NODES, "nodes")
     }
 
     /// Adds an edge, unless there are too many.
     pub fn add_edge(&mut self, edge: GraphEdge<'a>) -> Result<(), Problem> {
         self.edges.push(edge);
-        limits::check(self.edges.len(), limits::MOST_EDGES, "edges")
+        limits::check(self.edges.len(), limits::MAX_EDGES, "edges")
     }
 
     /// The graph as one domain, or as several if it is an export of a mesh.
@@ -111,7 +111,7 @@ impl<'a> Graph<'a> {
                 drafts.push(draft);
                 drafts.len() - 1
             });
-            limits::check(drafts.len(), limits::MOST_DOMAINS, "domains")?;
+            limits::check(drafts.len(), limits::MAX_DOMAINS, "domains")?;
             let node = drafts[index].add_node(node);
             if places.insert(id, (index, node)).is_some() {
                 report.problem(Some(row.line), format!("two nodes have the id {}", quoted(id)));

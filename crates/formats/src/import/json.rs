@@ -34,7 +34,7 @@ fn check_limits(text: &str) -> Result<(), Problem> {
             _ => {}
         }
     }
-    limits::check(values, limits::MOST_ITEMS, "values")
+    limits::check(values, limits::MAX_ITEMS, "values")
 }
 
 /// The items of an array; none for anything else.

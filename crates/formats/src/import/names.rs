@@ -10,8 +10,8 @@ use idc_model::{
 use super::{Options, draft::Draft, limits};
 
 /// With a suffix it still fits a node's name, and two of these and a domain fit a port's.
-const LONGEST: usize = 190;
-const LONGEST_DOMAIN: usize = 90;
+const MAX_LENGTH: usize = 190;
+const MAX_DOMAIN: usize = 90;
 
 /// Hands out names, each once.
 #[derive(Default)]
@@ -47,7 +47,7 @@ impl Distinct {
 pub fn legal(text: &str, fallback: &str) -> String {
     let lines = text.split(char::is_control).map(str::trim).filter(|line| !line.is_empty());
     let joined = lines.collect::<Vec<_>>().join(" ");
-    match joined[..joined.floor_char_boundary(LONGEST)].trim_end() {
+    match joined[..joined.floor_char_boundary(MAX_LENGTH)].trim_end() {
         "" => fallback.to_owned(),
         name => name.to_owned(),
     }
@@ -65,7 +65,7 @@ pub fn file_name(path: &str) -> &str {
 
 /// A name for each draft: the user's, or the one in its file, or the file's own.
 pub fn of_domains(drafts: &mut [Draft], options: &Options) -> Result<Vec<DomainName>, Problems> {
-    limits::check(drafts.len(), limits::MOST_DOMAINS, "domains")?;
+    limits::check(drafts.len(), limits::MAX_DOMAINS, "domains")?;
     match (&options.domain, drafts.len()) {
         (Some(name), 1) => return Ok(vec![name.clone()]),
         (Some(_), count) => {
@@ -102,7 +102,7 @@ fn legal_domain(text: &str) -> String {
     let is_plain = |letter: char| letter.is_ascii_alphanumeric() || matches!(letter, '.' | '_');
     let words = text.split(|letter| !is_plain(letter)).filter(|word| !word.is_empty());
     let mut name = words.collect::<Vec<_>>().join("-");
-    name.truncate(LONGEST_DOMAIN);
+    name.truncate(MAX_DOMAIN);
     name.parse::<DomainName>().map_or_else(|_| "imported".to_owned(), |name| name.to_string())
 }
 

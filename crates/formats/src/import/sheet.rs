@@ -74,7 +74,7 @@ fn rows(
     let table = &text.as_str()[start..];
     let mut records = records(table, separator);
     let header = records.next().unwrap_or_default();
-    limits::check(header.len(), limits::MOST_COLUMNS, "columns")?;
+    limits::check(header.len(), limits::MAX_COLUMNS, "columns")?;
     let written: Vec<_> = header.iter().map(unwrapped).collect();
     let mut indexes = Vec::new();
     for (title, place) in titles.iter().zip(1..) {
@@ -85,13 +85,13 @@ fn rows(
             report.problem(Some(text.line_at(start)), message);
         }
         indexes.push(index);
-        limits::check(indexes.len(), limits::MOST_COLUMNS, "columns")?;
+        limits::check(indexes.len(), limits::MAX_COLUMNS, "columns")?;
     }
     let only_ends = indexes.iter().flatten().count() == ENDS.len();
     let (mut rows, mut filled_cells) = (Vec::new(), 0);
     for (record, count) in records.zip(1..) {
-        limits::check(count, limits::MOST_ITEMS, "lines")?;
-        limits::check(record.len(), limits::MOST_ITEMS, "cells in a row")?;
+        limits::check(count, limits::MAX_ITEMS, "lines")?;
+        limits::check(record.len(), limits::MAX_ITEMS, "cells in a row")?;
         filled_cells += record.iter().filter(|cell| !cell.is_empty()).count();
         limits::check(filled_cells, limits::MAX_CELLS, "cells")?;
         // A record's position is that of the empty lines before it.
@@ -125,7 +125,7 @@ fn rows(
             let cells =
                 filled.filter_map(|(index, cell)| Some(((*index)?, cell.to_owned().into())));
             rows.push(Row { line, cells: cells.collect() });
-            limits::check(rows.len(), Topology::MOST_LINKS, "rows")?;
+            limits::check(rows.len(), Topology::MAX_LINKS, "rows")?;
         }
     }
     Ok(rows)

@@ -320,7 +320,7 @@ impl<'a> Values<'a> {
             .ok_or_else(|| no_unit("2.5ms", "ms", "--delay-unit"))?;
         let delay =
             number.shifted(microsecond_power(unit)?).times(1).map(|(whole, _)| Delay(whole));
-        let allowed = delay.filter(|delay| *delay <= Topology::LONGEST_DELAY);
+        let allowed = delay.filter(|delay| *delay <= Topology::MAX_DELAY);
         Ok(allowed.ok_or("it is more than the limit, an hour")?)
     }
 

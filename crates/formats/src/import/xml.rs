@@ -77,7 +77,7 @@ fn check_limits(content: &str) -> Result<(), (usize, Problem)> {
     // The parser makes room for a node at each `<` and an attribute at each `=`, wherever they are.
     for sign in ['<', '='] {
         let (count, what) = (content.matches(sign).count(), format!("signs {sign:?}"));
-        limits::check(count, 2 * limits::MOST_ITEMS, &what).map_err(|problem| (0, problem))?;
+        limits::check(count, 2 * limits::MAX_ITEMS, &what).map_err(|problem| (0, problem))?;
     }
     // For each open element, the namespaces that are in scope in it.
     let mut open: Vec<usize> = Vec::new();
@@ -89,7 +89,7 @@ fn check_limits(content: &str) -> Result<(), (usize, Problem)> {
         let at = |problem| (start, problem);
         let through = |end: &str| rest.find(end).map_or(rest.len(), |place| place + end.len());
         elements += usize::from(!rest.starts_with("</"));
-        limits::check(elements, limits::MOST_ITEMS, "elements").map_err(at)?;
+        limits::check(elements, limits::MAX_ITEMS, "elements").map_err(at)?;
         if in_prolog && rest.starts_with("<!DOCTYPE") {
             // Quotes and comments in a DOCTYPE could hide a declaration from a simple scan.
             if let Some(place) = rest.find("<!ENTITY") {
@@ -117,8 +117,8 @@ fn check_limits(content: &str) -> Result<(), (usize, Problem)> {
                     let (length, attributes) = tag_length(rest);
                     let tag = &rest[..length];
                     let namespaces = open.last().unwrap_or(&0) + tag.matches("xmlns").count();
-                    limits::check(attributes, limits::MOST_COLUMNS, "attributes").map_err(at)?;
-                    limits::check(namespaces, limits::MOST_COLUMNS, "namespaces").map_err(at)?;
+                    limits::check(attributes, limits::MAX_COLUMNS, "attributes").map_err(at)?;
+                    limits::check(namespaces, limits::MAX_COLUMNS, "namespaces").map_err(at)?;
                     namespace_copies += if tag.contains("xmlns") { namespaces } else { 0 };
                     limits::check(
                         namespace_copies,

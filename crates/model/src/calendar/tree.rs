@@ -6,8 +6,8 @@ use super::sweep::{Edge, Mark, Pass, Sweep};
 use crate::Timestamp;
 
 /// Small under test, so that a few hundred bookings make a deep tree.
-const MOST_EDGES: usize = if cfg!(test) { 6 } else { 48 };
-const MOST_CHILDREN: usize = if cfg!(test) { 4 } else { 12 };
+const MAX_EDGES: usize = if cfg!(test) { 6 } else { 48 };
+const MAX_CHILDREN: usize = if cfg!(test) { 4 } else { 12 };
 /// A leaf's room grows by this much, where doubling would leave a third of it unused.
 const GROWTH: usize = 4;
 
@@ -30,8 +30,8 @@ impl Content {
     /// How many entries it has, and how many it may have.
     fn fill(&self) -> (usize, usize) {
         match self {
-            Self::Edges(edges) => (edges.len(), MOST_EDGES),
-            Self::Children(children) => (children.len(), MOST_CHILDREN),
+            Self::Edges(edges) => (edges.len(), MAX_EDGES),
+            Self::Children(children) => (children.len(), MAX_CHILDREN),
         }
     }
 }

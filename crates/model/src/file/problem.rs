@@ -47,7 +47,7 @@ impl fmt::Display for Problem {
 pub struct Problems {
     /// The file's name, once [`Self::in_file`] has given it.
     pub file: Option<String>,
-    /// The problems in the order of their lines, at most [`Self::MOST_LISTED`].
+    /// The problems in the order of their lines, at most [`Self::MAX_LISTED`].
     pub list: Vec<Problem>,
     /// How many more there are.
     pub unlisted: usize,
@@ -55,7 +55,7 @@ pub struct Problems {
 
 impl Problems {
     /// The most problems that are kept of one file.
-    pub const MOST_LISTED: usize = 1000;
+    pub const MAX_LISTED: usize = 1000;
 
     /// Names the file that the problems are in.
     pub fn in_file(self, file: impl fmt::Display) -> Self {
@@ -64,7 +64,7 @@ impl Problems {
 
     /// Adds a problem, or only counts it if the list is full.
     pub fn push(&mut self, problem: Problem) {
-        if self.list.len() < Self::MOST_LISTED {
+        if self.list.len() < Self::MAX_LISTED {
             let place = self.list.partition_point(|earlier| earlier.line <= problem.line);
             self.list.insert(place, problem);
         } else {

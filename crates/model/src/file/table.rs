@@ -21,7 +21,7 @@ use super::{
 use crate::{nearest, text::quoted};
 
 /// After this many problems, the rest of a file is not checked.
-const MAX_COUNTED: usize = 10 * Problems::MOST_LISTED;
+const MAX_COUNTED: usize = 10 * Problems::MAX_LISTED;
 
 type Value<'a> = Spanned<DeValue<'a>>;
 
@@ -376,7 +376,7 @@ mod tests {
 
     #[test]
     fn problems_past_the_limit_are_counted() {
-        let said = peers(&"[[peer]]\n".repeat(Problems::MOST_LISTED + 5)).unwrap_err();
+        let said = peers(&"[[peer]]\n".repeat(Problems::MAX_LISTED + 5)).unwrap_err();
         assert_eq!(said.lines().last(), Some("f: and 5 more"));
     }
 }

@@ -12,7 +12,7 @@ const WEEK: i64 = 7 * DAY;
 const EPOCH_IN_WEEK: i64 = 3 * DAY;
 const DAYS: [&str; 7] =
     ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
-const MOST_PERIODS: usize = 50;
+const MAX_PERIODS: usize = 50;
 
 /// The instants at which a zone's clocks show one of some weekly periods.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -29,8 +29,8 @@ impl Hours {
 
     /// Reads periods such as `22:00-06:00`, `sat-sun` and `mon-fri 18:00-08:00`.
     pub fn new(periods: &[String], zone: &str) -> Result<Self, Error> {
-        if periods.is_empty() || periods.len() > MOST_PERIODS {
-            return Err(Error::invalid(format!("give from 1 to {MOST_PERIODS} periods")));
+        if periods.is_empty() || periods.len() > MAX_PERIODS {
+            return Err(Error::invalid(format!("give from 1 to {MAX_PERIODS} periods")));
         }
         let mut ranges = Vec::new();
         for text in periods {

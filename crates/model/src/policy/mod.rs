@@ -27,7 +27,7 @@ pub struct Policy {
 
 impl Policy {
     /// The most tables of each kind in a policy.
-    pub const MOST_ENTRIES: usize = 10_000;
+    pub const MAX_ENTRIES: usize = 10_000;
     /// The largest policy file, in bytes.
     pub const LARGEST_FILE: usize = 4 << 20;
 
@@ -147,5 +147,5 @@ pub enum Aaa {
 
 impl Aaa {
     /// The most TLVs in an advertisement.
-    pub const MOST_ADVERTISED: usize = 32;
+    pub const MAX_ADVERTISED: usize = 32;
 }

@@ -11,7 +11,7 @@ use crate::{
 
 const LIMITS: [&str; 4] = ["max_bandwidth", "max_duration", "max_ahead", "hours"];
 /// Finding the nearest name takes a look at every port.
-const MOST_SUGGESTIONS: usize = 20;
+const MAX_SUGGESTIONS: usize = 20;
 
 /// What the names in a policy are checked against.
 #[derive(Clone, Copy)]
@@ -37,11 +37,11 @@ impl Policy {
         read_toml(bytes, |table| {
             for key in ["rule", "quota", "priority", "lighting"]
                 .into_iter()
-                .filter(|key| table.count(key) > Self::MOST_ENTRIES)
+                .filter(|key| table.count(key) > Self::MAX_ENTRIES)
             {
                 table.problem(
                     key,
-                    format!("a policy may have at most {} [[{key}]] tables", Self::MOST_ENTRIES),
+                    format!("a policy may have at most {} [[{key}]] tables", Self::MAX_ENTRIES),
                 );
             }
             let rules = table.tables("rule", |table| reader.rule(table));
@@ -134,7 +134,7 @@ impl Reader<'_> {
         let mut names = readings.iter().filter_map(|name| name.parse::<PortName>().ok());
         let port = names.find(|name| self.ports.contains(name));
         if port.is_none() {
-            let is_worth_it = table.problem_count() < MOST_SUGGESTIONS;
+            let is_worth_it = table.problem_count() < MAX_SUGGESTIONS;
             let known = self.ports.iter().take_while(|_| is_worth_it).map(|port| port.local());
             let hint = did_you_mean(text, known);
             let text = crate::text::quoted(text);
@@ -185,7 +185,7 @@ fn hours(table: &mut Table) -> Option<Hours> {
     }
     let zone: String = table.required("zone")?;
     if let Err(error) = Hours::zone_named(&zone) {
-        let hint = if table.problem_count() < MOST_SUGGESTIONS {
+        let hint = if table.problem_count() < MAX_SUGGESTIONS {
             Hours::nearest_zone(&zone)
         } else {
             String::new()

@@ -6,7 +6,7 @@ use super::quoted;
 use crate::{Error, LabelSet};
 
 /// Room to list every VLAN singly, with spaces.
-const LONGEST_LIST: usize = 32 * 1024;
+const MAX_LIST: usize = 32 * 1024;
 
 impl FromStr for LabelSet {
     type Err = Error;
@@ -18,8 +18,8 @@ impl FromStr for LabelSet {
 }
 
 fn vlans(text: &str) -> Result<LabelSet, String> {
-    if text.len() > LONGEST_LIST {
-        return Err(format!("it is longer than {LONGEST_LIST} bytes"));
+    if text.len() > MAX_LIST {
+        return Err(format!("it is longer than {MAX_LIST} bytes"));
     }
     let dashed = text.to_lowercase().replace(['–', '—', '−'], "-").replace("..", "-");
     let dashed = dashed.replace(" to ", "-");

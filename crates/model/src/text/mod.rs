@@ -11,7 +11,7 @@ pub use units::{bits_per_second, microsecond_power, millimetres};
 use crate::Error;
 
 /// No value but a set of VLANs comes near this length.
-const LONGEST_VALUE: usize = 200;
+const MAX_VALUE: usize = 200;
 
 /// Reads `text` with `read`, whose error is the cause, and names the value in the refusal.
 fn parse<T>(
@@ -22,8 +22,8 @@ fn parse<T>(
     let text = text.trim();
     let outcome = match text.len() {
         0 => Err("it is empty".to_owned()),
-        1..=LONGEST_VALUE => read(text),
-        _ => Err(format!("it is longer than {LONGEST_VALUE} bytes")),
+        1..=MAX_VALUE => read(text),
+        _ => Err(format!("it is longer than {MAX_VALUE} bytes")),
     };
     outcome.map_err(|cause| Error::invalid(format!("{} is not {what}: {cause}", quoted(text))))
 }

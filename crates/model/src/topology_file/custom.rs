@@ -8,8 +8,8 @@ use super::{
 };
 use crate::{Abstraction, CustomLink, CustomNode, PortName, Topology, file::Table};
 
-const MOST_NODES: usize = 1000;
-const MOST_LINKS: usize = 100_000;
+const MAX_NODES: usize = 1000;
+const MAX_LINKS: usize = 100_000;
 /// Thousands of these add up without overflow.
 const HIGHEST_METRIC: u64 = 1_000_000_000_000_000;
 
@@ -21,7 +21,7 @@ pub(super) fn read(table: &mut Table, names: &Names, topology: &mut Topology) {
         }
         return;
     }
-    for (key, most) in [("abstract_node", MOST_NODES), ("abstract_link", MOST_LINKS)] {
+    for (key, most) in [("abstract_node", MAX_NODES), ("abstract_link", MAX_LINKS)] {
         if table.count(key) > most {
             table.problem(key, format!("there are more {key}s than the limit, {most}"));
         }

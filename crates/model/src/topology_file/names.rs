@@ -4,9 +4,9 @@ use std::{collections::BTreeMap, net::Ipv4Addr, str::FromStr};
 
 use crate::{DomainName, Error, PortName, did_you_mean, file::Table, name::checked};
 
-const LONGEST_WORD: usize = 200;
+const MAX_WORD: usize = 200;
 /// A suggestion costs a pass over all names, so only this many problems get one.
-const MOST_SUGGESTIONS: usize = 100;
+const MAX_SUGGESTIONS: usize = 100;
 /// Fewer do if that would compare more names than this.
 const MAX_COMPARISONS: usize = 500_000;
 
@@ -17,7 +17,7 @@ impl FromStr for Word {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self, Error> {
-        checked(text, "a name", LONGEST_WORD).map(|word| Self(word.to_owned()))
+        checked(text, "a name", MAX_WORD).map(|word| Self(word.to_owned()))
     }
 }
 
@@ -80,7 +80,7 @@ pub(super) fn suggestion<'a>(
     names: impl Iterator<Item = &'a str>,
 ) -> String {
     let (problems, (count, _)) = (table.problem_count(), names.size_hint());
-    if problems < MOST_SUGGESTIONS && problems * count < MAX_COMPARISONS {
+    if problems < MAX_SUGGESTIONS && problems * count < MAX_COMPARISONS {
         did_you_mean(typed, names)
     } else {
         String::new()

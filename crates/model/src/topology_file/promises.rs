@@ -9,7 +9,7 @@ use std::{
 use crate::{Abstraction, Bandwidth, Delay, Port, PortName, Topology};
 
 /// Enough to act on; the pairs of ports can run to millions.
-const MOST_REPORTED: usize = 100;
+const MAX_REPORTED: usize = 100;
 
 /// One way in which an abstraction shows less than the network has.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -52,11 +52,11 @@ impl Topology {
                     }
                 }
             }
-            if broken.len() >= MOST_REPORTED {
+            if broken.len() >= MAX_REPORTED {
                 break;
             }
         }
-        broken.truncate(MOST_REPORTED);
+        broken.truncate(MAX_REPORTED);
         broken
     }
 

@@ -37,9 +37,9 @@ fn topology(table: &mut Table) -> Option<Topology> {
     topology.hold_off = table.optional("hold_off").unwrap_or(topology.hold_off);
     topology.optical_reach = table.optional("optical_reach");
     let limits = [
-        ("node", Topology::MOST_NODES),
-        ("link", Topology::MOST_LINKS),
-        ("port", Topology::MOST_PORTS),
+        ("node", Topology::MAX_NODES),
+        ("link", Topology::MAX_LINKS),
+        ("port", Topology::MAX_PORTS),
     ];
     if limits.map(|(key, most)| is_within(table, key, most)).contains(&false) {
         table.skip_the_rest();
@@ -263,7 +263,7 @@ fn port_attributes(table: &mut Table, needs_capacity: bool, is_link: bool) -> Li
 fn link_attributes(table: &mut Table, attributes: &mut LinkAttributes) {
     attributes.metric = table.number("metric", 0..=u32::MAX).unwrap_or(attributes.metric);
     attributes.delay = table.optional("delay").unwrap_or(Delay(0));
-    if attributes.delay > Topology::LONGEST_DELAY {
+    if attributes.delay > Topology::MAX_DELAY {
         table.problem("delay", "delay: it is more than the limit, an hour");
     }
     let mut words = |key| table.list::<Word>(key).into_iter().map(|word| word.0).collect();

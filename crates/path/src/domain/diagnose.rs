@@ -3,7 +3,7 @@
 use idc_model::{Cause, LabelSet, Obstacle, ObstacleKind, PortName, Way};
 
 use super::{extend::seeds, search::Search, steering::Steering, view::Relaxed};
-use crate::{Applicant, Crossing, Direction, Effort, Offer, Question, Run, View, Waiver};
+use crate::{Applicant, Crossing, Direction, Effort, Offer, PolicyBypass, Question, Run, View};
 
 impl View<'_> {
     /// Why [`extend`](crate::extend) found nothing. Only an `insider` hears what the domain hides.
@@ -19,11 +19,16 @@ impl View<'_> {
             Steering, Transponders, Vlan,
         };
         if self.is_restricted() {
-            let way =
-                |waiver| self.clone().waiving(waiver).ports_without(&[], crossing, offers, effort);
-            let ports = way(Waiver::Quotas).or_else(|| way(Waiver::Policy));
+            let way = |policy_bypass| {
+                self.clone().bypassing(policy_bypass).ports_without(&[], crossing, offers, effort)
+            };
+            let ports = way(PolicyBypass::Quotas).or_else(|| way(PolicyBypass::Policy));
             return (ports.and_then(|ports| self.objection(&ports, insider))).unwrap_or_else(
-                || self.clone().waiving(Waiver::Policy).obstacle(crossing, offers, insider, effort),
+                || {
+                    self.clone()
+                        .bypassing(PolicyBypass::Policy)
+                        .obstacle(crossing, offers, insider, effort)
+                },
             );
         }
         let singly = [

@@ -64,7 +64,7 @@ pub struct Extension {
 }
 
 /// The most stretches in one domain's offers, which bounds the message that carries them.
-const MOST_STRETCHES: usize = 20_000;
+const MAX_STRETCHES: usize = 20_000;
 
 /// Continues a neighbour's `offers` across a domain. The domain where the search starts needs none.
 pub fn extend(
@@ -106,9 +106,9 @@ pub fn extend(
     let mut stretches = 0;
     extended.retain(|offer| {
         stretches += offer.usable.stretches().len() + offer.legs.len();
-        stretches <= MOST_STRETCHES
+        stretches <= MAX_STRETCHES
     });
-    cut_short |= stretches > MOST_STRETCHES;
+    cut_short |= stretches > MAX_STRETCHES;
     Extension { offers: extended, cut_short }
 }
 

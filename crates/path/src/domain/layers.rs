@@ -14,7 +14,7 @@ use crate::{Availability, Query, Question};
 
 impl Network {
     /// The wavelengths that would carry all of a link, if the domain has any fibre.
-    pub fn carrier_of(&self, link: &LinkAttributes) -> Option<Service> {
+    pub fn lightpath_of(&self, link: &LinkAttributes) -> Option<Service> {
         let count = link.capacity.bps().div_ceil(self.line_rate()?.bps().max(1));
         Some(Service {
             payload: Payload::Wavelengths(count.try_into().ok()?),
@@ -41,7 +41,7 @@ impl View<'_> {
             .map(|span| span.without(self.calendars.lit(port)))
             .unwrap_or_default();
         let may_light =
-            self.query.brief.may_light && self.network.policy().lets_light(user, groups);
+            self.query.options.may_light && self.network.policy().lets_light(user, groups);
         Some(match self.query.question {
             Question::Slots { duration, .. } => clear_starts(
                 dark.iter().map(|each| (each.start(), each.end(), None)),
@@ -58,18 +58,18 @@ impl View<'_> {
     /// Where the effort runs out, lighting it will tell.
     fn could_light(&self, port: u32, ends: &[PortName; 2], window: Window) -> bool {
         let (network, link) = (self.network, self.network.attributes(port));
-        let Some(service) = network.carrier_of(link) else { return false };
+        let Some(service) = network.lightpath_of(link) else { return false };
         let bandwidth = network
             .line_rate()
             .unwrap_or_default()
             .times(service.wavelengths().unwrap_or(0).into());
         let query = Query::fixed(ends.clone(), service, bandwidth, window);
-        let carrier = Applicant {
-            user: User::carrier(network.domain().clone()),
+        let lightpath = Applicant {
+            user: User::lightpath_owner(network.domain().clone()),
             groups: Vec::new(),
             now: self.applicant.now,
         };
-        let view = View::new(network, (self.calendars, &[]), &query, &carrier);
+        let view = View::new(network, (self.calendars, &[]), &query, &lightpath);
         let inside = Crossing { previous: None, next: None, direction: Direction::Forward };
         let found = extend(&view, &query, &inside, &[], Effort(10 * Effort::BRIEF.0));
         found.cut_short || !found.offers.is_empty()

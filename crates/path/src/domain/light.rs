@@ -112,8 +112,10 @@ impl View<'_> {
         for (index, (ports, free)) in runs.into_iter().enumerate() {
             let channels = match self.query.is_unlit() {
                 true => LabelSet::default(),
-                false => Some(self.pick_channels(&ports, &free, count, self.query.brief.is_backup))
-                    .filter(|picked| picked.count() == count)?,
+                false => {
+                    Some(self.pick_channels(&ports, &free, count, self.query.options.is_backup))
+                        .filter(|picked| picked.count() == count)?
+                }
             };
             self.add_stretch(&mut hops, &ports, channels, index < last);
         }

@@ -3,7 +3,6 @@
 pub mod abstraction;
 mod blockers;
 pub mod calendars;
-pub mod chart;
 mod claims;
 mod diagnose;
 pub mod extend;
@@ -13,6 +12,7 @@ mod layers;
 mod light;
 pub mod network;
 mod openings;
+pub mod optical_topology;
 pub mod permits;
 mod plain;
 mod preference;

@@ -108,7 +108,7 @@ impl<'a> Openings<'a> {
     /// What advance bookings take of the port and the most that they may, if it caps their share.
     pub fn advance(self, pending: &[&Hold]) -> Option<(Calendar, Bandwidth)> {
         let attributes = self.network.attributes(self.port);
-        if attributes.advance_share == Share::WHOLE || self.query.brief.triggers.is_some() {
+        if attributes.advance_share == Share::WHOLE || self.query.options.triggers.is_some() {
             return None;
         }
         let mut calendar = self.calendars.advance(self.port);
@@ -121,14 +121,14 @@ impl<'a> Openings<'a> {
 
     /// The outages that close the port to the circuit at some time in `span`.
     pub fn outages(self, span: Window) -> impl Iterator<Item = (Window, Cause)> {
-        let brief = &self.query.brief;
+        let options = &self.query.options;
         self.calendars.closures(self.port).iter().copied().filter(move |(window, cause)| {
             window.intersection(span).is_some_and(|common| match cause {
                 Cause::Planned => {
-                    !brief.despite_maintenance.is_some_and(|time| time.covers(common))
+                    !options.despite_maintenance.is_some_and(|time| time.covers(common))
                 }
-                Cause::HoldOff => brief.is_repair,
-                Cause::Operator | Cause::Switch | Cause::Ospf => !brief.despite_failures,
+                Cause::HoldOff => options.is_repair,
+                Cause::Operator | Cause::Switch | Cause::Ospf => !options.despite_failures,
             })
         })
     }

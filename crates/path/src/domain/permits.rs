@@ -8,7 +8,7 @@ use idc_model::{
 };
 
 use super::openings::{clear_starts, overfull};
-use crate::{Availability, Calendars, Hold, Network, Query, Question, View, Waiver};
+use crate::{Availability, Calendars, Hold, Network, PolicyBypass, Query, Question, View};
 
 /// The user that a search is for.
 #[derive(Clone, Debug)]
@@ -30,13 +30,13 @@ pub(crate) enum Account {
 }
 
 impl Network {
-    /// The rules for a user. The domain's own carrier has none, nor quotas: its leave is the policy's to give.
+    /// The rules for a user. The domain's own lightpath has none, nor quotas: its leave is the policy's to give.
     pub(crate) fn rules<'a>(&'a self, who: &'a Applicant) -> impl Iterator<Item = &'a Rule> {
         self.policy().rules.iter().filter(|rule| self.binds(&rule.audience, &who.user, &who.groups))
     }
 
     fn binds(&self, audience: &Audience, user: &User, groups: &[String]) -> bool {
-        audience.has(user, groups) && !user.is_carrier_of(self.domain())
+        audience.has(user, groups) && !user.is_lightpath_owner_of(self.domain())
     }
 
     /// The quotas for a user, each with the account that it limits.
@@ -74,11 +74,11 @@ pub(crate) struct Permits {
 }
 
 impl Permits {
-    pub fn new(view: &View, waiver: Waiver) -> Self {
+    pub fn new(view: &View, policy_bypass: PolicyBypass) -> Self {
         let who = view.applicant;
         let (mut permits, network, query) = (Self::default(), view.network, view.query);
         let is_short = |allowed: &Availability| !query.wanted.without(allowed).is_empty();
-        for rule in network.rules(who).filter(|_| waiver < Waiver::Policy) {
+        for rule in network.rules(who).filter(|_| policy_bypass < PolicyBypass::Policy) {
             let Some(allowed) = Some(by_rule(rule, query, who.now)).filter(is_short) else {
                 continue;
             };
@@ -90,7 +90,8 @@ impl Permits {
                 permits.narrow(allowed);
             }
         }
-        let quotas = network.quotas(&who.user, &who.groups).filter(|_| waiver < Waiver::Quotas);
+        let quotas =
+            network.quotas(&who.user, &who.groups).filter(|_| policy_bypass < PolicyBypass::Quotas);
         for (quota, account) in quotas {
             let held = view.calendars.account(&account, view.pending);
             Some(by_quota(quota, &held, query))

@@ -36,8 +36,8 @@ impl Plain {
             && query.service.payload == Payload::Vlan
             && query.constraints.objective == Objective::Cost
             && query.constraints.groups == Default::default()
-            && query.brief.triggers.is_none()
-            && query.brief.shun.is_empty()
+            && query.options.triggers.is_none()
+            && query.options.excluded_risks.is_empty()
             && query
                 .wanted
                 .stretches()

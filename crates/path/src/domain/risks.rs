@@ -82,15 +82,15 @@ impl View<'_> {
     }
 
     /// Whether the port, or its node, has a risk that the path must not.
-    pub(crate) fn is_shunned(&self, port: u32) -> bool {
-        let shun = &self.query.brief.shun;
-        !shun.is_empty() && {
+    pub(crate) fn has_excluded_risk(&self, port: u32) -> bool {
+        let excluded_risks = &self.query.options.excluded_risks;
+        !excluded_risks.is_empty() && {
             let all = self.network.risks();
             let node = &all.nodes[self.network.node_of(port) as usize];
             all.ports[port as usize]
                 .iter()
                 .chain([node])
-                .any(|risk| shun.binary_search(risk).is_ok())
+                .any(|risk| excluded_risks.binary_search(risk).is_ok())
         }
     }
 }

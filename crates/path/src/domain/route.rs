@@ -6,7 +6,7 @@ use super::{
     openings::Openings,
     search::{Graph, Search, Seed},
 };
-use crate::{Direction, Effort, Gate, Leg, Run, View, Waiver};
+use crate::{Direction, Effort, Gate, Leg, PolicyBypass, Run, View};
 
 /// A way across one domain, with its labels.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -84,10 +84,11 @@ impl View<'_> {
         insider: bool,
         effort: Effort,
     ) -> Option<Obstacle> {
-        let route = |waiver| self.clone().waiving(waiver).route(leg, entry, effort).ok()?;
+        let route =
+            |policy_bypass| self.clone().bypassing(policy_bypass).route(leg, entry, effort).ok()?;
         let hops = self
             .is_restricted()
-            .then(|| route(Waiver::Quotas).or_else(|| route(Waiver::Policy)))??
+            .then(|| route(PolicyBypass::Quotas).or_else(|| route(PolicyBypass::Policy)))??
             .hops;
         let ports: Vec<_> = hops.iter().filter_map(|hop| self.network.port(&hop.port)).collect();
         self.objection(&ports, insider)
@@ -153,7 +154,7 @@ impl View<'_> {
             Some(self.unheld(ports, &labels)).filter(|unheld| !unheld.is_empty()).unwrap_or(labels);
         let labels = self.favoured(ports, labels, busy);
         // All of a circuit's paths have the same label at its ends.
-        if self.query.brief.is_backup && !ports.iter().any(|port| self.network.is_edge(*port)) {
+        if self.query.options.is_backup && !ports.iter().any(|port| self.network.is_edge(*port)) {
             labels.ranges().last().map(|range| *range.end())
         } else {
             labels.preferred()

@@ -10,13 +10,13 @@ use super::{
 };
 
 /// The most sets of failures that are tried at one time. Beyond that an upper bound is reserved.
-const MOST_SCENARIOS: u32 = 20_000;
+const MAX_SCENARIOS: u32 = 20_000;
 
 /// A bit for each standby. With more of those at one time, an upper bound is reserved too.
 type Set = u128;
 
 /// For each trigger in turn, the standbys that have it met.
-type Met = [Set; Protection::MOST_FAILURES as usize];
+type Met = [Set; Protection::MAX_FAILURES as usize];
 
 /// Within `window`, what the worst set of several failures would need at each time.
 pub(super) fn worst_of_several<'a>(
@@ -75,7 +75,7 @@ fn sum(loads: impl Iterator<Item = u64>) -> u64 {
 fn effects(standbys: &[&Standby]) -> Vec<(Met, bool)> {
     let mut hits: Vec<(Risk, u8, u8)> = Vec::new();
     for (standby, index) in standbys.iter().zip(0..) {
-        for (risks, trigger) in standby.triggers.iter().zip(0..Protection::MOST_FAILURES) {
+        for (risks, trigger) in standby.triggers.iter().zip(0..Protection::MAX_FAILURES) {
             hits.extend(risks.iter().map(|risk| (*risk, trigger, index)));
         }
     }
@@ -102,10 +102,10 @@ fn worst_at(standbys: &[&Standby], effects: &[(Met, bool)], piece: Window) -> Lo
         std::array::from_fn(|trigger| those(&|each| each.triggers.len() <= trigger));
     let worst = |way: usize| {
         let mut worst = 0;
-        for failures in 2..=Protection::MOST_FAILURES.into() {
+        for failures in 2..=Protection::MAX_FAILURES.into() {
             let promised = those(&|each| each.window.covers(piece) && each.failures() >= failures);
             let mut search =
-                Scenarios { standbys, way, promised, worst, most: 0, left: MOST_SCENARIOS };
+                Scenarios { standbys, way, promised, worst, most: 0, left: MAX_SCENARIOS };
             search.most = search.weigh(promised);
             if search.most > worst {
                 let ranked = search.rank(effects);

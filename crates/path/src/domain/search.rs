@@ -139,7 +139,7 @@ pub(crate) struct Arrivals {
 /// What it takes to look at a link, apart from its labels.
 pub(super) const EFFORT_OF_A_LINK: usize = 4;
 /// The most partial paths that one search keeps, which bounds its memory.
-const MOST_STEPS: usize = 2_000_000;
+const MAX_STEPS: usize = 2_000_000;
 
 /// A partial path.
 struct Step {
@@ -276,7 +276,7 @@ impl<G: Graph> Pass<'_, G> {
     }
 
     fn spend(&mut self, work: usize) -> Result<(), Stop> {
-        let left = self.effort.checked_sub(work).filter(|_| self.steps.len() < MOST_STEPS);
+        let left = self.effort.checked_sub(work).filter(|_| self.steps.len() < MAX_STEPS);
         *self.effort = left.ok_or(Stop::Exhausted)?;
         Ok(())
     }

@@ -86,7 +86,7 @@ impl<'a> Draw<'a> {
     /// The circuit as a shared backup on this stock, if it is one.
     fn standby(self, window: Window) -> Option<Standby> {
         Some(Standby {
-            triggers: self.query.brief.triggers.as_ref().filter(|_| self.is_shareable)?.clone(),
+            triggers: self.query.options.triggers.as_ref().filter(|_| self.is_shareable)?.clone(),
             window,
             bandwidth: Duplex::of(self.amount, self.way),
             survive: self.query.service.resilience.protection?.survive,

@@ -158,7 +158,7 @@ impl View<'_> {
                     stretch,
                     free,
                     count + more,
-                    self.query.brief.is_backup != is_reversed,
+                    self.query.options.is_backup != is_reversed,
                 )
             };
             self.add_stretch(&mut hops, stretch, channels, index > 0);

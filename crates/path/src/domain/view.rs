@@ -12,7 +12,7 @@ use super::{
 };
 use crate::{
     Applicant, Availability, BorderEnd, Calendars, Detail, DetailLink, DetailNode, Gate, Graph,
-    Hold, Landmarks, Network, Query, Question, Rival, Waiver,
+    Hold, Landmarks, Network, PolicyBypass, Query, Question, Rival,
 };
 
 /// A network and its calendars as one query sees them.
@@ -74,7 +74,7 @@ impl<'a> View<'a> {
             plain: None,
             permits,
         }
-        .waiving(query.waiver)
+        .bypassing(query.policy_bypass)
     }
 
     /// The same view, whose calendars are what pre-empting the `rivals` would leave of these.
@@ -83,8 +83,8 @@ impl<'a> View<'a> {
     }
 
     /// The same view, with that much of the policy left out.
-    pub(crate) fn waiving(self, waiver: Waiver) -> Self {
-        let view = Self { permits: Permits::new(&self, waiver), ..self };
+    pub(crate) fn bypassing(self, policy_bypass: PolicyBypass) -> Self {
+        let view = Self { permits: Permits::new(&self, policy_bypass), ..self };
         Self { plain: Plain::of(&view), ..view }
     }
 
@@ -142,7 +142,7 @@ impl<'a> View<'a> {
 
     pub(crate) fn openings(&self, port: u32, way: Way) -> Openings<'a> {
         let (query, now) = (self.query, self.applicant.now);
-        let asked = query.brief.asked.map_or(now, |asked| asked.min(now));
+        let asked = query.options.asked.map_or(now, |asked| asked.min(now));
         Openings { network: self.network, calendars: self.calendars, port, query, way, asked }
     }
 
@@ -152,7 +152,7 @@ impl<'a> View<'a> {
         let groups = &self.network.attributes(port).admin_groups;
         if !self.steering.allows(port, self.network.node_of(port))
             || !(is_edge || self.relaxed.groups || self.query.constraints.groups.admit(groups))
-            || self.is_shunned(port)
+            || self.has_excluded_risk(port)
             || !self.is_of_its_kind(port)
             || !self.suits_its_protection(port)
             || !(self.relaxed.devices || openings.lacking() == Abilities::NONE)

@@ -9,12 +9,12 @@ use crate::Question;
 const PARTS: u128 = 4096;
 
 /// The most that a full link weighs against an empty one.
-const MOST_STRAIN: u128 = 1000;
+const MAX_STRAIN: u128 = 1000;
 
 impl View<'_> {
     /// What crossing a port's link weighs. It is never less than the metric, so advertised bounds hold.
     pub(crate) fn weight(&self, port: u32, way: Way) -> u32 {
-        let (price, is_shared) = (self.price(port, way), self.query.brief.triggers.is_some());
+        let (price, is_shared) = (self.price(port, way), self.query.options.triggers.is_some());
         (if is_shared { price } else { price / PARTS as u64 }).try_into().unwrap_or(u32::MAX)
     }
 
@@ -22,7 +22,7 @@ impl View<'_> {
     pub(crate) fn price(&self, port: u32, way: Way) -> u64 {
         let metric = u128::from(self.network.attributes(port).metric);
         let (is_shared, minds_load) = (
-            self.query.brief.triggers.is_some(),
+            self.query.options.triggers.is_some(),
             self.query.constraints.objective == Objective::Load,
         );
         let price = match self.query.question {
@@ -50,6 +50,6 @@ fn strain(draw: Draw, window: Window) -> u128 {
     let (room, load) =
         (draw.room(), draw.calendars.stock(draw.stock).peak(window).against(draw.way));
     let [room, free] = [room, room.saturating_sub(load)].map(|each| u128::from(each.bps().max(1)));
-    let once = (PARTS * room / free).min(PARTS * MOST_STRAIN);
-    (once * once / PARTS).min(PARTS * MOST_STRAIN)
+    let once = (PARTS * room / free).min(PARTS * MAX_STRAIN);
+    (once * once / PARTS).min(PARTS * MAX_STRAIN)
 }

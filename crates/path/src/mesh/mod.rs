@@ -1,6 +1,6 @@
 //! Searches over the advertisements, which decide the domains to ask.
 
-pub mod atlas;
+pub mod candidate_paths;
 pub mod flow;
 pub mod graph;
 mod itinerary;

@@ -87,11 +87,11 @@ impl Outline {
         shunned: &[Place],
     ) -> Option<Vec<u32>> {
         let has_room = |link: &&AbstractLink| {
-            let is_shunned = |(a, z): &(_, _)| {
+            let has_excluded_risk = |(a, z): &(_, _)| {
                 shunned.iter().any(|place| place.contains(a) || place.contains(z))
             };
             link.capacity.saturating_sub(link.schedule.peak(window)) >= bandwidth
-                && !link.ports.as_ref().is_some_and(is_shunned)
+                && !link.ports.as_ref().is_some_and(has_excluded_risk)
         };
         if self.topology.links.iter().all(|link| has_room(&link)) {
             return None;

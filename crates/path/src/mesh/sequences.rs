@@ -20,7 +20,7 @@ use crate::{Ban, Direction, MeshGraph, Offer, Query, Question};
 
 /// The partial sequences looked at before a pause, and in all.
 const STEPS_BETWEEN_PAUSES: u32 = 1000;
-const MOST_STEPS: u32 = 300_000;
+const MAX_STEPS: u32 = 300_000;
 
 /// A sequence of domains that might hold a path.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -147,7 +147,7 @@ impl Sequences {
     pub fn next(&mut self, ceiling: Option<u64>) -> Next {
         loop {
             self.steps += 1;
-            if self.steps > MOST_STEPS {
+            if self.steps > MAX_STEPS {
                 return Next::CutShort;
             } else if self.steps.is_multiple_of(STEPS_BETWEEN_PAUSES) {
                 return Next::Pause;

@@ -72,7 +72,7 @@ pub fn known_tlvs(tlvs: Vec<v1::Aaa>) -> Vec<Aaa> {
         aaa::Kind::Rule(rule) => rule.try_into().ok().map(Aaa::Rule),
         aaa::Kind::PolicyId(id) => Some(Aaa::Policy(id)),
     };
-    tlvs.into_iter().take(Aaa::MOST_ADVERTISED).filter_map(known).collect()
+    tlvs.into_iter().take(Aaa::MAX_ADVERTISED).filter_map(known).collect()
 }
 
 impl From<Review> for v1::Review {

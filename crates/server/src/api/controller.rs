@@ -26,8 +26,8 @@ use super::{
 use crate::{handle::Handle, pass::Pass};
 
 /// Well under the commands that the engine takes, since each stream keeps one or more in hand.
-const MOST_STREAMS: usize = 512;
-const MOST_STREAMS_FOR_A_USER: usize = 128;
+const MAX_STREAMS: usize = 512;
+const MAX_STREAMS_FOR_A_USER: usize = 128;
 
 type Replies<T> = BoxStream<'static, Result<T, Status>>;
 
@@ -43,7 +43,7 @@ impl ControllerService {
         Self {
             handle,
             switches,
-            streams: Arc::new(Semaphore::new(MOST_STREAMS)),
+            streams: Arc::new(Semaphore::new(MAX_STREAMS)),
             streams_by_user: Mutex::default(),
         }
     }
@@ -70,11 +70,11 @@ impl ControllerService {
         };
         let mut by_user = self.streams_by_user.lock().unwrap_or_else(PoisonError::into_inner);
         by_user.retain(|_, places| Arc::strong_count(places) > 1);
-        let refusal = format!("{user} has {MOST_STREAMS_FOR_A_USER} streams open");
+        let refusal = format!("{user} has {MAX_STREAMS_FOR_A_USER} streams open");
         let own =
-            by_user.entry(user).or_insert_with(|| Semaphore::new(MOST_STREAMS_FOR_A_USER).into());
+            by_user.entry(user).or_insert_with(|| Semaphore::new(MAX_STREAMS_FOR_A_USER).into());
         let place =
-            (take(own, refusal)?, take(&self.streams, format!("{MOST_STREAMS} streams are open"))?);
+            (take(own, refusal)?, take(&self.streams, format!("{MAX_STREAMS} streams are open"))?);
         let last = pass.clone();
         let refusal = stream::once(async move { stream::iter(last.holder().err().map(Err)) });
         let items = items.take_until(pass.withdrawn()).chain(refusal.flatten());

@@ -11,7 +11,7 @@ use tokio::{task::spawn_blocking, time::timeout};
 use crate::handle::stopping;
 
 /// How long a list waits for counters. A slow switch's are left out.
-const COUNTER_PATIENCE: Duration = Duration::from_secs(2);
+const COUNTER_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// Adds what only the switches know to the core's devices or directives.
 pub(crate) async fn fill_in(
@@ -27,7 +27,7 @@ pub(crate) async fn fill_in(
             let counted = page.items.iter_mut().filter(|each| each.up).map(async |each| {
                 each.counters = switches.counters(&each.cross_connect).await;
             });
-            timeout(COUNTER_PATIENCE, join_all(counted)).await.ok();
+            timeout(COUNTER_TIMEOUT, join_all(counted)).await.ok();
         }
         _ => {}
     }

@@ -23,8 +23,8 @@ use crate::{
     pki,
 };
 
-pub(crate) const MOST_PEERS: usize = 1000;
-const MOST_ADDRESSES: usize = 16;
+pub(crate) const MAX_PEERS: usize = 1000;
+const MAX_ADDRESSES: usize = 16;
 
 /// What `controller.toml` says.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -65,7 +65,7 @@ pub struct Config {
     pub certificate: PathBuf,
     /// That certificate's private key.
     pub key: PathBuf,
-    /// The private key that signs advertisements, tickets and tokens.
+    /// The private key that signs advertisements, authorizations and tokens.
     pub signing_key: PathBuf,
     /// The scheme for requests that name none.
     pub scheme: Scheme,
@@ -116,7 +116,7 @@ impl Config {
             scheme: Scheme::default(),
             retention: Settings::RETENTION,
             audit_retention: Settings::AUDIT_RETENTION,
-            most_sequences: Settings::MOST_SEQUENCES,
+            most_sequences: Settings::MAX_SEQUENCES,
             three_way: ThreeWay::default(),
             peers: Vec::new(),
         }
@@ -229,7 +229,7 @@ pub(crate) type PeerLines = BTreeMap<DomainName, usize>;
 
 fn parse(bytes: &[u8]) -> Result<((Config, PeerLines), Vec<Problem>), Problems> {
     read_toml(bytes, |table| {
-        // Under a stand-in address, the rest of the file can still be checked.
+        // Under a restoration path address, the rest of the file can still be checked.
         let listen = table.required("listen").or_else(|| "localhost:0".parse().ok())?;
         let mut config = Config { addresses: read_addresses(table), ..Config::new(listen) };
         for (key, path) in config.paths() {
@@ -259,12 +259,12 @@ fn parse(bytes: &[u8]) -> Result<((Config, PeerLines), Vec<Problem>), Problems> 
         let ThreeWay { candidates, falls_back } = config.three_way;
         config.three_way = ThreeWay {
             candidates: table
-                .number("candidates", 1..=ThreeWay::MOST_CANDIDATES)
+                .number("candidates", 1..=ThreeWay::MAX_CANDIDATES)
                 .unwrap_or(candidates),
             falls_back: table.flag("fall_back").unwrap_or(falls_back),
         };
-        if table.count("peer") > MOST_PEERS {
-            table.problem("peer", format!("a controller may have {MOST_PEERS} peers"));
+        if table.count("peer") > MAX_PEERS {
+            table.problem("peer", format!("a controller may have {MAX_PEERS} peers"));
         }
         let mut lines = PeerLines::new();
         config.peers = table.tables("peer", |table| peer(table, &mut lines));
@@ -294,8 +294,8 @@ pub(crate) fn read_addresses(table: &mut Table) -> Vec<Address> {
 
 /// Refuses addresses at which no controller can be dialled, and too many.
 pub fn check_addresses(addresses: &[Address]) -> Result<(), String> {
-    if addresses.len() > MOST_ADDRESSES {
-        return Err(format!("a controller may have {MOST_ADDRESSES} addresses"));
+    if addresses.len() > MAX_ADDRESSES {
+        return Err(format!("a controller may have {MAX_ADDRESSES} addresses"));
     }
     addresses.iter().try_for_each(|address| match address.port() {
         0 => Err(format!("{address} has port 0")),

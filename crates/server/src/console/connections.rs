@@ -13,9 +13,9 @@ use tokio::{
 };
 use tokio_rustls::TlsAcceptor;
 
-const MOST_CONNECTIONS: usize = 256;
+const MAX_CONNECTIONS: usize = 256;
 /// For a handshake, and for the headers of each request from the end of the one before.
-const PATIENCE: Duration = Duration::from_secs(30);
+const TIMEOUT: Duration = Duration::from_secs(30);
 const LARGEST_HEADERS: usize = 64 << 10;
 
 /// Runs for as long as its runtime.
@@ -28,7 +28,7 @@ pub(super) async fn accept(socket: TcpListener, tls: Option<TlsAcceptor>, consol
             continue;
         };
         open.retain(|(_, connection)| !connection.is_finished());
-        if open.len() >= MOST_CONNECTIONS {
+        if open.len() >= MAX_CONNECTIONS {
             let oldest = oldest_of_the_greediest(open.iter().map(|(from, _)| *from));
             oldest.and_then(|place| open.remove(place)).inspect(|(_, each)| each.abort());
         }
@@ -38,7 +38,7 @@ pub(super) async fn accept(socket: TcpListener, tls: Option<TlsAcceptor>, consol
             match tls {
                 None => serve(stream, from, console).await,
                 Some(tls) => {
-                    if let Ok(Ok(stream)) = timeout(PATIENCE, tls.accept(stream)).await {
+                    if let Ok(Ok(stream)) = timeout(TIMEOUT, tls.accept(stream)).await {
                         serve(stream, from, console).await;
                     }
                 }
@@ -58,7 +58,7 @@ fn oldest_of_the_greediest(open: impl Iterator<Item = IpAddr>) -> Option<usize> 
 async fn serve(stream: impl AsyncRead + AsyncWrite + Unpin, from: IpAddr, console: Arc<Console>) {
     let service = service_fn(|request| console.respond(from, request));
     let mut builder = http1::Builder::new();
-    builder.timer(TokioTimer::new()).header_read_timeout(PATIENCE).max_buf_size(LARGEST_HEADERS);
+    builder.timer(TokioTimer::new()).header_read_timeout(TIMEOUT).max_buf_size(LARGEST_HEADERS);
     builder.serve_connection(TokioIo::new(stream), service).await.ok();
 }
 

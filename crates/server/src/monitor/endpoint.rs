@@ -15,13 +15,13 @@ use tokio::{
 
 use super::Monitor;
 
-const MOST_CONNECTIONS: usize = 16;
+const MAX_CONNECTIONS: usize = 16;
 /// The longest that a connection, which carries one scrape, stays open.
 const SCRAPE_TIME: Duration = Duration::from_secs(10);
 
 /// Runs for as long as its runtime.
 pub(crate) async fn serve_metrics(socket: TcpListener, monitor: Arc<Monitor>) {
-    let places = Arc::new(Semaphore::new(MOST_CONNECTIONS));
+    let places = Arc::new(Semaphore::new(MAX_CONNECTIONS));
     while let Ok(place) = places.clone().acquire_owned().await {
         let Ok((stream, _)) = socket.accept().await else {
             // Most likely there are no file descriptors left, which takes time to mend.

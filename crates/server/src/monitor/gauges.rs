@@ -8,17 +8,21 @@ use prometheus_client::{
     registry::Registry,
 };
 
-use super::{Duty, inspector::Report};
+use super::{ServerRole, inspector::Report};
 
 type Value = Gauge<f64, AtomicU64>;
 
 pub(super) struct Gauges<'a>(pub &'a mut Registry);
 
 impl Gauges<'_> {
-    pub(super) fn of_process(&mut self, duty: &Duty) {
+    pub(super) fn of_process(&mut self, role: &ServerRole) {
         self.each("build_info", "The release", "version", [(env!("CARGO_PKG_VERSION"), 1)]);
-        self.one("leading", "Whether it serves its domain", matches!(duty, Duty::Leading(_)));
-        self.one("standing_by", "Whether it would take over", matches!(duty, Duty::StandingBy));
+        self.one("leading", "Whether it serves its domain", matches!(role, ServerRole::Leading(_)));
+        self.one(
+            "standing_by",
+            "Whether it would take over",
+            matches!(role, ServerRole::StandingBy),
+        );
     }
 
     pub(super) fn of_domain(&mut self, report: &Report) {
@@ -42,12 +46,12 @@ impl Gauges<'_> {
             "peer",
             clocks,
         );
-        let notices = vitals.notices.iter().map(|(domain, count)| (domain, *count));
+        let outbox_entries = vitals.outbox_entries.iter().map(|(domain, count)| (domain, *count));
         self.each(
             "notices_waiting",
             "News that a domain has yet to acknowledge",
             "domain",
-            notices,
+            outbox_entries,
         );
 
         let reservable = vitals.ports.iter().map(|each| (&each.port, each.reservable.bps() as f64));

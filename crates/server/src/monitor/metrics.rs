@@ -13,7 +13,7 @@ use prometheus_client::{
     registry::Registry,
 };
 
-use super::{Duty, Monitor, gauges::Gauges};
+use super::{Monitor, ServerRole, gauges::Gauges};
 
 type Labels<const N: usize> = [(&'static str, String); N];
 
@@ -95,9 +95,9 @@ impl Monitor {
         registry.register("request_duration_seconds", "How long calls took", durations.clone());
         registry.register("peer_frames", "Frames sent to neighbours", frames.clone());
         registry.register("peer_bytes", "The size of those frames", bytes.clone());
-        let (duty, mut gauges) = (self.duty().clone(), Gauges(&mut registry));
-        gauges.of_process(&duty);
-        if let Duty::Leading(inspector) = duty {
+        let (role, mut gauges) = (self.role().clone(), Gauges(&mut registry));
+        gauges.of_process(&role);
+        if let ServerRole::Leading(inspector) = role {
             gauges.of_domain(&inspector.report_for_metrics().await?);
         }
         let mut text = String::new();

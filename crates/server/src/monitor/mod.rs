@@ -24,7 +24,7 @@ pub(crate) use self::{
 
 /// What a controller is doing for its domain.
 #[derive(Clone, Default)]
-pub(crate) enum Duty {
+pub(crate) enum ServerRole {
     /// It is starting, or could not take over.
     #[default]
     Unready,
@@ -38,7 +38,7 @@ pub(crate) enum Duty {
 pub(crate) struct Monitor {
     counters: Counters,
     tracer: Option<SdkTracer>,
-    duty: Mutex<Duty>,
+    role: Mutex<ServerRole>,
 }
 
 impl Monitor {
@@ -46,11 +46,11 @@ impl Monitor {
         Self { tracer: exporter.map(Exporter::tracer), ..Self::default() }
     }
 
-    pub(crate) fn set_duty(&self, duty: Duty) {
-        *self.duty() = duty;
+    pub(crate) fn set_role(&self, role: ServerRole) {
+        *self.role() = role;
     }
 
-    fn duty(&self) -> MutexGuard<'_, Duty> {
-        self.duty.lock().unwrap_or_else(PoisonError::into_inner)
+    fn role(&self) -> MutexGuard<'_, ServerRole> {
+        self.role.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

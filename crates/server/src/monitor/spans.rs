@@ -18,7 +18,7 @@ use opentelemetry_sdk::trace::SdkTracer;
 use super::Monitor;
 
 /// Past this, the oldest is ended. Only a call that the core has dropped is never answered.
-const MOST_OPEN: usize = 4096;
+const MAX_OPEN: usize = 4096;
 
 tokio::task_local! {
     /// The span of the client's call that this task answers.
@@ -153,14 +153,14 @@ impl PeerSpans {
         };
         let (caller, name) = match frame {
             Frame::Relayed { destination, .. } if *destination != self.domain => return parent,
-            Frame::Relayed { letter, .. } => (&letter.signer, read(frame, name)),
+            Frame::Relayed { envelope, .. } => (&envelope.signer, read(frame, name)),
             _ => (neighbour, read(frame, name)),
         };
         let Some(name) = name else { return parent };
         let attributes = vec![KeyValue::new("idc.caller", caller.to_string())];
         let span = start(tracer, format!("idc.v1.peer/{name}"), Some(parent), attributes);
         let context = context_of(&span);
-        if self.open.len() >= MOST_OPEN {
+        if self.open.len() >= MAX_OPEN {
             let oldest = self.open.iter().min_by_key(|(_, (number, _))| *number).map(|(id, _)| *id);
             oldest.map(|id| self.open.remove(&id));
         }
@@ -186,12 +186,12 @@ impl PeerSpans {
     }
 }
 
-/// Looks at the message in a frame. It is the core that checks a letter's signature.
+/// Looks at the message in a frame. It is the core that checks an envelope's signature.
 fn read<T>(frame: &Frame, look: impl FnOnce(&Message) -> Option<T>) -> Option<T> {
     match frame {
         Frame::Direct(message) => look(message),
-        Frame::Relayed { letter, .. } => {
-            look(&ProtobufCodec.decode_letter(&letter.payload).ok()?.message)
+        Frame::Relayed { envelope, .. } => {
+            look(&ProtobufCodec.decode_envelope(&envelope.payload).ok()?.message)
         }
         Frame::Advertisement(_) => None,
     }
@@ -200,7 +200,7 @@ fn read<T>(frame: &Frame, look: impl FnOnce(&Message) -> Option<T>) -> Option<T>
 /// As in `peer.proto`.
 fn name_of(call: &Call) -> &'static str {
     match call {
-        Call::Errand(_) => "Errand",
+        Call::ForwardedRequest(_) => "Errand",
         Call::CheckEndpoint(_) => "CheckEndpoint",
         Call::Expand(_) => "Expand",
         Call::Describe(_) => "Describe",
@@ -220,7 +220,7 @@ fn name_of(call: &Call) -> &'static str {
         Call::Recall(_) => "Recall",
         Call::Endorse(_) => "Endorse",
         Call::Tend(_) => "Tend",
-        Call::Chart(_) => "Chart",
+        Call::OpticalTopology(_) => "Chart",
         Call::Handshake(_) => "Handshake",
         Call::Connected(..) => "Connected",
         Call::Resolve(..) => "Resolve",

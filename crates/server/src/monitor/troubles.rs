@@ -5,7 +5,7 @@ use idc_model::{Trouble, TroubleKind as Kind};
 use super::inspector::Report;
 
 /// Windows are whole seconds, so more than this shows in when circuits come and go.
-const MOST_CLOCK_OFFSET_US: u64 = 2_000_000;
+const MAX_CLOCK_OFFSET_US: u64 = 2_000_000;
 
 impl Report {
     pub(super) fn troubles(&self) -> Vec<Trouble> {
@@ -26,7 +26,7 @@ impl Report {
             add(Kind::Border, port, format!("unused: it names {remote}, which does not name it"));
         }
         for (peer, &offset) in &vitals.clock_offsets_us {
-            if offset.unsigned_abs() > MOST_CLOCK_OFFSET_US {
+            if offset.unsigned_abs() > MAX_CLOCK_OFFSET_US {
                 let side = if offset > 0 { "ahead of" } else { "behind" };
                 let seconds = (offset.unsigned_abs() + 500_000) / 1_000_000;
                 add(Kind::Clock, peer, format!("its clock is {seconds} s {side} this one"));

@@ -28,7 +28,7 @@ use crate::{
 };
 
 const SHORTEST_PAUSE: Duration = Duration::from_millis(20);
-const LONGEST_PAUSE: Duration = Duration::from_secs(1);
+const MAX_PAUSE: Duration = Duration::from_secs(1);
 const ATTEMPT_TIME: Duration = Duration::from_secs(5);
 /// How long an address has to itself, before the next is tried beside it (RFC 8305, 5).
 const HEAD_START: Duration = Duration::from_millis(250);
@@ -54,11 +54,11 @@ impl Dialler {
                 self.arrivals.send(self.dial_any(&route).await).await.ok()?;
             }
             sleep(pause).await;
-            pause = (2 * pause).min(LONGEST_PAUSE);
+            pause = (2 * pause).min(MAX_PAUSE);
             let since = Instant::now();
             self.connected.wait_for(|connected| !connected).await.ok()?;
             // Only a stream that lasted shows that the trouble is over.
-            if since.elapsed() > LONGEST_PAUSE {
+            if since.elapsed() > MAX_PAUSE {
                 sleep(shortest).await;
                 pause = shortest;
             }

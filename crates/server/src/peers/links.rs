@@ -28,7 +28,7 @@ use crate::{
 };
 
 /// Past this, streams are not read, and flow control holds their senders back.
-const MOST_ARRIVALS: usize = 64;
+const MAX_ARRIVALS: usize = 64;
 
 /// Tells a stream from the earlier ones to the same neighbour.
 type Serial = u64;
@@ -92,7 +92,7 @@ impl Links {
         tls: Tls,
         monitor: &Monitor,
     ) -> (Self, PeeringService) {
-        let (arrivals, arrived) = mpsc::channel(MOST_ARRIVALS);
+        let (arrivals, arrived) = mpsc::channel(MAX_ARRIVALS);
         let service = PeeringService { arrivals: arrivals.clone() };
         let mut time_to_send = interval(clock::INTERVAL);
         time_to_send.set_missed_tick_behavior(MissedTickBehavior::Delay);

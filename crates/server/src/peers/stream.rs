@@ -77,7 +77,7 @@ pub(super) fn root_cause(status: &tonic::Status) -> String {
         return ENDED.to_owned();
     }
     // A status's message is the neighbour's own text, and is shown to operators.
-    cause.chars().filter(|letter| !letter.is_control()).take(300).collect()
+    cause.chars().filter(|envelope| !envelope.is_control()).take(300).collect()
 }
 
 #[cfg(test)]

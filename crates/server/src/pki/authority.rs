@@ -122,7 +122,7 @@ fn parameters(
     parameters.serial_number = Some(serial?.expose().to_vec().into());
     let now = SystemTime::now();
     parameters.not_before = (now - HEAD_START).into();
-    parameters.not_after = (now + Duration::from_secs(valid.min(super::LONGEST_VALID).0)).into();
+    parameters.not_after = (now + Duration::from_secs(valid.min(super::MAX_VALID).0)).into();
     Ok(parameters)
 }
 

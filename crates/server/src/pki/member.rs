@@ -18,8 +18,8 @@ use ring::digest::{Context, SHA256};
 use super::{Certificate, certificate::hexadecimal, pem};
 use crate::{Address, SetupError, config::read_addresses, files, files::toml_list};
 
-pub(super) const MOST_FORMER_KEYS: usize = 256;
-const MOST_AUTHORITIES: usize = 8;
+pub(super) const MAX_FORMER_KEYS: usize = 256;
+const MAX_AUTHORITIES: usize = 8;
 
 /// All that one domain needs in order to trust another. None of it is secret.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -30,7 +30,7 @@ pub struct Member {
     pub addresses: Vec<Address>,
     /// Its authority's certificate and, during a renewal, the one before it.
     pub authorities: Vec<Certificate>,
-    /// The keys that its advertisements, tickets and tokens are checked with.
+    /// The keys that its advertisements, authorizations and tokens are checked with.
     pub signing_keys: PublicKeys,
 }
 
@@ -126,8 +126,8 @@ fn read(table: &mut Table) -> Option<Member> {
     let current = table.required::<Encoded>("signing_key");
     let former: Vec<_> =
         table.list("former_signing_keys").iter().map(|Encoded(key)| *key).collect();
-    if former.len() > MOST_FORMER_KEYS {
-        let message = format!("former_signing_keys: there may be {MOST_FORMER_KEYS}");
+    if former.len() > MAX_FORMER_KEYS {
+        let message = format!("former_signing_keys: there may be {MAX_FORMER_KEYS}");
         table.problem("former_signing_keys", message);
     }
     let authorities = read_authorities(table)?;
@@ -144,8 +144,8 @@ pub(crate) fn read_authorities(table: &mut Table) -> Option<Vec<Certificate>> {
 /// The certificates in PEM text, each of which can serve as an authority.
 pub(crate) fn authorities(text: &str) -> Result<Vec<Certificate>, String> {
     let all = pem::certificates(text)?;
-    if all.len() > MOST_AUTHORITIES {
-        return Err(format!("it has {} certificates; the limit is {MOST_AUTHORITIES}", all.len()));
+    if all.len() > MAX_AUTHORITIES {
+        return Err(format!("it has {} certificates; the limit is {MAX_AUTHORITIES}", all.len()));
     }
     crate::tls::Anchors::new(&all).map(|_| all)
 }

@@ -30,7 +30,7 @@ pub(crate) const KEY_FILE: &str = "controller.key";
 pub(crate) const SIGNING_KEY_FILE: &str = "signing.key";
 
 /// The longest that a certificate may last: a century.
-pub(crate) const LONGEST_VALID: Seconds = Seconds(36_525 * 86_400);
+pub(crate) const MAX_VALID: Seconds = Seconds(36_525 * 86_400);
 
 /// The keys and certificates in one domain's folder.
 pub struct Domain {

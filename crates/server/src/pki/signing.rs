@@ -9,7 +9,7 @@ use idc_core::{OwnKeys, SigningKey, VerifyingKey};
 use rcgen::{KeyPair, PKCS_ED25519};
 use rustls::pki_types::SubjectPublicKeyInfoDer;
 
-use super::{member::MOST_FORMER_KEYS, pem};
+use super::{member::MAX_FORMER_KEYS, pem};
 use crate::{SetupError, files::write_private};
 
 /// What comes before an Ed25519 key's 32 bytes in its public key block (RFC 8410, 4).
@@ -60,7 +60,7 @@ impl SigningKeys {
     fn save(file: &Path, private: &[&[u8]], retired: &[VerifyingKey]) -> Result<Self, SetupError> {
         let mut text: String = private.iter().map(|der| pem::write("PRIVATE KEY", der)).collect();
         // A trust file must have room for a retiring key too.
-        for key in retired.iter().take(MOST_FORMER_KEYS - 1) {
+        for key in retired.iter().take(MAX_FORMER_KEYS - 1) {
             text += &pem::write("PUBLIC KEY", &[PUBLIC_KEY_START, &key.0].concat());
         }
         write_private(file, &text)?;

@@ -12,7 +12,7 @@ use super::{AdminError, Registry, conflict, now};
 use crate::{
     Address, Config, SetupError,
     files::{read_text, write_private, write_public},
-    pki::{Authority, Certificate, Claim, LONGEST_VALID, Member, SigningKeys, TEN_YEARS, pem},
+    pki::{Authority, Certificate, Claim, MAX_VALID, Member, SigningKeys, TEN_YEARS, pem},
     tls::{Anchors, provider},
 };
 
@@ -218,8 +218,8 @@ impl Registry {
 }
 
 pub(super) fn check_valid(valid: Seconds) -> Result<Seconds, Error> {
-    if valid == Seconds(0) || valid > LONGEST_VALID {
-        return Err(Error::invalid(format!("a certificate may last from 1s to {LONGEST_VALID}")));
+    if valid == Seconds(0) || valid > MAX_VALID {
+        return Err(Error::invalid(format!("a certificate may last from 1s to {MAX_VALID}")));
     }
     Ok(valid)
 }

@@ -10,13 +10,13 @@ use idc_model::{DomainName, Error, NewPeer, TrustFile, did_you_mean};
 use super::{AdminError, Registry, conflict, not_found, peer_tables};
 use crate::{
     Address, PeerConfig,
-    config::{MOST_PEERS, check_addresses},
+    config::{MAX_PEERS, check_addresses},
     files,
     pki::Member,
     tls::Anchors,
 };
 
-const MOST_MEMBERS: usize = 10_000;
+const MAX_MEMBERS: usize = 10_000;
 
 /// Another domain, and the file in the trust folder that it is trusted by.
 pub(super) struct Trusted {
@@ -111,8 +111,8 @@ impl Registry {
                 "{domain} is trusted with the fingerprint {known}, and this file has \
                  {fingerprint}. If its admin confirms that, pass --replace"
             ))),
-            None if self.members.len() >= MOST_MEMBERS => {
-                Err(Error::invalid(format!("a controller may trust {MOST_MEMBERS} domains")).into())
+            None if self.members.len() >= MAX_MEMBERS => {
+                Err(Error::invalid(format!("a controller may trust {MAX_MEMBERS} domains")).into())
             }
             None if self.members.values().any(|other| other.file == file) => {
                 Err(conflict(format!("{} holds another domain: rename it", file.display())))
@@ -135,8 +135,8 @@ impl Registry {
         match new.neighbour.unwrap_or(before.is_some() || !is_known || !given.is_empty()) {
             false if given.is_empty() => Ok(None),
             false => Err(Error::invalid("a distant member is not dialled: leave out its address")),
-            true if before.is_none() && self.config.peers.len() >= MOST_PEERS => {
-                Err(Error::invalid(format!("a controller may have {MOST_PEERS} peers")))
+            true if before.is_none() && self.config.peers.len() >= MAX_PEERS => {
+                Err(Error::invalid(format!("a controller may have {MAX_PEERS} peers")))
             }
             true if given.is_empty() => Ok(Some(before.unwrap_or(&member.addresses).to_vec())),
             true => Ok(Some(given)),

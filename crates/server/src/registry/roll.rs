@@ -23,9 +23,9 @@ use crate::{
     tls::Anchors,
 };
 
-const MOST_USERS: usize = 10_000;
-const MOST_GROUPS: usize = 64;
-const LONGEST_WORD: usize = 100;
+const MAX_USERS: usize = 10_000;
+const MAX_GROUPS: usize = 64;
+const MAX_WORD: usize = 100;
 const HEADING: &str =
     "# The domain's users. `idc user` writes this file: edit it only while no controller runs.\n";
 
@@ -91,9 +91,9 @@ impl Roll {
         roll.0.insert(entry.identity.user.name().to_owned(), Arc::new(entry));
         let text = roll.to_toml();
         // The other half of the largest file that can be read is room for revocations.
-        if !is_revocation && (roll.0.len() > MOST_USERS || text.len() > LARGEST_FILE / 2) {
+        if !is_revocation && (roll.0.len() > MAX_USERS || text.len() > LARGEST_FILE / 2) {
             let (file, mebibytes) = (file.display(), LARGEST_FILE >> 21);
-            let message = format!("{file} is full: it takes {MOST_USERS} users in {mebibytes} MiB");
+            let message = format!("{file} is full: it takes {MAX_USERS} users in {mebibytes} MiB");
             return Err(Error::invalid(message).into());
         }
         files::write_private(file, &text)?;
@@ -204,8 +204,8 @@ pub(super) fn identity(
         groups.iter().map(|group| word(group, "group")).collect::<Result<_, _>>()?;
     groups.sort();
     groups.dedup();
-    if groups.len() > MOST_GROUPS {
-        return Err(Error::invalid(format!("a user may be in {MOST_GROUPS} groups")));
+    if groups.len() > MAX_GROUPS {
+        return Err(Error::invalid(format!("a user may be in {MAX_GROUPS} groups")));
     }
     if role == Role::SiteAdmin && site.is_none() {
         return Err(Error::invalid("a site-admin needs a site (--site)"));
@@ -215,9 +215,9 @@ pub(super) fn identity(
 
 fn word(text: &str, what: &str) -> Result<String, Error> {
     let text = text.trim();
-    if text.is_empty() || text.len() > LONGEST_WORD || text.contains(char::is_control) {
+    if text.is_empty() || text.len() > MAX_WORD || text.contains(char::is_control) {
         return Err(Error::invalid(format!(
-            "the name of a {what} must have 1 to {LONGEST_WORD} bytes, and no control characters"
+            "the name of a {what} must have 1 to {MAX_WORD} bytes, and no control characters"
         )));
     }
     Ok(text.to_owned())

@@ -23,8 +23,8 @@ use crate::{
 
 const ONE_YEAR: Seconds = Seconds(365 * 86_400);
 /// Past this, a renewal displaces the oldest.
-const MOST_CERTIFICATES: usize = 8;
-const LONGEST_SUBJECT: usize = 1000;
+const MAX_CERTIFICATES: usize = 8;
+const MAX_SUBJECT: usize = 1000;
 
 impl Registry {
     pub(super) fn accounts(&self) -> Vec<Account> {
@@ -84,7 +84,7 @@ impl Registry {
         };
         let (issued, certificate) = self.certify(user, request)?;
         all.push(issued);
-        all.drain(..all.len().saturating_sub(MOST_CERTIFICATES));
+        all.drain(..all.len().saturating_sub(MAX_CERTIFICATES));
         self.enrol(entry, certificate)
     }
 
@@ -186,11 +186,8 @@ impl Registry {
                 "it has an idc:// name, which only a domain's authority gives",
             ))?;
         }
-        if subject.is_empty() || subject.len() > LONGEST_SUBJECT {
-            Err(bad(
-                "certificate",
-                &format!("its subject must have 1 to {LONGEST_SUBJECT} bytes"),
-            ))?;
+        if subject.is_empty() || subject.len() > MAX_SUBJECT {
+            Err(bad("certificate", &format!("its subject must have 1 to {MAX_SUBJECT} bytes")))?;
         }
         let intermediates: Vec<_> = chain[1..].iter().map(|each| each.der.clone()).collect();
         let check = |by: &Anchors| by.vouch_for(&chain[0], &intermediates, UnixTime::now());

@@ -20,7 +20,7 @@ use tonic::transport::{self, Certificate, Channel, ClientTlsConfig, Endpoint};
 
 const CHAIN: [&str; 3] = ["alpha", "beta", "gamma"];
 /// Only a failing test waits this long.
-const PATIENCE: Duration = Duration::from_secs(60);
+const TIMEOUT: Duration = Duration::from_secs(60);
 
 /// The folders of three domains that all trust each other. Each has the endpoint `DOMAIN:n:host`.
 pub struct Mesh(TempDir);
@@ -194,5 +194,5 @@ pub async fn eventually<T>(ask: impl AsyncFn() -> Option<T>) -> T {
             }
         }
     };
-    tokio::time::timeout(PATIENCE, answered).await.expect("the condition never held")
+    tokio::time::timeout(TIMEOUT, answered).await.expect("the condition never held")
 }

@@ -52,7 +52,7 @@ async fn peers_that_both_dial_agree_on_a_stream_after_every_break() {
 }
 
 #[tokio::test]
-async fn both_sides_notice_a_silent_network() {
+async fn both_sides_outbox_entry_a_silent_network() {
     let mesh = Mesh::new();
     let beta = mesh.start("beta", &[("alpha", &[])]);
     let relay = Relay::new(Route::To(beta.address)).await;
@@ -75,8 +75,9 @@ async fn malformed_and_unknown_calls_are_refused_and_the_stream_goes_on() {
     let mesh = Mesh::new();
     let alpha = mesh.start("alpha", &[("beta", &[])]);
     let call = |id, kind| {
-        let patience = Some(std::time::Duration::from_secs(30).try_into().unwrap());
-        let message = Message { id, patience, kind: Some(message::Kind::Call(Call { kind })) };
+        let timeout = Some(std::time::Duration::from_secs(30).try_into().unwrap());
+        let message =
+            Message { id, patience: timeout, kind: Some(message::Kind::Call(Call { kind })) };
         Frame { kind: Some(frame::Kind::Direct(message)), ..Frame::default() }
     };
     let check = |port: &str| Some(call::Kind::CheckEndpoint(port.to_owned()));

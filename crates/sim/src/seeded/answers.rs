@@ -11,7 +11,7 @@ use idc_model::{
 use super::{Case, Run, policies::is_restricted, requests::gives_back};
 
 /// How long a client waits.
-const CLIENT_PATIENCE: Duration = Duration::from_secs(30);
+const CLIENT_TIMEOUT: Duration = Duration::from_secs(30);
 
 /// Why a command was given. The first three are for an order, and the next three for a wish.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -52,9 +52,9 @@ impl Asked {
 
 /// The commands that have not been answered.
 #[derive(Default)]
-pub struct InHand(BTreeMap<CommandId, Asked>);
+pub struct InFlight(BTreeMap<CommandId, Asked>);
 
-impl InHand {
+impl InFlight {
     pub fn excuse(&mut self, paused: &str) {
         let there = self.0.values_mut().filter(|asked| asked.domain().as_str() == paused);
         there.for_each(|asked| asked.is_excused = true);
@@ -72,8 +72,8 @@ impl InHand {
 impl Run {
     pub(super) fn ask(&mut self, caller: &Identity, command: Command, purpose: Purpose) {
         self.trace(format_args!("{} asks for {purpose:?}: {command:?}", caller.user));
-        let is_overlapped = self.in_hand.has(purpose);
-        for other in self.in_hand.0.values_mut().filter(|other| other.purpose == purpose) {
+        let is_overlapped = self.in_flight.has(purpose);
+        for other in self.in_flight.0.values_mut().filter(|other| other.purpose == purpose) {
             other.is_overlapped = true;
         }
         match purpose {
@@ -86,16 +86,16 @@ impl Run {
         let (id, since) = (self.world.submit(caller, command.clone()), self.world.elapsed);
         let asked =
             Asked { caller: caller.clone(), command, purpose, since, is_overlapped, is_excused };
-        self.in_hand.0.insert(id, asked);
+        self.in_flight.0.insert(id, asked);
     }
 
     pub(super) fn collect_answers(&mut self) {
         for (id, answer) in self.world.answers() {
-            let asked = self.in_hand.0.remove(&id).expect("every command is the workload's");
+            let asked = self.in_flight.0.remove(&id).expect("every command is the workload's");
             let (purpose, took) = (asked.purpose, self.world.elapsed - asked.since);
             self.trace(format_args!("{} answers {purpose:?}: {answer:?}", asked.domain()));
             assert!(
-                took <= CLIENT_PATIENCE || asked.is_excused,
+                took <= CLIENT_TIMEOUT || asked.is_excused,
                 "invariant 7: {purpose:?} took {took:?}"
             );
             self.judge_search(&asked, &answer);

@@ -3,11 +3,11 @@
 
 use std::time::Duration;
 
-use idc_core::{Command, LaneKind, Record};
+use idc_core::{Command, PathKind, Record};
 use idc_model::{Circuit, LabelSet, Payload, PortName, Reservation, Seconds, State, Window};
 
 use super::{Case, Run, answers::Purpose, orders::Modification, policies::is_restricted};
-use crate::{Oracle, World, lanes::times};
+use crate::{Oracle, World, paths::times};
 
 /// Longer than the longest pause between two tries of a repair.
 pub const REPAIR_TIME: Duration = Duration::from_secs(60);
@@ -59,7 +59,7 @@ impl Run {
             return None;
         }
         let asked = self.asked_circuit(record)?;
-        let [from_labels, to_labels] = record.lanes[0].path.end_labels().map(LabelSet::pinned);
+        let [from_labels, to_labels] = record.paths[0].route.end_labels().map(LabelSet::pinned);
         let mut circuit = Circuit { from_labels, to_labels, ..asked.clone() };
         circuit.constraints.avoid.extend_from_slice(&self.holds.ever_out);
         let since = self.world.elapsed.saturating_sub(REPAIR_TIME);
@@ -82,7 +82,7 @@ impl Run {
                 continue;
             };
             let record = self.world.committed(&promise.from.domain(), &promise.id);
-            let is_broken = record.is_some_and(|record| has_broken_lane(&self.world, record));
+            let is_broken = record.is_some_and(|record| has_broken_path(&self.world, record));
             let caller = self.orders[wish.order].owner.clone();
             let (amendment, request_id) = (self.draw_giving_back(&promise), "last".to_owned());
             self.wishes[number].change = Some(Modification {
@@ -93,7 +93,7 @@ impl Run {
             let command =
                 Command::Modify { id: promise.id.clone(), amendment, request_id: Some(request_id) };
             self.ask(&caller, command, Purpose::Modify(number));
-            while self.in_hand.has(Purpose::Modify(number)) {
+            while self.in_flight.has(Purpose::Modify(number)) {
                 self.pass(Duration::from_millis(100));
             }
             let kept =
@@ -113,10 +113,10 @@ impl Run {
             return;
         };
         let oracle = Oracle::new(&self.mesh);
-        for lane in &record.lanes {
-            let ports: Vec<_> = lane.path.hops.iter().map(|hop| hop.port.clone()).collect();
+        for path in &record.paths {
+            let ports: Vec<_> = path.route.hops.iter().map(|hop| hop.port.clone()).collect();
             let mut constraints = asked.constraints.clone();
-            if lane.duty.is_backup || lane.duty.kind != LaneKind::Booked {
+            if path.role.is_backup || path.role.kind != PathKind::Booked {
                 constraints.via.clear();
             }
             let is_edited = |port| self.holds.ever_out.iter().any(|place| place.contains(port));
@@ -132,7 +132,7 @@ impl Run {
     }
 }
 
-fn has_broken_lane(world: &World, record: &Record) -> bool {
-    let held = record.lanes.iter().filter(|lane| !times(record, lane).is_empty());
-    held.filter_map(|lane| world.true_ports(record, lane)).flatten().any(|port| world.is_out(&port))
+fn has_broken_path(world: &World, record: &Record) -> bool {
+    let held = record.paths.iter().filter(|path| !times(record, path).is_empty());
+    held.filter_map(|path| world.true_ports(record, path)).flatten().any(|port| world.is_out(&port))
 }

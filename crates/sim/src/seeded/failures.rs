@@ -2,20 +2,20 @@
 
 use std::{collections::BTreeSet, time::Duration};
 
-use idc_core::{Change, Command, LaneKind};
+use idc_core::{Change, Command, PathKind};
 use idc_model::{Outage, OutageRequest, Place, PortName, ReservationId, Timing};
 
 use super::{Run, answers::Purpose, damaged::REPAIR_TIME};
-use crate::{World, admin, lanes::hops_in};
+use crate::{World, admin, paths::hops_in};
 
 /// Longer than any hold-off, which doubles six times, and the repairs that follow it.
-pub const LONGEST_RECOVERY: Duration = Duration::from_secs(700);
+pub const MAX_RECOVERY: Duration = Duration::from_secs(700);
 
 /// The ports that circuits are booked on, each as often as it is.
 pub fn booked_ports(world: &World) -> Vec<PortName> {
     let booked = world.hosts.iter().flat_map(|(domain, host)| {
-        let lanes = host.disk.live.values().flat_map(|record| &record.lanes);
-        lanes.flat_map(|lane| hops_in(domain, &lane.path)).map(|hop| hop.port.clone())
+        let paths = host.disk.live.values().flat_map(|record| &record.paths);
+        paths.flat_map(|path| hops_in(domain, &path.route)).map(|hop| hop.port.clone())
     });
     booked.collect()
 }
@@ -76,9 +76,9 @@ impl Run {
         for change in changes {
             let Change::PutLive(record) = change else { continue };
             let has_moved = !record.private.resting.is_empty()
-                || record.lanes.iter().any(|lane| lane.duty.kind != LaneKind::Booked);
+                || record.paths.iter().any(|path| path.role.kind != PathKind::Booked);
             self.report.rerouted += u64::from(has_moved);
-            self.report.pledged += u64::from(record.private.is_pledged);
+            self.report.provisional += u64::from(record.private.is_provisional);
             self.report.tuned += u64::from(!record.private.tunings.is_empty());
             self.report.preempting += u64::from(!record.private.victims.is_empty());
         }
@@ -96,7 +96,7 @@ impl Run {
             let in_force =
                 |key| record.health.in_force.is_empty() || record.health.in_force.contains(&key);
             let has_backup =
-                record.lanes.iter().any(|lane| lane.duty.is_backup && in_force(lane.duty.key));
+                record.paths.iter().any(|path| path.role.is_backup && in_force(path.role.key));
             has_backup && !is_an_end && self.world.trace_circuit(id).is_some()
         };
         let covered: Vec<_> = standing.iter().filter(is_covered).collect();
@@ -114,7 +114,7 @@ impl Run {
         self.pass(REPAIR_TIME);
         self.demand_truthful();
         self.world.break_links(place.as_str(), false);
-        self.pass(LONGEST_RECOVERY);
+        self.pass(MAX_RECOVERY);
         let standing = self.standing();
         self.world.check(&standing);
     }

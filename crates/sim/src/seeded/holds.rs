@@ -5,16 +5,16 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
-use idc_core::{Change, Lane, Phase, Record, Tuning};
+use idc_core::{Change, Phase, Record, ReservedPath, Tuning};
 use idc_model::{
     Bandwidth, Circuit, CrossConnect, DomainName, Hop, Light, Payload, Place, ReservationId,
     Seconds, Timestamp, Topology, User, Window,
 };
 
-use super::{edits::narrowed, policies, troubles::MOST_SKEW};
-use crate::{Oracle, Sharing, World, lanes::sharing, lanes::times, oracle::labels};
+use super::{edits::narrowed, policies, troubles::MAX_SKEW};
+use crate::{Oracle, Sharing, World, oracle::labels, paths::sharing, paths::times};
 
-/// One lane's hops in one domain, for one stretch of time.
+/// One path's hops in one domain, for one stretch of time.
 #[derive(Clone, Debug, PartialEq)]
 struct Stretch {
     hops: Vec<Hop>,
@@ -43,12 +43,12 @@ fn sides(cross_connects: &[CrossConnect]) -> Vec<Hop> {
     cross_connects.iter().flat_map(CrossConnect::hops).collect()
 }
 
-/// Whether a lane's hop is what a switch is to have. A shared backup's channels are not in the lane.
+/// Whether a path's hop is what a switch is to have. A shared backup's channels are not in the path.
 fn is_made_as(hop: &Hop, side: &Hop) -> bool {
     hop.port == side.port && (labels(hop) == labels(side) || labels(hop).is_empty())
 }
 
-/// Whether a hop has all that another has. A handshake's pledge has more than is chosen of it.
+/// Whether a hop has all that another has. A handshake's provisional reservation has more than is chosen of it.
 fn includes(hop: &Hop, other: &Hop) -> bool {
     let transponders = |hop: &Hop| hop.light.as_ref().map(|light| light.transponders);
     hop.port == other.port
@@ -71,19 +71,19 @@ impl Hold {
 
     fn of(record: &Record, domain: &DomainName) -> Self {
         let (mut stretches, serving) = (Vec::new(), sides(&record.private.directives));
-        let first = record.lanes.iter().filter(|lane| lane.duty.triggers.is_none());
-        let own = |lane: &Lane| {
-            lane.path.hops.iter().filter(|hop| domain.owns(&hop.port)).cloned().collect::<Vec<_>>()
+        let first = record.paths.iter().filter(|path| path.role.triggers.is_none());
+        let own = |path: &ReservedPath| {
+            path.route.hops.iter().filter(|hop| domain.owns(&hop.port)).cloned().collect::<Vec<_>>()
         };
         let is_serving = |hops: &[Hop]| {
             hops.len() == serving.len()
                 && hops.iter().zip(&serving).all(|(hop, side)| is_made_as(hop, side))
         };
         let is_firm = first.map(own).any(|hops| is_serving(&hops));
-        for lane in record.lanes.iter().filter(|lane| !own(lane).is_empty()) {
-            let (hops, sharing) = (own(lane), sharing(record, lane));
+        for path in record.paths.iter().filter(|path| !own(path).is_empty()) {
+            let (hops, sharing) = (own(path), sharing(record, path));
             let serves = is_serving(&hops) && !is_firm;
-            stretches.extend(times(record, lane).into_iter().map(|window| Stretch {
+            stretches.extend(times(record, path).into_iter().map(|window| Stretch {
                 hops: hops.clone(),
                 window,
                 sharing: sharing.clone(),
@@ -168,7 +168,7 @@ fn time_over_quota(
 ) -> Option<Timestamp> {
     let (quota, counts) = policies::quota(world, domain, &hold.owner)?;
     let counted = || present.iter().filter(|(_, other)| counts(&other.owner)).chain([(id, hold)]);
-    let earliest = world.now() + Seconds(MOST_SKEW.unsigned_abs());
+    let earliest = world.now() + Seconds(MAX_SKEW.unsigned_abs());
     let windows = counted().flat_map(|(_, each)| &each.stretches).map(|each| each.window);
     Window::pieces(windows).into_iter().map(|piece| piece.start().max(earliest)).find(|time| {
         let had = charge(versions.iter().map(|before| (id, *before)), *time);
@@ -273,7 +273,7 @@ impl Holds {
                     .iter()
                     .flat_map(|before| &before.stretches)
                     .any(|own| own.serves && own.hops == *hops);
-                let rest = window.since(world.now() + Seconds(MOST_SKEW.unsigned_abs()));
+                let rest = window.since(world.now() + Seconds(MAX_SKEW.unsigned_abs()));
                 // A backup keeps its labels when the topology takes them away.
                 let is_in_the_topology = |rest: &Window| {
                     let topology = &world.hosts[domain].settings.topology;

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use idc_core::{Change, Phase, Record};
 use idc_model::{CrossConnect, DomainName, ReservationId, Seconds};
 
-use super::{Case, Tally, holds::family, troubles::MOST_SKEW};
+use super::{Case, Tally, holds::family, troubles::MAX_SKEW};
 use crate::{Backup, World};
 
 /// What a domain has written since some moment.
@@ -26,8 +26,8 @@ impl Written {
                 Change::DeleteLive(id) => {
                     self.reservations.insert(family(id));
                 }
-                Change::PutDoubt(_)
-                | Change::DeleteDoubt(_)
+                Change::PutInDoubt(_)
+                | Change::DeleteInDoubt(_)
                 | Change::PutGroup(_)
                 | Change::DeleteGroup(_) => self.has_requests = true,
                 _ => {}
@@ -114,7 +114,7 @@ impl Losses {
 
     /// Demands that no cross-connect leaves its switch just because its domain has forgotten it.
     pub fn demand_strays_kept(&mut self, world: &World) {
-        let latest_clock = world.now() + Seconds(MOST_SKEW.unsigned_abs());
+        let latest_clock = world.now() + Seconds(MAX_SKEW.unsigned_abs());
         self.strays.retain(|stray| {
             let (domain, id) = (stray.inward.0.domain(), &stray.reservation);
             let table = world.hosts[&domain].switches.get(stray.node());

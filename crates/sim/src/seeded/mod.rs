@@ -32,7 +32,7 @@ use idc_core::Change;
 use idc_model::{Bandwidth, DomainName, Topology};
 
 use self::{
-    answers::InHand,
+    answers::InFlight,
     holds::Holds,
     losses::Losses,
     operators::Operators,
@@ -54,7 +54,7 @@ use crate::{
 const LEAST_OPERATIONS: u64 = 50;
 const LEAST_FAULTS: u64 = 5;
 /// Many times what any run takes, so that only a retry without bound reaches it.
-const MOST_STEPS: u64 = 1_000_000;
+const MAX_STEPS: u64 = 1_000_000;
 
 /// What a run, or the sum of several, came to.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -77,8 +77,8 @@ pub struct Report {
     pub preempting: u64,
     /// The protected circuits that were seen to carry on when a link or a node of a quiet mesh failed.
     pub survived: u64,
-    /// The writes of a handshake's pledge.
-    pub pledged: u64,
+    /// The writes of a handshake's provisional reservation.
+    pub provisional: u64,
     /// The writes of a shared backup of wavelengths that had been given its channels.
     pub tuned: u64,
     /// The faults. A spell of lost, late or repeated frames counts as one.
@@ -104,7 +104,7 @@ impl AddAssign for Report {
         self.rerouted += other.rerouted;
         self.preempting += other.preempting;
         self.survived += other.survived;
-        self.pledged += other.pledged;
+        self.provisional += other.provisional;
         self.tuned += other.tuned;
         self.faults += other.faults;
         self.lost_writes += other.lost_writes;
@@ -153,7 +153,7 @@ struct Run {
     troubles: Troubles,
     orders: Vec<Order>,
     wishes: Vec<Wish>,
-    in_hand: InHand,
+    in_flight: InFlight,
     holds: Holds,
     secrets: Secrets,
     report: Report,
@@ -172,7 +172,7 @@ pub fn simulate(seed: u64, is_traced: bool) -> Report {
     simulate_with(seed, is_traced, |_| {})
 }
 
-/// The same, and has `tamper` do harm after each step, to show that the checkers notice.
+/// The same, and has `tamper` do harm after each step, to show that the checkers outbox entry.
 pub fn simulate_with(
     seed: u64,
     is_traced: bool,
@@ -203,7 +203,7 @@ pub fn simulate_with(
         troubles: Troubles::default(),
         orders: Vec::new(),
         wishes: Vec::new(),
-        in_hand: InHand::default(),
+        in_flight: InFlight::default(),
         holds: Holds::new(&mesh),
         secrets: Secrets::new(&mesh),
         report: Report { domains: mesh.len() as u64, ..Report::default() },
@@ -271,7 +271,7 @@ impl Run {
     /// Holds what has just happened against the invariants.
     fn look(&mut self) {
         let now = self.world.elapsed;
-        assert!(self.world.steps() < MOST_STEPS, "invariant 7: the work does not come to an end");
+        assert!(self.world.steps() < MAX_STEPS, "invariant 7: the work does not come to an end");
         (self.tamper)(&mut self.world);
         for observation in self.world.observations.replace(Vec::new()).unwrap_or_default() {
             self.trace(format_args!("{observation:?}"));

@@ -112,7 +112,7 @@ impl Run {
     fn apply_topology(&mut self, index: usize) {
         let host = &self.world.hosts[&self.mesh[index].domain];
         let is_due = host.controller.is_some() && host.settings.topology != host.network;
-        if is_due && !self.in_hand.has(Purpose::Apply(index)) {
+        if is_due && !self.in_flight.has(Purpose::Apply(index)) {
             let network = host.network.clone();
             let command =
                 Command::ApplyTopology { file: network.to_toml().into(), is_trial: false };

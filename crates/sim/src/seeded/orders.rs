@@ -2,14 +2,14 @@
 
 use std::collections::BTreeSet;
 
-use idc_core::{Change, Command, Lane, LaneKind, Record};
+use idc_core::{Change, Command, PathKind, Record, ReservedPath};
 use idc_model::{
     Amendment, Circuit, DomainName, Identity, Moment, Path, Request, Reservation, ReservationId,
     Seconds, Signal, State, Timestamp,
 };
 
-use super::{Run, holds::family, troubles::MOST_SKEW};
-use crate::{World, durable::is_shown_as, lanes::hops_in};
+use super::{Run, holds::family, troubles::MAX_SKEW};
+use crate::{World, durable::is_shown_as, paths::hops_in};
 
 /// A freeze, a reserve or a group that a user asks for, and may repeat.
 #[derive(Clone, Debug)]
@@ -121,7 +121,7 @@ impl Wish {
                 changed(amendment.end, end),
             ),
         ];
-        let latest_clock = world.now() + Seconds(MOST_SKEW.unsigned_abs());
+        let latest_clock = world.now() + Seconds(MAX_SKEW.unsigned_abs());
         if versions.iter().any(|(_, _, end)| *end <= latest_clock) {
             return;
         }
@@ -136,14 +136,15 @@ impl Wish {
             panic!("invariant 2: {id} is not on the disk of {coordinator} as one of {versions:?}");
         };
         // Repairs add paths, but only a modify replaces those that were booked.
-        // While those are not held, the user is shown a detour or its stand-in.
-        let has_gap = |lane: &Lane| lane.duty.kind == LaneKind::Booked && lane.duty.times.is_some();
-        if self.change.is_none() && promise.detours.is_empty() && !decided.lanes.iter().any(has_gap)
+        // While those are not held, the user is shown a detour or its restoration path.
+        let has_gap =
+            |path: &ReservedPath| path.role.kind == PathKind::Booked && path.role.times.is_some();
+        if self.change.is_none() && promise.detours.is_empty() && !decided.paths.iter().any(has_gap)
         {
             let told = promise.home_path.as_ref().unwrap_or(&promise.path);
-            let mut booked = decided.lanes.iter().filter(|lane| lane.duty.kind == LaneKind::Booked);
+            let mut booked = decided.paths.iter().filter(|path| path.role.kind == PathKind::Booked);
             assert!(
-                booked.any(|lane| is_same_path(&lane.path, told)),
+                booked.any(|path| is_same_path(&path.route, told)),
                 "invariant 2: {id} is not on the disk of {coordinator} with the path {told:?}"
             );
         }
@@ -161,7 +162,7 @@ fn is_same_path(one: &Path, other: &Path) -> bool {
     })
 }
 
-/// The number of the wish that a record is for. A carrier is for none.
+/// The number of the wish that a record is for. A lightpath is for none.
 pub fn wish_of(record: &Record) -> Option<usize> {
     record.contract.description.parse().ok()
 }
@@ -210,6 +211,6 @@ impl Run {
         !order.is_cancel_asked
             && !order.is_forgotten
             && !self.victims.has(&promise.id)
-            && promise.window.end() > self.world.now() + Seconds(MOST_SKEW.unsigned_abs())
+            && promise.window.end() > self.world.now() + Seconds(MAX_SKEW.unsigned_abs())
     }
 }

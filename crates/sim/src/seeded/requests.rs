@@ -12,13 +12,13 @@ use super::Run;
 use crate::{Oracle, generate::OPEN_PORT, lit, user};
 
 /// The longest from a request to the end of its lease, or of its window unless that takes a day.
-pub const LONGEST_BRIEF: u64 = 120;
+pub const MAX_SHORT_WINDOW: u64 = 120;
 const HOUR: u64 = 3600;
 const DAY: u64 = 24 * HOUR;
 
 pub fn is_brief(request: &Request) -> bool {
     matches!(request.timing, Timing { start: Some(Moment::At(start)), end: Some(Moment::At(end)), .. }
-        if end.since(start) <= Seconds(LONGEST_BRIEF))
+        if end.since(start) <= Seconds(MAX_SHORT_WINDOW))
 }
 
 /// Whether a change asks for less than a reservation has, and for nothing more.
@@ -119,7 +119,7 @@ impl Run {
         let (start, length) = match self.random.u8(..2 + u8::from(may_be_brief)) {
             0 => (self.random.u64(..5), DAY),
             1 => (DAY + self.random.u64(..6) * HOUR, self.random.u64(1..4) * HOUR),
-            _ => (self.random.u64(..20), self.random.u64(1..LONGEST_BRIEF - 20)),
+            _ => (self.random.u64(..20), self.random.u64(1..MAX_SHORT_WINDOW - 20)),
         };
         let start = self.world.now() + Seconds(start);
         Window::new(start, start + Seconds(length)).expect("it has a length")
@@ -176,7 +176,7 @@ impl Run {
             Some(Bandwidth::from_gbps(random.u64(1..=5))).filter(|_| !self.mix.is_optical);
         let is_brief = window.end() < now + Seconds(HOUR);
         let end = Some(Moment::At(match random.u64(..6) {
-            0..3 if is_brief => now + Seconds(random.u64(20..LONGEST_BRIEF)),
+            0..3 if is_brief => now + Seconds(random.u64(20..MAX_SHORT_WINDOW)),
             hours => window.start().max(now + Seconds(DAY)) + Seconds((1 + hours) * HOUR),
         }));
         let is_tomorrow = window.start() > now + Seconds(HOUR);

@@ -87,7 +87,7 @@ impl Run {
         let copies: Vec<_> =
             holders.iter().map(|name| &self.world.hosts[name].disk.live[id]).collect();
         let Some(first) = copies.first() else { return true };
-        let hops = first.lanes.iter().flat_map(|lane| &lane.path.hops);
+        let hops = first.paths.iter().flat_map(|path| &path.route.hops);
         let mut concerned: BTreeSet<_> = hops.map(|hop| hop.port.domain()).collect();
         concerned.insert(first.contract.owner.domain().clone());
         concerned.iter().eq(holders)

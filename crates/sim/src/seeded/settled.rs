@@ -2,22 +2,22 @@
 
 use std::{collections::BTreeSet, time::Duration};
 
-use idc_core::{Answer, Command, Frame, LaneKind, Phase};
+use idc_core::{Answer, Command, Frame, PathKind, Phase};
 use idc_model::{
     Bandwidth, Circuit, Code, Demand, FoundPath, Moment, Request, Reservation, ReservationId,
     Scheme, Seconds, Timing, Window,
 };
 
 use super::{
-    Run, damaged::REPAIR_TIME, failures::LONGEST_RECOVERY, requests::LONGEST_BRIEF,
-    troubles::MOST_SKEW,
+    Run, damaged::REPAIR_TIME, failures::MAX_RECOVERY, requests::MAX_SHORT_WINDOW,
+    troubles::MAX_SKEW,
 };
-use crate::{Oracle, World, admin, lanes::times};
+use crate::{Oracle, World, admin, paths::times};
 
 impl Run {
     pub(super) fn demand_sound_though_damaged(&mut self) {
         // Leases and brief windows run out, also those that began by a clock that was ahead.
-        self.pass(Duration::from_secs(LONGEST_BRIEF + 2 * MOST_SKEW.unsigned_abs()));
+        self.pass(Duration::from_secs(MAX_SHORT_WINDOW + 2 * MAX_SKEW.unsigned_abs()));
         if self.mix.loses_stores {
             self.tidy_up();
             self.pass(REPAIR_TIME);
@@ -33,8 +33,8 @@ impl Run {
         if self.mix.loses_stores {
             self.clear_strays();
         }
-        self.pass(LONGEST_RECOVERY);
-        assert!(self.in_hand.is_empty(), "invariant 7: a command is never answered");
+        self.pass(MAX_RECOVERY);
+        assert!(self.in_flight.is_empty(), "invariant 7: a command is never answered");
         self.world.run_for(Duration::from_secs(60));
         let is_talk = |sent: &&crate::Sent| !matches!(sent.frame, Frame::Advertisement(_));
         if let Some(sent) = self.world.wire.iter().find(is_talk).filter(|_| !self.is_any_waiting())
@@ -49,7 +49,7 @@ impl Run {
         for record in standing.iter().filter_map(|id| self.world.true_record(id)) {
             self.demand_constraints_kept(&record);
         }
-        self.demand_lit_for_riders();
+        self.demand_lit_for_client_circuits();
         if self.mix.is_optical || self.mix.has_lit_links {
             self.demand_as_on_disk()
         } else {
@@ -63,10 +63,10 @@ impl Run {
     fn is_any_waiting(&self) -> bool {
         let mut live = self.world.hosts.values().flat_map(|host| host.disk.live.values());
         live.any(|record| {
-            let is_away = record.lanes.iter().any(|lane| {
+            let is_away = record.paths.iter().any(|path| {
                 let is_to_come =
-                    times(record, lane).iter().any(|time| time.end() > self.world.now());
-                lane.duty.kind == LaneKind::Detour && is_to_come
+                    times(record, path).iter().any(|time| time.end() > self.world.now());
+                path.role.kind == PathKind::Detour && is_to_come
             });
             is_away
                 || (record.phase == Phase::Committed
@@ -87,25 +87,25 @@ impl Run {
         }
     }
 
-    /// Demands that a link is lit whenever it has riders, and not before the first or after the last.
-    fn demand_lit_for_riders(&self) {
+    /// Demands that a link is lit whenever it has client circuits, and not before the first or after the last.
+    fn demand_lit_for_client_circuits(&self) {
         for (link, _) in self.mesh.iter().flat_map(|topology| topology.links_on_demand()) {
-            let mut ridden = Vec::new();
+            let mut needed = Vec::new();
             for record in self.world.hosts[&link.a.domain()].disk.live.values() {
-                let lanes = record.lanes.iter();
+                let paths = record.paths.iter();
                 let on_it =
-                    lanes.filter(|lane| lane.path.hops.iter().any(|hop| hop.port == link.a));
-                ridden.extend(on_it.flat_map(|lane| times(record, lane)));
+                    paths.filter(|path| path.route.hops.iter().any(|hop| hop.port == link.a));
+                needed.extend(on_it.flat_map(|path| times(record, path)));
             }
             let to_come = |window: Window| window.since(self.world.now());
-            let ridden = Window::merged(ridden.into_iter().filter_map(to_come));
-            let carriers = self.world.carriers(link);
-            let lit: Vec<_> = carriers.filter_map(|each| to_come(each.contract.window)).collect();
-            let is_needed = |lit: &Window| ridden.iter().any(|ridden| ridden.overlaps(*lit));
+            let needed = Window::merged(needed.into_iter().filter_map(to_come));
+            let lightpaths = self.world.lightpaths(link);
+            let lit: Vec<_> = lightpaths.filter_map(|each| to_come(each.contract.window)).collect();
+            let is_needed = |lit: &Window| needed.iter().any(|needed| needed.overlaps(*lit));
             assert!(
-                ridden.iter().all(|ridden| ridden.without(&lit).is_empty())
+                needed.iter().all(|needed| needed.without(&lit).is_empty())
                     && lit.iter().all(is_needed),
-                "invariant 3: {} has riders {ridden:?}, and is lit {lit:?}",
+                "invariant 3: {} has riders {needed:?}, and is lit {lit:?}",
                 link.a
             );
         }

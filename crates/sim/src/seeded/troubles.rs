@@ -12,9 +12,9 @@ use super::{Run, answers::Purpose, edits::Edit, operators::Source, policies};
 use crate::{Fate, admin};
 
 /// The furthest that a clock is from the right time, in seconds.
-pub const MOST_SKEW: i64 = 90;
+pub const MAX_SKEW: i64 = 90;
 /// The longest that a frame is held up: longer than any call waits for its reply.
-const LONGEST_DELAY: Duration = Duration::from_secs(30);
+const MAX_DELAY: Duration = Duration::from_secs(30);
 
 #[derive(Clone, Debug)]
 enum Trouble {
@@ -108,7 +108,7 @@ impl Run {
             self.end_next_trouble();
         }
         self.troubles.0 = damage;
-        self.pass(LONGEST_DELAY);
+        self.pass(MAX_DELAY);
         // A real connection that has lost a frame is broken, and its ends synchronise anew.
         for is_cut in [true, false] {
             self.partition(|_, _| true, is_cut);
@@ -128,8 +128,8 @@ impl Run {
         let busy: Vec<_> = names.iter().filter(is_busy).collect();
         let [any, other] = [(); 2].map(|()| names[random.usize(..names.len())].to_string());
         let domain = random.choice(busy).map_or(any, ToString::to_string);
-        let (percent, brief) = (random.u8(5..40), Duration::from_millis(random.u64(5..1500)));
-        let delay = [Duration::from_millis(20), brief, LONGEST_DELAY][random.usize(..3)];
+        let (percent, options) = (random.u8(5..40), Duration::from_millis(random.u64(5..1500)));
+        let delay = [Duration::from_millis(20), options, MAX_DELAY][random.usize(..3)];
         match random.u8(..if self.mix.loses_stores { 28 } else { 24 }) {
             0..4 => Trouble::Crash(domain),
             4 => Trouble::Blackout,
@@ -143,9 +143,9 @@ impl Run {
                 let peer = random.choice(peers).map_or(other, ToString::to_string);
                 Trouble::Cut(domain, peer)
             }
-            8 => Trouble::Skew(domain, random.i64(-MOST_SKEW..=MOST_SKEW)),
-            9 | 10 => Trouble::SlowDisk(domain, brief),
-            11 => Trouble::SlowSwitches(domain, brief),
+            8 => Trouble::Skew(domain, random.i64(-MAX_SKEW..=MAX_SKEW)),
+            9 | 10 => Trouble::SlowDisk(domain, options),
+            11 => Trouble::SlowSwitches(domain, options),
             12 | 13 => Trouble::BrokenSwitches(domain, Signal::ALL[random.usize(..2)]),
             14 => Trouble::LowQuota(policies::WITH_QUOTAS[random.usize(..2)]),
             24..27 => Trouble::Restore(domain),
@@ -170,7 +170,7 @@ impl Run {
             }
             Trouble::Pause(domain) => {
                 world.pause(domain, is_on);
-                self.in_hand.excuse(domain);
+                self.in_flight.excuse(domain);
             }
             Trouble::Partition(side) => {
                 let is_inside = |domain: &str| side.iter().any(|each| each == domain);
@@ -232,11 +232,11 @@ impl Run {
                 Some(Weather::Delay(percent, most)) if roll < *percent => {
                     Fate::Delay(*most * share / 1000)
                 }
-                // A letter is repeated once, or one in a passing routing loop would multiply at each hop.
+                // An envelope is repeated once, or one in a passing routing loop would multiply at each hop.
                 Some(Weather::Duplicates(percent, most))
                     if roll < *percent
-                        && !matches!(&sent.frame, Frame::Relayed { letter, .. }
-                            if !repeated.insert(letter.signature.clone())) =>
+                        && !matches!(&sent.frame, Frame::Relayed { envelope, .. }
+                            if !repeated.insert(envelope.signature.clone())) =>
                 {
                     Fate::Repeat(*most * share / 1000)
                 }

@@ -8,7 +8,7 @@ use idc_model::{DomainName, ReservationId};
 use super::{Case, Tally};
 use crate::{
     World,
-    lanes::{hops_in, times},
+    paths::{hops_in, times},
 };
 
 /// The pre-emptions of a run.
@@ -25,10 +25,10 @@ pub struct Victims {
 fn meet(domain: &DomainName, one: &Record, other: &Record) -> bool {
     let held = |record: &Record| {
         let mut held = Vec::new();
-        for lane in &record.lanes {
-            for hop in hops_in(domain, &lane.path) {
+        for path in &record.paths {
+            for hop in hops_in(domain, &path.route) {
                 let node = hop.port.node();
-                held.extend(times(record, lane).into_iter().map(|time| (node.to_owned(), time)));
+                held.extend(times(record, path).into_iter().map(|time| (node.to_owned(), time)));
             }
         }
         held

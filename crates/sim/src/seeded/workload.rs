@@ -10,7 +10,7 @@ use super::{
     Run,
     answers::Purpose,
     orders::{Modification, Order, Wish},
-    requests::{LONGEST_BRIEF, is_brief},
+    requests::{MAX_SHORT_WINDOW, is_brief},
 };
 use crate::admin;
 
@@ -92,7 +92,7 @@ impl Run {
         let (owner, terms) =
             (self.draw_user(&request), Terms { request_id: self.draw_key(), ..terms });
         let command = if self.random.u8(..3) == 0 {
-            let hold = Some(Seconds(self.random.u64(1..LONGEST_BRIEF / 2)));
+            let hold = Some(Seconds(self.random.u64(1..MAX_SHORT_WINDOW / 2)));
             Command::Freeze { request, terms, hold }
         } else {
             Command::Reserve { request, terms }
@@ -185,13 +185,14 @@ impl Run {
     /// Changes a reservation, or repeats the change whose outcome is unknown.
     fn modify(&mut self) -> Option<()> {
         let open = self.pick_known(|wish, _| wish.change.is_some());
-        let (wish, told, caller) =
-            open.filter(|(wish, ..)| !self.in_hand.has(Purpose::Modify(*wish))).or_else(|| {
+        let (wish, told, caller) = open
+            .filter(|(wish, ..)| !self.in_flight.has(Purpose::Modify(*wish)))
+            .or_else(|| {
                 self.pick_known(|wish, _| {
                     wish.promise.is_some() && wish.change.is_none() && !wish.is_cancelled
                 })
             })?;
-        let is_long = told.window.duration() > Seconds(LONGEST_BRIEF * 10);
+        let is_long = told.window.duration() > Seconds(MAX_SHORT_WINDOW * 10);
         let amendment = if is_long && self.random.u8(..3) == 0 {
             self.draw_giving_back(&told)
         } else {

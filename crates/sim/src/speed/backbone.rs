@@ -13,7 +13,7 @@ const FREE_MBPS: [u64; 10] =
 const WANTED_MBPS: [u64; 4] = [100, 1000, 5000, 10_000];
 /// The side of the square that a made-up backbone covers, in kilometres.
 const SIDE: i64 = 6000;
-const MOST_QUERIES: usize = 1_000_000;
+const MAX_QUERIES: usize = 1_000_000;
 const MEGABITS: Range<u64> = 0..1_000_000_000;
 
 /// A graph with a metric and a free bandwidth on each link, and the paths to look for in it.
@@ -37,9 +37,9 @@ impl Backbone {
             .map_err(|cause| Error::invalid(cause.to_string()))?;
         let Self { vertices, links, queries } = &graph;
         let sizes = [
-            ("vertices", *vertices, Topology::MOST_NODES),
-            ("edges", links.len(), Topology::MOST_LINKS),
-            ("queries", queries.len(), MOST_QUERIES),
+            ("vertices", *vertices, Topology::MAX_NODES),
+            ("edges", links.len(), Topology::MAX_LINKS),
+            ("queries", queries.len(), MAX_QUERIES),
         ];
         for (name, count, most) in sizes {
             if !(1..=most).contains(&count) {

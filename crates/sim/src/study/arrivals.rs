@@ -4,7 +4,7 @@ use std::{collections::HashMap, sync::Arc};
 
 use fastrand::Rng;
 use idc_model::{Circuit, Constraints, Endpoint, Error, Request, Resilience, Service, Timing};
-use idc_path::{Atlas, Chart, Network};
+use idc_path::{CandidatePaths, Network, OpticalTopology};
 
 use super::{
     Variant,
@@ -13,7 +13,7 @@ use super::{
 };
 
 /// How many pairs are drawn in search of one that has enough disjoint paths.
-const MOST_DRAWS: usize = 100_000;
+const MAX_DRAWS: usize = 100_000;
 
 /// The index of one of `weights`, with a chance that goes by its weight.
 pub fn weighted(random: &mut Rng, weights: impl Iterator<Item = f64> + Clone) -> usize {
@@ -37,7 +37,7 @@ pub fn exponential(random: &mut Rng, rate: f64) -> f64 {
 pub struct Pairs {
     pub sites: Vec<Site>,
     /// For each of the subject's meshes, those of its domains.
-    charts: Vec<Vec<Chart>>,
+    charts: Vec<Vec<OpticalTopology>>,
     /// Whether two sites have that many disjoint paths.
     known: HashMap<([usize; 2], usize), bool>,
 }
@@ -49,7 +49,7 @@ impl Pairs {
         weights: &[(String, f64)],
     ) -> Result<Self, Error> {
         let chart = |topology: &idc_model::Topology| {
-            Network::new(Arc::new(topology.clone()), Arc::default()).chart(is_optical)
+            Network::new(Arc::new(topology.clone()), Arc::default()).optical_topology(is_optical)
         };
         let charts = subject.meshes.iter().map(|mesh| mesh.iter().map(chart).collect()).collect();
         Ok(Self { sites: subject.sites(is_optical, weights)?, charts, known: HashMap::new() })
@@ -57,13 +57,16 @@ impl Pairs {
 
     /// Two sites that have `count` disjoint paths in every mesh, so that all variants get the same requests.
     pub fn draw(&mut self, random: &mut Rng, count: usize) -> Result<[usize; 2], Error> {
-        for _ in 0..MOST_DRAWS {
+        for _ in 0..MAX_DRAWS {
             let [a, z] =
                 [(); 2].map(|()| weighted(random, self.sites.iter().map(|site| site.weight)));
             let ends = [a.min(z), a.max(z)];
-            let has_paths = |(mesh, charts): (usize, &Vec<Chart>)| {
+            let has_paths = |(mesh, charts): (usize, &Vec<OpticalTopology>)| {
                 let [from, to] = ends.map(|site| &self.sites[site].ports[mesh]);
-                !Atlas::new(charts.iter().collect()).candidates(from, to, count, 1).paths.is_empty()
+                !CandidatePaths::new(charts.iter().collect())
+                    .candidates(from, to, count, 1)
+                    .paths
+                    .is_empty()
             };
             if a != z
                 && *self

@@ -23,14 +23,14 @@ use super::{
 };
 
 /// The most samples of each kind that a run keeps, and the fewest requests between two.
-const MOST_SAMPLES: u64 = 2000;
+const MAX_SAMPLES: u64 = 2000;
 const FEWEST_BETWEEN: u64 = 20;
 
 /// The most requests that a warm-up may take.
-const LONGEST_WARM_UP: f64 = 1e7;
+const MAX_WARM_UP: f64 = 1e7;
 
 /// The most seconds that the clock may run for.
-const LONGEST_RUN: f64 = 1e11;
+const MAX_RUN: f64 = 1e11;
 
 /// How long after its answer all of a circuit's switches have been told to connect.
 const SETTLING: Duration = Duration::from_millis(500);
@@ -48,7 +48,7 @@ pub struct Bench<'a> {
 }
 
 /// Why a command was given.
-enum Errand {
+enum ForwardedRequest {
     Book(Booking),
     /// For a circuit of that class.
     Change(usize),
@@ -80,7 +80,7 @@ struct Tally {
 struct Run {
     /// For changes of rate, which follow from answers and so must not disturb the arrivals.
     random: Rng,
-    errands: HashMap<CommandId, Errand>,
+    forwarded: HashMap<CommandId, ForwardedRequest>,
     /// The circuits that have been granted lately, and when each was last seen to connect.
     settling: VecDeque<(Duration, ReservationId, Booking)>,
     connected: HashMap<ReservationId, Duration>,
@@ -116,22 +116,22 @@ impl<'a> Bench<'a> {
         let (traffic, mut random) =
             (&self.study.traffic, Rng::with_seed(self.study.seed ^ load.to_bits()));
         let (rates, between) =
-            (traffic.rates(load), FEWEST_BETWEEN.max(requests.div_ceil(MOST_SAMPLES)));
+            (traffic.rates(load), FEWEST_BETWEEN.max(requests.div_ceil(MAX_SAMPLES)));
         let rate: f64 = rates.iter().sum();
-        if rate * traffic.memory() > LONGEST_WARM_UP {
+        if rate * traffic.memory() > MAX_WARM_UP {
             return Err(Error::invalid(format!(
-                "at a load of {load}, the warm-up would take over {LONGEST_WARM_UP} requests: shorten the longest times"
+                "at a load of {load}, the warm-up would take over {MAX_WARM_UP} requests: shorten the longest times"
             )));
-        } else if requests as f64 / rate + self.stage.now.as_secs_f64() > LONGEST_RUN {
+        } else if requests as f64 / rate + self.stage.now.as_secs_f64() > MAX_RUN {
             return Err(Error::invalid(format!(
                 "at a load of {load}, {requests} requests would take thousands of years"
             )));
         }
         let tallies = vec![Tally::default(); traffic.classes.len()];
-        let (errands, settling, connected, changes, refusals, spare) = Default::default();
+        let (forwarded, settling, connected, changes, refusals, spare) = Default::default();
         let mut run = Run {
             random: random.fork(),
-            errands,
+            forwarded,
             settling,
             connected,
             changes,
@@ -160,12 +160,13 @@ impl<'a> Bench<'a> {
                 is_warm.then(|| run.spare.len() - 1),
             );
             let (command, booking) = self.draw(&mut random, class, sample)?;
-            run.errands.insert(self.stage.submit(booking.seat, command), Errand::Book(booking));
+            run.forwarded
+                .insert(self.stage.submit(booking.seat, command), ForwardedRequest::Book(booking));
             measured += u64::from(is_warm);
         }
         let pools = self.meter.pools(&self.stage, self.study.tail);
         run.changes.clear();
-        while !(run.errands.is_empty() && run.settling.is_empty()) {
+        while !(run.forwarded.is_empty() && run.settling.is_empty()) {
             self.pass(&mut run, self.stage.now + SETTLING)?;
         }
         let messages = (self.stage.messages - messages) as f64 / measured as f64;
@@ -233,9 +234,9 @@ impl<'a> Bench<'a> {
     fn sample(&mut self, run: &mut Run) {
         for seat in 0..self.stage.mesh.len() {
             let working = self.meter.working(&self.stage, seat, self.stage.wall().second());
-            run.errands.insert(
+            run.forwarded.insert(
                 self.stage.submit(seat, Command::Vitals),
-                Errand::Sample(run.spare.len(), working),
+                ForwardedRequest::Sample(run.spare.len(), working),
             );
         }
         run.spare.push([0.0; 2]);
@@ -270,8 +271,9 @@ impl<'a> Bench<'a> {
                     let asked = self
                         .stage
                         .submit(booking.seat, Command::Modify { id, amendment, request_id: None });
-                    run.errands
-                        .extend(booking.sample.map(|_| (asked, Errand::Change(booking.class))));
+                    run.forwarded.extend(
+                        booking.sample.map(|_| (asked, ForwardedRequest::Change(booking.class))),
+                    );
                 }
             }
         }
@@ -285,11 +287,13 @@ impl<'a> Bench<'a> {
         id: CommandId,
         answer: Result<Answer, Error>,
     ) -> Result<(), Error> {
-        match (run.errands.remove(&id), answer) {
-            (Some(Errand::Book(_)), Err(error)) if error.code == Code::InvalidArgument => {
+        match (run.forwarded.remove(&id), answer) {
+            (Some(ForwardedRequest::Book(_)), Err(error))
+                if error.code == Code::InvalidArgument =>
+            {
                 return Err(error);
             }
-            (Some(Errand::Book(booking)), answer) => {
+            (Some(ForwardedRequest::Book(booking)), answer) => {
                 if let Some(sample) = booking.sample {
                     let [refused, all] = &mut run.tallies[booking.class].counts[sample];
                     (*refused, *all) = (*refused + f64::from(answer.is_err()), *all + 1.0);
@@ -305,13 +309,13 @@ impl<'a> Bench<'a> {
                 }
             }
             // One that has ended or been pre-empted meanwhile was not refused for lack of room.
-            (Some(Errand::Change(_)), Err(error))
+            (Some(ForwardedRequest::Change(_)), Err(error))
                 if matches!(error.code, Code::Conflict | Code::NotFound) => {}
-            (Some(Errand::Change(class)), answer) => {
+            (Some(ForwardedRequest::Change(class)), answer) => {
                 let [refused, all] = &mut run.tallies[class].changes;
                 (*refused, *all) = (*refused + u64::from(answer.is_err()), *all + 1);
             }
-            (Some(Errand::Sample(sample, working)), Ok(Answer::Vitals(vitals))) => {
+            (Some(ForwardedRequest::Sample(sample, working)), Ok(Answer::Vitals(vitals))) => {
                 let [booked, _] = self.meter.weigh(&vitals.ports);
                 run.spare[sample] =
                     sums(&[run.spare[sample], [(booked - working).max(0.0), working]]);
@@ -357,7 +361,7 @@ impl Run {
                 .over_round_trip
                 .add(setup - booking.round_trip.as_secs_f64());
         }
-        if self.connected.len() > 2 * (self.settling.len() + self.errands.len()) + 100 {
+        if self.connected.len() > 2 * (self.settling.len() + self.forwarded.len()) + 100 {
             self.connected.retain(|_, time| *time + 2 * SETTLING > now);
         }
     }

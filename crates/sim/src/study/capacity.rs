@@ -11,7 +11,7 @@ use super::{
 /// lower it by that one until they are within it.
 const UP: f64 = 1.3;
 const DOWN: f64 = 0.95;
-const MOST_STEPS: usize = 60;
+const MAX_STEPS: usize = 60;
 
 /// A short run has this part of the requests, and ends at that many refusals.
 const SHORT: (u64, u64) = (50, 30);
@@ -46,7 +46,7 @@ pub fn survey(
     if study.loads.is_empty() {
         let mut load =
             study.traffic.sizes.iter().map(|(size, _)| size.amount()).fold(0.0, f64::max);
-        for _ in 0..MOST_STEPS {
+        for _ in 0..MAX_STEPS {
             if run(load, (study.requests / SHORT.0).max(200), SHORT.1)?
                 .excess(study, |blocking| blocking.low)
                 > 2.0
@@ -55,7 +55,7 @@ pub fn survey(
             }
             load = rounded(load * UP);
         }
-        while points.len() < MOST_STEPS
+        while points.len() < MAX_STEPS
             && points.last().is_none_or(|last| last.excess(study, |blocking| blocking.value) >= 1.0)
         {
             let point = run(load, study.requests, ENOUGH)?;

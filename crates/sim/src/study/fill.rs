@@ -17,7 +17,7 @@ use super::{
 };
 
 /// The most circuits in one round.
-const MOST_CIRCUITS: u32 = 200_000;
+const MAX_CIRCUITS: u32 = 200_000;
 
 /// A study of how much fits.
 #[derive(Clone, Debug)]
@@ -89,7 +89,7 @@ impl Fill {
     ) -> Result<(u32, f64, String), Error> {
         let mut stage = Stage::new(subject, variant, &mut Rng::with_seed(self.seed));
         let timing = Timing { end: Some(Moment::At(Timestamp::NEVER)), ..Timing::default() };
-        for fitted in 0..MOST_CIRCUITS {
+        for fitted in 0..MAX_CIRCUITS {
             let ends = pairs.draw(&mut random, self.resilience.path_count())?;
             let seat = stage.seat_of(&pairs.sites[ends[0]].ports[usize::from(variant.is_split)]);
             let request = pairs.request(variant, ends, (self.size, self.resilience), timing);
@@ -100,7 +100,7 @@ impl Fill {
             }
         }
         Err(Error::invalid(format!(
-            "over {MOST_CIRCUITS} circuits of that size fit: ask for larger ones"
+            "over {MAX_CIRCUITS} circuits of that size fit: ask for larger ones"
         )))
     }
 }

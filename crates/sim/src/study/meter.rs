@@ -121,7 +121,7 @@ impl Meter {
         let domain = &stage.mesh[seat].domain;
         let is_held = |record: &&Arc<Record>| {
             record.phase == Phase::Committed
-                && !record.private.is_pledged
+                && !record.private.is_provisional
                 && !record.contract.id.is_draft()
                 && record.contract.window.contains(time)
         };
@@ -131,10 +131,10 @@ impl Meter {
             .filter(is_held)
             .map(|record| {
                 let hops = record
-                    .lanes
+                    .paths
                     .iter()
                     .take(1)
-                    .flat_map(|lane| &lane.path.hops)
+                    .flat_map(|path| &path.route.hops)
                     .filter(|hop| domain.owns(&hop.port));
                 hops.filter_map(|hop| self.weights.get(&hop.port)).sum::<f64>()
                     * record.contract.bandwidth.bps() as f64

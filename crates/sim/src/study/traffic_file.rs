@@ -10,8 +10,8 @@ use idc_model::{
 use super::traffic::{Class, Size, Traffic};
 
 const LARGEST_FILE: usize = 1 << 20;
-const MOST_CLASSES: usize = 32;
-const LONGEST: Seconds = Seconds(3650 * 86_400);
+const MAX_CLASSES: usize = 32;
+const MAX_DURATION: Seconds = Seconds(3650 * 86_400);
 
 impl Traffic {
     /// This traffic, with what a file says in the place of its own.
@@ -55,8 +55,8 @@ fn mix<T>(
     default: Vec<T>,
     read: impl FnMut(&mut Table) -> Option<T>,
 ) -> Vec<T> {
-    if table.count(key) > MOST_CLASSES {
-        table.problem(key, format!("a file may have at most {MOST_CLASSES} [[{key}]] tables"));
+    if table.count(key) > MAX_CLASSES {
+        table.problem(key, format!("a file may have at most {MAX_CLASSES} [[{key}]] tables"));
     }
     Some(table.tables(key, read)).filter(|own| !own.is_empty()).unwrap_or(default)
 }
@@ -77,12 +77,13 @@ fn times(table: &mut Table, key: &'static str, floor: Seconds) -> Option<[f64; 2
         [least, most] => Some([least, most]),
         _ => None,
     };
-    let range = range.filter(|[least, most]| floor < *least && least <= most && *most <= LONGEST);
+    let range =
+        range.filter(|[least, most]| floor < *least && least <= most && *most <= MAX_DURATION);
     if range.is_none() && table.has(key) && table.problem_count() == problems {
         table.problem(
             key,
             format!(
-                "{key}: give one time, or the least and the most, above {floor} and up to {LONGEST}"
+                "{key}: give one time, or the least and the most, above {floor} and up to {MAX_DURATION}"
             ),
         );
     }
@@ -119,6 +120,6 @@ fn size(table: &mut Table) -> Option<(Size, f64)> {
 
 fn protection(table: &mut Table) -> Option<(Option<Protection>, f64)> {
     let (share, backups) = (share(table), table.optional("protect").unwrap_or(Backups::Shared));
-    let survive = table.number("survive", 0..=Protection::MOST_FAILURES).unwrap_or(1);
+    let survive = table.number("survive", 0..=Protection::MAX_FAILURES).unwrap_or(1);
     Some(((survive > 0).then_some(Protection { backups, survive }), share))
 }

@@ -59,7 +59,7 @@ fn an_old_path_that_a_domain_keeps_after_a_move_breaks_invariant_2() {
 #[test]
 fn old_hops_under_the_new_version_and_bandwidth_break_invariant_2() {
     let (mut world, Reservation { id, .. }, old) = moved();
-    world.records_on_disk("dst").get_mut(&id).unwrap().lanes[0].path = old.lanes[0].path.clone();
+    world.records_on_disk("dst").get_mut(&id).unwrap().paths[0].route = old.paths[0].route.clone();
     let fault = format!("invariant 2: dst has other hops or terms for {id}");
     assert_eq!(judge_copies(&mut world, &id), Err(fault));
 }
@@ -68,7 +68,7 @@ fn old_hops_under_the_new_version_and_bandwidth_break_invariant_2() {
 fn another_vlan_in_one_domain_breaks_invariant_2() {
     let (mut world, Reservation { id, .. }, _) = moved();
     let record = world.records_on_disk("m2").get_mut(&id).unwrap();
-    record.lanes[0].path.hops[3].label = Some(Label::Vlan(999));
+    record.paths[0].route.hops[3].label = Some(Label::Vlan(999));
     let fault = format!("invariant 2: m2 has other hops or terms for {id}");
     assert_eq!(judge_copies(&mut world, &id), Err(fault));
 }

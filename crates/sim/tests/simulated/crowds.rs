@@ -99,7 +99,8 @@ fn the_news_for_a_domain_that_stays_down_is_merged_and_it_catches_up() {
         world.order("src", widen(&own, &format!("{}M", 999 - round), None)).unwrap();
     }
     let Ok(Answer::Vitals(vitals)) = world.ask(&admin("src"), Command::Vitals) else { panic!() };
-    let waiting: Vec<_> = vitals.notices.iter().map(|(to, count)| (to.as_str(), *count)).collect();
+    let waiting: Vec<_> =
+        vitals.outbox_entries.iter().map(|(to, count)| (to.as_str(), *count)).collect();
     assert_eq!(waiting, [("home", 1), ("m2", 3)]);
     world.restart("src");
     world.heal();

@@ -60,9 +60,9 @@ fn fill(seed: u64) -> usize {
                 let paths: Vec<_> = world
                     .true_record(&booked.id)
                     .unwrap()
-                    .lanes
+                    .paths
                     .into_iter()
-                    .map(|lane| lane.path)
+                    .map(|path| path.route)
                     .collect();
                 assert_eq!(paths.len(), 1 + usize::from(survive));
                 for path in &paths {

@@ -232,10 +232,10 @@ fn a_flapping_link_moves_a_circuit_once() {
     // The hold-off has grown, so that a slow flap does not bring it back either.
     (0..3).for_each(|_| flap(&mut world, seconds(60)));
     assert_eq!(history(&mut world, "src", &booked.id), changes);
-    let news = world.wire.iter().filter(|sent| {
+    let notification = world.wire.iter().filter(|sent| {
         matches!(call_of(sent), Some(idc_core::Call::Notify(_) | idc_core::Call::Commit(_)))
     });
-    assert_eq!(news.count(), 0);
+    assert_eq!(notification.count(), 0);
     world.run_for(seconds(640));
     assert_eq!(carried(&world, &booked).unwrap(), "src m1 dst");
 }

@@ -1,6 +1,6 @@
 //! What a lost or restored store leaves behind in its own domain and in others.
 
-use idc_core::{Call, Command, News, Proof};
+use idc_core::{Call, Command, Notification, Proof};
 use idc_model::{
     Amendment, Backups, Moment, Payload, Request, Reservation, Scheme, Selector, Signal, State,
 };
@@ -14,7 +14,7 @@ use crate::{wavelengths::even, words::*};
 /// Has a circuit across the chain grow to 2 Gb/s, and keeps the news of that from beta.
 fn widen_unheard(world: &mut World, booked: &Reservation) {
     world.set_fate(|sent| match call_of(sent) {
-        Some(Call::Notify(News::Revised(_))) if sent.to == name("beta") => Fate::Drop,
+        Some(Call::Notify(Notification::Revised(_))) if sent.to == name("beta") => Fate::Drop,
         _ => Fate::Deliver,
     });
     world.submit(&admin("alpha"), widen(booked, "2G", None));
@@ -257,10 +257,11 @@ fn an_old_mirror_in_an_export_does_not_hold_up_a_home_that_has_joined_the_path()
 }
 
 #[test]
-fn a_pledge_in_an_export_does_not_pass_for_a_later_version_with_its_spare_channels() {
+fn a_provisional_reservation_in_an_export_does_not_pass_for_a_later_version_with_its_spare_channels()
+ {
     let mut world = World::new(&even(chain().domain("beta", "reveal_hops = false")), 1);
     world.set_fate(|sent| match call_of(sent) {
-        Some(Call::Notify(News::Chosen(..))) => Fate::Drop,
+        Some(Call::Notify(Notification::Chosen(..))) => Fate::Drop,
         _ => Fate::Deliver,
     });
     let id = book(&mut world, by(Scheme::ThreeWay, lit(1, across("1G", hours(1, 3))))).id;
@@ -274,5 +275,5 @@ fn a_pledge_in_an_export_does_not_pass_for_a_later_version_with_its_spare_channe
     let amendment = Amendment { end: Some(Moment::At(second(7200))), ..Amendment::default() };
     world.order("alpha", Command::Modify { id: id.clone(), amendment, request_id: None }).unwrap();
     let record = &world.records_on_disk("beta")[&id];
-    assert_eq!((record.private.is_pledged, record.revision.version), (true, 0));
+    assert_eq!((record.private.is_provisional, record.revision.version), (true, 0));
 }

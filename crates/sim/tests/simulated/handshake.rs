@@ -99,12 +99,12 @@ fn extra_channels_and_their_transponders_are_held_until_the_source_has_chosen() 
 fn handshakes_in_opposite_directions_do_not_race() {
     let mut world = hasty(&in_fibre(fan(1).build(), || ((1..=16).collect(), 100)));
     world.wire.clear();
-    let tickets = [["src", "dst"], ["dst", "src"]].map(|[from, to]| {
+    let authorizations = [["src", "dst"], ["dst", "src"]].map(|[from, to]| {
         let plain = request(&format!("{from}:n:host"), &format!("{to}:n:host"), "1G", hours(1, 2));
         world.submit(&admin(from), reserve(by(Scheme::ThreeWay, lit(2, plain))))
     });
-    for ticket in tickets {
-        world.wait(ticket).unwrap();
+    for authorization in authorizations {
+        world.wait(authorization).unwrap();
     }
     assert_eq!(world.wire.iter().filter(|sent| is_probe(sent)).count(), 4, "one tried again");
 }
@@ -114,9 +114,9 @@ fn the_client_is_told_that_it_may_send_once_every_switch_has_connected() {
     for slow in ["src", "m1", "dst"] {
         let mut world = hasty(&even(fan(1)));
         world.slow_switches(slow, Duration::from_millis(700));
-        let ticket = world.submit(&admin("src"), reserve(today(asked(2))));
+        let authorization = world.submit(&admin("src"), reserve(today(asked(2))));
         let before = world.now();
-        let Ok(Answer::Reservation(booked)) = world.wait(ticket) else { panic!() };
+        let Ok(Answer::Reservation(booked)) = world.wait(authorization) else { panic!() };
         assert_eq!(booked.state, State::Active);
         assert!(world.trace_circuit(&booked.id).is_some(), "{slow} has not connected");
         assert!(world.now().unix() - before.unix() <= 1, "the switches took turns");
@@ -138,13 +138,13 @@ fn a_switch_that_refuses_leaves_the_circuit_booked_and_not_active() {
 }
 
 #[test]
-fn pledges_are_undone_when_the_source_dies_before_it_decides() {
+fn provisional_reservations_are_undone_when_the_source_dies_before_it_decides() {
     let mut world = hasty(&even(fan(1)));
     lose(&mut world, |sent| {
         sent.to == name("src")
             && matches!(
                 sent.frame,
-                Frame::Direct(Message::Reply { reply: Ok(Reply::Pledge(_)), .. })
+                Frame::Direct(Message::Reply { reply: Ok(Reply::ProvisionalReservation(_)), .. })
             )
     });
     world.submit(&admin("src"), reserve(today(asked(1))));
@@ -216,8 +216,8 @@ fn bursts(seed: u64) -> usize {
                 world.submit(&admin(edges[0].domain().as_str()), reserve(request)),
             )
         });
-        for (circuit, ticket) in burst {
-            match world.wait(ticket) {
+        for (circuit, authorization) in burst {
+            match world.wait(authorization) {
                 Ok(Answer::Reservation(booked)) => granted.push((circuit, booked)),
                 other => drop(refused(other, Code::SearchLimit)),
             }
@@ -228,7 +228,7 @@ fn bursts(seed: u64) -> usize {
     for (circuit, booked) in &granted {
         optics.book(
             circuit,
-            world.true_record(&booked.id).unwrap().lanes.remove(0).path,
+            world.true_record(&booked.id).unwrap().paths.remove(0).route,
             hours(1, 2),
         );
     }

@@ -3,7 +3,8 @@
 use std::{sync::Arc, time::Duration};
 
 use idc_core::{
-    Call, Codec, Command, Ending, Frame, Freeze, Letter, Message, News, Reply, Signalling, Signed,
+    Call, Codec, Command, Ending, Envelope, Frame, Freeze, Message, Notification, Reply,
+    Signalling, Signed,
 };
 use idc_model::{Code, Error, Reservation, Scheme, Signal, State};
 use idc_proto::ProtobufCodec;
@@ -16,7 +17,7 @@ pub fn call(world: &mut World, from: &str, to: &str, call: Call) -> Result<Reply
     world.wire.clear();
     // Above the ids of real calls, and new each time, or it would be dropped as a repeat.
     let asked = u64::MAX / 2 + world.steps();
-    let message = Message::Call { id: asked, patience: seconds(1), call };
+    let message = Message::Call { id: asked, timeout: seconds(1), call };
     world.send(&name(from), &name(to), Frame::Direct(message));
     world.run_for(seconds(1));
     let reply = world.wire.iter().find_map(|sent| match &sent.frame {
@@ -55,7 +56,7 @@ fn a_domain_cannot_sign_for_another_domains_user() {
 }
 
 #[test]
-fn a_ticket_covers_only_what_its_user_asked_for() {
+fn a_authorization_covers_only_what_its_user_asked_for() {
     let (mut world, booked) = booked_past_m2();
     let real = overheard(&world, "m1", freeze_of);
     let changes: [fn(&mut Freeze); 6] = [
@@ -64,7 +65,7 @@ fn a_ticket_covers_only_what_its_user_asked_for() {
         |freeze| freeze.contract.owner = "other@src".parse().unwrap(),
         |freeze| freeze.contract.groups.push("staff".into()),
         |freeze| freeze.contract.id = "src-0000000000000000".parse().unwrap(),
-        |freeze| freeze.ticket.signer = name("m2"),
+        |freeze| freeze.authorization.signer = name("m2"),
     ];
     for change in changes {
         let mut freeze = real.clone();
@@ -87,8 +88,8 @@ fn a_domain_off_the_path_cannot_freeze_commit_signal_or_end_a_reservation() {
         Call::Freeze(freeze),
         commit,
         Call::Signal(Box::new(Signalling { token, signal, serial, is_direct: false })),
-        Call::Notify(News::Signalled { id: id.clone(), signal, serial }),
-        Call::Notify(News::Finished { id, attempt, ending: Ending::Cancelled }),
+        Call::Notify(Notification::Signalled { id: id.clone(), signal, serial }),
+        Call::Notify(Notification::Finished { id, attempt, ending: Ending::Cancelled }),
     ] {
         refused(call(&mut world, "m2", "dst", forged), Code::PermissionDenied);
     }
@@ -100,17 +101,18 @@ fn a_domain_off_the_path_cannot_freeze_commit_signal_or_end_a_reservation() {
 fn only_its_home_passes_a_request_on_and_only_its_coordinator_reports_on_it() {
     let mut world = World::new(&fan(3).build(), 1);
     let booked = world.order("m2", reserve(through_fan("1G"))).unwrap();
-    let errand =
-        overheard(&world, "src", |call| matches!(call, Call::Errand(_)).then(|| call.clone()));
+    let forwarded = overheard(&world, "src", |call| {
+        matches!(call, Call::ForwardedRequest(_)).then(|| call.clone())
+    });
     let mirror = |call: &Call| match call {
-        Call::Notify(News::Mirror(record)) => Some(Arc::clone(record)),
+        Call::Notify(Notification::Mirror(record)) => Some(Arc::clone(record)),
         _ => None,
     };
     world.run_for(seconds(1));
     let record = overheard(&world, "m2", mirror);
-    refused(call(&mut world, "m3", "src", errand), Code::PermissionDenied);
+    refused(call(&mut world, "m3", "src", forwarded), Code::PermissionDenied);
     refused(
-        call(&mut world, "dst", "m2", Call::Notify(News::Mirror(record))),
+        call(&mut world, "dst", "m2", Call::Notify(Notification::Mirror(record))),
         Code::PermissionDenied,
     );
     assert!(call(&mut world, "m3", "src", Call::AskCommit(booked.id.clone())).is_err());
@@ -123,19 +125,24 @@ fn a_relay_can_neither_alter_a_letter_nor_hand_it_to_another_domain() {
     world.wire.clear();
     path(&mut world, "src", by(Scheme::Centralized, through_fan("1G"))).unwrap();
     let real = world.wire.iter().find_map(|sent| match &sent.frame {
-        Frame::Relayed { letter, .. } if letter.signer.as_str() == "src" => Some(letter.clone()),
+        Frame::Relayed { envelope, .. } if envelope.signer.as_str() == "src" => {
+            Some(envelope.clone())
+        }
         _ => None,
     });
     let real = real.unwrap();
     let call = Call::CheckEndpoint("dst:n:host".parse().unwrap());
-    let message = Message::Call { id: 1, patience: seconds(1), call };
-    let payload =
-        ProtobufCodec.encode_letter(&Letter { destination: name("dst"), incarnation: 0, message });
+    let message = Message::Call { id: 1, timeout: seconds(1), call };
+    let payload = ProtobufCodec.encode_envelope(&Envelope {
+        destination: name("dst"),
+        incarnation: 0,
+        message,
+    });
     world.wire.clear();
-    for (from, to, letter) in
+    for (from, to, envelope) in
         [("m1", "dst", Signed { payload, ..real.clone() }), ("dst", "m2", real)]
     {
-        let frame = Frame::Relayed { destination: name(to), hops_left: 5, letter };
+        let frame = Frame::Relayed { destination: name(to), hops_left: 5, envelope };
         world.send(&name(from), &name(to), frame);
     }
     world.run_for(seconds(1));

@@ -55,8 +55,8 @@ fn a_repeated_freeze_does_not_say_reserved_before_the_coordinator_has_decided() 
 fn a_request_that_arrives_after_its_repeat_was_refused_books_nothing() {
     let mut world = World::new(&fan(1).build(), 1);
     let rival = world.order("src", reserve(through_fan("10G"))).unwrap();
-    let is_errand = |call: &Call| matches!(call, Call::Errand(_));
-    let asked = overtake(&mut world, "m1", reserve(through_fan("1G")), is_errand);
+    let is_forwarded_request = |call: &Call| matches!(call, Call::ForwardedRequest(_));
+    let asked = overtake(&mut world, "m1", reserve(through_fan("1G")), is_forwarded_request);
     let wire = world.wire.clone();
     refused(world.wait(asked), Code::NoPath);
     world.order("src", Command::Cancel(rival.id)).unwrap();
@@ -99,8 +99,8 @@ fn a_home_that_crashes_as_it_passes_a_request_on_does_not_later_refuse_what_was_
 fn a_change_is_answered_with_the_new_version_where_the_news_of_it_is_late() {
     let mut world = World::new(&chain().build(), 1);
     let booked = world.order("beta", reserve(across("1G", hours(1, 2)))).unwrap();
-    let is_news = |sent: &Sent| matches!(call_of(sent), Some(Call::Notify(_)));
-    world.set_fate(move |sent| if is_news(sent) { Fate::Drop } else { Fate::Deliver });
+    let has_changed = |sent: &Sent| matches!(call_of(sent), Some(Call::Notify(_)));
+    world.set_fate(move |sent| if has_changed(sent) { Fate::Drop } else { Fate::Deliver });
     let wider = world.order("beta", widen(&booked, "2G", None)).unwrap();
     assert_eq!(wider.bandwidth, "2G".parse().unwrap());
     let replace = Command::ReplaceToken { id: booked.id.clone(), request_id: None };

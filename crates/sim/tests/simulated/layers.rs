@@ -94,9 +94,9 @@ fn a_search_lights_nothing_and_a_freeze_that_lapses_leaves_nothing_lit() {
 }
 
 #[test]
-fn riders_follow_their_wavelength_round_a_cut_and_are_down_while_it_is() {
+fn client_circuits_follow_their_wavelength_round_a_cut_and_are_down_while_it_is() {
     let mut world = two_layers(ANYONE);
-    let rider = book(&mut world, today(between("ab", "20G", hours(1, 2))));
+    let client_circuit = book(&mut world, today(between("ab", "20G", hours(1, 2))));
     for (link, is_broken, state) in [
         ("solo:a:to-b", true, State::Active),
         ("solo:a:to-c", true, State::Down),
@@ -105,7 +105,7 @@ fn riders_follow_their_wavelength_round_a_cut_and_are_down_while_it_is() {
         world.run_for(seconds(1));
         world.break_links(link, is_broken);
         world.run_for(seconds(90));
-        assert_eq!(show(&mut world, "solo", &rider.id).state, state, "{link}");
+        assert_eq!(show(&mut world, "solo", &client_circuit.id).state, state, "{link}");
     }
 }
 

@@ -1,7 +1,8 @@
 //! The member `m2` misbehaves. Each try is refused or bounded, and is on record.
 
 use idc_core::{
-    Call, Codec, Command, Ending, Frame, Message, Modify, News, Repeat, Signed, Ticket,
+    Authorization, Call, Codec, Command, Ending, Frame, IdempotencyKey, Message, Modify,
+    Notification, Signed,
 };
 use idc_model::{Amendment, Code, Request, Role, Scheme, Seconds, Signal, State};
 use idc_proto::ProtobufCodec;
@@ -51,16 +52,20 @@ fn a_forged_advertisement_is_dropped() {
 fn a_forged_user_books_nothing() {
     let mut world = World::new(&fan(2).build(), 1);
     let booked = world.order("m2", reserve(through_fan("1G"))).unwrap();
-    let errand =
-        |call: &Call| if let Call::Errand(errand) = call { Some(errand.clone()) } else { None };
-    let mut errand = overheard(&world, "src", errand);
-    let ticket = ProtobufCodec.decode_ticket(&errand.ticket.payload).unwrap();
-    let ticket =
-        ProtobufCodec.encode_ticket(&Ticket { user: "admin@m1".parse().unwrap(), ..ticket });
+    let forwarded = |call: &Call| {
+        if let Call::ForwardedRequest(forwarded) = call { Some(forwarded.clone()) } else { None }
+    };
+    let mut forwarded = overheard(&world, "src", forwarded);
+    let authorization =
+        ProtobufCodec.decode_authorization(&forwarded.authorization.payload).unwrap();
+    let authorization = ProtobufCodec.encode_authorization(&Authorization {
+        user: "admin@m1".parse().unwrap(),
+        ..authorization
+    });
     for signer in ["m1", "m2"] {
-        errand.ticket = signed_by_m2("ticket", signer, &ticket);
+        forwarded.authorization = signed_by_m2("ticket", signer, &authorization);
         refused(
-            call(&mut world, "m2", "src", Call::Errand(errand.clone())),
+            call(&mut world, "m2", "src", Call::ForwardedRequest(forwarded.clone())),
             Code::PermissionDenied,
         );
     }
@@ -118,13 +123,21 @@ fn what_is_not_its_own_it_can_neither_cancel_change_nor_read() {
     let (mut world, booked) = booked_past_m2();
     let (id, attempt) = (booked.id.clone(), overheard(&world, "dst", freeze_of).attempt);
     let amendment = Amendment { bandwidth: Some("2G".parse().unwrap()), ..Amendment::default() };
-    let repeat = Repeat { key: 1, fingerprint: 1 };
+    let repeat = IdempotencyKey { key: 1, fingerprint: 1 };
     for forged in [
-        Call::Notify(News::Finished { id: id.clone(), attempt, ending: Ending::Cancelled }),
-        Call::Modify(Box::new(Modify { ticket: None, id: id.clone(), amendment, repeat })),
+        Call::Notify(Notification::Finished { id: id.clone(), attempt, ending: Ending::Cancelled }),
+        Call::Modify(Box::new(Modify {
+            authorization: None,
+            id: id.clone(),
+            amendment,
+            idempotency_key: repeat,
+        })),
         Call::AskToken(id.clone(), repeat),
         Call::Mint(id.clone(), 2),
-        Call::Notify(News::Rekeyed { id: id.clone(), token: booked.token.clone().unwrap() }),
+        Call::Notify(Notification::Rekeyed {
+            id: id.clone(),
+            token: booked.token.clone().unwrap(),
+        }),
     ] {
         refused(call(&mut world, "m2", "src", forged), Code::PermissionDenied);
     }
@@ -182,7 +195,7 @@ fn a_flood_from_a_peer_is_cut_off_and_neither_starves_others_nor_fills_the_disk(
         world.send(
             &name("m2"),
             &name("src"),
-            Frame::Direct(Message::Call { id, patience: seconds(5), call }),
+            Frame::Direct(Message::Call { id, timeout: seconds(5), call }),
         );
     }
     world.run_for(std::time::Duration::from_millis(100));

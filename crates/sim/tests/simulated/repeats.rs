@@ -49,7 +49,7 @@ fn a_repeat_gets_its_reservation_though_its_priority_is_no_longer_granted() {
 }
 
 #[test]
-fn a_home_does_not_answer_a_repeat_with_its_own_pledge() {
+fn a_home_does_not_answer_a_repeat_with_its_own_provisional_reservation() {
     let mut world = World::new(&even(chain()), 1);
     let asked = |key| reserve_as(key, by(Scheme::ThreeWay, lit(1, across("1G", hours(1, 2)))));
     world.order("gamma", asked("warm")).unwrap();
@@ -61,6 +61,6 @@ fn a_home_does_not_answer_a_repeat_with_its_own_pledge() {
         _ => Fate::Deliver,
     });
     let [first, again] = [(); 2].map(|()| world.order("gamma", asked("key")).unwrap());
-    assert!(world.records_on_disk("gamma")[&first.id].private.is_pledged);
+    assert!(world.records_on_disk("gamma")[&first.id].private.is_provisional);
     assert_eq!(again.path, first.path);
 }

@@ -62,7 +62,7 @@ fn a_detour_that_is_short_of_a_backup_says_so_and_gets_one_when_there_is_room() 
 }
 
 #[test]
-fn a_stand_in_that_shares_a_risk_with_the_path_that_has_returned_is_replaced() {
+fn a_restoration_path_that_shares_a_risk_with_the_path_that_has_returned_is_replaced() {
     let links = [
         ("sa", ""),
         ("at", ""),

@@ -94,7 +94,7 @@ fn many_bookings_make_few_advertisements_of_bounded_size_that_err_toward_free() 
     let from_dst = |sent: &&idc_sim::Sent| is_advertisement(sent) && sent.from.as_str() == "dst";
     assert!(world.wire.iter().filter(from_dst).count() <= 3);
     let schedule = known(&mut world, "src", "dst").topology.unwrap().borders.remove(0).schedule;
-    assert_eq!(schedule.entries.len(), Schedule::MOST_ENTRIES);
+    assert_eq!(schedule.entries.len(), Schedule::MAX_ENTRIES);
     for entry in schedule.entries {
         assert_eq!((entry.window.start().unix() % 3600, entry.window.duration().0), (900, 1800));
     }

@@ -29,7 +29,7 @@ fn a_hundred_seeds_keep_the_invariants_and_bring_about_every_case() {
             && sum.rerouted > 500
             && sum.preempting > 1
             && sum.survived > 1
-            && sum.pledged > 100
+            && sum.provisional > 100
             && sum.tuned > 1,
         "the seeds prove too little: {sum:?}"
     );

@@ -1,6 +1,6 @@
 //! A victim goes only for a decided booking that it is still in the way of.
 
-use idc_core::{Call, Command, News};
+use idc_core::{Call, Command, Notification};
 use idc_model::{Amendment, Backups, Code, Moment, Payload, Request, Reservation, State, Window};
 use idc_sim::{
     Fate, World, admin,
@@ -138,7 +138,7 @@ fn one_whose_move_a_domain_hears_of_late_stays() {
     let victim = book(&mut world, yielding(transit(WEST)));
     let urgent = hold(&mut world, "beta", class(1, transit("beta:west:host")));
     world.set_fate(|sent| match call_of(sent) {
-        Some(Call::Notify(News::Revised(_))) => Fate::Delay(seconds(1)),
+        Some(Call::Notify(Notification::Revised(_))) => Fate::Delay(seconds(1)),
         _ => Fate::Deliver,
     });
     let [start, end] = [48, 49].map(|hour| Some(Moment::At(second(hour * 3600))));

@@ -100,7 +100,7 @@ fn fill(seed: u64) -> [u32; 3] {
             Ok(booked) => {
                 // A handshake's extra channels go with its third pass.
                 world.run_for(seconds(1));
-                let path = world.true_record(&booked.id).unwrap().lanes.remove(0).path;
+                let path = world.true_record(&booked.id).unwrap().paths.remove(0).route;
                 let rank = Some((booked.path.cost, booked.path.transponders().unwrap()));
                 let is_hasty = matches!(scheme, Scheme::Forward | Scheme::ThreeWay);
                 assert!(
@@ -224,8 +224,8 @@ fn requests_that_race_share_no_channel_and_overdraw_no_pool() {
                 world.submit(&idc_sim::admin(["src", "dst"][index]), reserve(asked[index].clone())),
             )
         });
-        for (index, ticket) in all {
-            if let Ok(idc_core::Answer::Reservation(booked)) = world.wait(ticket) {
+        for (index, authorization) in all {
+            if let Ok(idc_core::Answer::Reservation(booked)) = world.wait(authorization) {
                 optics.book(&asked[index].circuit, booked.path, hours(1, 2));
             }
         }
@@ -237,8 +237,8 @@ fn requests_that_race_share_no_channel_and_overdraw_no_pool() {
 fn a_circuit_that_starts_now_takes_a_channel_that_is_being_torn_down_last() {
     let mut world = World::new(&even(solo(&[("ab", "")])), 1);
     let asked = |count| lit(count, between("ab", "1G", Window::ALWAYS));
-    let brief = book(&mut world, Request { timing: Timing::lasting(Seconds(5)), ..asked(1) });
-    world.run_until(brief.window.end());
+    let options = book(&mut world, Request { timing: Timing::lasting(Seconds(5)), ..asked(1) });
+    world.run_until(options.window.end());
     let channels = [3, 1].map(|count| {
         let booked = book(&mut world, today(asked(count)));
         booked.path.hops[1].light.as_ref().unwrap().channels.to_string()

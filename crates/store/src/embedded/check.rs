@@ -73,12 +73,12 @@ pub fn check(path: &Path, domain: &DomainName, engine: StoreEngine) -> Result<Ch
 fn decode(key: &Key, value: &[u8]) -> Result<Option<&'static str>, StoreError> {
     let kind = match Table::of(key) {
         Some(Table::Audit) => format::journal_entry(value).map(|_| "audit"),
-        Some(Table::Doubts) => format::doubt(value).map(|_| "in_doubt"),
+        Some(Table::InDoubtRequests) => format::in_doubt_request(value).map(|_| "in_doubt"),
         Some(Table::Finished) => format::record(value).map(|_| "finished"),
         Some(Table::Groups) => format::group(value).map(|_| "groups"),
         Some(Table::History) => format::history_entry(value).map(|_| "history"),
         Some(Table::Live) => format::record(value).map(|_| "standing"),
-        Some(Table::Notices) => format::notice(value).map(|_| "outbox"),
+        Some(Table::Outbox) => format::outbox_entry(value).map(|_| "outbox"),
         Some(Table::Outages) => format::outage(value).map(|_| "outages"),
         Some(Table::Usage) => format::journal_entry(value).map(|_| "usage"),
         None if *key == Key::INCARNATION => return format::number(value).map(|_| None),

@@ -3,8 +3,9 @@
 use std::{str::FromStr, sync::Arc};
 
 use idc_core::{
-    CircuitState, Contract, Doubt, Ending, GroupRecord, Health, HistoryEntry, Instant, Lane, News,
-    Notice, Phase, Private, Record, Repeat, Revision,
+    CircuitState, Contract, Ending, GroupRecord, Health, HistoryEntry, IdempotencyKey,
+    InDoubtRequest, Instant, Notification, OutboxEntry, Phase, Private, Record, ReservedPath,
+    Revision,
 };
 use idc_model::{
     AdminGroups, Bandwidth, Circuit, Constraints, Delay, Endpoint, Error, Hop, Label, LabelSet,
@@ -19,14 +20,14 @@ pub(super) fn record(row: rows::Record) -> Result<Record, Error> {
     stale.extend(
         row.stale.as_chunks().0.iter().map(|pair| rows::Directive::joining(pair, &contract)),
     );
-    let mut lanes = Vec::with_capacity(row.paths.len());
+    let mut paths = Vec::with_capacity(row.paths.len());
     for each in row.paths {
-        lanes.push(lane(each)?);
+        paths.push(path(each)?);
     }
-    let repeats =
-        row.repeats.iter().map(|row| Repeat { key: row.key, fingerprint: row.fingerprint });
+    let idempotency_keys =
+        row.repeats.iter().map(|row| IdempotencyKey { key: row.key, fingerprint: row.fingerprint });
     Ok(Record {
-        revision: Revision { version: row.version, repeats: repeats.collect() },
+        revision: Revision { version: row.version, idempotency_keys: idempotency_keys.collect() },
         private: Private {
             circuit: row.circuit.map(|row| circuit(row, &contract)).transpose()?.map(Arc::new),
             directives: rows::Directive::decode_all(row.directives, &contract)?,
@@ -34,12 +35,12 @@ pub(super) fn record(row: rows::Record) -> Result<Record, Error> {
             metered: row.metered.map(time),
             resting: rows::Directive::decode_all(row.resting_directives, &contract)?,
             victims: parse_all(&row.victims)?,
-            is_pledged: row.pledged,
+            is_provisional: row.pledged,
             tunings: rows::Tuning::decode_all(row.tunings)?,
         },
         contract,
         attempt: row.attempt,
-        lanes,
+        paths,
         health: Health { in_force: row.in_force, reports: rows::Report::decode_all(row.reports)? },
         phase: match row.phase.ok_or_else(|| unknown("phase"))? {
             rows::Phase::FreezingUntilUs(until) => Phase::Freezing { until: Instant(until) },
@@ -109,7 +110,7 @@ fn contract(row: rows::Contract) -> Result<Contract, Error> {
     })
 }
 
-fn lane(row: rows::Path) -> Result<Lane, Error> {
+fn path(row: rows::Path) -> Result<ReservedPath, Error> {
     // Collecting into a `Result` would leave spare capacity in every record that stays in memory.
     let mut hops = Vec::with_capacity(row.hops.len());
     for each in row.hops {
@@ -117,7 +118,10 @@ fn lane(row: rows::Path) -> Result<Lane, Error> {
     }
     let path =
         Path { cost: row.cost, delay: Delay(row.delay_us), hops, proven_best: row.proven_best };
-    Ok(Lane { path, duty: row.duty.map(rows::Duty::decode).transpose()?.unwrap_or_default() })
+    Ok(ReservedPath {
+        route: path,
+        role: row.duty.map(rows::Duty::decode).transpose()?.unwrap_or_default(),
+    })
 }
 
 fn narrow(number: u32) -> Result<u16, Error> {
@@ -164,36 +168,40 @@ fn signal(number: i32) -> Result<Signal, Error> {
     })
 }
 
-pub(super) fn notice(row: rows::Notice) -> Result<Notice, Error> {
-    let news = match row.news.ok_or_else(|| unknown("kind"))? {
-        rows::News::Finished(row) => News::Finished {
+pub(super) fn outbox_entry(row: rows::Notice) -> Result<OutboxEntry, Error> {
+    let notification = match row.news.ok_or_else(|| unknown("kind"))? {
+        rows::News::Finished(row) => Notification::Finished {
             id: row.id.parse()?,
             attempt: row.attempt,
             ending: ending(row.ending)?,
         },
-        rows::News::Signalled(row) => {
-            News::Signalled { id: row.id.parse()?, signal: signal(row.signal)?, serial: row.serial }
-        }
-        rows::News::Reported(row) => News::Reported {
+        rows::News::Signalled(row) => Notification::Signalled {
+            id: row.id.parse()?,
+            signal: signal(row.signal)?,
+            serial: row.serial,
+        },
+        rows::News::Reported(row) => Notification::Reported {
             id: row.id.parse()?,
             attempt: row.attempt,
             reports: rows::Report::decode_all(row.reports)?,
         },
-        rows::News::Decided(row) => News::Decided { id: row.id.parse()?, attempt: row.attempt },
-        rows::News::Chosen(row) => {
-            News::Chosen(Arc::new(record(row.record)?), channels(row.channels)?)
+        rows::News::Decided(row) => {
+            Notification::Decided { id: row.id.parse()?, attempt: row.attempt }
         }
-        rows::News::Mirror(row) => News::Mirror(Arc::new(record(*row)?)),
-        rows::News::Revised(row) => News::Revised(Arc::new(record(*row)?)),
+        rows::News::Chosen(row) => {
+            Notification::Chosen(Arc::new(record(row.record)?), channels(row.channels)?)
+        }
+        rows::News::Mirror(row) => Notification::Mirror(Arc::new(record(*row)?)),
+        rows::News::Revised(row) => Notification::Revised(Arc::new(record(*row)?)),
         rows::News::Rekeyed(row) => {
-            News::Rekeyed { id: row.id.parse()?, token: Token::new(&row.token) }
+            Notification::Rekeyed { id: row.id.parse()?, token: Token::new(&row.token) }
         }
     };
-    Ok(Notice { serial: row.serial, to: row.to.parse()?, news })
+    Ok(OutboxEntry { serial: row.serial, to: row.to.parse()?, notification })
 }
 
-pub(super) fn doubt(row: rows::Doubt) -> Result<Doubt, Error> {
-    Ok(Doubt { id: row.id.parse()?, fingerprint: row.fingerprint, since: time(row.since) })
+pub(super) fn in_doubt_request(row: rows::Doubt) -> Result<InDoubtRequest, Error> {
+    Ok(InDoubtRequest { id: row.id.parse()?, fingerprint: row.fingerprint, since: time(row.since) })
 }
 
 pub(super) fn history_entry(row: rows::HistoryEntry) -> Result<HistoryEntry, Error> {

@@ -1,7 +1,8 @@
 //! Turns the core's records into rows.
 
 use idc_core::{
-    Contract, Doubt, Ending, GroupRecord, HistoryEntry, Lane, News, Notice, Phase, Record,
+    Contract, Ending, GroupRecord, HistoryEntry, InDoubtRequest, Notification, OutboxEntry, Phase,
+    Record, ReservedPath,
 };
 use idc_model::{Circuit, Hop, Label, LabelSet, Objective, Signal, Timestamp};
 
@@ -11,11 +12,11 @@ pub(super) fn record(record: &Record) -> rows::Record {
     rows::Record {
         contract: contract(&record.contract),
         attempt: record.attempt,
-        paths: record.lanes.iter().map(lane).collect(),
+        paths: record.paths.iter().map(path).collect(),
         in_force: record.health.in_force.clone(),
         reports: record.health.reports.iter().map(rows::Report::encode).collect(),
         victims: texts(&record.private.victims),
-        pledged: record.private.is_pledged,
+        pledged: record.private.is_provisional,
         tunings: record.private.tunings.iter().map(rows::Tuning::encode).collect(),
         resting_directives: record.private.resting.iter().map(rows::Directive::encode).collect(),
         phase: Some(match &record.phase {
@@ -32,7 +33,7 @@ pub(super) fn record(record: &Record) -> rows::Record {
         up: record.circuit.up,
         problem: record.circuit.problem.clone(),
         version: record.revision.version,
-        repeats: (record.revision.repeats.iter())
+        repeats: (record.revision.idempotency_keys.iter())
             .map(|each| rows::Repeat { key: each.key, fingerprint: each.fingerprint })
             .collect(),
         circuit: record.private.circuit.as_deref().map(circuit),
@@ -92,9 +93,9 @@ fn contract(contract: &Contract) -> rows::Contract {
     }
 }
 
-fn lane(Lane { path, duty }: &Lane) -> rows::Path {
+fn path(ReservedPath { route: path, role }: &ReservedPath) -> rows::Path {
     rows::Path {
-        duty: rows::Duty::encode(duty),
+        duty: rows::Duty::encode(role),
         cost: path.cost,
         delay_us: path.delay.0,
         hops: path.hops.iter().map(hop).collect(),
@@ -139,47 +140,55 @@ fn signal(signal: Signal) -> i32 {
     }
 }
 
-pub(super) fn notice(notice: &Notice) -> rows::Notice {
-    let news = match &notice.news {
-        News::Finished { id, attempt, ending: how } => rows::News::Finished(rows::FinishedNews {
-            id: id.to_string(),
-            attempt: *attempt,
-            ending: ending(how),
-        }),
-        News::Signalled { id, signal: which, serial } => {
+pub(super) fn outbox_entry(outbox_entry: &OutboxEntry) -> rows::Notice {
+    let notification = match &outbox_entry.notification {
+        Notification::Finished { id, attempt, ending: how } => {
+            rows::News::Finished(rows::FinishedNews {
+                id: id.to_string(),
+                attempt: *attempt,
+                ending: ending(how),
+            })
+        }
+        Notification::Signalled { id, signal: which, serial } => {
             rows::News::Signalled(rows::SignalledNews {
                 id: id.to_string(),
                 signal: signal(*which),
                 serial: *serial,
             })
         }
-        News::Reported { id, attempt, reports } => rows::News::Reported(rows::ReportedNews {
-            id: id.to_string(),
-            attempt: *attempt,
-            reports: reports.iter().map(rows::Report::encode).collect(),
-        }),
-        News::Decided { id, attempt } => {
+        Notification::Reported { id, attempt, reports } => {
+            rows::News::Reported(rows::ReportedNews {
+                id: id.to_string(),
+                attempt: *attempt,
+                reports: reports.iter().map(rows::Report::encode).collect(),
+            })
+        }
+        Notification::Decided { id, attempt } => {
             rows::News::Decided(rows::DecidedNews { id: id.to_string(), attempt: *attempt })
         }
-        News::Chosen(chosen, entry) => rows::News::Chosen(Box::new(rows::ChosenNews {
+        Notification::Chosen(chosen, entry) => rows::News::Chosen(Box::new(rows::ChosenNews {
             record: record(chosen),
             channels: channels(entry),
         })),
-        News::Mirror(mirrored) => rows::News::Mirror(Box::new(record(mirrored))),
-        News::Revised(revised) => rows::News::Revised(Box::new(record(revised))),
-        News::Rekeyed { id, token } => rows::News::Rekeyed(rows::RekeyedNews {
+        Notification::Mirror(mirrored) => rows::News::Mirror(Box::new(record(mirrored))),
+        Notification::Revised(revised) => rows::News::Revised(Box::new(record(revised))),
+        Notification::Rekeyed { id, token } => rows::News::Rekeyed(rows::RekeyedNews {
             id: id.to_string(),
             token: token.expose().to_owned(),
         }),
     };
-    rows::Notice { serial: notice.serial, to: notice.to.to_string(), news: Some(news) }
+    rows::Notice {
+        serial: outbox_entry.serial,
+        to: outbox_entry.to.to_string(),
+        news: Some(notification),
+    }
 }
 
-pub(super) fn doubt(doubt: &Doubt) -> rows::Doubt {
+pub(super) fn in_doubt_request(in_doubt_request: &InDoubtRequest) -> rows::Doubt {
     rows::Doubt {
-        id: doubt.id.to_string(),
-        fingerprint: doubt.fingerprint,
-        since: doubt.since.unix(),
+        id: in_doubt_request.id.to_string(),
+        fingerprint: in_doubt_request.fingerprint,
+        since: in_doubt_request.since.unix(),
     }
 }
 

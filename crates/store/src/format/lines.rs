@@ -71,8 +71,10 @@ fn line(change: &Change) -> Option<Line> {
         }
         Change::PutLive(record) => Line::Live(encode::record(record)),
         Change::PutFinished(record) => Line::Finished(encode::record(record)),
-        Change::PutNotice(notice) => Line::Notice(encode::notice(notice)),
-        Change::PutDoubt(doubt) => Line::Doubt(encode::doubt(doubt)),
+        Change::PutOutboxEntry(outbox_entry) => Line::Notice(encode::outbox_entry(outbox_entry)),
+        Change::PutInDoubt(in_doubt_request) => {
+            Line::Doubt(encode::in_doubt_request(in_doubt_request))
+        }
         Change::PutGroup(group) => Line::Group(encode::group(group)),
         Change::PutOutage(outage) => Line::Outage(rows::Outage::encode(outage)),
         Change::PutHistory(entry) => Line::History(encode::history_entry(entry)),
@@ -120,8 +122,8 @@ impl Importer {
             }
             Line::Live(row) => Change::PutLive(Arc::new(decode::record(row)?)),
             Line::Finished(row) => Change::PutFinished(Arc::new(decode::record(row)?)),
-            Line::Notice(row) => Change::PutNotice(decode::notice(row)?),
-            Line::Doubt(row) => Change::PutDoubt(decode::doubt(row)?),
+            Line::Notice(row) => Change::PutOutboxEntry(decode::outbox_entry(row)?),
+            Line::Doubt(row) => Change::PutInDoubt(decode::in_doubt_request(row)?),
             Line::Group(row) => Change::PutGroup(decode::group(row)?),
             Line::Outage(row) => Change::PutOutage(Box::new(row.decode()?)),
             Line::History(row) => Change::PutHistory(decode::history_entry(row)?),

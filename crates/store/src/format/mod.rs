@@ -4,14 +4,15 @@ mod decode;
 mod directive;
 mod encode;
 mod journal;
-mod lane;
 mod lines;
+mod path;
 mod rows;
 
 use std::borrow::Cow;
 
 use idc_core::{
-    Change, Document, Doubt, GroupRecord, HistoryEntry, Journal, JournalEntry, Notice, Record,
+    Change, Document, GroupRecord, HistoryEntry, InDoubtRequest, Journal, JournalEntry,
+    OutboxEntry, Record,
 };
 use idc_model::{Error, Outage, ReservationId};
 pub use lines::{Exporter, Importer};
@@ -30,12 +31,12 @@ const COMMIT_PREFIX: &[u8] = b"/commit/";
 #[repr(u8)]
 pub(crate) enum Table {
     Audit = b'a',
-    Doubts = b'd',
+    InDoubtRequests = b'd',
     Finished = b'f',
     Groups = b'g',
     History = b'h',
     Live = b'l',
-    Notices = b'n',
+    Outbox = b'n',
     Outages = b'o',
     Usage = b'u',
 }
@@ -43,12 +44,12 @@ pub(crate) enum Table {
 impl Table {
     const ALL: [Self; 9] = [
         Self::Audit,
-        Self::Doubts,
+        Self::InDoubtRequests,
         Self::Finished,
         Self::Groups,
         Self::History,
         Self::Live,
-        Self::Notices,
+        Self::Outbox,
         Self::Outages,
         Self::Usage,
     ];
@@ -137,11 +138,11 @@ pub(crate) fn key(change: &Change) -> Key {
         Change::DeleteLive(id) => Key::named(Table::Live, id),
         Change::PutFinished(record) => Key::named(Table::Finished, &record.contract.id),
         Change::DeleteFinished(id) => Key::named(Table::Finished, id),
-        Change::PutNotice(Notice { serial, .. }) | Change::DeleteNotice(serial) => {
-            Key::numbered(Table::Notices, *serial)
+        Change::PutOutboxEntry(OutboxEntry { serial, .. }) | Change::DeleteOutboxEntry(serial) => {
+            Key::numbered(Table::Outbox, *serial)
         }
-        Change::PutDoubt(Doubt { id, .. }) | Change::DeleteDoubt(id) => {
-            Key::named(Table::Doubts, id)
+        Change::PutInDoubt(InDoubtRequest { id, .. }) | Change::DeleteInDoubt(id) => {
+            Key::named(Table::InDoubtRequests, id)
         }
         Change::PutHistory(entry) => Key::numbered(Table::History, entry.change.sequence),
         Change::DeleteHistory(sequence) => Key::numbered(Table::History, *sequence),
@@ -163,8 +164,10 @@ pub(crate) fn value(change: &Change) -> Option<Vec<u8>> {
         Change::PutLive(record) | Change::PutFinished(record) => {
             encode::record(record).encode_to_vec()
         }
-        Change::PutNotice(notice) => encode::notice(notice).encode_to_vec(),
-        Change::PutDoubt(doubt) => encode::doubt(doubt).encode_to_vec(),
+        Change::PutOutboxEntry(outbox_entry) => encode::outbox_entry(outbox_entry).encode_to_vec(),
+        Change::PutInDoubt(in_doubt_request) => {
+            encode::in_doubt_request(in_doubt_request).encode_to_vec()
+        }
         Change::PutHistory(entry) => encode::history_entry(entry).encode_to_vec(),
         Change::PutGroup(group) => encode::group(group).encode_to_vec(),
         Change::PutOutage(outage) => rows::Outage::encode(outage).encode_to_vec(),
@@ -175,8 +178,8 @@ pub(crate) fn value(change: &Change) -> Option<Vec<u8>> {
         | Change::Expunge(..)
         | Change::DeleteLive(_)
         | Change::DeleteFinished(_)
-        | Change::DeleteNotice(_)
-        | Change::DeleteDoubt(_)
+        | Change::DeleteOutboxEntry(_)
+        | Change::DeleteInDoubt(_)
         | Change::DeleteHistory(_) => return None,
     })
 }
@@ -190,12 +193,12 @@ pub(crate) fn record(bytes: &[u8]) -> Result<Record, StoreError> {
     decoded(bytes, "a reservation", decode::record)
 }
 
-pub(crate) fn notice(bytes: &[u8]) -> Result<Notice, StoreError> {
-    decoded(bytes, "a notice", decode::notice)
+pub(crate) fn outbox_entry(bytes: &[u8]) -> Result<OutboxEntry, StoreError> {
+    decoded(bytes, "a notice", decode::outbox_entry)
 }
 
-pub(crate) fn doubt(bytes: &[u8]) -> Result<Doubt, StoreError> {
-    decoded(bytes, "a forwarded request", decode::doubt)
+pub(crate) fn in_doubt_request(bytes: &[u8]) -> Result<InDoubtRequest, StoreError> {
+    decoded(bytes, "a forwarded request", decode::in_doubt_request)
 }
 
 pub(crate) fn history_entry(bytes: &[u8]) -> Result<HistoryEntry, StoreError> {

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 pub(super) use super::{
     directive::{Directive, Service},
-    lane::{Duty, Outage, Report, Tuning},
+    path::{Duty, Outage, Report, Tuning},
 };
 
 #[derive(Clone, PartialEq, Message, Serialize, Deserialize)]

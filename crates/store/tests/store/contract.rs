@@ -81,7 +81,7 @@ fn every_kind_of_record_is_kept_and_in_its_own_domain(backend: &impl Backend) {
     let all = [
         ("alpha", samples::format_1()),
         ("beta", samples::with_services()),
-        ("gamma", samples::with_lanes()),
+        ("gamma", samples::with_paths()),
         ("delta", vec![]),
     ];
     for (domain, changes) in &all {
@@ -95,8 +95,10 @@ fn every_kind_of_record_is_kept_and_in_its_own_domain(backend: &impl Backend) {
 }
 
 fn more_than_a_page_and_long_records_are_kept(backend: &impl Backend) {
-    let notices = (0..10_001).map(|serial| Change::PutNotice(samples::notice(serial)));
-    let changes: Vec<_> = notices.chain([Change::PutLive(samples::record("long", 4000))]).collect();
+    let outbox_entries =
+        (0..10_001).map(|serial| Change::PutOutboxEntry(samples::outbox_entry(serial)));
+    let changes: Vec<_> =
+        outbox_entries.chain([Change::PutLive(samples::record("long", 4000))]).collect();
     let mut oracle = Oracle::default();
     backend.open("alpha").write(&changes).unwrap();
     oracle.write(&changes);

@@ -76,13 +76,13 @@ fn change() -> impl Strategy<Value = Change> {
         0 => Change::Incarnation(number),
         1 => Change::PutLive(record(id, hops)),
         2 => Change::PutFinished(record(id, hops)),
-        3 => Change::PutNotice(samples::notice(number)),
-        4 => Change::PutDoubt(samples::doubt(id)),
+        3 => Change::PutOutboxEntry(samples::outbox_entry(number)),
+        4 => Change::PutInDoubt(samples::in_doubt_request(id)),
         5 => Change::PutHistory(samples::history_entry(number)),
         6 => Change::DeleteLive(id.parse().unwrap()),
         7 => Change::DeleteFinished(id.parse().unwrap()),
-        8 => Change::DeleteNotice(number),
-        9 => Change::DeleteDoubt(id.parse().unwrap()),
+        8 => Change::DeleteOutboxEntry(number),
+        9 => Change::DeleteInDoubt(id.parse().unwrap()),
         _ => Change::DeleteHistory(number),
     })
 }

@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use idc_core::{
-    Change, Doubt, Found, GroupRecord, HistoryEntry, Journal, JournalEntry, Notice, Read, Record,
-    Saved,
+    Change, Found, GroupRecord, HistoryEntry, InDoubtRequest, Journal, JournalEntry, OutboxEntry,
+    Read, Record, Saved,
 };
 use idc_model::{Outage, ReservationId};
 use idc_store::Store;
@@ -14,8 +14,8 @@ pub struct Oracle {
     incarnation: u64,
     live: BTreeMap<ReservationId, Record>,
     finished: BTreeMap<ReservationId, Record>,
-    notices: BTreeMap<u64, Notice>,
-    doubts: BTreeMap<ReservationId, Doubt>,
+    outbox_entries: BTreeMap<u64, OutboxEntry>,
+    in_doubt_requests: BTreeMap<ReservationId, InDoubtRequest>,
     history: BTreeMap<u64, HistoryEntry>,
     groups: BTreeMap<ReservationId, GroupRecord>,
     journals: BTreeMap<(Journal, u64), JournalEntry>,
@@ -40,13 +40,13 @@ impl Oracle {
                 Change::PutFinished(put) => {
                     self.finished.insert(put.contract.id.clone(), (*put).clone());
                 }
-                Change::PutNotice(put) => drop(self.notices.insert(put.serial, put)),
-                Change::PutDoubt(put) => drop(self.doubts.insert(put.id.clone(), put)),
+                Change::PutOutboxEntry(put) => drop(self.outbox_entries.insert(put.serial, put)),
+                Change::PutInDoubt(put) => drop(self.in_doubt_requests.insert(put.id.clone(), put)),
                 Change::PutHistory(put) => drop(self.history.insert(put.change.sequence, put)),
                 Change::DeleteLive(id) => drop(self.live.remove(&id)),
                 Change::DeleteFinished(id) => drop(self.finished.remove(&id)),
-                Change::DeleteNotice(serial) => drop(self.notices.remove(&serial)),
-                Change::DeleteDoubt(id) => drop(self.doubts.remove(&id)),
+                Change::DeleteOutboxEntry(serial) => drop(self.outbox_entries.remove(&serial)),
+                Change::DeleteInDoubt(id) => drop(self.in_doubt_requests.remove(&id)),
                 Change::DeleteHistory(sequence) => drop(self.history.remove(&sequence)),
                 Change::PutGroup(put) => drop(self.groups.insert(put.id.clone(), put)),
                 Change::DeleteGroup(id) => drop(self.groups.remove(&id)),
@@ -72,8 +72,8 @@ impl Oracle {
         let saved = Saved {
             incarnation: self.incarnation,
             live: self.live.values().cloned().collect(),
-            notices: self.notices.values().cloned().collect(),
-            doubts: self.doubts.values().cloned().collect(),
+            outbox_entries: self.outbox_entries.values().cloned().collect(),
+            in_doubt_requests: self.in_doubt_requests.values().cloned().collect(),
             last_sequence: self.history.keys().max().copied().unwrap_or(0),
             groups: self.groups.values().cloned().collect(),
             last_key: self.journals.values().map(|entry| entry.key).max().unwrap_or(0),

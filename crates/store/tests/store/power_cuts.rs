@@ -23,7 +23,7 @@ fn commit(number: u64) -> Vec<Change> {
     let mut changes = vec![
         Change::Incarnation(number),
         Change::PutLive(large.into()),
-        Change::PutNotice(samples::notice(number)),
+        Change::PutOutboxEntry(samples::outbox_entry(number)),
         Change::PutHistory(samples::history_entry(number)),
     ];
     changes.extend(number.checked_sub(20).map(Change::DeleteHistory));

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use idc_core::{Duty, Fault, Health, Lane, LaneKind, Report, *};
+use idc_core::{Fault, Health, PathKind, PathRole, Report, ReservedPath, *};
 use idc_model::{Backups, Cause, Endpoint, Outage, Resilience, Risk, *};
 
 const START: Timestamp = Timestamp::saturating_from_unix(1_803_895_200);
@@ -46,7 +46,7 @@ pub fn record(id: &str, hops: usize) -> Arc<Record> {
         },
         attempt: 3,
         health: Health::default(),
-        lanes: vec![
+        paths: vec![
             Path {
                 cost: 42,
                 delay: Delay(3100),
@@ -68,18 +68,18 @@ pub fn record(id: &str, hops: usize) -> Arc<Record> {
     })
 }
 
-pub fn notice(serial: u64) -> Notice {
+pub fn outbox_entry(serial: u64) -> OutboxEntry {
     let id = "alpha-1".parse().unwrap();
-    let news = match serial % 3 {
-        0 => News::Finished { id, attempt: 2, ending: Ending::Cancelled },
-        1 => News::Signalled { id, signal: Signal::Teardown, serial: 9 },
-        _ => News::Mirror(record("alpha-1", 2)),
+    let notification = match serial % 3 {
+        0 => Notification::Finished { id, attempt: 2, ending: Ending::Cancelled },
+        1 => Notification::Signalled { id, signal: Signal::Teardown, serial: 9 },
+        _ => Notification::Mirror(record("alpha-1", 2)),
     };
-    Notice { serial, to: "beta".parse().unwrap(), news }
+    OutboxEntry { serial, to: "beta".parse().unwrap(), notification }
 }
 
-pub fn doubt(id: &str) -> Doubt {
-    Doubt { id: id.parse().unwrap(), fingerprint: 77, since: START }
+pub fn in_doubt_request(id: &str) -> InDoubtRequest {
+    InDoubtRequest { id: id.parse().unwrap(), fingerprint: 77, since: START }
 }
 
 pub fn history_entry(sequence: u64) -> HistoryEntry {
@@ -120,16 +120,18 @@ fn revised() -> Arc<Record> {
         },
         ..Circuit::new("alpha:a1:host".parse().unwrap(), "gamma:c1:host".parse().unwrap())
     };
-    record.revision =
-        Revision { version: 8, repeats: vec![Repeat { key: u64::MAX, fingerprint: 1 }] };
+    record.revision = Revision {
+        version: 8,
+        idempotency_keys: vec![IdempotencyKey { key: u64::MAX, fingerprint: 1 }],
+    };
     let (circuit, stale) = (Some(Arc::new(circuit)), vec![first_cross_connect(&record)]);
     record.private = Private { circuit, stale, metered: Some(START), ..Private::default() };
     Arc::new(record)
 }
 
-fn first_cross_connect(Record { contract, lanes, .. }: &Record) -> CrossConnect {
+fn first_cross_connect(Record { contract, paths, .. }: &Record) -> CrossConnect {
     let [inward, outward] =
-        [0, 1].map(|n| (lanes[0].path.hops[n].port.clone(), lanes[0].path.hops[n].label));
+        [0, 1].map(|n| (paths[0].route.hops[n].port.clone(), paths[0].route.hops[n].label));
     CrossConnect {
         reservation: contract.id.clone(),
         inward,
@@ -163,25 +165,26 @@ pub fn with_services() -> Vec<Change> {
 }
 
 /// A protected record that has failed over, the news of it, and outages.
-pub fn with_lanes() -> Vec<Change> {
+pub fn with_paths() -> Vec<Change> {
     let mut record = Arc::unwrap_or_clone(record("alpha-30", 2));
     let (id, window) =
         (record.contract.id.clone(), Window::new(START, START + Seconds(60)).unwrap());
     record.contract.service.resilience =
         Resilience::from_options((Some(Backups::Shared), Some(2)), 7, true).unwrap();
     let kinds = [
-        (LaneKind::Booked, None),
-        (LaneKind::Booked, Some(vec![])),
-        (LaneKind::Detour, Some(vec![window])),
-        (LaneKind::StandIn, Some(vec![record.contract.window])),
+        (PathKind::Booked, None),
+        (PathKind::Booked, Some(vec![])),
+        (PathKind::Detour, Some(vec![window])),
+        (PathKind::Restoration, Some(vec![record.contract.window])),
     ];
     for (key, (kind, times)) in (1..).zip(kinds) {
         let triggers = (key < 3).then(|| vec![vec![Risk(u64::MAX)], Vec::new()].into());
-        let duty = Duty { key, kind, is_backup: key != 3, times, risks: vec![Risk(key)], triggers };
-        record.lanes.push(Lane { duty, ..record.lanes[0].clone() });
+        let role =
+            PathRole { key, kind, is_backup: key != 3, times, risks: vec![Risk(key)], triggers };
+        record.paths.push(ReservedPath { role, ..record.paths[0].clone() });
     }
     let faults = [None, Some(window)]
-        .map(|window| Fault { lane: 1, window, reason: "beta:b1 is down".into() })
+        .map(|window| Fault { path: 1, window, reason: "beta:b1 is down".into() })
         .into();
     let reports = vec![Report {
         domain: "beta".parse().unwrap(),
@@ -191,7 +194,7 @@ pub fn with_lanes() -> Vec<Change> {
         changes: Vec::new(),
         misfit: None,
         tunings: vec![Tuning {
-            lane: 2,
+            path: 2,
             port: "beta:b1:west".parse().unwrap(),
             channels: "97-100".parse().unwrap(),
             window,
@@ -200,7 +203,7 @@ pub fn with_lanes() -> Vec<Change> {
     record.health = Health { in_force: vec![0, 4], reports: reports.clone() };
     (record.private.resting, record.private.victims) =
         (vec![first_cross_connect(&record)], vec![id.clone()]);
-    record.private.is_pledged = true;
+    record.private.is_provisional = true;
     let circuit = Circuit::new(
         Endpoint::Port(record.contract.from.clone()),
         Endpoint::Port(record.contract.to.clone()),
@@ -208,11 +211,11 @@ pub fn with_lanes() -> Vec<Change> {
     let constraints = Constraints { objective: Objective::Load, ..Constraints::default() };
     record.private.circuit =
         Some(Arc::new(Circuit { scheme: Some(Scheme::ThreeWay), constraints, ..circuit }));
-    let news = [
-        News::Chosen(self::record("alpha-31", 2), "1,3".parse().unwrap()),
-        News::Reported { id: id.clone(), attempt: 3, reports },
-        News::Decided { id: id.clone(), attempt: 3 },
-        News::Finished {
+    let notification = [
+        Notification::Chosen(self::record("alpha-31", 2), "1,3".parse().unwrap()),
+        Notification::Reported { id: id.clone(), attempt: 3, reports },
+        Notification::Decided { id: id.clone(), attempt: 3 },
+        Notification::Finished {
             id,
             attempt: 3,
             ending: Ending::Preempted("by a request of priority 7".into()),
@@ -234,9 +237,9 @@ pub fn with_lanes() -> Vec<Change> {
         Change::PutHistory(entry),
         Change::Set(Document::Secret, Some("00ff".into())),
     ];
-    changes.extend(
-        (30..).zip(news).map(|(serial, news)| Change::PutNotice(Notice { news, ..notice(serial) })),
-    );
+    changes.extend((30..).zip(notification).map(|(serial, notification)| {
+        Change::PutOutboxEntry(OutboxEntry { notification, ..outbox_entry(serial) })
+    }));
     changes.extend([("0a", Cause::Planned), ("0b", Cause::Operator)].map(outage));
     changes
 }
@@ -270,23 +273,23 @@ fn accounts() -> [Change; 2] {
 
 /// What was written to `tests/format-1` and `tests/format-1.jsonl`. None of the three may change.
 pub fn format_1() -> Vec<Change> {
-    let mut changes = vec![Change::Incarnation(4), Change::PutDoubt(doubt("alpha-9"))];
+    let mut changes = vec![Change::Incarnation(4), Change::PutInDoubt(in_doubt_request("alpha-9"))];
     changes.extend([0, 1, 2, 82].map(|n| Change::PutLive(record(&format!("alpha-{n}"), n))));
     changes.extend((3..8).map(|n| Change::PutFinished(record(&format!("alpha-{n}"), n))));
-    changes.extend((1..4).map(|serial| Change::PutNotice(notice(serial))));
+    changes.extend((1..4).map(|serial| Change::PutOutboxEntry(outbox_entry(serial))));
     changes.extend((1..8).map(|sequence| Change::PutHistory(history_entry(sequence))));
     let moved = Phase::Finished { ending: Ending::Moved, at: START };
     changes.extend(
         [revised(), Arc::new(Record { phase: moved, ..Record::clone(&record("alpha-11", 1)) })]
             .map(Change::PutLive),
     );
-    let news = [
-        News::Revised(revised()),
-        News::Rekeyed { id: "alpha-1".parse().unwrap(), token: Token::new("d.e.f") },
+    let notification = [
+        Notification::Revised(revised()),
+        Notification::Rekeyed { id: "alpha-1".parse().unwrap(), token: Token::new("d.e.f") },
     ];
-    changes.extend(
-        (4..).zip(news).map(|(serial, news)| Change::PutNotice(Notice { news, ..notice(serial) })),
-    );
+    changes.extend((4..).zip(notification).map(|(serial, notification)| {
+        Change::PutOutboxEntry(OutboxEntry { notification, ..outbox_entry(serial) })
+    }));
     let (id, members) = ("alpha-1.group".parse().unwrap(), vec!["alpha-2".parse().unwrap()]);
     changes.push(Change::PutGroup(GroupRecord { id, members, fingerprint: 9, is_booked: true }));
     changes.extend(accounts());
@@ -300,7 +303,7 @@ pub fn format_1() -> Vec<Change> {
 /// What was written to `tests/format-1-logged`, and is only in its log. Neither may change.
 pub fn format_1_logged() -> Vec<Change> {
     let mut changes = with_services();
-    changes.extend([Change::PutNotice(notice(1)), Change::DeleteNotice(1)]);
+    changes.extend([Change::PutOutboxEntry(outbox_entry(1)), Change::DeleteOutboxEntry(1)]);
     changes
 }
 
@@ -321,5 +324,5 @@ pub fn format_1_killed() -> Vec<Vec<Change>> {
 /// What was written to `tests/format-2-*`. On fjall the first is in a table, and the second in the
 /// journal. Neither may change.
 pub fn format_2() -> [Vec<Change>; 2] {
-    [[format_1(), with_lanes()].concat(), format_1_logged()]
+    [[format_1(), with_paths()].concat(), format_1_logged()]
 }

@@ -18,7 +18,7 @@ use crate::{
 };
 
 /// What the built-in traffic's months become.
-const LONGEST: Seconds = Seconds(120);
+const MAX_DURATION: Seconds = Seconds(120);
 
 /// About how many runs it takes to find a capacity.
 const RUNS_IN_A_SEARCH: u64 = 3;
@@ -91,7 +91,7 @@ impl LoadStudy {
                 context.output.remark(format!("warning: {}", warning.located(&name)))
             });
         }
-        match self.longest.or((traffic.classes == built_in.classes).then_some(LONGEST)) {
+        match self.longest.or((traffic.classes == built_in.classes).then_some(MAX_DURATION)) {
             Some(Seconds(..=60)) => {
                 return Err(Error::invalid("--longest must be more than a minute").into());
             }

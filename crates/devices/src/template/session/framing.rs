@@ -2,7 +2,7 @@
 
 const END_OF_MESSAGE: &str = "]]>]]>";
 /// A chunk's size has at most ten digits.
-const LONGEST_HEADER: usize = "\n#4294967295\n".len();
+const MAX_HEADER: usize = "\n#4294967295\n".len();
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Framing {
@@ -49,9 +49,8 @@ fn join_chunks(received: &[u8]) -> Result<Option<(Vec<u8>, usize)>, BadChunk> {
     };
     let (mut rest, mut chunks) = (&received[first.saturating_sub(1)..], Vec::new());
     loop {
-        let Some(end) = rest.iter().take(LONGEST_HEADER).skip(1).position(|byte| *byte == b'\n')
-        else {
-            return if rest.len() < LONGEST_HEADER { Ok(None) } else { Err(BadChunk) };
+        let Some(end) = rest.iter().take(MAX_HEADER).skip(1).position(|byte| *byte == b'\n') else {
+            return if rest.len() < MAX_HEADER { Ok(None) } else { Err(BadChunk) };
         };
         let (header, after) = (&rest[..=end], &rest[end + 2..]);
         let size = match header.strip_prefix(b"\n#").ok_or(BadChunk)? {

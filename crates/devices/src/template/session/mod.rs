@@ -14,7 +14,7 @@ use super::file::Dialect;
 use crate::DeviceError;
 
 /// The most letters of a device's own words that go into an error.
-const LONGEST_QUOTE: usize = 400;
+const MAX_QUOTE: usize = 400;
 
 /// All that it takes to open a session.
 pub struct Connector {
@@ -98,7 +98,7 @@ impl Session {
 fn quote(said: &str) -> String {
     let words = said.split(|letter: char| letter.is_whitespace() || letter.is_control());
     let line = words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join(" ");
-    match line.char_indices().nth_back(LONGEST_QUOTE) {
+    match line.char_indices().nth_back(MAX_QUOTE) {
         Some((at, _)) => format!("...{}", &line[at..]),
         None => line,
     }

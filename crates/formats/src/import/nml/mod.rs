@@ -90,7 +90,7 @@ impl Federation {
     ) -> Result<(), Problems> {
         for element in document.root().descendants().filter(|node| topology::has_content(*node)) {
             self.0.push(topology::read(document, element, blank.clone(), options)?);
-            limits::check(self.0.len(), limits::MOST_DOMAINS, "domains")?;
+            limits::check(self.0.len(), limits::MAX_DOMAINS, "domains")?;
         }
         Ok(())
     }

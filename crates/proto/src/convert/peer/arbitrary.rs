@@ -2,9 +2,9 @@
 
 use std::{collections::BTreeSet, str::FromStr, sync::Arc, time::Duration};
 
-use idc_core::{Duty, Fault, Findings, Health, Lane, LaneKind, Report, *};
+use idc_core::{Fault, Findings, Health, PathKind, PathRole, Report, ReservedPath, *};
 use idc_model::{Backups, Length, Light, Protection, Resilience, Risk, *};
-use idc_path::{Brief, Run, Shortage, Triggers, Victims, *};
+use idc_path::{Run, SearchOptions, Shortage, Triggers, Victims, *};
 use proptest::prelude::*;
 
 mod handshake;
@@ -147,10 +147,10 @@ impl Dice {
         Some(self.some(Self::risks)).filter(|all| !all.is_empty()).map(Into::into)
     }
 
-    fn brief(&mut self) -> Brief {
+    fn options(&mut self) -> SearchOptions {
         let victims = [Victims::None, Victims::Any, Victims::Only(vec![self.name()])];
-        Brief {
-            shun: self.risks(),
+        SearchOptions {
+            excluded_risks: self.risks(),
             is_backup: self.flag(),
             triggers: self.triggers(),
             is_repair: self.flag(),
@@ -162,21 +162,21 @@ impl Dice {
         }
     }
 
-    fn lane(&mut self) -> Lane {
-        let duty = Duty {
+    fn reserved_path(&mut self) -> ReservedPath {
+        let role = PathRole {
             key: self.any(),
-            kind: self.one_of(&[LaneKind::Booked, LaneKind::Detour, LaneKind::StandIn]),
+            kind: self.one_of(&[PathKind::Booked, PathKind::Detour, PathKind::Restoration]),
             is_backup: self.flag(),
             times: self.maybe(|dice| Window::merged(dice.some(Self::window))),
             risks: self.risks(),
             triggers: self.triggers(),
         };
-        Lane { path: self.path(), duty }
+        ReservedPath { route: self.path(), role }
     }
 
     fn reports(&mut self) -> Vec<Report> {
         let fault = |dice: &mut Self| Fault {
-            lane: dice.any(),
+            path: dice.any(),
             window: dice.maybe(Self::window),
             reason: dice.word(),
         };
@@ -186,13 +186,13 @@ impl Dice {
             faults: dice.some(fault),
             remark: dice.maybe(Self::word),
             changes: dice.some(|dice| PathChange {
-                lane: dice.any(),
+                path: dice.any(),
                 added_delay: u64::cast_signed(dice.any()),
                 added_risks: dice.risks(),
             }),
             misfit: dice.maybe(Self::word),
             tunings: dice.some(|dice| Tuning {
-                lane: dice.any(),
+                path: dice.any(),
                 port: dice.port(),
                 channels: dice.labels(),
                 window: dice.window(),

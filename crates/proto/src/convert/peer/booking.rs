@@ -1,19 +1,21 @@
 //! Converts freezes, commits and signals.
 
-use idc_core::{Commit, Findings, Freeze, Frozen, Lane, Modify, Repeat, Signalling};
+use idc_core::{
+    Commit, Findings, Freeze, Frozen, IdempotencyKey, Modify, ReservedPath, Signalling,
+};
 use idc_model::{Error, Signal};
 
 use super::{
-    bounds::MOST_OFFERS,
-    bounds::{MOST_DOMAINS, at_most, case, length, list, path, to_length, to_token, token},
+    bounds::MAX_OFFERS,
+    bounds::{MAX_DOMAINS, at_most, case, length, list, path, to_length, to_token, token},
     bounds::{labels, to_labels},
-    lanes::MOST_TIMES,
-    lanes::brief,
-    lanes::risks,
-    lanes::to_brief,
-    lanes::to_risks,
-    search::to_waiver,
-    search::waiver,
+    paths::MAX_TIMES,
+    paths::options,
+    paths::risks,
+    paths::to_risks,
+    paths::to_search_options,
+    search::policy_bypass,
+    search::to_policy_bypass,
     search::{run, to_run},
 };
 use crate::{
@@ -24,7 +26,7 @@ use crate::{
     },
 };
 
-const LONGEST_LEASE_SECONDS: u64 = 366 * 86_400;
+const MAX_LEASE_SECONDS: u64 = 366 * 86_400;
 
 pub fn to_action(signal: Signal) -> i32 {
     Action::from(signal).into()
@@ -38,7 +40,7 @@ pub fn signal(action: i32) -> Result<Signal, Error> {
 impl From<Freeze> for peer::Freeze {
     fn from(freeze: Freeze) -> Self {
         Self {
-            ticket: Some(freeze.ticket.into()),
+            ticket: Some(freeze.authorization.into()),
             contract: Some(freeze.contract.into()),
             attempt: freeze.attempt,
             lease: freeze.lease.map(to_length),
@@ -49,9 +51,9 @@ impl From<Freeze> for peer::Freeze {
             behind: Some(freeze.behind.into()),
             label: freeze.label.map(Into::into),
             legs: repeated(freeze.legs),
-            duty: freeze.duty.map(Into::into),
-            brief: to_brief(freeze.brief),
-            waiver: to_waiver(freeze.waiver),
+            duty: freeze.role.map(Into::into),
+            brief: to_search_options(freeze.options),
+            waiver: to_policy_bypass(freeze.policy_bypass),
             channels: to_labels(&freeze.channels),
             run: to_run(freeze.run),
             entry_metric: freeze.entry_metric,
@@ -64,15 +66,15 @@ impl TryFrom<peer::Freeze> for Freeze {
 
     fn try_from(freeze: peer::Freeze) -> Result<Self, Error> {
         let lease = freeze.lease.map(|lease| length(lease, "lease")).transpose()?;
-        at_most(lease.unwrap_or_default().as_secs(), LONGEST_LEASE_SECONDS, "lease")?;
+        at_most(lease.unwrap_or_default().as_secs(), MAX_LEASE_SECONDS, "lease")?;
         Ok(Self {
-            waiver: waiver(freeze.waiver()),
+            policy_bypass: policy_bypass(freeze.waiver()),
             channels: labels(&freeze.channels)?,
             run: run(freeze.run),
-            duty: optional(freeze.duty)?,
-            brief: brief(freeze.brief)?,
+            role: optional(freeze.duty)?,
+            options: options(freeze.brief)?,
             entry_metric: freeze.entry_metric,
-            ticket: required(freeze.ticket, "ticket")?,
+            authorization: required(freeze.ticket, "ticket")?,
             contract: required(freeze.contract, "contract")?,
             attempt: freeze.attempt,
             lease,
@@ -82,7 +84,7 @@ impl TryFrom<peer::Freeze> for Freeze {
             constraints: optional(freeze.constraints)?.unwrap_or_default(),
             behind: path(freeze.behind)?,
             label: optional(freeze.label)?,
-            legs: list(freeze.legs, MOST_DOMAINS, "legs")?,
+            legs: list(freeze.legs, MAX_DOMAINS, "legs")?,
         })
     }
 }
@@ -116,8 +118,8 @@ impl TryFrom<peer::Frozen> for Frozen {
                 token: granted.token.map(token).transpose()?,
                 findings: Findings {
                     risks: risks(granted.risks)?,
-                    shortages: list(granted.shortages, MOST_OFFERS, "shortages")?,
-                    maintenance: list(granted.maintenance, MOST_TIMES, "maintenance")?,
+                    shortages: list(granted.shortages, MAX_OFFERS, "shortages")?,
+                    maintenance: list(granted.maintenance, MAX_TIMES, "maintenance")?,
                 },
             },
             frozen::Outcome::Stale(_) => Self::Stale,
@@ -133,9 +135,9 @@ impl From<Commit> for peer::Commit {
             attempt: commit.attempt,
             path: Some(commit.path.into()),
             token: to_token(commit.token),
-            lanes: repeated(commit.lanes),
+            lanes: repeated(commit.paths),
             hold: commit.hold.map(to_length),
-            provisional: commit.is_provisional,
+            provisional: commit.is_tentative,
         }
     }
 }
@@ -149,9 +151,9 @@ impl TryFrom<peer::Commit> for Commit {
             attempt: commit.attempt,
             path: path(commit.path)?,
             token: token(commit.token)?,
-            lanes: list(commit.lanes, Lane::MOST, "lanes")?,
+            paths: list(commit.lanes, ReservedPath::MAX, "lanes")?,
             hold: commit.hold.map(|hold| length(hold, "hold")).transpose()?,
-            is_provisional: commit.provisional,
+            is_tentative: commit.provisional,
         })
     }
 }
@@ -175,13 +177,13 @@ impl TryFrom<peer::Signalling> for Signalling {
     }
 }
 
-impl From<Repeat> for peer::Repeat {
-    fn from(Repeat { key, fingerprint }: Repeat) -> Self {
+impl From<IdempotencyKey> for peer::Repeat {
+    fn from(IdempotencyKey { key, fingerprint }: IdempotencyKey) -> Self {
         Self { key, fingerprint }
     }
 }
 
-impl TryFrom<peer::Repeat> for Repeat {
+impl TryFrom<peer::Repeat> for IdempotencyKey {
     type Error = Error;
 
     fn try_from(peer::Repeat { key, fingerprint }: peer::Repeat) -> Result<Self, Error> {
@@ -192,10 +194,10 @@ impl TryFrom<peer::Repeat> for Repeat {
 impl From<Modify> for peer::Modify {
     fn from(order: Modify) -> Self {
         Self {
-            ticket: order.ticket.map(Into::into),
+            ticket: order.authorization.map(Into::into),
             id: order.id.to_string(),
             amendment: Some(order.amendment.into()),
-            repeat: Some(order.repeat.into()),
+            repeat: Some(order.idempotency_key.into()),
         }
     }
 }
@@ -205,10 +207,10 @@ impl TryFrom<peer::Modify> for Modify {
 
     fn try_from(order: peer::Modify) -> Result<Self, Error> {
         Ok(Self {
-            ticket: optional(order.ticket)?,
+            authorization: optional(order.ticket)?,
             id: parse(&order.id, "id")?,
             amendment: required(order.amendment, "amendment")?,
-            repeat: required(order.repeat, "repeat")?,
+            idempotency_key: required(order.repeat, "repeat")?,
         })
     }
 }

@@ -15,13 +15,13 @@ use crate::{
 
 /// A thousand of these add up without overflow.
 pub const LARGEST_AMOUNT: u64 = 1 << 53;
-pub const MOST_DOMAINS: usize = 1000;
-pub const MOST_OFFERS: usize = 100_000;
-const MOST_GROUPS: usize = 64;
-const MOST_HOPS: usize = 100_000;
-const MOST_STRETCHES: usize = 1_000_000;
-const LONGEST_GROUP: usize = 100;
-const LONGEST_TEXT: usize = 4096;
+pub const MAX_DOMAINS: usize = 1000;
+pub const MAX_OFFERS: usize = 100_000;
+const MAX_GROUPS: usize = 64;
+const MAX_HOPS: usize = 100_000;
+const MAX_STRETCHES: usize = 1_000_000;
+const MAX_GROUP: usize = 100;
+const MAX_TEXT: usize = 4096;
 
 pub fn at_most<T: PartialOrd + ToString>(value: T, most: T, name: &str) -> Result<T, Error> {
     if value <= most {
@@ -71,13 +71,13 @@ pub fn instant(time: prost_types::Timestamp) -> Result<Instant, Error> {
 }
 
 pub fn domains(names: &[String], name: &str) -> Result<Vec<DomainName>, Error> {
-    at_most(names.len(), MOST_DOMAINS, name)?;
+    at_most(names.len(), MAX_DOMAINS, name)?;
     parse_each(names, name)
 }
 
 pub fn groups(groups: Vec<String>) -> Result<Vec<String>, Error> {
-    at_most(groups.len(), MOST_GROUPS, "groups")?;
-    if groups.iter().any(|group| group.len() > LONGEST_GROUP || group.contains(char::is_control)) {
+    at_most(groups.len(), MAX_GROUPS, "groups")?;
+    if groups.iter().any(|group| group.len() > MAX_GROUP || group.contains(char::is_control)) {
         return Err(Error::invalid("groups: a name is too long, or has a control character"));
     }
     Ok(groups)
@@ -88,13 +88,13 @@ pub fn to_token(token: Token) -> String {
 }
 
 pub fn token(text: String) -> Result<Token, Error> {
-    at_most(text.len(), LONGEST_TEXT, "the token's length").map(|_| Token::new(&text))
+    at_most(text.len(), MAX_TEXT, "the token's length").map(|_| Token::new(&text))
 }
 
 /// Text for people, made safe for a terminal. Refusing it would lose the answer that it explains.
 pub fn printable(text: &str) -> String {
-    let text = &text[..text.floor_char_boundary(LONGEST_TEXT)];
-    text.replace(|letter: char| letter.is_control() && letter != '\n', " ")
+    let text = &text[..text.floor_char_boundary(MAX_TEXT)];
+    text.replace(|envelope: char| envelope.is_control() && envelope != '\n', " ")
 }
 
 pub fn printable_obstacle(obstacle: Obstacle) -> Obstacle {
@@ -111,7 +111,7 @@ pub fn printable_trace(mut trace: Trace) -> Trace {
 }
 
 pub fn check_path(path: Path) -> Result<Path, Error> {
-    at_most(path.hops.len(), MOST_HOPS, "hops")?;
+    at_most(path.hops.len(), MAX_HOPS, "hops")?;
     cost(path.cost)?;
     delay(path.delay.0)?;
     Ok(path)
@@ -146,7 +146,7 @@ pub fn to_availability(availability: &Availability) -> Vec<peer::Stretch> {
 }
 
 pub fn availability(wire: &[peer::Stretch]) -> Result<Availability, Error> {
-    at_most(wire.len(), MOST_STRETCHES, "stretches")?;
+    at_most(wire.len(), MAX_STRETCHES, "stretches")?;
     let stretch = |each: &peer::Stretch| {
         Ok(Stretch { first: each.first, last: each.last, labels: labels(&each.labels)? })
     };

@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use idc_core::{Call, Command, Errand, Reply, Task};
+use idc_core::{Call, Command, ForwardedRequest, Reply, Task};
 use idc_model::{Error, FoundPath, Policy, WidestPath};
 
 use super::{
     booking::{signal, to_action},
     bounds::{
-        MOST_OFFERS, at_most, case, check_path, list, printable, printable_trace, to_token, token,
+        MAX_OFFERS, at_most, case, check_path, list, printable, printable_trace, to_token, token,
     },
 };
 use crate::{
@@ -19,14 +19,14 @@ use crate::{
     },
 };
 
-const MOST_SLOTS: usize = 1_000_000;
-const MOST_MARKS: usize = 5000;
+const MAX_SLOTS: usize = 1_000_000;
+const MAX_MARKS: usize = 5000;
 
 impl From<Call> for peer::Call {
     fn from(call: Call) -> Self {
         use call::Kind;
         let kind = match call {
-            Call::Errand(errand) => Kind::Errand((*errand).into()),
+            Call::ForwardedRequest(forwarded) => Kind::Errand((*forwarded).into()),
             Call::CheckEndpoint(port) => Kind::CheckEndpoint(port.to_string()),
             Call::Expand(expand) => Kind::Expand((*expand).into()),
             Call::Describe(inquiry) => Kind::Describe((*inquiry).into()),
@@ -40,11 +40,12 @@ impl From<Call> for peer::Call {
                 token: to_token(token),
                 action: to_action(signal),
             }),
-            Call::Notify(news) => Kind::Notify(news.into()),
+            Call::Notify(notification) => Kind::Notify(notification.into()),
             Call::Modify(order) => Kind::Modify((*order).into()),
-            Call::AskToken(id, repeat) => {
-                Kind::AskToken(peer::AskToken { id: id.to_string(), repeat: Some(repeat.into()) })
-            }
+            Call::AskToken(id, idempotency_key) => Kind::AskToken(peer::AskToken {
+                id: id.to_string(),
+                repeat: Some(idempotency_key.into()),
+            }),
             Call::Mint(id, generation) => Kind::Mint(peer::Mint { id: id.to_string(), generation }),
             Call::FetchPolicy => Kind::FetchPolicy(true),
             Call::Compare { digest, after } => {
@@ -53,7 +54,7 @@ impl From<Call> for peer::Call {
             Call::Recall(id) => Kind::Recall(id.to_string()),
             Call::Endorse(id) => Kind::Endorse(id.to_string()),
             Call::Tend(id) => Kind::Tend(id.to_string()),
-            Call::Chart(end) => Kind::Chart(text_of(end)),
+            Call::OpticalTopology(end) => Kind::Chart(text_of(end)),
             Call::Handshake(probe) => Kind::Handshake((*probe).into()),
             Call::Connected(id, attempt, problem) => {
                 Kind::Connected(peer::Try { id: id.to_string(), attempt, problem })
@@ -74,7 +75,7 @@ impl TryFrom<peer::Call> for Call {
         use call::Kind;
         let Some(kind) = call.kind else { return Ok(Self::Unknown) };
         Ok(match kind {
-            Kind::Errand(errand) => Self::Errand(Box::new(errand.try_into()?)),
+            Kind::Errand(forwarded) => Self::ForwardedRequest(Box::new(forwarded.try_into()?)),
             Kind::CheckEndpoint(port) => Self::CheckEndpoint(parse(&port, "check_endpoint")?),
             Kind::Expand(expand) => Self::Expand(Box::new(expand.try_into()?)),
             Kind::Describe(inquiry) => Self::Describe(Box::new(inquiry.try_into()?)),
@@ -85,7 +86,7 @@ impl TryFrom<peer::Call> for Call {
             Kind::AskCommit(id) => Self::AskCommit(parse(&id, "ask_commit")?),
             Kind::AskCommitMember(id) => Self::AskCommitMember(parse(&id, "ask_commit_member")?),
             Kind::AskSignal(ask) => Self::AskSignal(signal(ask.action)?, token(ask.token)?),
-            Kind::Notify(news) => Self::Notify(news.try_into()?),
+            Kind::Notify(notification) => Self::Notify(notification.try_into()?),
             Kind::Modify(order) => Self::Modify(Box::new(order.try_into()?)),
             Kind::AskToken(ask) => {
                 Self::AskToken(parse(&ask.id, "id")?, required(ask.repeat, "repeat")?)
@@ -98,7 +99,7 @@ impl TryFrom<peer::Call> for Call {
             Kind::Recall(id) => Self::Recall(parse(&id, "recall")?),
             Kind::Endorse(id) => Self::Endorse(parse(&id, "endorse")?),
             Kind::Tend(id) => Self::Tend(parse(&id, "tend")?),
-            Kind::Chart(end) => Self::Chart(parse_optional(&end, "chart")?),
+            Kind::Chart(end) => Self::OpticalTopology(parse_optional(&end, "chart")?),
             Kind::Handshake(probe) => Self::Handshake(Box::new(probe.try_into()?)),
             Kind::Connected(told) => Self::Connected(
                 parse(&told.id, "id")?,
@@ -110,10 +111,10 @@ impl TryFrom<peer::Call> for Call {
     }
 }
 
-impl From<Errand> for peer::Errand {
-    fn from(errand: Errand) -> Self {
-        let provisional = matches!(errand.task, Task::Book { is_provisional: true, .. });
-        let task = match errand.task {
+impl From<ForwardedRequest> for peer::Errand {
+    fn from(forwarded: ForwardedRequest) -> Self {
+        let tentative = matches!(forwarded.task, Task::Book { is_tentative: true, .. });
+        let task = match forwarded.task {
             Task::Path { request, explain } => errand::Task::Path(v1::FindPathRequest {
                 request: Some(request.into()),
                 loose: false,
@@ -139,16 +140,20 @@ impl From<Errand> for peer::Errand {
                 hold: hold.map(to_duration),
             }),
         };
-        Self { ticket: Some(errand.ticket.into()), task: Some(task), provisional }
+        Self {
+            ticket: Some(forwarded.authorization.into()),
+            task: Some(task),
+            provisional: tentative,
+        }
     }
 }
 
-impl TryFrom<peer::Errand> for Errand {
+impl TryFrom<peer::Errand> for ForwardedRequest {
     type Error = Error;
 
     /// The request gets the very checks that a client's would.
-    fn try_from(errand: peer::Errand) -> Result<Self, Error> {
-        let command = match case(errand.task, "a known task")? {
+    fn try_from(forwarded: peer::Errand) -> Result<Self, Error> {
+        let command = match case(forwarded.task, "a known task")? {
             errand::Task::Path(request) => Command::try_from(request),
             errand::Task::Widest(request) => request.try_into(),
             errand::Task::Slots(request) => request.try_into(),
@@ -161,11 +166,11 @@ impl TryFrom<peer::Errand> for Errand {
                 Task::Slots { circuit, bandwidth, timing, first }
             }
             Command::Freeze { request, terms, hold } => {
-                Task::Book { request, terms, hold, is_provisional: errand.provisional }
+                Task::Book { request, terms, hold, is_tentative: forwarded.provisional }
             }
             _ => return Err(Error::invalid("that request cannot be passed to another domain")),
         };
-        Ok(Self { ticket: required(errand.ticket, "ticket")?, task })
+        Ok(Self { authorization: required(forwarded.ticket, "ticket")?, task })
     }
 }
 
@@ -188,9 +193,11 @@ impl From<Reply> for peer::Reply {
             }),
             Reply::Frozen(frozen) => Kind::Frozen(frozen.into()),
             Reply::Token(token) => Kind::Token(to_token(token)),
-            Reply::Ticket(ticket) => Kind::Ticket(ticket.into()),
-            Reply::Chart(chart) => Kind::Chart(peer::Charted { chart: chart.map(Into::into) }),
-            Reply::Pledge(pledge) => Kind::Pledge(pledge.into()),
+            Reply::Authorization(authorization) => Kind::Ticket(authorization.into()),
+            Reply::OpticalTopology(optical_topology) => {
+                Kind::Chart(peer::Charted { chart: optical_topology.map(Into::into) })
+            }
+            Reply::ProvisionalReservation(provisional) => Kind::Pledge(provisional.into()),
             Reply::Rules(rules) => Kind::Rules(peer::Rules { rules: repeated(rules) }),
             Reply::Marks(marks) => {
                 let marks = marks.into_iter().map(|(id, hash)| Mark { id: id.to_string(), hash });
@@ -219,24 +226,22 @@ impl TryFrom<peer::Reply> for Reply {
                 let widest = WidestPath::try_from(widest)?;
                 Self::Widest(Box::new(WidestPath { path: check_path(widest.path)?, ..widest }))
             }
-            Kind::Slots(found) => Self::Slots(list(found.slots, MOST_SLOTS, "slots")?),
+            Kind::Slots(found) => Self::Slots(list(found.slots, MAX_SLOTS, "slots")?),
             Kind::Record(record) => Self::Record(Arc::new(record.try_into()?)),
             Kind::Expansion(expansion) => Self::Expansion(expansion.try_into()?),
             Kind::Description(description) => Self::Detail(optional(description.detail)?),
             Kind::Probed(probed) => Self::Probed(
                 required(probed.expansion, "expansion")?,
-                list(probed.dead_ends, MOST_OFFERS, "dead_ends")?,
+                list(probed.dead_ends, MAX_OFFERS, "dead_ends")?,
             ),
             Kind::Frozen(frozen) => Self::Frozen(frozen.try_into()?),
             Kind::Token(text) => Self::Token(token(text)?),
-            Kind::Ticket(ticket) => Self::Ticket(ticket.try_into()?),
-            Kind::Chart(charted) => Self::Chart(optional(charted.chart)?),
-            Kind::Pledge(pledge) => Self::Pledge(pledge.try_into()?),
-            Kind::Rules(fetched) => {
-                Self::Rules(list(fetched.rules, Policy::MOST_ENTRIES, "rules")?)
-            }
+            Kind::Ticket(authorization) => Self::Authorization(authorization.try_into()?),
+            Kind::Chart(charted) => Self::OpticalTopology(optional(charted.chart)?),
+            Kind::Pledge(provisional) => Self::ProvisionalReservation(provisional.try_into()?),
+            Kind::Rules(fetched) => Self::Rules(list(fetched.rules, Policy::MAX_ENTRIES, "rules")?),
             Kind::Marks(peer::Marks { marks }) => {
-                at_most(marks.len(), MOST_MARKS, "marks")?;
+                at_most(marks.len(), MAX_MARKS, "marks")?;
                 let marks = marks.iter().map(|mark| Ok((parse(&mark.id, "id")?, mark.hash)));
                 Self::Marks(marks.collect::<Result<_, Error>>()?)
             }

@@ -36,9 +36,9 @@ impl TryFrom<peer::Detail> for Detail {
             return Err(Error::invalid("links must be in order of the node that they leave"));
         }
         Ok(Self {
-            nodes: list(wire.nodes, Topology::MOST_NODES, "nodes")?,
-            links: list(wire.links, 2 * Topology::MOST_LINKS, "links")?,
-            gates: list(wire.gates, Topology::MOST_PORTS, "gates")?,
+            nodes: list(wire.nodes, Topology::MAX_NODES, "nodes")?,
+            links: list(wire.links, 2 * Topology::MAX_LINKS, "links")?,
+            gates: list(wire.gates, Topology::MAX_PORTS, "gates")?,
             waypoints: places(wire.waypoints, "waypoints")?,
             required_ports: places(wire.required_ports, "required_ports")?,
             risks: wire.risks.into_iter().map(Risk).collect(),
@@ -49,7 +49,7 @@ impl TryFrom<peer::Detail> for Detail {
 
 /// A count of places to pass, which come from the request.
 fn places(count: u32, name: &str) -> Result<u32, Error> {
-    at_most(count, Constraints::MOST_ENTRIES as u32, name)
+    at_most(count, Constraints::MAX_ENTRIES as u32, name)
 }
 
 impl From<DetailNode> for detail::Node {

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use idc_core::{Advertisement, Frame, Letter, Message, Signed, Ticket};
+use idc_core::{Advertisement, Authorization, Envelope, Frame, Message, Signed};
 use idc_model::{AbstractTopology, Code, Delay, Error, Refusal, Seconds, Topology};
 
 use super::bounds::{
@@ -16,20 +16,20 @@ use crate::{
     v1::peer::{self, frame, message},
 };
 
-const MOST_RELAYS: u32 = 1024;
-const MOST_PATIENCE: Duration = Duration::from_secs(86_400);
+const MAX_RELAYS: u32 = 1024;
+const MAX_TIMEOUT: Duration = Duration::from_secs(86_400);
 /// Two signatures, while the signer renews its key.
 const SIGNATURE_BYTES: usize = 2 * 64;
-const LONGEST_NAME: usize = 500;
+const MAX_NAME: usize = 500;
 
 impl From<Frame> for peer::Frame {
     fn from(frame: Frame) -> Self {
         let kind = match frame {
             Frame::Advertisement(signed) => frame::Kind::Advertisement(signed.into()),
             Frame::Direct(message) => frame::Kind::Direct(message.into()),
-            Frame::Relayed { destination, hops_left, letter } => {
-                let (destination, letter) = (destination.to_string(), Some(letter.into()));
-                frame::Kind::Relayed(peer::Relayed { destination, hops_left, letter })
+            Frame::Relayed { destination, hops_left, envelope } => {
+                let (destination, envelope) = (destination.to_string(), Some(envelope.into()));
+                frame::Kind::Relayed(peer::Relayed { destination, hops_left, letter: envelope })
             }
         };
         Self { kind: Some(kind), ..Self::default() }
@@ -45,8 +45,8 @@ impl TryFrom<peer::Frame> for Frame {
             frame::Kind::Direct(message) => Self::Direct(message.try_into()?),
             frame::Kind::Relayed(relayed) => Self::Relayed {
                 destination: parse(&relayed.destination, "destination")?,
-                hops_left: relayed.hops_left.min(MOST_RELAYS),
-                letter: required(relayed.letter, "letter")?,
+                hops_left: relayed.hops_left.min(MAX_RELAYS),
+                envelope: required(relayed.letter, "letter")?,
             },
         })
     }
@@ -71,9 +71,9 @@ impl TryFrom<peer::Signed> for Signed {
 
 impl From<Message> for peer::Message {
     fn from(message: Message) -> Self {
-        let (id, patience, kind) = match message {
-            Message::Call { id, patience, call } => {
-                (id, Some(to_length(patience)), message::Kind::Call(call.into()))
+        let (id, timeout, kind) = match message {
+            Message::Call { id, timeout, call } => {
+                (id, Some(to_length(timeout)), message::Kind::Call(call.into()))
             }
             Message::Reply { id, reply: Ok(reply) } => {
                 (id, None, message::Kind::Reply(reply.into()))
@@ -82,18 +82,20 @@ impl From<Message> for peer::Message {
                 (id, None, message::Kind::Error(to_error(error)))
             }
         };
-        Self { id, patience, kind: Some(kind) }
+        Self { id, patience: timeout, kind: Some(kind) }
     }
 }
 
 impl TryFrom<peer::Message> for Message {
     type Error = Error;
 
-    fn try_from(peer::Message { id, patience, kind }: peer::Message) -> Result<Self, Error> {
+    fn try_from(
+        peer::Message { id, patience: timeout, kind }: peer::Message,
+    ) -> Result<Self, Error> {
         Ok(match case(kind, "call, reply or error")? {
             message::Kind::Call(call) => Self::Call {
                 id,
-                patience: length(case(patience, "patience")?, "patience")?.min(MOST_PATIENCE),
+                timeout: length(case(timeout, "patience")?, "patience")?.min(MAX_TIMEOUT),
                 call: call.try_into()?,
             },
             message::Kind::Reply(reply) => Self::Reply { id, reply: Ok(reply.try_into()?) },
@@ -121,60 +123,60 @@ fn error(wire: peer::Error) -> Error {
     }
 }
 
-impl From<Letter> for peer::Letter {
-    fn from(letter: Letter) -> Self {
+impl From<Envelope> for peer::Letter {
+    fn from(envelope: Envelope) -> Self {
         Self {
-            destination: letter.destination.to_string(),
-            incarnation: letter.incarnation,
-            message: Some(letter.message.into()),
+            destination: envelope.destination.to_string(),
+            incarnation: envelope.incarnation,
+            message: Some(envelope.message.into()),
         }
     }
 }
 
-impl TryFrom<peer::Letter> for Letter {
+impl TryFrom<peer::Letter> for Envelope {
     type Error = Error;
 
-    fn try_from(letter: peer::Letter) -> Result<Self, Error> {
+    fn try_from(envelope: peer::Letter) -> Result<Self, Error> {
         Ok(Self {
-            destination: parse(&letter.destination, "destination")?,
-            incarnation: letter.incarnation,
-            message: required(letter.message, "message")?,
+            destination: parse(&envelope.destination, "destination")?,
+            incarnation: envelope.incarnation,
+            message: required(envelope.message, "message")?,
         })
     }
 }
 
-impl From<Ticket> for peer::Ticket {
-    fn from(ticket: Ticket) -> Self {
+impl From<Authorization> for peer::Ticket {
+    fn from(authorization: Authorization) -> Self {
         Self {
-            user: ticket.user.to_string(),
-            groups: ticket.groups,
-            reservation_id: ticket.reservation.map(|id| id.to_string()).unwrap_or_default(),
-            from_port: ticket.from.to_string(),
-            to_port: ticket.to.to_string(),
-            service: to_service(&ticket.service),
-            bandwidth_bps: ticket.bandwidth.bps(),
-            duration_seconds: ticket.duration.0,
-            span: Some(ticket.span.into()),
-            issue_time: to_time(ticket.issued),
+            user: authorization.user.to_string(),
+            groups: authorization.groups,
+            reservation_id: authorization.reservation.map(|id| id.to_string()).unwrap_or_default(),
+            from_port: authorization.from.to_string(),
+            to_port: authorization.to.to_string(),
+            service: to_service(&authorization.service),
+            bandwidth_bps: authorization.bandwidth.bps(),
+            duration_seconds: authorization.duration.0,
+            span: Some(authorization.span.into()),
+            issue_time: to_time(authorization.issued),
         }
     }
 }
 
-impl TryFrom<peer::Ticket> for Ticket {
+impl TryFrom<peer::Ticket> for Authorization {
     type Error = Error;
 
-    fn try_from(ticket: peer::Ticket) -> Result<Self, Error> {
+    fn try_from(authorization: peer::Ticket) -> Result<Self, Error> {
         Ok(Self {
-            user: parse(&ticket.user, "user")?,
-            groups: groups(ticket.groups)?,
-            reservation: parse_optional(&ticket.reservation_id, "reservation_id")?,
-            from: parse(&ticket.from_port, "from_port")?,
-            to: parse(&ticket.to_port, "to_port")?,
-            service: service(ticket.service)?,
-            bandwidth: bandwidth(ticket.bandwidth_bps)?,
-            duration: Seconds(ticket.duration_seconds),
-            span: required(ticket.span, "span")?,
-            issued: time(ticket.issue_time, "issue_time")?,
+            user: parse(&authorization.user, "user")?,
+            groups: groups(authorization.groups)?,
+            reservation: parse_optional(&authorization.reservation_id, "reservation_id")?,
+            from: parse(&authorization.from_port, "from_port")?,
+            to: parse(&authorization.to_port, "to_port")?,
+            service: service(authorization.service)?,
+            bandwidth: bandwidth(authorization.bandwidth_bps)?,
+            duration: Seconds(authorization.duration_seconds),
+            span: required(authorization.span, "span")?,
+            issued: time(authorization.issue_time, "issue_time")?,
         })
     }
 }
@@ -186,7 +188,7 @@ impl From<Advertisement> for peer::Advertisement {
             incarnation: advertisement.incarnation,
             neighbours: texts(&advertisement.neighbours),
             topology: Some(advertisement.topology.into()),
-            chart: advertisement.chart,
+            chart: advertisement.optical_topology,
             lights: advertisement.lights,
             repairs: advertisement.repairs,
         }
@@ -202,7 +204,7 @@ impl TryFrom<peer::Advertisement> for Advertisement {
             incarnation: wire.incarnation,
             neighbours: domains(&wire.neighbours, "neighbours")?,
             topology: check_topology(required(wire.topology, "topology")?)?,
-            chart: wire.chart,
+            optical_topology: wire.chart,
             lights: wire.lights,
             repairs: wire.repairs,
         })
@@ -211,9 +213,9 @@ impl TryFrom<peer::Advertisement> for Advertisement {
 
 fn check_topology(mut topology: AbstractTopology) -> Result<AbstractTopology, Error> {
     let AbstractTopology { nodes, links, borders, endpoints, .. } = &mut topology;
-    at_most(nodes.len(), Topology::MOST_NODES, "nodes")?;
-    at_most(links.len(), Topology::MOST_LINKS, "links")?;
-    at_most(borders.len() + endpoints.len(), Topology::MOST_PORTS, "ports")?;
+    at_most(nodes.len(), Topology::MAX_NODES, "nodes")?;
+    at_most(links.len(), Topology::MAX_LINKS, "links")?;
+    at_most(borders.len() + endpoints.len(), Topology::MAX_PORTS, "ports")?;
     // Metrics and delays are lower bounds, so lowering one leaves it true.
     for link in links {
         link.metric = link.metric.min(LARGEST_AMOUNT);
@@ -226,7 +228,7 @@ fn check_topology(mut topology: AbstractTopology) -> Result<AbstractTopology, Er
         .chain(endpoints.iter().map(|endpoint| &endpoint.urn))
         .flatten()
         .chain(nodes.iter().map(|node| &node.name));
-    if names.any(|name| name.len() > LONGEST_NAME || name.contains(char::is_control)) {
+    if names.any(|name| name.len() > MAX_NAME || name.contains(char::is_control)) {
         return Err(Error::invalid("a name or URN is too long, or has a control character"));
     }
     Ok(topology)

@@ -1,14 +1,14 @@
-//! Converts charts, probes and pledges, and checks every index in them.
+//! Converts optical topologies, probes and provisional reservations, and checks every index in them.
 
 use std::{collections::BTreeSet, sync::Arc};
 
-use idc_core::{Handshake, Pledge, Tail};
+use idc_core::{Handshake, ProvisionalReservation, Tail};
 use idc_model::{Error, Protection, Risk};
-use idc_path::{Beam, Candidate, Candidates, Chart, Landing, Reading, Span, Tally};
+use idc_path::{Beam, Candidate, Candidates, Landing, OpticalTopology, Reading, Span, Tally};
 
 use super::{
     bounds::{at_most, cost, delay, domains, labels, list, path, to_labels, to_token, token},
-    lanes::{risks, to_risks},
+    paths::{risks, to_risks},
     search::{run, to_run},
 };
 use crate::{
@@ -16,8 +16,8 @@ use crate::{
     v1::peer::{self, chart, handshake, pledge, reading},
 };
 
-const MOST_PARTS: usize = 20_000;
-const MOST_BEAMS: usize = 1000;
+const MAX_PARTS: usize = 20_000;
+const MAX_BEAMS: usize = 1000;
 
 fn index(index: u32, count: usize, what: &str) -> Result<u32, Error> {
     ((index as usize) < count)
@@ -25,8 +25,8 @@ fn index(index: u32, count: usize, what: &str) -> Result<u32, Error> {
         .ok_or_else(|| Error::invalid(format!("there is no {what} {index}")))
 }
 
-impl From<Chart> for peer::Chart {
-    fn from(chart: Chart) -> Self {
+impl From<OpticalTopology> for peer::Chart {
+    fn from(optical_topology: OpticalTopology) -> Self {
         let span = |Span { ends: [a, z], metric, risks }| chart::Span {
             a,
             z,
@@ -41,21 +41,21 @@ impl From<Chart> for peer::Chart {
             risks: to_risks(&risks),
         };
         Self {
-            nodes: chart.nodes.iter().map(|risk| risk.0).collect(),
-            spans: chart.spans.into_iter().map(span).collect(),
-            landings: chart.landings.into_iter().map(landing).collect(),
-            hidden: chart.is_hidden,
+            nodes: optical_topology.nodes.iter().map(|risk| risk.0).collect(),
+            spans: optical_topology.spans.into_iter().map(span).collect(),
+            landings: optical_topology.landings.into_iter().map(landing).collect(),
+            hidden: optical_topology.is_hidden,
         }
     }
 }
 
-impl TryFrom<peer::Chart> for Chart {
+impl TryFrom<peer::Chart> for OpticalTopology {
     type Error = Error;
 
     fn try_from(wire: peer::Chart) -> Result<Self, Error> {
         at_most(
             wire.nodes.len().max(wire.spans.len()).max(wire.landings.len()),
-            MOST_PARTS,
+            MAX_PARTS,
             "the chart's size",
         )?;
         let node = |node| index(node, wire.nodes.len(), "node");
@@ -113,7 +113,7 @@ fn to_reading(
 }
 
 fn reading(wire: peer::Reading) -> Result<Reading, Error> {
-    at_most(wire.beams.len(), MOST_BEAMS, "beams")?;
+    at_most(wire.beams.len(), MAX_BEAMS, "beams")?;
     let beam = |wire: reading::Beam| {
         Ok(Beam {
             channels: labels(&wire.channels)?,
@@ -134,7 +134,7 @@ fn candidates(
     sequences: Vec<handshake::Sequence>,
     paths: Vec<handshake::Candidate>,
 ) -> Result<Candidates, Error> {
-    at_most(sequences.len().max(paths.len()), Candidates::MOST, "candidates")?;
+    at_most(sequences.len().max(paths.len()), Candidates::MAX, "candidates")?;
     let mut all = Candidates::default();
     for sequence in sequences {
         let names = domains(&sequence.domains, "domains")?;
@@ -150,7 +150,7 @@ fn candidates(
             .transpose()?;
         at_most(
             after.map_or(0, |after| all.lineage(after).len()),
-            Protection::MOST_FAILURES.into(),
+            Protection::MAX_FAILURES.into(),
             "backups",
         )?;
         all.paths.push(Candidate {
@@ -170,7 +170,7 @@ impl From<Handshake> for peer::Handshake {
             after: each.after,
         };
         Self {
-            ticket: Some(probe.ticket.into()),
+            ticket: Some(probe.authorization.into()),
             contract: Some(probe.contract.into()),
             attempt: probe.attempt,
             constraints: Some(probe.constraints.into()),
@@ -208,7 +208,7 @@ impl TryFrom<peer::Handshake> for Handshake {
         };
         Ok(Self {
             readings: wire.readings.into_iter().map(own).collect::<Result<_, Error>>()?,
-            ticket: required(wire.ticket, "ticket")?,
+            authorization: required(wire.ticket, "ticket")?,
             contract: required(wire.contract, "contract")?,
             attempt: wire.attempt,
             constraints: optional(wire.constraints)?.unwrap_or_default(),
@@ -242,21 +242,21 @@ impl TryFrom<pledge::Tail> for Tail {
     }
 }
 
-impl From<Pledge> for peer::Pledge {
-    fn from(Pledge { choice, tails }: Pledge) -> Self {
+impl From<ProvisionalReservation> for peer::Pledge {
+    fn from(ProvisionalReservation { choice, tails }: ProvisionalReservation) -> Self {
         let (choice, token) = choice.unzip();
         Self { choice, token: token.map(to_token).unwrap_or_default(), tails: repeated(tails) }
     }
 }
 
-impl TryFrom<peer::Pledge> for Pledge {
+impl TryFrom<peer::Pledge> for ProvisionalReservation {
     type Error = Error;
 
     fn try_from(wire: peer::Pledge) -> Result<Self, Error> {
         let token = token(wire.token)?;
         Ok(Self {
             choice: wire.choice.map(|last| (last, token)),
-            tails: list(wire.tails, 1 + usize::from(Protection::MOST_FAILURES), "tails")?,
+            tails: list(wire.tails, 1 + usize::from(Protection::MAX_FAILURES), "tails")?,
         })
     }
 }

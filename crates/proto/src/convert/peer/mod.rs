@@ -8,7 +8,7 @@ mod call;
 mod detail;
 mod frame;
 mod handshake;
-mod lanes;
+mod paths;
 mod record;
 mod search;
 #[cfg(test)]

@@ -3,14 +3,14 @@
 use std::sync::Arc;
 
 use idc_core::{
-    CircuitState, Contract, Duty, Ending, Health, Lane, News, Phase, Private, Record, Report,
-    Revision,
+    CircuitState, Contract, Ending, Health, Notification, PathRole, Phase, Private, Record, Report,
+    ReservedPath, Revision,
 };
 use idc_model::{Error, Terms};
 
 use super::{
     booking::{signal, to_action},
-    bounds::MOST_DOMAINS,
+    bounds::MAX_DOMAINS,
     bounds::at_most,
     bounds::{
         bandwidth, case, check_path, groups, instant, labels, list, printable, to_instant,
@@ -23,7 +23,7 @@ use crate::{
     v1::peer::{self, ending, news, record},
 };
 
-const MOST_REPEATS: usize = 64;
+const MAX_IDEMPOTENCY_KEYS: usize = 64;
 
 impl From<Contract> for peer::Contract {
     fn from(contract: Contract) -> Self {
@@ -78,13 +78,13 @@ impl From<Record> for peer::Record {
                 finish_time: to_time(at),
             }),
         };
-        let (paths, duties) =
-            record.lanes.into_iter().map(|lane| (lane.path.into(), lane.duty.into())).unzip();
+        let (paths, roles) =
+            record.paths.into_iter().map(|path| (path.route.into(), path.role.into())).unzip();
         Self {
             contract: Some(record.contract.into()),
             attempt: record.attempt,
             paths,
-            duties,
+            duties: roles,
             in_force: record.health.in_force,
             reports: repeated(record.health.reports),
             phase: Some(phase),
@@ -94,7 +94,7 @@ impl From<Record> for peer::Record {
             up: record.circuit.up,
             problem: record.circuit.problem,
             version: record.revision.version,
-            repeats: repeated(record.revision.repeats),
+            repeats: repeated(record.revision.idempotency_keys),
         }
     }
 }
@@ -112,18 +112,19 @@ impl TryFrom<peer::Record> for Record {
                 at: time(finished.finish_time, "finish_time")?,
             },
         };
-        let mut duties = list::<_, Duty>(wire.duties, Lane::MOST, "duties")?.into_iter();
-        let lane =
-            |path| Ok(Lane { path: check_path(path)?, duty: duties.next().unwrap_or_default() });
-        let lanes = list(wire.paths, Lane::MOST, "paths")?.into_iter().map(lane);
-        at_most(wire.in_force.len(), Lane::MOST, "in_force")?;
-        let mut reports: Vec<Report> = list(wire.reports, MOST_DOMAINS, "reports")?;
+        let mut roles = list::<_, PathRole>(wire.duties, ReservedPath::MAX, "duties")?.into_iter();
+        let path = |path| {
+            Ok(ReservedPath { route: check_path(path)?, role: roles.next().unwrap_or_default() })
+        };
+        let paths = list(wire.paths, ReservedPath::MAX, "paths")?.into_iter().map(path);
+        at_most(wire.in_force.len(), ReservedPath::MAX, "in_force")?;
+        let mut reports: Vec<Report> = list(wire.reports, MAX_DOMAINS, "reports")?;
         reports.sort_by(|a, b| a.domain.cmp(&b.domain));
         reports.dedup_by(|a, b| a.domain == b.domain);
         Ok(Self {
             contract: required(wire.contract, "contract")?,
             attempt: wire.attempt,
-            lanes: lanes.collect::<Result<_, Error>>()?,
+            paths: paths.collect::<Result<_, Error>>()?,
             health: Health { in_force: wire.in_force, reports },
             phase,
             token: wire.token.map(token).transpose()?,
@@ -135,7 +136,7 @@ impl TryFrom<peer::Record> for Record {
             },
             revision: Revision {
                 version: wire.version,
-                repeats: list(wire.repeats, MOST_REPEATS, "repeats")?,
+                idempotency_keys: list(wire.repeats, MAX_IDEMPOTENCY_KEYS, "repeats")?,
             },
             private: Private::default(),
         })
@@ -172,34 +173,42 @@ impl TryFrom<peer::Ending> for Ending {
     }
 }
 
-impl From<News> for peer::News {
-    fn from(news: News) -> Self {
-        let kind = match news {
-            News::Finished { id, attempt, ending } => news::Kind::Finished(news::Finished {
-                id: id.to_string(),
-                attempt,
-                ending: Some(ending.into()),
-            }),
-            News::Signalled { id, signal, serial } => news::Kind::Signalled(news::Signalled {
-                id: id.to_string(),
-                action: to_action(signal),
-                serial,
-            }),
-            News::Reported { id, attempt, reports } => news::Kind::Reported(news::Reported {
-                id: id.to_string(),
-                attempt,
-                reports: repeated(reports),
-            }),
-            News::Decided { id, attempt } => {
+impl From<Notification> for peer::News {
+    fn from(notification: Notification) -> Self {
+        let kind = match notification {
+            Notification::Finished { id, attempt, ending } => {
+                news::Kind::Finished(news::Finished {
+                    id: id.to_string(),
+                    attempt,
+                    ending: Some(ending.into()),
+                })
+            }
+            Notification::Signalled { id, signal, serial } => {
+                news::Kind::Signalled(news::Signalled {
+                    id: id.to_string(),
+                    action: to_action(signal),
+                    serial,
+                })
+            }
+            Notification::Reported { id, attempt, reports } => {
+                news::Kind::Reported(news::Reported {
+                    id: id.to_string(),
+                    attempt,
+                    reports: repeated(reports),
+                })
+            }
+            Notification::Decided { id, attempt } => {
                 news::Kind::Decided(news::Decided { id: id.to_string(), attempt })
             }
-            News::Chosen(record, channels) => news::Kind::Chosen(news::Chosen {
+            Notification::Chosen(record, channels) => news::Kind::Chosen(news::Chosen {
                 record: Some(Arc::unwrap_or_clone(record).into()),
                 channels: to_labels(&channels),
             }),
-            News::Mirror(record) => news::Kind::Mirror(Arc::unwrap_or_clone(record).into()),
-            News::Revised(record) => news::Kind::Revised(Arc::unwrap_or_clone(record).into()),
-            News::Rekeyed { id, token } => {
+            Notification::Mirror(record) => news::Kind::Mirror(Arc::unwrap_or_clone(record).into()),
+            Notification::Revised(record) => {
+                news::Kind::Revised(Arc::unwrap_or_clone(record).into())
+            }
+            Notification::Rekeyed { id, token } => {
                 news::Kind::Rekeyed(news::Rekeyed { id: id.to_string(), token: to_token(token) })
             }
         };
@@ -207,11 +216,11 @@ impl From<News> for peer::News {
     }
 }
 
-impl TryFrom<peer::News> for News {
+impl TryFrom<peer::News> for Notification {
     type Error = Error;
 
-    fn try_from(news: peer::News) -> Result<Self, Error> {
-        Ok(match case(news.kind, "a known kind of news")? {
+    fn try_from(notification: peer::News) -> Result<Self, Error> {
+        Ok(match case(notification.kind, "a known kind of news")? {
             news::Kind::Finished(finished) => Self::Finished {
                 id: parse(&finished.id, "id")?,
                 attempt: finished.attempt,
@@ -222,22 +231,24 @@ impl TryFrom<peer::News> for News {
                 signal: signal(signalled.action)?,
                 serial: signalled.serial,
             },
-            news::Kind::Reported(news) => Self::Reported {
-                id: parse(&news.id, "id")?,
-                attempt: news.attempt,
-                reports: list(news.reports, MOST_DOMAINS, "reports")?,
+            news::Kind::Reported(notification) => Self::Reported {
+                id: parse(&notification.id, "id")?,
+                attempt: notification.attempt,
+                reports: list(notification.reports, MAX_DOMAINS, "reports")?,
             },
-            news::Kind::Decided(news) => {
-                Self::Decided { id: parse(&news.id, "id")?, attempt: news.attempt }
+            news::Kind::Decided(notification) => {
+                Self::Decided { id: parse(&notification.id, "id")?, attempt: notification.attempt }
             }
-            news::Kind::Chosen(news) => {
-                Self::Chosen(Arc::new(required(news.record, "record")?), labels(&news.channels)?)
-            }
+            news::Kind::Chosen(notification) => Self::Chosen(
+                Arc::new(required(notification.record, "record")?),
+                labels(&notification.channels)?,
+            ),
             news::Kind::Mirror(record) => Self::Mirror(Arc::new(record.try_into()?)),
             news::Kind::Revised(record) => Self::Revised(Arc::new(record.try_into()?)),
-            news::Kind::Rekeyed(news) => {
-                Self::Rekeyed { id: parse(&news.id, "id")?, token: token(news.token)? }
-            }
+            news::Kind::Rekeyed(notification) => Self::Rekeyed {
+                id: parse(&notification.id, "id")?,
+                token: token(notification.token)?,
+            },
         })
     }
 }

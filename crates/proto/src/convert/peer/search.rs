@@ -2,15 +2,15 @@
 
 use idc_core::{Expand, Expansion, Inquiry, Probe};
 use idc_model::{Error, Length, Seconds};
-use idc_path::{Ban, Blockage, BorderEnd, Leg, Offer, Query, Question, Run, Waiver};
+use idc_path::{Ban, Blockage, BorderEnd, Leg, Offer, PolicyBypass, Query, Question, Run};
 
 use super::{
     bounds::{
-        MOST_DOMAINS, MOST_OFFERS, availability, bandwidth, case, cost, delay, domains, labels,
-        list, printable_obstacle, to_availability, to_labels,
+        MAX_DOMAINS, MAX_OFFERS, availability, bandwidth, case, cost, delay, domains, labels, list,
+        printable_obstacle, to_availability, to_labels,
     },
-    lanes::brief,
-    lanes::to_brief,
+    paths::options,
+    paths::to_search_options,
 };
 use crate::convert::service::{service, to_service};
 use crate::{
@@ -18,25 +18,25 @@ use crate::{
     v1::peer::{self, blockage, expand::Onward, query},
 };
 
-pub fn to_waiver(waiver: Waiver) -> i32 {
-    i32::from(match waiver {
-        Waiver::Nothing => query::Waiver::Unspecified,
-        Waiver::Quotas => query::Waiver::Quotas,
-        Waiver::Policy => query::Waiver::Policy,
+pub fn to_policy_bypass(policy_bypass: PolicyBypass) -> i32 {
+    i32::from(match policy_bypass {
+        PolicyBypass::Nothing => query::Waiver::Unspecified,
+        PolicyBypass::Quotas => query::Waiver::Quotas,
+        PolicyBypass::Policy => query::Waiver::Policy,
     })
 }
 
-pub fn waiver(wire: query::Waiver) -> Waiver {
+pub fn policy_bypass(wire: query::Waiver) -> PolicyBypass {
     match wire {
-        query::Waiver::Unspecified => Waiver::Nothing,
-        query::Waiver::Quotas => Waiver::Quotas,
-        query::Waiver::Policy => Waiver::Policy,
+        query::Waiver::Unspecified => PolicyBypass::Nothing,
+        query::Waiver::Quotas => PolicyBypass::Quotas,
+        query::Waiver::Policy => PolicyBypass::Policy,
     }
 }
 
 impl From<Inquiry> for peer::Inquiry {
     fn from(inquiry: Inquiry) -> Self {
-        Self { ticket: Some(inquiry.ticket.into()), query: Some(inquiry.query.into()) }
+        Self { ticket: Some(inquiry.authorization.into()), query: Some(inquiry.query.into()) }
     }
 }
 
@@ -44,7 +44,10 @@ impl TryFrom<peer::Inquiry> for Inquiry {
     type Error = Error;
 
     fn try_from(wire: peer::Inquiry) -> Result<Self, Error> {
-        Ok(Self { ticket: required(wire.ticket, "ticket")?, query: required(wire.query, "query")? })
+        Ok(Self {
+            authorization: required(wire.ticket, "ticket")?,
+            query: required(wire.query, "query")?,
+        })
     }
 }
 
@@ -71,8 +74,8 @@ impl From<Query> for peer::Query {
             question: Some(question),
             wanted: to_availability(&query.wanted),
             ceiling: query.ceiling,
-            waiver: to_waiver(query.waiver),
-            brief: to_brief(query.brief),
+            waiver: to_policy_bypass(query.policy_bypass),
+            brief: to_search_options(query.options),
         }
     }
 }
@@ -81,7 +84,7 @@ impl TryFrom<peer::Query> for Query {
     type Error = Error;
 
     fn try_from(query: peer::Query) -> Result<Self, Error> {
-        let waiver = waiver(query.waiver());
+        let policy_bypass = policy_bypass(query.waiver());
         let question = match case(query.question, "a known question")? {
             query::Question::Path(path) => Question::Path {
                 bandwidth: bandwidth(path.bandwidth_bps)?,
@@ -103,8 +106,8 @@ impl TryFrom<peer::Query> for Query {
             question,
             wanted: availability(&query.wanted)?,
             ceiling: query.ceiling,
-            waiver,
-            brief: brief(query.brief)?,
+            policy_bypass,
+            options: options(query.brief)?,
         })
     }
 }
@@ -153,7 +156,7 @@ impl TryFrom<peer::Offer> for Offer {
             cost: cost(offer.cost)?,
             delay: delay(offer.delay_us)?,
             usable: availability(&offer.usable)?,
-            legs: list(offer.legs, MOST_DOMAINS, "legs")?,
+            legs: list(offer.legs, MAX_DOMAINS, "legs")?,
             run: run(offer.run),
             regenerations: offer.regenerations,
             busy_labels: labels(&offer.busy_labels)?,
@@ -231,7 +234,7 @@ impl TryFrom<peer::Expand> for Expand {
     type Error = Error;
 
     fn try_from(expand: peer::Expand) -> Result<Self, Error> {
-        let onward = expand.onward.map(|onward| list(onward.offers, MOST_OFFERS, "onward"));
+        let onward = expand.onward.map(|onward| list(onward.offers, MAX_OFFERS, "onward"));
         Ok(Self {
             inquiry: required(expand.inquiry, "inquiry")?,
             domains: domains(&expand.domains, "domains")?,
@@ -256,7 +259,7 @@ impl TryFrom<peer::Expansion> for Expansion {
 
     fn try_from(expansion: peer::Expansion) -> Result<Self, Error> {
         Ok(Self {
-            offers: list(expansion.offers, MOST_OFFERS, "offers")?,
+            offers: list(expansion.offers, MAX_OFFERS, "offers")?,
             blockage: optional(expansion.blockage)?,
             unreachable: parse_optional(&expansion.unreachable, "unreachable")?,
             cut_short: expansion.cut_short,
@@ -311,7 +314,7 @@ impl TryFrom<peer::Probe> for Probe {
             inquiry: required(probe.inquiry, "inquiry")?,
             domains: domains(&probe.domains, "domains")?,
             arrival: required(probe.arrival, "arrival")?,
-            dead_ends: list(probe.dead_ends, MOST_OFFERS, "dead_ends")?,
+            dead_ends: list(probe.dead_ends, MAX_OFFERS, "dead_ends")?,
         })
     }
 }

@@ -20,11 +20,14 @@ fn refused_or_survives(bytes: &[u8]) {
     if let Ok(frame) = decode_frame(bytes) {
         assert_eq!(decode_frame(&encode_frame(&frame)), Ok(frame));
     }
-    if let Ok(letter) = CODEC.decode_letter(bytes) {
-        assert_eq!(CODEC.decode_letter(&CODEC.encode_letter(&letter)), Ok(letter));
+    if let Ok(envelope) = CODEC.decode_envelope(bytes) {
+        assert_eq!(CODEC.decode_envelope(&CODEC.encode_envelope(&envelope)), Ok(envelope));
     }
-    if let Ok(ticket) = CODEC.decode_ticket(bytes) {
-        assert_eq!(CODEC.decode_ticket(&CODEC.encode_ticket(&ticket)), Ok(ticket));
+    if let Ok(authorization) = CODEC.decode_authorization(bytes) {
+        assert_eq!(
+            CODEC.decode_authorization(&CODEC.encode_authorization(&authorization)),
+            Ok(authorization)
+        );
     }
     if let Ok(heard) = CODEC.decode_advertisement(bytes) {
         assert_eq!(CODEC.decode_advertisement(&CODEC.encode_advertisement(&heard)), Ok(heard));
@@ -42,17 +45,17 @@ proptest! {
 
     #[test]
     fn what_domains_sign_survives(mut dice in dice()) {
-        let (ticket, heard, letter) = (dice.ticket(), dice.advertisement(), dice.letter());
-        prop_assert_eq!(CODEC.decode_ticket(&CODEC.encode_ticket(&ticket)), Ok(ticket));
+        let (authorization, heard, envelope) = (dice.authorization(), dice.advertisement(), dice.envelope());
+        prop_assert_eq!(CODEC.decode_authorization(&CODEC.encode_authorization(&authorization)), Ok(authorization));
         prop_assert_eq!(CODEC.decode_advertisement(&CODEC.encode_advertisement(&heard)), Ok(heard));
-        prop_assert_eq!(CODEC.decode_letter(&CODEC.encode_letter(&letter)), Ok(letter));
+        prop_assert_eq!(CODEC.decode_envelope(&CODEC.encode_envelope(&envelope)), Ok(envelope));
     }
 
     #[test]
     fn damaged_messages_are_refused_or_survive(mut dice in dice(), damage: [(Index, u8); 2]) {
         let messages = [
             encode_frame(&dice.frame()),
-            CODEC.encode_ticket(&dice.ticket()),
+            CODEC.encode_authorization(&dice.authorization()),
             CODEC.encode_advertisement(&dice.advertisement()),
         ];
         for bytes in messages {

@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use idc_core::{Handshake, Pledge, Tail};
+use idc_core::{Handshake, ProvisionalReservation, Tail};
 use idc_model::Risk;
-use idc_path::{Beam, Candidate, Candidates, Chart, Landing, Reading, Span, Tally};
+use idc_path::{Beam, Candidate, Candidates, Landing, OpticalTopology, Reading, Span, Tally};
 
 use super::Dice;
 
 impl Dice {
-    pub(super) fn chart(&mut self) -> Chart {
+    pub(super) fn optical_topology(&mut self) -> OpticalTopology {
         let span =
             |dice: &mut Self| Span { ends: [0, 1], metric: dice.cost(), risks: dice.risks() };
         let landing = |dice: &mut Self| Landing {
@@ -19,7 +19,7 @@ impl Dice {
             metric: dice.any() as u32,
             risks: dice.risks(),
         };
-        Chart {
+        OpticalTopology {
             nodes: vec![Risk(self.any()), Risk(self.any())],
             spans: self.some(span),
             landings: self.some(landing),
@@ -38,7 +38,7 @@ impl Dice {
             regenerations: dice.any() as u32,
         });
         Handshake {
-            ticket: self.signed(),
+            authorization: self.signed(),
             contract: self.contract(),
             attempt: self.any(),
             constraints: self.constraints(),
@@ -52,13 +52,13 @@ impl Dice {
         }
     }
 
-    pub(super) fn pledge(&mut self) -> Pledge {
+    pub(super) fn provisional(&mut self) -> ProvisionalReservation {
         let tail = |dice: &mut Self| Tail {
             candidate: dice.any() as u32,
             path: dice.path(),
             entry: (dice.labels(), dice.run()),
         };
-        Pledge {
+        ProvisionalReservation {
             choice: self.maybe(|dice| (dice.any() as u32, dice.token())),
             tails: self.some(tail),
         }

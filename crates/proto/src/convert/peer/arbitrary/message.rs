@@ -49,22 +49,25 @@ impl Dice {
             up: self.flag(),
             problem: self.maybe(Self::word),
         };
-        let (lanes, token) = (self.some(Self::lane), self.maybe(Self::token));
+        let (paths, token) = (self.some(Self::reserved_path), self.maybe(Self::token));
         Arc::new(Record {
             contract: self.contract(),
             attempt: self.any(),
-            lanes,
+            paths,
             health: Health { in_force: self.some(Self::any), reports: self.reports() },
             phase,
             token,
             circuit,
-            revision: Revision { version: self.any(), repeats: self.some(Self::repeat) },
+            revision: Revision {
+                version: self.any(),
+                idempotency_keys: self.some(Self::idempotency_key),
+            },
             private: Private::default(),
         })
     }
 
-    fn repeat(&mut self) -> Repeat {
-        Repeat { key: self.any(), fingerprint: self.any() }
+    fn idempotency_key(&mut self) -> IdempotencyKey {
+        IdempotencyKey { key: self.any(), fingerprint: self.any() }
     }
 
     fn task(&mut self) -> Task {
@@ -86,7 +89,7 @@ impl Dice {
                 request,
                 terms,
                 hold: self.maybe(Self::seconds),
-                is_provisional: self.flag(),
+                is_tentative: self.flag(),
             },
         }
     }
@@ -94,7 +97,10 @@ impl Dice {
     fn call(&mut self) -> Call {
         let (id, number, signal) = (self.name(), self.any(), self.signal());
         match self.below(32) {
-            0 => Call::Errand(Box::new(Errand { ticket: self.signed(), task: self.task() })),
+            0 => Call::ForwardedRequest(Box::new(ForwardedRequest {
+                authorization: self.signed(),
+                task: self.task(),
+            })),
             1 => Call::CheckEndpoint(self.port()),
             2 => Call::Expand(Box::new(Expand {
                 inquiry: self.inquiry(),
@@ -109,7 +115,7 @@ impl Dice {
                 dead_ends: self.some(Self::offer),
             })),
             5 => Call::Freeze(Box::new(Freeze {
-                ticket: self.signed(),
+                authorization: self.signed(),
                 contract: self.contract(),
                 attempt: number,
                 lease: self.maybe(|dice| Duration::from_nanos(dice.cost())),
@@ -120,9 +126,9 @@ impl Dice {
                 behind: self.path(),
                 label: self.label(),
                 legs: self.some(Self::leg),
-                duty: self.maybe(|dice| dice.lane().duty),
-                brief: self.brief(),
-                waiver: self.one_of(&[Waiver::Nothing, Waiver::Policy]),
+                role: self.maybe(|dice| dice.reserved_path().role),
+                options: self.options(),
+                policy_bypass: self.one_of(&[PolicyBypass::Nothing, PolicyBypass::Policy]),
                 entry_metric: self.any() as u32,
                 channels: self.labels(),
                 run: self.run(),
@@ -132,9 +138,9 @@ impl Dice {
                 attempt: number,
                 path: self.path(),
                 token: self.token(),
-                lanes: self.some(Self::lane),
+                paths: self.some(Self::reserved_path),
                 hold: self.maybe(|dice| Duration::from_nanos(dice.cost())),
-                is_provisional: self.flag(),
+                is_tentative: self.flag(),
             })),
             7 => Call::Signal(Box::new(Signalling {
                 token: self.token(),
@@ -144,35 +150,41 @@ impl Dice {
             })),
             8 => Call::AskCommit(id),
             9 => Call::AskSignal(signal, self.token()),
-            10 => Call::Notify(News::Finished { id, attempt: number, ending: self.ending() }),
-            11 => Call::Notify(News::Signalled { id, signal, serial: number }),
-            12 => Call::Notify(News::Mirror(self.record())),
-            13 => Call::Notify(News::Revised(self.record())),
-            14 => Call::Notify(News::Rekeyed { id, token: self.token() }),
+            10 => {
+                Call::Notify(Notification::Finished { id, attempt: number, ending: self.ending() })
+            }
+            11 => Call::Notify(Notification::Signalled { id, signal, serial: number }),
+            12 => Call::Notify(Notification::Mirror(self.record())),
+            13 => Call::Notify(Notification::Revised(self.record())),
+            14 => Call::Notify(Notification::Rekeyed { id, token: self.token() }),
             15 => {
                 let Timing { start, end, .. } = Timing::fixed(self.window());
                 let amendment = Amendment { bandwidth: self.maybe(Self::bandwidth), start, end };
                 Call::Modify(Box::new(Modify {
-                    ticket: self.maybe(Self::signed),
+                    authorization: self.maybe(Self::signed),
                     id,
                     amendment,
-                    repeat: self.repeat(),
+                    idempotency_key: self.idempotency_key(),
                 }))
             }
-            16 => Call::AskToken(id, self.repeat()),
+            16 => Call::AskToken(id, self.idempotency_key()),
             17 => Call::Mint(id, number as u32),
             18 => Call::FetchPolicy,
             19 => Call::Compare { digest: number, after: self.maybe(Self::name) },
             20 => Call::Recall(id),
             21 => Call::Endorse(id),
             22 => Call::Tend(id),
-            23 => Call::Notify(News::Reported { id, attempt: number, reports: self.reports() }),
-            24 => Call::Notify(News::Decided { id, attempt: number }),
-            25 => Call::Chart(self.maybe(Self::port)),
+            23 => Call::Notify(Notification::Reported {
+                id,
+                attempt: number,
+                reports: self.reports(),
+            }),
+            24 => Call::Notify(Notification::Decided { id, attempt: number }),
+            25 => Call::OpticalTopology(self.maybe(Self::port)),
             26 => Call::Handshake(Box::new(self.handshake())),
             27 => Call::Connected(id, number, self.maybe(Self::word)),
             28 => Call::Resolve(id, number),
-            29 => Call::Notify(News::Chosen(self.record(), self.labels())),
+            29 => Call::Notify(Notification::Chosen(self.record(), self.labels())),
             30 => Call::AskCommitMember(id),
             _ => Call::Unknown,
         }
@@ -207,9 +219,9 @@ impl Dice {
             9 => Reply::Frozen(self.one_of(&[Frozen::Stale, Frozen::Contended])),
             10 => Reply::Token(self.token()),
             11 => Reply::Rules(self.some(|_| crate::convert::tests::rule())),
-            13 => Reply::Ticket(self.signed()),
-            14 => Reply::Chart(self.maybe(Self::chart)),
-            15 => Reply::Pledge(self.pledge()),
+            13 => Reply::Authorization(self.signed()),
+            14 => Reply::OpticalTopology(self.maybe(Self::optical_topology)),
+            15 => Reply::ProvisionalReservation(self.provisional()),
             12 => Reply::Marks(self.some(|dice| (dice.name(), dice.any()))),
             _ => {
                 let refusal =
@@ -221,9 +233,9 @@ impl Dice {
     }
 
     fn message(&mut self) -> Message {
-        let (id, patience) = (self.any(), Duration::from_micros(self.below(1 << 30)));
+        let (id, timeout) = (self.any(), Duration::from_micros(self.below(1 << 30)));
         if self.flag() {
-            Message::Call { id, patience, call: self.call() }
+            Message::Call { id, timeout, call: self.call() }
         } else {
             Message::Reply { id, reply: self.reply() }
         }
@@ -233,17 +245,17 @@ impl Dice {
         let hops_left = self.below(1025) as u32;
         match self.below(12) {
             0 => Frame::Advertisement(self.signed()),
-            1 => Frame::Relayed { destination: self.name(), hops_left, letter: self.signed() },
+            1 => Frame::Relayed { destination: self.name(), hops_left, envelope: self.signed() },
             _ => Frame::Direct(self.message()),
         }
     }
 
-    pub fn letter(&mut self) -> Letter {
-        Letter { destination: self.name(), incarnation: self.any(), message: self.message() }
+    pub fn envelope(&mut self) -> Envelope {
+        Envelope { destination: self.name(), incarnation: self.any(), message: self.message() }
     }
 
-    pub fn ticket(&mut self) -> Ticket {
-        Ticket {
+    pub fn authorization(&mut self) -> Authorization {
+        Authorization {
             service: self.service(),
             user: self.user(),
             groups: self.some(Self::word),
@@ -282,7 +294,7 @@ impl Dice {
             incarnation: self.any(),
             neighbours,
             topology,
-            chart: self.any(),
+            optical_topology: self.any(),
             lights: self.flag(),
             repairs: self.any(),
         }

@@ -79,10 +79,14 @@ impl Dice {
             question,
             wanted: self.availability(),
             ceiling: self.maybe(Self::any),
-            brief: self.brief(),
-            waiver: self.one_of(&[Waiver::Nothing, Waiver::Quotas, Waiver::Policy]),
+            options: self.options(),
+            policy_bypass: self.one_of(&[
+                PolicyBypass::Nothing,
+                PolicyBypass::Quotas,
+                PolicyBypass::Policy,
+            ]),
         };
-        Inquiry { ticket: self.signed(), query }
+        Inquiry { authorization: self.signed(), query }
     }
 
     pub fn detail(&mut self) -> Detail {

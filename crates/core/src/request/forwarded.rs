@@ -1,6 +1,6 @@
 //! Takes a request to the source's domain, which deals with it, and brings the answer back.
 
-use idc_path::Brief;
+use idc_path::SearchOptions;
 use std::{sync::Arc, time::Duration};
 
 use idc_model::{
@@ -8,14 +8,14 @@ use idc_model::{
 };
 
 use super::{
+    authorization::VerifiedAuthorization,
     fingerprint::{fingerprint, reservation_id},
-    ticket::Mandate,
 };
 use crate::{
-    Answer, Call, Errand, Phase, Record, Reply, Task,
+    Answer, Call, ForwardedRequest, Phase, Record, Reply, Task,
     controller::Core,
     io::Deadline,
-    mesh::calls::{Failure, out_of_turn},
+    mesh::calls::{Failure, unexpected_reply},
     reservation::book::Order,
     search::diverse::Planner,
     search::plan::Wish,
@@ -48,7 +48,7 @@ impl Core {
             Reply::Record(record) => {
                 Answer::Reservation(Box::new(record.shown_to(Some(&caller.user))))
             }
-            _ => return Err(out_of_turn(&self.domain)),
+            _ => return Err(unexpected_reply(&self.domain)),
         })
     }
 
@@ -70,16 +70,21 @@ impl Core {
             (admitted, _) => admitted?,
         };
         let source = ends.0.domain();
-        let mandate = self.issue(caller, &task, ends, id.clone());
+        let authorization = self.issue(caller, &task, ends, id.clone());
         match id {
-            _ if source == self.domain => self.perform(&mandate, task, deadline).await,
-            Some(id) => self.book_elsewhere(&id, &mandate, task, deadline).await.map(Reply::Record),
+            _ if source == self.domain => self.perform(&authorization, task, deadline).await,
+            Some(id) => {
+                self.book_elsewhere(&id, &authorization, task, deadline).await.map(Reply::Record)
+            }
             None => {
                 task.check_timing(self.io.second())?;
-                let errand = Call::Errand(Box::new(Errand { ticket: self.signed(&mandate), task }));
-                match self.insist(&source, errand, deadline, GRACE).await {
+                let forwarded = Call::ForwardedRequest(Box::new(ForwardedRequest {
+                    authorization: self.signed(&authorization),
+                    task,
+                }));
+                match self.call_with_retry(&source, forwarded, deadline, GRACE).await {
                     Ok(reply @ (Reply::Path(_) | Reply::Widest(_) | Reply::Slots(_))) => Ok(reply),
-                    Ok(_) => Err(out_of_turn(&source)),
+                    Ok(_) => Err(unexpected_reply(&source)),
                     Err(failure) => Err(failure.into_error(&source)),
                 }
             }
@@ -90,7 +95,7 @@ impl Core {
     /// a port or a priority that has been taken away since.
     async fn is_repeat(&self, id: Option<&ReservationId>, task: &Task) -> bool {
         let (Some(id), Task::Book { request, terms, hold, .. }) = (id, task) else { return false };
-        let _turn = self.reservations.turns.take(id).await;
+        let _guard = self.reservations.locks.lock(id).await;
         let earlier = self.earlier_request(id, fingerprint(request, terms, *hold)).await;
         earlier.is_ok_and(|earlier| earlier.is_some() || self.reservations.is_in_doubt(id))
     }
@@ -111,29 +116,29 @@ impl Core {
             ));
         }
         let ends = self.admit(&mut task)?;
-        let mandate = self.issue(caller, &task, ends, None);
-        Searcher::new(self, &mandate, task.circuit(), explain, deadline).loose(&request).await
+        let authorization = self.issue(caller, &task, ends, None);
+        Searcher::new(self, &authorization, task.circuit(), explain, deadline).loose(&request).await
     }
 
     /// Has the source's domain book, and keeps track of the request until its outcome is known.
     async fn book_elsewhere(
         &self,
         id: &ReservationId,
-        mandate: &Mandate,
+        authorization: &VerifiedAuthorization,
         task: Task,
         deadline: Deadline,
     ) -> Result<Arc<Record>, Error> {
         let Task::Book { request, terms, hold, .. } = &task else {
-            return Err(out_of_turn(&self.domain));
+            return Err(unexpected_reply(&self.domain));
         };
         let (fingerprint, source) =
-            (fingerprint(request, terms, *hold), mandate.ticket.from.domain());
-        let _turn = self.reservations.turns.take(id).await;
+            (fingerprint(request, terms, *hold), authorization.claims.from.domain());
+        let _guard = self.reservations.locks.lock(id).await;
         let earlier = self.earlier_request(id, fingerprint).await?;
         let was_in_doubt = self.reservations.is_in_doubt(id);
-        // A domain on the path books its part of a freeze, or a pledge, before the coordinator has decided.
+        // A domain on the path books its part of a freeze, or a provisional reservation, before the coordinator has decided.
         let is_undecided = earlier.as_ref().is_some_and(|record| {
-            (hold.is_some() || record.private.is_pledged)
+            (hold.is_some() || record.private.is_provisional)
                 && record.phase == Phase::Committed
                 && record.crosses(&self.domain)
         });
@@ -143,11 +148,15 @@ impl Core {
             None if !was_in_doubt => task.check_timing(self.io.second())?,
             _ => {}
         }
-        self.note_doubt(id, fingerprint).await;
-        let errand = Call::Errand(Box::new(Errand { ticket: self.signed(mandate), task }));
-        let outcome = match self.insist(&source, errand.clone(), deadline, GRACE).await {
+        self.mark_in_doubt(id, fingerprint).await;
+        let forwarded = Call::ForwardedRequest(Box::new(ForwardedRequest {
+            authorization: self.signed(authorization),
+            task,
+        }));
+        let outcome = match self.call_with_retry(&source, forwarded.clone(), deadline, GRACE).await
+        {
             Err(Failure::Unanswered) => {
-                self.insist(&source, errand, deadline, GRACE_IN_DOUBT).await
+                self.call_with_retry(&source, forwarded, deadline, GRACE_IN_DOUBT).await
             }
             Err(Failure::Unsent) if !was_in_doubt => {
                 Err(Failure::Refused(Failure::Unsent.into_error(&source)))
@@ -168,23 +177,23 @@ impl Core {
                 return Err(Error::new(Code::Unavailable, message));
             }
         };
-        self.clear_doubt(id);
+        self.clear_in_doubt(id);
         booked
     }
 
     /// Deals with the request of another domain's user.
-    pub async fn serve_errand(
+    pub async fn serve_forwarded_request(
         &self,
         caller: &DomainName,
-        Errand { ticket, task }: Errand,
+        ForwardedRequest { authorization: signed, task }: ForwardedRequest,
         deadline: Deadline,
     ) -> Result<Reply, Error> {
-        let (mandate, circuit) = (self.accept(&ticket)?, task.circuit());
+        let (authorization, circuit) = (self.accept(&signed)?, task.circuit());
         let (Endpoint::Port(from), Endpoint::Port(to)) = (&circuit.from, &circuit.to) else {
             return Err(Error::invalid("a request between domains names its ends by their ports"));
         };
-        mandate.check_ends(from, to)?;
-        if ticket.signer != *caller || !self.domain.owns(from) {
+        authorization.check_ends(from, to)?;
+        if signed.signer != *caller || !self.domain.owns(from) {
             let refusal = format!(
                 "{} takes requests only from their own homes, for circuits that start in it",
                 self.domain
@@ -193,13 +202,13 @@ impl Core {
         }
         task.check()?;
         if let Err(refusal) = self.check_own(from, to, &circuit.constraints, false)
-            && !self.is_repeat(mandate.ticket.reservation.as_ref(), &task).await
+            && !self.is_repeat(authorization.claims.reservation.as_ref(), &task).await
         {
             return Err(refusal);
         }
         self.settle().await;
-        let (from, to) = (&mandate.ticket.from, &mandate.ticket.to);
-        let mut reply = self.perform(&mandate, task, deadline).await?;
+        let (from, to) = (&authorization.claims.from, &authorization.claims.to);
+        let mut reply = self.perform(&authorization, task, deadline).await?;
         match &mut reply {
             Reply::Path(found) => {
                 for path in found.backups.iter_mut().chain([&mut found.path]) {
@@ -216,13 +225,14 @@ impl Core {
     /// Does a task whose source is in this domain.
     async fn perform(
         &self,
-        mandate: &Mandate,
+        authorization: &VerifiedAuthorization,
         task: Task,
         deadline: Deadline,
     ) -> Result<Reply, Error> {
-        let searcher = |explain| Searcher::new(self, mandate, task.circuit(), explain, deadline);
-        if let Err(refusal) = self.check_priority(&mandate.ticket)
-            && !self.is_repeat(mandate.ticket.reservation.as_ref(), &task).await
+        let searcher =
+            |explain| Searcher::new(self, authorization, task.circuit(), explain, deadline);
+        if let Err(refusal) = self.check_priority(&authorization.claims)
+            && !self.is_repeat(authorization.claims.reservation.as_ref(), &task).await
         {
             return Err(refusal);
         }
@@ -230,8 +240,13 @@ impl Core {
             Task::Path { request, .. }
                 if request.circuit.service.resilience != Default::default() =>
             {
-                let planner =
-                    Planner::new(self, mandate, &request.circuit, Brief::default(), deadline);
+                let planner = Planner::new(
+                    self,
+                    authorization,
+                    &request.circuit,
+                    SearchOptions::default(),
+                    deadline,
+                );
                 Reply::Path(Box::new(Box::pin(planner.path(Wish::Request(request))).await?))
             }
             Task::Path { request, explain } => {
@@ -240,9 +255,9 @@ impl Core {
                     Err(refusal) => {
                         let planner = Planner::new(
                             self,
-                            mandate,
+                            authorization,
                             &request.circuit,
-                            Brief::default(),
+                            SearchOptions::default(),
                             deadline,
                         );
                         found_path(
@@ -258,14 +273,14 @@ impl Core {
             Task::Slots { bandwidth, timing, first, .. } => {
                 Reply::Slots(Box::pin(searcher(false).slots(*bandwidth, *timing, *first)).await?)
             }
-            Task::Book { request, terms, hold, is_provisional } => {
+            Task::Book { request, terms, hold, is_tentative } => {
                 let fingerprint = fingerprint(request, terms, *hold);
                 let order = Order {
-                    mandate,
+                    authorization,
                     request,
                     terms,
                     hold: *hold,
-                    is_provisional: *is_provisional,
+                    is_tentative: *is_tentative,
                     fingerprint,
                 };
                 Reply::Record(Box::pin(self.book(order, deadline)).await?)

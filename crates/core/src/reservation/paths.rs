@@ -1,17 +1,17 @@
-//! What can be read off a record's lanes: which serves, which are broken, and what users are told.
+//! What can be read off a record's paths: which serves, which are broken, and what users are told.
 
 use idc_model::{Detour, DomainName, Hop, Path, Timestamp, Window};
 
-use crate::{Contract, Fault, Health, Lane, LaneKind, Record, Report, conceal::hops_in};
+use crate::{Contract, Fault, Health, PathKind, Record, Report, ReservedPath, conceal::hops_in};
 
-impl Lane {
+impl ReservedPath {
     pub(crate) fn crosses(&self, domain: &DomainName) -> bool {
-        self.path.hops.iter().any(|hop| domain.owns(&hop.port))
+        self.route.hops.iter().any(|hop| domain.owns(&hop.port))
     }
 
     /// Its domains, in order.
     pub(crate) fn domains(&self) -> Vec<DomainName> {
-        let stretches = self.path.hops.chunk_by(|a, b| a.port.domain().owns(&b.port));
+        let stretches = self.route.hops.chunk_by(|a, b| a.port.domain().owns(&b.port));
         stretches.map(|hops| hops[0].port.domain()).collect()
     }
 
@@ -29,7 +29,7 @@ impl Lane {
 
     /// When it is held.
     pub(crate) fn times<'a>(&'a self, contract: &'a Contract) -> &'a [Window] {
-        self.duty.times.as_deref().unwrap_or(std::slice::from_ref(&contract.window))
+        self.role.times.as_deref().unwrap_or(std::slice::from_ref(&contract.window))
     }
 
     /// The stretch of its times that has `time`.
@@ -39,77 +39,77 @@ impl Lane {
 }
 
 impl Record {
-    pub(crate) fn lane(&self, key: u64) -> Option<&Lane> {
-        self.lanes.iter().find(|lane| lane.duty.key == key)
+    pub(crate) fn path_by_key(&self, key: u64) -> Option<&ReservedPath> {
+        self.paths.iter().find(|path| path.role.key == key)
     }
 
     /// Whether it has one path, for its whole window.
     pub(crate) fn is_plain(&self) -> bool {
-        matches!(&self.lanes[..], [only] if only.duty.times.is_none())
+        matches!(&self.paths[..], [only] if only.role.times.is_none())
     }
 
-    /// Whether it has just the lanes that were booked, and nothing has been reported of them.
+    /// Whether it has just the paths that were booked, and nothing has been reported of them.
     pub(crate) fn is_untroubled(&self) -> bool {
-        self.health == Health::default() && self.lanes.iter().all(|lane| lane.duty.times.is_none())
+        self.health == Health::default() && self.paths.iter().all(|path| path.role.times.is_none())
     }
 
-    /// A domain's hops on all of its lanes.
+    /// A domain's hops on all of its paths.
     pub(crate) fn hops_in<'a>(&'a self, domain: &'a DomainName) -> impl Iterator<Item = &'a Hop> {
-        self.lanes.iter().flat_map(move |lane| hops_in(domain, &lane.path))
+        self.paths.iter().flat_map(move |path| hops_in(domain, &path.route))
     }
 
-    /// The first thing that `objection` has against a domain's hops on a lane, at a time that it is held.
+    /// The first thing that `objection` has against a domain's hops on a path, at a time that it is held.
     pub(crate) fn judge(
         &self,
         domain: &DomainName,
-        objection: impl Fn(&Lane, &[Hop], Window) -> Option<String>,
+        objection: impl Fn(&ReservedPath, &[Hop], Window) -> Option<String>,
     ) -> Option<String> {
-        self.lanes.iter().filter(|lane| lane.crosses(domain)).find_map(|lane| {
-            let hops = hops_in(domain, &lane.path);
-            lane.times(&self.contract).iter().find_map(|window| objection(lane, hops, *window))
+        self.paths.iter().filter(|path| path.crosses(domain)).find_map(|path| {
+            let hops = hops_in(domain, &path.route);
+            path.times(&self.contract).iter().find_map(|window| objection(path, hops, *window))
         })
     }
 
-    /// The lanes that are held now, in the order that they would serve.
-    pub(crate) fn in_force(&self) -> impl Iterator<Item = &Lane> {
+    /// The paths that are held now, in the order that they would serve.
+    pub(crate) fn in_force(&self) -> impl Iterator<Item = &ReservedPath> {
         let keys = &self.health.in_force;
-        self.lanes.iter().filter(|lane| keys.is_empty() || keys.contains(&lane.duty.key))
+        self.paths.iter().filter(|path| keys.is_empty() || keys.contains(&path.role.key))
     }
 
     pub(crate) fn report_of(&self, domain: &DomainName) -> Option<&Report> {
         self.health.reports.iter().find(|report| report.domain == *domain)
     }
 
-    /// What the lane's own domains report of it.
-    pub(crate) fn faults<'a>(&'a self, lane: &'a Lane) -> impl Iterator<Item = &'a Fault> {
+    /// What the path's own domains report of it.
+    pub(crate) fn faults<'a>(&'a self, path: &'a ReservedPath) -> impl Iterator<Item = &'a Fault> {
         self.health.reports.iter().flat_map(move |report| {
             let faults = report.faults.iter();
-            faults.filter(move |fault| fault.lane == lane.duty.key && lane.crosses(&report.domain))
+            faults.filter(move |fault| fault.path == path.role.key && path.crosses(&report.domain))
         })
     }
 
-    /// Why the lane cannot carry traffic now.
-    pub(crate) fn breakage<'a>(&'a self, lane: &'a Lane) -> Option<&'a str> {
-        self.faults(lane).find(|fault| fault.window.is_none()).map(|fault| fault.reason.as_str())
+    /// Why the path cannot carry traffic now.
+    pub(crate) fn breakage<'a>(&'a self, path: &'a ReservedPath) -> Option<&'a str> {
+        self.faults(path).find(|fault| fault.window.is_none()).map(|fault| fault.reason.as_str())
     }
 
-    /// The lanes in force that are not broken.
-    pub(crate) fn whole_lanes(&self) -> impl Iterator<Item = &Lane> {
-        self.in_force().filter(|lane| self.breakage(lane).is_none())
+    /// The paths in force that are not broken.
+    pub(crate) fn whole_paths(&self) -> impl Iterator<Item = &ReservedPath> {
+        self.in_force().filter(|path| self.breakage(path).is_none())
     }
 
-    /// The lane that the switches are to have. Every domain that has the same reports picks the same.
-    pub(crate) fn serving(&self) -> Option<&Lane> {
-        self.whole_lanes().next().or_else(|| self.in_force().next()).or(self.lanes.first())
+    /// The path that the switches are to have. Every domain that has the same reports picks the same.
+    pub(crate) fn serving(&self) -> Option<&ReservedPath> {
+        self.whole_paths().next().or_else(|| self.in_force().next()).or(self.paths.first())
     }
 
-    /// The first lane in force, while it is broken and another serves.
-    pub(crate) fn displaced(&self) -> Option<&Lane> {
+    /// The first path in force, while it is broken and another serves.
+    pub(crate) fn displaced(&self) -> Option<&ReservedPath> {
         let (first, serving) = self.in_force().next().zip(self.serving())?;
-        (first.duty.key != serving.duty.key).then_some(first)
+        (first.role.key != serving.role.key).then_some(first)
     }
 
-    /// Why it is down, if every lane in force is broken.
+    /// Why it is down, if every path in force is broken.
     pub(crate) fn outage(&self) -> Option<&str> {
         self.breakage(self.serving()?)
     }
@@ -145,7 +145,7 @@ impl Record {
         } else if self.is_plain() && self.health.reports.is_empty() {
             return None;
         }
-        let moved = self.displaced().and_then(|lane| self.breakage(lane));
+        let moved = self.displaced().and_then(|path| self.breakage(path));
         let moved = moved.map(|reason| format!("it has moved to another path: {reason}"));
         let detours =
             self.detours().into_iter().map(|detour| format!("it has a detour {}", detour.window));
@@ -156,19 +156,20 @@ impl Record {
     /// The paths that stand ready, in the order that they would serve.
     pub(crate) fn backups(&self) -> Vec<Path> {
         let is_protected = self.contract.service.resilience.protection.is_some();
-        let others = self.whole_lanes().skip(1).filter(|_| is_protected);
-        others.map(|lane| self.path_now(lane)).collect()
+        let others = self.whole_paths().skip(1).filter(|_| is_protected);
+        others.map(|path| self.path_now(path)).collect()
     }
 
     pub(crate) fn detours(&self) -> Vec<Detour> {
-        let lanes = || self.lanes.iter().filter(|lane| lane.duty.kind == LaneKind::Detour);
+        let paths = || self.paths.iter().filter(|path| path.role.kind == PathKind::Detour);
         let mut detours = Vec::new();
-        for working in lanes().filter(|lane| !lane.duty.is_backup) {
+        for working in paths().filter(|path| !path.role.is_backup) {
             for &window in working.times(&self.contract) {
-                let is_then =
-                    |lane: &&Lane| lane.stretch_at(&self.contract, window.start()).is_some();
-                let backups = lanes().filter(|lane| lane.duty.is_backup).filter(is_then);
-                let backups = backups.map(|lane| self.path_now(lane)).collect();
+                let is_then = |path: &&ReservedPath| {
+                    path.stretch_at(&self.contract, window.start()).is_some()
+                };
+                let backups = paths().filter(|path| path.role.is_backup).filter(is_then);
+                let backups = backups.map(|path| self.path_now(path)).collect();
                 detours.push(Detour { window, path: self.path_now(working), backups });
             }
         }

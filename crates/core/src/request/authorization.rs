@@ -1,4 +1,4 @@
-//! Tickets: a home domain's signed word of what one of its users asks for.
+//! Authorizations: a home domain's signed word of what one of its users asks for.
 
 use std::{
     cell::{OnceCell, RefCell},
@@ -11,49 +11,49 @@ use idc_model::{
     Timestamp, Window,
 };
 
-use crate::{Contract, Signed, Task, Ticket, controller::Core, mesh::Purpose};
+use crate::{Authorization, Contract, Signed, Task, controller::Core, mesh::Purpose};
 
-/// A booking shows each domain its ticket twice, and a search more often.
-const MOST_REMEMBERED: usize = 64;
-/// How long a ticket is good for. A request takes seconds; the rest is for clocks that differ.
+/// A booking shows each domain its authorization twice, and a search more often.
+const MAX_REMEMBERED: usize = 64;
+/// How long an authorization is good for. A request takes seconds; the rest is for clocks that differ.
 const LIFETIME: Seconds = Seconds(3600);
 
-/// A ticket that is this domain's own, or whose signature is known to be good.
-pub struct Mandate {
-    pub ticket: Ticket,
+/// An authorization that is this domain's own, or whose signature is known to be good.
+pub struct VerifiedAuthorization {
+    pub claims: Authorization,
     /// An own one is signed when it first leaves the domain.
     signed: OnceCell<Signed>,
     /// Whether the answer stays in this domain, so that it may name what is hidden.
     pub is_local: bool,
 }
 
-/// The tickets that were checked last.
+/// The authorizations that were checked last.
 #[derive(Default)]
-pub struct Tickets(RefCell<VecDeque<Rc<Mandate>>>);
+pub struct Authorizations(RefCell<VecDeque<Rc<VerifiedAuthorization>>>);
 
-impl Mandate {
+impl VerifiedAuthorization {
     /// The domain that signs for it.
     pub fn home(&self) -> &DomainName {
-        self.ticket.user.domain()
+        self.claims.user.domain()
     }
 
     /// Refuses a search between other ends than the user asked for.
     pub fn check_ends(&self, from: &PortName, to: &PortName) -> Result<(), Error> {
-        self.require(self.ticket.from == *from && self.ticket.to == *to)
+        self.require(self.claims.from == *from && self.claims.to == *to)
     }
 
     /// Refuses a booking that the user did not ask for.
     pub fn check_contract(&self, contract: &Contract) -> Result<(), Error> {
-        let ticket = &self.ticket;
+        let authorization = &self.claims;
         self.check_ends(&contract.from, &contract.to)?;
         self.require(
-            ticket.reservation.as_ref() == Some(&contract.id)
-                && ticket.user == contract.owner
-                && ticket.groups == contract.groups
-                && ticket.service == contract.service
-                && ticket.bandwidth >= contract.bandwidth
-                && ticket.duration >= contract.window.duration()
-                && ticket.span.covers(contract.window),
+            authorization.reservation.as_ref() == Some(&contract.id)
+                && authorization.user == contract.owner
+                && authorization.groups == contract.groups
+                && authorization.service == contract.service
+                && authorization.bandwidth >= contract.bandwidth
+                && authorization.duration >= contract.window.duration()
+                && authorization.span.covers(contract.window),
         )
     }
 
@@ -71,7 +71,7 @@ impl Core {
         task: &Task,
         (from, to): (PortName, PortName),
         reservation: Option<ReservationId>,
-    ) -> Rc<Mandate> {
+    ) -> Rc<VerifiedAuthorization> {
         let bandwidth = match task {
             Task::Path { request, .. } | Task::Book { request, .. } => match request.demand {
                 Demand::Bandwidth(bandwidth) => Some(bandwidth),
@@ -92,7 +92,7 @@ impl Core {
             fixed(timing.start).unwrap_or(Timestamp::EPOCH),
             fixed(timing.end).unwrap_or(Timestamp::NEVER),
         );
-        let ticket = Ticket {
+        let authorization = Authorization {
             user: caller.user.clone(),
             groups: caller.groups.clone(),
             reservation,
@@ -104,7 +104,11 @@ impl Core {
             span: span.unwrap_or(Window::ALWAYS),
             issued: self.io.second(),
         };
-        self.tickets.remember(Mandate { ticket, signed: OnceCell::new(), is_local: true })
+        self.authorizations.remember(VerifiedAuthorization {
+            claims: authorization,
+            signed: OnceCell::new(),
+            is_local: true,
+        })
     }
 
     /// Signs for the next version of a reservation of one of this domain's users.
@@ -113,8 +117,8 @@ impl Core {
         contract: &Contract,
         (bandwidth, span): (Option<Bandwidth>, Window),
         is_local: bool,
-    ) -> Rc<Mandate> {
-        let ticket = Ticket {
+    ) -> Rc<VerifiedAuthorization> {
+        let authorization = Authorization {
             user: contract.owner.clone(),
             groups: contract.groups.clone(),
             reservation: Some(contract.id.draft()),
@@ -126,65 +130,81 @@ impl Core {
             span,
             issued: self.io.second(),
         };
-        self.tickets.remember(Mandate { ticket, signed: OnceCell::new(), is_local })
+        self.authorizations.remember(VerifiedAuthorization {
+            claims: authorization,
+            signed: OnceCell::new(),
+            is_local,
+        })
     }
 
-    /// The ticket as other domains are shown it.
-    pub fn signed(&self, mandate: &Mandate) -> Signed {
-        let sign =
-            || self.seal(Purpose::Ticket, self.settings.codec.encode_ticket(&mandate.ticket));
-        mandate.signed.get_or_init(sign).clone()
+    /// The authorization as other domains are shown it.
+    pub fn signed(&self, authorization: &VerifiedAuthorization) -> Signed {
+        let sign = || {
+            self.seal(
+                Purpose::Authorization,
+                self.settings.codec.encode_authorization(&authorization.claims),
+            )
+        };
+        authorization.signed.get_or_init(sign).clone()
     }
 
-    /// Checks that a ticket comes from its user's own domain, and is not an old one.
-    pub fn accept(&self, signed: &Signed) -> Result<Rc<Mandate>, Error> {
-        let mandate = self.verify(signed)?;
-        let (issued, now) = (mandate.ticket.issued, self.io.second());
+    /// Checks that an authorization comes from its user's own domain, and is not an old one.
+    pub fn accept(&self, signed: &Signed) -> Result<Rc<VerifiedAuthorization>, Error> {
+        let authorization = self.verify(signed)?;
+        let (issued, now) = (authorization.claims.issued, self.io.second());
         if issued + LIFETIME < now {
             let (home, here) = (&signed.signer, &self.domain);
             let refusal =
                 format!("{home} signed for this at {issued}, and in {here} it is now {now}");
             return Err(Error::new(Code::PermissionDenied, refusal));
         }
-        Ok(mandate)
+        Ok(authorization)
     }
 
-    fn verify(&self, signed: &Signed) -> Result<Rc<Mandate>, Error> {
-        if let Some(known) =
-            self.tickets.0.borrow().iter().rev().find(|known| known.signed.get() == Some(signed))
+    fn verify(&self, signed: &Signed) -> Result<Rc<VerifiedAuthorization>, Error> {
+        if let Some(known) = self
+            .authorizations
+            .0
+            .borrow()
+            .iter()
+            .rev()
+            .find(|known| known.signed.get() == Some(signed))
         {
             return Ok(known.clone());
         }
-        let ticket = self.settings.codec.decode_ticket(self.unseal(Purpose::Ticket, signed)?)?;
+        let authorization = self
+            .settings
+            .codec
+            .decode_authorization(self.unseal(Purpose::Authorization, signed)?)?;
         let home = &signed.signer;
-        if ticket.user.domain() != home
-            || ticket.reservation.as_ref().is_some_and(|id| !id.is_from(home))
+        if authorization.user.domain() != home
+            || authorization.reservation.as_ref().is_some_and(|id| !id.is_from(home))
         {
             return Err(Error::new(
                 Code::PermissionDenied,
                 format!("{home} cannot speak for another domain"),
             ));
         }
-        Ok(self.tickets.remember(Mandate {
-            ticket,
+        Ok(self.authorizations.remember(VerifiedAuthorization {
+            claims: authorization,
             signed: signed.clone().into(),
             is_local: false,
         }))
     }
 }
 
-impl Tickets {
-    /// Has every ticket checked again, as after a change of keys.
+impl Authorizations {
+    /// Has every authorization checked again, as after a change of keys.
     pub fn forget(&self) {
         self.0.take();
     }
 
-    fn remember(&self, mandate: Mandate) -> Rc<Mandate> {
-        let (mut known, mandate) = (self.0.borrow_mut(), Rc::new(mandate));
-        if known.len() == MOST_REMEMBERED {
+    fn remember(&self, authorization: VerifiedAuthorization) -> Rc<VerifiedAuthorization> {
+        let (mut known, authorization) = (self.0.borrow_mut(), Rc::new(authorization));
+        if known.len() == MAX_REMEMBERED {
             known.pop_front();
         }
-        known.push_back(mandate.clone());
-        mandate
+        known.push_back(authorization.clone());
+        authorization
     }
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use crate::{Ending, Instant, Now, Phase, Record, controller::Core};
 
 /// The longest sleep before a time of day, since the clock may be set meanwhile.
-const LONGEST_SLEEP: Duration = Duration::from_secs(10);
+const MAX_SLEEP: Duration = Duration::from_secs(10);
 
 /// When a record next needs looking at.
 pub type Due = (Instant, Occasion);
@@ -14,12 +14,12 @@ pub type Due = (Instant, Occasion);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Occasion {
     End,
-    /// Of the window, or of other lanes within it.
+    /// Of the window, or of other paths within it.
     Start,
 }
 
 impl Core {
-    /// Moves a record to its next place on the agenda.
+    /// Moves a record to its next place on the timer queue.
     pub(super) fn reschedule(&self, before: Option<Due>, record: &Record) -> Option<Due> {
         let window = record.contract.window;
         let end = window.end().finite().map(Instant::from);
@@ -29,7 +29,7 @@ impl Core {
                 Some((window.start().into(), Occasion::Start))
             }
             Phase::Committed => {
-                let times = record.lanes.iter().flat_map(|lane| lane.duty.times.iter().flatten());
+                let times = record.paths.iter().flat_map(|path| path.role.times.iter().flatten());
                 let retunings = record.private.tunings.iter().map(|tuning| tuning.window.end());
                 let changes = times.flat_map(|each| [each.start(), each.end()]).chain(retunings);
                 let next =
@@ -44,31 +44,32 @@ impl Core {
             }
         };
         if due != before {
-            let (mut agenda, id) = (self.reservations.agenda.borrow_mut(), &record.contract.id);
-            before.map(|before| agenda.remove(&(before, id.clone())));
-            agenda.extend(due.map(|due| (due, id.clone())));
+            let (mut timer_queue, id) =
+                (self.reservations.timer_queue.borrow_mut(), &record.contract.id);
+            before.map(|before| timer_queue.remove(&(before, id.clone())));
+            timer_queue.extend(due.map(|due| (due, id.clone())));
         }
         due
     }
 
-    pub fn next_on_agenda(&self, now: Now) -> Option<Duration> {
-        let agenda = self.reservations.agenda.borrow();
-        agenda.first().map(|((time, _), _)| time.since(now.wall).min(LONGEST_SLEEP))
+    pub fn next_timer(&self, now: Now) -> Option<Duration> {
+        let timer_queue = self.reservations.timer_queue.borrow();
+        timer_queue.first().map(|((time, _), _)| time.since(now.wall).min(MAX_SLEEP))
     }
 
     /// Does all that is due.
-    pub fn follow_agenda(&self) {
+    pub fn run_due_timers(&self) {
         let next = || {
-            let mut agenda = self.reservations.agenda.borrow_mut();
-            agenda.first().filter(|((time, _), _)| *time <= self.io.now().wall)?;
-            agenda.pop_first()
+            let mut timer_queue = self.reservations.timer_queue.borrow_mut();
+            timer_queue.first().filter(|((time, _), _)| *time <= self.io.now().wall)?;
+            timer_queue.pop_first()
         };
         while let Some(((_, occasion), id)) = next() {
             let Some(record) = self.reservations.live(&id) else { continue };
             match (occasion, &record.phase) {
                 (Occasion::Start, _) => {
                     self.reconsider(&id);
-                    // A domain whose clock is ahead has reported a broken lane before it was due here.
+                    // A domain whose clock is ahead has reported a broken path before it was due here.
                     let troubled = self.reservations.live(&id).filter(|record| {
                         record.stands()
                             && record.is_coordinated_by(&self.domain)

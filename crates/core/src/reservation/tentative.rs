@@ -1,7 +1,7 @@
-//! Provisional freezes: held like any other, but shown to no user, so that giving one up leaves no trace.
+//! Tentative freezes: held like any other, but shown to no user, so that giving one up leaves no trace.
 //!
 //! To the other domains it is a freeze that is about to be committed, whose lease is short. So the
-//! coordinator renews that, once, if the freeze is still provisional when half of it has passed.
+//! coordinator renews that, once, if the freeze is still tentative when half of it has passed.
 
 use std::{sync::Arc, time::Duration};
 
@@ -14,8 +14,8 @@ use crate::{Ending, Instant, Phase, Record, controller::Core};
 const RENEWED_LEASE: Duration = Duration::from_secs(25);
 
 impl Core {
-    /// The provisional freeze that the same order has made before. The caller has the reservation's turn.
-    pub(super) fn provisional(
+    /// The tentative freeze that the same order has made before. The caller has the reservation's turn.
+    pub(super) fn tentative(
         &self,
         id: &ReservationId,
         order: &Order,
@@ -25,7 +25,9 @@ impl Core {
                 && record.is_coordinated_by(&self.domain)
                 && record.contract.fingerprint == order.fingerprint
         });
-        earlier.iter().try_for_each(|record| order.mandate.check_contract(&record.contract))?;
+        earlier
+            .iter()
+            .try_for_each(|record| order.authorization.check_contract(&record.contract))?;
         Ok(earlier)
     }
 
@@ -34,7 +36,7 @@ impl Core {
         let left = lease.unwrap_or_default().since(self.io.now().wall);
         self.spawn(async move |core| {
             core.io.sleep(left.saturating_sub(RESERVE_LEASE / 2)).await;
-            let _turn = core.reservations.turns.take(&id).await;
+            let _guard = core.reservations.locks.lock(&id).await;
             let record = core.reservations.standing(&id, attempt);
             let Some(record) = record.filter(|each| !each.is_shown() && each.lease() == lease)
             else {

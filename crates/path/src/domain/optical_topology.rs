@@ -4,18 +4,18 @@ use idc_model::{PortName, Risk};
 use ring::digest::{SHA256, digest};
 
 use super::network::Network;
-use crate::Atlas;
+use crate::CandidatePaths;
 
 /// The most nodes and links that are charted for others.
 const LARGEST: usize = 20_000;
 
-/// A hidden domain charts this many ways between each two of up to that many nodes.
+/// A hidden domain optical topologies this many ways between each two of up to that many nodes.
 const HIDDEN_WAYS: usize = 4;
-const MOST_HIDDEN_NODES: usize = 64;
+const MAX_HIDDEN_NODES: usize = 64;
 
 /// A domain's links, known by their risks alone. Nodes are named by their index.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Chart {
+pub struct OpticalTopology {
     /// The risk of each node.
     pub nodes: Vec<Risk>,
     /// What joins them.
@@ -53,8 +53,8 @@ pub struct Landing {
 }
 
 impl Network {
-    /// The whole chart of its fibres, or else of its packet links.
-    pub fn chart(&self, is_optical: bool) -> Chart {
+    /// The whole optical topology of its fibres, or else of its packet links.
+    pub fn optical_topology(&self, is_optical: bool) -> OpticalTopology {
         let (risks, links) = (self.risks(), 2 * self.topology().links.len() as u32);
         let is_charted = |port: &u32| self.is_optical(*port) == is_optical;
         let span = |port: u32| Span {
@@ -69,7 +69,7 @@ impl Network {
             metric: self.attributes(port).metric,
             risks: risks.ports[port as usize].clone(),
         };
-        Chart {
+        OpticalTopology {
             nodes: risks.nodes.clone(),
             spans: (0..links).step_by(2).filter(is_charted).map(span).collect(),
             landings: (links..self.port_count() as u32).filter(is_charted).map(landing).collect(),
@@ -78,7 +78,7 @@ impl Network {
     }
 }
 
-impl Chart {
+impl OpticalTopology {
     /// A number that changes when it does, and is never 0.
     pub fn id(&self) -> u64 {
         let hash = digest(&SHA256, format!("{self:?}").as_bytes());
@@ -98,12 +98,12 @@ impl Chart {
         landings.sort_by_key(|landing| self.nodes[landing.node as usize]);
         let stops: Vec<_> =
             landings.chunk_by(|a, b| a.node == b.node).map(|same| same[0].clone()).collect();
-        if stops.len() > MOST_HIDDEN_NODES {
+        if stops.len() > MAX_HIDDEN_NODES {
             return None;
         }
-        let (atlas, mut spans) = (Atlas::new(vec![&self]), Vec::new());
+        let (candidate_paths, mut spans) = (CandidatePaths::new(vec![&self]), Vec::new());
         for (a, z) in (0..stops.len()).flat_map(|a| (a + 1..stops.len()).map(move |z| (a, z))) {
-            let ways = atlas.ways(&stops[a].port, &stops[z].port, HIDDEN_WAYS);
+            let ways = candidate_paths.ways(&stops[a].port, &stops[z].port, HIDDEN_WAYS);
             spans.extend(ways.into_iter().map(|(metric, risks)| Span {
                 ends: [a as u32, z as u32],
                 metric,

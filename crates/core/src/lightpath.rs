@@ -1,7 +1,7 @@
-//! Carriers: the wavelength circuits that a domain books for itself, to light its packet links on demand.
+//! Lightpaths: the wavelength circuits that a domain books for itself, to light its packet links on demand.
 //!
-//! The packet circuits on such a link are its riders. A freeze lights the link for the time that it needs.
-//! One task then keeps the carriers to the riders' times, so nothing is left over after a crash either.
+//! The packet circuits on such a link are its client circuits. A freeze lights the link for the time that it needs.
+//! One task then keeps the lightpaths to the client circuits' times, so nothing is left over after a crash either.
 
 use std::{cell::RefCell, collections::BTreeMap, sync::Arc, time::Duration};
 
@@ -16,42 +16,42 @@ use crate::{
     controller::Core,
     io::{
         Deadline,
-        wait::{Bell, Turn},
+        wait::{KeyedGuard, Notify},
     },
     journal::{Asker, asked::Asked},
-    mesh::calls::out_of_turn,
+    mesh::calls::unexpected_reply,
     repair::layout,
-    request::{fingerprint::repeat, ticket::Mandate},
-    search::CALL_PATIENCE,
+    request::{authorization::VerifiedAuthorization, fingerprint::idempotency_key},
+    search::CALL_TIMEOUT,
 };
 
-/// A carrier's description is this and its link's first port.
+/// A lightpath's description is this and its link's first port.
 const LIGHTS: &str = "lights ";
 
-/// A link that has riders and no light is looked at again after a pause that doubles, from the first to the second.
+/// A link that has client circuits and no light is looked at again after a pause that doubles, from the first to the second.
 const PAUSES: [Duration; 2] = [Duration::from_secs(1), Duration::from_secs(30)];
 
-/// The carriers that stand, and the freezes that are about to ride.
+/// The lightpaths that stand, and the freezes that are about to ride.
 #[derive(Default)]
-pub struct Carriers {
+pub struct Lightpaths {
     /// The link that each lights, and when.
     standing: RefCell<BTreeMap<ReservationId, (PortName, Window)>>,
-    boarding: RefCell<Vec<(PortName, Window)>>,
-    changed: Bell,
+    wanted: RefCell<Vec<(PortName, Window)>>,
+    changed: Notify,
 }
 
 /// Keeps a link lit for a freeze that holds nothing yet.
-pub struct Ride<'a>(&'a Carriers, (PortName, Window));
+pub struct KeepLit<'a>(&'a Lightpaths, (PortName, Window));
 
-impl Drop for Ride<'_> {
+impl Drop for KeepLit<'_> {
     fn drop(&mut self) {
-        let mut boarding = self.0.boarding.borrow_mut();
-        boarding.iter().position(|each| *each == self.1).map(|index| boarding.swap_remove(index));
-        self.0.changed.ring();
+        let mut wanted = self.0.wanted.borrow_mut();
+        wanted.iter().position(|each| *each == self.1).map(|index| wanted.swap_remove(index));
+        self.0.changed.notify_waiters();
     }
 }
 
-impl Carriers {
+impl Lightpaths {
     fn of(&self, link: &PortName) -> Vec<(ReservationId, Window)> {
         let standing = self.standing.borrow();
         standing
@@ -67,60 +67,60 @@ impl Carriers {
 }
 
 impl Core {
-    /// Follows a change to a record, if it is a carrier.
-    pub fn follow_carrier(&self, record: &Record) {
+    /// Follows a change to a record, if it is a lightpath.
+    pub fn follow_lightpath(&self, record: &Record) {
         let contract = &record.contract;
         let link = contract
             .description
             .strip_prefix(LIGHTS)
-            .filter(|_| contract.owner.is_carrier_of(&self.domain));
+            .filter(|_| contract.owner.is_lightpath_owner_of(&self.domain));
         let Some(link) =
             link.and_then(|link| format!("{}:{link}", self.domain).parse::<PortName>().ok())
         else {
             return;
         };
-        let mut standing = self.carriers.standing.borrow_mut();
+        let mut standing = self.lightpaths.standing.borrow_mut();
         standing.remove(&contract.id);
         standing.extend(
             record.stands().then(|| (contract.id.clone(), (link.clone(), contract.window))),
         );
         drop(standing);
-        self.set_lit(&link, self.carriers.times(&link));
-        self.carriers.changed.ring();
+        self.set_lit(&link, self.lightpaths.times(&link));
+        self.lightpaths.changed.notify_waiters();
     }
 
-    /// Tells a new ledger of the carriers.
-    pub fn index_carriers(&self) {
-        let standing = self.carriers.standing.borrow();
-        standing.values().for_each(|(link, _)| self.set_lit(link, self.carriers.times(link)));
-        self.carriers.changed.ring();
+    /// Tells a new ledger of the lightpaths.
+    pub fn index_lightpaths(&self) {
+        let standing = self.lightpaths.standing.borrow();
+        standing.values().for_each(|(link, _)| self.set_lit(link, self.lightpaths.times(link)));
+        self.lightpaths.changed.notify_waiters();
     }
 
-    /// Has the carriers looked at, since some hold has changed.
-    pub fn note_riders(&self) {
-        if !self.carriers.standing.borrow().is_empty() {
-            self.carriers.changed.ring();
+    /// Has the lightpaths looked at, since some hold has changed.
+    pub fn note_client_circuits(&self) {
+        if !self.lightpaths.standing.borrow().is_empty() {
+            self.lightpaths.changed.notify_waiters();
         }
     }
 
-    async fn turn_to_light(&self) -> Turn<'_> {
-        self.reservations.turns.take(&ReservationId::new(&self.domain, [1; 10])).await
+    async fn lock_to_light(&self) -> KeyedGuard<'_> {
+        self.reservations.locks.lock(&ReservationId::new(&self.domain, [1; 10])).await
     }
 
     /// Lights the links of those hops for that time, and says whether it could.
     pub async fn light_for<'a>(
         &'a self,
-        mandate: &Mandate,
+        authorization: &VerifiedAuthorization,
         (hops, window): (&[Hop], Window),
-        rides: &mut Vec<Ride<'a>>,
+        kept_lit: &mut Vec<KeepLit<'a>>,
         deadline: Deadline,
     ) -> Result<bool, Error> {
         let (network, mut has_lit) = (self.reservations.network(), false);
         for link in hops.iter().step_by(2).filter_map(|hop| network.link_on_demand(&hop.port)) {
-            let _turn = self.turn_to_light().await;
-            self.carriers.boarding.borrow_mut().push((link.clone(), window));
-            rides.push(Ride(&self.carriers, (link.clone(), window)));
-            match self.light(link, window, Some(&mandate.ticket.user), deadline).await {
+            let _guard = self.lock_to_light().await;
+            self.lightpaths.wanted.borrow_mut().push((link.clone(), window));
+            kept_lit.push(KeepLit(&self.lightpaths, (link.clone(), window)));
+            match self.light(link, window, Some(&authorization.claims.user), deadline).await {
                 Ok(was_dark) => has_lit |= was_dark,
                 // The search has seen a wavelength for each link alone, and would again.
                 Err(_) if has_lit => {
@@ -146,12 +146,12 @@ impl Core {
     ) -> Result<bool, Error> {
         let dark = window
             .since(self.io.second())
-            .map(|rest| rest.without(&self.carriers.times(link)))
+            .map(|rest| rest.without(&self.lightpaths.times(link)))
             .unwrap_or_default();
         for &gap in &dark {
-            // A carrier that is made longer spares its riders a change of wavelength.
+            // A lightpath that is made longer spares its client circuits a change of wavelength.
             let mut lit = Err(());
-            for (id, own) in self.carriers.of(link) {
+            for (id, own) in self.lightpaths.of(link) {
                 let (start, end) = (
                     (own.start() == gap.end()).then(|| gap.start()),
                     (own.end() == gap.start()).then(|| gap.end()),
@@ -164,9 +164,14 @@ impl Core {
                         start: start.map(Moment::At),
                         end: end.map(Moment::At),
                     };
-                    let repeat =
-                        repeat(&record.contract.owner, None, Some(&amendment), self.io.random());
-                    let order = Modify { ticket: None, id: id.clone(), amendment, repeat };
+                    let idempotency_key = idempotency_key(
+                        &record.contract.owner,
+                        None,
+                        Some(&amendment),
+                        self.io.random(),
+                    );
+                    let order =
+                        Modify { authorization: None, id: id.clone(), amendment, idempotency_key };
                     lit = Box::pin(self.ask_modify(&record, order, deadline, true))
                         .await
                         .map(|_| id)
@@ -175,7 +180,7 @@ impl Core {
             }
             let id = match lit {
                 Ok(id) => id,
-                Err(()) => self.book_carrier(link, gap, deadline).await?,
+                Err(()) => self.book_lightpath(link, gap, deadline).await?,
             };
             self.audit(
                 Asker { user, peer: None },
@@ -186,7 +191,7 @@ impl Core {
         Ok(!dark.is_empty())
     }
 
-    async fn book_carrier(
+    async fn book_lightpath(
         &self,
         link: &PortName,
         window: Window,
@@ -195,7 +200,7 @@ impl Core {
         let network = self.reservations.network();
         let found = network.topology().links_on_demand().find(|(each, _)| each.a == *link);
         let found = found.and_then(|(link, ends)| {
-            Some((network.carrier_of(&link.attributes)?, ends.clone().map(Endpoint::Port)))
+            Some((network.lightpath_of(&link.attributes)?, ends.clone().map(Endpoint::Port)))
         });
         let (service, [from, to]) =
             found.ok_or_else(|| Error::new(Code::NoPath, format!("nothing can light {link}")))?;
@@ -205,26 +210,26 @@ impl Core {
             timing: Timing::fixed(window),
         };
         let terms = Terms { description: format!("{LIGHTS}{}", link.local()), ..Terms::default() };
-        let carrier = Identity {
-            user: User::carrier(self.domain.clone()),
+        let lightpath = Identity {
+            user: User::lightpath_owner(self.domain.clone()),
             role: Role::User,
             groups: Vec::new(),
             site: None,
         };
         match Box::pin(self.run(
-            &carrier,
-            Task::Book { request, terms, hold: None, is_provisional: false },
+            &lightpath,
+            Task::Book { request, terms, hold: None, is_tentative: false },
             deadline,
         ))
         .await?
         {
             Answer::Reservation(booked) => Ok(booked.id),
-            _ => Err(out_of_turn(&self.domain)),
+            _ => Err(unexpected_reply(&self.domain)),
         }
     }
 
-    /// When a link has riders, from now on.
-    fn riders(&self, link: &PortName) -> Vec<Window> {
+    /// When a link has client circuits, from now on.
+    fn client_circuits(&self, link: &PortName) -> Vec<Window> {
         let ((network, calendars), pending) =
             (self.reservations.snapshot(), self.reservations.pending());
         let pending: Vec<&Hold> = pending.iter().map(Arc::as_ref).collect();
@@ -234,18 +239,18 @@ impl Core {
         else {
             return Vec::new();
         };
-        let boarding = self.carriers.boarding.borrow();
-        let boarding = boarding
+        let wanted = self.lightpaths.wanted.borrow();
+        let wanted = wanted
             .iter()
             .filter(|(own, _)| own == link)
             .filter_map(|(_, window)| window.intersection(future));
-        Window::merged(calendars.busy(&network, link, &pending, future).into_iter().chain(boarding))
+        Window::merged(calendars.busy(&network, link, &pending, future).into_iter().chain(wanted))
     }
 
-    pub async fn keep_carriers(&self) {
+    pub async fn keep_lightpaths(&self) {
         let (mut pause, mut since_dark) = (PAUSES[0], BTreeMap::new());
         loop {
-            let changed = self.carriers.changed.rung();
+            let changed = self.lightpaths.changed.notified();
             let mut links: Vec<_> = self
                 .reservations
                 .network()
@@ -253,20 +258,18 @@ impl Core {
                 .links_on_demand()
                 .map(|(link, _)| link.a.clone())
                 .collect();
-            links.extend(self.carriers.standing.borrow().values().map(|(link, _)| link.clone()));
+            links.extend(self.lightpaths.standing.borrow().values().map(|(link, _)| link.clone()));
             links.sort();
             links.dedup();
             let mut is_amiss = false;
             for link in links {
-                let _turn = self.turn_to_light().await;
+                let _guard = self.lock_to_light().await;
                 self.trim(&link).await;
-                for window in self.riders(&link) {
-                    is_amiss |= self
-                        .light(&link, window, None, self.io.after(CALL_PATIENCE))
-                        .await
-                        .is_err();
+                for window in self.client_circuits(&link) {
+                    is_amiss |=
+                        self.light(&link, window, None, self.io.after(CALL_TIMEOUT)).await.is_err();
                 }
-                // A carrier that is broken has a moment to be rerouted before its riders are.
+                // A lightpath that is broken has a moment to be rerouted before its client circuits are.
                 if self.is_dark(&link) {
                     is_amiss = true;
                     let due = *since_dark.entry(link.clone()).or_insert(self.io.after(PAUSES[0]));
@@ -281,33 +284,35 @@ impl Core {
             } else {
                 // A try that fails changes holds too, which must not make the next come at once.
                 self.io.sleep(PAUSES[0]).await;
-                self.io.by(self.io.after(pause - PAUSES[0]), self.carriers.changed.rung()).await;
+                self.io
+                    .by(self.io.after(pause - PAUSES[0]), self.lightpaths.changed.notified())
+                    .await;
                 pause = PAUSES[1].min(2 * pause);
             }
         }
     }
 
-    /// Whether a link has riders now, and no carrier that works.
+    /// Whether a link has client circuits now, and no lightpath that works.
     fn is_dark(&self, link: &PortName) -> bool {
         let now = self.io.second();
         let works = |(id, window): &(ReservationId, Window)| {
             window.contains(now)
                 && self.reservations.live(id).is_some_and(|record| record.state() != State::Down)
         };
-        self.riders(link).iter().any(|window| window.contains(now))
-            && !self.carriers.of(link).iter().any(works)
+        self.client_circuits(link).iter().any(|window| window.contains(now))
+            && !self.lightpaths.of(link).iter().any(works)
     }
 
-    /// Ends each of a link's carriers with its last rider, and has one that has not started wait for its first.
+    /// Ends each of a link's lightpaths with its last client circuit, and has one that has not started wait for its first.
     async fn trim(&self, link: &PortName) {
-        for (id, _) in self.carriers.of(link) {
-            let _turn = self.reservations.turns.take(&id).await;
+        for (id, _) in self.lightpaths.of(link) {
+            let _guard = self.reservations.locks.lock(&id).await;
             let Some(record) = self.reservations.live(&id).filter(|record| record.stands()) else {
                 continue;
             };
-            let (old, riders) = (record.contract.window, self.riders(link));
+            let (old, client_circuits) = (record.contract.window, self.client_circuits(link));
             let used: Vec<_> =
-                riders.iter().filter_map(|window| window.intersection(old)).collect();
+                client_circuits.iter().filter_map(|window| window.intersection(old)).collect();
             let start = |first: &Window| {
                 if first.contains(self.io.second()) { old.start() } else { first.start() }
             };
@@ -318,9 +323,9 @@ impl Core {
             {
                 None => self.finish_everywhere(&record, Ending::Ended),
                 Some(window) if window != old => {
-                    let lanes = layout::refitted(&record, window);
+                    let paths = layout::refitted(&record, window);
                     self.decide_revision(&id, None, |new| {
-                        (new.contract.window, new.lanes) = (window, lanes)
+                        (new.contract.window, new.paths) = (window, paths)
                     })
                     .ok();
                 }

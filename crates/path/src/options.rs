@@ -10,9 +10,9 @@ pub type Triggers = Arc<[Vec<Risk>]>;
 
 /// What a coordinator adds to a user's request. A plain request has the default.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Brief {
+pub struct SearchOptions {
     /// The risks that the path must not have, ascending.
-    pub shun: Vec<Risk>,
+    pub excluded_risks: Vec<Risk>,
     /// Whether it is a backup, which takes its labels from the top of each range.
     pub is_backup: bool,
     /// When it is needed, if it is a backup that shares its bandwidth.

@@ -1,8 +1,8 @@
-//! Converts lanes, what coordinators ask of them, and what domains report.
+//! Converts paths, what coordinators ask of them, and what domains report.
 
-use idc_core::{Duty, Fault, Lane, LaneKind, PathChange, Report, Tuning};
+use idc_core::{Fault, PathChange, PathKind, PathRole, Report, ReservedPath, Tuning};
 use idc_model::{Error, Protection, Risk, Window};
-use idc_path::{Brief, Shortage, Triggers, Victims};
+use idc_path::{SearchOptions, Shortage, Triggers, Victims};
 
 use super::bounds::{at_most, bandwidth, labels, list, path, printable, to_labels};
 use crate::{
@@ -12,10 +12,10 @@ use crate::{
     v1::peer::{self, duty, report, shortage},
 };
 
-const MOST_RISKS: usize = 100_000;
-pub const MOST_TIMES: usize = 1024;
-const MOST_TUNINGS: usize = 1000;
-const MOST_VICTIMS: usize = 10_000;
+const MAX_RISKS: usize = 100_000;
+pub const MAX_TIMES: usize = 1024;
+const MAX_TUNINGS: usize = 1000;
+const MAX_VICTIMS: usize = 10_000;
 
 fn all_risks(risks: &[Risk]) -> peer::Risks {
     peer::Risks { ids: risks.iter().map(|risk| risk.0).collect() }
@@ -28,7 +28,7 @@ pub fn to_risks(risks: &[Risk]) -> Option<peer::Risks> {
 /// The risks, ascending and each once.
 pub fn risks(wire: Option<peer::Risks>) -> Result<Vec<Risk>, Error> {
     let mut ids = wire.unwrap_or_default().ids;
-    at_most(ids.len(), MOST_RISKS, "risks")?;
+    at_most(ids.len(), MAX_RISKS, "risks")?;
     ids.sort_unstable();
     ids.dedup();
     Ok(ids.into_iter().map(Risk).collect())
@@ -39,30 +39,30 @@ fn to_triggers(triggers: Option<Triggers>) -> Vec<peer::Risks> {
 }
 
 fn triggers(wire: Vec<peer::Risks>) -> Result<Option<Triggers>, Error> {
-    at_most(wire.len(), Protection::MOST_FAILURES.into(), "triggers")?;
+    at_most(wire.len(), Protection::MAX_FAILURES.into(), "triggers")?;
     (!wire.is_empty()).then(|| wire.into_iter().map(Some).map(risks).collect()).transpose()
 }
 
 /// The message of a brief. The default needs none.
-pub fn to_brief(brief: Brief) -> Option<peer::Brief> {
-    (brief != Brief::default()).then(|| peer::Brief {
-        shun: to_risks(&brief.shun),
-        backup: brief.is_backup,
-        triggers: to_triggers(brief.triggers),
-        repair: brief.is_repair,
-        may_light: brief.may_light,
-        despite_maintenance: brief.despite_maintenance.map(Into::into),
-        despite_failures: brief.despite_failures,
-        ask_time: brief.asked.and_then(to_time),
-        any_victims: brief.victims == Victims::Any,
-        victims: if let Victims::Only(ids) = &brief.victims { texts(ids) } else { Vec::new() },
+pub fn to_search_options(options: SearchOptions) -> Option<peer::Brief> {
+    (options != SearchOptions::default()).then(|| peer::Brief {
+        shun: to_risks(&options.excluded_risks),
+        backup: options.is_backup,
+        triggers: to_triggers(options.triggers),
+        repair: options.is_repair,
+        may_light: options.may_light,
+        despite_maintenance: options.despite_maintenance.map(Into::into),
+        despite_failures: options.despite_failures,
+        ask_time: options.asked.and_then(to_time),
+        any_victims: options.victims == Victims::Any,
+        victims: if let Victims::Only(ids) = &options.victims { texts(ids) } else { Vec::new() },
     })
 }
 
-pub fn brief(wire: Option<peer::Brief>) -> Result<Brief, Error> {
+pub fn options(wire: Option<peer::Brief>) -> Result<SearchOptions, Error> {
     let wire = wire.unwrap_or_default();
-    Ok(Brief {
-        shun: risks(wire.shun)?,
+    Ok(SearchOptions {
+        excluded_risks: risks(wire.shun)?,
         is_backup: wire.backup,
         triggers: triggers(wire.triggers)?,
         is_repair: wire.repair,
@@ -70,7 +70,7 @@ pub fn brief(wire: Option<peer::Brief>) -> Result<Brief, Error> {
         despite_maintenance: optional(wire.despite_maintenance)?,
         despite_failures: wire.despite_failures,
         asked: optional_time(wire.ask_time)?,
-        victims: match at_most(wire.victims.len(), MOST_VICTIMS, "victims")? {
+        victims: match at_most(wire.victims.len(), MAX_VICTIMS, "victims")? {
             _ if wire.any_victims => Victims::Any,
             0 => Victims::None,
             _ => Victims::Only(parse_each(&wire.victims, "victims")?),
@@ -78,34 +78,34 @@ pub fn brief(wire: Option<peer::Brief>) -> Result<Brief, Error> {
     })
 }
 
-impl From<Duty> for peer::Duty {
-    fn from(duty: Duty) -> Self {
+impl From<PathRole> for peer::Duty {
+    fn from(role: PathRole) -> Self {
         Self {
-            key: duty.key,
-            kind: i32::from(match duty.kind {
-                LaneKind::Booked => duty::Kind::Unspecified,
-                LaneKind::Detour => duty::Kind::Detour,
-                LaneKind::StandIn => duty::Kind::StandIn,
+            key: role.key,
+            kind: i32::from(match role.kind {
+                PathKind::Booked => duty::Kind::Unspecified,
+                PathKind::Detour => duty::Kind::Detour,
+                PathKind::Restoration => duty::Kind::StandIn,
             }),
-            backup: duty.is_backup,
-            times: duty.times.map(|times| duty::Times { windows: repeated(times) }),
-            risks: to_risks(&duty.risks),
-            triggers: to_triggers(duty.triggers),
+            backup: role.is_backup,
+            times: role.times.map(|times| duty::Times { windows: repeated(times) }),
+            risks: to_risks(&role.risks),
+            triggers: to_triggers(role.triggers),
         }
     }
 }
 
-impl TryFrom<peer::Duty> for Duty {
+impl TryFrom<peer::Duty> for PathRole {
     type Error = Error;
 
     fn try_from(wire: peer::Duty) -> Result<Self, Error> {
-        let times = wire.times.map(|times| list::<_, Window>(times.windows, MOST_TIMES, "times"));
+        let times = wire.times.map(|times| list::<_, Window>(times.windows, MAX_TIMES, "times"));
         Ok(Self {
             key: wire.key,
             kind: match wire.kind.try_into().map_err(|_| unknown("kind", wire.kind))? {
-                duty::Kind::Unspecified => LaneKind::Booked,
-                duty::Kind::Detour => LaneKind::Detour,
-                duty::Kind::StandIn => LaneKind::StandIn,
+                duty::Kind::Unspecified => PathKind::Booked,
+                duty::Kind::Detour => PathKind::Detour,
+                duty::Kind::StandIn => PathKind::Restoration,
             },
             is_backup: wire.backup,
             times: times.transpose()?.map(Window::merged),
@@ -115,29 +115,29 @@ impl TryFrom<peer::Duty> for Duty {
     }
 }
 
-impl From<Lane> for peer::Lane {
-    fn from(Lane { path, duty }: Lane) -> Self {
-        Self { path: Some(path.into()), duty: Some(duty.into()) }
+impl From<ReservedPath> for peer::Lane {
+    fn from(ReservedPath { route: path, role }: ReservedPath) -> Self {
+        Self { path: Some(path.into()), duty: Some(role.into()) }
     }
 }
 
-impl TryFrom<peer::Lane> for Lane {
+impl TryFrom<peer::Lane> for ReservedPath {
     type Error = Error;
 
     fn try_from(wire: peer::Lane) -> Result<Self, Error> {
-        Ok(Self { path: path(wire.path)?, duty: optional(wire.duty)?.unwrap_or_default() })
+        Ok(Self { route: path(wire.path)?, role: optional(wire.duty)?.unwrap_or_default() })
     }
 }
 
 impl From<Report> for peer::Report {
     fn from(Report { domain, serial, faults, remark, tunings, changes, misfit }: Report) -> Self {
         let change = |change: PathChange| report::PathChange {
-            lane: change.lane,
+            lane: change.path,
             added_delay_us: change.added_delay,
             added_risks: to_risks(&change.added_risks),
         };
-        let fault = |Fault { lane, window, reason }| report::Fault {
-            lane,
+        let fault = |Fault { path, window, reason }| report::Fault {
+            lane: path,
             window: window.map(Into::into),
             reason,
         };
@@ -157,18 +157,18 @@ impl TryFrom<peer::Report> for Report {
     type Error = Error;
 
     fn try_from(wire: peer::Report) -> Result<Self, Error> {
-        at_most(wire.faults.len(), Self::MOST_FAULTS, "faults")?;
-        at_most(wire.changes.len(), Lane::MOST, "changes")?;
+        at_most(wire.faults.len(), Self::MAX_FAULTS, "faults")?;
+        at_most(wire.changes.len(), ReservedPath::MAX, "changes")?;
         let change = |wire: report::PathChange| {
             Ok(PathChange {
-                lane: wire.lane,
+                path: wire.lane,
                 added_delay: wire.added_delay_us,
                 added_risks: risks(wire.added_risks)?,
             })
         };
         let fault = |wire: report::Fault| {
             Ok(Fault {
-                lane: wire.lane,
+                path: wire.lane,
                 window: optional(wire.window)?,
                 reason: printable(&wire.reason),
             })
@@ -178,7 +178,7 @@ impl TryFrom<peer::Report> for Report {
             serial: wire.serial,
             faults: wire.faults.into_iter().map(fault).collect::<Result<_, Error>>()?,
             remark: wire.remark.as_deref().map(printable),
-            tunings: list(wire.tunings, MOST_TUNINGS, "tunings")?,
+            tunings: list(wire.tunings, MAX_TUNINGS, "tunings")?,
             changes: wire.changes.into_iter().map(change).collect::<Result<_, Error>>()?,
             misfit: wire.misfit.as_deref().map(printable),
         })
@@ -186,9 +186,9 @@ impl TryFrom<peer::Report> for Report {
 }
 
 impl From<Tuning> for peer::Tuning {
-    fn from(Tuning { lane, port, channels, window }: Tuning) -> Self {
+    fn from(Tuning { path, port, channels, window }: Tuning) -> Self {
         Self {
-            lane,
+            lane: path,
             port: port.to_string(),
             channels: to_labels(&channels),
             window: Some(window.into()),
@@ -201,7 +201,7 @@ impl TryFrom<peer::Tuning> for Tuning {
 
     fn try_from(wire: peer::Tuning) -> Result<Self, Error> {
         Ok(Self {
-            lane: wire.lane,
+            path: wire.lane,
             port: parse(&wire.port, "port")?,
             channels: labels(&wire.channels)?,
             window: required(wire.window, "window")?,
@@ -223,7 +223,7 @@ impl TryFrom<peer::Shortage> for Shortage {
     type Error = Error;
 
     fn try_from(wire: peer::Shortage) -> Result<Self, Error> {
-        at_most(wire.holders.len(), MOST_VICTIMS, "holders")?;
+        at_most(wire.holders.len(), MAX_VICTIMS, "holders")?;
         let holders = wire
             .holders
             .iter()

@@ -1,4 +1,4 @@
-//! A domain's pledge: booked on a handshake's way back, and then narrowed to the source's choice or undone.
+//! A domain's provisional reservation: booked on a handshake's way back, and then narrowed to the source's choice or undone.
 
 use std::{sync::Arc, time::Duration};
 
@@ -6,18 +6,18 @@ use idc_model::{Code, DomainName, Error, Hop, LabelSet, Path, ReservationId, Tok
 
 use super::probe::lost_the_race;
 use crate::{
-    Call, CircuitState, Contract, Duty, Ending, Handshake, Health, Instant, Lane, Phase, Pledge,
-    Private, Record, Revision, Tail,
+    Call, CircuitState, Contract, Ending, Handshake, Health, Instant, PathRole, Phase, Private,
+    ProvisionalReservation, Record, ReservedPath, Revision, Tail,
     controller::Core,
     io::Deadline,
     journal::{Asker, asked::Asked},
     mesh::calls::Failure,
-    request::ticket::Mandate,
+    request::authorization::VerifiedAuthorization,
     reservation::Entry,
-    search::{CALL_PATIENCE, GRACE},
+    search::{CALL_TIMEOUT, GRACE},
 };
 
-/// A pledge that has heard nothing asks its source after a pause that doubles, from the first to the second.
+/// A provisional reservation that has heard nothing asks its source after a pause that doubles, from the first to the second.
 /// From the first on it counts as settled, so that other requests go round it and do not wait.
 const PAUSES: [Duration; 2] = [Duration::from_secs(1), Duration::from_secs(30)];
 
@@ -29,12 +29,17 @@ impl Contract {
 }
 
 impl Handshake {
-    /// The record of a try that is booked with those lanes.
-    pub(super) fn record(&self, lanes: Vec<Lane>, token: Token, private: Private) -> Record {
+    /// The record of a try that is booked with those paths.
+    pub(super) fn record(
+        &self,
+        paths: Vec<ReservedPath>,
+        token: Token,
+        private: Private,
+    ) -> Record {
         Record {
             contract: self.contract.clone(),
             attempt: self.attempt,
-            lanes,
+            paths,
             health: Health::default(),
             phase: Phase::Committed,
             token: Some(token),
@@ -68,67 +73,67 @@ pub(super) fn narrow(hops: &mut [Hop], count: u16, mut chosen: LabelSet) {
 
 impl Core {
     /// Books this domain's part of each tail, and gives the tails that then start here.
-    pub(super) async fn pledge(
+    pub(super) async fn provisional(
         &self,
         caller: &DomainName,
-        mandate: &Mandate,
+        authorization: &VerifiedAuthorization,
         probe: &Handshake,
         (last, token): (u32, Token),
         mut tails: Vec<Tail>,
-    ) -> Result<Pledge, Error> {
+    ) -> Result<ProvisionalReservation, Error> {
         let (contract, id, attempt) = (&probe.contract, &probe.contract.id, probe.attempt);
         self.check_not_over(id, attempt).await?;
-        let (duties, earlier) = (probe.duties(last), self.reservations.live(id));
+        let (roles, earlier) = (probe.roles(last), self.reservations.live(id));
         let is_own = |earlier: &Record| {
-            let has_the_duties =
-                earlier.lanes.iter().map(|lane| &lane.duty).eq(duties.iter().map(|(_, duty)| duty));
+            let has_the_roles =
+                earlier.paths.iter().map(|path| &path.role).eq(roles.iter().map(|(_, role)| role));
             (earlier.attempt, &earlier.contract) == (attempt, contract)
-                && earlier.private.is_pledged
+                && earlier.private.is_provisional
                 && earlier.stands()
-                && has_the_duties
+                && has_the_roles
         };
         if earlier.as_ref().is_some_and(|earlier| !is_own(earlier))
             || self.is_buried(contract, attempt, probe.domains_of(last))
         {
             return Err(lost_the_race(&self.domain));
         }
-        // The lanes that go other ways, and the hops before this domain, are known by their ends alone.
+        // The paths that go other ways, and the hops before this domain, are known by their ends alone.
         let [from, to] = [&contract.from, &contract.to].map(|end| Hop::loose(end.clone()));
-        let blank = |(_, duty): &(_, Duty)| Lane {
-            path: Path { hops: vec![from.clone(), to.clone()], ..Path::default() },
-            duty: duty.clone(),
+        let blank = |(_, role): &(_, PathRole)| ReservedPath {
+            route: Path { hops: vec![from.clone(), to.clone()], ..Path::default() },
+            role: role.clone(),
         };
-        let mut lanes = earlier
+        let mut paths = earlier
             .as_ref()
-            .map_or_else(|| duties.iter().map(blank).collect(), |earlier| earlier.lanes.clone());
+            .map_or_else(|| roles.iter().map(blank).collect(), |earlier| earlier.paths.clone());
         let mut end = None;
-        for ((index, _), lane) in duties.iter().zip(&mut lanes) {
+        for ((index, _), path) in roles.iter().zip(&mut paths) {
             let Some(tail) = tails.iter_mut().find(|tail| tail.candidate == *index) else {
                 continue;
             };
-            let mut seized = self.seize(mandate, probe, *index, &tail.entry)?;
+            let mut seized = self.seize(authorization, probe, *index, &tail.entry)?;
             tail.path.hops.splice(..0, seized.hops.iter().cloned());
-            // All lanes end in the same transponders, and the working path's has the extras.
+            // All paths end in the same transponders, and the working path's has the extras.
             if let Some(own) = seized.hops.last_mut().filter(|hop| hop.port == contract.to) {
                 *own = end.get_or_insert_with(|| own.clone()).clone();
             }
             let before = [from.clone()].into_iter().chain(seized.previous.map(Hop::loose));
             let later = tail.path.hops[seized.hops.len()..].iter().cloned();
-            lane.path.hops = before.chain(seized.hops).chain(later).collect();
+            path.route.hops = before.chain(seized.hops).chain(later).collect();
             shed_transponders(&mut tail.path.hops, contract);
             (tail.path, tail.entry) = (
                 self.conceal(std::mem::take(&mut tail.path), &contract.from, &contract.to),
                 seized.entry,
             );
         }
-        let is_working = tails.iter().any(|tail| tail.candidate == duties[0].0);
+        let is_working = tails.iter().any(|tail| tail.candidate == roles[0].0);
         if earlier.is_some() {
-            self.update(id, |entry| entry.edit().lanes = lanes);
+            self.update(id, |entry| entry.edit().paths = paths);
         } else {
             let record = probe.record(
-                lanes,
+                paths,
                 token.clone(),
-                Private { is_pledged: true, ..Private::default() },
+                Private { is_provisional: true, ..Private::default() },
             );
             self.forget_finished(id);
             self.await_choice(&self.insert(Entry::new(Arc::new(record), false)));
@@ -142,12 +147,12 @@ impl Core {
             let contract = contract.clone();
             self.spawn(async move |core| core.tell_connected(&contract, attempt).await);
         }
-        Ok(Pledge { choice: Some((last, token)), tails })
+        Ok(ProvisionalReservation { choice: Some((last, token)), tails })
     }
 
     /// Tells the source when this domain's switches have answered.
     async fn tell_connected(&self, contract: &Contract, attempt: u64) {
-        let (id, deadline) = (&contract.id, self.io.after(CALL_PATIENCE / 2));
+        let (id, deadline) = (&contract.id, self.io.after(CALL_TIMEOUT / 2));
         let early = Instant::from(contract.window.start()).since(self.io.now().wall);
         let problem = if early > GRACE {
             Some(format!("its start is still {} s off by the clock there", early.as_secs()))
@@ -158,40 +163,40 @@ impl Core {
             self.switched(id, deadline).await.err().map(|problem| self.conceal_problem(problem))
         };
         let call = Call::Connected(id.clone(), attempt, problem);
-        self.insist(
+        self.call_with_retry(
             &contract.from.domain(),
             call,
-            self.io.after(CALL_PATIENCE / 2),
+            self.io.after(CALL_TIMEOUT / 2),
             Duration::ZERO,
         )
         .await
         .ok();
     }
 
-    /// Has the source asked about a pledge, for as long as it says nothing.
+    /// Has the source asked about a provisional reservation, for as long as it says nothing.
     pub fn await_choice(&self, record: &Record) {
         let (id, attempt, source) =
             (record.contract.id.clone(), record.attempt, record.contract.from.domain());
         self.spawn(async move |core| {
-            let (mut pause, is_pledged) = (PAUSES[0], || {
+            let (mut pause, is_provisional) = (PAUSES[0], || {
                 core.reservations
                     .standing(&id, attempt)
-                    .is_some_and(|record| record.private.is_pledged)
+                    .is_some_and(|record| record.private.is_provisional)
             });
             loop {
                 core.io.sleep(pause).await;
-                if !is_pledged() {
+                if !is_provisional() {
                     return;
                 }
                 core.update_in_memory(&id, |entry| entry.is_settled = true);
                 match core
-                    .call(&source, Call::Resolve(id.clone(), attempt), core.io.after(CALL_PATIENCE))
+                    .call(&source, Call::Resolve(id.clone(), attempt), core.io.after(CALL_TIMEOUT))
                     .await
                 {
-                    // Its choice is a notice, and so will come.
+                    // Its choice is an outbox entry, and so will come.
                     Ok(_) => return,
                     Err(Failure::Refused(error))
-                        if error.code == Code::NotFound && is_pledged() =>
+                        if error.code == Code::NotFound && is_provisional() =>
                     {
                         return drop(core.finish(&id, attempt, Ending::Withdrawn));
                     }
@@ -208,7 +213,7 @@ impl Core {
         id: &ReservationId,
         attempt: u64,
     ) -> Result<(), Error> {
-        let _turn = self.reservations.turns.take(id).await;
+        let _guard = self.reservations.locks.lock(id).await;
         let decided = self
             .find(id)
             .await
@@ -222,33 +227,33 @@ impl Core {
     pub async fn hear_chosen(
         &self,
         caller: &DomainName,
-        news: Arc<Record>,
+        notification: Arc<Record>,
         channels: LabelSet,
         deadline: Deadline,
     ) -> Result<(), Error> {
-        self.switched(&news.contract.id, deadline.min(self.io.after(PAUSES[0]))).await.ok();
-        self.hear_revised(caller, (news, Some(channels)), deadline).await
+        self.switched(&notification.contract.id, deadline.min(self.io.after(PAUSES[0]))).await.ok();
+        self.hear_revised(caller, (notification, Some(channels)), deadline).await
     }
 
-    /// A pledge with just the `chosen` channels, which must be among those that it holds.
+    /// A provisional reservation with just the `chosen` channels, which must be among those that it holds.
     pub fn narrowed(
         &self,
         mut record: Arc<Record>,
         chosen: &LabelSet,
     ) -> Result<Arc<Record>, Error> {
-        let Record { lanes, contract, .. } = Arc::make_mut(&mut record);
+        let Record { paths, contract, .. } = Arc::make_mut(&mut record);
         let count = contract.service.wavelengths().unwrap_or(0);
         let entry =
-            lanes.first().and_then(|lane| self.own_hops(&lane.path).first()).map(Hop::channels);
+            paths.first().and_then(|path| self.own_hops(&path.route).first()).map(Hop::channels);
         if entry.is_some_and(|held| chosen.count() != count || !held.covers(chosen)) {
             return Err(Error::new(
                 Code::Conflict,
                 format!("{} has not pledged those channels to {}", self.domain, contract.id),
             ));
         }
-        for lane in lanes {
-            narrow(&mut lane.path.hops, count, chosen.clone());
-            shed_transponders(&mut lane.path.hops, contract);
+        for path in paths {
+            narrow(&mut path.route.hops, count, chosen.clone());
+            shed_transponders(&mut path.route.hops, contract);
         }
         Ok(record)
     }

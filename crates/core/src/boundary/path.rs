@@ -5,41 +5,41 @@ use idc_path::Triggers;
 
 /// One of a reservation's paths, with what it is for.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Lane {
-    /// The path.
-    pub path: Path,
+pub struct ReservedPath {
+    /// Its hops.
+    pub route: Path,
     /// What it is for.
-    pub duty: Duty,
+    pub role: PathRole,
 }
 
-impl Lane {
-    /// The most lanes that a reservation has at one time.
-    pub const MOST: usize = Self::MOST_IN_ANY_RELEASE + 8;
+impl ReservedPath {
+    /// The most paths that a reservation has at one time.
+    pub const MAX: usize = Self::MAX_IN_ANY_RELEASE + 8;
     /// The most that every controller reads. Only a reservation that was stored with nearly as many
-    /// gets more, for its stand-ins.
-    const MOST_IN_ANY_RELEASE: usize = 256;
+    /// gets more, for its restoration paths.
+    const MAX_IN_ANY_RELEASE: usize = 256;
 
-    /// The most that are planned for a reservation with that many paths, which leaves room for stand-ins.
+    /// The most that are planned for a reservation with that many paths, which leaves room for restoration paths.
     pub fn most_planned(path_count: usize) -> usize {
-        Self::MOST_IN_ANY_RELEASE - 2 * path_count
+        Self::MAX_IN_ANY_RELEASE - 2 * path_count
     }
 }
 
-impl From<Path> for Lane {
-    /// The only lane of a plain reservation.
+impl From<Path> for ReservedPath {
+    /// The only path of a plain reservation.
     fn from(path: Path) -> Self {
-        Self { path, duty: Duty::default() }
+        Self { route: path, role: PathRole::default() }
     }
 }
 
-/// What a lane is for, and when.
+/// What a path is for, and when.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Duty {
-    /// Names the lane in every version that has it. Another path has another key.
+pub struct PathRole {
+    /// Names the path in every version that has it. Another path has another key.
     pub key: u64,
     /// Why the reservation has it.
-    pub kind: LaneKind,
-    /// Whether it takes another lane's place only when that one is broken.
+    pub kind: PathKind,
+    /// Whether it takes another path's place only when that one is broken.
     pub is_backup: bool,
     /// When it is held, in order; with none, for the whole window.
     pub times: Option<Vec<Window>>,
@@ -49,41 +49,41 @@ pub struct Duty {
     pub triggers: Option<Triggers>,
 }
 
-/// Why a reservation has a lane.
+/// Why a reservation has a path.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum LaneKind {
+pub enum PathKind {
     /// It was booked.
     #[default]
     Booked,
-    /// It takes the place of the booked lanes during a planned outage.
+    /// It takes the place of the booked paths during a planned outage.
     Detour,
-    /// It makes up for a lane that is broken, and goes once that is repaired.
-    StandIn,
+    /// It makes up for a path that is broken, and goes once that is repaired.
+    Restoration,
 }
 
-/// Which of a reservation's lanes are in force, and which are broken.
+/// Which of a reservation's paths are in force, and which are broken.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Health {
-    /// The keys of the lanes that are held now, or at the start. With none, all are.
+    /// The keys of the paths that are held now, or at the start. With none, all are.
     pub in_force: Vec<u64>,
     /// The latest word of each domain that has had any.
     pub reports: Vec<Report>,
 }
 
-/// What one domain has to say of a reservation's lanes.
+/// What one domain has to say of a reservation's paths.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Report {
     /// The domain.
     pub domain: DomainName,
     /// A higher one replaces a lower one.
     pub serial: u64,
-    /// What is wrong there, up to [`Self::MOST_FAULTS`].
+    /// What is wrong there, up to [`Self::MAX_FAULTS`].
     pub faults: Vec<Fault>,
     /// From the coordinator, what it has not been able to make up for.
     pub remark: Option<String>,
     /// The channels that it has picked for a shared backup that serves, on the ports that it reveals.
     pub tunings: Vec<Tuning>,
-    /// The lanes that its topology has changed under.
+    /// The paths that its topology has changed under.
     pub changes: Vec<PathChange>,
     /// Which of the booking's terms its paths no longer meet.
     pub misfit: Option<String>,
@@ -91,7 +91,7 @@ pub struct Report {
 
 impl Report {
     /// The most faults in a report. Later outages are reported as the earlier ones pass.
-    pub const MOST_FAULTS: usize = 512;
+    pub const MAX_FAULTS: usize = 512;
 
     /// The report of a domain that has nothing to say.
     pub fn blank(domain: DomainName) -> Self {
@@ -107,23 +107,23 @@ impl Report {
     }
 }
 
-/// How one domain's part of a lane differs from when the lane was booked.
+/// How one domain's part of a path differs from when the path was booked.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct PathChange {
-    /// The lane's key.
-    pub lane: u64,
+    /// The path's key.
+    pub path: u64,
     /// How many microseconds longer it takes.
     pub added_delay: i64,
     /// The risks that it has gained, ascending.
     pub added_risks: Vec<Risk>,
 }
 
-/// Something that keeps a lane from carrying traffic.
+/// Something that keeps a path from carrying traffic.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Fault {
-    /// The lane's key.
-    pub lane: u64,
-    /// The time of a planned outage. With none, the lane is broken now.
+    /// The path's key.
+    pub path: u64,
+    /// The time of a planned outage. With none, the path is broken now.
     pub window: Option<Window>,
     /// The cause, as other domains may hear it.
     pub reason: String,
@@ -132,8 +132,8 @@ pub struct Fault {
 /// The channels that a shared backup of wavelengths has on one port while it serves.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Tuning {
-    /// The lane's key.
-    pub lane: u64,
+    /// The path's key.
+    pub path: u64,
     /// The port.
     pub port: PortName,
     /// The channels.

@@ -1,4 +1,4 @@
-//! The rows of lanes, reports and outages, which follow the rules of [`rows`](super::rows).
+//! The rows of paths, reports and outages, which follow the rules of [`rows`](super::rows).
 
 use idc_core as core;
 use idc_model::{self as model, Error, Risk, Timestamp};
@@ -138,20 +138,20 @@ impl Window {
 
 impl Duty {
     /// The default has no row.
-    pub(super) fn encode(duty: &core::Duty) -> Option<Self> {
+    pub(super) fn encode(role: &core::PathRole) -> Option<Self> {
         let ids = |risks: &[Risk]| risks.iter().map(|risk| risk.0).collect();
-        (*duty != core::Duty::default()).then(|| Self {
-            key: duty.key,
-            kind: i32::from(match duty.kind {
-                core::LaneKind::Booked => Kind::Booked,
-                core::LaneKind::Detour => Kind::Detour,
-                core::LaneKind::StandIn => Kind::StandIn,
+        (*role != core::PathRole::default()).then(|| Self {
+            key: role.key,
+            kind: i32::from(match role.kind {
+                core::PathKind::Booked => Kind::Booked,
+                core::PathKind::Detour => Kind::Detour,
+                core::PathKind::Restoration => Kind::StandIn,
             }),
-            backup: duty.is_backup,
-            partial: duty.times.is_some(),
-            times: duty.times.iter().flatten().map(Window::encode).collect(),
-            risks: ids(&duty.risks),
-            triggers: duty
+            backup: role.is_backup,
+            partial: role.times.is_some(),
+            times: role.times.iter().flatten().map(Window::encode).collect(),
+            risks: ids(&role.risks),
+            triggers: role
                 .triggers
                 .iter()
                 .flat_map(|all| all.iter())
@@ -160,15 +160,15 @@ impl Duty {
         })
     }
 
-    pub(super) fn decode(self) -> Result<core::Duty, Error> {
+    pub(super) fn decode(self) -> Result<core::PathRole, Error> {
         let risks = |ids: Vec<u64>| ids.into_iter().map(Risk).collect::<Vec<_>>();
         let times: Vec<_> = self.times.into_iter().map(Window::decode).collect::<Result<_, _>>()?;
-        Ok(core::Duty {
+        Ok(core::PathRole {
             key: self.key,
             kind: match self.kind.try_into().map_err(|_| unknown("kind of lane"))? {
-                Kind::Booked => core::LaneKind::Booked,
-                Kind::Detour => core::LaneKind::Detour,
-                Kind::StandIn => core::LaneKind::StandIn,
+                Kind::Booked => core::PathKind::Booked,
+                Kind::Detour => core::PathKind::Detour,
+                Kind::StandIn => core::PathKind::Restoration,
             },
             is_backup: self.backup,
             times: self.partial.then_some(times),
@@ -182,12 +182,12 @@ impl Duty {
 impl Report {
     pub(super) fn encode(report: &core::Report) -> Self {
         let fault = |fault: &core::Fault| Fault {
-            lane: fault.lane,
+            lane: fault.path,
             window: fault.window.as_ref().map(Window::encode),
             reason: fault.reason.clone(),
         };
         let change = |change: &core::PathChange| PathChange {
-            lane: change.lane,
+            lane: change.path,
             added_delay_us: change.added_delay,
             added_risks: change.added_risks.iter().map(|risk| risk.0).collect(),
         };
@@ -203,11 +203,11 @@ impl Report {
     }
 
     pub(super) fn decode_all(rows: Vec<Self>) -> Result<Vec<core::Report>, Error> {
-        let fault = |Fault { lane, window, reason }| {
-            Ok(core::Fault { lane, window: window.map(Window::decode).transpose()?, reason })
+        let fault = |Fault { lane: path, window, reason }| {
+            Ok(core::Fault { path, window: window.map(Window::decode).transpose()?, reason })
         };
         let change = |row: PathChange| core::PathChange {
-            lane: row.lane,
+            path: row.lane,
             added_delay: row.added_delay_us,
             added_risks: row.added_risks.into_iter().map(Risk).collect(),
         };
@@ -230,7 +230,7 @@ impl Report {
 impl Tuning {
     pub(super) fn encode(tuning: &core::Tuning) -> Self {
         Self {
-            lane: tuning.lane,
+            lane: tuning.path,
             port: tuning.port.to_string(),
             channels: encode::channels(&tuning.channels),
             window: Window::encode(&tuning.window),
@@ -238,9 +238,9 @@ impl Tuning {
     }
 
     pub(super) fn decode_all(rows: Vec<Self>) -> Result<Vec<core::Tuning>, Error> {
-        let tuning = |Self { lane, port, channels, window }| {
+        let tuning = |Self { lane: path, port, channels, window }| {
             Ok(core::Tuning {
-                lane,
+                path,
                 port: port.parse()?,
                 channels: decode::channels(channels)?,
                 window: window.decode()?,

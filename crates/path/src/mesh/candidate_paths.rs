@@ -1,4 +1,4 @@
-//! Works out, on the domains' charts, a few diverse paths between two ports, each with a few sets of backups.
+//! Works out, on the domains' optical topologies, a few diverse paths between two ports, each with a few sets of backups.
 //!
 //! Each is a flow of least cost, after which the links that it takes cost more for the next.
 
@@ -7,10 +7,10 @@ use std::collections::BTreeMap;
 use idc_model::{DomainName, PortName, Risk};
 
 use super::residual::{Edge, Residual, SINK, SOURCE};
-use crate::{Chart, Landing, Triggers};
+use crate::{Landing, OpticalTopology, Triggers};
 
 /// The most sets of backups for one working path.
-const MOST_BACKUPS: usize = 4;
+const MAX_BACKUPS: usize = 4;
 
 /// How many flows are tried for each path that is wanted, since some repeat an earlier one.
 const TRIES: usize = 3;
@@ -37,10 +37,10 @@ pub struct Candidates {
 
 impl Candidates {
     /// The most working paths between two ports.
-    pub const MOST_WORKING: u32 = 16;
+    pub const MAX_WORKING: u32 = 16;
 
     /// The most paths in all.
-    pub const MOST: usize = Self::MOST_WORKING as usize * (1 + 3 * MOST_BACKUPS);
+    pub const MAX: usize = Self::MAX_WORKING as usize * (1 + 3 * MAX_BACKUPS);
 
     /// A path and those that it is the backup of, the working path first.
     pub fn lineage(&self, last: u32) -> Vec<u32> {
@@ -93,20 +93,20 @@ impl Way {
     }
 }
 
-/// The charts of a mesh.
-pub struct Atlas<'a> {
-    charts: Vec<&'a Chart>,
-    /// Each landing, with its chart.
+/// The optical topologies of a mesh.
+pub struct CandidatePaths<'a> {
+    optical_topologies: Vec<&'a OpticalTopology>,
+    /// Each landing, with its optical topology.
     landings: BTreeMap<&'a PortName, (usize, &'a Landing)>,
 }
 
-impl<'a> Atlas<'a> {
-    /// Joins charts, each of one domain.
-    pub fn new(charts: Vec<&'a Chart>) -> Self {
-        let each = charts.iter().enumerate().flat_map(|(index, chart)| {
-            chart.landings.iter().map(move |landing| (&landing.port, (index, landing)))
+impl<'a> CandidatePaths<'a> {
+    /// Joins optical topologies, each of one domain.
+    pub fn new(optical_topologies: Vec<&'a OpticalTopology>) -> Self {
+        let each = optical_topologies.iter().enumerate().flat_map(|(index, optical_topology)| {
+            optical_topology.landings.iter().map(move |landing| (&landing.port, (index, landing)))
         });
-        Self { landings: each.collect(), charts }
+        Self { landings: each.collect(), optical_topologies }
     }
 
     /// Up to `most` working paths, the cheapest first, each with sets of backups that make `count` disjoint paths.
@@ -180,25 +180,28 @@ impl<'a> Atlas<'a> {
             pieces: Vec::new(),
         };
         // A node is two vertices, in and then out. A hidden domain has two more, for after its one span.
-        let size = |chart: &Chart| if chart.is_hidden { 4 } else { 2 };
+        let size =
+            |optical_topology: &OpticalTopology| if optical_topology.is_hidden { 4 } else { 2 };
         let firsts: Vec<_> = self
-            .charts
+            .optical_topologies
             .iter()
-            .map(|chart| graph.residual.grow(size(chart) * chart.nodes.len(), None))
+            .map(|optical_topology| {
+                graph.residual.grow(size(optical_topology) * optical_topology.nodes.len(), None)
+            })
             .collect();
         let ins = |index: usize, node: u32| {
-            let (size, first) = (size(self.charts[index]), firsts[index]);
+            let (size, first) = (size(self.optical_topologies[index]), firsts[index]);
             (first + size * node as usize..).step_by(2).take(size / 2)
         };
         let piece = |metric, risks| Piece { metric, risks: [risks, &[]], entry: None };
-        for (index, chart) in self.charts.iter().enumerate() {
-            for (node, risk) in (0..).zip(&chart.nodes) {
+        for (index, optical_topology) in self.optical_topologies.iter().enumerate() {
+            for (node, risk) in (0..).zip(&optical_topology.nodes) {
                 let is_an_end = [(first, start.node), (last, end.node)].contains(&(index, node));
                 let through =
                     ins(index, node).filter(|_| !is_an_end).map(|vertex| (vertex, vertex + 1));
                 graph.add(piece(0, std::slice::from_ref(risk)), through);
             }
-            for span in &chart.spans {
+            for span in &optical_topology.spans {
                 let [a, z] = span.ends;
                 let joins = [(a, z), (z, a)]
                     .into_iter()
@@ -221,14 +224,9 @@ impl<'a> Atlas<'a> {
             let entry = ins(*beyond, far.node).next()?;
             graph.add(border, ins(*index, near.node).map(|vertex| (vertex + 1, entry)));
         }
-        graph.residual.join(
-            (SOURCE, ins(first, start.node).next()? + 1),
-            Candidates::MOST,
-            0,
-            None,
-        );
+        graph.residual.join((SOURCE, ins(first, start.node).next()? + 1), Candidates::MAX, 0, None);
         ins(last, end.node)
-            .for_each(|vertex| graph.residual.join((vertex, SINK), Candidates::MOST, 0, None));
+            .for_each(|vertex| graph.residual.join((vertex, SINK), Candidates::MAX, 0, None));
         graph.empty = graph.residual.edges.clone();
         Some(graph)
     }
@@ -299,9 +297,9 @@ impl<'a> Graph<'a> {
         }
         let is_taken: Vec<_> = self.pieces.iter().map(|piece| piece.touches(working)).collect();
         let (mut costs, mut sets) = (self.metrics(), Vec::new());
-        for _ in 0..TRIES * MOST_BACKUPS {
+        for _ in 0..TRIES * MAX_BACKUPS {
             let Some(set) =
-                self.flow(count, &costs, Some(&is_taken)).filter(|_| sets.len() < MOST_BACKUPS)
+                self.flow(count, &costs, Some(&is_taken)).filter(|_| sets.len() < MAX_BACKUPS)
             else {
                 break;
             };

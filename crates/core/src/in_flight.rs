@@ -6,26 +6,26 @@ use idc_model::{Code, DomainName, Error, User};
 
 use crate::{controller::Core, journal::Asker, reservation::limits::tally};
 
-const MOST_FOR_A_USER: u32 = 1024;
-const MOST_FOR_A_PEER: u32 = 2048;
-const MOST_IN_ALL: u32 = 10_000;
+const MAX_FOR_A_USER: u32 = 1024;
+const MAX_FOR_A_PEER: u32 = 2048;
+const MAX_IN_ALL: u32 = 10_000;
 
 /// How many commands and calls are being served.
 #[derive(Default)]
-pub struct InHand {
+pub struct InFlight {
     users: BTreeMap<User, u32>,
     peers: BTreeMap<DomainName, u32>,
     pub all: u32,
 }
 
-impl InHand {
+impl InFlight {
     /// The limit that one more would pass.
     fn limit(&self, asker: Asker) -> Option<String> {
-        let user = asker.user.filter(|user| self.users.get(user) >= Some(&MOST_FOR_A_USER));
-        let peer = asker.peer.filter(|peer| self.peers.get(*peer) >= Some(&MOST_FOR_A_PEER));
-        (user.map(|user| format!("{MOST_FOR_A_USER} requests of {user}")))
-            .or_else(|| peer.map(|peer| format!("{MOST_FOR_A_PEER} calls of {peer}")))
-            .or_else(|| (self.all >= MOST_IN_ALL).then(|| format!("{MOST_IN_ALL} requests")))
+        let user = asker.user.filter(|user| self.users.get(user) >= Some(&MAX_FOR_A_USER));
+        let peer = asker.peer.filter(|peer| self.peers.get(*peer) >= Some(&MAX_FOR_A_PEER));
+        (user.map(|user| format!("{MAX_FOR_A_USER} requests of {user}")))
+            .or_else(|| peer.map(|peer| format!("{MAX_FOR_A_PEER} calls of {peer}")))
+            .or_else(|| (self.all >= MAX_IN_ALL).then(|| format!("{MAX_IN_ALL} requests")))
     }
 
     fn count(&mut self, asker: Asker, up: bool) {
@@ -37,18 +37,18 @@ impl InHand {
 
 impl Core {
     /// Does work for a user or a peer, unless there is too much of it.
-    pub async fn in_hand<T>(
+    pub async fn in_flight<T>(
         &self,
         asker: Asker<'_>,
         work: impl Future<Output = T>,
     ) -> Result<T, Error> {
-        if let Some(limit) = self.in_hand.borrow().limit(asker) {
+        if let Some(limit) = self.in_flight.borrow().limit(asker) {
             let message = format!("{} has {limit} in hand: try again shortly", self.domain);
             return Err(Error::new(Code::Overloaded, message));
         }
-        self.in_hand.borrow_mut().count(asker, true);
+        self.in_flight.borrow_mut().count(asker, true);
         let result = work.await;
-        self.in_hand.borrow_mut().count(asker, false);
+        self.in_flight.borrow_mut().count(asker, false);
         Ok(result)
     }
 }
