@@ -46,7 +46,9 @@ const ALLOWANCE: Duration = Duration::from_millis(50);
 /// Sends both ways for that long, and runs a command meanwhile. It gives the longest time, in
 /// either direction, for which what was sent did not arrive.
 fn gap(ring: &Ring, line: &str, duration: Duration) -> Duration {
-    let (start, mut sent, mut command) = (Instant::now(), Vec::new(), None);
+    let start = Instant::now();
+    let mut sent = Vec::new();
+    let mut command = None;
     while start.elapsed() < duration {
         let frame = Frame::ipv4().numbered(sent.len() as u32);
         sent.push(Instant::now());
@@ -93,7 +95,8 @@ fn main() {
     for kind in ["dedicated", "shared"] {
         let [mut trips, mut cuts, mut returns] = [const { Vec::new() }; 3];
         for round in 0..ROUNDS {
-            let (ring, link) = (Ring::start(), ["b1-g1", "a1-b1"][round % 2]);
+            let ring = Ring::start();
+            let link = ["b1-g1", "a1-b1"][round % 2];
             let circuit = ring.connect(&format!("--protect {kind}"));
             // A controller takes back no report in its first hold-off.
             thread::sleep(Duration::from_secs(1));

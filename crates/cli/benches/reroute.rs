@@ -61,8 +61,8 @@ async fn book(client: &Client, [from, to]: [&str; 2], pair: usize, avoid: Vec<St
     let mut circuit = Circuit::new(from, to);
     circuit.constraints.avoid =
         avoid.iter().map(|node| format!("solo:{node}").parse().unwrap()).collect();
-    let (demand, timing) =
-        (Demand::Bandwidth("1M".parse().unwrap()), Timing::lasting("1h".parse().unwrap()));
+    let demand = Demand::Bandwidth("1M".parse().unwrap());
+    let timing = Timing::lasting("1h".parse().unwrap());
     client.reserve(Request { circuit, demand, timing }, Terms::default()).await.unwrap();
 }
 

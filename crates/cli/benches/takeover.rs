@@ -61,7 +61,8 @@ async fn main() {
             book(&client).await;
             // The signals fall on all parts of the time between two renewals.
             tokio::time::sleep(LEASE + LEASE / 4 * round / ROUNDS).await;
-            let (leader, signalled) = (pair.leader(), Instant::now());
+            let leader = pair.leader();
+            let signalled = Instant::now();
             pair.signal(leader, signal);
             // Or the old leader might still take the booking.
             tokio::time::sleep(Duration::from_millis(20)).await;
@@ -70,7 +71,8 @@ async fn main() {
             pair.start_as_standby(leader);
         }
         gaps.sort();
-        let (median, longest) = (gaps[gaps.len() / 2], gaps[gaps.len() - 1]);
+        let median = gaps[gaps.len() / 2];
+        let longest = gaps[gaps.len() - 1];
         let ratio = longest.div_duration_f64(LEASE);
         println!("{name}: median {median:.2?}, longest {longest:.2?}, which is {ratio:.2} leases");
     }

@@ -41,7 +41,8 @@ pub fn report(error: &anyhow::Error, output: Output) -> ExitCode {
         return ExitCode::from(*status);
     }
     let code = code(error);
-    let (name, message) = (code.map_or(SYSTEM_ERROR, Code::as_str), format!("{error:#}"));
+    let name = code.map_or(SYSTEM_ERROR, Code::as_str);
+    let message = format!("{error:#}");
     let refusal = error.downcast_ref::<Error>().and_then(|error| error.refusal.as_deref());
     if output.is_json() {
         let mut fields = json!({"code": name, "message": message});

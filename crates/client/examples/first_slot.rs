@@ -21,7 +21,8 @@ async fn main() -> Result<(), Error> {
 
 pub(crate) async fn book_and_cancel(profile: &str, from: &str, to: &str) -> Result<(), Error> {
     let client = Client::new(&Profile::load(profile)?)?;
-    let (circuit, bandwidth) = (Circuit::new(from.parse()?, to.parse()?), "5G".parse()?);
+    let circuit = Circuit::new(from.parse()?, to.parse()?);
+    let bandwidth = "5G".parse()?;
     let hour = Timing::lasting("1h".parse()?);
 
     let week = Timing { start: Some("+10m".parse()?), end: Some("+7d".parse()?), ..hour };

@@ -60,7 +60,8 @@ impl Client {
         name: &str,
         request: CertificateRequest,
     ) -> Result<Enrolment, Error> {
-        let (name, issue) = (name.to_owned(), Some(request.into()));
+        let name = name.to_owned();
+        let issue = Some(request.into());
         call!(Never, self.renew_user(v1::RenewUserRequest { name, issue }))
     }
 
@@ -85,7 +86,8 @@ impl Client {
         kind: KeyKind,
         valid: Option<Seconds>,
     ) -> Result<Vec<Key>, Error> {
-        let (kind, valid) = (v1::KeyKind::from(kind).into(), valid.map(to_duration));
+        let kind = v1::KeyKind::from(kind).into();
+        let valid = valid.map(to_duration);
         call!(Never, self.renew_key(v1::RenewKeyRequest { kind, valid }))
     }
 

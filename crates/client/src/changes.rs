@@ -13,8 +13,8 @@ impl Client {
         amendment: Amendment,
         request_id: Option<String>,
     ) -> Result<Reservation, Error> {
-        let (amendment, request_id) =
-            (Some(amendment.into()), request_id.unwrap_or_else(new_request_id));
+        let amendment = Some(amendment.into());
+        let request_id = request_id.unwrap_or_else(new_request_id);
         call!(self.modify(v1::ModifyRequest { id: id.to_string(), amendment, request_id }))
     }
 

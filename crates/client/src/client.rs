@@ -92,7 +92,8 @@ impl Client {
 
     /// Finds the most bandwidth on one path, in a window that is not flexible.
     pub async fn widest(&self, circuit: Circuit, timing: Timing) -> Result<WidestPath, Error> {
-        let (circuit, timing) = (Some(circuit.into()), Some(timing.into()));
+        let circuit = Some(circuit.into());
+        let timing = Some(timing.into());
         call!(self.find_widest_path(v1::FindWidestPathRequest { circuit, timing }))
     }
 
@@ -178,13 +179,15 @@ impl Client {
 
     /// Looks a reservation up.
     pub async fn show(&self, id: &ReservationId) -> Result<Reservation, Error> {
-        let (id, token) = (id.to_string(), String::new());
+        let id = id.to_string();
+        let token = String::new();
         call!(self.get_reservation(v1::GetReservationRequest { id, token }))
     }
 
     /// Looks up the reservation that a token is for, whoever owns it.
     pub async fn show_by_token(&self, token: &Token) -> Result<Reservation, Error> {
-        let (id, token) = (String::new(), token.expose().to_owned());
+        let id = String::new();
+        let token = token.expose().to_owned();
         call!(self.get_reservation(v1::GetReservationRequest { id, token }))
     }
 
@@ -258,7 +261,8 @@ fn slots_request(
     timing: Timing,
     first: bool,
 ) -> v1::FindSlotsRequest {
-    let (circuit, timing) = (Some(circuit.into()), Some(timing.into()));
+    let circuit = Some(circuit.into());
+    let timing = Some(timing.into());
     v1::FindSlotsRequest { circuit, bandwidth_bps: bandwidth.bps(), timing, first }
 }
 

@@ -63,7 +63,8 @@ impl Client {
         size: u16,
         page: Option<String>,
     ) -> Result<Page<Decision>, Error> {
-        let (page_size, page_token) = (size.into(), page.unwrap_or_default());
+        let page_size = size.into();
+        let page_token = page.unwrap_or_default();
         call!(self.list_decisions(v1::ListDecisionsRequest {
             page_size,
             page_token,

@@ -51,7 +51,8 @@ impl Profile {
     pub fn naming_files(enrolment: &Enrolment, certificate_file: &str, key_file: &str) -> String {
         let Enrolment { domain, addresses, authority, .. } = enrolment;
         let note = "The files that it names are looked for from its own folder.";
-        let (certificate, key) = (toml_string(certificate_file), toml_string(key_file));
+        let certificate = toml_string(certificate_file);
+        let key = toml_string(key_file);
         start(note, domain, addresses, authority)
             + &format!("\ncertificate_file = {certificate}\nkey_file = {key}\n")
     }

@@ -51,7 +51,8 @@ impl Watch {
     /// It fails with [`Code::Unavailable`] once the controller has been out of reach for the
     /// client's deadline. It may then be called again, and it loses nothing if it is cancelled.
     pub async fn next(&mut self) -> Result<StateChange, Error> {
-        let (mut failing_since, mut pause) = (None, FIRST_PAUSE);
+        let mut failing_since = None;
+        let mut pause = FIRST_PAUSE;
         loop {
             if let Some(change) = self.waiting.pop_front() {
                 return Ok(change);

@@ -64,7 +64,8 @@ impl Console {
     pub fn link(&self, Identity { user, .. }: &Identity) -> Result<ConsoleLink, Error> {
         let record = self.controller.record(user.name());
         let record = record.ok_or_else(|| denied(format!("{user} is no longer let in")))?;
-        let (secret, address) = (new_secret()?, self.origin.to_string());
+        let secret = new_secret()?;
+        let address = self.origin.to_string();
         let expiry = lock(&self.entrance.links).grant(&secret, record, now());
         // No request carries a fragment, so no proxy logs it, and no preview of the link spends it.
         Ok(ConsoleLink { url: format!("{address}/#/enter/{secret}"), address, expiry })
@@ -89,7 +90,8 @@ impl Console {
                 (record.ok_or_else(|| denied(spent))?, ConsoleStep::UseLink)
             }
             None => {
-                let (name, domain) = (form.required::<String>("name")?, self.controller.domain());
+                let name = form.required::<String>("name")?;
+                let domain = self.controller.domain();
                 let whole = name.parse::<User>().ok().filter(|user| user.domain() == domain);
                 let user = whole.map_or_else(|| User::new(&name, domain.clone()), Ok)?;
                 let record = self.check(user.name(), form.verbatim("password"), from).await?;
@@ -143,7 +145,8 @@ impl Console {
                 "too many wrong passwords: try again in {wait}, or get a link from `idc console`"
             ))
         })?;
-        let (record, typed) = (self.controller.record(name), typed.to_owned());
+        let record = self.controller.record(name);
+        let typed = typed.to_owned();
         let hash = record.as_ref().and_then(|record| record.password.clone());
         let is_right = compute(move || {
             let _held_even_if_the_caller_leaves = place;

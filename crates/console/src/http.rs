@@ -67,7 +67,8 @@ impl Console {
             (StatusCode::MISDIRECTED_REQUEST, message).into_response()
         };
         for (name, value) in HEADERS {
-            let (name, value) = (HeaderName::from_static(name), HeaderValue::from_static(value));
+            let name = HeaderName::from_static(name);
+            let value = HeaderValue::from_static(value);
             response.headers_mut().insert(name, value);
         }
         Ok(response)
@@ -88,7 +89,8 @@ impl Console {
     }
 
     fn session_in(&self, headers: &HeaderMap) -> Session {
-        let (name, lines) = (self.cookie_name(), headers.get_all(header::COOKIE));
+        let name = self.cookie_name();
+        let lines = headers.get_all(header::COOKIE);
         let pairs = lines.iter().flat_map(|line| line.as_bytes().split(|byte| *byte == b';'));
         let mut pairs = pairs.filter_map(|pair| str::from_utf8(pair).ok()?.trim().split_once('='));
         let cookie = pairs.find(|(key, _)| *key == name).unwrap_or_default().1;

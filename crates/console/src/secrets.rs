@@ -90,7 +90,8 @@ mod tests {
 
     #[test]
     fn a_secret_ends_with_its_life_or_when_it_is_withdrawn() {
-        let (mut secrets, start) = (Secrets::lasting(Seconds(600)), Timestamp::EPOCH);
+        let mut secrets = Secrets::lasting(Seconds(600));
+        let start = Timestamp::EPOCH;
         assert_eq!(secrets.grant("one", record("ann@alpha"), start), start + Seconds(600));
         assert_eq!(secrets.holder("one", start + Seconds(599)), Some(record("ann@alpha")));
         assert_eq!(secrets.holder("one", start + Seconds(600)), None);
@@ -99,7 +100,8 @@ mod tests {
 
     #[test]
     fn a_user_displaces_only_their_own_oldest() {
-        let (mut secrets, now) = (Secrets::lasting(Seconds(600)), Timestamp::EPOCH);
+        let mut secrets = Secrets::lasting(Seconds(600));
+        let now = Timestamp::EPOCH;
         secrets.grant("other", record("bob@alpha"), now);
         for number in 0..100 {
             secrets.grant(&number.to_string(), record("ann@alpha"), now);

@@ -115,7 +115,8 @@ mod tests {
 
     #[test]
     fn right_guesses_cost_nothing() {
-        let (mut throttle, ann) = (Throttle::default(), guess("ann", "192.0.2.1"));
+        let mut throttle = Throttle::default();
+        let ann = guess("ann", "192.0.2.1");
         for _ in 0..100 {
             assert_eq!(throttle.charge(&ann, START), Ok(()));
             throttle.refund(&ann);

@@ -78,7 +78,8 @@ impl Core {
 
     /// A record's paths as others may see them.
     pub fn conceal_paths(&self, record: &Record) -> Vec<ReservedPath> {
-        let (from, to) = (&record.contract.from, &record.contract.to);
+        let from = &record.contract.from;
+        let to = &record.contract.to;
         let conceal =
             |path: ReservedPath| ReservedPath { route: self.conceal(path.route, from, to), ..path };
         record.paths.iter().cloned().map(conceal).collect()

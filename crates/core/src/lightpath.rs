@@ -115,7 +115,8 @@ impl Core {
         kept_lit: &mut Vec<KeepLit<'a>>,
         deadline: Deadline,
     ) -> Result<bool, Error> {
-        let (network, mut has_lit) = (self.reservations.network(), false);
+        let network = self.reservations.network();
+        let mut has_lit = false;
         for link in hops.iter().step_by(2).filter_map(|hop| network.link_on_demand(&hop.port)) {
             let _guard = self.lock_to_light().await;
             self.lightpaths.wanted.borrow_mut().push((link.clone(), window));
@@ -152,10 +153,8 @@ impl Core {
             // A lightpath that is made longer spares its client circuits a change of wavelength.
             let mut lit = Err(());
             for (id, own) in self.lightpaths.of(link) {
-                let (start, end) = (
-                    (own.start() == gap.end()).then(|| gap.start()),
-                    (own.end() == gap.start()).then(|| gap.end()),
-                );
+                let start = (own.start() == gap.end()).then(|| gap.start());
+                let end = (own.end() == gap.start()).then(|| gap.end());
                 if let Some(record) =
                     self.reservations.live(&id).filter(|_| lit.is_err() && start.or(end).is_some())
                 {
@@ -230,8 +229,8 @@ impl Core {
 
     /// When a link has client circuits, from now on.
     fn client_circuits(&self, link: &PortName) -> Vec<Window> {
-        let ((network, calendars), pending) =
-            (self.reservations.snapshot(), self.reservations.pending());
+        let (network, calendars) = self.reservations.snapshot();
+        let pending = self.reservations.pending();
         let pending: Vec<&Hold> = pending.iter().map(Arc::as_ref).collect();
         let Some(future) = Window::ALWAYS
             .since(self.io.second())
@@ -248,7 +247,8 @@ impl Core {
     }
 
     pub async fn keep_lightpaths(&self) {
-        let (mut pause, mut since_dark) = (PAUSES[0], BTreeMap::new());
+        let mut pause = PAUSES[0];
+        let mut since_dark = BTreeMap::new();
         loop {
             let changed = self.lightpaths.changed.notified();
             let mut links: Vec<_> = self
@@ -310,7 +310,8 @@ impl Core {
             let Some(record) = self.reservations.live(&id).filter(|record| record.stands()) else {
                 continue;
             };
-            let (old, client_circuits) = (record.contract.window, self.client_circuits(link));
+            let old = record.contract.window;
+            let client_circuits = self.client_circuits(link);
             let used: Vec<_> =
                 client_circuits.iter().filter_map(|window| window.intersection(old)).collect();
             let start = |first: &Window| {

@@ -62,7 +62,8 @@ pub fn generation(token: Option<&Token>) -> u32 {
 pub fn is_signed(token: &Token, keys: Option<PublicKeys>) -> bool {
     let verifies = || {
         let (signed, signature) = token.expose().rsplit_once('.')?;
-        let (keys, signature) = (keys?, URL_SAFE_NO_PAD.decode(signature).ok()?);
+        let keys = keys?;
+        let signature = URL_SAFE_NO_PAD.decode(signature).ok()?;
         let mut keys = [keys.current].into_iter().chain(keys.former);
         Some(keys.any(|key| key.verifies(signed.as_bytes(), &signature)))
     };
@@ -95,7 +96,8 @@ mod tests {
 
     #[test]
     fn a_token_is_a_compact_jws_that_names_its_reservation() {
-        let (key, domain) = (SigningKey::from_seed([7; 32]), "gamma".parse().unwrap());
+        let key = SigningKey::from_seed([7; 32]);
+        let domain = "gamma".parse().unwrap();
         let id = ReservationId::new(&domain, [1; 10]);
         let token = mint(&key, &domain, &id, 5, 1);
         let parts: Vec<_> =

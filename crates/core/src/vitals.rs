@@ -7,7 +7,8 @@ use crate::{Vitals, controller::Core};
 
 impl Core {
     pub async fn vitals(&self) -> Vitals {
-        let (graph, now) = (self.graph(), self.io.second());
+        let graph = self.graph();
+        let now = self.io.second();
         let unreachable = graph.members().iter().filter(|member| !member.reachable);
         let mut vitals = Vitals {
             peers: self.peers(),

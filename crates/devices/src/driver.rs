@@ -122,6 +122,7 @@ pub enum DeviceError {
 
 /// Logs that a circuit's cross-connect has left its switch, and why.
 pub(crate) fn log_removal(removed: &CrossConnect, reason: &str) {
-    let (node, reservation) = (removed.node(), &removed.reservation);
+    let node = removed.node();
+    let reservation = &removed.reservation;
     tracing::info!(node, %reservation, cross_connect = %removed, "removed from the switch: {reason}");
 }

@@ -53,8 +53,8 @@ pub(crate) struct Queue {
 impl Queue {
     /// Starts the task that works through it, which ends when the queue is dropped.
     pub(crate) fn start(driver: Box<dyn Driver>, device: Device, on_change: OnChange) -> Self {
-        let ((orders, waiting), (shown, device)) =
-            (mpsc::channel(MAX_WAITING), watch::channel(device));
+        let (orders, waiting) = mpsc::channel(MAX_WAITING);
+        let (shown, device) = watch::channel(device);
         let worker = Worker {
             driver,
             device: shown,
@@ -176,7 +176,8 @@ impl Worker {
                 }
             }
             Order::Replace(driver, device) => {
-                (self.driver, self.strays) = (driver, None);
+                self.driver = driver;
+                self.strays = None;
                 // Any other says by itself when it is in reach.
                 let is_simulated = device.address.is_none();
                 let Device { node, ports, .. } = self.device.send_replace(device);
@@ -280,7 +281,8 @@ impl Worker {
             if self.strays.as_ref().is_some_and(|strays| strays.get(&name).is_some())
                 && let Err(cause) = self.configure(Signal::Teardown, cross_connect).await
             {
-                let (node, reservation) = (cross_connect.node(), &cross_connect.reservation);
+                let node = cross_connect.node();
+                let reservation = &cross_connect.reservation;
                 tracing::warn!(node, %reservation, %cause, "a circuit that is over stays as a stray");
             }
         }

@@ -68,7 +68,8 @@ impl CrossConnectTable {
     }
 
     fn connect(&mut self, wanted: &CrossConnect) -> Result<(), DeviceError> {
-        let (inward, outward) = (&wanted.inward.0, &wanted.outward.0);
+        let inward = &wanted.inward.0;
+        let outward = &wanted.outward.0;
         if inward.node() != outward.node() || !inward.domain().owns(outward) {
             return Err(DeviceError::DifferentNodes(inward.clone(), outward.clone()));
         }
@@ -201,7 +202,8 @@ pub(crate) mod tests {
 
     #[test]
     fn repeating_a_change_is_harmless() {
-        let (mut table, made) = (CrossConnectTable::default(), circuit("a", "a1", [Some(1), None]));
+        let mut table = CrossConnectTable::default();
+        let made = circuit("a", "a1", [Some(1), None]);
         (0..2).for_each(|_| table.apply(Signal::Setup, &made).unwrap());
         assert!(table.cross_connects().eq([&made]));
         (0..2).for_each(|_| table.apply(Signal::Teardown, &made).unwrap());
@@ -210,7 +212,8 @@ pub(crate) mod tests {
 
     #[test]
     fn a_late_teardown_leaves_the_next_holder_alone() {
-        let (mut table, next) = (CrossConnectTable::default(), circuit("next", "a1", [Some(1); 2]));
+        let mut table = CrossConnectTable::default();
+        let next = circuit("next", "a1", [Some(1); 2]);
         table.apply(Signal::Setup, &next).unwrap();
         table.apply(Signal::Teardown, &circuit("earlier", "a1", [Some(1); 2])).unwrap();
         assert!(table.cross_connects().eq([&next]));

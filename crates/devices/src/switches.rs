@@ -24,7 +24,8 @@ impl Drivers {
         folder: &std::path::Path,
         epoch: Option<u64>,
     ) -> Result<Self, String> {
-        let (mut drivers, mut problems) = (Vec::new(), Vec::new());
+        let mut drivers = Vec::new();
+        let mut problems = Vec::new();
         for node in topology.nodes.iter().filter(|node| node.switch != Switch::Simulated) {
             match open(Site { topology, node, folder, epoch }) {
                 Ok(driver) => {
@@ -45,7 +46,8 @@ impl Drivers {
 }
 
 fn describe(node: &Node, abilities: Abilities) -> Device {
-    let (driver, address) = (node.switch.driver().to_owned(), node.switch.address());
+    let driver = node.switch.driver().to_owned();
+    let address = node.switch.address();
     Device { node: node.name.clone(), driver, address, abilities, ..Device::default() }
 }
 
@@ -257,7 +259,8 @@ mod tests {
 
     #[tokio::test(start_paused = true)]
     async fn each_switch_keeps_its_order_and_a_silent_one_holds_up_no_other() {
-        let ((switches, _), (reports, mut heard)) = (slow_switches(&[]), mpsc::unbounded_channel());
+        let (switches, _) = slow_switches(&[]);
+        let (reports, mut heard) = mpsc::unbounded_channel();
         for (id, node, seconds) in [("silent", "a1", 99), ("behind", "a1", 1), ("other", "a2", 5)] {
             let reports = reports.clone();
             let report = move |outcome| reports.send((id, outcome)).unwrap();

@@ -96,7 +96,8 @@ fn nml(links: usize) -> String {
 ///
 /// The sizes take turns, so that other work on the machine slows both alike.
 fn best_times(write: Writer) -> Result<[Duration; 2], Box<dyn Error>> {
-    let (files, mut best) = (SIZES.map(write), [Duration::MAX; 2]);
+    let files = SIZES.map(write);
+    let mut best = [Duration::MAX; 2];
     for _ in 0..RUNS {
         for ((file, links), best) in files.iter().zip(SIZES).zip(&mut best) {
             let start = Instant::now();

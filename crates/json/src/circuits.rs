@@ -129,10 +129,11 @@ pub fn reservation(reservation: &Reservation) -> Value {
         "path": path(&reservation.path),
     });
     let Resilience { protection, priority, preemptible } = reservation.service.resilience;
-    (fields["priority"], fields["preemptible"]) = (json!(priority), json!(preemptible));
+    fields["priority"] = json!(priority);
+    fields["preemptible"] = json!(preemptible);
     if let Some(protection) = protection {
-        (fields["protect"], fields["survive"]) =
-            (json!(protection.backups.as_str()), json!(protection.survive));
+        fields["protect"] = json!(protection.backups.as_str());
+        fields["survive"] = json!(protection.survive);
     }
     add_backups(&mut fields, &reservation.backups);
     if let Some(home) = &reservation.home_path {
@@ -154,7 +155,8 @@ pub fn reservation(reservation: &Reservation) -> Value {
 }
 
 fn detour(detour: &Detour) -> Value {
-    let (start, end) = (time(detour.window.start()), time(detour.window.end()));
+    let start = time(detour.window.start());
+    let end = time(detour.window.end());
     let mut fields = json!({"start": start, "end": end, "path": path(&detour.path)});
     add_backups(&mut fields, &detour.backups);
     fields

@@ -32,7 +32,8 @@ impl GroupRequest {
 
     /// Refuses a group that is empty or too large.
     pub fn check(&self) -> Result<(), Error> {
-        let (count, most) = (self.circuits.len(), Self::MAX_CIRCUITS);
+        let count = self.circuits.len();
+        let most = Self::MAX_CIRCUITS;
         if !(1..=most).contains(&count) {
             return Err(Error::invalid(format!("a group has 1 to {most} circuits, not {count}")));
         }
@@ -45,7 +46,8 @@ impl GroupRequest {
             return Err(Problem::new("a file of circuits may have at most 1 MiB").into());
         }
         read_toml(bytes, |table| {
-            let (timing, bandwidth) = (timing(table), table.optional("bandwidth"));
+            let timing = timing(table);
+            let bandwidth = table.optional("bandwidth");
             let circuits = table.tables("circuit", |table| circuit(table, timing, bandwidth));
             let group = Self { circuits, request_id: None };
             if let Some(error) =
@@ -59,7 +61,8 @@ impl GroupRequest {
 }
 
 fn timing(table: &mut Table) -> Timing {
-    let (start, end) = (table.optional("start"), table.optional("end"));
+    let start = table.optional("start");
+    let end = table.optional("end");
     Timing { start, end, duration: table.optional("duration") }
 }
 
@@ -93,7 +96,9 @@ fn circuit(
     common: Timing,
     common_bandwidth: Option<crate::Bandwidth>,
 ) -> Option<(Request, Terms)> {
-    let (from, to, own) = (table.required("from"), table.required("to"), timing(table));
+    let from = table.required("from");
+    let to = table.required("to");
+    let own = timing(table);
     let has_length = table.has("end") || table.has("duration");
     if !has_length && common.end.is_none() && common.duration.is_none() {
         table.require("duration");
@@ -127,7 +132,8 @@ fn circuit(
             exclude: table.list("exclude"),
         },
     };
-    let (scheme, service) = (table.optional("scheme"), service(table));
+    let scheme = table.optional("scheme");
+    let service = service(table);
     let terms = Terms {
         manual: table.flag("manual").unwrap_or(false),
         description: table.optional("description").unwrap_or_default(),

@@ -185,9 +185,11 @@ impl LabelSet {
             return self.clone();
         }
         let mut common = SmallVec::with_capacity(self.0.len().max(other.0.len()));
-        let (mut left, mut right) = (0, 0);
+        let mut left = 0;
+        let mut right = 0;
         while let (Some(a), Some(b)) = (self.0.get(left), other.0.get(right)) {
-            let (low, high) = (a.0.max(b.0), a.1.min(b.1));
+            let low = a.0.max(b.0);
+            let high = a.1.min(b.1);
             if low <= high {
                 common.push((low, high));
             }
@@ -236,7 +238,8 @@ impl LabelSet {
 
     /// The labels in this set and not in `other`.
     pub fn without(&self, other: &Self) -> Self {
-        let (mut gaps, mut next) = (Self::default(), 0);
+        let mut gaps = Self::default();
+        let mut next = 0;
         for (low, high) in &other.0 {
             if next < *low {
                 gaps.0.push((next, low - 1));

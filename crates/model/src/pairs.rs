@@ -48,7 +48,8 @@ impl PairsRequest {
 
     /// A circuit for each pair, from the earlier endpoint in the list to the later.
     pub fn circuits(&self) -> Result<Vec<Circuit>, Error> {
-        let (count, most) = (self.endpoints.len(), Self::MAX_ENDPOINTS);
+        let count = self.endpoints.len();
+        let most = Self::MAX_ENDPOINTS;
         if !(2..=most).contains(&count) {
             return Err(Error::invalid(format!("give from 2 to {most} endpoints, not {count}")));
         }

@@ -235,7 +235,8 @@ impl Timing {
 
     /// Exactly that window.
     pub fn fixed(window: Window) -> Self {
-        let (start, end) = (Moment::At(window.start()), Moment::At(window.end()));
+        let start = Moment::At(window.start());
+        let end = Moment::At(window.end());
         Self { start: Some(start), end: Some(end), duration: None }
     }
 

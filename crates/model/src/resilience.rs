@@ -25,7 +25,8 @@ impl Resilience {
         priority: u32,
         preemptible: bool,
     ) -> Result<Self, Error> {
-        let (most, highest) = (Protection::MAX_FAILURES, Self::HIGHEST_PRIORITY);
+        let most = Protection::MAX_FAILURES;
+        let highest = Self::HIGHEST_PRIORITY;
         let failures = survive.unwrap_or(1);
         if !(1..=most.into()).contains(&failures) {
             let message = format!("a circuit can survive 1 to {most} failures, not {failures}");

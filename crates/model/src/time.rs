@@ -133,7 +133,8 @@ impl Window {
 
     /// The time that the two share.
     pub fn intersection(self, other: Self) -> Option<Self> {
-        let (start, end) = (self.start.max(other.start), self.end.min(other.end));
+        let start = self.start.max(other.start);
+        let end = self.end.min(other.end);
         (start < end).then_some(Self { start, end })
     }
 
@@ -144,7 +145,8 @@ impl Window {
 
     /// What is left of it outside all of `others`, in order.
     pub fn without(self, others: &[Self]) -> Vec<Self> {
-        let (mut rest, mut start) = (Vec::new(), self.start);
+        let mut rest = Vec::new();
+        let mut start = self.start;
         for other in Self::merged(others.iter().filter_map(|other| self.intersection(*other))) {
             rest.extend((start < other.start).then_some(Self { start, end: other.start }));
             start = other.end;

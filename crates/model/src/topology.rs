@@ -67,7 +67,8 @@ impl Topology {
     pub fn switch_by_mpls(&mut self) {
         let mut routers = BTreeSet::new();
         for Link { a, z, attributes } in &mut self.links {
-            (attributes.switching, attributes.labels) = (Switching::Mpls, LabelSet::any());
+            attributes.switching = Switching::Mpls;
+            attributes.labels = LabelSet::any();
             routers.extend([a, z].map(|port| port.node().to_owned()));
         }
         self.nodes

@@ -143,7 +143,8 @@ fn scaled(amount: u64, units: &[&str]) -> String {
 }
 
 fn decimal(amount: u64, places: u32) -> String {
-    let (unit, width) = (10_u64.pow(places), places as usize);
+    let unit = 10_u64.pow(places);
+    let width = places as usize;
     let text = format!("{}.{:0width$}", amount / unit, amount % unit);
     text.trim_end_matches('0').trim_end_matches('.').to_owned()
 }

@@ -39,7 +39,8 @@ impl Availability {
 
     /// The set of those stretches, unless they are out of order, overlap or leave the axis.
     pub fn from_stretches(stretches: impl IntoIterator<Item = Stretch>) -> Option<Self> {
-        let (mut availability, mut next) = (Self::default(), 0);
+        let mut availability = Self::default();
+        let mut next = 0;
         for Stretch { first, last, labels } in stretches {
             if first < next || last < first || last > Self::LAST_POINT {
                 return None;
@@ -101,7 +102,8 @@ impl Availability {
     /// The pairs in both sets.
     pub fn intersection(&self, other: &Self) -> Self {
         let (few, many) = if self.0.len() <= other.0.len() { (self, other) } else { (other, self) };
-        let (mut common, mut later) = (Self::default(), &many.0[..]);
+        let mut common = Self::default();
+        let mut later = &many.0[..];
         for a in &few.0 {
             for b in overlapping(&mut later, a) {
                 let labels = a.labels.intersection(&b.labels);
@@ -113,7 +115,8 @@ impl Availability {
 
     /// The pairs in this set and not in `other`.
     pub fn without(&self, other: &Self) -> Self {
-        let (mut rest, mut later) = (Self::default(), &other.0[..]);
+        let mut rest = Self::default();
+        let mut later = &other.0[..];
         for a in &self.0 {
             let mut next = a.first;
             for b in overlapping(&mut later, a) {
@@ -129,8 +132,10 @@ impl Availability {
 
     /// The pairs in either set.
     pub fn union(&self, other: &Self) -> Self {
-        let (mut left, mut right) = (&self.0[..], &other.0[..]);
-        let (mut either, mut next) = (Self::default(), 0);
+        let mut left = &self.0[..];
+        let mut right = &other.0[..];
+        let mut either = Self::default();
+        let mut next = 0;
         while !left.is_empty() || !right.is_empty() {
             let heads = || left.first().into_iter().chain(right.first());
             let first = heads().map(|head| head.first.max(next)).min().unwrap_or(next);
@@ -172,9 +177,12 @@ fn overlapping<'a>(
     stretches: &mut &'a [Stretch],
     with: &Stretch,
 ) -> impl Iterator<Item = &'a Stretch> + use<'a> {
-    let (is_before, last, mut stride) = (|each: &Stretch| each.last < with.first, with.last, 1);
+    let is_before = |each: &Stretch| each.last < with.first;
+    let last = with.last;
+    let mut stride = 1;
     while stretches.get(stride).is_some_and(is_before) {
-        (*stretches, stride) = (&stretches[stride..], 2 * stride);
+        *stretches = &stretches[stride..];
+        stride = 2 * stride;
     }
     *stretches = &stretches[stretches[..stride.min(stretches.len())].partition_point(is_before)..];
     stretches.iter().take_while(move |each| each.first <= last)

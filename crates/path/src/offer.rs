@@ -101,7 +101,8 @@ impl Leg {
 impl Offer {
     /// The part of this offer that continues `other`, which comes from the circuit's other end.
     pub fn meeting(&self, other: &Self, query: &crate::Query) -> Option<Self> {
-        let (near, far) = (self.border.as_ref()?, other.border.as_ref()?);
+        let near = self.border.as_ref()?;
+        let far = other.border.as_ref()?;
         let delay = self.delay + near.delay.max(far.delay) + other.delay;
         let usable = self.usable.intersection(&other.usable).at_least(query.width());
         self.run.then(near.run.facing(far.run))?.then(other.run)?;

@@ -14,8 +14,8 @@ pub struct Run {
 impl Run {
     /// This stretch and the next, unless light cannot cross both.
     pub fn then(self, next: Self) -> Option<Self> {
-        let (length, reach) =
-            (Length(self.length.0.saturating_add(next.length.0)), self.least_reach(next));
+        let length = Length(self.length.0.saturating_add(next.length.0));
+        let reach = self.least_reach(next);
         reach.is_none_or(|reach| length <= reach).then_some(Self { length, reach })
     }
 

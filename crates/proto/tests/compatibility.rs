@@ -46,7 +46,9 @@ fn add_message(all: &mut BTreeSet<String>, scope: &str, message: &DescriptorProt
     let scope = format!("{scope}.{}", message.name());
     for field in &message.field {
         let oneof = field.oneof_index.map(|index| message.oneof_decl[index as usize].name());
-        let (name, json, number) = (field.name(), field.json_name(), field.number());
+        let name = field.name();
+        let json = field.json_name();
+        let number = field.number();
         let kind = format!("{:?} {:?}{}", field.label(), field.r#type(), field.type_name());
         all.insert(format!("{scope}.{name} = {number}, {kind}, JSON {json}, oneof {oneof:?}"));
     }

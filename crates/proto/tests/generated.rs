@@ -35,7 +35,8 @@ fn files(folder: &Path) -> io::Result<BTreeMap<OsString, Vec<u8>>> {
 #[test]
 fn the_generated_code_is_fresh() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
-    let (committed, scratch) = (root.join("src/generated"), tempfile::tempdir().unwrap());
+    let committed = root.join("src/generated");
+    let scratch = tempfile::tempdir().unwrap();
     generate(&root.join("../../proto"), scratch.path()).unwrap();
     let fresh = files(scratch.path()).unwrap();
     if env::var_os("UPDATE_GENERATED").is_some() {

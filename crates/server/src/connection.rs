@@ -137,7 +137,8 @@ fn admit(
     tls: &mut watch::Receiver<Arc<Tls>>,
     chain: &[CertificateDer<'_>],
 ) -> Result<(Holder, Duration), String> {
-    let (gate, now) = (tls.borrow_and_update().gate.clone(), wall_clock().second());
+    let gate = tls.borrow_and_update().gate.clone();
+    let now = wall_clock().second();
     let (holder, expiry) = gate.admit(chain, now).map_err(|refusal| refusal.to_string())?;
     Ok((holder, Duration::from_secs(expiry.0.since(now).0 + 1)))
 }

@@ -39,7 +39,8 @@ impl<S: AsyncWrite + Unpin> Cork<S> {
         if self.is_due {
             ready!(Pin::new(&mut self.stream).poll_flush(context))?;
         }
-        (self.is_due, self.is_woken) = (false, false);
+        self.is_due = false;
+        self.is_woken = false;
         Poll::Ready(Ok(()))
     }
 }
@@ -94,7 +95,8 @@ mod tests {
     #[tokio::test]
     async fn flushed_writes_leave_together_at_the_next_read() {
         let (near, mut far) = duplex(100);
-        let (mut near, mut heard) = (Cork::new(near), [0; 100]);
+        let mut near = Cork::new(near);
+        let mut heard = [0; 100];
         for part in [b"data ", b"trail"] {
             near.write_all(part).await.unwrap();
             near.flush().await.unwrap();
@@ -106,9 +108,10 @@ mod tests {
 
     #[tokio::test]
     async fn much_passes_whole_through_a_narrow_stream() {
-        let ((near, mut far), mut heard) = (duplex(1000), Vec::new());
-        let (mut near, sent) =
-            (Cork::new(near), Vec::from_iter((0..100_000).map(|each| (each % 251) as u8)));
+        let (near, mut far) = duplex(1000);
+        let mut heard = Vec::new();
+        let mut near = Cork::new(near);
+        let sent = Vec::from_iter((0..100_000).map(|each| (each % 251) as u8));
         let send = async {
             near.write_all(&sent).await?;
             near.shutdown().await

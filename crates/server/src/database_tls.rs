@@ -183,7 +183,8 @@ mod tests {
 
     #[test]
     fn a_self_signed_certificate_counts_only_if_it_is_named_current_and_of_that_host() {
-        let (plain, stranger) = (self_signed(&[]), self_signed(&[]));
+        let plain = self_signed(&[]);
+        let stranger = self_signed(&[]);
         let aliased = self_signed(&["alias.example".to_owned()]);
         let file = tempfile::NamedTempFile::new().unwrap();
         fs::write(&file, plain.pem() + &aliased.pem()).unwrap();

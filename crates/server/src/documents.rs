@@ -40,8 +40,8 @@ pub(crate) fn choose(setup: &mut Setup, saved: &Saved) -> Result<Vec<Change>, Se
     let mut changes = Vec::new();
     // Gives the applied file that is in force, and whether the config's file is new to the store.
     let mut compare = |(applied, noted), hash: Bytes, file: &std::path::Path| {
-        let (is_new, in_force) =
-            (saved.documents.get(&noted) != Some(&hash), saved.documents.get(&applied));
+        let is_new = saved.documents.get(&noted) != Some(&hash);
+        let in_force = saved.documents.get(&applied);
         let file = file.display();
         match in_force {
             Some(_) if is_new => {
@@ -85,6 +85,7 @@ pub(crate) fn choose(setup: &mut Setup, saved: &Saved) -> Result<Vec<Change>, Se
         .iter()
         .for_each(|warning| tracing::warn!("{}", warning.located(config.policy.display())));
     tracing::info!(rules = policy.rules.len(), quotas = policy.quotas.len(), "policy");
-    (settings.policy, settings.policy_file) = (Arc::new(policy), file);
+    settings.policy = Arc::new(policy);
+    settings.policy_file = file;
     Ok(changes)
 }

@@ -80,7 +80,8 @@ impl Engine {
             };
             store_reports.send(event).ok();
         });
-        let (writer, started) = (writer.map_err(ServeError::System)?, Instant::now());
+        let writer = writer.map_err(ServeError::System)?;
+        let started = Instant::now();
         let switch_reports = reports.clone();
         let domain = settings.topology.domain.clone();
         let switches = Switches::new(devices, epoch, move |node, change| {
@@ -121,9 +122,11 @@ impl Engine {
         mut orders: mpsc::Receiver<Order>,
         stop: impl Future<Output = ()>,
     ) -> Result<(), ServeError> {
-        let (mut stop, mut timer) = (pin!(stop), pin!(sleep_until(self.started)));
+        let mut stop = pin!(stop);
+        let mut timer = pin!(sleep_until(self.started));
         self.follow_routers();
-        let (mut give_up, mut events_gathering) = (None::<Instant>, 0);
+        let mut give_up = None::<Instant>;
+        let mut events_gathering = 0;
         loop {
             while let Some((effect, trace)) = self.controller.poll_traced_effect() {
                 self.perform(effect, trace);
@@ -139,7 +142,8 @@ impl Engine {
             if due < timer.deadline() {
                 timer.as_mut().reset(due);
             }
-            let (mut trace, has_gathered) = (None, self.writer.has_gathered());
+            let mut trace = None;
+            let has_gathered = self.writer.has_gathered();
             let event = tokio::select! {
                 Some(report) = self.reported.recv() => Some(report?),
                 (event, its_trace) = self.links.next_event() => {
@@ -271,7 +275,8 @@ impl Engine {
                 });
             }
             Effect::Replace(task, pair) => {
-                let (reports, port) = (self.reports.clone(), pair[1].inward.0.clone());
+                let reports = self.reports.clone();
+                let port = pair[1].inward.0.clone();
                 self.switches.replace(pair, move |outcome| {
                     let outcome = outcome.map_err(|error| format!("{}: {error}", port.node()));
                     reports.send(Ok(Event::Replaced(task, outcome))).ok();

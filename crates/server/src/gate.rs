@@ -88,7 +88,8 @@ impl Gate {
         let (first, intermediates) = chain.split_first().ok_or_else(absent)?;
         let certificate = Certificate::parse(first).map_err(Refusal::Stranger)?;
         let claim = certificate.claim().map_err(|error| Refusal::Stranger(error.message))?;
-        let (expiry, shown) = (certificate.expiry(), Shown { certificate, intermediates, now });
+        let expiry = certificate.expiry();
+        let shown = Shown { certificate, intermediates, now };
         let holder = match claim {
             Some(Claim::Controller(domain)) => self.admit_peer(domain, &shown)?,
             Some(Claim::User(user)) => self.admit_user(&user, &shown)?,

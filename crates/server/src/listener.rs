@@ -39,8 +39,10 @@ pub(crate) async fn listen(
     monitor: Arc<Monitor>,
     stop: watch::Receiver<bool>,
 ) {
-    let (mut handshakes, mut connections) = (JoinSet::new(), JoinSet::new());
-    let (mut unfinished, mut census) = (VecDeque::<AbortHandle>::new(), Census::default());
+    let mut handshakes = JoinSet::new();
+    let mut connections = JoinSet::new();
+    let mut unfinished = VecDeque::<AbortHandle>::new();
+    let mut census = Census::default();
     let mut next_warning = Instant::now();
     let mut warn = |message: String| {
         if next_warning <= Instant::now() {
@@ -53,41 +55,42 @@ pub(crate) async fn listen(
     let mut stopping = pin!(stopped(stop.clone()));
     loop {
         tokio::select! {
-            accepted = socket.accept() => match accepted {
-                Ok((stream, from)) => {
-                    // The oldest gives way, so that idle sockets cannot lock everyone out.
-                    unfinished.retain(|handshake| !handshake.is_finished());
-                    if unfinished.len() >= MAX_HANDSHAKES {
-                        unfinished.pop_front().inspect(AbortHandle::abort);
-                    }
-                    let handshake = Connection::accept(stream, tls.clone());
-                    unfinished.push_back(handshakes.spawn(async move { (from, handshake.await) }));
+                    accepted = socket.accept() => match accepted {
+                        Ok((stream, from)) => {
+                            // The oldest gives way, so that idle sockets cannot lock everyone out.
+                            unfinished.retain(|handshake| !handshake.is_finished());
+                            if unfinished.len() >= MAX_HANDSHAKES {
+                                unfinished.pop_front().inspect(AbortHandle::abort);
+                            }
+                            let handshake = Connection::accept(stream, tls.clone());
+                            unfinished.push_back(handshakes.spawn(async move { (from, handshake.await) }));
+                        }
+                        Err(cause) => {
+                            warn(format!("cannot accept a connection: {cause}"));
+                            // Most likely there are no file descriptors left, which takes time to mend.
+                            sleep(Duration::from_millis(20)).await;
+                        }
+                    },
+                    Some(done) = handshakes.join_next() => match done {
+                        Ok((_, Ok(connection))) if census.admit(&connection.holder) => {
+                            let routes = routes.clone();
+        let monitor = monitor.clone();
+                            connections.spawn(connection.serve(routes, monitor, stopped(stop.clone())));
+                        }
+                        Ok((_, Ok(Connection { holder, .. }))) => {
+                            warn(format!("refused {holder}: too many connections"));
+                        }
+                        // A check that the port is open connects and says nothing.
+                        Ok((from, Err(cause))) if cause.kind() != io::ErrorKind::UnexpectedEof => {
+                            warn(format!("refused a connection from {from}: {}", explain(&cause)));
+                        }
+                        _ => {}
+                    },
+                    Some(done) = connections.join_next() => if let Ok(holder) = done {
+                        census.release(&holder);
+                    },
+                    () = &mut stopping => break,
                 }
-                Err(cause) => {
-                    warn(format!("cannot accept a connection: {cause}"));
-                    // Most likely there are no file descriptors left, which takes time to mend.
-                    sleep(Duration::from_millis(20)).await;
-                }
-            },
-            Some(done) = handshakes.join_next() => match done {
-                Ok((_, Ok(connection))) if census.admit(&connection.holder) => {
-                    let (routes, monitor) = (routes.clone(), monitor.clone());
-                    connections.spawn(connection.serve(routes, monitor, stopped(stop.clone())));
-                }
-                Ok((_, Ok(Connection { holder, .. }))) => {
-                    warn(format!("refused {holder}: too many connections"));
-                }
-                // A check that the port is open connects and says nothing.
-                Ok((from, Err(cause))) if cause.kind() != io::ErrorKind::UnexpectedEof => {
-                    warn(format!("refused a connection from {from}: {}", explain(&cause)));
-                }
-                _ => {}
-            },
-            Some(done) = connections.join_next() => if let Ok(holder) = done {
-                census.release(&holder);
-            },
-            () = &mut stopping => break,
-        }
     }
     drop((socket, handshakes));
     while connections.join_next().await.is_some() {}

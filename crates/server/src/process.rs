@@ -79,7 +79,8 @@ impl Process {
 
     /// Runs a controller in a runtime of its own, so that none of its tasks outlives it.
     pub(crate) fn run(&self, server: Server) -> Result<(), ServeError> {
-        let (runtime, mut stopping) = (new_runtime("search")?, self.stopping.clone());
+        let runtime = new_runtime("search")?;
+        let mut stopping = self.stopping.clone();
         let stop = async { drop(stopping.wait_for(|stopping| *stopping).await) };
         let outcome = runtime.block_on(server.run_under(&self.monitor, stop));
         self.monitor.set_role(ServerRole::Unready);

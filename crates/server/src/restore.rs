@@ -54,8 +54,8 @@ pub fn restore(export: &Path, config_file: &Path) -> Result<Restored, ServeError
         let mut store = config.open_embedded_store(&domain)?;
         return fill(&mut store, export, &config, domain);
     };
-    let (mut database, length) =
-        (postgres.database(&domain)?, Duration::from_secs(postgres.lease.0));
+    let mut database = postgres.database(&domain)?;
+    let length = Duration::from_secs(postgres.lease.0);
     // A controller that was killed a moment ago still has its lease.
     let give_up = Instant::now() + length;
     let lease = loop {
@@ -94,7 +94,8 @@ fn fill(
         return Err(SetupError::in_file(config.store_name().as_ref(), message).into());
     }
     let mut batch = vec![Change::Set(Document::Restoring, Some(Bytes::new()))];
-    let (mut standing, mut finished) = (BTreeMap::new(), 0);
+    let mut standing = BTreeMap::new();
+    let mut finished = 0;
     read(export, &domain, |change| {
         match &change {
             Change::PutLive(record) => {
@@ -142,7 +143,8 @@ fn read(
         )),
         false => Box::new(file),
     };
-    let (mut importer, mut line) = (Importer::new(domain.clone()), Vec::new());
+    let mut importer = Importer::new(domain.clone());
+    let mut line = Vec::new();
     for number in 1.. {
         line.clear();
         let length = lines.by_ref().take(MAX_LINE).read_until(b'\n', &mut line);

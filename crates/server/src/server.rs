@@ -116,7 +116,8 @@ impl Server {
         domain: &DomainName,
         lease: &Lease,
     ) -> Result<Self, ServeError> {
-        let (lock, config) = (Registry::lock(config_file)?, Config::load(config_file)?);
+        let lock = Registry::lock(config_file)?;
+        let config = Config::load(config_file)?;
         let connect = || PostgresStore::open(lease).map_err(|cause| config.unusable(cause));
         let mut replica = Replica::catch_up(connect()?, config_file, domain)?;
         let setup = Setup::load_with(config_file, lock)?;
@@ -178,9 +179,10 @@ impl Server {
         let (links, peering) = Links::start(&domain, registry.tls(), monitor);
         let tls = links.tls();
         let registry = Worker::start(registry, replica, lock).map_err(ServeError::System)?;
-        let (endings, epoch) = (registry.endings.clone(), lease.as_ref().map(Lease::epoch));
-        let (store, devices) =
-            ((store, saved, config.store_name()), (drivers, config.devices.clone(), epoch));
+        let endings = registry.endings.clone();
+        let epoch = lease.as_ref().map(Lease::epoch);
+        let store = (store, saved, config.store_name());
+        let devices = (drivers, config.devices.clone(), epoch);
         let engine = Engine::new(settings, store, devices, links, registry)?;
         let exports = Exports::start(config.exports.as_ref(), &domain, &handle)?;
         let inspector = Inspector {
@@ -226,7 +228,8 @@ impl Server {
 
 /// Drives `work`, but never once the lease has run out, as it has after a long pause.
 async fn while_leading<T>(lease: &Lease, work: impl Future<Output = T>) -> Result<T, StoreError> {
-    let (mut work, mut lost) = (pin!(work), pin!(lease.lost()));
+    let mut work = pin!(work);
+    let mut lost = pin!(lease.lost());
     poll_fn(|context| {
         lease.check()?;
         match work.as_mut().poll(context) {

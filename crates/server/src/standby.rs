@@ -70,19 +70,21 @@ impl<'a> Standby<'a> {
     fn new(config_file: &'a Path, postgres: &PostgresConfig) -> Result<Self, ServeError> {
         let setup = Setup::load(config_file)?;
         setup.drivers(None)?;
-        let (config, domain) = (setup.config, setup.settings.topology.domain.clone());
+        let config = setup.config;
+        let domain = setup.settings.topology.domain.clone();
         TcpListener::bind(config.listen.as_str())
             .map_err(|cause| ServeError::Listen { address: config.listen.clone(), cause })?;
         Port::open(&config.console)?;
-        let (database, lease) =
-            (postgres.database(&domain)?, Duration::from_secs(postgres.lease.0));
+        let database = postgres.database(&domain)?;
+        let lease = Duration::from_secs(postgres.lease.0);
         Ok(Self { config_file, config, domain, database, lease, has_met: false })
     }
 
     /// Waits for the lease, or for the process's end. The log says why whenever that changes.
     fn wait(&mut self, process: &Process) -> Result<Option<Lease>, ServeError> {
         let _lock = Registry::lock(self.config_file)?;
-        let (mut said, mut keys) = (String::new(), None);
+        let mut said = String::new();
+        let mut keys = None;
         while !process.is_stopping() {
             let notification = match self.try_to_lead(&mut keys) {
                 Ok(Turn::Won(lease)) => return Ok(Some(lease)),

@@ -118,7 +118,8 @@ impl Tls {
         gate: Gate,
         addresses: impl Fn(&DomainName) -> Vec<Address>,
     ) -> Self {
-        let (own, gate) = (Arc::new(SingleCertAndKey::from(own)), Arc::new(gate));
+        let own = Arc::new(SingleCertAndKey::from(own));
+        let gate = Arc::new(gate);
         let route = |(domain, authority): (&DomainName, &Anchors)| {
             let mut client = ClientConfig::builder_with_provider(provider())
                 .with_protocol_versions(&[&TLS13])
@@ -127,7 +128,8 @@ impl Tls {
                 .with_client_cert_resolver(own.clone());
             client.alpn_protocols = vec![HTTP_2.to_vec()];
             client.resumption = Resumption::disabled();
-            let (authority, connector) = (authority.clone(), Arc::new(client).into());
+            let authority = authority.clone();
+            let connector = Arc::new(client).into();
             (domain.clone(), Route { addresses: addresses(domain), authority, connector })
         };
         let neighbours = gate.peers.iter().map(route).collect();

@@ -61,7 +61,8 @@ fn rows() -> Result<(), Error> {
             let circuit =
                 Circuit { scheme: Some(scheme), ..Circuit::new("d0:west:host".parse()?, to) };
             let request = request(&world, circuit.clone(), 1, 24)?;
-            let (bandwidth, timing) = (Bandwidth::from_gbps(1), request.timing);
+            let bandwidth = Bandwidth::from_gbps(1);
+            let timing = request.timing;
             let flexible = Timing { duration: Some(Seconds(600)), ..timing };
             print!("| {count} | {scheme} |");
             for command in [
@@ -93,7 +94,8 @@ fn random_meshes() -> Result<(), Error> {
             random.shuffle(&mut edges);
             let [from, to] = [0, 1].map(|end| Endpoint::Port(edges[end].name.clone()));
             let home = edges[0].name.domain().to_string();
-            let (gigabits, hour) = (random.u64(1..=3), random.u64(24..48));
+            let gigabits = random.u64(1..=3);
+            let hour = random.u64(24..48);
             let mut request = request(&world, Circuit::new(from, to), gigabits, hour)?;
             for (scheme, tallies) in SCHEMES.into_iter().zip(&mut tallies) {
                 request.circuit.scheme = Some(scheme);

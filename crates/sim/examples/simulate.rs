@@ -21,7 +21,8 @@ struct Arguments {
 
 fn main() -> ExitCode {
     let Arguments { seeds, first, trace } = Arguments::parse();
-    let (mut sum, mut failed) = (Report::default(), 0);
+    let mut sum = Report::default();
+    let mut failed = 0;
     for seed in first..first.saturating_add(seeds) {
         match catch_unwind(|| simulate(seed, trace)) {
             Ok(report) => sum += report,

@@ -21,7 +21,8 @@ fn add_row(
 ) {
     let (most, held) = rows.entry((id, hop.port.clone())).or_default();
     let times = held.entry(labels(hop).numbers().collect()).or_default();
-    (*most, *times) = (bandwidth.max(*most), Window::merged(times.iter().copied().chain([window])));
+    *most = bandwidth.max(*most);
+    *times = Window::merged(times.iter().copied().chain([window]));
 }
 
 fn side(id: &ReservationId, hop: &Hop) -> (ReservationId, PortName, Vec<u16>) {
@@ -101,7 +102,8 @@ impl World {
 
     /// The wavelength circuits that are booked to light a link.
     pub(crate) fn lightpaths(&self, link: &Link) -> impl Iterator<Item = &Record> {
-        let (domain, description) = (link.a.domain(), format!("lights {}", link.a.local()));
+        let domain = link.a.domain();
+        let description = format!("lights {}", link.a.local());
         self.hosts[&domain].disk.live.values().filter(move |Record { contract, phase, .. }| {
             *phase == Phase::Committed
                 && contract.owner.is_lightpath_owner_of(&domain)
@@ -118,8 +120,8 @@ impl World {
         let made: Vec<_> =
             self.domains().iter().flat_map(|domain| self.cross_connects(domain.as_str())).collect();
         let made: Vec<_> = made.iter().filter(|each| each.reservation == *id).collect();
-        let (mut ports, mut next) =
-            (Vec::new(), made.iter().find(|each| each.inward.0 == contract.from)?);
+        let mut ports = Vec::new();
+        let mut next = made.iter().find(|each| each.inward.0 == contract.from)?;
         let mut lit = LabelSet::any();
         while ports.len() < 2 * made.len() {
             ports.extend([next.inward.0.clone(), next.outward.0.clone()]);
@@ -197,9 +199,11 @@ impl World {
     fn book_again(&self, records: &[Record]) -> (Oracle, Rows) {
         let mesh: Vec<Topology> =
             self.hosts.values().map(|host| (*host.settings.topology).clone()).collect();
-        let (mut oracle, mut rows) = (Oracle::new(&mesh), Rows::new());
+        let mut oracle = Oracle::new(&mesh);
+        let mut rows = Rows::new();
         for record @ Record { contract, .. } in records {
-            let (id, bandwidth) = (&contract.id, contract.bandwidth);
+            let id = &contract.id;
+            let bandwidth = contract.bandwidth;
             assert!(
                 self.hosts[contract.owner.domain()].disk.live.contains_key(id),
                 "the home has lost {id}"
@@ -234,9 +238,12 @@ impl World {
     }
 
     fn check_switches(&mut self, records: &[Record]) {
-        let (mut connected, mut resting, now) = (BTreeSet::new(), BTreeSet::new(), self.now());
+        let mut connected = BTreeSet::new();
+        let mut resting = BTreeSet::new();
+        let now = self.now();
         for record @ Record { contract, circuit, .. } in records {
-            let (id, held) = (&contract.id, held_since(record, now));
+            let id = &contract.id;
+            let held = held_since(record, now);
             let is_signalled =
                 circuit.signal.map_or(!contract.manual, |signal| signal == Signal::Setup);
             let due: Vec<_> = held
@@ -266,7 +273,9 @@ impl World {
     }
 
     fn ledger_rows(&mut self) -> Rows {
-        let (mut ledgers, domains, now) = (Rows::new(), self.domains(), self.now());
+        let mut ledgers = Rows::new();
+        let domains = self.domains();
+        let now = self.now();
         for row in domains.iter().flat_map(|domain| self.ledger(domain.as_str())) {
             add_row(
                 &mut ledgers,

@@ -27,7 +27,8 @@ impl World {
     /// Sends a command to any controller, which takes the caller for one of its own users.
     pub fn submit_at(&mut self, domain: &str, caller: &Identity, command: Command) -> CommandId {
         self.counter += 1;
-        let (id, domain) = (CommandId(self.counter), &self.name(domain));
+        let id = CommandId(self.counter);
+        let domain = &self.name(domain);
         if self.hosts[domain].controller.is_some() {
             self.commands.insert(id, (domain.clone(), None));
             let event = Event::Command(id, caller.clone(), Box::new(command));
@@ -85,7 +86,8 @@ impl World {
 
     /// A domain's whole ledger.
     pub fn ledger(&mut self, domain: &str) -> Vec<Allocation> {
-        let (mut rows, mut token) = (Vec::new(), None);
+        let mut rows = Vec::new();
+        let mut token = None;
         loop {
             let answer = self.ask(&admin(domain), Command::Ledger(PageRequest { size: 7, token }));
             let Ok(Answer::Ledger(page)) = answer else { panic!("not a ledger: {answer:?}") };
@@ -109,7 +111,8 @@ impl World {
 
     /// What a domain says that its switches have, and no record accounts for.
     pub fn strays(&mut self, domain: &str) -> Vec<Stray> {
-        let (mut strays, mut token) = (Vec::new(), None);
+        let mut strays = Vec::new();
+        let mut token = None;
         loop {
             let answer =
                 self.ask(&admin(domain), Command::Strays(None, PageRequest { size: 3, token }));

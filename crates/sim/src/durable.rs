@@ -70,7 +70,8 @@ impl World {
     /// A domain may lag only while the coordinator has stored the news for it, and must even then
     /// hold the new version's hops.
     pub fn judge_copies(&self, decided: &Record, since: Timestamp) -> Result<(), String> {
-        let (id, version) = (&decided.contract.id, decided.revision.version);
+        let id = &decided.contract.id;
+        let version = decided.revision.version;
         let coordinator = decided.contract.from.domain();
         for domain in self.hosts.keys().filter(|domain| **domain != coordinator) {
             let own = self.committed(domain, id).filter(|own| own.attempt == decided.attempt);

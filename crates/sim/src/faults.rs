@@ -28,11 +28,13 @@ impl World {
 
     /// Starts a controller from its disk, unless it is running.
     pub fn start(&mut self, domain: &str) {
-        let (name, entropy) = (self.name(domain), std::array::from_fn(|_| self.random.u8(..)));
+        let name = self.name(domain);
+        let entropy = std::array::from_fn(|_| self.random.u8(..));
         let now = self.clocks(self.hosts[domain].skew);
         let host = self.host(domain);
         if host.controller.is_none() {
-            (host.settings.entropy, host.settings.topology) = (entropy, host.network.clone());
+            host.settings.entropy = entropy;
+            host.settings.topology = host.network.clone();
             host.controller = Some(Controller::new(host.settings.clone(), host.disk.load(), now));
             let returned = host.switches.keys().map(|node| host.returned(node));
             let down = host.down_ports.iter().map(|port| Event::Port(port.clone(), false));
@@ -52,7 +54,8 @@ impl World {
         let host = self.host(domain);
         (0..surviving).for_each(|_| host.disk.sync_one());
         let lost_writes = host.disk.unsynced.drain(..).count();
-        (host.controller, host.backlog) = (None, None);
+        host.controller = None;
+        host.backlog = None;
         host.strays.clear();
         host.life += 1;
         let name = self.name(domain);
@@ -90,7 +93,8 @@ impl World {
 
     /// Stops a controller without closing its connections, or lets it go on.
     pub fn pause(&mut self, domain: &str, is_paused: bool) {
-        let (name, now) = (self.name(domain), self.elapsed);
+        let name = self.name(domain);
+        let now = self.elapsed;
         if self.hosts[domain].controller.is_none() {
             return;
         }
@@ -136,7 +140,8 @@ impl World {
 
     /// Has a switch take a setup that a former leader sent long ago, and say that it has changed.
     pub fn connect_late(&mut self, late: &CrossConnect) {
-        let (domain, node) = (late.inward.0.domain(), late.node().to_owned());
+        let domain = late.inward.0.domain();
+        let node = late.node().to_owned();
         let table = self.host(domain.as_str()).switches.entry(node.clone()).or_default();
         table.apply(Signal::Setup, late).expect("its labels are free");
         let returned = Arrival::Event(Event::Returned(node, Abilities::ALL));
@@ -174,7 +179,8 @@ impl World {
             topology.ports.iter().filter_map(|port| Some([&port.name, port.remote.as_ref()?]));
         let links = inner.chain(borders).filter(|ends| ends.iter().any(|end| place.contains(end)));
         for port in links.flatten().cloned().collect::<Vec<PortName>>() {
-            let (domain, host) = (port.domain(), self.host(port.domain().as_str()));
+            let domain = port.domain();
+            let host = self.host(port.domain().as_str());
             if is_broken {
                 host.down_ports.insert(port.clone())
             } else {

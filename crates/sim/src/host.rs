@@ -112,7 +112,8 @@ impl Host {
     ) -> Result<(), String> {
         let node = cross_connect.inward.0.node();
         if self.refused_signal == Some(signal) {
-            let (inward, outward) = (&cross_connect.inward.0, &cross_connect.outward.0);
+            let inward = &cross_connect.inward.0;
+            let outward = &cross_connect.outward.0;
             return Err(format!("{node} is out of order between {inward} and {outward}"));
         }
         let table = self.switches.entry(node.to_owned()).or_default();

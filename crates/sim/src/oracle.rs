@@ -51,7 +51,8 @@ fn on_pool(node: &[Hop], circuit: &Booked) -> Booked {
 impl Oracle {
     /// The mesh with nothing booked.
     pub fn new(mesh: &[Topology]) -> Self {
-        let (mut ports, mut nodes) = (BTreeMap::new(), Vec::new());
+        let mut ports = BTreeMap::new();
+        let mut nodes = Vec::new();
         for topology in mesh {
             let first_node = nodes.len();
             nodes.resize(first_node + topology.nodes.len(), Vec::new());
@@ -114,8 +115,8 @@ impl Oracle {
             |port: &PortName| self.ports[port].attributes.switching == Switching::Wavelength;
         let is_optical = is_fibre(&from);
         // Each path so far, with the nodes and the domains that it has been in.
-        let (mut paths, mut open) =
-            (Vec::new(), vec![(vec![node_of(&from)], vec![from.domain()], vec![from])]);
+        let mut paths = Vec::new();
+        let mut open = vec![(vec![node_of(&from)], vec![from.domain()], vec![from])];
         while let Some((nodes, domains, path)) = open.pop() {
             let here = nodes[nodes.len() - 1];
             if here == node_of(&to) {
@@ -127,7 +128,8 @@ impl Oracle {
                     self.ports.get(*far).is_some_and(|far| far.far.as_ref() == Some(exit))
                 };
                 let Some(far) = self.ports[exit].far.as_ref().filter(names_it) else { continue };
-                let (node, domain) = (node_of(far), far.domain());
+                let node = node_of(far);
+                let domain = far.domain();
                 let enters_again = domains.last() != Some(&domain) && domains.contains(&domain);
                 if !enters_again && !nodes.contains(&node) {
                     let path = [&path[..], &[exit.clone(), far.clone()]].concat();
@@ -353,8 +355,8 @@ impl Oracle {
             .channel_rate()
             .filter(|_| circuit.bandwidth > Bandwidth::ZERO);
         let lit = rate.unwrap_or_default().times(hop.channels().count().into());
-        let (bandwidth, way) =
-            (circuit.bandwidth.max(lit), circuit.payload.selector().map(|_| way));
+        let bandwidth = circuit.bandwidth.max(lit);
+        let way = circuit.payload.selector().map(|_| way);
         Booked { labels: labels(hop), bandwidth, way, ..circuit.clone() }
     }
 

@@ -68,7 +68,8 @@ pub fn demand_protected<'a>(oracle: &Oracle, records: &'a [Record]) {
         let most = circuits.iter().map(|(_, paths)| paths.len() as u8 - 1).max().unwrap_or(0);
 
         for failed in failure_sets(&risks, most, |risk| risk.starts_with("node")) {
-            let (mut loads, mut promised) = (BTreeMap::<_, u64>::new(), Vec::new());
+            let mut loads = BTreeMap::<_, u64>::new();
+            let mut promised = Vec::new();
             for (record, paths) in &circuits {
                 let serving = paths
                     .iter()

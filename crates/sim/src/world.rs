@@ -232,8 +232,8 @@ impl World {
     /// Sets when a domain next needs a tick, which it gets unless it is paused.
     pub(crate) fn set_tick(&mut self, domain: &DomainName, time: Option<Duration>) {
         let host = self.host(domain.as_str());
-        let (before, is_awake) =
-            (std::mem::replace(&mut host.tick_at, time), host.backlog.is_none());
+        let before = std::mem::replace(&mut host.tick_at, time);
+        let is_awake = host.backlog.is_none();
         before.map(|before| self.ticks.remove(&(before, domain.clone())));
         self.ticks.extend(time.filter(|_| is_awake).map(|time| (time, domain.clone())));
     }

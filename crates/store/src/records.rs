@@ -91,7 +91,8 @@ pub(crate) trait Records {
                 Found::History(self.scan(Table::History, after, *limit, format::history_entry)?)
             }
             Read::Journal { journal, after, limit } => {
-                let (table, after) = ((*journal).into(), Key::numbered((*journal).into(), *after));
+                let table = (*journal).into();
+                let after = Key::numbered((*journal).into(), *after);
                 Found::Journal(self.scan(table, Some(after), *limit, format::journal_entry)?)
             }
             Read::Saved => Found::Saved(Box::new(self.saved()?)),

@@ -183,7 +183,9 @@ impl<Tag> Work<Tag> {
         store: &mut dyn Store,
         orders: impl Iterator<Item = Order<Tag>>,
     ) -> Result<(), StoreError> {
-        let (mut changes, mut reads, before) = (Vec::new(), Vec::new(), self.written);
+        let mut changes = Vec::new();
+        let mut reads = Vec::new();
+        let before = self.written;
         for order in orders {
             self.orders_done += 1;
             match order {
@@ -240,7 +242,8 @@ mod tests {
 
     #[test]
     fn a_lone_write_is_made_by_its_caller_only_on_a_quick_store_with_nothing_before_it() {
-        let ((asked, _writes), (decide, outcomes)) = (mpsc::channel(), mpsc::channel());
+        let (asked, _writes) = mpsc::channel();
+        let (decide, outcomes) = mpsc::channel();
         let (tell, reports) = mpsc::channel();
         let report = move |_: Report<()>| tell.send(thread::current().id()).unwrap();
         let mut writer = Writer::start(Box::new(Scripted { asked, outcomes }), report).unwrap();
@@ -257,7 +260,8 @@ mod tests {
 
     #[test]
     fn writes_share_a_sync_and_none_is_reported_after_a_failure() {
-        let ((asked, writes), (decide, outcomes)) = (mpsc::channel(), mpsc::channel());
+        let (asked, writes) = mpsc::channel();
+        let (decide, outcomes) = mpsc::channel();
         let (tell, reports) = mpsc::channel();
         let store = Box::new(Scripted { asked, outcomes });
         let mut writer = Writer::start(store, move |report| tell.send(report).unwrap()).unwrap();

@@ -68,7 +68,8 @@ impl Floor {
 
     /// The flow has priority 0, matches everything and has no actions (OpenFlow 1.3, 7.3.4.1).
     fn change(&mut self, command: u8) {
-        let (header, empty_match) = ([4, 14, 0, 56, 0, 0, 0, 0], [0, 1, 0, 4, 0, 0, 0, 0]);
+        let header = [4, 14, 0, 56, 0, 0, 0, 0];
+        let empty_match = [0, 1, 0, 4, 0, 0, 0, 0];
         let parts: [&[u8]; 8] =
             [&header, &[0; 17], &[command], &[0; 6], &[0xff; 12], &[0; 4], &empty_match, &BARRIER];
         self.switch.write_all(&parts.concat()).unwrap();

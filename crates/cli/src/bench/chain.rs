@@ -50,7 +50,8 @@ impl Chain {
         try_join_all(clients.iter().map(Client::peers)).await?;
         let circuit =
             Circuit::new("d0:west:host".parse()?, format!("d{}:east:host", domains - 1).parse()?);
-        let (start, random) = (now() + Seconds(86_400), Rng::with_seed(1).into());
+        let start = now() + Seconds(86_400);
+        let random = Rng::with_seed(1).into();
         Ok(Self { lab, clients, circuit, start, random })
     }
 

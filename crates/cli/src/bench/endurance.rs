@@ -49,7 +49,8 @@ pub(super) async fn standing(setup: &Setup) -> Result<Vec<Figure>> {
     }
     let [with_none, with_all, beside] = [with_none, with_all, beside].map(|times| times.median());
     other.fill(count / 10).await?;
-    let (quick, slow) = (restart(&mut other).await?, restart(&mut full).await?);
+    let quick = restart(&mut other).await?;
+    let slow = restart(&mut full).await?;
     Ok(vec![
         Figure::megabytes("memory when idle", idle).at_most(30.0),
         Figure::new("memory for each reservation", grown as f64 / count as f64, "bytes")
@@ -74,7 +75,8 @@ async fn beside_a_search(
     [reserves, searches]: [&mut Times; 2],
     each: usize,
 ) -> Result<()> {
-    let (searcher, is_done) = ([chain.lab.controllers[0].admin()?], Cell::new(false));
+    let searcher = [chain.lab.controllers[0].admin()?];
+    let is_done = Cell::new(false);
     searcher[0].peers().await?;
     let search = async {
         while !is_done.get() {
@@ -145,7 +147,8 @@ pub(super) async fn cycles(setup: &Setup) -> Result<Vec<Figure>> {
         figures.push(Figure::megabytes(format!("disk up to {done}"), disk));
     }
     // Both grow until the retention has passed once.
-    let (whole, early) = (Peak::of(&peaks), Peak::of(&peaks[..STRETCHES * 7 / 10]));
+    let whole = Peak::of(&peaks);
+    let early = Peak::of(&peaks[..STRETCHES * 7 / 10]);
     let growth = |name: &str, whole: u64, early: u64| {
         Figure::new(
             format!("most {name} ÷ that in the first 70%"),

@@ -37,7 +37,8 @@ async fn start(
     let mesh: Vec<_> = plan.domains.values().map(|each| each.topology.clone()).collect();
     let traffic = Traffic::new(&mesh, now(), Rng::with_seed(1))
         .ok_or_else(|| Error::invalid("the mesh has no two edge ports"))?;
-    let (lab, mut clients) = (PrivateLab::up(plan, &setup.folder).await?, BTreeMap::new());
+    let lab = PrivateLab::up(plan, &setup.folder).await?;
+    let mut clients = BTreeMap::new();
     for controller in &lab.controllers {
         let client = controller.admin()?;
         client.peers().await?;
@@ -64,7 +65,8 @@ pub(super) async fn paths(setup: &Setup) -> Result<Vec<Figure>> {
         Error::invalid("no two edge ports that were tried have a path of 1Gbps")
     );
 
-    let (mut floor, mut found) = (lab.floor(1).await?, SCHEMES.map(|_| Vec::new()));
+    let mut floor = lab.floor(1).await?;
+    let mut found = SCHEMES.map(|_| Vec::new());
     for requests in requests.chunks(count) {
         floor.take(count).await?;
         for (scheme, found) in SCHEMES.into_iter().zip(&mut found) {
@@ -83,7 +85,8 @@ pub(super) async fn paths(setup: &Setup) -> Result<Vec<Figure>> {
             }
         }
     }
-    let (call, mut figures) = (floor.calls.median(), Vec::new());
+    let call = floor.calls.median();
+    let mut figures = Vec::new();
     figures.push(Figure::time("empty call", call));
     let domains: usize = found[0].iter().map(|(_, domains)| domains).sum();
     figures.push(Figure::new("domains on a path", domains as f64 / requests.len() as f64, ""));
@@ -113,9 +116,11 @@ pub(super) async fn processes(setup: &Setup) -> Result<Vec<Figure>> {
     sleep(calm / 4).await;
     let started = lab.metrics(SERIES)?;
     sleep(calm).await;
-    let (rested, began) = (lab.metrics(SERIES)?, Instant::now());
+    let rested = lab.metrics(SERIES)?;
+    let began = Instant::now();
 
-    let (mut times, mut searches) = (Times::default(), Searches::default());
+    let mut times = Times::default();
+    let mut searches = Searches::default();
     let mut pace = interval(Duration::from_secs(1) / Scale::REQUESTS_A_SECOND);
     for _ in 0..requests {
         pace.tick().await;
@@ -126,7 +131,8 @@ pub(super) async fn processes(setup: &Setup) -> Result<Vec<Figure>> {
             searches.count(answer)?;
         }
     }
-    let (span, loaded) = (began.elapsed(), lab.metrics(SERIES)?);
+    let span = began.elapsed();
+    let loaded = lab.metrics(SERIES)?;
     searches.messages = loaded[2] - rested[2];
     let floods = [
         flood(started, [0; 3], lab.time_to_converge()),
@@ -141,7 +147,8 @@ pub(super) async fn processes(setup: &Setup) -> Result<Vec<Figure>> {
 }
 
 pub(super) fn simulated(setup: &Setup) -> Result<Vec<Figure>> {
-    let ((domains, requests), before) = (setup.size((500, 600), (12, 5)), resident_bytes("self")?);
+    let (domains, requests) = setup.size((500, 600), (12, 5));
+    let before = resident_bytes("self")?;
     let scale = Scale::run(&federation(domains, NODES, &mut Rng::with_seed(1)), requests, 1)?;
     let memory = resident_bytes("self")?.saturating_sub(before);
     let mut figures = costs(domains, [scale.start, scale.rest, scale.load], scale.searches, memory);

@@ -130,7 +130,8 @@ impl PrivateLab {
         for controller in &self.controllers {
             let address =
                 Config::load(&controller.config())?.metrics.context("it serves no metrics")?;
-            let (mut stream, mut page) = (TcpStream::connect(address.as_str())?, String::new());
+            let mut stream = TcpStream::connect(address.as_str())?;
+            let mut page = String::new();
             stream.write_all(b"GET /metrics HTTP/1.0\r\n\r\n")?;
             stream.read_to_string(&mut page)?;
             for (name, sum) in series.iter().zip(&mut sums) {

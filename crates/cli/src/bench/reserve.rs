@@ -37,7 +37,8 @@ impl Load {
         chain.fill(self.standing).await?;
         let each = self.requests.div_ceil(ROUNDS * self.clients);
         chain.cycle(each).await?;
-        let (mut reserves, mut floor) = (Times::default(), chain.lab.floor(self.clients).await?);
+        let mut reserves = Times::default();
+        let mut floor = chain.lab.floor(self.clients).await?;
         for _ in 0..ROUNDS {
             tokio::time::sleep(PAUSE).await;
             floor.take(each).await?;
@@ -54,7 +55,9 @@ pub(super) async fn latency(setup: &Setup) -> Result<Vec<Figure>> {
     for (domains, name) in CHAINS {
         let load = Load { domains, clients: 1, standing: 0, requests: setup.size(5000, 10) };
         let Timed { reserves, floor, .. } = load.run(&setup.folder).await?;
-        let (median, p99, least) = (reserves.median(), reserves.p99(), floor.time(domains));
+        let median = reserves.median();
+        let p99 = reserves.p99();
+        let least = floor.time(domains);
         figures.extend([
             Figure::time(format!("{name}: empty call"), floor.calls.median()),
             Figure::time(format!("{name}: sync"), floor.syncs.median()),
@@ -80,7 +83,8 @@ pub(super) async fn throughput(setup: &Setup) -> Result<Vec<Figure>> {
         let load =
             Load { domains, clients: 16, standing: 0, requests: setup.size(90_000 / domains, 10) };
         let Timed { reserves, floor, .. } = load.run(&setup.folder).await?;
-        let (rate, most) = (reserves.per_second(), floor.rate(domains));
+        let rate = reserves.per_second();
+        let most = floor.rate(domains);
         figures.extend([
             Figure::new(format!("{name}: floor rate"), most, "a second"),
             Figure::new(format!("{name}: reserves"), rate, "a second"),

@@ -24,7 +24,9 @@ pub(super) fn path(setup: &Setup) -> Result<Vec<Figure>> {
 }
 
 pub(super) fn slots(setup: &Setup) -> Result<Vec<Figure>> {
-    let (mut figures, mut times, fewer) = (Vec::new(), Vec::new(), setup.size(10_000, 100));
+    let mut figures = Vec::new();
+    let mut times = Vec::new();
+    let fewer = setup.size(10_000, 100);
     for bookings in [fewer, 10 * fewer] {
         let (time, slots) = time_slots(bookings, 1)?;
         figures.push(Figure::new(format!("slots among {bookings} bookings"), slots as f64, ""));

@@ -25,7 +25,8 @@ pub struct Export {
 
 impl Export {
     pub async fn run(self, context: &Context) -> Result<()> {
-        let (client, name) = (context.client()?, self.file.display().to_string());
+        let client = context.client()?;
+        let name = self.file.display().to_string();
         let existing = self.file.metadata().ok();
         if existing.as_ref().is_some_and(|file| !file.is_file()) {
             Err(Error::invalid(format!("{name} is not a plain file")))?;
@@ -46,7 +47,8 @@ impl Export {
         let failure = || format!("cannot write {name}");
         // It holds tokens, and a temporary file is readable by its owner only.
         let mut draft = tempfile::NamedTempFile::new_in(folder).with_context(failure)?;
-        let (mut export, mut lines) = (client.export().await?, 0);
+        let mut export = client.export().await?;
+        let mut lines = 0;
         while let Some(part) = export.next().await? {
             lines += part.lines().count();
             draft.write_all(part.as_bytes()).with_context(failure)?;

@@ -75,7 +75,8 @@ struct Suite {
 impl Bench {
     pub async fn run(self, context: &Context) -> Result<()> {
         // Signals are caught before any lab is made, so that none can leave one behind.
-        let (mut interrupt, output) = (Interrupt::catch()?, context.output);
+        let mut interrupt = Interrupt::catch()?;
+        let output = context.output;
         if cfg!(debug_assertions) {
             output.remark(
                 "warning: this is a debug build, which is many times slower than a release",
@@ -87,8 +88,8 @@ impl Bench {
         let requests = self.requests.unwrap_or((2000 * self.clients).min(30_000));
         let [domains, clients, standing, requests] =
             [self.domains, self.clients, self.standing, requests].map(|count| count as usize);
-        let (load, folder) =
-            (Load { domains, clients, standing, requests }, lab_folder(self.place.dir, output)?);
+        let load = Load { domains, clients, standing, requests };
+        let folder = lab_folder(self.place.dir, output)?;
         let timed = interrupt.unless(load.run(&folder)).await?;
         output.answer(|| view::timed_json(load, &timed), || view::timed_text(load, &timed))
     }

@@ -72,8 +72,8 @@ impl Booking {
         call: impl AsyncFnOnce(Client, Request, Terms) -> Result<Reservation, Error>,
     ) -> Result<()> {
         let request = self.request.into_request()?;
-        let (BookingTerms { manual, key, description }, client) =
-            (self.terms, client_for(context, &request.circuit.from)?);
+        let BookingTerms { manual, key, description } = self.terms;
+        let client = client_for(context, &request.circuit.from)?;
         let terms =
             |request_id| Terms { manual, description: description.unwrap_or_default(), request_id };
         print(context, &key.send(async |key| call(client, request, terms(key)).await).await?)

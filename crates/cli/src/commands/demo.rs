@@ -46,7 +46,8 @@ async fn run(context: &Context, stays: bool) -> Result<()> {
     let mut interrupt = Interrupt::catch()?;
     let folder = tempfile::Builder::new().prefix("idc-demo-").tempdir();
     let folder = folder.context("cannot make a temporary folder")?;
-    let (lab, output) = (Lab::create(folder.path())?, context.output);
+    let lab = Lab::create(folder.path())?;
+    let output = context.output;
     let source = |(name, text): (&str, &str)| Source {
         name: name.to_owned(),
         bytes: text.into(),
@@ -75,14 +76,15 @@ struct Demo<'a> {
 
 impl Demo<'_> {
     async fn play(&self) -> Result<Reservation> {
-        let (sender, receiver) =
-            (user(self.lab, "sender@alpha").await?, user(self.lab, "receiver@gamma").await?);
+        let sender = user(self.lab, "sender@alpha").await?;
+        let receiver = user(self.lab, "receiver@gamma").await?;
         self.step("What alpha has learnt of the mesh:", &mesh::summary(&sender.mesh().await?))?;
 
         let asked = Instant::now();
         let terms = Terms { manual: true, ..Terms::default() };
         let circuit = sender.reserve(request("8G")?, terms).await?;
-        let (id, took) = (&circuit.id, asked.elapsed().as_secs_f64() * 1000.0);
+        let id = &circuit.id;
+        let took = asked.elapsed().as_secs_f64() * 1000.0;
         self.step(
             &format!(
                 "A user of alpha reserves {} from {FROM} to {TO} for an hour:",

@@ -47,9 +47,10 @@ impl DeviceCommand {
     pub async fn run(self, context: &Context) -> Result<()> {
         match self {
             Self::Show { node } => {
-                let (client, node) = (context.client()?, node.as_deref());
-                let (all, directives) =
-                    (client.devices(node).await?, client.directives(node).await?);
+                let client = context.client()?;
+                let node = node.as_deref();
+                let all = client.devices(node).await?;
+                let directives = client.directives(node).await?;
                 let all = devices::with_directives(all, directives);
                 context.output.answer(|| devices::as_json(&all), || devices::as_text(&all))
             }

@@ -85,7 +85,8 @@ impl Export {
     }
 
     fn read(&self, context: &Context) -> Result<Vec<Topology>> {
-        let (mut domains, mut names) = (Vec::new(), BTreeSet::new());
+        let mut domains = Vec::new();
+        let mut names = BTreeSet::new();
         for file in &self.files {
             let (topology, _) = Topology::parse(&read_input(file)?)
                 .map_err(|problems| problems.in_file(file.display()))?;

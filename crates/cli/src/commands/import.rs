@@ -120,7 +120,8 @@ impl Import {
     }
 
     fn as_text(&self, domain: &ImportedDomain, file: &str) -> String {
-        let (format, counts) = (domain.format, topology::counts(&domain.topology));
+        let format = domain.format;
+        let counts = topology::counts(&domain.topology);
         let mut text = format!("Wrote {file} from {} ({format}): {counts}\n", domain.file);
         for note in &domain.notes {
             if self.verbose {

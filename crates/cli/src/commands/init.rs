@@ -63,7 +63,8 @@ impl Init {
         let draft = tempfile::tempdir_in(&folder).with_context(writing)?;
         let fingerprint = self.make(draft.path(), &listen, kept)?;
         for name in names {
-            let (made, file) = (draft.path().join(name), folder.join(name));
+            let made = draft.path().join(name);
+            let file = folder.join(name);
             let place = || {
                 File::open(&made)?.sync_all()?;
                 anyhow::Ok(TempPath::try_from_path(&made)?.persist_noclobber(&file)?)
@@ -179,7 +180,8 @@ fn refuse_existing(folder: &Path, names: &[&str]) -> Result<(), Error> {
     if existing.is_empty() {
         return Ok(());
     }
-    let (folder, existing) = (folder.display(), existing.join(", "));
+    let folder = folder.display();
+    let existing = existing.join(", ");
     let message = format!("nothing was written, since {folder} already has {existing}");
     Err(Error::new(Code::Conflict, message))
 }

@@ -129,9 +129,11 @@ fn read_plan(output: Output, mesh: &Path) -> Result<Plan> {
 
 fn write_project(output: Output, mesh: &Path, folder: &Path) -> Result<()> {
     let project = compose::write(folder, &read_plan(output, mesh)?)?;
-    let (mut objects, mut rows) = (Vec::new(), Vec::new());
+    let mut objects = Vec::new();
+    let mut rows = Vec::new();
     for controller in &project.controllers {
-        let (name, address) = (controller.domain.as_str(), controller.address()?);
+        let name = controller.domain.as_str();
+        let address = controller.address()?;
         let profile = controller.admin_profile().display().to_string();
         objects.push(json!({"name": name, "address": address, "profile": profile}));
         rows.push(row![name, address, profile]);
@@ -150,7 +152,8 @@ fn write_project(output: Output, mesh: &Path, folder: &Path) -> Result<()> {
 
 async fn up(output: Output, mesh: &Path, detach: bool, state: &Path) -> Result<()> {
     let plan = read_plan(output, mesh)?;
-    let (lab, mut interrupt) = (Lab::create(state)?, Interrupt::catch()?);
+    let lab = Lab::create(state)?;
+    let mut interrupt = Interrupt::catch()?;
     let mut started = interrupt.unless(lab.up(&plan)).await?;
     let links = interrupt.unless(lab.console_links()).await?;
     if detach {
@@ -179,12 +182,14 @@ pub fn status(output: Output, lab: &Lab) -> Result<()> {
 }
 
 fn status_with(output: Output, lab: &Lab, links: &Links) -> Result<()> {
-    let (mut objects, mut rows) = (Vec::new(), Vec::new());
+    let mut objects = Vec::new();
+    let mut rows = Vec::new();
     for controller in lab.controllers()? {
         let pid = controller.pid().map(|pid| pid.as_raw_nonzero().get());
         // A config that is being edited must not hide what runs.
         let address = controller.address().ok();
-        let (name, profile) = (controller.domain.as_str(), controller.admin_profile());
+        let name = controller.domain.as_str();
+        let profile = controller.admin_profile();
         let mut fields = json!({
             "name": name,
             "pid": pid,
@@ -193,7 +198,8 @@ fn status_with(output: Output, lab: &Lab, links: &Links) -> Result<()> {
             "profile": profile.to_string_lossy(),
         });
         if let Some(link) = links.get(&controller.domain) {
-            (fields["console"], fields["console_link"]) = (json!(link.address), json!(link.url));
+            fields["console"] = json!(link.address);
+            fields["console_link"] = json!(link.url);
         }
         objects.push(fields);
         let (state, pid) =
@@ -233,7 +239,8 @@ impl NewUser {
             Err(Error::invalid("a site-admin needs --site"))?;
         }
         let lab = state.open()?;
-        let (_lock, controller) = (lab.lock()?, lab.controller(user.domain())?);
+        let _lock = lab.lock()?;
+        let controller = lab.controller(user.domain())?;
         let identity = Identity { user: user.clone(), role, groups, site };
         let file = controller.add_user(&identity).await?;
         output.answer(

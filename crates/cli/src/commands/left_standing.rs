@@ -31,8 +31,8 @@ pub async fn print(
     };
     context.output.answer(as_json, || {
         if !standing.is_empty() {
-            let (count, list) =
-                (text::count(standing.len(), "reservation"), text::reservations(&standing));
+            let count = text::count(standing.len(), "reservation");
+            let list = text::reservations(&standing);
             context
                 .output
                 .remark(format_args!("warning: this leaves {count} standing:\n\n{list}\n"));

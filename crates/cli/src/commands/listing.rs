@@ -44,16 +44,15 @@ pub struct List {
 
 impl List {
     pub async fn run(self, context: &Context) -> Result<()> {
-        let (start, end) = (
-            self.start.map_or(Timestamp::EPOCH, |start| start.0),
-            self.end.map_or(Timestamp::NEVER, |end| end.0),
-        );
+        let start = self.start.map_or(Timestamp::EPOCH, |start| start.0);
+        let end = self.end.map_or(Timestamp::NEVER, |end| end.0);
         let during = Some(Window::new(start, end)?).filter(|during| *during != Window::ALWAYS);
         let filter =
             ListFilter { states: self.state, owner: self.user, place: self.through, during };
-        let (client, limit) =
-            (context.client()?, self.limit.map_or(usize::MAX, |limit| limit as usize));
-        let (mut all, mut next) = (Vec::new(), self.page);
+        let client = context.client()?;
+        let limit = self.limit.map_or(usize::MAX, |limit| limit as usize);
+        let mut all = Vec::new();
+        let mut next = self.page;
         loop {
             let size = (limit - all.len()).try_into().unwrap_or(u16::MAX);
             let Page { items, next: after } = client.list_page(&filter, size, next).await?;

@@ -32,7 +32,8 @@ pub struct Modify {
 impl Modify {
     pub async fn run(self, context: &Context) -> Result<()> {
         let Self { named, bandwidth, start, end, key } = self;
-        let (client, amendment) = (named.client(context)?, Amendment { bandwidth, start, end });
+        let client = named.client(context)?;
+        let amendment = Amendment { bandwidth, start, end };
         let id = named.single()?;
         print(context, &key.send(async |key| client.modify(id, amendment, key).await).await?)
     }
@@ -53,7 +54,8 @@ pub enum TokenCommand {
 impl TokenCommand {
     pub async fn run(self, context: &Context) -> Result<()> {
         let Self::Replace { named, key } = self;
-        let (client, id) = (named.client(context)?, named.single()?);
+        let client = named.client(context)?;
+        let id = named.single()?;
         print(context, &key.send(async |key| client.replace_token(id, key).await).await?)
     }
 }

@@ -71,7 +71,8 @@ fn check(context: &Context, file: &Path, topology: Option<&Path>) -> Result<()> 
             Topology::parse(&read_input(file)?).map_err(|all| all.in_file(file.display()))?.0,
         )
     };
-    let (topology, name) = (topology.map(read).transpose()?, file.display().to_string());
+    let topology = topology.map(read).transpose()?;
+    let name = file.display().to_string();
     let surroundings = Surroundings { topology: topology.as_ref(), members: None };
     let (policy, mut warnings) =
         Policy::parse(&read_input(file)?, surroundings).map_err(|all| all.in_file(&name))?;
@@ -79,7 +80,9 @@ fn check(context: &Context, file: &Path, topology: Option<&Path>) -> Result<()> 
     let unchecked = if topology.is_some() { "domains" } else { "ports and domains" };
     let remedy = format!("its {unchecked} are checked only by a controller: give --profile");
     warnings.push(idc_model::file::Problem::new(remedy));
-    let (rules, quotas, grants) = (policy.rules.len(), policy.quotas.len(), policy.grants.len());
+    let rules = policy.rules.len();
+    let quotas = policy.quotas.len();
+    let grants = policy.grants.len();
     let problems =
         || warnings.iter().map(|each| json::problem(Some(&name), each)).collect::<Value>();
     context.output.answer(
@@ -88,7 +91,8 @@ fn check(context: &Context, file: &Path, topology: Option<&Path>) -> Result<()> 
             for warning in &warnings {
                 context.output.remark(format_args!("warning: {}", warning.located(&name)));
             }
-            let (rules, quotas) = (count(rules, "rule"), count(quotas, "quota"));
+            let rules = count(rules, "rule");
+            let quotas = count(quotas, "quota");
             match grants {
                 0 => format!("{name} is valid: {rules} and {quotas}"),
                 _ => format!(
@@ -101,7 +105,8 @@ fn check(context: &Context, file: &Path, topology: Option<&Path>) -> Result<()> 
 }
 
 async fn send(context: &Context, file: &Path, apply: Apply) -> Result<()> {
-    let (bytes, client) = (read_input(file)?, context.client()?);
+    let bytes = read_input(file)?;
+    let client = context.client()?;
     if bytes.len() > Policy::LARGEST_FILE {
         return check(context, file, None);
     }

@@ -168,10 +168,12 @@ impl RouteOptions {
             objective: self.objective,
         };
         constraints.check()?;
-        let (from_labels, to_labels) = (self.from_vlan, self.to_vlan);
+        let from_labels = self.from_vlan;
+        let to_labels = self.to_vlan;
         let ResilienceOptions { protect, survive, priority, preemptible } = self.resilience;
         let resilience = Resilience::from_options((protect, survive), priority, preemptible)?;
-        let (scheme, service) = (self.scheme, self.service.into_service(resilience)?);
+        let scheme = self.scheme;
+        let service = self.service.into_service(resilience)?;
         let circuit = Circuit { from, to, from_labels, to_labels, constraints, scheme, service };
         circuit.check_service().map(|()| circuit)
     }

@@ -50,9 +50,10 @@ impl Run {
         if !can_run(program) {
             Err(Error::invalid(format!("there is no program {} to run", program.display())))?;
         }
-        let (token, client) = (token(&self.token)?, context.client()?);
-        let (agent, mut interrupt) =
-            (Agent { client, token, output: context.output }, Interrupt::catch()?);
+        let token = token(&self.token)?;
+        let client = context.client()?;
+        let agent = Agent { client, token, output: context.output };
+        let mut interrupt = Interrupt::catch()?;
         interrupt.unless(agent.wait_for_the_window()).await?;
         let circuit = match interrupt.unless(agent.signal(Signal::Setup)).await {
             // A refusal has undone the setup already.
@@ -144,7 +145,8 @@ impl Agent {
             Some(Label::Vlan(number)) => number.to_string(),
             _ => String::new(),
         };
-        let (from, to) = (vlan(circuit.path.hops.first()), vlan(circuit.path.hops.last()));
+        let from = vlan(circuit.path.hops.first());
+        let to = vlan(circuit.path.hops.last());
         let domain = self.client.domain();
         let own = if domain.owns(&circuit.to) && !domain.owns(&circuit.from) { &to } else { &from };
         let end = circuit.window.end().finite().map(|end| end.to_string());

@@ -57,7 +57,8 @@ pub async fn run(
             "console_link": link.url,
         }));
     }
-    let (folder, ways_in) = (lab.folder().display(), ways_in(&links));
+    let folder = lab.folder().display();
+    let ways_in = ways_in(&links);
     output.answer(
         || json!({"domains": Value::from(domains)}),
         || {

@@ -57,7 +57,8 @@ impl Slots {
             let help = "give --duration, and --end (a time or never) to say how far to look";
             Err(Error::invalid(help))?;
         }
-        let (timing, circuit) = (window.into_timing()?, route.into_circuit(ends.from, ends.to)?);
+        let timing = window.into_timing()?;
+        let circuit = route.into_circuit(ends.from, ends.to)?;
         let client = client_for(context, &circuit.from)?;
         if all_pairs {
             let Circuit { from, to, from_labels, to_labels, constraints, scheme, service } =
@@ -90,7 +91,8 @@ async fn search_pairs(client: &Client, request: PairsRequest) -> Result<Vec<Pair
         .with_style(ProgressStyle::with_template("{bar:40} {pos} of {len} pairs, {eta} left")?)
         .with_finish(ProgressFinish::AndClear);
     progress.tick();
-    let (endpoints, mut pairs) = (request.endpoints.clone(), Vec::new());
+    let endpoints = request.endpoints.clone();
+    let mut pairs = Vec::new();
     let mut search = client.pair_slots(request).await?;
     while let Some(pair) = search.next().await? {
         progress.set_position(pair.done.into());

@@ -103,7 +103,8 @@ impl User {
         match self.command {
             UserCommand::Add(add) => add.run(context, target).await,
             UserCommand::Renew(issue) => {
-                let (name, key) = (issue.name.clone(), UserKey::generate());
+                let name = issue.name.clone();
+                let key = UserKey::generate();
                 let request = AdminRequest::RenewUser { name, request: key.request(issue.valid) };
                 issue.run(context, target, request, |made| key.into_profile(made).to_toml()).await
             }
@@ -144,9 +145,11 @@ impl Add {
                 .run(context, target, request, |made| key.into_profile(made).to_toml())
                 .await;
         };
-        let (certificate, authority) = (certificates(&file)?, certificates(&authority)?);
+        let certificate = certificates(&file)?;
+        let authority = certificates(&authority)?;
         let name_of = |file: &Path| file.file_name().unwrap_or_default().display().to_string();
-        let (own, key) = (name_of(&file), name_of(&file.with_extension("key")));
+        let own = name_of(&file);
+        let key = name_of(&file.with_extension("key"));
         let request = request(Credential::Site { certificate, authority });
         issue.run(context, target, request, |made| Profile::naming_files(&made, &own, &key)).await
     }

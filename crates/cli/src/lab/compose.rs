@@ -30,7 +30,8 @@ pub struct Project {
 
 /// Writes the project into `folder`. Keys, users, ports and settings that are there are kept.
 pub fn write(folder: &Path, plan: &Plan) -> Result<Project> {
-    let (file, domains) = (folder.join("docker-compose.yml"), folder.join("domains"));
+    let file = folder.join("docker-compose.yml");
+    let domains = folder.join("domains");
     if file.exists() {
         image::refuse_if_foreign(&file, TEMPLATE)?;
     }
@@ -96,7 +97,8 @@ fn configs(controllers: &[Controller]) -> Result<BTreeMap<DomainName, Config>> {
             let port = free_port()?.local_addr()?.port();
             if configs.values().all(|config| config.listen.port() != port) {
                 let listen: Address = format!("0.0.0.0:{port}").parse()?;
-                let (addresses, store) = (vec![listen.as_local()], "/var/lib/idc/store".into());
+                let addresses = vec![listen.as_local()];
+                let store = "/var/lib/idc/store".into();
                 configs.insert(domain.clone(), Config { addresses, store, ..Config::new(listen) });
             }
         }
@@ -120,7 +122,8 @@ fn compose_file(configs: &BTreeMap<DomainName, Config>, (user, group): (u32, u32
     let mut text = (TEMPLATE.replace("{version}", env!("CARGO_PKG_VERSION")))
         .replace("{user}", &format!("{user}:{group}"));
     for (index, (domain, config)) in configs.iter().enumerate() {
-        let (port, host) = (config.listen.port(), host(domain));
+        let port = config.listen.port();
+        let host = host(domain);
         text += &format!("  \"{domain}\":\n    <<: *controller\n");
         if index == 0 {
             text += "    build: {context: image, target: prebuilt}\n";

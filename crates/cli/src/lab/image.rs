@@ -20,7 +20,8 @@ pub fn write(folder: &Path) -> Result<()> {
     if !cfg!(target_os = "linux") {
         bail!("an image needs a binary for Linux: build the Dockerfile's stage from-source");
     }
-    let (dockerfile, root) = (folder.join("Dockerfile"), folder.join("rootfs"));
+    let dockerfile = folder.join("Dockerfile");
+    let root = folder.join("rootfs");
     if root.exists() || dockerfile.exists() {
         refuse_if_foreign(&dockerfile, DOCKERFILE)?;
     }

@@ -77,7 +77,8 @@ impl Plan {
     /// The lab of these topologies. An error has the problems of them all.
     pub fn new(sources: Vec<Source>) -> Result<Self, Error> {
         let mut plan = Self::default();
-        let (mut borders, mut problems) = (Vec::new(), Vec::new());
+        let mut borders = Vec::new();
+        let mut problems = Vec::new();
         for source in sources {
             let (topology, warnings) = match Topology::parse(&source.bytes) {
                 Ok(read) => read,

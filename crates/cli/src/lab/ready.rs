@@ -108,7 +108,8 @@ impl Started {
                 Ok(value) => return Ok(value),
                 Err(_) if Instant::now() < deadline => sleep(POLL).await,
                 Err(cause) => {
-                    let (domain, log) = (&controller.domain, controller.log());
+                    let domain = &controller.domain;
+                    let log = controller.log();
                     let message = format!(
                         "{domain} was not ready in {timeout:?}: {cause}. Its log is {}",
                         log.display()
@@ -122,7 +123,8 @@ impl Started {
     fn all_alive(&mut self) -> Result<()> {
         for (controller, (child, logged)) in self.controllers.iter().zip(&mut self.processes) {
             if let Some(status) = child.try_wait()? {
-                let (domain, said) = (&controller.domain, controller.log_since(*logged));
+                let domain = &controller.domain;
+                let said = controller.log_since(*logged);
                 let message = format!("the controller of {domain} stopped ({status}):\n{said}");
                 let bad_input = status.code() == Some(Code::InvalidArgument.exit_status().into());
                 return Err(if bad_input {

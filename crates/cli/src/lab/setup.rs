@@ -26,13 +26,15 @@ pub fn write(lab: &Lab, plan: &Plan) -> Result<Vec<Controller>> {
     if let Some(extra) =
         lab.controllers()?.iter().find(|old| !plan.domains.contains_key(&old.domain))
     {
-        let (folder, domain) = (lab.folder.display(), &extra.domain);
+        let folder = lab.folder.display();
+        let domain = &extra.domain;
         Err(Error::invalid(format!(
             "{folder} holds a lab with the domain {domain}, which this mesh lacks: \
              give another --state, or delete that folder"
         )))?;
     }
-    let (mut controllers, mut addresses) = (Vec::new(), BTreeMap::new());
+    let mut controllers = Vec::new();
+    let mut addresses = BTreeMap::new();
     // Each port stays bound until all are chosen, so that none is chosen twice.
     let mut held = Vec::new();
     for domain in plan.domains.keys() {
@@ -53,7 +55,8 @@ pub fn write(lab: &Lab, plan: &Plan) -> Result<Vec<Controller>> {
         let mut config =
             earlier.clone().unwrap_or_else(|| Config::new(addresses[&controller.domain].clone()));
         if let Some(retention) = plan.retention {
-            (config.retention, config.audit_retention) = (retention, retention);
+            config.retention = retention;
+            config.audit_retention = retention;
         }
         if plan.serves_metrics {
             let listener = free_port()?;

@@ -37,8 +37,10 @@ pub fn timed_json(load: Load, Timed { reserves, floor, rss_bytes }: &Timed) -> V
 pub fn timed_text(load: Load, Timed { reserves, floor, rss_bytes }: &Timed) -> String {
     let Load { domains, clients, standing, .. } = load;
     let time = |time| format!("{} µs", rounded(microseconds(time)));
-    let (median, least) = (reserves.median(), floor.time(domains));
-    let (rate, most) = (reserves.per_second(), floor.rate(domains));
+    let median = reserves.median();
+    let least = floor.time(domains);
+    let rate = reserves.per_second();
+    let most = floor.rate(domains);
     let table = columns(&[
         row!["", "RESERVE", "FLOOR", "RATIO"],
         row!["median", time(median), time(least), rounded(median.div_duration_f64(least))],

@@ -76,7 +76,8 @@ pub fn as_text(all: &[Directed]) -> String {
         row![device.node, device.driver, address, abilities.join(","), device.waiting, state]
     });
     let directives = all.iter().flat_map(|(_, directives)| directives).map(|each| {
-        let (made, window) = (&each.cross_connect, each.window);
+        let made = &each.cross_connect;
+        let window = each.window;
         let token = format!("{} #{}", made.reservation, each.generation);
         row![made.node(), token, made, window.start(), window.end(), state(each)]
     });
@@ -90,7 +91,8 @@ fn state(directive: &Directive) -> String {
     match (&directive.problem, directive.counters) {
         (Some(problem), _) => problem.clone(),
         (None, Some(counters)) => {
-            let ([there, back], excess) = (counters.packets, counters.excess_packets);
+            let [there, back] = counters.packets;
+            let excess = counters.excess_packets;
             format!("up: {there} packets, {back} back, {} over the rate", excess[0] + excess[1])
         }
         (None, None) => if directive.up { "up" } else { "down" }.to_owned(),

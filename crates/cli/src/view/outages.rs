@@ -20,7 +20,8 @@ pub fn list_text(outages: &[Outage]) -> String {
 }
 
 pub fn impact_text(Impact { outage, affected, affected_count }: &Impact, outcome: &str) -> String {
-    let (id, place) = (outage.id.as_deref().unwrap_or_default(), &outage.place);
+    let id = outage.id.as_deref().unwrap_or_default();
+    let place = &outage.place;
     let what = match outage.cause {
         Cause::Planned => format!("outage {id} of {place} {}", outage.window),
         _ => format!("failure {id} of {place}"),

@@ -120,7 +120,8 @@ pub fn reservation(reservation: &Reservation) -> String {
 
 pub fn reservations(reservations: &[Reservation]) -> String {
     let rows = reservations.iter().map(|each| {
-        let (start, end) = (each.window.start(), each.window.end());
+        let start = each.window.start();
+        let end = each.window.end();
         row![each.id, each.state, each.from, each.to, each.bandwidth, start, end]
     });
     let headings = ["ID", "STATE", "FROM", "TO", "BANDWIDTH", "START", "END"];
@@ -130,7 +131,8 @@ pub fn reservations(reservations: &[Reservation]) -> String {
 pub fn ledger(allocations: &[Allocation]) -> String {
     let rows = allocations.iter().map(|each| {
         let label = route::label(each.label, &each.light).unwrap_or_else(|| "-".to_owned());
-        let (start, end) = (each.window.start(), each.window.end());
+        let start = each.window.start();
+        let end = each.window.end();
         let way = each.way.map(|way| format!(" {}", way.as_str())).unwrap_or_default();
         row![
             each.reservation,

@@ -29,7 +29,9 @@ pub fn json(topology: &Topology) -> Value {
 
 pub fn counts(topology: &Topology) -> String {
     let (edges, borders) = ports(topology);
-    let (nodes, links) = (count(topology.nodes.len(), "node"), count(links(topology), "link"));
-    let (edges, borders) = (count(edges, "edge port"), count(borders, "border port"));
+    let nodes = count(topology.nodes.len(), "node");
+    let links = count(links(topology), "link");
+    let edges = count(edges, "edge port");
+    let borders = count(borders, "border port");
     format!("{} has {nodes}, {links}, {edges} and {borders}", topology.domain)
 }

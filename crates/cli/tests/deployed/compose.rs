@@ -83,7 +83,8 @@ fn docker(line: &str) -> String {
 }
 
 fn assert_apart_and_unprivileged(demo: &Demo) {
-    let (mut mounts, mut keys) = (BTreeSet::new(), BTreeSet::new());
+    let mut mounts = BTreeSet::new();
+    let mut keys = BTreeSet::new();
     for domain in DOMAINS {
         let container = demo.inspect(domain);
         assert_eq!(container["State"]["Health"]["Status"], "healthy");
@@ -106,8 +107,9 @@ fn a_partition_and_restarts_lose_and_leak_nothing() {
 
     let load = Load::start(&demo.profile("alpha"));
     load.goes_on();
-    let (network, beta, failures) =
-        (demo.list("network ls"), demo.container("beta"), load.failures());
+    let network = demo.list("network ls");
+    let beta = demo.container("beta");
+    let failures = load.failures();
     docker(&format!("network disconnect {network} {beta}"));
     eventually("bookings across beta fail", || load.failures() > failures);
     assert_eq!(demo.run("alpha", "peers").ok()["peers"][0]["connected"], false);

@@ -23,7 +23,8 @@ const MASTER: u32 = 2;
 /// Asks for a role as OpenFlow 1.3 has it (7.3.9), and gives the switch's generation id.
 fn ask_for_role(switch: &OpenVswitch, role: u32, generation: u64) -> u64 {
     let mut stream = UnixStream::connect(switch.folder().join("r1.mgmt")).unwrap();
-    let (hello, header) = ([4, 0, 0, 8, 0, 0, 0, 0], [4, 24, 0, 24, 0, 0, 0, 1]);
+    let hello = [4, 0, 0, 8, 0, 0, 0, 0];
+    let header = [4, 24, 0, 24, 0, 0, 0, 1];
     let request = [&hello[..], &header, &role.to_be_bytes(), &[0; 4], &generation.to_be_bytes()];
     stream.write_all(&request.concat()).unwrap();
     loop {
@@ -56,13 +57,16 @@ fn a_switch_obeys_only_the_latest_leader() {
     let pair = Pair::of(Domain::start(&settings, &[]).lab);
     let epoch = || pair.lab.run("alpha", "status").json()["epoch"].as_u64().unwrap();
     connect(&pair.lab, 100).ok();
-    let (first, paused, one_circuit) = (epoch(), pair.leader(), switch.flows("r1").len());
+    let first = epoch();
+    let paused = pair.leader();
+    let one_circuit = switch.flows("r1").len();
     assert_eq!(ask_for_role(&switch, NO_CHANGE, 0), first);
 
     pair.signal(paused, Signal::STOP);
     pair.wait_for_leader(1 - paused);
     connect(&pair.lab, 101).ok();
-    let (second, flows) = (epoch(), switch.flows("r1"));
+    let second = epoch();
+    let flows = switch.flows("r1");
     assert!(second > first && flows.len() == 2 * one_circuit);
     assert_eq!(ask_for_role(&switch, NO_CHANGE, 0), second);
 
@@ -90,7 +94,8 @@ variables = { folder = "" }
 fn a_new_leader_mends_what_the_former_one_does_to_a_template_device() {
     let namespace = Namespace::new();
     enter(&namespace);
-    let (sshd, folder) = (Sshd::start(22, ""), tempfile::tempdir().unwrap());
+    let sshd = Sshd::start(22, "");
+    let folder = tempfile::tempdir().unwrap();
     let keys = format!("template = 'own.toml', variables.folder = {:?}", folder.path());
     let mut pair =
         Pair::of(Domain::start(&sshd.switch("ssh", &keys), &[("own.toml", TEMPLATE)]).lab);
@@ -129,8 +134,10 @@ variables = { folder = "" }
 fn a_leader_on_a_primary_that_was_replaced_leaves_a_template_device_alone() {
     let namespace = Namespace::new();
     enter(&namespace);
-    let (sshd, folder) = (Sshd::start(22, ""), tempfile::tempdir().unwrap());
-    let (circuits, log) = (folder.path().join("device"), folder.path().join("device.log"));
+    let sshd = Sshd::start(22, "");
+    let folder = tempfile::tempdir().unwrap();
+    let circuits = folder.path().join("device");
+    let log = folder.path().join("device.log");
     fs::create_dir(&circuits).unwrap();
     let keys = format!("template = 'own.toml', variables.folder = {circuits:?}");
     let mut pair =

@@ -56,7 +56,8 @@ impl Reader {
 
 #[test]
 fn a_newcomer_installs_backs_up_restores_and_upgrades() {
-    let (folder, port) = (tempfile::tempdir().unwrap(), free_port());
+    let folder = tempfile::tempdir().unwrap();
+    let port = free_port();
     let here = |path: &str| format!("{}/{path}", folder.path().display());
     // The folder stands for the machine, this user for all, and a terminal for systemd.
     let mut changes = vec![
@@ -71,9 +72,11 @@ fn a_newcomer_installs_backs_up_restores_and_upgrades() {
     ];
     let dropped = ["sudo -u idc ", "sudo ", " -o idc", " -g idc", " -o \"$USER\""];
     changes.extend(dropped.map(|words| (words, String::new())));
-    let (profile, config) = (here("admin.toml"), here("domain/controller.toml"));
+    let profile = here("admin.toml");
+    let config = here("domain/controller.toml");
     let mut reader = Reader { terminals: Vec::new(), changes, folder };
-    let (mut said, mut starts) = (String::new(), 0);
+    let mut said = String::new();
+    let mut starts = 0;
     for line in reader.blocks("docs/operating.md", "## Fail over").concat().lines() {
         match line.split(' ').collect::<Vec<_>>()[..] {
             ["cargo" | "useradd", ..] => {}

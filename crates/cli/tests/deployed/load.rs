@@ -37,9 +37,11 @@ pub struct Load {
 impl Load {
     /// Starts to book between [`ENDS`]. Every third booking is cancelled.
     pub fn start(profile: &Path) -> Self {
-        let (account, profile) = (Arc::<Account>::default(), Profile::load(profile).unwrap());
+        let account = Arc::<Account>::default();
+        let profile = Profile::load(profile).unwrap();
         let client = |number| {
-            let (account, client) = (account.clone(), Client::new(&profile).unwrap());
+            let account = account.clone();
+            let client = Client::new(&profile).unwrap();
             let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
             thread::spawn(move || runtime.unwrap().block_on(account.work(&client, number)))
         };

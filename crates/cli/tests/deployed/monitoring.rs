@@ -19,8 +19,8 @@ use crate::{
 
 /// The status line and the body of an answer.
 pub fn get(port: u16, path: &str) -> (String, String) {
-    let (mut stream, mut answer) =
-        (TcpStream::connect(("127.0.0.1", port)).unwrap(), String::new());
+    let mut stream = TcpStream::connect(("127.0.0.1", port)).unwrap();
+    let mut answer = String::new();
     write!(stream, "GET {path} HTTP/1.1\r\nHost: idc\r\n\r\n").unwrap();
     stream.read_to_string(&mut answer).unwrap();
     (answer.lines().next().unwrap().to_owned(), answer.split_once("\r\n\r\n").unwrap().1.to_owned())
@@ -35,7 +35,8 @@ fn names(text: &str) -> BTreeSet<&str> {
 #[ignore = "needs promtool: tests/run runs it"]
 fn the_metrics_follow_the_domain_and_promtool_accepts_them_and_the_alerts() {
     let odd = "[[port]]\nname = 'chicago:a\"b\\c'\ncapacity = '1G'\n";
-    let (lab, port) = (Lab::of(&Mesh::example().add("alpha", odd)), free_port());
+    let lab = Lab::of(&Mesh::example().add("alpha", odd));
+    let port = free_port();
     lab.kill("alpha");
     edit(lab.state().join("alpha/controller.toml"), |config| {
         config.metrics = format!("127.0.0.1:{port}").parse().ok();

@@ -30,7 +30,8 @@ fn count_includes(folder: &Path, package: &Path) -> usize {
 #[ignore = "needs the registry's index: tests/run runs it"]
 fn every_crate_packs_with_its_licences_and_all_that_it_includes() {
     let folder = tempfile::tempdir().unwrap();
-    let (target, mut cargo) = (folder.path().canonicalize().unwrap(), Command::new(env!("CARGO")));
+    let target = folder.path().canonicalize().unwrap();
+    let mut cargo = Command::new(env!("CARGO"));
     cargo.args(["package", "--workspace", "--locked", "--no-verify", "--allow-dirty"]);
     output(cargo.arg("--target-dir").arg(&target).current_dir(source(".")));
     let mut includes = 0;
@@ -56,7 +57,8 @@ fn every_crate_packs_with_its_licences_and_all_that_it_includes() {
 #[ignore = "needs systemd-analyze: tests/run runs it"]
 fn systemd_finds_no_fault_in_the_unit() {
     let folder = tempfile::tempdir().unwrap();
-    let (binary, unit) = (folder.path().join("idc"), folder.path().join("idc.service"));
+    let binary = folder.path().join("idc");
+    let unit = folder.path().join("idc.service");
     symlink(env!("CARGO_BIN_EXE_idc"), &binary).unwrap();
     let text = fs::read_to_string(source("deploy/idc.service")).unwrap();
     fs::write(&unit, text.replace("/usr/local/bin/idc", binary.to_str().unwrap())).unwrap();
@@ -75,7 +77,8 @@ fn a_project_can_be_written_for_any_mesh_and_again_with_the_same_keys() {
     let project = lab.folder().join("project");
     let write =
         || Answer::of(command(["--json", "lab", "compose", "--out"]).arg(&project).arg(lab.mesh()));
-    let (first, key) = (write().ok(), || fs::read(project.join("domains/no/signing.key")).unwrap());
+    let first = write().ok();
+    let key = || fs::read(project.join("domains/no/signing.key")).unwrap();
     let first_key = key();
     assert_eq!((write().ok(), key()), (first.clone(), first_key));
 

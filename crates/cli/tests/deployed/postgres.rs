@@ -95,7 +95,8 @@ fn a_standby_takes_over_the_users_and_members_and_not_with_old_keys() {
     for line in ["user revoke bob", "peer remove beta", "key renew signing"] {
         admin(&pair, line);
     }
-    let (leader, keys) = (pair.leader(), admin(&pair, "key list"));
+    let leader = pair.leader();
+    let keys = admin(&pair, "key list");
     let standby = 1 - leader;
     pair.wait_for_log(standby, "copy the *.key and *.pem files");
     pair.end(leader, Signal::TERM);
@@ -139,7 +140,8 @@ fn a_wrong_password_or_authority_stops_it_and_a_database_that_is_down_is_waited_
     pair.cluster.write("pg_hba.conf", "hostssl idc idc 127.0.0.1/32 scram-sha-256");
     pair.cluster.control("restart", "fast");
 
-    let (url, port) = (pair.cluster.url() + "?sslmode=verify-full", free_port());
+    let url = pair.cluster.url() + "?sslmode=verify-full";
+    let port = free_port();
     edit(pair.config(0), |config| {
         let postgres = config.postgres.as_mut().unwrap();
         postgres.url = url.parse().unwrap();

@@ -12,7 +12,8 @@ use crate::{
 fn confirmed_bookings_and_the_last_export_outlast_power_cuts() {
     let disk = Disk::mount_new();
     let lab = Lab::example();
-    let (store, exports) = (disk.path().join("store"), disk.path().join("exports"));
+    let store = disk.path().join("store");
+    let exports = disk.path().join("exports");
     let settings =
         format!("store = {store:?}\nexports = {{ folder = {exports:?}, every = '1s', keep = 1 }}");
     lab.reconfigure("alpha", "store = \"store\"", &settings);
@@ -33,7 +34,8 @@ fn confirmed_bookings_and_the_last_export_outlast_power_cuts() {
         }
     };
     for cut in 1..=4 {
-        let (before, earlier_exports) = (confirmed.lock().unwrap().len(), exported());
+        let before = confirmed.lock().unwrap().len();
+        let earlier_exports = exported();
         let promised = thread::scope(|scope| {
             disk.cut_power_after(|| {
                 for client in 0..2 {

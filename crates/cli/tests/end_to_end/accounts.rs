@@ -15,7 +15,8 @@ fn the_audit_trail_has_grants_and_refusals_in_each_domain_and_survives_a_kill() 
         Lab::with_policy(&Mesh::example(), "beta", "[[rule]]\nid = 'small'\nmax_bandwidth = '2G'");
     lab.add_user("ann@alpha", "--role user");
     let booked = lab.run("ann@alpha", &format!("reserve {ENDS} --bandwidth 1G --duration 1h")).ok();
-    let (id, token) = (text(&booked["id"]), text(&booked["token"]));
+    let id = text(&booked["id"]);
+    let token = text(&booked["token"]);
     lab.run("ann@alpha", &format!("signal teardown --token {token}")).ok();
     lab.run("ann@alpha", &format!("reserve {ENDS} --bandwidth 3G --duration 1h"))
         .refused("POLICY_DENIED");

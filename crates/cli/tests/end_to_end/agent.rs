@@ -19,7 +19,8 @@ fn agent(lab: &Lab, when: &str, script: &str) -> (String, Command) {
 #[test]
 fn it_waits_for_the_window_runs_the_command_on_the_circuit_and_tears_down() {
     let lab = Lab::example();
-    let (idc, gamma) = (env!("CARGO_BIN_EXE_idc"), lab.profile("gamma"));
+    let idc = env!("CARGO_BIN_EXE_idc");
+    let gamma = lab.profile("gamma");
     let script = format!(
         "echo $IDC_VLAN $IDC_BANDWIDTH_BPS ${{IDC_TOKEN-none}}; \
          '{idc}' --profile '{}' show $IDC_RESERVATION | grep -o active; exit 7",
@@ -50,7 +51,8 @@ fn ctrl_c_ends_the_command_and_takes_the_circuit_down() {
 #[test]
 fn a_reservation_that_ends_under_the_command_leaves_its_status() {
     let lab = Lab::example();
-    let (idc, alpha) = (env!("CARGO_BIN_EXE_idc"), lab.profile("alpha"));
+    let idc = env!("CARGO_BIN_EXE_idc");
+    let alpha = lab.profile("alpha");
     let script = format!("'{idc}' --profile '{}' cancel $IDC_RESERVATION", alpha.display());
     let (id, mut command) = agent(&lab, "--duration 1h", &script);
     assert_eq!(Answer::of(&mut command).status, Some(0));

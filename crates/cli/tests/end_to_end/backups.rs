@@ -32,7 +32,8 @@ fn reserve(lab: &Lab, start: u32) -> Value {
 #[test]
 fn a_restored_controller_has_all_that_it_had() {
     let lab = Lab::example();
-    let (kept, gone) = (reserve(&lab, 1), reserve(&lab, 2));
+    let kept = reserve(&lab, 1);
+    let gone = reserve(&lab, 2);
     lab.run("alpha", &format!("cancel {}", text(&gone["id"]))).ok();
     lab.run("alpha", &format!("freeze {ENDS} --bandwidth 1G --hold 1h {}", window(3, 4))).ok();
     lab.run(
@@ -75,14 +76,16 @@ fn a_restored_controller_has_all_that_it_had() {
 fn a_domain_restored_from_an_old_export_learns_what_it_has_missed() {
     for domain in ["alpha", "beta"] {
         let lab = Lab::example();
-        let (cancelled, modified, rekeyed) = (reserve(&lab, 1), reserve(&lab, 2), reserve(&lab, 3));
+        let cancelled = reserve(&lab, 1);
+        let modified = reserve(&lab, 2);
+        let rekeyed = reserve(&lab, 3);
         let file = export(&lab, domain);
         let order = |command: &str, reservation: &Value| {
             lab.run("alpha", &format!("{command} {}", text(&reservation["id"]))).ok()
         };
         order("cancel", &cancelled);
-        let (modified, rekeyed) =
-            (order("modify --bandwidth 20G", &modified), order("token replace", &rekeyed));
+        let modified = order("modify --bandwidth 20G", &modified);
+        let rekeyed = order("token replace", &rekeyed);
         let later = reserve(&lab, 1);
         let ledger = lab.ledger();
 

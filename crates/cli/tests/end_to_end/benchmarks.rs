@@ -64,7 +64,8 @@ fn the_suite_runs_every_part_and_judges_each_target() {
 
 #[test]
 fn a_graph_and_a_mesh_are_taken_from_files_and_no_switch_of_the_mesh_is_touched() {
-    let (folder, files) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
+    let folder = tempfile::tempdir().unwrap();
+    let files = tempfile::tempdir().unwrap();
     let graph = json!({
         "vertices": 3,
         "edges_u_v_km_mbps": [[0, 1, 5, 100], [1, 2, 7, 1000], [0, 2, 20, 1000]],

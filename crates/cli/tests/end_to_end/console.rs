@@ -60,7 +60,8 @@ fn the_web_demo_stays_up_with_bookings_and_then_clears_up() {
 #[test]
 fn a_call_needs_the_cookie_the_token_and_a_page_of_the_console_itself() {
     let lab = Lab::example();
-    let (id, admin) = (lab.book("--bandwidth 1G --duration 1h"), Visitor::of(&lab, "alpha"));
+    let id = lab.book("--bandwidth 1G --duration 1h");
+    let admin = Visitor::of(&lab, "alpha");
     let other = Visitor::of(&lab, "alpha");
     let cancel =
         |visitor: Visitor| visitor.send("POST /api/cancel", &json!({"id": id}).to_string());
@@ -74,7 +75,8 @@ fn a_call_needs_the_cookie_the_token_and_a_page_of_the_console_itself() {
     for origin in ["", "null", "http://127.0.0.1:1", "https://elsewhere.example"] {
         assert_holds(&cancel(Visitor { origin: origin.into(), ..admin.clone() }).0, &[" 403 "]);
     }
-    let (host, origin) = ("rebound.example".into(), "http://rebound.example".into());
+    let host = "rebound.example".into();
+    let origin = "http://rebound.example".into();
     assert_holds(&cancel(Visitor { host, origin, ..admin.clone() }).0, &[" 421 "]);
     assert_holds(&admin.send("GET /api/cancel", "").0, &[" 405 "]);
     assert_holds(&admin.send("POST /api/cancel", &" ".repeat(65_537)).0, &[" 413 "]);
@@ -83,7 +85,8 @@ fn a_call_needs_the_cookie_the_token_and_a_page_of_the_console_itself() {
     assert!(!lab.holds_nothing());
 
     // As through an SSH tunnel.
-    let (host, origin) = ("localhost:1".into(), "http://localhost:1".into());
+    let host = "localhost:1".into();
+    let origin = "http://localhost:1".into();
     assert_holds(&cancel(Visitor { host, origin, ..admin.clone() }).1, &["cancelled"]);
     admin.call("sign-out", json!({}));
     assert!(!admin.is_signed_in());
@@ -93,10 +96,8 @@ fn a_call_needs_the_cookie_the_token_and_a_page_of_the_console_itself() {
 fn each_role_may_make_the_calls_whose_commands_it_may_run() {
     let lab = Lab::example();
     let topology = lab.state().join("alpha/topology.toml");
-    let (id, apply) = (
-        lab.book("--bandwidth 1G --duration 1h --manual"),
-        format!("topology apply --dry-run {}", topology.display()),
-    );
+    let id = lab.book("--bandwidth 1G --duration 1h --manual");
+    let apply = format!("topology apply --dry-run {}", topology.display());
     let version = Visitor::of(&lab, "alpha").call("topology", json!({}))["version"].take();
     let ends = "alpha:chicago:host beta:london:host --bandwidth 1M --duration 1h";
     let request = |via| json!({"from": "alpha:chicago:host", "to": "beta:london:host", "bandwidth": "1M", "duration": "1h", "via": via});
@@ -125,9 +126,11 @@ fn each_role_may_make_the_calls_whose_commands_it_may_run() {
     let mut refusals = Vec::new();
     for role in ["user", "site-admin --site observatory", "operator", "engineer", "admin"] {
         lab.add_user("ann@alpha", &format!("--role {role}"));
-        let (ann, mut refused) = (Visitor::of(&lab, "ann@alpha"), 0);
+        let ann = Visitor::of(&lab, "ann@alpha");
+        let mut refused = 0;
         for (call, fields, line) in &pairs {
-            let (web, grpc) = (ann.call(call, fields.clone()), lab.run("ann@alpha", line).json());
+            let web = ann.call(call, fields.clone());
+            let grpc = lab.run("ann@alpha", line).json();
             assert_eq!(code(&web), code(&grpc), "{role}, {call}: {web}");
             assert!(!web.to_string().contains("\"token\""), "{role}, {call}: {web}");
             refused += usize::from(code(&web) == DENIED);
@@ -150,12 +153,14 @@ fn a_password_is_stored_as_a_hash_outlasts_a_crash_and_is_in_no_log() {
     assert_eq!(ann.call("session", json!({}))["role"], "user");
 
     let read = |name| fs::read_to_string(lab.state().join("alpha").join(name)).unwrap();
-    let (users, log, audit) =
-        (read("users.toml"), read("controller.log"), lab.read("alpha", "audit"));
+    let users = read("users.toml");
+    let log = read("controller.log");
+    let audit = lab.read("alpha", "audit");
     assert_holds(&users, &["password_hash = \"$argon2id$"]);
     assert_holds(&log, &["refused a password for ann@alpha"]);
     assert_holds(&audit, &["user password", "sign-in", "with a password"]);
-    let (link, cookie) = (url.rsplit('/').next().unwrap(), ann.cookie.split('=').nth(1).unwrap());
+    let link = url.rsplit('/').next().unwrap();
+    let cookie = ann.cookie.split('=').nth(1).unwrap();
     for secret in [PASSWORD, link, cookie, &ann.token] {
         assert!([&users, &log, &audit].iter().all(|text| !text.contains(secret)), "{secret}");
     }
@@ -196,7 +201,8 @@ fn sessions_and_links_end_when_their_user_is_revoked_replaced_or_has_a_new_passw
     ];
     for change in changes {
         lab.add_user("ann@alpha", "--role user");
-        let (mut ann, unused) = (Visitor::of(&lab, "ann@alpha"), link(&lab, "ann@alpha"));
+        let mut ann = Visitor::of(&lab, "ann@alpha");
+        let unused = link(&lab, "ann@alpha");
         let renewed = lab.folder().join("renewed.toml");
         lab.run("alpha", &format!("user renew ann --force --out {}", renewed.display())).ok();
         assert!(ann.is_signed_in());
@@ -212,7 +218,8 @@ fn sessions_and_links_end_when_their_user_is_revoked_replaced_or_has_a_new_passw
 fn a_session_does_not_come_back_when_the_password_that_ended_it_is_removed() {
     let lab = Lab::example();
     lab.add_user("ann@alpha", "--role user");
-    let (mut ann, unused) = (Visitor::of(&lab, "ann@alpha"), link(&lab, "ann@alpha"));
+    let mut ann = Visitor::of(&lab, "ann@alpha");
+    let unused = link(&lab, "ann@alpha");
     set_password(&lab, "alpha", "ann", PASSWORD).ok();
     lab.run("alpha", "user password ann --remove").ok();
     assert!(!ann.is_signed_in());
@@ -222,7 +229,8 @@ fn a_session_does_not_come_back_when_the_password_that_ended_it_is_removed() {
 #[test]
 fn an_odd_value_in_any_field_gets_an_answer_and_leaves_the_controller_sound() {
     let lab = Lab::example();
-    let (id, admin) = (lab.book("--bandwidth 1G --duration 1h"), Visitor::of(&lab, "alpha"));
+    let id = lab.book("--bandwidth 1G --duration 1h");
+    let admin = Visitor::of(&lab, "alpha");
     let version = admin.call("topology", json!({}))["version"].take();
     let request = json!({
         "from": "alpha:chicago:host", "to": "alpha:newyork:host", "bandwidth": "1M", "start": "",

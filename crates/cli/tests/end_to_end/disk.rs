@@ -54,6 +54,7 @@ fn the_fullest_log_holds_no_token() {
     lab.run("alpha", &format!("signal setup --token {token}")).ok();
     alpha.signal(Signal::TERM);
     assert_eq!(alpha.finish(), Some(0));
-    let (log, signature) = (own_log(&lab), token.rsplit('.').next().unwrap());
+    let log = own_log(&lab);
+    let signature = token.rsplit('.').next().unwrap();
     assert!(log.contains("TRACE") && !log.contains(signature));
 }

@@ -114,7 +114,8 @@ fn init_refuses_addresses_that_nobody_could_dial() {
 fn the_defaults_that_the_commented_config_shows_are_the_real_ones() {
     let alpha = Organisation::stopped("alpha", &[]);
     let load = || idc_server::Config::load(&alpha.file("controller.toml")).unwrap();
-    let (before, written) = (load(), alpha.read("controller.toml"));
+    let before = load();
+    let written = alpha.read("controller.toml");
     let is_default = |line: &&str| line.contains(" = ") && !line.starts_with("addresses");
     let uncomment = |line| str::strip_prefix(line, "# ").filter(is_default).unwrap_or(line);
     let plain = written.lines().map(uncomment).collect::<Vec<_>>().join("\n");
@@ -126,7 +127,8 @@ fn the_defaults_that_the_commented_config_shows_are_the_real_ones() {
 #[test]
 fn a_removed_member_is_cut_off_at_once_even_behind_a_neighbour_and_after_a_crash() {
     let [mut alpha, beta, gamma] = Organisation::chain();
-    let (standing, own) = (gamma.book(&alpha, ""), alpha.book(&beta, ""));
+    let standing = gamma.book(&alpha, "");
+    let own = alpha.book(&beta, "");
     let members = alpha.run("peer list").ok()["members"].take();
     assert_eq!(each(&members, "neighbour"), [true, false]);
 
@@ -162,7 +164,8 @@ fn a_removed_member_is_cut_off_at_once_even_behind_a_neighbour_and_after_a_crash
 
 #[test]
 fn a_peer_can_be_moved_and_made_distant_or_a_neighbour() {
-    let (alpha, beta) = (Organisation::running("alpha", &[]), Organisation::running("beta", &[]));
+    let alpha = Organisation::running("alpha", &[]);
+    let beta = Organisation::running("beta", &[]);
     // With this address, beta never gets through to alpha.
     beta.trust(&alpha, &format!("--address {}", beta.address)).ok();
     assert_eq!(alpha.trust(&beta, "--distant").ok()["neighbour"], false);
@@ -184,7 +187,8 @@ fn a_peer_can_be_moved_and_made_distant_or_a_neighbour() {
 
 #[test]
 fn a_file_that_is_not_the_one_meant_is_refused() {
-    let (alpha, beta) = (Organisation::running("alpha", &[]), Organisation::running("beta", &[]));
+    let alpha = Organisation::running("alpha", &[]);
+    let beta = Organisation::running("beta", &[]);
     let impostor = Organisation::running("beta", &[]);
     let fingerprint = beta.run("peer export --out ours.toml").ok()["fingerprint"].take();
     beta.run("peer export --out ours.toml").refused_saying("CONFLICT", &["--force"]);

@@ -106,7 +106,8 @@ fn down_spares_a_process_that_has_a_dead_controllers_number() {
     lab.kill("beta");
     let mut bystander = Command::new("sleep").arg("600").spawn().unwrap();
     fs::write(lab.state().join("beta/controller.pid"), bystander.id().to_string()).unwrap();
-    let (status, down) = (lab.status("beta"), lab.manage("down"));
+    let status = lab.status("beta");
+    let down = lab.manage("down");
     let spared = bystander.try_wait().unwrap().is_none();
     bystander.kill().and_then(|()| bystander.wait()).unwrap();
     assert!(spared && status["running"] == false && down.status == Some(0), "{status} {down:?}");

@@ -27,7 +27,8 @@ fn request() -> Request {
 #[tokio::test]
 async fn the_example_books_and_cancels() {
     let lab = Lab::example();
-    let (profile, (from, to)) = (lab.profile("alpha"), ENDS.split_once(' ').unwrap());
+    let profile = lab.profile("alpha");
+    let (from, to) = ENDS.split_once(' ').unwrap();
     first_slot::book_and_cancel(profile.to_str().unwrap(), from, to).await.unwrap();
     assert_eq!(each(&lab.run("gamma", "list").ok()["reservations"], "state"), ["cancelled"]);
 }

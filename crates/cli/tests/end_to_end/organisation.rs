@@ -33,7 +33,8 @@ pub struct Organisation {
 impl Organisation {
     /// Makes the domain, with a border port towards each of `neighbours`.
     pub fn stopped(name: &'static str, neighbours: &[&str]) -> Self {
-        let (address, folder) = (free_address(), tempfile::tempdir().unwrap());
+        let address = free_address();
+        let folder = tempfile::tempdir().unwrap();
         let made = Self { name, address, controller: None, folder };
         made.run(&format!("init {name} --dir . --listen {}", made.address)).ok();
         let border = |other: &&str| {

@@ -32,9 +32,8 @@ fn a_protected_circuit_rides_through_a_failure_and_returns() {
         (&json!([booked["backup"]]), &booked["backup"])
     );
     assert_eq!((&booked["protect"], &booked["survive"]), (&json!("shared"), &json!(1)));
-    let (id, states) = (text(&booked["id"]), |domain| {
-        each(&lab.run(domain, "ledger").ok()["allocations"], "state")
-    });
+    let id = text(&booked["id"]);
+    let states = |domain| each(&lab.run(domain, "ledger").ok()["allocations"], "state");
     assert_eq!(states("delta"), ["standby"; 2]);
     assert_holds(
         &lab.read("delta", &format!("show {id}")),

@@ -72,7 +72,8 @@ fn a_member_with_the_new_file_no_longer_accepts_the_old_signing_key() {
 #[test]
 fn the_authority_is_renewed_while_a_circuit_is_up() {
     let [alpha, mut beta, gamma] = Organisation::chain();
-    let (circuit, manual) = (alpha.book(&gamma, ""), alpha.book(&gamma, "--manual"));
+    let circuit = alpha.book(&gamma, "");
+    let manual = alpha.book(&gamma, "--manual");
     beta.run("user add ann --role user").ok();
     beta.run("user add bob --role user").ok();
     let old = ids(&beta, "authority");
@@ -110,7 +111,8 @@ fn the_authority_is_renewed_while_a_circuit_is_up() {
 
 #[test]
 fn certificates_that_end_soon_are_warned_of_until_they_are_renewed() {
-    let (alpha, beta) = (Organisation::running("alpha", &[]), Organisation::running("beta", &[]));
+    let alpha = Organisation::running("alpha", &[]);
+    let beta = Organisation::running("beta", &[]);
     let expiring = |answer: Value| each(&answer["keys"], "expiring");
     assert_eq!(expiring(alpha.run("key list").ok()), [false; 3]);
     assert_eq!(expiring(alpha.run("key renew controller --valid 29d").ok()), [false, true, false]);
@@ -137,7 +139,8 @@ fn a_controller_whose_certificate_has_ended_says_how_to_renew_it() {
 
 #[test]
 fn a_renewal_that_a_crash_cut_short_leaves_keys_that_work() {
-    let (mut alpha, other) = (Organisation::stopped("alpha", &[]), Organisation::stopped("x", &[]));
+    let mut alpha = Organisation::stopped("alpha", &[]);
+    let other = Organisation::stopped("x", &[]);
     // A new key is written before its certificate, in front of the old one.
     for key in ["authority.key", "controller.key"] {
         fs::write(alpha.file(key), other.read(key) + &alpha.read(key)).unwrap();

@@ -39,7 +39,8 @@ fn a_bad_config_or_topology_stops_it_with_the_file_and_line() {
         let good = fs::read_to_string(&file).unwrap();
         let line = good.lines().position(|line| line.starts_with(key)).unwrap() + 1;
         fs::write(&file, good.replace(&format!("\n{key} "), &format!("\n{key}s "))).unwrap();
-        let (place, hint) = (format!("{name}:{line}: "), format!("did you mean {key}?"));
+        let place = format!("{name}:{line}: ");
+        let hint = format!("did you mean {key}?");
         Answer::of(&mut serve(&lab, "alpha")).refused_saying("INVALID_ARGUMENT", &[&place, &hint]);
     }
     Answer::of(&mut serve(&lab, "absent")).refused_saying("INVALID_ARGUMENT", &["cannot read"]);
@@ -71,7 +72,8 @@ fn a_damaged_store_is_reported_at_every_start_and_never_taken_for_an_empty_one()
 
 #[test]
 fn a_certificate_from_another_authority_gets_nowhere() {
-    let (lab, elsewhere) = (Lab::example(), Lab::example());
+    let lab = Lab::example();
+    let elsewhere = Lab::example();
     let genuine = Profile::load(lab.profile("alpha")).unwrap();
     for stranger in [elsewhere.profile("alpha"), lab.profile("beta")] {
         let Profile { certificate, key, .. } = Profile::load(stranger).unwrap();

@@ -106,7 +106,8 @@ fn each_device_has_its_directives_from_the_commit_until_the_end() {
 #[test]
 fn an_import_uses_mpls_only_when_asked() {
     let folder = tempfile::tempdir().unwrap();
-    let (sheet, out) = (folder.path().join("net.csv"), folder.path().to_str().unwrap());
+    let sheet = folder.path().join("net.csv");
+    let out = folder.path().to_str().unwrap();
     std::fs::write(&sheet, "a,z,capacity\none,two,10G\n").unwrap();
     for (options, count) in [(&[][..], 0), (&["--mpls"], 1)] {
         let words =

@@ -11,7 +11,8 @@ fn any_user_on_the_path_signals_with_the_token_until_the_cancel() {
     lab.add_user("cy@beta", "--role user");
     let booked =
         lab.run("alpha", &format!("reserve {ENDS} --bandwidth 1G --duration 1h --manual")).ok();
-    let (id, token) = (text(&booked["id"]), text(&booked["token"]));
+    let id = text(&booked["id"]);
+    let token = text(&booked["token"]);
     let signal =
         |who, action, token: &str| lab.run(who, &format!("signal {action} --token {token}"));
 

@@ -67,7 +67,8 @@ fn a_one_sided_border_shows_on_both_sides_and_a_dead_switch_with_its_circuit() {
 fn a_log_in_json_has_an_object_on_every_line_to_the_last() {
     let lab = Lab::example();
     lab.kill("beta");
-    let (config, log) = (lab.state().join("beta/controller.toml"), lab.folder().join("log"));
+    let config = lab.state().join("beta/controller.toml");
+    let log = lab.folder().join("log");
     let serve = || -> Command {
         let mut serve = command(["serve", "--config"]);
         serve.arg(&config).env("IDC_LOG_FORMAT", "JSON");

@@ -186,7 +186,8 @@ fn a_circuit_is_booked_across_an_imported_federation_by_its_urns() {
 
 #[test]
 fn an_export_of_files_imports_again_to_the_same_network() {
-    let (desk, mesh) = (Desk::new(), Mesh::example());
+    let desk = Desk::new();
+    let mesh = Mesh::example();
     mesh.0.iter().for_each(|(domain, file)| desk.write(domain, file));
     for (file, format) in [("all.graphml", "GraphML"), ("all.nml", "NML")] {
         desk.run(&format!("export alpha beta gamma --out {file}")).text();
@@ -200,7 +201,8 @@ fn an_export_of_files_imports_again_to_the_same_network() {
 
 #[test]
 fn a_controller_exports_its_own_domain_whole_and_the_others_as_they_advertise() {
-    let (desk, lab) = (Desk::new(), Lab::example());
+    let desk = Desk::new();
+    let lab = Lab::example();
     let export = |domain, options: &str, file: &Path| {
         let mut export = lab.command(domain, &format!("topology export --json {options} --out"));
         each(&Answer::of(export.arg(file)).ok()["domains"], "domain")

@@ -69,11 +69,12 @@ struct Collector {
 
 impl Collector {
     fn start(tls: Option<Identity>) -> Self {
-        let (socket, spans) = (TcpListener::bind("127.0.0.1:0").unwrap(), Spans::default());
+        let socket = TcpListener::bind("127.0.0.1:0").unwrap();
+        let spans = Spans::default();
         let scheme = if tls.is_some() { "https" } else { "http" };
         let url = format!("{scheme}://{}", socket.local_addr().unwrap());
-        let ((alive, dropped), service) =
-            (oneshot::channel(), TraceServiceServer::new(spans.clone()));
+        let (alive, dropped) = oneshot::channel();
+        let service = TraceServiceServer::new(spans.clone());
         let serve = async move {
             socket.set_nonblocking(true).unwrap();
             let incoming = TcpIncoming::from(tokio::net::TcpListener::from_std(socket).unwrap());

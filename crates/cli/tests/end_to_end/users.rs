@@ -19,8 +19,8 @@ const DENIED: &str = "PERMISSION_DENIED";
 
 #[test]
 fn a_revoked_user_loses_their_watch_and_stays_out_after_a_crash() {
-    let (mut alpha, beta) =
-        (Organisation::running("alpha", &["beta"]), Organisation::running("beta", &["alpha"]));
+    let mut alpha = Organisation::running("alpha", &["beta"]);
+    let beta = Organisation::running("beta", &["alpha"]);
     alpha.trust(&beta, "").ok();
     beta.trust(&alpha, "").ok();
     assert_eq!(alpha.run("user add ann --role user").ok()["profile"], "ann.toml");
@@ -146,7 +146,8 @@ fn a_sites_user_keeps_their_own_certificate_and_key() {
     let site = CertifiedIssuer::self_signed(parameters, KeyPair::generate().unwrap()).unwrap();
     fs::write(alpha.file("site.pem"), site.pem()).unwrap();
     let issue = || {
-        let (mut parameters, key) = (CertificateParams::default(), KeyPair::generate().unwrap());
+        let mut parameters = CertificateParams::default();
+        let key = KeyPair::generate().unwrap();
         parameters.distinguished_name.push(DnType::CommonName, "Ann, of the site");
         let certificate = parameters.signed_by(&key, &site).unwrap();
         fs::write(alpha.file("mine.pem"), certificate.pem().replace('\n', "\r\n")).unwrap();

@@ -38,7 +38,8 @@ fn wavelengths_are_booked_signalled_and_cancelled_across_three_domains() {
     let lab = Lab::of(&fibres());
     let booked =
         lab.run("gamma", &format!("reserve {LIGHT} --wavelengths 2 --duration 1h --manual")).ok();
-    let (id, on_links) = (text(&booked["id"]), vec![json!([1, 2]); 6]);
+    let id = text(&booked["id"]);
+    let on_links = vec![json!([1, 2]); 6];
     assert_eq!(
         each(&booked["path"]["hops"], "channels"),
         [&[Value::Null][..], &on_links, &[Value::Null]].concat()

@@ -23,7 +23,8 @@ impl Visitor {
     /// Someone who has not signed in at the console that a link leads to.
     pub fn at(url: &str) -> Self {
         let address = url.split('/').nth(2).unwrap().to_owned();
-        let (host, origin) = (address.clone(), format!("http://{address}"));
+        let host = address.clone();
+        let origin = format!("http://{address}");
         Self { address, host, origin, cookie: String::new(), token: String::new() }
     }
 

@@ -140,7 +140,8 @@ impl Network {
     /// Waits until beta has heard that capacity for the direct link, and prints how long it took.
     #[track_caller]
     pub fn await_direct(&self, after: &str, gigabits: Option<u64>) {
-        let (start, bits) = (Instant::now(), gigabits.map(|gigabits| gigabits * 1_000_000_000));
+        let start = Instant::now();
+        let bits = gigabits.map(|gigabits| gigabits * 1_000_000_000);
         eventually(&format!("beta hears that {after}"), || {
             self.advertised_at("west:direct")["capacity_bps"].as_u64() == bits
         });

@@ -57,7 +57,8 @@ impl Frame {
     pub fn to_bytes(&self) -> Vec<u8> {
         let mut bytes = [self.destination, Self::SOURCE].concat();
         bytes.extend(self.tags.iter().flat_map(|(kind, control)| words(&[*kind, *control])));
-        let (class, length) = (u16::from(self.dscp) << 2, self.length + 8);
+        let class = u16::from(self.dscp) << 2;
+        let length = self.length + 8;
         match self.udp.map(|(from, to)| (from.ip(), to.ip())) {
             Some((IpAddr::V4(from), IpAddr::V4(to))) => {
                 let mut header = words(&[0x4500 | class, 20 + length, 0, 0, 0x4011, 0]);
@@ -87,7 +88,8 @@ impl Frame {
             bytes[at..at + N].try_into().unwrap()
         }
         let word = |at| u16::from_be_bytes(array(bytes, at));
-        let (mut frame, mut at) = (Self { destination: array(bytes, 0), ..Self::plain() }, 12);
+        let mut frame = Self { destination: array(bytes, 0), ..Self::plain() };
+        let mut at = 12;
         while matches!(word(at), 0x8100 | 0x88a8) {
             frame.tags.push((word(at), word(at + 2)));
             at += 4;

@@ -40,7 +40,8 @@ fn frames_pass_only_while_the_circuit_is_up() {
 #[ignore = "needs Open vSwitch and root"]
 fn each_circuit_keeps_to_its_own_tags() {
     let network @ Network { west, east, .. } = &Network::start();
-    let (sent, marked) = (Frame::ipv4(), Frame::ipv4().marked(AF11));
+    let sent = Frame::ipv4();
+    let marked = Frame::ipv4().marked(AF11);
     let translated = network.connect("--bandwidth 100M --from-vlan 10 --to-vlan 15");
     network.connect("--bandwidth 100M --from-vlan 11 --to-vlan untagged");
     network.connect("--bandwidth 100M --from-vlan untagged --to-vlan 10");

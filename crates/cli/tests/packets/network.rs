@@ -34,12 +34,14 @@ impl Network {
     /// The settings of g1 also have these keys, each after a comma.
     pub fn with_last_switch(keys: &str) -> Self {
         let switch = OpenVswitch::start(&BRIDGES);
-        let (west, east) = (switch.host("a1", "west"), switch.host("g1", "east"));
+        let west = switch.host("a1", "west");
+        let east = switch.host("g1", "east");
         for [a, z] in BRIDGES.array_windows() {
             switch.join((a, &format!("{a}-{z}")), (z, &format!("{z}-{a}")));
         }
         let node = |name: &str| {
-            let (address, keys) = (switch.address(name), if name == "g1" { keys } else { "" });
+            let address = switch.address(name);
+            let keys = if name == "g1" { keys } else { "" };
             let switch = format!("{{ driver = 'openflow', address = '{address}'{keys} }}");
             format!("[[node]]\nname = '{name}'\nswitch = {switch}\n")
         };

@@ -21,7 +21,8 @@ pub struct OpenVswitch {
 impl OpenVswitch {
     /// Starts it with these bridges, which have no ports and no flows.
     pub fn start(bridges: &[&str]) -> Self {
-        let (namespace, folder) = (Namespace::new(), tempfile::tempdir().unwrap());
+        let namespace = Namespace::new();
+        let folder = tempfile::tempdir().unwrap();
         let mut switch = Self { daemon: None, database: None, namespace, folder };
         switch.run("ovsdb-tool create");
         let socket = switch.folder().join("db.sock");

@@ -29,7 +29,8 @@ impl Ring {
     /// The way through beta is the cheaper.
     pub fn start() -> Self {
         let switch = OpenVswitch::start(&NODES.map(|(_, node)| node));
-        let (west, east) = (switch.host("a1", "west"), switch.host("g1", "east"));
+        let west = switch.host("a1", "west");
+        let east = switch.host("g1", "east");
         let mut mesh = Mesh(Default::default());
         for (domain, node) in NODES {
             let driver = format!("{{ driver = 'openflow', address = '{}' }}", switch.address(node));
@@ -42,7 +43,8 @@ impl Ring {
             );
         }
         for metric in 0..4 {
-            let (a, z) = (NODES[metric], NODES[(metric + 1) % 4]);
+            let a = NODES[metric];
+            let z = NODES[(metric + 1) % 4];
             switch.join((a.1, &format!("{}-{}", a.1, z.1)), (z.1, &format!("{}-{}", z.1, a.1)));
             for ((domain, near), (other, far)) in [(a, z), (z, a)] {
                 let keys = format!(

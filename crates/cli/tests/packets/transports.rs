@@ -45,7 +45,8 @@ fn set_up(switch: &OpenVswitch, keys: &str, check: impl Fn(Answer)) {
 #[ignore = "needs Open vSwitch and root"]
 fn a_switch_is_reached_over_tcp_and_over_tls_if_each_trusts_the_other() {
     let switch = OpenVswitch::start(&["a1"]);
-    let (west, east) = (switch.host("a1", "west"), switch.host("a1", "east"));
+    let west = switch.host("a1", "west");
+    let east = switch.host("a1", "east");
     make_authority(&switch, "own");
     make_authority(&switch, "other");
     let folder = switch.folder().display();

@@ -57,7 +57,8 @@ impl Client {
     where
         Call: Future<Output = Result<Response<Out>, Status>>,
     {
-        let (connection, end) = (&self.connection, Instant::now() + self.deadline);
+        let connection = &self.connection;
+        let end = Instant::now() + self.deadline;
         let last_try = || end.min(Instant::now() + self.patience.min(self.deadline));
         let attempts = async {
             // It is set once a try has had an unknown outcome.

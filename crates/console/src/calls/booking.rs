@@ -56,9 +56,11 @@ pub(super) fn timing(form: &Form) -> Result<Timing, Failure> {
 impl Caller<'_> {
     /// Every start from `start` to `horizon` later at which the request fits.
     pub(super) async fn slots(&self, form: &Form) -> Reply {
-        let (circuit, now) = (circuit(form)?, crate::now());
+        let circuit = circuit(form)?;
+        let now = crate::now();
         let bandwidth = bandwidth(form, &circuit)?.unwrap_or_default();
-        let (start, duration) = (form.optional::<Moment>("start")?, form.required("duration")?);
+        let start = form.optional::<Moment>("start")?;
+        let duration = form.required("duration")?;
         let first = start.map_or(Ok(now), |start| start.resolve(now))?.max(now);
         let last = first + form.required("horizon")?;
         let timing = Timing {
@@ -93,7 +95,8 @@ impl Caller<'_> {
             "signal" => Command::Signal(form.required("signal")?, Proof::Role(id)),
             "replace-token" => Command::ReplaceToken { id, request_id: None },
             "modify" => {
-                let (start, end) = (form.optional("start")?, form.optional("end")?);
+                let start = form.optional("start")?;
+                let end = form.optional("end")?;
                 let amendment = Amendment { bandwidth: form.optional("bandwidth")?, start, end };
                 Command::Modify { id, amendment, request_id: None }
             }

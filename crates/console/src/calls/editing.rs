@@ -30,13 +30,15 @@ impl Caller<'_> {
                 "the topology has changed since you opened this: close it, and look again";
             Err(Error::new(Code::Conflict, message))?;
         }
-        let (kind, name) = (form.required("kind")?, form.optional("name")?);
+        let kind = form.required("kind")?;
+        let name = form.optional("name")?;
         let edit = Edit { kind, name, values: form.inner("values").cloned() };
         let work = move || {
             let mut tables = Tables::read(&file)?;
             tables.edit(&edit).map(|removed| (tables.to_string(), removed))
         };
-        let ((file, removed), is_trial) = (compute(work).await?, form.flag("trial")?);
+        let (file, removed) = compute(work).await?;
+        let is_trial = form.flag("trial")?;
         let outcome = async {
             ask!(
                 self,

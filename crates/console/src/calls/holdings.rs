@@ -42,7 +42,8 @@ impl Caller<'_> {
             rows.filter(|row| is_wanted(row) && !is_in_ledger(&row.port)).for_each(&mut take);
         })
         .await?;
-        let (mut token, reads) = (None, only.map_or(self.reads_ledger(), is_in_ledger));
+        let mut token = None;
+        let reads = only.map_or(self.reads_ledger(), is_in_ledger);
         for _ in (0..MAX_PAGES).filter(|_| reads) {
             ask!(self, Command::Ledger(page(token)), Answer::Ledger(rows));
             rows.items.into_iter().filter(is_wanted).for_each(&mut take);
@@ -67,7 +68,9 @@ impl Caller<'_> {
     /// The same for one port, with the rows that make it up and whose they are.
     pub(super) async fn holdings(&self, form: &Form) -> Reply {
         let port: PortName = form.required("port")?;
-        let (mut owners, mut rows, mut load) = (HashMap::new(), Vec::new(), Load::default());
+        let mut owners = HashMap::new();
+        let mut rows = Vec::new();
+        let mut load = Load::default();
         let note = |each: &Reservation| {
             owners.insert(each.id.clone(), (each.owner.to_string(), each.description.clone()));
         };
@@ -78,7 +81,8 @@ impl Caller<'_> {
             let mut fields = idc_json::allocation(row);
             fields["is_light"] = json!(row.light.is_some());
             if let Some((owner, description)) = owners.get(&row.reservation) {
-                (fields["owner"], fields["description"]) = (json!(owner), json!(description));
+                fields["owner"] = json!(owner);
+                fields["description"] = json!(description);
             }
             fields
         };
@@ -169,7 +173,8 @@ mod tests {
 
     #[test]
     fn a_load_is_that_of_the_fuller_direction_without_backups() {
-        let (mut load, at) = (Load::default(), Timestamp::saturating_from_unix);
+        let mut load = Load::default();
+        let at = Timestamp::saturating_from_unix;
         for (start, end, bits, way, standby) in [
             (at(10), Timestamp::NEVER, 1, None, false),
             (at(20), at(40), 4, Some(Way::In), false),

@@ -67,7 +67,9 @@ impl Caller<'_> {
             reservation: form.optional("id")?,
             refused: form.flag("refused")?,
         };
-        let (mut newest, mut count, mut token) = (Vec::new(), 0, None);
+        let mut newest = Vec::new();
+        let mut count = 0;
+        let mut token = None;
         for _ in 0..MAX_PAGES {
             ask!(self, Command::Audit(filter.clone(), page(token)), Answer::Decisions(found));
             count += found.items.len();
@@ -80,7 +82,8 @@ impl Caller<'_> {
         }
         newest.reverse();
         let mut fields = idc_json::decisions(&newest);
-        (fields["count"], fields["whole"]) = (json!(count), json!(token.is_none()));
+        fields["count"] = json!(count);
+        fields["whole"] = json!(token.is_none());
         Ok(fields)
     }
 }

@@ -32,7 +32,8 @@ impl Caller<'_> {
 
     /// Those that stand by their start, and then the finished ones, newest first.
     pub(super) async fn list(&self, form: &Form) -> Reply {
-        let (start, end) = (form.optional("start")?, form.optional("end")?);
+        let start = form.optional("start")?;
+        let end = form.optional("end")?;
         let during =
             Window::new(start.unwrap_or(Timestamp::EPOCH), end.unwrap_or(Timestamp::NEVER));
         let filter = ListFilter {
@@ -50,7 +51,8 @@ impl Caller<'_> {
             kept.sort_by_cached_key(rank);
             kept.truncate(MAX_LISTED);
         };
-        let (mut kept, mut count) = (Vec::new(), 0);
+        let mut kept = Vec::new();
+        let mut count = 0;
         let take = |each: Reservation| {
             let Reservation { id, owner, from, to, description, .. } = &each;
             if format!("{id}\n{owner}\n{from}\n{to}\n{description}")
@@ -81,7 +83,8 @@ impl Caller<'_> {
     }
 
     pub(super) async fn watch(&self, form: &Form) -> Reply {
-        let (after, reservation) = (form.optional("after")?, form.optional("id")?);
+        let after = form.optional("after")?;
+        let reservation = form.optional("id")?;
         ask!(self, Command::Watch { after, reservation }, Answer::Changes { changes, position });
         let changes: Value = changes.iter().map(idc_json::change).collect();
         Ok(json!({"changes": changes, "position": position}))

@@ -170,7 +170,8 @@ impl Core {
         deadline: Deadline,
     ) -> Result<Answer, Error> {
         let _guard = self.reservations.locks.lock(id).await;
-        let (mut members, now) = (self.look_up_group(caller, id).await?, self.io.second());
+        let mut members = self.look_up_group(caller, id).await?;
+        let now = self.io.second();
         if members.iter().any(|member| !member.is_finished()) {
             members.retain(|member| !member.is_finished());
         }

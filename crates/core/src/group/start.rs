@@ -154,7 +154,8 @@ impl Core {
         bps: u64,
         deadline: Deadline,
     ) -> Result<Availability, Error> {
-        let (mut circuit, bandwidth) = (request.circuit.clone(), Bandwidth::from_bps(bps));
+        let mut circuit = request.circuit.clone();
+        let bandwidth = Bandwidth::from_bps(bps);
         circuit.service.resilience.protection = None;
         let task = Task::Slots { circuit, bandwidth, timing: request.timing, first: false };
         let Answer::Slots(slots) = self.run(caller, task, deadline).await? else {

@@ -77,8 +77,9 @@ impl Core {
         readings: Vec<(u32, Reading)>,
         deadline: Deadline,
     ) -> Result<ProvisionalReservation, Error> {
-        let (key, sequence, candidates) =
-            ((probe.contract.id.clone(), probe.attempt), probe.sequence, probe.candidates.clone());
+        let key = (probe.contract.id.clone(), probe.attempt);
+        let sequence = probe.sequence;
+        let candidates = probe.candidates.clone();
         let earlier = self.handshakes.gatherings.borrow().get(&key).cloned();
         let outcome = if let Some(gathering) = earlier {
             gathering.join(probe, readings)?;
@@ -95,8 +96,9 @@ impl Core {
             Ok(ProvisionalReservation::default())
         } else {
             let probes = probe.probes as usize;
-            let (probe, readings, sequences) =
-                (probe.into(), readings.into(), vec![sequence].into());
+            let probe = probe.into();
+            let readings = readings.into();
+            let sequences = vec![sequence].into();
             let gathering = Rc::new(Gathering {
                 probe,
                 readings,
@@ -138,7 +140,8 @@ impl Core {
 
 impl Gathering {
     fn join(&self, probe: Handshake, readings: Vec<(u32, Reading)>) -> Result<(), Error> {
-        let (mut first, mut sequences) = (self.probe.borrow_mut(), self.sequences.borrow_mut());
+        let mut first = self.probe.borrow_mut();
+        let mut sequences = self.sequences.borrow_mut();
         if (&first.contract, &first.candidates) != (&probe.contract, &probe.candidates)
             || sequences.contains(&probe.sequence)
         {

@@ -34,7 +34,8 @@ impl OpticalTopologies {
 
 impl Core {
     pub async fn serve_optical_topology(&self, end: Option<PortName>) -> Reply {
-        let (network, is_hidden) = (self.reservations.network(), !self.reveals());
+        let network = self.reservations.network();
+        let is_hidden = !self.reveals();
         Reply::OpticalTopology(
             self.io
                 .compute(move || network.optical_topology(true).shown(is_hidden, end.as_ref()))
@@ -158,8 +159,9 @@ impl Core {
             };
             *optical_topology = with_end;
         }
-        let (network, most, (from, to, count)) =
-            (self.reservations.network(), self.settings.three_way.candidates, key.clone());
+        let network = self.reservations.network();
+        let most = self.settings.three_way.candidates;
+        let (from, to, count) = key.clone();
         let work = move || {
             let own = network.optical_topology(true);
             let all = fetched

@@ -38,8 +38,8 @@ impl Handshake {
         let is_protected = self.contract.service.resilience.protection.is_some();
         let role = |(key, index): (u64, u32)| {
             let candidate = &self.candidates.paths[index as usize];
-            let (SearchOptions { is_backup, triggers, .. }, risks) =
-                (self.options(candidate.after), is_protected.then(|| candidate.risks.clone()));
+            let SearchOptions { is_backup, triggers, .. } = self.options(candidate.after);
+            let risks = is_protected.then(|| candidate.risks.clone());
             (
                 index,
                 PathRole {
@@ -85,10 +85,8 @@ impl Core {
             options: probe.options(after),
             ..contract.query(contract.window)
         };
-        let (snapshot, pending) = (
-            self.snapshot_for(&authorization.claims, &query),
-            self.reservations.pending_but(&contract.id),
-        );
+        let snapshot = self.snapshot_for(&authorization.claims, &query);
+        let pending = self.reservations.pending_but(&contract.id);
         let pending: Vec<&Hold> = pending.iter().map(Arc::as_ref).collect();
         work(&snapshot.view(&pending, &query, &self.applicant(authorization)))
     }
@@ -104,7 +102,8 @@ impl Core {
         probe: &Handshake,
         mut wanted: Vec<u32>,
     ) -> Vec<(u32, Reading)> {
-        let (paths, mut readings) = (&probe.candidates.paths, Vec::<(u32, Reading)>::new());
+        let paths = &probe.candidates.paths;
+        let mut readings = Vec::<(u32, Reading)>::new();
         let Some(crossing) = self.crossing(&probe.candidates.sequences[probe.sequence as usize])
         else {
             return readings;
@@ -207,7 +206,8 @@ impl Core {
         probe: Handshake,
         deadline: Deadline,
     ) -> Result<ProvisionalReservation, Error> {
-        let (authorization, contract) = (self.accept(&probe.authorization)?, &probe.contract);
+        let authorization = self.accept(&probe.authorization)?;
+        let contract = &probe.contract;
         authorization.check_contract(contract)?;
         self.check_own(&contract.from, &contract.to, &probe.constraints, false)?;
         self.reservations.network().check_kind(&contract.to, &contract.service)?;

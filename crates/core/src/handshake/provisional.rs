@@ -81,9 +81,12 @@ impl Core {
         (last, token): (u32, Token),
         mut tails: Vec<Tail>,
     ) -> Result<ProvisionalReservation, Error> {
-        let (contract, id, attempt) = (&probe.contract, &probe.contract.id, probe.attempt);
+        let contract = &probe.contract;
+        let id = &probe.contract.id;
+        let attempt = probe.attempt;
         self.check_not_over(id, attempt).await?;
-        let (roles, earlier) = (probe.roles(last), self.reservations.live(id));
+        let roles = probe.roles(last);
+        let earlier = self.reservations.live(id);
         let is_own = |earlier: &Record| {
             let has_the_roles =
                 earlier.paths.iter().map(|path| &path.role).eq(roles.iter().map(|(_, role)| role));
@@ -121,10 +124,8 @@ impl Core {
             let later = tail.path.hops[seized.hops.len()..].iter().cloned();
             path.route.hops = before.chain(seized.hops).chain(later).collect();
             shed_transponders(&mut tail.path.hops, contract);
-            (tail.path, tail.entry) = (
-                self.conceal(std::mem::take(&mut tail.path), &contract.from, &contract.to),
-                seized.entry,
-            );
+            tail.path = self.conceal(std::mem::take(&mut tail.path), &contract.from, &contract.to);
+            tail.entry = seized.entry;
         }
         let is_working = tails.iter().any(|tail| tail.candidate == roles[0].0);
         if earlier.is_some() {
@@ -152,7 +153,8 @@ impl Core {
 
     /// Tells the source when this domain's switches have answered.
     async fn tell_connected(&self, contract: &Contract, attempt: u64) {
-        let (id, deadline) = (&contract.id, self.io.after(CALL_TIMEOUT / 2));
+        let id = &contract.id;
+        let deadline = self.io.after(CALL_TIMEOUT / 2);
         let early = Instant::from(contract.window.start()).since(self.io.now().wall);
         let problem = if early > GRACE {
             Some(format!("its start is still {} s off by the clock there", early.as_secs()))
@@ -175,14 +177,16 @@ impl Core {
 
     /// Has the source asked about a provisional reservation, for as long as it says nothing.
     pub fn await_choice(&self, record: &Record) {
-        let (id, attempt, source) =
-            (record.contract.id.clone(), record.attempt, record.contract.from.domain());
+        let id = record.contract.id.clone();
+        let attempt = record.attempt;
+        let source = record.contract.from.domain();
         self.spawn(async move |core| {
-            let (mut pause, is_provisional) = (PAUSES[0], || {
+            let mut pause = PAUSES[0];
+            let is_provisional = || {
                 core.reservations
                     .standing(&id, attempt)
                     .is_some_and(|record| record.private.is_provisional)
-            });
+            };
             loop {
                 core.io.sleep(pause).await;
                 if !is_provisional() {

@@ -34,7 +34,8 @@ impl Core {
         deadline: Deadline,
     ) -> Result<Option<Arc<Record>>, Error> {
         let Order { authorization, request, hold, .. } = *order;
-        let (circuit, timing) = (&request.circuit, request.timing);
+        let circuit = &request.circuit;
+        let timing = request.timing;
         let is_served = circuit.service.wavelengths().is_some()
             && hold.is_none()
             && circuit.constraints.via.is_empty()
@@ -49,8 +50,8 @@ impl Core {
         let contract = order.contract(id, (bandwidth, window), created);
         authorization.check_contract(&contract)?;
         let candidates = self.candidates(&contract, deadline.min(self.io.after(TIMEOUT))).await;
-        let (authorization, constraints) =
-            (self.signed(authorization), circuit.constraints.clone());
+        let authorization = self.signed(authorization);
+        let constraints = circuit.constraints.clone();
         let mut probe = Handshake {
             authorization,
             contract,
@@ -99,7 +100,8 @@ impl Core {
         probe: &mut Handshake,
         deadline: Deadline,
     ) -> Result<Option<Arc<Record>>, Error> {
-        let (candidates, mut probes) = (probe.candidates.clone(), Vec::new());
+        let candidates = probe.candidates.clone();
+        let mut probes = Vec::new();
         for (sequence, domains) in (0..).zip(&candidates.sequences) {
             if domains[1..].iter().all(|domain| self.mesh.reaches(domain)) {
                 probe.sequence = sequence;
@@ -156,16 +158,18 @@ impl Core {
         probes: Vec<(u32, Vec<(u32, Reading)>)>,
         deadline: Deadline,
     ) -> Result<Option<Provisional>, Error> {
-        let ((sender, mut answers), count) = (mpsc::unbounded(), probes.len() as u32);
+        let (sender, mut answers) = mpsc::unbounded();
+        let count = probes.len() as u32;
         for (sequence, readings) in probes {
-            let (probe, sender) =
-                (Handshake { sequence, probes: count, ..probe.clone() }, sender.clone());
+            let probe = Handshake { sequence, probes: count, ..probe.clone() };
+            let sender = sender.clone();
             self.spawn(async move |core| {
                 drop(sender.unbounded_send(core.send_probe(&probe, readings, deadline).await))
             });
         }
         drop(sender);
-        let (mut provisional, mut setback) = (None::<Provisional>, None);
+        let mut provisional = None::<Provisional>;
+        let mut setback = None;
         while let Some(answer) = answers.next().await {
             match answer {
                 Ok(ProvisionalReservation { choice: Some((last, token)), tails }) => {
@@ -199,7 +203,8 @@ impl Core {
         probe: &Handshake,
         (last, token, tails): Provisional,
     ) -> Result<Arc<Record>, Error> {
-        let (contract, mut paths) = (&probe.contract, Vec::new());
+        let contract = &probe.contract;
+        let mut paths = Vec::new();
         for (index, role) in probe.roles(last) {
             let tail = tails
                 .iter()
@@ -226,8 +231,8 @@ impl Core {
             return Err(lost_the_race(&self.domain));
         } else if domains.len() > 1 {
             record.revision.version = probe.attempt;
-            let (shown, working) =
-                (self.conceal_record(Arc::new(record.clone())), &record.paths[0].route.hops);
+            let shown = self.conceal_record(Arc::new(record.clone()));
+            let working = &record.paths[0].route.hops;
             for domain in &domains[1..] {
                 let entry = working.iter().position(|hop| domain.owns(&hop.port));
                 let channels = entry.and_then(|entry| working[..entry].last()).map(Hop::channels);
@@ -272,7 +277,8 @@ impl Core {
         let mut record = self.find(&key.0).await.unwrap_or(record);
         if problem.is_some() {
             let circuit = &mut Arc::make_mut(&mut record).circuit;
-            (circuit.up, circuit.problem) = (false, problem);
+            circuit.up = false;
+            circuit.problem = problem;
         }
         record
     }

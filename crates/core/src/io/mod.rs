@@ -84,7 +84,8 @@ impl Io {
 
     pub fn random<const N: usize>(&self) -> [u8; N] {
         let hash = |purpose: u8| digest(&SHA256, &[&self.entropy.get()[..], &[purpose]].concat());
-        let (output, state) = (hash(0), hash(1));
+        let output = hash(0);
+        let state = hash(1);
         self.entropy.set(std::array::from_fn(|index| state.as_ref()[index]));
         std::array::from_fn(|index| output.as_ref()[index])
     }
@@ -192,7 +193,8 @@ impl Io {
 
     /// The result of `future`, unless the deadline comes first.
     pub async fn by<T>(&self, deadline: Deadline, future: impl Future<Output = T>) -> Option<T> {
-        let (key, (sender, expired)) = ((deadline, self.next_number()), oneshot::channel());
+        let key = (deadline, self.next_number());
+        let (sender, expired) = oneshot::channel();
         self.timers.borrow_mut().insert(key, sender);
         let result = match select(pin!(future), expired).await {
             Either::Left((result, _)) => Some(result),
@@ -287,7 +289,8 @@ impl Io {
     }
 
     async fn ask<T: Any>(&self, effect: impl FnOnce(TaskId) -> Effect) -> T {
-        let (id, (sender, receiver)) = (TaskId(self.next_number()), oneshot::channel());
+        let id = TaskId(self.next_number());
+        let (sender, receiver) = oneshot::channel();
         self.outstanding.borrow_mut().insert(id, sender);
         self.emit(effect(id));
         let answer = receiver.await.expect("the sender is kept until it has sent");

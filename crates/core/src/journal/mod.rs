@@ -60,7 +60,8 @@ impl Core {
         for journal in [Journal::Audit, Journal::Usage] {
             let mut after = 0;
             loop {
-                let (entries, before) = (self.read_journal(journal, after).await.0, after);
+                let entries = self.read_journal(journal, after).await.0;
+                let before = after;
                 for entry in entries.iter().take_while(|entry| entry.key <= cutoff) {
                     self.io.write(Change::Expunge(journal, entry.key));
                     after = entry.key;

@@ -46,7 +46,8 @@ impl Core {
         let firm = record
             .in_force()
             .filter(|path| path.role.triggers.is_none() || Some(path.role.key) == serving);
-        let (mut ports, mut peers) = (Vec::new(), Vec::new());
+        let mut ports = Vec::new();
+        let mut peers = Vec::new();
         for path in firm {
             let own = self.own_hops(&path.route).iter().map(|hop| hop.port.clone());
             ports.extend(own.filter(|port| !ports.contains(port)).collect::<Vec<_>>());
@@ -138,7 +139,8 @@ impl Sums {
             .chain(stint.ports.iter().map(|port| (Breakdown::Port, port.to_string())));
         for name in names.filter(|_| booked.0 > 0) {
             let sum = self.by.entry(name).or_default();
-            (sum.0.0, sum.1.0) = (sum.0.0 + booked.0, sum.1.0 + active.unwrap_or_default().0);
+            sum.0.0 = sum.0.0 + booked.0;
+            sum.1.0 = sum.1.0 + active.unwrap_or_default().0;
         }
     }
 }

@@ -138,7 +138,8 @@ impl Core {
             self.io.sleep(SCHEDULE_DAMPING * locks as u32).await;
             self.mesh.load_is_new.set(false);
             let (network, calendars) = self.reservations.snapshot();
-            let (mut shown, now) = (self.mesh.own.borrow().shown.clone(), self.io.second());
+            let mut shown = self.mesh.own.borrow().shown.clone();
+            let now = self.io.second();
             let outline = self.mesh.own.borrow().outline.clone();
             let work = move || {
                 add_schedules(&mut shown, &network, &calendars, now);

@@ -81,7 +81,8 @@ impl Core {
         let Some(is_relayed) = self.mesh.next_hop(to).map(|hop| hop != *to) else {
             return Err(Failure::Unsent);
         };
-        let (id, (reply, replied)) = (self.io.next_number(), oneshot::channel());
+        let id = self.io.next_number();
+        let (reply, replied) = oneshot::channel();
         self.mesh.calls.borrow_mut().insert(id, Outstanding { to: to.clone(), is_relayed, reply });
         self.post(to, Message::Call { id, timeout: self.io.left(deadline), call });
         let reply = self.io.by(deadline, replied).await;

@@ -15,7 +15,8 @@ impl Core {
     /// Brings a neighbour that has just connected up to date.
     pub fn connect(&self, neighbour: DomainName) {
         self.set_connected(&neighbour, true);
-        let (own, heard) = (self.mesh.own.borrow(), self.mesh.heard.borrow());
+        let own = self.mesh.own.borrow();
+        let heard = self.mesh.heard.borrow();
         for signed in own.latest.iter().chain(heard.values().map(|heard| &heard.signed)) {
             self.send(&neighbour, Frame::Advertisement(signed.clone()));
         }

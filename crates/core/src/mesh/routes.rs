@@ -53,7 +53,8 @@ impl Core {
     /// The mesh as searches see it: this domain in full, and the others as advertised.
     pub fn graph(&self) -> Arc<MeshGraph> {
         let make = || {
-            let (heard, trust) = (self.mesh.heard.borrow(), self.mesh.trust());
+            let heard = self.mesh.heard.borrow();
+            let trust = self.mesh.trust();
             let others = trust.members.keys().filter(|name| **name != self.domain).map(|name| {
                 let outline = heard.get(name).map(|heard| heard.outline.clone());
                 Member {
@@ -74,7 +75,8 @@ impl Core {
         let uptime = self.io.now().monotonic.saturating_sub(self.mesh.started.monotonic);
         let deadline = self.io.after(SETTLING.saturating_sub(uptime));
         let knows_all = || {
-            let (heard, trust) = (self.mesh.heard.borrow(), self.mesh.trust());
+            let heard = self.mesh.heard.borrow();
+            let trust = self.mesh.trust();
             let others = || trust.members.keys().filter(|name| **name != self.domain);
             others().all(|name| heard.contains_key(name))
                 && others().all(|name| self.mesh.reaches(name))

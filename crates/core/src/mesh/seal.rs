@@ -36,7 +36,8 @@ impl Core {
 
     /// Signs with the current key and then with any retiring one, since members know one or other.
     pub fn seal(&self, purpose: Purpose, payload: Bytes) -> Signed {
-        let (trust, message) = (self.mesh.trust(), purpose.message(&self.domain, &payload));
+        let trust = self.mesh.trust();
+        let message = purpose.message(&self.domain, &payload);
         let keys = [&trust.keys.current].into_iter().chain(&trust.keys.retiring);
         let signature: Vec<_> = keys.flat_map(|key| key.sign(&message)).collect();
         Signed { signer: self.domain.clone(), payload, signature: signature.into() }

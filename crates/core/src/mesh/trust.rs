@@ -63,7 +63,8 @@ mod tests {
 
     #[test]
     fn what_is_set_aside_is_bounded_and_the_latest_of_each_origin_is_kept() {
-        let (mut aside, beta) = (SetAside::default(), "beta".parse().unwrap());
+        let mut aside = SetAside::default();
+        let beta = "beta".parse().unwrap();
         let signed = |origin: usize, bytes| Signed {
             signer: format!("d{origin}").parse().unwrap(),
             payload: vec![0; bytes].into(),

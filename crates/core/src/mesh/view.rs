@@ -34,7 +34,8 @@ impl Core {
     }
 
     pub async fn mesh_view(&self) -> MeshView {
-        let (graph, now) = (self.graph(), self.io.second());
+        let graph = self.graph();
+        let now = self.io.second();
         let heard_at = |member: &Member| {
             self.mesh.heard.borrow().get(&member.name).map(|heard| heard.at.wall.second())
         };

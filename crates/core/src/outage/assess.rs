@@ -24,7 +24,8 @@ impl Core {
             return;
         }
         let Inspection { gaps, changes, misfit } = inspection;
-        let (contract, now) = (&record.contract, self.io.second());
+        let contract = &record.contract;
+        let now = self.io.second();
         let time = now.max(contract.window.start());
         let mut in_force: Vec<_> = record
             .paths
@@ -40,9 +41,11 @@ impl Core {
         self.amend_report(&mut new, |report| (report.changes, report.misfit) = (changes, misfit));
 
         let known = record.report_of(&self.domain).map_or(&[][..], |report| &report.faults);
-        let (mut broken, mut planned) = (Vec::new(), Vec::new());
+        let mut broken = Vec::new();
+        let mut planned = Vec::new();
         for path in new.paths.iter().filter(|path| path.crosses(&self.domain)) {
-            let (key, outages) = (path.role.key, self.outages.on(self.own_hops(&path.route)));
+            let key = path.role.key;
+            let outages = self.outages.on(self.own_hops(&path.route));
             let fault = |outage, window| Fault { path: key, window, reason: self.reason(outage) };
             let gap = gaps.iter().find(|(path, _)| *path == key);
             let gap = |window| gap.map(|(_, gap)| Fault { path: key, window, reason: gap.clone() });

@@ -24,9 +24,11 @@ impl Core {
         request: OutageRequest,
         deadline: Deadline,
     ) -> Result<Answer, Error> {
-        let (window, place) = (request.resolve(self.io.second())?, request.place.clone());
+        let window = request.resolve(self.io.second())?;
+        let place = request.place.clone();
         if !place.is_in(&self.domain) {
-            let (theirs, own) = (place.domain(), &self.domain);
+            let theirs = place.domain();
+            let own = &self.domain;
             return Err(Error::invalid(format!(
                 "{place} is not in {own}: ask the controller of {theirs}"
             )));
@@ -78,8 +80,8 @@ impl Core {
 
     pub async fn remove_outage(&self, outage: Outage, deadline: Deadline) -> Result<Answer, Error> {
         let records = self.records_at(std::slice::from_ref(&outage.place));
-        let (id, mut affected) =
-            (outage.id.clone().unwrap_or_default(), self.affected(&records, &outage, true));
+        let id = outage.id.clone().unwrap_or_default();
+        let mut affected = self.affected(&records, &outage, true);
         self.outages.entered.borrow_mut().remove(&id);
         self.io.write(Change::DeleteOutage(id));
         if outage.cause == Cause::Operator {
@@ -126,7 +128,8 @@ impl Core {
     /// The outage with that id, or at that place if that has just one, or a failure.
     pub fn entered_as(&self, name: &str) -> Result<Outage, Error> {
         let name = name.trim();
-        let (entered, place) = (self.outages.entered.borrow(), name.parse::<Place>().ok());
+        let entered = self.outages.entered.borrow();
+        let place = name.parse::<Place>().ok();
         let there = || entered.values().filter(|outage| Some(&outage.place) == place.as_ref());
         let failure = there().find(|outage| outage.cause == Cause::Operator);
         match (
@@ -137,7 +140,8 @@ impl Core {
             (None, []) => {
                 let known =
                     entered.iter().flat_map(|(id, outage)| [id.as_str(), outage.place.as_str()]);
-                let (nearest, name) = (did_you_mean(name, known), idc_model::text::quoted(name));
+                let nearest = did_you_mean(name, known);
+                let name = idc_model::text::quoted(name);
                 Err(Error::new(
                     Code::NotFound,
                     format!("no outage {name} has been entered in {}{nearest}", self.domain),
@@ -152,7 +156,8 @@ impl Core {
 
     /// The time for which a record has a path in the outage, or with `as_booked` would but for detours.
     fn exposure(&self, record: &Record, outage: &Outage, as_booked: bool) -> Option<Window> {
-        let (contract, now) = (&record.contract, self.io.second());
+        let contract = &record.contract;
+        let now = self.io.second();
         // A failure may be over long before a reservation starts.
         if !record.is_shown()
             || record.is_finished()
@@ -176,7 +181,8 @@ impl Core {
     fn affected(&self, records: &[Arc<Record>], outage: &Outage, as_booked: bool) -> Vec<Affected> {
         let affected = |record: &Record| {
             let window = self.exposure(record, outage, as_booked)?;
-            let (reservation, owner) = (record.contract.id.clone(), record.contract.owner.clone());
+            let reservation = record.contract.id.clone();
+            let owner = record.contract.owner.clone();
             Some(Affected { reservation, owner, window, remedy: Remedy::Untried, problem: None })
         };
         records.iter().filter_map(|record| affected(record)).collect()

@@ -114,8 +114,9 @@ impl Core {
 
     /// Every outage that is in force or to come, by its start.
     pub fn all_outages(&self) -> Vec<Outage> {
-        let (outages, network, now) =
-            (&self.outages, self.reservations.network(), self.io.second());
+        let outages = &self.outages;
+        let network = self.reservations.network();
+        let now = self.io.second();
         let unnamed = |place: &Place, cause, start, end| {
             let window = Window::new(start, end).ok()?;
             Some(Outage {
@@ -158,7 +159,8 @@ impl Core {
 
     /// Puts in force what is out of service now, for searches and for what is assessed from here on.
     pub fn index_outages(&self) {
-        let (all, mut by_place) = (self.all_outages(), BTreeMap::<_, Vec<_>>::new());
+        let all = self.all_outages();
+        let mut by_place = BTreeMap::<_, Vec<_>>::new();
         self.close_ports(&all);
         all.into_iter()
             .for_each(|outage| by_place.entry(outage.place.clone()).or_default().push(outage));
@@ -226,8 +228,8 @@ impl Core {
         let flaps = earlier.map_or(0, |earlier| MAX_DOUBLINGS.min(earlier.flaps + 1));
         let hold_off = Duration::from_secs(self.reservations.network().topology().hold_off.0)
             .saturating_mul(1 << flaps);
-        let (until, remembered) =
-            (self.io.after(hold_off), self.io.after(hold_off.saturating_mul(4)));
+        let until = self.io.after(hold_off);
+        let remembered = self.io.after(hold_off.saturating_mul(4));
         repaired.insert(place.clone(), Repair { at: self.io.second(), until, remembered, flaps });
     }
 }

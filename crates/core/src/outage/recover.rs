@@ -9,7 +9,8 @@ use crate::{Record, ReservedPath, controller::Core};
 impl Core {
     /// Starts on the paths of a record that are repaired, unless that is under way or has to wait.
     pub(super) fn start_recovery(&self, record: &Record) {
-        let (id, outages) = (&record.contract.id, &self.outages);
+        let id = &record.contract.id;
+        let outages = &self.outages;
         if self.repaired_paths(record).is_empty()
             || outages.waiting.borrow().contains(id)
             || !outages.recovering.borrow_mut().insert(id.clone())
@@ -30,7 +31,8 @@ impl Core {
     /// The paths that this domain reports as broken, though all that they pass here works and has for
     /// long enough. A circuit that is down has nothing to lose by a link that flaps, so it does not wait.
     fn repaired_paths<'a>(&self, record: &'a Record) -> Vec<&'a ReservedPath> {
-        let (network, is_down) = (self.reservations.network(), record.outage().is_some());
+        let network = self.reservations.network();
+        let is_down = record.outage().is_some();
         let is_repaired = |path: &&ReservedPath| {
             let hops = self.own_hops(&path.route);
             hops.iter().all(|hop| network.has_port(&hop.port))

@@ -26,8 +26,9 @@ impl Core {
         if !record.stands() || record.is_untroubled() {
             return;
         }
-        let (id, attempt, before) =
-            (&record.contract.id, record.attempt, before.filter(|before| before.stands()));
+        let id = &record.contract.id;
+        let attempt = record.attempt;
+        let before = before.filter(|before| before.stands());
         let others = || record.domains().into_iter().filter(|other| *other != self.domain);
         let notification = |reports| Notification::Reported { id: id.clone(), attempt, reports };
         if record.is_coordinated_by(&self.domain) {

@@ -45,7 +45,8 @@ impl Core {
     }
 
     pub(super) fn inspect(&self, record: &Record) -> Inspection {
-        let (network, now) = (self.reservations.network(), self.io.second());
+        let network = self.reservations.network();
+        let now = self.io.second();
         let more_delay = self.outages.more_delay.borrow_mut().remove(&record.contract.id);
         let changes = record.changes_in(&network, &more_delay.unwrap_or_default());
         let gap = |path: &ReservedPath| Some((path.role.key, self.gap_in(&network, path)?));

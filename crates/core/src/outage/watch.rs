@@ -13,7 +13,8 @@ const MAX_SLEEP: Duration = Duration::from_secs(10);
 
 impl Core {
     pub(super) async fn keep_watch(&self) {
-        let (mut last, mut next_look) = (self.io.second(), None);
+        let mut last = self.io.second();
+        let mut next_look = None;
         loop {
             self.pass_time(std::mem::replace(&mut last, self.io.second()));
             if next_look.take_if(|due| self.io.is_past(*due)).is_some() {
@@ -38,7 +39,8 @@ impl Core {
 
     /// Follows the outages and hold-offs that have started or ended `since`.
     fn pass_time(&self, since: Timestamp) {
-        let (outages, now) = (&self.outages, self.io.second());
+        let outages = &self.outages;
+        let now = self.io.second();
         let over: Vec<_> = outages
             .entered
             .borrow_mut()
@@ -76,7 +78,8 @@ impl Core {
 
     /// How long it is until an outage starts or ends, or a hold-off does, after `since`.
     fn next_change(&self, since: Timestamp) -> Option<Duration> {
-        let (entered, repaired) = (self.outages.entered.borrow(), self.outages.repaired.borrow());
+        let entered = self.outages.entered.borrow();
+        let repaired = self.outages.repaired.borrow();
         let times =
             entered.values().flat_map(|outage| [outage.window.start(), outage.window.end()]);
         let next = times.filter(|time| *time > since).filter_map(Timestamp::finite).min();

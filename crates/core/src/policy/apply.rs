@@ -24,7 +24,8 @@ impl Core {
     pub async fn apply_policy(&self, file: Bytes, is_trial: bool) -> Result<Answer, Error> {
         let _guard = self.lock_to_apply().await;
         let members: BTreeSet<_> = self.mesh.trust().members.keys().cloned().collect();
-        let (declared, text) = (self.policies.declared.borrow().clone(), file.clone());
+        let declared = self.policies.declared.borrow().clone();
+        let text = file.clone();
         let parse = move || {
             Policy::parse(
                 &text,
@@ -57,7 +58,8 @@ impl Core {
 
     pub async fn apply_topology(&self, file: Bytes, is_trial: bool) -> Result<Answer, Error> {
         let _guard = self.lock_to_apply().await;
-        let (text, present) = (file.clone(), self.reservations.latest_network());
+        let text = file.clone();
+        let present = self.reservations.latest_network();
         let parse = move || {
             let (declared, warnings) = Topology::parse(&text)?;
             let topology = Arc::new(with_links_up(&declared, present.topology()));
@@ -68,7 +70,8 @@ impl Core {
         let network =
             Arc::new(network.with_abilities(&self.abilities.borrow()).with_secret(&self.secret));
         if *network.domain() != self.domain {
-            let (theirs, own) = (network.domain(), &self.domain);
+            let theirs = network.domain();
+            let own = &self.domain;
             return Err(Error::invalid(format!("this is the topology of {theirs}, not of {own}")));
         }
         // A rule on a port that was renamed would stop holding without a word.

@@ -19,7 +19,8 @@ fn public_rules(policy: &Policy, shown: &AbstractTopology) -> (Vec<Rule>, Vec<Ru
         shown.links.iter().filter_map(|link| link.ports.as_ref()).flat_map(|(a, z)| [a, z]);
     let ports = on_links.chain(shown.borders.iter().map(|border| &border.port));
     let ports: BTreeSet<_> = ports.collect();
-    let (mut simple, mut rest) = (Vec::new(), Vec::new());
+    let mut simple = Vec::new();
+    let mut rest = Vec::new();
     for own in policy.rules.iter().filter(|rule| !rule.private) {
         let mut rule = own.clone();
         rule.ports.retain(|port| ports.contains(port));
@@ -72,8 +73,9 @@ impl Core {
         bandwidth: Bandwidth,
         window: Window,
     ) -> Vec<Place> {
-        let (authorization, now, mut places) =
-            (&authorization.claims, self.io.second(), Vec::new());
+        let authorization = &authorization.claims;
+        let now = self.io.second();
+        let mut places = Vec::new();
         for member in self.graph().members() {
             let mut consider = |rule: &Rule| {
                 if rule.audience.has(&authorization.user, &authorization.groups)

@@ -15,7 +15,8 @@ pub fn of_policy(network: &Network, standing: &[Arc<Record>], warnings: &[Proble
     let calendars = calendars(network, standing);
     let judge = |record: &Arc<Record>| {
         let contract = &record.contract;
-        let (user, groups) = (contract.owner.clone(), contract.groups.clone());
+        let user = contract.owner.clone();
+        let groups = contract.groups.clone();
         let owner = Applicant { user, groups, now: contract.created.second() };
         record.judge(network.domain(), |_, hops, window| {
             network.breach(&calendars, &owner, hops, (contract.bandwidth, window))
@@ -37,7 +38,8 @@ pub fn of_topology(
         Cow::Owned(changed) => Arc::new(changed),
     };
     let standing: Vec<_> = standing.iter().map(changed).collect();
-    let (calendars, sharers) = (calendars(network, &standing), Sharers::new(&standing));
+    let calendars = calendars(network, &standing);
+    let sharers = Sharers::new(&standing);
     let judge = |record: &Arc<Record>| {
         let unfit = record.judge(network.domain(), |path, hops, window| {
             network.misfit(&calendars, hops, window).or_else(|| far_end(network, &path.route, hops))
@@ -65,7 +67,8 @@ fn review(
     warnings: &[Problem],
 ) -> Review {
     let mut misfits = standing.iter().zip(reasons).filter_map(|(record, reason)| {
-        let (reason, contract) = (reason?, &record.contract);
+        let reason = reason?;
+        let contract = &record.contract;
         Some(Misfit { reservation: contract.id.clone(), owner: contract.owner.clone(), reason })
     });
     let listed: Vec<_> = misfits.by_ref().take(Review::MAX_LISTED).collect();

@@ -39,7 +39,8 @@ impl Core {
         else {
             return Ok(Vec::new());
         };
-        let (text, domain) = (Text::decode(file)?, self.domain.clone());
+        let text = Text::decode(file)?;
+        let domain = self.domain.clone();
         let compare = move || {
             let users = accounts.iter().map(|account| ("user", &account.name));
             let groups =
@@ -47,7 +48,8 @@ impl Core {
             let known: std::collections::BTreeSet<_> = users.chain(groups).collect();
             named.sort();
             named.dedup();
-            let (mut warnings, mut typos) = (Vec::new(), Problems::default());
+            let mut warnings = Vec::new();
+            let mut typos = Problems::default();
             let unknown = named.iter().filter(|(kind, name)| !known.contains(&(*kind, name)));
             for (kind, name) in unknown.take(Problems::MAX_LISTED) {
                 let line = text.as_str().find(&format!(":{name}@")).map(|at| text.line_at(at));

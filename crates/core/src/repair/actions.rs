@@ -87,7 +87,8 @@ impl Record {
         }
         // Outages that overlap are first tried as one, and then each stretch of them alone.
         let windows = || exposed.iter().map(|(window, _)| *window);
-        let (merged, pieces) = (Window::merged(windows()), Window::pieces(windows()));
+        let merged = Window::merged(windows());
+        let pieces = Window::pieces(windows());
         let apart = pieces.into_iter().filter(|piece| !merged.contains(piece));
         let detours = merged.iter().copied().chain(apart).filter_map(|window| {
             let (_, reason) = exposed.iter().find(|(each, _)| each.overlaps(window))?;

@@ -49,7 +49,8 @@ pub fn refitted(record: &Record, window: Window) -> Vec<ReservedPath> {
 
 /// The same, with the restoration paths that last to its end held to the new one.
 pub fn prolonged(record: &Record, window: Window) -> Vec<ReservedPath> {
-    let (mut paths, end) = (refitted(record, window), record.contract.window.end());
+    let mut paths = refitted(record, window);
+    let end = record.contract.window.end();
     let restoration_paths = paths.iter_mut().filter(|path| path.role.kind == PathKind::Restoration);
     for time in restoration_paths
         .flat_map(|path| &mut path.role.times)
@@ -66,7 +67,8 @@ pub fn prolonged(record: &Record, window: Window) -> Vec<ReservedPath> {
 ///
 /// A shared backup counts on every path before it, so after a broken one only the path that serves stays.
 pub fn without_broken(record: &Record, paths: &[ReservedPath]) -> Option<Vec<ReservedPath>> {
-    let (serving, mut follows_broken) = (record.serving()?.role.key, false);
+    let serving = record.serving()?.role.key;
+    let mut follows_broken = false;
     let mut whole = paths.to_vec();
     whole.retain(|path| {
         let is_broken = record.breakage(path).is_some();

@@ -27,7 +27,8 @@ impl Core {
         action: &RepairAction,
         deadline: Deadline,
     ) -> Result<(), Error> {
-        let (id, count) = (&record.contract.id, record.contract.service.resilience.path_count());
+        let id = &record.contract.id;
+        let count = record.contract.service.resilience.path_count();
         let said = match action {
             RepairAction::Dismiss(keys) => {
                 return self.decide_revision(id, None, |new| {
@@ -88,7 +89,8 @@ impl Core {
         if left.paths.len() + sets[0].1 > most {
             return Err(Error::new(Code::Overloaded, "it has as many paths as it can"));
         }
-        let (authorization, circuit) = (self.endorsement(record, deadline).await?, record.pinned());
+        let authorization = self.endorsement(record, deadline).await?;
+        let circuit = record.pinned();
         let contract = Contract { id: record.contract.id.draft(), ..record.contract.clone() };
         let options = SearchOptions {
             is_backup: is_restoration,
@@ -185,7 +187,8 @@ impl Core {
         record: &Record,
         deadline: Deadline,
     ) -> Result<Rc<VerifiedAuthorization>, Error> {
-        let (contract, home) = (&record.contract, record.contract.owner.domain());
+        let contract = &record.contract;
+        let home = record.contract.owner.domain();
         if *home == self.domain {
             return Ok(self.issue_for_draft(
                 contract,

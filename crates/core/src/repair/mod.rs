@@ -85,7 +85,8 @@ impl Core {
 
     /// Has a reservation that this domain coordinates seen to, if its faults or its paths have changed.
     pub fn tend_if_changed(&self, before: Option<&Record>, record: &Record) {
-        let (id, now) = (&record.contract.id, self.io.second());
+        let id = &record.contract.id;
+        let now = self.io.second();
         let repair_actions = record.repair_actions(now);
         let has_remark =
             record.report_of(&self.domain).is_some_and(|report| report.remark.is_some());
@@ -123,7 +124,8 @@ impl Core {
     }
 
     async fn keep_tending(&self, id: &ReservationId, again: &Notify) {
-        let (mut pause, mut is_retry) = (RETRIES[0], false);
+        let mut pause = RETRIES[0];
+        let mut is_retry = false;
         let mut spare = (Vec::new(), self.io.after(SPARE_FOR));
         self.settle().await;
         loop {
@@ -190,7 +192,8 @@ impl Core {
         is_retry: bool,
         notification: &Notify,
     ) -> Option<Permit> {
-        let (home, grace) = (self.class_of(id, dismissible, is_retry)?.home, self.io.after(GRACE));
+        let home = self.class_of(id, dismissible, is_retry)?.home;
+        let grace = self.io.after(GRACE);
         if home != self.domain {
             self.await_route(&home, grace).await;
         }
@@ -202,7 +205,8 @@ impl Core {
             }
             let now = self.class_of(id, dismissible, false)?;
             if now != class {
-                (permit, class) = (self.repairs.queue.join(now.clone()), now);
+                permit = self.repairs.queue.join(now.clone());
+                class = now;
             }
         }
     }
@@ -254,7 +258,8 @@ impl Core {
         }
 
         let record = standing()?;
-        let (mut remarks, mut longest) = (Vec::new(), None::<Duration>);
+        let mut remarks = Vec::new();
+        let mut longest = None::<Duration>;
         for action in record.repair_actions(self.io.second()) {
             let error =
                 failed.iter().find(|(tried, _)| tried.is_like(&action)).map(|(_, error)| error);

@@ -87,7 +87,8 @@ pub struct Permit {
 impl Queue {
     /// Joins a line. Dropping the future leaves it.
     pub fn join(&self, class: Class) -> impl Future<Output = Option<Permit>> + Unpin + use<> {
-        let (mut state, (sender, receiver)) = (self.0.borrow_mut(), oneshot::channel());
+        let mut state = self.0.borrow_mut();
+        let (sender, receiver) = oneshot::channel();
         state.lines.entry(class).or_default().waiting.push_back(sender);
         state.changed.notify_waiters();
         receiver.map(Result::ok)

@@ -101,8 +101,10 @@ impl Core {
     /// Names both ends by their ports, and checks all that a user's own domain can.
     pub(super) fn admit(&self, task: &mut Task) -> Result<(PortName, PortName), Error> {
         let circuit = task.circuit_mut();
-        let (from, to) = (self.port_of(&circuit.from)?, self.port_of(&circuit.to)?);
-        (circuit.from, circuit.to) = (Endpoint::Port(from.clone()), Endpoint::Port(to.clone()));
+        let from = self.port_of(&circuit.from)?;
+        let to = self.port_of(&circuit.to)?;
+        circuit.from = Endpoint::Port(from.clone());
+        circuit.to = Endpoint::Port(to.clone());
         task.check()?;
         let constraints = &task.circuit().constraints;
         let places = || constraints.avoid.iter().chain(&constraints.via);
@@ -140,7 +142,8 @@ impl Core {
         constraints: &Constraints,
         is_own_user: bool,
     ) -> Result<(), Error> {
-        let (network, trusted) = (self.reservations.network(), is_own_user || self.reveals());
+        let network = self.reservations.network();
+        let trusted = is_own_user || self.reveals();
         let mut ends = [from, to].into_iter().filter(|end| self.domain.owns(end));
         ends.try_for_each(|end| network.check_endpoint(end, trusted))?;
         let places = constraints.avoid.iter().chain(&constraints.via);

@@ -151,9 +151,11 @@ impl Core {
     /// Checks that an authorization comes from its user's own domain, and is not an old one.
     pub fn accept(&self, signed: &Signed) -> Result<Rc<VerifiedAuthorization>, Error> {
         let authorization = self.verify(signed)?;
-        let (issued, now) = (authorization.claims.issued, self.io.second());
+        let issued = authorization.claims.issued;
+        let now = self.io.second();
         if issued + LIFETIME < now {
-            let (home, here) = (&signed.signer, &self.domain);
+            let home = &signed.signer;
+            let here = &self.domain;
             let refusal =
                 format!("{home} signed for this at {issued}, and in {here} it is now {now}");
             return Err(Error::new(Code::PermissionDenied, refusal));
@@ -200,7 +202,8 @@ impl Authorizations {
     }
 
     fn remember(&self, authorization: VerifiedAuthorization) -> Rc<VerifiedAuthorization> {
-        let (mut known, authorization) = (self.0.borrow_mut(), Rc::new(authorization));
+        let mut known = self.0.borrow_mut();
+        let authorization = Rc::new(authorization);
         if known.len() == MAX_REMEMBERED {
             known.pop_front();
         }

@@ -52,7 +52,8 @@ pub fn reservation_id(user: &User, request_id: &str) -> ReservationId {
 /// What tells a repeat of a request from other content under the same request id.
 pub fn fingerprint(request: &Request, terms: &Terms, hold: Option<Seconds>) -> u64 {
     let Request { circuit, demand, timing } = request;
-    let (constraints, mut hash) = (&circuit.constraints, Hash(Context::new(&SHA256)));
+    let constraints = &circuit.constraints;
+    let mut hash = Hash(Context::new(&SHA256));
     hash.add("ends", [&circuit.from, &circuit.to]);
     for (name, labels) in [("from_labels", &circuit.from_labels), ("to_labels", &circuit.to_labels)]
     {

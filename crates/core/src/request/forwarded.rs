@@ -131,8 +131,8 @@ impl Core {
         let Task::Book { request, terms, hold, .. } = &task else {
             return Err(unexpected_reply(&self.domain));
         };
-        let (fingerprint, source) =
-            (fingerprint(request, terms, *hold), authorization.claims.from.domain());
+        let fingerprint = fingerprint(request, terms, *hold);
+        let source = authorization.claims.from.domain();
         let _guard = self.reservations.locks.lock(id).await;
         let earlier = self.earlier_request(id, fingerprint).await?;
         let was_in_doubt = self.reservations.is_in_doubt(id);
@@ -188,7 +188,8 @@ impl Core {
         ForwardedRequest { authorization: signed, task }: ForwardedRequest,
         deadline: Deadline,
     ) -> Result<Reply, Error> {
-        let (authorization, circuit) = (self.accept(&signed)?, task.circuit());
+        let authorization = self.accept(&signed)?;
+        let circuit = task.circuit();
         let (Endpoint::Port(from), Endpoint::Port(to)) = (&circuit.from, &circuit.to) else {
             return Err(Error::invalid("a request between domains names its ends by their ports"));
         };
@@ -207,7 +208,8 @@ impl Core {
             return Err(refusal);
         }
         self.settle().await;
-        let (from, to) = (&authorization.claims.from, &authorization.claims.to);
+        let from = &authorization.claims.from;
+        let to = &authorization.claims.to;
         let mut reply = self.perform(&authorization, task, deadline).await?;
         match &mut reply {
             Reply::Path(found) => {

@@ -31,8 +31,8 @@ impl Core {
         caller: &Identity,
         command: Command,
     ) -> Result<Answer, Error> {
-        let (asker, mut asked) =
-            (Asker { user: Some(&caller.user), peer: None }, Asked::of_command(&command));
+        let asker = Asker { user: Some(&caller.user), peer: None };
+        let mut asked = Asked::of_command(&command);
         let is_search = matches!(
             command,
             Command::Path { .. } | Command::Widest { .. } | Command::Slots { .. }
@@ -155,17 +155,14 @@ impl Core {
             Command::Modify { id, amendment, request_id } => {
                 let idempotency_key =
                     idempotency_key(&caller.user, request_id, Some(&amendment), self.io.random());
-                let (record, order) = (
-                    self.look_up(caller, &id).await?,
-                    Modify { authorization: None, id, amendment, idempotency_key },
-                );
+                let record = self.look_up(caller, &id).await?;
+                let order = Modify { authorization: None, id, amendment, idempotency_key };
                 Box::pin(self.ask_modify(&record, order, deadline, true)).await?
             }
             Command::ReplaceToken { id, request_id } => {
-                let (record, idempotency_key) = (
-                    self.look_up(caller, &id).await?,
-                    idempotency_key(&caller.user, request_id, None, self.io.random()),
-                );
+                let record = self.look_up(caller, &id).await?;
+                let idempotency_key =
+                    idempotency_key(&caller.user, request_id, None, self.io.random());
                 Box::pin(self.ask_token(&record, idempotency_key, deadline)).await?
             }
             Command::Show(id) => self.look_up(caller, &id).await?,

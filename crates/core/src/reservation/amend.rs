@@ -55,7 +55,8 @@ impl Amending<'_> {
             Err(error) => return Err(error),
         };
         core.decide_revision(&record.contract.id, draft.as_deref(), |new| {
-            (new.contract.bandwidth, new.contract.window) = (self.bandwidth, self.window);
+            new.contract.bandwidth = self.bandwidth;
+            new.contract.window = self.window;
             new.paths = paths;
             layout::make_way_for_detours(new);
             new.remember(idempotency_key);
@@ -90,8 +91,8 @@ impl Amending<'_> {
     /// What to try, in order.
     fn approaches(&self) -> Vec<Approach> {
         let Self { record, window, .. } = *self;
-        let (own, prolonged) =
-            (layout::refitted(record, window), layout::prolonged(record, window));
+        let own = layout::refitted(record, window);
+        let prolonged = layout::prolonged(record, window);
         let has_broken = record.in_force().any(|path| record.breakage(path).is_some());
         let mut approaches = match (self.gives_back(), self.must_move()) {
             (true, false) => return vec![Approach::KeepDespiteOutages(own), Approach::Move],
@@ -183,9 +184,10 @@ impl Amending<'_> {
             SearchOptions { asked: Some(contract.created.second()), ..SearchOptions::default() };
         let planner =
             |circuit| Planner::new(core, authorization, circuit, options.clone(), deadline);
-        let (asked, pinned) = (record.asked(), record.pinned());
-        let (count, may_change) =
-            (contract.service.resilience.path_count(), !record.is_wanted_up(core.io.second()));
+        let asked = record.asked();
+        let pinned = record.pinned();
+        let count = contract.service.resilience.path_count();
+        let may_change = !record.is_wanted_up(core.io.second());
         let mut found = None;
         if may_change {
             found = planner(&pinned).paths(bandwidth, window, &[], count).await.ok();

@@ -137,7 +137,8 @@ impl Core {
         let options = SearchOptions { asked: Some(created.second()), ..SearchOptions::default() };
         let contract = |plan: &Plan| order.contract(id, (plan.bandwidth, plan.window), created);
         let draft = async |_| {
-            let (circuit, wish) = (request.circuit.clone(), Wish::Request(request));
+            let circuit = request.circuit.clone();
+            let wish = Wish::Request(request);
             let planner = || Planner::new(self, authorization, &circuit, options.clone(), deadline);
             let parts = |paths: Vec<Found>| {
                 self.fresh_parts(authorization, &contract(&paths[0].plan), paths)
@@ -181,7 +182,9 @@ impl Core {
         deadline: Deadline,
         draft: impl AsyncFn(bool) -> Result<Vec<Part>, Error>,
     ) -> Result<Arc<Record>, Error> {
-        let (mut has_failed, mut losses, mut pause) = (false, 0, 0);
+        let mut has_failed = false;
+        let mut losses = 0;
+        let mut pause = 0;
         while !self.io.is_past(deadline) {
             // What an earlier try still holds must not pass for another's booking.
             self.told(id, deadline).await;

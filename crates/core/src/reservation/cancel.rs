@@ -30,8 +30,9 @@ impl Core {
 
     /// Ends a try here, and sees to it that every other domain that it concerns does.
     pub fn finish_everywhere(&self, record: &Record, ending: Ending) {
-        let (id, attempt, home) =
-            (&record.contract.id, record.attempt, record.contract.owner.domain());
+        let id = &record.contract.id;
+        let attempt = record.attempt;
+        let home = record.contract.owner.domain();
         self.finish(id, attempt, ending.clone());
         let mut others = record.domains();
         // The coordinator mirrors its own record to the home, but it may be down.

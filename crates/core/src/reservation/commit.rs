@@ -49,7 +49,8 @@ impl Core {
         record: Arc<Record>,
         deadline: Deadline,
     ) -> Result<Arc<Record>, Error> {
-        let (id, coordinator) = (&record.contract.id, record.contract.from.domain());
+        let id = &record.contract.id;
+        let coordinator = record.contract.from.domain();
         if record.is_finished() {
             outcome(record)
         } else if coordinator == self.domain {
@@ -67,7 +68,8 @@ impl Core {
         call: Call,
         deadline: Deadline,
     ) -> Result<Arc<Record>, Error> {
-        let (id, coordinator) = (&record.contract.id, record.contract.from.domain());
+        let id = &record.contract.id;
+        let coordinator = record.contract.from.domain();
         self.settle().await;
         match self.call_with_retry(&coordinator, call, deadline, GRACE).await {
             Ok(Reply::Record(answer)) if answer.contract.id == *id => {
@@ -165,8 +167,8 @@ impl Core {
             return outcome(record);
         }
         let id = &record.contract.id;
-        let (timeout, is_direct) =
-            (deadline.min(self.io.after(CALL_TIMEOUT)), record.is_frozen_in_parts());
+        let timeout = deadline.min(self.io.after(CALL_TIMEOUT));
+        let is_direct = record.is_frozen_in_parts();
         let confirmed = if is_direct {
             self.complete(&record, None, false, timeout).await
         } else {
@@ -266,7 +268,8 @@ impl Core {
                 let record = entry.edit();
                 if record.token.is_none() {
                     record.paths.truncate(1);
-                    (record.paths[0].route, record.token) = (self.restore(path, &own), Some(token));
+                    record.paths[0].route = self.restore(path, &own);
+                    record.token = Some(token);
                 }
                 record.phase = Phase::Committed;
             });

@@ -174,9 +174,11 @@ impl Core {
 
     /// The reservations that the two differ on, first those that this domain has.
     async fn differences(&self, other: &DomainName) -> Option<Vec<ReservationId>> {
-        let (mut theirs, digest) = (BTreeMap::new(), self.digest(other).await);
+        let mut theirs = BTreeMap::new();
+        let digest = self.digest(other).await;
         while theirs.len() < MAX_DIFFERENCES {
-            let (after, count) = (theirs.keys().next_back().cloned(), theirs.len());
+            let after = theirs.keys().next_back().cloned();
+            let count = theirs.len();
             let deadline = self.io.after(CALL_TIMEOUT);
             match self
                 .call_with_retry(other, Call::Compare { digest, after }, deadline, CALL_TIMEOUT)
@@ -297,7 +299,8 @@ impl Core {
         } else if own.circuit.serial < theirs.circuit.serial {
             self.update(id, |entry| {
                 let circuit = &mut entry.edit().circuit;
-                (circuit.signal, circuit.serial) = (theirs.circuit.signal, theirs.circuit.serial);
+                circuit.signal = theirs.circuit.signal;
+                circuit.serial = theirs.circuit.serial;
             });
         }
         self.take_reports(id, own.attempt, theirs.health.reports.clone());
@@ -337,7 +340,8 @@ impl Core {
         own: Option<Arc<Record>>,
         theirs: Arc<Record>,
     ) -> Result<(), String> {
-        let (contract, mut new) = (&theirs.contract, Record::clone(&theirs));
+        let contract = &theirs.contract;
+        let mut new = Record::clone(&theirs);
         let is_another = |own: &Arc<Record>| {
             (&own.contract.owner, &own.contract.from) != (&contract.owner, &contract.from)
         };

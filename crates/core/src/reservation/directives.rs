@@ -109,7 +109,9 @@ impl Core {
             entry.lingers = has_returned.then(|| self.io.after(LINGER)).or(entry.lingers);
         }
         let private = &mut entry.edit().private;
-        (private.directives, private.resting, private.stale) = (directives, resting, stale);
+        private.directives = directives;
+        private.resting = resting;
+        private.stale = stale;
     }
 
     /// The cross-connects of a path. If one set that the record `had` is the same, that keeps its pseudowires.
@@ -119,7 +121,8 @@ impl Core {
         path: &Path,
         had: &[&[CrossConnect]],
     ) -> Vec<CrossConnect> {
-        let (contract, hops) = (&record.contract, self.own_hops(path));
+        let contract = &record.contract;
+        let hops = self.own_hops(path);
         let mut directives: Vec<CrossConnect> = Vec::with_capacity(hops.len() / 2);
         let mut first_on_mpls = 0;
         for (inward, outward) in (1..hops.len()).step_by(2).map(|index| (index - 1, index)) {

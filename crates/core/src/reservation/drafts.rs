@@ -36,7 +36,8 @@ impl Core {
     async fn drop_if_void(&self, draft: Arc<Record>) {
         let standing = self.reservations.standing(&draft.contract.id, draft.attempt);
         let Some(id) = standing.and_then(|draft| draft.contract.id.replaces()) else { return };
-        let (coordinator, deadline) = (draft.contract.from.domain(), self.io.after(CALL_TIMEOUT));
+        let coordinator = draft.contract.from.domain();
+        let deadline = self.io.after(CALL_TIMEOUT);
         let has_it = |record: &Record| record.revision.version >= draft.attempt;
         let is_awaited = match self.call(&coordinator, Call::Recall(id.clone()), deadline).await {
             Ok(Reply::Record(theirs)) => {

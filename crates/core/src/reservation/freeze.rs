@@ -47,7 +47,8 @@ impl Core {
             freeze.check_binding()?;
             freeze.policy_bypass = PolicyBypass::Nothing;
         }
-        let (authorization, contract) = (self.accept(&freeze.authorization)?, &freeze.contract);
+        let authorization = self.accept(&freeze.authorization)?;
+        let contract = &freeze.contract;
         match freeze.lease {
             Some(_) => authorization.check_contract(contract)?,
             None => authorization.check_ends(&contract.from, &contract.to)?,
@@ -55,7 +56,8 @@ impl Core {
         self.check_own(&contract.from, &contract.to, &freeze.constraints, false)?;
         let network = self.reservations.network();
         let entry = freeze.legs.first().and_then(|leg| network.outer_port(&leg.entry));
-        let (behind, old) = (&freeze.behind.hops, self.credit(&contract.id, &contract.owner));
+        let behind = &freeze.behind.hops;
+        let old = self.credit(&contract.id, &contract.owner);
         let is_from_before = match old.filter(|old| old.revision.version == freeze.base) {
             Some(old) if freeze.in_place => freeze
                 .kept_path(&old)
@@ -77,7 +79,8 @@ impl Core {
             );
             return Err(Error::new(Code::PermissionDenied, refusal));
         }
-        let (from, to) = (contract.from.clone(), contract.to.clone());
+        let from = contract.from.clone();
+        let to = contract.to.clone();
         let is_durable = freeze.lease.is_some() && !freeze.at_once;
         let asked = is_durable.then(|| Asked::holding("freeze", contract));
         let mut frozen = self.freeze(&authorization, freeze, Entrance::Border, deadline).await;
@@ -100,7 +103,8 @@ impl Core {
         entrance: Entrance<'_>,
         deadline: Deadline,
     ) -> Result<Frozen, Error> {
-        let (id, attempt) = (freeze.contract.id.clone(), freeze.attempt);
+        let id = freeze.contract.id.clone();
+        let attempt = freeze.attempt;
         if freeze.lease.is_some() && !freeze.behind.hops.is_empty() {
             self.check_not_over(&id, attempt).await?;
         }
@@ -123,7 +127,8 @@ impl Core {
         let own = self.findings(authorization, &freeze, &route.hops).await;
         let mut path = freeze.behind.clone();
         path.cost = path.cost.saturating_add(self.metric_short(&freeze).into());
-        (path.cost, path.delay) = (path.cost.saturating_add(route.cost), path.delay + route.delay);
+        path.cost = path.cost.saturating_add(route.cost);
+        path.delay = path.delay + route.delay;
         path.hops.extend(route.hops);
         let is_last = freeze.legs.len() == 1;
         let Some(lease) = freeze.lease else {
@@ -141,7 +146,8 @@ impl Core {
         )?;
         let token = is_last.then(|| self.mint(&id, attempt, 1));
         let record = self.lease(authorization, &freeze, &path, token.clone(), lease, entrance);
-        let (written, at_once) = (self.io.synced(), freeze.at_once);
+        let written = self.io.synced();
+        let at_once = freeze.at_once;
         let is_coordinator = record.is_coordinated_by(&self.domain);
         let outcome = if is_last {
             Ok(Frozen::Granted { path, token, findings: own })
@@ -185,8 +191,8 @@ impl Core {
     ) -> Arc<Record> {
         let mut path = path.clone();
         path.hops.extend(freeze.legs[1..].iter().map(|leg| Hop::loose(leg.exit.clone())));
-        let (id, credit) =
-            (&freeze.contract.id, self.credit(&freeze.contract.id, &freeze.contract.owner));
+        let id = &freeze.contract.id;
+        let credit = self.credit(&freeze.contract.id, &freeze.contract.owner);
         let path = ReservedPath { route: path, role: freeze.role.clone().unwrap_or_default() };
         let rivals = self.rivals(&authorization.claims, &freeze.queries()[0]);
         let rivals = rivals.holds(&self.reservations.network());
@@ -240,7 +246,8 @@ impl Core {
         found: Findings,
         deadline: Deadline,
     ) -> Result<Frozen, Error> {
-        let (own, leg) = (self.own_hops(&path).to_vec(), freeze.legs.remove(0));
+        let own = self.own_hops(&path).to_vec();
+        let leg = freeze.legs.remove(0);
         let next = freeze.legs[0].domain();
         let domains: Vec<_> = freeze.legs.iter().map(Leg::domain).collect();
         if freeze.is_weighted() {
@@ -253,7 +260,8 @@ impl Core {
         freeze.channels = own.last().map(Hop::channels).unwrap_or_default();
         freeze.behind = self.conceal(path, &freeze.contract.from, &freeze.contract.to);
         freeze.constraints = self.conceal_constraints(&freeze.constraints);
-        let (behind, needs_token) = (freeze.behind.hops.clone(), freeze.lease.is_some());
+        let behind = freeze.behind.hops.clone();
+        let needs_token = freeze.lease.is_some();
         let is_whole = |path: &Path| {
             let mut later: Vec<_> =
                 path.hops.iter().skip(behind.len()).map(|hop| hop.port.domain()).collect();
@@ -288,7 +296,8 @@ impl Core {
         outcome: Result<Frozen, Error>,
         at_once: bool,
     ) -> Result<Frozen, Error> {
-        let (id, attempt) = (&record.contract.id, record.attempt);
+        let id = &record.contract.id;
+        let attempt = record.attempt;
         let until = self.reservations.standing(id, attempt).and_then(|standing| standing.lease());
         match (outcome, until) {
             (Ok(Frozen::Granted { path, token, findings }), Some(until)) => {

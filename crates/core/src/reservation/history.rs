@@ -12,7 +12,8 @@ const MAX_AT_ONCE: usize = 500;
 
 impl Core {
     pub(super) fn add_to_history(&self, record: &Record) {
-        let (contract, sequence) = (&record.contract, self.reservations.last_sequence.get() + 1);
+        let contract = &record.contract;
+        let sequence = self.reservations.last_sequence.get() + 1;
         self.reservations.last_sequence.set(sequence);
         let change = StateChange {
             sequence,
@@ -22,8 +23,9 @@ impl Core {
             note: record.note(),
         };
         tracing::debug!(reservation = %contract.id, state = %change.state);
-        let (owner, from, to) =
-            (contract.owner.clone(), contract.from.clone(), contract.to.clone());
+        let owner = contract.owner.clone();
+        let from = contract.from.clone();
+        let to = contract.to.clone();
         self.io.write(Change::PutHistory(HistoryEntry { change, owner, from, to }));
         self.reservations.recorded.notify_waiters();
     }
@@ -52,7 +54,8 @@ impl Core {
                 last()
             )));
         }
-        let (mut changes, deadline) = (Vec::new(), self.io.after(MAX_WAIT));
+        let mut changes = Vec::new();
+        let deadline = self.io.after(MAX_WAIT);
         while changes.is_empty() && !self.io.is_past(deadline) {
             if position == last() {
                 self.io.by(deadline, self.reservations.recorded.notified()).await;

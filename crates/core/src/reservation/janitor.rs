@@ -53,8 +53,8 @@ impl Core {
     async fn drop_history(&self) {
         let mut after = 0;
         loop {
-            let (changes, before) =
-                (self.read_history(after).await.into_iter().map(|entry| entry.change), after);
+            let changes = self.read_history(after).await.into_iter().map(|entry| entry.change);
+            let before = after;
             // The latest stays, since the numbering carries on from it after a restart.
             let last = self.reservations.last_sequence.get();
             for change in

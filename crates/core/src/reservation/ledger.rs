@@ -130,7 +130,8 @@ fn beyond(
 impl Entry {
     /// All that it holds in a domain.
     pub(super) fn shares(&self, domain: &DomainName) -> Vec<Share> {
-        let (record, private) = (&self.record, &self.record.private);
+        let record = &self.record;
+        let private = &self.record.private;
         // Labels stay taken until the switches have let go of them.
         let is_stuck = record.circuit.problem.is_some();
         let labels = |made: &[CrossConnect], start, end| {
@@ -142,8 +143,8 @@ impl Entry {
         let mut shares = if self.is_over() {
             return Vec::new();
         } else if record.is_finished() && is_stuck {
-            let (start, made) =
-                (record.contract.window.start(), [&private.directives, &private.resting]);
+            let start = record.contract.window.start();
+            let made = [&private.directives, &private.resting];
             made.into_iter().filter_map(|made| labels(made, start, Timestamp::NEVER)).collect()
         } else {
             record.shares(domain, self.credit.as_deref())

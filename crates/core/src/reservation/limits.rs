@@ -20,7 +20,8 @@ pub struct Leases {
 impl Leases {
     /// Follows a change to a record.
     pub fn count(&mut self, before: Option<&Record>, after: &Record) {
-        let (had, has) = (before.and_then(Record::lease).is_some(), after.lease().is_some());
+        let had = before.and_then(Record::lease).is_some();
+        let has = after.lease().is_some();
         if had != has {
             let owner = &before.filter(|_| had).unwrap_or(after).contract.owner;
             tally(&mut self.users, owner, has);

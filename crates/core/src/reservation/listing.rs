@@ -107,13 +107,16 @@ impl Core {
         page: &PageRequest,
     ) -> Result<Page<Reservation>, Error> {
         let (mut progress, page) = Progress::split(page, &self.io);
-        let ((is_finished, mut after), mut limit) = (page.position()?, page.limit());
+        let (is_finished, mut after) = page.position()?;
+        let mut limit = page.limit();
         let is_wanted = |state: State| filter.states.is_empty() || filter.states.contains(&state);
         self.reservations.departures.borrow_mut().needed_until = Some(self.io.after(TOKEN_LIFE));
         let departed = || self.reservations.departures.borrow().since(progress.began);
-        let (mut records, mut next) = (Vec::new(), None);
+        let mut records = Vec::new();
+        let mut next = None;
         if !is_finished {
-            let (after, mut ids) = (after.take(), departed());
+            let after = after.take();
+            let mut ids = departed();
             ids.retain(|id| Some(id) > after.as_ref());
             let live = self
                 .reservations

@@ -118,9 +118,11 @@ impl Core {
     /// The ledger: what is held now or later, for each port and reservation.
     pub fn allocations(&self, page: &PageRequest) -> Result<Page<Allocation>, Error> {
         let (entries, next) = self.live_page(page.position()?.1, page.limit());
-        let (network, mut items) = (self.reservations.network(), Vec::new());
+        let network = self.reservations.network();
+        let mut items = Vec::new();
         for entry in &entries {
-            let (record, id) = (&entry.record, &entry.record.contract.id);
+            let record = &entry.record;
+            let id = &entry.record.contract.id;
             // A draft is shown as a freeze on what the reservation is about to gain.
             let is_frozen = record.lease().is_some() || id.is_draft();
             let mut shares = entry.shares(&self.domain);

@@ -40,7 +40,8 @@ impl Record {
 
     /// Refuses to change a record that is not committed.
     pub(super) fn check_changeable(&self) -> Result<(), Error> {
-        let (id, state) = (&self.contract.id, self.state());
+        let id = &self.contract.id;
+        let state = self.state();
         let refusal =
             || format!("{id} is {state}, and only one that is reserved or active can change");
         (self.phase == Phase::Committed)
@@ -58,7 +59,8 @@ impl Core {
         deadline: Deadline,
         is_own_user: bool,
     ) -> Result<Arc<Record>, Error> {
-        let (home, coordinator) = (record.contract.owner.domain(), record.contract.from.domain());
+        let home = record.contract.owner.domain();
+        let coordinator = record.contract.from.domain();
         let idempotency_key = order.idempotency_key;
         self.settle().await;
         if *home != self.domain {
@@ -173,7 +175,8 @@ impl Core {
         order: &Modify,
         deadline: Deadline,
     ) -> Result<Arc<Record>, Error> {
-        let (id, draft) = (&order.id, order.id.draft());
+        let id = &order.id;
+        let draft = order.id.draft();
         let _guard = self.reservations.locks.lock(id).await;
         let record = self.find_for(&self.domain, id).await?;
         if !record.has_had(order.idempotency_key)? {

@@ -72,8 +72,8 @@ impl Outbox {
     /// Adds an outbox entry, and gives the serials of those that it takes the place of.
     pub fn push(&mut self, new: Queued, is_reachable: bool) -> Vec<u64> {
         let subject = subject(new.outbox_entry.notification.id());
-        let (queue, mut outdated) =
-            (self.by_subject.entry(subject.clone()).or_default(), Vec::new());
+        let queue = self.by_subject.entry(subject.clone()).or_default();
+        let mut outdated = Vec::new();
         if queue.is_empty() {
             self.ready.push_back(subject);
         } else if !is_reachable || queue.len() >= MAX_UNMERGED {

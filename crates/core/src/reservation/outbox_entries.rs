@@ -43,7 +43,8 @@ impl Core {
 
     /// The same, where it may be known that the hearer holds no draft of the version that it tells of.
     pub(super) fn queue_entry(&self, outbox_entry: OutboxEntry, has_no_draft: bool) {
-        let (to, trace) = (outbox_entry.to.clone(), self.io.trace.get());
+        let to = outbox_entry.to.clone();
+        let trace = self.io.trace.get();
         let queued = Queued { outbox_entry, trace, has_no_draft };
         let outdated = self.with_outbox(&to, |outbox| outbox.push(queued, self.mesh.reaches(&to)));
         outdated.into_iter().for_each(|serial| self.io.write(Change::DeleteOutboxEntry(serial)));
@@ -140,8 +141,8 @@ impl Core {
         };
         untold().iter().for_each(|to| self.start_sending(to, |outbox| outbox.start_awaited(id)));
         while !untold().is_empty() && !self.io.is_past(deadline) {
-            let (delivered, changed) =
-                (pin!(self.reservations.delivered.notified()), pin!(self.mesh.changed.notified()));
+            let delivered = pin!(self.reservations.delivered.notified());
+            let changed = pin!(self.mesh.changed.notified());
             self.io.by(deadline, select(delivered, changed)).await;
         }
     }

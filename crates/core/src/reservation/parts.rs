@@ -74,8 +74,9 @@ impl Core {
             risks: found.findings.risks,
             triggers: freeze.options.triggers.clone(),
         });
-        (freeze.contract, freeze.lease, freeze.at_once) =
-            (contract.clone(), Some(RESERVE_LEASE), true);
+        freeze.contract = contract.clone();
+        freeze.lease = Some(RESERVE_LEASE);
+        freeze.at_once = true;
         Part { freeze, circuit: found.circuit }
     }
 
@@ -104,9 +105,12 @@ impl Core {
         let legs =
             path.route.hops.chunk_by(|a, b| a.port.domain().owns(&b.port)).map(leg).collect();
         let mut freeze = self.bare_freeze(authorization, contract.clone(), legs);
-        (freeze.behind.cost, freeze.behind.delay) = (path.route.cost, path.route.delay);
-        (freeze.behind.proven_best, freeze.in_place) = (path.route.proven_best, true);
-        (freeze.lease, freeze.at_once) = (Some(RESERVE_LEASE), true);
+        freeze.behind.cost = path.route.cost;
+        freeze.behind.delay = path.route.delay;
+        freeze.behind.proven_best = path.route.proven_best;
+        freeze.in_place = true;
+        freeze.lease = Some(RESERVE_LEASE);
+        freeze.at_once = true;
         freeze.options =
             SearchOptions { triggers: path.role.triggers.clone(), ..SearchOptions::default() };
         freeze.role = Some(path.role.clone());
@@ -122,7 +126,8 @@ impl Core {
         attempt: u64,
         deadline: Deadline,
     ) -> Result<Frozen, Error> {
-        let (mut outcome, mut ends) = (Ok(Frozen::Stale), None);
+        let mut outcome = Ok(Frozen::Stale);
+        let mut ends = None;
         for Part { mut freeze, circuit } in parts {
             freeze.attempt = attempt;
             let id = freeze.contract.id.clone();
@@ -153,7 +158,8 @@ impl Core {
         hold: Duration,
         deadline: Deadline,
     ) -> Result<Arc<Record>, Error> {
-        let (id, until) = (&record.contract.id, self.io.now().wall + hold);
+        let id = &record.contract.id;
+        let until = self.io.now().wall + hold;
         let held = async {
             self.reservations.leases.borrow().check(&record.contract.owner, false, &self.domain)?;
             self.complete(&record, Some(hold), false, deadline.min(self.io.after(CALL_TIMEOUT)))

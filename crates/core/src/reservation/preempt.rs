@@ -65,7 +65,8 @@ impl Core {
 
     /// Has the victims of a member go, now that its group is booked.
     pub fn decide_member(&self, member: &Record) {
-        let (id, attempt) = (&member.contract.id, member.attempt);
+        let id = &member.contract.id;
+        let attempt = member.attempt;
         if !member.is_coordinated_by(&self.domain) {
             let notification = Notification::Decided { id: id.clone(), attempt };
             self.dispatch_entry(self.store_entry(&member.contract.from.domain(), notification));
@@ -115,7 +116,8 @@ impl Core {
 
     /// Has the victims of a booking go, in a restored domain whose export is from before the news of the decision.
     pub(super) fn resume_preemption(&self, booked: &Record) {
-        let (id, attempt) = (booked.contract.id.clone(), booked.attempt);
+        let id = booked.contract.id.clone();
+        let attempt = booked.attempt;
         if self.reservations.standing(&id, attempt).is_none_or(|own| own.private.victims.is_empty())
         {
             return;
@@ -163,7 +165,8 @@ impl Core {
         victims.retain(|victim| !victim.is_coordinated_by(&self.domain));
         let deadline = self.io.after(RECALL_TIMEOUT);
         let if_changed = async |victim: &Arc<Record>| {
-            let (coordinator, id) = (victim.contract.from.domain(), &victim.contract.id);
+            let coordinator = victim.contract.from.domain();
+            let id = &victim.contract.id;
             let is_changed = match self.call(&coordinator, Call::Recall(id.clone()), deadline).await
             {
                 Ok(Reply::Record(theirs)) => theirs.revision.version > victim.revision.version,
@@ -207,7 +210,8 @@ impl Core {
             .filter(|(id, _)| !heirs.contains(id))
             .flat_map(|(_, (_, holds))| holds.clone())
             .collect();
-        let (record, now) = (record.clone(), self.io.second());
+        let record = record.clone();
+        let now = self.io.second();
         let judge = move || {
             let mut calendars = Arc::unwrap_or_clone(calendars);
             pending.iter().for_each(|hold| calendars.book(hold));
@@ -239,7 +243,8 @@ impl Core {
     /// Cancels the blockers, and says whether that is all done. It stops at a record that has changed since.
     async fn carry_out(&self, record: &Record, verdict: Verdict) -> bool {
         let contract = &record.contract;
-        let (priority, domain) = (contract.service.resilience.priority, &self.domain);
+        let priority = contract.service.resilience.priority;
+        let domain = &self.domain;
         let reason = format!("it was pre-empted in {domain} by a request of priority {priority}");
         let unchanged = |judged: &Record| {
             let present = self.reservations.standing(&judged.contract.id, judged.attempt);

@@ -19,7 +19,8 @@ impl Core {
         idempotency_key: IdempotencyKey,
         deadline: Deadline,
     ) -> Result<Arc<Record>, Error> {
-        let (id, coordinator) = (&record.contract.id, record.contract.from.domain());
+        let id = &record.contract.id;
+        let coordinator = record.contract.from.domain();
         self.settle().await;
         if coordinator != self.domain {
             return self
@@ -51,7 +52,8 @@ impl Core {
     }
 
     async fn next_token(&self, record: &Record, deadline: Deadline) -> Result<Token, Error> {
-        let (id, last) = (&record.contract.id, record.contract.to.domain());
+        let id = &record.contract.id;
+        let last = record.contract.to.domain();
         let generation = token::generation(record.token.as_ref()).saturating_add(1);
         if last == self.domain {
             return Ok(self.mint(id, record.attempt, generation));

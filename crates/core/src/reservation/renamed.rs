@@ -11,7 +11,8 @@ use crate::{Record, conceal::hops_in};
 
 /// What a record holds on the nodes that may be its ends' nodes under new names.
 pub(super) fn holds(record: &Record, network: &Network) -> Vec<Hold> {
-    let (domain, contract) = (network.domain(), &record.contract);
+    let domain = network.domain();
+    let contract = &record.contract;
     let is_gone = |port: &PortName| domain.owns(port) && !network.has_port(port);
     if !is_gone(&contract.from) && !is_gone(&contract.to) {
         return Vec::new();

@@ -19,7 +19,8 @@ const REMOVE_AGAIN: Duration = Duration::from_secs(30);
 impl Core {
     /// Whether a record from a restored store is down by the clock or by an old signal alone.
     pub(super) fn is_down_in_doubt(&self, record: &Record) -> bool {
-        let (now, window) = (self.io.second(), record.contract.window);
+        let now = self.io.second();
+        let window = record.contract.window;
         record.stands()
             && record.crosses(&self.domain)
             && window.start() <= now
@@ -77,7 +78,8 @@ impl Core {
         };
         let is_over = match reply {
             Reply::Record(theirs) if (&theirs.contract.id, theirs.attempt) == (id, own.attempt) => {
-                let (signal, serial) = (theirs.circuit.signal, theirs.circuit.serial);
+                let signal = theirs.circuit.signal;
+                let serial = theirs.circuit.serial;
                 if self
                     .reservations
                     .standing(id, own.attempt)
@@ -85,7 +87,8 @@ impl Core {
                 {
                     self.update(id, |entry| {
                         let circuit = &mut entry.edit().circuit;
-                        (circuit.signal, circuit.serial) = (signal, serial);
+                        circuit.signal = signal;
+                        circuit.serial = serial;
                     });
                 }
                 theirs.is_finished()

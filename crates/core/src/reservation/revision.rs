@@ -50,12 +50,14 @@ impl Core {
         (notification, chosen): (Arc<Record>, Option<LabelSet>),
         deadline: Deadline,
     ) -> Result<(), Error> {
-        let (id, version) = (&notification.contract.id, notification.revision.version);
+        let id = &notification.contract.id;
+        let version = notification.revision.version;
         let old = self.find(id).await;
         let draft = self.reservations.standing(&id.draft(), version);
         let draft = draft.filter(|draft| draft.phase == Phase::Committed);
         let is_the_same = |known: &Arc<Record>| {
-            let (known, told) = (&known.contract, &notification.contract);
+            let known = &known.contract;
+            let told = &notification.contract;
             (&known.owner, &known.from, &known.to) == (&told.owner, &told.from, &told.to)
         };
         if !notification.is_coordinated_by(caller) || !old.iter().chain(&draft).all(is_the_same) {
@@ -92,7 +94,8 @@ impl Core {
             _ if old.is_none() && draft.is_none() => return Ok(()),
             (Some(paths), Some(known)) if new.crosses(&self.domain) => {
                 let Contract { groups, service, .. } = known.contract.clone();
-                (new.paths, new.contract) = (paths, Contract { groups, service, ..new.contract });
+                new.paths = paths;
+                new.contract = Contract { groups, service, ..new.contract };
                 self.finish(&id.draft(), version, Ending::Withdrawn);
             }
             _ if new.crosses(&self.domain) => {
@@ -150,7 +153,8 @@ impl Core {
         let old = &entry.record;
         new.private = Private { is_provisional: false, ..old.private.clone() };
         if old.circuit.serial > new.circuit.serial {
-            (new.circuit.signal, new.circuit.serial) = (old.circuit.signal, old.circuit.serial);
+            new.circuit.signal = old.circuit.signal;
+            new.circuit.serial = old.circuit.serial;
         }
         if is_on_path {
             let was_on_path = old.crosses(&self.domain);
@@ -161,7 +165,8 @@ impl Core {
         new.merge_reports(
             old.health.reports.iter().filter(|report| domains.contains(&report.domain)).cloned(),
         );
-        (entry.record, entry.is_settled) = (Arc::new(new), true);
+        entry.record = Arc::new(new);
+        entry.is_settled = true;
         self.insert(entry);
     }
 }

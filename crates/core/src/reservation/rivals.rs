@@ -64,7 +64,8 @@ impl Core {
         &self,
         Authorization { user, groups, service, .. }: &Authorization,
     ) -> Result<(), Error> {
-        let (asked, domain) = (service.resilience.priority, &self.domain);
+        let asked = service.resilience.priority;
+        let domain = &self.domain;
         let granted = match rank(&self.reservations.network(), user, groups, service.resilience) {
             granted if granted == asked => return Ok(()),
             0 => "no priority".to_owned(),

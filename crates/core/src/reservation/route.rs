@@ -76,7 +76,8 @@ impl Freeze {
     /// Whether it keeps a path of the old version for less bandwidth or time, and for no more of either.
     pub(super) fn gives_back(&self, old: &Record) -> bool {
         let (Some(path), Some(role)) = (self.kept_path(old), &self.role) else { return false };
-        let (new, had) = (&self.contract, path.times(&old.contract));
+        let new = &self.contract;
+        let had = path.times(&old.contract);
         let times = role.times.as_deref().unwrap_or(std::slice::from_ref(&new.window));
         (new.bandwidth, new.window) != (old.contract.bandwidth, old.contract.window)
             && new.bandwidth <= old.contract.bandwidth
@@ -103,7 +104,8 @@ impl Core {
         lit: &mut Vec<KeepLit<'a>>,
         deadline: Deadline,
     ) -> Result<Result<Route, Frozen>, Error> {
-        let (contract, timeout) = (&freeze.contract, deadline.min(self.io.after(MAX_WAIT)));
+        let contract = &freeze.contract;
+        let timeout = deadline.min(self.io.after(MAX_WAIT));
         let route = |pending| self.route(authorization, freeze, &labels, pending);
         if freeze.lease.is_none() {
             return match route(Vec::new()).await? {
@@ -115,8 +117,8 @@ impl Core {
             };
         }
         while !self.io.is_past(timeout) && self.make_way(freeze) {
-            let (pending, settled) =
-                (self.reservations.pending(), self.reservations.settled.notified());
+            let pending = self.reservations.pending();
+            let settled = self.reservations.settled.notified();
             let is_contested = !pending.is_empty();
             let found = route(pending).await?;
             if let Some(route) = found.as_ref().filter(|_| freeze.options.may_light) {
@@ -158,7 +160,8 @@ impl Core {
 
     /// Whether those hops have room beside every hold, settled or not, and the policy allows them.
     fn admits(&self, authorization: &VerifiedAuthorization, freeze: &Freeze, hops: &[Hop]) -> bool {
-        let (pending, applicant) = (self.reservations.pending(), self.applicant(authorization));
+        let pending = self.reservations.pending();
+        let applicant = self.applicant(authorization);
         let pending: Vec<&Hold> = pending.iter().map(Arc::as_ref).collect();
         freeze.queries().iter().all(|query| {
             self.snapshot_for(&authorization.claims, query)
@@ -180,7 +183,8 @@ impl Core {
         if !is_protected && !is_short && !needs_detours {
             return Findings::default();
         }
-        let (mut query, hops) = (freeze.queries().swap_remove(0), hops.to_vec());
+        let mut query = freeze.queries().swap_remove(0);
+        let hops = hops.to_vec();
         let find = move |view: &View| Findings {
             risks: if is_protected { view.risks(&hops) } else { Vec::new() },
             maintenance: if needs_detours { view.maintenance(&hops) } else { Vec::new() },
@@ -199,7 +203,8 @@ impl Core {
 
     /// Drops the lease of an earlier try, and says whether nothing else stands in this one's name.
     fn make_way(&self, freeze: &Freeze) -> bool {
-        let (contract, id) = (&freeze.contract, &freeze.contract.id);
+        let contract = &freeze.contract;
+        let id = &freeze.contract.id;
         if let Some(earlier) = self.reservations.live(id)
             && earlier.attempt < freeze.attempt
             && earlier.contract.from == contract.from
@@ -294,7 +299,8 @@ impl Core {
         labels: LabelSet,
     ) -> Option<Error> {
         let is_insider = freeze.behind.hops.is_empty() && authorization.is_local;
-        let (leg, run) = (self.leg(freeze)?, freeze.run);
+        let leg = self.leg(freeze)?;
+        let run = freeze.run;
         let work = move |view: &View, _: &Query, effort| match view.veto(
             &leg,
             (&labels, run),

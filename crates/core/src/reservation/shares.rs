@@ -87,7 +87,8 @@ impl Record {
     }
 
     fn shares_of_paths(&self, domain: &DomainName, old: Option<&Self>) -> Vec<Share> {
-        let (bandwidth, window) = (self.contract.bandwidth, self.contract.window);
+        let bandwidth = self.contract.bandwidth;
+        let window = self.contract.window;
         if old.is_none() && self.is_plain() && self.paths[0].role.triggers.is_none() {
             let hops = hops_in(domain, &self.paths[0].route);
             let share = || Share { is_charged: true, ..Share::new(hops, bandwidth, window) };
@@ -119,7 +120,8 @@ impl Record {
 
     /// What its paths need throughout `piece`, what is firm first.
     fn needs(&self, domain: &DomainName, piece: Window, serving: Option<u64>) -> Vec<Need<'_>> {
-        let (contract, mut needs) = (&self.contract, Vec::new());
+        let contract = &self.contract;
+        let mut needs = Vec::new();
         for path in
             self.paths.iter().filter(|path| path.stretch_at(contract, piece.start()).is_some())
         {
@@ -144,7 +146,8 @@ impl Record {
         needs: &[Need],
         (held, had): (&[Need], Bandwidth),
     ) -> Vec<Share> {
-        let (service, wanted) = (&self.contract.service, self.contract.bandwidth);
+        let service = &self.contract.service;
+        let wanted = self.contract.bandwidth;
         let mut shares: Vec<Share> = Vec::new();
         for (index, need) in needs.iter().enumerate() {
             let covers = |other: &Need| {
@@ -178,8 +181,8 @@ impl Record {
             let label = need.hop.label.filter(|_| !has_label);
             let hop = Hop { label, light, ..need.hop.clone() };
             let on_top_of = if held.iter().any(covers) { had } else { Bandwidth::ZERO };
-            let (is_standby, triggers) =
-                (need.is_standby, need.shared().filter(|_| bandwidth > Bandwidth::ZERO).cloned());
+            let is_standby = need.is_standby;
+            let triggers = need.shared().filter(|_| bandwidth > Bandwidth::ZERO).cloned();
             let is_alike = |share: &mut Share| {
                 (share.bandwidth, share.on_top_of, share.is_standby, &share.triggers)
                     == (bandwidth, on_top_of, is_standby, &triggers)
@@ -205,7 +208,8 @@ impl Record {
 
     /// What some of its shares take from the network.
     pub(crate) fn holds(&self, network: &Network, shares: &[Share]) -> Vec<Hold> {
-        let (contract, mut holds) = (&self.contract, Vec::with_capacity(shares.len()));
+        let contract = &self.contract;
+        let mut holds = Vec::with_capacity(shares.len());
         let is_advance = contract.window.start() > contract.created.second() + Timing::GRACE;
         for share in shares {
             let hops = share.hops.iter().map(|(hop, way)| (hop, *way));

@@ -121,7 +121,8 @@ impl Core {
 
     /// Numbers and records a signal, with an outbox entry of it for each other domain.
     fn decide(&self, record: &Record, signal: Signal) -> (u64, Vec<OutboxEntry>) {
-        let (id, serial) = (&record.contract.id, self.io.next_number());
+        let id = &record.contract.id;
+        let serial = self.io.next_number();
         self.take_signal(id, signal, serial);
         let others = record.domains().into_iter().filter(|other| *other != self.domain);
         (
@@ -143,7 +144,8 @@ impl Core {
         }) {
             self.update_circuit(id, |entry| {
                 let circuit = &mut entry.edit().circuit;
-                (circuit.signal, circuit.serial) = (Some(signal), serial);
+                circuit.signal = Some(signal);
+                circuit.serial = serial;
             });
         }
     }
@@ -156,7 +158,8 @@ impl Core {
         deadline: Deadline,
         is_own_user: bool,
     ) -> Result<(), Error> {
-        let (id, signal) = (&record.contract.id, signalling.signal);
+        let id = &record.contract.id;
+        let signal = signalling.signal;
         let nexts = match signalling.is_direct {
             false => Vec::from_iter(record.neighbours_of(&self.domain).1),
             true if record.is_coordinated_by(&self.domain) => {

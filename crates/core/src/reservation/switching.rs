@@ -80,7 +80,8 @@ impl Core {
     /// Starts a task on the entry's switches, if they are not as wanted and none is at work.
     pub(super) fn start_switching(&self, entry: &mut Entry) {
         if entry.switching.is_none() && entry.switches != self.wanted(&entry.record) {
-            let (id, again) = (entry.record.contract.id.clone(), Rc::new(Notify::default()));
+            let id = entry.record.contract.id.clone();
+            let again = Rc::new(Notify::default());
             entry.switching = Some(again.clone());
             self.spawn(async move |core| core.switch(&id, &again).await);
         }
@@ -158,8 +159,8 @@ impl Core {
                 continue;
             };
             let Some(Entry { record: now, .. }) = entry().filter(is_current) else { continue };
-            let (is_still_wanted, is_on_path) =
-                (self.wanted(&now) == wanted, now.crosses(&self.domain));
+            let is_still_wanted = self.wanted(&now) == wanted;
+            let is_on_path = now.crosses(&self.domain);
             let problem = outcome.problem();
             let note = |entry: &mut Entry| {
                 if problem.is_none()
@@ -263,8 +264,8 @@ impl Core {
         record: &Record,
         wanted: &[CrossConnect],
     ) -> Option<(Arc<Record>, CrossConnect)> {
-        let (occupants, live) =
-            (self.reservations.occupants.borrow(), self.reservations.live.borrow());
+        let occupants = self.reservations.occupants.borrow();
+        let live = self.reservations.live.borrow();
         wanted.iter().find_map(|directive| {
             let others = occupants.near(directive).filter(|id| **id != record.contract.id);
             others.filter_map(|id| live.get(id)).find_map(|Entry { record: other, .. }| {
@@ -288,7 +289,8 @@ impl Core {
         record: &Record,
         again: &Rc<Notify>,
     ) {
-        let (other, node) = (&blocker.contract.id, left.node());
+        let other = &blocker.contract.id;
+        let node = left.node();
         let problem = blocker.circuit.problem.as_ref().map(|problem| {
             format!(
                 "it waits for the teardown of {other}, which still has {left} on {node}: {problem}"

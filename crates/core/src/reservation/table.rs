@@ -54,7 +54,8 @@ impl Entry {
 
     /// Whether it has all that its shares are worked out from in common with another. That is quicker to tell.
     fn has_the_terms_of(&self, other: &Self) -> bool {
-        let (own, other_record) = (&*self.record, &*other.record);
+        let own = &*self.record;
+        let other_record = &*other.record;
         let is_simple = |entry: &Self| {
             entry.credit.is_none()
                 && entry.record.private.stale.is_empty()
@@ -80,7 +81,8 @@ impl Entry {
 
     /// Has its switches brought in line again, whatever they have confirmed or are being told.
     pub fn unsettle(&mut self) {
-        (self.switches, self.resets) = (Switches::Unsure, self.resets + 1);
+        self.switches = Switches::Unsure;
+        self.resets = self.resets + 1;
         self.switching.iter().for_each(|again| again.notify_waiters());
     }
 
@@ -112,7 +114,8 @@ impl Core {
                     self.work_out(&record, record.path(), &[]);
             }
 
-            let (contract, lease) = (&record.contract, record.lease());
+            let contract = &record.contract;
+            let lease = record.lease();
             // What an export caught half way has been settled since, and the other domains know how.
             // A home that is off the path has no lease of its own, and must be told.
             let is_mirrored = record.is_shown()
@@ -127,8 +130,8 @@ impl Core {
             } else if is_restored && lease.is_some() {
                 self.reservations.exported_freezes.borrow_mut().insert(record.attempt);
             }
-            let (mut switches, credit) =
-                (self.switches_after_restart(&record), self.credit(&contract.id, &contract.owner));
+            let mut switches = self.switches_after_restart(&record);
+            let credit = self.credit(&contract.id, &contract.owner);
             if is_restored && self.is_down_in_doubt(&record) {
                 in_doubt.push(record.clone());
                 switches = Switches::Down;
@@ -247,7 +250,8 @@ impl Core {
 
     /// Writes a change to the store and the history, and tells a home that is off the path.
     fn store(&self, before: Option<&Entry>, entry: &Entry) {
-        let (record, id) = (&entry.record, &entry.record.contract.id);
+        let record = &entry.record;
+        let id = &entry.record.contract.id;
         let is_over = entry.is_over();
         let shown_before = before.map(|before| &before.record).filter(|before| before.is_shown());
         let is_unchanged = before.is_some_and(|before| before.record == *record);

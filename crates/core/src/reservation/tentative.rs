@@ -32,7 +32,9 @@ impl Core {
     }
 
     pub(super) fn renew_in_time(&self, record: &Record) {
-        let (id, attempt, lease) = (record.contract.id.clone(), record.attempt, record.lease());
+        let id = record.contract.id.clone();
+        let attempt = record.attempt;
+        let lease = record.lease();
         let left = lease.unwrap_or_default().since(self.io.now().wall);
         self.spawn(async move |core| {
             core.io.sleep(left.saturating_sub(RESERVE_LEASE / 2)).await;

@@ -97,7 +97,8 @@ impl Record {
         let known = self.report_of(network.domain()).map_or(&[][..], |report| &report.changes);
         let is_protected = self.contract.service.resilience.protection.is_some();
         let change = |path: &ReservedPath| {
-            let (key, hops) = (path.role.key, hops_in(network.domain(), &path.route));
+            let key = path.role.key;
+            let hops = hops_in(network.domain(), &path.route);
             let so_far =
                 known.iter().find(|known| known.path == key).map_or(0, |known| known.added_delay);
             let added_delay = if hops.len() == path.route.hops.len() {
@@ -135,8 +136,8 @@ impl Record {
 
     /// Which of that network's links is not in the administrative groups that were asked for.
     pub(crate) fn outside_its_groups(&self, network: &Network, names_it: bool) -> Option<String> {
-        let (groups, domain) =
-            (&self.private.circuit.as_ref()?.constraints.groups, network.domain());
+        let groups = &self.private.circuit.as_ref()?.constraints.groups;
+        let domain = network.domain();
         let port = self
             .paths
             .iter()
@@ -162,7 +163,8 @@ impl Record {
             _ => self.risks_now(path),
         };
         let protects = |one: &ReservedPath, other: &ReservedPath| {
-            let (one_times, other_times) = (one.times(&self.contract), other.times(&self.contract));
+            let one_times = one.times(&self.contract);
+            let other_times = other.times(&self.contract);
             one.role.key != other.role.key
                 && one_times.iter().any(|time| other_times.iter().any(|its| its.overlaps(*time)))
         };

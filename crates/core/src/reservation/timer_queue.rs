@@ -44,8 +44,8 @@ impl Core {
             }
         };
         if due != before {
-            let (mut timer_queue, id) =
-                (self.reservations.timer_queue.borrow_mut(), &record.contract.id);
+            let mut timer_queue = self.reservations.timer_queue.borrow_mut();
+            let id = &record.contract.id;
             before.map(|before| timer_queue.remove(&(before, id.clone())));
             timer_queue.extend(due.map(|due| (due, id.clone())));
         }

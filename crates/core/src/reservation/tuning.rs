@@ -33,7 +33,8 @@ impl Record {
 impl Core {
     /// Gives the shared backup that serves its channels here, and says whether some are still to be had.
     pub fn tune(&self, record: &mut Record) -> bool {
-        let (contract, now) = (&record.contract, self.io.second());
+        let contract = &record.contract;
+        let now = self.io.second();
         let path = record.whole_paths().next().filter(|path| path.role.triggers.is_some());
         let rest = path.and_then(|path| path.stretch_at(contract, now)?.since(now));
         let (Some(path), Some(rest), Some(count)) = (path, rest, contract.service.wavelengths())
@@ -41,8 +42,8 @@ impl Core {
             record.private.tunings.clear();
             return false;
         };
-        let ((network, calendars), pending) =
-            (self.reservations.snapshot(), self.reservations.pending());
+        let (network, calendars) = self.reservations.snapshot();
+        let pending = self.reservations.pending();
         let pending: Vec<&Hold> = pending.iter().map(Arc::as_ref).collect();
         let is_current = |tuning: &&Tuning, port: &PortName| {
             (tuning.path, &tuning.port) == (path.role.key, port) && tuning.window.end() > now
@@ -73,7 +74,9 @@ impl Core {
                 || calendars.longest_free(&network, (port, &pending), (count, &allowed), window);
             kept.map(|kept| (kept.channels.clone(), kept.window)).or_else(fresh)
         };
-        let (hops, mut tunings, mut is_dark) = (self.own_hops(&path.route), Vec::new(), false);
+        let hops = self.own_hops(&path.route);
+        let mut tunings = Vec::new();
+        let mut is_dark = false;
         // The two ports of an inner link, or a border port alone.
         let (entry, links) = hops.split_at(hops.len().min(1));
         for link in [entry].into_iter().chain(links.chunks(2)) {

@@ -67,11 +67,12 @@ impl Planner<'_> {
         if count == 1 {
             return Ok(self.one(terms).await?.map(|only| vec![only]));
         }
-        let (others, shares) = (count as u64 - 1, self.shares());
+        let others = count as u64 - 1;
+        let shares = self.shares();
         // The first path can be taken to be the cheapest, unless it is another kind of path.
         let is_cheapest = !shares && (self.is_symmetric() || !terms.earlier.is_empty());
-        let (mut queue, mut queued) =
-            (BTreeMap::from([((0, 0), Branch { terms, taken: Vec::new() })]), 0);
+        let mut queue = BTreeMap::from([((0, 0), Branch { terms, taken: Vec::new() })]);
+        let mut queued = 0;
         let mut push = |queue: &mut BTreeMap<_, _>, bound: u64, branch| {
             queued += 1;
             queue.insert((bound, queued), branch);

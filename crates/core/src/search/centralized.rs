@@ -39,7 +39,8 @@ impl Searcher<'_> {
         query: &Query,
         domains: &[DomainName],
     ) -> Result<(), Error> {
-        let (core, deadline) = (self.core, self.call_deadline());
+        let core = self.core;
+        let deadline = self.call_deadline();
         let is_missing = |domain: &&DomainName| {
             **domain != core.domain
                 && !self.details.contains_key(*domain)
@@ -82,8 +83,10 @@ impl Searcher<'_> {
             return Ok(Expansion::lost(domain));
         }
         if let Some(Some(detail)) = self.details.get(domain).cloned() {
-            let (own, domain, crossing, onward) =
-                (query.clone(), domain.clone(), crossing.clone(), onward.clone());
+            let own = query.clone();
+            let domain = domain.clone();
+            let crossing = crossing.clone();
+            let onward = onward.clone();
             let work = move |effort| {
                 let extension = extend(&*detail, &own, &crossing, &onward, effort);
                 let mut expansion = Expansion {
@@ -115,7 +118,8 @@ impl Searcher<'_> {
         query: &'a Query,
         domains: &'a [DomainName],
     ) -> Attempt<'a> {
-        let (is_insider, deadline) = (self.is_insider(), self.call_deadline());
+        let is_insider = self.is_insider();
+        let deadline = self.call_deadline();
         Attempt { authorization: self.authorization, query, domains, is_insider, deadline }
     }
 }

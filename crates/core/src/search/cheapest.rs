@@ -33,8 +33,8 @@ impl Searcher<'_> {
         bandwidth: Bandwidth,
         window: Window,
     ) -> Result<Plan, Error> {
-        let (found, service) =
-            (self.cheapest(bandwidth, window).await, &self.authorization.claims.service);
+        let found = self.cheapest(bandwidth, window).await;
+        let service = &self.authorization.claims.service;
         let may_light = service.wavelengths().is_none()
             && service.resilience.protection.is_none()
             && self.options.victims == Victims::None;
@@ -60,7 +60,8 @@ impl Searcher<'_> {
         } else {
             Direction::Backward
         };
-        let (mut progress, mut missing) = (Progress::default(), None);
+        let mut progress = Progress::default();
+        let mut missing = None;
         let shunned = if self.policy_bypass < PolicyBypass::Policy {
             self.core.shunned(self.authorization, bandwidth, window)
         } else {

@@ -69,7 +69,8 @@ impl<'a> Planner<'a> {
         options: SearchOptions,
         deadline: Deadline,
     ) -> Self {
-        let (extent, enough) = ((Bandwidth::ZERO, Window::ALWAYS), deadline);
+        let extent = (Bandwidth::ZERO, Window::ALWAYS);
+        let enough = deadline;
         Self {
             core,
             authorization,
@@ -121,8 +122,10 @@ impl<'a> Planner<'a> {
         earlier: &[Vec<Risk>],
         count: usize,
     ) -> Result<Vec<Found>, Error> {
-        (self.extent, self.known, self.in_doubt_request, self.refusal) =
-            ((bandwidth, window), Vec::new(), None, None);
+        self.extent = (bandwidth, window);
+        self.known = Vec::new();
+        self.in_doubt_request = None;
+        self.refusal = None;
         self.enough = self.core.io.after(TIMEOUT_WITH_AN_ANSWER);
         let terms = self.terms(earlier);
         let mut best = None;
@@ -140,10 +143,8 @@ impl<'a> Planner<'a> {
             if self.is_symmetric() && !paths.is_sorted_by_key(|found| found.path.cost) {
                 let mut sorted = paths.clone();
                 sorted.sort_by_key(|found| found.path.cost);
-                let (ends, guides) = (
-                    sorted[0].path.end_labels().map(LabelSet::pinned),
-                    sorted.into_iter().map(|found| found.findings.risks),
-                );
+                let ends = sorted[0].path.end_labels().map(LabelSet::pinned);
+                let guides = sorted.into_iter().map(|found| found.findings.risks);
                 paths = self
                     .follow(Terms { ends, ..terms.clone() }, guides.collect())
                     .await?
@@ -152,7 +153,8 @@ impl<'a> Planner<'a> {
         }
         let is_best = self.is_exact() && self.circuit.constraints.objective == Objective::Cost;
         for found in paths.iter_mut().filter(|_| count > 1) {
-            (found.plan.proven_best, found.path.proven_best) = (is_best, is_best);
+            found.plan.proven_best = is_best;
+            found.path.proven_best = is_best;
         }
         Ok(paths)
     }
@@ -173,15 +175,16 @@ impl<'a> Planner<'a> {
 
     pub(super) fn options_for(&self, terms: &Terms) -> (Circuit, SearchOptions) {
         let [from_labels, to_labels] = terms.ends.clone();
-        let (mut circuit, mut options) =
-            (Circuit { from_labels, to_labels, ..self.circuit.clone() }, self.options.clone());
+        let mut circuit = Circuit { from_labels, to_labels, ..self.circuit.clone() };
+        let mut options = self.options.clone();
         options.excluded_risks.extend(terms.earlier.iter().flatten().chain(&terms.excluded_risks));
         options.excluded_risks.sort_unstable();
         options.excluded_risks.dedup();
         if !terms.earlier.is_empty() {
-            (circuit.constraints.via, circuit.constraints.explicit) = (Vec::new(), false);
-            (options.is_backup, options.triggers) =
-                (true, self.shares().then(|| terms.earlier.clone().into()));
+            circuit.constraints.via = Vec::new();
+            circuit.constraints.explicit = false;
+            options.is_backup = true;
+            options.triggers = self.shares().then(|| terms.earlier.clone().into());
         }
         (circuit, options)
     }
@@ -215,7 +218,8 @@ impl<'a> Planner<'a> {
         if self.is_spent() {
             return Err(search_limit());
         }
-        let ((circuit, options), (bandwidth, window)) = (self.options_for(terms), self.extent);
+        let (circuit, options) = self.options_for(terms);
+        let (bandwidth, window) = self.extent;
         for _ in 0..8 {
             let mut searcher = self.searcher(&circuit, options.clone());
             let plan = Box::pin(searcher.cheapest_in_both_layers(bandwidth, window)).await?;
@@ -244,7 +248,8 @@ impl<'a> Planner<'a> {
     async fn flow(&self, count: usize) -> Result<Option<Flow>, Error> {
         // No path has more room than a backup that no failure needs.
         let (circuit, options) = self.options_for(&self.terms(&[Vec::new()]));
-        let (mut searcher, (bandwidth, window)) = (self.searcher(&circuit, options), self.extent);
+        let mut searcher = self.searcher(&circuit, options);
+        let (bandwidth, window) = self.extent;
         let query = searcher.query(Question::Path { bandwidth, window }, Availability::span(0, 0));
         let size = self.core.reservations.network().topology().links.len();
         let describe = move |view: &View, query: &Query, effort: idc_path::Effort| {
@@ -256,8 +261,9 @@ impl<'a> Planner<'a> {
         let own = self.core.survey(self.authorization, &query, Vec::new(), describe).await;
         searcher.details.insert(self.core.domain.clone(), own);
         loop {
-            let (graph, details, own) =
-                (self.core.graph(), searcher.details.clone(), query.clone());
+            let graph = self.core.graph();
+            let details = searcher.details.clone();
+            let own = query.clone();
             let Some(flow) = self.core.io.compute(move || graph.flow(&own, count, &details)).await
             else {
                 return Ok(None);

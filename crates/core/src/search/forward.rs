@@ -37,7 +37,8 @@ impl Core {
         arrival: Option<&Offer>,
         dead_ends: &mut Vec<Offer>,
     ) -> Result<Option<Expansion>, Error> {
-        let (query, is_insider) = (attempt.query, attempt.is_insider);
+        let query = attempt.query;
+        let is_insider = attempt.is_insider;
         let crossing = self.place_in(attempt.domains, Direction::Forward)?;
         let ahead = self
             .cross(
@@ -125,7 +126,8 @@ impl Core {
 
     pub async fn serve_probe(&self, probe: Probe, deadline: Deadline) -> Result<Reply, Error> {
         let Probe { inquiry, domains, arrival, mut dead_ends } = probe;
-        let (authorization, is_insider) = (self.accept_inquiry(&inquiry)?, false);
+        let authorization = self.accept_inquiry(&inquiry)?;
+        let is_insider = false;
         let attempt = Attempt {
             authorization: &authorization,
             query: &inquiry.query,

@@ -53,7 +53,8 @@ impl Core {
         work: impl Fn(&View, &Query, Effort) -> Bounded<T> + Send + 'static,
     ) -> T {
         self.io.share_thread().await;
-        let (snapshot, own) = (self.snapshot_for(&authorization.claims, query), query.clone());
+        let snapshot = self.snapshot_for(&authorization.claims, query);
+        let own = query.clone();
         let applicant = self.applicant(authorization);
         let is_crowded = snapshot.rivals.are_many();
         let work = move |effort| {

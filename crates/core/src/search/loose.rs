@@ -82,7 +82,8 @@ impl Searcher<'_> {
 
     /// The offers that one sequence could give at the very best.
     pub(super) async fn expand_loosely(&self, query: &Query, domains: &[DomainName]) -> Expansion {
-        let (graph, mut offers) = (self.core.graph(), Vec::new());
+        let graph = self.core.graph();
+        let mut offers = Vec::new();
         for domain in domains.iter().rev() {
             let Some(crossing) = Crossing::of(domain, domains, Direction::Backward) else { break };
             if *domain == self.core.domain && crossing.previous.is_none() {

@@ -100,8 +100,8 @@ impl<'a> Searcher<'a> {
 
     /// Refuses an end that is not of the kind that the service needs.
     fn check_kinds(&self) -> Result<(), Error> {
-        let (network, authorization) =
-            (self.core.reservations.network(), &self.authorization.claims);
+        let network = self.core.reservations.network();
+        let authorization = &self.authorization.claims;
         [&authorization.from, &authorization.to]
             .into_iter()
             .try_for_each(|end| network.check_kind(end, &authorization.service))
@@ -129,7 +129,8 @@ impl<'a> Searcher<'a> {
         &mut self,
         search: impl AsyncFn(&mut Self) -> Result<T, Error>,
     ) -> Result<T, Error> {
-        let (io, mesh) = (&self.core.io, &self.core.mesh);
+        let io = &self.core.io;
+        let mesh = &self.core.mesh;
         let timeout = self.deadline.min(io.after(GRACE));
         loop {
             let version = mesh.version.get();

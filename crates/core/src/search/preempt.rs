@@ -24,7 +24,8 @@ impl Planner<'_> {
         bandwidth: Bandwidth,
         window: Window,
     ) -> Result<Option<Vec<Found>>, Error> {
-        let (mut queue, mut seen) = (VecDeque::from([BTreeSet::<Risk>::new()]), BTreeSet::new());
+        let mut queue = VecDeque::from([BTreeSet::<Risk>::new()]);
+        let mut seen = BTreeSet::new();
         let mut fewest: Option<Vec<ReservationId>> = None;
         // The rest of the time is for the paths of the best choice so far.
         let enough = self.core.io.after(self.core.io.left(self.deadline) / 4);
@@ -33,8 +34,8 @@ impl Planner<'_> {
             let is_worth_it =
                 |_: &mut _| fewest.as_ref().is_none_or(|fewest| fewest.len() > 1 && !is_late);
             let Some(excluded_risks) = queue.pop_front_if(is_worth_it) else { break };
-            (self.options.excluded_risks, self.options.victims) =
-                (excluded_risks.iter().copied().collect(), Victims::Any);
+            self.options.excluded_risks = excluded_risks.iter().copied().collect();
+            self.options.victims = Victims::Any;
             let paths = match self.paths(bandwidth, window, &[], self.count()).await {
                 Ok(paths) => paths,
                 Err(error) if error.code == Code::NoPath || fewest.is_some() => continue,
@@ -48,8 +49,8 @@ impl Planner<'_> {
         }
         // With just those gone, the cheapest paths may be others, which need only some of them.
         while let Some(victims) = fewest.take() {
-            (self.options.excluded_risks, self.options.victims) =
-                (Vec::new(), Victims::Only(victims.clone()));
+            self.options.excluded_risks = Vec::new();
+            self.options.victims = Victims::Only(victims.clone());
             let paths = self.paths(bandwidth, window, &[], self.count()).await?;
             fewest = self.victims_of(&paths).await.filter(|fewer| fewer.len() < victims.len());
             if fewest.is_none() && self.circuit.service.wavelengths().is_some() {

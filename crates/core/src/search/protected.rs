@@ -57,7 +57,9 @@ impl Planner<'_> {
     /// All the paths that a wish needs, or a refusal that says what is in their way.
     pub async fn explained(&mut self, wish: Wish<'_>) -> Result<Vec<Found>, Error> {
         let single = Box::pin(self.searcher(self.circuit, self.options.clone()).plan(wish)).await?;
-        let (bandwidth, mut window, count) = (single.bandwidth, single.window, self.count());
+        let bandwidth = single.bandwidth;
+        let mut window = single.window;
+        let count = self.count();
         let flexible = match wish {
             Wish::Request(request) => resolve(request, self.core.io.second())
                 .ok()
@@ -149,7 +151,8 @@ impl Planner<'_> {
         if let Some(in_doubt_request) = self.in_doubt_request.clone() {
             return in_doubt_request;
         }
-        let (mut stopped, (bandwidth, window)) = (self.refusal.take(), self.extent);
+        let mut stopped = self.refusal.take();
+        let (bandwidth, window) = self.extent;
         for _ in 0..count * usize::from(count > 1) {
             match self.search(&terms).await {
                 Ok(found) => terms.earlier.push(found.findings.risks),

@@ -75,8 +75,9 @@ impl Core {
         Expand { inquiry, domains, onward }: Expand,
         deadline: Deadline,
     ) -> Result<Reply, Error> {
-        let (authorization, query, is_insider) =
-            (self.accept_inquiry(&inquiry)?, &inquiry.query, false);
+        let authorization = self.accept_inquiry(&inquiry)?;
+        let query = &inquiry.query;
+        let is_insider = false;
         Ok(Reply::Expansion(match onward {
             Some(offers) => {
                 self.cross(

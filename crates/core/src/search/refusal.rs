@@ -49,7 +49,8 @@ impl Searcher<'_> {
 
     /// Refuses a destination that does not exist, where a search may have failed before reaching it.
     pub(super) async fn check_destination(&self) -> Result<(), Error> {
-        let (to, graph) = (&self.authorization.claims.to, self.core.graph());
+        let to = &self.authorization.claims.to;
+        let graph = self.core.graph();
         let domain = to.domain();
         let Some(member) = graph.member(&domain) else {
             let nearest = did_you_mean(
@@ -86,7 +87,8 @@ impl Searcher<'_> {
             return self.try_sequence(query, &sequence, progress).await.map(drop);
         }
         relaxed.constraints = Constraints::default();
-        let (domain, to) = (query.from.domain(), query.to.domain());
+        let domain = query.from.domain();
+        let to = query.to.domain();
         let (kind, description) = match first(self, &relaxed).await {
             Some(_) if domain == to => (
                 ObstacleKind::Steering,
@@ -113,7 +115,8 @@ impl Searcher<'_> {
         if !was_met && !self.core.knows_of_policies() {
             return error;
         }
-        let (trace, mut veto) = (self.trace.take(), None);
+        let trace = self.trace.take();
+        let mut veto = None;
         for policy_bypass in [PolicyBypass::Quotas, PolicyBypass::Policy] {
             self.policy_bypass = policy_bypass;
             let Ok((_, bandwidth, window)) = self.choose(wish).await else { break };
@@ -132,7 +135,8 @@ impl Searcher<'_> {
                 break;
             }
         }
-        (self.trace, self.policy_bypass) = (trace, PolicyBypass::Nothing);
+        self.trace = trace;
+        self.policy_bypass = PolicyBypass::Nothing;
         let Some(mut veto) = veto.filter(is_a_veto) else { return error };
         veto.refusal.get_or_insert_default().trace.clone_from(&self.trace);
         veto

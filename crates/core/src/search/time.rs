@@ -33,7 +33,8 @@ impl Searcher<'_> {
         };
         self.check_kinds()?;
         let bandwidth = self.rate(bandwidth)?;
-        let (question, range) = (Question::Slots { bandwidth, duration }, starts(window, duration));
+        let question = Question::Slots { bandwidth, duration };
+        let range = starts(window, duration);
         let search = async |searcher: &mut Self| match first {
             true => searcher.until(question, range, |first, searched| first < searched).await,
             false => searcher.points(question, range).await,
@@ -81,7 +82,9 @@ impl Searcher<'_> {
         (mut first, last): (i64, i64),
         enough: fn(i64, i64) -> bool,
     ) -> Result<Availability, Error> {
-        let (mut found, mut horizon, mut missing) = (Availability::default(), FIRST_HORIZON, None);
+        let mut found = Availability::default();
+        let mut horizon = FIRST_HORIZON;
+        let mut missing = None;
         while first <= last {
             let is_far = horizon > FIRST_HORIZON * HORIZON_GROWTH.pow(2);
             let searched = if is_far { last } else { last.min(first + horizon) };
@@ -95,7 +98,8 @@ impl Searcher<'_> {
             if found.stretches().first().is_some_and(|slot| enough(slot.last, searched)) {
                 break;
             }
-            (first, horizon) = (searched + 1, horizon * HORIZON_GROWTH);
+            first = searched + 1;
+            horizon = horizon * HORIZON_GROWTH;
         }
         missing.filter(|_| found.is_empty()).map_or(Ok(found), Err)
     }

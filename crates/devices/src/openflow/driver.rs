@@ -93,7 +93,8 @@ impl OpenFlowDriver {
     }
 
     async fn set_up(&mut self, cross_connect: &CrossConnect) -> Result<(), DeviceError> {
-        let (key, settings) = (self.key(cross_connect), self.settings.clone());
+        let key = self.key(cross_connect);
+        let settings = self.settings.clone();
         let layout = Layout::new(key, cross_connect, &settings)?;
         self.watcher.follow(cross_connect);
         let link = self.informed_link().await?;

@@ -97,7 +97,8 @@ impl Inventory {
         most_meters: u32,
     ) -> Result<Plan, DeviceError> {
         let before = self.cross_connects.get(&layout.key).copied().unwrap_or_default();
-        let (mut meters, mut meter_changes) = ([None; 2], Vec::new());
+        let mut meters = [None; 2];
+        let mut meter_changes = Vec::new();
         for side in 0..2 {
             let Some(band) = layout.band(side) else { continue };
             let kept = before.meters[side].filter(|id| self.own_meter(*id).is_some());

@@ -35,7 +35,8 @@ impl<'a> Layout<'a> {
         cross_connect: &'a CrossConnect,
         settings: &'a OpenFlowSwitch,
     ) -> Result<Self, DeviceError> {
-        let (inward, outward) = (&cross_connect.inward.0, &cross_connect.outward.0);
+        let inward = &cross_connect.inward.0;
+        let outward = &cross_connect.outward.0;
         if inward.node() != outward.node() || !inward.domain().owns(outward) {
             return Err(DeviceError::DifferentNodes(inward.clone(), outward.clone()));
         }
@@ -259,7 +260,8 @@ fn select(selector: &Selector) -> Vec<Vec<Field>> {
 
 /// The fewest values and masks that make up a range.
 fn blocks(range: PortRange) -> impl Iterator<Item = (u16, u16)> {
-    let (mut next, end) = (u32::from(range.first), u32::from(range.last) + 1);
+    let mut next = u32::from(range.first);
+    let end = u32::from(range.last) + 1;
     std::iter::from_fn(move || {
         let size = 1_u32 << end.checked_sub(next)?.checked_ilog2()?.min(next.trailing_zeros());
         let block = (next as u16, !(size - 1) as u16);
@@ -279,17 +281,18 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(ProptestConfig::with_cases(48))]
+            #![proptest_config(ProptestConfig::with_cases(48))]
 
-        #[test]
-        fn each_port_of_a_range_is_in_one_block_and_no_other_in_any(a in port(), b in port()) {
-            let (first, last) = (a.min(b), a.max(b));
-            let blocks: Vec<_> = blocks(PortRange { first, last }).collect();
-            prop_assert!(blocks.len() <= 30);
-            for port in 0..=u16::MAX {
-                let count = blocks.iter().filter(|(value, mask)| port & mask == *value).count();
-                assert_eq!(count, usize::from((first..=last).contains(&port)));
+            #[test]
+            fn each_port_of_a_range_is_in_one_block_and_no_other_in_any(a in port(), b in port()) {
+                let first = a.min(b);
+    let last = a.max(b);
+                let blocks: Vec<_> = blocks(PortRange { first, last }).collect();
+                prop_assert!(blocks.len() <= 30);
+                for port in 0..=u16::MAX {
+                    let count = blocks.iter().filter(|(value, mask)| port & mask == *value).count();
+                    assert_eq!(count, usize::from((first..=last).contains(&port)));
+                }
             }
         }
-    }
 }

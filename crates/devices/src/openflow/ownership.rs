@@ -74,7 +74,8 @@ impl Owner {
         });
         let fields = service.payload.selector().map(|selector| selector.to_fields());
         let selector = fields.unwrap_or_default().map(Option::unwrap_or_default).join("\n");
-        let (payload, policing) = (service.payload.as_str(), service.policing.as_str());
+        let payload = service.payload.as_str();
+        let policing = service.policing.as_str();
         let text = format!(
             "{reservation}\n{inward}\n{outward}\n{payload}\n{selector}\n{policing}\n{}\n{}",
             settings.table, settings.priority

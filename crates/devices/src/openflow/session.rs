@@ -157,7 +157,8 @@ impl Session<'_> {
             self.outbox.push(request, transaction);
         }
         self.next_transaction = first + count;
-        let (barrier, answer) = (first + count - 1, Answer::default());
+        let barrier = first + count - 1;
+        let answer = Answer::default();
         self.waiting.push_back(Waiting { first, barrier, answer, bytes: 0, caller });
     }
 
@@ -187,7 +188,8 @@ impl Session<'_> {
 
     fn receive(&mut self, inbox: &mut Vec<u8>) -> Result<(), String> {
         self.silent_beats = 0;
-        let (mut rest, mut before) = (&inbox[..], inbox.len());
+        let mut rest = &inbox[..];
+        let mut before = inbox.len();
         while let Some((transaction, reply)) =
             next_message(&mut rest).map_err(|cause| cause.to_string())?
         {

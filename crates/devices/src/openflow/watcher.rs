@@ -100,7 +100,8 @@ impl Watcher {
                 self.ask_for_repair();
                 let ports = if let Some(State::Up(old)) = old { old.ports } else { Arc::default() };
                 self.compare_ports(&ports, link);
-                (self.audit, self.audit_due) = (None, None);
+                self.audit = None;
+                self.audit_due = None;
             }
         }
         self.told = Some(now);

@@ -71,26 +71,27 @@ impl Session {
     pub async fn next(&mut self) -> io::Result<Notification> {
         loop {
             tokio::select! {
-                biased;
-                reply = self.requests.read() => self.replied(reply?)?,
-                message = self.notifications.read() => {
-                    // The body is an interface's address, an area, a flag with padding, and an LSA.
-                    if let (kind @ (LSA_UPDATE | LSA_DELETE), body) = message?
-                        && let Some(([_, _, _, _, area @ .., _, _, _, _], lsa)) =
-                            body.split_first_chunk::<12>()
-                    {
-                        let (deleted, area) = (kind == LSA_DELETE, Ipv4Addr::from(*area));
-                        return Ok(Notification { deleted, area, lsa: lsa.to_vec() });
-                    }
-                }
-                () = sleep_until(self.next_probe) => {
-                    if self.awaited_replies > 0 {
-                        return Err(io::Error::new(ErrorKind::TimedOut, "ospfd stopped answering"));
-                    }
-                    self.next_probe = Instant::now() + MAX_WAIT;
-                    self.request(REGISTER_EVENT)?;
-                }
-            }
+                            biased;
+                            reply = self.requests.read() => self.replied(reply?)?,
+                            message = self.notifications.read() => {
+                                // The body is an interface's address, an area, a flag with padding, and an LSA.
+                                if let (kind @ (LSA_UPDATE | LSA_DELETE), body) = message?
+                                    && let Some(([_, _, _, _, area @ .., _, _, _, _], lsa)) =
+                                        body.split_first_chunk::<12>()
+                                {
+                                    let deleted = kind == LSA_DELETE;
+            let area = Ipv4Addr::from(*area);
+                                    return Ok(Notification { deleted, area, lsa: lsa.to_vec() });
+                                }
+                            }
+                            () = sleep_until(self.next_probe) => {
+                                if self.awaited_replies > 0 {
+                                    return Err(io::Error::new(ErrorKind::TimedOut, "ospfd stopped answering"));
+                                }
+                                self.next_probe = Instant::now() + MAX_WAIT;
+                                self.request(REGISTER_EVENT)?;
+                            }
+                        }
         }
     }
 
@@ -144,7 +145,8 @@ async fn adjacent_ports(ospfd: SocketAddr) -> io::Result<(TcpSocket, TcpListener
     route.connect(ospfd).await?;
     let own = route.local_addr()?.ip();
     for _ in 0..PORT_ATTEMPTS {
-        let (listener, socket) = (TcpListener::bind((own, 0)).await?, TcpSocket::new_v4()?);
+        let listener = TcpListener::bind((own, 0)).await?;
+        let socket = TcpSocket::new_v4()?;
         let before = listener.local_addr()?.port().saturating_sub(1);
         if socket.bind(SocketAddr::new(own, before)).is_ok() {
             return Ok((socket, listener));

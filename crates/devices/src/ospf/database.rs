@@ -183,7 +183,8 @@ impl Database {
                 Body::TrafficEngineering(_) => {}
             }
         }
-        let (mut links, mut crowded) = (Vec::new(), Vec::new());
+        let mut links = Vec::new();
+        let mut crowded = Vec::new();
         for ((_, medium), ends) in media {
             match (medium, &ends[..]) {
                 (Medium::Network(_), &[a, z]) if a.router != z.router => links.push([a, z]),
@@ -256,7 +257,8 @@ mod tests {
 
     #[test]
     fn a_deletion_counts_only_if_no_update_follows() {
-        let (now, lsa) = (Instant::now(), te_lsa(1, 1, &te_link(1, 2)));
+        let now = Instant::now();
+        let lsa = te_lsa(1, 1, &te_link(1, 2));
         let mut database = one_link(now);
         apply(&mut database, true, lsa.clone(), now);
         assert_eq!(links_at(&mut database, now), 1);
@@ -272,7 +274,8 @@ mod tests {
     #[test]
     fn a_link_is_back_with_its_adjacency_and_stays_only_if_its_lsa_follows() {
         for follows in [true, false] {
-            let (now, lsa) = (Instant::now(), te_lsa(1, 1, &te_link(1, 2)));
+            let now = Instant::now();
+            let lsa = te_lsa(1, 1, &te_link(1, 2));
             let mut database = one_link(now);
             apply(&mut database, false, router_lsa(1, &[]), now);
             apply(&mut database, true, lsa.clone(), now);

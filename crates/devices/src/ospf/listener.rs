@@ -55,29 +55,31 @@ impl<Publish: AsyncFnMut(Arc<Topology>)> Listener<'_, Publish> {
     async fn listen(&mut self) -> io::Result<Infallible> {
         let mut session = Session::open(&self.ospf.address).await?;
         self.database.reconnected(Instant::now());
-        let (mut due, mut heard) = (None, false);
+        let mut due = None;
+        let mut heard = false;
         loop {
             let wake = due.into_iter().chain(self.database.next_expiry()).min();
             tokio::select! {
-                change = session.next() => {
-                    let (change, now) = (change?, Instant::now());
-                    if !std::mem::replace(&mut heard, true) {
-                        info!(address = self.ospf.address, "following ospfd");
-                        self.last_failure = None;
-                    }
-                    if self.ospf.area.is_none_or(|area| area == change.area) {
-                        if let Err(cause) = self.database.apply(&change, now) {
-                            warn!(%cause, "an LSA is ignored");
+                            change = session.next() => {
+                                let change = change?;
+            let now = Instant::now();
+                                if !std::mem::replace(&mut heard, true) {
+                                    info!(address = self.ospf.address, "following ospfd");
+                                    self.last_failure = None;
+                                }
+                                if self.ospf.area.is_none_or(|area| area == change.area) {
+                                    if let Err(cause) = self.database.apply(&change, now) {
+                                        warn!(%cause, "an LSA is ignored");
+                                    }
+                                    due.get_or_insert(now + GATHERING);
+                                }
+                            }
+                            () = sleep_until(wake.unwrap_or_else(Instant::now)), if wake.is_some() => {
+                                self.database.expire(Instant::now());
+                                self.refresh().await;
+                                due = None;
+                            }
                         }
-                        due.get_or_insert(now + GATHERING);
-                    }
-                }
-                () = sleep_until(wake.unwrap_or_else(Instant::now)), if wake.is_some() => {
-                    self.database.expire(Instant::now());
-                    self.refresh().await;
-                    due = None;
-                }
-            }
         }
     }
 

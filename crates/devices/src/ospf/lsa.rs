@@ -108,7 +108,8 @@ impl<'a> Cursor<'a> {
         if self.0.is_empty() {
             return Ok(None);
         }
-        let (kind, length) = (self.short()?, usize::from(self.short()?));
+        let kind = self.short()?;
+        let length = usize::from(self.short()?);
         let value = self.bytes(length)?;
         self.bytes((length.next_multiple_of(4) - length).min(self.0.len()))?;
         Ok(Some((kind, Self(value))))
@@ -131,10 +132,13 @@ impl Header {
     /// Reads an LSA's header, and returns its body too. `ospfd` has checked the checksum.
     pub fn parse(lsa: &[u8]) -> Result<(Self, &[u8]), Malformed> {
         let mut cursor = Cursor(lsa);
-        let (age, [_options, kind]) = (cursor.short()?, cursor.array()?);
-        let (id, router) = (cursor.long()?, cursor.address()?);
+        let age = cursor.short()?;
+        let [_options, kind] = cursor.array()?;
+        let id = cursor.long()?;
+        let router = cursor.address()?;
         let sequence = cursor.long()?.cast_signed();
-        let (_checksum, length) = (cursor.short()?, usize::from(cursor.short()?));
+        let _checksum = cursor.short()?;
+        let length = usize::from(cursor.short()?);
         let body = cursor.bytes(length.checked_sub(HEADER_LENGTH).ok_or(Malformed::CutShort)?)?;
         Ok((Self { kind, id, router, sequence, flushed: age & AGE_BITS >= MAX_AGE }, body))
     }
@@ -164,10 +168,12 @@ fn far(link_type: u8, id: Ipv4Addr) -> Option<Far> {
 }
 
 fn adjacencies(mut cursor: Cursor) -> Result<Vec<Adjacency>, Malformed> {
-    let (_flags, count) = (cursor.short()?, cursor.short()?);
+    let _flags = cursor.short()?;
+    let count = cursor.short()?;
     let mut adjacencies = Vec::new();
     for _ in 0..count {
-        let (id, interface) = (cursor.address()?, cursor.address()?);
+        let id = cursor.address()?;
+        let interface = cursor.address()?;
         let [link_type, further_metrics, _, _] = cursor.array()?;
         cursor.bytes(4 * usize::from(further_metrics))?;
         adjacencies.extend(far(link_type, id).map(|far| Adjacency { far, interface }));
@@ -187,9 +193,16 @@ fn te_links(mut cursor: Cursor) -> Result<Vec<TeLink>, Malformed> {
 }
 
 fn te_link(mut cursor: Cursor) -> Result<Option<TeLink>, Malformed> {
-    let (mut link_type, mut id, mut local, mut remote) = (None, None, None, None);
-    let (mut metric, mut bandwidth, mut reservable, mut delay) = (None, None, None, None);
-    let (mut admin_groups, mut risk_groups) = (0, Vec::new());
+    let mut link_type = None;
+    let mut id = None;
+    let mut local = None;
+    let mut remote = None;
+    let mut metric = None;
+    let mut bandwidth = None;
+    let mut reservable = None;
+    let mut delay = None;
+    let mut admin_groups = 0;
+    let mut risk_groups = Vec::new();
     let known = |address: Ipv4Addr| Some(address).filter(|address| !address.is_unspecified());
     while let Some((kind, mut value)) = cursor.tlv()? {
         match kind {

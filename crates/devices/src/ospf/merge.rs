@@ -17,7 +17,8 @@ pub fn merge(file: &Topology, ospf: &Ospf, up: &[[End; 2]]) -> (Topology, BTreeS
     let mut ports: BTreeSet<_> = file.links.iter().flat_map(ends).collect();
     ports.extend(file.ports.iter().map(|port| port.name.clone()));
 
-    let (mut topology, mut warnings) = (file.clone(), BTreeSet::new());
+    let mut topology = file.clone();
+    let mut warnings = BTreeSet::new();
     for pair @ [a, z] in up {
         let link = names.link(*a, *z).and_then(|mut link| {
             overlay(&mut link.attributes, pair.map(|end| end.link), ospf)?;
@@ -37,7 +38,8 @@ pub fn merge(file: &Topology, ospf: &Ospf, up: &[[End; 2]]) -> (Topology, BTreeS
                 topology.links.push(link);
             }
             Err(cause) => {
-                let (a, z) = (names.node(a.router), names.node(z.router));
+                let a = names.node(a.router);
+                let z = names.node(z.router);
                 warnings.insert(format!("the link between {a} and {z} is not used: {cause}"));
             }
         }
@@ -81,7 +83,8 @@ impl<'a> Names<'a> {
 
     /// The link as the file declares it, or else with its ports named after their addresses.
     fn link(&self, a: End, z: End) -> Result<Link, String> {
-        let (a_node, z_node) = (self.node(a.router), self.node(z.router));
+        let a_node = self.node(a.router);
+        let z_node = self.node(z.router);
         let declared = |node: &str, end: End| {
             self.by_interface.get(&(node, end.link.local?)).map(|declared| declared.link.clone())
         };
@@ -100,7 +103,8 @@ impl<'a> Names<'a> {
             let name = end.link.local.map_or_else(|| format!("to-{far}"), |own| own.to_string());
             PortName::new(&self.file.domain, node, &name).map_err(|error| error.to_string())
         };
-        let (a, z) = (port(&a_node, a, &z_node)?, port(&z_node, z, &a_node)?);
+        let a = port(&a_node, a, &z_node)?;
+        let z = port(&z_node, z, &a_node)?;
         Ok(Link { a, z, attributes: LinkAttributes::new(Bandwidth::ZERO) })
     }
 }

@@ -45,7 +45,8 @@ fn tlv(kind: u16, value: &[u8]) -> Vec<u8> {
 pub fn router_lsa(router: u8, neighbours: &[u8]) -> Vec<u8> {
     let mut body = vec![0, 0, 0, neighbours.len() as u8];
     for neighbour in neighbours {
-        let (id, data) = (router_id(*neighbour), address(router, *neighbour));
+        let id = router_id(*neighbour);
+        let data = address(router, *neighbour);
         body.extend([id.octets(), data.octets(), [1, 0, 0, 10]].concat());
     }
     lsa(ROUTER, router_id(router).octets(), router, &body)

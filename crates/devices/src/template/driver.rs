@@ -84,7 +84,8 @@ impl TemplateDriver {
             return Ok(());
         }
         self.read().await?;
-        let (setup, found) = (self.setup(cross_connect)?, self.inventory.of(&name));
+        let setup = self.setup(cross_connect)?;
+        let found = self.inventory.of(&name);
         if found == setup.stamps {
             return Ok(());
         }
@@ -163,8 +164,10 @@ impl TemplateDriver {
             return Err(failure.clone());
         }
         let reading = self.reading.get_or_insert_with(|| {
-            let (connector, session) = (self.connector.clone(), self.session.take());
-            let (list, time_limit) = (self.renderer.list(), self.timeout);
+            let connector = self.connector.clone();
+            let session = self.session.take();
+            let list = self.renderer.list();
+            let time_limit = self.timeout;
             Box::pin(async move {
                 let list = list.map_err(DeviceError::Settings)?;
                 let listed = timeout(time_limit, connector.list(session, &list)).await;
@@ -172,7 +175,8 @@ impl TemplateDriver {
             })
         });
         let outcome = reading.await;
-        (self.reading, self.failure) = (None, outcome.as_ref().err().cloned());
+        self.reading = None;
+        self.failure = outcome.as_ref().err().cloned();
         let (session, listing) = outcome.inspect_err(|error| self.lose(error))?;
         self.accept(session, listing);
         Ok(())
@@ -181,15 +185,19 @@ impl TemplateDriver {
     fn accept(&mut self, session: Session, listing: String) {
         let inventory = Inventory::scan(&listing);
         self.listing = listing;
-        let (owner, touched) = (self.renderer.owner(), self.touched.take());
+        let owner = self.renderer.owner();
+        let touched = self.touched.take();
         let untouched = |(name, _): &(&String, &Stamps)| Some(*name) != touched.as_ref();
         let [before, now] =
             [&self.inventory, &inventory].map(|each| each.owned_by(owner).filter(untouched));
         if !before.eq(now) || !self.is_in_reach {
             self.news = Some(News::Returned);
         }
-        (self.session, self.inventory, self.is_in_reach) = (Some(session), inventory, true);
-        (self.last_read, self.pause) = (Instant::now(), self.poll);
+        self.session = Some(session);
+        self.inventory = inventory;
+        self.is_in_reach = true;
+        self.last_read = Instant::now();
+        self.pause = self.poll;
     }
 
     fn lose(&mut self, error: &DeviceError) {
@@ -198,7 +206,8 @@ impl TemplateDriver {
             other => format!("its circuits cannot be listed: {other}"),
         }));
         let pause = if self.is_in_reach { Duration::ZERO } else { self.pause * 2 };
-        (self.last_read, self.pause) = (Instant::now(), pause.max(FIRST_RETRY).min(self.poll));
+        self.last_read = Instant::now();
+        self.pause = pause.max(FIRST_RETRY).min(self.poll);
         self.is_in_reach = false;
     }
 

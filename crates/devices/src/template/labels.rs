@@ -22,7 +22,8 @@ pub fn by_circuit<'a>(
     pattern: &Regex,
     ports: &[PortName],
 ) -> BTreeMap<&'a str, Labels> {
-    let (mut names, mut name) = (NAME.find_iter(listing).peekable(), None);
+    let mut names = NAME.find_iter(listing).peekable();
+    let mut name = None;
     let mut circuits = BTreeMap::<_, Labels>::new();
     for found in pattern.captures_iter(listing) {
         while let Some(next) = names.next_if(|next| next.end() <= found.get_match().end()) {

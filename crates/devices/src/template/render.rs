@@ -35,8 +35,8 @@ pub struct Setup {
 impl Renderer {
     /// Compiles the template, and checks that the node's ports and variables can go into it.
     pub fn new(template: Template, site: Site, settings: &TemplateSwitch) -> Result<Self, String> {
-        let (file, owner) =
-            (settings.template.clone(), stamp::owner(&site.topology.domain, &site.node.name));
+        let file = settings.template.clone();
+        let owner = stamp::owner(&site.topology.domain, &site.node.name);
         let environment = environment(matches!(template.dialect, Dialect::Netconf(_)));
         let mut renderer = Self { template, file, owner, environment };
         for (section, (source, _)) in renderer.template.sections.clone() {
@@ -97,7 +97,8 @@ impl Renderer {
         let mut stamp = Stamp { name, revision: "0".repeat(12), number, note: String::new() };
         let at =
             |rate| self.render(Section::Setup, values::of_circuit(cross_connect, rate, &stamp));
-        let (fixed, own) = (at(Bandwidth::from_gbps(1))?, at(cross_connect.bandwidth)?);
+        let fixed = at(Bandwidth::from_gbps(1))?;
+        let own = at(cross_connect.bandwidth)?;
         stamp.revision = stamp::revision(&fixed, &own);
         let values = values::of_circuit(cross_connect, cross_connect.bandwidth, &stamp);
         let text = self.render(Section::Setup, values.clone())?;
@@ -186,7 +187,8 @@ impl Renderer {
     fn explain(&self, section: Section, error: &Error) -> String {
         let named = Section::ALL.into_iter().find(|each| Some(each.key()) == error.name());
         let section = named.unwrap_or(section);
-        let (line, kind) = (error.line().unwrap_or(1), error.kind());
+        let line = error.line().unwrap_or(1);
+        let kind = error.kind();
         let cause = error.detail().map_or(kind.to_string(), |detail| format!("{kind}: {detail}"));
         let source = self.template.sections.get(&section).map_or("", |(source, _)| source);
         let quoted = source.lines().nth(line.saturating_sub(1)).unwrap_or_default().trim();

@@ -65,7 +65,8 @@ fn rendering(template: &str, ports: [&str; 2]) -> String {
     let fields = [Some("192.0.2.0/24"), None, Some("udp"), None, Some("5000-5009"), None];
     let layer_3 = Payload::Ip(Arc::new(Selector::from_fields(fields).unwrap()));
     let carrying = |payload| Service { payload, ..Service::default() };
-    let (edge, inside) = (tagged(Facing::Edge, 100), tagged(Facing::Inside, 200));
+    let edge = tagged(Facing::Edge, 100);
+    let inside = tagged(Facing::Inside, 200);
     let circuits = [
         sample([inside, inside], Service::default()),
         sample([edge, inside], Service::default()),

@@ -51,7 +51,8 @@ fn samples() -> Vec<CrossConnect> {
             Payload::WholePort | Payload::Wavelengths(_) => vec![(Facing::Edge, None)],
             _ => vec![tagged(Facing::Edge, 100), (Facing::Edge, Some(Label::Untagged))],
         };
-        let (inside, mpls) = (tagged(Facing::Inside, 100), (Facing::Mpls, None));
+        let inside = tagged(Facing::Inside, 100);
+        let mpls = (Facing::Mpls, None);
         let border = tagged(Facing::Border, 200);
         let mut pairs = vec![[inside, inside], [border, inside], [border, mpls], [mpls, border]];
         for edge in edges {

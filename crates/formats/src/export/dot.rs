@@ -48,7 +48,8 @@ fn node_of(port: &PortName) -> String {
 }
 
 fn edge(a: &PortName, z: &PortName, capacity: Bandwidth, style: &str) -> String {
-    let (from, to) = (string(&node_of(a)), string(&node_of(z)));
+    let from = string(&node_of(a));
+    let to = string(&node_of(z));
     let tooltip = label(&format!("{} - {}", a.local(), z.local()));
     format!("{from} -- {to} [label=\"{capacity}\", tooltip={tooltip}, style={style}];")
 }

@@ -48,7 +48,8 @@ pub fn write(domains: &[Topology]) -> String {
         edge(&mut xml, &link.a, &link.z, &link.attributes);
     }
     for (a, z) in border_links(domains) {
-        let (near, far) = (&a.attributes, &z.attributes);
+        let near = &a.attributes;
+        let far = &z.attributes;
         let joint = LinkAttributes {
             metric: near.metric.max(far.metric),
             delay: near.delay.max(far.delay),

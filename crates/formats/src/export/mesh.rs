@@ -49,7 +49,8 @@ fn topology_of(
         Ok::<_, Error>(name)
     };
     let mut topology = Topology::new(domain.clone());
-    (topology.abstraction, topology.reveal_hops) = (shown.abstraction, shown.reveal_hops);
+    topology.abstraction = shown.abstraction;
+    topology.reveal_hops = shown.reveal_hops;
     for node in &shown.nodes {
         topology.nodes.push(Node { coordinates: node.coordinates, ..Node::new(&node.name) });
     }

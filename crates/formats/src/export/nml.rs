@@ -133,7 +133,8 @@ fn node(xml: &mut Writer, topology_id: &str, node: &Node, ports: &[&PortName]) {
     };
     list_ports(xml);
     open_relation(xml, "hasService");
-    let (service, swaps) = (format!("{id}:switch"), node.vlan_translation.to_string());
+    let service = format!("{id}:switch");
+    let swaps = node.vlan_translation.to_string();
     xml.open("nml:SwitchingService", &[("id", &service), ("labelSwapping", &swaps)]);
     list_ports(xml);
     xml.close();
@@ -142,7 +143,8 @@ fn node(xml: &mut Writer, topology_id: &str, node: &Node, ports: &[&PortName]) {
 }
 
 fn bidirectional_port(xml: &mut Writer, port: &AnyPort) {
-    let (mut extension, mut urn) = (fields::traffic_engineering(port.attributes), None);
+    let mut extension = fields::traffic_engineering(port.attributes);
+    let mut urn = None;
     if let Role::Outer(outer) = port.role {
         extension.extend(fields::port(outer));
         urn = outer.urn.clone();

@@ -153,7 +153,9 @@ pub struct Columns {
 impl Columns {
     /// No columns yet.
     pub fn new(subject: Subject, ignored: &[String]) -> Self {
-        let (known, unknown, defaults) = (Vec::new(), Vec::new(), Vec::new());
+        let known = Vec::new();
+        let unknown = Vec::new();
+        let defaults = Vec::new();
         let ignored = ignored.iter().map(|title| squeezed(title)).collect();
         Self { subject, ignored, known, by_title: HashMap::new(), unknown, defaults }
     }

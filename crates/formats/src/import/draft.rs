@@ -136,7 +136,8 @@ impl Draft {
     /// Returns the descriptions of the pairs, and of those that had no opposite.
     pub fn add_one_way(&mut self, one_way: Vec<DraftLink>) -> (Vec<String>, Vec<String>) {
         let mut waiting: HashMap<(End, End), VecDeque<usize>> = HashMap::new();
-        let (first, mut paired) = (self.links.len(), Vec::new());
+        let first = self.links.len();
+        let mut paired = Vec::new();
         for link in one_way {
             let opposite = waiting.get_mut(&(link.z.clone(), link.a.clone()));
             if let Some(index) = opposite.and_then(VecDeque::pop_front) {
@@ -150,7 +151,8 @@ impl Draft {
                 paired.push(false);
             }
         }
-        let (mut pairs, mut singles) = (Vec::new(), Vec::new());
+        let mut pairs = Vec::new();
+        let mut singles = Vec::new();
         for (link, paired) in self.links[first..].iter().zip(paired) {
             if paired { &mut pairs } else { &mut singles }.push(self.describe(link));
         }

@@ -194,7 +194,8 @@ impl Builder {
     }
 
     fn add_link(&mut self, mut link: DraftLink) -> Result<(), Problem> {
-        let (a, z) = (self.end_name(&link.a, &link.z)?, self.end_name(&link.z, &link.a)?);
+        let a = self.end_name(&link.a, &link.z)?;
+        let z = self.end_name(&link.z, &link.a)?;
         let described = format!("{} - {}", a.node(), z.node());
         if self.is_optical {
             self.report.guess("a fibre gets 100 channels of 100Gbps", &described);
@@ -222,7 +223,8 @@ impl Builder {
             let rounded = metres.saturating_add(METRES_PER_MICROSECOND / 2);
             link.stated.delay = Some(Delay(rounded / METRES_PER_MICROSECOND));
         }
-        let (metres, stated) = (link.stated.metres, self.attributes(&a, link.stated));
+        let metres = link.stated.metres;
+        let stated = self.attributes(&a, link.stated);
         let attributes = if self.is_optical { fibre(stated, metres) } else { stated };
         self.topology.links.push(Link { a, z, attributes });
         Ok(())

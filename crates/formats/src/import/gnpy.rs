@@ -86,7 +86,8 @@ pub fn read(network: &Value, mut draft: Draft) -> Result<Draft, Problems> {
 }
 
 fn elements<'a>(network: &'a Value, report: &mut Report) -> Vec<Element<'a>> {
-    let (mut elements, mut by_uid) = (Vec::new(), HashMap::new());
+    let mut elements = Vec::new();
+    let mut by_uid = HashMap::new();
     for (source, place) in items(&network["elements"]).iter().zip(1..) {
         let (Some(uid), Some(kind)) = (source["uid"].as_str(), source["type"].as_str()) else {
             report.problem(None, format!("element {place} lacks its uid or its type"));
@@ -154,11 +155,13 @@ fn line(
     first: usize,
     report: &mut Report,
 ) -> Option<DraftLink> {
-    let (mut here, mut metres) = (first, Some(0_u64));
+    let mut here = first;
+    let mut metres = Some(0_u64);
     loop {
         let element = &mut elements[here];
         if let Some(node) = element.node {
-            let (a, z) = (End { node: from, port: None }, End { node, port: None });
+            let a = End { node: from, port: None };
+            let z = End { node, port: None };
             return Some(DraftLink { a, z, stated: Stated { metres, ..Stated::default() } });
         }
         match element.kind {

@@ -97,7 +97,8 @@ impl<'a> Graph<'a> {
         let ports = Values::new(&self.port_columns, port_rows, options, NOTATION);
         let linked: std::collections::HashSet<_> =
             self.edges.iter().flat_map(|edge| &edge.ids).collect();
-        let (mut domains, mut places) = (HashMap::new(), Places::new());
+        let mut domains = HashMap::new();
+        let mut places = Places::new();
         for GraphNode { id, row, ports: own_ports, is_group } in &self.nodes {
             let node = nodes.node(row, id, report);
             if *is_group && !linked.contains(id) {

@@ -16,15 +16,19 @@ pub fn parse(text: &Text) -> Result<Value, Problem> {
 }
 
 fn check_limits(text: &str) -> Result<(), Problem> {
-    let (mut depth, mut values, mut in_string) = (0_usize, 0, false);
-    let (mut bytes, mut objects) = (text.bytes(), 0);
+    let mut depth = 0_usize;
+    let mut values = 0;
+    let mut in_string = false;
+    let mut bytes = text.bytes();
+    let mut objects = 0;
     while let Some(byte) = bytes.next() {
         match byte {
             b'"' => in_string = !in_string,
             b'\\' => drop(bytes.next()),
             _ if in_string => {}
             b'[' | b'{' => {
-                (depth, values) = (depth + 1, values + 1);
+                depth = depth + 1;
+                values = values + 1;
                 objects += usize::from(byte == b'{');
                 limits::check_depth(depth)?;
                 limits::check(objects, limits::MAX_OBJECTS, "objects")?;
@@ -50,7 +54,8 @@ pub fn number(value: &Value) -> Option<f64> {
 
 /// The `latitude` and `longitude` of an object. OSCARS and GNPy write zeros for "unknown".
 pub fn coordinates(object: &Value, node: &str, report: &mut Report) -> Option<Coordinates> {
-    let (latitude, longitude) = (&object["latitude"], &object["longitude"]);
+    let latitude = &object["latitude"];
+    let longitude = &object["longitude"];
     let place = number(latitude).zip(number(longitude)).and_then(|(y, x)| on_earth(y, x));
     if place.is_none() && !(latitude.is_null() && longitude.is_null()) {
         report.left_out("coordinates that are not a latitude and a longitude", node);

@@ -111,7 +111,8 @@ impl From<Problems> for ImportError {
 pub fn import(sources: &[Source], options: &Options) -> Result<Import, ImportError> {
     (values::check_units(options).and(detect::check_encoding(options.encoding.as_deref())))
         .map_err(|cause| Problems::from(Problem::new(cause)))?;
-    let (mut gathered, mut failures) = (Gathered::default(), Vec::new());
+    let mut gathered = Gathered::default();
+    let mut failures = Vec::new();
     for source in sources {
         if let Err(problems) = gathered.read(source, options) {
             failures.push(problems.in_file(source.name));
@@ -189,7 +190,8 @@ impl Gathered {
 }
 
 fn complete(draft: Draft, name: DomainName, options: &Options) -> Result<ImportedDomain, Problems> {
-    let (file, format) = (draft.file.clone(), draft.format);
+    let file = draft.file.clone();
+    let format = draft.format;
     let (mut topology, remarks, notes) = finish::finish(draft, name, options.wavelengths)?;
     topology.optical_reach = options.optical_reach;
     if options.mpls {

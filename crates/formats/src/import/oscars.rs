@@ -80,7 +80,8 @@ impl Network {
             let message = "there are no devices; import a list of adjacencies with its devices";
             return Err(Problems::from(Problem::new(message)).in_file(draft.file));
         }
-        let (mut nodes, mut ports) = (HashMap::new(), Vec::new());
+        let mut nodes = HashMap::new();
+        let mut ports = Vec::new();
         for (device, place) in self.devices.iter().zip(1..) {
             let Some(urn) = device["urn"].as_str() else {
                 draft.report.problem(None, format!("device {place} has no urn"));
@@ -198,7 +199,8 @@ fn add_links<'a>(
     draft: &mut Draft,
 ) -> HashSet<&'a str> {
     let by_urn: HashMap<_, _> = ports.iter().map(|listed| (listed.urn, &listed.port)).collect();
-    let (mut links, mut linked) = (Vec::new(), HashSet::new());
+    let mut links = Vec::new();
+    let mut linked = HashSet::new();
     for (adjacency, place) in adjacencies.iter().zip(1..) {
         // An end is an object, or in older files only the port's URN.
         let urn = |key| adjacency[key]["port"].as_str().or(adjacency[key].as_str());

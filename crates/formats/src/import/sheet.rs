@@ -88,7 +88,8 @@ fn rows(
         limits::check(indexes.len(), limits::MAX_COLUMNS, "columns")?;
     }
     let only_ends = indexes.iter().flatten().count() == ENDS.len();
-    let (mut rows, mut filled_cells) = (Vec::new(), 0);
+    let mut rows = Vec::new();
+    let mut filled_cells = 0;
     for (record, count) in records.zip(1..) {
         limits::check(count, limits::MAX_ITEMS, "lines")?;
         limits::check(record.len(), limits::MAX_ITEMS, "cells in a row")?;
@@ -142,7 +143,9 @@ fn swallows_rows(record: &StringRecord, separator: u8, columns: usize) -> bool {
 
 /// Finds the decimal mark from the numbers that leave no doubt, such as `2,5` or `1,000.5`.
 fn notation(rows: &[Row], columns: &Columns, separator: u8, report: &mut Report) -> Notation {
-    let (mut point, mut comma, mut doubtful) = (false, false, Vec::new());
+    let mut point = false;
+    let mut comma = false;
+    let mut doubtful = Vec::new();
     for row in rows {
         let cells = row.cells.iter().filter(|(_, text)| text.len() < 200);
         for (_, text) in cells.filter(|(index, _)| NUMBERS.contains(&columns.column(*index).field))
@@ -184,7 +187,8 @@ impl Sheet<'_> {
         let line = row.line;
         match ENDS.map(|end| self.columns.text(row, end)) {
             [Some(a), Some(z)] => {
-                let (a, z) = (self.end(row, Side::A, a), self.end(row, Side::Z, z));
+                let a = self.end(row, Side::A, a);
+                let z = self.end(row, Side::Z, z);
                 let stated = self.values.stated(row, &mut self.draft.report);
                 return Some(DraftLink { a, z, stated });
             }
@@ -233,7 +237,8 @@ impl Sheet<'_> {
 
 /// Adds the links. Only rows that name the very same ports are known to be one link.
 fn add_links(links: Vec<DraftLink>, draft: &mut Draft) {
-    let (mut by_ports, mut by_nodes) = (HashMap::new(), HashSet::new());
+    let mut by_ports = HashMap::new();
+    let mut by_nodes = HashSet::new();
     for link in links {
         if link.a.port.is_some() && link.z.port.is_some() {
             let mut ends = [link.a.clone(), link.z.clone()];

@@ -42,7 +42,8 @@ pub fn speed(label: &str) -> Option<Bandwidth> {
     if words.iter().any(|word| VAGUE.iter().any(|vague| vague.eq_ignore_ascii_case(word))) {
         return None;
     }
-    let (mut speeds, mut rest) = (Vec::new(), &words[..]);
+    let mut speeds = Vec::new();
+    let mut rest = &words[..];
     while let [first, others @ ..] = rest {
         let pair = others.first().and_then(|second| multiplied(&format!("{first} {second}")));
         match pair.or_else(|| multiplied(first)) {

@@ -203,8 +203,8 @@ impl<'a> Values<'a> {
         if let Notation::Marked(mark @ (Mark::Point | Mark::Comma)) = self.notation {
             return Decimal::split(text, mark);
         }
-        let (with_point, with_comma) =
-            (Decimal::split(text, Mark::Point)?, Decimal::split(text, Mark::Comma)?);
+        let with_point = Decimal::split(text, Mark::Point)?;
+        let with_comma = Decimal::split(text, Mark::Comma)?;
         if with_point != with_comma && (self.notation == Notation::Doubtful || text.contains(',')) {
             return Err("its mark could be decimal or group thousands; \
                         say which with --decimal-mark point or --decimal-mark comma"
@@ -287,7 +287,8 @@ impl<'a> Values<'a> {
     }
 
     fn metric(&self, row: &Row, report: &mut Report) -> Option<u32> {
-        let (line, mut field) = (row.line, Field::Metric);
+        let line = row.line;
+        let mut field = Field::Metric;
         if self.cell(row, Field::Weight).is_some() {
             let item = format!("line {line}");
             if self.cell(row, Field::Metric).is_some() {

@@ -76,13 +76,16 @@ pub fn own_text<'a>(node: Node<'a, '_>) -> Option<&'a str> {
 fn check_limits(content: &str) -> Result<(), (usize, Problem)> {
     // The parser makes room for a node at each `<` and an attribute at each `=`, wherever they are.
     for sign in ['<', '='] {
-        let (count, what) = (content.matches(sign).count(), format!("signs {sign:?}"));
+        let count = content.matches(sign).count();
+        let what = format!("signs {sign:?}");
         limits::check(count, 2 * limits::MAX_ITEMS, &what).map_err(|problem| (0, problem))?;
     }
     // For each open element, the namespaces that are in scope in it.
     let mut open: Vec<usize> = Vec::new();
-    let (mut offset, mut in_prolog) = (0, true);
-    let (mut elements, mut namespace_copies) = (0, 0);
+    let mut offset = 0;
+    let mut in_prolog = true;
+    let mut elements = 0;
+    let mut namespace_copies = 0;
     while let Some(found) = content[offset..].find('<') {
         let start = offset + found;
         let rest = &content[start..];
@@ -139,7 +142,8 @@ fn check_limits(content: &str) -> Result<(), (usize, Problem)> {
 
 /// The length of the tag that `text` starts with, and the number of quoted values in it.
 fn tag_length(text: &str) -> (usize, usize) {
-    let (mut quote, mut values) = (None, 0);
+    let mut quote = None;
+    let mut values = 0;
     for (index, byte) in text.bytes().enumerate() {
         match (quote, byte) {
             (None, b'>') => return (index + 1, values),

@@ -94,7 +94,8 @@ fn dot_escapes_names_and_draws_each_border_once() {
 
 #[test]
 fn a_mesh_is_exported_as_it_is_advertised() {
-    let (capacity, labels) = (Bandwidth::from_gbps(5), LabelSet::only(7));
+    let capacity = Bandwidth::from_gbps(5);
+    let labels = LabelSet::only(7);
     let known = |name: &str, far: &str| {
         let port = |text: String| text.parse().unwrap();
         let topology = AbstractTopology {

@@ -55,7 +55,8 @@ fn links(topology: &Topology) -> Vec<String> {
 /// Each edge and border port as its name, bookable bandwidth and VLANs.
 fn ports(topology: &Topology) -> Vec<String> {
     let line = |port: &idc_model::Port| {
-        let (name, attributes) = (port.name.local(), &port.attributes);
+        let name = port.name.local();
+        let attributes = &port.attributes;
         format!("{name} {} {}", attributes.reservable_capacity(), attributes.labels)
     };
     topology.ports.iter().map(line).collect()

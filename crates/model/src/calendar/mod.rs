@@ -139,7 +139,8 @@ impl Calendar {
     /// The load at the start of `window`, and at each change within it.
     pub fn steps(&self, window: Window) -> impl Iterator<Item = (Timestamp, Duplex)> {
         let (sweep, edges) = self.edges(window);
-        let (first, mut edges) = (sweep.level.load, edges.peekable());
+        let first = sweep.level.load;
+        let mut edges = edges.peekable();
         let next = move |&(_, mut load): &(Timestamp, _)| {
             let time = edges.peek()?.time();
             while let Some(edge) = edges.next_if(|edge| edge.time() == time) {
@@ -234,8 +235,10 @@ mod tests {
     fn assert_matches(calendar: &Calendar, bookings: &[Booking], window: Window) {
         let seconds: Vec<_> =
             (0..=HORIZON).map(time).filter(|time| window.contains(*time)).collect();
-        let (steps, held) = (Vec::from_iter(calendar.steps(window)), calendar.held_labels(window));
-        let (mut peak, mut labels) = (Duplex::default(), LabelSet::default());
+        let steps = Vec::from_iter(calendar.steps(window));
+        let held = calendar.held_labels(window);
+        let mut peak = Duplex::default();
+        let mut labels = LabelSet::default();
         for second in seconds {
             let load = load_at(bookings, second);
             peak = Duplex {
@@ -257,29 +260,31 @@ mod tests {
     }
 
     proptest! {
-        #[test]
-        fn every_answer_matches_a_count_second_by_second(
-            mut bookings in prop::collection::vec(booking(), 0..400),
-            releases in prop::collection::vec(any::<prop::sample::Index>(), 0..400),
-            windows in prop::collection::vec(window(), 4),
-        ) {
-            let mut calendar = Calendar::default();
-            bookings.iter().for_each(|booking| calendar.book(*booking));
-            let (snapshot, all) = (calendar.clone(), bookings.clone());
-            for release in releases.iter().take(all.len()) {
-                calendar.release(bookings.swap_remove(release.index(bookings.len())));
+            #[test]
+            fn every_answer_matches_a_count_second_by_second(
+                mut bookings in prop::collection::vec(booking(), 0..400),
+                releases in prop::collection::vec(any::<prop::sample::Index>(), 0..400),
+                windows in prop::collection::vec(window(), 4),
+            ) {
+                let mut calendar = Calendar::default();
+                bookings.iter().for_each(|booking| calendar.book(*booking));
+                let snapshot = calendar.clone();
+    let all = bookings.clone();
+                for release in releases.iter().take(all.len()) {
+                    calendar.release(bookings.swap_remove(release.index(bookings.len())));
+                }
+                for window in windows {
+                    assert_matches(&calendar, &bookings, window);
+                    assert_matches(&snapshot, &all, window);
+                }
+                prop_assert_eq!(calendar.is_empty(), bookings.is_empty());
             }
-            for window in windows {
-                assert_matches(&calendar, &bookings, window);
-                assert_matches(&snapshot, &all, window);
-            }
-            prop_assert_eq!(calendar.is_empty(), bookings.is_empty());
         }
-    }
 
     #[test]
     fn labels_that_are_doubled_in_one_window_leave_nothing_behind() {
-        let (mut calendar, window) = (Calendar::default(), Window::new(time(1), time(2)).unwrap());
+        let mut calendar = Calendar::default();
+        let window = Window::new(time(1), time(2)).unwrap();
         let bookings =
             [(3, 2), (0, 3), (0, 4), (3, 3), (0, 4), (0, 5)].map(|(bps, label)| Booking {
                 window,

@@ -44,7 +44,8 @@ fn between(edges: &[Edge], from: Mark, until: Mark) -> &[Edge] {
 
 impl Tree {
     fn new(content: Content, any_edge: Edge) -> Self {
-        let (summary, content) = (Sweep::default(), Arc::new(content));
+        let summary = Sweep::default();
+        let content = Arc::new(content);
         let mut tree = Self { summary, first: any_edge.mark(), last: any_edge, content };
         tree.summarise();
         tree

@@ -58,7 +58,8 @@ impl Text {
         }
         // DOS ends a file with Ctrl-Z.
         let bytes = bytes.strip_suffix(b"\x1a").unwrap_or(bytes);
-        let (mut content, mut guesses) = (String::with_capacity(bytes.len()), Vec::new());
+        let mut content = String::with_capacity(bytes.len());
+        let mut guesses = Vec::new();
         for chunk in bytes.utf8_chunks() {
             // Text mode on Windows turns a CRLF that it is given into CR CR LF.
             match chunk.valid() {

@@ -45,7 +45,8 @@ pub(super) fn parse(text: &Text) -> Result<Parsed<'_>, Problems> {
 fn parse_in_pieces(text: &Text, piece_tokens: usize) -> Result<Parsed<'_>, Problems> {
     let mut parsed = Parsed::default();
     for Piece { span, tokens } in pieces(text, piece_tokens)? {
-        let (start, source) = (span.start, &text.as_str()[span]);
+        let start = span.start;
+        let source = &text.as_str()[span];
         let (table, errors) = if tokens <= MAX_RECOVERED_TOKENS {
             let (table, errors) = DeTable::parse_recoverable(source);
             (Some(table), errors)
@@ -81,9 +82,13 @@ impl Parsed<'_> {
 /// Finds where the text can be cut, and refuses one that is past a limit.
 fn pieces(text: &Text, piece_tokens: usize) -> Result<Vec<Piece>, Problem> {
     let content = text.as_str();
-    let (mut pieces, mut start, mut tokens) = (Vec::new(), 0, 0);
-    let (mut tables, mut values) = (0, 0);
-    let (mut starts_line, mut may_be_number) = (true, false);
+    let mut pieces = Vec::new();
+    let mut start = 0;
+    let mut tokens = 0;
+    let mut tables = 0;
+    let mut values = 0;
+    let mut starts_line = true;
+    let mut may_be_number = false;
     for token in Source::new(content).lex() {
         let offset = token.span().start();
         match token.kind() {
@@ -91,7 +96,8 @@ fn pieces(text: &Text, piece_tokens: usize) -> Result<Vec<Piece>, Problem> {
                 let is_full = tokens >= piece_tokens;
                 if is_full {
                     pieces.push(Piece { span: start..offset, tokens });
-                    (start, tokens) = (offset, 0);
+                    start = offset;
+                    tokens = 0;
                 }
             }
             // Any other dot may be in a key, where it makes a table.

@@ -331,7 +331,8 @@ mod tests {
 
     fn peers(file: &str) -> Result<Vec<(Bandwidth, u16)>, String> {
         let peer = |table: &mut Table| {
-            let (limit, port) = (table.required("limit"), table.number("port", 1..=u16::MAX));
+            let limit = table.required("limit");
+            let port = table.number("port", 1..=u16::MAX);
             Some((limit?, port.unwrap_or(7)))
         };
         let read = read_toml(file.as_bytes(), |table| Some(table.tables("peer", peer)));

@@ -83,7 +83,8 @@ impl Hours {
 
     /// The open stretches of `span`, up to the horizon, ascending and as long as they can be.
     pub fn open(&self, span: Window) -> Vec<Window> {
-        let (mut open, mut from) = (Vec::new(), span.start().unix());
+        let mut open = Vec::new();
+        let mut from = span.start().unix();
         let end = span.end().min(span.start() + Self::HORIZON).unix();
         while let Some(instant) = jiff::Timestamp::from_second(from).ok().filter(|_| from < end) {
             let change = self.zone.following(instant).next();
@@ -140,7 +141,8 @@ fn period(text: &str) -> Result<Vec<(i64, i64)>, String> {
     let mut ranges = Vec::new();
     for run in days.split(',') {
         let (first, last) = run.split_once('-').unwrap_or((run, run));
-        let (first, last) = (day(first)?, day(last)?);
+        let first = day(first)?;
+        let last = day(last)?;
         let starts = (first..=first + (last - first).rem_euclid(7)).map(|day| day % 7 * DAY);
         ranges.extend(starts.map(|midnight| (midnight + start, midnight + end)));
     }

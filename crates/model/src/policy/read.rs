@@ -64,7 +64,8 @@ struct Reader<'a> {
 
 impl Reader<'_> {
     fn rule(&mut self, table: &mut Table) -> Option<Rule> {
-        let (id, problems) = (self.id(table), table.problem_count());
+        let id = self.id(table);
+        let problems = table.problem_count();
         let ports = filled_list::<String>(table, "ports", "every port");
         let rule = Rule {
             ports: ports.iter().filter_map(|text| self.port(table, text)).collect(),
@@ -93,8 +94,10 @@ impl Reader<'_> {
     }
 
     fn quota(&mut self, table: &mut Table) -> Option<Quota> {
-        let (id, audience) = (self.id(table), self.audience(table));
-        let (max_bandwidth, shared) = (table.required("max_bandwidth"), table.flag("shared"));
+        let id = self.id(table);
+        let audience = self.audience(table);
+        let max_bandwidth = table.required("max_bandwidth");
+        let shared = table.flag("shared");
         table.refuse("ports", "a quota counts circuits in the whole domain; a rule limits ports");
         Some(Quota {
             id: id?,
@@ -105,7 +108,8 @@ impl Reader<'_> {
     }
 
     fn grant(&mut self, table: &mut Table) -> Option<Grant> {
-        let (id, audience) = (self.id(table), self.audience(table));
+        let id = self.id(table);
+        let audience = self.audience(table);
         table.require("max_priority");
         let max_priority = table.number("max_priority", 1..=Resilience::HIGHEST_PRIORITY);
         table.refuse("ports", "a priority holds in the whole domain");
@@ -113,7 +117,8 @@ impl Reader<'_> {
     }
 
     fn lighting(&mut self, table: &mut Table) -> Option<Lighting> {
-        let (id, audience) = (self.id(table), self.audience(table));
+        let id = self.id(table);
+        let audience = self.audience(table);
         Some(Lighting { id: id?, audience })
     }
 

@@ -48,8 +48,8 @@ impl OpenFlowSwitch {
             }
             _ => OpenFlowTls::read(table, address.is_some()),
         };
-        let (number, priority) =
-            (table.number("table", 0..=254), table.number("priority", 1..=u16::MAX - 2));
+        let number = table.number("table", 0..=254);
+        let priority = table.number("priority", 1..=u16::MAX - 2);
         let queues = table.table("queues", |queues| {
             let [loss_sensitive, delay_sensitive, scavenger] =
                 QUEUE_KEYS.map(|key| queues.number(key, 0..=u32::MAX - 1));
@@ -57,7 +57,8 @@ impl OpenFlowSwitch {
         });
         let mut next_hops = BTreeMap::new();
         table.tables("next_hops", |hop| {
-            let (port, mac) = (hop.required::<String>("port"), hop.required("mac"));
+            let port = hop.required::<String>("port");
+            let mac = hop.required("mac");
             if next_hops.insert(port.clone()?, mac?).is_some() {
                 hop.problem("port", format!("the port {} has two next hops", port?));
             }

@@ -40,7 +40,8 @@ fn range(part: &str) -> Result<RangeInclusive<u16>, String> {
         _ => {}
     }
     let (low, high) = part.split_once('-').unwrap_or((part, part));
-    let (low, high) = (tag(low)?, tag(high)?);
+    let low = tag(low)?;
+    let high = tag(high)?;
     if low > high {
         return Err(format!("{low}-{high} runs backwards; did you mean {high}-{low}?"));
     }

@@ -87,7 +87,9 @@ fn split_at_decimal_mark(written: &str, mark: Mark) -> Result<(String, String), 
     }
     let bare = written.replace(GROUPING, "");
     let Some(last) = bare.rfind(['.', ',']) else { return Ok((bare, String::new())) };
-    let (before, sign, after) = (&bare[..last], &bare[last..=last], &bare[last + 1..]);
+    let before = &bare[..last];
+    let sign = &bare[last..=last];
+    let after = &bare[last + 1..];
     let is_decimal = if before.contains(['.', ',']) {
         !before.contains(sign)
     } else if !is_grouped(&bare, sign) {

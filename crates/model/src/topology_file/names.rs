@@ -79,7 +79,8 @@ pub(super) fn suggestion<'a>(
     typed: &str,
     names: impl Iterator<Item = &'a str>,
 ) -> String {
-    let (problems, (count, _)) = (table.problem_count(), names.size_hint());
+    let problems = table.problem_count();
+    let (count, _) = names.size_hint();
     if problems < MAX_SUGGESTIONS && problems * count < MAX_COMPARISONS {
         did_you_mean(typed, names)
     } else {

@@ -37,7 +37,8 @@ impl Topology {
         if self.abstraction != Abstraction::Custom {
             return Vec::new();
         }
-        let (real, shown) = (Graph::real(self), Graph::shown(self));
+        let real = Graph::real(self);
+        let shown = Graph::shown(self);
         let (borders, mut broken) = self.place_borders(&real, &shown);
         for (index, from) in borders.iter().enumerate() {
             let real_reach = Measure::ALL.map(|measure| real.search(from.real, measure));
@@ -67,7 +68,8 @@ impl Topology {
                 homes.entry(port).or_default().push(shown.numbers[node.name.as_str()]);
             }
         }
-        let (mut borders, mut broken) = (Vec::new(), Vec::new());
+        let mut borders = Vec::new();
+        let mut broken = Vec::new();
         for port in self.ports.iter().filter(|port| port.remote.is_some()) {
             match homes.get(&port.name).map_or(&[][..], Vec::as_slice) {
                 &[shown] => {
@@ -116,7 +118,8 @@ fn compare(
         ),
         None => "has no way, but the network has one; add an [[abstract_link]]".to_owned(),
     };
-    let (a, z) = (from.name.local(), to.name.local());
+    let a = from.name.local();
+    let z = to.name.local();
     Some(BrokenPromise {
         port: to.name.clone(),
         link: shown.and_then(|shown| shown.worst_link).map(|(_, index)| index),

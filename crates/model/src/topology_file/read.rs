@@ -86,7 +86,8 @@ fn ospf(table: &mut Table) -> Option<Ospf> {
     let mut bits = Declared::default();
     let groups = table.tables("admin_group", |table| {
         table.require("bit");
-        let (bit, name) = (table.number("bit", 0..=31_u8), table.required::<Word>("name"));
+        let bit = table.number("bit", 0..=31_u8);
+        let name = table.required::<Word>("name");
         bits.add(table, "bit", "bit", &bit?);
         Some((bit?, name?.0))
     });
@@ -137,7 +138,8 @@ fn link(
     routers: &mut Routers,
     ospf: Option<&mut Ospf>,
 ) -> Option<Link> {
-    let (a, z) = (names.declare_port(table, "a"), names.declare_port(table, "z"));
+    let a = names.declare_port(table, "a");
+    let z = names.declare_port(table, "z");
     let has_address = table.has("a_address") || table.has("z_address");
     let ospf = ospf.filter(|_| has_address);
     let mut attributes = port_attributes(table, ospf.is_none(), true);

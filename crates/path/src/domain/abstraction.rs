@@ -96,13 +96,17 @@ impl Network {
         links: Vec<AbstractLink>,
         node_of: impl Fn(&Port) -> Option<u32>,
     ) -> AbstractTopology {
-        let (mut borders, mut endpoints) = (Vec::new(), Vec::new());
+        let mut borders = Vec::new();
+        let mut endpoints = Vec::new();
         for each in &self.topology().ports {
-            let (port, node, urn) = (each.name.clone(), node_of(each), each.urn.clone());
-            let (capacity, labels) =
-                (each.attributes.reservable_capacity(), each.attributes.labels.clone());
-            let (metric, delay, schedule) =
-                (each.attributes.metric, each.attributes.delay, Schedule::default());
+            let port = each.name.clone();
+            let node = node_of(each);
+            let urn = each.urn.clone();
+            let capacity = each.attributes.reservable_capacity();
+            let labels = each.attributes.labels.clone();
+            let metric = each.attributes.metric;
+            let delay = each.attributes.delay;
+            let schedule = Schedule::default();
             match each.remote.clone() {
                 None => endpoints.push(AbstractEndpoint { port, node, capacity, labels, urn }),
                 Some(remote) => borders.extend(node.map(|node| AbstractBorder {

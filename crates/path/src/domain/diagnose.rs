@@ -90,7 +90,8 @@ Connectivity | Diversity | Policy | Quota => format!("no links lead that way thr
         offers: &[Offer],
         effort: Effort,
     ) -> Option<Vec<u32>> {
-        let (mut view, mut offers) = (self.clone(), offers.to_vec());
+        let mut view = self.clone();
+        let mut offers = offers.to_vec();
         view.relaxed = Relaxed {
             bandwidth: dropped.contains(&ObstacleKind::Bandwidth),
             labels: dropped.contains(&ObstacleKind::Vlan),
@@ -132,9 +133,11 @@ Connectivity | Diversity | Policy | Quota => format!("no links lead that way thr
     fn describe(&self, kind: ObstacleKind, ports: &[u32]) -> Option<(PortName, String)> {
         let Question::Path { bandwidth, window } = self.query.question else { return None };
         ports.iter().zip([Way::In, Way::Out].into_iter().cycle()).find_map(|(&port, way)| {
-            let (name, openings) = (self.network.name(port), self.openings(port, way));
+            let name = self.network.name(port);
+let openings = self.openings(port, way);
             let (free, labels) = openings.during(window, &[]);
-            let (asked, allowed) = (self.asked_labels(name), &openings.allowed());
+            let asked = self.asked_labels(name);
+let allowed = &openings.allowed();
             let lacks = |labels: &LabelSet| labels.intersection(&asked).is_empty();
             let lack = match kind {
                 ObstacleKind::Outage if self.lit(port).is_some_and(|lit| lit.is_empty()) => {

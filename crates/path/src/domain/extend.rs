@@ -98,7 +98,8 @@ pub fn extend(
         let regenerations =
             seeds[arrival.seed].regenerations.saturating_add(arrival.regenerators.len() as u32);
         let Arrival { cost, delay, usable, run, .. } = arrival;
-        let (port, border) = (goal.port.clone(), goal.border.clone());
+        let port = goal.port.clone();
+        let border = goal.border.clone();
         let offer =
             Offer { port, border, cost, delay, usable, legs, run, regenerations, busy_labels };
         if is_fixed { extended.push(offer) } else { merge(&mut extended, offer, query) }
@@ -182,7 +183,8 @@ fn leg(arrival: &Arrival, seed: &Seed, origin: Option<&Offer>, entry: &Gate) -> 
 
 /// Adds the answer to "when?" or "how much?", where offers that differ only in cost are one.
 fn merge(offers: &mut Vec<Offer>, mut offer: Offer, query: &Query) {
-    (offer.cost, offer.regenerations) = (0, 0);
+    offer.cost = 0;
+    offer.regenerations = 0;
     offer.delay = query.constraints.max_delay.map_or(Delay(0), |_| offer.delay);
     // Several labels must come by one way, so offers of them stay apart.
     let can_unite = query.width() == 1 || offer.border.is_none();

@@ -39,10 +39,13 @@ impl Hold {
         service: &Service,
         (bandwidth, window): (Bandwidth, Window),
     ) -> Self {
-        let (mut stocks, mut claims, mut nodes) = (Vec::new(), Vec::new(), Vec::new());
+        let mut stocks = Vec::new();
+        let mut claims = Vec::new();
+        let mut nodes = Vec::new();
         let mut pools = Vec::new();
         for (hop, way) in hops {
-            let (port, mut label) = (network.port(&hop.port), hop.label.map(Label::number));
+            let port = network.port(&hop.port);
+            let mut label = hop.label.map(Label::number);
             // A port that is gone keeps its cross-connect, and so what it has of its node.
             let node = port.map(|port| network.node_of(port));
             let Some(node) = node.or_else(|| network.node_named(hop.port.node())) else { continue };
@@ -63,7 +66,8 @@ impl Hold {
                 let payload = service.payload.clone();
                 claims.push((port, Claim { window, label: label.take(), payload, way }));
             }
-            let (attributes, channels) = (network.attributes(port), hop.channels());
+            let attributes = network.attributes(port);
+            let channels = hop.channels();
             let taken = match attributes.channel_rate().zip(service.wavelengths()) {
                 // A fibre's bandwidth counts its channels, whatever their rate.
                 Some((rate, count)) if bandwidth > Bandwidth::ZERO => {
@@ -98,7 +102,8 @@ impl Hold {
     /// The same as a shared backup, of a circuit that survives that many failures.
     pub fn standing_by(mut self, triggers: &Triggers, survive: u8) -> Self {
         for (stock, Booking { window, bandwidth, .. }) in &mut self.stocks {
-            let (window, bandwidth) = (*window, std::mem::take(bandwidth));
+            let window = *window;
+            let bandwidth = std::mem::take(bandwidth);
             self.standbys
                 .push((*stock, Standby { window, bandwidth, triggers: triggers.clone(), survive }));
         }

@@ -55,7 +55,8 @@ impl Landmarks {
     }
 
     pub(crate) fn towards(&self, nodes: impl Iterator<Item = u32>) -> Bearing<'_> {
-        let (mut nearest, mut farthest) = ([i16::MAX; COUNT], [0; COUNT]);
+        let mut nearest = [i16::MAX; COUNT];
+        let mut farthest = [0; COUNT];
         for Position(position) in nodes.map(|node| &self.positions[node as usize]) {
             nearest = std::array::from_fn(|index| nearest[index].min(position[index]));
             farthest = std::array::from_fn(|index| farthest[index].max(position[index]));

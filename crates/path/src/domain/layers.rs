@@ -32,8 +32,8 @@ impl View<'_> {
 
     /// For a port of a link that is lit on demand, the points at which it is lit, or could be for this query.
     pub(crate) fn lit(&self, port: u32) -> Option<Availability> {
-        let (ends, Applicant { user, groups, now }) =
-            (self.network.attributes(port).over.as_ref()?, self.applicant);
+        let ends = self.network.attributes(port).over.as_ref()?;
+        let Applicant { user, groups, now } = self.applicant;
         let dark = self
             .query
             .span()
@@ -57,7 +57,8 @@ impl View<'_> {
 
     /// Where the effort runs out, lighting it will tell.
     fn could_light(&self, port: u32, ends: &[PortName; 2], window: Window) -> bool {
-        let (network, link) = (self.network, self.network.attributes(port));
+        let network = self.network;
+        let link = self.network.attributes(port);
         let Some(service) = network.lightpath_of(link) else { return false };
         let bandwidth = network
             .line_rate()

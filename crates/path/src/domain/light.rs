@@ -63,13 +63,15 @@ impl View<'_> {
     /// That many of a node's transponders, unless it has no limit.
     pub(crate) fn draw_on_pool(&self, node: u32, count: u32) -> Option<Draw<'_>> {
         let Self { network, calendars, query, .. } = *self;
-        let (stock, amount) = (network.pool(node)?, Bandwidth::from_bps(count.into()));
+        let stock = network.pool(node)?;
+        let amount = Bandwidth::from_bps(count.into());
         let is_shareable = query.is_unlit() && self.ends_on(node) == 0;
         Some(Draw { network, calendars, query, stock, amount, way: None, is_shareable })
     }
 
     pub(crate) fn has_transponders(&self, node: u32, count: u32) -> Availability {
-        let (always, span) = (Availability::span(0, Availability::LAST_POINT), self.query.span());
+        let always = Availability::span(0, Availability::LAST_POINT);
+        let span = self.query.span();
         let Some(draw) = self.draw_on_pool(node, count).filter(|_| !self.relaxed.transponders)
         else {
             return always;
@@ -108,7 +110,9 @@ impl View<'_> {
     /// The hops of runs of ports, each with the channels that all of it has free. Light is regenerated
     /// between each run and the next.
     pub(crate) fn light(&self, runs: Vec<(Vec<u32>, LabelSet)>) -> Option<Vec<Hop>> {
-        let (count, last, mut hops) = (self.query.width(), runs.len() - 1, Vec::new());
+        let count = self.query.width();
+        let last = runs.len() - 1;
+        let mut hops = Vec::new();
         for (index, (ports, free)) in runs.into_iter().enumerate() {
             let channels = match self.query.is_unlit() {
                 true => LabelSet::default(),
@@ -158,7 +162,8 @@ impl View<'_> {
         channels: LabelSet,
         is_regenerated: bool,
     ) {
-        let (count, arriving) = (self.query.width(), self.query.width().max(channels.count()));
+        let count = self.query.width();
+        let arriving = self.query.width().max(channels.count());
         let light = |channels, transponders: u16| {
             Arc::new(Light { channels, transponders: transponders.into() })
         };

@@ -58,11 +58,13 @@ impl<'a> Openings<'a> {
 
     /// The starts within `span` at which the bandwidth is free for `duration`, with their labels.
     pub fn starts(self, span: Window, duration: Seconds) -> Availability {
-        let (draw, bandwidth) = (self.draw(), self.draw().amount);
+        let draw = self.draw();
+        let bandwidth = self.draw().amount;
         let Some(room) = draw.room().bps().checked_sub(bandwidth.bps()) else {
             return Availability::default();
         };
-        let (calendar, is_whole) = (&*draw.calendar(span, &[]), self.is_taken_whole());
+        let calendar = &*draw.calendar(span, &[]);
+        let is_whole = self.is_taken_whole();
         let full =
             overfull(calendar, span, Bandwidth::from_bps(room), self.query.service.books(self.way));
         let scope = self.network.label_scope(self.port).filter(|_| !is_whole);
@@ -96,7 +98,8 @@ impl<'a> Openings<'a> {
             .wavelengths()
             .and_then(|count| Some(network.attributes(port).channel_rate()?.times(count.into())));
         let amount = lit.unwrap_or_else(|| query.least_bandwidth());
-        let (way, is_shareable) = (query.service.books(way), !network.is_edge(port));
+        let way = query.service.books(way);
+        let is_shareable = !network.is_edge(port);
         Draw { network, calendars, query, stock: port, amount, way, is_shareable }
     }
 
@@ -205,7 +208,8 @@ pub(super) fn clear_starts(
         changes.extend([(first_to_overlap.max(0), label, 1), (end.unix(), label, -1)]);
     }
     changes.sort_unstable();
-    let (mut clear, mut since) = (Availability::default(), 0);
+    let mut clear = Availability::default();
+    let mut since = 0;
     let mut free = labels.clone();
     // How many closures are in force: of the port, and of each label by its number.
     let mut of_port = 0;

@@ -55,7 +55,8 @@ pub struct Landing {
 impl Network {
     /// The whole optical topology of its fibres, or else of its packet links.
     pub fn optical_topology(&self, is_optical: bool) -> OpticalTopology {
-        let (risks, links) = (self.risks(), 2 * self.topology().links.len() as u32);
+        let risks = self.risks();
+        let links = 2 * self.topology().links.len() as u32;
         let is_charted = |port: &u32| self.is_optical(*port) == is_optical;
         let span = |port: u32| Span {
             ends: [port, port + 1].map(|end| self.node_of(end)),
@@ -101,7 +102,8 @@ impl OpticalTopology {
         if stops.len() > MAX_HIDDEN_NODES {
             return None;
         }
-        let (candidate_paths, mut spans) = (CandidatePaths::new(vec![&self]), Vec::new());
+        let candidate_paths = CandidatePaths::new(vec![&self]);
+        let mut spans = Vec::new();
         for (a, z) in (0..stops.len()).flat_map(|a| (a + 1..stops.len()).map(move |z| (a, z))) {
             let ways = candidate_paths.ways(&stops[a].port, &stops[z].port, HIDDEN_WAYS);
             spans.extend(ways.into_iter().map(|(metric, risks)| Span {

@@ -76,7 +76,9 @@ pub(crate) struct Permits {
 impl Permits {
     pub fn new(view: &View, policy_bypass: PolicyBypass) -> Self {
         let who = view.applicant;
-        let (mut permits, network, query) = (Self::default(), view.network, view.query);
+        let mut permits = Self::default();
+        let network = view.network;
+        let query = view.query;
         let is_short = |allowed: &Availability| !query.wanted.without(allowed).is_empty();
         for rule in network.rules(who).filter(|_| policy_bypass < PolicyBypass::Policy) {
             let Some(allowed) = Some(by_rule(rule, query, who.now)).filter(is_short) else {
@@ -180,7 +182,8 @@ impl Network {
             let port = rule.ports.iter().find(is_on_path);
             let terms = rule.objection(bandwidth, window, who.now);
             let terms = terms.filter(|_| port.is_some() || rule.ports.is_empty())?;
-            let (domain, is_told) = (self.domain().clone(), insider || !rule.private);
+            let domain = self.domain().clone();
+            let is_told = insider || !rule.private;
             let port = port.filter(|_| is_told && (insider || self.topology().reveal_hops));
             let terms = if is_told { &terms } else { "does not allow it" };
             let place = port.map(|port| format!(" on {port}")).unwrap_or_default();
@@ -198,7 +201,8 @@ impl Network {
     ) -> Option<Obstacle> {
         self.quotas(&who.user, &who.groups).find_map(|(quota, account)| {
             let held = calendars.account(&account, pending).usage(window).0.larger();
-            let (domain, most) = (self.domain().clone(), quota.max_bandwidth);
+            let domain = self.domain().clone();
+            let most = quota.max_bandwidth;
             (held.bps() + bandwidth.bps() > most.bps()).then(|| {
                 let whom = if quota.shared { "its users".into() } else { who.user.to_string() };
                 let mut description =
@@ -216,7 +220,8 @@ impl View<'_> {
     /// What the policy has against a fixed request on those ports.
     pub(crate) fn objection(&self, ports: &[u32], insider: bool) -> Option<Obstacle> {
         let Question::Path { bandwidth, window } = self.query.question else { return None };
-        let (who, wanted) = (self.applicant, (bandwidth, window));
+        let who = self.applicant;
+        let wanted = (bandwidth, window);
         (self.network.broken_rule(who, ports, wanted, insider))
             .or_else(|| self.network.broken_quota(who, (self.calendars, self.pending), wanted))
     }

@@ -50,7 +50,8 @@ impl View<'_> {
             is_spread |= used >= MAX_SPREAD;
             calendars.extend((used > 0).then_some(calendar));
         }
-        let (now, span) = (self.applicant.now, self.query.span());
+        let now = self.applicant.now;
+        let span = self.query.span();
         let live = Window::new(now, now + Seconds(1)).unwrap_or(span);
         let mut labels = avoid_held(labels, &calendars, live);
         if is_scarce {

@@ -67,7 +67,8 @@ impl Profile {
 
     /// The most by which its load plus `more` is above `other`'s, at any one time within `window`.
     pub fn excess(&self, more: Load, other: &Self, window: Window) -> Load {
-        let (mut sides, mut most) = ([self, other].map(|each| each.at(window.start())), [0; 2]);
+        let mut sides = [self, other].map(|each| each.at(window.start()));
+        let mut most = [0; 2];
         loop {
             let [(own, _), (others, _)] = sides;
             let over =
@@ -124,15 +125,18 @@ impl Profile {
         let first = self.0.partition_point(|(time, _)| *time < window.start());
         let after = self.0.partition_point(|(time, _)| *time <= window.end());
         let load_before = |index: usize| self.0[..index].last().map_or([0; 2], |(_, load)| *load);
-        let (mut merged, mut last) = (SmallVec::<[_; 16]>::new(), load_before(first));
+        let mut merged = SmallVec::<[_; 16]>::new();
+        let mut last = load_before(first);
         let mut step = |time, load| {
             if std::mem::replace(&mut last, load) != load {
                 merged.push((time, load));
             }
         };
         {
-            let (mut own, mut others) = (self.within(window).peekable(), others.peekable());
-            let (mut a, mut b) = ([0; 2], [0; 2]);
+            let mut own = self.within(window).peekable();
+            let mut others = others.peekable();
+            let mut a = [0; 2];
+            let mut b = [0; 2];
             while let Some(time) =
                 own.peek().into_iter().chain(others.peek()).map(|(time, _)| *time).min()
             {

@@ -95,7 +95,8 @@ impl Network {
     pub fn gap(&self, hops: &[Hop]) -> Option<String> {
         self.gap_at_ends(hops).or_else(|| {
             hops.get(1..)?.chunks_exact(2).find_map(|link| {
-                let (a, z) = (&link[0].port, &link[1].port);
+                let a = &link[0].port;
+                let z = &link[1].port;
                 match (self.port(a), self.port(z)) {
                     (None, _) => Some(format!("{a} is gone")),
                     (_, None) => Some(format!("{z} is gone")),

@@ -62,7 +62,8 @@ impl Risks {
 impl Network {
     /// All that would break those hops, ascending, but for the nodes that the circuit ends on.
     pub fn risks_of(&self, hops: &[Hop]) -> Vec<Risk> {
-        let (network, all) = (self, self.risks());
+        let network = self;
+        let all = self.risks();
         let ports = || hops.iter().filter_map(|hop| network.port(&hop.port));
         let ends = ports().filter(|port| network.is_edge(*port));
         let ends: Vec<_> = ends.map(|port| network.node_of(port)).collect();

@@ -42,8 +42,10 @@ impl View<'_> {
         else {
             return Ok(None);
         };
-        let (entry_labels, exit_labels) = (entry.usable.first_labels(), exit.usable.first_labels());
-        let (seeds, goals) = ([Seed { run, ..entry.into() }], [exit]);
+        let entry_labels = entry.usable.first_labels();
+        let exit_labels = exit.usable.first_labels();
+        let seeds = [Seed { run, ..entry.into() }];
+        let goals = [exit];
         let search = Search {
             beyond: leg.beyond,
             // A weight by load has risen with every booking since the promise.
@@ -69,7 +71,8 @@ impl View<'_> {
         spans.push((vec![last], exit_labels));
         let metrics =
             arrival.links.iter().map(|port| u64::from(self.network.attributes(*port).metric));
-        let (cost, delay) = (metrics.sum(), arrival.delay);
+        let cost = metrics.sum();
+        let delay = arrival.delay;
         let labelled = self
             .label(spans, &arrival.regenerators, &leg.busy_labels)
             .zip(arrival.run.then(leg.border_run));

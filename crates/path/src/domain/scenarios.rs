@@ -116,8 +116,8 @@ fn worst_at(standbys: &[&Standby], effects: &[(Met, bool)], piece: Window) -> Lo
         }
         worst
     };
-    let (inward, is_even) =
-        (worst(0), standbys.iter().all(|each| each.load()[0] == each.load()[1]));
+    let inward = worst(0);
+    let is_even = standbys.iter().all(|each| each.load()[0] == each.load()[1]);
     [inward, if is_even { inward } else { worst(1) }]
 }
 

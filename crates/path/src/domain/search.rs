@@ -186,7 +186,8 @@ impl<'a> Search<'a> {
         goals: &'a [Gate],
         direction: Direction,
     ) -> Self {
-        let (ceiling, max_delay) = (query.ceiling, query.constraints.max_delay);
+        let ceiling = query.ceiling;
+        let max_delay = query.constraints.max_delay;
         Self {
             query,
             beyond: Run::default(),
@@ -207,7 +208,8 @@ impl<'a> Search<'a> {
     }
 
     pub(super) fn run_in_full(&self, graph: &impl Graph, Effort(mut effort): Effort) -> Arrivals {
-        let (mut watched, mut links) = (Vec::new(), BTreeMap::new());
+        let mut watched = Vec::new();
+        let mut links = BTreeMap::new();
         let mut most = Vec::new();
         while watched.len() <= u128::BITS as usize {
             let mut pass = Pass {
@@ -222,7 +224,8 @@ impl<'a> Search<'a> {
                 goal_covers: vec![Cover::new(self.query.width()); self.goals.len()],
                 arrivals: Vec::new(),
             };
-            let (outcome, list) = (pass.run(), pass.arrivals);
+            let outcome = pass.run();
+            let list = pass.arrivals;
             if matches!(outcome, Ok(()) | Err(Stop::Found)) {
                 return Arrivals { list, cut_short: false };
             }
@@ -283,7 +286,8 @@ impl<G: Graph> Pass<'_, G> {
 
     /// Takes a step into its node, unless a limit or the order of the waypoints forbids it.
     fn enqueue(&mut self, mut step: Step) {
-        let (node, (waypoints, ports)) = (self.graph.node(step.node), self.graph.to_pass());
+        let node = self.graph.node(step.node);
+        let (waypoints, ports) = self.graph.to_pass();
         let bit = self.watched.iter().position(|each| *each == step.node).map_or(0, |at| 1 << at);
         let due = match self.search.direction {
             Direction::Forward => Some(step.standing.passed.0),
@@ -303,7 +307,8 @@ impl<G: Graph> Pass<'_, G> {
         step.standing.passed.0 += u32::from(node.waypoint.is_some());
         step.standing.delay = self.search.max_delay.map_or(Delay(0), |_| step.delay);
         if node.translates {
-            (step.usable, step.standing.run) = (step.usable.any_label(), Run::default());
+            step.usable = step.usable.any_label();
+            step.standing.run = Run::default();
         }
         let pool = self.graph.regenerates(step.node);
         let regenerated = (!pool.is_empty()).then(|| Step {
@@ -347,7 +352,8 @@ impl<G: Graph> Pass<'_, G> {
     /// Records what a step brings to the goals on its node.
     fn arrive(&mut self, index: usize, usable: &Availability) -> Result<(), Stop> {
         let Step { node, seed, cost, delay, standing, .. } = self.steps[index];
-        let (goals, before) = (self.search.goals, self.arrivals.len());
+        let goals = self.search.goals;
+        let before = self.arrivals.len();
         for (goal, gate) in goals.iter().enumerate().filter(|(_, gate)| gate.node == node) {
             let passed = (standing.passed.0, standing.passed.1 + u32::from(gate.required));
             if passed != self.graph.to_pass() || standing.run.then(self.search.beyond).is_none() {
@@ -358,11 +364,13 @@ impl<G: Graph> Pass<'_, G> {
                 Standing { delay: standing.delay, run: standing.run, ..Standing::default() };
             if gate.border.is_none() && self.search.query.service.wavelengths().is_some() {
                 // Light ends in a transponder, whatever its channel and however far it has come.
-                (usable, terms.run) = (usable.any_label(), Run::default());
+                usable = usable.any_label();
+                terms.run = Run::default();
             }
             let usable = self.goal_covers[goal].admit(terms, usable);
             if !usable.is_empty() {
-                let ((links, regenerators), run) = (self.trace(index)?, terms.run);
+                let (links, regenerators) = self.trace(index)?;
+                let run = terms.run;
                 self.arrivals.push(Arrival {
                     seed,
                     goal,
@@ -388,7 +396,8 @@ impl<G: Graph> Pass<'_, G> {
             Some(&self.steps[index]).filter(|step| step.is_regenerated).map(|step| step.node)
         };
         let mut regenerators = Vec::from_iter(regenerator(index));
-        let (mut nodes, mut links) = (vec![self.steps[index].node], Vec::new());
+        let mut nodes = vec![self.steps[index].node];
+        let mut links = Vec::new();
         while let Some((before, link)) = self.steps[index].came_by {
             index = before;
             nodes.push(self.steps[index].node);

@@ -94,7 +94,9 @@ impl<G: Graph> Shortcut<'_, G> {
         {
             self.reach(seed.gate.node, (seed.cost, seed.delay), CameBy::Seed(index));
         }
-        let (mut arrivals, mut flood, mut since_closed) = (Vec::new(), Flood::default(), None);
+        let mut arrivals = Vec::new();
+        let mut flood = Flood::default();
+        let mut since_closed = None;
         while let Some(Reverse(key)) = self.next.take().or_else(|| self.queue.pop()) {
             let place = key as u32 & PLACE_MASK;
             let Reached { node, cost, delay, is_settled, .. } = self.reached[place as usize];
@@ -173,7 +175,8 @@ impl<G: Graph> Shortcut<'_, G> {
         let Reached { node, cost, delay, mut came_by, .. } = self.reached[place as usize];
         let mut links = Vec::with_capacity(ROOM / 4);
         // What the ports since the last node that translates have in common, seen from the goal.
-        let (mut common, mut at_goal) = (Some(gate.usable.clone()), None);
+        let mut common = Some(gate.usable.clone());
+        let mut at_goal = None;
         let mut translates = self.graph.node(node).translates;
         let seed = loop {
             if translates && let Some(labels) = common.take() {
@@ -226,7 +229,8 @@ impl Flood {
     fn finds_an_island<G: Graph>(&mut self, shortcut: &Shortcut<G>) -> bool {
         let Shortcut { search, graph, way, .. } = shortcut;
         if self.is_wet.is_empty() {
-            (self.is_wet, self.nodes) = (vec![false; graph.node_count()], Vec::with_capacity(ROOM));
+            self.is_wet = vec![false; graph.node_count()];
+            self.nodes = Vec::with_capacity(ROOM);
             search.goals.iter().for_each(|goal| self.wet(goal.node, shortcut));
         }
         if self.has_met {

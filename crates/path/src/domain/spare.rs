@@ -117,14 +117,13 @@ impl Spare {
 
     /// What would be reserved within a standby's window, were it added.
     pub(super) fn with(&self, standby: &Standby) -> Profile {
-        let (window, mut worst) = (standby.window, self.reserved.part(standby.window));
+        let window = standby.window;
+        let mut worst = self.reserved.part(standby.window);
         raise(&mut worst, self.needs(standby), standby.load(), window);
         if standby.failures() > 1 {
             // It adds no more than its own load to what several failures need.
-            let (most, floor) = (
-                each_way(self.several.most(window), standby.load(), u64::saturating_add),
-                worst.least(window),
-            );
+            let most = each_way(self.several.most(window), standby.load(), u64::saturating_add);
+            let floor = worst.least(window);
             if is_above(most, floor) {
                 worst.merge(
                     &worst_of_several(self.demanding.iter().chain([standby]), window),
@@ -138,7 +137,9 @@ impl Spare {
 
     /// The most that a standby would add to the reserve at any one time.
     pub fn growth(&self, standby: &Standby) -> Bandwidth {
-        let (window, load, mut most) = (standby.window, standby.load(), [0; 2]);
+        let window = standby.window;
+        let load = standby.load();
+        let mut most = [0; 2];
         let floor = self.reserved.least(window);
         for need in self.needs(standby) {
             let peak = each_way(need.most(window), load, u64::saturating_add);
@@ -246,32 +247,34 @@ mod tests {
     }
 
     proptest! {
-        #[test]
-        fn the_worst_failure_is_reserved_as_backups_come_and_go(
-            standbys in collection::vec(standby(), 1..9),
-        ) {
-            let (mut spare, mut present) = (Spare::default(), Vec::new());
-            for (comes, standby) in [true, false].into_iter().flat_map(|comes| standbys.iter().map(move |each| (comes, each))) {
-                let foreseen = spare.with(standby);
-                let mut more = foreseen.clone();
-                more.merge(&spare.reserved, standby.window, u64::saturating_sub);
-                prop_assert_eq!(spare.growth(standby), duplex_of(more.most(standby.window)).larger());
-                if comes { present.push(standby.clone()) } else { drop(present.remove(0)) }
-                if comes { spare.add(standby) } else { spare.remove(standby) }
-                for time in (0..11).map(second) {
-                    let worst = brute_force(&present, time);
-                    let reserved = spare.reserved(time).find(|each| each.window.overlaps(time));
-                    prop_assert_eq!(reserved.map_or([0; 2], |each| load_of(each.bandwidth)), worst);
-                    prop_assert!(!comes || !standby.window.covers(time) || foreseen.most(time) == worst);
+            #[test]
+            fn the_worst_failure_is_reserved_as_backups_come_and_go(
+                standbys in collection::vec(standby(), 1..9),
+            ) {
+                let mut spare = Spare::default();
+    let mut present = Vec::new();
+                for (comes, standby) in [true, false].into_iter().flat_map(|comes| standbys.iter().map(move |each| (comes, each))) {
+                    let foreseen = spare.with(standby);
+                    let mut more = foreseen.clone();
+                    more.merge(&spare.reserved, standby.window, u64::saturating_sub);
+                    prop_assert_eq!(spare.growth(standby), duplex_of(more.most(standby.window)).larger());
+                    if comes { present.push(standby.clone()) } else { drop(present.remove(0)) }
+                    if comes { spare.add(standby) } else { spare.remove(standby) }
+                    for time in (0..11).map(second) {
+                        let worst = brute_force(&present, time);
+                        let reserved = spare.reserved(time).find(|each| each.window.overlaps(time));
+                        prop_assert_eq!(reserved.map_or([0; 2], |each| load_of(each.bandwidth)), worst);
+                        prop_assert!(!comes || !standby.window.covers(time) || foreseen.most(time) == worst);
+                    }
                 }
+                prop_assert!(spare.is_empty());
             }
-            prop_assert!(spare.is_empty());
         }
-    }
 
     #[test]
     fn a_crowd_of_demanding_backups_has_enough_and_still_shares() {
-        let (mut spare, bandwidth) = (Spare::default(), Duplex::both(Bandwidth::from_bps(1)));
+        let mut spare = Spare::default();
+        let bandwidth = Duplex::both(Bandwidth::from_bps(1));
         for index in 0..140 {
             let triggers = [vec![Risk(index % 10 * 2)]].into();
             spare.add(&Standby { window: second(0), bandwidth, triggers, survive: 2 });

@@ -21,7 +21,8 @@ pub(crate) struct Steering {
 
 impl Steering {
     pub fn new(network: &Network, query: &Query) -> Self {
-        let (mut steering, domain) = (Self::default(), network.domain());
+        let mut steering = Self::default();
+        let domain = network.domain();
         for place in query.constraints.avoid.iter().filter(|place| place.is_in(domain)) {
             match (place.node(), place.port()) {
                 (None, _) => steering.closed = true,
@@ -29,10 +30,12 @@ impl Steering {
                 (Some(_), Some(_)) => steering.avoided_ports.extend(network.port_at(place)),
             }
         }
-        let (mut last, mut names_inside) = (None, false);
+        let mut last = None;
+        let mut names_inside = false;
         for place in query.constraints.via.iter().filter(|place| place.is_in(domain)) {
             let Some(name) = place.node() else { continue };
-            let (node, port) = (network.node_named(name), network.port_at(place));
+            let node = network.node_named(name);
+            let port = network.port_at(place);
             steering.closed |= node.is_none() || port.is_some() != place.port().is_some();
             steering.required_ports.extend(port);
             names_inside |= port.is_none_or(|port| network.outer(port).is_none());

@@ -31,7 +31,8 @@ impl<'a> Draw<'a> {
     /// The stock's calendar within `span`, counting `pending`. For a shared backup it has only the
     /// spare that the backup cannot share.
     pub fn calendar(self, span: Window, pending: &[&Hold]) -> Cow<'a, Calendar> {
-        let (own, mut waiting) = (self.standby(span), self.waiting(pending).peekable());
+        let own = self.standby(span);
+        let mut waiting = self.waiting(pending).peekable();
         if own.is_none() && waiting.peek().is_none() {
             return self.calendars.beside(self.stock, pending, span);
         }

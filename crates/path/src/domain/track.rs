@@ -102,8 +102,8 @@ impl View<'_> {
         let read = |(risks, arrival)| {
             let Course { ports, arms, leaving, behind, .. } =
                 self.course(crossing, risks, arrival, &mut known)?;
-            let (exit, beams) =
-                (*ports.last()?, leaving.iter().map(|arm| arms[*arm].beam.clone()).collect());
+            let exit = *ports.last()?;
+            let beams = leaving.iter().map(|arm| arms[*arm].beam.clone()).collect();
             Some(Reading {
                 behind,
                 border: self.tally(exit, Way::Out),
@@ -126,7 +126,8 @@ impl View<'_> {
     ) -> Option<Seizure> {
         let Course { ports, entry, arms, leaving, .. } =
             self.course(crossing, risks, arrival, &mut Known::default())?;
-        let (count, is_unlit) = (self.query.width(), self.query.is_unlit());
+        let count = self.query.width();
+        let is_unlit = self.query.is_unlit();
         let onward_of = |arm: &usize| {
             let Beam { channels, run, regenerations } = &arms[*arm].beam;
             let common = if is_unlit { channels.clone() } else { channels.intersection(&onward.0) };
@@ -138,10 +139,12 @@ impl View<'_> {
             leaving.iter().filter_map(onward_of).min_by_key(|(regenerations, _, common)| {
                 (*regenerations, std::cmp::Reverse(common.count()))
             })?;
-        let (mut stretches, mut end) = (Vec::new(), ports.len());
+        let mut stretches = Vec::new();
+        let mut end = ports.len();
         while let Some((earlier, last, channels)) = &arms[arm].origin {
             stretches.push((&ports[last + 1..end], std::mem::replace(&mut free, channels.clone())));
-            (arm, end) = (*earlier, last + 1);
+            arm = *earlier;
+            end = last + 1;
         }
         stretches.push((&ports[..end], free));
         let mut hops = Vec::with_capacity(ports.len());
@@ -172,7 +175,8 @@ impl View<'_> {
 
     /// Whether a stretch has room for `more` channels than the circuit needs, and a transponder to end each.
     fn has_room_for(&self, ports: &[u32], more: u16, is_regenerated: bool) -> bool {
-        let (count, all) = (u32::from(self.query.width()), u32::from(self.query.width() + more));
+        let count = u32::from(self.query.width());
+        let all = u32::from(self.query.width() + more);
         let has_channels = |port: &u32| {
             let free = self.openings(*port, Way::In).during(self.query.span(), self.pending).0;
             self.network
@@ -208,16 +212,14 @@ impl View<'_> {
         known: &mut Known,
     ) -> Option<Course> {
         let ports = self.track(crossing, risks)?;
-        let (mut course, fresh) = (
-            Course {
-                ports: Vec::new(),
-                entry: Run::default(),
-                arms: Vec::new(),
-                leaving: Vec::new(),
-                behind: Tally::default(),
-            },
-            Beam { channels: LabelSet::any(), run: Run::default(), regenerations: 0 },
-        );
+        let mut course = Course {
+            ports: Vec::new(),
+            entry: Run::default(),
+            arms: Vec::new(),
+            leaving: Vec::new(),
+            behind: Tally::default(),
+        };
+        let fresh = Beam { channels: LabelSet::any(), run: Run::default(), regenerations: 0 };
         let beams = arrival.map_or(std::slice::from_ref(&fresh), |arrival| &arrival.beams);
         course.arms.extend(beams.iter().map(|beam| Arm { beam: beam.clone(), origin: None }));
         course.leaving.extend(0..beams.len());
@@ -237,7 +239,8 @@ impl View<'_> {
             });
             let mut fibre = Run::default();
             if is_link {
-                (course.behind, fibre) = (course.behind + *tally, self.fibre(port));
+                course.behind = course.behind + *tally;
+                fibre = self.fibre(port);
             } else if let Some(Reading { behind, border, fibre: far, .. }) =
                 arrival.filter(|_| place == 0)
             {
@@ -246,7 +249,8 @@ impl View<'_> {
                     cost: border.cost.max(tally.cost),
                     delay: border.delay.max(tally.delay),
                 };
-                (course.behind, course.entry) = (*behind + link, self.fibre(port).facing(*far));
+                course.behind = *behind + link;
+                course.entry = self.fibre(port).facing(*far);
                 fibre = course.entry;
             }
             course.leaving.retain(|arm| {
@@ -289,7 +293,8 @@ impl View<'_> {
 
     /// The ports that have those risks, two for each node, if they still make a path that has no others.
     fn track(&self, crossing: &Crossing, risks: &[Risk]) -> Option<Vec<u32>> {
-        let (network, all) = (self.network, self.network.risks());
+        let network = self.network;
+        let all = self.network.risks();
         let has = |risk: &Risk| risks.binary_search(risk).is_ok();
         let is_on_it = |port: &u32| all.ports[*port as usize].iter().all(has);
         let gate = |neighbour: &Option<DomainName>, end| match neighbour {
@@ -301,10 +306,8 @@ impl View<'_> {
             }),
             None => network.port(end).filter(|port| network.is_edge(*port)),
         };
-        let (mut ports, exit) = (
-            vec![gate(&crossing.previous, &self.query.from)?],
-            gate(&crossing.next, &self.query.to)?,
-        );
+        let mut ports = vec![gate(&crossing.previous, &self.query.from)?];
+        let exit = gate(&crossing.next, &self.query.to)?;
         loop {
             let entry = *ports.last()?;
             let node = network.node_of(entry);

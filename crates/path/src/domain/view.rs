@@ -56,8 +56,9 @@ impl<'a> View<'a> {
         query: &'a Query,
         applicant: &'a Applicant,
     ) -> Self {
-        let (steering, relaxed, permits) =
-            (Steering::new(network, query), Relaxed::default(), Permits::default());
+        let steering = Steering::new(network, query);
+        let relaxed = Relaxed::default();
+        let permits = Permits::default();
         let end_ports = [&query.from, &query.to].map(|end| network.port(end));
         Self {
             network,
@@ -141,14 +142,16 @@ impl<'a> View<'a> {
     }
 
     pub(crate) fn openings(&self, port: u32, way: Way) -> Openings<'a> {
-        let (query, now) = (self.query, self.applicant.now);
+        let query = self.query;
+        let now = self.applicant.now;
         let asked = query.options.asked.map_or(now, |asked| asked.min(now));
         Openings { network: self.network, calendars: self.calendars, port, query, way, asked }
     }
 
     /// The wanted points at which the port could serve, with their labels.
     pub(crate) fn usable(&self, port: u32, way: Way) -> Availability {
-        let (is_edge, openings) = (self.network.is_edge(port), self.openings(port, way));
+        let is_edge = self.network.is_edge(port);
+        let openings = self.openings(port, way);
         let groups = &self.network.attributes(port).admin_groups;
         if !self.steering.allows(port, self.network.node_of(port))
             || !(is_edge || self.relaxed.groups || self.query.constraints.groups.admit(groups))
@@ -199,7 +202,8 @@ impl<'a> View<'a> {
     /// The edge or border port as a gate, if it can serve at all.
     pub(crate) fn gate(&self, port: u32, way: Way) -> Option<Gate> {
         let outer = self.network.outer(port)?;
-        let (metric, delay) = (self.weight(port, way), outer.attributes.delay);
+        let metric = self.weight(port, way);
+        let delay = outer.attributes.delay;
         let border = outer.remote.clone().map(|remote| BorderEnd {
             remote,
             metric,

@@ -14,17 +14,16 @@ const MAX_STRAIN: u128 = 1000;
 impl View<'_> {
     /// What crossing a port's link weighs. It is never less than the metric, so advertised bounds hold.
     pub(crate) fn weight(&self, port: u32, way: Way) -> u32 {
-        let (price, is_shared) = (self.price(port, way), self.query.options.triggers.is_some());
+        let price = self.price(port, way);
+        let is_shared = self.query.options.triggers.is_some();
         (if is_shared { price } else { price / PARTS as u64 }).try_into().unwrap_or(u32::MAX)
     }
 
     /// The same in parts of a metric, so that those of a working path and its backups add up.
     pub(crate) fn price(&self, port: u32, way: Way) -> u64 {
         let metric = u128::from(self.network.attributes(port).metric);
-        let (is_shared, minds_load) = (
-            self.query.options.triggers.is_some(),
-            self.query.constraints.objective == Objective::Load,
-        );
+        let is_shared = self.query.options.triggers.is_some();
+        let minds_load = self.query.constraints.objective == Objective::Load;
         let price = match self.query.question {
             Question::Path { window, .. } if is_shared || minds_load => {
                 let draw = self.openings(port, way).draw();
@@ -47,8 +46,8 @@ impl View<'_> {
 
 /// In parts, the square of the stock's room over what is free of it at the fullest.
 fn strain(draw: Draw, window: Window) -> u128 {
-    let (room, load) =
-        (draw.room(), draw.calendars.stock(draw.stock).peak(window).against(draw.way));
+    let room = draw.room();
+    let load = draw.calendars.stock(draw.stock).peak(window).against(draw.way);
     let [room, free] = [room, room.saturating_sub(load)].map(|each| u128::from(each.bps().max(1)));
     let once = (PARTS * room / free).min(PARTS * MAX_STRAIN);
     (once * once / PARTS).min(PARTS * MAX_STRAIN)

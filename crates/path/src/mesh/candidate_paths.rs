@@ -117,7 +117,8 @@ impl<'a> CandidatePaths<'a> {
         count: usize,
         most: usize,
     ) -> Candidates {
-        let (mut candidates, mut found) = (Candidates::default(), Vec::new());
+        let mut candidates = Candidates::default();
+        let mut found = Vec::new();
         let Some(mut graph) = self.graph(from, to) else { return candidates };
         let mut costs = graph.metrics();
         for round in 0..TRIES * most {
@@ -156,7 +157,8 @@ impl<'a> CandidatePaths<'a> {
         most: usize,
     ) -> Vec<(u64, Vec<Risk>)> {
         let Some(mut graph) = self.graph(from, to) else { return Vec::new() };
-        let (mut costs, mut found) = (graph.metrics(), Vec::new());
+        let mut costs = graph.metrics();
+        let mut found = Vec::new();
         for count in [1, 2].into_iter().chain(std::iter::repeat_n(1, TRIES * most)) {
             for way in graph.flow(count, &costs, None).unwrap_or_default() {
                 graph.penalise(&mut costs, &way);
@@ -169,7 +171,8 @@ impl<'a> CandidatePaths<'a> {
 
     /// The graph for paths between two ports on different nodes, which never return to the domain of either.
     fn graph(&self, from: &PortName, to: &PortName) -> Option<Graph<'a>> {
-        let ((first, start), (last, end)) = (*self.landings.get(from)?, *self.landings.get(to)?);
+        let (first, start) = *self.landings.get(from)?;
+        let (last, end) = *self.landings.get(to)?;
         if (first, start.node) == (last, end.node) {
             return None;
         }
@@ -190,7 +193,8 @@ impl<'a> CandidatePaths<'a> {
             })
             .collect();
         let ins = |index: usize, node: u32| {
-            let (size, first) = (size(self.optical_topologies[index]), firsts[index]);
+            let size = size(self.optical_topologies[index]);
+            let first = firsts[index];
             (first + size * node as usize..).step_by(2).take(size / 2)
         };
         let piece = |metric, risks| Piece { metric, risks: [risks, &[]], entry: None };
@@ -266,7 +270,8 @@ impl<'a> Graph<'a> {
         self.residual.edges.copy_from_slice(&self.empty);
         for [edge, back] in self.residual.edges.as_chunks_mut().0 {
             if let Some(piece) = edge.tag {
-                (edge.cost, back.cost) = (costs[piece], -costs[piece]);
+                edge.cost = costs[piece];
+                back.cost = -costs[piece];
                 edge.room = usize::from(taken.is_none_or(|is_taken| !is_taken[piece]));
             }
         }
@@ -296,7 +301,8 @@ impl<'a> Graph<'a> {
             return vec![Vec::new()];
         }
         let is_taken: Vec<_> = self.pieces.iter().map(|piece| piece.touches(working)).collect();
-        let (mut costs, mut sets) = (self.metrics(), Vec::new());
+        let mut costs = self.metrics();
+        let mut sets = Vec::new();
         for _ in 0..TRIES * MAX_BACKUPS {
             let Some(set) =
                 self.flow(count, &costs, Some(&is_taken)).filter(|_| sets.len() < MAX_BACKUPS)

@@ -60,7 +60,8 @@ impl MeshGraph {
         count: usize,
         details: &BTreeMap<DomainName, Option<Arc<Detail>>>,
     ) -> Option<Flow> {
-        let (first, last) = (self.index(&query.from.domain())?, self.index(&query.to.domain())?);
+        let first = self.index(&query.from.domain())?;
+        let last = self.index(&query.to.domain())?;
         let mut residual = Residual::new();
         let parts: Vec<_> = (0..=self.fog())
             .map(|domain| {
@@ -70,7 +71,8 @@ impl MeshGraph {
             .collect();
 
         for passage in &self.passages {
-            let (from, to) = (passage.from, passage.to);
+            let from = passage.from;
+            let to = passage.to;
             if to.domain == first
                 || from.domain == last
                 || passage.reach.capacity < query.least_bandwidth()
@@ -131,7 +133,8 @@ impl MeshGraph {
         let count = shown.map_or(0, |shown| shown.nodes.len()).max(1);
         let first = residual.grow(count, Some(domain));
         for link in shown.into_iter().flat_map(|shown| &shown.links) {
-            let (a, z) = (first + link.a as usize, first + link.z as usize);
+            let a = first + link.a as usize;
+            let z = first + link.z as usize;
             residual.join((a, z), paths, link.metric, None);
             residual.join((z, a), paths, link.metric, None);
         }

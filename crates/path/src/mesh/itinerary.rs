@@ -32,7 +32,8 @@ impl Itinerary {
             stops.reverse();
             ends.reverse();
         }
-        let (root, tip) = (*stops.first()?, *stops.last()?);
+        let root = *stops.first()?;
+        let tip = *stops.last()?;
         Some(Self {
             root,
             tip,

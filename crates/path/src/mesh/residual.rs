@@ -77,7 +77,8 @@ impl<Tag: Copy> Residual<Tag> {
 
     /// Takes one path out of the flow.
     pub fn take_path(&mut self) -> Vec<Edge<Tag>> {
-        let (mut path, mut vertex) = (Vec::new(), SOURCE);
+        let mut path = Vec::new();
+        let mut vertex = SOURCE;
         while vertex != SINK {
             let is_used =
                 |index: &&usize| index.is_multiple_of(2) && self.edges[**index ^ 1].room > 0;

@@ -108,7 +108,8 @@ impl Sequences {
     ) -> Option<Self> {
         let itinerary =
             Itinerary::new(&graph, query, direction).filter(|each| !each.is_impossible())?;
-        let (mut hinted, mut islands) = (None, Vec::new());
+        let mut hinted = None;
+        let mut islands = Vec::new();
         if let Question::Path { bandwidth, window } = query.question
             && itinerary.root != itinerary.tip
         {
@@ -202,10 +203,12 @@ impl Sequences {
 
     /// Leaves out the sequences that would fail as `domains` did in `blocked`.
     pub fn ban(&mut self, domains: &[DomainName], blocked: &DomainName, ban: Ban) {
-        let (domains, blocked) = (self.root_first(domains), self.graph.index(blocked));
+        let domains = self.root_first(domains);
+        let blocked = self.graph.index(blocked);
         let Some(at) = domains.iter().position(|domain| Some(*domain) == blocked) else { return };
-        let (before, domain, after) =
-            (domains[..at].last().copied(), domains[at], domains.get(at + 1).copied());
+        let before = domains[..at].last().copied();
+        let domain = domains[at];
+        let after = domains.get(at + 1).copied();
         match (ban, self.direction) {
             (Ban::Everything, _) => self.banned_branches.extend([domains[..1].to_vec()]),
             (Ban::Branch, _) => {
@@ -225,7 +228,8 @@ impl Sequences {
     /// Takes back a sequence that has not been tried, and learns all the `offers` that its root has for
     /// the next domain.
     pub fn sound(&mut self, domains: &[DomainName], offers: &[Offer]) {
-        let (domains, graph) = (self.root_first(domains), &self.graph);
+        let domains = self.root_first(domains);
+        let graph = &self.graph;
         for &index in &graph.exits[self.itinerary.root] {
             let Passage { from, to, .. } = graph.passages[index];
             if let Some(border) = graph.border(from).filter(|_| domains.get(1) == Some(&to.domain))
@@ -279,7 +283,8 @@ impl Sequences {
     }
 
     fn is_open(&self, passage: &Passage) -> bool {
-        let (from, to) = (passage.from.domain, passage.to.domain);
+        let from = passage.from.domain;
+        let to = passage.to.domain;
         let hinted = self.hinted.filter(|_| self.round == Round::LooksFree);
         passage.reach.capacity >= self.bandwidth
             && (self.round == Round::ThroughUnreachable
@@ -306,7 +311,8 @@ impl Sequences {
 
     /// Works out [`Self::remaining`] with Dijkstra's search from the tip.
     fn measure(&mut self) {
-        let (graph, tip) = (&self.graph, self.itinerary.tip);
+        let graph = &self.graph;
+        let tip = self.itinerary.tip;
         // A path that starts where it ends takes no passage.
         if tip == self.itinerary.root {
             return;
@@ -355,7 +361,8 @@ impl Sequences {
     fn bound(&self, partial: &Partial) -> Option<u64> {
         let domains = &partial.domains;
         for (at, domain) in domains.iter().enumerate() {
-            let (before, after) = (domains[..at].last().copied(), domains.get(at + 1).copied());
+            let before = domains[..at].last().copied();
+            let after = domains.get(at + 1).copied();
             let is_crossed = after.is_some() || *domain == self.itinerary.tip;
             if self.banned_branches.contains(&domains[..=at])
                 || (self.unreachable[*domain] && self.round != Round::ThroughUnreachable)
@@ -396,7 +403,8 @@ impl Sequences {
 
     /// How many stops are passed on going on from `partial` to that domain, if it may.
     fn enter(&self, partial: &Partial, domain: usize) -> Option<usize> {
-        let (graph, passed) = (&self.graph, partial.stops_passed);
+        let graph = &self.graph;
+        let passed = partial.stops_passed;
         match partial.domains[..] {
             _ if domain != graph.fog() => {
                 self.itinerary.enter(passed, domain).filter(|_| !partial.domains.contains(&domain))

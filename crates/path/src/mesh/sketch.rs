@@ -65,7 +65,8 @@ impl MeshGraph {
                 shown.capacity >= query.least_bandwidth()
                     && !shown.labels.intersection(asked).is_empty()
             });
-            let (node, labels) = (shown.and_then(|shown| shown.node), LabelSet::any());
+            let node = shown.and_then(|shown| shown.node);
+            let labels = LabelSet::any();
             return fits
                 .then(|| Opening { port: end.clone(), node, border: None, labels })
                 .into_iter()
@@ -85,7 +86,8 @@ impl MeshGraph {
                 run: Default::default(),
             };
             let avoided = query.constraints.avoid.iter().any(|place| place.contains(&shown.port));
-            let (port, labels) = (shown.port.clone(), shown.labels.clone());
+            let port = shown.port.clone();
+            let labels = shown.labels.clone();
             (!avoided).then_some(Opening {
                 port,
                 node: Some(shown.node),

@@ -157,7 +157,8 @@ impl Spread {
 
     /// Queues a visit to the walk's last domain for each neighbour that could come before it.
     fn enter(&mut self, walk: Vec<usize>, stops_passed: usize, onward: &[Offer], query: &Query) {
-        let (domain, next) = (walk[walk.len() - 1], walk.len().checked_sub(2).map(|at| walk[at]));
+        let domain = walk[walk.len() - 1];
+        let next = walk.len().checked_sub(2).map(|at| walk[at]);
         let exits = self.graph.exits[domain].iter().map(|exit| &self.graph.passages[*exit]);
         let open = exits.filter(|passage| self.is_open(passage, query.least_bandwidth()));
         let mut choices: Vec<_> = open
@@ -178,7 +179,9 @@ impl Spread {
                 next: next.map(name),
                 direction: Direction::Backward,
             };
-            let (domain, onward, walk) = (name(domain), onward.to_vec(), walk.clone());
+            let domain = name(domain);
+            let onward = onward.to_vec();
+            let walk = walk.clone();
             self.queued += 1;
             self.queue.insert(
                 (distance, self.queued),

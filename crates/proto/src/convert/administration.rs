@@ -60,7 +60,8 @@ impl TryFrom<v1::TrustFile> for TrustFile {
 impl From<NewPeer> for v1::AddPeerRequest {
     fn from(peer: NewPeer) -> Self {
         let NewPeer { domain, file, fingerprint, neighbour, addresses, replace } = peer;
-        let (domain, fingerprint) = (domain.to_string(), fingerprint.unwrap_or_default());
+        let domain = domain.to_string();
+        let fingerprint = fingerprint.unwrap_or_default();
         Self { domain, file, fingerprint, neighbour, addresses, replace }
     }
 }
@@ -70,14 +71,16 @@ impl TryFrom<v1::AddPeerRequest> for NewPeer {
 
     fn try_from(wire: v1::AddPeerRequest) -> Result<Self, Error> {
         let v1::AddPeerRequest { domain, file, fingerprint, neighbour, addresses, replace } = wire;
-        let (domain, fingerprint) = (parse(&domain, "domain")?, unless_empty(fingerprint));
+        let domain = parse(&domain, "domain")?;
+        let fingerprint = unless_empty(fingerprint);
         Ok(Self { domain, file, fingerprint, neighbour, addresses, replace })
     }
 }
 
 impl From<Member> for v1::Member {
     fn from(Member { domain, fingerprint, neighbour, addresses, expiry }: Member) -> Self {
-        let (domain, expire_time) = (domain.to_string(), to_time(expiry.0));
+        let domain = domain.to_string();
+        let expire_time = to_time(expiry.0);
         Self { domain, fingerprint, neighbour, addresses, expire_time }
     }
 }
@@ -124,7 +127,8 @@ impl From<NewUser> for v1::AddUserRequest {
                 add_user_request::Credential::SiteCertificate(site)
             }
         });
-        let (role, site) = (v1::Role::from(role).into(), site.unwrap_or_default());
+        let role = v1::Role::from(role).into();
+        let site = site.unwrap_or_default();
         Self { name, role, groups, site, credential, replace }
     }
 }
@@ -140,7 +144,8 @@ impl TryFrom<v1::AddUserRequest> for NewUser {
                 Credential::Site { certificate: site.certificate, authority: site.authority }
             }
         };
-        let (role, site) = (role(wire.role)?, unless_empty(site));
+        let role = role(wire.role)?;
+        let site = unless_empty(site);
         Ok(Self { name, role, groups, site, credential, replace })
     }
 }
@@ -185,7 +190,8 @@ impl TryFrom<v1::ListUsersResponse> for Vec<Account> {
 
 impl From<Enrolment> for v1::Enrolment {
     fn from(Enrolment { account, domain, addresses, authority, certificate }: Enrolment) -> Self {
-        let (account, domain) = (Some(account.into()), domain.to_string());
+        let account = Some(account.into());
+        let domain = domain.to_string();
         Self { account, domain, addresses, authority, certificate }
     }
 }
@@ -195,7 +201,8 @@ impl TryFrom<v1::Enrolment> for Enrolment {
 
     fn try_from(wire: v1::Enrolment) -> Result<Self, Error> {
         let v1::Enrolment { account, domain, addresses, authority, certificate } = wire;
-        let (account, domain) = (required(account, "account")?, parse(&domain, "domain")?);
+        let account = required(account, "account")?;
+        let domain = parse(&domain, "domain")?;
         Ok(Self { account, domain, addresses, authority, certificate })
     }
 }

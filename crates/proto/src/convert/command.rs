@@ -253,7 +253,8 @@ impl TryFrom<v1::RenderRequest> for (Signal, Command) {
     type Error = Error;
 
     fn try_from(wire: v1::RenderRequest) -> Result<Self, Error> {
-        let (node, reservation) = (unless_empty(wire.node), Some(parse(&wire.id, "id")?));
+        let node = unless_empty(wire.node);
+        let reservation = Some(parse(&wire.id, "id")?);
         let filter = DirectiveFilter { node, reservation };
         Ok((signal(wire.action)?, Command::Directives(filter, PageRequest::default())))
     }

@@ -94,8 +94,8 @@ impl TryFrom<v1::ListDirectivesResponse> for Page<Directive> {
 impl From<CrossConnect> for v1::CrossConnect {
     fn from(cross_connect: CrossConnect) -> Self {
         let [inward, outward] = [0, 1].map(|side| {
-            let ((port, label, facing), light) =
-                (cross_connect.sides()[side], to_light(&cross_connect.light[side]));
+            let (port, label, facing) = cross_connect.sides()[side];
+            let light = to_light(&cross_connect.light[side]);
             Some(Side {
                 port: port.to_string(),
                 label: label.map(Into::into),
@@ -130,7 +130,8 @@ impl TryFrom<v1::CrossConnect> for CrossConnect {
     fn try_from(wire: v1::CrossConnect) -> Result<Self, Error> {
         let [near, far] = [&wire.inward, &wire.outward]
             .map(|side| light(side.as_ref().and_then(|side| side.light.clone())));
-        let (inward, outward) = (side(wire.inward, "inward")?, side(wire.outward, "outward")?);
+        let inward = side(wire.inward, "inward")?;
+        let outward = side(wire.outward, "outward")?;
         Ok(Self {
             reservation: parse(&wire.reservation_id, "reservation_id")?,
             inward: inward.0,

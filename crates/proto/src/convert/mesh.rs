@@ -283,7 +283,8 @@ impl TryFrom<v1::Schedule> for Schedule {
     type Error = Error;
 
     fn try_from(schedule: v1::Schedule) -> Result<Self, Error> {
-        let (count, most) = (schedule.entries.len(), Self::MAX_ENTRIES);
+        let count = schedule.entries.len();
+        let most = Self::MAX_ENTRIES;
         if count > most {
             return Err(Error::invalid(format!(
                 "a schedule has {count} entries; the limit is {most}"

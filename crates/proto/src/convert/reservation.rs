@@ -166,7 +166,8 @@ impl TryFrom<v1::Allocation> for Allocation {
     type Error = Error;
 
     fn try_from(row: v1::Allocation) -> Result<Self, Error> {
-        let (direction, state) = (row.direction(), row.state());
+        let direction = row.direction();
+        let state = row.state();
         Ok(Self {
             reservation: parse(&row.reservation_id, "reservation_id")?,
             standby: state == allocation::State::Standby,

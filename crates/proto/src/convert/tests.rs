@@ -88,7 +88,8 @@ fn reservation() -> Reservation {
 }
 
 fn topology() -> AbstractTopology {
-    let (capacity, delay) = (value("10G"), value("1ms"));
+    let capacity = value("10G");
+    let delay = value("1ms");
     let schedule =
         Schedule { entries: vec![ScheduleEntry { window: Window::ALWAYS, booked: capacity }] };
     let (port, remote): (PortName, PortName) = (value("alpha:a1:p"), value("beta:b1:p"));

@@ -108,7 +108,8 @@ pub fn seconds(duration: prost_types::Duration, name: &str) -> Result<Seconds, E
 }
 
 pub fn to_delay(delay: Delay) -> prost_types::Duration {
-    let (seconds, micros) = (delay.0 / 1_000_000, delay.0 % 1_000_000);
+    let seconds = delay.0 / 1_000_000;
+    let micros = delay.0 % 1_000_000;
     prost_types::Duration { seconds: seconds as i64, nanos: micros as i32 * 1000 }
 }
 

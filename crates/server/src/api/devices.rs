@@ -62,7 +62,8 @@ pub(crate) async fn check_drivers(
     let (Ok(()), Command::ApplyTopology { file, .. }) = (permit(caller, command), command) else {
         return Ok(());
     };
-    let (switches, file) = (switches.clone(), file.clone());
+    let switches = switches.clone();
+    let file = file.clone();
     let check = move || match Topology::parse(&file) {
         Ok((topology, _)) => switches.open(&topology).map(drop).map_err(Error::invalid),
         Err(_) => Ok(()),

@@ -22,7 +22,8 @@ pub(super) fn watch(
     first: Command,
 ) -> impl Stream<Item = Result<v1::WatchReservationsResponse, Error>> {
     stream::try_unfold(first, move |mut command| {
-        let (handle, identity) = (handle.clone(), identity.clone());
+        let handle = handle.clone();
+        let identity = identity.clone();
         async move {
             let answer = handle.ask(identity, command.clone()).await?;
             let response = v1::WatchReservationsResponse::try_from(answer)?;
@@ -42,7 +43,8 @@ pub(crate) async fn export(
 ) -> Result<impl Stream<Item = Result<v1::ExportResponse, Error>>, Error> {
     let header = Exporter::header(identity.user.domain());
     let fetch = move |command| {
-        let (handle, identity) = (handle.clone(), identity.clone());
+        let handle = handle.clone();
+        let identity = identity.clone();
         async move {
             match handle.ask(identity, command).await? {
                 Answer::Export(page) => Ok((page.items.into_iter(), page.next)),
@@ -79,9 +81,11 @@ pub(super) fn pair_slots(
     request.timing = pinned(request.timing, wall_clock().second())?;
     let PairsRequest { bandwidth, timing, first, .. } = request;
     let search = move |(done, circuit): (u32, Circuit)| {
-        let (handle, identity) = (handle.clone(), identity.clone());
+        let handle = handle.clone();
+        let identity = identity.clone();
         async move {
-            let (from, to) = (circuit.from.clone(), circuit.to.clone());
+            let from = circuit.from.clone();
+            let to = circuit.to.clone();
             let slots = match remaining(timing, wall_clock().second()) {
                 Some(timing) => {
                     let command = Command::Slots { circuit, bandwidth, timing, first };
@@ -129,7 +133,8 @@ mod tests {
     #[test]
     fn a_long_run_of_pairs_keeps_its_window_and_never_starts_in_the_past() {
         let at = Timestamp::saturating_from_unix;
-        let (end, duration) = (Some(Moment::After(Seconds(600))), Some(Seconds(100)));
+        let end = Some(Moment::After(Seconds(600)));
+        let duration = Some(Seconds(100));
         let timing = pinned(Timing { start: None, end, duration }, at(1000)).unwrap();
         let window = |now| {
             let (window, _) = remaining(timing, at(now))?.resolve(at(now)).unwrap();

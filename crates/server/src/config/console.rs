@@ -31,7 +31,8 @@ impl Default for ConsoleConfig {
 impl ConsoleConfig {
     pub(super) fn read(table: &mut Table) -> Option<Self> {
         let enabled = table.flag("enabled").unwrap_or(true);
-        let (listen, url) = (table.optional::<Address>("listen"), table.optional::<Origin>("url"));
+        let listen = table.optional::<Address>("listen");
+        let url = table.optional::<Origin>("url");
         let has_tls = TLS_KEYS.iter().any(|key| table.has(key));
         let [certificate, key] = TLS_KEYS.map(|key| {
             let text: Option<String> =

@@ -29,7 +29,8 @@ impl PostgresConfig {
     pub(super) fn read(table: &mut Table) -> Option<Self> {
         let url = table.required::<DatabaseUrl>("url");
         let mut path = |key| table.optional::<String>(key).map(|text| text.trim().into());
-        let (password_file, authority) = (path("password_file"), path("authority"));
+        let password_file = path("password_file");
+        let authority = path("authority");
         let lease = table.optional("lease").unwrap_or(LEASE);
         if !(Seconds(1)..=Seconds(600)).contains(&lease) {
             table.problem("lease", "lease: it must be from 1s to 10m");

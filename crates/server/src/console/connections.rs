@@ -33,7 +33,9 @@ pub(super) async fn accept(socket: TcpListener, tls: Option<TlsAcceptor>, consol
             oldest.and_then(|place| open.remove(place)).inspect(|(_, each)| each.abort());
         }
         stream.set_nodelay(true).ok();
-        let (tls, console, from) = (tls.clone(), console.clone(), from.ip());
+        let tls = tls.clone();
+        let console = console.clone();
+        let from = from.ip();
         let connection = tokio::spawn(async move {
             match tls {
                 None => serve(stream, from, console).await,

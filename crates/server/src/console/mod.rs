@@ -64,7 +64,8 @@ impl Port {
         let Self { socket, origin, tls } = self;
         tracing::info!("the console is at {origin}");
         let console = Console::new(origin, desk);
-        let (served, (stop, stopped)) = (console.clone(), oneshot::channel::<()>());
+        let served = console.clone();
+        let (stop, stopped) = oneshot::channel::<()>();
         let work = move || {
             let mut builder = runtime::Builder::new_current_thread();
             let runtime =

@@ -42,7 +42,8 @@ impl Monitor {
         let Some((_, method)) = name.split_once('/').filter(is_api) else {
             return routes.oneshot(request).await;
         };
-        let (monitor, began) = (&*self, Instant::now());
+        let monitor = &*self;
+        let began = Instant::now();
         let mut call = Call { monitor, method, began, outcome: Some(Outcome::Abandoned) };
         let span =
             self.tracer.as_ref().map(|tracer| spans::of_call(tracer, name, request.headers()));

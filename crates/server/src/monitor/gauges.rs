@@ -26,7 +26,8 @@ impl Gauges<'_> {
     }
 
     pub(super) fn of_domain(&mut self, report: &Report) {
-        let (vitals, troubles) = (&report.vitals, report.troubles());
+        let vitals = &report.vitals;
+        let troubles = report.troubles();
         let of_kind = |kind| troubles.iter().filter(|trouble| trouble.kind == kind).count() as f64;
         let kinds = TroubleKind::ALL.map(|kind| (kind, of_kind(kind)));
         self.each("troubles", "What idc status finds wrong", "kind", kinds);

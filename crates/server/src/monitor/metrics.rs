@@ -62,7 +62,8 @@ impl Counters {
             Outcome::Failed(error) => error.code.as_str(),
             Outcome::Abandoned => "ABANDONED",
         };
-        let (method, code) = (("method", method.to_owned()), ("code", code.to_owned()));
+        let method = ("method", method.to_owned());
+        let code = ("code", code.to_owned());
         if let Outcome::Failed(error) = outcome
             && error.code != Code::Unavailable
         {
@@ -77,8 +78,8 @@ impl Counters {
 
 impl Monitor {
     pub(crate) fn frame_counter(&self, kind: &str) -> FrameCounter {
-        let (Counters { frames, bytes, .. }, labels) =
-            (&self.counters, [("kind", kind.to_owned())]);
+        let Counters { frames, bytes, .. } = &self.counters;
+        let labels = [("kind", kind.to_owned())];
         FrameCounter([frames, bytes].map(|family| family.get_or_create(&labels).clone()))
     }
 
@@ -95,7 +96,8 @@ impl Monitor {
         registry.register("request_duration_seconds", "How long calls took", durations.clone());
         registry.register("peer_frames", "Frames sent to neighbours", frames.clone());
         registry.register("peer_bytes", "The size of those frames", bytes.clone());
-        let (role, mut gauges) = (self.role().clone(), Gauges(&mut registry));
+        let role = self.role().clone();
+        let mut gauges = Gauges(&mut registry);
         gauges.of_process(&role);
         if let ServerRole::Leading(inspector) = role {
             gauges.of_domain(&inspector.report_for_metrics().await?);

@@ -34,7 +34,10 @@ pub(crate) fn from_traceparent(text: &str) -> Option<TraceContext> {
         };
         u128::from_str_radix(parts.next().filter(is_plain)?, 16).ok()
     };
-    let (version, trace, span, flags) = (next(2)?, next(32)?, next(16)?, next(2)?);
+    let version = next(2)?;
+    let trace = next(32)?;
+    let span = next(16)?;
+    let flags = next(2)?;
     let context = TraceContext {
         trace: trace.to_be_bytes(),
         span: (span as u64).to_be_bytes(),
@@ -44,7 +47,8 @@ pub(crate) fn from_traceparent(text: &str) -> Option<TraceContext> {
 }
 
 pub(crate) fn to_traceparent(TraceContext { trace, span, is_sampled }: TraceContext) -> String {
-    let (trace, span) = (u128::from_be_bytes(trace), u64::from_be_bytes(span));
+    let trace = u128::from_be_bytes(trace);
+    let span = u64::from_be_bytes(span);
     format!("00-{trace:032x}-{span:016x}-{:02x}", u8::from(is_sampled))
 }
 
@@ -55,7 +59,8 @@ fn start(
     attributes: Vec<KeyValue>,
 ) -> Context {
     let remote = |TraceContext { trace, span, is_sampled }| {
-        let (trace, span) = (u128::from_be_bytes(trace).into(), u64::from_be_bytes(span).into());
+        let trace = u128::from_be_bytes(trace).into();
+        let span = u64::from_be_bytes(span).into();
         let flags = TraceFlags::default().with_sampled(is_sampled);
         Context::new().with_remote_span_context(SpanContext::new(
             trace,

@@ -9,7 +9,8 @@ const MAX_CLOCK_OFFSET_US: u64 = 2_000_000;
 
 impl Report {
     pub(super) fn troubles(&self) -> Vec<Trouble> {
-        let (vitals, mut all) = (&self.vitals, Vec::new());
+        let vitals = &self.vitals;
+        let mut all = Vec::new();
         let mut add = |kind, subject: &dyn ToString, message| {
             all.push(Trouble { kind, subject: subject.to_string(), message });
         };
@@ -46,7 +47,8 @@ impl Report {
             add(Kind::Circuit, id, format!("a device does not do as it is told: {problem}"));
         }
         for outage in &vitals.failures {
-            let (since, cause) = (outage.window.start(), outage.cause);
+            let since = outage.window.start();
+            let cause = outage.cause;
             add(Kind::Link, &outage.place, format!("failed since {since} ({cause})"));
         }
         for (node, count) in &vitals.strays {

@@ -34,7 +34,8 @@ impl Peering for PeeringService {
         let Holder::Controller(peer) = Holder::clone(&holder) else {
             return Err(to_status(denied("the peer protocol is for controllers")));
         };
-        let ((outbox, outbound), inbound) = (Outbox::new(), request.into_inner());
+        let (outbox, outbound) = Outbox::new();
+        let inbound = request.into_inner();
         let opened = Opened { peer, dialled: false, outbox, inbound, tasks: JoinSet::new() };
         match self.arrivals.send(Arrival::Opened(Box::new(opened))).await {
             Ok(()) => Ok(Response::new(outbound.map(Ok).boxed())),

@@ -216,12 +216,15 @@ impl Links {
 
     fn neighbour(&self, peer: &DomainName, route: Route, link: Option<Link>) -> Neighbour {
         let (connected, watched) = watch::channel(link.is_some());
-        let (mut dialler, mut problem) = (JoinSet::new(), None);
+        let mut dialler = JoinSet::new();
+        let mut problem = None;
         if route.addresses.is_empty() {
             problem = Some("it has no address, and has not dialled".to_owned());
         } else {
-            let (leads, arrivals) = (self.domain < *peer, self.arrivals.clone());
-            let (peer, tls) = (peer.clone(), self.tls());
+            let leads = self.domain < *peer;
+            let arrivals = self.arrivals.clone();
+            let peer = peer.clone();
+            let tls = self.tls();
             dialler.spawn(Dialler { peer, tls, leads, connected: watched, arrivals }.run());
         }
         Neighbour { route, link, problem, connected, _dialler: dialler }
@@ -287,7 +290,8 @@ impl Links {
     fn close(&mut self, peer: &DomainName, cause: String) {
         let Some(neighbour) = self.neighbours.get_mut(peer) else { return };
         tracing::warn!(%peer, %cause, "disconnected");
-        (neighbour.link, neighbour.problem) = (None, Some(cause));
+        neighbour.link = None;
+        neighbour.problem = Some(cause);
         neighbour.connected.send_replace(false);
         self.events.push_back((Event::Disconnected(peer.clone()), None));
     }

@@ -57,7 +57,8 @@ impl Keys {
 
     /// Refuses a controller's certificate that every peer and client would refuse.
     pub(super) fn check(&self, config: &Config) -> Result<(), SetupError> {
-        let (own, intermediates) = (&self.chain[0], &self.controller.cert[1..]);
+        let own = &self.chain[0];
+        let intermediates = &self.controller.cert[1..];
         self.authority.vouch_for(own, intermediates, UnixTime::now()).map_err(|cause| {
             let message = format!(
                 "it is not valid under {}: {cause}. `idc key renew controller --config FILE` \
@@ -136,7 +137,8 @@ impl Registry {
                 "the {kind} key is already being renewed: `idc key retire {kind}` finishes that"
             )));
         }
-        let (config, keys) = (&self.config, &self.keys);
+        let config = &self.config;
+        let keys = &self.keys;
         let lasting = check_valid(valid.unwrap_or(TEN_YEARS))?;
         match kind {
             KeyKind::Authority => {
@@ -162,7 +164,8 @@ impl Registry {
     }
 
     pub(super) fn retire_key(&mut self, kind: KeyKind, force: bool) -> Result<(), AdminError> {
-        let (config, keys) = (&self.config, &self.keys);
+        let config = &self.config;
+        let keys = &self.keys;
         match kind {
             KeyKind::Controller => Err(Error::invalid(
                 "a controller's key needs no retiring: a renewal replaces it at once",
@@ -185,7 +188,8 @@ impl Registry {
     }
 
     fn check_nobody_is_locked_out(&self, authority: &Certificate) -> Result<(), AdminError> {
-        let (before, after) = (self.keys.issuers(), [authority.key_id()]);
+        let before = self.keys.issuers();
+        let after = [authority.key_id()];
         let names: Vec<_> = (self.users.iter())
             .filter(|entry| {
                 let gets_in = |by| entry.account(by).expiry.is_some_and(|end| !end.is_past(now()));

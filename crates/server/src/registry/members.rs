@@ -83,7 +83,8 @@ impl Registry {
             let hint = did_you_mean(domain.as_str(), self.members.keys().map(DomainName::as_str));
             return Err(not_found(format!("{} has no trust file of {domain}{hint}", self.domain)));
         };
-        let (described, file) = (self.describe(member), file.clone());
+        let described = self.describe(member);
+        let file = file.clone();
         peer_tables::prepare(&self.config_file, domain, None)?.save()?;
         self.set_neighbour(domain, None);
         files::remove(&file)?;
@@ -92,7 +93,8 @@ impl Registry {
     }
 
     fn check_newcomer(&self, member: &Member, new: &NewPeer) -> Result<(), AdminError> {
-        let (domain, fingerprint) = (&member.domain, member.fingerprint());
+        let domain = &member.domain;
+        let fingerprint = member.fingerprint();
         if *domain != new.domain {
             Err(Error::invalid(format!("the trust file is of {domain}, not {}", new.domain)))?;
         }
@@ -130,8 +132,8 @@ impl Registry {
         let given: Vec<_> =
             new.addresses.iter().map(|each| each.parse()).collect::<Result<_, _>>()?;
         check_addresses(&given).map_err(Error::invalid)?;
-        let (before, is_known) =
-            (self.addresses_of(&member.domain), self.members.contains_key(&member.domain));
+        let before = self.addresses_of(&member.domain);
+        let is_known = self.members.contains_key(&member.domain);
         match new.neighbour.unwrap_or(before.is_some() || !is_known || !given.is_empty()) {
             false if given.is_empty() => Ok(None),
             false => Err(Error::invalid("a distant member is not dialled: leave out its address")),

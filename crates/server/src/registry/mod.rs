@@ -98,7 +98,8 @@ impl Registry {
         }
         // A folder that was copied from another member has this domain's own file too.
         if let Some(Trusted { member, .. }) = members.remove(domain) {
-            let (ours, theirs) = (keys.signing.keys.public(), member.signing_keys.current);
+            let ours = keys.signing.keys.public();
+            let theirs = member.signing_keys.current;
             if ours.current != theirs && !ours.former.contains(&theirs) {
                 let trust = config.trust.display();
                 let message =
@@ -107,7 +108,8 @@ impl Registry {
             }
         }
         let users = Arc::new(Roll::load(&config.users, domain)?);
-        let (domain, config_file) = (domain.clone(), config_file.to_owned());
+        let domain = domain.clone();
+        let config_file = config_file.to_owned();
         let registry = Self { domain, config_file, config, keys, members, users };
         registry.check_peers(&lines).map(|()| registry)
     }

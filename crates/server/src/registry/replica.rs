@@ -54,7 +54,8 @@ impl Replica {
             return Ok(replica);
         }
         check_keys(config, domain, shared.get(KEYS).map(Vec::as_slice))?;
-        let (own_hashes, last) = (hashes(&own), recall(config));
+        let own_hashes = hashes(&own);
+        let last = recall(config);
         let is_behind = |name: &&String| {
             let now = replica.shared.get(*name);
             own_hashes.get(*name) != now && last.as_ref().is_none_or(|last| last.get(*name) != now)

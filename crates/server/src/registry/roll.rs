@@ -92,7 +92,8 @@ impl Roll {
         let text = roll.to_toml();
         // The other half of the largest file that can be read is room for revocations.
         if !is_revocation && (roll.0.len() > MAX_USERS || text.len() > LARGEST_FILE / 2) {
-            let (file, mebibytes) = (file.display(), LARGEST_FILE >> 21);
+            let file = file.display();
+            let mebibytes = LARGEST_FILE >> 21;
             let message = format!("{file} is full: it takes {MAX_USERS} users in {mebibytes} MiB");
             return Err(Error::invalid(message).into());
         }
@@ -147,7 +148,8 @@ impl Entry {
                 (Some(subject.clone()), ends.max())
             }
         };
-        let (name, revoked) = (user.name().to_owned(), self.revoked);
+        let name = user.name().to_owned();
+        let revoked = self.revoked;
         let expiry = end.filter(|_| revoked.is_none()).map(Expiry);
         Account { name, role, groups, site, subject, expiry, revoked }
     }
@@ -178,7 +180,8 @@ impl Entry {
         match &self.standing {
             Standing::Issued(all) => text.extend(all.iter().map(|each| {
                 let Issued { sha256, issuer, expiry: Expiry(end) } = each;
-                let (sha256, issuer) = (toml_string(sha256), toml_string(issuer));
+                let sha256 = toml_string(sha256);
+                let issuer = toml_string(issuer);
                 format!(
                     "[[user.certificate]]\nsha256 = {sha256}\nissuer = {issuer}\nend = \"{end}\"\n"
                 )
@@ -224,8 +227,10 @@ fn word(text: &str, what: &str) -> Result<String, Error> {
 }
 
 fn read_entry(table: &mut Table, domain: &DomainName) -> Option<Entry> {
-    let (name, role) = (table.required::<String>("name"), table.required("role"));
-    let (groups, site) = (table.list("groups"), table.optional::<String>("site"));
+    let name = table.required::<String>("name");
+    let role = table.required("role");
+    let groups = table.list("groups");
+    let site = table.optional::<String>("site");
     let revoked = read_time(table, "revoked");
     let password = table.optional("password_hash");
     let standing = match table.optional("subject") {
@@ -234,13 +239,15 @@ fn read_entry(table: &mut Table, domain: &DomainName) -> Option<Entry> {
             Standing::Site { subject, authority }
         }
         None => Standing::Issued(table.tables("certificate", |table| {
-            let (sha256, issuer) = (table.required("sha256"), table.required("issuer"));
+            let sha256 = table.required("sha256");
+            let issuer = table.required("issuer");
             table.require("end");
             let expiry = Expiry(read_time(table, "end")?);
             Some(Issued { sha256: sha256?, issuer: issuer?, expiry })
         })),
     };
-    let (name, role) = (name?, role?);
+    let name = name?;
+    let role = role?;
     let identity = User::new(&name, domain.clone())
         .and_then(|user| identity(user, role, &groups, site.as_deref()))
         .map_err(|cause| table.problem("name", cause.message));

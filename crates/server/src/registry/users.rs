@@ -140,7 +140,8 @@ impl Registry {
         let is_able = |account: &Account| {
             account.role == Role::Admin && account.expiry.is_some_and(|end| !end.is_past(now()))
         };
-        let (admins, user) = (self.accounts().into_iter().filter(is_able), &leaving.identity.user);
+        let admins = self.accounts().into_iter().filter(is_able);
+        let user = &leaving.identity.user;
         if admins.map(|admin| admin.name).eq([user.name()]) {
             return Err(conflict(format!("{user} is the only admin: add another first")));
         }

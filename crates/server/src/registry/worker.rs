@@ -48,7 +48,8 @@ impl Worker {
         replica: Option<Replica>,
         lock: std::fs::File,
     ) -> io::Result<Self> {
-        let ((requests, asked), (report, done)) = (mpsc::channel(), unbounded_channel());
+        let (requests, asked) = mpsc::channel();
+        let (report, done) = unbounded_channel();
         let (shown, endings) = watch::channel(registry.endings().into());
         let thread = thread::Builder::new().name("registry".to_owned()).spawn(move || {
             work(registry, replica, &asked, &report, &shown);
@@ -79,10 +80,12 @@ fn work(
     report: &UnboundedSender<Done>,
     endings: &watch::Sender<Arc<[Ending]>>,
 ) {
-    let (mut logged, mut reminded) = (BTreeSet::new(), Instant::now());
+    let mut logged = BTreeSet::new();
+    let mut reminded = Instant::now();
     loop {
         if reminded.elapsed() >= REMINDER {
-            (logged, reminded) = (BTreeSet::new(), Instant::now());
+            logged = BTreeSet::new();
+            reminded = Instant::now();
         }
         for warning in registry.warnings(&endings.borrow().clone(), now()) {
             if logged.insert(warning.clone()) {
@@ -110,7 +113,8 @@ fn perform(
     request: AdminRequest,
 ) -> Done {
     use AdminRequest::{AddUser, RenewUser, RevokeUser, SetPassword};
-    let (changes, command) = (request.changes(), request.to_string());
+    let changes = request.changes();
+    let command = request.to_string();
     let concerns_mesh =
         !matches!(request, AddUser(_) | RenewUser { .. } | RevokeUser(_) | SetPassword { .. });
     let outcome = registry.carry_out(request);

@@ -138,7 +138,8 @@ async fn each_pair_comes_with_progress_and_one_that_fails_leaves_the_others() {
     let timing = Timing { end: Some(Moment::After(Seconds(86_400))), ..Timing::lasting(HOUR) };
     let endpoints = ["alpha", "gamma", "beta"].map(host).into();
     let request = PairsRequest::new(endpoints, Bandwidth::from_gbps(1), timing);
-    let (mut pairs, mut seen) = (alpha.admin.pair_slots(request).await.unwrap(), Vec::new());
+    let mut pairs = alpha.admin.pair_slots(request).await.unwrap();
+    let mut seen = Vec::new();
     while let Some(pair) = pairs.next().await.unwrap() {
         let slots = pair.slots.map(|slots| slots.len()).map_err(|error| error.code);
         seen.push((pair.done, pair.total, slots));

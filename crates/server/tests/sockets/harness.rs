@@ -79,12 +79,14 @@ impl Mesh {
 
     /// Starts the controller with its config as it is, and with a new profile for its admin.
     pub fn resume(&self, domain: &str) -> Running {
-        let (config, key) = (self.file(domain, "controller.toml"), UserKey::generate());
+        let config = self.file(domain, "controller.toml");
+        let key = UserKey::generate();
         let admin = NewUser { replace: true, ..new_user("admin", Role::Admin, &key) };
         let added = administer(&config, AdminRequest::AddUser(admin)).unwrap();
         let AdminAnswer::Enrolment(enrolment) = added else { panic!("{added:?}") };
         let server = Server::open(&config).unwrap();
-        let (address, (stop, stopped)) = (server.address(), oneshot::channel::<()>());
+        let address = server.address();
+        let (stop, stopped) = oneshot::channel::<()>();
         let thread = thread::spawn(move || {
             let runtime = runtime::Builder::new_current_thread().enable_all().build().unwrap();
             runtime.block_on(server.run(async { stopped.await.unwrap_or(()) }))

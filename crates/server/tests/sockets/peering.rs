@@ -18,7 +18,8 @@ async fn connected(alpha: &Running, beta: &Running, connected: bool) {
 #[tokio::test]
 async fn a_peer_that_starts_later_or_restarts_is_found_by_either_side() {
     for (first, second) in [("alpha", "beta"), ("beta", "alpha")] {
-        let (mesh, relay) = (Mesh::new(), Relay::new(Route::Closed).await);
+        let mesh = Mesh::new();
+        let relay = Relay::new(Route::Closed).await;
         let early = mesh.start(first, &[(second, &[relay.address])]);
         for _ in 0..2 {
             let missing = early.peer(second, |peer| peer.problem.is_some()).await;
@@ -37,7 +38,8 @@ async fn a_peer_that_starts_later_or_restarts_is_found_by_either_side() {
 
 #[tokio::test]
 async fn peers_that_both_dial_agree_on_a_stream_after_every_break() {
-    let (to_alpha, to_beta) = (Relay::new(Route::Closed).await, Relay::new(Route::Closed).await);
+    let to_alpha = Relay::new(Route::Closed).await;
+    let to_beta = Relay::new(Route::Closed).await;
     let mesh = Mesh::new();
     let alpha = mesh.start("alpha", &[("beta", &[to_beta.address])]);
     let beta = mesh.start("beta", &[("alpha", &[to_alpha.address])]);
@@ -64,7 +66,8 @@ async fn both_sides_outbox_entry_a_silent_network() {
 
 #[tokio::test]
 async fn a_silent_address_does_not_keep_the_next_from_being_tried() {
-    let (mesh, silent) = (Mesh::new(), Relay::new(Route::Silent).await);
+    let mesh = Mesh::new();
+    let silent = Relay::new(Route::Silent).await;
     let beta = mesh.start("beta", &[("alpha", &[])]);
     let alpha = mesh.start("alpha", &[("beta", &[silent.address, beta.address])]);
     connected(&alpha, &beta, true).await;

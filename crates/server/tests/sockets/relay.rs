@@ -30,7 +30,8 @@ pub struct Relay {
 impl Relay {
     pub async fn new(route: Route) -> Self {
         let socket = TcpListener::bind("127.0.0.1:0").await.unwrap();
-        let (address, (route, routes)) = (socket.local_addr().unwrap(), watch::channel(route));
+        let address = socket.local_addr().unwrap();
+        let (route, routes) = watch::channel(route);
         let mut task = JoinSet::new();
         task.spawn(async move {
             let mut connections = JoinSet::new();

@@ -60,7 +60,8 @@ async fn a_change_of_users_whose_answer_is_lost_is_not_sent_again() {
 async fn a_call_waits_for_a_standby_while_the_first_address_is_silent() {
     let mesh = Mesh::new();
     let alpha = mesh.start("alpha", &[]);
-    let (paused, standby) = (Relay::new(Route::Silent).await, Relay::new(Route::Closed).await);
+    let paused = Relay::new(Route::Silent).await;
+    let standby = Relay::new(Route::Closed).await;
     let client = through(&[&paused, &standby], &alpha).with_patience(Duration::MAX);
     let hasty = client.clone().with_deadline(Duration::from_millis(600));
     let call = tokio::spawn(async move { client.peers().await });

@@ -49,7 +49,8 @@ async fn revoking_a_user_ends_their_stream_and_leaves_the_others() {
 #[tokio::test]
 async fn a_certificate_that_ends_takes_its_stream_with_it() {
     let mesh = Mesh::new();
-    let (alpha, key) = (mesh.start("alpha", &[]), UserKey::generate());
+    let alpha = mesh.start("alpha", &[]);
+    let key = UserKey::generate();
     let credential = Credential::Issue(key.request(Some(Seconds(2))));
     let ann = NewUser { credential, ..new_user("ann", Role::User, &key) };
     let enrolment = alpha.admin.add_user(ann).await.unwrap();
@@ -70,7 +71,8 @@ async fn a_certificate_that_ends_takes_its_stream_with_it() {
 #[tokio::test]
 async fn an_admin_who_replaces_their_own_certificate_still_gets_the_answer() {
     let mesh = Mesh::new();
-    let (alpha, key) = (mesh.start("alpha", &[]), UserKey::generate());
+    let alpha = mesh.start("alpha", &[]);
+    let key = UserKey::generate();
     let again = NewUser { replace: true, ..new_user("admin", Role::Admin, &key) };
     let enrolment = alpha.admin.add_user(again).await.unwrap();
     assert_eq!(refusal(&alpha.profile).await, "this certificate of admin@alpha has been replaced");
@@ -85,7 +87,8 @@ async fn a_genuine_certificate_that_is_not_on_record_is_refused() {
     for (user, expected) in [("ann@alpha", "has no record"), ("admin@alpha", "has been replaced")] {
         let claim = Claim::User(user.parse().unwrap());
         let issued = mesh.authority("alpha").issue(&claim, TEN_YEARS).unwrap();
-        let (certificate, key) = (issued.certificate, issued.key);
+        let certificate = issued.certificate;
+        let key = issued.key;
         let said = refusal(&Profile { certificate, key, ..alpha.profile.clone() }).await;
         assert!(said.contains(expected), "{said}");
     }

@@ -21,7 +21,8 @@ fn named(name: &str) -> CertificateParams {
 }
 
 fn authority(name: &str, above: Option<&Site>) -> Site {
-    let (mut parameters, key) = (named(name), KeyPair::generate().unwrap());
+    let mut parameters = named(name);
+    let key = KeyPair::generate().unwrap();
     parameters.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
     match above {
         Some(above) => Site::signed_by(parameters, key, above).unwrap(),
@@ -52,7 +53,8 @@ async fn call(at: &Running, Credentials { certificate, key }: Credentials) -> Re
 async fn a_site_vouches_for_the_subjects_that_are_mapped_and_for_nobody_else() {
     let mesh = Mesh::new();
     let alpha = mesh.start("alpha", &[]);
-    let (site, namesake) = (authority("Root", None), authority("Root", None));
+    let site = authority("Root", None);
+    let namesake = authority("Root", None);
     let ann = issue(&site, &named("Ann"));
     assert!(call(&alpha, ann.clone()).await.is_err());
     map(&alpha, "ann", &ann, &site).await.unwrap();
@@ -75,7 +77,8 @@ async fn a_site_vouches_for_the_subjects_that_are_mapped_and_for_nobody_else() {
 #[tokio::test]
 async fn a_certificate_may_come_through_an_intermediate_authority() {
     let mesh = Mesh::new();
-    let (alpha, root) = (mesh.start("alpha", &[]), authority("Root", None));
+    let alpha = mesh.start("alpha", &[]);
+    let root = authority("Root", None);
     let issuing = authority("Issuing", Some(&root));
     let mut ann = issue(&issuing, &named("Ann"));
     assert!(map(&alpha, "ann", &ann, &root).await.is_err());
@@ -87,7 +90,8 @@ async fn a_certificate_may_come_through_an_intermediate_authority() {
 #[tokio::test]
 async fn a_mapping_that_could_not_work_is_refused_with_the_cause() {
     let mesh = Mesh::new();
-    let (alpha, site) = (mesh.start("alpha", &[]), authority("Root", None));
+    let alpha = mesh.start("alpha", &[]);
+    let site = authority("Root", None);
     map(&alpha, "ann", &issue(&site, &named("Ann")), &site).await.unwrap();
     let mut ended = named("Bob");
     ended.not_after = rcgen::date_time_ymd(2001, 1, 1);

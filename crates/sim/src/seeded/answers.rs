@@ -83,7 +83,8 @@ impl Run {
             _ => {}
         }
         let is_excused = self.world.hosts[caller.user.domain()].backlog.is_some();
-        let (id, since) = (self.world.submit(caller, command.clone()), self.world.elapsed);
+        let id = self.world.submit(caller, command.clone());
+        let since = self.world.elapsed;
         let asked =
             Asked { caller: caller.clone(), command, purpose, since, is_overlapped, is_excused };
         self.in_flight.0.insert(id, asked);
@@ -92,7 +93,8 @@ impl Run {
     pub(super) fn collect_answers(&mut self) {
         for (id, answer) in self.world.answers() {
             let asked = self.in_flight.0.remove(&id).expect("every command is the workload's");
-            let (purpose, took) = (asked.purpose, self.world.elapsed - asked.since);
+            let purpose = asked.purpose;
+            let took = self.world.elapsed - asked.since;
             self.trace(format_args!("{} answers {purpose:?}: {answer:?}", asked.domain()));
             assert!(
                 took <= CLIENT_TIMEOUT || asked.is_excused,
@@ -147,7 +149,8 @@ impl Run {
             Purpose::Modify(_) => {
                 let amendment =
                     wish.change.take().map(|change| change.amendment).unwrap_or_default();
-                let (bandwidth, window) = (reservation.bandwidth, reservation.window);
+                let bandwidth = reservation.bandwidth;
+                let window = reservation.window;
                 let is_made = amendment.bandwidth.is_none_or(|asked| asked == bandwidth)
                     && amendment.start.is_none_or(|asked| asked == Moment::At(window.start()))
                     && amendment.end.is_none_or(|asked| asked == Moment::At(window.end()));
@@ -170,7 +173,8 @@ impl Run {
             if wish.promise.is_none() {
                 let decided = self.world.committed(&reservation.from.domain(), &reservation.id);
                 wish.attempt = decided.map(|record| record.attempt);
-                let (cases, payload) = (&mut self.report.cases, &reservation.service.payload);
+                let cases = &mut self.report.cases;
+                let payload = &reservation.service.payload;
                 cases.note_if(*payload == Payload::WholePort, Case::WholePort);
                 cases.note_if(payload.selector().is_some(), Case::Layer3);
                 let is_lit = |hop: &Hop| hop.port.port().starts_with("inner-lit");

@@ -46,7 +46,8 @@ impl Run {
 
     /// A free path that would make up for one that a circuit lacks now.
     fn missed_path(&self, record: &Record) -> Option<Vec<PortName>> {
-        let (contract, now) = (&record.contract, self.world.now());
+        let contract = &record.contract;
+        let now = self.world.now();
         let resilience = contract.service.resilience;
         // The oracle's searches know nothing of policies, shared backups or other payloads.
         let is_judged = contract.service.payload == Payload::Vlan
@@ -84,7 +85,8 @@ impl Run {
             let record = self.world.committed(&promise.from.domain(), &promise.id);
             let is_broken = record.is_some_and(|record| has_broken_path(&self.world, record));
             let caller = self.orders[wish.order].owner.clone();
-            let (amendment, request_id) = (self.draw_giving_back(&promise), "last".to_owned());
+            let amendment = self.draw_giving_back(&promise);
+            let request_id = "last".to_owned();
             self.wishes[number].change = Some(Modification {
                 caller: caller.clone(),
                 amendment,

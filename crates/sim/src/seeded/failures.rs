@@ -48,7 +48,8 @@ impl Run {
         let (place, command) = match self.random.choice(entered).filter(|_| self.random.bool()) {
             Some(outage) => (outage.place, Command::RemoveOutage(outage.id.unwrap_or_default())),
             None => {
-                let (place, window) = (self.draw_place(), self.draw_window(true));
+                let place = self.draw_place();
+                let window = self.draw_window(true);
                 let timing = (self.random.u8(..4) > 0).then(|| Timing::fixed(window));
                 (
                     place.clone(),

@@ -70,7 +70,8 @@ impl Hold {
     }
 
     fn of(record: &Record, domain: &DomainName) -> Self {
-        let (mut stretches, serving) = (Vec::new(), sides(&record.private.directives));
+        let mut stretches = Vec::new();
+        let serving = sides(&record.private.directives);
         let first = record.paths.iter().filter(|path| path.role.triggers.is_none());
         let own = |path: &ReservedPath| {
             path.route.hops.iter().filter(|hop| domain.owns(&hop.port)).cloned().collect::<Vec<_>>()
@@ -81,7 +82,8 @@ impl Hold {
         };
         let is_firm = first.map(own).any(|hops| is_serving(&hops));
         for path in record.paths.iter().filter(|path| !own(path).is_empty()) {
-            let (hops, sharing) = (own(path), sharing(record, path));
+            let hops = own(path);
+            let sharing = sharing(record, path);
             let serves = is_serving(&hops) && !is_firm;
             stretches.extend(times(record, path).into_iter().map(|window| Stretch {
                 hops: hops.clone(),
@@ -119,7 +121,8 @@ fn beside(
     ids: &[ReservationId],
     in_use: bool,
 ) -> Oracle {
-    let (mut oracle, mut last) = (Oracle::new(std::slice::from_ref(topology)), None);
+    let mut oracle = Oracle::new(std::slice::from_ref(topology));
+    let mut last = None;
     for (other, hold) in
         present.iter().filter(|(other, hold)| !hold.is_finished && !ids.contains(&family(other)))
     {

@@ -116,7 +116,8 @@ impl Losses {
     pub fn demand_strays_kept(&mut self, world: &World) {
         let latest_clock = world.now() + Seconds(MAX_SKEW.unsigned_abs());
         self.strays.retain(|stray| {
-            let (domain, id) = (stray.inward.0.domain(), &stray.reservation);
+            let domain = stray.inward.0.domain();
+            let id = &stray.reservation;
             let table = world.hosts[&domain].switches.get(stray.node());
             if table.is_some_and(|table| table.cross_connects().any(|made| made == stray)) {
                 return true;

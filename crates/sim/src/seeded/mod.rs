@@ -261,8 +261,8 @@ impl Run {
 
     /// Goes on to the step that makes that many more writes, where a fault does the most harm.
     fn pass_writes(&mut self, count: u64) {
-        let (writes, until) =
-            (self.writes + count, self.world.elapsed + Duration::from_millis(100));
+        let writes = self.writes + count;
+        let until = self.world.elapsed + Duration::from_millis(100);
         while self.writes < writes && self.world.step(until) {
             self.look();
         }

@@ -48,7 +48,8 @@ impl Run {
         ports.retain(|port| !wants_link || port.port().starts_with("inner"));
         let port = self.random.choice(ports)?;
         let index = self.mesh.iter().position(|each| each.domain.owns(&port)).filter(is_free)?;
-        let (place, number) = (Place::from(port.clone()), self.report.faults);
+        let place = Place::from(port.clone());
+        let number = self.report.faults;
         let edit = match self.random.u8(..9) {
             0 if self.mesh[index].nodes.len() > 1 => Edit::Lose(node_of(&port)),
             0..3 => Edit::Lose(place),
@@ -70,7 +71,8 @@ impl Run {
 
     pub(super) fn make_edit(&mut self, index: usize, edit: &Edit, source: Source) {
         let old = &self.mesh[index];
-        let (edited, later) = (edit.made_to(old), edit.taken_back(old));
+        let edited = edit.made_to(old);
+        let later = edit.taken_back(old);
         if let Some(place) = edit.place() {
             self.report.cases.note(edit.case(old));
             let is_new = |port: &&_| !old.port_names().any(|known| known == *port);

@@ -112,7 +112,9 @@ impl Wish {
             Some(Moment::At(changed)) => changed,
             _ => time,
         };
-        let (id, start, end) = (&promise.id, promise.window.start(), promise.window.end());
+        let id = &promise.id;
+        let start = promise.window.start();
+        let end = promise.window.end();
         let versions = [
             (promise.bandwidth, start, end),
             (
@@ -183,7 +185,8 @@ impl Run {
     pub(super) fn demand_not_undone(&self, domain: &DomainName, changes: &[Change]) {
         for change in changes {
             let (Change::PutLive(record) | Change::PutFinished(record)) = change else { continue };
-            let (id, attempt) = (&record.contract.id, record.attempt);
+            let id = &record.contract.id;
+            let attempt = record.attempt;
             let is_undone = matches!(record.state(), State::Expired | State::Failed)
                 && wish_of(record).is_some_and(|wish| self.wishes[wish].attempt == Some(attempt))
                 && self.world.committed(domain, id).is_some_and(|own| own.attempt == attempt);
@@ -197,7 +200,8 @@ impl Run {
 
     /// The circuit as its user asked for it.
     pub(super) fn asked_circuit(&self, record: &Record) -> Option<&Circuit> {
-        let (wish, order) = (wish_of(record)?, self.order_of(record)?);
+        let wish = wish_of(record)?;
+        let order = self.order_of(record)?;
         match &order.command {
             Command::ReserveGroup(group) => Some(&group.circuits[wish - order.wishes[0]].0.circuit),
             _ => order.request().map(|request| &request.circuit),

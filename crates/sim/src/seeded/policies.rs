@@ -48,7 +48,8 @@ pub fn file(world: &World, domain: &str, quota: Bandwidth) -> Bytes {
         _ => {}
     }
     if WITH_QUOTAS.contains(&domain) {
-        let (subjects, is_shared) = (everywhere("bulk"), domain == WITH_QUOTAS[1]);
+        let subjects = everywhere("bulk");
+        let is_shared = domain == WITH_QUOTAS[1];
         file += &format!("[[quota]]\nid = 'bulk'\nsubjects = {subjects:?}\n");
         file += &format!("max_bandwidth = '{quota}'\nshared = {is_shared}\n");
     }

@@ -47,7 +47,8 @@ impl Run {
                 && (port.attributes.switching == Switching::Wavelength) == self.mix.is_optical
         });
         let mut edges: Vec<_> = edges.collect();
-        let (oracle, mut tries) = (Oracle::new(&self.mesh), 0);
+        let oracle = Oracle::new(&self.mesh);
+        let mut tries = 0;
         loop {
             self.random.shuffle(&mut edges);
             let [from, to] = [0, 1].map(|end| Endpoint::Port(edges[end].name.clone()));
@@ -59,12 +60,12 @@ impl Run {
             tries += 1;
             let is_open = oracle.least_cost(&circuit, Bandwidth::ZERO, Window::ALWAYS).is_some();
             if self.random.u8(..3) == 0 {
-                let (backups, survive) =
-                    (Backups::ALL[self.random.usize(..2)], 1 + u8::from(self.random.u8(..6) == 0));
+                let backups = Backups::ALL[self.random.usize(..2)];
+                let survive = 1 + u8::from(self.random.u8(..6) == 0);
                 circuit.service.resilience.protection = Some(Protection { backups, survive });
                 // Few labels at the ends keep the oracle quick.
-                (circuit.from_labels, circuit.to_labels) =
-                    (LabelSet::from_ranges([4..=6]), LabelSet::from_ranges([4..=6]));
+                circuit.from_labels = LabelSet::from_ranges([4..=6]);
+                circuit.to_labels = LabelSet::from_ranges([4..=6]);
             }
             if tries == 4 || is_open {
                 if let Some(path) = self.random.choice(oracle.paths(&circuit)) {
@@ -103,7 +104,8 @@ impl Run {
         match self.random.u8(..10) {
             0..4 if may_be_whole => {
                 circuit.service.payload = Payload::WholePort;
-                (circuit.from_labels, circuit.to_labels) = (LabelSet::any(), LabelSet::any());
+                circuit.from_labels = LabelSet::any();
+                circuit.to_labels = LabelSet::any();
             }
             4 | 5 => {
                 let prefix = format!("10.{}.0.0/16", self.random.u8(..3)).parse().ok();
@@ -126,7 +128,8 @@ impl Run {
     }
 
     pub(super) fn draw_request(&mut self, may_be_brief: bool) -> Request {
-        let (circuit, window) = (self.draw_circuit(), self.draw_window(may_be_brief));
+        let circuit = self.draw_circuit();
+        let window = self.draw_window(may_be_brief);
         let mut timing = Timing::fixed(window);
         if window.start() > self.world.now() + Seconds(HOUR) && self.random.u8(..4) == 0 {
             timing.duration = Some(Seconds(HOUR));
@@ -139,7 +142,8 @@ impl Run {
             return request;
         }
         let Circuit { from_labels, to_labels, scheme, .. } = &mut request.circuit;
-        (*from_labels, *to_labels) = (LabelSet::any(), LabelSet::any());
+        *from_labels = LabelSet::any();
+        *to_labels = LabelSet::any();
         *scheme = if self.random.u8(..3) > 0 { Some(Scheme::ThreeWay) } else { *scheme };
         lit(gigabits as u32, request)
     }
@@ -171,7 +175,8 @@ impl Run {
 
     /// A change that leaves a brief window brief or makes it long, and a long one long.
     pub(super) fn draw_amendment(&mut self, window: Window) -> Amendment {
-        let (now, random) = (self.world.now(), &mut self.random);
+        let now = self.world.now();
+        let random = &mut self.random;
         let bandwidth =
             Some(Bandwidth::from_gbps(random.u64(1..=5))).filter(|_| !self.mix.is_optical);
         let is_brief = window.end() < now + Seconds(HOUR);

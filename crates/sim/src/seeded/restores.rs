@@ -11,7 +11,8 @@ use crate::admin;
 impl Run {
     /// Restarts a domain on its latest export, or on an empty store.
     pub(super) fn replace_store(&mut self, domain: &str, is_restore: bool) {
-        let (name, host) = (self.world.name(domain), &self.world.hosts[domain]);
+        let name = self.world.name(domain);
+        let host = &self.world.hosts[domain];
         // A controller's numbers keep rising by its clock alone then, so that must have passed them.
         let clock = self.world.clocks(host.skew).wall.second().unix().unsigned_abs();
         let incarnations = host.disk.unsynced.iter().flatten().filter_map(|change| match change {

@@ -139,7 +139,8 @@ impl Run {
 
     /// The reservation that stands for a wish. [`World::check`](crate::World::check) finds any second one.
     fn booked_for(&self, number: usize) -> Option<ReservationId> {
-        let (wish, description) = (&self.wishes[number], number.to_string());
+        let wish = &self.wishes[number];
+        let description = number.to_string();
         let mut records = self.world.hosts.values().flat_map(|host| host.disk.live.values());
         let record = records.find(|record| {
             record.phase == Phase::Committed && record.contract.description == description
@@ -196,7 +197,8 @@ impl Run {
 
     /// Demands that a search finds just what the disks leave free, so that nothing has leaked.
     fn demand_exact(&mut self, oracle: &Oracle) {
-        let (mut circuit, window) = (self.draw_circuit(), self.draw_window(true));
+        let mut circuit = self.draw_circuit();
+        let window = self.draw_window(true);
         circuit.service = Default::default();
         circuit.scheme = Some(Scheme::Recursive);
         let bandwidth = Bandwidth::from_gbps(self.random.u64(1..=6));

@@ -122,13 +122,15 @@ impl Run {
         {
             return Trouble::Edit(index, edit, source);
         }
-        let (random, names) = (&mut self.random, self.world.domains());
+        let random = &mut self.random;
+        let names = self.world.domains();
         // A domain with writes on their way is in the middle of something.
         let is_busy = |name: &&_| !self.world.hosts[*name].disk.unsynced.is_empty();
         let busy: Vec<_> = names.iter().filter(is_busy).collect();
         let [any, other] = [(); 2].map(|()| names[random.usize(..names.len())].to_string());
         let domain = random.choice(busy).map_or(any, ToString::to_string);
-        let (percent, options) = (random.u8(5..40), Duration::from_millis(random.u64(5..1500)));
+        let percent = random.u8(5..40);
+        let options = Duration::from_millis(random.u64(5..1500));
         let delay = [Duration::from_millis(20), options, MAX_DELAY][random.usize(..3)];
         match random.u8(..if self.mix.loses_stores { 28 } else { 24 }) {
             0..4 => Trouble::Crash(domain),
@@ -226,7 +228,8 @@ impl Run {
         let mut random = self.random.fork();
         let mut repeated = BTreeSet::new();
         self.world.set_fate(move |sent| {
-            let (roll, share) = (random.u8(..100), random.u32(1..=1000));
+            let roll = random.u8(..100);
+            let share = random.u32(1..=1000);
             match random.choice(&all) {
                 Some(Weather::Loss(percent)) if roll < *percent => Fate::Drop,
                 Some(Weather::Delay(percent, most)) if roll < *percent => {

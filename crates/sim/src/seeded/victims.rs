@@ -75,7 +75,8 @@ impl Victims {
         }
         for change in changes {
             let (Change::PutLive(victim) | Change::PutFinished(victim)) = change else { continue };
-            let (id, resilience) = (&victim.contract.id, victim.contract.service.resilience);
+            let id = &victim.contract.id;
+            let resilience = victim.contract.service.resilience;
             if !matches!(victim.phase, Phase::Finished { ending: Ending::Preempted(_), .. })
                 || !self.preempted.insert(id.clone())
             {

@@ -87,10 +87,10 @@ impl Run {
 
     fn book(&mut self) {
         let rival = if self.random.u8(..7) == 0 { self.draw_rival(false) } else { None };
-        let (request, (wish, terms)) =
-            (rival.unwrap_or_else(|| self.draw_ranked(true)), self.wish());
-        let (owner, terms) =
-            (self.draw_user(&request), Terms { request_id: self.draw_key(), ..terms });
+        let request = rival.unwrap_or_else(|| self.draw_ranked(true));
+        let (wish, terms) = self.wish();
+        let owner = self.draw_user(&request);
+        let terms = Terms { request_id: self.draw_key(), ..terms };
         let command = if self.random.u8(..3) == 0 {
             let hold = Some(Seconds(self.random.u64(1..MAX_SHORT_WINDOW / 2)));
             Command::Freeze { request, terms, hold }
@@ -101,7 +101,8 @@ impl Run {
     }
 
     fn book_group(&mut self) {
-        let (mut circuits, mut wishes) = (Vec::new(), Vec::new());
+        let mut circuits = Vec::new();
+        let mut wishes = Vec::new();
         // Its members must all last to the end of the run.
         let mut requests = Vec::from_iter(self.draw_rival(true));
         if let Some(mut twin) = requests.first().filter(|_| self.random.u8(..4) > 0).cloned() {
@@ -117,7 +118,8 @@ impl Run {
             circuits.push((request, terms));
             wishes.push(wish);
         }
-        let (owner, request_id) = (self.draw_user(&circuits[0].0), self.draw_key());
+        let owner = self.draw_user(&circuits[0].0);
+        let request_id = self.draw_key();
         self.place(&owner, Command::ReserveGroup(GroupRequest { circuits, request_id }), wishes);
     }
 
@@ -144,7 +146,8 @@ impl Run {
     ) -> Option<(usize, Reservation, Identity)> {
         let number = self.pick(|wish, order| wish.told.is_some() && suits(wish, order))?;
         let wish = &self.wishes[number];
-        let (told, owner) = (wish.told.clone()?, self.orders[wish.order].owner.clone());
+        let told = wish.told.clone()?;
+        let owner = self.orders[wish.order].owner.clone();
         let on_path = self.random.choice(&told.path.hops).filter(|_| self.random.bool());
         let caller = on_path.map_or(owner, |hop| admin(hop.port.domain().as_str()));
         Some((number, told, caller))
@@ -221,7 +224,8 @@ impl Run {
     }
 
     fn signal(&mut self) -> Option<()> {
-        let (signal, now) = (Signal::ALL[self.random.usize(..2)], self.world.now());
+        let signal = Signal::ALL[self.random.usize(..2)];
+        let now = self.world.now();
         let (wish, told, caller) = self.pick_known(|wish, _| {
             wish.promise.as_ref().is_some_and(|promise| promise.window.start() <= now)
         })?;

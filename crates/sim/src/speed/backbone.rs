@@ -86,7 +86,8 @@ impl Backbone {
     /// The graph as a domain whose ports all have that capacity. Node `n` has the edge ports `2n` and `2n + 1`.
     pub(super) fn topology(&self, capacity: Bandwidth) -> Topology {
         let mut topology = Topology::new("backbone".parse().expect("a plain name"));
-        let (domain, attributes) = (topology.domain.clone(), LinkAttributes::new(capacity));
+        let domain = topology.domain.clone();
+        let attributes = LinkAttributes::new(capacity);
         let port = |node: usize, name: &str| {
             PortName::new(&domain, &format!("n{node}"), name).expect("plain names")
         };

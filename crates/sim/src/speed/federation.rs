@@ -19,7 +19,8 @@ pub fn federation(domains: usize, nodes: usize, random: &mut Rng) -> Vec<Topolog
     for near in 1..domains {
         let earlier = ends.len();
         for _ in 0..2 {
-            let (far, attributes) = (ends[random.usize(..earlier)], attributes(random));
+            let far = ends[random.usize(..earlier)];
+            let attributes = attributes(random);
             let name = format!("border{}", ends.len());
             let [a, z] =
                 [near, far].map(|domain| port(&mesh[domain], random.usize(..nodes), &name));
@@ -37,7 +38,8 @@ fn domain(index: usize, nodes: usize, random: &mut Rng) -> Topology {
     topology.abstraction = kinds.cycle().nth(3 * index % 10).unwrap_or_default();
     topology.nodes.extend((0..nodes).map(|node| Node::new(format!("n{node}"))));
     for link in 0..nodes + nodes / 2 {
-        let (a, step) = (link % nodes, if link < nodes { 1 } else { random.usize(1..nodes) });
+        let a = link % nodes;
+        let step = if link < nodes { 1 } else { random.usize(1..nodes) };
         let [a, z] =
             [a, (a + step) % nodes].map(|node| port(&topology, node, &format!("link{link}")));
         topology.links.push(Link { a, z, attributes: attributes(random) });

@@ -82,7 +82,8 @@ impl Scale {
         scale.converge(mesh)?;
         let mut rest = Flood::default();
         scale.pass(REST, &mut rest);
-        (scale.rest, scale.searches) = (rest, Searches::default());
+        scale.rest = rest;
+        scale.searches = Searches::default();
         scale.book(mesh, requests, seed)?;
         Ok(scale)
     }
@@ -113,7 +114,8 @@ impl Scale {
     fn book(&mut self, mesh: &[Topology], requests: u32, seed: u64) -> Result<(), Error> {
         let mut traffic = Traffic::new(mesh, self.world.now(), Rng::with_seed(seed))
             .ok_or_else(|| Error::invalid("the mesh has no two edge ports"))?;
-        let (mut load, mut asked) = (Flood::default(), Vec::new());
+        let mut load = Flood::default();
+        let mut asked = Vec::new();
         for _ in 0..requests {
             let (home, request) = traffic.request(10);
             let command = Command::Reserve { request, terms: Terms::default() };
@@ -134,7 +136,8 @@ impl Scale {
 
     /// Lets time pass, and counts what is sent.
     fn pass(&mut self, span: Duration, flood: &mut Flood) {
-        let (began, until) = (Instant::now(), self.world.elapsed + span);
+        let began = Instant::now();
+        let until = self.world.elapsed + span;
         let mut is_busy = true;
         while is_busy {
             is_busy = self.world.step(until);

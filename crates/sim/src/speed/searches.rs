@@ -138,11 +138,13 @@ pub fn race_petgraph(backbone: &Backbone) -> Result<Race, Error> {
     let differs =
         |index: &usize| own.1[*index] != pruned.1[*index] || own.1[*index] != filtered.1[*index];
     if let Some(index) = (0..queries.len()).find(differs) {
-        let (ours, theirs) = (own.1[index], pruned.1[index]);
+        let ours = own.1[index];
+        let theirs = pruned.1[index];
         let message = format!("query {index} costs {ours:?}, and by petgraph {theirs:?}");
         return Err(Error::new(Code::Conflict, message));
     }
-    let (paths, cost) = (own.1.iter().flatten().count(), own.1.iter().flatten().sum());
+    let paths = own.1.iter().flatten().count();
+    let cost = own.1.iter().flatten().sum();
     let [own, pruned, filtered] =
         [own, pruned, filtered].map(|(time, _)| time / queries.len() as u32);
     Ok(Race { own, pruned, filtered, paths, cost })
@@ -166,7 +168,8 @@ pub fn time_slots(bookings: u64, seed: u64) -> Result<(Duration, usize), Error> 
             (Bandwidth::from_gbps(random.u64(10..=30)), window),
         );
     }
-    let (bandwidth, duration) = (Bandwidth::from_gbps(30), Seconds(HOUR));
+    let bandwidth = Bandwidth::from_gbps(30);
+    let duration = Seconds(HOUR);
     let search = |&(from, to, _): &(usize, usize, u64)| {
         let query = Query {
             question: Question::Slots { bandwidth, duration },

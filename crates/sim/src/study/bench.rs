@@ -113,10 +113,10 @@ impl<'a> Bench<'a> {
 
     /// Measures that many requests after a warm-up, or fewer once `enough` have been refused.
     pub fn run(&mut self, load: f64, requests: u64, enough: u64) -> Result<Point, Error> {
-        let (traffic, mut random) =
-            (&self.study.traffic, Rng::with_seed(self.study.seed ^ load.to_bits()));
-        let (rates, between) =
-            (traffic.rates(load), FEWEST_BETWEEN.max(requests.div_ceil(MAX_SAMPLES)));
+        let traffic = &self.study.traffic;
+        let mut random = Rng::with_seed(self.study.seed ^ load.to_bits());
+        let rates = traffic.rates(load);
+        let between = FEWEST_BETWEEN.max(requests.div_ceil(MAX_SAMPLES));
         let rate: f64 = rates.iter().sum();
         if rate * traffic.memory() > MAX_WARM_UP {
             return Err(Error::invalid(format!(
@@ -139,8 +139,9 @@ impl<'a> Bench<'a> {
             refusals,
             spare,
         };
-        let (warm, mut measured, mut messages) =
-            (self.stage.now + Duration::from_secs_f64(traffic.memory()), 0, 0);
+        let warm = self.stage.now + Duration::from_secs_f64(traffic.memory());
+        let mut measured = 0;
+        let mut messages = 0;
         while measured < requests && run.refusals.values().sum::<u64>() < enough {
             self.pass(
                 &mut run,
@@ -155,10 +156,8 @@ impl<'a> Bench<'a> {
                 self.sample(&mut run);
                 (self.progress)(between.min(requests - measured));
             }
-            let (class, sample) = (
-                weighted(&mut random, rates.iter().copied()),
-                is_warm.then(|| run.spare.len() - 1),
-            );
+            let class = weighted(&mut random, rates.iter().copied());
+            let sample = is_warm.then(|| run.spare.len() - 1);
             let (command, booking) = self.draw(&mut random, class, sample)?;
             run.forwarded
                 .insert(self.stage.submit(booking.seat, command), ForwardedRequest::Book(booking));
@@ -187,7 +186,8 @@ impl<'a> Bench<'a> {
         sample: Option<usize>,
     ) -> Result<(Command, Booking), Error> {
         let traffic = &self.study.traffic;
-        let (class, size) = (&traffic.classes[index], draw_size(traffic, random));
+        let class = &traffic.classes[index];
+        let size = draw_size(traffic, random);
         let protection = traffic.protection
             [weighted(random, traffic.protection.iter().map(|(_, share)| *share))]
         .0;
@@ -197,7 +197,8 @@ impl<'a> Bench<'a> {
         let ahead =
             class.ahead.map(|[least, most]| (least + random.f64() * (most - least)).round() as u64);
         // A window is whole seconds, from the one that has begun. Its end is rounded to keep the mean.
-        let (now, holding) = (self.stage.now, class.holding_at(random.f64()));
+        let now = self.stage.now;
+        let holding = class.holding_at(random.f64());
         let duration = (holding + ahead.map_or(now.as_secs_f64().fract(), |_| 0.0)).round() as u64;
         let timing = Timing {
             start: ahead.map(|ahead| Moment::After(Seconds(ahead))),
@@ -296,7 +297,8 @@ impl<'a> Bench<'a> {
             (Some(ForwardedRequest::Book(booking)), answer) => {
                 if let Some(sample) = booking.sample {
                     let [refused, all] = &mut run.tallies[booking.class].counts[sample];
-                    (*refused, *all) = (*refused + f64::from(answer.is_err()), *all + 1.0);
+                    *refused = *refused + f64::from(answer.is_err());
+                    *all = *all + 1.0;
                 }
                 match answer {
                     Ok(Answer::Reservation(booked)) => {
@@ -313,7 +315,8 @@ impl<'a> Bench<'a> {
                 if matches!(error.code, Code::Conflict | Code::NotFound) => {}
             (Some(ForwardedRequest::Change(class)), answer) => {
                 let [refused, all] = &mut run.tallies[class].changes;
-                (*refused, *all) = (*refused + u64::from(answer.is_err()), *all + 1);
+                *refused = *refused + u64::from(answer.is_err());
+                *all = *all + 1;
             }
             (Some(ForwardedRequest::Sample(sample, working)), Ok(Answer::Vitals(vitals))) => {
                 let [booked, _] = self.meter.weigh(&vitals.ports);
@@ -335,7 +338,8 @@ fn draw_size(traffic: &Traffic, random: &mut Rng) -> Size {
 impl Run {
     /// Takes note of a circuit that has been granted, and plans its changes of rate.
     fn follow(&mut self, id: ReservationId, booking: Booking, traffic: &Traffic, now: Duration) {
-        let (class, [start, end]) = (&traffic.classes[booking.class], booking.life);
+        let class = &traffic.classes[booking.class];
+        let [start, end] = booking.life;
         let mut part = exponential(&mut self.random, class.changes);
         while part < 1.0 {
             self.changes

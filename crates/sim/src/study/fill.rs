@@ -56,8 +56,8 @@ impl Fill {
         progress: Progress,
     ) -> Result<Vec<FillOutcome>, Error> {
         let outcome = |variant: &Variant| {
-            let (mut pairs, mut seeds) =
-                (Pairs::new(subject, self.size.is_optical(), &[])?, Rng::with_seed(self.seed));
+            let mut pairs = Pairs::new(subject, self.size.is_optical(), &[])?;
+            let mut seeds = Rng::with_seed(self.seed);
             let rounds = (0..self.rounds).map(|_| {
                 self.round(subject, variant, &mut pairs, seeds.fork()).inspect(|_| progress(1))
             });
@@ -106,7 +106,8 @@ impl Fill {
 }
 
 fn capacity_left(stage: &mut Stage) -> Result<f64, Error> {
-    let (meter, mut domains) = (Meter::new(stage), Vec::new());
+    let meter = Meter::new(stage);
+    let mut domains = Vec::new();
     for seat in 0..stage.mesh.len() {
         if let Answer::Vitals(vitals) = stage.ask(seat, Command::Vitals)? {
             domains.push(meter.weigh(&vitals.ports));

@@ -24,7 +24,8 @@ fn delay(link: &LinkAttributes) -> Duration {
 
 impl Geography {
     pub fn new(mesh: &[Topology]) -> Self {
-        let (mut names, mut nodes) = (Vec::new(), HashMap::new());
+        let mut names = Vec::new();
+        let mut nodes = HashMap::new();
         for topology in mesh {
             let own: HashMap<_, _> =
                 topology.nodes.iter().map(|node| node.name.as_str()).zip(names.len()..).collect();
@@ -55,8 +56,8 @@ impl Geography {
 
     /// The least delay from a node to each. One that no links lead to counts as being right there.
     pub fn from(&self, node: usize) -> Vec<Duration> {
-        let (mut least, mut queue) =
-            (vec![None; self.links.len()], BinaryHeap::from([Reverse((Duration::ZERO, node))]));
+        let mut least = vec![None; self.links.len()];
+        let mut queue = BinaryHeap::from([Reverse((Duration::ZERO, node))]);
         while let Some(Reverse((delay, node))) = queue.pop() {
             if least[node].is_none() {
                 least[node] = Some(delay);

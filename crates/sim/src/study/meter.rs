@@ -31,7 +31,8 @@ impl Use {
     fn set(&mut self, count: usize, now: Duration) {
         self.times.resize(self.times.len().max(self.count + 1), 0.0);
         self.times[self.count] += (now - self.since).as_secs_f64();
-        (self.count, self.since) = (count, now);
+        self.count = count;
+        self.since = now;
     }
 }
 
@@ -73,10 +74,8 @@ fn transponders(record: Option<&Arc<Record>>) -> impl Iterator<Item = (&PortName
 
 impl Meter {
     pub fn new(stage: &Stage) -> Self {
-        let (live, nodes) = (
-            vec![HashMap::new(); stage.mesh.len()],
-            vec![Use::default(); stage.geography.names.len()],
-        );
+        let live = vec![HashMap::new(); stage.mesh.len()];
+        let nodes = vec![Use::default(); stage.geography.names.len()];
         Self { live, nodes, weights: weights(&stage.mesh), preempted: 0 }
     }
 

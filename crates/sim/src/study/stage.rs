@@ -66,26 +66,27 @@ impl Stage {
     /// Starts the controllers, and runs until they know each other.
     pub fn new(subject: &Subject, variant: &Variant, random: &mut Rng) -> Self {
         let mesh = subject.meshes[usize::from(variant.is_split)].clone();
-        let (geography, mut seats, mut peerings, mut first) =
-            (Geography::new(&mesh), Vec::new(), Vec::new(), 0);
+        let geography = Geography::new(&mesh);
+        let mut seats = Vec::new();
+        let mut peerings = Vec::new();
+        let mut first = 0;
         for topology in &mesh {
-            let (mut settings, domain) = (settings(topology, &mesh), topology.domain.clone());
+            let mut settings = settings(topology, &mesh);
+            let domain = topology.domain.clone();
             let mut policy = subject.policies.get(&domain).cloned().unwrap_or_default();
             policy.grants.push(Grant {
                 id: "study".into(),
                 audience: Audience::default(),
                 max_priority: Resilience::HIGHEST_PRIORITY,
             });
-            (settings.policy, settings.entropy) =
-                (Arc::new(policy), std::array::from_fn(|_| random.u8(..)));
+            settings.policy = Arc::new(policy);
+            settings.entropy = std::array::from_fn(|_| random.u8(..));
             settings.three_way = ThreeWay { candidates: variant.candidates, falls_back: false };
             peerings.extend(settings.trust.peers.iter().map(|peer| (seats.len(), peer.clone())));
             let node = geography.centre(first..first + topology.nodes.len());
             first += topology.nodes.len();
-            let (controller, planner) = (
-                Controller::new(settings, Saved::default(), clocks(Duration::ZERO)),
-                user(&format!("planner@{domain}"), Role::Admin),
-            );
+            let controller = Controller::new(settings, Saved::default(), clocks(Duration::ZERO));
+            let planner = user(&format!("planner@{domain}"), Role::Admin);
             seats.push(Seat {
                 domain,
                 controller,
@@ -96,8 +97,9 @@ impl Stage {
                 delays: geography.from(node),
             });
         }
-        let (now, switch_time, (queue, happenings)) =
-            (Duration::ZERO, subject.alterations.switch_time, Default::default());
+        let now = Duration::ZERO;
+        let switch_time = subject.alterations.switch_time;
+        let (queue, happenings) = Default::default();
         let mut stage = Self {
             now,
             messages: 0,

@@ -47,11 +47,13 @@ impl Estimate {
 
     /// The same for counts. The interval is no narrower than Wilson's, which holds where there are few or none.
     pub(super) fn proportion(samples: &[[f64; 2]]) -> Self {
-        let (Self { value, low, high }, [_, count]) = (Self::ratio(samples), sums(samples));
+        let Self { value, low, high } = Self::ratio(samples);
+        let [_, count] = sums(samples);
         if count == 0.0 {
             return Self { value: 0.0, low: 0.0, high: 1.0 };
         }
-        let (scale, centre) = (1.0 + Z * Z / count, value + Z * Z / (2.0 * count));
+        let scale = 1.0 + Z * Z / count;
+        let centre = value + Z * Z / (2.0 * count);
         let margin = Z * (value * (1.0 - value) / count + Z * Z / (4.0 * count * count)).sqrt();
         Self {
             value,
@@ -61,7 +63,8 @@ impl Estimate {
     }
 
     fn of_independent(batches: &[[f64; 2]]) -> Self {
-        let ([parts, wholes], count) = (sums(batches), batches.len());
+        let [parts, wholes] = sums(batches);
+        let count = batches.len();
         let value = if wholes > 0.0 { parts / wholes } else { 0.0 };
         if count < 2 || wholes == 0.0 {
             return Self::exact(value);

@@ -49,7 +49,8 @@ fn all_attributes(topology: &mut Topology) -> impl Iterator<Item = (&mut LinkAtt
 impl Subject {
     /// Those domains with their policies, altered.
     pub fn new(domains: Vec<(Topology, Policy)>, alterations: Alterations) -> Result<Self, Error> {
-        let (mut mesh, mut policies) = (Vec::new(), BTreeMap::new());
+        let mut mesh = Vec::new();
+        let mut policies = BTreeMap::new();
         for (mut topology, policy) in domains {
             topology.nodes.iter_mut().for_each(|node| {
                 node.transponders = alterations.transponders.or(node.transponders)
@@ -112,7 +113,8 @@ impl Subject {
         is_optical: bool,
         weights: &[(String, f64)],
     ) -> Result<Vec<Site>, Error> {
-        let (geography, mut first) = (Geography::new(&self.meshes[0]), BTreeMap::new());
+        let geography = Geography::new(&self.meshes[0]);
+        let mut first = BTreeMap::new();
         for port in self
             .edges()
             .filter(|port| (port.attributes.switching == Switching::Wavelength) == is_optical)
@@ -208,7 +210,9 @@ fn split(whole: &Topology, longitudes: &[f64]) -> Result<Vec<Topology>, Error> {
         Ok::<_, Error>((*owner, PortName::new(domain, port.node(), port.port())?))
     };
     for Link { a, z, attributes } in &whole.links {
-        let ((near, a), (far, z), attributes) = (moved(a)?, moved(z)?, attributes.clone());
+        let (near, a) = moved(a)?;
+        let (far, z) = moved(z)?;
+        let attributes = attributes.clone();
         if near == far {
             parts[near].links.push(Link { a, z, attributes });
             continue;

@@ -105,7 +105,9 @@ impl Class {
 impl Traffic {
     /// CORONET's mix (Chiu and others, JOCN 2012), in multiples of one wavelength or else of `unit`.
     pub fn coronet(unit: Option<Bandwidth>) -> Self {
-        let (minute, hour, month) = (60.0, 3600.0, 30.0 * 86_400.0);
+        let minute = 60.0;
+        let hour = 3600.0;
+        let month = 30.0 * 86_400.0;
         let class = |name: &str, share, holding| Class {
             name: name.into(),
             share,

@@ -99,18 +99,18 @@ fn class(table: &mut Table, names: &mut BTreeSet<String>) -> Option<Class> {
         table.problem("name", "name: each class has its own, of 1 to 100 bytes");
     }
     table.require("holding");
-    let (share, holding, ahead) =
-        (share(table), times(table, "holding", Seconds(0)), times(table, "ahead", Timing::GRACE));
+    let share = share(table);
+    let holding = times(table, "holding", Seconds(0));
+    let ahead = times(table, "ahead", Timing::GRACE);
     let priority = table.number("priority", 0..=Resilience::HIGHEST_PRIORITY).unwrap_or(0);
-    let (preemptible, changes) = (
-        table.flag("preemptible").unwrap_or(false),
-        table.number("changes", 0.0..=100.0).unwrap_or(0.0),
-    );
+    let preemptible = table.flag("preemptible").unwrap_or(false);
+    let changes = table.number("changes", 0.0..=100.0).unwrap_or(0.0);
     Some(Class { name: name?, share, holding: holding?, ahead, priority, preemptible, changes })
 }
 
 fn size(table: &mut Table) -> Option<(Size, f64)> {
-    let (share, count) = (share(table), table.number("wavelengths", 1..=LabelSet::HIGHEST));
+    let share = share(table);
+    let count = table.number("wavelengths", 1..=LabelSet::HIGHEST);
     if table.has("wavelengths") {
         table.refuse("bandwidth", "wavelengths decide their own bandwidth");
         return Some((Size::Wavelengths(count?), share));
@@ -119,7 +119,8 @@ fn size(table: &mut Table) -> Option<(Size, f64)> {
 }
 
 fn protection(table: &mut Table) -> Option<(Option<Protection>, f64)> {
-    let (share, backups) = (share(table), table.optional("protect").unwrap_or(Backups::Shared));
+    let share = share(table);
+    let backups = table.optional("protect").unwrap_or(Backups::Shared);
     let survive = table.number("survive", 0..=Protection::MAX_FAILURES).unwrap_or(1);
     Some(((survive > 0).then_some(Protection { backups, survive }), share))
 }

@@ -70,7 +70,8 @@ impl Trial {
         let mut circuit = self.plain_circuit();
         let all = self.oracle.paths(&circuit);
         let sample = all[self.random.usize(..all.len())].clone();
-        let (source, random) = (sample[0].domain(), &mut self.random);
+        let source = sample[0].domain();
+        let random = &mut self.random;
         let home = if random.u8(..3) == 0 {
             self.mesh[random.usize(..self.mesh.len())].domain.clone()
         } else {
@@ -192,8 +193,9 @@ impl Trial {
     }
 
     fn fixed(&mut self, schemes: &[Scheme]) {
-        let (case, bandwidth, window) =
-            (self.case(), Bandwidth::from_gbps(self.random.u64(1..=4)), self.window());
+        let case = self.case();
+        let bandwidth = Bandwidth::from_gbps(self.random.u64(1..=4));
+        let window = self.window();
         let request = self.request(&case, Demand::Bandwidth(bandwidth), Timing::fixed(window));
         let best = self.best_cost(&case, bandwidth, window);
         for scheme in schemes {
@@ -260,8 +262,8 @@ impl Trial {
         let edges = edges.filter(|port| port.remote.is_none());
         let endpoints =
             self.random.choose_multiple(edges.map(|port| Endpoint::Port(port.name.clone())), 4);
-        let (bandwidth, duration) =
-            (Bandwidth::from_gbps(self.random.u64(1..=6)), self.random.i64(1..6));
+        let bandwidth = Bandwidth::from_gbps(self.random.u64(1..=6));
+        let duration = self.random.i64(1..6);
         let timing = Timing {
             duration: Some(Seconds(duration.unsigned_abs())),
             ..Timing::fixed(span(0, HORIZON))
@@ -285,7 +287,8 @@ impl Trial {
     }
 
     fn over_time(&mut self) {
-        let (case, window) = (self.case(), self.window());
+        let case = self.case();
+        let window = self.window();
         let circuit =
             self.request(&case, Demand::Bandwidth(Bandwidth::ZERO), Timing::default()).circuit;
         let answer = self
@@ -300,11 +303,9 @@ impl Trial {
             (most, answer) => panic!("the widest path has {most:?}: {answer:?}"),
         }
 
-        let (bandwidth, duration, first) = (
-            Bandwidth::from_gbps(self.random.u64(1..=4)),
-            self.random.i64(1..6),
-            self.random.i64(0..4),
-        );
+        let bandwidth = Bandwidth::from_gbps(self.random.u64(1..=4));
+        let duration = self.random.i64(1..6);
+        let first = self.random.i64(0..4);
         let mut expected = self.slots(&case, bandwidth, first, duration);
         let duration = Seconds(duration.unsigned_abs());
         let timing = Timing { duration: Some(duration), ..Timing::fixed(span(first, HORIZON)) };
@@ -327,8 +328,9 @@ impl Trial {
     }
 
     fn volume(&mut self) {
-        let (case, volume, most) =
-            (self.case(), Volume(self.random.u64(1..30) * 125_000_000), self.random.u64(2..=14));
+        let case = self.case();
+        let volume = Volume(self.random.u64(1..30) * 125_000_000);
+        let most = self.random.u64(2..=14);
         // All that is free is whole gigabits, so one of those finishes as early as any bandwidth.
         let choices = (1..=most)
             .map(Bandwidth::from_gbps)

@@ -31,8 +31,8 @@ fn circuit(mesh: &[Topology], random: &mut Rng) -> Circuit {
     let mut circuit =
         Circuit::new(Endpoint::Port(edges[0].name.clone()), Endpoint::Port(edges[1].name.clone()));
     // Few labels at the ends keep the oracle quick.
-    (circuit.from_labels, circuit.to_labels) =
-        ("untagged,1-5".parse().unwrap(), "2-6".parse().unwrap());
+    circuit.from_labels = "untagged,1-5".parse().unwrap();
+    circuit.to_labels = "2-6".parse().unwrap();
     circuit.constraints.max_delay = (random.u8(..4) == 0).then(|| Delay(random.u64(5..30) * 1000));
     circuit
 }
@@ -41,13 +41,16 @@ fn circuit(mesh: &[Topology], random: &mut Rng) -> Circuit {
 fn fill(seed: u64) -> usize {
     let mut random = Rng::with_seed(seed);
     let mesh = mesh(&mut random);
-    let (mut world, mut oracle, mut standing) =
-        (World::new(&mesh, seed), Oracle::new(&mesh), BTreeSet::new());
+    let mut world = World::new(&mesh, seed);
+    let mut oracle = Oracle::new(&mesh);
+    let mut standing = BTreeSet::new();
     for _ in 0..8 {
-        let (circuit, bandwidth) =
-            (circuit(&mesh, &mut random), Bandwidth::from_gbps(random.u64(1..=3)));
-        let (start, survive) = (random.i64(0..3), 1 + u8::from(random.u8(..5) == 0));
-        let (window, backups) = (hours(start, start + 2), Backups::ALL[random.usize(..2)]);
+        let circuit = circuit(&mesh, &mut random);
+        let bandwidth = Bandwidth::from_gbps(random.u64(1..=3));
+        let start = random.i64(0..3);
+        let survive = 1 + u8::from(random.u8(..5) == 0);
+        let window = hours(start, start + 2);
+        let backups = Backups::ALL[random.usize(..2)];
         let least = oracle.least_disjoint(&circuit, (bandwidth, window), 1 + usize::from(survive));
         let asked = Request {
             circuit,

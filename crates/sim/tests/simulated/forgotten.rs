@@ -60,7 +60,8 @@ fn a_restored_domain_takes_back_what_it_reported_after_its_export() {
         let mut world = World::new(&chain().build(), 1);
         let booked = book(&mut world, for_seconds(9000));
         world.run_for(seconds(1));
-        let (backup, link) = (world.back_up(domain), format!("{domain}:west:inner"));
+        let backup = world.back_up(domain);
+        let link = format!("{domain}:west:inner");
         world.break_links(&link, true);
         world.run_for(seconds(1));
         assert_eq!(states(&mut world, &booked.id), [State::Down; 3]);

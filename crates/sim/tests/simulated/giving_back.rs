@@ -73,7 +73,8 @@ fn a_protected_circuit_is_extended_while_a_path_is_cut_and_gets_it_back() {
         let booked = running(&mut world, protected(backups, 1, through_fan("6G")));
         world.break_links(cut, true);
         world.run_for(seconds(2));
-        let (end, carried) = (booked.window.end() + Seconds(3600), world.trace_circuit(&booked.id));
+        let end = booked.window.end() + Seconds(3600);
+        let carried = world.trace_circuit(&booked.id);
         let longer = world.order("src", end_at(&booked, end)).unwrap();
         assert_eq!(
             (longer.state, longer.window.end(), longer.backups),

@@ -203,7 +203,9 @@ fn bursts(seed: u64) -> usize {
     if mesh.len() == 1 {
         return 0;
     }
-    let (mut world, mut optics, mut granted) = (hasty(&mesh), Optics::new(&mesh), Vec::new());
+    let mut world = hasty(&mesh);
+    let mut optics = Optics::new(&mesh);
+    let mut granted = Vec::new();
     let edges = mesh.iter().flat_map(|domain| &domain.ports).filter(|port| port.remote.is_none());
     let mut edges: Vec<_> = edges.map(|port| port.name.clone()).collect();
     for _ in 0..3 {

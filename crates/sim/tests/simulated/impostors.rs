@@ -81,8 +81,10 @@ fn a_domain_off_the_path_cannot_freeze_commit_signal_or_end_a_reservation() {
     let freeze = overheard(&world, "dst", freeze_of);
     let commit =
         overheard(&world, "dst", |call| matches!(call, Call::Commit(_)).then(|| call.clone()));
-    let (id, attempt, signal, serial) =
-        (booked.id.clone(), freeze.attempt, Signal::Setup, u64::MAX);
+    let id = booked.id.clone();
+    let attempt = freeze.attempt;
+    let signal = Signal::Setup;
+    let serial = u64::MAX;
     let token = booked.token.clone().unwrap();
     for forged in [
         Call::Freeze(freeze),

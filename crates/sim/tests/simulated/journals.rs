@@ -8,7 +8,8 @@ use crate::{meshes::chain, words::*};
 
 /// A domain's whole audit trail.
 pub fn decisions(world: &mut World, domain: &str) -> Vec<Decision> {
-    let (mut all, mut token) = (Vec::new(), None);
+    let mut all = Vec::new();
+    let mut token = None;
     loop {
         let command = Command::Audit(AuditFilter::default(), PageRequest { size: 0, token });
         let Ok(Answer::Decisions(page)) = world.ask(&admin(domain), command) else {
@@ -62,8 +63,8 @@ fn usage_follows_signals_changes_restarts_and_the_cancel() {
 #[test]
 fn the_journals_outlast_the_reservation_and_are_dropped_in_their_turn() {
     let mut world = World::new(&chain().build(), 1);
-    (world.settings("beta").retention, world.settings("beta").audit_retention) =
-        (Seconds(3600), Seconds(2 * 86_400));
+    world.settings("beta").retention = Seconds(3600);
+    world.settings("beta").audit_retention = Seconds(2 * 86_400);
     world.restart("beta");
     world.order("alpha", reserve(across("3G", hours(0, 1)))).unwrap();
     world.run_until(second(12 * 3600));

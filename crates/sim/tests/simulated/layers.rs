@@ -81,7 +81,8 @@ fn it_takes_leave_of_the_policy_and_a_free_wavelength() {
 
 #[test]
 fn a_search_lights_nothing_and_a_freeze_that_lapses_leaves_nothing_lit() {
-    let (mut world, asked) = (two_layers(ANYONE), between("ab", "20G", hours(1, 2)));
+    let mut world = two_layers(ANYONE);
+    let asked = between("ab", "20G", hours(1, 2));
     path(&mut world, "solo", asked.clone()).unwrap();
     assert_eq!(lit_times(&mut world), []);
     world.order("solo", freeze(asked, 30)).unwrap();

@@ -16,13 +16,16 @@ fn list(
     (filter, size): (ListFilter, u32),
     mut between_pages: impl FnMut(&mut World, usize),
 ) -> Result<Vec<ReservationId>, Error> {
-    let (mut ids, mut token, mut pages) = (Vec::new(), None, 0);
+    let mut ids = Vec::new();
+    let mut token = None;
+    let mut pages = 0;
     loop {
         let command = Command::List(filter.clone(), PageRequest { size, token });
         let Answer::Reservations(page) = world.ask(&admin(domain), command)? else { panic!() };
         assert!(page.items.len() <= size as usize);
         ids.extend(page.items.into_iter().map(|each| each.id));
-        (token, pages) = (page.next, pages + 1);
+        token = page.next;
+        pages = pages + 1;
         if token.is_none() {
             return Ok(ids);
         }

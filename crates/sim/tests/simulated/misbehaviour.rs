@@ -121,7 +121,8 @@ fn an_old_freeze_is_not_taken_again() {
 #[test]
 fn what_is_not_its_own_it_can_neither_cancel_change_nor_read() {
     let (mut world, booked) = booked_past_m2();
-    let (id, attempt) = (booked.id.clone(), overheard(&world, "dst", freeze_of).attempt);
+    let id = booked.id.clone();
+    let attempt = overheard(&world, "dst", freeze_of).attempt;
     let amendment = Amendment { bandwidth: Some("2G".parse().unwrap()), ..Amendment::default() };
     let repeat = IdempotencyKey { key: 1, fingerprint: 1 };
     for forged in [

@@ -54,7 +54,8 @@ fn a_link_that_is_removed_renamed_or_rewired_has_failed_however_that_is_learnt()
         |topology| remove_link(topology, "solo:a:t"),
         |topology| {
             let link = link(topology, "solo:a:t");
-            (link.z, link.attributes.metric) = ("solo:t:renamed".parse().unwrap(), 9);
+            link.z = "solo:t:renamed".parse().unwrap();
+            link.attributes.metric = 9;
         },
         |topology| {
             link(topology, "solo:a:t").z = "solo:c:a".parse().unwrap();
@@ -153,7 +154,8 @@ fn a_broken_delay_bound_or_group_is_a_misfit_that_a_modify_moves() {
         let mut request = s_to_t("1G");
         request.circuit.constraints.max_delay = Some(Delay(5000));
         request.circuit.constraints.groups.include_all = vec!["gold".into()];
-        let (booked, free) = (running(&mut world, request), running(&mut world, s_to_t("1G")));
+        let booked = running(&mut world, request);
+        let free = running(&mut world, s_to_t("1G"));
         edit(link(&mut mesh[0], "solo:a:t"));
 
         let trial = Command::ApplyTopology { file: mesh[0].to_toml().into(), is_trial: true };

@@ -111,7 +111,9 @@ impl Optics {
         mask: u32,
         count: u32,
     ) -> Option<Vec<&'a [PortName]>> {
-        let (nodes, mut stretches, mut start) = (ports.len() / 2, Vec::new(), 1);
+        let nodes = ports.len() / 2;
+        let mut stretches = Vec::new();
+        let mut start = 1;
         for node in 0..nodes {
             let needed = count
                 * (u32::from(node == 0) + u32::from(node + 1 == nodes) + 2 * (mask >> node & 1));
@@ -154,10 +156,8 @@ impl Optics {
 
     /// Books a path, which must fit with just the channels and transponders that it names.
     pub fn book(&mut self, circuit: &Circuit, path: Path, window: Window) {
-        let (count, ports) = (
-            circuit.service.wavelengths().unwrap().into(),
-            Vec::from_iter(path.hops.iter().map(|hop| hop.port.clone())),
-        );
+        let count = circuit.service.wavelengths().unwrap().into();
+        let ports = Vec::from_iter(path.hops.iter().map(|hop| hop.port.clone()));
         assert!(self.routes.paths(circuit).contains(&ports), "{path:?} is no path");
         let light = |port: &PortName| {
             path.hops.iter().find(|hop| hop.port == *port).unwrap().light.as_ref().unwrap()
@@ -171,7 +171,8 @@ impl Optics {
             .stretches(&ports, &self.free(&ports, window), mask, count)
             .unwrap_or_else(|| panic!("{path:?} does not fit"))
         {
-            let (channels, free) = (&light(&stretch[0]).channels, self.channels(stretch, window));
+            let channels = &light(&stretch[0]).channels;
+            let free = self.channels(stretch, window);
             assert!(
                 u32::from(channels.count()) == count
                     && channels.numbers().all(|channel| free.contains(&channel)),

@@ -199,8 +199,8 @@ fn a_modify_keeps_the_detours() {
 #[test]
 fn a_coordinator_that_is_down_makes_the_detour_on_its_return_and_a_freeze_at_its_commit() {
     let mut world = World::new(&fan(2).build(), 1);
-    let (booked, frozen) =
-        (book(&mut world, all_day("2G")), world.order("src", freeze(all_day("2G"), 600)).unwrap());
+    let booked = book(&mut world, all_day("2G"));
+    let frozen = world.order("src", freeze(all_day("2G"), 600)).unwrap();
     world.crash("src");
     let affected = take_out(&mut world, "m1:in", Some(hours(12, 14))).affected;
     assert_eq!(affected.iter().map(|each| each.remedy).collect::<Vec<_>>(), [Remedy::Pending; 2]);

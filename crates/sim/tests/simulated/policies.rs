@@ -37,7 +37,8 @@ fn random_policy(topology: &Topology, home: &DomainName, random: &mut Rng) -> Po
         }
         policy.rules.push(rule);
     }
-    let (max_bandwidth, shared) = (Bandwidth::from_gbps(random.u64(2..6)), random.bool());
+    let max_bandwidth = Bandwidth::from_gbps(random.u64(2..6));
+    let shared = random.bool();
     let quota = Quota { id: "q".into(), audience: Default::default(), max_bandwidth, shared };
     policy.quotas.extend(random.bool().then_some(quota));
     policy
@@ -125,7 +126,8 @@ fn run(seed: u64) {
     let mesh =
         Shape { domains: random.usize(1..=4), most_nodes: 4, extra_borders: random.usize(..=3) }
             .generate(random);
-    let (mut world, home) = (World::stopped(&mesh, seed), &mesh[0].domain);
+    let mut world = World::stopped(&mesh, seed);
+    let home = &mesh[0].domain;
     let policies: Vec<_> =
         mesh.iter().map(|each| (each.domain.clone(), random_policy(each, home, random))).collect();
     for (domain, policy) in &policies {
@@ -142,10 +144,13 @@ fn run(seed: u64) {
     for _ in 0..10 {
         random.shuffle(&mut edges);
         let [from, to] = [0, 1].map(|end| Endpoint::Port(edges[end].name.clone()));
-        let (who, circuit) = (&users[random.usize(..2)], Circuit::new(from, to));
-        let (bandwidth, length, start) =
-            (Bandwidth::from_gbps(random.u64(1..4)), random.i64(1..6), random.i64(0..6));
-        let (paths, window) = (referee.oracle.paths(&circuit), span(start, start + length));
+        let who = &users[random.usize(..2)];
+        let circuit = Circuit::new(from, to);
+        let bandwidth = Bandwidth::from_gbps(random.u64(1..4));
+        let length = random.i64(1..6);
+        let start = random.i64(0..6);
+        let paths = referee.oracle.paths(&circuit);
+        let window = span(start, start + length);
         let verdict = |bandwidth, window| referee.verdict(who, &circuit, &paths, bandwidth, window);
         let request = Request {
             circuit: circuit.clone(),

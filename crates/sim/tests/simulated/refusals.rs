@@ -129,7 +129,8 @@ fn a_window_of_ten_years_costs_what_one_of_a_day_with_the_same_bookings_does() {
     world.run_for(seconds(5));
     for scheme in Scheme::ALL {
         let mut cost = |window: Window| {
-            let (request, steps) = (by(scheme, across("5G", window)), world.steps());
+            let request = by(scheme, across("5G", window));
+            let steps = world.steps();
             let (_, messages) = counted(&mut world, |world| {
                 assert_eq!(
                     slots(world, "alpha", &lasting(60, request.clone()), false).unwrap().len(),
@@ -142,7 +143,8 @@ fn a_window_of_ten_years_costs_what_one_of_a_day_with_the_same_bookings_does() {
             let bytes: usize = world.wire.iter().map(|sent| sent.bytes.len()).sum();
             (messages, world.steps() - steps, bytes)
         };
-        let (day, decade) = (cost(hours(0, 24)), cost(hours(0, 24 * 3653)));
+        let day = cost(hours(0, 24));
+        let decade = cost(hours(0, 24 * 3653));
         assert_eq!((decade.0, decade.1), (day.0, day.1), "{scheme}");
         assert!(decade.2 <= day.2 + day.2 / 50, "{scheme}: {decade:?}, against {day:?}");
     }

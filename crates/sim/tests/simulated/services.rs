@@ -192,11 +192,13 @@ fn setup_needs_nothing_but_the_directives() {
 /// With labels to spare, a path fits if each of its ports has room the way that it is passed.
 #[test]
 fn one_way_and_two_way_circuits_fill_random_meshes_as_brute_force_says() {
-    let (mut booked, mut refusals) = (0, 0);
+    let mut booked = 0;
+    let mut refusals = 0;
     for seed in 0..25 {
         let mut random = Rng::with_seed(seed);
         let shape = Shape { domains: random.usize(1..=4), most_nodes: 3, extra_borders: 2 };
-        let (mut mesh, mut room) = (shape.generate(&mut random), BTreeMap::new());
+        let mut mesh = shape.generate(&mut random);
+        let mut room = BTreeMap::new();
         for topology in &mut mesh {
             topology.nodes.iter_mut().for_each(|node| node.vlan_translation = true);
             let links = topology
@@ -211,12 +213,14 @@ fn one_way_and_two_way_circuits_fill_random_meshes_as_brute_force_says() {
                 room.extend(names.into_iter().map(|name| (name.clone(), both_ways)));
             }
         }
-        let (mut world, oracle) = (World::new(&mesh, seed), Oracle::new(&mesh));
+        let mut world = World::new(&mesh, seed);
+        let oracle = Oracle::new(&mesh);
         let edges = mesh.iter().flat_map(|each| &each.ports).filter(|port| port.remote.is_none());
         let mut edges: Vec<_> = edges.map(|port| port.name.to_string()).collect();
         for number in 0..if edges.len() < 2 { 0 } else { 30 } {
             random.shuffle(&mut edges);
-            let (gigabits, is_one_way) = (random.u64(1..=4), random.u8(..4) > 0);
+            let gigabits = random.u64(1..=4);
+            let is_one_way = random.u8(..4) > 0;
             let plain = request(&edges[0], &edges[1], &format!("{gigabits}G"), hours(1, 2));
             let scheme = Scheme::ALL[number % 3];
             let asked = by(

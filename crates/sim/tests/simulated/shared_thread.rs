@@ -44,7 +44,9 @@ impl Counter {
         let asked = Event::Command(CommandId(1), admin("solo"), Box::new(command));
         let mut events = VecDeque::from([asked]);
         let mut answer = None;
-        (self.jobs, self.events, self.most_records) = (0, 0, 0);
+        self.jobs = 0;
+        self.events = 0;
+        self.most_records = 0;
         while answer.is_none() || !events.is_empty() {
             self.controller.handle(now(), events.pop_front().unwrap_or(Event::Tick));
             self.events += 1;

@@ -58,7 +58,8 @@ fn any_user_on_the_path_signals_with_the_token_and_every_switch_has_confirmed_on
 fn a_damaged_spliced_or_dead_token_does_nothing() {
     let mut world = World::new(&chain().build(), 1);
     let [(booked, token), (_, other)] = [(); 2].map(|()| manual_circuit(&mut world));
-    let (text, (signed, _)) = (token.expose(), token.expose().rsplit_once('.').unwrap());
+    let text = token.expose();
+    let (signed, _) = token.expose().rsplit_once('.').unwrap();
     let spliced = format!("{signed}.{}", other.expose().rsplit_once('.').unwrap().1);
     for bad in ["", &text[..text.len() - 1], &text[1..], &format!("{signed}."), &spliced] {
         for domain in CHAIN {

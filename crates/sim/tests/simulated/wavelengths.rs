@@ -60,20 +60,21 @@ pub fn random_mesh(random: &mut Rng) -> Vec<Topology> {
 fn fill(seed: u64) -> [u32; 3] {
     let mut random = Rng::with_seed(seed);
     let mesh = random_mesh(&mut random);
-    let (mut world, mut optics, mut counts) = (World::new(&mesh, seed), Optics::new(&mesh), [0; 3]);
+    let mut world = World::new(&mesh, seed);
+    let mut optics = Optics::new(&mesh);
+    let mut counts = [0; 3];
     let edges = mesh.iter().flat_map(|domain| &domain.ports).filter(|port| port.remote.is_none());
     let mut edges: Vec<_> = edges.map(|port| port.name.to_string()).collect();
     let has_fibre = mesh.len() > 1 || !mesh[0].links.is_empty();
     for number in 0..if has_fibre { 15 } else { 0 } {
         random.shuffle(&mut edges);
-        let (start, scheme, count) =
-            (random.i64(0..4), Scheme::ALL[number % 4], [1, 1, 2, 3][random.usize(..4)]);
+        let start = random.i64(0..4);
+        let scheme = Scheme::ALL[number % 4];
+        let count = [1, 1, 2, 3][random.usize(..4)];
         let asked =
             |window: Window| by(scheme, lit(count, request(&edges[0], &edges[1], "1G", window)));
-        let (window, home) = (
-            hours(start, start + random.i64(1..=2)),
-            mesh[random.usize(..mesh.len())].domain.as_str(),
-        );
+        let window = hours(start, start + random.i64(1..=2));
+        let home = mesh[random.usize(..mesh.len())].domain.as_str();
         let circuit = asked(window).circuit;
         let paths = optics.paths(&circuit);
 
@@ -208,7 +209,8 @@ fn requests_that_race_share_no_channel_and_overdraw_no_pool() {
         mesh.iter_mut()
             .filter(|domain| domain.domain == name("dst"))
             .for_each(|domain| domain.nodes[0].transponders = pool);
-        let (mut world, mut optics) = (World::new(&mesh, 1), Optics::new(&mesh));
+        let mut world = World::new(&mesh, 1);
+        let mut optics = Optics::new(&mesh);
         let asked = [["src", "dst"], ["dst", "src"]].map(|[from, to]| {
             by(
                 scheme,

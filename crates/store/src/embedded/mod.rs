@@ -168,7 +168,8 @@ mod tests {
     #[test]
     fn a_table_that_a_later_release_adds_is_kept_and_passes_the_check() {
         for engine in StoreEngine::ALL {
-            let (folder, domain) = (tempfile::tempdir().unwrap(), "alpha".parse().unwrap());
+            let folder = tempfile::tempdir().unwrap();
+            let domain = "alpha".parse().unwrap();
             let key = || Key::from(b"w-1".to_vec());
             put(folder.path(), engine, key(), b"later");
             let checked = check(folder.path(), &domain, engine).unwrap();
@@ -181,7 +182,8 @@ mod tests {
 
     #[test]
     fn a_newer_format_is_refused_even_without_its_file() {
-        let (folder, engine) = (tempfile::tempdir().unwrap(), StoreEngine::Fjall);
+        let folder = tempfile::tempdir().unwrap();
+        let engine = StoreEngine::Fjall;
         put(folder.path(), engine, Key::FORMAT, &3_u64.to_be_bytes());
         std::fs::remove_file(folder.path().join("format")).unwrap();
         let opened = EmbeddedStore::open(folder.path(), &"alpha".parse().unwrap(), engine);
@@ -190,7 +192,8 @@ mod tests {
 
     #[test]
     fn the_check_names_a_record_that_cannot_be_read() {
-        let (folder, engine) = (tempfile::tempdir().unwrap(), StoreEngine::Fjall);
+        let folder = tempfile::tempdir().unwrap();
+        let engine = StoreEngine::Fjall;
         put(folder.path(), engine, Key::from(b"falpha-7".to_vec()), b"\xff\xff");
         let said = check(folder.path(), &"alpha".parse().unwrap(), engine).unwrap_err().to_string();
         assert!(said.contains("alpha-7") && said.contains("cannot be read"), "{said}");

@@ -162,7 +162,8 @@ impl Directive {
     ) -> Result<Vec<model::CrossConnect>, Error> {
         let mut directives = Vec::with_capacity(rows.len());
         for row in rows {
-            let (inward, outward) = (decode::hop(row.inward)?, decode::hop(row.outward)?);
+            let inward = decode::hop(row.inward)?;
+            let outward = decode::hop(row.outward)?;
             directives.push(model::CrossConnect {
                 reservation: contract.id.clone(),
                 inward: (inward.port, inward.label),

@@ -37,7 +37,8 @@ impl Connector {
         for host in &dialer.hosts {
             runtime.spawn(timelines.clone().follow(dialer.clone(), host.clone()));
         }
-        let ((alive, dropped), handle) = (oneshot::channel(), runtime.handle().clone());
+        let (alive, dropped) = oneshot::channel();
+        let handle = runtime.handle().clone();
         thread::Builder::new()
             .name("postgres".to_owned())
             .spawn(move || runtime.block_on(dropped))?;

@@ -52,7 +52,8 @@ impl Lease {
         asked: Instant,
         length: Duration,
     ) -> Self {
-        let (state, mut renewer) = (State::new(Ok(safe_end(asked, length))), JoinSet::new());
+        let state = State::new(Ok(safe_end(asked, length)));
+        let mut renewer = JoinSet::new();
         let primary = session.primary.clone();
         let renewal = Renewal { connector: connector.clone(), session, epoch, length };
         renewer.spawn_on(renewal.run(state.clone()), &connector.runtime);
@@ -128,7 +129,8 @@ impl Renewal {
     /// Gives the lease's new end, unless it has run out.
     async fn renew(&self) -> Result<Option<Instant>, StoreError> {
         sleep(self.length / RENEWALS_PER_LEASE).await;
-        let (asked, seconds) = (Instant::now(), self.length.as_secs_f64());
+        let asked = Instant::now();
+        let seconds = self.length.as_secs_f64();
         self.connector.confirm_timeline(&self.session).await?;
         let rows = self
             .session

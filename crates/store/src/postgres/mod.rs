@@ -154,7 +154,8 @@ async fn acquire(
         }
         holder += &mark;
     }
-    let (format, seconds) = (FORMAT_VERSION as i32, length.as_secs_f64());
+    let format = FORMAT_VERSION as i32;
+    let seconds = length.as_secs_f64();
     let asked = Instant::now();
     let rows = session
         .query(ACQUIRE, &[(&format, Type::INT4), (&holder, Type::TEXT), (&seconds, Type::FLOAT8)])

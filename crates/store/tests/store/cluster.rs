@@ -155,7 +155,8 @@ impl Cluster {
 
     /// One of the server's programs or a whole path, to run as its user and in its folder.
     pub fn command(&self, program: &str) -> Command {
-        let (folder, mut command) = (self.folder.path(), Command::new(programs().join(program)));
+        let folder = self.folder.path();
+        let mut command = Command::new(programs().join(program));
         let owner = folder.metadata().unwrap();
         std::os::unix::process::CommandExt::uid(&mut command, owner.uid());
         command.current_dir(folder).env_clear().env("PGDATA", folder.join("data"));

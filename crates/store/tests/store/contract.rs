@@ -61,7 +61,8 @@ fn it_matches_plain_maps_before_and_after_a_restart(backend: &impl Backend) {
         &prop::collection::vec(write, 1..14),
         |writes| {
             let domain = format!("case-{}", cases.replace(cases.get() + 1));
-            let (mut store, mut oracle) = (backend.open(&domain), Oracle::default());
+            let mut store = backend.open(&domain);
+            let mut oracle = Oracle::default();
             for (changes, is_checked) in writes {
                 store.write(&changes).unwrap();
                 oracle.write(&changes);

@@ -83,7 +83,8 @@ fn write_thirty(folder: &Path) -> [usize; 3] {
 #[test]
 fn lost_writes_are_reported_until_the_loss_is_accepted() {
     for (is_gap, cause) in [(false, "only 20 of its 30 writes"), (true, "after number 10")] {
-        let (folder, engine) = (tempdir().unwrap(), StoreEngine::Fjall);
+        let folder = tempdir().unwrap();
+        let engine = StoreEngine::Fjall;
         let [ten, twenty, thirty] = write_thirty(folder.path());
         let journal = folder.path().join("fjall/0.jnl");
         let mut bytes = fs::read(&journal).unwrap();

@@ -57,7 +57,8 @@ fn the_store_of_another_engine_is_refused_and_left_alone() {
 #[test]
 fn a_probe_finds_a_finished_record_absent_only_while_it_is() {
     for engine in StoreEngine::ALL {
-        let (folder, id) = (tempdir().unwrap(), "a-1".parse().unwrap());
+        let folder = tempdir().unwrap();
+        let id = "a-1".parse().unwrap();
         let mut store = open(folder.path(), engine).unwrap();
         let is_absent = store.probe().unwrap();
         assert!(is_absent(&id));
@@ -70,7 +71,8 @@ fn a_probe_finds_a_finished_record_absent_only_while_it_is() {
 
 #[test]
 fn a_check_refuses_a_missing_store_and_an_unfinished_restore() {
-    let (folder, engine) = (tempdir().unwrap(), StoreEngine::Fjall);
+    let folder = tempdir().unwrap();
+    let engine = StoreEngine::Fjall;
     for path in [folder.path(), &folder.path().join("absent")] {
         assert!(matches!(check(path, engine), Err(StoreError::Missing)));
     }

@@ -78,7 +78,8 @@ fn a_store_of_format_1_that_is_refused_is_left_as_it_was() {
     };
     assert!(refusal(whole.clone(), "beta").contains("of the domain alpha"));
     for name in ["db", "log", "log2"].map(PathBuf::from) {
-        let (mut deleted, mut changed) = (whole.clone(), whole.clone());
+        let mut deleted = whole.clone();
+        let mut changed = whole.clone();
         deleted.remove(&name);
         changed.get_mut(&name).unwrap()[3000] ^= 1;
         for damaged in [deleted, changed] {
@@ -106,7 +107,8 @@ fn what_the_earlier_release_wrote_after_a_migration_was_cut_short_is_kept() {
 
 #[test]
 fn a_store_whose_format_was_set_back_by_hand_is_refused_and_keeps_its_records() {
-    let (folder, engine) = (folder_with(&sample("format-2-fjall")), StoreEngine::Fjall);
+    let folder = folder_with(&sample("format-2-fjall"));
+    let engine = StoreEngine::Fjall;
     fs::write(folder.path().join("format"), "1\n").unwrap();
     assert!(matches!(open(folder.path(), engine), Err(StoreError::Damaged(_))));
     fs::write(folder.path().join("format"), "2\n").unwrap();
@@ -139,8 +141,10 @@ fn a_kill_at_any_moment_of_a_migration_loses_nothing() {
     }
     let migrate =
         |folder: &Path| itself().env(FOLDER, folder).stdout(Stdio::null()).spawn().unwrap();
-    let (old, changes) = (sample("format-1-killed"), samples::format_1_killed().concat());
-    let (folder, start) = (folder_with(&old), Instant::now());
+    let old = sample("format-1-killed");
+    let changes = samples::format_1_killed().concat();
+    let folder = folder_with(&old);
+    let start = Instant::now();
     assert!(migrate(folder.path()).wait().unwrap().success());
     let whole = start.elapsed();
     assert!(!folder.path().join("db").exists());

@@ -47,7 +47,8 @@ fn a_cut_loses_what_was_not_synced() {
 fn cuts_under_load_lose_no_confirmed_commit_and_split_none() {
     let disk = Disk::mount_new();
     let folder = disk.path().join("store");
-    let (mut oracle, mut known) = (Oracle::default(), 0);
+    let mut oracle = Oracle::default();
+    let mut known = 0;
     let confirmed = &AtomicU64::new(0);
     let mut promised = 0;
     // About 130 MB in all, so that cuts meet flushes, compactions and the change of journals.

@@ -124,7 +124,8 @@ fn revised() -> Arc<Record> {
         version: 8,
         idempotency_keys: vec![IdempotencyKey { key: u64::MAX, fingerprint: 1 }],
     };
-    let (circuit, stale) = (Some(Arc::new(circuit)), vec![first_cross_connect(&record)]);
+    let circuit = Some(Arc::new(circuit));
+    let stale = vec![first_cross_connect(&record)];
     record.private = Private { circuit, stale, metered: Some(START), ..Private::default() };
     Arc::new(record)
 }
@@ -156,7 +157,8 @@ pub fn with_services() -> Vec<Change> {
         let [local, remote, hop] = [1, 2, 3].map(|last| [10, 0, 0, last].into());
         let wire = Pseudowire { id: 1 << 30, local, remote, hops: vec![hop, remote] };
         let plain = first_cross_connect(&record);
-        let (facing, pseudowire) = ([Facing::Border, Facing::Mpls], Some(Arc::new(wire)));
+        let facing = [Facing::Border, Facing::Mpls];
+        let pseudowire = Some(Arc::new(wire));
         record.private.directives = vec![CrossConnect { facing, pseudowire, ..plain.clone() }];
         record.private.stale = vec![CrossConnect { bandwidth: Bandwidth::from_gbps(1), ..plain }];
         Change::PutLive(Arc::new(record))
@@ -167,8 +169,8 @@ pub fn with_services() -> Vec<Change> {
 /// A protected record that has failed over, the news of it, and outages.
 pub fn with_paths() -> Vec<Change> {
     let mut record = Arc::unwrap_or_clone(record("alpha-30", 2));
-    let (id, window) =
-        (record.contract.id.clone(), Window::new(START, START + Seconds(60)).unwrap());
+    let id = record.contract.id.clone();
+    let window = Window::new(START, START + Seconds(60)).unwrap();
     record.contract.service.resilience =
         Resilience::from_options((Some(Backups::Shared), Some(2)), 7, true).unwrap();
     let kinds = [
@@ -201,8 +203,8 @@ pub fn with_paths() -> Vec<Change> {
         }],
     }];
     record.health = Health { in_force: vec![0, 4], reports: reports.clone() };
-    (record.private.resting, record.private.victims) =
-        (vec![first_cross_connect(&record)], vec![id.clone()]);
+    record.private.resting = vec![first_cross_connect(&record)];
+    record.private.victims = vec![id.clone()];
     record.private.is_provisional = true;
     let circuit = Circuit::new(
         Endpoint::Port(record.contract.from.clone()),
@@ -222,7 +224,8 @@ pub fn with_paths() -> Vec<Change> {
         },
     ];
     let mut entry = history_entry(30);
-    (entry.change.state, entry.change.note) = (State::Down, Some("it has no working path".into()));
+    entry.change.state = State::Down;
+    entry.change.note = Some("it has no working path".into());
     let outage = |(id, cause): (&str, _)| {
         Change::PutOutage(Box::new(Outage {
             id: Some(id.into()),
@@ -290,7 +293,8 @@ pub fn format_1() -> Vec<Change> {
     changes.extend((4..).zip(notification).map(|(serial, notification)| {
         Change::PutOutboxEntry(OutboxEntry { notification, ..outbox_entry(serial) })
     }));
-    let (id, members) = ("alpha-1.group".parse().unwrap(), vec!["alpha-2".parse().unwrap()]);
+    let id = "alpha-1.group".parse().unwrap();
+    let members = vec!["alpha-2".parse().unwrap()];
     changes.push(Change::PutGroup(GroupRecord { id, members, fingerprint: 9, is_booked: true }));
     changes.extend(accounts());
     changes.extend([

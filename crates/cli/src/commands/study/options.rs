@@ -44,8 +44,8 @@ fn longitude(text: &str) -> Result<f64, &'static str> {
 
 impl MeshOptions {
     pub fn subject(&self, context: &Context) -> Result<Subject, Error> {
-        let (plan, switch_time) =
-            (Plan::read(&self.folder)?, Duration::from_micros(self.switch_time.0));
+        let plan = Plan::read(&self.folder)?;
+        let switch_time = Duration::from_micros(self.switch_time.0);
         plan.warnings
             .iter()
             .for_each(|warning| context.output.remark(format!("warning: {warning}")));

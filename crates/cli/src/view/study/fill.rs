@@ -36,7 +36,8 @@ pub fn fill(mesh: &Path, study: &Fill, outcomes: &[FillOutcome]) -> Report {
     };
     let note = "The circuits before the first refusal, and the part of the links' capacity that was free then.";
     let refusals = outcomes.iter().map(|each| row![each.variant, each.first_refusal]);
-    let (mesh, Fill { size, rounds, seed, .. }) = (mesh.display().to_string(), study);
+    let mesh = mesh.display().to_string();
+    let Fill { size, rounds, seed, .. } = study;
     Report {
         json: json!({"study": "fill", "mesh": mesh, "seed": seed, "size": size.to_string(), "variants": outcomes}),
         title: format!("How much fits in {mesh}"),

@@ -9,7 +9,8 @@ use super::{Plot, Report, Section, figures, interval, times};
 use crate::view::table::row;
 
 pub fn load(mesh: &Path, study: &Load, outcomes: &[LoadOutcome]) -> Report {
-    let (mesh, Load { traffic, requests, tail, seed, .. }) = (mesh.display().to_string(), study);
+    let mesh = mesh.display().to_string();
+    let Load { traffic, requests, tail, seed, .. } = study;
     let unit = if traffic.is_optical() { "wavelengths" } else { "Gb/s" };
     let view = View { study, outcomes, unit };
     let mut sections =
@@ -209,7 +210,8 @@ impl View<'_> {
             |(variant, point)| {
                 let sum =
                     |figure: fn(&Pool) -> usize| point.pools.iter().map(figure).sum::<usize>();
-                let (needed, most) = (sum(|pool| pool.needed), sum(|pool| pool.high_water));
+                let needed = sum(|pool| pool.needed);
+                let most = sum(|pool| pool.high_water);
                 row![
                     variant,
                     point.load,
@@ -250,8 +252,8 @@ impl View<'_> {
     }
 
     fn traffic(&self) -> Section {
-        let (classes, range) =
-            (&self.study.traffic.classes, |[least, most]: [f64; 2]| format!("{least} to {most}"));
+        let classes = &self.study.traffic.classes;
+        let range = |[least, most]: [f64; 2]| format!("{least} to {most}");
         let whole: f64 = classes.iter().map(|class| class.share).sum();
         let rows = classes.iter().map(|class| {
             row![

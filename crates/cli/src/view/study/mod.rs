@@ -83,7 +83,8 @@ impl Report {
     }
 
     pub fn html(&self) -> Result<String> {
-        let (title, summary) = (HtmlEscape(&self.title), HtmlEscape(&self.summary));
+        let title = HtmlEscape(&self.title);
+        let summary = HtmlEscape(&self.summary);
         let sections: String = self.filled().map(Section::html).collect::<Result<_>>()?;
         Ok(format!("{PAGE}<title>{title}</title>\n<h1>{title}</h1>\n<p>{summary}</p>\n{sections}"))
     }

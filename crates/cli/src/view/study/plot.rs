@@ -49,7 +49,8 @@ impl Plot {
     }
 
     fn svg(&self) -> Result<String> {
-        let (mut svg, points) = (String::new(), self.lines.iter().flat_map(|(_, points)| points));
+        let mut svg = String::new();
+        let points = self.lines.iter().flat_map(|(_, points)| points);
         let across = span(points.clone().map(|(x, _)| *x));
         let up = span(points.flat_map(|(_, y)| [y.low, y.high]).map(|y| self.height(y)));
         let decades = up.start.floor()..up.end.ceil().min(0.0).max(up.start.floor() + 1.0);
@@ -65,10 +66,8 @@ impl Plot {
             None => plain(y),
         };
         {
-            let (area, font) = (
-                SVGBackend::with_string(&mut svg, (720, 380)).into_drawing_area(),
-                ("sans-serif", 16),
-            );
+            let area = SVGBackend::with_string(&mut svg, (720, 380)).into_drawing_area();
+            let font = ("sans-serif", 16);
             let mut chart = ChartBuilder::on(&area)
                 .margin(16)
                 .x_label_area_size(44)

@@ -21,7 +21,8 @@ struct PgBouncer {
 
 impl PgBouncer {
     fn before(cluster: &Cluster) -> Self {
-        let (port, server) = (free_port(), cluster.port);
+        let port = free_port();
+        let server = cluster.port;
         cluster.write("users.txt", r#""idc" "secret""#);
         let settings = format!(
             "[databases]\nidc = host=127.0.0.1 port={server}\n\

@@ -52,7 +52,8 @@ fn assert_refused(pair: &Pair, url: &str, cause: &str) {
 #[ignore = "needs PostgreSQL: tests/run runs it"]
 fn sockets_and_a_passfile_work_as_in_psql() {
     let mut pair = Pair::moved(Lab::example());
-    let (folder, port) = (pair.cluster.folder().display().to_string(), pair.cluster.port);
+    let folder = pair.cluster.folder().display().to_string();
+    let port = pair.cluster.port;
     pair.cluster
         .sql(&format!("ALTER SYSTEM SET unix_socket_directories = '{folder}', '@idc-test'"));
     pair.cluster.sql(r"ALTER ROLE idc PASSWORD 'a:b\c d'");

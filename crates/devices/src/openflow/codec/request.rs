@@ -144,7 +144,8 @@ fn put_multipart(kind: u16, body: &[&[u8]], bytes: &mut Vec<u8>) -> u8 {
 }
 
 fn put_flow_query(kind: u16, Cookies { value, mask }: Cookies, bytes: &mut Vec<u8>) -> u8 {
-    let (table, [value, mask]) = ([ALL_TABLES, 0, 0, 0], [value, mask].map(u64::to_be_bytes));
+    let table = [ALL_TABLES, 0, 0, 0];
+    let [value, mask] = [value, mask].map(u64::to_be_bytes);
     let message = put_multipart(kind, &[&table, &ANY, &ANY, &[0; 4], &value, &mask], bytes);
     put_match(&[], bytes);
     message

@@ -75,7 +75,8 @@ impl MockSwitch {
         let ports = [(1, ("in", true)), (2, ("out", true))].into();
         let limits = State { most_meters: 1000, most_flows: 1000, ..State::default() };
         let state = Arc::new(Mutex::new(State { version: 4, bands: DROP, ports, ..limits }));
-        let (listener, shared) = (UnixListener::bind(socket).unwrap(), state.clone());
+        let listener = UnixListener::bind(socket).unwrap();
+        let shared = state.clone();
         let task = tokio::spawn(async move {
             while let Ok((stream, _)) = listener.accept().await {
                 serve(stream, &shared).await.ok();
@@ -101,17 +102,18 @@ async fn serve(mut stream: UnixStream, state: &Mutex<State>) -> io::Result<()> {
     state.lock().unwrap().events = Some(sender);
     loop {
         let said = tokio::select! {
-            biased;
-            event = events.recv() => event.ok_or(io::ErrorKind::ConnectionReset)?,
-            version = stream.read_u8() => {
-                assert_eq!(version?, 4);
-                let (kind, length) = (stream.read_u8().await?, stream.read_u16().await?);
-                let mut rest = vec![0; usize::from(length) - 4];
-                stream.read_exact(&mut rest).await?;
-                let answer = state.lock().unwrap().answer(kind, &rest[4..]);
-                answer.map_or(Vec::new(), |(kind, body)| message(kind, &rest[..4], &body))
-            }
-        };
+                    biased;
+                    event = events.recv() => event.ok_or(io::ErrorKind::ConnectionReset)?,
+                    version = stream.read_u8() => {
+                        assert_eq!(version?, 4);
+                        let kind = stream.read_u8().await?;
+        let length = stream.read_u16().await?;
+                        let mut rest = vec![0; usize::from(length) - 4];
+                        stream.read_exact(&mut rest).await?;
+                        let answer = state.lock().unwrap().answer(kind, &rest[4..]);
+                        answer.map_or(Vec::new(), |(kind, body)| message(kind, &rest[..4], &body))
+                    }
+                };
         stream.write_all(&said).await?;
     }
 }
@@ -171,7 +173,8 @@ impl State {
         if flow.meter().is_some_and(|id| !self.meters.contains_key(&id)) {
             return Err([12, 3]);
         }
-        let (is_full, place) = (self.flows.len() >= self.most_flows, (flow.table, flow.priority));
+        let is_full = self.flows.len() >= self.most_flows;
+        let place = (flow.table, flow.priority);
         let is_same = |old: &&mut Flow| (old.table, old.priority) == place && old.fields == fields;
         match self.flows.iter_mut().find(is_same) {
             Some(old) => *old = Flow { packets: old.packets, ..flow },
@@ -187,7 +190,8 @@ impl State {
 
     /// As in Open vSwitch, a change clears the meter's counts.
     fn change_meter(&mut self, body: &[u8]) -> Result<(), [u8; 2]> {
-        let (flags, id) = (number(&body[2..4]) as u16, number(&body[4..8]) as u32);
+        let flags = number(&body[2..4]) as u16;
+        let id = number(&body[4..8]) as u32;
         match (body[1], self.meters.contains_key(&id)) {
             (0, true) => return Err([12, 1]),
             (1, false) => return Err([12, 3]),

@@ -23,7 +23,8 @@ fn open(
     settings: &OpenFlowSwitch,
     folder: &Path,
 ) -> Result<OpenFlowDriver, DeviceError> {
-    let (topology, node) = (&Topology::new(domain.parse().unwrap()), &Node::new("a1"));
+    let topology = &Topology::new(domain.parse().unwrap());
+    let node = &Node::new("a1");
     OpenFlowDriver::open(settings, Site { topology, node, folder, epoch: None })
 }
 

@@ -110,7 +110,8 @@ async fn a_switch_that_is_absent_or_too_old_fails_a_setup_with_the_cause() {
 #[tokio::test]
 async fn a_socket_is_reached_however_deep_its_folder() {
     let folder = tempfile::tempdir().unwrap();
-    let (shallow, deep) = (folder.path().join("s"), folder.path().join("deep".repeat(40)));
+    let shallow = folder.path().join("s");
+    let deep = folder.path().join("deep".repeat(40));
     fs::create_dir(&shallow).unwrap();
     let _switch = MockSwitch::listen(&shallow.join("a1.mgmt"));
     fs::rename(shallow, &deep).unwrap();

@@ -28,7 +28,8 @@ fn layer_2_is_translated_and_marked_where_it_enters() {
 #[test]
 fn a_whole_port_gets_an_outer_tag_and_no_other_change() {
     let mut circuit = circuit(10);
-    (circuit.inward.1, circuit.service.payload) = (None, Payload::WholePort);
+    circuit.inward.1 = None;
+    circuit.service.payload = Payload::WholePort;
     insta::assert_snapshot!(script(Signal::Setup, &circuit));
 }
 

@@ -18,7 +18,8 @@ impl CommandLine {
         dialogue: &Dialogue,
         password: Option<String>,
     ) -> Result<Self, DeviceError> {
-        let (command, terminal) = (dialogue.command.as_deref(), dialogue.terminal);
+        let command = dialogue.command.as_deref();
+        let terminal = dialogue.terminal;
         let ssh = Ssh::start(to, Remote::Program { command, terminal })?;
         let password = password.filter(|password| !password.is_empty());
         let mut line = Self { ssh, dialogue: dialogue.clone(), password };

@@ -47,12 +47,14 @@ fn join_chunks(received: &[u8]) -> Result<Option<(Vec<u8>, usize)>, BadChunk> {
     let Some(first) = received.iter().position(|byte| !byte.is_ascii_whitespace()) else {
         return Ok(None);
     };
-    let (mut rest, mut chunks) = (&received[first.saturating_sub(1)..], Vec::new());
+    let mut rest = &received[first.saturating_sub(1)..];
+    let mut chunks = Vec::new();
     loop {
         let Some(end) = rest.iter().take(MAX_HEADER).skip(1).position(|byte| *byte == b'\n') else {
             return if rest.len() < MAX_HEADER { Ok(None) } else { Err(BadChunk) };
         };
-        let (header, after) = (&rest[..=end], &rest[end + 2..]);
+        let header = &rest[..=end];
+        let after = &rest[end + 2..];
         let size = match header.strip_prefix(b"\n#").ok_or(BadChunk)? {
             b"#" => return Ok(Some((chunks.concat(), received.len() - after.len()))),
             digits @ [b'1'..=b'9', ..] => {
@@ -91,28 +93,29 @@ mod tests {
     }
 
     proptest! {
-        #[test]
-        fn messages_are_read_back_however_they_are_cut(
-            framing in prop::sample::select(vec![Framing::EndOfMessage, Framing::Chunked]),
-            messages in prop::collection::vec("[<a\n#1é]{1,30}", 1..4),
-            step in 1..20_usize,
-        ) {
-            let sent: String = messages.iter().map(|message| framing.wrap(message)).collect();
-            let (mut received, mut read) = (Vec::new(), Vec::new());
-            for piece in sent.as_bytes().chunks(step) {
-                received.extend(piece);
-                while let Some(message) = framing.take(&mut received).unwrap() {
-                    read.push(String::from_utf8(message).unwrap());
+            #[test]
+            fn messages_are_read_back_however_they_are_cut(
+                framing in prop::sample::select(vec![Framing::EndOfMessage, Framing::Chunked]),
+                messages in prop::collection::vec("[<a\n#1é]{1,30}", 1..4),
+                step in 1..20_usize,
+            ) {
+                let sent: String = messages.iter().map(|message| framing.wrap(message)).collect();
+                let mut received = Vec::new();
+    let mut read = Vec::new();
+                for piece in sent.as_bytes().chunks(step) {
+                    received.extend(piece);
+                    while let Some(message) = framing.take(&mut received).unwrap() {
+                        read.push(String::from_utf8(message).unwrap());
+                    }
                 }
+                prop_assert_eq!((read, received), (messages, Vec::new()));
             }
-            prop_assert_eq!((read, received), (messages, Vec::new()));
-        }
 
-        #[test]
-        fn any_bytes_give_no_more_than_they_hold(bytes in "(\n#|\n|#|[0-9]{1,11}|.){0,12}") {
-            let mut received = bytes.clone().into_bytes();
-            let message = Framing::Chunked.take(&mut received).ok().flatten().unwrap_or_default();
-            prop_assert!(message.len() + received.len() <= bytes.len());
+            #[test]
+            fn any_bytes_give_no_more_than_they_hold(bytes in "(\n#|\n|#|[0-9]{1,11}|.){0,12}") {
+                let mut received = bytes.clone().into_bytes();
+                let message = Framing::Chunked.take(&mut received).ok().flatten().unwrap_or_default();
+                prop_assert!(message.len() + received.len() <= bytes.len());
+            }
         }
-    }
 }

@@ -80,7 +80,8 @@ impl Ssh {
         })?;
         let (input, output) =
             client.stdin.take().zip(client.stdout.take()).expect("both are piped");
-        let (errors, known_hosts) = (client.stderr.take(), to.known_hosts.clone());
+        let errors = client.stderr.take();
+        let known_hosts = to.known_hosts.clone();
         let (received, complaint) = Default::default();
         Ok(Self { received, client, input, output, errors, complaint, known_hosts })
     }
@@ -114,7 +115,8 @@ impl Ssh {
         while self.errors.is_some() {
             hear(&mut self.errors, &mut self.complaint).await;
         }
-        let (said, file) = (String::from_utf8_lossy(&self.complaint), self.known_hosts.display());
+        let said = String::from_utf8_lossy(&self.complaint);
+        let file = self.known_hosts.display();
         DeviceError::Unreachable(if said.contains("HOST IDENTIFICATION HAS CHANGED") {
             format!("its host key is not the one in {file}")
         } else if said.contains("host key is known for") {

@@ -54,7 +54,8 @@ impl Federation {
     ) -> Result<(), Problems> {
         let before = self.0.len();
         self.read_plain(document, blank, options)?;
-        let (mut room, mut others) = (LARGEST_FILE, Vec::new());
+        let mut room = LARGEST_FILE;
+        let mut others = Vec::new();
         for packed in document.root().descendants().filter_map(Packed::of) {
             let so_far = self.0.len();
             if packed.is_topology {
@@ -62,7 +63,8 @@ impl Federation {
                     for Problem { line, message } in &mut problems.list {
                         let inner = line.replace(document.line(packed.element));
                         let inner = inner.map(|line| format!(", on its line {line}"));
-                        let (id, inner) = (quoted(packed.id), inner.unwrap_or_default());
+                        let id = quoted(packed.id);
+                        let inner = inner.unwrap_or_default();
                         *message = format!("in the document {id}{inner}: {message}");
                     }
                     problems
@@ -108,7 +110,8 @@ impl Federation {
 
     /// Keeps only the latest version of each topology.
     pub fn drop_superseded(&mut self) {
-        let (mut kept, mut places) = (Vec::<Member>::new(), HashMap::new());
+        let mut kept = Vec::<Member>::new();
+        let mut places = HashMap::new();
         for mut member in self.0.drain(..) {
             let place = *places.entry(member.id.clone()).or_insert(kept.len());
             let Some(latest) = kept.get_mut(place) else {

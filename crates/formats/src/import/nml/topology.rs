@@ -246,7 +246,8 @@ fn link_up(ports: Vec<ReadPort>, draft: &mut Draft) -> Vec<Claim> {
     let alias = |index: usize| {
         ports[index].claim.aliases.iter().find_map(|alias| owners.get(alias.as_str()).copied())
     };
-    let (mut first_ends, mut linked) = (HashMap::new(), HashSet::new());
+    let mut first_ends = HashMap::new();
+    let mut linked = HashSet::new();
     for (z, port) in ports.iter().enumerate() {
         let firsts: Vec<_> =
             port.links.iter().map(|id| *first_ends.entry(*id).or_insert(z)).collect();
@@ -255,7 +256,8 @@ fn link_up(ports: Vec<ReadPort>, draft: &mut Draft) -> Vec<Claim> {
         let Some(a) = firsts.into_iter().chain(mutual).find(is_free) else { continue };
         linked.extend([a, z]);
         let end = |port: &DraftPort| End { node: port.node, port: Some(port.name.clone()) };
-        let (a, z) = (&ports[a].port, &port.port);
+        let a = &ports[a].port;
+        let z = &port.port;
         let stated = Stated::and(a.stated.clone(), z.stated.clone());
         draft.links.push(DraftLink { a: end(a), z: end(z), stated });
     }

@@ -27,7 +27,8 @@ pub fn at_most<T: PartialOrd + ToString>(value: T, most: T, name: &str) -> Resul
     if value <= most {
         return Ok(value);
     }
-    let (value, most) = (value.to_string(), most.to_string());
+    let value = value.to_string();
+    let most = most.to_string();
     Err(Error::invalid(format!("{name}: {value} is over the limit, {most}")))
 }
 

@@ -217,7 +217,8 @@ impl TryFrom<peer::Reply> for Reply {
             Kind::Done(_) => Self::Done,
             Kind::Path(found) => {
                 let found = FoundPath::try_from(found)?;
-                let (path, trace) = (check_path(found.path)?, found.trace.map(printable_trace));
+                let path = check_path(found.path)?;
+                let trace = found.trace.map(printable_trace);
                 let backups =
                     found.backups.into_iter().map(check_path).collect::<Result<_, _>>()?;
                 Self::Path(Box::new(FoundPath { path, backups, trace, ..found }))

@@ -28,7 +28,8 @@ impl From<Frame> for peer::Frame {
             Frame::Advertisement(signed) => frame::Kind::Advertisement(signed.into()),
             Frame::Direct(message) => frame::Kind::Direct(message.into()),
             Frame::Relayed { destination, hops_left, envelope } => {
-                let (destination, envelope) = (destination.to_string(), Some(envelope.into()));
+                let destination = destination.to_string();
+                let envelope = Some(envelope.into());
                 frame::Kind::Relayed(peer::Relayed { destination, hops_left, letter: envelope })
             }
         };
@@ -64,7 +65,8 @@ impl TryFrom<peer::Signed> for Signed {
     fn try_from(peer::Signed { signer, payload, signature }: peer::Signed) -> Result<Self, Error> {
         at_most(signature.len(), SIGNATURE_BYTES, "the signature's length")?;
         // Copies, since a slice that is kept would keep the connection's whole buffer alive.
-        let (payload, signature) = (payload.to_vec().into(), signature.to_vec().into());
+        let payload = payload.to_vec().into();
+        let signature = signature.to_vec().into();
         Ok(Self { signer: parse(&signer, "signer")?, payload, signature })
     }
 }

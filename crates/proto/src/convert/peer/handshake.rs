@@ -67,8 +67,8 @@ impl TryFrom<peer::Chart> for OpticalTopology {
             })
         };
         let landing = |wire: chart::Landing| {
-            let (port, remote) =
-                (parse(&wire.port, "port")?, parse_optional(&wire.remote, "remote")?);
+            let port = parse(&wire.port, "port")?;
+            let remote = parse_optional(&wire.remote, "remote")?;
             Ok(Landing {
                 port,
                 remote,
@@ -192,8 +192,8 @@ impl TryFrom<peer::Handshake> for Handshake {
     type Error = Error;
 
     fn try_from(wire: peer::Handshake) -> Result<Self, Error> {
-        let (candidates, mut seen) =
-            (candidates(wire.sequences, wire.candidates)?, BTreeSet::new());
+        let candidates = candidates(wire.sequences, wire.candidates)?;
+        let mut seen = BTreeSet::new();
         let own = |each: peer::Reading| {
             let follows = candidates
                 .paths

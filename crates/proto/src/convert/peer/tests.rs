@@ -45,7 +45,9 @@ proptest! {
 
     #[test]
     fn what_domains_sign_survives(mut dice in dice()) {
-        let (authorization, heard, envelope) = (dice.authorization(), dice.advertisement(), dice.envelope());
+        let authorization = dice.authorization();
+let heard = dice.advertisement();
+let envelope = dice.envelope();
         prop_assert_eq!(CODEC.decode_authorization(&CODEC.encode_authorization(&authorization)), Ok(authorization));
         prop_assert_eq!(CODEC.decode_advertisement(&CODEC.encode_advertisement(&heard)), Ok(heard));
         prop_assert_eq!(CODEC.decode_envelope(&CODEC.encode_envelope(&envelope)), Ok(envelope));

@@ -89,7 +89,8 @@ fn a_write_whose_wait_for_the_replica_is_cancelled_is_not_confirmed() {
 #[test]
 #[ignore = "needs PostgreSQL: tests/run runs it"]
 fn each_frozen_host_has_a_deadline_and_is_named() {
-    let (frozen, working) = (Cluster::start(), Cluster::start());
+    let frozen = Cluster::start();
+    let working = Cluster::start();
     let _thaw = frozen.freeze();
     let url = Cluster::url_of(&[&frozen, &frozen, &working]) + "?connect_timeout=2";
     let lease = wait_for_lease(&mut at(&url, "alpha"), LONG);

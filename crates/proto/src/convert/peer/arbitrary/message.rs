@@ -21,7 +21,8 @@ impl Dice {
     }
 
     fn ending(&mut self) -> Ending {
-        let (failed, preempted) = (Ending::Failed(self.word()), Ending::Preempted(self.word()));
+        let failed = Ending::Failed(self.word());
+        let preempted = Ending::Preempted(self.word());
         self.one_of(&[
             Ending::Ended,
             Ending::Cancelled,
@@ -49,7 +50,8 @@ impl Dice {
             up: self.flag(),
             problem: self.maybe(Self::word),
         };
-        let (paths, token) = (self.some(Self::reserved_path), self.maybe(Self::token));
+        let paths = self.some(Self::reserved_path);
+        let token = self.maybe(Self::token);
         Arc::new(Record {
             contract: self.contract(),
             attempt: self.any(),
@@ -73,7 +75,8 @@ impl Dice {
     fn task(&mut self) -> Task {
         let circuit =
             Circuit { constraints: self.constraints(), ..Circuit::new(self.port(), self.port()) };
-        let (bandwidth, timing) = (self.bandwidth(), Timing::fixed(self.window()));
+        let bandwidth = self.bandwidth();
+        let timing = Timing::fixed(self.window());
         let request =
             Request { circuit: circuit.clone(), demand: Demand::Bandwidth(bandwidth), timing };
         let terms = Terms {
@@ -95,7 +98,9 @@ impl Dice {
     }
 
     fn call(&mut self) -> Call {
-        let (id, number, signal) = (self.name(), self.any(), self.signal());
+        let id = self.name();
+        let number = self.any();
+        let signal = self.signal();
         match self.below(32) {
             0 => Call::ForwardedRequest(Box::new(ForwardedRequest {
                 authorization: self.signed(),
@@ -191,7 +196,9 @@ impl Dice {
     }
 
     fn reply(&mut self) -> Result<Reply, Error> {
-        let (path, bandwidth, window) = (self.path(), self.bandwidth(), self.window());
+        let path = self.path();
+        let bandwidth = self.bandwidth();
+        let window = self.window();
         Ok(match self.below(17) {
             0 => Reply::Done,
             1 => Reply::Path(Box::new(FoundPath {
@@ -233,7 +240,8 @@ impl Dice {
     }
 
     fn message(&mut self) -> Message {
-        let (id, timeout) = (self.any(), Duration::from_micros(self.below(1 << 30)));
+        let id = self.any();
+        let timeout = Duration::from_micros(self.below(1 << 30));
         if self.flag() {
             Message::Call { id, timeout, call: self.call() }
         } else {
