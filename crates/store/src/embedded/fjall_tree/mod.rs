@@ -49,7 +49,7 @@ impl FjallTree {
 
     fn on(database: Database) -> Result<Self, StoreError> {
         let keyspace = database.keyspace(KEYSPACE, keyspace_options)?;
-        Ok(Self { upkeep: Upkeep::start(keyspace.clone())?, keyspace, database })
+        Ok(Self { upkeep: Upkeep::start(database.clone(), keyspace.clone())?, keyspace, database })
     }
 }
 

@@ -17,7 +17,7 @@ use std::{
     time::Duration,
 };
 
-use fjall::{AbstractTree, Keyspace};
+use fjall::{AbstractTree, Database, Keyspace};
 
 use crate::StoreError;
 
@@ -40,11 +40,11 @@ pub(super) struct Upkeep {
 }
 
 impl Upkeep {
-    pub(super) fn start(keyspace: Keyspace) -> io::Result<Self> {
+    pub(super) fn start(database: Database, keyspace: Keyspace) -> io::Result<Self> {
         let (wake, wakes) = mpsc::sync_channel(1);
         let shared = keyspace.clone();
         let thread = thread::Builder::new().name("upkeep".to_owned());
-        let thread = thread.spawn(move || run(&shared, &wakes))?;
+        let thread = thread.spawn(move || run(&database, &shared, &wakes))?;
         Ok(Self { keyspace, wake: Some(wake), thread: Mutex::new(Some(thread)) })
     }
 
@@ -76,21 +76,28 @@ impl Drop for Upkeep {
     }
 }
 
-fn run(keyspace: &Keyspace, wakes: &Receiver<()>) -> fjall::Result<()> {
+fn run(database: &Database, keyspace: &Keyspace, wakes: &Receiver<()>) -> fjall::Result<()> {
     // Keeps tombstones that a compaction had to leave from starting the next.
     let mut last_compacted = 0;
+    // There are fewer now if fjall has merged them since the last rotation.
+    let mut flushed_at_rotation = 0;
     while wakes.recv_timeout(PAUSE) != Err(RecvTimeoutError::Disconnected) {
         let tombstones = keyspace.tree.tombstone_count();
-        if tombstones != last_compacted
+        let is_compaction_due = tombstones != last_compacted
             && tombstones * ENTRIES_PER_TOMBSTONE >= keyspace.approximate_len() as u64
             && keyspace.disk_space() >= MIN_COMPACTED_BYTES
-            && keyspace.sealed_memtable_count() < MAX_SEALED_MEMTABLES
-        {
-            last_compacted = tombstones;
-            compact(keyspace)?;
-        } else if is_rotation_due(keyspace) {
-            keyspace.rotate_memtable()?;
+            && keyspace.sealed_memtable_count() == 0
+            && database.active_compactions() == 0;
+        if !is_compaction_due && !is_rotation_due(keyspace) {
+            continue;
         }
+        // A merge's old tables must go first, or the disk would have the records three times.
+        if is_compaction_due && keyspace.l0_table_count() >= flushed_at_rotation {
+            last_compacted = tombstones;
+            keyspace.major_compact()?;
+        }
+        flushed_at_rotation = keyspace.l0_table_count();
+        rotate(keyspace)?;
     }
     Ok(())
 }
@@ -100,9 +107,8 @@ fn is_rotation_due(keyspace: &Keyspace) -> bool {
         && keyspace.sealed_memtable_count() < MAX_SEALED_MEMTABLES
 }
 
-fn compact(keyspace: &Keyspace) -> fjall::Result<()> {
-    keyspace.major_compact()?;
-    // fjall deletes the old tables only at a rotation that follows a later write.
+/// fjall deletes the tables that a compaction has replaced only at a rotation that follows a later write.
+fn rotate(keyspace: &Keyspace) -> fjall::Result<()> {
     keyspace.remove(UNUSED_KEY)?;
     keyspace.rotate_memtable().map(drop)
 }
