@@ -2,10 +2,10 @@
 
 use std::{net::IpAddr, sync::Arc, sync::Mutex};
 
-use idc_core::Command;
 use idc_model::{
     AdminRequest, Code, ConsoleLink, ConsoleStep, Error, Identity, Password, Seconds, User,
 };
+use idc_protocol::Command;
 use tokio::sync::Semaphore;
 
 use crate::{

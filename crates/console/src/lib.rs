@@ -19,8 +19,8 @@ use std::{
 };
 
 use futures_util::future::BoxFuture;
-use idc_core::{Answer, Command};
 use idc_model::{DomainName, Error, Identity, Seconds, Status, Timestamp};
+use idc_protocol::{Answer, Command};
 
 pub use self::{
     origin::{Origin, is_loopback},

@@ -1,63 +1,34 @@
-//! The controller: its state, and which protocol each event goes to.
+//! Puts the modules together, and passes each event to the one that it is for.
+
+use std::{rc::Rc, sync::Arc, time::Duration};
 
 use bytes::Bytes;
-use std::{
-    cell::RefCell,
-    collections::BTreeMap,
-    rc::{Rc, Weak},
-    time::Duration,
-};
-
-use futures_util::{FutureExt, future::LocalBoxFuture};
-use idc_model::{Abilities, DomainName};
 use idc_path::Network;
+use idc_protocol::{Change, Document, Saved, TraceContext};
 
-use crate::handshake::Handshakes;
-use crate::lightpath::Lightpaths;
 use crate::{
-    Change, Document, Effect, Event, Now, Saved, Settings, TraceContext,
-    group::Groups,
-    in_flight::InFlight,
-    io::{Io, executor::Executor},
-    journal::Journals,
-    mesh::Mesh,
-    outage::Outages,
-    policy::Policies,
-    repair::Repairs,
-    request::authorization::Authorizations,
-    reservation::{Reservations, Strays},
+    api::{calls::Calls, commands::Commands, in_flight::InFlight},
+    boundary::{
+        event::{Effect, Event, Now},
+        settings::Settings,
+    },
+    context::Context,
+    pce::{Pce, optical_topologies::OpticalTopologies},
+    runtime::{executor::Executor, io::Io, tasks::Tasks},
+    segment::local::LocalSegment,
+    services::Services,
+    transaction::Transaction,
 };
 
 /// One domain's controller.
 pub struct Controller {
-    core: Rc<Core>,
+    context: Context,
+    local: LocalSegment,
+    services: Services,
+    in_flight: Rc<InFlight>,
+    commands: Rc<Commands>,
+    calls: Rc<Calls>,
     executor: Executor,
-}
-
-/// What the controller's tasks share. Each protocol adds its methods in its own module.
-pub(crate) struct Core {
-    pub domain: DomainName,
-    /// What it was started with. The ledger has the present topology, and the mesh the trust.
-    pub settings: Settings,
-    pub io: Io,
-    pub mesh: Mesh,
-    pub reservations: Reservations,
-    pub strays: RefCell<Strays>,
-    pub authorizations: Authorizations,
-    pub groups: Groups,
-    pub journals: Journals,
-    pub policies: Policies,
-    pub outages: Outages,
-    pub repairs: Repairs,
-    pub handshakes: Handshakes,
-    pub lightpaths: Lightpaths,
-    /// What makes the ids of its risks opaque.
-    pub secret: Bytes,
-    /// What the switches can do, by node. One that is not listed can do anything.
-    pub abilities: RefCell<BTreeMap<String, Abilities>>,
-    pub in_flight: RefCell<InFlight>,
-    spawned: RefCell<Vec<LocalBoxFuture<'static, ()>>>,
-    this: Weak<Self>,
 }
 
 impl Controller {
@@ -71,51 +42,70 @@ impl Controller {
             io.write(Change::Set(Document::Secret, Some(secret.clone())));
             secret
         });
+        io.write(Change::Incarnation(incarnation));
         let network = Network::new(settings.topology.clone(), settings.policy.clone());
-        let network = network.with_abilities(&settings.abilities).with_secret(&secret);
-        let reservations = Reservations::new(network, &mut saved);
-        let outages =
-            Outages::new(std::mem::take(&mut saved.outages), &io, settings.topology.hold_off);
-        let core = Rc::new_cyclic(|this| Core {
-            domain: settings.topology.domain.clone(),
-            io,
-            outages,
-            repairs: Repairs::default(),
-            handshakes: Handshakes::default(),
-            lightpaths: Lightpaths::default(),
-            secret,
-            mesh: Mesh::new(&settings, &reservations.network(), incarnation, now),
-            reservations,
-            strays: RefCell::default(),
-            authorizations: Authorizations::default(),
-            groups: Groups::default(),
-            journals: Journals::new(saved.last_key),
-            policies: Policies::new(&settings),
-            abilities: settings.abilities.clone().into(),
-            settings,
-            in_flight: RefCell::default(),
-            spawned: RefCell::default(),
-            this: this.clone(),
-        });
-        core.io.write(Change::Incarnation(incarnation));
-        let is_restored = saved.documents.contains_key(&Document::Restored);
-        core.recover_groups(std::mem::take(&mut saved.groups), is_restored);
-        core.index_outages();
-        core.recover(saved, is_restored);
-        if is_restored {
-            core.spawn(async |core| core.catch_up().await);
-        }
-        core.spawn(async |core| core.keep_advertising().await);
-        core.spawn(async |core| core.keep_schedules().await);
-        core.spawn(async |core| core.keep_tidy().await);
-        core.spawn(async |core| core.keep_dropping_drafts().await);
-        core.start_watching();
-        core.spawn(async |core| core.repairs.queue.run(&core.io).await);
-        core.spawn(async |core| core.keep_optical_topologies().await);
-        core.spawn(async |core| core.keep_lightpaths().await);
-        let mut controller = Self { core, executor: Executor::default() };
+        let network = Arc::new(network.with_abilities(&settings.abilities).with_secret(&secret));
+        let in_doubt = std::mem::take(&mut saved.in_doubt_requests);
+        let outages = std::mem::take(&mut saved.outages);
+
+        let context = Context::new(settings, io, &network, &saved, incarnation);
+        let local = LocalSegment::new(&context, network);
+        let pce = Pce::new(&context, &local);
+        let optical = OpticalTopologies::new(&context, &local);
+        let transaction = Transaction::new(&context, &local, &pce, &optical, in_doubt);
+        let services = Services::new(&context, &local, &pce, &transaction, outages, secret);
+        let in_flight = InFlight::new(&context);
+        let commands = Commands::new(&context, &local, &transaction, &services, &in_flight);
+        let calls =
+            Calls::new(&context, &local, &pce, &optical, &transaction, &services, &in_flight);
+
+        // Health decides which path serves, which the directives follow, and usage follows both.
+        context.table.add_follower(&services.health);
+        context.table.add_follower(&local.ledger);
+        context.table.add_follower(&services.lightpaths);
+        context.table.add_follower(&local.switches);
+        context.table.add_follower(&services.usage);
+        context.table.add_follower(&transaction.coordinator);
+
+        let executor = Executor::default();
+        let mut controller =
+            Self { context, local, services, in_flight, commands, calls, executor };
+        controller.recover(saved);
+        controller.start_tasks(&optical);
         controller.handle(now, Event::Tick);
         controller
+    }
+
+    fn recover(&self, mut saved: Saved) {
+        let services = &self.services;
+        let is_restored = saved.documents.contains_key(&Document::Restored);
+        services.groups.recover_groups(std::mem::take(&mut saved.groups), is_restored);
+        services.outages.index_outages();
+        services.recovery.recover(saved, is_restored);
+        if is_restored {
+            self.spawn(&services.reconciler, async |reconciler| reconciler.catch_up().await);
+        }
+    }
+
+    /// Starts the tasks that last as long as the controller.
+    fn start_tasks(&self, optical: &Rc<OpticalTopologies>) {
+        let services = &self.services;
+        let io = self.context.io.clone();
+        self.spawn(&self.context.mesh, async |mesh| mesh.keep_advertising().await);
+        self.spawn(&self.local.schedules, async |schedules| schedules.keep_schedules().await);
+        self.spawn(&services.janitor, async |janitor| janitor.keep_tidy().await);
+        self.spawn(&services.recovery, async |recovery| recovery.keep_dropping_drafts().await);
+        self.spawn(&services.backlog, async move |backlog| backlog.run(&io).await);
+        self.spawn(&services.outages, async |outages| outages.keep_watch().await);
+        self.spawn(&services.recovery, async |recovery| recovery.keep_recalling().await);
+        self.spawn(&services.health, async |health| health.inspect_all().await);
+        self.spawn(&services.repairs, async |repairs| repairs.run_queue().await);
+        self.spawn(optical, async |optical| optical.keep_optical_topologies().await);
+        self.spawn(&services.lightpaths, async |lightpaths| lightpaths.keep_lightpaths().await);
+    }
+
+    fn spawn<T: 'static>(&self, module: &Rc<T>, task: impl AsyncFnOnce(&T) + 'static) {
+        Tasks::new(&self.context.io, &Rc::downgrade(module)).spawn(task);
     }
 
     /// Takes an event. What it calls for comes out of [`Self::poll_effect`].
@@ -123,54 +113,67 @@ impl Controller {
         self.handle_traced(now, event, None);
     }
 
-    /// The same for an event that is part of a trace, as its effects then are.
+    /// Takes an event that is part of a trace, as its effects then are.
     pub fn handle_traced(&mut self, now: Now, event: Event, trace: Option<TraceContext>) {
-        let core = &self.core;
-        core.io.advance(now);
-        core.run_due_timers();
-        core.io.trace.set(trace);
         let is_idle = matches!(event, Event::Tick);
-        match event {
-            Event::Command(id, identity, command) => core.spawn(async move |core| {
-                let answer = core.handle_command(&identity, *command).await;
-                core.io.emit(Effect::Answer(id, Box::new(answer)));
-            }),
-            Event::Connected(neighbour) => {
-                core.connect(neighbour.clone());
-                core.compare_soon(neighbour);
-            }
-            Event::Disconnected(neighbour) => core.disconnect(&neighbour),
-            Event::Frame(neighbour, frame) => core.receive(neighbour, *frame),
-            Event::Synced(count) => {
-                core.io.note_synced(count);
-                core.reservations.note_synced(count);
-            }
-            Event::Read(id, found) => core.io.answer(id, Box::new(found)),
-            Event::Computed(outcome) => core.io.answer(outcome.id, outcome.value),
-            Event::Configured(id, result) => core.io.answer(id, Box::new(result)),
-            Event::Replaced(id, result) => core.io.answer(id, Box::new(result)),
-            Event::Port(port, is_up) => core.hear_port(port, is_up),
-            Event::Topology(topology) => core.hear_routers(topology),
-            Event::Returned(node, abilities) => core.hear_returned(node, abilities),
-            Event::Strays(node, found) => core.hear_strays(node, found),
-            Event::StrayGone(node, name) => core.forget_stray(&node, &name),
-            Event::Cleared(id, result) => core.io.answer(id, Box::new(result)),
-            Event::Abilities(abilities) => core.replace_abilities(abilities),
-            Event::Trust(trust) => core.replace_trust(*trust),
-            Event::Administered(id, result) => core.io.answer(id, result),
-            Event::Tick => {}
-        }
-        core.io.trace.set(None);
+        self.context.io.advance(now);
+        self.services.clock.run_due_timers();
+        self.context.io.trace.set(trace);
+        self.dispatch(event);
+        self.context.io.trace.set(None);
         self.run_ready_tasks();
-        if self.core.io.step_background(is_idle) {
+        if self.context.io.step_background(is_idle) {
             self.run_ready_tasks();
         }
-        self.core.io.flush();
+        self.context.io.flush();
+    }
+
+    fn dispatch(&self, event: Event) {
+        let Self {
+            context: Context { io, mesh, table, authorizations, .. }, local, services, ..
+        } = self;
+        let on_repair = || services.repairs.retry_reroutes();
+        match event {
+            Event::Command(id, caller, command) => self.commands.take_command(id, caller, command),
+            Event::Connected(neighbour) => {
+                mesh.connect(neighbour.clone());
+                services.reconciler.compare_soon(neighbour);
+            }
+            Event::Disconnected(neighbour) => mesh.disconnect(&neighbour),
+            Event::Frame(neighbour, frame) => {
+                if let Some(call) = mesh.receive(neighbour, *frame, &on_repair) {
+                    self.calls.take_call(call);
+                }
+            }
+            Event::Synced(count) => {
+                io.note_synced(count);
+                table.note_synced(count);
+            }
+            Event::Read(id, found) => io.answer(id, Box::new(found)),
+            Event::Computed(outcome) => io.answer(outcome.id, outcome.value),
+            Event::Configured(id, result) => io.answer(id, Box::new(result)),
+            Event::Replaced(id, result) => io.answer(id, Box::new(result)),
+            Event::Cleared(id, result) => io.answer(id, Box::new(result)),
+            Event::Administered(id, result) => io.answer(id, result),
+            Event::Port(port, is_up) => services.outages.hear_port(port, is_up),
+            Event::Topology(topology) => services.topologies.hear_routers(topology),
+            Event::Returned(node, abilities) => services.topologies.hear_returned(node, abilities),
+            Event::Abilities(abilities) => services.topologies.replace_abilities(abilities),
+            Event::Strays(node, found) => local.strays.hear_strays(node, found),
+            Event::StrayGone(node, name) => local.strays.forget_stray(&node, &name),
+            Event::Trust(trust) => {
+                authorizations.forget();
+                mesh.replace_trust(*trust, &on_repair);
+            }
+            Event::Tick => {}
+        }
     }
 
     fn run_ready_tasks(&mut self) {
         loop {
-            self.core.spawned.take().into_iter().for_each(|task| self.executor.spawn(task));
+            for task in self.context.io.spawned.take() {
+                self.executor.spawn(task);
+            }
             if !self.executor.step() {
                 break;
             }
@@ -182,33 +185,18 @@ impl Controller {
         self.poll_traced_effect().map(|(effect, _)| effect)
     }
 
-    /// The same, with the span that called for it.
+    /// The next thing to be done, with the span that called for it.
     pub fn poll_traced_effect(&mut self) -> Option<(Effect, Option<TraceContext>)> {
-        self.core.io.poll_effect()
+        self.context.io.poll_effect()
     }
 
     /// How many commands of users and calls of peers it is serving.
     pub fn in_flight(&self) -> u32 {
-        self.core.in_flight.borrow().all
+        self.in_flight.count()
     }
 
     /// How soon the controller needs an [`Event::Tick`], if no other event comes.
     pub fn next_tick(&self, now: Now) -> Option<Duration> {
-        self.core.io.next_timer(now).into_iter().chain(self.core.next_timer(now)).min()
-    }
-}
-
-impl Core {
-    /// Starts a task, in the span of whatever is in hand.
-    pub fn spawn(&self, task: impl AsyncFnOnce(&Self) + 'static) {
-        let Some(core) = self.this.upgrade() else { return };
-        let traced = self.io.trace.get().map(|trace| (trace, core.clone()));
-        let work = async move { task(&core).await }.boxed_local();
-        self.spawned.borrow_mut().push(match traced {
-            Some((trace, core)) => {
-                async move { core.io.traced(Some(trace), work).await }.boxed_local()
-            }
-            None => work,
-        });
+        self.context.io.next_timer(now).into_iter().chain(self.context.timers.next_due(now)).min()
     }
 }

@@ -2,10 +2,11 @@
 
 use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
 use idc_model::{Code, DomainName, Error, ReservationId, Token};
+use idc_protocol::Record;
 use ring::digest::{SHA256, digest};
 use serde::{Deserialize, Serialize};
 
-use crate::{PublicKeys, Record, SigningKey};
+use crate::boundary::{keys::SigningKey, trust::PublicKeys};
 
 /// Several times the length of a real one.
 const MAX_LENGTH: usize = 2000;

@@ -1,7 +1,7 @@
 //! The bytes of frames, and of what domains sign.
 
-use idc_core::{Advertisement, Authorization, Codec, Envelope, Frame};
 use idc_model::Error;
+use idc_protocol::{Advertisement, Authorization, Codec, Envelope, Frame};
 use prost::{Message, bytes::Bytes};
 
 use crate::v1::peer;

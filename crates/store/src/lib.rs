@@ -10,8 +10,8 @@ mod postgres;
 mod records;
 mod writer;
 
-use idc_core::{Change, Found, Read, Saved};
 use idc_model::ReservationId;
+use idc_protocol::{Change, Found, Read, Saved};
 
 pub use embedded::{Checked, EmbeddedStore, StoreEngine, check};
 pub use error::StoreError;

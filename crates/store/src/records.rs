@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use idc_core::{Change, Document, Found, Read, Saved};
+use idc_protocol::{Change, Document, Found, Read, Saved};
 
 use crate::{
     StoreError,

@@ -11,7 +11,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use idc_core::{Change, Found, Read};
+use idc_protocol::{Change, Found, Read};
 
 use crate::{Probe, Store, StoreError};
 
@@ -215,7 +215,7 @@ impl<Tag> Work<Tag> {
 mod tests {
     use std::sync::mpsc::Receiver;
 
-    use idc_core::Saved;
+    use idc_protocol::Saved;
 
     use super::*;
 

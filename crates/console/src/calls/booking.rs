@@ -1,10 +1,10 @@
 //! Finds when a circuit fits, freezes it, and acts on one reservation.
 
-use idc_core::{Answer, Command, Proof};
 use idc_model::{
     Amendment, Bandwidth, Circuit, Constraints, Demand, Error, LabelSet, Moment, Request,
     Resilience, Service, Terms, Timestamp, Timing,
 };
+use idc_protocol::{Answer, Command, Proof};
 use serde_json::json;
 
 use super::{Caller, Reply, ask};

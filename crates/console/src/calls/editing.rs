@@ -1,7 +1,7 @@
 //! Shows the topology for editing, and tries or applies one edit, as `idc topology apply` would.
 
-use idc_core::{Answer, Command};
 use idc_model::{Code, Error};
+use idc_protocol::{Answer, Command};
 use serde_json::{Value, json};
 
 use super::{

@@ -5,10 +5,10 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use idc_core::{Answer, Command};
 use idc_model::{
     Allocation, Error, Hop, ListFilter, Path, PortName, Reservation, State, Timestamp, Way, Window,
 };
+use idc_protocol::{Answer, Command};
 use serde_json::{Value, json};
 
 use super::{Caller, Reply, ask, page, reservations::MAX_PAGES};

@@ -7,8 +7,8 @@ mod operations;
 mod reservations;
 mod tables;
 
-use idc_core::{Answer, Command, PageRequest, permit};
 use idc_model::{AuditFilter, Code, Error, ReservationId};
+use idc_protocol::{Answer, Command, PageRequest, permit};
 use serde_json::{Value, json};
 
 use crate::{

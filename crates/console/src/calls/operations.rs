@@ -1,7 +1,7 @@
 //! How the domain is run: its status, peers, devices, outages, usage and audit trail.
 
-use idc_core::{Answer, Command};
 use idc_model::{AuditFilter, OutageRequest, Subject, Window};
+use idc_protocol::{Answer, Command};
 use serde_json::{Value, json};
 
 use super::{Caller, Reply, ask, booking::timing, page, reservations::MAX_PAGES};

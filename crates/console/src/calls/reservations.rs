@@ -1,7 +1,7 @@
 //! Lists reservations, follows their changes, and reads their counters.
 
-use idc_core::{Answer, Command};
 use idc_model::{Directive, Error, ListFilter, Reservation, Timestamp, User, Window};
+use idc_protocol::{Answer, Command};
 use serde_json::{Value, json};
 
 use super::{Caller, Reply, ask, page};

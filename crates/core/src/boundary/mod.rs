@@ -1,12 +1,6 @@
-//! The plain data that crosses the core's boundary: to clients, peers, the store and the server.
+//! What the server or a simulation gives the core, and what it gets back.
 
-pub mod command;
 pub mod event;
-pub mod handshake;
-pub mod journal;
-pub mod message;
-pub mod path;
-pub mod record;
+pub mod keys;
 pub mod settings;
 pub mod trust;
-pub mod vitals;

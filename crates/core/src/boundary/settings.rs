@@ -4,8 +4,9 @@ use std::{collections::BTreeMap, sync::Arc};
 
 use bytes::Bytes;
 use idc_model::{Abilities, Policy, Scheme, Seconds, Topology};
+use idc_protocol::Codec;
 
-use crate::{Codec, Trust};
+use crate::boundary::trust::Trust;
 
 /// What a controller is started with.
 #[derive(Clone)]

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use idc_model::DomainName;
 
-use crate::{SigningKey, VerifyingKey};
+use crate::boundary::keys::{SigningKey, VerifyingKey};
 
 /// Whom a controller trusts, and the keys that it signs with.
 #[derive(Clone, Debug)]

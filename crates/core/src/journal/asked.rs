@@ -4,8 +4,9 @@ use idc_model::{
     Amendment, Circuit, ConsoleStep, Demand, Moment, OutageRequest, Request, ReservationId,
     Service, Timing,
 };
+use idc_protocol::{Answer, Call, Command, Contract, Notification, Proof, Signed, Task};
 
-use crate::{Answer, Call, Command, Contract, Notification, Proof, Signed, Task, token};
+use crate::token;
 
 /// A request, as the audit trail names it.
 #[derive(Clone, Default)]

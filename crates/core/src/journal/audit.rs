@@ -1,9 +1,9 @@
 //! The audit trail: who asked for what, and what was decided.
 
 use idc_model::{AuditFilter, Code, Decision, DomainName, Error, Page, User};
+use idc_protocol::{Fact, Journal, PageRequest};
 
-use super::{asked::Asked, key_before};
-use crate::{Fact, Journal, controller::Core};
+use crate::journal::{Journals, asked::Asked, key_before};
 
 /// How many refusals of one user or peer are recorded in a minute, so that none can fill the disk.
 const MAX_REFUSALS: u32 = 600;
@@ -33,7 +33,7 @@ impl Asked {
     }
 }
 
-impl Core {
+impl Journals {
     /// Records a decision, in the same write as what it changed.
     pub fn audit(&self, asker: Asker, asked: Asked, outcome: Result<String, &Error>) {
         let (refusal, mut outcome) = match outcome {
@@ -70,7 +70,7 @@ impl Core {
     }
 
     fn count_refusal(&self, asker: Asker) -> u32 {
-        let (minute, counts) = &mut *self.journals.refusals.borrow_mut();
+        let (minute, counts) = &mut *self.refusals.borrow_mut();
         if *minute != self.io.second().unix() / 60 {
             *minute = self.io.second().unix() / 60;
             counts.clear();
@@ -86,7 +86,7 @@ impl Core {
     pub async fn decisions(
         &self,
         filter: &AuditFilter,
-        page: &crate::PageRequest,
+        page: &PageRequest,
     ) -> Result<Page<Decision>, Error> {
         let after = match &page.token {
             Some(token) => token

@@ -1,44 +1,43 @@
 //! The account that a domain keeps: the audit trail, and usage.
 
 pub mod asked;
-mod audit;
-mod usage;
+pub mod audit;
 
 use std::{
     cell::{Cell, RefCell},
     collections::BTreeMap,
+    rc::Rc,
 };
 
-pub use audit::Asker;
-use idc_model::Timestamp;
+use idc_model::{Seconds, Timestamp};
+use idc_protocol::{Change, Fact, Found, Instant, Journal, JournalEntry, Read};
 
-use crate::{Change, Fact, Found, Instant, Journal, JournalEntry, Read, controller::Core};
+use crate::runtime::io::Io;
 
 const PAGE: usize = 1000;
 
-/// What is kept in memory of the journals.
-#[derive(Default)]
+/// The key that comes before all that was written from `time` on.
+pub fn key_before(time: Timestamp) -> u64 {
+    Instant::from(time).0.unsigned_abs().saturating_sub(1)
+}
+
+/// Appends to the two journals, and reads them.
 pub struct Journals {
-    last_key: Cell<u64>,
+    io: Rc<Io>,
+    retention: Seconds,
+    pub last_key: Cell<u64>,
     /// The present minute, and how often each user or peer has been refused in it.
     refusals: RefCell<(i64, BTreeMap<String, u32>)>,
 }
 
 impl Journals {
-    pub fn new(last_key: u64) -> Self {
-        Self { last_key: last_key.into(), ..Self::default() }
+    pub fn new(io: &Rc<Io>, retention: Seconds, last_key: u64) -> Self {
+        Self { io: io.clone(), retention, last_key: last_key.into(), refusals: RefCell::default() }
     }
-}
 
-/// The key that comes before all that was written from `time` on.
-fn key_before(time: Timestamp) -> u64 {
-    Instant::from(time).0.unsigned_abs().saturating_sub(1)
-}
-
-impl Core {
-    fn append(&self, fact: Fact) {
-        let key = (self.journals.last_key.get() + 1).max(self.io.now().wall.0.unsigned_abs());
-        self.journals.last_key.set(key);
+    pub fn append(&self, fact: Fact) {
+        let key = (self.last_key.get() + 1).max(self.io.now().wall.0.unsigned_abs());
+        self.last_key.set(key);
         self.io.write(Change::Append(Box::new(JournalEntry { key, fact })));
     }
 
@@ -54,8 +53,7 @@ impl Core {
 
     /// Drops the entries that are older than is kept.
     pub async fn trim_journals(&self) {
-        let oldest =
-            self.io.second().unix().saturating_sub_unsigned(self.settings.audit_retention.0);
+        let oldest = self.io.second().unix().saturating_sub_unsigned(self.retention.0);
         let cutoff = key_before(Timestamp::saturating_from_unix(oldest));
         for journal in [Journal::Audit, Journal::Usage] {
             let mut after = 0;

@@ -2,23 +2,18 @@
 
 use std::{cell::Ref, sync::Arc, time::Duration};
 
-use idc_model::AbstractTopology;
-use idc_path::{Network, OpticalTopology, Outline, add_schedules, advertised};
+use idc_model::{AbstractTopology, DomainName, Timestamp};
+use idc_path::{Network, OpticalTopology, Outline, advertised};
+use idc_protocol::{Advertisement, Signed};
 
-use super::{Mesh, Purpose};
-
-use crate::{Advertisement, Signed, controller::Core, policy::aaa};
+use crate::mesh::{Mesh, aaa::aaa, seal::Purpose};
 
 /// The least time between two advertisements, so that a flapping link causes no storm.
 const DAMPING: Duration = Duration::from_millis(50);
-/// How long bookings are gathered before the schedules are worked out again, for each so many members.
-/// However large a busy mesh is, a controller then hears about a dozen advertisements a second.
-const SCHEDULE_DAMPING: Duration = Duration::from_secs(2);
-const MEMBERS_PER_DAMPING: usize = 25;
 const REFRESH: Duration = Duration::from_secs(10 * 60);
 
 /// This domain's side of the link state.
-pub(super) struct Own {
+pub struct Own {
     /// The whole network, for this domain's own searches.
     pub outline: Arc<Outline>,
     /// What others are told of it.
@@ -88,13 +83,11 @@ impl Mesh {
         self.advertise_soon();
     }
 
-    pub(super) fn advertise_soon(&self) {
+    pub fn advertise_soon(&self) {
         self.own.borrow_mut().is_due = true;
         self.own_changed.notify_waiters();
     }
-}
 
-impl Core {
     /// Sends an advertisement whenever one is due.
     pub async fn keep_advertising(&self) {
         // Sequence numbers rest on the incarnation.
@@ -103,55 +96,57 @@ impl Core {
             self.advertise();
             self.age_advertisements();
             self.io.sleep(DAMPING).await;
-            if !self.mesh.own.borrow().is_due {
-                self.io.by(self.io.after(REFRESH), self.mesh.own_changed.notified()).await;
+            if !self.own.borrow().is_due {
+                self.io.by(self.io.after(REFRESH), self.own_changed.notified()).await;
             }
         }
     }
 
     fn advertise(&self) {
-        let mut own = self.mesh.own.borrow_mut();
+        let mut own = self.own.borrow_mut();
         own.is_due = false;
         own.sequence = own.sequence.saturating_add(1);
         let advertisement = Advertisement {
             sequence: own.sequence,
             incarnation: own.incarnation,
-            neighbours: self.mesh.connected(),
+            neighbours: self.connected(),
             topology: own.shown.clone(),
             optical_topology: own.optical_topology,
             lights: own.lights,
             repairs: own.repairs,
         };
-        let signed = self
-            .seal(Purpose::Advertisement, self.settings.codec.encode_advertisement(&advertisement));
+        let signed =
+            self.seal(Purpose::Advertisement, self.codec.encode_advertisement(&advertisement));
         self.flood(&signed, &self.domain);
         own.latest = Some(signed);
     }
 
-    /// Advertises new schedules after bookings have changed them.
-    pub async fn keep_schedules(&self) {
-        loop {
-            if !self.mesh.load_is_new.get() {
-                self.mesh.load_changed.notified().await;
-            }
-            let locks = self.mesh.trust().members.len().div_ceil(MEMBERS_PER_DAMPING).max(1);
-            self.io.sleep(SCHEDULE_DAMPING * locks as u32).await;
-            self.mesh.load_is_new.set(false);
-            let (network, calendars) = self.reservations.snapshot();
-            let mut shown = self.mesh.own.borrow().shown.clone();
-            let now = self.io.second();
-            let outline = self.mesh.own.borrow().outline.clone();
-            let work = move || {
-                add_schedules(&mut shown, &network, &calendars, now);
-                shown
-            };
-            let shown = self.io.compute(work).await;
-            let mut own = self.mesh.own.borrow_mut();
-            if Arc::ptr_eq(&own.outline, &outline) && own.shown != shown {
-                own.shown = shown;
-                drop(own);
-                self.mesh.advertise_soon();
-            }
+    /// Waits until bookings may have changed the schedules.
+    pub async fn load_changed(&self) {
+        if !self.load_is_new.get() {
+            self.load_changed.notified().await;
         }
+    }
+
+    /// The advertisement that new schedules are to go in, and the network that it is of.
+    pub fn begin_schedules(&self) -> (AbstractTopology, Arc<Outline>) {
+        self.load_is_new.set(false);
+        let own = self.own.borrow();
+        (own.shown.clone(), own.outline.clone())
+    }
+
+    /// Advertises new schedules, unless they are the same or the network has changed since.
+    pub fn finish_schedules(&self, shown: AbstractTopology, outline: &Arc<Outline>) {
+        let mut own = self.own.borrow_mut();
+        if Arc::ptr_eq(&own.outline, outline) && own.shown != shown {
+            own.shown = shown;
+            drop(own);
+            self.advertise_soon();
+        }
+    }
+
+    /// When another domain's latest advertisement came.
+    pub fn heard_at(&self, domain: &DomainName) -> Option<Timestamp> {
+        self.heard.borrow().get(domain).map(|heard| heard.at.wall.second())
     }
 }

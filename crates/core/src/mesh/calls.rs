@@ -4,13 +4,12 @@ use std::time::Duration;
 
 use futures_channel::oneshot;
 use idc_model::{Code, DomainName, Error};
+use idc_protocol::{Call, Envelope, Frame, Message, Reply};
 
-use super::{Mesh, Purpose, replay};
 use crate::{
-    Call, Envelope, Frame, Message, Reply,
-    controller::Core,
-    io::Deadline,
-    journal::{Asker, asked::Asked},
+    journal::{asked::Asked, audit::Asker},
+    mesh::{Mesh, replay, seal::Purpose},
+    runtime::io::Deadline,
 };
 
 /// The most domains that pass one message on.
@@ -19,9 +18,13 @@ const MAX_HOPS: u32 = 255;
 const MAX_TIMEOUT: Duration = Duration::from_secs(30);
 /// How much sooner than its caller a callee gives up, so that its answer is still heard.
 const MARGIN: Duration = Duration::from_millis(150);
+/// How long a request waits for a domain that it cannot do without to come back.
+pub const GRACE: Duration = Duration::from_millis(1500);
+/// How long a domain may take over one question before it is routed around.
+pub const CALL_TIMEOUT: Duration = Duration::from_secs(8);
 
 /// A call that waits for its reply.
-pub(super) struct Outstanding {
+pub struct Outstanding {
     pub to: DomainName,
     pub is_relayed: bool,
     reply: oneshot::Sender<Result<Reply, Error>>,
@@ -63,12 +66,10 @@ pub fn unexpected_reply(callee: &DomainName) -> Error {
 
 impl Mesh {
     /// Stops waiting for replies that may have been lost.
-    pub(super) fn give_up_calls(&self, is_lost: impl Fn(&Outstanding) -> bool) {
+    pub fn give_up_calls(&self, is_lost: impl Fn(&Outstanding) -> bool) {
         self.calls.borrow_mut().retain(|_, call| !is_lost(call));
     }
-}
 
-impl Core {
     /// Calls another controller, once.
     pub async fn call(
         &self,
@@ -78,15 +79,15 @@ impl Core {
     ) -> Result<Reply, Failure> {
         // The numbers in a call rise across restarts only once the incarnation is on disk.
         self.io.started().await;
-        let Some(is_relayed) = self.mesh.next_hop(to).map(|hop| hop != *to) else {
+        let Some(is_relayed) = self.next_hop(to).map(|hop| hop != *to) else {
             return Err(Failure::Unsent);
         };
         let id = self.io.next_number();
         let (reply, replied) = oneshot::channel();
-        self.mesh.calls.borrow_mut().insert(id, Outstanding { to: to.clone(), is_relayed, reply });
+        self.calls.borrow_mut().insert(id, Outstanding { to: to.clone(), is_relayed, reply });
         self.post(to, Message::Call { id, timeout: self.io.left(deadline), call });
         let reply = self.io.by(deadline, replied).await;
-        self.mesh.calls.borrow_mut().remove(&id);
+        self.calls.borrow_mut().remove(&id);
         reply.and_then(Result::ok).ok_or(Failure::Unanswered)?.map_err(Failure::Refused)
     }
 
@@ -123,100 +124,111 @@ impl Core {
 
     /// Waits until messages can reach that other domain, or the deadline has passed.
     pub async fn await_route(&self, to: &DomainName, deadline: Deadline) {
-        while !self.mesh.reaches(to) && !self.io.is_past(deadline) {
-            self.io.by(deadline, self.mesh.changed.notified()).await;
+        while !self.reaches(to) && !self.io.is_past(deadline) {
+            self.io.by(deadline, self.changed.notified()).await;
         }
     }
 
     fn post(&self, to: &DomainName, message: Message) {
-        let Some(hop) = self.mesh.next_hop(to) else { return };
+        let Some(hop) = self.next_hop(to) else { return };
         if hop == *to {
             return self.send(to, Frame::Direct(message));
         }
-        let incarnation = self.mesh.heard.borrow().get(to).map_or(0, |heard| heard.incarnation);
+        let incarnation = self.heard.borrow().get(to).map_or(0, |heard| heard.incarnation);
         let envelope = Envelope { destination: to.clone(), incarnation, message };
-        let envelope = self.seal(Purpose::Envelope, self.settings.codec.encode_envelope(&envelope));
+        let envelope = self.seal(Purpose::Envelope, self.codec.encode_envelope(&envelope));
         self.send(&hop, Frame::Relayed { destination: to.clone(), hops_left: MAX_HOPS, envelope });
     }
 
-    /// Takes a frame from a neighbour.
-    pub fn receive(&self, neighbour: DomainName, frame: Frame) {
+    /// Takes a frame from a neighbour, and gives the call in it that is to be answered.
+    ///
+    /// `on_repair` is called if an advertisement says that a path may have opened.
+    pub fn receive(
+        &self,
+        neighbour: DomainName,
+        frame: Frame,
+        on_repair: &dyn Fn(),
+    ) -> Option<Inbound> {
         let action = if matches!(frame, Frame::Advertisement(_)) { "advertise" } else { "relay" };
         let taken = match frame {
-            Frame::Advertisement(signed) => self.hear(&neighbour, signed),
+            Frame::Advertisement(signed) => self.hear(&neighbour, signed, on_repair).map(|()| None),
             Frame::Direct(Message::Call { id, ref call, .. })
                 if !self.is_fresh(&neighbour, id, call) =>
             {
-                return;
+                return None;
             }
             Frame::Direct(message) => return self.deliver(neighbour, message),
             Frame::Relayed { destination, hops_left, envelope } if destination != self.domain => {
-                let hop = self.mesh.next_hop(&destination);
-                if let Some((hop, hops_left)) = hop.zip(hops_left.min(MAX_HOPS).checked_sub(1)) {
-                    self.send(&hop, Frame::Relayed { destination, hops_left, envelope });
-                }
-                return;
+                let hop = self.next_hop(&destination)?;
+                let hops_left = hops_left.min(MAX_HOPS).checked_sub(1)?;
+                self.send(&hop, Frame::Relayed { destination, hops_left, envelope });
+                return None;
             }
             Frame::Relayed { envelope: signed, .. } => (self.unseal(Purpose::Envelope, &signed))
-                .and_then(|payload| self.settings.codec.decode_envelope(payload))
+                .and_then(|payload| self.codec.decode_envelope(payload))
                 .and_then(|envelope| self.open_envelope(signed.signer.clone(), envelope)),
         };
-        if let Err(error) = taken {
+        taken.unwrap_or_else(|error| {
             let refusal = Error::new(Code::PermissionDenied, error.message);
-            self.audit(
-                Asker::peer(&neighbour, None),
-                Asked::new(action, String::new()),
-                Err(&refusal),
-            );
-        }
+            let asked = Asked::new(action, String::new());
+            self.journals.audit(Asker::peer(&neighbour, None), asked, Err(&refusal));
+            None
+        })
     }
 
-    fn open_envelope(&self, sender: DomainName, envelope: Envelope) -> Result<(), Error> {
+    fn open_envelope(
+        &self,
+        sender: DomainName,
+        envelope: Envelope,
+    ) -> Result<Option<Inbound>, Error> {
         let refusal = |why| Err(Error::invalid(format!("a letter from {sender} {why}")));
         if envelope.destination != self.domain {
             return refusal("is for another domain");
         } else if let Message::Call { id, call, .. } = &envelope.message {
-            if envelope.incarnation != self.mesh.incarnation {
+            if envelope.incarnation != self.incarnation {
                 return refusal("is from before this controller started");
             } else if !self.is_fresh(&sender, *id, call) {
                 return refusal("has come before");
             }
         }
-        self.deliver(sender, envelope.message);
-        Ok(())
+        Ok(self.deliver(sender, envelope.message))
     }
 
     fn is_fresh(&self, sender: &DomainName, id: u64, call: &Call) -> bool {
-        let subject = replay::subject(call, &*self.settings.codec);
-        self.mesh.seen.borrow_mut().entry(sender.clone()).or_default().admit(id, subject)
+        let subject = replay::subject(call, &*self.codec);
+        self.seen.borrow_mut().entry(sender.clone()).or_default().admit(id, subject)
     }
 
-    fn deliver(&self, sender: DomainName, message: Message) {
+    fn deliver(&self, sender: DomainName, message: Message) -> Option<Inbound> {
         match message {
             Message::Reply { id, reply } => {
-                let mut calls = self.mesh.calls.borrow_mut();
+                let mut calls = self.calls.borrow_mut();
                 if let Some((_, call)) =
                     calls.extract_if(id..=id, |_, call| call.to == sender).next()
                 {
                     call.reply.send(reply).ok();
                 }
+                None
             }
-            Message::Call { id, timeout, call } => self.spawn(async move |core| {
+            Message::Call { id, timeout, call } => {
                 let timeout = timeout.min(MAX_TIMEOUT);
-                let deadline = core.io.after(timeout.saturating_sub(MARGIN).max(timeout / 10 * 9));
-                let served = async {
-                    let reply = core.serve(&sender, call, deadline).await;
-                    // The caller's advertisement may still be on its way, behind its call.
-                    core.await_route(&sender, deadline).await;
-                    reply
-                };
-                let asker = Asker::peer(&sender, None);
-                let reply = core.in_flight(asker, served).await.unwrap_or_else(|overloaded| {
-                    core.audit(asker, Asked::new("call", String::new()), Err(&overloaded));
-                    Err(overloaded)
-                });
-                core.post(&sender, Message::Reply { id, reply });
-            }),
+                let deadline = self.io.after(timeout.saturating_sub(MARGIN).max(timeout / 10 * 9));
+                Some(Inbound { caller: sender, id, call, deadline })
+            }
         }
     }
+
+    /// Sends the reply to an [`Inbound`] call.
+    pub fn reply(&self, caller: &DomainName, id: u64, reply: Result<Reply, Error>) {
+        self.post(caller, Message::Reply { id, reply });
+    }
+}
+
+/// Another controller's call.
+pub struct Inbound {
+    pub caller: DomainName,
+    pub id: u64,
+    pub call: Call,
+    /// When the reply must leave, to be heard in time.
+    pub deadline: Deadline,
 }

@@ -4,19 +4,22 @@ use std::{sync::Arc, time::Duration};
 
 use idc_model::{DomainName, Error};
 use idc_path::Outline;
+use idc_protocol::{Frame, Signed};
 
-use super::{Heard, Neighbour, Purpose};
-use crate::{Effect, Frame, Signed, controller::Core};
+use crate::{
+    boundary::event::Effect,
+    mesh::{Heard, Mesh, Neighbour, seal::Purpose},
+};
 
 /// How long an advertisement lasts without a refresh.
 const LIFETIME: Duration = Duration::from_secs(3600);
 
-impl Core {
+impl Mesh {
     /// Brings a neighbour that has just connected up to date.
     pub fn connect(&self, neighbour: DomainName) {
         self.set_connected(&neighbour, true);
-        let own = self.mesh.own.borrow();
-        let heard = self.mesh.heard.borrow();
+        let own = self.own.borrow();
+        let heard = self.heard.borrow();
         for signed in own.latest.iter().chain(heard.values().map(|heard| &heard.signed)) {
             self.send(&neighbour, Frame::Advertisement(signed.clone()));
         }
@@ -24,61 +27,66 @@ impl Core {
 
     pub fn disconnect(&self, neighbour: &DomainName) {
         // One that has been removed must not come back into the list.
-        if self.mesh.neighbours.borrow().contains_key(neighbour) {
+        if self.neighbours.borrow().contains_key(neighbour) {
             self.set_connected(neighbour, false);
         }
     }
 
     fn set_connected(&self, name: &DomainName, connected: bool) {
         let neighbour = Neighbour { connected, since: self.io.second() };
-        let before = self.mesh.neighbours.borrow_mut().insert(name.clone(), neighbour);
+        let before = self.neighbours.borrow_mut().insert(name.clone(), neighbour);
         if before.is_some_and(|before| before.connected) {
-            self.mesh.give_up_calls(|call| call.is_relayed || call.to == *name);
+            self.give_up_calls(|call| call.is_relayed || call.to == *name);
         }
-        self.mesh.advertise_soon();
-        self.mesh.forget_routes();
+        self.advertise_soon();
+        self.forget_routes();
     }
 
-    pub(super) fn send(&self, neighbour: &DomainName, frame: Frame) {
+    pub fn send(&self, neighbour: &DomainName, frame: Frame) {
         self.io.emit(Effect::Send(neighbour.clone(), Box::new(frame)));
     }
 
-    pub(super) fn flood(&self, signed: &Signed, except: &DomainName) {
-        for neighbour in self.mesh.connected().iter().filter(|neighbour| *neighbour != except) {
+    pub fn flood(&self, signed: &Signed, except: &DomainName) {
+        for neighbour in self.connected().iter().filter(|neighbour| *neighbour != except) {
             self.send(neighbour, Frame::Advertisement(signed.clone()));
         }
     }
 
     /// Keeps and passes on an advertisement that is newer than the one in hand.
-    pub(super) fn hear(&self, neighbour: &DomainName, signed: Signed) -> Result<(), Error> {
+    pub fn hear(
+        &self,
+        neighbour: &DomainName,
+        signed: Signed,
+        on_repair: &dyn Fn(),
+    ) -> Result<(), Error> {
         let origin = signed.signer.clone();
-        if self.mesh.heard.borrow().get(&origin).is_some_and(|heard| heard.signed == signed) {
+        if self.heard.borrow().get(&origin).is_some_and(|heard| heard.signed == signed) {
             return Ok(());
         }
         let payload = (self.unseal(Purpose::Advertisement, &signed))
-            .inspect_err(|_| self.mesh.set_aside.borrow_mut().keep(neighbour, &signed))?;
-        let advertisement = self.settings.codec.decode_advertisement(payload)?;
+            .inspect_err(|_| self.set_aside.borrow_mut().keep(neighbour, &signed))?;
+        let advertisement = self.codec.decode_advertisement(payload)?;
         if origin == self.domain {
             // One from before the store was lost, while the clock was ahead: outbid it.
-            if advertisement.sequence > self.mesh.own.borrow().sequence {
-                self.mesh.own.borrow_mut().sequence = advertisement.sequence;
-                self.mesh.advertise_soon();
+            if advertisement.sequence > self.own.borrow().sequence {
+                self.own.borrow_mut().sequence = advertisement.sequence;
+                self.advertise_soon();
             }
             return Ok(());
         }
-        let mut all = self.mesh.heard.borrow_mut();
+        let mut all = self.heard.borrow_mut();
         if let Some(before) = all.get(&origin) {
             if before.sequence >= advertisement.sequence {
                 return Ok(());
             }
             // It has lost its store while its clock was behind, so its calls are numbered lower.
             if advertisement.incarnation < before.incarnation {
-                self.mesh.seen.borrow_mut().remove(&origin);
+                self.seen.borrow_mut().remove(&origin);
             }
             let lost_one =
                 before.neighbours.iter().any(|each| !advertisement.neighbours.contains(each));
             if lost_one || before.incarnation != advertisement.incarnation {
-                self.mesh.give_up_calls(|call| call.is_relayed);
+                self.give_up_calls(|call| call.is_relayed);
             }
         }
         let mut topology = advertisement.topology;
@@ -104,23 +112,23 @@ impl Core {
         all.insert(origin, heard);
         drop(all);
         if may_open_a_path {
-            self.retry_reroutes();
+            on_repair();
         }
         if has_moved {
-            self.mesh.forget_routes()
+            self.forget_routes()
         } else {
-            self.mesh.note_change()
+            self.note_change()
         }
         Ok(())
     }
 
-    pub(super) fn age_advertisements(&self) {
+    pub fn age_advertisements(&self) {
         let now = self.io.now().monotonic;
         let is_old =
             |_: &DomainName, heard: &mut Heard| now.saturating_sub(heard.at.monotonic) > LIFETIME;
-        let aged = self.mesh.heard.borrow_mut().extract_if(.., is_old).count();
+        let aged = self.heard.borrow_mut().extract_if(.., is_old).count();
         if aged > 0 {
-            self.mesh.forget_routes();
+            self.forget_routes();
         }
     }
 }

@@ -1,29 +1,57 @@
 //! Being part of the mesh: advertisements, routes, and calls to other controllers.
 
-mod advertise;
+pub mod aaa;
+pub mod advertise;
+pub mod authorization;
 pub mod calls;
-mod flood;
-mod replay;
-mod routes;
-mod seal;
-mod serve;
-mod trust;
-mod view;
+pub mod flood;
+pub mod replay;
+pub mod routes;
+pub mod seal;
+pub mod trust;
 
 use std::{
     cell::{Cell, Ref, RefCell},
     collections::BTreeMap,
+    rc::Rc,
     sync::Arc,
 };
 
-use idc_model::{DomainName, Timestamp};
+use idc_model::{DomainName, Peer, Timestamp};
 use idc_path::{MeshGraph, Network, Outline};
-pub use seal::Purpose;
+use idc_protocol::{Codec, Signed};
 
-use crate::{Now, Settings, Signed, Trust, io::wait::Notify};
+use crate::{
+    boundary::{event::Now, settings::Settings, trust::Trust},
+    journal::Journals,
+    runtime::{io::Io, sync::Notify},
+};
+
+#[derive(Clone, Copy)]
+pub struct Neighbour {
+    connected: bool,
+    since: Timestamp,
+}
+
+/// Another domain's latest advertisement.
+pub struct Heard {
+    signed: Signed,
+    sequence: u64,
+    incarnation: u64,
+    neighbours: Vec<DomainName>,
+    outline: Arc<Outline>,
+    at: Now,
+    optical_topology: u64,
+    lights: bool,
+    repairs: u64,
+}
 
 /// What a controller knows of the others.
 pub struct Mesh {
+    domain: DomainName,
+    io: Rc<Io>,
+    journals: Rc<Journals>,
+    codec: Arc<dyn Codec>,
     started: Now,
     trust: RefCell<Trust>,
     neighbours: RefCell<BTreeMap<DomainName, Neighbour>>,
@@ -47,29 +75,21 @@ pub struct Mesh {
     load_changed: Notify,
 }
 
-#[derive(Clone, Copy)]
-struct Neighbour {
-    connected: bool,
-    since: Timestamp,
-}
-
-/// Another domain's latest advertisement.
-struct Heard {
-    signed: Signed,
-    sequence: u64,
-    incarnation: u64,
-    neighbours: Vec<DomainName>,
-    outline: Arc<Outline>,
-    at: Now,
-    optical_topology: u64,
-    lights: bool,
-    repairs: u64,
-}
-
 impl Mesh {
-    pub fn new(settings: &Settings, network: &Network, incarnation: u64, now: Now) -> Self {
+    pub fn new(
+        settings: &Settings,
+        network: &Network,
+        incarnation: u64,
+        io: &Rc<Io>,
+        journals: &Rc<Journals>,
+    ) -> Self {
+        let now = io.now();
         let neighbour = Neighbour { connected: false, since: now.wall.second() };
         Self {
+            domain: network.domain().clone(),
+            io: io.clone(),
+            journals: journals.clone(),
+            codec: settings.codec.clone(),
             started: now,
             trust: RefCell::new(settings.trust.clone()),
             neighbours: RefCell::new(
@@ -130,5 +150,17 @@ impl Mesh {
         self.graph.take();
         self.version.update(|version| version + 1);
         self.changed.notify_waiters();
+    }
+
+    pub fn peers(&self) -> Vec<Peer> {
+        let neighbours = self.neighbours.borrow();
+        let peers = neighbours.iter().map(|(domain, neighbour)| Peer {
+            domain: domain.clone(),
+            addresses: Vec::new(),
+            connected: neighbour.connected,
+            since: neighbour.since,
+            problem: None,
+        });
+        peers.collect()
     }
 }

@@ -9,8 +9,9 @@ use std::{
 };
 
 use idc_model::ReservationId;
+use idc_protocol::{Call, Codec};
 
-use crate::{Call, Codec, token};
+use crate::token;
 
 /// Far more calls than can overtake one on its way.
 const MAX_REMEMBERED: usize = 4096;
@@ -19,7 +20,7 @@ const MAX_REMEMBERED: usize = 4096;
 type Subject = (Discriminant<Call>, ReservationId);
 
 /// The subject of a call that a later one may take the place of.
-pub(super) fn subject(call: &Call, codec: &dyn Codec) -> Option<Subject> {
+pub fn subject(call: &Call, codec: &dyn Codec) -> Option<Subject> {
     let id = match call {
         Call::ForwardedRequest(forwarded) => {
             codec.decode_authorization(&forwarded.authorization.payload).ok()?.reservation?
@@ -34,7 +35,7 @@ pub(super) fn subject(call: &Call, codec: &dyn Codec) -> Option<Subject> {
 
 /// The calls that one domain has sent to this run of the controller. Their ids rise.
 #[derive(Default)]
-pub(super) struct Seen {
+pub struct Seen {
     latest: BTreeMap<u64, Option<Subject>>,
     /// The highest id that has been forgotten.
     floor: u64,

@@ -9,15 +9,14 @@ use std::{
 use idc_model::DomainName;
 use idc_path::{Member, MeshGraph};
 
-use super::Mesh;
-use crate::controller::Core;
+use crate::mesh::Mesh;
 
 /// How long after its start a controller waits to hear from every member before it searches.
 const SETTLING: Duration = Duration::from_secs(2);
 
 impl Mesh {
     /// The neighbour that messages for a domain go to.
-    pub(super) fn next_hop(&self, domain: &DomainName) -> Option<DomainName> {
+    pub fn next_hop(&self, domain: &DomainName) -> Option<DomainName> {
         if self.neighbours.borrow().get(domain).is_some_and(|neighbour| neighbour.connected) {
             return Some(domain.clone());
         }
@@ -25,7 +24,7 @@ impl Mesh {
     }
 
     /// Follows a change in who is connected to whom.
-    pub(super) fn forget_routes(&self) {
+    pub fn forget_routes(&self) {
         self.routes.take();
         self.note_change();
     }
@@ -47,42 +46,39 @@ impl Mesh {
         }
         routes
     }
-}
 
-impl Core {
     /// The mesh as searches see it: this domain in full, and the others as advertised.
     pub fn graph(&self) -> Arc<MeshGraph> {
         let make = || {
-            let heard = self.mesh.heard.borrow();
-            let trust = self.mesh.trust();
+            let heard = self.heard.borrow();
+            let trust = self.trust();
             let others = trust.members.keys().filter(|name| **name != self.domain).map(|name| {
                 let outline = heard.get(name).map(|heard| heard.outline.clone());
                 Member {
                     name: name.clone(),
-                    reachable: outline.is_some() && self.mesh.reaches(name),
+                    reachable: outline.is_some() && self.reaches(name),
                     outline,
                 }
             });
-            let outline = Some(self.mesh.own.borrow().outline.clone());
+            let outline = Some(self.own.borrow().outline.clone());
             let own = Member { name: self.domain.clone(), outline, reachable: true };
             Arc::new(MeshGraph::new(others.chain([own]).collect()))
         };
-        self.mesh.graph.borrow_mut().get_or_insert_with(make).clone()
+        self.graph.borrow_mut().get_or_insert_with(make).clone()
     }
 
     /// Gives the advertisements a moment to arrive, if the controller has only just started.
     pub async fn settle(&self) {
-        let uptime = self.io.now().monotonic.saturating_sub(self.mesh.started.monotonic);
+        let uptime = self.io.now().monotonic.saturating_sub(self.started.monotonic);
         let deadline = self.io.after(SETTLING.saturating_sub(uptime));
         let knows_all = || {
-            let heard = self.mesh.heard.borrow();
-            let trust = self.mesh.trust();
+            let heard = self.heard.borrow();
+            let trust = self.trust();
             let others = || trust.members.keys().filter(|name| **name != self.domain);
-            others().all(|name| heard.contains_key(name))
-                && others().all(|name| self.mesh.reaches(name))
+            others().all(|name| heard.contains_key(name)) && others().all(|name| self.reaches(name))
         };
         while !self.io.is_past(deadline) && !knows_all() {
-            self.io.by(deadline, self.mesh.changed.notified()).await;
+            self.io.by(deadline, self.changed.notified()).await;
         }
     }
 }

@@ -2,8 +2,9 @@
 
 use bytes::Bytes;
 use idc_model::{Code, DomainName, Error};
+use idc_protocol::Signed;
 
-use crate::{PublicKeys, Signed, controller::Core};
+use crate::{boundary::trust::PublicKeys, mesh::Mesh};
 
 const SIGNATURE_BYTES: usize = 64;
 
@@ -26,17 +27,17 @@ impl Purpose {
     }
 }
 
-impl Core {
+impl Mesh {
     /// The keys that a trusted domain, or this one, signs with.
     pub fn keys_of(&self, domain: &DomainName) -> Option<PublicKeys> {
-        let trust = self.mesh.trust();
+        let trust = self.trust();
         let own = (*domain == self.domain).then(|| trust.keys.public());
         own.or_else(|| trust.members.get(domain).cloned())
     }
 
     /// Signs with the current key and then with any retiring one, since members know one or other.
     pub fn seal(&self, purpose: Purpose, payload: Bytes) -> Signed {
-        let trust = self.mesh.trust();
+        let trust = self.trust();
         let message = purpose.message(&self.domain, &payload);
         let keys = [&trust.keys.current].into_iter().chain(&trust.keys.retiring);
         let signature: Vec<_> = keys.flat_map(|key| key.sign(&message)).collect();

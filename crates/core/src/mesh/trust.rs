@@ -2,10 +2,13 @@
 
 use std::collections::VecDeque;
 
-use idc_model::DomainName;
+use idc_model::{DomainName, Error, did_you_mean};
+use idc_protocol::Signed;
 
-use super::{Heard, Neighbour, Purpose};
-use crate::{Signed, Trust, controller::Core};
+use crate::{
+    boundary::trust::Trust,
+    mesh::{Heard, Mesh, Neighbour, seal::Purpose},
+};
 
 const MAX_SET_ASIDE: usize = 1000;
 const MAX_BYTES_SET_ASIDE: usize = 16 << 20;
@@ -15,7 +18,7 @@ const MAX_BYTES_SET_ASIDE: usize = 16 << 20;
 /// Neighbours send an advertisement once. Without these, a domain that has just become trusted
 /// would stay unknown until its next refresh.
 #[derive(Default)]
-pub(super) struct SetAside(VecDeque<(DomainName, Signed)>);
+pub struct SetAside(VecDeque<(DomainName, Signed)>);
 
 impl SetAside {
     pub fn keep(&mut self, neighbour: &DomainName, signed: &Signed) {
@@ -28,32 +31,40 @@ impl SetAside {
     }
 }
 
-impl Core {
+impl Mesh {
     /// Forgets all that rests on keys that are no longer trusted, and hears the new members.
-    pub fn replace_trust(&self, trust: Trust) {
-        let mut neighbours = self.mesh.neighbours.borrow_mut();
+    pub fn replace_trust(&self, trust: Trust, on_repair: &dyn Fn()) {
+        let mut neighbours = self.neighbours.borrow_mut();
         neighbours.retain(|name, _| trust.peers.contains(name));
         let unconnected = Neighbour { connected: false, since: self.io.second() };
         for peer in &trust.peers {
             neighbours.entry(peer.clone()).or_insert(unconnected);
         }
         drop(neighbours);
-        self.mesh.trust.replace(trust);
-        self.authorizations.forget();
+        self.trust.replace(trust);
 
         let is_void = |_: &DomainName, heard: &mut Heard| {
             self.unseal(Purpose::Advertisement, &heard.signed).is_err()
         };
-        let void: Vec<_> = self.mesh.heard.borrow_mut().extract_if(.., is_void).collect();
-        let SetAside(earlier) = self.mesh.set_aside.take();
+        let void: Vec<_> = self.heard.borrow_mut().extract_if(.., is_void).collect();
+        let SetAside(earlier) = self.set_aside.take();
         let void = void.into_iter().map(|(origin, heard)| (origin, heard.signed));
         for (neighbour, signed) in void.chain(earlier) {
             // One that still cannot be verified is set aside again.
-            self.hear(&neighbour, signed).ok();
+            self.hear(&neighbour, signed, on_repair).ok();
         }
-        self.mesh.advertise_soon();
-        self.mesh.forget_routes();
-        self.mesh.give_up_calls(|call| !self.mesh.reaches(&call.to));
+        self.advertise_soon();
+        self.forget_routes();
+        self.give_up_calls(|call| !self.reaches(&call.to));
+    }
+
+    pub fn check_member(&self, domain: &DomainName) -> Result<(), Error> {
+        let trust = self.trust();
+        let known = || trust.members.keys().chain([&self.domain]).map(DomainName::as_str);
+        self.keys_of(domain).map(drop).ok_or_else(|| {
+            let nearest = did_you_mean(domain.as_str(), known());
+            Error::invalid(format!("{} knows no domain {domain}{nearest}", self.domain))
+        })
     }
 }
 

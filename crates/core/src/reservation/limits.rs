@@ -3,8 +3,7 @@
 use std::collections::BTreeMap;
 
 use idc_model::{Code, DomainName, Error, User};
-
-use crate::Record;
+use idc_protocol::Record;
 
 /// A `reserve` is not held to this one: its lease is over in moments.
 const MAX_FOR_A_USER: u32 = 256;

@@ -3,11 +3,13 @@
 use std::{collections::BTreeMap, ops::Bound, sync::Arc};
 
 use idc_model::{Circuit, DomainName, Path, PortName, ReservationId, Signal, Timestamp, Token};
+use idc_protocol::{CircuitState, Contract, Phase, Private, Record, hops_in};
 
-use super::{
-    by_port::ByPort, directives::cross_connect, switching::Switches, table::Entry, timer_queue::Due,
+use crate::reservation::{
+    by_port::ByPort,
+    entry::{Entry, SwitchState, cross_connect},
+    timer_queue::Due,
 };
-use crate::{CircuitState, Contract, Phase, Private, Record, conceal::hops_in};
 
 /// The entries of one domain.
 pub struct Live {
@@ -30,7 +32,7 @@ struct Packed {
     signal: Option<Signal>,
     serial: u64,
     is_up: bool,
-    switches: Switches,
+    switches: SwitchState,
     rests_on: u64,
     resets: u32,
     due: Option<Due>,

@@ -1,182 +1,228 @@
-//! The live records. Every change to one passes here, and all that follows from it is done here.
+//! The live records. Every change to one passes here, is stored, and is shown to the followers.
 
-use std::{rc::Rc, sync::Arc};
-
-use idc_model::ReservationId;
-
-use super::{switching::Switches, timer_queue::Due};
-use crate::{
-    Change, Ending, Notification, Phase, Record, Saved, controller::Core, io::Deadline,
-    io::wait::Notify,
+use std::{
+    cell::RefCell,
+    collections::BTreeMap,
+    ops::ControlFlow,
+    rc::{Rc, Weak},
+    sync::Arc,
 };
 
-/// A live record, with what is known of it only in memory.
-#[derive(Clone)]
-pub struct Entry {
-    pub record: Arc<Record>,
-    pub is_settled: bool,
-    /// The write that must be on disk before its switches change.
-    pub rests_on: u64,
-    pub switches: Switches,
-    /// While a task is configuring its switches: what makes that task try again at once.
-    pub switching: Option<Rc<Notify>>,
-    /// How often the switches have refused what is wanted.
-    pub refusals: u32,
-    /// How often one of them has returned, or its directives have changed. Each voids what was confirmed.
-    pub resets: u32,
-    /// Until when the cross-connects that it has left stay, for the traffic that is still on them.
-    pub lingers: Option<Deadline>,
-    pub due: Option<Due>,
-    /// For a draft, the version whose share it counts as its own.
-    pub credit: Option<Arc<Record>>,
+use idc_model::{Code, DomainName, Error, PortName, ReservationId, State};
+use idc_protocol::{Change, Found, Phase, Read, Record, Vitals};
+
+use crate::{
+    reservation::{
+        departures::Departures, entry::Entry, history::History, limits::Leases, live::Live,
+        timer_queue::TimerQueue,
+    },
+    runtime::{io::Io, sync::KeyedMutex},
+};
+
+/// The most stuck circuits that are named at once.
+const MAX_STUCK: usize = 1000;
+const SCANNED_PER_STEP: usize = 128;
+
+/// The reservations that a domain has in memory.
+pub struct Table {
+    domain: DomainName,
+    io: Rc<Io>,
+    history: Rc<History>,
+    timers: Rc<TimerQueue>,
+    followers: RefCell<Vec<Weak<dyn Follower>>>,
+    /// Those that hold something, or whose teardown is not confirmed.
+    pub live: RefCell<Live>,
+    /// Finished ones that the store may not show yet, with the write that has them.
+    pub finishing: RefCell<BTreeMap<ReservationId, (u64, Arc<Record>)>>,
+    pub departures: RefCell<Departures>,
+    pub leases: RefCell<Leases>,
+    pub locks: KeyedMutex,
 }
 
-impl Entry {
-    pub fn new(record: Arc<Record>, is_settled: bool) -> Self {
+impl Table {
+    pub fn new(
+        domain: &DomainName,
+        io: &Rc<Io>,
+        history: &Rc<History>,
+        timers: &Rc<TimerQueue>,
+    ) -> Self {
         Self {
-            record,
-            is_settled,
-            rests_on: 0,
-            switches: Switches::Down,
-            switching: None,
-            refusals: 0,
-            resets: 0,
-            lingers: None,
-            due: None,
-            credit: None,
+            domain: domain.clone(),
+            io: io.clone(),
+            history: history.clone(),
+            timers: timers.clone(),
+            followers: RefCell::default(),
+            live: RefCell::new(Live::new(domain.clone())),
+            finishing: RefCell::default(),
+            departures: RefCell::default(),
+            leases: RefCell::default(),
+            locks: KeyedMutex::default(),
         }
     }
 
-    /// Whether it holds nothing. A finished circuit does until its switches have let go.
-    pub fn is_over(&self) -> bool {
-        self.record.is_finished() && self.switches == Switches::Down
+    /// The version that a draft replaces, if this domain holds something for it.
+    pub fn credit(&self, draft: &ReservationId, owner: &idc_model::User) -> Option<Arc<Record>> {
+        let old = self.live(&draft.replaces()?)?;
+        (old.phase == Phase::Committed && old.contract.owner == *owner && old.crosses(&self.domain))
+            .then_some(old)
     }
 
-    /// Whether it has all that its shares are worked out from in common with another. That is quicker to tell.
-    fn has_the_terms_of(&self, other: &Self) -> bool {
-        let own = &*self.record;
-        let other_record = &*other.record;
-        let is_simple = |entry: &Self| {
-            entry.credit.is_none()
-                && entry.record.private.stale.is_empty()
-                && entry.record.circuit.problem.is_none()
+    /// The record that users may hear of, from memory or from the store.
+    pub async fn find(&self, id: &ReservationId) -> Option<Arc<Record>> {
+        let in_memory = || {
+            let finishing = || self.finishing.borrow().get(id).map(|(_, record)| record.clone());
+            self.live(id).or_else(finishing)
         };
-        is_simple(self)
-            && is_simple(other)
-            && (Arc::ptr_eq(&self.record, &other.record)
-                || ((
-                    own.contract.bandwidth,
-                    own.contract.window,
-                    &own.paths,
-                    &own.health,
-                    &own.private.tunings,
-                ) == (
-                    other_record.contract.bandwidth,
-                    other_record.contract.window,
-                    &other_record.paths,
-                    &other_record.health,
-                    &other_record.private.tunings,
-                ) && (own.stands() == other_record.stands() || own.is_untroubled())))
+        let mut record = in_memory();
+        if record.is_none() {
+            let stored = self.read_records(Read::Finished(id.clone())).await.pop();
+            record = in_memory().or(stored.map(Arc::new));
+        }
+        record.filter(|record| record.is_shown())
     }
 
-    /// Has its switches brought in line again, whatever they have confirmed or are being told.
-    pub fn unsettle(&mut self) {
-        self.switches = Switches::Unsure;
-        self.resets = self.resets + 1;
-        self.switching.iter().for_each(|again| again.notify_waiters());
-    }
-
-    /// The record, to be changed and then stored.
-    pub fn edit(&mut self) -> &mut Record {
-        Arc::make_mut(&mut self.record)
-    }
-}
-
-impl Core {
-    /// Takes up the records and outbox entries that were saved.
-    pub fn recover(&self, mut saved: Saved, is_restored: bool) {
-        for outbox_entry in saved.outbox_entries {
-            if outbox_entry.to == self.domain {
-                self.evict_soon(outbox_entry);
-            } else {
-                self.dispatch_entry(outbox_entry);
+    /// The record, for a domain that has a part in it.
+    pub async fn find_for(
+        &self,
+        domain: &DomainName,
+        id: &ReservationId,
+    ) -> Result<Arc<Record>, Error> {
+        match self.find(id).await {
+            Some(record) if record.concerns(domain) => Ok(record),
+            Some(_) => {
+                Err(Error::new(Code::PermissionDenied, format!("{domain} has no part in {id}")))
+            }
+            None => {
+                Err(Error::new(Code::NotFound, format!("{} has no reservation {id}", self.domain)))
             }
         }
-        // A draft needs the version that it replaces. Calendars fill fastest in order of time.
-        saved.live.sort_by_cached_key(|Record { contract, .. }| {
-            (contract.id.is_draft(), contract.window.start())
-        });
-        self.strays.borrow_mut().is_restored = is_restored;
-        let mut in_doubt = Vec::new();
-        for mut record in saved.live.into_iter().map(Arc::new) {
-            if record.stands() && record.is_plain() && record.private.directives.is_empty() {
-                Arc::make_mut(&mut record).private.directives =
-                    self.work_out(&record, record.path(), &[]);
-            }
+    }
 
-            let contract = &record.contract;
-            let lease = record.lease();
-            // What an export caught half way has been settled since, and the other domains know how.
-            // A home that is off the path has no lease of its own, and must be told.
-            let is_mirrored = record.is_shown()
-                && record.is_coordinated_by(&self.domain)
-                && !record.crosses(contract.owner.domain());
-            if is_restored
-                && !is_mirrored
-                && lease.is_some_and(|until| until <= self.io.now().wall || !record.is_shown())
-            {
-                self.io.write(Change::DeleteLive(contract.id.clone()));
-                continue;
-            } else if is_restored && lease.is_some() {
-                self.reservations.exported_freezes.borrow_mut().insert(record.attempt);
-            }
-            let mut switches = self.switches_after_restart(&record);
-            let credit = self.credit(&contract.id, &contract.owner);
-            if is_restored && self.is_down_in_doubt(&record) {
-                in_doubt.push(record.clone());
-                switches = Switches::Down;
-                // Nothing will ask the switch again, and so take back what it refused.
-                Arc::make_mut(&mut record).circuit.problem = None;
-                // The cross-connects of a finished record are known to be over.
-                if record.contract.window.end() <= self.io.second() {
-                    let private = &mut Arc::make_mut(&mut record).private;
-                    (private.directives, private.resting, private.stale) = Default::default();
-                }
-            }
-            self.track(None, Entry { switches, credit, ..Entry::new(record.clone(), true) });
-            if record.private.is_provisional {
-                self.await_choice(&record);
-            }
-            // Its task is gone, and no user has heard of it: presume that it failed.
-            if !record.is_shown() && record.is_coordinated_by(&self.domain) {
-                self.finish_everywhere(&record, Ending::Withdrawn);
-            }
+    pub async fn read_records(&self, read: Read) -> Vec<Record> {
+        match self.io.read(read).await {
+            Found::Records(records) => records,
+            _ => Vec::new(),
         }
-        self.resolve_all_in_doubt(in_doubt);
-        self.reconsider_all(self.report_stranded());
-        self.resume_repairs();
+    }
+
+    pub fn note_synced(&self, count: u64) {
+        self.finishing.borrow_mut().retain(|_, (write, _)| *write > count);
+    }
+
+    /// Adds what is known of the reservations.
+    pub fn count(&self, vitals: &mut Vitals) {
+        let live = self.live.borrow();
+        [vitals.reserved, vitals.active] = live.usual().map(|count| count as u32);
+        for Entry { record, .. } in live.unusual() {
+            match record.state() {
+                _ if !record.is_shown() => {}
+                State::Frozen => vitals.frozen += 1,
+                State::Active => vitals.active += 1,
+                _ => vitals.reserved += u32::from(record.stands()),
+            }
+            let problem =
+                record.circuit.problem.as_ref().filter(|_| vitals.stuck.len() < MAX_STUCK);
+            vitals
+                .stuck
+                .extend(problem.map(|problem| (record.contract.id.clone(), problem.clone())));
+        }
+    }
+
+    /// Every live record, drafts and leases too.
+    pub fn records(&self) -> Vec<Arc<Record>> {
+        self.live.borrow().after(None).map(|entry| entry.record).collect()
+    }
+
+    /// Up to `limit` entries, in order, after that id.
+    pub fn entries_after(&self, id: Option<&ReservationId>, limit: usize) -> Vec<Entry> {
+        self.live.borrow().after(id).take(limit).collect()
+    }
+
+    pub fn entry(&self, id: &ReservationId) -> Option<Entry> {
+        self.live.borrow().get(id)
+    }
+
+    /// Adds a follower, which lives as long as the controller.
+    pub fn add_follower(&self, follower: &Rc<impl Follower + 'static>) {
+        self.followers.borrow_mut().push(Rc::downgrade(follower) as Weak<dyn Follower>);
+    }
+
+    fn for_each_follower(&self, mut visit: impl FnMut(&dyn Follower)) {
+        for follower in self.followers.borrow().iter().filter_map(Weak::upgrade) {
+            visit(&*follower);
+        }
+    }
+
+    /// Up to `limit` of them, in order, after that id.
+    pub fn records_after(&self, id: Option<&ReservationId>, limit: usize) -> Vec<Arc<Record>> {
+        self.live.borrow().after(id).take(limit).map(|entry| entry.record).collect()
+    }
+
+    /// Goes through the live records after that id, in order, until `visit` breaks off. Beyond the first
+    /// few it does so in the background, so a record is seen as it is at some time during the scan.
+    pub async fn scan(
+        &self,
+        io: &Io,
+        mut after: Option<ReservationId>,
+        mut visit: impl FnMut(Arc<Record>) -> ControlFlow<()>,
+    ) {
+        loop {
+            let page = self.records_after(after.as_ref(), SCANNED_PER_STEP);
+            after = page.get(SCANNED_PER_STEP - 1).map(|last| last.contract.id.clone());
+            if page.into_iter().try_for_each(&mut visit).is_break() || after.is_none() {
+                return;
+            }
+            io.idle().await;
+        }
+    }
+
+    /// What `pick` makes of each live record, as [`Self::scan`] finds them.
+    pub async fn collect<T>(&self, io: &Io, pick: impl Fn(Arc<Record>) -> Option<T>) -> Vec<T> {
+        let mut picked = Vec::new();
+        let visit = |record| {
+            picked.extend(pick(record));
+            ControlFlow::Continue(())
+        };
+        self.scan(io, None, visit).await;
+        picked
+    }
+
+    /// Those with a port of this domain that `is_wanted` picks.
+    pub fn records_through(&self, is_wanted: impl Fn(&PortName) -> bool) -> Vec<Arc<Record>> {
+        self.live.borrow().through(is_wanted).map(|entry| entry.record).collect()
+    }
+
+    /// Those that have several paths, or a path that is not plain or is broken, and some others.
+    pub fn unusual_records(&self) -> Vec<Arc<Record>> {
+        self.live.borrow().unusual().map(|entry| entry.record.clone()).collect()
+    }
+
+    pub fn live(&self, id: &ReservationId) -> Option<Arc<Record>> {
+        self.live.borrow().get(id).map(|entry| entry.record)
+    }
+
+    /// The record of that try, while it is not finished.
+    pub fn standing(&self, id: &ReservationId, attempt: u64) -> Option<Arc<Record>> {
+        self.live(id).filter(|record| record.attempt == attempt && !record.is_finished())
     }
 
     /// Adds a record, or replaces the one with its id.
     pub fn insert(&self, mut entry: Entry) -> Arc<Record> {
-        let before = self.reservations.live.borrow().get(&entry.record.contract.id);
+        let before = self.entry(&entry.record.contract.id);
         let earlier = before.as_ref().map(|before| before.record.clone());
-        self.assess(earlier.as_deref(), &mut entry.record);
-        self.direct(earlier.as_deref(), &mut entry);
-        self.end_wait(&mut entry);
-        self.meter(earlier.as_deref(), &mut entry.record);
+        self.for_each_follower(|follower| follower.prepare(earlier.as_deref(), &mut entry));
         self.store(before.as_ref(), &entry);
         entry.rests_on = self.io.latest_write();
         let record = entry.record.clone();
         self.track(before, entry);
-        self.spread_reports(earlier.as_deref(), &record);
+        self.for_each_follower(|follower| follower.changed(earlier.as_deref(), &record));
         record
     }
 
     /// Has a try that lapsed give way to another.
     pub fn forget_finished(&self, id: &ReservationId) {
         self.io.write(Change::DeleteFinished(id.clone()));
-        self.reservations.finishing.borrow_mut().remove(id);
+        self.finishing.borrow_mut().remove(id);
     }
 
     /// Has a record follow the clock, and what is out of service.
@@ -195,22 +241,17 @@ impl Core {
         id: &ReservationId,
         change: impl FnOnce(&mut Entry),
     ) -> Option<Arc<Record>> {
-        let mut entry = self.reservations.live.borrow().get(id)?;
+        let mut entry = self.entry(id)?;
         change(&mut entry);
         Some(self.insert(entry))
     }
 
     /// Changes and stores the state of a circuit. Its switches need not wait for that write, since
     /// a restart doubts every circuit that has started.
-    pub(super) fn update_circuit(&self, id: &ReservationId, change: impl FnOnce(&mut Entry)) {
-        let before = self
-            .reservations
-            .live
-            .borrow()
-            .get(id)
-            .map(|entry| (entry.rests_on, entry.record.clone()));
+    pub fn update_circuit(&self, id: &ReservationId, change: impl FnOnce(&mut Entry)) {
+        let before = self.entry(id).map(|entry| (entry.rests_on, entry.record.clone()));
         self.update(id, change);
-        let mut live = self.reservations.live.borrow_mut();
+        let mut live = self.live.borrow_mut();
         if let Some((entry, (rests_on, record))) = live.get(id).zip(before)
             && entry
                 .record
@@ -223,32 +264,13 @@ impl Core {
 
     /// Changes a live record in a way that a restart can do without.
     pub fn update_in_memory(&self, id: &ReservationId, change: impl FnOnce(&mut Entry)) {
-        let Some(before) = self.reservations.live.borrow().get(id) else { return };
+        let Some(before) = self.entry(id) else { return };
         let mut entry = before.clone();
         change(&mut entry);
         self.track(Some(before), entry);
     }
 
-    /// Ends that try in this domain, unless it is over.
-    pub fn finish(&self, id: &ReservationId, attempt: u64, ending: Ending) -> Option<Arc<Record>> {
-        let record = self.reservations.standing(id, attempt)?;
-        // A draft leans on the version that it replaces. Only a window's end leaves it all that it
-        // needs, and then only the coordinator knows whether it was adopted in time.
-        match self.reservations.live(&id.draft()).filter(|draft| !draft.is_finished()) {
-            Some(draft) if record.is_coordinated_by(&self.domain) => {
-                self.finish_everywhere(&draft, Ending::Withdrawn)
-            }
-            Some(draft) if ending != Ending::Ended => {
-                drop(self.finish(&draft.contract.id, draft.attempt, Ending::Withdrawn))
-            }
-            _ => {}
-        }
-        self.update(id, |entry| {
-            entry.edit().phase = Phase::Finished { ending, at: self.io.second() }
-        })
-    }
-
-    /// Writes a change to the store and the history, and tells a home that is off the path.
+    /// Writes a change to the store and the history.
     fn store(&self, before: Option<&Entry>, entry: &Entry) {
         let record = &entry.record;
         let id = &entry.record.contract.id;
@@ -262,9 +284,8 @@ impl Core {
             return;
         } else if is_over {
             self.io.write(Change::PutFinished(record.clone()));
-            self.reservations.departures.borrow_mut().note(id, &self.io);
-            self.reservations
-                .finishing
+            self.departures.borrow_mut().note(id, &self.io);
+            self.finishing
                 .borrow_mut()
                 .insert(id.clone(), (self.io.latest_write(), record.clone()));
         } else if !is_unchanged {
@@ -276,50 +297,36 @@ impl Core {
         if shown_before
             .is_none_or(|before| (before.state(), before.note()) != (record.state(), record.note()))
         {
-            self.add_to_history(record);
+            self.history.add(record);
         }
-        let home = record.contract.owner.domain();
-        if record.is_coordinated_by(&self.domain) && !record.crosses(home) {
-            self.dispatch_entry(
-                self.store_entry(home, Notification::Mirror(self.conceal_record(record.clone()))),
-            );
-        }
+        self.for_each_follower(|follower| follower.stored(record));
     }
 
-    /// Brings the ledger, the timer queue and the switches in line with a change.
-    fn track(&self, before: Option<Entry>, mut entry: Entry) {
+    /// Takes a change into memory, with or without a write. A record from the store comes in this way.
+    pub fn track(&self, before: Option<Entry>, mut entry: Entry) {
         let id = entry.record.contract.id.clone();
-        let holds_the_same = |before: &Entry| {
-            (before.is_settled, before.is_over(), before.record.attempt)
-                == (entry.is_settled, entry.is_over(), entry.record.attempt)
-                && (before.has_the_terms_of(&entry)
-                    || before.shares(&self.domain) == entry.shares(&self.domain))
-        };
-        if !before.as_ref().is_some_and(holds_the_same) {
-            before.iter().for_each(|before| self.release(before));
-            self.take(&entry);
-            self.note_client_circuits();
-        }
-        self.follow_lightpath(&entry.record);
-        self.reservations
-            .leases
+        self.for_each_follower(|follower| follower.track(before.as_ref(), &mut entry));
+        self.leases
             .borrow_mut()
             .count(before.as_ref().map(|before| &*before.record), &entry.record);
-        self.reservations.occupants.borrow_mut().follow(before.as_ref(), &entry);
-        if entry.record.contract.service.resilience.preemptible {
-            let mut preemptible = self.reservations.preemptible.borrow_mut();
-            if entry.record.stands() {
-                Arc::make_mut(&mut preemptible).insert(id.clone(), entry.record.clone());
-            } else if preemptible.contains_key(&id) {
-                Arc::make_mut(&mut preemptible).remove(&id);
-            }
-        }
-        entry.due = self.reschedule(before.and_then(|before| before.due), &entry.record);
+        entry.due = self.timers.reschedule(before.and_then(|before| before.due), &entry.record);
         if entry.is_over() {
-            self.reservations.live.borrow_mut().remove(&id);
+            self.live.borrow_mut().remove(&id);
         } else {
-            self.start_switching(&mut entry);
-            self.reservations.live.borrow_mut().insert(entry);
+            self.live.borrow_mut().insert(entry);
         }
     }
+}
+
+/// A module that keeps its own state in line with the records. Each step of a change goes to all
+/// followers, in the order that they were added.
+pub trait Follower {
+    /// May complete an entry before it is stored.
+    fn prepare(&self, _before: Option<&Record>, _entry: &mut Entry) {}
+    /// A record that users may see has changed, and is part of this event's write.
+    fn stored(&self, _record: &Arc<Record>) {}
+    /// An entry is about to take the place of the one `before` in memory.
+    fn track(&self, _before: Option<&Entry>, _entry: &mut Entry) {}
+    /// A change is stored, and in memory.
+    fn changed(&self, _before: Option<&Record>, _record: &Record) {}
 }

@@ -1,8 +1,11 @@
-//! What happens by the clock: leases run out, circuits come up, and windows end.
+//! When each record is next due: its lease or its window ends, or it starts.
 
-use std::time::Duration;
+use std::{cell::RefCell, collections::BTreeSet, rc::Rc, time::Duration};
 
-use crate::{Ending, Instant, Now, Phase, Record, controller::Core};
+use idc_model::{DomainName, ReservationId};
+use idc_protocol::{Instant, Phase, Record};
+
+use crate::{boundary::event::Now, runtime::io::Io};
 
 /// The longest sleep before a time of day, since the clock may be set meanwhile.
 const MAX_SLEEP: Duration = Duration::from_secs(10);
@@ -18,9 +21,20 @@ pub enum Occasion {
     Start,
 }
 
-impl Core {
+/// The records by when they are due.
+pub struct TimerQueue {
+    domain: DomainName,
+    io: Rc<Io>,
+    due: RefCell<BTreeSet<(Due, ReservationId)>>,
+}
+
+impl TimerQueue {
+    pub fn new(domain: &DomainName, io: &Rc<Io>) -> Self {
+        Self { domain: domain.clone(), io: io.clone(), due: RefCell::default() }
+    }
+
     /// Moves a record to its next place on the timer queue.
-    pub(super) fn reschedule(&self, before: Option<Due>, record: &Record) -> Option<Due> {
+    pub fn reschedule(&self, before: Option<Due>, record: &Record) -> Option<Due> {
         let window = record.contract.window;
         let end = window.end().finite().map(Instant::from);
         let due = match record.phase {
@@ -44,7 +58,7 @@ impl Core {
             }
         };
         if due != before {
-            let mut timer_queue = self.reservations.timer_queue.borrow_mut();
+            let mut timer_queue = self.due.borrow_mut();
             let id = &record.contract.id;
             before.map(|before| timer_queue.remove(&(before, id.clone())));
             timer_queue.extend(due.map(|due| (due, id.clone())));
@@ -52,38 +66,15 @@ impl Core {
         due
     }
 
-    pub fn next_timer(&self, now: Now) -> Option<Duration> {
-        let timer_queue = self.reservations.timer_queue.borrow();
+    pub fn next_due(&self, now: Now) -> Option<Duration> {
+        let timer_queue = self.due.borrow();
         timer_queue.first().map(|((time, _), _)| time.since(now.wall).min(MAX_SLEEP))
     }
 
-    /// Does all that is due.
-    pub fn run_due_timers(&self) {
-        let next = || {
-            let mut timer_queue = self.reservations.timer_queue.borrow_mut();
-            timer_queue.first().filter(|((time, _), _)| *time <= self.io.now().wall)?;
-            timer_queue.pop_first()
-        };
-        while let Some(((_, occasion), id)) = next() {
-            let Some(record) = self.reservations.live(&id) else { continue };
-            match (occasion, &record.phase) {
-                (Occasion::Start, _) => {
-                    self.reconsider(&id);
-                    // A domain whose clock is ahead has reported a broken path before it was due here.
-                    let troubled = self.reservations.live(&id).filter(|record| {
-                        record.stands()
-                            && record.is_coordinated_by(&self.domain)
-                            && !record.is_untroubled()
-                    });
-                    if let Some(record) = troubled {
-                        self.tend_if_changed(None, &record);
-                    }
-                }
-                (_, Phase::Committed) => drop(self.finish(&id, record.attempt, Ending::Ended)),
-                // A commit may have reached some domains, whose records then have no lease.
-                _ if record.is_coordinated_by(&self.domain) => self.end_lease(record),
-                _ => drop(self.finish(&id, record.attempt, Ending::Expired)),
-            }
-        }
+    /// Takes out the first record that is due.
+    pub fn pop_due(&self) -> Option<(Due, ReservationId)> {
+        let mut due = self.due.borrow_mut();
+        due.first().filter(|((time, _), _)| *time <= self.io.now().wall)?;
+        due.pop_first()
     }
 }

@@ -1,9 +1,9 @@
 //! Converts requests to the core's commands, and its answers to responses.
 
-use idc_core::{Answer, Command, DirectiveFilter, PageRequest, Proof};
 use idc_model::{
     AdminAnswer, AdminRequest, Code, ConsoleStep, Error, Password, Signal, Terms, Token, Window,
 };
+use idc_protocol::{Answer, Command, DirectiveFilter, PageRequest, Proof};
 
 use super::{
     administration::key_kind,

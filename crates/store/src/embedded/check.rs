@@ -2,8 +2,8 @@
 
 use std::{collections::BTreeMap, fs::Permissions, os::unix::fs::PermissionsExt, path::Path};
 
-use idc_core::Document;
 use idc_model::DomainName;
+use idc_protocol::Document;
 
 use super::{
     EmbeddedStore, FOLDER_FORMAT, StoreEngine, commits,

@@ -10,8 +10,8 @@ mod sled_tree;
 
 use std::{path::Path, sync::Arc};
 
-use idc_core::{Change, Found, Read, Saved};
 use idc_model::DomainName;
+use idc_protocol::{Change, Found, Read, Saved};
 
 pub use self::{
     check::{Checked, check},

@@ -2,14 +2,14 @@
 
 use std::{str::FromStr, sync::Arc};
 
-use idc_core::{
-    CircuitState, Contract, Ending, GroupRecord, Health, HistoryEntry, IdempotencyKey,
-    InDoubtRequest, Instant, Notification, OutboxEntry, Phase, Private, Record, ReservedPath,
-    Revision,
-};
 use idc_model::{
     AdminGroups, Bandwidth, Circuit, Constraints, Delay, Endpoint, Error, Hop, Label, LabelSet,
     Light, Path, Signal, StateChange, Timestamp, Token, Window,
+};
+use idc_protocol::{
+    CircuitState, Contract, Ending, GroupRecord, Health, HistoryEntry, IdempotencyKey,
+    InDoubtRequest, Instant, Notification, OutboxEntry, Phase, Private, Record, ReservedPath,
+    Revision,
 };
 
 use super::rows;

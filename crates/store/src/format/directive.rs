@@ -2,8 +2,8 @@
 
 use std::{net::Ipv4Addr, sync::Arc};
 
-use idc_core::Contract;
 use idc_model::{self as model, Bandwidth, Error, Facing, Payload, Policing};
+use idc_protocol::Contract;
 use prost::Message;
 use serde::{Deserialize, Serialize};
 

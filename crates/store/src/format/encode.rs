@@ -1,10 +1,10 @@
 //! Turns the core's records into rows.
 
-use idc_core::{
+use idc_model::{Circuit, Hop, Label, LabelSet, Objective, Signal, Timestamp};
+use idc_protocol::{
     Contract, Ending, GroupRecord, HistoryEntry, InDoubtRequest, Notification, OutboxEntry, Phase,
     Record, ReservedPath,
 };
-use idc_model::{Circuit, Hop, Label, LabelSet, Objective, Signal, Timestamp};
 
 use super::rows;
 

@@ -1,7 +1,7 @@
 //! Turns the entries of journals into rows, and back.
 
-use idc_core::{Fact, JournalEntry, Stint};
 use idc_model::{Bandwidth, Code, Decision, Error, Window};
+use idc_protocol::{Fact, JournalEntry, Stint};
 
 use super::{
     decode::{parse_all, time, unknown},

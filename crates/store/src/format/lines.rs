@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use idc_core::{Change, Document};
 use idc_model::{DomainName, Error, file::Text};
+use idc_protocol::{Change, Document};
 use serde::{Deserialize, Serialize};
 
 use super::{FORMAT_VERSION, decode, document_name, encode, journal, rows};

@@ -10,11 +10,11 @@ mod rows;
 
 use std::borrow::Cow;
 
-use idc_core::{
+use idc_model::{Error, Outage, ReservationId};
+use idc_protocol::{
     Change, Document, GroupRecord, HistoryEntry, InDoubtRequest, Journal, JournalEntry,
     OutboxEntry, Record,
 };
-use idc_model::{Error, Outage, ReservationId};
 pub use lines::{Exporter, Importer};
 use prost::Message;
 

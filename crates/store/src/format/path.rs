@@ -1,7 +1,7 @@
 //! The rows of paths, reports and outages, which follow the rules of [`rows`](super::rows).
 
-use idc_core as core;
 use idc_model::{self as model, Error, Risk, Timestamp};
+use idc_protocol as protocol;
 use prost::{Enumeration, Message};
 use serde::{Deserialize, Serialize};
 
@@ -138,14 +138,14 @@ impl Window {
 
 impl Duty {
     /// The default has no row.
-    pub(super) fn encode(role: &core::PathRole) -> Option<Self> {
+    pub(super) fn encode(role: &protocol::PathRole) -> Option<Self> {
         let ids = |risks: &[Risk]| risks.iter().map(|risk| risk.0).collect();
-        (*role != core::PathRole::default()).then(|| Self {
+        (*role != protocol::PathRole::default()).then(|| Self {
             key: role.key,
             kind: i32::from(match role.kind {
-                core::PathKind::Booked => Kind::Booked,
-                core::PathKind::Detour => Kind::Detour,
-                core::PathKind::Restoration => Kind::StandIn,
+                protocol::PathKind::Booked => Kind::Booked,
+                protocol::PathKind::Detour => Kind::Detour,
+                protocol::PathKind::Restoration => Kind::StandIn,
             }),
             backup: role.is_backup,
             partial: role.times.is_some(),
@@ -160,15 +160,15 @@ impl Duty {
         })
     }
 
-    pub(super) fn decode(self) -> Result<core::PathRole, Error> {
+    pub(super) fn decode(self) -> Result<protocol::PathRole, Error> {
         let risks = |ids: Vec<u64>| ids.into_iter().map(Risk).collect::<Vec<_>>();
         let times: Vec<_> = self.times.into_iter().map(Window::decode).collect::<Result<_, _>>()?;
-        Ok(core::PathRole {
+        Ok(protocol::PathRole {
             key: self.key,
             kind: match self.kind.try_into().map_err(|_| unknown("kind of lane"))? {
-                Kind::Booked => core::PathKind::Booked,
-                Kind::Detour => core::PathKind::Detour,
-                Kind::StandIn => core::PathKind::Restoration,
+                Kind::Booked => protocol::PathKind::Booked,
+                Kind::Detour => protocol::PathKind::Detour,
+                Kind::StandIn => protocol::PathKind::Restoration,
             },
             is_backup: self.backup,
             times: self.partial.then_some(times),
@@ -180,13 +180,13 @@ impl Duty {
 }
 
 impl Report {
-    pub(super) fn encode(report: &core::Report) -> Self {
-        let fault = |fault: &core::Fault| Fault {
+    pub(super) fn encode(report: &protocol::Report) -> Self {
+        let fault = |fault: &protocol::Fault| Fault {
             lane: fault.path,
             window: fault.window.as_ref().map(Window::encode),
             reason: fault.reason.clone(),
         };
-        let change = |change: &core::PathChange| PathChange {
+        let change = |change: &protocol::PathChange| PathChange {
             lane: change.path,
             added_delay_us: change.added_delay,
             added_risks: change.added_risks.iter().map(|risk| risk.0).collect(),
@@ -202,18 +202,18 @@ impl Report {
         }
     }
 
-    pub(super) fn decode_all(rows: Vec<Self>) -> Result<Vec<core::Report>, Error> {
+    pub(super) fn decode_all(rows: Vec<Self>) -> Result<Vec<protocol::Report>, Error> {
         let fault = |Fault { lane: path, window, reason }| {
-            Ok(core::Fault { path, window: window.map(Window::decode).transpose()?, reason })
+            Ok(protocol::Fault { path, window: window.map(Window::decode).transpose()?, reason })
         };
-        let change = |row: PathChange| core::PathChange {
+        let change = |row: PathChange| protocol::PathChange {
             path: row.lane,
             added_delay: row.added_delay_us,
             added_risks: row.added_risks.into_iter().map(Risk).collect(),
         };
         let report = |Self { domain, serial, faults, remark, tunings, changes, misfit }| {
             let faults = faults.into_iter().map(fault).collect::<Result<_, Error>>()?;
-            Ok(core::Report {
+            Ok(protocol::Report {
                 domain: domain.parse()?,
                 serial,
                 faults,
@@ -228,7 +228,7 @@ impl Report {
 }
 
 impl Tuning {
-    pub(super) fn encode(tuning: &core::Tuning) -> Self {
+    pub(super) fn encode(tuning: &protocol::Tuning) -> Self {
         Self {
             lane: tuning.path,
             port: tuning.port.to_string(),
@@ -237,9 +237,9 @@ impl Tuning {
         }
     }
 
-    pub(super) fn decode_all(rows: Vec<Self>) -> Result<Vec<core::Tuning>, Error> {
+    pub(super) fn decode_all(rows: Vec<Self>) -> Result<Vec<protocol::Tuning>, Error> {
         let tuning = |Self { lane: path, port, channels, window }| {
-            Ok(core::Tuning {
+            Ok(protocol::Tuning {
                 path,
                 port: port.parse()?,
                 channels: decode::channels(channels)?,

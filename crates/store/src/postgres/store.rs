@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
-use idc_core::{Change, Found, Read, Saved};
+use idc_protocol::{Change, Found, Read, Saved};
 use tokio_postgres::{Row, types::Type};
 
 use super::{

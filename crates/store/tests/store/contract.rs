@@ -1,6 +1,6 @@
 //! What every store must do. Each test runs on each engine, and on PostgreSQL.
 
-use idc_core::Change;
+use idc_protocol::Change;
 use idc_store::{EmbeddedStore, Store, StoreEngine};
 use proptest::{
     prelude::*,

@@ -2,7 +2,7 @@
 
 use std::{fs, path::Path};
 
-use idc_core::Change;
+use idc_protocol::Change;
 use idc_store::{Store, StoreEngine, StoreError};
 use tempfile::tempdir;
 

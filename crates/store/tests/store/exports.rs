@@ -1,7 +1,7 @@
 //! An export has all that a store has, and one that is not whole is refused.
 
-use idc_core::Change;
 use idc_model::Error;
+use idc_protocol::Change;
 use idc_store::{Exporter, Importer};
 use proptest::prelude::*;
 

@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use idc_core::{Change, Document};
+use idc_protocol::{Change, Document};
 use idc_store::{EmbeddedStore, Store, StoreEngine, StoreError};
 use tempfile::tempdir;
 

@@ -8,7 +8,7 @@ use std::{
     time::Instant,
 };
 
-use idc_core::Change;
+use idc_protocol::Change;
 use idc_store::{EmbeddedStore, Store, StoreEngine, StoreError};
 
 use crate::{check, files, folder_with, open, oracle::Oracle, sample, samples, write_files};

@@ -21,7 +21,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use idc_core::Change;
+use idc_protocol::Change;
 use idc_store::{Checked, EmbeddedStore, StoreEngine, StoreError};
 use proptest::prelude::*;
 use samples::record;

@@ -2,11 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use idc_core::{
+use idc_model::{Outage, ReservationId};
+use idc_protocol::{
     Change, Found, GroupRecord, HistoryEntry, InDoubtRequest, Journal, JournalEntry, OutboxEntry,
     Read, Record, Saved,
 };
-use idc_model::{Outage, ReservationId};
 use idc_store::Store;
 
 #[derive(Default)]

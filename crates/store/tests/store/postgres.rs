@@ -4,7 +4,7 @@ mod promotion;
 
 use std::{sync::Arc, thread, time::Duration};
 
-use idc_core::Change;
+use idc_protocol::Change;
 use idc_store::{Access, Database, FORMAT_VERSION, Lease, PostgresStore, Store, StoreError};
 use rustls::{ClientConfig, RootCertStore};
 

@@ -9,7 +9,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use idc_core::Change;
+use idc_protocol::Change;
 use idc_store::{Store, StoreEngine::Fjall};
 
 use crate::{

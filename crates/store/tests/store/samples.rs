@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use idc_core::{Fault, Health, PathKind, PathRole, Report, ReservedPath, *};
 use idc_model::{Backups, Cause, Endpoint, Outage, Resilience, Risk, *};
+use idc_protocol::{Fault, Health, PathKind, PathRole, Report, ReservedPath, *};
 
 const START: Timestamp = Timestamp::saturating_from_unix(1_803_895_200);
 

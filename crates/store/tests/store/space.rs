@@ -7,7 +7,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use idc_core::{Change, Document, Found, Read};
+use idc_protocol::{Change, Document, Found, Read};
 use idc_store::{Store, StoreEngine};
 
 use crate::{open, samples::record};

@@ -2,9 +2,9 @@
 
 use std::{collections::BTreeSet, str::FromStr, sync::Arc, time::Duration};
 
-use idc_core::{Fault, Findings, Health, PathKind, PathRole, Report, ReservedPath, *};
 use idc_model::{Backups, Length, Light, Protection, Resilience, Risk, *};
 use idc_path::{Run, SearchOptions, Shortage, Triggers, Victims, *};
+use idc_protocol::{Fault, Findings, Health, PathKind, PathRole, Report, ReservedPath, *};
 use proptest::prelude::*;
 
 mod handshake;

@@ -1,9 +1,9 @@
 //! Converts freezes, commits and signals.
 
-use idc_core::{
+use idc_model::{Error, Signal};
+use idc_protocol::{
     Commit, Findings, Freeze, Frozen, IdempotencyKey, Modify, ReservedPath, Signalling,
 };
-use idc_model::{Error, Signal};
 
 use super::{
     bounds::MAX_OFFERS,

@@ -2,11 +2,11 @@
 
 use std::time::Duration;
 
-use idc_core::Instant;
 use idc_model::{
     Bandwidth, Delay, DomainName, Error, LabelSet, Obstacle, Path, Timestamp, Token, Trace, Verdict,
 };
 use idc_path::{Availability, Stretch};
+use idc_protocol::Instant;
 
 use crate::{
     convert::value::{each, missing, parse_each, required},

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use idc_core::{Call, Command, ForwardedRequest, Reply, Task};
 use idc_model::{Error, FoundPath, Policy, WidestPath};
+use idc_protocol::{Call, Command, ForwardedRequest, Reply, Task};
 
 use super::{
     booking::{signal, to_action},

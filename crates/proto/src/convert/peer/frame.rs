@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use idc_core::{Advertisement, Authorization, Envelope, Frame, Message, Signed};
 use idc_model::{AbstractTopology, Code, Delay, Error, Refusal, Seconds, Topology};
+use idc_protocol::{Advertisement, Authorization, Envelope, Frame, Message, Signed};
 
 use super::bounds::{
     LARGEST_AMOUNT, at_most, bandwidth, case, domains, groups, length, printable,

@@ -2,9 +2,9 @@
 
 use std::{collections::BTreeSet, sync::Arc};
 
-use idc_core::{Handshake, ProvisionalReservation, Tail};
 use idc_model::{Error, Protection, Risk};
 use idc_path::{Beam, Candidate, Candidates, Landing, OpticalTopology, Reading, Span, Tally};
+use idc_protocol::{Handshake, ProvisionalReservation, Tail};
 
 use super::{
     bounds::{at_most, cost, delay, domains, labels, list, path, to_labels, to_token, token},

@@ -1,8 +1,8 @@
 //! Converts paths, what coordinators ask of them, and what domains report.
 
-use idc_core::{Fault, PathChange, PathKind, PathRole, Report, ReservedPath, Tuning};
 use idc_model::{Error, Protection, Risk, Window};
 use idc_path::{SearchOptions, Shortage, Triggers, Victims};
+use idc_protocol::{Fault, PathChange, PathKind, PathRole, Report, ReservedPath, Tuning};
 
 use super::bounds::{at_most, bandwidth, labels, list, path, printable, to_labels};
 use crate::{

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use idc_core::{
+use idc_model::{Error, Terms};
+use idc_protocol::{
     CircuitState, Contract, Ending, Health, Notification, PathRole, Phase, Private, Record, Report,
     ReservedPath, Revision,
 };
-use idc_model::{Error, Terms};
 
 use super::{
     booking::{signal, to_action},

@@ -1,8 +1,8 @@
 //! Converts queries and offers.
 
-use idc_core::{Expand, Expansion, Inquiry, Probe};
 use idc_model::{Error, Length, Seconds};
 use idc_path::{Ban, Blockage, BorderEnd, Leg, Offer, PolicyBypass, Query, Question, Run};
+use idc_protocol::{Expand, Expansion, Inquiry, Probe};
 
 use super::{
     bounds::{

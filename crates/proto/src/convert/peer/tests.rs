@@ -1,8 +1,8 @@
 //! Every message comes back from the wire as it went, and no bytes cause a panic.
 
-use idc_core::{Call, Codec, Frame, Message};
 use idc_model::{Code, Error};
 use idc_path::Detail;
+use idc_protocol::{Call, Codec, Frame, Message};
 use proptest::{prelude::*, sample::Index};
 use prost::Message as _;
 

@@ -5,7 +5,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use idc_core::Change;
+use idc_protocol::Change;
 use idc_store::{Database, Lease, PostgresStore, Store};
 
 use super::{LONG, at, database};

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use idc_core::{Handshake, ProvisionalReservation, Tail};
 use idc_model::Risk;
 use idc_path::{Beam, Candidate, Candidates, Landing, OpticalTopology, Reading, Span, Tally};
+use idc_protocol::{Handshake, ProvisionalReservation, Tail};
 
 use super::Dice;
 

@@ -1,0 +1,276 @@
+//! Answers and audits another controller's call.
+
+use std::rc::Rc;
+
+use idc_model::{DomainName, Error};
+use idc_protocol::{Call, Notification, Reply};
+
+use crate::{
+    api::in_flight::InFlight,
+    context::Context,
+    journal::{Journals, asked::Asked, audit::Asker},
+    mesh::{Mesh, authorization::Authorizations, calls::Inbound},
+    pce::{Pce, optical_topologies::OpticalTopologies},
+    runtime::{
+        io::{Deadline, Io},
+        tasks::Tasks,
+    },
+    segment::local::{LocalSegment, ledger::Ledger, reports::Reports},
+    services::{
+        Services, modify::Modifications, recovery::compare::Reconciler, rekey::Tokens,
+        repair::Repairs, request::Requests, signal::Signals,
+    },
+    transaction::{
+        Transaction, coordinator::Coordinator, ending::Endings, home::Home,
+        participant::Participant, preemption::Preemption, revision::Revisions,
+        three_way::Handshakes,
+    },
+};
+
+/// Passes each peer's call to the module that answers it.
+pub struct Calls {
+    domain: DomainName,
+    io: Rc<Io>,
+    tasks: Tasks<Self>,
+    journals: Rc<Journals>,
+    mesh: Rc<Mesh>,
+    authorizations: Rc<Authorizations>,
+    ledger: Rc<Ledger>,
+    reports: Rc<Reports>,
+    pce: Rc<Pce>,
+    optical_topologies: Rc<OpticalTopologies>,
+    endings: Rc<Endings>,
+    revisions: Rc<Revisions>,
+    home: Rc<Home>,
+    preemption: Rc<Preemption>,
+    participant: Rc<Participant>,
+    handshakes: Rc<Handshakes>,
+    coordinator: Rc<Coordinator>,
+    signals: Rc<Signals>,
+    tokens: Rc<Tokens>,
+    modifications: Rc<Modifications>,
+    requests: Rc<Requests>,
+    repairs: Rc<Repairs>,
+    reconciler: Rc<Reconciler>,
+    in_flight: Rc<InFlight>,
+}
+
+impl Calls {
+    pub fn new(
+        context: &Context,
+        local: &LocalSegment,
+        pce: &Rc<Pce>,
+        optical_topologies: &Rc<OpticalTopologies>,
+        transaction: &Transaction,
+        services: &Services,
+        in_flight: &Rc<InFlight>,
+    ) -> Rc<Self> {
+        Rc::new_cyclic(|this| Self {
+            domain: context.domain.clone(),
+            io: context.io.clone(),
+            tasks: Tasks::new(&context.io, this),
+            journals: context.journals.clone(),
+            mesh: context.mesh.clone(),
+            authorizations: context.authorizations.clone(),
+            ledger: local.ledger.clone(),
+            reports: local.reports.clone(),
+            pce: pce.clone(),
+            optical_topologies: optical_topologies.clone(),
+            endings: transaction.endings.clone(),
+            revisions: transaction.revisions.clone(),
+            home: transaction.home.clone(),
+            preemption: transaction.preemption.clone(),
+            participant: transaction.participant.clone(),
+            handshakes: transaction.handshakes.clone(),
+            coordinator: transaction.coordinator.clone(),
+            signals: services.signals.clone(),
+            tokens: services.tokens.clone(),
+            modifications: services.modifications.clone(),
+            requests: services.requests.clone(),
+            repairs: services.repairs.clone(),
+            reconciler: services.reconciler.clone(),
+            in_flight: in_flight.clone(),
+        })
+    }
+
+    /// Starts on a call, and replies to it.
+    pub fn take_call(&self, Inbound { caller, id, call, deadline }: Inbound) {
+        self.tasks.spawn(async move |this| {
+            let served = async {
+                let reply = this.serve(&caller, call, deadline).await;
+                // The caller's advertisement may still be on its way, behind its call.
+                this.mesh.await_route(&caller, deadline).await;
+                reply
+            };
+            let asker = Asker::peer(&caller, None);
+            let reply = this.in_flight.admit(asker, served).await.unwrap_or_else(|overloaded| {
+                this.journals.audit(asker, Asked::new("call", String::new()), Err(&overloaded));
+                Err(overloaded)
+            });
+            this.mesh.reply(&caller, id, reply);
+        });
+    }
+
+    /// Answers a call, once what the answer rests on is on disk.
+    pub async fn serve(
+        &self,
+        caller: &DomainName,
+        call: Call,
+        deadline: Deadline,
+    ) -> Result<Reply, Error> {
+        // A search promises nothing. A freeze, a probe, a commit or a signal waits for the disk itself,
+        // while the domains after it do.
+        let is_to_wait = !matches!(
+            call,
+            Call::Expand(_)
+                | Call::Describe(_)
+                | Call::Probe(_)
+                | Call::Freeze(_)
+                | Call::Commit(_)
+                | Call::Signal(_)
+                | Call::Handshake(_)
+                | Call::Connected(..)
+        );
+        let (mut asked, authorization) = Asked::of_call(&call);
+        let reply = self.answer(caller, call, deadline).await;
+        if asked.is_recorded(&reply) {
+            let authorization = authorization
+                .and_then(|authorization| self.authorizations.accept(&authorization).ok());
+            let outcome = reply.as_ref().map(|reply| match reply {
+                Reply::Record(record) => {
+                    asked.reservation = Some(record.contract.id.clone());
+                    format!(
+                        "{}, {} {}",
+                        record.state(),
+                        record.contract.bandwidth,
+                        record.contract.window
+                    )
+                }
+                _ => String::new(),
+            });
+            self.journals.audit(
+                Asker::peer(
+                    caller,
+                    authorization.as_ref().map(|authorization| &authorization.claims.user),
+                ),
+                asked,
+                outcome,
+            );
+        }
+        if is_to_wait {
+            self.io.synced().await;
+        }
+        reply
+    }
+
+    /// Each arm is boxed, or every call would take the memory of the largest.
+    async fn answer(
+        &self,
+        caller: &DomainName,
+        call: Call,
+        deadline: Deadline,
+    ) -> Result<Reply, Error> {
+        let done = |()| Reply::Done;
+        match call {
+            Call::ForwardedRequest(forwarded) => {
+                Box::pin(self.requests.serve_forwarded_request(caller, *forwarded, deadline)).await
+            }
+            Call::CheckEndpoint(port) => {
+                self.ledger.network().check_endpoint(&port, self.ledger.reveals()).map(done)
+            }
+            Call::Expand(expand) => Box::pin(self.pce.serve_expand(*expand, deadline)).await,
+            Call::Describe(inquiry) => Box::pin(self.pce.serve_describe(*inquiry)).await,
+            Call::Probe(probe) => Box::pin(self.pce.serve_probe(*probe, deadline)).await,
+            Call::Freeze(freeze) => {
+                Box::pin(self.participant.serve_freeze(caller, *freeze, deadline))
+                    .await
+                    .map(Reply::Frozen)
+            }
+            Call::Commit(commit) => {
+                Box::pin(self.participant.serve_commit(caller, *commit, deadline)).await.map(done)
+            }
+            Call::Signal(signalling) => {
+                Box::pin(self.signals.serve_signal(caller, *signalling, deadline)).await.map(done)
+            }
+            Call::AskCommit(id) => {
+                Box::pin(self.coordinator.serve_ask_commit(caller, &id, deadline)).await
+            }
+            Call::AskCommitMember(id) => {
+                Box::pin(self.coordinator.serve_commit_member(caller, &id, deadline)).await
+            }
+            Call::AskSignal(signal, token) => {
+                Box::pin(self.signals.serve_ask_signal(signal, &token, deadline)).await
+            }
+            Call::Notify(notification) => {
+                Box::pin(self.serve_notification(caller, notification, deadline)).await.map(done)
+            }
+            Call::Modify(order) => {
+                Box::pin(self.modifications.serve_modify(caller, *order, deadline)).await
+            }
+            Call::AskToken(id, idempotency_key) => {
+                Box::pin(self.tokens.serve_ask_token(caller, &id, idempotency_key, deadline)).await
+            }
+            Call::Mint(id, generation) => {
+                Box::pin(self.tokens.serve_mint(caller, &id, generation)).await
+            }
+            Call::FetchPolicy => Ok(self.pce.serve_policy()),
+            Call::Compare { digest, after } => {
+                Ok(Box::pin(self.reconciler.serve_compare(caller, digest, after)).await)
+            }
+            Call::Recall(id) => Box::pin(self.reconciler.serve_recall(caller, &id)).await,
+            Call::Endorse(id) => Box::pin(self.repairs.serve_endorse(caller, &id)).await,
+            Call::Tend(id) => {
+                Box::pin(self.repairs.serve_tend(caller, &id, deadline)).await.map(done)
+            }
+            Call::OpticalTopology(end) => {
+                Ok(Box::pin(self.optical_topologies.serve_optical_topology(end)).await)
+            }
+            Call::Handshake(probe) => {
+                Box::pin(self.handshakes.serve_handshake(caller, *probe, deadline))
+                    .await
+                    .map(Reply::ProvisionalReservation)
+            }
+            Call::Connected(id, attempt, problem) => {
+                self.handshakes.hear_connected(caller, (id, attempt), problem);
+                Ok(Reply::Done)
+            }
+            Call::Resolve(id, attempt) => {
+                Box::pin(self.handshakes.serve_resolve(caller, &id, attempt)).await.map(done)
+            }
+            Call::Unknown => Err(Error::invalid(format!(
+                "{} runs a release that does not know this call",
+                self.domain
+            ))),
+        }
+    }
+
+    pub async fn serve_notification(
+        &self,
+        caller: &DomainName,
+        notification: Notification,
+        deadline: Deadline,
+    ) -> Result<(), Error> {
+        match notification {
+            Notification::Finished { id, attempt, ending } => {
+                self.endings.hear_finished(caller, id, attempt, ending, deadline).await
+            }
+            Notification::Signalled { id, signal, serial } => {
+                self.signals.hear_signalled(caller, &id, signal, serial, deadline).await
+            }
+            Notification::Mirror(record) => self.home.mirror(caller, record, true).await,
+            Notification::Revised(record) => {
+                self.revisions.hear_revised(caller, (record, None), deadline).await
+            }
+            Notification::Chosen(record, channels) => {
+                self.handshakes.hear_chosen(caller, record, channels, deadline).await
+            }
+            Notification::Rekeyed { id, token } => self.tokens.hear_rekeyed(caller, &id, token),
+            Notification::Reported { id, attempt, reports } => {
+                self.reports.hear_reports(caller, &id, attempt, reports)
+            }
+            Notification::Decided { id, attempt } => {
+                self.preemption.hear_decided(caller, &id, attempt, deadline).await
+            }
+        }
+    }
+}

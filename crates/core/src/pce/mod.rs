@@ -1,0 +1,230 @@
+//! Path computation (RFC 4655). The source's domain leads each search, and the others answer for their own networks.
+
+pub mod branch;
+pub mod centralized;
+pub mod cheapest;
+pub mod detours;
+pub mod diverse;
+pub mod forward;
+pub mod local;
+pub mod loose;
+pub mod optical_topologies;
+pub mod plan;
+pub mod policies;
+pub mod preempt;
+pub mod protected;
+pub mod recursive;
+pub mod refusal;
+pub mod route;
+pub mod time;
+pub mod volume;
+
+use std::{
+    cell::RefCell,
+    collections::{BTreeMap, BTreeSet},
+    rc::Rc,
+    sync::Arc,
+    time::Duration,
+};
+
+use idc_model::{Bandwidth, Circuit, Code, DomainName, Error, Rule, Scheme, Trace};
+use idc_path::{Availability, Detail, PolicyBypass, Query, Question, SearchOptions};
+use idc_protocol::{Call, Inquiry, Reply};
+
+use crate::{
+    boundary::settings::Settings,
+    context::Context,
+    mesh::{
+        Mesh,
+        authorization::{Authorizations, VerifiedAuthorization},
+        calls::{CALL_TIMEOUT, Failure, GRACE},
+    },
+    reservation::table::Table,
+    runtime::{
+        io::{Deadline, Io},
+        tasks::Tasks,
+    },
+    segment::local::{LocalSegment, conceal::Concealer, ledger::Ledger},
+};
+
+/// The source's side of the searches for one request.
+pub struct Searcher<'a> {
+    pce: &'a Pce,
+    authorization: &'a VerifiedAuthorization,
+    circuit: &'a Circuit,
+    scheme: Scheme,
+    /// Whether to answer from the advertisements alone.
+    is_loose: bool,
+    policy_bypass: PolicyBypass,
+    options: SearchOptions,
+    deadline: Deadline,
+    trace: Option<Trace>,
+    /// The graphs fetched for the query in hand; none from a domain that does not give its own.
+    details: BTreeMap<DomainName, Option<Arc<Detail>>>,
+    /// The domains that have not answered.
+    lost: BTreeSet<DomainName>,
+}
+
+impl<'a> Searcher<'a> {
+    pub fn new(
+        pce: &'a Pce,
+        authorization: &'a VerifiedAuthorization,
+        circuit: &'a Circuit,
+        explain: bool,
+        deadline: Deadline,
+    ) -> Self {
+        Self {
+            pce,
+            authorization,
+            circuit,
+            scheme: circuit.scheme.unwrap_or(pce.settings.scheme),
+            is_loose: false,
+            policy_bypass: PolicyBypass::Nothing,
+            options: SearchOptions::default(),
+            deadline,
+            trace: explain.then(Trace::default),
+            details: BTreeMap::new(),
+            lost: BTreeSet::new(),
+        }
+    }
+
+    pub fn with_options(self, options: SearchOptions) -> Self {
+        Self { options, ..self }
+    }
+
+    /// Starts on a new query.
+    fn query(&mut self, question: Question, wanted: Availability) -> Query {
+        self.details.clear();
+        Query {
+            from: self.authorization.claims.from.clone(),
+            to: self.authorization.claims.to.clone(),
+            from_labels: self.circuit.from_labels.clone(),
+            to_labels: self.circuit.to_labels.clone(),
+            constraints: self.circuit.constraints.clone(),
+            service: self.authorization.claims.service.clone(),
+            question,
+            wanted,
+            ceiling: None,
+            policy_bypass: self.policy_bypass,
+            options: self.options.clone(),
+        }
+    }
+
+    /// Refuses an end that is not of the kind that the service needs.
+    fn check_kinds(&self) -> Result<(), Error> {
+        let network = self.pce.ledger.network();
+        let authorization = &self.authorization.claims;
+        [&authorization.from, &authorization.to]
+            .into_iter()
+            .try_for_each(|end| network.check_kind(end, &authorization.service))
+    }
+
+    /// The bandwidth of a circuit that asks for that much, or for wavelengths.
+    fn rate(&self, asked: Bandwidth) -> Result<Bandwidth, Error> {
+        let Some(count) = self.authorization.claims.service.wavelengths() else { return Ok(asked) };
+        let no_fibre =
+            || Error::invalid(format!("{} has no link that carries wavelengths", self.pce.domain));
+        Ok(self.pce.ledger.network().line_rate().ok_or_else(no_fibre)?.times(count.into()))
+    }
+
+    fn call_deadline(&self) -> Deadline {
+        self.deadline.min(self.pce.io.after(CALL_TIMEOUT))
+    }
+
+    /// Whether the user is this domain's own, and may be told what it hides from others.
+    fn is_insider(&self) -> bool {
+        self.authorization.is_local
+    }
+
+    /// Searches, and again if a domain was missing and the mesh changes within [`GRACE`].
+    async fn with_timeout<T>(
+        &mut self,
+        search: impl AsyncFn(&mut Self) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        let io = &self.pce.io;
+        let mesh = &self.pce.mesh;
+        let timeout = self.deadline.min(io.after(GRACE));
+        loop {
+            let version = mesh.version.get();
+            let result = search(self).await;
+            if !result.as_ref().is_err_and(|error| error.code == Code::PeerUnavailable)
+                || io.is_past(timeout)
+                || (mesh.version.get() == version
+                    && io.by(timeout, mesh.changed.notified()).await.is_none())
+            {
+                return result;
+            }
+            self.lost.clear();
+        }
+    }
+}
+
+/// This domain's path computation element.
+pub struct Pce {
+    domain: DomainName,
+    io: Rc<Io>,
+    settings: Rc<Settings>,
+    tasks: Tasks<Self>,
+    mesh: Rc<Mesh>,
+    authorizations: Rc<Authorizations>,
+    table: Rc<Table>,
+    ledger: Rc<Ledger>,
+    concealer: Rc<Concealer>,
+    /// The id of each domain's policy that was asked for, and its rules once they have come.
+    policies: RefCell<BTreeMap<DomainName, (u64, Vec<Rule>)>>,
+}
+
+impl Pce {
+    pub fn new(context: &Context, local: &LocalSegment) -> Rc<Self> {
+        Rc::new_cyclic(|this| Self {
+            domain: context.domain.clone(),
+            io: context.io.clone(),
+            settings: context.settings.clone(),
+            tasks: Tasks::new(&context.io, this),
+            mesh: context.mesh.clone(),
+            authorizations: context.authorizations.clone(),
+            table: context.table.clone(),
+            ledger: local.ledger.clone(),
+            concealer: local.concealer.clone(),
+            policies: RefCell::default(),
+        })
+    }
+
+    /// The query as it is put to other domains.
+    fn inquiry(&self, authorization: &VerifiedAuthorization, query: &Query) -> Inquiry {
+        let query = Query {
+            constraints: self.concealer.conceal_constraints(&query.constraints),
+            ..query.clone()
+        };
+        Inquiry { authorization: self.authorizations.signed(authorization), query }
+    }
+
+    /// Checks another domain's inquiry.
+    fn accept_inquiry(
+        &self,
+        Inquiry { authorization, query }: &Inquiry,
+    ) -> Result<std::rc::Rc<VerifiedAuthorization>, Error> {
+        let authorization = self.authorizations.accept(authorization)?;
+        authorization.check_ends(&query.from, &query.to)?;
+        self.ledger.check_own(&query.from, &query.to, &query.constraints, false)?;
+        self.ledger.network().check_kind(&query.to, &query.service)?;
+        Ok(authorization)
+    }
+
+    /// Another domain's reply, or none if it cannot take part. Bad input ends the whole search.
+    async fn ask(
+        &self,
+        domain: &DomainName,
+        call: Call,
+        deadline: Deadline,
+    ) -> Result<Option<Reply>, Error> {
+        match self.mesh.call_with_retry(domain, call, deadline, Duration::ZERO).await {
+            Ok(reply) => Ok(Some(reply)),
+            Err(Failure::Refused(error)) if error.code == Code::InvalidArgument => Err(error),
+            Err(failure) => {
+                tracing::info!(error = %failure.into_error(domain), "searching without {domain}");
+                Ok(None)
+            }
+        }
+    }
+}

@@ -1,0 +1,154 @@
+//! Settles a request's bandwidth, window and legs.
+
+use idc_model::{
+    Bandwidth, Code, Demand, Error, FoundPath, Path, Request, Timing, WidestPath, Window,
+};
+use idc_path::{Offer, SearchOptions};
+use idc_protocol::{Frozen, resolve};
+
+use crate::pce::{
+    Searcher,
+    refusal::{LEAST_BANDWIDTH, is_a_veto},
+    time::starts,
+};
+
+/// How often a search starts again because bookings changed under it.
+const MAX_ROUNDS: u32 = 20;
+
+/// What a plan is wanted for.
+#[derive(Clone, Copy)]
+pub enum Wish<'a> {
+    Request(&'a Request),
+    /// That bandwidth and window, which may have begun.
+    Exactly(Bandwidth, Window),
+}
+
+/// What is to be frozen.
+#[derive(Clone)]
+pub struct Plan {
+    /// The legs, with their cost.
+    pub offer: Offer,
+    pub bandwidth: Bandwidth,
+    pub window: Window,
+    pub proven_best: bool,
+    pub options: SearchOptions,
+}
+
+pub fn too_busy() -> Error {
+    Error::new(Code::Overloaded, "other bookings kept changing the answer: try again")
+}
+
+impl Searcher<'_> {
+    /// The plan for a request, or a refusal that says what would fit.
+    pub async fn plan(&mut self, wish: Wish<'_>) -> Result<Plan, Error> {
+        self.with_timeout(async |searcher| {
+            for _ in 0..MAX_ROUNDS {
+                let (fits, bandwidth, window) = searcher.choose(wish).await?;
+                match searcher.cheapest_in_both_layers(bandwidth, window).await {
+                    Err(error) if error.code == Code::NoPath && fits => {}
+                    Err(error) if error.code == Code::NoPath => {
+                        let error = Box::pin(searcher.blame_policy(error, wish)).await;
+                        return Err(searcher.add_hints(error, bandwidth, window).await);
+                    }
+                    planned => return planned,
+                }
+            }
+            Err(too_busy())
+        })
+        .await
+    }
+
+    /// Whether a choice that the request leaves open was found to fit, and the choice. If none
+    /// fits, it is the most modest one, whose refusal then names the obstacle.
+    pub async fn choose(&mut self, wish: Wish<'_>) -> Result<(bool, Bandwidth, Window), Error> {
+        let request = match wish {
+            Wish::Request(request) => request,
+            Wish::Exactly(bandwidth, window) => return Ok((false, bandwidth, window)),
+        };
+        let (window, duration) = resolve(request, self.pce.io.second())?;
+        self.check_kinds()?;
+        let bandwidth = match request.demand {
+            Demand::Bandwidth(bandwidth) => bandwidth,
+            Demand::LineRate => self.rate(Bandwidth::ZERO)?,
+            Demand::Volume { volume, most_bandwidth } => {
+                let least = volume.bandwidth_for(window.duration());
+                return Ok(match self.soonest(volume, most_bandwidth, window).await? {
+                    Some((bandwidth, window)) => (true, bandwidth, window),
+                    None => (false, least, window),
+                });
+            }
+        };
+        let Some(duration) = duration else { return Ok((false, bandwidth, window)) };
+        let earliest = self.earliest(bandwidth, duration, starts(window, duration)).await?;
+        let start = earliest.unwrap_or(window.start());
+        Ok((earliest.is_some(), bandwidth, Window::new(start, start + duration)?))
+    }
+
+    /// Answers "which way?".
+    pub async fn path(mut self, request: &Request) -> Result<FoundPath, Error> {
+        for _ in 0..MAX_ROUNDS {
+            let plan = self.plan(Wish::Request(request)).await?;
+            if let Some(path) = self.hops(&plan).await? {
+                return Ok(FoundPath {
+                    path,
+                    backups: Vec::new(),
+                    preempts: 0,
+                    bandwidth: plan.bandwidth,
+                    window: plan.window,
+                    trace: self.trace,
+                });
+            }
+        }
+        Err(too_busy())
+    }
+
+    /// Answers "how much?".
+    pub async fn widest(mut self, timing: Timing) -> Result<WidestPath, Error> {
+        let (window, None) = timing.resolve(self.pce.io.second())? else {
+            return Err(Error::invalid(
+                "the widest path is for one window: give an end or a duration, not both",
+            ));
+        };
+        self.check_kinds()?;
+        for _ in 0..MAX_ROUNDS {
+            let most = self
+                .with_timeout(async |searcher| {
+                    searcher.most_bandwidth(window, LEAST_BANDWIDTH, Bandwidth::MAX).await
+                })
+                .await?;
+            match (most, self.cheapest(most.unwrap_or(LEAST_BANDWIDTH), window).await) {
+                (Some(bandwidth), Ok(plan)) => {
+                    if let Some(path) = self.hops(&plan).await? {
+                        return Ok(WidestPath { bandwidth, path });
+                    }
+                }
+                (None, Err(error)) if error.code == Code::NoPath => {
+                    let error =
+                        self.blame_policy(error, Wish::Exactly(LEAST_BANDWIDTH, window)).await;
+                    return Err(self.add_hints(error, LEAST_BANDWIDTH, window).await);
+                }
+                (_, Err(error)) if error.code != Code::NoPath => return Err(error),
+                _ => {}
+            }
+        }
+        Err(too_busy())
+    }
+
+    /// Has each domain pick its hops and hold nothing. There are none if a leg has been taken since.
+    async fn hops(&self, plan: &Plan) -> Result<Option<Path>, Error> {
+        match self
+            .pce
+            .rehearse(
+                self.authorization,
+                self.circuit,
+                (plan, self.policy_bypass),
+                self.call_deadline(),
+            )
+            .await
+        {
+            Ok(Frozen::Granted { path, .. }) => Ok(Some(path)),
+            Err(error) if !is_a_veto(&error) => Err(error),
+            _ => Ok(None),
+        }
+    }
+}

@@ -1,0 +1,124 @@
+//! A live record, with what is known of it only in memory.
+
+use std::{rc::Rc, sync::Arc};
+
+use idc_model::{CrossConnect, Facing, Hop};
+use idc_protocol::{Contract, Record};
+
+use crate::{
+    reservation::timer_queue::Due,
+    runtime::{io::Deadline, sync::Notify},
+};
+
+/// The cross-connect from one of a domain's hops to the next, with no pseudowire.
+pub fn cross_connect(contract: &Contract, hops: &[Hop], inward: usize) -> CrossConnect {
+    let facing = |index: usize| match &hops[index] {
+        Hop { port, .. } if *port == contract.from || *port == contract.to => Facing::Edge,
+        _ if index == 0 || index + 1 == hops.len() => Facing::Border,
+        Hop { label: None, light: None, .. } => Facing::Mpls,
+        _ => Facing::Inside,
+    };
+    let sides = [inward, inward + 1];
+    let [inward, outward] = sides.map(|index| (hops[index].port.clone(), hops[index].label));
+    CrossConnect {
+        reservation: contract.id.clone(),
+        inward,
+        outward,
+        bandwidth: contract.bandwidth,
+        facing: sides.map(facing),
+        service: contract.service.clone(),
+        pseudowire: None,
+        light: sides.map(|index| hops[index].light.clone()),
+    }
+}
+
+/// What is known of a circuit's cross-connects in this domain.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SwitchState {
+    Down,
+    Up,
+    /// Some may be there, and some not.
+    Unsure,
+}
+
+/// A live record, with what is known of it only in memory.
+#[derive(Clone)]
+pub struct Entry {
+    pub record: Arc<Record>,
+    pub is_settled: bool,
+    /// The write that must be on disk before its switches change.
+    pub rests_on: u64,
+    pub switches: SwitchState,
+    /// While a task is configuring its switches: what makes that task try again at once.
+    pub switching: Option<Rc<Notify>>,
+    /// How often the switches have refused what is wanted.
+    pub refusals: u32,
+    /// How often one of them has returned, or its directives have changed. Each voids what was confirmed.
+    pub resets: u32,
+    /// Until when the cross-connects that it has left stay, for the traffic that is still on them.
+    pub lingers: Option<Deadline>,
+    pub due: Option<Due>,
+    /// For a draft, the version whose share it counts as its own.
+    pub credit: Option<Arc<Record>>,
+}
+
+impl Entry {
+    pub fn new(record: Arc<Record>, is_settled: bool) -> Self {
+        Self {
+            record,
+            is_settled,
+            rests_on: 0,
+            switches: SwitchState::Down,
+            switching: None,
+            refusals: 0,
+            resets: 0,
+            lingers: None,
+            due: None,
+            credit: None,
+        }
+    }
+
+    /// Whether it holds nothing. A finished circuit does until its switches have let go.
+    pub fn is_over(&self) -> bool {
+        self.record.is_finished() && self.switches == SwitchState::Down
+    }
+
+    /// Whether it has all that its shares are worked out from in common with another. That is quicker to tell.
+    pub fn has_the_terms_of(&self, other: &Self) -> bool {
+        let own = &*self.record;
+        let other_record = &*other.record;
+        let is_simple = |entry: &Self| {
+            entry.credit.is_none()
+                && entry.record.private.stale.is_empty()
+                && entry.record.circuit.problem.is_none()
+        };
+        is_simple(self)
+            && is_simple(other)
+            && (Arc::ptr_eq(&self.record, &other.record)
+                || ((
+                    own.contract.bandwidth,
+                    own.contract.window,
+                    &own.paths,
+                    &own.health,
+                    &own.private.tunings,
+                ) == (
+                    other_record.contract.bandwidth,
+                    other_record.contract.window,
+                    &other_record.paths,
+                    &other_record.health,
+                    &other_record.private.tunings,
+                ) && (own.stands() == other_record.stands() || own.is_untroubled())))
+    }
+
+    /// Has its switches brought in line again, whatever they have confirmed or are being told.
+    pub fn unsettle(&mut self) {
+        self.switches = SwitchState::Unsure;
+        self.resets = self.resets + 1;
+        self.switching.iter().for_each(|again| again.notify_waiters());
+    }
+
+    /// The record, to be changed and then stored.
+    pub fn edit(&mut self) -> &mut Record {
+        Arc::make_mut(&mut self.record)
+    }
+}

@@ -1,0 +1,8 @@
+//! What tasks run on: the executor, the clock, effects, and ways to wait for each other.
+
+pub mod background;
+pub mod executor;
+pub mod hook;
+pub mod io;
+pub mod sync;
+pub mod tasks;

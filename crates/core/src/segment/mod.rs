@@ -1,0 +1,3 @@
+//! A domain's part of each circuit.
+
+pub mod local;

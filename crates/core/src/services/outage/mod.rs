@@ -1,0 +1,249 @@
+//! What is out of service in this domain, and what that does to the reservations that cross it.
+
+pub mod commands;
+pub mod watch;
+
+use std::{
+    cell::RefCell,
+    collections::{BTreeMap, BTreeSet},
+    rc::Rc,
+    sync::Arc,
+    time::Duration,
+};
+
+use idc_model::{Cause, Hop, Outage, Place, PortName, ReservationId, Seconds, Timestamp, Window};
+use idc_protocol::Record;
+
+use crate::{
+    context::Context,
+    reservation::table::Table,
+    runtime::{
+        io::{Deadline, Io},
+        sync::Notify,
+    },
+    segment::local::{LocalSegment, ledger::Ledger},
+    services::{backlog::Backlog, repair::Repairs},
+};
+
+/// Each failure that comes soon after a repair doubles the hold-off, up to this many times.
+const MAX_DOUBLINGS: u32 = 6;
+
+/// What is out of service.
+pub struct Outages {
+    io: Rc<Io>,
+    table: Rc<Table>,
+    ledger: Rc<Ledger>,
+    backlog: Rc<Backlog>,
+    repairs: Rc<Repairs>,
+    /// Those that operators have entered, by id.
+    pub entered: RefCell<BTreeMap<String, Outage>>,
+    /// What switches and routers report as down, and since when.
+    pub reported: RefCell<BTreeMap<(Place, Cause), Timestamp>>,
+    repaired: RefCell<BTreeMap<Place, Repair>>,
+    /// All that is in force of those three.
+    pub by_place: RefCell<BTreeMap<Place, Vec<Outage>>>,
+    /// Until then the switches and routers may not have said what failed before a restart.
+    pub informed: Deadline,
+    /// Those with a path that only waits for room, channels, a domain or a switch.
+    pub waiting: RefCell<BTreeSet<ReservationId>>,
+    changed: Notify,
+}
+
+impl Outages {
+    pub fn new(
+        context: &Context,
+        local: &LocalSegment,
+        backlog: &Rc<Backlog>,
+        repairs: &Rc<Repairs>,
+        entered: Vec<Outage>,
+    ) -> Rc<Self> {
+        let entered =
+            entered.into_iter().map(|outage| (outage.id.clone().unwrap_or_default(), outage));
+        let hold_off = Duration::from_secs(context.settings.topology.hold_off.0);
+        Rc::new(Self {
+            io: context.io.clone(),
+            table: context.table.clone(),
+            ledger: local.ledger.clone(),
+            backlog: backlog.clone(),
+            repairs: repairs.clone(),
+            entered: RefCell::new(entered.collect()),
+            reported: RefCell::default(),
+            repaired: RefCell::default(),
+            by_place: RefCell::default(),
+            informed: context.io.after(hold_off),
+            waiting: RefCell::default(),
+            changed: Notify::default(),
+        })
+    }
+
+    pub fn is_out_now(&self, outage: &Outage) -> bool {
+        match outage.cause {
+            Cause::Planned => outage.window.contains(self.io.second()),
+            Cause::Operator | Cause::Switch | Cause::Ospf => true,
+            Cause::HoldOff => false,
+        }
+    }
+
+    /// Has a reservation reconsidered in a moment.
+    pub fn look_again(&self, id: ReservationId) {
+        let mut waiting = self.waiting.borrow_mut();
+        if waiting.is_empty() {
+            self.changed.notify_waiters();
+        }
+        waiting.insert(id);
+    }
+
+    /// The outages of those hops' ports and nodes.
+    pub fn on(&self, hops: &[Hop]) -> Vec<Outage> {
+        let by_place = self.by_place.borrow();
+        let ports = hops.iter().map(|hop| hop.port.as_str());
+        let nodes = hops
+            .iter()
+            .step_by(2)
+            .map(|hop| &hop.port.as_str()[..hop.port.as_str().len() - hop.port.port().len() - 1]);
+        ports.chain(nodes).filter_map(|place| by_place.get(place)).flatten().cloned().collect()
+    }
+
+    /// Every outage that is in force or to come, by its start.
+    pub fn all_outages(&self) -> Vec<Outage> {
+        let network = self.ledger.network();
+        let now = self.io.second();
+        let unnamed = |place: &Place, cause, start, end| {
+            let window = Window::new(start, end).ok()?;
+            Some(Outage {
+                id: None,
+                place: place.clone(),
+                window,
+                cause,
+                description: String::new(),
+            })
+        };
+        // A host may well be off until its circuit starts, and no other path leads to it.
+        let is_on_a_link = |place: &Place| {
+            place.as_str().parse().is_ok_and(|port| {
+                network.has_port(&port) && network.check_endpoint(&port, false).is_err()
+            })
+        };
+        let mut all: Vec<_> = self
+            .entered
+            .borrow()
+            .values()
+            .filter(|each| each.window.end() > now)
+            .cloned()
+            .collect();
+        for ((place, cause), since) in self.reported.borrow().iter() {
+            if *cause == Cause::Ospf || is_on_a_link(place) {
+                all.extend(unnamed(place, *cause, *since, Timestamp::NEVER));
+            }
+        }
+        for (place, repair) in
+            self.repaired.borrow().iter().filter(|(_, repair)| !self.io.is_past(repair.until))
+        {
+            let end = now + Seconds(self.io.left(repair.until).as_secs() + 1);
+            all.extend(unnamed(place, Cause::HoldOff, repair.at.min(now), end));
+        }
+        all.sort_by(|a, b| {
+            (a.window.start(), &a.place, a.cause).cmp(&(b.window.start(), &b.place, b.cause))
+        });
+        all
+    }
+
+    /// Puts in force what is out of service now, for searches and for what is assessed from here on.
+    pub fn index_outages(&self) {
+        let all = self.all_outages();
+        let mut by_place = BTreeMap::<_, Vec<_>>::new();
+        self.ledger.close_ports(&all);
+        all.into_iter()
+            .for_each(|outage| by_place.entry(outage.place.clone()).or_default().push(outage));
+        let is_over = |earlier: &Outage| {
+            let mut there = by_place.get(&earlier.place).into_iter().flatten();
+            !there.any(|outage| (outage.cause, &outage.id) == (earlier.cause, &earlier.id))
+        };
+        let has_eased = self.by_place.borrow().values().flatten().any(is_over);
+        self.by_place.replace(by_place);
+        self.changed.notify_waiters();
+        if has_eased {
+            self.repairs.retry_repairs();
+        }
+    }
+
+    /// Follows a change at those places.
+    pub fn follow_outages(&self, places: &[Place]) {
+        self.index_outages();
+        if !places.is_empty() {
+            self.reconsider_all(self.records_at(places));
+        }
+    }
+
+    fn records_at(&self, places: &[Place]) -> Vec<Arc<Record>> {
+        self.table.records_through(|port| places.iter().any(|place| place.contains(port)))
+    }
+
+    /// Has those that stand reconsidered: the circuits that are up first, since they may be losing traffic.
+    pub fn reconsider_all(&self, mut records: Vec<Arc<Record>>) {
+        records.retain(|record| record.stands());
+        records.sort_by_key(|record| !record.circuit.up);
+        let ids: Vec<_> = records.iter().map(|record| record.contract.id.clone()).collect();
+        self.reconsider_each(ids);
+    }
+
+    fn reconsider_each(&self, ids: Vec<ReservationId>) {
+        let table = self.table.clone();
+        self.backlog.add(ids, move |id| table.reconsider(id));
+    }
+
+    /// Takes a switch's word of one of its ports. It would say that a link that is not lit has failed.
+    pub fn hear_port(&self, port: PortName, is_up: bool) {
+        if self.ledger.network().link_on_demand(&port).is_none() {
+            self.note_port(port, is_up);
+        }
+    }
+
+    /// Takes a port as failed, or as working again.
+    pub fn note_port(&self, port: PortName, is_up: bool) {
+        let network = self.ledger.network();
+        let is_on_a_link = network.has_port(&port) && network.check_endpoint(&port, false).is_err();
+        let key = (Place::from(port), Cause::Switch);
+        if self.reported.borrow().contains_key(&key) != is_up {
+            return;
+        } else if is_up {
+            self.reported.borrow_mut().remove(&key);
+        } else {
+            self.reported.borrow_mut().insert(key.clone(), self.io.second());
+        }
+        if is_on_a_link {
+            is_up.then(|| self.note_repair(&key.0));
+            self.follow_outages(&[key.0]);
+        }
+    }
+
+    /// Starts a place's hold-off, which is the longer the more it has flapped.
+    pub fn note_repair(&self, place: &Place) {
+        let mut repaired = self.repaired.borrow_mut();
+        let earlier = repaired.get(place).filter(|earlier| !self.io.is_past(earlier.remembered));
+        let flaps = earlier.map_or(0, |earlier| MAX_DOUBLINGS.min(earlier.flaps + 1));
+        let hold_off = Duration::from_secs(self.ledger.network().topology().hold_off.0)
+            .saturating_mul(1 << flaps);
+        let until = self.io.after(hold_off);
+        let remembered = self.io.after(hold_off.saturating_mul(4));
+        repaired.insert(place.clone(), Repair { at: self.io.second(), until, remembered, flaps });
+    }
+
+    pub fn note_gone(&self, ports: impl Iterator<Item = PortName>) {
+        let mut reported = self.reported.borrow_mut();
+        for port in ports {
+            reported.entry((port.into(), Cause::Ospf)).or_insert(self.io.second());
+        }
+    }
+}
+
+/// A place that has failed, and works again.
+#[derive(Clone, Copy)]
+struct Repair {
+    at: Timestamp,
+    /// The end of its hold-off.
+    until: Deadline,
+    /// Until then another failure counts as flapping.
+    remembered: Deadline,
+    flaps: u32,
+}

@@ -1,0 +1,467 @@
+//! Neighbours compare what they have in common when they connect, and a restored domain with all.
+//!
+//! Any domain follows another's cancel. Only one that was restored takes another's word for a
+//! booking, since that word comes without an authorization. What cannot be mended is reported.
+
+use std::{
+    cell::RefCell,
+    collections::{BTreeMap, BTreeSet},
+    ops::ControlFlow,
+    rc::Rc,
+    sync::Arc,
+    time::Duration,
+};
+
+use futures_util::future::join_all;
+use idc_model::{Code, DomainName, Error, ReservationId, State};
+use idc_protocol::{Call, Change, Document, Ending, Phase, Record, Reply};
+
+use crate::{
+    context::Context,
+    journal::{Journals, asked::Asked, audit::Asker},
+    mesh::{
+        Mesh,
+        authorization::Authorizations,
+        calls::{CALL_TIMEOUT, Failure},
+    },
+    reservation::table::Table,
+    runtime::{io::Io, tasks::Tasks},
+    segment::local::{
+        LocalSegment,
+        conceal::Concealer,
+        ledger::Ledger,
+        reports::Reports,
+        shares::{holds_of, shares_of},
+        strays::Strays,
+    },
+    services::repair::Repairs,
+    transaction::{
+        Transaction, ending::Endings, home::Home, preemption::Preemption, revision::Revisions,
+    },
+};
+
+const PAGE: usize = 5000;
+/// The most differences that one comparison looks into.
+const MAX_DIFFERENCES: usize = 1_000_000;
+const AT_ONCE: usize = 64;
+/// A difference is reported once it has outlasted any booking that was under way.
+const SECOND_LOOK: Duration = Duration::from_secs(30);
+/// A restored domain may need another domain's cancel to make room for this one's booking.
+const SECOND_TRY: Duration = Duration::from_secs(2);
+
+/// What two domains' records of a reservation have in common while they agree.
+fn mark(record: &Record) -> u64 {
+    let signature = record.token.iter().flat_map(|token| token.expose().bytes().rev().take(16));
+    let parts =
+        [record.attempt, record.revision.version].into_iter().chain(signature.map(u64::from));
+    parts
+        .fold(0, |hash: u64, part| (hash.rotate_left(5) ^ part).wrapping_mul(0x517c_c1b7_2722_0a95))
+}
+
+/// Compares this domain's records with another's.
+pub struct Reconciler {
+    domain: DomainName,
+    io: Rc<Io>,
+    tasks: Tasks<Self>,
+    journals: Rc<Journals>,
+    mesh: Rc<Mesh>,
+    authorizations: Rc<Authorizations>,
+    table: Rc<Table>,
+    ledger: Rc<Ledger>,
+    concealer: Rc<Concealer>,
+    strays: Rc<Strays>,
+    reports: Rc<Reports>,
+    endings: Rc<Endings>,
+    revisions: Rc<Revisions>,
+    home: Rc<Home>,
+    preemption: Rc<Preemption>,
+    repairs: Rc<Repairs>,
+    /// The domains that ledgers are being compared with.
+    pub comparing: RefCell<BTreeSet<DomainName>>,
+}
+
+impl Reconciler {
+    pub fn new(
+        context: &Context,
+        local: &LocalSegment,
+        transaction: &Transaction,
+        repairs: &Rc<Repairs>,
+    ) -> Rc<Self> {
+        Rc::new_cyclic(|this| Self {
+            domain: context.domain.clone(),
+            io: context.io.clone(),
+            tasks: Tasks::new(&context.io, this),
+            journals: context.journals.clone(),
+            mesh: context.mesh.clone(),
+            authorizations: context.authorizations.clone(),
+            table: context.table.clone(),
+            ledger: local.ledger.clone(),
+            concealer: local.concealer.clone(),
+            strays: local.strays.clone(),
+            reports: local.reports.clone(),
+            endings: transaction.endings.clone(),
+            revisions: transaction.revisions.clone(),
+            home: transaction.home.clone(),
+            preemption: transaction.preemption.clone(),
+            repairs: repairs.clone(),
+            comparing: RefCell::default(),
+        })
+    }
+
+    /// The marks of up to `limit` reservations that `other` should have too.
+    async fn marks(
+        &self,
+        other: &DomainName,
+        after: Option<ReservationId>,
+        limit: usize,
+    ) -> Vec<(ReservationId, u64)> {
+        let mut marks = Vec::new();
+        let visit = |record: Arc<Record>| {
+            if record.stands() && record.concerns(other) {
+                marks.push((record.contract.id.clone(), mark(&record)));
+            }
+            if marks.len() < limit { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        };
+        self.table.scan(&self.io, after, visit).await;
+        marks
+    }
+
+    async fn digest(&self, other: &DomainName) -> u64 {
+        let marks = self.marks(other, None, usize::MAX).await;
+        marks.iter().fold(0, |sum, (_, mark)| sum.wrapping_add(*mark))
+    }
+
+    pub async fn serve_compare(
+        &self,
+        caller: &DomainName,
+        digest: u64,
+        after: Option<ReservationId>,
+    ) -> Reply {
+        if after.is_none() && digest == self.digest(caller).await {
+            return Reply::Done;
+        }
+        Reply::Marks(self.marks(caller, after, PAGE).await)
+    }
+
+    pub async fn serve_recall(
+        &self,
+        caller: &DomainName,
+        id: &ReservationId,
+    ) -> Result<Reply, Error> {
+        match self.table.find(id).await {
+            Some(record) if record.concerns(caller) => {
+                Ok(Reply::Record(self.concealer.conceal_record(record)))
+            }
+            // The caller may have been on an earlier path, and must learn that it can let go.
+            Some(record) if record.revision.version > 0 => {
+                Ok(Reply::Marks(vec![(id.clone(), record.latest_number())]))
+            }
+            _ => Err(Error::new(Code::NotFound, format!("{} has no record of {id}", self.domain))),
+        }
+    }
+
+    /// Compares with a neighbour that has connected, unless that is under way.
+    pub fn compare_soon(&self, other: DomainName) {
+        if self.comparing.borrow_mut().insert(other.clone()) {
+            self.tasks.spawn(async move |this| {
+                this.compare(&other, false).await;
+                this.comparing.borrow_mut().remove(&other);
+            });
+        }
+    }
+
+    /// Learns from every member what has happened since the export that the store was restored from.
+    pub async fn catch_up(&self) {
+        let members: Vec<_> = self.mesh.trust().members.keys().cloned().collect();
+        self.comparing.borrow_mut().extend(members.iter().cloned());
+        join_all(members.iter().map(async |other| {
+            loop {
+                while !self.mesh.reaches(other) {
+                    self.mesh.changed.notified().await;
+                }
+                if self.compare(other, true).await.is_some() {
+                    break;
+                }
+                self.io.sleep(SECOND_TRY).await;
+            }
+            self.comparing.borrow_mut().remove(other);
+        }))
+        .await;
+        self.io.write(Change::Set(Document::Restored, None));
+    }
+
+    /// Gives nothing if the other domain stopped answering.
+    async fn compare(&self, other: &DomainName, is_restored: bool) -> Option<()> {
+        let mut differing = self.differences(other).await?;
+        if is_restored {
+            differing.extend(self.coordinated_with(other).await);
+            let mut seen = BTreeSet::new();
+            differing.retain(|id| seen.insert(id.clone()));
+        }
+        for is_last in [false, true] {
+            let mut left = Vec::new();
+            for ids in differing.chunks(AT_ONCE) {
+                let looks =
+                    join_all(ids.iter().map(|id| self.look_into(other, id, is_restored))).await;
+                for (id, look) in ids.iter().zip(looks) {
+                    left.extend(look?.err().map(|why| (id.clone(), why)));
+                }
+            }
+            if is_last {
+                left.iter().for_each(|(id, why)| self.report(other, id, Err(why)));
+            } else if !left.is_empty() {
+                self.io.sleep(if is_restored { SECOND_TRY } else { SECOND_LOOK }).await;
+            }
+            differing = left.into_iter().map(|(id, _)| id).collect();
+        }
+        Some(())
+    }
+
+    /// The common reservations that one of the two coordinates. Their marks say nothing of signals
+    /// and reports, so a restored domain must ask for each.
+    async fn coordinated_with(&self, other: &DomainName) -> Vec<ReservationId> {
+        let if_common = |record: Arc<Record>| {
+            let is_common = record.is_coordinated_by(other)
+                || (record.is_coordinated_by(&self.domain) && record.concerns(other));
+            (record.stands() && is_common).then(|| record.contract.id.clone())
+        };
+        self.table.collect(&self.io, if_common).await
+    }
+
+    /// The reservations that the two differ on, first those that this domain has.
+    async fn differences(&self, other: &DomainName) -> Option<Vec<ReservationId>> {
+        let mut theirs = BTreeMap::new();
+        let digest = self.digest(other).await;
+        while theirs.len() < MAX_DIFFERENCES {
+            let after = theirs.keys().next_back().cloned();
+            let count = theirs.len();
+            let deadline = self.io.after(CALL_TIMEOUT);
+            match self
+                .mesh
+                .call_with_retry(other, Call::Compare { digest, after }, deadline, CALL_TIMEOUT)
+                .await
+            {
+                Ok(Reply::Marks(marks)) => theirs.extend(marks),
+                Ok(_) | Err(Failure::Refused(Error { code: Code::InvalidArgument, .. })) => {
+                    return Some(Vec::new());
+                }
+                Err(_) => return None,
+            }
+            if theirs.len() < count + PAGE {
+                break;
+            }
+        }
+        let own = self.marks(other, None, usize::MAX).await.into_iter();
+        let mut ids: Vec<_> =
+            own.filter(|(id, mark)| theirs.remove(id) != Some(*mark)).map(|(id, _)| id).collect();
+        ids.extend(theirs.into_keys());
+        Some(ids)
+    }
+
+    /// Mends one difference, or says why it remains.
+    async fn look_into(
+        &self,
+        other: &DomainName,
+        id: &ReservationId,
+        is_restored: bool,
+    ) -> Option<Result<(), String>> {
+        let before = self.table.live(id);
+        let theirs = match self
+            .mesh
+            .call(other, Call::Recall(id.clone()), self.io.after(CALL_TIMEOUT))
+            .await
+        {
+            Ok(Reply::Record(record)) if record.contract.id == *id && record.concerns(other) => {
+                Some(record)
+            }
+            Ok(Reply::Marks(marks)) if self.let_go_if_moved(other, id, &marks) => {
+                return Some(Ok(()));
+            }
+            Ok(_) | Err(Failure::Refused(Error { code: Code::NotFound, .. })) => None,
+            Err(_) => return None,
+        };
+        let own = self.table.find(id).await;
+        let standing = own.clone().filter(|own| !own.is_finished() && own.concerns(other));
+        let Some(theirs) = theirs else {
+            return Some(standing.map_or(Ok(()), |_| Err(format!("{other} has no record of it"))));
+        };
+        let is_behind = own.as_ref().is_none_or(|own| {
+            let progress = |record: &Record| (record.attempt, record.revision.version);
+            progress(own) < progress(&theirs) || own.lease().is_some() || own.has_lapsed()
+        });
+        if is_restored
+            && theirs.stands()
+            && (theirs.is_coordinated_by(other) || theirs.is_coordinated_by(&self.domain))
+        {
+            self.preemption.resume_preemption(&theirs);
+        }
+        Some(match (&theirs.phase, standing) {
+            (Phase::Finished { ending, .. }, Some(own)) if own.attempt == theirs.attempt => {
+                let is_final = match ending {
+                    Ending::Cancelled | Ending::Preempted(_) => true,
+                    Ending::Ended => is_behind,
+                    _ => theirs.is_coordinated_by(other),
+                };
+                if is_final {
+                    self.endings.finish_everywhere(&own, ending.clone());
+                    self.report(other, id, Ok(format!("{}, as it is in {other}", theirs.state())));
+                }
+                Ok(())
+            }
+            (Phase::Finished { .. }, Some(own))
+                if own.attempt < theirs.attempt && theirs.is_coordinated_by(other) =>
+            {
+                self.endings.finish(id, own.attempt, Ending::Withdrawn);
+                self.report(other, id, Ok(format!("a later try is {} in {other}", theirs.state())));
+                Ok(())
+            }
+            (Phase::Committed, _)
+                if own.as_ref().is_some_and(|own| own.state() == State::Cancelled) =>
+            {
+                Ok(())
+            }
+            (Phase::Committed, _)
+                if is_behind && theirs.contract.window.end() > self.io.second() =>
+            {
+                if is_restored {
+                    self.mend(other, own, theirs)
+                } else {
+                    Err(format!("{other} has it booked in a way that this domain has no record of"))
+                }
+            }
+            // A home that is off the path has only a mirror. One that came meanwhile may be later.
+            (Phase::Committed, Some(own)) if is_restored && !own.crosses(&self.domain) => {
+                if theirs.is_coordinated_by(other) && before == Some(own) {
+                    self.home.mirror(other, theirs, true).await.ok();
+                }
+                Ok(())
+            }
+            (Phase::Committed, Some(own)) if is_restored => {
+                self.refresh(&own, &theirs);
+                Ok(())
+            }
+            _ => Ok(()),
+        })
+    }
+
+    /// Takes on what changes within a version: the token, the signal and the reports.
+    ///
+    /// This domain's own later report is among them, since it can take back only what it knows of.
+    fn refresh(&self, own: &Record, theirs: &Record) {
+        let id = &own.contract.id;
+        if let Some(token) =
+            theirs.token.clone().filter(|token| self.authorizations.is_later_token(own, token))
+        {
+            self.table.update(id, |entry| entry.edit().token = Some(token));
+        }
+        if own.attempt != theirs.attempt {
+            return;
+        } else if own.circuit.serial < theirs.circuit.serial {
+            self.table.update(id, |entry| {
+                let circuit = &mut entry.edit().circuit;
+                circuit.signal = theirs.circuit.signal;
+                circuit.serial = theirs.circuit.serial;
+            });
+        }
+        self.reports.take_reports(id, own.attempt, theirs.health.reports.clone());
+        if own.is_coordinated_by(&self.domain)
+            && let Some(record) = self.table.standing(id, own.attempt)
+        {
+            self.repairs.tend_if_changed(None, &record);
+        }
+    }
+
+    /// Frees what a reservation holds here if it has since moved off this domain, and says so.
+    fn let_go_if_moved(
+        &self,
+        other: &DomainName,
+        id: &ReservationId,
+        marks: &[(ReservationId, u64)],
+    ) -> bool {
+        let own = self.table.live(id).filter(|own| {
+            own.stands()
+                && own.concerns(other)
+                && own.has_moved_on(marks)
+                // These two have a part in every version, and a draft is bringing the circuit back.
+                && !own.is_coordinated_by(&self.domain)
+                && *own.contract.owner.domain() != self.domain
+                && self.table.live(&id.draft()).is_none()
+        });
+        let Some(own) = own else { return false };
+        self.endings.finish(id, own.attempt, Ending::Moved);
+        self.report(other, id, Ok(format!("it has moved off this domain, as {other} says")));
+        true
+    }
+
+    /// Takes on a booking that was made or changed after the export.
+    fn mend(
+        &self,
+        other: &DomainName,
+        own: Option<Arc<Record>>,
+        theirs: Arc<Record>,
+    ) -> Result<(), String> {
+        let contract = &theirs.contract;
+        let mut new = Record::clone(&theirs);
+        let is_another = |own: &Arc<Record>| {
+            (&own.contract.owner, &own.contract.from) != (&contract.owner, &contract.from)
+        };
+        if !theirs.concerns(&self.domain)
+            || own.iter().any(is_another)
+            || self.endings.is_buried(contract, theirs.attempt, &theirs.domains())
+            || self.table.live(&contract.id).is_some_and(|live| !live.is_shown())
+        {
+            return Err(format!("{other} has a record of it that cannot be trusted"));
+        }
+        // The export may have the hops that this domain hides: in a freeze, an earlier version or a draft.
+        let draft = self.table.live(&contract.id.draft());
+        let draft = draft.filter(|draft| draft.attempt <= theirs.revision.version);
+        let own = own.filter(|own| own.attempt == theirs.attempt && !own.private.is_provisional);
+        let known: Vec<_> = draft.iter().chain(&own).map(Arc::as_ref).collect();
+        new.paths = self.concealer.restore_paths(&theirs.paths, &known).unwrap_or(new.paths);
+        // What it holds already needs no room, though the topology may have lost it since.
+        let held: Vec<_> = known.into_iter().filter(|each| !each.is_finished()).collect();
+        let is_held = !held.is_empty() && self.revisions.is_covered(&new, &held);
+        if let Some(draft) = &draft {
+            self.endings.finish(&draft.contract.id, draft.attempt, Ending::Withdrawn);
+        }
+        let what = Asked::holding("", contract).request;
+        if new.hops_in(&self.domain).any(|hop| hop.loose) {
+            return Err(format!(
+                "{other} has it booked ({what}), but not the hops that this domain hides"
+            ));
+        } else if !is_held && let Some(reason) = self.lack_of_room(&new) {
+            return Err(format!("{other} has it booked ({what}), but {reason}"));
+        }
+        self.revisions.take_over(new);
+        self.report(other, &contract.id, Ok(format!("learnt from {other}: {what}")));
+        Ok(())
+    }
+
+    fn report(&self, other: &DomainName, id: &ReservationId, outcome: Result<String, &String>) {
+        match &outcome {
+            Ok(mended) => tracing::info!(reservation = %id, "the ledgers differed: {mended}"),
+            Err(why) => {
+                tracing::warn!(reservation = %id, "the ledgers differ, and cannot be mended: {why}")
+            }
+        }
+        let outcome = outcome.map_err(|why| Error::new(Code::Conflict, why.clone()));
+        let outcome = outcome.as_ref().cloned();
+        self.journals.audit(Asker::peer(other, None), Asked::about("compare", id), outcome);
+    }
+
+    /// Why a record's paths could not be held in place of what it holds, policy aside.
+    pub fn lack_of_room(&self, record: &Record) -> Option<String> {
+        let (network, calendars) = self.ledger.snapshot_without([&record.contract.id]);
+        let mut calendars = Arc::unwrap_or_clone(calendars);
+        self.strays.found.borrow().release_for(record, &network, &mut calendars);
+        self.ledger.holds.borrow().pending_holds().iter().for_each(|hold| calendars.book(hold));
+        let holds = holds_of(record, &network, &shares_of(record, &self.domain, None));
+        let has_labels = holds.iter().all(|hold| calendars.has_labels_for(hold));
+        holds.iter().for_each(|hold| calendars.book(hold));
+        let misfit =
+            record.judge(&self.domain, |_, hops, window| network.misfit(&calendars, hops, window));
+        misfit.or_else(|| {
+            (!has_labels).then(|| "another circuit has its VLAN, channel or port".into())
+        })
+    }
+}

@@ -1,0 +1,256 @@
+//! The coordinator's side of a booking: search, freeze, and commit if that is asked.
+
+pub mod commit;
+pub mod parts;
+pub mod tentative;
+
+use std::{rc::Rc, sync::Arc, time::Duration};
+
+use idc_model::{Circuit, Code, DomainName, Error, ReservationId};
+use idc_path::SearchOptions;
+use idc_protocol::{Frozen, Notification, Record};
+
+use crate::{
+    context::Context,
+    mesh::authorization::VerifiedAuthorization,
+    pce::{
+        Pce, Searcher,
+        diverse::{Found, Planner},
+        plan::{Plan, Wish},
+    },
+    reservation::{
+        entry::Entry,
+        layout,
+        table::{Follower, Table},
+    },
+    runtime::{
+        io::{Deadline, Io},
+        tasks::Tasks,
+    },
+    segment::local::{LocalSegment, conceal::Concealer},
+    transaction::{
+        coordinator::parts::Part,
+        ending::{Endings, expired},
+        home::Home,
+        order::Order,
+        outbox::Outbox,
+        participant::{Participant, RESERVE_LEASE},
+        preemption::Preemption,
+        three_way::Handshakes,
+    },
+};
+
+/// How often a freeze may be lost on its way before the request fails.
+const MAX_LOSSES: u32 = 2;
+/// The longest pause before another try, in microseconds.
+const MAX_PAUSE: u64 = 50_000;
+
+/// Books the circuits that start in this domain.
+pub struct Coordinator {
+    domain: DomainName,
+    io: Rc<Io>,
+    tasks: Tasks<Self>,
+    table: Rc<Table>,
+    concealer: Rc<Concealer>,
+    pce: Rc<Pce>,
+    outbox: Rc<Outbox>,
+    endings: Rc<Endings>,
+    home: Rc<Home>,
+    preemption: Rc<Preemption>,
+    participant: Rc<Participant>,
+    handshakes: Rc<Handshakes>,
+}
+
+impl Coordinator {
+    pub fn new(
+        context: &Context,
+        local: &LocalSegment,
+        pce: &Rc<Pce>,
+        outbox: &Rc<Outbox>,
+        endings: &Rc<Endings>,
+        home: &Rc<Home>,
+        preemption: &Rc<Preemption>,
+        participant: &Rc<Participant>,
+        handshakes: &Rc<Handshakes>,
+    ) -> Rc<Self> {
+        Rc::new_cyclic(|this| Self {
+            domain: context.domain.clone(),
+            io: context.io.clone(),
+            tasks: Tasks::new(&context.io, this),
+            table: context.table.clone(),
+            concealer: local.concealer.clone(),
+            pce: pce.clone(),
+            outbox: outbox.clone(),
+            endings: endings.clone(),
+            home: home.clone(),
+            preemption: preemption.clone(),
+            participant: participant.clone(),
+            handshakes: handshakes.clone(),
+        })
+    }
+
+    /// Books a circuit that starts in this domain.
+    pub async fn book(&self, order: Order<'_>, deadline: Deadline) -> Result<Arc<Record>, Error> {
+        let id = order
+            .authorization
+            .claims
+            .reservation
+            .as_ref()
+            .filter(|id| !id.is_draft() && !id.is_group())
+            .ok_or_else(|| Error::invalid("the ticket is not for a new reservation"))?;
+        let _guard = self.table.locks.lock(id).await;
+        if let Some(record) = self.home.earlier_request(id, order.fingerprint).await? {
+            return Ok(record);
+        }
+        let timeout = self.io.after(self.io.left(deadline) * 3 / 4);
+        let frozen = match self.earlier_tentative_freeze(id, &order)? {
+            Some(record) => Ok(record),
+            None => match Box::pin(self.handshakes.shake_hands(id, &order, timeout)).await {
+                Ok(None) => self.search_and_freeze(id, &order, timeout).await,
+                Ok(Some(booked)) => return Ok(booked),
+                Err(error) => Err(error),
+            },
+        };
+        let booked = match frozen {
+            Ok(record) => match order.hold {
+                None => self.commit(record, deadline).await,
+                Some(_) if order.is_tentative => {
+                    self.renew_in_time(&record);
+                    Ok(record)
+                }
+                Some(hold) if !record.is_shown() => {
+                    self.hold(record, Duration::from_secs(hold.0), deadline).await
+                }
+                Some(_) => Ok(record),
+            },
+            refused => refused,
+        };
+        if booked.is_err() {
+            self.outbox.told(id, deadline).await;
+        }
+        booked
+    }
+
+    async fn search_and_freeze(
+        &self,
+        id: &ReservationId,
+        order: &Order<'_>,
+        deadline: Deadline,
+    ) -> Result<Arc<Record>, Error> {
+        let Order { authorization, request, .. } = *order;
+        let hold = order.hold.filter(|_| !order.is_tentative);
+        let created = self.io.now().wall;
+        let options = SearchOptions { asked: Some(created.second()), ..SearchOptions::default() };
+        let contract = |plan: &Plan| order.contract(id, (plan.bandwidth, plan.window), created);
+        let draft = async |_| {
+            let circuit = request.circuit.clone();
+            let wish = Wish::Request(request);
+            let planner =
+                || Planner::new(&self.pce, authorization, &circuit, options.clone(), deadline);
+            let parts = |paths: Vec<Found>| {
+                self.fresh_parts(authorization, &contract(&paths[0].plan), paths)
+            };
+            if circuit.service.resilience != Default::default() {
+                return planner().request(wish).await.map(parts);
+            }
+            let mut searcher = Searcher::new(&self.pce, authorization, &circuit, false, deadline)
+                .with_options(options.clone());
+            let plan = match searcher.plan(wish).await {
+                Ok(plan) => plan,
+                Err(refusal) => {
+                    return Box::pin(planner().with_detours(wish, refusal)).await.map(parts);
+                }
+            };
+            let mut freeze = self.pce.blank_freeze(authorization, &circuit, &plan, id.clone());
+            freeze.contract = contract(&plan);
+            freeze.lease = Some(hold.map_or(RESERVE_LEASE, |hold| Duration::from_secs(hold.0)));
+            freeze.at_once = hold.is_none();
+            Ok(vec![Part { freeze, circuit }])
+        };
+        let frozen = self.keep_freezing(authorization, id, deadline, draft).await?;
+        if !frozen.is_frozen_in_parts() {
+            return Ok(frozen);
+        }
+        // The first part may have had its ends narrowed to those of the others.
+        let asked =
+            Some(Arc::new(Circuit { service: Default::default(), ..request.circuit.clone() }));
+        let complete = |entry: &mut Entry| {
+            entry.edit().private.circuit = asked;
+            layout::make_way_for_detours(entry.edit());
+        };
+        self.table.update(id, complete).ok_or_else(|| expired(id))
+    }
+
+    /// Tries freezes until one is granted. `draft` makes each, and is told once a path has failed.
+    pub async fn keep_freezing(
+        &self,
+        authorization: &VerifiedAuthorization,
+        id: &ReservationId,
+        deadline: Deadline,
+        draft: impl AsyncFn(bool) -> Result<Vec<Part>, Error>,
+    ) -> Result<Arc<Record>, Error> {
+        let mut has_failed = false;
+        let mut losses = 0;
+        let mut pause = 0;
+        while !self.io.is_past(deadline) {
+            // What an earlier try still holds must not pass for another's booking.
+            self.outbox.told(id, deadline).await;
+            let parts = draft(has_failed).await?;
+            parts
+                .iter()
+                .try_for_each(|part| authorization.check_contract(&part.freeze.contract))?;
+            let attempt = self.io.next_number();
+            let frozen = self.freeze_parts(authorization, parts, attempt, deadline).await;
+            has_failed |= frozen != Ok(Frozen::Contended);
+            match frozen {
+                Ok(Frozen::Granted { .. }) => {
+                    return self.table.standing(id, attempt).ok_or_else(|| expired(id));
+                }
+                Ok(Frozen::Stale) if pause == 0 => {}
+                Ok(Frozen::Stale | Frozen::Contended) => {
+                    self.io.sleep(Duration::from_micros(self.io.random_below(pause + 1000))).await;
+                }
+                Err(error) if error.code == Code::PeerUnavailable && losses < MAX_LOSSES => {
+                    losses += 1
+                }
+                Err(error) => return Err(error),
+            }
+            pause = (2 * pause + 500).min(MAX_PAUSE);
+        }
+        Err(Error::new(
+            Code::Overloaded,
+            format!("other requests kept taking the path of {id}: try again"),
+        ))
+    }
+
+    /// Freezes `parts` as the draft of a record's next version.
+    ///
+    /// Once it is committed, the caller must decide on it before awaiting anything, so that the two are one write.
+    pub async fn freeze_draft(
+        &self,
+        authorization: &VerifiedAuthorization,
+        record: &Record,
+        parts: impl AsyncFn(bool) -> Result<Vec<Part>, Error>,
+        deadline: Deadline,
+    ) -> Result<Arc<Record>, Error> {
+        // Each domain must have the version that this one builds on.
+        self.outbox.told(&record.contract.id, deadline).await;
+        let based = async |has_failed| {
+            let mut parts = parts(has_failed).await?;
+            parts.iter_mut().for_each(|part| part.freeze.base = record.revision.version);
+            Ok(parts)
+        };
+        self.keep_freezing(authorization, &record.contract.id.draft(), deadline, based).await
+    }
+}
+
+impl Follower for Coordinator {
+    /// A home that is off the path has only the coordinator's copies.
+    fn stored(&self, record: &Arc<Record>) {
+        let home = record.contract.owner.domain();
+        if record.is_coordinated_by(&self.domain) && !record.crosses(home) {
+            let mirror = Notification::Mirror(self.concealer.conceal_record(record.clone()));
+            self.outbox.dispatch_entry(self.outbox.store_entry(home, mirror));
+        }
+    }
+}

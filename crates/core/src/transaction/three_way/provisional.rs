@@ -1,0 +1,231 @@
+//! A domain's provisional reservation: booked on a handshake's way back, and then narrowed to the source's choice or undone.
+
+use std::{sync::Arc, time::Duration};
+
+use idc_model::{Code, DomainName, Error, Hop, LabelSet, Path, ReservationId, Token};
+use idc_protocol::{
+    Call, CircuitState, Contract, Ending, Handshake, Health, Instant, PathRole, Phase, Private,
+    ProvisionalReservation, Record, ReservedPath, Revision, Tail,
+};
+
+use crate::{
+    journal::{asked::Asked, audit::Asker},
+    mesh::{
+        authorization::VerifiedAuthorization,
+        calls::{CALL_TIMEOUT, Failure, GRACE},
+    },
+    reservation::entry::Entry,
+    runtime::io::Deadline,
+    transaction::{
+        channels::shed_transponders,
+        three_way::{Handshakes, probe::lost_the_race},
+    },
+};
+
+/// A provisional reservation that has heard nothing asks its source after a pause that doubles, from the first to the second.
+/// From the first on it counts as settled, so that other requests go round it and do not wait.
+const PAUSES: [Duration; 2] = [Duration::from_secs(1), Duration::from_secs(30)];
+
+/// The record of a try that is booked with those paths.
+pub fn record_of(
+    probe: &Handshake,
+    paths: Vec<ReservedPath>,
+    token: Token,
+    private: Private,
+) -> Record {
+    Record {
+        contract: probe.contract.clone(),
+        attempt: probe.attempt,
+        paths,
+        health: Health::default(),
+        phase: Phase::Committed,
+        token: Some(token),
+        circuit: CircuitState::default(),
+        revision: Revision::default(),
+        private,
+    }
+}
+
+impl Handshakes {
+    /// Books this domain's part of each tail, and gives the tails that then start here.
+    pub async fn reserve_provisionally(
+        &self,
+        caller: &DomainName,
+        authorization: &VerifiedAuthorization,
+        probe: &Handshake,
+        (last, token): (u32, Token),
+        mut tails: Vec<Tail>,
+    ) -> Result<ProvisionalReservation, Error> {
+        let contract = &probe.contract;
+        let id = &probe.contract.id;
+        let attempt = probe.attempt;
+        self.participant.check_not_over(id, attempt).await?;
+        let roles = probe.roles(last);
+        let earlier = self.table.live(id);
+        let is_own = |earlier: &Record| {
+            let has_the_roles =
+                earlier.paths.iter().map(|path| &path.role).eq(roles.iter().map(|(_, role)| role));
+            (earlier.attempt, &earlier.contract) == (attempt, contract)
+                && earlier.private.is_provisional
+                && earlier.stands()
+                && has_the_roles
+        };
+        if earlier.as_ref().is_some_and(|earlier| !is_own(earlier))
+            || self.endings.is_buried(contract, attempt, probe.domains_of(last))
+        {
+            return Err(lost_the_race(&self.domain));
+        }
+        // The paths that go other ways, and the hops before this domain, are known by their ends alone.
+        let [from, to] = [&contract.from, &contract.to].map(|end| Hop::loose(end.clone()));
+        let blank = |(_, role): &(_, PathRole)| ReservedPath {
+            route: Path { hops: vec![from.clone(), to.clone()], ..Path::default() },
+            role: role.clone(),
+        };
+        let mut paths = earlier
+            .as_ref()
+            .map_or_else(|| roles.iter().map(blank).collect(), |earlier| earlier.paths.clone());
+        let mut end = None;
+        for ((index, _), path) in roles.iter().zip(&mut paths) {
+            let Some(tail) = tails.iter_mut().find(|tail| tail.candidate == *index) else {
+                continue;
+            };
+            let mut seized = self.seize(authorization, probe, *index, &tail.entry)?;
+            tail.path.hops.splice(..0, seized.hops.iter().cloned());
+            // All paths end in the same transponders, and the working path's has the extras.
+            if let Some(own) = seized.hops.last_mut().filter(|hop| hop.port == contract.to) {
+                *own = end.get_or_insert_with(|| own.clone()).clone();
+            }
+            let before = [from.clone()].into_iter().chain(seized.previous.map(Hop::loose));
+            let later = tail.path.hops[seized.hops.len()..].iter().cloned();
+            path.route.hops = before.chain(seized.hops).chain(later).collect();
+            shed_transponders(&mut tail.path.hops, contract);
+            tail.path = self.concealer.conceal(
+                std::mem::take(&mut tail.path),
+                &contract.from,
+                &contract.to,
+            );
+            tail.entry = seized.entry;
+        }
+        let is_working = tails.iter().any(|tail| tail.candidate == roles[0].0);
+        if earlier.is_some() {
+            self.table.update(id, |entry| entry.edit().paths = paths);
+        } else {
+            let record = record_of(
+                probe,
+                paths,
+                token.clone(),
+                Private { is_provisional: true, ..Private::default() },
+            );
+            self.table.forget_finished(id);
+            self.await_choice(&self.table.insert(Entry::new(Arc::new(record), false)));
+            self.journals.audit(
+                Asker::peer(caller, Some(&contract.owner)),
+                Asked::holding("reserve", contract),
+                Ok("reserved".into()),
+            );
+        }
+        if is_working && contract.is_immediate() {
+            let contract = contract.clone();
+            self.tasks.spawn(async move |this| this.tell_connected(&contract, attempt).await);
+        }
+        Ok(ProvisionalReservation { choice: Some((last, token)), tails })
+    }
+
+    /// Tells the source when this domain's switches have answered.
+    async fn tell_connected(&self, contract: &Contract, attempt: u64) {
+        let id = &contract.id;
+        let deadline = self.io.after(CALL_TIMEOUT / 2);
+        let early = Instant::from(contract.window.start()).since(self.io.now().wall);
+        let problem = if early > GRACE {
+            Some(format!("its start is still {} s off by the clock there", early.as_secs()))
+        } else {
+            if !early.is_zero() {
+                self.io.sleep(early).await;
+            }
+            self.switches
+                .switched(id, deadline)
+                .await
+                .err()
+                .map(|problem| self.concealer.conceal_problem(problem))
+        };
+        let call = Call::Connected(id.clone(), attempt, problem);
+        self.mesh
+            .call_with_retry(
+                &contract.from.domain(),
+                call,
+                self.io.after(CALL_TIMEOUT / 2),
+                Duration::ZERO,
+            )
+            .await
+            .ok();
+    }
+
+    /// Has the source asked about a provisional reservation, for as long as it says nothing.
+    pub fn await_choice(&self, record: &Record) {
+        let id = record.contract.id.clone();
+        let attempt = record.attempt;
+        let source = record.contract.from.domain();
+        self.tasks.spawn(async move |this| {
+            let mut pause = PAUSES[0];
+            let is_provisional = || {
+                this.table
+                    .standing(&id, attempt)
+                    .is_some_and(|record| record.private.is_provisional)
+            };
+            loop {
+                this.io.sleep(pause).await;
+                if !is_provisional() {
+                    return;
+                }
+                this.table.update_in_memory(&id, |entry| entry.is_settled = true);
+                match this
+                    .mesh
+                    .call(&source, Call::Resolve(id.clone(), attempt), this.io.after(CALL_TIMEOUT))
+                    .await
+                {
+                    // Its choice is an outbox entry, and so will come.
+                    Ok(_) => return,
+                    Err(Failure::Refused(error))
+                        if error.code == Code::NotFound && is_provisional() =>
+                    {
+                        return drop(this.endings.finish(&id, attempt, Ending::Withdrawn));
+                    }
+                    Err(_) => pause = PAUSES[1].min(2 * pause),
+                }
+            }
+        });
+    }
+
+    /// Says whether a try was decided on. While its handshake is under way, that has the reservation's turn.
+    pub async fn serve_resolve(
+        &self,
+        caller: &DomainName,
+        id: &ReservationId,
+        attempt: u64,
+    ) -> Result<(), Error> {
+        let _guard = self.table.locks.lock(id).await;
+        let decided = self
+            .table
+            .find(id)
+            .await
+            .filter(|record| record.attempt == attempt && record.crosses(caller));
+        decided.map(drop).ok_or_else(|| {
+            Error::new(Code::NotFound, format!("{} has not booked that try of {id}", self.domain))
+        })
+    }
+
+    /// Takes the source's choice. Narrowing the cross-connects must not hold up their first making.
+    pub async fn hear_chosen(
+        &self,
+        caller: &DomainName,
+        notification: Arc<Record>,
+        channels: LabelSet,
+        deadline: Deadline,
+    ) -> Result<(), Error> {
+        self.switches
+            .switched(&notification.contract.id, deadline.min(self.io.after(PAUSES[0])))
+            .await
+            .ok();
+        self.revisions.hear_revised(caller, (notification, Some(channels)), deadline).await
+    }
+}

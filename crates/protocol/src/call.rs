@@ -1,0 +1,136 @@
+//! The calls between controllers, and their replies.
+
+use std::sync::Arc;
+
+use idc_model::{
+    Amendment, FoundPath, PortName, ReservationId, Rule, Signal, Slot, Token, WidestPath,
+};
+use idc_path::{Detail, Offer, OpticalTopology};
+
+use crate::{
+    Commit, Expand, Expansion, ForwardedRequest, Freeze, Frozen, Handshake, IdempotencyKey,
+    Inquiry, Notification, Probe, ProvisionalReservation, Record, Signed,
+};
+
+/// What one controller asks of another.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Call {
+    /// A home passes its user's request to the source's domain.
+    ForwardedRequest(Box<ForwardedRequest>),
+    /// Is this one of your edge ports? Answered with [`Reply::Done`].
+    CheckEndpoint(PortName),
+    /// Which offers do you have? Answered with [`Reply::Expansion`].
+    Expand(Box<Expand>),
+    /// What does your network offer this query? Answered with [`Reply::Detail`].
+    Describe(Box<Inquiry>),
+    /// Can you take this path on to the destination? Answered with [`Reply::Probed`].
+    Probe(Box<Probe>),
+    /// Hold your part of this path. Answered with [`Reply::Frozen`].
+    Freeze(Box<Freeze>),
+    /// Book what you hold. Answered with [`Reply::Done`].
+    Commit(Box<Commit>),
+    /// Configure your switches. Answered with [`Reply::Done`].
+    Signal(Box<Signalling>),
+    /// A user asked me for this commit, which you coordinate. Answered with [`Reply::Record`].
+    AskCommit(ReservationId),
+    /// The same for a member of a group of mine, which pre-empts nobody until I send [`Notification::Decided`].
+    AskCommitMember(ReservationId),
+    /// A user gave me this signal, which you coordinate. Answered with [`Reply::Record`].
+    AskSignal(Signal, Token),
+    /// Take note. Answered with [`Reply::Done`].
+    Notify(Notification),
+    /// Change this reservation. Answered with [`Reply::Record`].
+    Modify(Box<Modify>),
+    /// A user asked me for a new token, and you coordinate. Answered with [`Reply::Record`].
+    AskToken(ReservationId, IdempotencyKey),
+    /// Mint this generation of a token. Answered with [`Reply::Token`].
+    Mint(ReservationId, u32),
+    /// Which rules does your advertised policy id stand for? Answered with [`Reply::Rules`].
+    FetchPolicy,
+    /// What do we have in common? Answered with [`Reply::Marks`], or [`Reply::Done`] if we agree.
+    Compare {
+        /// The sum of the caller's marks.
+        digest: u64,
+        /// The last id of the page before.
+        after: Option<ReservationId>,
+    },
+    /// What is your record of this? Answered with [`Reply::Record`]. If the caller has no part in
+    /// it, the answer is [`Reply::Marks`] with the number of its latest try or version, which
+    /// releases that do not know of that take for no record.
+    Recall(ReservationId),
+    /// Sign for a repair of this reservation of your user's. Answered with [`Reply::Authorization`].
+    Endorse(ReservationId),
+    /// Make up now for what has been reported of this one. Answered with [`Reply::Done`].
+    Tend(ReservationId),
+    /// What is the optical topology of your fibres, with this edge port? Answered with [`Reply::OpticalTopology`].
+    OpticalTopology(Option<PortName>),
+    /// Pass this probe on, and hold what the destination picks. Answered with [`Reply::ProvisionalReservation`].
+    Handshake(Box<Handshake>),
+    /// My switches have made that try's cross-connects, or have this problem. Answered with [`Reply::Done`].
+    Connected(ReservationId, u64, Option<String>),
+    /// Did you decide on that try, to which I am provisionally reserved? Answered with [`Reply::Done`] if so.
+    Resolve(ReservationId, u64),
+    /// A call of a later release, which is refused.
+    Unknown,
+}
+
+/// A change on its way to a reservation's home, and from there to its coordinator.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Modify {
+    /// The signed [`Authorization`] for the draft, once the home has issued it.
+    pub authorization: Option<Signed>,
+    /// The reservation.
+    pub id: ReservationId,
+    /// What to change.
+    pub amendment: Amendment,
+    /// What makes it safe to repeat.
+    pub idempotency_key: IdempotencyKey,
+}
+
+/// Asks a domain to configure its switches, and to pass that on.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Signalling {
+    /// The token, which each domain checks for itself.
+    pub token: Token,
+    /// What to do.
+    pub signal: Signal,
+    /// The coordinator's number for this signal.
+    pub serial: u64,
+    /// Whether the coordinator calls each domain itself, so that none passes it on.
+    pub is_direct: bool,
+}
+
+/// The reply to a call that succeeded.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Reply {
+    /// It is done, and on disk.
+    Done,
+    /// A path.
+    Path(Box<FoundPath>),
+    /// The widest path.
+    Widest(Box<WidestPath>),
+    /// Start times.
+    Slots(Vec<Slot>),
+    /// The coordinator's record.
+    Record(Arc<Record>),
+    /// Offers.
+    Expansion(Expansion),
+    /// The callee's graph, or none if it does not reveal it.
+    Detail(Option<Detail>),
+    /// At most one offer, and every dead end known so far.
+    Probed(Expansion, Vec<Offer>),
+    /// How a freeze went.
+    Frozen(Frozen),
+    /// A token.
+    Token(Token),
+    /// The rules of a policy that are neither advertised nor private.
+    Rules(Vec<Rule>),
+    /// A signed [`Authorization`].
+    Authorization(Signed),
+    /// Reservations by ascending id, each with a hash of its try, version and token.
+    Marks(Vec<(ReservationId, u64)>),
+    /// An optical topology, unless it is too large.
+    OpticalTopology(Option<OpticalTopology>),
+    /// How a probe went.
+    ProvisionalReservation(ProvisionalReservation),
+}

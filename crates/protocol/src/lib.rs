@@ -1,0 +1,41 @@
+//! What an idc-mesh controller is asked, says to its peers, and keeps: commands, calls and records.
+//!
+//! These are plain data. The API, the peer protocol and the store each have their own encoding of them.
+
+mod access;
+mod call;
+mod command;
+mod frame;
+mod freeze;
+mod handshake;
+mod hops;
+mod instant;
+mod journal;
+mod notification;
+mod path;
+mod paths;
+mod record;
+mod search;
+mod status;
+mod storage;
+mod task;
+mod terms;
+mod vitals;
+
+pub use access::*;
+pub use call::*;
+pub use command::*;
+pub use frame::*;
+pub use freeze::*;
+pub use handshake::*;
+pub use hops::*;
+pub use instant::*;
+pub use journal::*;
+pub use notification::*;
+pub use path::*;
+pub use record::*;
+pub use search::*;
+pub use storage::*;
+pub use task::*;
+pub use terms::*;
+pub use vitals::*;

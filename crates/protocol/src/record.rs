@@ -1,0 +1,259 @@
+//! One domain's record of a reservation.
+
+use std::sync::Arc;
+
+use idc_model::{
+    Bandwidth, Circuit, Code, CrossConnect, Error, PortName, ReservationId, Service, Signal, State,
+    Timestamp, Token, User, Window,
+};
+use idc_path::Query;
+
+use crate::{Health, Instant, ReservedPath, Tuning};
+
+/// How many changes a reservation remembers, to know their repeats.
+const MAX_IDEMPOTENCY_KEYS: usize = 32;
+
+/// What was booked and for whom. It is the same in every domain.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Contract {
+    /// The reservation's name.
+    pub id: ReservationId,
+    /// Who asked. Their domain is the reservation's home.
+    pub owner: User,
+    /// The owner's groups at the time.
+    pub groups: Vec<String>,
+    /// The source, whose domain is the coordinator.
+    pub from: PortName,
+    /// The destination.
+    pub to: PortName,
+    /// What it carries, and how.
+    pub service: Service,
+    /// The bandwidth in each direction that it carries.
+    pub bandwidth: Bandwidth,
+    /// When.
+    pub window: Window,
+    /// Whether the circuit waits to be signalled.
+    pub manual: bool,
+    /// The owner's note.
+    pub description: String,
+    /// A hash of the request as it was made, to tell a repeat from another use of its request id.
+    pub fingerprint: u64,
+    /// When the coordinator took the request. Of two that compete, the older wins.
+    pub created: Instant,
+}
+
+/// One domain's record of a reservation.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Record {
+    /// What was booked.
+    pub contract: Contract,
+    /// Tells the coordinator's tries apart. A higher one replaces a lower one.
+    pub attempt: u64,
+    /// Its paths, with this domain's own hops in full. Of those in force, the first that is whole serves.
+    pub paths: Vec<ReservedPath>,
+    /// Which of them are in force, and which are broken.
+    pub health: Health,
+    /// Where it is in its life.
+    pub phase: Phase,
+    /// Its token, once the last domain has minted it.
+    pub token: Option<Token>,
+    /// The state of its circuit.
+    pub circuit: CircuitState,
+    /// How it has been changed.
+    pub revision: Revision,
+    /// What no other domain is told.
+    pub private: Private,
+}
+
+/// How a reservation has been changed since it was booked.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Revision {
+    /// The try that made this version; 0 for the first. A higher one replaces a lower one.
+    pub version: u64,
+    /// The latest changes, oldest first.
+    pub idempotency_keys: Vec<IdempotencyKey>,
+}
+
+/// What makes a change to a reservation safe to repeat.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct IdempotencyKey {
+    /// A hash of the user and their request id.
+    pub key: u64,
+    /// A hash of what they asked for.
+    pub fingerprint: u64,
+}
+
+/// The part of a record that stays in its domain.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Private {
+    /// At the coordinator, the VLANs, scheme and constraints that were asked for, if any were.
+    pub circuit: Option<Arc<Circuit>>,
+    /// From the commit on, the cross-connects that its token may make.
+    pub directives: Vec<CrossConnect>,
+    /// Those of the path that a failure keeps it off. They stay, so that it can return with no gap.
+    pub resting: Vec<CrossConnect>,
+    /// Those of paths that it has left, which may still be on a switch.
+    pub stale: Vec<CrossConnect>,
+    /// The reservations whose room it has taken, until the coordinator has decided and they go.
+    pub victims: Vec<ReservationId>,
+    /// The time up to which its usage is in the journal.
+    pub metered: Option<Timestamp>,
+    /// Whether it is booked on a handshake's way back, and the coordinator's choice is still to come.
+    pub is_provisional: bool,
+    /// The channels that a shared backup has been given here, while it serves.
+    pub tunings: Vec<Tuning>,
+}
+
+/// Where a record is in its life.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Phase {
+    /// Held on a lease, with the answer of the other domains still to come, or to be committed at once.
+    Freezing {
+        /// The end of the lease, by this domain's clock.
+        until: Instant,
+    },
+    /// Held on a lease in every domain.
+    Frozen {
+        /// The end of the lease, by this domain's clock.
+        until: Instant,
+    },
+    /// Booked. At the coordinator, this means booked in every domain.
+    Committed,
+    /// Holding nothing any more.
+    Finished {
+        /// How it came to that.
+        ending: Ending,
+        /// When.
+        at: Timestamp,
+    },
+}
+
+/// How a reservation finished.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Ending {
+    /// Its window passed.
+    Ended,
+    /// A user cancelled it.
+    Cancelled,
+    /// A request of a higher priority took its room, as this says.
+    Preempted(String),
+    /// Its lease ran out.
+    Expired,
+    /// It could not be committed everywhere, for this reason.
+    Failed(String),
+    /// The try was given up before anyone was told of it, and leaves no trace.
+    Withdrawn,
+    /// It stands on another path, and leaves no trace in this domain.
+    Moved,
+}
+
+impl Ending {
+    /// The state that users see.
+    pub fn state(&self) -> State {
+        match self {
+            Self::Ended | Self::Moved => State::Ended,
+            Self::Cancelled | Self::Preempted(_) => State::Cancelled,
+            Self::Expired => State::Expired,
+            Self::Failed(_) | Self::Withdrawn => State::Failed,
+        }
+    }
+}
+
+/// What was signalled for a circuit, and what this domain's switches have done.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct CircuitState {
+    /// The latest signal, which overrides what the circuit does by itself.
+    pub signal: Option<Signal>,
+    /// The coordinator's number for that signal. A higher one replaces a lower one.
+    pub serial: u64,
+    /// Whether this domain's switches have confirmed that it is up.
+    pub up: bool,
+    /// What a switch is refusing to do.
+    pub problem: Option<String>,
+}
+
+impl Contract {
+    /// Whether its circuit is to come up as soon as it is booked.
+    pub fn is_immediate(&self) -> bool {
+        !self.manual && self.window.start() <= self.created.second()
+    }
+}
+
+impl Record {
+    /// The coordinator's number for its latest try or version. Both come from one rising series.
+    pub fn latest_number(&self) -> u64 {
+        self.attempt.max(self.revision.version)
+    }
+
+    /// Whether the answer to a recall says that a later version has no part for this domain.
+    pub fn has_moved_on(&self, marks: &[(ReservationId, u64)]) -> bool {
+        matches!(marks, [(id, number)] if *id == self.contract.id && *number > self.latest_number())
+    }
+}
+
+impl Record {
+    /// Whether that change has been made already.
+    pub fn has_had(&self, change: IdempotencyKey) -> Result<bool, Error> {
+        match self.revision.idempotency_keys.iter().find(|earlier| earlier.key == change.key) {
+            Some(earlier) if *earlier != change => Err(Error::new(
+                Code::Conflict,
+                format!("that request id was used for another change to {}", self.contract.id),
+            )),
+            earlier => Ok(earlier.is_some()),
+        }
+    }
+
+    /// Keeps the key of a change that has been made, in place of the oldest if there are too many.
+    pub fn remember(&mut self, change: IdempotencyKey) {
+        let idempotency_keys = &mut self.revision.idempotency_keys;
+        idempotency_keys.drain(..idempotency_keys.len().saturating_sub(MAX_IDEMPOTENCY_KEYS - 1));
+        idempotency_keys.push(change);
+    }
+
+    /// Refuses to change a record that is not committed.
+    pub fn check_changeable(&self) -> Result<(), Error> {
+        let id = &self.contract.id;
+        let state = self.state();
+        let refusal =
+            || format!("{id} is {state}, and only one that is reserved or active can change");
+        (self.phase == Phase::Committed)
+            .then_some(())
+            .ok_or_else(|| Error::new(Code::Conflict, refusal()))
+    }
+}
+
+impl Record {
+    /// Whether its paths are frozen one by one, so that the coordinator commits in each domain itself.
+    pub fn is_frozen_in_parts(&self) -> bool {
+        self.contract.id.is_draft()
+            || self.paths.len() > 1
+            || self.contract.service.resilience != Default::default()
+    }
+}
+
+impl Record {
+    /// Adds reservations whose room it has taken.
+    pub fn add_victims(&mut self, ids: &[ReservationId]) {
+        let victims = &mut self.private.victims;
+        victims.extend_from_slice(ids);
+        victims.sort_unstable();
+        victims.dedup();
+    }
+
+    /// Whether it holds what the other does.
+    pub fn is_placed_as(&self, other: &Self) -> bool {
+        (&self.contract, &self.paths) == (&other.contract, &other.paths)
+    }
+}
+
+impl Contract {
+    /// The query for its room in that window.
+    pub fn query(&self, window: Window) -> Query {
+        Query::fixed(
+            [self.from.clone(), self.to.clone()],
+            self.service.clone(),
+            self.bandwidth,
+            window,
+        )
+    }
+}
