@@ -12,63 +12,63 @@ use crate::{
     Inquiry, Notification, Probe, ProvisionalReservation, Record, Signed,
 };
 
-/// What one controller asks of another.
+/// What one controller asks of another. [`rpc`](crate::rpc) has the reply to each.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Call {
     /// A home passes its user's request to the source's domain.
     ForwardedRequest(Box<ForwardedRequest>),
-    /// Is this one of your edge ports? Answered with [`Reply::Done`].
+    /// Is this one of your edge ports?
     CheckEndpoint(PortName),
-    /// Which offers do you have? Answered with [`Reply::Expansion`].
+    /// Which offers do you have?
     Expand(Box<Expand>),
-    /// What does your network offer this query? Answered with [`Reply::Detail`].
+    /// What does your network offer this query?
     Describe(Box<Inquiry>),
-    /// Can you take this path on to the destination? Answered with [`Reply::Probed`].
+    /// Can you take this path on to the destination?
     Probe(Box<Probe>),
-    /// Hold your part of this path. Answered with [`Reply::Frozen`].
+    /// Hold your part of this path.
     Freeze(Box<Freeze>),
-    /// Book what you hold. Answered with [`Reply::Done`].
+    /// Book what you hold.
     Commit(Box<Commit>),
-    /// Configure your switches. Answered with [`Reply::Done`].
+    /// Configure your switches.
     Signal(Box<Signalling>),
-    /// A user asked me for this commit, which you coordinate. Answered with [`Reply::Record`].
+    /// A user asked me for this commit, which you coordinate.
     AskCommit(ReservationId),
     /// The same for a member of a group of mine, which pre-empts nobody until I send [`Notification::Decided`].
     AskCommitMember(ReservationId),
-    /// A user gave me this signal, which you coordinate. Answered with [`Reply::Record`].
+    /// A user gave me this signal, which you coordinate.
     AskSignal(Signal, Token),
-    /// Take note. Answered with [`Reply::Done`].
+    /// Take note.
     Notify(Notification),
-    /// Change this reservation. Answered with [`Reply::Record`].
+    /// Change this reservation.
     Modify(Box<Modify>),
-    /// A user asked me for a new token, and you coordinate. Answered with [`Reply::Record`].
+    /// A user asked me for a new token, and you coordinate.
     AskToken(ReservationId, IdempotencyKey),
-    /// Mint this generation of a token. Answered with [`Reply::Token`].
+    /// Mint this generation of a token.
     Mint(ReservationId, u32),
-    /// Which rules does your advertised policy id stand for? Answered with [`Reply::Rules`].
+    /// Which rules does your advertised policy id stand for?
     FetchPolicy,
-    /// What do we have in common? Answered with [`Reply::Marks`], or [`Reply::Done`] if we agree.
+    /// What do we have in common?
     Compare {
         /// The sum of the caller's marks.
         digest: u64,
         /// The last id of the page before.
         after: Option<ReservationId>,
     },
-    /// What is your record of this? Answered with [`Reply::Record`]. If the caller has no part in
+    /// What is your record of this? If the caller has no part in
     /// it, the answer is [`Reply::Marks`] with the number of its latest try or version, which
     /// releases that do not know of that take for no record.
     Recall(ReservationId),
-    /// Sign for a repair of this reservation of your user's. Answered with [`Reply::Authorization`].
+    /// Sign for a repair of this reservation of your user's.
     Endorse(ReservationId),
-    /// Make up now for what has been reported of this one. Answered with [`Reply::Done`].
+    /// Make up now for what has been reported of this one.
     Tend(ReservationId),
-    /// What is the optical topology of your fibres, with this edge port? Answered with [`Reply::OpticalTopology`].
+    /// What is the optical topology of your fibres, with this edge port?
     OpticalTopology(Option<PortName>),
-    /// Pass this probe on, and hold what the destination picks. Answered with [`Reply::ProvisionalReservation`].
+    /// Pass this probe on, and hold what the destination picks.
     Handshake(Box<Handshake>),
-    /// My switches have made that try's cross-connects, or have this problem. Answered with [`Reply::Done`].
+    /// My switches have made that try's cross-connects, or have this problem.
     Connected(ReservationId, u64, Option<String>),
-    /// Did you decide on that try, to which I am provisionally reserved? Answered with [`Reply::Done`] if so.
+    /// Did you decide on that try, to which I am provisionally reserved?
     Resolve(ReservationId, u64),
     /// A call of a later release, which is refused.
     Unknown,

@@ -15,6 +15,7 @@ mod notification;
 mod path;
 mod paths;
 mod record;
+pub mod rpc;
 mod search;
 mod status;
 mod storage;

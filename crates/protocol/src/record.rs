@@ -180,6 +180,26 @@ impl Contract {
 }
 
 impl Record {
+    /// The record of an attempt that holds nothing yet: its lease has run out.
+    pub fn new(
+        contract: Contract,
+        attempt: u64,
+        paths: Vec<ReservedPath>,
+        token: Option<Token>,
+    ) -> Self {
+        Self {
+            contract,
+            attempt,
+            paths,
+            health: Health::default(),
+            phase: Phase::Freezing { until: Instant::default() },
+            token,
+            circuit: CircuitState::default(),
+            revision: Revision::default(),
+            private: Private::default(),
+        }
+    }
+
     /// The coordinator's number for its latest try or version. Both come from one rising series.
     pub fn latest_number(&self) -> u64 {
         self.attempt.max(self.revision.version)

@@ -1,9 +1,17 @@
 //! Answers and audits another controller's call.
 
-use std::rc::Rc;
+use std::{future::ready, rc::Rc};
 
+use futures_util::FutureExt;
 use idc_model::{DomainName, Error};
-use idc_protocol::{Call, Notification, Reply};
+use idc_protocol::{
+    Call, Commit, Expand, ForwardedRequest, Freeze, Handshake, Inquiry, Modify, Notification,
+    Probe, Reply, Signalling,
+    rpc::{
+        AskCommit, AskCommitMember, AskSignal, AskToken, CheckEndpoint, Compare, Connected,
+        Endorse, FetchOpticalTopology, FetchPolicy, Mint, Recall, Resolve, Rpc, Tend,
+    },
+};
 
 use crate::{
     api::in_flight::InFlight,
@@ -163,79 +171,83 @@ impl Calls {
         reply
     }
 
-    /// Each arm is boxed, or every call would take the memory of the largest.
     async fn answer(
         &self,
         caller: &DomainName,
         call: Call,
         deadline: Deadline,
     ) -> Result<Reply, Error> {
-        let done = |()| Reply::Done;
         match call {
-            Call::ForwardedRequest(forwarded) => {
-                Box::pin(self.requests.serve_forwarded_request(caller, *forwarded, deadline)).await
+            Call::ForwardedRequest(request) => {
+                reply::<ForwardedRequest>(
+                    self.requests.serve_forwarded_request(caller, *request, deadline),
+                )
+                .await
             }
             Call::CheckEndpoint(port) => {
-                self.ledger.network().check_endpoint(&port, self.ledger.reveals()).map(done)
+                reply::<CheckEndpoint>(ready(
+                    self.ledger.network().check_endpoint(&port, self.ledger.reveals()),
+                ))
+                .await
             }
-            Call::Expand(expand) => Box::pin(self.pce.serve_expand(*expand, deadline)).await,
-            Call::Describe(inquiry) => Box::pin(self.pce.serve_describe(*inquiry)).await,
-            Call::Probe(probe) => Box::pin(self.pce.serve_probe(*probe, deadline)).await,
+            Call::Expand(expand) => reply::<Expand>(self.pce.serve_expand(*expand, deadline)).await,
+            Call::Describe(inquiry) => reply::<Inquiry>(self.pce.serve_describe(*inquiry)).await,
+            Call::Probe(probe) => reply::<Probe>(self.pce.serve_probe(*probe, deadline)).await,
             Call::Freeze(freeze) => {
-                Box::pin(self.participant.serve_freeze(caller, *freeze, deadline))
-                    .await
-                    .map(Reply::Frozen)
+                reply::<Freeze>(self.participant.serve_freeze(caller, *freeze, deadline)).await
             }
             Call::Commit(commit) => {
-                Box::pin(self.participant.serve_commit(caller, *commit, deadline)).await.map(done)
+                reply::<Commit>(self.participant.serve_commit(caller, *commit, deadline)).await
             }
             Call::Signal(signalling) => {
-                Box::pin(self.signals.serve_signal(caller, *signalling, deadline)).await.map(done)
+                reply::<Signalling>(self.signals.serve_signal(caller, *signalling, deadline)).await
             }
             Call::AskCommit(id) => {
-                Box::pin(self.coordinator.serve_ask_commit(caller, &id, deadline)).await
+                reply::<AskCommit>(self.coordinator.serve_ask_commit(caller, &id, deadline)).await
             }
             Call::AskCommitMember(id) => {
-                Box::pin(self.coordinator.serve_commit_member(caller, &id, deadline)).await
+                reply::<AskCommitMember>(
+                    self.coordinator.serve_commit_member(caller, &id, deadline),
+                )
+                .await
             }
             Call::AskSignal(signal, token) => {
-                Box::pin(self.signals.serve_ask_signal(signal, &token, deadline)).await
+                reply::<AskSignal>(self.signals.serve_ask_signal(signal, &token, deadline)).await
             }
             Call::Notify(notification) => {
-                Box::pin(self.serve_notification(caller, notification, deadline)).await.map(done)
+                reply::<Notification>(self.serve_notification(caller, notification, deadline)).await
             }
             Call::Modify(order) => {
-                Box::pin(self.modifications.serve_modify(caller, *order, deadline)).await
+                reply::<Modify>(self.modifications.serve_modify(caller, *order, deadline)).await
             }
-            Call::AskToken(id, idempotency_key) => {
-                Box::pin(self.tokens.serve_ask_token(caller, &id, idempotency_key, deadline)).await
+            Call::AskToken(id, key) => {
+                reply::<AskToken>(self.tokens.serve_ask_token(caller, &id, key, deadline)).await
             }
             Call::Mint(id, generation) => {
-                Box::pin(self.tokens.serve_mint(caller, &id, generation)).await
+                reply::<Mint>(self.tokens.serve_mint(caller, &id, generation)).await
             }
-            Call::FetchPolicy => Ok(self.pce.serve_policy()),
+            Call::FetchPolicy => reply::<FetchPolicy>(ready(Ok(self.pce.serve_policy()))).await,
             Call::Compare { digest, after } => {
-                Ok(Box::pin(self.reconciler.serve_compare(caller, digest, after)).await)
+                reply::<Compare>(self.reconciler.serve_compare(caller, digest, after).map(Ok)).await
             }
-            Call::Recall(id) => Box::pin(self.reconciler.serve_recall(caller, &id)).await,
-            Call::Endorse(id) => Box::pin(self.repairs.serve_endorse(caller, &id)).await,
-            Call::Tend(id) => {
-                Box::pin(self.repairs.serve_tend(caller, &id, deadline)).await.map(done)
-            }
+            Call::Recall(id) => reply::<Recall>(self.reconciler.serve_recall(caller, &id)).await,
+            Call::Endorse(id) => reply::<Endorse>(self.repairs.serve_endorse(caller, &id)).await,
+            Call::Tend(id) => reply::<Tend>(self.repairs.serve_tend(caller, &id, deadline)).await,
             Call::OpticalTopology(end) => {
-                Ok(Box::pin(self.optical_topologies.serve_optical_topology(end)).await)
+                reply::<FetchOpticalTopology>(
+                    self.optical_topologies.serve_optical_topology(end).map(Ok),
+                )
+                .await
             }
             Call::Handshake(probe) => {
-                Box::pin(self.handshakes.serve_handshake(caller, *probe, deadline))
-                    .await
-                    .map(Reply::ProvisionalReservation)
+                reply::<Handshake>(self.handshakes.serve_handshake(caller, *probe, deadline)).await
+            }
+            Call::Resolve(id, attempt) => {
+                reply::<Resolve>(self.handshakes.serve_resolve(caller, &id, attempt)).await
             }
             Call::Connected(id, attempt, problem) => {
                 self.handshakes.hear_connected(caller, (id, attempt), problem);
-                Ok(Reply::Done)
-            }
-            Call::Resolve(id, attempt) => {
-                Box::pin(self.handshakes.serve_resolve(caller, &id, attempt)).await.map(done)
+                Ok(Connected::wrap(()))
             }
             Call::Unknown => Err(Error::invalid(format!(
                 "{} runs a release that does not know this call",
@@ -273,4 +285,11 @@ impl Calls {
             }
         }
     }
+}
+
+/// The reply to a call of that kind. The work is boxed, or every call would take the memory of the largest.
+fn reply<C: Rpc>(
+    work: impl Future<Output = Result<C::Reply, Error>>,
+) -> impl Future<Output = Result<Reply, Error>> {
+    Box::pin(work).map(|reply| reply.map(C::wrap))
 }

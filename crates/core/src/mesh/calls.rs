@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use futures_channel::oneshot;
 use idc_model::{Code, DomainName, Error};
-use idc_protocol::{Call, Envelope, Frame, Message, Reply};
+use idc_protocol::{Call, Envelope, Frame, Message, Reply, rpc::Rpc};
 
 use crate::{
     journal::{asked::Asked, audit::Asker},
@@ -39,6 +39,8 @@ pub enum Failure {
     Unanswered,
     /// The callee answered with an error.
     Refused(Error),
+    /// Its reply is not of the kind that the call has, so it may or may not have done it.
+    Malformed,
 }
 
 impl Failure {
@@ -52,6 +54,7 @@ impl Failure {
                 Error::new(Code::PeerUnavailable, format!("{callee} did not answer"))
             }
             Self::Refused(error) => error,
+            Self::Malformed => unexpected_reply(callee),
         }
     }
 }
@@ -71,7 +74,16 @@ impl Mesh {
     }
 
     /// Calls another controller, once.
-    pub async fn call(
+    pub async fn call<C: Rpc>(
+        &self,
+        to: &DomainName,
+        call: C,
+        deadline: Deadline,
+    ) -> Result<C::Reply, Failure> {
+        C::unwrap(self.call_once(to, call.into(), deadline).await?).ok_or(Failure::Malformed)
+    }
+
+    async fn call_once(
         &self,
         to: &DomainName,
         call: Call,
@@ -92,31 +104,36 @@ impl Mesh {
     }
 
     /// Makes a call that is safe to repeat, again if it is lost, waiting up to `grace` for a route.
-    pub async fn call_with_retry(
+    pub async fn call_with_retry<C: Rpc>(
         &self,
         to: &DomainName,
-        call: Call,
+        call: C,
         deadline: Deadline,
         grace: Duration,
-    ) -> Result<Reply, Failure> {
+    ) -> Result<C::Reply, Failure> {
         self.call_with_retry_and_tell(to, call, deadline, grace).await.0
     }
 
-    /// The same, and whether some try went unanswered, and so may have been carried out.
-    pub async fn call_with_retry_and_tell(
+    /// Calls with retry, and also says whether some try went unanswered, and so may have been carried out.
+    pub async fn call_with_retry_and_tell<C: Rpc>(
         &self,
         to: &DomainName,
-        call: Call,
+        call: C,
         deadline: Deadline,
         grace: Duration,
-    ) -> (Result<Reply, Failure>, bool) {
+    ) -> (Result<C::Reply, Failure>, bool) {
+        let call: Call = call.into();
         let mut was_lost = false;
         while !self.io.is_past(deadline) {
             self.await_route(to, deadline.min(self.io.after(grace))).await;
-            match self.call(to, call.clone(), deadline).await {
+            match self.call_once(to, call.clone(), deadline).await {
                 Err(Failure::Unanswered) => was_lost = true,
                 Err(Failure::Unsent) => break,
-                answered => return (answered, was_lost),
+                answered => {
+                    let typed =
+                        answered.and_then(|reply| C::unwrap(reply).ok_or(Failure::Malformed));
+                    return (typed, was_lost);
+                }
             }
         }
         (Err(if was_lost { Failure::Unanswered } else { Failure::Unsent }), was_lost)

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use futures_util::future::try_join_all;
 use idc_model::{DomainName, Error, Scheme};
 use idc_path::{Blockage, Crossing, Detail, Direction, Offer, Query, View, extend, widest_ban};
-use idc_protocol::{Call, Expansion, Inquiry, Reply};
+use idc_protocol::{Expansion, Inquiry};
 
 use crate::pce::{Pce, Searcher, local::nothing_cheaper, recursive::Attempt};
 
@@ -47,16 +47,14 @@ impl Searcher<'_> {
                 && !self.lost.contains(*domain)
         };
         let missing: Vec<_> = domains.iter().filter(is_missing).collect();
-        let describe = || Call::Describe(Box::new(pce.inquiry(self.authorization, query)));
+        let describe = || pce.inquiry(self.authorization, query);
         let replies =
             try_join_all(missing.iter().map(|domain| pce.ask(domain, describe(), deadline)))
                 .await?;
         for (domain, reply) in missing.into_iter().zip(replies) {
             match reply {
-                Some(Reply::Detail(detail)) => {
-                    drop(self.details.insert(domain.clone(), detail.map(Arc::new)))
-                }
-                _ => drop(self.lost.insert(domain.clone())),
+                Some(detail) => _ = self.details.insert(domain.clone(), detail.map(Arc::new)),
+                None => _ = self.lost.insert(domain.clone()),
             }
         }
         Ok(())
@@ -125,13 +123,13 @@ impl Searcher<'_> {
 }
 
 impl Pce {
-    pub async fn serve_describe(&self, inquiry: Inquiry) -> Result<Reply, Error> {
+    pub async fn serve_describe(&self, inquiry: Inquiry) -> Result<Option<Detail>, Error> {
         let authorization = self.accept_inquiry(&inquiry)?;
         let network = self.ledger.network();
         let size = network.topology().nodes.len() + 2 * network.topology().links.len();
 
         if !self.ledger.reveals() || size > LARGEST_DETAIL || !Detail::serves(&inquiry.query) {
-            return Ok(Reply::Detail(None));
+            return Ok(None);
         }
         let work = move |view: &View, _: &Query, effort: idc_path::Effort| {
             if 10 * size > effort.0 {
@@ -150,6 +148,6 @@ impl Pce {
             Ok((stretches <= LARGEST_DETAIL).then(|| Box::new(detail)))
         };
         let detail = self.survey(&authorization, &inquiry.query, Vec::new(), work).await;
-        Ok(Reply::Detail(detail.map(|detail| *detail)))
+        Ok(detail.map(|detail| *detail))
     }
 }

@@ -5,7 +5,7 @@
 
 use idc_model::{DomainName, Error};
 use idc_path::{Crossing, Direction, Offer};
-use idc_protocol::{Call, Expansion, Probe, Reply};
+use idc_protocol::{Expansion, Probe};
 
 use crate::{
     pce::{Pce, recursive::Attempt},
@@ -108,9 +108,7 @@ impl Pce {
                 arrival: arrival.clone(),
                 dead_ends: dead_ends.clone(),
             };
-            let Some(Reply::Probed(outcome, known)) =
-                self.ask(next, Call::Probe(Box::new(probe)), attempt.deadline).await?
-            else {
+            let Some((outcome, known)) = self.ask(next, probe, attempt.deadline).await? else {
                 return Ok(Expansion::lost(next));
             };
             if !outcome.offers.is_empty() || outcome.unreachable.is_some() {
@@ -127,7 +125,11 @@ impl Pce {
         Ok(failure)
     }
 
-    pub async fn serve_probe(&self, probe: Probe, deadline: Deadline) -> Result<Reply, Error> {
+    pub async fn serve_probe(
+        &self,
+        probe: Probe,
+        deadline: Deadline,
+    ) -> Result<(Expansion, Vec<Offer>), Error> {
         let Probe { inquiry, domains, arrival, mut dead_ends } = probe;
         let authorization = self.accept_inquiry(&inquiry)?;
         let is_insider = false;
@@ -139,6 +141,6 @@ impl Pce {
             deadline,
         };
         let outcome = self.probe(attempt, Some(arrival), &mut dead_ends).await?;
-        Ok(Reply::Probed(outcome, dead_ends))
+        Ok((outcome, dead_ends))
     }
 }

@@ -29,7 +29,7 @@ use std::{
 
 use idc_model::{Bandwidth, Circuit, Code, DomainName, Error, Rule, Scheme, Trace};
 use idc_path::{Availability, Detail, PolicyBypass, Query, Question, SearchOptions};
-use idc_protocol::{Call, Inquiry, Reply};
+use idc_protocol::{Inquiry, rpc::Rpc};
 
 use crate::{
     boundary::settings::Settings,
@@ -212,12 +212,12 @@ impl Pce {
     }
 
     /// Another domain's reply, or none if it cannot take part. Bad input ends the whole search.
-    async fn ask(
+    async fn ask<C: Rpc>(
         &self,
         domain: &DomainName,
-        call: Call,
+        call: C,
         deadline: Deadline,
-    ) -> Result<Option<Reply>, Error> {
+    ) -> Result<Option<C::Reply>, Error> {
         match self.mesh.call_with_retry(domain, call, deadline, Duration::ZERO).await {
             Ok(reply) => Ok(Some(reply)),
             Err(Failure::Refused(error)) if error.code == Code::InvalidArgument => Err(error),

@@ -5,7 +5,7 @@ use std::{cell::RefCell, collections::BTreeMap, rc::Rc, sync::Arc, time::Duratio
 use futures_util::future::join_all;
 use idc_model::{DomainName, PortName};
 use idc_path::{CandidatePaths, Candidates, OpticalTopology};
-use idc_protocol::{Call, Contract, Reply};
+use idc_protocol::{Contract, rpc::FetchOpticalTopology};
 
 use crate::{
     boundary::settings::Settings,
@@ -58,14 +58,10 @@ impl OpticalTopologies {
         })
     }
 
-    pub async fn serve_optical_topology(&self, end: Option<PortName>) -> Reply {
+    pub async fn serve_optical_topology(&self, end: Option<PortName>) -> Option<OpticalTopology> {
         let network = self.ledger.network();
         let is_hidden = !self.ledger.reveals();
-        Reply::OpticalTopology(
-            self.io
-                .compute(move || network.optical_topology(true).shown(is_hidden, end.as_ref()))
-                .await,
-        )
+        self.io.compute(move || network.optical_topology(true).shown(is_hidden, end.as_ref())).await
     }
 
     /// Fetches each optical topology that has changed, if this domain has fibres of its own.
@@ -123,11 +119,8 @@ impl OpticalTopologies {
         end: Option<PortName>,
         deadline: Deadline,
     ) -> Option<Option<Arc<OpticalTopology>>> {
-        let Ok(Reply::OpticalTopology(optical_topology)) =
-            self.mesh.call(domain, Call::OpticalTopology(end), deadline).await
-        else {
-            return None;
-        };
+        let optical_topology =
+            self.mesh.call(domain, FetchOpticalTopology(end), deadline).await.ok()?;
         Some(
             optical_topology
                 .filter(|optical_topology| {

@@ -1,7 +1,7 @@
 //! Uses the other domains' advertised rules to order a search.
 
 use idc_model::{Aaa, Bandwidth, DomainName, Place, Rule, Window};
-use idc_protocol::{Call, Reply};
+use idc_protocol::rpc::FetchPolicy;
 
 use crate::{
     mesh::{aaa::public_rules, authorization::VerifiedAuthorization, calls::CALL_TIMEOUT},
@@ -9,9 +9,9 @@ use crate::{
 };
 
 impl Pce {
-    pub fn serve_policy(&self) -> Reply {
+    pub fn serve_policy(&self) -> Vec<Rule> {
         let network = self.ledger.network();
-        Reply::Rules(public_rules(network.policy(), &self.mesh.shown()).1)
+        public_rules(network.policy(), &self.mesh.shown()).1
     }
 
     /// Whether any domain is known to have a policy.
@@ -70,11 +70,10 @@ impl Pce {
         fetched.insert(domain.clone(), (id, Vec::new()));
         let domain = domain.clone();
         self.tasks.spawn(async move |this| {
-            let reply =
-                this.mesh.call(&domain, Call::FetchPolicy, this.io.after(CALL_TIMEOUT)).await;
+            let reply = this.mesh.call(&domain, FetchPolicy, this.io.after(CALL_TIMEOUT)).await;
             let mut fetched = this.policies.borrow_mut();
             match (reply, fetched.get_mut(&domain).filter(|(known, _)| *known == id)) {
-                (Ok(Reply::Rules(rules)), Some((_, kept))) => *kept = rules,
+                (Ok(rules), Some((_, kept))) => *kept = rules,
                 (_, Some(_)) => drop(fetched.remove(&domain)),
                 (_, None) => {}
             }

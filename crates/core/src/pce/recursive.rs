@@ -2,7 +2,7 @@
 
 use idc_model::{DomainName, Error};
 use idc_path::{Crossing, Direction, Offer, Query};
-use idc_protocol::{Call, Expand, Expansion, Reply};
+use idc_protocol::{Expand, Expansion};
 
 use crate::{mesh::authorization::VerifiedAuthorization, pce::Pce, runtime::io::Deadline};
 
@@ -60,23 +60,22 @@ impl Pce {
         onward: Option<Vec<Offer>>,
     ) -> Result<Expansion, Error> {
         let inquiry = self.inquiry(attempt.authorization, attempt.query);
-        let call =
-            Call::Expand(Box::new(Expand { inquiry, domains: attempt.domains.to_vec(), onward }));
-        Ok(match self.ask(domain, call, attempt.deadline).await? {
-            Some(Reply::Expansion(expansion)) => expansion,
-            _ => Expansion::lost(domain),
-        })
+        let call = Expand { inquiry, domains: attempt.domains.to_vec(), onward };
+        Ok(self
+            .ask(domain, call, attempt.deadline)
+            .await?
+            .unwrap_or_else(|| Expansion::lost(domain)))
     }
 
     pub async fn serve_expand(
         &self,
         Expand { inquiry, domains, onward }: Expand,
         deadline: Deadline,
-    ) -> Result<Reply, Error> {
+    ) -> Result<Expansion, Error> {
         let authorization = self.accept_inquiry(&inquiry)?;
         let query = &inquiry.query;
         let is_insider = false;
-        Ok(Reply::Expansion(match onward {
+        Ok(match onward {
             Some(offers) => {
                 self.cross(
                     &authorization,
@@ -97,6 +96,6 @@ impl Pce {
                 })
                 .await?
             }
-        }))
+        })
     }
 }

@@ -7,7 +7,7 @@ use idc_model::{
     did_you_mean,
 };
 use idc_path::{Availability, Direction, PolicyBypass, Query, Question, Sequences};
-use idc_protocol::Call;
+use idc_protocol::rpc::CheckEndpoint;
 
 use crate::pce::{Searcher, cheapest::Progress, plan::Wish};
 
@@ -65,7 +65,7 @@ impl Searcher<'_> {
         let is_advertised =
             member.outline.as_ref().is_some_and(|outline| outline.endpoint(to).is_some());
         if !is_advertised && !self.is_loose && !self.lost.contains(&domain) {
-            self.pce.ask(&domain, Call::CheckEndpoint(to.clone()), self.call_deadline()).await?;
+            self.pce.ask(&domain, CheckEndpoint(to.clone()), self.call_deadline()).await?;
         }
         Ok(())
     }

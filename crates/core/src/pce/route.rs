@@ -8,9 +8,7 @@ use idc_model::{
     Refusal, ReservationId, Window,
 };
 use idc_path::{Hold, Leg, PolicyBypass, Query, Route, SearchOptions, Victims, View};
-use idc_protocol::{
-    Call, Contract, Findings, Freeze, Frozen, Instant, Reply, ReservedPath, Signed, hops_in,
-};
+use idc_protocol::{Contract, Findings, Freeze, Frozen, Instant, ReservedPath, Signed, hops_in};
 
 use crate::{
     mesh::{authorization::VerifiedAuthorization, calls::unexpected_reply},
@@ -159,11 +157,11 @@ impl Pce {
         };
         match self
             .mesh
-            .call(&next, Call::Freeze(Box::new(freeze)), deadline)
+            .call(&next, freeze, deadline)
             .await
             .map_err(|failure| failure.into_error(&next))?
         {
-            Reply::Frozen(Frozen::Granted { path, token, mut findings })
+            Frozen::Granted { path, token, mut findings }
                 if is_whole(&path) && token.is_some() == needs_token =>
             {
                 findings.shortages.extend(found.shortages);
@@ -174,8 +172,8 @@ impl Pce {
                 findings.risks.dedup();
                 Ok(Frozen::Granted { path: self.concealer.restore(path, &own), token, findings })
             }
-            Reply::Frozen(setback @ (Frozen::Stale | Frozen::Contended)) => Ok(setback),
-            _ => Err(unexpected_reply(&next)),
+            setback @ (Frozen::Stale | Frozen::Contended) => Ok(setback),
+            Frozen::Granted { .. } => Err(unexpected_reply(&next)),
         }
     }
 

@@ -6,7 +6,7 @@ use idc_model::{CrossConnect, Facing, Hop};
 use idc_protocol::{Contract, Record};
 
 use crate::{
-    reservation::timer_queue::Due,
+    reservation::{state::State, timer_queue::Due},
     runtime::{io::Deadline, sync::Notify},
 };
 
@@ -45,7 +45,7 @@ pub enum SwitchState {
 #[derive(Clone)]
 pub struct Entry {
     pub record: Arc<Record>,
-    pub is_settled: bool,
+    pub(super) is_settled: bool,
     /// The write that must be on disk before its switches change.
     pub rests_on: u64,
     pub switches: SwitchState,
@@ -63,10 +63,11 @@ pub struct Entry {
 }
 
 impl Entry {
-    pub fn new(record: Arc<Record>, is_settled: bool) -> Self {
+    /// The entry of a record from the store, or one that is about to be given its first state.
+    pub fn new(record: Arc<Record>) -> Self {
         Self {
             record,
-            is_settled,
+            is_settled: true,
             rests_on: 0,
             switches: SwitchState::Down,
             switching: None,
@@ -76,6 +77,19 @@ impl Entry {
             due: None,
             credit: None,
         }
+    }
+
+    pub fn with_credit(self, credit: Option<Arc<Record>>) -> Self {
+        Self { credit, ..self }
+    }
+
+    pub fn state(&self) -> State {
+        State::of(&self.record, self.is_settled)
+    }
+
+    /// Whether searches count its hold.
+    pub fn is_settled(&self) -> bool {
+        self.is_settled
     }
 
     /// Whether it holds nothing. A finished circuit does until its switches have let go.

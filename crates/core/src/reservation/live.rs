@@ -3,11 +3,12 @@
 use std::{collections::BTreeMap, ops::Bound, sync::Arc};
 
 use idc_model::{Circuit, DomainName, Path, PortName, ReservationId, Signal, Timestamp, Token};
-use idc_protocol::{CircuitState, Contract, Phase, Private, Record, hops_in};
+use idc_protocol::{CircuitState, Contract, Record, hops_in};
 
 use crate::reservation::{
     by_port::ByPort,
     entry::{Entry, SwitchState, cross_connect},
+    state::State,
     timer_queue::Due,
 };
 
@@ -79,27 +80,20 @@ impl Packed {
         let Self { contract, signal, serial, is_up, .. } = self;
         let hops = hops_in(domain, &self.path);
         let directives = (0..hops.len() / 2).map(|node| cross_connect(contract, hops, 2 * node));
-        Record {
-            contract: contract.clone(),
-            attempt: self.attempt,
-            paths: vec![self.path.clone().into()],
-            health: Default::default(),
-            phase: Phase::Committed,
-            token: self.token.clone(),
-            circuit: CircuitState { signal: *signal, serial: *serial, up: *is_up, problem: None },
-            revision: Default::default(),
-            private: Private {
-                circuit: self.asked.clone(),
-                directives: directives.collect(),
-                metered: self.metered,
-                ..Private::default()
-            },
-        }
+        let paths = vec![self.path.clone().into()];
+        let mut record = Record::new(contract.clone(), self.attempt, paths, self.token.clone());
+        record.circuit =
+            CircuitState { signal: *signal, serial: *serial, up: *is_up, problem: None };
+        record.private.circuit = self.asked.clone();
+        record.private.directives = directives.collect();
+        record.private.metered = self.metered;
+        State::Committed.assign(&mut record, &mut true);
+        record
     }
 
     fn entry(&self, domain: &DomainName) -> Entry {
         let Self { switches, rests_on, resets, due, .. } = *self;
-        Entry { switches, rests_on, resets, due, ..Entry::new(Arc::new(self.record(domain)), true) }
+        Entry { switches, rests_on, resets, due, ..Entry::new(Arc::new(self.record(domain))) }
     }
 }
 

@@ -8,5 +8,6 @@ pub mod history;
 pub mod layout;
 pub mod limits;
 pub mod live;
+pub mod state;
 pub mod table;
 pub mod timer_queue;

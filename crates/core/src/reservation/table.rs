@@ -8,12 +8,17 @@ use std::{
     sync::Arc,
 };
 
-use idc_model::{Code, DomainName, Error, PortName, ReservationId, State};
+use idc_model::{Code, DomainName, Error, PortName, ReservationId};
 use idc_protocol::{Change, Found, Phase, Read, Record, Vitals};
 
 use crate::{
     reservation::{
-        departures::Departures, entry::Entry, history::History, limits::Leases, live::Live,
+        departures::Departures,
+        entry::Entry,
+        history::History,
+        limits::Leases,
+        live::Live,
+        state::{self, Action, Event, Role, State},
         timer_queue::TimerQueue,
     },
     runtime::{io::Io, sync::KeyedMutex},
@@ -116,8 +121,8 @@ impl Table {
         for Entry { record, .. } in live.unusual() {
             match record.state() {
                 _ if !record.is_shown() => {}
-                State::Frozen => vitals.frozen += 1,
-                State::Active => vitals.active += 1,
+                idc_model::State::Frozen => vitals.frozen += 1,
+                idc_model::State::Active => vitals.active += 1,
                 _ => vitals.reserved += u32::from(record.stands()),
             }
             let problem =
@@ -206,8 +211,45 @@ impl Table {
         self.live(id).filter(|record| record.attempt == attempt && !record.is_finished())
     }
 
-    /// Adds a record, or replaces the one with its id.
-    pub fn insert(&self, mut entry: Entry) -> Arc<Record> {
+    /// Adds a record in the state that `event` gives it, unless that cannot make one.
+    pub fn create(&self, entry: Entry, event: Event) -> Option<Arc<Record>> {
+        self.forget_finished(&entry.record.contract.id);
+        self.enter(entry, State::Absent, event)
+    }
+
+    /// Applies an event to a live record, with the `change` to the rest of it that comes with the event.
+    /// If the event cannot happen in its state, nothing changes.
+    pub fn apply(
+        &self,
+        id: &ReservationId,
+        event: Event,
+        change: impl FnOnce(&mut Record),
+    ) -> Option<Arc<Record>> {
+        let mut entry = self.entry(id)?;
+        let before = entry.state();
+        change(entry.edit());
+        self.enter(entry, before, event)
+    }
+
+    fn enter(&self, mut entry: Entry, before: State, event: Event) -> Option<Arc<Record>> {
+        let role = Role::of(&self.domain, &entry.record);
+        let (after, action) = state::apply(role, before, event)?;
+        after.assign(Arc::make_mut(&mut entry.record), &mut entry.is_settled);
+        if cfg!(debug_assertions) {
+            entry.state().check(role, &entry.record);
+        }
+        Some(match action {
+            Action::Store => self.insert(entry),
+            Action::KeepInMemory => {
+                let record = entry.record.clone();
+                self.track(self.entry(&record.contract.id), entry);
+                record
+            }
+        })
+    }
+
+    /// Stores an entry, in place of any with its id.
+    fn insert(&self, mut entry: Entry) -> Arc<Record> {
         let before = self.entry(&entry.record.contract.id);
         let earlier = before.as_ref().map(|before| before.record.clone());
         self.for_each_follower(|follower| follower.prepare(earlier.as_deref(), &mut entry));
@@ -220,7 +262,7 @@ impl Table {
     }
 
     /// Has a try that lapsed give way to another.
-    pub fn forget_finished(&self, id: &ReservationId) {
+    fn forget_finished(&self, id: &ReservationId) {
         self.io.write(Change::DeleteFinished(id.clone()));
         self.finishing.borrow_mut().remove(id);
     }
@@ -242,7 +284,9 @@ impl Table {
         change: impl FnOnce(&mut Entry),
     ) -> Option<Arc<Record>> {
         let mut entry = self.entry(id)?;
+        let state = entry.state();
         change(&mut entry);
+        debug_assert_eq!(entry.state(), state, "only an event changes the state");
         Some(self.insert(entry))
     }
 
@@ -267,6 +311,7 @@ impl Table {
         let Some(before) = self.entry(id) else { return };
         let mut entry = before.clone();
         change(&mut entry);
+        debug_assert_eq!(entry.state(), before.state(), "only an event changes the state");
         self.track(Some(before), entry);
     }
 

@@ -46,6 +46,13 @@ impl KeyedMutex {
     }
 }
 
+impl KeyedGuard<'_> {
+    /// Whether it is the lock of that reservation, which is its drafts' too.
+    pub fn is_for(&self, id: &ReservationId) -> bool {
+        *id == self.1 || *id == self.1.draft()
+    }
+}
+
 impl Drop for KeyedGuard<'_> {
     fn drop(&mut self) {
         self.0.0.borrow_mut().remove(&self.1);

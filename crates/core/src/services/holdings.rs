@@ -11,7 +11,7 @@ use crate::{
     context::Context,
     reservation::{entry::Entry, table::Table},
     runtime::io::Io,
-    segment::local::{LocalSegment, ledger::Ledger, switches::Switches},
+    segment::local::{LocalSegment, holds::shares, ledger::Ledger, switches::Switches},
     services::listing::{LIVE, position},
     token,
 };
@@ -104,7 +104,7 @@ impl Holdings {
             let id = &entry.record.contract.id;
             // A draft is shown as a freeze on what the reservation is about to gain.
             let is_frozen = record.lease().is_some() || id.is_draft();
-            let mut shares = entry.shares(&self.domain);
+            let mut shares = shares(entry, &self.domain);
             shares.retain(|share| {
                 share.window.end() > self.io.second()
                     && !((id.is_draft() || share.is_shared()) && share.bandwidth == Bandwidth::ZERO)

@@ -30,7 +30,7 @@ use crate::{
         io::{Deadline, Io},
         sync::{KeyedGuard, Notify},
     },
-    segment::local::{LocalSegment, ledger::Ledger},
+    segment::local::{LocalSegment, holds::holds_the_same, ledger::Ledger},
     services::{modify::Modifications, outage::Outages, request::Requests},
     transaction::{
         Transaction,
@@ -391,7 +391,7 @@ impl Lighting for Lightpaths {
 impl Follower for Lightpaths {
     fn track(&self, before: Option<&Entry>, entry: &mut Entry) {
         // A hold that has changed may be that of a client circuit.
-        if !self.standing.borrow().is_empty() && !entry.holds_the_same(before, &self.domain) {
+        if !self.standing.borrow().is_empty() && !holds_the_same(before, entry, &self.domain) {
             self.changed.notify_waiters();
         }
         self.follow_lightpath(&entry.record);

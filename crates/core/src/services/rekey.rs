@@ -5,7 +5,10 @@
 use std::{rc::Rc, sync::Arc};
 
 use idc_model::{Code, DomainName, Error, ReservationId, Token};
-use idc_protocol::{Call, IdempotencyKey, Notification, Record, Reply};
+use idc_protocol::{
+    IdempotencyKey, Notification, Record,
+    rpc::{AskToken, Mint},
+};
 
 use crate::{
     context::Context,
@@ -61,7 +64,8 @@ impl Tokens {
                 .ask_for_change(
                     record,
                     &coordinator,
-                    (Call::AskToken(id.clone(), idempotency_key), idempotency_key),
+                    AskToken(id.clone(), idempotency_key),
+                    idempotency_key,
                     deadline,
                 )
                 .await;
@@ -92,12 +96,10 @@ impl Tokens {
         if last == self.domain {
             return Ok(self.authorizations.mint(id, record.attempt, generation));
         }
-        let reply = self
-            .mesh
-            .call_with_retry(&last, Call::Mint(id.clone(), generation), deadline, GRACE)
-            .await;
+        let reply =
+            self.mesh.call_with_retry(&last, Mint(id.clone(), generation), deadline, GRACE).await;
         match reply.map_err(|failure| failure.into_error(&last))? {
-            Reply::Token(token) if self.authorizations.is_later_token(record, &token) => Ok(token),
+            token if self.authorizations.is_later_token(record, &token) => Ok(token),
             _ => Err(unexpected_reply(&last)),
         }
     }
@@ -108,13 +110,10 @@ impl Tokens {
         id: &ReservationId,
         idempotency_key: IdempotencyKey,
         deadline: Deadline,
-    ) -> Result<Reply, Error> {
+    ) -> Result<Arc<Record>, Error> {
         let record = self.table.find_for(caller, id).await?;
         coordinates(&self.domain, &record)?;
-        Ok(Reply::Record(
-            self.concealer
-                .conceal_record(self.ask_token(&record, idempotency_key, deadline).await?),
-        ))
+        Ok(self.concealer.conceal_record(self.ask_token(&record, idempotency_key, deadline).await?))
     }
 
     pub async fn serve_mint(
@@ -122,11 +121,11 @@ impl Tokens {
         caller: &DomainName,
         id: &ReservationId,
         generation: u32,
-    ) -> Result<Reply, Error> {
+    ) -> Result<Token, Error> {
         let record = self.table.find_for(caller, id).await?;
         coordinates(caller, &record)?;
         record.check_changeable()?;
-        Ok(Reply::Token(self.authorizations.mint(id, record.attempt, generation)))
+        Ok(self.authorizations.mint(id, record.attempt, generation))
     }
 
     pub fn hear_rekeyed(

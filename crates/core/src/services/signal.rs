@@ -7,15 +7,12 @@ use std::{rc::Rc, sync::Arc};
 use futures_util::future::{join, join_all};
 use idc_model::{Code, DomainName, Error, ReservationId, Signal, Token};
 use idc_protocol::{
-    Call, Change, Notification, OutboxEntry, Phase, Record, Reply, ReservedPath, Signalling,
+    Change, Notification, OutboxEntry, Phase, Record, ReservedPath, Signalling, rpc::AskSignal,
 };
 
 use crate::{
     context::Context,
-    mesh::{
-        Mesh,
-        calls::{GRACE, unexpected_reply},
-    },
+    mesh::{Mesh, calls::GRACE},
     reservation::table::Table,
     runtime::io::{Deadline, Io},
     segment::local::{LocalSegment, conceal::Concealer, switches::Switches},
@@ -74,7 +71,7 @@ impl Signals {
         if record.is_coordinated_by(&self.domain) {
             self.signal(signal, &token, record, deadline, true).await
         } else {
-            self.home.ask_coordinator(&record, Call::AskSignal(signal, token), deadline).await
+            self.home.ask_coordinator(&record, AskSignal(signal, token), deadline).await
         }
     }
 
@@ -83,7 +80,7 @@ impl Signals {
         signal: Signal,
         token: &Token,
         deadline: Deadline,
-    ) -> Result<Reply, Error> {
+    ) -> Result<Arc<Record>, Error> {
         let record = self.present(token)?;
         if !record.is_coordinated_by(&self.domain) {
             return Err(Error::new(
@@ -92,7 +89,7 @@ impl Signals {
             ));
         }
         let signalled = self.signal(signal, token, record, deadline, false).await?;
-        Ok(Reply::Record(self.concealer.conceal_record(signalled)))
+        Ok(self.concealer.conceal_record(signalled))
     }
 
     /// Signals a circuit that this domain coordinates.
@@ -209,11 +206,10 @@ impl Signals {
         };
         let pass = async |next: DomainName| match self
             .mesh
-            .call_with_retry(&next, Call::Signal(Box::new(signalling.clone())), deadline, GRACE)
+            .call_with_retry(&next, signalling.clone(), deadline, GRACE)
             .await
         {
-            Ok(Reply::Done) => Ok(()),
-            Ok(_) => Err(unexpected_reply(&next)),
+            Ok(()) => Ok(()),
             Err(failure) => {
                 let error = failure.into_error(&next);
                 let names_it = error.message.contains(id.as_str());

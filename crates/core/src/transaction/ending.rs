@@ -8,13 +8,13 @@ use std::{
 };
 
 use idc_model::{Code, DomainName, Error, ReservationId, State};
-use idc_protocol::{Contract, Ending, Notification, Phase, Record};
+use idc_protocol::{Contract, Ending, Notification, Record};
 
 use crate::{
     context::Context,
     journal::{Journals, asked::Asked, audit::Asker},
     mesh::Mesh,
-    reservation::table::Table,
+    reservation::{state::Event, table::Table},
     runtime::io::{Deadline, Io},
     segment::local::{LocalSegment, switches::Switches},
     transaction::outbox::{Canceller, Outbox},
@@ -150,9 +150,7 @@ impl Endings {
             }
             _ => {}
         }
-        self.table.update(id, |entry| {
-            entry.edit().phase = Phase::Finished { ending, at: self.io.second() }
-        })
+        self.table.apply(id, Event::Finish { ending, at: self.io.second() }, |_| {})
     }
 }
 

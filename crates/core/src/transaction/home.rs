@@ -3,7 +3,7 @@
 use std::{cell::RefCell, collections::BTreeMap, rc::Rc, sync::Arc};
 
 use idc_model::{Code, DomainName, Error, ReservationId, State};
-use idc_protocol::{Call, Change, Contract, IdempotencyKey, InDoubtRequest, Phase, Record, Reply};
+use idc_protocol::{Change, Contract, IdempotencyKey, InDoubtRequest, Phase, Record, rpc::Rpc};
 
 use crate::{
     context::Context,
@@ -49,16 +49,14 @@ impl Home {
     pub async fn ask_coordinator(
         &self,
         record: &Record,
-        call: Call,
+        call: impl Rpc<Reply = Arc<Record>>,
         deadline: Deadline,
     ) -> Result<Arc<Record>, Error> {
         let id = &record.contract.id;
         let coordinator = record.contract.from.domain();
         self.mesh.settle().await;
         match self.mesh.call_with_retry(&coordinator, call, deadline, GRACE).await {
-            Ok(Reply::Record(answer)) if answer.contract.id == *id => {
-                Ok(self.learn(&coordinator, answer).await)
-            }
+            Ok(answer) if answer.contract.id == *id => Ok(self.learn(&coordinator, answer).await),
             Err(Failure::Refused(error)) => Err(error),
             Err(Failure::Unsent) if record.lease().is_some() => Err(Error::new(
                 Code::PeerUnavailable,
@@ -184,7 +182,8 @@ impl Home {
                 return Ok(());
             }
         }
-        self.revisions.take_over(Arc::unwrap_or_clone(record));
+        let phase = record.phase.clone();
+        self.revisions.adopt(Arc::unwrap_or_clone(record), phase);
         Ok(())
     }
 
@@ -193,7 +192,8 @@ impl Home {
         &self,
         record: &Record,
         domain: &DomainName,
-        (call, idempotency_key): (Call, IdempotencyKey),
+        call: impl Rpc<Reply = Arc<Record>>,
+        idempotency_key: IdempotencyKey,
         deadline: Deadline,
     ) -> Result<Arc<Record>, Error> {
         let Contract { id, owner, .. } = &record.contract;
@@ -213,7 +213,7 @@ impl Home {
             _ => true,
         };
         let changed = match answer {
-            Ok(Reply::Record(answer)) if answer.contract.id == *id => {
+            Ok(answer) if answer.contract.id == *id => {
                 Ok(self.learn(&record.contract.from.domain(), answer).await)
             }
             Err(Failure::Refused(error)) if is_certain(&error) => Err(error),

@@ -8,7 +8,10 @@ use std::{rc::Rc, sync::Arc, time::Duration};
 
 use futures_util::future::join_all;
 use idc_model::{Code, DomainName, Error, ReservationId};
-use idc_protocol::{Call, Change, Ending, Notification, OutboxEntry, Record, Reply};
+use idc_protocol::{
+    Change, Ending, Notification, OutboxEntry, Record,
+    rpc::{Recall, Recalled},
+};
 
 use crate::{
     context::Context,
@@ -201,13 +204,13 @@ impl Preemption {
         let if_changed = async |victim: &Arc<Record>| {
             let coordinator = victim.contract.from.domain();
             let id = &victim.contract.id;
-            let is_changed =
-                match self.mesh.call(&coordinator, Call::Recall(id.clone()), deadline).await {
-                    Ok(Reply::Record(theirs)) => theirs.revision.version > victim.revision.version,
-                    // It may have left this domain, which then has no part in it.
-                    Err(Failure::Refused(error)) => error.code == Code::NotFound,
-                    _ => false,
-                };
+            let is_changed = match self.mesh.call(&coordinator, Recall(id.clone()), deadline).await
+            {
+                Ok(Recalled::Record(theirs)) => theirs.revision.version > victim.revision.version,
+                // It may have left this domain, which then has no part in it.
+                Err(Failure::Refused(error)) => error.code == Code::NotFound,
+                _ => false,
+            };
             is_changed.then(|| (id.clone(), victim.revision.version))
         };
         let mut changed = Vec::new();

@@ -3,11 +3,11 @@
 use std::{collections::BTreeSet, rc::Rc, sync::Arc};
 
 use idc_model::{Code, DomainName, Error, Hop, LabelSet, ReservationId, State};
-use idc_protocol::{CircuitState, Contract, Ending, Notification, Phase, Private, Record, hops_in};
+use idc_protocol::{CircuitState, Contract, Ending, Notification, Phase, Record, hops_in};
 
 use crate::{
     context::Context,
-    reservation::{entry::Entry, table::Table},
+    reservation::{entry::Entry, state::Event, table::Table},
     runtime::io::{Deadline, Io},
     segment::local::{LocalSegment, conceal::Concealer, switches::Switches},
     transaction::{
@@ -101,7 +101,7 @@ impl Revisions {
         }
         draft
             .map(|draft| self.endings.finish(&draft.contract.id, draft.attempt, Ending::Withdrawn));
-        self.take_over(new);
+        self.adopt(new, Phase::Committed);
         Ok(())
     }
 
@@ -155,7 +155,8 @@ impl Revisions {
             }
             (old, _) => old,
         };
-        let mut new = Record { phase: Phase::Committed, ..Record::clone(&notification) };
+        let mut new = Record::clone(&notification);
+        let mut phase = Phase::Committed;
         let held: Vec<_> =
             draft.iter().chain(old.iter().filter(|old| old.stands())).map(Arc::as_ref).collect();
         let paths = self
@@ -179,9 +180,9 @@ impl Revisions {
                 return Ok(());
             }
             _ if *new.contract.owner.domain() == self.domain => {}
-            _ => new.phase = Phase::Finished { ending: Ending::Moved, at: self.io.second() },
+            _ => phase = Phase::Finished { ending: Ending::Moved, at: self.io.second() },
         }
-        self.take_over(new);
+        self.adopt(new, phase);
         // A domain that the reservation has moved to has its terms from the draft alone.
         if let Some(terms) = draft.and_then(|draft| draft.private.circuit.clone())
             && self.table.live(id).is_some_and(|own| own.private.circuit.is_none())
@@ -209,21 +210,21 @@ impl Revisions {
         uncovered.is_none()
     }
 
-    /// Stores another version of a record.
-    pub fn take_over(&self, mut new: Record) {
+    /// Stores another version of a record, in that phase.
+    pub fn adopt(&self, mut new: Record, phase: Phase) {
         let id = new.contract.id.clone();
         let before = self.table.entry(&id);
         let is_on_path = new.crosses(&self.domain);
-        let Some(mut entry) = before else {
-            self.table.forget_finished(&id);
+        let Some(entry) = before else {
             new.private = Default::default();
             if is_on_path {
                 new.circuit = CircuitState { up: false, problem: None, ..new.circuit };
             }
-            return drop(self.table.insert(Entry::new(Arc::new(new), true)));
+            self.table.create(Entry::new(Arc::new(new)), Event::Adopt(phase));
+            return;
         };
         let old = &entry.record;
-        new.private = Private { is_provisional: false, ..old.private.clone() };
+        new.private = old.private.clone();
         if old.circuit.serial > new.circuit.serial {
             new.circuit.signal = old.circuit.signal;
             new.circuit.serial = old.circuit.serial;
@@ -237,8 +238,6 @@ impl Revisions {
         new.merge_reports(
             old.health.reports.iter().filter(|report| domains.contains(&report.domain)).cloned(),
         );
-        entry.record = Arc::new(new);
-        entry.is_settled = true;
-        self.table.insert(entry);
+        self.table.apply(&id, Event::Adopt(phase), |record| *record = new);
     }
 }

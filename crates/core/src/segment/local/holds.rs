@@ -33,8 +33,8 @@ impl Holds {
 
     pub(super) fn take(&mut self, entry: &Entry) {
         let contract = &entry.record.contract;
-        let holds = entry.holds(&self.network);
-        if entry.is_settled {
+        let holds = holds(entry, &self.network);
+        if entry.is_settled() {
             for hold in holds {
                 Arc::make_mut(&mut self.calendars).book(&hold);
             }
@@ -45,8 +45,8 @@ impl Holds {
     }
 
     pub fn release(&mut self, entry: &Entry) {
-        if entry.is_settled {
-            for hold in entry.holds(&self.network) {
+        if entry.is_settled() {
+            for hold in holds(entry, &self.network) {
                 Arc::make_mut(&mut self.calendars).release(&hold);
             }
         } else {
@@ -98,52 +98,49 @@ fn beyond(
     Some(stale)
 }
 
-impl Entry {
-    /// All that it holds in a domain.
-    pub fn shares(&self, domain: &DomainName) -> Vec<Share> {
-        let record = &self.record;
-        let private = &self.record.private;
-        // Labels stay taken until the switches have let go of them.
-        let is_stuck = record.circuit.problem.is_some();
-        let labels = |made: &[CrossConnect], start, end| {
-            let window = Window::new(start, if is_stuck { Timestamp::NEVER } else { end }).ok()?;
-            let hops: Vec<_> = made.iter().flat_map(CrossConnect::hops).collect();
+/// All that an entry holds in a domain.
+pub fn shares(entry: &Entry, domain: &DomainName) -> Vec<Share> {
+    let record = &entry.record;
+    let private = &entry.record.private;
+    // Labels stay taken until the switches have let go of them.
+    let is_stuck = record.circuit.problem.is_some();
+    let labels = |made: &[CrossConnect], start, end| {
+        let window = Window::new(start, if is_stuck { Timestamp::NEVER } else { end }).ok()?;
+        let hops: Vec<_> = made.iter().flat_map(CrossConnect::hops).collect();
 
-            (!hops.is_empty()).then(|| Share::new(&hops, Bandwidth::ZERO, window))
-        };
-        let mut shares = if self.is_over() {
-            return Vec::new();
-        } else if record.is_finished() && is_stuck {
-            let start = record.contract.window.start();
-            let made = [&private.directives, &private.resting];
-            made.into_iter().filter_map(|made| labels(made, start, Timestamp::NEVER)).collect()
-        } else {
-            shares_of(record, domain, self.credit.as_deref())
-        };
-        let stale =
-            private.stale.iter().filter_map(|each| beyond(each, &private.directives, is_stuck));
-        shares.extend(
-            private
-                .metered
-                .and_then(|since| labels(&stale.collect::<Vec<_>>(), since, since + TIME_TO_CLEAR)),
-        );
-        shares
-    }
+        (!hops.is_empty()).then(|| Share::new(&hops, Bandwidth::ZERO, window))
+    };
+    let mut shares = if entry.is_over() {
+        return Vec::new();
+    } else if record.is_finished() && is_stuck {
+        let start = record.contract.window.start();
+        let made = [&private.directives, &private.resting];
+        made.into_iter().filter_map(|made| labels(made, start, Timestamp::NEVER)).collect()
+    } else {
+        shares_of(record, domain, entry.credit.as_deref())
+    };
+    let stale = private.stale.iter().filter_map(|each| beyond(each, &private.directives, is_stuck));
+    shares.extend(
+        private
+            .metered
+            .and_then(|since| labels(&stale.collect::<Vec<_>>(), since, since + TIME_TO_CLEAR)),
+    );
+    shares
+}
 
-    /// Whether it holds just what it did `before` in that domain.
-    pub fn holds_the_same(&self, before: Option<&Self>, domain: &DomainName) -> bool {
-        before.is_some_and(|before| {
-            (before.is_settled, before.is_over(), before.record.attempt)
-                == (self.is_settled, self.is_over(), self.record.attempt)
-                && (before.has_the_terms_of(self) || before.shares(domain) == self.shares(domain))
-        })
-    }
+/// Whether an entry holds just what it did `before` in that domain.
+pub fn holds_the_same(before: Option<&Entry>, entry: &Entry, domain: &DomainName) -> bool {
+    before.is_some_and(|before| {
+        (before.is_settled(), before.is_over(), before.record.attempt)
+            == (entry.is_settled(), entry.is_over(), entry.record.attempt)
+            && (before.has_the_terms_of(entry) || shares(before, domain) == shares(entry, domain))
+    })
+}
 
-    pub fn holds(&self, network: &Network) -> Vec<Hold> {
-        let mut holds = holds_of(&self.record, network, &self.shares(network.domain()));
-        if !self.is_over() {
-            holds.extend(renamed::holds(&self.record, network));
-        }
-        holds
+pub fn holds(entry: &Entry, network: &Network) -> Vec<Hold> {
+    let mut holds = holds_of(&entry.record, network, &shares(entry, network.domain()));
+    if !entry.is_over() {
+        holds.extend(renamed::holds(&entry.record, network));
     }
+    holds
 }

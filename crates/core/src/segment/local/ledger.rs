@@ -16,7 +16,12 @@ use crate::{
         table::{Follower, Table},
     },
     runtime::{io::Io, sync::Notify},
-    segment::local::{holds::Holds, next_holds::NextHolds, rivals::Records, snapshot::Snapshot},
+    segment::local::{
+        holds::{self, Holds, holds_the_same},
+        next_holds::NextHolds,
+        rivals::Records,
+        snapshot::Snapshot,
+    },
 };
 
 /// The domain's network, and what reservations and strays hold on it.
@@ -82,7 +87,7 @@ impl Ledger {
 
     pub fn release(&self, entry: &Entry) {
         self.change_ledgers(entry, Holds::release);
-        if !entry.is_settled {
+        if !entry.is_settled() {
             self.settled.notify_waiters();
         }
     }
@@ -94,7 +99,7 @@ impl Ledger {
         {
             change(&mut next.holds, entry);
         }
-        if entry.is_settled && !entry.is_over() && entry.record.crosses(&self.domain) {
+        if entry.is_settled() && !entry.is_over() && entry.record.crosses(&self.domain) {
             self.mesh.note_load();
         }
     }
@@ -117,10 +122,10 @@ impl Ledger {
     ) -> (Arc<Network>, Arc<Calendars>) {
         let (network, mut calendars) = self.snapshot();
         let live = self.table.live.borrow();
-        for entry in ids.into_iter().filter_map(|id| live.get(id)).filter(|entry| entry.is_settled)
+        for entry in
+            ids.into_iter().filter_map(|id| live.get(id)).filter(|entry| entry.is_settled())
         {
-            entry
-                .holds(&network)
+            holds::holds(&entry, &network)
                 .iter()
                 .for_each(|hold| Arc::make_mut(&mut calendars).release(hold));
         }
@@ -223,7 +228,7 @@ pub fn far_end(network: &Network, path: &Path, own: &[Hop]) -> Option<String> {
 
 impl Follower for Ledger {
     fn track(&self, before: Option<&Entry>, entry: &mut Entry) {
-        if !entry.holds_the_same(before, &self.domain) {
+        if !holds_the_same(before, entry, &self.domain) {
             if let Some(before) = before {
                 self.release(before);
             }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use futures_util::future::join_all;
 use idc_model::{Code, Error, Identity, Request, ReservationId, Seconds, Terms};
-use idc_protocol::{Ending, Record, Reply, Task};
+use idc_protocol::{Ending, Record, Task, rpc::TaskReply};
 
 use crate::{
     mesh::calls::{CALL_TIMEOUT, unexpected_reply},
@@ -90,7 +90,7 @@ impl Groups {
     ) -> Result<Arc<Record>, Error> {
         match self.requests.run_as(caller, task, Some(id.clone()), deadline).await {
             // This domain's own record has the hops that it hides from the coordinator.
-            Ok(Reply::Record(record)) => Ok(self
+            Ok(TaskReply::Booked(record)) => Ok(self
                 .table
                 .standing(&id, record.attempt)
                 .filter(|own| own.is_shown() == record.is_shown())

@@ -16,7 +16,7 @@ use std::{
 };
 
 use idc_model::{Cause, DomainName, Outage, ReservationId};
-use idc_protocol::{Call, Fault, MoreDelay, Notification, PathKind, Record, Report, hops_in};
+use idc_protocol::{Fault, MoreDelay, Notification, PathKind, Record, Report, hops_in};
 
 use crate::{
     context::Context,
@@ -240,9 +240,7 @@ impl PathHealth {
             && (is_retuned || before.map(broken).unwrap_or_default() != broken(record))
         {
             for other in others() {
-                let call = Call::Notify(notification(Vec::from_iter(
-                    record.report_of(&self.domain).cloned(),
-                )));
+                let call = notification(Vec::from_iter(record.report_of(&self.domain).cloned()));
                 self.tasks.spawn(async move |this| {
                     // A report that a crash took back here could never be withdrawn.
                     this.io.synced().await;

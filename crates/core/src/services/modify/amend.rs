@@ -10,7 +10,7 @@ use crate::{
     mesh::{authorization::VerifiedAuthorization, calls::CALL_TIMEOUT},
     pce::{diverse::Planner, plan::Wish},
     reservation::layout,
-    runtime::io::Deadline,
+    runtime::{io::Deadline, sync::KeyedGuard},
     services::modify::Modifications,
     transaction::coordinator::parts::Part,
 };
@@ -39,6 +39,7 @@ impl Amending<'_> {
     /// Makes the next version, or leaves the reservation as it is.
     pub async fn run(
         &self,
+        guard: &KeyedGuard<'_>,
         idempotency_key: IdempotencyKey,
         deadline: Deadline,
     ) -> Result<(), Error> {
@@ -47,7 +48,7 @@ impl Amending<'_> {
             let (draft, paths) = self
                 .freeze(modifications.io.after(modifications.io.left(deadline) * 3 / 4))
                 .await?;
-            Ok::<_, Error>((modifications.coordinator.commit(draft, deadline).await?, paths))
+            Ok::<_, Error>((modifications.coordinator.commit(guard, draft, deadline).await?, paths))
         };
         let (draft, paths) = match drafted.await {
             Ok((draft, paths)) => (Some(draft), paths),

@@ -8,7 +8,7 @@ pub mod amend;
 use std::{rc::Rc, sync::Arc};
 
 use idc_model::{Bandwidth, Code, DomainName, Error, Window};
-use idc_protocol::{Call, Contract, Modify, Record, Reply};
+use idc_protocol::{Contract, Modify, Record};
 
 use crate::{
     context::Context,
@@ -78,15 +78,7 @@ impl Modifications {
         let idempotency_key = order.idempotency_key;
         self.mesh.settle().await;
         if *home != self.domain {
-            return self
-                .home
-                .ask_for_change(
-                    record,
-                    home,
-                    (Call::Modify(Box::new(order)), idempotency_key),
-                    deadline,
-                )
-                .await;
+            return self.home.ask_for_change(record, home, order, idempotency_key, deadline).await;
         }
         let authorization = self.authorizations.issue_for_draft(
             &record.contract,
@@ -97,14 +89,7 @@ impl Modifications {
             return self.modify(&authorization, &order, deadline).await;
         }
         order.authorization = Some(self.authorizations.signed(&authorization));
-        self.home
-            .ask_for_change(
-                record,
-                &coordinator,
-                (Call::Modify(Box::new(order)), idempotency_key),
-                deadline,
-            )
-            .await
+        self.home.ask_for_change(record, &coordinator, order, idempotency_key, deadline).await
     }
 
     pub async fn serve_modify(
@@ -112,7 +97,7 @@ impl Modifications {
         caller: &DomainName,
         order: Modify,
         deadline: Deadline,
-    ) -> Result<Reply, Error> {
+    ) -> Result<Arc<Record>, Error> {
         let record = self.table.find_for(caller, &order.id).await?;
         let contract = &record.contract;
         let changed = match &order.authorization {
@@ -139,7 +124,7 @@ impl Modifications {
                 ),
             )),
         };
-        Ok(Reply::Record(self.concealer.conceal_record(changed?)))
+        Ok(self.concealer.conceal_record(changed?))
     }
 
     /// Changes a reservation that this domain coordinates.
@@ -151,7 +136,7 @@ impl Modifications {
     ) -> Result<Arc<Record>, Error> {
         let id = &order.id;
         let draft = order.id.draft();
-        let _guard = self.table.locks.lock(id).await;
+        let guard = self.table.locks.lock(id).await;
         let record = self.table.find_for(&self.domain, id).await?;
         if !record.has_had(order.idempotency_key)? {
             record.check_changeable()?;
@@ -165,7 +150,7 @@ impl Modifications {
             let (bandwidth, window) = target;
             let amending =
                 Amending { modifications: self, authorization, record: &record, bandwidth, window };
-            if let Err(error) = amending.run(order.idempotency_key, deadline).await {
+            if let Err(error) = amending.run(&guard, order.idempotency_key, deadline).await {
                 self.outbox.told(&draft, deadline).await;
                 self.table.find_for(&self.domain, id).await?.check_changeable()?;
                 return Err(Error {

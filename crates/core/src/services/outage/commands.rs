@@ -7,7 +7,7 @@ use idc_model::{
     Affected, Cause, Code, DomainName, Error, Impact, Outage, OutageRequest, Place, Remedy,
     ReservationId, Window, did_you_mean,
 };
-use idc_protocol::{Answer, Call, Change, PathKind, Record, ReservedPath, hops_in};
+use idc_protocol::{Answer, Change, PathKind, Record, ReservedPath, hops_in, rpc::Tend};
 use ring::digest::{SHA256, digest};
 
 use crate::{
@@ -263,10 +263,7 @@ impl OutageCommands {
         if coordinator == self.domain {
             self.repairs.serve_tend(&coordinator, id, deadline).await.is_ok()
         } else {
-            self.mesh
-                .call_with_retry(&coordinator, Call::Tend(id.clone()), deadline, GRACE)
-                .await
-                .is_ok()
+            self.mesh.call_with_retry(&coordinator, Tend(id.clone()), deadline, GRACE).await.is_ok()
         }
     }
 }

@@ -14,7 +14,10 @@ use std::{
 
 use futures_util::future::join_all;
 use idc_model::{Code, DomainName, Error, ReservationId, State};
-use idc_protocol::{Call, Change, Document, Ending, Phase, Record, Reply};
+use idc_protocol::{
+    Change, Document, Ending, Phase, Record,
+    rpc::{Compare, Compared, Recall, Recalled},
+};
 
 use crate::{
     context::Context,
@@ -136,25 +139,25 @@ impl Reconciler {
         caller: &DomainName,
         digest: u64,
         after: Option<ReservationId>,
-    ) -> Reply {
+    ) -> Compared {
         if after.is_none() && digest == self.digest(caller).await {
-            return Reply::Done;
+            return Compared::Same;
         }
-        Reply::Marks(self.marks(caller, after, PAGE).await)
+        Compared::Marks(self.marks(caller, after, PAGE).await)
     }
 
     pub async fn serve_recall(
         &self,
         caller: &DomainName,
         id: &ReservationId,
-    ) -> Result<Reply, Error> {
+    ) -> Result<Recalled, Error> {
         match self.table.find(id).await {
             Some(record) if record.concerns(caller) => {
-                Ok(Reply::Record(self.concealer.conceal_record(record)))
+                Ok(Recalled::Record(self.concealer.conceal_record(record)))
             }
             // The caller may have been on an earlier path, and must learn that it can let go.
             Some(record) if record.revision.version > 0 => {
-                Ok(Reply::Marks(vec![(id.clone(), record.latest_number())]))
+                Ok(Recalled::MovedOn(vec![(id.clone(), record.latest_number())]))
             }
             _ => Err(Error::new(Code::NotFound, format!("{} has no record of {id}", self.domain))),
         }
@@ -238,10 +241,10 @@ impl Reconciler {
             let deadline = self.io.after(CALL_TIMEOUT);
             match self
                 .mesh
-                .call_with_retry(other, Call::Compare { digest, after }, deadline, CALL_TIMEOUT)
+                .call_with_retry(other, Compare { digest, after }, deadline, CALL_TIMEOUT)
                 .await
             {
-                Ok(Reply::Marks(marks)) => theirs.extend(marks),
+                Ok(Compared::Marks(marks)) => theirs.extend(marks),
                 Ok(_) | Err(Failure::Refused(Error { code: Code::InvalidArgument, .. })) => {
                     return Some(Vec::new());
                 }
@@ -266,20 +269,19 @@ impl Reconciler {
         is_restored: bool,
     ) -> Option<Result<(), String>> {
         let before = self.table.live(id);
-        let theirs = match self
-            .mesh
-            .call(other, Call::Recall(id.clone()), self.io.after(CALL_TIMEOUT))
-            .await
-        {
-            Ok(Reply::Record(record)) if record.contract.id == *id && record.concerns(other) => {
-                Some(record)
-            }
-            Ok(Reply::Marks(marks)) if self.let_go_if_moved(other, id, &marks) => {
-                return Some(Ok(()));
-            }
-            Ok(_) | Err(Failure::Refused(Error { code: Code::NotFound, .. })) => None,
-            Err(_) => return None,
-        };
+        let theirs =
+            match self.mesh.call(other, Recall(id.clone()), self.io.after(CALL_TIMEOUT)).await {
+                Ok(Recalled::Record(record))
+                    if record.contract.id == *id && record.concerns(other) =>
+                {
+                    Some(record)
+                }
+                Ok(Recalled::MovedOn(marks)) if self.let_go_if_moved(other, id, &marks) => {
+                    return Some(Ok(()));
+                }
+                Ok(_) | Err(Failure::Refused(Error { code: Code::NotFound, .. })) => None,
+                Err(_) => return None,
+            };
         let own = self.table.find(id).await;
         let standing = own.clone().filter(|own| !own.is_finished() && own.concerns(other));
         let Some(theirs) = theirs else {
@@ -432,7 +434,7 @@ impl Reconciler {
         } else if !is_held && let Some(reason) = self.lack_of_room(&new) {
             return Err(format!("{other} has it booked ({what}), but {reason}"));
         }
-        self.revisions.take_over(new);
+        self.revisions.adopt(new, Phase::Committed);
         self.report(other, &contract.id, Ok(format!("learnt from {other}: {what}")));
         Ok(())
     }

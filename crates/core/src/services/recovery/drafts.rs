@@ -7,7 +7,10 @@ use std::{sync::Arc, time::Duration};
 
 use futures_util::{StreamExt, stream};
 use idc_model::{Code, Error};
-use idc_protocol::{Call, Ending, Phase, Record, Reply};
+use idc_protocol::{
+    Ending, Phase, Record,
+    rpc::{Recall, Recalled},
+};
 
 use crate::{
     mesh::calls::{CALL_TIMEOUT, Failure},
@@ -40,17 +43,16 @@ impl Recovery {
         let coordinator = draft.contract.from.domain();
         let deadline = self.io.after(CALL_TIMEOUT);
         let has_it = |record: &Record| record.revision.version >= draft.attempt;
-        let is_awaited =
-            match self.mesh.call(&coordinator, Call::Recall(id.clone()), deadline).await {
-                Ok(Reply::Record(theirs)) => {
-                    theirs.stands()
-                        && has_it(&theirs)
-                        && theirs.crosses(&self.domain)
-                        && !self.table.live(&id).is_some_and(|own| has_it(&own))
-                }
-                Ok(_) | Err(Failure::Refused(Error { code: Code::NotFound, .. })) => false,
-                Err(_) => true,
-            };
+        let is_awaited = match self.mesh.call(&coordinator, Recall(id.clone()), deadline).await {
+            Ok(Recalled::Record(theirs)) => {
+                theirs.stands()
+                    && has_it(&theirs)
+                    && theirs.crosses(&self.domain)
+                    && !self.table.live(&id).is_some_and(|own| has_it(&own))
+            }
+            Ok(_) | Err(Failure::Refused(Error { code: Code::NotFound, .. })) => false,
+            Err(_) => true,
+        };
         if !is_awaited
             && self.endings.finish(&draft.contract.id, draft.attempt, Ending::Withdrawn).is_some()
         {

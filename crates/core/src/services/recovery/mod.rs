@@ -129,7 +129,9 @@ impl Recovery {
                     (private.directives, private.resting, private.stale) = Default::default();
                 }
             }
-            self.table.track(None, Entry { switches, credit, ..Entry::new(record.clone(), true) });
+            let mut entry = Entry::new(record.clone()).with_credit(credit);
+            entry.switches = switches;
+            self.table.track(None, entry);
             if record.private.is_provisional {
                 self.handshakes.await_choice(&record);
             }

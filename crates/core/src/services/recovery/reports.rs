@@ -8,7 +8,7 @@ use std::{collections::BTreeSet, time::Duration};
 
 use futures_util::{StreamExt, future::join_all, stream};
 use idc_model::{DomainName, ReservationId};
-use idc_protocol::{Call, Reply};
+use idc_protocol::rpc::{Recall, Recalled};
 
 use crate::{
     mesh::calls::{CALL_TIMEOUT, Failure},
@@ -57,8 +57,8 @@ impl Recovery {
         let Some(record) = self.table.live(id) else { return true };
         let recall = async |other: DomainName| {
             let answer =
-                self.mesh.call(&other, Call::Recall(id.clone()), self.io.after(CALL_TIMEOUT)).await;
-            if let Ok(Reply::Record(theirs)) = &answer
+                self.mesh.call(&other, Recall(id.clone()), self.io.after(CALL_TIMEOUT)).await;
+            if let Ok(Recalled::Record(theirs)) = &answer
                 && theirs.contract.id == *id
             {
                 let is_missing = |domain: &_| *domain != self.domain && !self.mesh.reaches(domain);

@@ -7,7 +7,10 @@ use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
 use futures_util::future::join_all;
 use idc_model::{Code, DomainName, Signal};
-use idc_protocol::{Call, Ending, Record, Reply};
+use idc_protocol::{
+    Ending, Record,
+    rpc::{Recall, Recalled},
+};
 
 use crate::{
     mesh::calls::{CALL_TIMEOUT, Failure},
@@ -72,15 +75,16 @@ impl Recovery {
             while !self.mesh.reaches(other) {
                 self.mesh.changed.notified().await;
             }
-            match self.mesh.call(other, Call::Recall(id.clone()), self.io.after(CALL_TIMEOUT)).await
-            {
+            match self.mesh.call(other, Recall(id.clone()), self.io.after(CALL_TIMEOUT)).await {
                 Ok(reply) => break reply,
                 Err(Failure::Refused(error)) if error.code != Code::Overloaded => return,
                 Err(_) => self.io.sleep(ASK_AGAIN).await,
             }
         };
         let is_over = match reply {
-            Reply::Record(theirs) if (&theirs.contract.id, theirs.attempt) == (id, own.attempt) => {
+            Recalled::Record(theirs)
+                if (&theirs.contract.id, theirs.attempt) == (id, own.attempt) =>
+            {
                 let signal = theirs.circuit.signal;
                 let serial = theirs.circuit.serial;
                 if self
@@ -97,8 +101,8 @@ impl Recovery {
                 theirs.is_finished()
                     || (signal == Some(Signal::Teardown) && serial >= own.circuit.serial)
             }
-            Reply::Marks(marks) => own.has_moved_on(&marks),
-            _ => false,
+            Recalled::MovedOn(marks) => own.has_moved_on(&marks),
+            Recalled::Record(_) => false,
         };
         if is_over {
             let own = own.clone();

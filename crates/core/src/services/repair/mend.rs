@@ -4,14 +4,14 @@ use std::{rc::Rc, time::Duration};
 
 use idc_model::{Code, Error, Risk, Seconds, Window};
 use idc_path::SearchOptions;
-use idc_protocol::{Call, Contract, PathKind, PathRole, Record, Reply, ReservedPath};
+use idc_protocol::{Contract, PathKind, PathRole, Record, ReservedPath, rpc::Endorse};
 
 use crate::{
     journal::{asked::Asked, audit::Asker},
-    mesh::{authorization::VerifiedAuthorization, calls::unexpected_reply},
+    mesh::authorization::VerifiedAuthorization,
     pce::diverse::Planner,
     reservation::layout,
-    runtime::io::Deadline,
+    runtime::{io::Deadline, sync::KeyedGuard},
     services::repair::{
         Repairs,
         actions::{RepairAction, protecting},
@@ -25,6 +25,7 @@ const WHILE: Seconds = Seconds(3600);
 impl Repairs {
     pub async fn do_action(
         &self,
+        guard: &KeyedGuard<'_>,
         record: &Record,
         action: &RepairAction,
         deadline: Deadline,
@@ -40,12 +41,12 @@ impl Repairs {
             RepairAction::Detour(window, _) => {
                 // A detour with too few backups is better than none.
                 let sets: Vec<_> = (1..=count).rev().map(|count| (*window, count)).collect();
-                self.add_paths(record, PathKind::Detour, &[], &sets, deadline).await?;
+                self.add_paths(guard, record, PathKind::Detour, &[], &sets, deadline).await?;
                 format!("a detour {window}")
             }
             RepairAction::Protect(window, has) => {
                 let sets: Vec<_> = (has + 1..=count).rev().map(|count| (*window, count)).collect();
-                self.add_paths(record, PathKind::Detour, &[], &sets, deadline).await?;
+                self.add_paths(guard, record, PathKind::Detour, &[], &sets, deadline).await?;
                 format!("a better protected detour {window}")
             }
             RepairAction::Restoration(window, _) => {
@@ -56,11 +57,12 @@ impl Repairs {
                     .filter(|shorter| shorter.end() < window.end());
                 let sets: Vec<_> =
                     [*window].into_iter().chain(shorter).map(|window| (window, 1)).collect();
-                self.add_paths(record, PathKind::Restoration, &earlier, &sets, deadline).await?;
+                self.add_paths(guard, record, PathKind::Restoration, &earlier, &sets, deadline)
+                    .await?;
                 if earlier.is_empty() { "another path" } else { "a new backup" }.to_owned()
             }
             RepairAction::Restore(window) => {
-                self.restore_paths_for(record, *window, deadline).await?;
+                self.restore_paths_for(guard, record, *window, deadline).await?;
                 format!("its own path {window}")
             }
         };
@@ -72,6 +74,7 @@ impl Repairs {
     /// Adds the first of `sets`, each a window and a number of paths, that there is room for.
     async fn add_paths(
         &self,
+        guard: &KeyedGuard<'_>,
         record: &Record,
         kind: PathKind,
         earlier: &[Vec<Risk>],
@@ -119,7 +122,7 @@ impl Repairs {
                 .map(|found| self.coordinator.fresh_part(&authorization, &contract, found, kind))
                 .collect())
         };
-        self.revise_paths(&authorization, record, parts, deadline, |new, draft| {
+        self.revise_paths(guard, &authorization, record, parts, deadline, |new, draft| {
             if !is_restoration {
                 layout::cut(new, sets[0].0);
             }
@@ -130,6 +133,7 @@ impl Repairs {
 
     async fn restore_paths_for(
         &self,
+        guard: &KeyedGuard<'_>,
         record: &Record,
         window: Window,
         deadline: Deadline,
@@ -160,7 +164,7 @@ impl Repairs {
         {
             return Err(Error::new(Code::PeerUnavailable, format!("{away} cannot be reached")));
         }
-        self.revise_paths(&authorization, record, parts, deadline, |new, _| {
+        self.revise_paths(guard, &authorization, record, parts, deadline, |new, _| {
             layout::refill(new, window)
         })
         .await
@@ -168,6 +172,7 @@ impl Repairs {
 
     async fn revise_paths(
         &self,
+        guard: &KeyedGuard<'_>,
         authorization: &VerifiedAuthorization,
         record: &Record,
         parts: impl AsyncFn(bool) -> Result<Vec<Part>, Error>,
@@ -178,6 +183,7 @@ impl Repairs {
         let draft = self
             .coordinator
             .commit(
+                guard,
                 self.coordinator.freeze_draft(authorization, record, parts, timeout).await?,
                 deadline,
             )
@@ -205,11 +211,10 @@ impl Repairs {
         }
         match self
             .mesh
-            .call_with_retry(home, Call::Endorse(contract.id.clone()), deadline, Duration::ZERO)
+            .call_with_retry(home, Endorse(contract.id.clone()), deadline, Duration::ZERO)
             .await
         {
-            Ok(Reply::Authorization(authorization)) => self.authorizations.accept(&authorization),
-            Ok(_) => Err(unexpected_reply(home)),
+            Ok(authorization) => self.authorizations.accept(&authorization),
             Err(failure) => Err(failure.into_error(home)),
         }
     }

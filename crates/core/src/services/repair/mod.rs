@@ -14,7 +14,7 @@ use futures_util::{
     future::{Either, select},
 };
 use idc_model::{Code, DomainName, Error, ReservationId};
-use idc_protocol::{Record, Reply};
+use idc_protocol::{Record, Signed};
 
 use crate::{
     context::Context,
@@ -283,7 +283,7 @@ impl Repairs {
         dismissible: &[u64],
         deadline: Deadline,
     ) -> Option<Duration> {
-        let Some(_guard) = self.io.by(deadline, self.table.locks.lock(id)).await else {
+        let Some(guard) = self.io.by(deadline, self.table.locks.lock(id)).await else {
             return Some(Duration::ZERO);
         };
         let mut failed: Vec<(RepairAction, Error)> = Vec::new();
@@ -298,7 +298,9 @@ impl Repairs {
             };
             if self.io.is_past(deadline) {
                 break;
-            } else if let Err(error) = Box::pin(self.do_action(&record, &action, deadline)).await {
+            } else if let Err(error) =
+                Box::pin(self.do_action(&guard, &record, &action, deadline)).await
+            {
                 tracing::debug!(reservation = %id, ?action, %error, "a repair failed");
                 failed.push((action, error));
             }
@@ -370,7 +372,7 @@ impl Repairs {
         &self,
         caller: &DomainName,
         id: &ReservationId,
-    ) -> Result<Reply, Error> {
+    ) -> Result<Signed, Error> {
         let record = self.table.find_for(caller, id).await?;
         let contract = &record.contract;
         if !record.stands()
@@ -382,10 +384,10 @@ impl Repairs {
                 format!("{} does not sign for {caller} to repair {id}", self.domain),
             ));
         }
-        Ok(Reply::Authorization(self.authorizations.signed(&self.authorizations.issue_for_draft(
+        Ok(self.authorizations.signed(&self.authorizations.issue_for_draft(
             contract,
             (Some(contract.bandwidth), contract.window),
             false,
-        ))))
+        )))
     }
 }

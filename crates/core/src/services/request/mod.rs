@@ -8,7 +8,7 @@ use idc_model::{
     Circuit, Code, DomainName, Endpoint, Error, FoundPath, Identity, Request, ReservationId,
 };
 use idc_path::SearchOptions;
-use idc_protocol::{Answer, Call, ForwardedRequest, Phase, Record, Reply, Task};
+use idc_protocol::{Answer, ForwardedRequest, Phase, Record, Task, rpc::TaskReply};
 
 use crate::{
     context::Context,
@@ -80,13 +80,12 @@ impl Requests {
             _ => None,
         };
         Ok(match self.run_as(caller, task, id, deadline).await? {
-            Reply::Path(found) => Answer::Path(*found),
-            Reply::Widest(widest) => Answer::Widest(*widest),
-            Reply::Slots(slots) => Answer::Slots(slots),
-            Reply::Record(record) => {
+            TaskReply::Path(found) => Answer::Path(*found),
+            TaskReply::Widest(widest) => Answer::Widest(*widest),
+            TaskReply::Slots(slots) => Answer::Slots(slots),
+            TaskReply::Booked(record) => {
                 Answer::Reservation(Box::new(record.shown_to(Some(&caller.user))))
             }
-            _ => return Err(unexpected_reply(&self.domain)),
         })
     }
 
@@ -97,7 +96,7 @@ impl Requests {
         mut task: Task,
         id: Option<ReservationId>,
         deadline: Deadline,
-    ) -> Result<Reply, Error> {
+    ) -> Result<TaskReply, Error> {
         self.mesh.settle().await;
         let ends = match (self.admit(&mut task), task.circuit()) {
             (Err(_), Circuit { from: Endpoint::Port(from), to: Endpoint::Port(to), .. })
@@ -111,17 +110,20 @@ impl Requests {
         let authorization = self.authorizations.issue(caller, &task, ends, id.clone());
         match id {
             _ if source == self.domain => self.perform(&authorization, task, deadline).await,
-            Some(id) => {
-                self.book_elsewhere(&id, &authorization, task, deadline).await.map(Reply::Record)
-            }
+            Some(id) => self
+                .book_elsewhere(&id, &authorization, task, deadline)
+                .await
+                .map(TaskReply::Booked),
             None => {
                 task.check_timing(self.io.second())?;
-                let forwarded = Call::ForwardedRequest(Box::new(ForwardedRequest {
+                let forwarded = ForwardedRequest {
                     authorization: self.authorizations.signed(&authorization),
                     task,
-                }));
+                };
                 match self.mesh.call_with_retry(&source, forwarded, deadline, GRACE).await {
-                    Ok(reply @ (Reply::Path(_) | Reply::Widest(_) | Reply::Slots(_))) => Ok(reply),
+                    Ok(
+                        reply @ (TaskReply::Path(_) | TaskReply::Widest(_) | TaskReply::Slots(_)),
+                    ) => Ok(reply),
                     Ok(_) => Err(unexpected_reply(&source)),
                     Err(failure) => Err(failure.into_error(&source)),
                 }
@@ -189,10 +191,8 @@ impl Requests {
             _ => {}
         }
         self.home.mark_in_doubt(id, fingerprint).await;
-        let forwarded = Call::ForwardedRequest(Box::new(ForwardedRequest {
-            authorization: self.authorizations.signed(authorization),
-            task,
-        }));
+        let forwarded =
+            ForwardedRequest { authorization: self.authorizations.signed(authorization), task };
         let outcome =
             match self.mesh.call_with_retry(&source, forwarded.clone(), deadline, GRACE).await {
                 Err(Failure::Unanswered) => {
@@ -204,7 +204,7 @@ impl Requests {
                 outcome => outcome,
             };
         let booked = match outcome {
-            Ok(Reply::Record(record)) if record.contract.id == *id => {
+            Ok(TaskReply::Booked(record)) if record.contract.id == *id => {
                 Ok(self.home.learn(&source, record).await)
             }
             // A full controller has not looked whether an earlier try went through.
@@ -227,7 +227,7 @@ impl Requests {
         caller: &DomainName,
         ForwardedRequest { authorization: signed, task }: ForwardedRequest,
         deadline: Deadline,
-    ) -> Result<Reply, Error> {
+    ) -> Result<TaskReply, Error> {
         let authorization = self.authorizations.accept(&signed)?;
         let circuit = task.circuit();
         let (Endpoint::Port(from), Endpoint::Port(to)) = (&circuit.from, &circuit.to) else {
@@ -252,15 +252,15 @@ impl Requests {
         let to = &authorization.claims.to;
         let mut reply = self.perform(&authorization, task, deadline).await?;
         match &mut reply {
-            Reply::Path(found) => {
+            TaskReply::Path(found) => {
                 for path in found.backups.iter_mut().chain([&mut found.path]) {
                     *path = self.concealer.conceal(path.clone(), from, to);
                 }
             }
-            Reply::Widest(widest) => {
+            TaskReply::Widest(widest) => {
                 widest.path = self.concealer.conceal(widest.path.clone(), from, to)
             }
-            Reply::Record(record) => *record = self.concealer.conceal_record(record.clone()),
+            TaskReply::Booked(record) => *record = self.concealer.conceal_record(record.clone()),
             _ => {}
         }
         Ok(reply)
@@ -272,7 +272,7 @@ impl Requests {
         authorization: &VerifiedAuthorization,
         task: Task,
         deadline: Deadline,
-    ) -> Result<Reply, Error> {
+    ) -> Result<TaskReply, Error> {
         let searcher =
             |explain| Searcher::new(&self.pce, authorization, task.circuit(), explain, deadline);
         if let Err(refusal) = self.ledger.check_priority(&authorization.claims)
@@ -291,7 +291,7 @@ impl Requests {
                     SearchOptions::default(),
                     deadline,
                 );
-                Reply::Path(Box::new(Box::pin(planner.path(Wish::Request(request))).await?))
+                TaskReply::Path(Box::new(Box::pin(planner.path(Wish::Request(request))).await?))
             }
             Task::Path { request, explain } => {
                 let found = match Box::pin(searcher(*explain).path(request)).await {
@@ -309,14 +309,14 @@ impl Requests {
                         )?
                     }
                 };
-                Reply::Path(Box::new(found))
+                TaskReply::Path(Box::new(found))
             }
             Task::Widest { timing, .. } => {
-                Reply::Widest(Box::new(Box::pin(searcher(false).widest(*timing)).await?))
+                TaskReply::Widest(Box::new(Box::pin(searcher(false).widest(*timing)).await?))
             }
-            Task::Slots { bandwidth, timing, first, .. } => {
-                Reply::Slots(Box::pin(searcher(false).slots(*bandwidth, *timing, *first)).await?)
-            }
+            Task::Slots { bandwidth, timing, first, .. } => TaskReply::Slots(
+                Box::pin(searcher(false).slots(*bandwidth, *timing, *first)).await?,
+            ),
             Task::Book { request, terms, hold, is_tentative } => {
                 let fingerprint = fingerprint(request, terms, *hold);
                 let order = Order {
@@ -327,7 +327,7 @@ impl Requests {
                     is_tentative: *is_tentative,
                     fingerprint,
                 };
-                Reply::Record(Box::pin(self.coordinator.book(order, deadline)).await?)
+                TaskReply::Booked(Box::pin(self.coordinator.book(order, deadline)).await?)
             }
         })
     }

@@ -6,11 +6,15 @@
 use std::sync::Arc;
 
 use idc_model::{Code, DomainName, Error, ReservationId};
-use idc_protocol::{Call, Ending, Phase, Record, Reply};
+use idc_protocol::{
+    Ending, Record,
+    rpc::{AskCommit, AskCommitMember},
+};
 
 use crate::{
     mesh::calls::CALL_TIMEOUT,
-    runtime::io::Deadline,
+    reservation::state::Event,
+    runtime::{io::Deadline, sync::KeyedGuard},
     transaction::{
         coordinator::Coordinator,
         ending::{expired, outcome},
@@ -29,10 +33,11 @@ impl Coordinator {
         if record.is_finished() {
             outcome(record)
         } else if coordinator == self.domain {
-            let _guard = self.table.locks.lock(id).await;
-            self.commit(self.table.find(id).await.ok_or_else(|| expired(id))?, deadline).await
+            let guard = self.table.locks.lock(id).await;
+            self.commit(&guard, self.table.find(id).await.ok_or_else(|| expired(id))?, deadline)
+                .await
         } else {
-            self.home.ask_coordinator(&record, Call::AskCommit(id.clone()), deadline).await
+            self.home.ask_coordinator(&record, AskCommit(id.clone()), deadline).await
         }
     }
 
@@ -41,14 +46,14 @@ impl Coordinator {
         caller: &DomainName,
         id: &ReservationId,
         deadline: Deadline,
-    ) -> Result<Reply, Error> {
+    ) -> Result<Arc<Record>, Error> {
         let record = self
             .table
             .find(id)
             .await
             .filter(|record| record.is_coordinated_by(&self.domain) && record.concerns(caller));
         let record = self.ask_commit(record.ok_or_else(|| expired(id))?, deadline).await?;
-        Ok(Reply::Record(self.concealer.conceal_record(record)))
+        Ok(self.concealer.conceal_record(record))
     }
 
     /// Commits a member of one of the caller's groups, which pre-empts nobody until the group is booked.
@@ -57,13 +62,14 @@ impl Coordinator {
         caller: &DomainName,
         id: &ReservationId,
         deadline: Deadline,
-    ) -> Result<Reply, Error> {
-        let _guard = self.table.locks.lock(id).await;
+    ) -> Result<Arc<Record>, Error> {
+        let guard = self.table.locks.lock(id).await;
         let record = self.table.find(id).await.filter(|record| {
             record.is_coordinated_by(&self.domain) && record.contract.owner.domain() == caller
         });
-        let record = self.commit_unannounced(record.ok_or_else(|| expired(id))?, deadline).await?;
-        Ok(Reply::Record(self.concealer.conceal_record(record)))
+        let record =
+            self.commit_unannounced(&guard, record.ok_or_else(|| expired(id))?, deadline).await?;
+        Ok(self.concealer.conceal_record(record))
     }
 
     /// Has a member of a group committed, and says whether its victims wait for [`Self::decide_member`].
@@ -77,7 +83,7 @@ impl Coordinator {
             let committed = if record.is_coordinated_by(&self.domain) {
                 self.serve_commit_member(&self.domain, id, deadline).await.map(drop)
             } else {
-                let call = Call::AskCommitMember(id.clone());
+                let call = AskCommitMember(id.clone());
                 self.home.ask_coordinator(&record, call, deadline).await.map(drop)
             };
             // An earlier release does not know the call, and pre-empts as it commits.
@@ -88,14 +94,15 @@ impl Coordinator {
         self.ask_commit(record, deadline).await.map(|_| false)
     }
 
-    /// Commits a freeze that this domain coordinates. The caller has the reservation's turn.
+    /// Commits a freeze that this domain coordinates.
     pub async fn commit(
         &self,
+        guard: &KeyedGuard<'_>,
         record: Arc<Record>,
         deadline: Deadline,
     ) -> Result<Arc<Record>, Error> {
         let was_frozen = record.lease().is_some();
-        let booked = self.commit_unannounced(record, deadline).await?;
+        let booked = self.commit_unannounced(guard, record, deadline).await?;
         let id = &booked.contract.id;
         if !was_frozen || booked.contract.service.resilience.priority == 0 || id.is_draft() {
             return Ok(booked);
@@ -108,9 +115,11 @@ impl Coordinator {
     /// The same, short of having its victims go.
     async fn commit_unannounced(
         &self,
+        guard: &KeyedGuard<'_>,
         record: Arc<Record>,
         deadline: Deadline,
     ) -> Result<Arc<Record>, Error> {
+        debug_assert!(guard.is_for(&record.contract.id));
         if record.lease().is_none() {
             return outcome(record);
         }
@@ -125,10 +134,7 @@ impl Coordinator {
         let is_standing = self.table.standing(id, record.attempt).is_some();
         let error = match confirmed {
             Ok(()) if is_standing => {
-                return self
-                    .table
-                    .update(id, |entry| entry.edit().phase = Phase::Committed)
-                    .ok_or_else(|| expired(id));
+                return self.table.apply(id, Event::Commit, |_| {}).ok_or_else(|| expired(id));
             }
             Err(error) if is_standing => error,
             _ => self

@@ -98,12 +98,12 @@ impl Coordinator {
             .as_ref()
             .filter(|id| !id.is_draft() && !id.is_group())
             .ok_or_else(|| Error::invalid("the ticket is not for a new reservation"))?;
-        let _guard = self.table.locks.lock(id).await;
+        let guard = self.table.locks.lock(id).await;
         if let Some(record) = self.home.earlier_request(id, order.fingerprint).await? {
             return Ok(record);
         }
         let timeout = self.io.after(self.io.left(deadline) * 3 / 4);
-        let frozen = match self.earlier_tentative_freeze(id, &order)? {
+        let frozen = match self.earlier_tentative_freeze(&guard, id, &order)? {
             Some(record) => Ok(record),
             None => match Box::pin(self.handshakes.shake_hands(id, &order, timeout)).await {
                 Ok(None) => self.search_and_freeze(id, &order, timeout).await,
@@ -113,7 +113,7 @@ impl Coordinator {
         };
         let booked = match frozen {
             Ok(record) => match order.hold {
-                None => self.commit(record, deadline).await,
+                None => self.commit(&guard, record, deadline).await,
                 Some(_) if order.is_tentative => {
                     self.renew_in_time(&record);
                     Ok(record)

@@ -8,12 +8,13 @@ use futures_util::future::join_all;
 use idc_model::{Circuit, Delay, Endpoint, Error, LabelSet};
 use idc_path::{Leg, Run, SearchOptions};
 use idc_protocol::{
-    Commit, Contract, Ending, Freeze, Frozen, PathKind, PathRole, Phase, Record, ReservedPath,
+    Commit, Contract, Ending, Freeze, Frozen, PathKind, PathRole, Record, ReservedPath,
 };
 
 use crate::{
     mesh::{authorization::VerifiedAuthorization, calls::CALL_TIMEOUT},
     pce::{diverse::Found, route::Entrance},
+    reservation::state::Event,
     runtime::io::Deadline,
     transaction::{coordinator::Coordinator, ending::expired, participant::RESERVE_LEASE},
 };
@@ -158,9 +159,7 @@ impl Coordinator {
             self.complete(&record, Some(hold), false, deadline.min(self.io.after(CALL_TIMEOUT)))
                 .await?;
             self.table.standing(id, record.attempt).ok_or_else(|| expired(id))?;
-            self.table
-                .update(id, |entry| entry.edit().phase = Phase::Frozen { until })
-                .ok_or_else(|| expired(id))
+            self.table.apply(id, Event::Hold { until }, |_| {}).ok_or_else(|| expired(id))
         };
         held.await.inspect_err(|_| self.endings.finish_everywhere(&record, Ending::Withdrawn))
     }

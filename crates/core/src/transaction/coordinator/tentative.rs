@@ -8,19 +8,24 @@ use std::sync::Arc;
 use idc_model::{Error, ReservationId};
 use idc_protocol::{Ending, Phase, Record};
 
-use crate::transaction::{
-    coordinator::Coordinator,
-    order::Order,
-    participant::{RESERVE_LEASE, commit::RENEWED_LEASE},
+use crate::{
+    runtime::sync::KeyedGuard,
+    transaction::{
+        coordinator::Coordinator,
+        order::Order,
+        participant::{RESERVE_LEASE, commit::RENEWED_LEASE},
+    },
 };
 
 impl Coordinator {
-    /// The tentative freeze that the same order has made before. The caller has the reservation's turn.
+    /// The tentative freeze that the same order has made before.
     pub fn earlier_tentative_freeze(
         &self,
+        guard: &KeyedGuard<'_>,
         id: &ReservationId,
         order: &Order,
     ) -> Result<Option<Arc<Record>>, Error> {
+        debug_assert!(guard.is_for(id));
         let earlier = self.table.live(id).filter(|record| {
             matches!(record.phase, Phase::Freezing { .. })
                 && record.is_coordinated_by(&self.domain)

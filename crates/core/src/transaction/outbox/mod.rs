@@ -6,7 +6,7 @@ use std::{cell::RefCell, collections::BTreeMap, pin::pin, rc::Rc, time::Duration
 
 use futures_util::future::select;
 use idc_model::{Code, DomainName, ReservationId};
-use idc_protocol::{Call, Change, Notification, OutboxEntry, Record};
+use idc_protocol::{Change, Notification, OutboxEntry, Record};
 
 use crate::{
     context::Context,
@@ -122,11 +122,7 @@ impl Outbox {
     async fn send_entry(&self, outbox_entry: &OutboxEntry) -> bool {
         match self
             .mesh
-            .call(
-                &outbox_entry.to,
-                Call::Notify(outbox_entry.notification.clone()),
-                self.io.after(CALL_TIMEOUT),
-            )
+            .call(&outbox_entry.to, outbox_entry.notification.clone(), self.io.after(CALL_TIMEOUT))
             .await
         {
             Ok(_) => {}

@@ -1,13 +1,14 @@
 //! Commits what this domain holds, or changes its lease, on the coordinator's word.
 
-use std::{sync::Arc, time::Duration};
+use std::time::Duration;
 
 use idc_model::{Code, DomainName, Error, Token};
-use idc_protocol::{Call, Commit, Instant, Phase, Record, Reply, ReservedPath, hops_in};
+use idc_protocol::{Commit, Instant, Phase, Record, ReservedPath, hops_in};
 
 use crate::{
     journal::{asked::Asked, audit::Asker},
-    mesh::calls::{Failure, unexpected_reply},
+    mesh::calls::Failure,
+    reservation::state::Event,
     runtime::io::Deadline,
     transaction::{
         ending::{expired, outcome},
@@ -46,13 +47,8 @@ impl Participant {
         deadline: Deadline,
     ) -> Result<(), Error> {
         let id = commit.id.clone();
-        match self
-            .mesh
-            .call_with_retry(&next, Call::Commit(Box::new(commit)), deadline, COMMIT_GRACE)
-            .await
-        {
-            Ok(Reply::Done) => Ok(()),
-            Ok(_) => Err(unexpected_reply(&next)),
+        match self.mesh.call_with_retry(&next, commit, deadline, COMMIT_GRACE).await {
+            Ok(()) => Ok(()),
             Err(Failure::Refused(error)) => Err(error),
             Err(_) => Err(Error::new(
                 Code::PeerUnavailable,
@@ -79,7 +75,7 @@ impl Participant {
         if let Some(hold) = hold.filter(|_| is_tentative) {
             return self.serve_renewal(caller, &record, hold).await;
         } else if !paths.is_empty() {
-            return self.serve_complete(caller, &record, (paths, token), hold).await;
+            return self.serve_complete(caller, &record, paths, token, hold).await;
         } else if record.neighbours_of(&self.domain).0.as_ref() != Some(caller) {
             return Err(Error::new(
                 Code::PermissionDenied,
@@ -88,15 +84,12 @@ impl Participant {
         }
         if record.phase != Phase::Committed {
             let own = hops_in(&self.domain, record.path()).to_vec();
-            let committed = self.table.update(&id, |entry| {
-                entry.is_settled = true;
-                let record = entry.edit();
+            let committed = self.table.apply(&id, Event::Commit, |record| {
                 if record.token.is_none() {
                     record.paths.truncate(1);
                     record.paths[0].route = self.concealer.restore(path, &own);
                     record.token = Some(token);
                 }
-                record.phase = Phase::Committed;
             });
             record = committed.ok_or_else(|| expired(&id))?;
             let asker = Asker::peer(caller, Some(&record.contract.owner));
@@ -116,7 +109,8 @@ impl Participant {
         &self,
         caller: &DomainName,
         record: &Record,
-        (paths, token): (Vec<ReservedPath>, Token),
+        paths: Vec<ReservedPath>,
+        token: Token,
         hold: Option<Duration>,
     ) -> Result<(), Error> {
         let id = &record.contract.id;
@@ -126,36 +120,29 @@ impl Participant {
                 format!("{caller} does not coordinate {id}"),
             ));
         }
-        let (phase, action, outcome) = match (hold, &record.phase) {
+        let (event, action, outcome) = match (hold, &record.phase) {
             (Some(hold), Phase::Freezing { .. }) => {
                 self.table.leases.borrow().check(&record.contract.owner, false, &self.domain)?;
-                (
-                    Some(Phase::Frozen { until: self.io.now().wall + hold.min(MAX_LEASE) }),
-                    "freeze",
-                    "frozen",
-                )
+                let until = self.io.now().wall + hold.min(MAX_LEASE);
+                (Event::Hold { until }, "freeze", "frozen")
             }
             (None, Phase::Freezing { .. } | Phase::Frozen { .. }) => {
-                (Some(Phase::Committed), "reserve", "reserved")
+                (Event::Commit, "reserve", "reserved")
             }
-            _ => (None, "", ""),
+            _ => {
+                self.io.synced().await;
+                return Ok(());
+            }
         };
-        if let Some(phase) = phase {
-            // A lease that ran out between two parts has taken the earlier ones with it.
-            let paths =
-                self.concealer.restore_paths(&paths, &[record]).ok_or_else(|| expired(id))?;
-            let new = Record { paths, token: Some(token), phase, ..record.clone() };
-            if !self.revisions.is_covered(&new, &[record]) || !new.crosses(&self.domain) {
-                return Err(expired(id));
-            }
-            self.table.update(id, |entry| (entry.record, entry.is_settled) = (Arc::new(new), true));
-            let asker = Asker::peer(caller, Some(&record.contract.owner));
-            self.journals.audit(
-                asker,
-                Asked::holding(action, &record.contract),
-                Ok(outcome.into()),
-            );
+        // A lease that ran out between two parts has taken the earlier ones with it.
+        let paths = self.concealer.restore_paths(&paths, &[record]).ok_or_else(|| expired(id))?;
+        let new = Record { paths, token: Some(token), ..record.clone() };
+        if !self.revisions.is_covered(&new, &[record]) || !new.crosses(&self.domain) {
+            return Err(expired(id));
         }
+        self.table.apply(id, event, |record| *record = new).ok_or_else(|| expired(id))?;
+        let asker = Asker::peer(caller, Some(&record.contract.owner));
+        self.journals.audit(asker, Asked::holding(action, &record.contract), Ok(outcome.into()));
         self.io.synced().await;
         Ok(())
     }
@@ -177,9 +164,8 @@ impl Participant {
 
     pub fn renew(&self, record: &Record, until: Instant) {
         let id = &record.contract.id;
-        let standing = self.table.standing(id, record.attempt);
-        if standing.is_some_and(|record| matches!(record.phase, Phase::Freezing { .. })) {
-            self.table.update(id, |entry| entry.edit().phase = Phase::Freezing { until });
+        if self.table.standing(id, record.attempt).is_some() {
+            self.table.apply(id, Event::Renew { until }, |_| {});
         }
     }
 }

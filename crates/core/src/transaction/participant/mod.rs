@@ -7,10 +7,7 @@ use std::{rc::Rc, sync::Arc, time::Duration};
 
 use idc_model::{Circuit, Code, DomainName, Error, Hop, Path, ReservationId, Token};
 use idc_path::PolicyBypass;
-use idc_protocol::{
-    CircuitState, Ending, Freeze, Frozen, Health, Phase, Private, Record, ReservedPath, Revision,
-    kept_in_transit,
-};
+use idc_protocol::{Ending, Freeze, Frozen, Record, ReservedPath, kept_in_transit};
 
 use crate::{
     context::Context,
@@ -20,7 +17,7 @@ use crate::{
         authorization::{Authorizations, VerifiedAuthorization},
     },
     pce::{Pce, route::Entrance},
-    reservation::{entry::Entry, table::Table},
+    reservation::{entry::Entry, state::Event, table::Table},
     runtime::{
         hook::Hook,
         io::{Deadline, Io},
@@ -176,7 +173,11 @@ impl Participant {
         let is_last = freeze.legs.len() == 1;
         self.table.leases.borrow().check(&freeze.contract.owner, freeze.at_once, &self.domain)?;
         let token = is_last.then(|| self.authorizations.mint(&id, attempt, 1));
-        let record = self.lease(authorization, &freeze, &path, token.clone(), lease, entrance);
+        let Some(record) =
+            self.lease(authorization, &freeze, &path, token.clone(), lease, entrance)
+        else {
+            return Ok(Frozen::Stale);
+        };
         let written = self.io.synced();
         let at_once = freeze.at_once;
         let is_coordinator = record.is_coordinated_by(&self.domain);
@@ -215,7 +216,7 @@ impl Participant {
         token: Option<Token>,
         lease: Duration,
         entrance: Entrance,
-    ) -> Arc<Record> {
+    ) -> Option<Arc<Record>> {
         let mut path = path.clone();
         path.hops.extend(freeze.legs[1..].iter().map(|leg| Hop::loose(leg.exit.clone())));
         let id = &freeze.contract.id;
@@ -224,34 +225,22 @@ impl Participant {
         let rivals = self.ledger.rivals(&authorization.claims, &freeze.queries()[0]);
         let rivals = rivals.holds(&self.ledger.network());
         let victims: Vec<_> = rivals.into_iter().map(|(id, _)| id).collect();
-        let add = |entry: &mut Entry| {
-            entry.is_settled = false;
-            let record = entry.edit();
-            record.paths.push(path.clone());
-            record.add_victims(&victims);
-        };
-        if let Some(record) = self.table.update(id, add) {
-            return record;
+        let longest = if freeze.at_once { RESERVE_LEASE } else { MAX_LEASE };
+        let prepare = Event::Prepare { until: self.io.now().wall + lease.min(longest) };
+        if self.table.entry(id).is_some() {
+            return self.table.apply(id, prepare, |record| {
+                record.paths.push(path);
+                record.add_victims(&victims);
+            });
         }
 
-        let circuit = match entrance {
+        let mut record = Record::new(freeze.contract.clone(), freeze.attempt, vec![path], token);
+        record.private.victims = victims;
+        record.private.circuit = match entrance {
             Entrance::Source(asked) => worth_keeping(asked),
             Entrance::Border => kept_in_transit(&freeze.contract, &freeze.constraints),
         };
-        let longest = if freeze.at_once { RESERVE_LEASE } else { MAX_LEASE };
-        let record = Arc::new(Record {
-            contract: freeze.contract.clone(),
-            attempt: freeze.attempt,
-            paths: vec![path],
-            health: Health::default(),
-            phase: Phase::Freezing { until: self.io.now().wall + lease.min(longest) },
-            token,
-            circuit: CircuitState::default(),
-            revision: Revision::default(),
-            private: Private { circuit, victims, ..Private::default() },
-        });
-        self.table.forget_finished(&record.contract.id);
-        self.table.insert(Entry { credit, ..Entry::new(record, false) })
+        self.table.create(Entry::new(Arc::new(record)).with_credit(credit), prepare)
     }
 
     /// Settles or releases this domain's hold, now that the later domains have answered.
@@ -265,24 +254,13 @@ impl Participant {
         let attempt = record.attempt;
         let until = self.table.standing(id, attempt).and_then(|standing| standing.lease());
         match (outcome, until) {
-            (Ok(Frozen::Granted { path, token, findings }), Some(until)) => {
-                let complete = |entry: &mut Entry| {
-                    entry.is_settled = true;
-                    let record = entry.edit();
+            (Ok(Frozen::Granted { path, token, findings }), Some(_)) => {
+                self.table.apply(id, Event::Grant { is_shown: !at_once }, |record| {
                     if let Some(last) = record.paths.last_mut() {
                         last.route = path.clone();
                     }
                     record.token = token.clone();
-                    if !at_once {
-                        record.phase = Phase::Frozen { until };
-                    }
-                };
-                // The commit brings the path and the token again, so they need no write of their own.
-                if at_once {
-                    self.table.update_in_memory(id, complete)
-                } else {
-                    drop(self.table.update(id, complete))
-                }
+                });
                 Ok(Frozen::Granted { path, token, findings })
             }
             (Ok(Frozen::Granted { .. }), None) => {

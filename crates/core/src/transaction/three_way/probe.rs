@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use idc_model::{Code, DomainName, Error, LabelSet};
 use idc_path::{Crossing, Direction, Hold, Query, Reading, Run, Seizure, View};
-use idc_protocol::{Call, Handshake, ProvisionalReservation, Reply, Tail};
+use idc_protocol::{Handshake, ProvisionalReservation, Tail};
 
 use crate::{
     mesh::{authorization::VerifiedAuthorization, calls::unexpected_reply},
@@ -118,14 +118,11 @@ impl Handshakes {
             candidates: probe.candidates.clone(),
             ..*probe
         };
-        let reply = self
+        let provisional = self
             .mesh
-            .call(next, Call::Handshake(Box::new(onward)), deadline)
+            .call(next, onward, deadline)
             .await
             .map_err(|failure| failure.into_error(next))?;
-        let Reply::ProvisionalReservation(provisional) = reply else {
-            return Err(unexpected_reply(next));
-        };
         let chosen = provisional
             .choice
             .as_ref()

@@ -4,8 +4,9 @@ use std::{sync::Arc, time::Duration};
 
 use idc_model::{Code, DomainName, Error, Hop, LabelSet, Path, ReservationId, Token};
 use idc_protocol::{
-    Call, CircuitState, Contract, Ending, Handshake, Health, Instant, PathRole, Phase, Private,
-    ProvisionalReservation, Record, ReservedPath, Revision, Tail,
+    Contract, Ending, Handshake, Instant, PathRole, ProvisionalReservation, Record, ReservedPath,
+    Tail,
+    rpc::{Connected, Resolve},
 };
 
 use crate::{
@@ -14,7 +15,7 @@ use crate::{
         authorization::VerifiedAuthorization,
         calls::{CALL_TIMEOUT, Failure, GRACE},
     },
-    reservation::entry::Entry,
+    reservation::{entry::Entry, state::Event},
     runtime::io::Deadline,
     transaction::{
         channels::shed_transponders,
@@ -25,26 +26,6 @@ use crate::{
 /// A provisional reservation that has heard nothing asks its source after a pause that doubles, from the first to the second.
 /// From the first on it counts as settled, so that other requests go round it and do not wait.
 const PAUSES: [Duration; 2] = [Duration::from_secs(1), Duration::from_secs(30)];
-
-/// The record of a try that is booked with those paths.
-pub fn record_of(
-    probe: &Handshake,
-    paths: Vec<ReservedPath>,
-    token: Token,
-    private: Private,
-) -> Record {
-    Record {
-        contract: probe.contract.clone(),
-        attempt: probe.attempt,
-        paths,
-        health: Health::default(),
-        phase: Phase::Committed,
-        token: Some(token),
-        circuit: CircuitState::default(),
-        revision: Revision::default(),
-        private,
-    }
-}
 
 impl Handshakes {
     /// Books this domain's part of each tail, and gives the tails that then start here.
@@ -110,14 +91,10 @@ impl Handshakes {
         if earlier.is_some() {
             self.table.update(id, |entry| entry.edit().paths = paths);
         } else {
-            let record = record_of(
-                probe,
-                paths,
-                token.clone(),
-                Private { is_provisional: true, ..Private::default() },
-            );
-            self.table.forget_finished(id);
-            self.await_choice(&self.table.insert(Entry::new(Arc::new(record), false)));
+            let record = Record::new(contract.clone(), attempt, paths, Some(token.clone()));
+            let record =
+                self.table.create(Entry::new(Arc::new(record)), Event::ReserveProvisionally);
+            self.await_choice(&*record.ok_or_else(|| lost_the_race(&self.domain))?);
             self.journals.audit(
                 Asker::peer(caller, Some(&contract.owner)),
                 Asked::holding("reserve", contract),
@@ -148,7 +125,7 @@ impl Handshakes {
                 .err()
                 .map(|problem| self.concealer.conceal_problem(problem))
         };
-        let call = Call::Connected(id.clone(), attempt, problem);
+        let call = Connected(id.clone(), attempt, problem);
         self.mesh
             .call_with_retry(
                 &contract.from.domain(),
@@ -177,10 +154,10 @@ impl Handshakes {
                 if !is_provisional() {
                     return;
                 }
-                this.table.update_in_memory(&id, |entry| entry.is_settled = true);
+                this.table.apply(&id, Event::Settle, |_| {});
                 match this
                     .mesh
-                    .call(&source, Call::Resolve(id.clone(), attempt), this.io.after(CALL_TIMEOUT))
+                    .call(&source, Resolve(id.clone(), attempt), this.io.after(CALL_TIMEOUT))
                     .await
                 {
                     // Its choice is an outbox entry, and so will come.

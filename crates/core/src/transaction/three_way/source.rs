@@ -7,21 +7,22 @@ use futures_util::StreamExt;
 use idc_model::{Code, DomainName, Error, Hop, LabelSet, ReservationId, Scheme, Token};
 use idc_path::Reading;
 use idc_protocol::{
-    Ending, Handshake, Notification, Private, ProvisionalReservation, Record, ReservedPath, Tail,
+    Ending, Handshake, Notification, ProvisionalReservation, Record, ReservedPath, Tail,
 };
 
 use crate::{
     mesh::calls::CALL_TIMEOUT,
     pce::{Searcher, plan::Wish},
-    reservation::entry::Entry,
+    reservation::{
+        entry::Entry,
+        state::{Event, State},
+    },
     runtime::io::Deadline,
     transaction::{
         channels::narrow,
         order::Order,
         participant::worth_keeping,
-        three_way::{
-            Handshakes, Try, destination::choose, probe::lost_the_race, provisional::record_of,
-        },
+        three_way::{Handshakes, Try, destination::choose, probe::lost_the_race},
     },
 };
 
@@ -231,12 +232,8 @@ impl Handshakes {
             );
             paths.push(ReservedPath { route: path, role });
         }
-        let mut record = record_of(
-            probe,
-            paths,
-            token,
-            Private { circuit: worth_keeping(&order.request.circuit), ..Private::default() },
-        );
+        let mut record = Record::new(contract.clone(), probe.attempt, paths, Some(token));
+        record.private.circuit = worth_keeping(&order.request.circuit);
         let domains = record.domains();
         if self.table.live(&contract.id).is_some()
             || self.endings.is_buried(contract, probe.attempt, &domains)
@@ -244,7 +241,8 @@ impl Handshakes {
             return Err(lost_the_race(&self.domain));
         } else if domains.len() > 1 {
             record.revision.version = probe.attempt;
-            let shown = self.concealer.conceal_record(Arc::new(record.clone()));
+            let decided = State::Committed.told(record.clone());
+            let shown = self.concealer.conceal_record(Arc::new(decided));
             let working = &record.paths[0].route.hops;
             for domain in &domains[1..] {
                 let entry = working.iter().position(|hop| domain.owns(&hop.port));
@@ -255,8 +253,8 @@ impl Handshakes {
                 ));
             }
         }
-        self.table.forget_finished(&contract.id);
-        Ok(self.table.insert(Entry::new(Arc::new(record), true)))
+        let decided = self.table.create(Entry::new(Arc::new(record)), Event::Decide);
+        decided.ok_or_else(|| lost_the_race(&self.domain))
     }
 
     /// The record once every switch has connected, which is when the client may send. If one has not, it is not active.

@@ -25,34 +25,33 @@ fn places(cross_connect: &CrossConnect) -> impl Iterator<Item = (&PortName, Opti
     sides.filter(|(.., facing)| *facing != Facing::Mpls).map(|(port, label, _)| (port, label))
 }
 
-impl Entry {
-    fn places(&self) -> impl Iterator<Item = (&PortName, Option<Label>)> {
-        self.record.cross_connects().filter(|_| self.switches != SwitchState::Down).flat_map(places)
-    }
+/// The places that an entry may have on the switches.
+fn places_of(entry: &Entry) -> impl Iterator<Item = (&PortName, Option<Label>)> {
+    entry.record.cross_connects().filter(|_| entry.switches != SwitchState::Down).flat_map(places)
+}
 
-    fn pseudowires(&self) -> impl Iterator<Item = u32> {
-        let wires = self.record.cross_connects().flat_map(|each| &each.pseudowire);
-        wires.filter(|_| !self.is_over()).map(|wire| wire.id)
-    }
+fn pseudowires_of(entry: &Entry) -> impl Iterator<Item = u32> {
+    let wires = entry.record.cross_connects().flat_map(|each| &each.pseudowire);
+    wires.filter(|_| !entry.is_over()).map(|wire| wire.id)
 }
 
 impl Occupants {
     pub fn follow(&mut self, before: Option<&Entry>, after: &Entry) {
         let id = &after.record.contract.id;
-        for (port, label) in before.into_iter().flat_map(Entry::places) {
+        for (port, label) in before.into_iter().flat_map(places_of) {
             let Some(labels) = self.ports.get_mut(port) else { continue };
             if labels.get_mut(&label).is_some_and(|ids| ids.remove(id) && ids.is_empty()) {
                 labels.remove(&label);
             }
         }
-        for (port, label) in after.places() {
+        for (port, label) in places_of(after) {
             let labels = self.ports.entry(port.clone()).or_default();
             labels.entry(label).or_default().insert(id.clone());
         }
-        for wire in before.into_iter().flat_map(Entry::pseudowires) {
+        for wire in before.into_iter().flat_map(pseudowires_of) {
             self.pseudowires.remove(&wire);
         }
-        self.pseudowires.extend(after.pseudowires());
+        self.pseudowires.extend(pseudowires_of(after));
         self.waiting.remove(id).into_iter().flatten().for_each(|notify| notify.notify_waiters());
     }
 
