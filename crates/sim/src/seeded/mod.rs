@@ -17,6 +17,8 @@ mod restores;
 mod secrets;
 mod settled;
 mod tally;
+#[cfg(test)]
+mod tests;
 mod troubles;
 mod victims;
 mod workload;
@@ -172,7 +174,7 @@ pub fn simulate(seed: u64, is_traced: bool) -> Report {
     simulate_with(seed, is_traced, |_| {})
 }
 
-/// The same, and has `tamper` do harm after each step, to show that the checkers outbox entry.
+/// The same, and has `tamper` do harm after each step, to show that the checkers notice.
 pub fn simulate_with(
     seed: u64,
     is_traced: bool,
@@ -192,32 +194,11 @@ pub fn simulate_with(
         mesh.iter_mut().step_by(2).for_each(|domain| add_lit_link(domain, &mut random));
     }
     let mut world = World::stopped(&mesh, seed);
-    world.observations = Some(Vec::new());
     for domain in world.domains() {
         let file = policies::file(&world, domain.as_str(), mix.quota(false));
         policies::install(&mut world, domain.as_str(), file);
     }
-    world.heal();
-    let mut run = Run {
-        world,
-        troubles: Troubles::default(),
-        orders: Vec::new(),
-        wishes: Vec::new(),
-        in_flight: InFlight::default(),
-        holds: Holds::new(&mesh),
-        secrets: Secrets::new(&mesh),
-        report: Report { domains: mesh.len() as u64, ..Report::default() },
-        writes: 0,
-        digest: DefaultHasher::new(),
-        mix,
-        operators: Operators::default(),
-        victims: Victims::default(),
-        losses: Losses::default(),
-        tamper: Box::new(tamper),
-        is_traced,
-        mesh,
-        random,
-    };
+    let mut run = Run { tamper: Box::new(tamper), is_traced, ..Run::new(world, mesh, mix, random) };
     run.pass(Duration::from_millis(200));
     run.work_through_faults();
     run.heal();
@@ -227,6 +208,32 @@ pub fn simulate_with(
 }
 
 impl Run {
+    /// Starts the controllers of a stopped world.
+    fn new(mut world: World, mesh: Vec<Topology>, mix: Mix, random: Rng) -> Self {
+        world.observations = Some(Vec::new());
+        world.heal();
+        Self {
+            world,
+            troubles: Troubles::default(),
+            orders: Vec::new(),
+            wishes: Vec::new(),
+            in_flight: InFlight::default(),
+            holds: Holds::new(&mesh),
+            secrets: Secrets::new(&mesh),
+            report: Report { domains: mesh.len() as u64, ..Report::default() },
+            writes: 0,
+            digest: DefaultHasher::new(),
+            mix,
+            operators: Operators::default(),
+            victims: Victims::default(),
+            losses: Losses::default(),
+            tamper: Box::new(|_| {}),
+            is_traced: false,
+            mesh,
+            random,
+        }
+    }
+
     fn work_through_faults(&mut self) {
         // Some runs are nearly calm, and in some hardly anything gets through.
         let fault_percent = self.random.u8(10..50);

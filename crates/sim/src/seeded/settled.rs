@@ -156,7 +156,7 @@ impl Run {
     }
 
     /// Demands that searches find the same after a restart from the disks, so that nothing has leaked.
-    fn demand_as_on_disk(&mut self) {
+    pub(super) fn demand_as_on_disk(&mut self) {
         let mut requests: Vec<_> = (0..6).map(|_| self.draw_request(false)).collect();
         let after_the_restart = self.world.now() + Seconds(120);
         for request in &mut requests {
