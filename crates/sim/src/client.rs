@@ -54,7 +54,7 @@ impl World {
     }
 
     /// Collects every answer that has come.
-    pub(crate) fn answers(&mut self) -> Vec<(CommandId, Result<Answer, Error>)> {
+    pub fn answers(&mut self) -> Vec<(CommandId, Result<Answer, Error>)> {
         let answered = self.commands.extract_if(.., |_, (_, answer)| answer.is_some());
         answered.filter_map(|(id, (_, answer))| Some((id, answer?))).collect()
     }

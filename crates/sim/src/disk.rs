@@ -11,26 +11,32 @@ use idc_core::{
 };
 use idc_model::{Outage, ReservationId};
 
+/// A controller's store. The tables have only what has been synced.
 #[derive(Clone, Default)]
 pub struct Disk {
     /// The incarnation and the documents.
     pub rest: Saved,
+    /// The reservations that are not over.
     pub live: BTreeMap<ReservationId, Record>,
+    /// The reservations that are over.
     pub finished: BTreeMap<ReservationId, Record>,
+    /// The notifications that have not been acknowledged, by their serial numbers.
     pub outbox_entries: BTreeMap<u64, OutboxEntry>,
     in_doubt_requests: BTreeMap<ReservationId, InDoubtRequest>,
-    pub history: BTreeMap<u64, HistoryEntry>,
-    pub groups: BTreeMap<ReservationId, GroupRecord>,
+    pub(crate) history: BTreeMap<u64, HistoryEntry>,
+    groups: BTreeMap<ReservationId, GroupRecord>,
+    /// The outages that operators have entered, by their ids.
     pub outages: BTreeMap<String, Outage>,
-    pub journals: BTreeMap<(Journal, u64), JournalEntry>,
+    journals: BTreeMap<(Journal, u64), JournalEntry>,
+    /// The writes that a crash could lose, oldest first.
     pub unsynced: VecDeque<Vec<Change>>,
     /// The writes synced since the controller started.
-    pub synced: u64,
+    pub(crate) synced: u64,
 }
 
 impl Disk {
     /// Makes the oldest write durable.
-    pub fn sync_one(&mut self) {
+    pub(crate) fn sync_one(&mut self) {
         for change in self.unsynced.pop_front().into_iter().flatten() {
             match change {
                 Change::Incarnation(incarnation) => self.rest.incarnation = incarnation,
@@ -88,7 +94,7 @@ impl Disk {
             })
     }
 
-    pub fn load(&mut self) -> Saved {
+    pub(crate) fn load(&mut self) -> Saved {
         self.unsynced.clear();
         self.synced = 0;
         self.saved()
@@ -107,7 +113,7 @@ impl Disk {
         }
     }
 
-    pub fn read(&self, read: Read) -> Found {
+    pub(crate) fn read(&self, read: Read) -> Found {
         match read {
             Read::Finished(id) => {
                 Found::Records(self.finished.get(&id).cloned().into_iter().collect())

@@ -18,7 +18,8 @@ use crate::{
 const MAX_SILENCE: Duration = Duration::from_secs(5);
 
 impl World {
-    pub(crate) fn name(&self, domain: &str) -> DomainName {
+    /// The name of one of the domains. Panics if there is no such domain.
+    pub fn name(&self, domain: &str) -> DomainName {
         self.hosts
             .get_key_value(domain)
             .unwrap_or_else(|| panic!("there is no domain {domain}"))
@@ -148,6 +149,12 @@ impl World {
         self.post(&domain, Channel::Switches, Duration::ZERO, returned);
     }
 
+    /// Tells a controller that its driver has reached a node's switch.
+    pub fn reach_switch(&mut self, domain: &DomainName, node: &str) {
+        let event = Arrival::Event(self.hosts[domain].returned(node));
+        self.post(domain, Channel::Switches, Duration::ZERO, event);
+    }
+
     /// Has a domain's switches take that long to answer.
     pub fn slow_switches(&mut self, domain: &str, delay: Duration) {
         self.host(domain).switch_delay = delay;
@@ -170,8 +177,9 @@ impl World {
         self.break_links_of(&topology, &place, is_broken);
     }
 
-    /// The same by that topology, which may have links that the network has lost.
-    pub(crate) fn break_links_of(&mut self, topology: &Topology, place: &Place, is_broken: bool) {
+    /// Like [`Self::break_links`], but finds the links in `topology`, which may have some that the
+    /// network has lost.
+    pub fn break_links_of(&mut self, topology: &Topology, place: &Place, is_broken: bool) {
         // A link that is lit on demand fails with its fibres.
         let cabled = topology.links.iter().filter(|link| link.attributes.over.is_none());
         let inner = cabled.map(|link| [&link.a, &link.z]);

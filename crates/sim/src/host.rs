@@ -17,7 +17,7 @@ pub fn signing_key(domain: &DomainName) -> SigningKey {
 }
 
 /// The default settings for one domain of a mesh. Domains that share a border peer.
-pub fn settings(topology: &Topology, mesh: &[Topology]) -> Settings {
+pub fn default_settings(topology: &Topology, mesh: &[Topology]) -> Settings {
     let others = || mesh.iter().filter(|other| other.domain != topology.domain);
     let names = |near: &Topology, far: &Topology| {
         near.ports
@@ -49,38 +49,42 @@ pub fn settings(topology: &Topology, mesh: &[Topology]) -> Settings {
     }
 }
 
+/// One simulated domain.
 pub struct Host {
+    /// What its controller runs with, or will next be started with.
     pub settings: Settings,
     /// Its network as it is. The settings have it as the controller last heard of it.
     pub network: Arc<Topology>,
     /// None while it is down.
     pub controller: Option<Controller>,
     /// Counts its crashes, so that what was meant for an earlier run is dropped.
-    pub life: u64,
+    pub(crate) life: u64,
     /// While it is paused: since when, and what has come for it.
-    pub backlog: Option<(Duration, Vec<Arrival>)>,
-    pub tick_at: Option<Duration>,
+    pub(crate) backlog: Option<(Duration, Vec<Arrival>)>,
+    pub(crate) tick_at: Option<Duration>,
     /// How far its wall clock is ahead, in seconds.
     pub skew: i64,
+    /// The controller's store.
     pub disk: Disk,
-    pub disk_delay: Duration,
+    pub(crate) disk_delay: Duration,
+    /// The cross-connects on each node's switch.
     pub switches: BTreeMap<String, CrossConnectTable>,
     /// What the drivers know of the strays on the switches that they have read since the start.
-    pub strays: BTreeMap<String, Strays>,
+    pub(crate) strays: BTreeMap<String, Strays>,
     /// The nodes and names of former strays, which the controller has yet to hear of.
-    pub strays_gone: Vec<(String, String)>,
+    pub(crate) strays_gone: Vec<(String, String)>,
     /// The ports that its switches see as down.
     pub down_ports: BTreeSet<PortName>,
-    pub switch_delay: Duration,
-    pub refused_signal: Option<Signal>,
+    pub(crate) switch_delay: Duration,
+    pub(crate) refused_signal: Option<Signal>,
     /// How often a switch was asked for a label that another circuit had.
-    pub clashes: u32,
+    pub(crate) clashes: u32,
 }
 
 impl Host {
-    pub fn new(topology: &Topology, mesh: &[Topology]) -> Self {
+    pub(crate) fn new(topology: &Topology, mesh: &[Topology]) -> Self {
         Self {
-            settings: settings(topology, mesh),
+            settings: default_settings(topology, mesh),
             network: Arc::new(topology.clone()),
             controller: None,
             life: 0,
@@ -99,13 +103,18 @@ impl Host {
         }
     }
 
+    /// Whether its controller is paused.
+    pub fn is_paused(&self) -> bool {
+        self.backlog.is_some()
+    }
+
     /// What a driver says when it has reached a node's switch.
-    pub fn returned(&self, node: &str) -> Event {
+    pub(crate) fn returned(&self, node: &str) -> Event {
         let abilities = self.settings.abilities.get(node).copied();
         Event::Returned(node.to_owned(), abilities.unwrap_or(Abilities::ALL))
     }
 
-    pub fn configure(
+    pub(crate) fn configure(
         &mut self,
         signal: Signal,
         cross_connect: &CrossConnect,
@@ -132,13 +141,13 @@ impl Host {
         applied.map_err(|error| error.to_string())
     }
 
-    pub fn survey(&mut self, node: String, known: &[CrossConnect]) -> Vec<Stray> {
+    pub(crate) fn survey(&mut self, node: String, known: &[CrossConnect]) -> Vec<Stray> {
         let found = self.switches.entry(node.clone()).or_default().survey(known);
         self.strays.insert(node, Strays::new(found.clone()));
         found
     }
 
-    pub fn discard(&mut self, node: &str, over: &[CrossConnect]) {
+    pub(crate) fn discard(&mut self, node: &str, over: &[CrossConnect]) {
         for each in over {
             let name = CrossConnectTable::name(each);
             if self.strays.get(node).is_some_and(|strays| strays.get(&name).is_some()) {
@@ -148,7 +157,7 @@ impl Host {
         }
     }
 
-    pub fn clear(&mut self, node: &str) -> Result<u32, String> {
+    pub(crate) fn clear(&mut self, node: &str) -> Result<u32, String> {
         if self.refused_signal == Some(Signal::Teardown) {
             return Err(format!("{node} is out of order"));
         }

@@ -1,31 +1,20 @@
 //! Real controllers under a fake clock, network, disk and switches. A seed decides a whole run.
 //!
-//! Every frame passes through the real wire format. The [`Oracle`] and [`World::check`] share no
-//! code with the searches and the ledger that they judge.
+//! Every frame passes through the real wire format. This crate judges nothing: the checkers are in
+//! `idc-check`.
 
 mod backup;
-mod booked;
-mod check;
 mod client;
 mod disk;
-mod durable;
 mod faults;
-mod generate;
+pub mod generate;
 mod host;
 pub mod meshes;
-mod oracle;
-mod paths;
-mod seeded;
-pub mod speed;
-pub mod study;
-mod truthful;
 mod world;
 
 pub use backup::Backup;
-pub use booked::Sharing;
 pub use client::{admin, user};
+pub use disk::Disk;
 pub use generate::{Shape, add_risks_and_labels, in_fibre, lit};
-pub use host::signing_key;
-pub use oracle::Oracle;
-pub use seeded::{Case, Report, Secrets, Tally, simulate, simulate_with};
-pub use world::{Fate, Sent, World};
+pub use host::{Host, default_settings, signing_key};
+pub use world::{EPOCH_MICROSECONDS, Fate, Observation, Sent, World};

@@ -17,7 +17,7 @@ use idc_proto::{ProtobufCodec, decode_frame, encode_frame};
 use crate::host::Host;
 
 /// Every run starts at 2030-01-01T00:00:00Z.
-pub(crate) const EPOCH_MICROSECONDS: i64 = 1_893_456_000_000_000;
+pub const EPOCH_MICROSECONDS: i64 = 1_893_456_000_000_000;
 
 /// A frame that left a domain.
 #[derive(Clone, Debug)]
@@ -65,13 +65,16 @@ pub enum Fate {
     Repeat(Duration),
 }
 
-/// What a domain did that the checkers want to see, beside the frames that it sent.
+/// Something that a domain did, other than sending a frame, for the checkers to judge.
 #[derive(Debug)]
-pub(crate) enum Observation {
+pub enum Observation {
+    /// The domain started this write, which is not synced yet.
     Wrote(DomainName, Vec<Change>),
+    /// Some domain's oldest write became durable.
     Synced,
-    /// With the number of writes that were lost.
+    /// The domain crashed, and lost this many writes.
     Crashed(DomainName, usize),
+    /// The domain told a switch to make this cross-connect.
     Connecting(DomainName, CrossConnect),
 }
 
@@ -107,9 +110,11 @@ pub struct World {
     /// Every frame sent since this was last cleared.
     pub wire: Vec<Sent>,
     /// What has happened since this was last emptied, if anything is watching.
-    pub(crate) observations: Option<Vec<Observation>>,
-    pub(crate) elapsed: Duration,
-    pub(crate) hosts: BTreeMap<DomainName, Host>,
+    pub observations: Option<Vec<Observation>>,
+    /// The simulated time since the start. It must never be set back.
+    pub elapsed: Duration,
+    /// Each domain's controller, disk and switches.
+    pub hosts: BTreeMap<DomainName, Host>,
     pub(crate) random: Rng,
     pub(crate) fate: Box<dyn FnMut(&Sent) -> Fate>,
     /// The pairs that are connected, the lesser name first, each with its number.
@@ -193,7 +198,8 @@ impl World {
         self.steps
     }
 
-    pub(crate) fn host(&mut self, domain: &str) -> &mut Host {
+    /// A domain's controller, disk and switches. Panics if there is no such domain.
+    pub fn host(&mut self, domain: &str) -> &mut Host {
         self.hosts.get_mut(domain).unwrap_or_else(|| panic!("there is no domain {domain}"))
     }
 
@@ -203,7 +209,8 @@ impl World {
         }
     }
 
-    pub(crate) fn clocks(&self, skew: i64) -> Now {
+    /// The clocks of a host whose wall clock is `skew` seconds ahead.
+    pub fn clocks(&self, skew: i64) -> Now {
         Now {
             wall: Instant(EPOCH_MICROSECONDS + skew * 1_000_000) + self.elapsed,
             monotonic: self.elapsed,
@@ -211,7 +218,7 @@ impl World {
     }
 
     /// Does the next thing that happens by `until`, and says whether there was one.
-    pub(crate) fn step(&mut self, until: Duration) -> bool {
+    pub fn step(&mut self, until: Duration) -> bool {
         let tick = self.ticks.first().filter(|(time, _)| *time <= until).cloned();
         let limit = tick.as_ref().map_or(until, |(time, _)| *time);
         if let Some(first) = self.queue.first_entry().filter(|first| first.key().0 <= limit) {

@@ -9,7 +9,7 @@ use anyhow::{Context, Result, ensure};
 use fastrand::Rng;
 use idc_client::{Client, PathOptions};
 use idc_model::{Code, DomainName, Error, Scheme, Terms};
-use idc_sim::speed::{Flood, Scale, Searches, Traffic, federation};
+use idc_study::speed::{Flood, Scale, Searches, Traffic, federation};
 use itertools::Itertools;
 use tokio::time::{interval, sleep};
 

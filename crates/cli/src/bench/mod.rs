@@ -14,7 +14,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::ValueEnum;
-use idc_sim::speed::Backbone;
+use idc_study::speed::Backbone;
 
 pub use self::private_lab::lab_folder;
 use self::theft::Theft;

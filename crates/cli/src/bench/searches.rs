@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use fastrand::Rng;
-use idc_sim::speed::{Backbone, Race, race_petgraph, time_slots};
+use idc_study::speed::{Backbone, Race, race_petgraph, time_slots};
 
 use super::{Figure, Setup};
 

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::{Args, Subcommand, ValueEnum, value_parser};
 use idc_model::Error;
-use idc_sim::speed::Backbone;
+use idc_study::speed::Backbone;
 use itertools::Itertools;
 
 use crate::{

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use clap::Args;
 use idc_model::{Backups, Bandwidth, Error, LabelSet, Objective, Resilience};
-use idc_sim::study::{Fill, Size};
+use idc_study::study::{Fill, Size};
 
 use super::{
     Results,

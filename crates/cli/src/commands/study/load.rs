@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::Args;
 use idc_model::{Bandwidth, Error, Objective, Seconds};
-use idc_sim::study::{Load, Subject, Traffic};
+use idc_study::study::{Load, Subject, Traffic};
 
 use super::{
     Results,

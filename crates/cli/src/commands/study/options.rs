@@ -4,7 +4,7 @@ use std::{path::PathBuf, time::Duration};
 
 use clap::Args;
 use idc_model::{Delay, Error, Objective, Scheme};
-use idc_sim::study::{Alterations, Subject, Variant};
+use idc_study::study::{Alterations, Subject, Variant};
 use itertools::iproduct;
 
 use crate::{context::Context, lab::Plan};

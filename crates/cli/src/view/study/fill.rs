@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use idc_sim::study::{Estimate, Fill, FillOutcome};
+use idc_study::study::{Estimate, Fill, FillOutcome};
 use serde_json::json;
 
 use super::{Plot, Report, Section, figures, interval, times};

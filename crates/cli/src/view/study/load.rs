@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use idc_sim::study::{ClassFigures, Estimate, Load, LoadOutcome, Point, Pool, Spread};
+use idc_study::study::{ClassFigures, Estimate, Load, LoadOutcome, Point, Pool, Spread};
 use serde_json::json;
 
 use super::{Plot, Report, Section, figures, interval, times};

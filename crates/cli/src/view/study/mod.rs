@@ -5,7 +5,7 @@ mod load;
 mod plot;
 
 use anyhow::Result;
-use idc_sim::study::Estimate;
+use idc_study::study::Estimate;
 use minijinja::HtmlEscape;
 use serde_json::Value;
 

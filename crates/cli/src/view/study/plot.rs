@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use anyhow::Result;
-use idc_sim::study::Estimate;
+use idc_study::study::Estimate;
 use minijinja::HtmlEscape;
 use plotters::prelude::*;
 
