@@ -2,7 +2,8 @@
 # /etc/idc and a volume for its store at /var/lib/idc.
 
 # From a binary that was built on the host, with no registry. `idc lab image FOLDER` writes the
-# context: the binary and its shared libraries under rootfs/.
+# context: the binary and its shared libraries under rootfs/. Build that binary with
+# --no-default-features to leave the simulator out.
 #
 #   docker build --target prebuilt --tag idc-mesh FOLDER
 FROM scratch AS prebuilt
@@ -20,7 +21,8 @@ CMD ["serve", "--config", "/etc/idc/controller.toml"]
 FROM rust:1.95-bookworm AS build
 WORKDIR /source
 COPY . .
-RUN cargo install --locked --path crates/cli --root /usr/local && idc lab image /image
+RUN cargo install --locked --no-default-features --path crates/cli --root /usr/local \
+    && idc lab image /image
 
 FROM scratch AS from-source
 COPY --from=build /image/rootfs/ /

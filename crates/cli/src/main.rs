@@ -2,6 +2,7 @@
 
 mod administration;
 mod arguments;
+#[cfg(feature = "simulator")]
 mod bench;
 mod commands;
 mod context;

@@ -2,6 +2,7 @@
 
 mod accounts;
 mod backup;
+#[cfg(feature = "simulator")]
 mod bench;
 mod booking;
 mod console;
@@ -13,6 +14,8 @@ mod import;
 mod init;
 mod key;
 mod lab;
+#[cfg(not(feature = "simulator"))]
+mod left_out;
 mod left_standing;
 mod listing;
 mod manual;
@@ -30,6 +33,7 @@ mod signal;
 mod slots;
 mod status;
 mod store;
+#[cfg(feature = "simulator")]
 mod study;
 mod topology;
 mod user;
@@ -52,10 +56,18 @@ pub enum Command {
     #[command(subcommand)]
     Lab(lab::LabCommand),
     /// Find how a mesh behaves under load, in simulated time
+    #[cfg(feature = "simulator")]
     #[command(subcommand)]
     Study(study::StudyCommand),
     /// Time reserve on a private lab, beside this machine's floor
+    #[cfg(feature = "simulator")]
     Bench(bench::Bench),
+    /// Not in this build
+    #[cfg(not(feature = "simulator"))]
+    Study(left_out::LeftOut),
+    /// Not in this build
+    #[cfg(not(feature = "simulator"))]
+    Bench(left_out::LeftOut),
     /// Print a link that signs you in to the web console, once
     Console,
     /// Compute a path, and book nothing
@@ -135,8 +147,14 @@ impl Command {
             Self::Init(command) => command.run(context),
             Self::Serve(command) => command.run(),
             Self::Lab(command) => wait(command.run(context)),
+            #[cfg(feature = "simulator")]
             Self::Study(command) => command.run(context),
+            #[cfg(feature = "simulator")]
             Self::Bench(command) => wait(command.run(context)),
+            #[cfg(not(feature = "simulator"))]
+            Self::Study(_) => Err(left_out::error("study").into()),
+            #[cfg(not(feature = "simulator"))]
+            Self::Bench(_) => Err(left_out::error("bench").into()),
             Self::Console => wait(console::run(context)),
             Self::Path(command) => wait(command.run(context)),
             Self::Widest(command) => wait(command.run(context)),

@@ -119,6 +119,7 @@ impl Plan {
     }
 
     /// The same lab, kept from the switches and routers that its files name.
+    #[cfg(feature = "simulator")]
     pub fn with_simulated_devices(self) -> Result<Self, Error> {
         let source = |Planned { source, mut topology, .. }| {
             topology.nodes.iter_mut().for_each(|node| node.switch = Switch::default());

@@ -49,6 +49,7 @@ impl Started {
     }
 
     /// Ends one of them as a crash would, and starts it again without waiting for it.
+    #[cfg(feature = "simulator")]
     pub fn kill_and_spawn(&mut self, controller: &Controller) -> Result<()> {
         let pid = controller.pid();
         for process in

@@ -2,6 +2,7 @@
 
 pub mod accounts;
 pub mod administration;
+#[cfg(feature = "simulator")]
 pub mod bench;
 pub mod csv;
 pub mod devices;
@@ -9,6 +10,7 @@ pub mod mesh;
 pub mod outages;
 pub mod review;
 pub mod route;
+#[cfg(feature = "simulator")]
 pub mod study;
 pub mod table;
 pub mod text;

@@ -8,6 +8,7 @@ mod agent;
 mod applying;
 mod backups;
 mod bad_input;
+#[cfg(feature = "simulator")]
 mod benchmarks;
 mod console;
 mod constraints;
@@ -17,6 +18,8 @@ mod groups;
 mod harness;
 mod joining;
 mod labs;
+#[cfg(not(feature = "simulator"))]
+mod left_out;
 mod library;
 mod manual;
 mod meshes;
@@ -33,6 +36,7 @@ mod services;
 mod signalling;
 mod status;
 mod stores;
+#[cfg(feature = "simulator")]
 mod studies;
 mod time_searches;
 mod topologies;
