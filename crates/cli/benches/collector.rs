@@ -2,22 +2,17 @@
 //!
 //! `cargo bench -p idc-cli --bench collector`.
 
-// As in the tests whose lab it borrows, whatever fails ends the run.
+// As in a test, any failure ends the run.
 #![allow(clippy::unwrap_used)]
-
-#[allow(dead_code)]
-#[path = "../tests/end_to_end/harness.rs"]
-mod harness;
-#[allow(dead_code)]
-#[path = "../tests/end_to_end/meshes.rs"]
-mod meshes;
 
 use std::{net::TcpListener, time::Instant};
 
-use harness::{Answer, ENDS, Lab};
 use idc_client::{Client, Profile};
 use idc_model::{Circuit, Demand, Request, Terms, Timing};
-use meshes::Mesh;
+use idc_test_support::{
+    harness::{Answer, ENDS, Lab},
+    meshes::Mesh,
+};
 
 /// Their spans are more than a queue of the default size holds.
 const BOOKINGS: usize = 1200;

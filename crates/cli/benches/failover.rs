@@ -4,39 +4,15 @@
 //! It needs root and the packages of `tests/suites/openvswitch.sh`:
 //! `cargo bench -p idc-cli --bench failover`.
 
-// As in the tests whose lab it borrows, whatever fails ends the run.
+// As in a test, any failure ends the run.
 #![allow(clippy::unwrap_used)]
-
-#[allow(dead_code)]
-#[path = "../tests/packets/frame.rs"]
-mod frame;
-#[allow(dead_code)]
-#[path = "../tests/end_to_end/harness.rs"]
-mod harness;
-#[allow(dead_code)]
-#[path = "../tests/packets/host.rs"]
-mod host;
-#[allow(dead_code)]
-#[path = "../tests/end_to_end/meshes.rs"]
-mod meshes;
-#[allow(dead_code)]
-#[path = "../tests/packets/namespace.rs"]
-mod namespace;
-#[allow(dead_code)]
-#[path = "../tests/packets/open_vswitch.rs"]
-mod open_vswitch;
-#[allow(dead_code)]
-#[path = "../tests/packets/ring.rs"]
-mod ring;
 
 use std::{
     thread,
     time::{Duration, Instant},
 };
 
-use frame::Frame;
-use harness::text;
-use ring::Ring;
+use idc_test_support::{frame::Frame, harness::text, ring::Ring};
 
 /// Each has a lab of its own, since a link that has failed before has a longer hold-off.
 const ROUNDS: usize = 10;

@@ -1,22 +1,14 @@
 //! Times the reroute of one circuit beside a crowd of repairs, and with none:
 //! `cargo bench -p idc-cli --bench reroute`.
 
-// As in the tests whose lab it borrows, whatever fails ends the run.
+// As in a test, any failure ends the run.
 #![allow(clippy::unwrap_used)]
-
-#[allow(dead_code)]
-#[path = "../tests/end_to_end/harness.rs"]
-mod harness;
-#[allow(dead_code)]
-#[path = "../tests/end_to_end/meshes.rs"]
-mod meshes;
 
 use std::time::{Duration, Instant};
 
-use harness::Lab;
 use idc_client::{Client, Profile};
 use idc_model::{Circuit, Demand, Impact, OutageRequest, Remedy, Request, Terms, Timing};
-use meshes::Mesh;
+use idc_test_support::{harness::Lab, meshes::Mesh};
 
 /// The crowd has three pairs of edge ports, since a port has only so many VLANs.
 const PAIRS: usize = 3;

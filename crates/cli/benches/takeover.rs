@@ -2,28 +2,17 @@
 //!
 //! It needs Debian's PostgreSQL: `cargo bench -p idc-cli --bench takeover`.
 
-// As in the tests whose lab it borrows, whatever fails ends the run.
+// As in a test, any failure ends the run.
 #![allow(clippy::unwrap_used)]
-
-#[allow(dead_code)]
-#[path = "../../store/tests/store/cluster.rs"]
-mod cluster;
-#[allow(dead_code)]
-#[path = "../tests/end_to_end/harness.rs"]
-mod harness;
-#[allow(dead_code)]
-#[path = "../tests/end_to_end/meshes.rs"]
-mod meshes;
-#[allow(dead_code)]
-#[path = "../tests/deployed/pair.rs"]
-mod pair;
 
 use std::time::{Duration, Instant};
 
-use harness::{ENDS, Lab};
 use idc_client::{Client, Profile};
 use idc_model::{Circuit, Demand, Request, Terms, Timing};
-use pair::Pair;
+use idc_test_support::{
+    harness::{ENDS, Lab},
+    pair::Pair,
+};
 use rustix::process::Signal;
 
 const ROUNDS: u32 = 10;

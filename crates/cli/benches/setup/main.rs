@@ -3,37 +3,21 @@
 //! It needs root and the packages of `tests/suites/openvswitch.sh`:
 //! `cargo bench -p idc-cli --bench setup`.
 
-// As in the tests whose lab it borrows, whatever fails ends the run.
+// As in a test, any failure ends the run.
 #![allow(clippy::unwrap_used)]
 
 mod floor;
-#[allow(dead_code)]
-#[path = "../../tests/packets/frame.rs"]
-mod frame;
-#[allow(dead_code)]
-#[path = "../../tests/end_to_end/harness.rs"]
-mod harness;
-#[allow(dead_code)]
-#[path = "../../tests/packets/host.rs"]
-mod host;
-#[allow(dead_code)]
-#[path = "../../tests/end_to_end/meshes.rs"]
-mod meshes;
-#[allow(dead_code)]
-#[path = "../../tests/packets/namespace.rs"]
-mod namespace;
-#[allow(dead_code)]
-#[path = "../../tests/packets/open_vswitch.rs"]
-mod open_vswitch;
 
 use std::time::{Duration, Instant};
 
 use floor::Floor;
-use harness::{Lab, text};
 use idc_client::{Client, Profile};
 use idc_model::{Signal, State, Token};
-use meshes::Mesh;
-use open_vswitch::OpenVswitch;
+use idc_test_support::{
+    harness::{Lab, text},
+    meshes::Mesh,
+    open_vswitch::OpenVswitch,
+};
 
 /// The kinds of step take turns, so that a change in the machine's load meets them all.
 const ROUNDS: usize = 20;

@@ -2,14 +2,11 @@
 
 use std::{collections::BTreeSet, env, fs, path::PathBuf, process::Command};
 
+use idc_test_support::harness::{Answer, assert_holds, command, each, eventually, text};
 use serde_json::Value;
 use tempfile::TempDir;
 
-use crate::{
-    harness::{Answer, assert_holds, command, each, eventually, text},
-    load::Load,
-    output, source,
-};
+use crate::{load::Load, output, source};
 
 const DOMAINS: [&str; 3] = ["alpha", "beta", "gamma"];
 

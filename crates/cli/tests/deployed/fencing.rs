@@ -6,9 +6,7 @@ use std::{
     os::unix::net::UnixStream,
 };
 
-use rustix::process::Signal;
-
-use crate::{
+use idc_test_support::{
     domain::Domain,
     harness::{Lab, eventually, text},
     namespace::Namespace,
@@ -16,6 +14,7 @@ use crate::{
     pair::Pair,
     sshd::{Sshd, enter},
 };
+use rustix::process::Signal;
 
 const NO_CHANGE: u32 = 0;
 const MASTER: u32 = 2;
@@ -39,7 +38,7 @@ fn ask_for_role(switch: &OpenVswitch, role: u32, generation: u64) -> u64 {
     }
 }
 
-fn connect(lab: &Lab, vlan: u16) -> crate::harness::Answer {
+fn connect(lab: &Lab, vlan: u16) -> idc_test_support::harness::Answer {
     let ends = format!("alpha:r1:west alpha:r1:east --from-vlan {vlan} --to-vlan {vlan}");
     let booked =
         lab.run("alpha", &format!("reserve {ends} --bandwidth 1M --duration 1h --manual")).ok();

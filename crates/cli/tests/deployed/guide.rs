@@ -2,13 +2,13 @@
 
 use std::{env, fs, net::TcpStream, path::Path, process::Command};
 
-use rustix::process::Signal;
-
-use crate::{
+use idc_test_support::{
     cluster::{Cluster, free_port},
     harness::{Running, assert_holds, eventually},
-    output, source,
 };
+use rustix::process::Signal;
+
+use crate::{output, source};
 
 /// A newcomer in an empty folder. Only the ports, and the way to be PostgreSQL's superuser, differ.
 struct Reader {

@@ -13,9 +13,8 @@ use std::{
 
 use idc_client::{Client, Profile};
 use idc_model::{Circuit, Code, Demand, Error, Request, Seconds, Terms, Timestamp, Timing};
+use idc_test_support::harness::{ENDS, each, eventually, text};
 use serde_json::Value;
-
-use crate::harness::{ENDS, each, eventually, text};
 
 const CLIENTS: usize = 3;
 /// This many of each client's bookings bound a test that is stuck.

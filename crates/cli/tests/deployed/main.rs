@@ -4,47 +4,12 @@
 // The whole crate is tests, helpers included.
 #![allow(clippy::unwrap_used)]
 
-#[allow(dead_code)]
-#[path = "../../../store/tests/store/cluster.rs"]
-mod cluster;
-#[allow(dead_code)]
-#[path = "../../../store/tests/store/disk.rs"]
-mod disk;
-#[allow(dead_code)]
-#[path = "../templates/domain.rs"]
-mod domain;
-#[allow(dead_code)]
-#[path = "../packets/frame.rs"]
-mod frame;
-#[allow(dead_code)]
-#[path = "../end_to_end/harness.rs"]
-mod harness;
-#[allow(dead_code)]
-#[path = "../packets/host.rs"]
-mod host;
-#[allow(dead_code)]
-#[path = "../end_to_end/meshes.rs"]
-mod meshes;
-#[allow(dead_code)]
-#[path = "../packets/namespace.rs"]
-mod namespace;
-#[allow(dead_code)]
-#[path = "../packets/open_vswitch.rs"]
-mod open_vswitch;
-#[allow(dead_code)]
-#[path = "../templates/sshd.rs"]
-mod sshd;
-#[allow(dead_code)]
-#[path = "../end_to_end/web.rs"]
-mod web;
-
 mod compose;
 mod fencing;
 mod guide;
 mod load;
 mod monitoring;
 mod packaging;
-mod pair;
 mod postgres;
 mod power_cuts;
 mod release;
@@ -54,6 +19,8 @@ use std::{
     process::Command,
 };
 
+use idc_test_support::harness::Answer;
+
 /// A file of the checkout.
 fn source(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").join(name)
@@ -62,5 +29,5 @@ fn source(name: &str) -> PathBuf {
 /// The output of a program that must succeed.
 #[track_caller]
 fn output(command: &mut Command) -> String {
-    harness::Answer::of(command).text().trim().to_owned()
+    Answer::of(command).text().trim().to_owned()
 }

@@ -8,14 +8,14 @@ use std::{
     process::Command,
 };
 
-use crate::{
+use idc_test_support::{
     cluster::free_port,
     harness::{ENDS, Lab, Running, assert_holds, eventually, text},
     meshes::Mesh,
-    output,
     pair::edit,
-    source,
 };
+
+use crate::{output, source};
 
 /// The status line and the body of an answer.
 pub fn get(port: u16, path: &str) -> (String, String) {
@@ -105,7 +105,7 @@ fn a_clock_that_is_adrift_shows_on_both_sides() {
     lab.kill("beta");
     // The faketime command would stay between the test and the controller's signals.
     let library = output(Command::new("faketime").args(["-m", "now", "printenv", "LD_PRELOAD"]));
-    let mut serve = crate::harness::command(["serve", "--config"]);
+    let mut serve = idc_test_support::harness::command(["serve", "--config"]);
     serve.arg(lab.state().join("beta/controller.toml")).env("LD_PRELOAD", library);
     let _beta =
         Running::start(serve.env("FAKETIME", "+600").env("FAKETIME_DONT_FAKE_MONOTONIC", "1"));

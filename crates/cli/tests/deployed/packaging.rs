@@ -2,11 +2,12 @@
 
 use std::{fs, os::unix::fs::symlink, path::Path, process::Command};
 
-use crate::{
+use idc_test_support::{
     harness::{Answer, Lab, command, each},
     meshes::Mesh,
-    output, source,
 };
+
+use crate::{output, source};
 
 /// Every file that the Rust sources under `folder` include must be inside `package`.
 fn count_includes(folder: &Path, package: &Path) -> usize {

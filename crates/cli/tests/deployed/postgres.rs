@@ -6,16 +6,15 @@ mod urls;
 
 use std::fs;
 
-use rustix::process::Signal;
-
-use crate::{
+use idc_test_support::{
     cluster::free_port,
     harness::{Answer, ENDS, Lab, assert_holds, command, each, eventually, text, window},
-    load::Load,
-    monitoring::get,
     pair::{Pair, edit},
     web,
 };
+use rustix::process::Signal;
+
+use crate::{load::Load, monitoring::get};
 
 #[test]
 #[ignore = "needs PostgreSQL: tests/run runs it"]

@@ -2,7 +2,7 @@
 
 use std::{fs, sync::Mutex, thread};
 
-use crate::{
+use idc_test_support::{
     disk::Disk,
     harness::{ENDS, Lab, each, eventually, idc},
 };

@@ -3,15 +3,14 @@
 
 use std::{env, process::Command};
 
-use rustix::process::Signal;
-
-use crate::{
+use idc_test_support::{
     harness::{Answer, ENDS, Lab, each, eventually, text, window},
-    load::Load,
     meshes::Mesh,
-    output,
     pair::Pair,
 };
+use rustix::process::Signal;
+
+use crate::{load::Load, output};
 
 const BACK: &str = "gamma:geneva:host alpha:chicago:host";
 

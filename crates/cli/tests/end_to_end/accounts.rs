@@ -2,12 +2,11 @@
 
 use std::{thread, time::Duration};
 
-use serde_json::{Value, json};
-
-use crate::{
+use idc_test_support::{
     harness::{ENDS, Lab, assert_holds, each, hour, text, window},
     meshes::Mesh,
 };
+use serde_json::{Value, json};
 
 #[test]
 fn the_audit_trail_has_grants_and_refusals_in_each_domain_and_survives_a_kill() {

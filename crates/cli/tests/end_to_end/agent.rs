@@ -2,9 +2,8 @@
 
 use std::process::Command;
 
+use idc_test_support::harness::{Answer, ENDS, Lab, Running, text};
 use rustix::process::{Pid, Signal, test_kill_process};
-
-use crate::harness::{Answer, ENDS, Lab, Running, text};
 
 /// A manual circuit's id, and the command that runs a script on it for a user who does not own it.
 fn agent(lab: &Lab, when: &str, script: &str) -> (String, Command) {

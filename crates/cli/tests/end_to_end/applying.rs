@@ -1,6 +1,6 @@
 //! `idc topology apply` on a running controller.
 
-use crate::{
+use idc_test_support::{
     harness::{ENDS, Lab, assert_holds, each, eventually, text, window},
     meshes::Mesh,
 };

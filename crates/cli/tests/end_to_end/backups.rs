@@ -2,12 +2,11 @@
 
 use std::{fs, os::unix::fs::PermissionsExt};
 
-use serde_json::Value;
-
-use crate::{
+use idc_test_support::{
     harness::{Answer, ENDS, Lab, assert_holds, each, eventually, idc, text, window},
     meshes::Mesh,
 };
+use serde_json::Value;
 
 fn export(lab: &Lab, domain: &str) -> String {
     let file = lab.file("state.jsonl", "");

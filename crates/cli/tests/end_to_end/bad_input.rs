@@ -2,7 +2,7 @@
 
 use std::{fs, io, net::TcpListener};
 
-use crate::{
+use idc_test_support::{
     harness::{Answer, ENDS, Lab, assert_holds, command, each, hour, idc, text, window},
     meshes::Mesh,
 };

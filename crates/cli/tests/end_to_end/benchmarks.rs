@@ -2,13 +2,11 @@
 
 use std::{fs, path::Path, process::Command};
 
+use idc_test_support::harness::{Answer, Running, assert_holds, command, each, eventually};
 use rustix::process::Signal;
 use serde_json::{Value, json};
 
-use crate::{
-    demo::{assert_clean, processes_in},
-    harness::{Answer, Running, assert_holds, command, each, eventually},
-};
+use crate::demo::{assert_clean, processes_in};
 
 fn bench(folder: &Path, line: &str) -> Command {
     let mut bench = command(["bench"].into_iter().chain(line.split(' ')));

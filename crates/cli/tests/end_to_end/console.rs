@@ -2,14 +2,13 @@
 
 use std::{fs, net::TcpStream};
 
-use rustix::process::Signal;
-use serde_json::{Value, json};
-
-use crate::{
+use idc_test_support::{
     harness::{Answer, Lab, Running, assert_holds, command, each, eventually, text},
     meshes::Mesh,
     web::{Visitor, code, link},
 };
+use rustix::process::Signal;
+use serde_json::{Value, json};
 
 const PASSWORD: &str = "nine wavelengths über Genf";
 const DENIED: &str = "PERMISSION_DENIED";

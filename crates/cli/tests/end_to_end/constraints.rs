@@ -1,10 +1,11 @@
 //! The options that steer a path, in every scheme.
 
-use crate::{
+use idc_test_support::{
     harness::{ENDS, Lab},
     meshes::Mesh,
-    paths::SCHEMES,
 };
+
+use crate::paths::SCHEMES;
 
 /// The costs of the three ways through [`Mesh::diamond`].
 const EXPRESS: u64 = 60;

@@ -2,9 +2,8 @@
 
 use std::{fs, path::Path, process::Command};
 
+use idc_test_support::harness::{Answer, Running, assert_holds, command};
 use rustix::process::Signal;
-
-use crate::harness::{Answer, Running, assert_holds, command};
 
 fn demo(folder: &Path) -> Command {
     let mut demo = command(["demo"]);

@@ -2,9 +2,8 @@
 
 use std::{fs, process::Command};
 
+use idc_test_support::harness::{ENDS, Lab, Running, assert_holds, each, eventually, text};
 use rustix::process::Signal;
-
-use crate::harness::{ENDS, Lab, Running, assert_holds, each, eventually, text};
 
 /// Stops alpha's controller, and runs it again from a shell, after the commands in `prelude`.
 fn serve_after(lab: &Lab, prelude: &str) -> Running {

@@ -1,11 +1,10 @@
 //! Groups are booked, signalled and cancelled as one.
 
-use serde_json::Value;
-
-use crate::{
+use idc_test_support::{
     harness::{Answer, ENDS, Lab, each, hour, text, window},
     meshes::Mesh,
 };
+use serde_json::Value;
 
 const WEST: &str = "alpha:chicago:host";
 const EAST: &str = "gamma:geneva:host";

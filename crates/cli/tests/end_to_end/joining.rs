@@ -8,12 +8,12 @@ use std::{
     process::{Command, Stdio},
 };
 
+use idc_test_support::harness::{
+    Answer, Lab, Running, assert_holds, command, each, eventually, text,
+};
 use serde_json::json;
 
-use crate::{
-    harness::{Answer, Lab, Running, assert_holds, command, each, eventually, text},
-    organisation::{Organisation, free_address},
-};
+use crate::organisation::{Organisation, free_address};
 
 const INVALID: &str = "INVALID_ARGUMENT";
 

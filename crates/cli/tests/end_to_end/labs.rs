@@ -2,13 +2,12 @@
 
 use std::{fs, net::TcpListener, os::unix::fs::PermissionsExt, process::Command};
 
-use rustix::process::Signal;
-use serde_json::json;
-
-use crate::{
+use idc_test_support::{
     harness::{Answer, ENDS, Lab, Running, assert_holds, command, each, text, window},
     meshes::Mesh,
 };
+use rustix::process::Signal;
+use serde_json::json;
 
 const INVALID: &str = "INVALID_ARGUMENT";
 

@@ -1,6 +1,6 @@
 //! A build without the feature `simulator`.
 
-use crate::harness::idc;
+use idc_test_support::harness::idc;
 
 #[test]
 fn bench_and_study_name_the_missing_feature_whatever_their_arguments() {

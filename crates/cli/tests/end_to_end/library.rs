@@ -1,6 +1,7 @@
 //! What the client library does for its callers, against real controllers.
 
-#[allow(dead_code)]
+// The shipped example itself is under test, and cargo gives a test no path to an example's binary.
+#[expect(dead_code, reason = "its `main` is not called")]
 #[path = "../../../client/examples/first_slot.rs"]
 mod first_slot;
 
@@ -8,8 +9,7 @@ use std::time::Duration;
 
 use idc_client::{Client, Profile};
 use idc_model::{Circuit, Code, Demand, ListFilter, Request, State, Terms, Timing};
-
-use crate::harness::{ENDS, Lab, each, window};
+use idc_test_support::harness::{ENDS, Lab, each, window};
 
 fn client(lab: &Lab) -> Client {
     Client::new(&Profile::load(lab.profile("alpha")).unwrap()).unwrap()

@@ -2,7 +2,7 @@
 
 use std::{fs, process::Command};
 
-use crate::harness::{Answer, assert_holds, command, idc};
+use idc_test_support::harness::{Answer, assert_holds, command, idc};
 
 #[test]
 fn bash_completes_commands_and_options_and_other_shells_get_a_script() {

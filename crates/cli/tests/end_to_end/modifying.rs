@@ -1,13 +1,17 @@
 //! `idc modify` changes all or nothing.
 
-use serde_json::Value;
-
-use crate::{
+use idc_test_support::{
     harness::{ENDS, Lab, each, eventually, hour, text, window},
     meshes::Mesh,
 };
+use serde_json::Value;
 
-fn modify(lab: &Lab, who: &str, reservation: &Value, options: &str) -> crate::harness::Answer {
+fn modify(
+    lab: &Lab,
+    who: &str,
+    reservation: &Value,
+    options: &str,
+) -> idc_test_support::harness::Answer {
     lab.run(who, &format!("modify {} {options}", text(&reservation["id"])))
 }
 

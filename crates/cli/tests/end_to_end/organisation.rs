@@ -8,11 +8,10 @@ use std::{
     process::Command,
 };
 
+use idc_test_support::harness::{Answer, Running, command, eventually, text};
 use rustix::process::Signal;
 use serde_json::Value;
 use tempfile::TempDir;
-
-use crate::harness::{Answer, Running, command, eventually, text};
 
 /// A free loopback address, whose port the system does not give to outgoing connections.
 pub fn free_address() -> String {

@@ -1,8 +1,9 @@
 //! `idc outage`, for outages that are planned.
 
+use idc_test_support::{harness::*, meshes::Mesh};
 use serde_json::json;
 
-use crate::{harness::*, meshes::Mesh, protection::domains};
+use crate::protection::domains;
 
 #[test]
 fn an_outage_is_tried_added_listed_kept_and_removed() {

@@ -1,11 +1,10 @@
 //! `idc path`: every scheme and abstraction, topology hiding, traces and refusals.
 
-use serde_json::{Value, json};
-
-use crate::{
+use idc_test_support::{
     harness::{Answer, ENDS, Lab, assert_holds, each, eventually, hour, text, window},
     meshes::Mesh,
 };
+use serde_json::{Value, json};
 
 pub const SCHEMES: [&str; 3] = ["recursive", "centralized", "forward"];
 

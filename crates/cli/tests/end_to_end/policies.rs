@@ -2,12 +2,11 @@
 
 use std::{fs, thread};
 
-use serde_json::json;
-
-use crate::{
+use idc_test_support::{
     harness::{ENDS, Lab, assert_holds, each, hour, idc, text, window},
     meshes::Mesh,
 };
+use serde_json::json;
 
 const NO_GUESTS: &str = "[[rule]]\nid = 'no-guests'\nports = ['boston:express']\n\
                          subjects = ['group:guests@alpha']\nexcept = ['user:vip@alpha']\ndeny = true\n";

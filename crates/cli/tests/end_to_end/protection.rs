@@ -1,8 +1,7 @@
 //! Backups, failures that an operator reports, and priorities.
 
+use idc_test_support::{harness::*, meshes::Mesh};
 use serde_json::{Value, json};
-
-use crate::{harness::*, meshes::Mesh};
 
 /// The domains of a path, in order.
 pub fn domains(path: &Value) -> String {

@@ -2,12 +2,10 @@
 
 use std::{fs, os::unix::fs::PermissionsExt};
 
+use idc_test_support::harness::{assert_holds, each, eventually, text};
 use serde_json::Value;
 
-use crate::{
-    harness::{assert_holds, each, eventually, text},
-    organisation::Organisation,
-};
+use crate::organisation::Organisation;
 
 /// The ids of the domain's keys of one kind, the current one first.
 fn ids(domain: &Organisation, kind: &str) -> Vec<Value> {

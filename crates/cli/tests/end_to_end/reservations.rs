@@ -1,8 +1,7 @@
 //! Freezing, committing, reserving, cancelling and listing.
 
+use idc_test_support::harness::{ENDS, Lab, assert_holds, each, eventually, hour, text, window};
 use serde_json::{Value, json};
-
-use crate::harness::{ENDS, Lab, assert_holds, each, eventually, hour, text, window};
 
 fn sorted(mut values: Vec<Value>) -> Vec<Value> {
     values.sort_by_key(Value::to_string);

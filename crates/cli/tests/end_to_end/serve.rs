@@ -3,9 +3,8 @@
 use std::{fs, process::Command};
 
 use idc_client::Profile;
+use idc_test_support::harness::{Answer, ENDS, Lab, Running, command, eventually, text, window};
 use rustix::process::Signal;
-
-use crate::harness::{Answer, ENDS, Lab, Running, command, eventually, text, window};
 
 fn serve(lab: &Lab, domain: &str) -> Command {
     let mut serve = command(["--json", "serve", "--config"]);

@@ -2,9 +2,8 @@
 
 use std::{fs::Permissions, os::unix::fs::PermissionsExt};
 
+use idc_test_support::harness::{ENDS, Lab, assert_holds, each, idc, text, window};
 use serde_json::json;
-
-use crate::harness::{ENDS, Lab, assert_holds, each, idc, text, window};
 
 const PICK: &str = "--dst-ip 198.51.100.0/24 --protocol udp --dst-port 5000-5100";
 

@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 
-use crate::harness::{Answer, ENDS, Lab, text, window};
+use idc_test_support::harness::{Answer, ENDS, Lab, text, window};
 
 #[test]
 fn any_user_on_the_path_signals_with_the_token_until_the_cancel() {

@@ -2,13 +2,12 @@
 
 use std::{fs, process::Command};
 
-use rustix::process::Signal;
-use serde_json::{Value, json};
-
-use crate::{
+use idc_test_support::{
     harness::{Answer, Lab, Running, assert_holds, command, eventually, text},
     meshes::Mesh,
 };
+use rustix::process::Signal;
+use serde_json::{Value, json};
 
 /// Each trouble as its kind and its subject.
 fn troubles(lab: &Lab, domain: &str) -> Vec<String> {

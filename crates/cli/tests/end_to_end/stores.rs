@@ -6,9 +6,8 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use idc_test_support::harness::{Answer, Lab, assert_holds, each, eventually, idc, text, window};
 use serde_json::json;
-
-use crate::harness::{Answer, Lab, assert_holds, each, eventually, idc, text, window};
 
 const STORE: &str = "store = \"store\"";
 

@@ -2,9 +2,10 @@
 
 use std::fs;
 
+use idc_test_support::{harness::*, meshes::Mesh};
 use serde_json::json;
 
-use crate::{harness::*, meshes::Mesh, wavelengths::triangle};
+use crate::wavelengths::triangle;
 
 const TRAFFIC: &str = "[[class]]\nname = '=<b>short</b>'\nholding = ['1s', '30s']\n[[size]]\nwavelengths = 1\n[[protection]]\nprotect = 'shared'\n";
 

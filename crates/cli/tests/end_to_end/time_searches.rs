@@ -1,8 +1,7 @@
 //! `idc widest`, `idc slots`, flexible reservations and volumes.
 
+use idc_test_support::harness::{ENDS, Lab, assert_holds, each, hour, text, window};
 use serde_json::{Value, json};
-
-use crate::harness::{ENDS, Lab, assert_holds, each, hour, text, window};
 
 /// The example mesh, where 40Gbps is free from end to end but for 15 from 2 to 4 and none from 6
 /// to 7.

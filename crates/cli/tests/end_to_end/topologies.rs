@@ -6,13 +6,12 @@ use std::{
 };
 
 use idc_model::Topology;
-use serde_json::json;
-use tempfile::TempDir;
-
-use crate::{
+use idc_test_support::{
     harness::{Answer, ENDS, Lab, assert_holds, command, each, text, window},
     meshes::Mesh,
 };
+use serde_json::json;
+use tempfile::TempDir;
 
 const SAMPLES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../formats/tests/formats/samples");
 

@@ -9,6 +9,10 @@ use std::{
 
 use idc_client::Profile;
 use idc_proto::v1::{ListPeersRequest, controller_client::ControllerClient};
+use idc_test_support::{
+    harness::{Answer, ENDS, Lab, command, eventually, text, window},
+    meshes::Mesh,
+};
 use opentelemetry_proto::tonic::{
     collector::trace::v1::{
         ExportTraceServiceRequest, ExportTraceServiceResponse,
@@ -24,11 +28,6 @@ use tonic::{
         Certificate, ClientTlsConfig, Endpoint, Identity, Server, ServerTlsConfig,
         server::TcpIncoming,
     },
-};
-
-use crate::{
-    harness::{Answer, ENDS, Lab, command, eventually, text, window},
-    meshes::Mesh,
 };
 
 /// Each span that has come, with the name of its service.
@@ -219,7 +218,7 @@ fn a_collector_that_never_answers_holds_up_neither_calls_nor_a_stop() {
         serve.env(variable, value);
         serve
     };
-    let mut alpha = crate::harness::Running::start(&mut serve("RUST_LOG", "off"));
+    let mut alpha = idc_test_support::harness::Running::start(&mut serve("RUST_LOG", "off"));
     eventually("alpha serves", || lab.run("alpha", "peers").status == Some(0));
     alpha.signal(rustix::process::Signal::TERM);
     assert_eq!(alpha.finish(), Some(0));

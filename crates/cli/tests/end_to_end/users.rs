@@ -5,14 +5,14 @@ use std::{
     os::unix::fs::PermissionsExt,
 };
 
+use idc_test_support::{
+    harness::{Lab, Running, assert_holds, each, eventually, text},
+    web::Visitor,
+};
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
 use serde_json::json;
 
-use crate::{
-    harness::{Lab, Running, assert_holds, each, eventually, text},
-    organisation::Organisation,
-    web::Visitor,
-};
+use crate::organisation::Organisation;
 
 const INVALID: &str = "INVALID_ARGUMENT";
 const DENIED: &str = "PERMISSION_DENIED";

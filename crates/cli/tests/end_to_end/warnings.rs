@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use crate::harness::{Answer, ENDS, Lab, assert_holds, each, text, window};
+use idc_test_support::harness::{Answer, ENDS, Lab, assert_holds, each, text, window};
 
 #[test]
 fn a_policy_with_nothing_in_it_is_applied_with_a_warning() {

@@ -1,8 +1,7 @@
 //! `idc watch` misses no change and repeats none.
 
+use idc_test_support::harness::{ENDS, Lab, Running, text, window};
 use serde_json::Value;
-
-use crate::harness::{ENDS, Lab, Running, text, window};
 
 fn watch(lab: &Lab, who: &str, options: &str) -> Running {
     Running::start(&mut lab.command(who, &format!("watch --json {options}")))

@@ -1,8 +1,7 @@
 //! Wavelength circuits across three domains.
 
+use idc_test_support::{harness::*, meshes::Mesh};
 use serde_json::{Value, json};
-
-use crate::{harness::*, meshes::Mesh};
 
 const FIBRE: &str = "switching = 'wavelength'\nchannels = '1-4'\nchannel_rate = '100Gbps'";
 const LIGHT: &str = "alpha:a:light gamma:g:light";

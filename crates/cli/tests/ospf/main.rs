@@ -3,18 +3,12 @@
 // The whole crate is tests, helpers included.
 #![allow(clippy::unwrap_used)]
 
-#[allow(dead_code)]
-#[path = "../end_to_end/harness.rs"]
-mod harness;
-#[allow(dead_code)]
-#[path = "../end_to_end/meshes.rs"]
-mod meshes;
 mod network;
 mod router;
 
 use std::fs;
 
-use harness::{assert_holds, each, eventually, text};
+use idc_test_support::harness::{assert_holds, each, eventually, text};
 use network::{DETOUR_COST, DIRECT_COST, Network};
 use rustix::process::Signal;
 use serde_json::json;

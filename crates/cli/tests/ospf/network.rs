@@ -2,13 +2,13 @@
 
 use std::{process::Command, time::Instant};
 
-use serde_json::Value;
-
-use crate::{
+use idc_test_support::{
     harness::{Answer, Lab, each, eventually, text, window},
     meshes::Mesh,
-    router::{Cable, Router},
 };
+use serde_json::Value;
+
+use crate::router::{Cable, Router};
 
 const ALPHA: &str = "domain = 'alpha'
     abstraction = 'full'

@@ -8,10 +8,9 @@ use std::{
     thread,
 };
 
+use idc_test_support::harness::{Answer, Running, eventually};
 use rustix::process::Signal;
 use tempfile::TempDir;
-
-use crate::harness::{Answer, Running, eventually};
 
 /// The lines under `router ospf` that docs/ospf.md asks for.
 const OSPF: &str = "network 10.0.0.0/16 area 0

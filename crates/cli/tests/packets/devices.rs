@@ -1,13 +1,13 @@
 //! What `idc device` says of a real switch.
 
-use serde_json::{Value, json};
-
-use crate::{
+use idc_test_support::{
     frame::Frame,
     harness::{eventually, text},
-    network::{Network, UNTAGGED},
     web::Visitor,
 };
+use serde_json::{Value, json};
+
+use crate::network::{Network, UNTAGGED};
 
 fn device(network: &Network, domain: &str, node: &str) -> Value {
     network.lab.run(domain, &format!("device show {node}")).ok()["devices"][0].take()

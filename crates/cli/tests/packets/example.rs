@@ -2,7 +2,7 @@
 
 use std::process::Command;
 
-use crate::harness::{Answer, assert_holds};
+use idc_test_support::harness::{Answer, assert_holds};
 
 #[test]
 #[ignore = "needs Open vSwitch and root"]

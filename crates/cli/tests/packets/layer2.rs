@@ -2,11 +2,12 @@
 
 use std::{thread, time::Instant};
 
-use crate::{
+use idc_test_support::{
     frame::Frame,
     harness::{eventually, text},
-    network::{Network, UNTAGGED},
 };
+
+use crate::network::{Network, UNTAGGED};
 
 /// The marks of loss-sensitive traffic.
 pub const AF11: u8 = 10;

@@ -6,14 +6,13 @@
 //!              100        200       300
 //! ```
 
-use serde_json::Value;
-
-use crate::{
+use idc_test_support::{
     harness::{Lab, eventually, text},
     host::Host,
     meshes::Mesh,
     open_vswitch::OpenVswitch,
 };
+use serde_json::Value;
 
 pub const BRIDGES: [&str; 4] = ["a1", "a2", "b1", "g1"];
 pub const ENDS: &str = "alpha:a1:west gamma:g1:east";

@@ -1,6 +1,6 @@
 //! A link that is cut under traffic.
 
-use crate::{
+use idc_test_support::{
     frame::Frame,
     harness::{each, eventually, text},
     host::Wire,

@@ -2,11 +2,13 @@
 
 use std::fs;
 
+use idc_test_support::{
+    frame::Frame,
+    harness::{assert_holds, each, eventually, text},
+};
 use serde_json::json;
 
 use crate::{
-    frame::Frame,
-    harness::{assert_holds, each, eventually, text},
     layer2::AF11,
     network::{ENDS, Network, UNTAGGED},
 };

@@ -1,8 +1,8 @@
 //! Whole ports, layer 3, and classes with their marks and queues.
 
+use idc_test_support::{frame::Frame, host::Wire};
+
 use crate::{
-    frame::Frame,
-    host::Wire,
     layer2::{AF11, PCP},
     network::{ENDS, Network, UNTAGGED},
 };

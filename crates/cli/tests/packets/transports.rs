@@ -1,14 +1,14 @@
 //! A switch that listens on TCP or TLS. Its controller runs in its namespace.
 
-use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
-
-use crate::{
+use idc_test_support::{
     frame::Frame,
     harness::{Answer, Lab, text},
     meshes::Mesh,
-    network::port,
     open_vswitch::OpenVswitch,
 };
+use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
+
+use crate::network::port;
 
 /// Writes `NAME.pem` for a new authority, and `NAME-HOLDER.pem` and `.key` for each of two holders.
 fn make_authority(switch: &OpenVswitch, name: &str) {

@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use crate::{
+use idc_test_support::{
     domain::Domain,
     harness::{assert_holds, text},
     namespace::Namespace,

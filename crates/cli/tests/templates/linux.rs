@@ -1,6 +1,6 @@
 //! The shipped template `linux`, with real packets through Open vSwitch and nftables.
 
-use crate::{
+use idc_test_support::{
     domain::Domain,
     frame::Frame,
     harness::{Lab, eventually},

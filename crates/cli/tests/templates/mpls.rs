@@ -1,8 +1,8 @@
 //! A domain whose three routers are joined by MPLS.
 
-use crate::{
-    domain::Domain, harness::assert_holds, namespace::Namespace, netconfd::Netconfd, sshd::enter,
-};
+use idc_test_support::{domain::Domain, harness::assert_holds, namespace::Namespace, sshd::enter};
+
+use crate::netconfd::Netconfd;
 
 const LINKS_AND_PORTS: &str = "
 [[link]]

@@ -1,12 +1,13 @@
 //! The shipped template `netconfd`, against that server.
 
-use crate::{
+use idc_test_support::{
     domain::Domain,
     harness::{Answer, assert_holds, eventually, text},
     namespace::Namespace,
-    netconfd::{Netconfd, TEMPLATE},
     sshd::enter,
 };
+
+use crate::netconfd::{Netconfd, TEMPLATE};
 
 const LOCK: &str = "<lock><target><candidate/></target></lock>";
 const UNLOCK: &str = "<unlock><target><candidate/></target></unlock>";

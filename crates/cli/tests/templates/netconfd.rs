@@ -6,7 +6,7 @@ use std::{
     process::{Child, ChildStdout, Command, Stdio},
 };
 
-use crate::{
+use idc_test_support::{
     harness::{Running, assert_holds, eventually},
     sshd::Sshd,
 };

@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use crate::{
+use idc_test_support::{
     domain::Domain,
     harness::{Answer, assert_holds, eventually, text},
     namespace::Namespace,

@@ -42,7 +42,7 @@ macro_rules! on_each {
             #[test]
             #[ignore = "needs PostgreSQL: tests/run runs it"]
             fn $test() {
-                super::$test(&crate::cluster::Cluster::start());
+                super::$test(&idc_test_support::cluster::Cluster::start());
             }
         )*}
     };

@@ -2,10 +2,8 @@
 
 #![cfg(test)]
 
-mod cluster;
 mod contract;
 mod damage;
-mod disk;
 mod exports;
 mod folders;
 mod formats;

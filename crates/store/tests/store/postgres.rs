@@ -6,9 +6,10 @@ use std::{sync::Arc, thread, time::Duration};
 
 use idc_protocol::Change;
 use idc_store::{Access, Database, FORMAT_VERSION, Lease, PostgresStore, Store, StoreError};
+use idc_test_support::cluster::Cluster;
 use rustls::{ClientConfig, RootCertStore};
 
-use crate::{cluster::Cluster, contract::Backend};
+use crate::contract::Backend;
 
 /// No lease of this length runs out, or is renewed, during a test.
 const LONG: Duration = Duration::from_secs(3600);

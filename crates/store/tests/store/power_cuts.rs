@@ -11,10 +11,9 @@ use std::{
 
 use idc_protocol::Change;
 use idc_store::{Store, StoreEngine::Fjall};
+use idc_test_support::disk::Disk;
 
-use crate::{
-    disk::Disk, formats::assert_migrates, open, oracle::Oracle, sample, samples, write_files,
-};
+use crate::{formats::assert_migrates, open, oracle::Oracle, sample, samples, write_files};
 
 /// The commit with that number. Some of its records stay, and others are replaced or deleted.
 fn commit(number: u64) -> Vec<Change> {

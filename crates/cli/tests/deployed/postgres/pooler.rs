@@ -2,14 +2,14 @@
 
 use std::{fs::File, net::TcpStream};
 
-use rustix::process::Signal;
-
-use crate::{
+use idc_test_support::{
     cluster::{Cluster, free_port},
     harness::{Answer, Lab, Running, eventually},
-    load::Load,
     pair::Pair,
 };
+use rustix::process::Signal;
+
+use crate::load::Load;
 
 /// Each transaction gets the next of this many connections to the server.
 const POOL: usize = 3;

@@ -1,6 +1,8 @@
 //! Two controllers whose URL lists a primary and its synchronous replica.
 
-use crate::{cluster::Cluster, harness::Lab, load::Load, pair::Pair};
+use idc_test_support::{cluster::Cluster, harness::Lab, pair::Pair};
+
+use crate::load::Load;
 
 /// Promotes the replica under load, after `befall` has had its way with the primary.
 fn fail_over<Guard>(befall: impl FnOnce(&Cluster) -> Guard) {

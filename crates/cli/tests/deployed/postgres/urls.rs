@@ -2,13 +2,13 @@
 
 use std::{fs, process::Command};
 
-use rustix::process::Signal;
-
-use crate::{
+use idc_test_support::{
     harness::{Answer, Lab},
-    output,
     pair::Pair,
 };
+use rustix::process::Signal;
+
+use crate::output;
 
 /// As in the PostgreSQL manual, but that the server's certificate has an alternative name.
 const CERTIFICATES: &str = r#"

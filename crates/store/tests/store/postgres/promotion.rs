@@ -7,9 +7,9 @@ use std::{
 
 use idc_protocol::Change;
 use idc_store::{Database, Lease, PostgresStore, Store};
+use idc_test_support::cluster::Cluster;
 
 use super::{LONG, at, database};
-use crate::cluster::Cluster;
 
 const SHORT: Duration = Duration::from_secs(4);
 const WAITING: &str = "FROM pg_stat_activity WHERE wait_event = 'SyncRep'";

@@ -14,6 +14,7 @@ pub struct Namespace(Child);
 
 impl Namespace {
     /// A namespace with loopback up. IPv6 is off, so that no interface sends anything unasked.
+    #[expect(clippy::new_without_default, reason = "it starts a process, and needs root")]
     pub fn new() -> Self {
         let script = "echo 1 2>/dev/null >/proc/sys/net/ipv6/conf/default/disable_ipv6
             echo && exec cat";

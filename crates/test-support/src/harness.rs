@@ -1,6 +1,7 @@
 //! Runs `idc` and reads its answers, and keeps labs that stop when the test ends.
 
 use std::{
+    env,
     ffi::OsStr,
     fs,
     io::{BufRead, BufReader},
@@ -32,11 +33,20 @@ pub fn window(start: u32, end: u32) -> String {
     format!("--start {} --end {}", hour(start), hour(end))
 }
 
+/// The `idc` binary that cargo built for the running test or benchmark.
+fn binary() -> PathBuf {
+    match env::var_os("CARGO_BIN_EXE_idc") {
+        Some(path) => path.into(),
+        // The test was started without cargo. It is in `deps`, one folder below the binary.
+        None => env::current_exe().unwrap().parent().unwrap().with_file_name("idc"),
+    }
+}
+
 /// `idc`, shut off from the profile and the lab of whoever runs the tests.
 pub fn command<Word: AsRef<OsStr>>(words: impl IntoIterator<Item = Word>) -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_idc"));
+    let mut command = Command::new(binary());
     command.args(words).stdin(Stdio::null()).env_remove("IDC_PROFILE").env_remove("RUST_LOG");
-    command.env("XDG_STATE_HOME", Path::new(env!("CARGO_TARGET_TMPDIR")).join("no-lab"));
+    command.env("XDG_STATE_HOME", binary().with_file_name("no-lab"));
     command
 }
 

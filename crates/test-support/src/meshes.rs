@@ -10,9 +10,9 @@ impl Mesh {
     /// 10Gbps at a cost of 60 in 48ms, and its way through reykjavik 40Gbps at 80 in 58ms.
     pub fn example() -> Self {
         Self(BTreeMap::from([
-            ("alpha", include_str!("../../demo-mesh/alpha/topology.toml").to_owned()),
-            ("beta", include_str!("../../demo-mesh/beta/topology.toml").to_owned()),
-            ("gamma", include_str!("../../demo-mesh/gamma/topology.toml").to_owned()),
+            ("alpha", include_str!("../demo-mesh/alpha/topology.toml").to_owned()),
+            ("beta", include_str!("../demo-mesh/beta/topology.toml").to_owned()),
+            ("gamma", include_str!("../demo-mesh/gamma/topology.toml").to_owned()),
         ]))
     }
 
