@@ -6,7 +6,7 @@ use idc_model::{Bandwidth, LabelSet, Payload, Risk, Way, Window};
 
 #[derive(Clone)]
 pub struct Booked {
-    /// The same for the versions of one reservation, of which only the largest counts.
+    /// Identifies the reservation. Of its versions, only the largest counts.
     pub holder: usize,
     pub labels: LabelSet,
     pub bandwidth: Bandwidth,

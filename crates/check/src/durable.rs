@@ -62,7 +62,7 @@ fn is_covered(domain: &DomainName, held: &[&Record], decided: &Record, since: Ti
 
 /// Says which domain's disk departs from the coordinator's record, for the time from `since` on.
 ///
-/// A domain may lag only while the coordinator has stored the news for it, and must even then
+/// A domain may lag only while the coordinator has an outbox entry for it, and must even then
 /// hold the new version's hops.
 pub fn judge_copies(world: &World, decided: &Record, since: Timestamp) -> Result<(), String> {
     let id = &decided.contract.id;
@@ -74,11 +74,11 @@ pub fn judge_copies(world: &World, decided: &Record, since: Timestamp) -> Result
             continue;
         }
         let own_version = own.map(|own| own.revision.version);
-        let mut outbox_entries = world.hosts[&coordinator].disk.outbox_entries.values();
-        let is_being_told = outbox_entries.any(|outbox_entry| match &outbox_entry.notification {
-            Notification::Revised(notification) | Notification::Chosen(notification, _) => {
-                (&outbox_entry.to, &notification.contract.id) == (domain, id)
-                    && Some(notification.revision.version) > own_version
+        let mut outbox = world.hosts[&coordinator].disk.outbox_entries.values();
+        let is_being_told = outbox.any(|entry| match &entry.notification {
+            Notification::Revised(record) | Notification::Chosen(record, _) => {
+                (&entry.to, &record.contract.id) == (domain, id)
+                    && Some(record.revision.version) > own_version
             }
             _ => false,
         });

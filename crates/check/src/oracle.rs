@@ -12,7 +12,7 @@ use crate::booked::{Booked, Sharing, peak_towards};
 struct PortFacts {
     attributes: LinkAttributes,
     node: Node,
-    /// The same for all ports of one node.
+    /// The index of the port's node.
     node_number: usize,
     booked: Vec<Booked>,
     /// The port at the other end of its link.
@@ -27,7 +27,7 @@ pub struct Oracle {
     /// The transponders that are taken of each node, counted as bits a second.
     pools: Vec<Vec<Booked>>,
     holders: usize,
-    /// What the circuit in hand carries.
+    /// The payload of the circuit that is being judged.
     payload: Payload,
 }
 
@@ -35,7 +35,7 @@ fn same_node(a: &PortName, b: &PortName) -> bool {
     a.node() == b.node() && a.domain() == b.domain()
 }
 
-/// Its label, or its channels.
+/// A hop's label, or its channels.
 pub(crate) fn labels(hop: &Hop) -> LabelSet {
     hop.label.map_or_else(|| hop.channels(), |label| LabelSet::only(label.number()))
 }
@@ -93,7 +93,7 @@ impl Oracle {
         self.payload = payload.clone();
     }
 
-    /// The circuit in hand, on no port yet.
+    /// The circuit that is being judged, as a booking on no port yet.
     fn circuit(&self, bandwidth: Bandwidth, window: Window, sharing: Option<&Sharing>) -> Booked {
         Booked {
             holder: self.holders,
@@ -388,7 +388,8 @@ impl Oracle {
     pub fn least_disjoint(
         &self,
         circuit: &Circuit,
-        (bandwidth, window): (Bandwidth, Window),
+        bandwidth: Bandwidth,
+        window: Window,
         count: usize,
     ) -> Option<u64> {
         fn least(
@@ -455,7 +456,7 @@ impl Oracle {
         self.holders += 1;
     }
 
-    /// Counts another version or path of the reservation in hand, which shares its room.
+    /// Counts another version or path of the current holder, which shares its room.
     pub fn assume_version(
         &mut self,
         hops: &[Hop],

@@ -43,7 +43,7 @@ fn ports(hops: &[Hop]) -> impl Iterator<Item = &PortName> {
 
 /// Tries every set of failures at every time. The records have all their hops, hidden ones too.
 ///
-/// It goes by the names of links, nodes and groups, and not by the ids that controllers give them.
+/// Risks are told apart by the names of links, nodes and groups, not by the ids that controllers give them.
 pub fn demand_protected<'a>(oracle: &Oracle, records: &'a [Record]) {
     let windows =
         records.iter().flat_map(|record| record.paths.iter().flat_map(|path| times(record, path)));

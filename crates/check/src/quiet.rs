@@ -15,12 +15,7 @@ use crate::{
 /// For each reservation and port, its bandwidth there, and when it has each label or set of channels.
 type Rows = BTreeMap<(ReservationId, PortName), (Bandwidth, BTreeMap<Vec<u16>, Vec<Window>>)>;
 
-fn add_row(
-    rows: &mut Rows,
-    (id, hop): (ReservationId, &Hop),
-    bandwidth: Bandwidth,
-    window: Window,
-) {
+fn add_row(rows: &mut Rows, id: ReservationId, hop: &Hop, bandwidth: Bandwidth, window: Window) {
     let (most, held) = rows.entry((id, hop.port.clone())).or_default();
     let times = held.entry(labels(hop).numbers().collect()).or_default();
     *most = bandwidth.max(*most);
@@ -59,7 +54,7 @@ fn settled_ids(world: &World) -> BTreeSet<ReservationId> {
     for (domain, host) in &world.hosts {
         assert!(
             host.disk.outbox_entries.is_empty(),
-            "invariant 3: {domain} has news left to send: {:?}",
+            "invariant 3: {domain} has notifications left to send: {:?}",
             host.disk.outbox_entries
         );
         for (id, record) in &host.disk.live {
@@ -108,7 +103,7 @@ fn book_again(world: &World, records: &[Record]) -> (Oracle, Rows) {
                 sharing(record, path).as_ref(),
             );
             for hop in &path.route.hops {
-                add_row(&mut rows, (id.clone(), hop), bandwidth, *window);
+                add_row(&mut rows, id.clone(), hop, bandwidth, *window);
             }
         }
     }
@@ -158,10 +153,8 @@ fn ledger_rows(world: &mut World) -> Rows {
     for row in domains.iter().flat_map(|domain| world.ledger(domain.as_str())) {
         add_row(
             &mut ledgers,
-            (
-                row.reservation,
-                &Hop { port: row.port, label: row.label, loose: false, light: row.light },
-            ),
+            row.reservation,
+            &Hop { port: row.port, label: row.label, loose: false, light: row.light },
             row.bandwidth,
             row.window.since(now).unwrap_or(row.window),
         );

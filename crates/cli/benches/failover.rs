@@ -14,7 +14,7 @@ use std::{
 
 use idc_test_support::{frame::Frame, harness::text, ring::Ring};
 
-/// Each has a lab of its own, since a link that has failed before has a longer hold-off.
+/// Each round has a lab of its own, since a link that has failed before has a longer hold-off.
 const ROUNDS: usize = 10;
 const SPACING: Duration = Duration::from_micros(500);
 const ALLOWANCE: Duration = Duration::from_millis(50);
@@ -28,7 +28,9 @@ fn gap(ring: &Ring, line: &str, duration: Duration) -> Duration {
     while start.elapsed() < duration {
         let frame = Frame::ipv4().numbered(sent.len() as u32);
         sent.push(Instant::now());
-        [&ring.west, &ring.east].iter().for_each(|host| host.send(&frame));
+        for host in [&ring.west, &ring.east] {
+            host.send(&frame);
+        }
         if sent.len() == 200 {
             command = Some(ring.switch.command("ip").args(line.split(' ')).spawn().unwrap());
         }

@@ -38,7 +38,9 @@ fn topology() -> String {
         way(["s", "t"], "m", pair, 1);
         way(["s", "t"], "n", pair, 2);
     }
-    own.for_each(|node| way(["x", "y"], &node, 0, 2));
+    for node in own {
+        way(["x", "y"], &node, 0, 2);
+    }
     way(["x", "y"], "z", 0, 1);
     for (node, pair) in
         ["s", "t", "x", "y"].into_iter().flat_map(|node| (0..PAIRS).map(move |pair| (node, pair)))

@@ -17,7 +17,9 @@ const RELEASED: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../proto/release
 
 fn current() -> FileDescriptorSet {
     let mut set = FileDescriptorSet::decode(DESCRIPTOR_SET).unwrap();
-    set.file.iter_mut().for_each(|file| file.source_code_info = None);
+    for file in &mut set.file {
+        file.source_code_info = None;
+    }
     set
 }
 
@@ -27,8 +29,12 @@ fn promises(set: &FileDescriptorSet) -> BTreeSet<String> {
     for file in set.file.iter().filter(|file| file.package().starts_with("idc.")) {
         // Generated code has a module for each file.
         let scope = format!("{}: {}", file.name(), file.package());
-        file.message_type.iter().for_each(|message| add_message(&mut all, &scope, message));
-        file.enum_type.iter().for_each(|each| add_enum(&mut all, &scope, each));
+        for message in &file.message_type {
+            add_message(&mut all, &scope, message);
+        }
+        for each in &file.enum_type {
+            add_enum(&mut all, &scope, each);
+        }
         for service in &file.service {
             all.extend(service.method.iter().map(|method| {
                 let side =
@@ -52,8 +58,12 @@ fn add_message(all: &mut BTreeSet<String>, scope: &str, message: &DescriptorProt
         let kind = format!("{:?} {:?}{}", field.label(), field.r#type(), field.type_name());
         all.insert(format!("{scope}.{name} = {number}, {kind}, JSON {json}, oneof {oneof:?}"));
     }
-    message.nested_type.iter().for_each(|nested| add_message(all, &scope, nested));
-    message.enum_type.iter().for_each(|each| add_enum(all, &scope, each));
+    for nested in &message.nested_type {
+        add_message(all, &scope, nested);
+    }
+    for each in &message.enum_type {
+        add_enum(all, &scope, each);
+    }
     all.insert(scope);
 }
 
@@ -91,14 +101,18 @@ fn each_kind_of_breaking_change_is_caught_and_an_addition_is_not() {
         file.message_type.iter_mut().find(|each| each.name() == "SignalRequest").unwrap()
     }
     let breaks: [fn(&mut FileDescriptorProto); 10] = [
-        |file| drop(signal(file).field.pop()),
+        |file| {
+            signal(file).field.pop();
+        },
         |file| signal(file).field[0].number = Some(99),
         |file| signal(file).field[0].name = Some("verb".into()),
         |file| signal(file).field[1].set_type(Type::Bytes),
         |file| signal(file).field[0].set_label(Label::Repeated),
         |file| signal(file).field[1].oneof_index = None,
         |file| signal(file).enum_type[0].value[1].number = Some(9),
-        |file| drop(file.service[0].method.pop()),
+        |file| {
+            file.service[0].method.pop();
+        },
         |file| file.service[0].method[0].server_streaming = Some(true),
         |file| file.service[0].method[0].input_type = Some(".idc.v1.Path".into()),
     ];

@@ -42,7 +42,9 @@ fn the_generated_code_is_fresh() {
     if env::var_os("UPDATE_GENERATED").is_some() {
         fs::remove_dir_all(&committed).unwrap();
         fs::create_dir(&committed).unwrap();
-        fresh.iter().for_each(|(name, bytes)| fs::write(committed.join(name), bytes).unwrap());
+        for (name, bytes) in fresh.iter() {
+            fs::write(committed.join(name), bytes).unwrap();
+        }
     }
     assert!(
         files(&committed).unwrap() == fresh,

@@ -12,7 +12,7 @@ use idc_model::{
 };
 use idc_sim::{Shape, World, admin, meshes::row};
 
-const SHAPE: Shape = Shape { domains: 12, most_nodes: 6, extra_borders: 12 };
+const SHAPE: Shape = Shape { domains: 12, max_nodes: 6, extra_borders: 12 };
 const MESHES: u64 = 10;
 const REQUESTS: usize = 60;
 

@@ -22,7 +22,7 @@ impl World {
         self.host(domain).disk = backup.0.clone();
     }
 
-    /// The same as `idc restore` does it, so that the controller will catch up.
+    /// Like [`Self::roll_back`], but marks the store as `idc restore` does, so that the controller will catch up.
     pub fn restore(&mut self, domain: &str, backup: &Backup) {
         self.roll_back(domain, backup);
         self.host(domain).disk.rest.documents.insert(Document::Restored, Default::default());

@@ -76,7 +76,7 @@ impl World {
         self.wait(id)
     }
 
-    /// Has a domain's admin give a command that is answered with a reservation.
+    /// Gives a command as a domain's admin, and returns the reservation that answers it.
     pub fn order(&mut self, domain: &str, command: Command) -> Result<Reservation, Error> {
         match self.ask(&admin(domain), command)? {
             Answer::Reservation(reservation) => Ok(*reservation),
@@ -125,7 +125,7 @@ impl World {
         }
     }
 
-    /// Has a domain's admin clear every node that has strays.
+    /// Clears the strays from every node of a domain, as its admin.
     pub fn clear_strays(&mut self, domain: &str) {
         let mut nodes: Vec<_> = self.strays(domain).into_iter().map(|stray| stray.node).collect();
         nodes.dedup();

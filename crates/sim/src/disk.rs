@@ -41,37 +41,59 @@ impl Disk {
             match change {
                 Change::Incarnation(incarnation) => self.rest.incarnation = incarnation,
                 Change::PutLive(record) => {
-                    drop(self.live.insert(record.contract.id.clone(), (*record).clone()))
+                    self.live.insert(record.contract.id.clone(), (*record).clone());
                 }
-                Change::DeleteLive(id) => drop(self.live.remove(&id)),
+                Change::DeleteLive(id) => {
+                    self.live.remove(&id);
+                }
                 Change::PutFinished(record) => {
-                    drop(self.finished.insert(record.contract.id.clone(), (*record).clone()))
+                    self.finished.insert(record.contract.id.clone(), (*record).clone());
                 }
-                Change::DeleteFinished(id) => drop(self.finished.remove(&id)),
-                Change::PutOutboxEntry(outbox_entry) => {
-                    drop(self.outbox_entries.insert(outbox_entry.serial, outbox_entry))
+                Change::DeleteFinished(id) => {
+                    self.finished.remove(&id);
                 }
-                Change::DeleteOutboxEntry(serial) => drop(self.outbox_entries.remove(&serial)),
-                Change::PutInDoubt(in_doubt_request) => drop(
-                    self.in_doubt_requests.insert(in_doubt_request.id.clone(), in_doubt_request),
-                ),
-                Change::DeleteInDoubt(id) => drop(self.in_doubt_requests.remove(&id)),
+                Change::PutOutboxEntry(entry) => {
+                    self.outbox_entries.insert(entry.serial, entry);
+                }
+                Change::DeleteOutboxEntry(serial) => {
+                    self.outbox_entries.remove(&serial);
+                }
+                Change::PutInDoubt(request) => {
+                    self.in_doubt_requests.insert(request.id.clone(), request);
+                }
+                Change::DeleteInDoubt(id) => {
+                    self.in_doubt_requests.remove(&id);
+                }
                 Change::PutHistory(entry) => {
-                    drop(self.history.insert(entry.change.sequence, entry))
+                    self.history.insert(entry.change.sequence, entry);
                 }
-                Change::DeleteHistory(sequence) => drop(self.history.remove(&sequence)),
-                Change::PutGroup(group) => drop(self.groups.insert(group.id.clone(), group)),
-                Change::DeleteGroup(id) => drop(self.groups.remove(&id)),
+                Change::DeleteHistory(sequence) => {
+                    self.history.remove(&sequence);
+                }
+                Change::PutGroup(group) => {
+                    self.groups.insert(group.id.clone(), group);
+                }
+                Change::DeleteGroup(id) => {
+                    self.groups.remove(&id);
+                }
                 Change::PutOutage(outage) => {
-                    drop(self.outages.insert(outage.id.clone().unwrap_or_default(), *outage))
+                    self.outages.insert(outage.id.clone().unwrap_or_default(), *outage);
                 }
-                Change::DeleteOutage(id) => drop(self.outages.remove(&id)),
+                Change::DeleteOutage(id) => {
+                    self.outages.remove(&id);
+                }
                 Change::Append(entry) => {
-                    drop(self.journals.insert((entry.fact.journal(), entry.key), *entry))
+                    self.journals.insert((entry.fact.journal(), entry.key), *entry);
                 }
-                Change::Expunge(journal, key) => drop(self.journals.remove(&(journal, key))),
-                Change::Set(name, Some(bytes)) => drop(self.rest.documents.insert(name, bytes)),
-                Change::Set(name, None) => drop(self.rest.documents.remove(&name)),
+                Change::Expunge(journal, key) => {
+                    self.journals.remove(&(journal, key));
+                }
+                Change::Set(name, Some(bytes)) => {
+                    self.rest.documents.insert(name, bytes);
+                }
+                Change::Set(name, None) => {
+                    self.rest.documents.remove(&name);
+                }
             }
         }
         self.synced += 1;

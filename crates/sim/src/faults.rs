@@ -53,7 +53,9 @@ impl World {
         let most = if self.random.bool() { self.hosts[domain].disk.unsynced.len() } else { 0 };
         let surviving = self.random.usize(..=most);
         let host = self.host(domain);
-        (0..surviving).for_each(|_| host.disk.sync_one());
+        for _ in 0..surviving {
+            host.disk.sync_one();
+        }
         let lost_writes = host.disk.unsynced.drain(..).count();
         host.controller = None;
         host.backlog = None;
@@ -103,7 +105,9 @@ impl World {
             self.host(domain).backlog.get_or_insert((now, Vec::new()));
             self.post(&name, Channel::Other, MAX_SILENCE, Arrival::Silence);
         } else if let Some((_, backlog)) = self.host(domain).backlog.take() {
-            backlog.into_iter().for_each(|arrival| self.enqueue(now, &name, arrival));
+            for arrival in backlog {
+                self.enqueue(now, &name, arrival);
+            }
             self.reconnect();
         }
         self.set_tick(&name, self.hosts[domain].tick_at);
@@ -112,8 +116,11 @@ impl World {
     /// Keeps two neighbours from connecting, or lets them again.
     pub fn cut(&mut self, a: &str, z: &str, is_cut: bool) {
         let pair = pair(&self.name(a), &self.name(z));
-        self.cuts.remove(&pair);
-        self.cuts.extend(is_cut.then_some(pair));
+        if is_cut {
+            self.cuts.insert(pair);
+        } else {
+            self.cuts.remove(&pair);
+        }
         self.reconnect();
     }
 
@@ -134,12 +141,12 @@ impl World {
         self.fate = Box::new(fate);
     }
 
-    /// Has a domain's switches refuse that signal.
+    /// Makes a domain's switches refuse `signal`.
     pub fn refuse(&mut self, domain: &str, signal: Option<Signal>) {
         self.host(domain).refused_signal = signal;
     }
 
-    /// Has a switch take a setup that a former leader sent long ago, and say that it has changed.
+    /// Applies a setup that a former leader sent long ago. The switch then reports that it has changed.
     pub fn connect_late(&mut self, late: &CrossConnect) {
         let domain = late.inward.0.domain();
         let node = late.node().to_owned();
@@ -155,12 +162,12 @@ impl World {
         self.post(domain, Channel::Switches, Duration::ZERO, event);
     }
 
-    /// Has a domain's switches take that long to answer.
+    /// Sets how long a domain's switches take to answer.
     pub fn slow_switches(&mut self, domain: &str, delay: Duration) {
         self.host(domain).switch_delay = delay;
     }
 
-    /// Has a domain's disk take that long to sync.
+    /// Sets how long a domain's disk takes to sync.
     pub fn slow_disk(&mut self, domain: &str, delay: Duration) {
         self.host(domain).disk_delay = delay;
     }

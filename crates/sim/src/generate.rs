@@ -12,7 +12,7 @@ pub struct Shape {
     /// How many domains, called `d0`, `d1` and so on.
     pub domains: usize,
     /// The most nodes in a domain.
-    pub most_nodes: usize,
+    pub max_nodes: usize,
     /// How many border links there are beyond those that join all domains.
     pub extra_borders: usize,
 }
@@ -30,7 +30,9 @@ impl Shape {
                 mesh[domain].ports.push(port(near.clone(), Some(far.clone()), attributes(random)));
             }
         }
-        mesh.iter_mut().for_each(redraw_abstraction);
+        for domain in &mut mesh {
+            redraw_abstraction(domain);
+        }
         mesh
     }
 
@@ -39,7 +41,7 @@ impl Shape {
         topology.abstraction = Abstraction::ALL[random.usize(..Abstraction::ALL.len())];
         topology.reveal_hops = random.u8(..4) > 0;
         let translating = random.u8(..=4);
-        for node in 0..random.usize(1..=self.most_nodes) {
+        for node in 0..random.usize(1..=self.max_nodes) {
             topology.nodes.push(Node {
                 vlan_translation: random.u8(..4) < translating,
                 vlan_scope: if random.u8(..5) == 0 { VlanScope::Node } else { VlanScope::Port },
@@ -151,7 +153,7 @@ pub fn open_port(topology: &mut Topology) {
     }
 }
 
-/// The same request, for that many wavelengths.
+/// Changes a request to ask for `count` wavelengths.
 pub fn lit(count: u32, mut request: Request) -> Request {
     request.circuit.service =
         request.circuit.service.on_wavelengths(Some(count)).expect("it is a plain request");
@@ -176,7 +178,9 @@ pub fn in_fibre(
         };
     };
     for domain in &mut mesh {
-        domain.links.iter_mut().for_each(|link| convert(&mut link.attributes));
+        for link in &mut domain.links {
+            convert(&mut link.attributes);
+        }
         for port in &mut domain.ports {
             if port.remote.is_some() {
                 convert(&mut port.attributes)
@@ -194,10 +198,9 @@ pub fn add_optics(mesh: Vec<Topology>, random: &mut Rng) -> Vec<Topology> {
     let mut mesh = in_fibre(mesh, || (channels.clone(), random.u64(1..=8) * 100));
     for domain in &mut mesh {
         domain.optical_reach = random.bool().then_some(Length(1_200_000));
-        domain
-            .nodes
-            .iter_mut()
-            .for_each(|node| node.transponders = random.bool().then(|| random.u32(6..24)));
+        for node in &mut domain.nodes {
+            node.transponders = random.bool().then(|| random.u32(6..24));
+        }
         redraw_abstraction(domain);
     }
     mesh

@@ -12,7 +12,9 @@ use crate::{disk::Disk, world::Arrival};
 /// The key that a simulated domain signs with.
 pub fn signing_key(domain: &DomainName) -> SigningKey {
     let mut seed = [0; 32];
-    domain.as_str().bytes().enumerate().for_each(|(index, byte)| seed[index % 32] ^= byte);
+    for (index, byte) in domain.as_str().bytes().enumerate() {
+        seed[index % 32] ^= byte;
+    }
     SigningKey::from_seed(seed)
 }
 
@@ -51,18 +53,18 @@ pub fn default_settings(topology: &Topology, mesh: &[Topology]) -> Settings {
 
 /// One simulated domain.
 pub struct Host {
-    /// What its controller runs with, or will next be started with.
+    /// The settings that the controller runs with, or will next be started with.
     pub settings: Settings,
-    /// Its network as it is. The settings have it as the controller last heard of it.
+    /// The network as it really is. The settings have it as the controller last heard of it.
     pub network: Arc<Topology>,
-    /// None while it is down.
+    /// `None` while the controller is down.
     pub controller: Option<Controller>,
-    /// Counts its crashes, so that what was meant for an earlier run is dropped.
+    /// Counts the controller's crashes, so that what was meant for an earlier run is dropped.
     pub(crate) life: u64,
-    /// While it is paused: since when, and what has come for it.
+    /// While the controller is paused: since when, and what has come for it.
     pub(crate) backlog: Option<(Duration, Vec<Arrival>)>,
     pub(crate) tick_at: Option<Duration>,
-    /// How far its wall clock is ahead, in seconds.
+    /// How far the wall clock is ahead, in seconds.
     pub skew: i64,
     /// The controller's store.
     pub disk: Disk,
@@ -73,7 +75,7 @@ pub struct Host {
     pub(crate) strays: BTreeMap<String, Strays>,
     /// The nodes and names of former strays, which the controller has yet to hear of.
     pub(crate) strays_gone: Vec<(String, String)>,
-    /// The ports that its switches see as down.
+    /// The ports that the switches see as down.
     pub down_ports: BTreeSet<PortName>,
     pub(crate) switch_delay: Duration,
     pub(crate) refused_signal: Option<Signal>,

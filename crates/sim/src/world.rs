@@ -55,13 +55,13 @@ impl fmt::Display for Sent {
 /// What the network does with a frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Fate {
-    /// It arrives, in order.
+    /// The frame arrives, in order.
     Deliver,
-    /// It is lost.
+    /// The frame is lost.
     Drop,
-    /// It arrives this much later, and others overtake it.
+    /// The frame arrives this much later, and others overtake it.
     Delay(Duration),
-    /// It arrives in order, and again this much later.
+    /// The frame arrives in order, and again this much later.
     Repeat(Duration),
 }
 
@@ -83,9 +83,9 @@ pub(crate) enum Arrival {
     Event(Event),
     /// A frame, and how often its connection had broken when it was sent.
     Frame(DomainName, u64, Bytes),
-    /// Its neighbours' pings have gone unanswered for long enough, if it is still paused.
+    /// The neighbours' pings time out, if the controller is still paused.
     Silence,
-    /// Its network has changed.
+    /// The domain's network has changed.
     Topology,
     Sync,
     Read(TaskId, Read),
@@ -138,7 +138,9 @@ impl World {
     /// Starts a controller for each topology, and runs until they have heard from each other.
     pub fn new(mesh: &[Topology], seed: u64) -> Self {
         let mut world = Self::stopped(mesh, seed);
-        mesh.iter().for_each(|topology| world.start(topology.domain.as_str()));
+        for topology in mesh.iter() {
+            world.start(topology.domain.as_str());
+        }
         world.run_for(Duration::from_secs(3));
         world
     }
@@ -241,11 +243,15 @@ impl World {
         let host = self.host(domain.as_str());
         let before = std::mem::replace(&mut host.tick_at, time);
         let is_awake = host.backlog.is_none();
-        before.map(|before| self.ticks.remove(&(before, domain.clone())));
-        self.ticks.extend(time.filter(|_| is_awake).map(|time| (time, domain.clone())));
+        if let Some(before) = before {
+            self.ticks.remove(&(before, domain.clone()));
+        }
+        if is_awake && let Some(time) = time {
+            self.ticks.insert((time, domain.clone()));
+        }
     }
 
-    /// Has something reach a domain after a short random time, behind the rest of its channel.
+    /// Schedules an arrival at a domain after a short random time, behind the rest of its channel.
     pub(crate) fn post(
         &mut self,
         domain: &DomainName,

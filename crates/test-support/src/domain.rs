@@ -48,7 +48,7 @@ impl Domain {
         (text(&reserved["id"]).to_owned(), text(&reserved["token"]).to_owned())
     }
 
-    /// The same, and brings the circuit up.
+    /// Reserves from `west` to `east`, and brings the circuit up.
     #[track_caller]
     pub fn connect(&self, options: &str) -> (String, String) {
         let (id, token) = self.reserve(options);

@@ -202,7 +202,7 @@ impl Lab {
         Self::of(&Mesh::example())
     }
 
-    /// That mesh, running.
+    /// Starts a lab of the mesh.
     pub fn of(mesh: &Mesh) -> Self {
         let lab = Self::stopped(mesh);
         lab.up().ok();
@@ -221,7 +221,7 @@ impl Lab {
         lab
     }
 
-    /// That mesh, running with a policy in one domain.
+    /// Starts a lab of the mesh, with a policy in one domain.
     pub fn with_policy(mesh: &Mesh, domain: &str, policy: &str) -> Self {
         let lab = Self::stopped(mesh);
         fs::write(lab.mesh().join(domain).join("policy.toml"), policy).unwrap();

@@ -93,7 +93,9 @@ impl Wire {
     /// Asserts that none of these frames reaches `far`.
     #[track_caller]
     pub fn assert_blocked(&self, frames: &[Frame], far: &Self) {
-        frames.iter().for_each(|frame| self.send(frame));
+        for frame in frames.iter() {
+            self.send(frame);
+        }
         assert_eq!(far.drain(), []);
     }
 }

@@ -9,7 +9,7 @@ use std::{
 
 use crate::harness::Answer;
 
-/// It has no name: it lasts as long as a process that ends with its input.
+/// An unnamed network namespace, which lasts as long as a process that ends with its input.
 pub struct Namespace(Child);
 
 impl Namespace {
@@ -37,7 +37,7 @@ impl Namespace {
         command
     }
 
-    /// The same command, with its environment, in the namespace.
+    /// Copies a command, with its environment, to run in the namespace.
     pub fn enter(&self, outside: &Command) -> Command {
         let mut command = self.command(outside.get_program());
         for (name, value) in outside.get_envs() {

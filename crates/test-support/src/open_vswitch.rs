@@ -127,8 +127,8 @@ impl OpenVswitch {
 
 impl Drop for OpenVswitch {
     fn drop(&mut self) {
-        drop(self.daemon.take());
-        drop(self.database.take());
+        self.daemon = None;
+        self.database = None;
         if thread::panicking() {
             let log = fs::read_to_string(self.folder().join("ovs-vswitchd.log"));
             eprintln!("--- the log of ovs-vswitchd\n{}", log.unwrap_or_default());

@@ -52,21 +52,23 @@ impl Pair {
         for other in pair.lab.domains.iter().filter(|domain| **domain != "alpha") {
             edit(pair.lab.state().join(other).join("controller.toml"), |config| {
                 let alpha = config.peers.iter_mut().filter(|peer| peer.domain.as_str() == "alpha");
-                alpha.for_each(|peer| peer.addresses = pair.addresses.to_vec());
+                for peer in alpha {
+                    peer.addresses = pair.addresses.to_vec();
+                }
             });
             pair.lab.manage(&format!("start {other}")).ok();
         }
         pair
     }
 
-    /// The same, with 0 leading and 1 standing by.
+    /// Like [`Self::moved`], but starts 0 as the leader and 1 as the standby.
     pub fn of(lab: Lab) -> Self {
         let mut pair = Self::moved(lab);
         pair.start_both(&pair.cluster.url());
         pair
     }
 
-    /// Has 0 lead and 1 stand by, on that database.
+    /// Starts 0 as the leader and 1 as the standby, on the database at `url`.
     pub fn start_both(&mut self, url: &str) {
         self.set_url(0, url);
         self.set_url(1, url);
@@ -153,7 +155,9 @@ impl Drop for Pair {
     fn drop(&mut self) {
         for which in 0..2 {
             // One that is paused would not heed a request to stop.
-            self.running[which].iter().for_each(|running| running.signal(Signal::KILL));
+            if let Some(running) = &self.running[which] {
+                running.signal(Signal::KILL);
+            }
             if std::thread::panicking() {
                 eprintln!("--- the log of controller {which}\n{}", self.log(which));
             }

@@ -1,4 +1,4 @@
-//! The commands in hand, and what their answers hold the controllers to: invariants 2, 5 and 7.
+//! The commands in flight, and what their answers hold the controllers to: invariants 2, 5 and 7.
 
 use std::{collections::BTreeMap, time::Duration};
 
@@ -14,7 +14,7 @@ use crate::Inspect;
 /// How long a client waits.
 const CLIENT_TIMEOUT: Duration = Duration::from_secs(30);
 
-/// Why a command was given. The first three are for an order, and the next three for a wish.
+/// Why a command was given. The first three are for an order, and the next three for an item.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Purpose {
     Book(usize),
@@ -35,7 +35,7 @@ struct Asked {
     command: Command,
     purpose: Purpose,
     since: Duration,
-    /// Whether another with the same purpose was in hand at the same time.
+    /// Whether another with the same purpose was in flight at the same time.
     is_overlapped: bool,
     /// Whether its controller was paused, and so may answer late.
     is_excused: bool,
@@ -58,7 +58,9 @@ pub struct InFlight(BTreeMap<CommandId, Asked>);
 impl InFlight {
     pub fn excuse(&mut self, paused: &str) {
         let there = self.0.values_mut().filter(|asked| asked.domain().as_str() == paused);
-        there.for_each(|asked| asked.is_excused = true);
+        for asked in there {
+            asked.is_excused = true;
+        }
     }
 
     pub fn has(&self, purpose: Purpose) -> bool {
@@ -80,7 +82,7 @@ impl Run {
         match purpose {
             Purpose::Book(order) => self.orders[order].is_refused = false,
             Purpose::Cancel(order) => self.orders[order].is_cancel_asked = true,
-            Purpose::Signal(wish) => self.wishes[wish].signal = None,
+            Purpose::Signal(item) => self.items[item].signal = None,
             _ => {}
         }
         let is_excused = self.world.hosts[caller.user.domain()].is_paused();
@@ -113,7 +115,9 @@ impl Run {
                         self.report.groups += u64::from(self.orders[order].group.is_none());
                         self.orders[order].group = Some(group.id);
                     }
-                    group.reservations.into_iter().for_each(|member| self.hear(&asked, member));
+                    for member in group.reservations {
+                        self.hear(&asked, member);
+                    }
                 }
                 Ok(_) => {}
                 Err(error) => self.hear_error(&asked, &error),
@@ -123,17 +127,17 @@ impl Run {
     }
 
     pub(super) fn demand_promises_kept(&self) {
-        for (number, wish) in self.wishes.iter().enumerate() {
-            if wish.promise.as_ref().is_some_and(|promise| self.is_owed(number, promise)) {
-                wish.demand_on_disk(&self.world);
+        for (number, item) in self.items.iter().enumerate() {
+            if item.promise.as_ref().is_some_and(|promise| self.is_owed(number, promise)) {
+                item.demand_on_disk(&self.world);
             }
         }
     }
 
     fn hear(&mut self, asked: &Asked, reservation: Reservation) {
-        let number: usize = reservation.description.parse().expect("it is a wish's number");
-        let wish = &mut self.wishes[number];
-        let is_forgotten = self.orders[wish.order].is_forgotten;
+        let number: usize = reservation.description.parse().expect("it is an item's number");
+        let item = &mut self.items[number];
+        let is_forgotten = self.orders[item.order].is_forgotten;
         let is_reserved =
             matches!(reservation.state, State::Reserved | State::Active | State::Down);
         let mut is_decision = asked.domain().owns(&reservation.from);
@@ -141,15 +145,16 @@ impl Run {
             // At other times a domain shows its own part, booked before the coordinator decides.
             Purpose::Book(_) => is_decision = true,
             Purpose::Commit(order) => {
-                (self.orders[order].may_be_committed, is_decision) = (true, true)
+                self.orders[order].may_be_committed = true;
+                is_decision = true;
             }
-            Purpose::Cancel(_) => wish.is_cancelled |= reservation.state == State::Cancelled,
-            Purpose::Signal(_) if !asked.is_overlapped && !wish.has_stray_signal => {
-                wish.signal = asked.signal();
+            Purpose::Cancel(_) => item.is_cancelled |= reservation.state == State::Cancelled,
+            Purpose::Signal(_) if !asked.is_overlapped && !item.has_stray_signal => {
+                item.signal = asked.signal();
             }
             Purpose::Modify(_) => {
                 let amendment =
-                    wish.change.take().map(|change| change.amendment).unwrap_or_default();
+                    item.change.take().map(|change| change.amendment).unwrap_or_default();
                 let bandwidth = reservation.bandwidth;
                 let window = reservation.window;
                 let is_made = amendment.bandwidth.is_none_or(|asked| asked == bandwidth)
@@ -160,20 +165,20 @@ impl Run {
                     "invariant 2: {amendment:?} gave {reservation:?}"
                 );
                 self.report.modified += 1;
-                let is_less = wish.promise.as_ref().is_some_and(|old| gives_back(&amendment, old));
+                let is_less = item.promise.as_ref().is_some_and(|old| gives_back(&amendment, old));
                 self.report.cases.note_if(is_less, Case::GaveBack);
-                wish.promise = Some(reservation.clone());
+                item.promise = Some(reservation.clone());
             }
             _ => {}
         }
         if is_reserved && is_decision {
-            self.report.reserved += u64::from(wish.promise.is_none());
+            self.report.reserved += u64::from(item.promise.is_none());
             self.report.protected += u64::from(
-                wish.promise.is_none() && reservation.service.resilience.protection.is_some(),
+                item.promise.is_none() && reservation.service.resilience.protection.is_some(),
             );
-            if wish.promise.is_none() {
+            if item.promise.is_none() {
                 let decided = self.world.committed(&reservation.from.domain(), &reservation.id);
-                wish.attempt = decided.map(|record| record.attempt);
+                item.attempt = decided.map(|record| record.attempt);
                 let cases = &mut self.report.cases;
                 let payload = &reservation.service.payload;
                 cases.note_if(*payload == Payload::WholePort, Case::WholePort);
@@ -184,23 +189,23 @@ impl Run {
                     if request.circuit.constraints != Default::default());
                 cases.note_if(is_constrained, Case::Constrained);
             }
-            let first = wish.promise.get_or_insert_with(|| reservation.clone());
+            let first = item.promise.get_or_insert_with(|| reservation.clone());
             assert!(
                 first.id == reservation.id || is_forgotten,
                 "invariant 2: one request was booked twice"
             );
         }
-        wish.told = Some(reservation);
+        item.told = Some(reservation);
     }
 
     fn hear_error(&mut self, asked: &Asked, error: &Error) {
         let is_unknown = error.code == Code::Unavailable;
         self.report.cases.note_if(error.code == Code::QuotaExceeded, Case::QuotaRefused);
-        if let (Purpose::Modify(wish), Command::Modify { amendment, .. }) =
+        if let (Purpose::Modify(item), Command::Modify { amendment, .. }) =
             (asked.purpose, &asked.command)
-            && let Some(promise) = &self.wishes[wish].promise
+            && let Some(promise) = &self.items[item].promise
             && gives_back(amendment, promise)
-            && self.is_owed(wish, promise)
+            && self.is_owed(item, promise)
         {
             let is_out_of_reach =
                 matches!(error.code, Code::Unavailable | Code::PeerUnavailable | Code::NotFound);
@@ -213,8 +218,8 @@ impl Run {
             Purpose::Commit(order) => self.orders[order].may_be_committed |= is_unknown,
             // A change may have moved the path out of the domain that is asked to repeat it.
             Purpose::Modify(_) if error.code == Code::NotFound => {}
-            Purpose::Modify(wish) if !is_unknown => self.wishes[wish].change = None,
-            Purpose::Signal(wish) => self.wishes[wish].has_stray_signal |= is_unknown,
+            Purpose::Modify(item) if !is_unknown => self.items[item].change = None,
+            Purpose::Signal(item) => self.items[item].has_stray_signal |= is_unknown,
             _ => {}
         }
     }

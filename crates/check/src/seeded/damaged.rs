@@ -79,20 +79,20 @@ impl Run {
         })
     }
 
-    /// Has the owner of each circuit give something back, which must succeed whatever is broken.
+    /// Gives back part of each circuit as its owner, which must succeed whatever is broken.
     pub(super) fn demand_giving_back(&mut self) {
-        for number in 0..self.wishes.len() {
-            let wish = &self.wishes[number];
-            let promise = wish.promise.clone().filter(|_| wish.change.is_none());
+        for number in 0..self.items.len() {
+            let item = &self.items[number];
+            let promise = item.promise.clone().filter(|_| item.change.is_none());
             let Some(promise) = promise.filter(|promise| self.is_owed(number, promise)) else {
                 continue;
             };
             let record = self.world.committed(&promise.from.domain(), &promise.id);
             let is_broken = record.is_some_and(|record| has_broken_path(&self.world, record));
-            let caller = self.orders[wish.order].owner.clone();
+            let caller = self.orders[item.order].owner.clone();
             let amendment = self.draw_giving_back(&promise);
             let request_id = "last".to_owned();
-            self.wishes[number].change = Some(Modification {
+            self.items[number].change = Some(Modification {
                 caller: caller.clone(),
                 amendment,
                 request_id: request_id.clone(),
@@ -104,7 +104,7 @@ impl Run {
                 self.pass(Duration::from_millis(100));
             }
             let kept =
-                self.wishes[number].promise.as_ref().map(|kept| (kept.bandwidth, kept.window));
+                self.items[number].promise.as_ref().map(|kept| (kept.bandwidth, kept.window));
             assert!(
                 kept != Some((promise.bandwidth, promise.window)),
                 "invariant 12: {} could not give back {amendment:?}",

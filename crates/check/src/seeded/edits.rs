@@ -16,7 +16,7 @@ pub enum Edit {
     /// See [`narrowed`].
     Narrow,
     Lose(Place),
-    /// Its name gets this number added.
+    /// The place is renamed by adding this number to its name.
     Rename(Place, u64),
     Shrink(Place),
     Slow(Place),
@@ -35,7 +35,7 @@ impl Edit {
         }
     }
 
-    /// What it counts as, where it meets a circuit.
+    /// The case that this edit counts as when it affects a circuit.
     pub fn case(&self, topology: &Topology) -> Case {
         let kind = |place: &Place, [link, node, port]: [Case; 3]| match place.port() {
             None => node,

@@ -43,7 +43,7 @@ impl Run {
         self.world.hosts.values().flat_map(|host| host.disk.outages.values()).cloned().collect()
     }
 
-    /// Has an admin plan an outage, report a failure, or take one of them back.
+    /// Plans an outage, reports a failure or takes one of them back, as an admin.
     pub(super) fn maintain(&mut self) {
         let entered = self.entered();
         let (place, command) = match self.random.choice(entered).filter(|_| self.random.bool()) {

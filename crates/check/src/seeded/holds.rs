@@ -12,7 +12,7 @@ use idc_model::{
 };
 use idc_sim::World;
 
-use super::{edits::narrowed, policies, troubles::MAX_SKEW};
+use super::{edits::narrowed, faults::MAX_SKEW, policies};
 use crate::{
     Oracle, Sharing,
     oracle::labels,
@@ -171,7 +171,8 @@ fn time_over_quota(
     world: &World,
     domain: &DomainName,
     present: &BTreeMap<ReservationId, Hold>,
-    (id, hold): (&ReservationId, &Hold),
+    id: &ReservationId,
+    hold: &Hold,
     versions: &[&Hold],
 ) -> Option<Timestamp> {
     let (quota, counts) = policies::quota(world, domain, &hold.owner)?;
@@ -189,7 +190,7 @@ pub struct Holds {
     /// The mesh with the least that each domain ever has.
     narrowest: Vec<Topology>,
     present: BTreeMap<DomainName, BTreeMap<ReservationId, Hold>>,
-    /// Each with when it was let go.
+    /// The holds that have been released, each with the time of its release.
     past: Vec<(Duration, ReservationId, Hold)>,
     /// The places that have failed, had an outage planned or been edited, and the links that may be dark.
     pub ever_out: Vec<Place>,
@@ -214,7 +215,9 @@ impl Holds {
     /// Whether more is held in a domain than its quota allows.
     pub fn exceeds_quota(&self, world: &World, domain: &DomainName) -> bool {
         self.present.get(domain).is_some_and(|present| {
-            present.iter().any(|held| time_over_quota(world, domain, present, held, &[]).is_some())
+            present
+                .iter()
+                .any(|(id, hold)| time_over_quota(world, domain, present, id, hold, &[]).is_some())
         })
     }
 
@@ -251,7 +254,7 @@ impl Holds {
                 oracle.set_payload(&hold.payload);
                 oracle
             };
-            let over_quota = time_over_quota(world, domain, present, (id, &hold), &versions);
+            let over_quota = time_over_quota(world, domain, present, id, &hold, &versions);
             if let Some(time) = over_quota.filter(|_| !is_forgotten(id)) {
                 panic!("invariant 4: {id} is beyond the quota of {domain} at {time}");
             }
@@ -354,7 +357,7 @@ impl Holds {
         circuit.constraints.avoid.extend_from_slice(&self.ever_out);
         match circuit.service.resilience.path_count() {
             1 => oracle.least_cost(&circuit, bandwidth, window),
-            count => oracle.least_disjoint(&circuit, (bandwidth, window), count),
+            count => oracle.least_disjoint(&circuit, bandwidth, window, count),
         }
     }
 }

@@ -6,7 +6,7 @@ use idc_core::{Change, Phase, Record};
 use idc_model::{CrossConnect, DomainName, ReservationId, Seconds};
 use idc_sim::{Backup, World};
 
-use super::{Case, Tally, holds::family, troubles::MAX_SKEW};
+use super::{Case, Tally, faults::MAX_SKEW, holds::family};
 
 /// What a domain has written since some moment.
 #[derive(Clone, Default)]
@@ -46,7 +46,7 @@ pub struct Losses {
     forgotten: BTreeSet<ReservationId>,
     /// The records that were lost whole, until their domain writes them again.
     missing: BTreeMap<(DomainName, ReservationId), Record>,
-    /// What the switches had of those.
+    /// The cross-connects that the missing records had on the switches.
     strays: Vec<CrossConnect>,
 }
 
@@ -77,7 +77,9 @@ impl Losses {
 
     pub fn export(&mut self, world: &World, domain: &DomainName) {
         let mut since = Written::default();
-        world.hosts[domain].disk.unsynced.iter().for_each(|changes| since.add(changes));
+        for changes in &world.hosts[domain].disk.unsynced {
+            since.add(changes);
+        }
         self.exports.insert(domain.clone(), (world.back_up(domain.as_str()), since));
     }
 

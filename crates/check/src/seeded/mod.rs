@@ -7,6 +7,7 @@ mod answers;
 mod damaged;
 mod edits;
 mod failures;
+mod faults;
 mod holds;
 mod losses;
 mod operators;
@@ -19,7 +20,6 @@ mod settled;
 mod tally;
 #[cfg(test)]
 mod tests;
-mod troubles;
 mod victims;
 mod workload;
 
@@ -39,11 +39,11 @@ use idc_sim::{
 
 use self::{
     answers::InFlight,
+    faults::Faults,
     holds::Holds,
     losses::Losses,
     operators::Operators,
-    orders::{Order, Wish},
-    troubles::Troubles,
+    orders::{Order, OrderItem},
     victims::Victims,
 };
 pub use self::{
@@ -52,8 +52,8 @@ pub use self::{
 };
 
 /// The fewest operations, and faults, in a run.
-const LEAST_OPERATIONS: u64 = 50;
-const LEAST_FAULTS: u64 = 5;
+const MIN_OPERATIONS: u64 = 50;
+const MIN_FAULTS: u64 = 5;
 /// Many times what any run takes, so that only a retry without bound reaches it.
 const MAX_STEPS: u64 = 1_000_000;
 
@@ -151,9 +151,9 @@ struct Run {
     /// The mesh with all that it has ever had.
     mesh: Vec<Topology>,
     random: Rng,
-    troubles: Troubles,
+    faults: Faults,
     orders: Vec<Order>,
-    wishes: Vec<Wish>,
+    items: Vec<OrderItem>,
     in_flight: InFlight,
     holds: Holds,
     secrets: Secrets,
@@ -173,7 +173,7 @@ pub fn simulate(seed: u64, is_traced: bool) -> Report {
     simulate_with(seed, is_traced, |_| {})
 }
 
-/// The same, and has `tamper` do harm after each step, to show that the checkers notice.
+/// Like [`simulate`], but calls `tamper` after each step to do harm that the checkers must notice.
 pub fn simulate_with(
     seed: u64,
     is_traced: bool,
@@ -181,16 +181,20 @@ pub fn simulate_with(
 ) -> Report {
     let mut random = Rng::with_seed(seed);
     let shape =
-        Shape { domains: random.usize(3..=6), most_nodes: 3, extra_borders: random.usize(..=5) };
+        Shape { domains: random.usize(3..=6), max_nodes: 3, extra_borders: random.usize(..=5) };
     let mut mesh = shape.generate(&mut random);
     let has_labels = random.u8(..4) > 0;
-    mesh.iter_mut().for_each(|domain| add_risks_and_labels(domain, has_labels, &mut random));
-    mesh.iter_mut().for_each(open_port);
+    for domain in &mut mesh {
+        add_risks_and_labels(domain, has_labels, &mut random);
+        open_port(domain);
+    }
     let mix = Mix::of(seed);
     if mix.is_optical {
         mesh = add_optics(mesh, &mut random);
     } else if mix.has_lit_links {
-        mesh.iter_mut().step_by(2).for_each(|domain| add_lit_link(domain, &mut random));
+        for domain in mesh.iter_mut().step_by(2) {
+            add_lit_link(domain, &mut random);
+        }
     }
     let mut world = World::stopped(&mesh, seed);
     for domain in world.domains() {
@@ -213,9 +217,9 @@ impl Run {
         world.heal();
         Self {
             world,
-            troubles: Troubles::default(),
+            faults: Faults::default(),
             orders: Vec::new(),
-            wishes: Vec::new(),
+            items: Vec::new(),
             in_flight: InFlight::default(),
             holds: Holds::new(&mesh),
             secrets: Secrets::new(&mesh),
@@ -236,20 +240,20 @@ impl Run {
     fn work_through_faults(&mut self) {
         // Some runs are nearly calm, and in some hardly anything gets through.
         let fault_percent = self.random.u8(10..50);
-        while self.report.operations < LEAST_OPERATIONS || self.report.faults < LEAST_FAULTS {
+        while self.report.operations < MIN_OPERATIONS || self.report.faults < MIN_FAULTS {
             self.operate();
             if self.random.u8(..100) < fault_percent {
                 let writes = self.random.u64(..6);
                 self.pass_writes(writes);
-                self.begin_trouble();
+                self.begin_fault();
             }
             // An exchange takes milliseconds, and a time-out seconds.
             let longest = [1, 5, 5, 20, 20, 200, 2000, 8000][self.random.usize(..8)];
             let pause = Duration::from_micros(self.random.u64(..longest * 1000));
             let until = self.world.elapsed + pause;
-            while let Some(end) = self.troubles.next_end().filter(|end| *end <= until) {
+            while let Some(end) = self.faults.next_end().filter(|end| *end <= until) {
                 self.pass(end.saturating_sub(self.world.elapsed));
-                self.end_next_trouble();
+                self.end_next_fault();
             }
             self.pass(until.saturating_sub(self.world.elapsed));
         }
@@ -315,8 +319,8 @@ impl Run {
         self.demand_not_undone(domain, changes);
         self.holds.follow(&self.world, domain, changes, |id| self.losses.has_forgotten(id));
         let is_in_group = |record: &_| {
-            orders::wish_of(record)
-                .is_some_and(|wish| self.orders[self.wishes[wish].order].is_group())
+            orders::item_of(record)
+                .is_some_and(|item| self.orders[self.items[item].order].is_group())
         };
         self.victims.follow(&self.world, domain, changes, is_in_group, &mut self.report.cases);
         self.losses.follow(domain, changes, &mut self.report.cases);

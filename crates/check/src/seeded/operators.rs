@@ -18,7 +18,7 @@ use super::{
 pub enum Source {
     Routers,
     Apply,
-    /// It is restarted on an edited file.
+    /// The controller is restarted on an edited file.
     Restart,
 }
 

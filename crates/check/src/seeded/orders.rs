@@ -9,7 +9,7 @@ use idc_model::{
 };
 use idc_sim::World;
 
-use super::{Run, holds::family, troubles::MAX_SKEW};
+use super::{Run, faults::MAX_SKEW, holds::family};
 use crate::{Inspect, durable::is_shown_as, judge_copies, paths::hops_in};
 
 /// A freeze, a reserve or a group that a user asks for, and may repeat.
@@ -17,11 +17,11 @@ use crate::{Inspect, durable::is_shown_as, judge_copies, paths::hops_in};
 pub struct Order {
     pub owner: Identity,
     pub command: Command,
-    /// The numbers of its circuits among the [`Wish`]es.
-    pub wishes: Vec<usize>,
+    /// The numbers of its circuits among the [`OrderItem`]s.
+    pub items: Vec<usize>,
     /// The id of its group, once the owner has been told of one.
     pub group: Option<ReservationId>,
-    /// Whether the latest try, with no other in hand, was refused for certain.
+    /// Whether the latest try, with no other in flight, was refused for certain.
     pub is_refused: bool,
     /// Whether a commit was confirmed, or ended with its outcome unknown.
     pub may_be_committed: bool,
@@ -31,11 +31,11 @@ pub struct Order {
 }
 
 impl Order {
-    pub fn new(owner: Identity, command: Command, wishes: Vec<usize>) -> Self {
+    pub fn new(owner: Identity, command: Command, items: Vec<usize>) -> Self {
         Self {
             owner,
             command,
-            wishes,
+            items,
             group: None,
             is_refused: false,
             may_be_committed: false,
@@ -48,7 +48,7 @@ impl Order {
         matches!(self.command, Command::Freeze { .. })
     }
 
-    /// What it asks for, unless it is a group.
+    /// The order's request, unless the order is a group.
     pub fn request(&self) -> Option<&Request> {
         match &self.command {
             Command::Freeze { request, .. } | Command::Reserve { request, .. } => Some(request),
@@ -73,7 +73,7 @@ impl Order {
 
 /// One circuit of an order. Its number is the description of its reservation.
 #[derive(Clone, Debug, Default)]
-pub struct Wish {
+pub struct OrderItem {
     pub order: usize,
     /// The ids that domains have written for it.
     pub ids: BTreeSet<ReservationId>,
@@ -83,7 +83,7 @@ pub struct Wish {
     pub promise: Option<Reservation>,
     /// The try that was promised.
     pub attempt: Option<u64>,
-    /// The change that is in hand, or whose outcome is unknown.
+    /// The change that is in flight, or whose outcome is unknown.
     pub change: Option<Modification>,
     pub is_cancelled: bool,
     /// Whether a request of a higher priority has asked for the same.
@@ -102,7 +102,7 @@ pub struct Modification {
     pub request_id: String,
 }
 
-impl Wish {
+impl OrderItem {
     /// Demands that a reservation that its user was told of is on disk in every domain of its path.
     ///
     /// While a change is open it may be either version, but all domains must have the coordinator's.
@@ -165,8 +165,8 @@ fn is_same_path(one: &Path, other: &Path) -> bool {
     })
 }
 
-/// The number of the wish that a record is for. A lightpath is for none.
-pub fn wish_of(record: &Record) -> Option<usize> {
+/// The number of the item that a record is for. A lightpath is for none.
+pub fn item_of(record: &Record) -> Option<usize> {
     record.contract.description.parse().ok()
 }
 
@@ -174,9 +174,9 @@ impl Run {
     pub(super) fn note_ids(&mut self, changes: &[Change]) {
         for change in changes {
             if let Change::PutLive(record) = change
-                && let Some(wish) = wish_of(record)
+                && let Some(item) = item_of(record)
             {
-                self.wishes[wish].ids.insert(family(&record.contract.id));
+                self.items[item].ids.insert(family(&record.contract.id));
             }
         }
     }
@@ -189,30 +189,30 @@ impl Run {
             let id = &record.contract.id;
             let attempt = record.attempt;
             let is_undone = matches!(record.state(), State::Expired | State::Failed)
-                && wish_of(record).is_some_and(|wish| self.wishes[wish].attempt == Some(attempt))
+                && item_of(record).is_some_and(|item| self.items[item].attempt == Some(attempt))
                 && self.world.committed(domain, id).is_some_and(|own| own.attempt == attempt);
             assert!(!is_undone, "invariant 11: {domain} undoes {id}, which was promised");
         }
     }
 
     pub(super) fn order_of(&self, record: &Record) -> Option<&Order> {
-        Some(&self.orders[self.wishes[wish_of(record)?].order])
+        Some(&self.orders[self.items[item_of(record)?].order])
     }
 
     /// The circuit as its user asked for it.
     pub(super) fn asked_circuit(&self, record: &Record) -> Option<&Circuit> {
-        let wish = wish_of(record)?;
+        let item = item_of(record)?;
         let order = self.order_of(record)?;
         match &order.command {
-            Command::ReserveGroup(group) => Some(&group.circuits[wish - order.wishes[0]].0.circuit),
+            Command::ReserveGroup(group) => Some(&group.circuits[item - order.items[0]].0.circuit),
             _ => order.request().map(|request| &request.circuit),
         }
     }
 
-    /// Whether a wish's owner may still count on a promise: nobody has cancelled or pre-empted it,
+    /// Whether an item's owner may still count on a promise: nobody has cancelled or pre-empted it,
     /// no store has lost it, and it is not over by any clock.
-    pub(super) fn is_owed(&self, wish: usize, promise: &Reservation) -> bool {
-        let order = &self.orders[self.wishes[wish].order];
+    pub(super) fn is_owed(&self, item: usize, promise: &Reservation) -> bool {
+        let order = &self.orders[self.items[item].order];
         !order.is_cancel_asked
             && !order.is_forgotten
             && !self.victims.has(&promise.id)

@@ -55,7 +55,7 @@ pub fn file(world: &World, domain: &str, quota: Bandwidth) -> Bytes {
     file.into()
 }
 
-/// Has a controller start with that policy from now on.
+/// Sets the policy that a controller starts with from now on.
 pub fn install(world: &mut World, domain: &str, file: Bytes) {
     let parsed = Policy::parse(&file, Surroundings { topology: None, members: None });
     let settings = world.settings(domain);
@@ -69,7 +69,9 @@ pub fn follow(world: &mut World, domain: &DomainName, changes: &[Change]) -> boo
         Change::Set(Document::Policy, file) => file.clone(),
         _ => None,
     });
-    applied.map(|file| install(world, domain.as_str(), file)).is_some()
+    let Some(file) = applied else { return false };
+    install(world, domain.as_str(), file);
+    true
 }
 
 /// Whether a domain's own rules let it hold something for that record.

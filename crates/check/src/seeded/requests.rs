@@ -17,7 +17,7 @@ pub const MAX_SHORT_WINDOW: u64 = 120;
 const HOUR: u64 = 3600;
 const DAY: u64 = 24 * HOUR;
 
-pub fn is_brief(request: &Request) -> bool {
+pub fn is_short(request: &Request) -> bool {
     matches!(request.timing, Timing { start: Some(Moment::At(start)), end: Some(Moment::At(end)), .. }
         if end.since(start) <= Seconds(MAX_SHORT_WINDOW))
 }
@@ -118,8 +118,8 @@ impl Run {
     }
 
     /// A window that outlasts the run, one on the next day, or one that passes during the run.
-    pub(super) fn draw_window(&mut self, may_be_brief: bool) -> Window {
-        let (start, length) = match self.random.u8(..2 + u8::from(may_be_brief)) {
+    pub(super) fn draw_window(&mut self, may_be_short: bool) -> Window {
+        let (start, length) = match self.random.u8(..2 + u8::from(may_be_short)) {
             0 => (self.random.u64(..5), DAY),
             1 => (DAY + self.random.u64(..6) * HOUR, self.random.u64(1..4) * HOUR),
             _ => (self.random.u64(..20), self.random.u64(1..MAX_SHORT_WINDOW - 20)),
@@ -128,9 +128,9 @@ impl Run {
         Window::new(start, start + Seconds(length)).expect("it has a length")
     }
 
-    pub(super) fn draw_request(&mut self, may_be_brief: bool) -> Request {
+    pub(super) fn draw_request(&mut self, may_be_short: bool) -> Request {
         let circuit = self.draw_circuit();
-        let window = self.draw_window(may_be_brief);
+        let window = self.draw_window(may_be_short);
         let mut timing = Timing::fixed(window);
         if window.start() > self.world.now() + Seconds(HOUR) && self.random.u8(..4) == 0 {
             timing.duration = Some(Seconds(HOUR));
@@ -174,15 +174,15 @@ impl Run {
         Amendment { end: Some(Moment::At(end)), ..Amendment::default() }
     }
 
-    /// A change that leaves a brief window brief or makes it long, and a long one long.
+    /// A change that leaves a short window short or makes it long, and a long one long.
     pub(super) fn draw_amendment(&mut self, window: Window) -> Amendment {
         let now = self.world.now();
         let random = &mut self.random;
         let bandwidth =
             Some(Bandwidth::from_gbps(random.u64(1..=5))).filter(|_| !self.mix.is_optical);
-        let is_brief = window.end() < now + Seconds(HOUR);
+        let is_short = window.end() < now + Seconds(HOUR);
         let end = Some(Moment::At(match random.u64(..6) {
-            0..3 if is_brief => now + Seconds(random.u64(20..MAX_SHORT_WINDOW)),
+            0..3 if is_short => now + Seconds(random.u64(20..MAX_SHORT_WINDOW)),
             hours => window.start().max(now + Seconds(DAY)) + Seconds((1 + hours) * HOUR),
         }));
         let is_tomorrow = window.start() > now + Seconds(HOUR);

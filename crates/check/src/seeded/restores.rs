@@ -31,9 +31,9 @@ impl Run {
         self.holds.ever_out.extend(made.iter().map(|each| node_of(&each.inward.0)));
         let case = if is_restore { Case::Restored } else { Case::StoreLost };
         self.report.cases.note_if(!lost.reservations.is_empty(), case);
-        for wish in &self.wishes {
-            let order = &mut self.orders[wish.order];
-            order.is_forgotten |= wish.ids.iter().any(|id| lost.reservations.contains(id))
+        for item in &self.items {
+            let order = &mut self.orders[item.order];
+            order.is_forgotten |= item.ids.iter().any(|id| lost.reservations.contains(id))
                 || (lost.has_requests && *order.owner.user.domain() == name);
         }
         self.world.start(domain);

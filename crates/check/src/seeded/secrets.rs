@@ -10,7 +10,7 @@ use idc_sim::Sent;
 pub struct Secrets(BTreeMap<DomainName, Inside>);
 
 struct Inside {
-    /// Its nodes that have no edge or border port, and the ports of its links.
+    /// The domain's nodes that have no edge or border port, and the ports of its links.
     names: Vec<String>,
     /// Whether they may be in anything but an advertisement.
     reveal_hops: bool,

@@ -10,8 +10,7 @@ use idc_model::{
 use idc_sim::{Sent, World, admin};
 
 use super::{
-    Run, damaged::REPAIR_TIME, failures::MAX_RECOVERY, requests::MAX_SHORT_WINDOW,
-    troubles::MAX_SKEW,
+    Run, damaged::REPAIR_TIME, failures::MAX_RECOVERY, faults::MAX_SKEW, requests::MAX_SHORT_WINDOW,
 };
 use crate::{
     Inspect, Oracle, check,
@@ -21,7 +20,7 @@ use crate::{
 
 impl Run {
     pub(super) fn demand_sound_though_damaged(&mut self) {
-        // Leases and brief windows run out, also those that began by a clock that was ahead.
+        // Leases and short windows run out, also those that began by a clock that was ahead.
         self.pass(Duration::from_secs(MAX_SHORT_WINDOW + 2 * MAX_SKEW.unsigned_abs()));
         if self.mix.loses_stores {
             self.tidy_up();
@@ -58,7 +57,9 @@ impl Run {
         if self.mix.is_optical || self.mix.has_lit_links {
             self.demand_as_on_disk()
         } else {
-            (0..3).for_each(|_| self.demand_exact(&oracle))
+            for _ in 0..3 {
+                self.demand_exact(&oracle);
+            }
         }
         self.demand_survival(&standing);
     }
@@ -111,7 +112,7 @@ impl Run {
             assert!(
                 needed.iter().all(|needed| needed.without(&lit).is_empty())
                     && lit.iter().all(is_needed),
-                "invariant 3: {} has riders {needed:?}, and is lit {lit:?}",
+                "invariant 3: {} has client circuits {needed:?}, and is lit {lit:?}",
                 link.a
             );
         }
@@ -126,10 +127,10 @@ impl Run {
             unordered.map(|record| record.contract.id.clone()).collect();
         for order in self.orders.iter().filter(|order| !order.is_forgotten) {
             let is_victim =
-                |wish: &&usize| self.wishes[**wish].ids.iter().any(|id| self.victims.has(id));
-            let left = order.wishes.iter().filter(|wish| !is_victim(wish)).count();
+                |item: &&usize| self.items[**item].ids.iter().any(|id| self.victims.has(id));
+            let left = order.items.iter().filter(|item| !is_victim(item)).count();
             let ids: Vec<_> =
-                order.wishes.iter().filter_map(|wish| self.booked_for(*wish)).collect();
+                order.items.iter().filter_map(|item| self.booked_for(*item)).collect();
             let demands = [
                 (ids.len() == left, "the rest of their group does not"),
                 (!order.is_refused, "they were refused for certain"),
@@ -143,20 +144,20 @@ impl Run {
         standing
     }
 
-    /// The reservation that stands for a wish. [`check`] finds any second one.
+    /// The reservation that stands for an item. [`check`] finds any second one.
     fn booked_for(&self, number: usize) -> Option<ReservationId> {
-        let wish = &self.wishes[number];
+        let item = &self.items[number];
         let description = number.to_string();
         let mut records = self.world.hosts.values().flat_map(|host| host.disk.live.values());
         let record = records.find(|record| {
             record.phase == Phase::Committed && record.contract.description == description
         })?;
         let id = &record.contract.id;
-        assert!(!wish.is_cancelled, "invariant 3: {id} stands, though it was cancelled");
+        assert!(!item.is_cancelled, "invariant 3: {id} stands, though it was cancelled");
         assert!(
-            wish.signal.is_none_or(|signal| record.circuit.signal == Some(signal)),
+            item.signal.is_none_or(|signal| record.circuit.signal == Some(signal)),
             "invariant 3: the last signal for {id} was {:?}",
-            wish.signal
+            item.signal
         );
         Some(id.clone())
     }

@@ -20,21 +20,21 @@ macro_rules! cases {
 cases! {
     /// A link that a circuit was booked on left its topology.
     LinkLost,
-    /// The same of a node.
+    /// A node that a circuit was booked on left its topology.
     NodeLost,
-    /// The same of an edge or border port.
+    /// An edge or border port that a circuit was booked on left its topology.
     PortLost,
     /// A link that a circuit was booked on got another name.
     LinkRenamed,
-    /// The same of a node.
+    /// A node that a circuit was booked on got another name.
     NodeRenamed,
-    /// The same of an edge or border port.
+    /// An edge or border port that a circuit was booked on got another name.
     PortRenamed,
     /// A link or a port that a circuit was booked on lost bandwidth and labels.
     Shrunk,
-    /// One got a longer delay.
+    /// A link or a port that a circuit was booked on got a longer delay.
     Slowed,
-    /// One got other administrative groups, and another risk group.
+    /// A link or a port that a circuit was booked on got other administrative groups and another SRLG.
     Regrouped,
     /// A domain took a changed topology from `topology apply`.
     TopologyApplied,
@@ -54,7 +54,7 @@ cases! {
     Constrained,
     /// A reservation was pre-empted.
     Preempted,
-    /// One was pre-empted by a member of a group.
+    /// A reservation was pre-empted by a member of a group.
     PreemptedByGroup,
     /// A whole port was booked.
     WholePort,
@@ -64,7 +64,7 @@ cases! {
     Lit,
     /// A modify that only gave something back was confirmed.
     GaveBack,
-    /// One was confirmed for a circuit with a broken path.
+    /// A modify that only gave something back was confirmed for a circuit with a broken path.
     GaveBackBroken,
     /// A circuit was shown as down while the domains could hear each other.
     ShownDown,
@@ -77,7 +77,7 @@ cases! {
 pub struct Tally(BTreeMap<Case, u64>);
 
 impl Tally {
-    /// How often that one did.
+    /// How often `case` happened.
     pub fn count(&self, case: Case) -> u64 {
         self.0.get(&case).copied().unwrap_or(0)
     }

@@ -21,7 +21,7 @@ use idc_sim::{
 use super::{
     Mix, Run,
     answers::Purpose,
-    orders::{Order, Wish},
+    orders::{Order, OrderItem},
 };
 use crate::paths::hops_in;
 
@@ -49,10 +49,10 @@ fn through_fan(gigabits: u64) -> Request {
 
 /// Submits a reserve that the checkers follow, and returns its number.
 fn submit(run: &mut Run, domain: &str, request: Request) -> usize {
-    let number = run.wishes.len();
+    let number = run.items.len();
     let terms = Terms { description: number.to_string(), ..Terms::default() };
     let command = Command::Reserve { request, terms };
-    run.wishes.push(Wish { order: number, ..Wish::default() });
+    run.items.push(OrderItem { order: number, ..OrderItem::default() });
     run.orders.push(Order::new(admin(domain), command.clone(), vec![number]));
     run.ask(&admin(domain), command, Purpose::Book(number));
     number
@@ -61,7 +61,7 @@ fn submit(run: &mut Run, domain: &str, request: Request) -> usize {
 fn book(run: &mut Run, domain: &str, request: Request) -> Reservation {
     let number = submit(run, domain, request);
     run.pass(Duration::from_secs(2));
-    run.wishes[number].promise.clone().expect("the request is booked")
+    run.items[number].promise.clone().expect("the request is booked")
 }
 
 fn on_disk(run: &mut Run, domain: &str, id: &ReservationId) -> Record {

@@ -34,7 +34,9 @@ fn heard(world: &mut World, viewer: &str, domain: &str) -> AbstractTopology {
 }
 
 fn with_border_metric(mut topology: Topology, metric: u32) -> Topology {
-    topology.ports.iter_mut().for_each(|port| port.attributes.metric = metric);
+    for port in &mut topology.ports {
+        port.attributes.metric = metric;
+    }
     topology
 }
 
@@ -42,7 +44,7 @@ fn with_border_metric(mut topology: Topology, metric: u32) -> Topology {
 fn domains_that_start_in_any_order_all_learn_the_same_mesh() {
     for seed in 0..20 {
         let mut random = Rng::with_seed(seed);
-        let mesh = Shape { domains: 6, most_nodes: 3, extra_borders: 3 }.generate(&mut random);
+        let mesh = Shape { domains: 6, max_nodes: 3, extra_borders: 3 }.generate(&mut random);
         let mut world = World::stopped(&mesh, seed);
         let mut network = random.fork();
         world.set_fate(move |_| Fate::Delay(Duration::from_millis(network.u64(..300))));

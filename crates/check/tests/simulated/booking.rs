@@ -126,7 +126,9 @@ fn requests_that_meet_from_both_ends_fill_the_link_exactly() {
 fn a_request_id_with_other_content_is_a_conflict_across_restarts() {
     let mut world = World::new(&chain().build(), 1);
     let booked = world.order("gamma", reserve_as("key", across("1G", hours(1, 2)))).unwrap();
-    CHAIN.into_iter().for_each(|domain| world.restart(domain));
+    for domain in CHAIN {
+        world.restart(domain);
+    }
     refused(world.order("gamma", reserve_as("key", across("2G", hours(1, 2)))), Code::Conflict);
     holds_exactly(&mut world, &[&booked]);
 }

@@ -43,7 +43,7 @@ impl Trial {
         let domains = random.usize(1..=6);
         let shape = Shape {
             domains,
-            most_nodes: if domains < 3 { 8 } else { 4 },
+            max_nodes: if domains < 3 { 8 } else { 4 },
             extra_borders: random.usize(..=4),
         };
         let mesh = shape.generate(&mut random);
@@ -176,7 +176,8 @@ impl Trial {
     fn reserve(&mut self, case: &Case, request: Request, expected: Option<(Bandwidth, Window)>) {
         let result = self.world.order(&case.home, reserve(request.clone()));
         let Some((bandwidth, window)) = expected else {
-            return drop(refused(result, Code::NoPath));
+            refused(result, Code::NoPath);
+            return;
         };
         let booked = result.unwrap_or_else(|error| panic!("{request:?} fits, but: {error}"));
         assert_eq!((booked.bandwidth, booked.window), (bandwidth, window), "{request:?}");
@@ -300,7 +301,9 @@ impl Trial {
                 assert_eq!(widest.bandwidth, most);
                 self.verify(&case, &widest.path.hops, &widest.path, most, window);
             }
-            (None, answer) => drop(refused(answer, Code::NoPath)),
+            (None, answer) => {
+                refused(answer, Code::NoPath);
+            }
             (most, answer) => panic!("the widest path has {most:?}: {answer:?}"),
         }
 
@@ -355,7 +358,10 @@ impl Trial {
             timing,
         );
         let found = find(&mut self.world, &case.home, request.clone(), false);
-        let Some((end, ..)) = soonest else { return drop(refused(found, Code::NoPath)) };
+        let Some((end, ..)) = soonest else {
+            refused(found, Code::NoPath);
+            return;
+        };
         let found = found.unwrap();
         assert_eq!(found.window.end(), *end, "{request:?}");
         assert!(
@@ -369,7 +375,9 @@ impl Trial {
         self.world.run_for(seconds(1));
         check(&mut self.world, &self.standing);
         let secrets = Secrets::new(&self.mesh);
-        self.world.wire.iter().for_each(|sent| secrets.demand_kept(sent));
+        for sent in &self.world.wire {
+            secrets.demand_kept(sent);
+        }
     }
 }
 
@@ -380,7 +388,7 @@ proptest! {
     #[test]
     fn every_scheme_finds_what_brute_force_does(seed: u64) {
         let mut trial = Trial::new(seed);
-        (0..25).for_each(|_| trial.fixed(&Scheme::ALL));
+for _ in 0..25 { trial.fixed(&Scheme::ALL); }
         trial.finish();
     }
 
@@ -388,7 +396,7 @@ proptest! {
     fn every_time_search_finds_what_brute_force_does(seed: u64) {
         let mut trial = Trial::new(seed);
         for _ in 0..8 {
-            (0..2).for_each(|_| trial.fixed(&[]));
+for _ in 0..2 { trial.fixed(&[]); }
             trial.over_time();
             trial.volume();
         }

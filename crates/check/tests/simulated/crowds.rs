@@ -84,7 +84,7 @@ fn a_crowd_that_is_down_too_holds_up_no_reroute() {
 }
 
 #[test]
-fn the_news_for_a_domain_that_stays_down_is_merged_and_it_catches_up() {
+fn the_notifications_for_a_domain_that_stays_down_are_merged_and_it_catches_up() {
     let mut world = World::new(&fan(3).join("src:n:home", "home:n:src", "").build(), 1);
     let order = reserve(today(protected(Dedicated, 1, through_fan("9G"))));
     let booked = world.order("home", order).unwrap();

@@ -16,12 +16,14 @@ fn mesh(random: &mut Rng) -> Vec<Topology> {
     let domains = random.usize(1..=4);
     let shape = Shape {
         domains,
-        most_nodes: if domains == 1 { 7 } else { 3 },
+        max_nodes: if domains == 1 { 7 } else { 3 },
         extra_borders: random.usize(2..=5),
     };
     let mut mesh = shape.generate(random);
     let has_labels = random.u8(..3) > 0;
-    mesh.iter_mut().for_each(|domain| add_risks_and_labels(domain, has_labels, random));
+    for domain in mesh.iter_mut() {
+        add_risks_and_labels(domain, has_labels, random);
+    }
     mesh
 }
 
@@ -52,7 +54,7 @@ fn fill(seed: u64) -> usize {
         let survive = 1 + u8::from(random.u8(..5) == 0);
         let window = hours(start, start + 2);
         let backups = Backups::ALL[random.usize(..2)];
-        let least = oracle.least_disjoint(&circuit, (bandwidth, window), 1 + usize::from(survive));
+        let least = oracle.least_disjoint(&circuit, bandwidth, window, 1 + usize::from(survive));
         let asked = Request {
             circuit,
             demand: Demand::Bandwidth(bandwidth),
@@ -101,7 +103,9 @@ fn fill(seed: u64) -> usize {
         oracle = check(&mut world, &standing);
     }
     let secrets = Secrets::new(&mesh);
-    world.wire.iter().for_each(|sent| secrets.demand_kept(sent));
+    for sent in &world.wire {
+        secrets.demand_kept(sent);
+    }
     standing.len()
 }
 

@@ -229,14 +229,18 @@ fn a_flapping_link_moves_a_circuit_once() {
     flap(&mut world, seconds(1));
     let changes = history(&mut world, "src", &booked.id);
     world.wire.clear();
-    (0..200).for_each(|_| flap(&mut world, Duration::from_millis(20)));
+    for _ in 0..200 {
+        flap(&mut world, Duration::from_millis(20));
+    }
     // The hold-off has grown, so that a slow flap does not bring it back either.
-    (0..3).for_each(|_| flap(&mut world, seconds(60)));
+    for _ in 0..3 {
+        flap(&mut world, seconds(60));
+    }
     assert_eq!(history(&mut world, "src", &booked.id), changes);
-    let notification = world.wire.iter().filter(|sent| {
+    let notifications = world.wire.iter().filter(|sent| {
         matches!(call_of(sent), Some(idc_core::Call::Notify(_) | idc_core::Call::Commit(_)))
     });
-    assert_eq!(notification.count(), 0);
+    assert_eq!(notifications.count(), 0);
     world.run_for(seconds(640));
     assert_eq!(carried(&world, &booked).unwrap(), "src m1 dst");
 }

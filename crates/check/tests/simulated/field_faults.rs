@@ -34,7 +34,9 @@ fn no_path(world: &mut World, request: Request) {
 }
 
 fn restart_all(world: &mut World) {
-    CHAIN.into_iter().for_each(|domain| world.crash(domain));
+    for domain in CHAIN {
+        world.crash(domain);
+    }
     world.heal();
 }
 
@@ -160,7 +162,9 @@ fn far_future_a_start_in_400_days_and_an_end_in_9_years_both_come() {
     ] {
         // The clocks are set to a minute before, so that the years between need not be run.
         let ahead = time.unix() - world.now().unix() - 60;
-        CHAIN.into_iter().for_each(|domain| world.skew(domain, ahead));
+        for domain in CHAIN {
+            world.skew(domain, ahead);
+        }
         world.run_for(seconds(58));
         assert_eq!(states(&mut world, &booked.id), [before; 3]);
         world.run_for(seconds(3));
@@ -315,7 +319,9 @@ fn repeats_a_request_whose_reply_was_lost_gives_one_booking_and_the_same_answer(
     assert!(!world.ledger("src").is_empty());
     world.heal();
     let booked = world.order("m2", command.clone()).unwrap();
-    ["src", "m2"].into_iter().for_each(|domain| world.restart(domain));
+    for domain in ["src", "m2"] {
+        world.restart(domain);
+    }
     assert_eq!(world.order("m2", command).unwrap(), booked);
     world.run_for(seconds(10));
     holds_exactly(&mut world, &[&booked]);

@@ -12,7 +12,7 @@ use idc_sim::{
 
 use crate::{wavelengths::even, words::*};
 
-/// Has a circuit across the chain grow to 2 Gb/s, and keeps the news of that from beta.
+/// Widens a circuit across the chain to 2 Gb/s, and drops the notification to beta.
 fn widen_unheard(world: &mut World, booked: &Reservation) {
     world.set_fate(|sent| match call_of(sent) {
         Some(Call::Notify(Notification::Revised(_))) if sent.to == name("beta") => Fate::Drop,

@@ -16,8 +16,12 @@ use crate::{
 #[test]
 fn giving_back_succeeds_whatever_is_wrong() {
     let troubles: [fn(&mut World); 7] = [
-        |world| drop(take_out(world, "beta:core", Some(hours(2, 3)))),
-        |world| drop(take_out(world, "beta:core", None)),
+        |world| {
+            take_out(world, "beta:core", Some(hours(2, 3)));
+        },
+        |world| {
+            take_out(world, "beta:core", None);
+        },
         |world| apply(world, "beta", "[[quota]]\nid = 'q'\nmax_bandwidth = '1G'"),
         |world| apply(world, "gamma", "[[rule]]\nid = 'closed'\ndeny = true"),
         |world| world.crash("gamma"),

@@ -100,12 +100,12 @@ fn extra_channels_and_their_transponders_are_held_until_the_source_has_chosen() 
 fn handshakes_in_opposite_directions_do_not_race() {
     let mut world = hasty(&in_fibre(fan(1).build(), || ((1..=16).collect(), 100)));
     world.wire.clear();
-    let authorizations = [["src", "dst"], ["dst", "src"]].map(|[from, to]| {
+    let commands = [["src", "dst"], ["dst", "src"]].map(|[from, to]| {
         let plain = request(&format!("{from}:n:host"), &format!("{to}:n:host"), "1G", hours(1, 2));
         world.submit(&admin(from), reserve(by(Scheme::ThreeWay, lit(2, plain))))
     });
-    for authorization in authorizations {
-        world.wait(authorization).unwrap();
+    for command in commands {
+        world.wait(command).unwrap();
     }
     assert_eq!(world.wire.iter().filter(|sent| is_probe(sent)).count(), 4, "one tried again");
 }
@@ -115,9 +115,9 @@ fn the_client_is_told_that_it_may_send_once_every_switch_has_connected() {
     for slow in ["src", "m1", "dst"] {
         let mut world = hasty(&even(fan(1)));
         world.slow_switches(slow, Duration::from_millis(700));
-        let authorization = world.submit(&admin("src"), reserve(today(asked(2))));
+        let command = world.submit(&admin("src"), reserve(today(asked(2))));
         let before = world.now();
-        let Ok(Answer::Reservation(booked)) = world.wait(authorization) else { panic!() };
+        let Ok(Answer::Reservation(booked)) = world.wait(command) else { panic!() };
         assert_eq!(booked.state, State::Active);
         assert!(world.trace_circuit(&booked.id).is_some(), "{slow} has not connected");
         assert!(world.now().unix() - before.unix() <= 1, "the switches took turns");
@@ -164,7 +164,9 @@ fn what_a_client_was_told_outlives_a_crash_of_every_domain_before_the_third_pass
     let mut world = hasty(&even(fan(2)));
     lose(&mut world, is_third_pass);
     let booked = book(&mut world, today(protected(Backups::Shared, 1, asked(2))));
-    ["src", "m1", "m2", "dst"].into_iter().for_each(|domain| world.crash(domain));
+    for domain in ["src", "m1", "m2", "dst"] {
+        world.crash(domain);
+    }
     world.run_for(seconds(300));
     world.heal();
     world.run_for(seconds(60));
@@ -197,7 +199,7 @@ fn a_probe_counts_only_from_the_domain_before() {
     assert!(world.ledger("dst").is_empty());
 }
 
-/// Has bursts of requests race on a random mesh, and gives how many were granted.
+/// Races bursts of requests on a random mesh, and returns how many were granted.
 fn bursts(seed: u64) -> usize {
     let mut random = Rng::with_seed(seed);
     let mesh = random_mesh(&mut random);
@@ -219,10 +221,12 @@ fn bursts(seed: u64) -> usize {
                 world.submit(&admin(edges[0].domain().as_str()), reserve(request)),
             )
         });
-        for (circuit, authorization) in burst {
-            match world.wait(authorization) {
+        for (circuit, command) in burst {
+            match world.wait(command) {
                 Ok(Answer::Reservation(booked)) => granted.push((circuit, booked)),
-                other => drop(refused(other, Code::SearchLimit)),
+                other => {
+                    refused(other, Code::SearchLimit);
+                }
             }
         }
     }
@@ -236,7 +240,9 @@ fn bursts(seed: u64) -> usize {
         );
     }
     let secrets = Secrets::new(&mesh);
-    world.wire.iter().for_each(|sent| secrets.demand_kept(sent));
+    for sent in &world.wire {
+        secrets.demand_kept(sent);
+    }
     granted.len()
 }
 

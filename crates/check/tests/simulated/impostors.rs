@@ -56,7 +56,7 @@ fn a_domain_cannot_sign_for_another_domains_user() {
 }
 
 #[test]
-fn a_authorization_covers_only_what_its_user_asked_for() {
+fn an_authorization_covers_only_what_its_user_asked_for() {
     let (mut world, booked) = booked_past_m2();
     let real = overheard(&world, "m1", freeze_of);
     let changes: [fn(&mut Freeze); 6] = [
@@ -122,7 +122,7 @@ fn only_its_home_passes_a_request_on_and_only_its_coordinator_reports_on_it() {
 }
 
 #[test]
-fn a_relay_can_neither_alter_a_letter_nor_hand_it_to_another_domain() {
+fn a_relay_can_neither_alter_an_envelope_nor_hand_it_to_another_domain() {
     let (mut world, booked) = booked_past_m2();
     world.wire.clear();
     path(&mut world, "src", by(Scheme::Centralized, through_fan("1G"))).unwrap();

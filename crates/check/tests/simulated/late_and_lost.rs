@@ -25,7 +25,9 @@ fn overtake(
     let asked = world.submit(&admin(home), command);
     world.run_for(Duration::from_millis(10));
     world.heal();
-    [true, false].into_iter().for_each(|is_cut| world.cut(home, "src", is_cut));
+    for is_cut in [true, false] {
+        world.cut(home, "src", is_cut);
+    }
     asked
 }
 
@@ -87,7 +89,9 @@ fn a_home_that_crashes_as_it_passes_a_request_on_does_not_later_refuse_what_was_
         world.slow_disk("m2", seconds(1));
         world.submit(&admin("m2"), command.clone());
         world.run_for(Duration::from_millis(100));
-        ["m2", "src"].into_iter().for_each(|domain| world.crash(domain));
+        for domain in ["m2", "src"] {
+            world.crash(domain);
+        }
         world.restart("m2");
         let repeated = world.order("m2", command).unwrap_err();
         world.heal();
@@ -96,7 +100,7 @@ fn a_home_that_crashes_as_it_passes_a_request_on_does_not_later_refuse_what_was_
 }
 
 #[test]
-fn a_change_is_answered_with_the_new_version_where_the_news_of_it_is_late() {
+fn a_change_is_answered_with_the_new_version_where_its_notification_is_late() {
     let mut world = World::new(&chain().build(), 1);
     let booked = world.order("beta", reserve(across("1G", hours(1, 2)))).unwrap();
     let has_changed = |sent: &Sent| matches!(call_of(sent), Some(Call::Notify(_)));

@@ -13,7 +13,8 @@ use crate::words::*;
 fn list(
     world: &mut World,
     domain: &str,
-    (filter, size): (ListFilter, u32),
+    filter: ListFilter,
+    size: u32,
     mut between_pages: impl FnMut(&mut World, usize),
 ) -> Result<Vec<ReservationId>, Error> {
     let mut ids = Vec::new();
@@ -25,7 +26,7 @@ fn list(
         assert!(page.items.len() <= size as usize);
         ids.extend(page.items.into_iter().map(|each| each.id));
         token = page.next;
-        pages = pages + 1;
+        pages += 1;
         if token.is_none() {
             return Ok(ids);
         }
@@ -35,7 +36,7 @@ fn list(
 
 fn through(world: &mut World, domain: &str, place: &str) -> Result<usize, Error> {
     let filter = ListFilter { place: Some(place.parse().unwrap()), ..ListFilter::default() };
-    list(world, domain, (filter, 1), |_, _| {}).map(|ids| ids.len())
+    list(world, domain, filter, 1, |_, _| {}).map(|ids| ids.len())
 }
 
 #[test]
@@ -48,9 +49,11 @@ fn each_comes_once_whichever_is_cancelled_between_whichever_pages() {
             let cancel = |world: &mut World, id: &ReservationId| {
                 world.order("solo", Command::Cancel(id.clone())).unwrap();
             };
-            ids[5..].iter().for_each(|id| cancel(&mut world, id));
+            for id in &ids[5..] {
+                cancel(&mut world, id);
+            }
             let mut listed =
-                list(&mut world, "solo", (ListFilter::default(), size), |world, pages| {
+                list(&mut world, "solo", ListFilter::default(), size, |world, pages| {
                     if pages == after_page {
                         cancel(world, &ids[cancelled]);
                     }

@@ -162,7 +162,9 @@ fn freezing_without_end_is_bounded_for_each_user_and_then_for_the_domain() {
         )
     };
     for number in 0..16 {
-        (0..256).for_each(|_| drop(hog(&mut world, &format!("hog{number}")).unwrap()));
+        for _ in 0..256 {
+            hog(&mut world, &format!("hog{number}")).unwrap();
+        }
         assert!(
             refused(hog(&mut world, &format!("hog{number}")), Code::Overloaded)
                 .message

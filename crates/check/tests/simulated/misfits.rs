@@ -270,7 +270,9 @@ fn a_shared_reserve_in_another_domain_is_named_where_the_risk_group_is_added() {
         book(&mut world, request)
     });
     let m1 = mesh.iter_mut().find(|topology| topology.domain == name("m1")).unwrap();
-    m1.links.iter_mut().for_each(|link| link.attributes.risk_groups = vec!["duct".into()]);
+    for link in &mut m1.links {
+        link.attributes.risk_groups = vec!["duct".into()];
+    }
     let review = reshape(&mut world, m1);
     assert_eq!(review.misfits.len(), 2, "{review:?}");
     assert!(

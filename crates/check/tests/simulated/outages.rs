@@ -57,7 +57,9 @@ fn a_detour_through_another_domain_lasts_just_as_long_as_the_outage() {
     );
     holds_exactly(&mut world, &[&booked, &untouched]);
 
-    ["src", "m1", "m2"].into_iter().for_each(|domain| world.restart(domain));
+    for domain in ["src", "m1", "m2"] {
+        world.restart(domain);
+    }
     for (time, domain) in
         [(12 * 3600 - 1, "m1"), (12 * 3600 + 1, "m2"), (14 * 3600 - 1, "m2"), (14 * 3600 + 1, "m1")]
     {

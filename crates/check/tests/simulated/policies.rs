@@ -125,7 +125,7 @@ impl Referee {
 fn run(seed: u64) {
     let random = &mut Rng::with_seed(seed);
     let mesh =
-        Shape { domains: random.usize(1..=4), most_nodes: 4, extra_borders: random.usize(..=3) }
+        Shape { domains: random.usize(1..=4), max_nodes: 4, extra_borders: random.usize(..=3) }
             .generate(random);
     let mut world = World::stopped(&mesh, seed);
     let home = &mesh[0].domain;

@@ -194,9 +194,9 @@ fn advance_bookings_leave_the_rest_of_a_capped_link_to_requests_on_demand() {
 fn wavelengths_pre_empt_wavelengths() {
     for scheme in Scheme::ALL {
         let mut world = World::new(&even(fan(1)), 1);
-        ["src", "m1", "dst"].into_iter().for_each(|domain| {
-            apply(&mut world, domain, "[[priority]]\nid = 'all'\nmax_priority = 5")
-        });
+        for domain in ["src", "m1", "dst"] {
+            apply(&mut world, domain, "[[priority]]\nid = 'all'\nmax_priority = 5");
+        }
         let asked = |count| by(scheme, lit(count, through_fan("1G")));
         let all =
             [asked(1), yielding(asked(1)), yielding(asked(2))].map(|each| book(&mut world, each));

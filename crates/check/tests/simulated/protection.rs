@@ -63,7 +63,9 @@ fn a_risk_group_is_avoided_inside_and_across_hidden_domains() {
     let booked = book(&mut world, protected(Dedicated, 1, through_fan("1G")));
     assert_eq!([&booked.path, &booked.backups[0]].map(domains_of), ["src m1 dst", "src m3 dst"]);
     let secrets = Secrets::new(&mesh);
-    world.wire.iter().for_each(|sent| secrets.demand_kept(sent));
+    for sent in &world.wire {
+        secrets.demand_kept(sent);
+    }
     assert!(!world.wire.iter().any(|sent| String::from_utf8_lossy(&sent.bytes).contains("duct-7")));
 
     let mut world = World::new(&solo(&[("ab", duct), ("ax", duct), ("xb", "")]).build(), 1);

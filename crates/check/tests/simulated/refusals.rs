@@ -82,7 +82,9 @@ fn explain_shows_each_sequence_tried_and_why_it_was_dropped() {
         );
         assert_eq!(tried[1..], [("m2".into(), Verdict::Chosen(20))]);
 
-        ["m2", "m3"].into_iter().for_each(|way| fill(&mut world, way));
+        for way in ["m2", "m3"] {
+            fill(&mut world, way);
+        }
         let error = refused(path(&mut world, "src", by(scheme, through_fan("1G"))), Code::NoPath);
         assert_eq!(verdicts(error.refusal.unwrap().trace.unwrap()).len(), 3);
     }
@@ -111,7 +113,9 @@ fn a_search_that_reaches_its_bound_says_so_and_never_claims_that_there_is_no_pat
     for scheme in Scheme::ALL {
         assert!(!path(&mut world, "src", by(scheme, through_fan("1G"))).unwrap().proven_best);
     }
-    ways[..5].iter().for_each(|way| fill(&mut world, way));
+    for way in &ways[..5] {
+        fill(&mut world, way);
+    }
     for scheme in Scheme::ALL {
         let request = by(scheme, through_fan("1G"));
         refused(world.order("src", reserve(request.clone())), Code::SearchLimit);

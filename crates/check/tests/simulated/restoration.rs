@@ -50,7 +50,9 @@ fn a_number_of_channels_is_reserved_and_those_that_are_free_at_the_failure_are_t
 #[test]
 fn a_backup_needs_the_transponders_of_each_node_and_shares_them_too() {
     let mut mesh = even(ladder(""));
-    mesh[0].nodes.iter_mut().for_each(|node| node.transponders = Some(3));
+    for node in &mut mesh[0].nodes {
+        node.transponders = Some(3);
+    }
     let mut world = World::new(&mesh, 1);
     let asked = |ends| shared(1, between(ends, "1G", hours(1, 2)));
     let booked = ["ab", "cd", "ab"].map(|ends| book(&mut world, asked(ends)));

@@ -23,7 +23,9 @@ fn schedules_save_the_forward_scheme_the_ways_that_are_full() {
         if !is_advertised {
             withhold_advertisements(&mut world);
         }
-        (1..=4).for_each(|way| drop(fill(&mut world, way)));
+        for way in 1..=4 {
+            fill(&mut world, way);
+        }
         world.run_for(seconds(5));
         let request = by(Scheme::Forward, through_fan("1G"));
         let (found, count) = counted(&mut world, |world| path(world, "src", request));

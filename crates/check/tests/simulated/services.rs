@@ -197,11 +197,13 @@ fn one_way_and_two_way_circuits_fill_random_meshes_as_brute_force_says() {
     let mut refusals = 0;
     for seed in 0..25 {
         let mut random = Rng::with_seed(seed);
-        let shape = Shape { domains: random.usize(1..=4), most_nodes: 3, extra_borders: 2 };
+        let shape = Shape { domains: random.usize(1..=4), max_nodes: 3, extra_borders: 2 };
         let mut mesh = shape.generate(&mut random);
         let mut room = BTreeMap::new();
         for topology in &mut mesh {
-            topology.nodes.iter_mut().for_each(|node| node.vlan_translation = true);
+            for node in &mut topology.nodes {
+                node.vlan_translation = true;
+            }
             let links = topology
                 .links
                 .iter_mut()

@@ -21,7 +21,7 @@ struct Counter {
     /// For the last command: its jobs, its events, and the most live records that one event put or deleted.
     jobs: usize,
     events: usize,
-    most_records: usize,
+    max_records: usize,
 }
 
 fn now() -> Now {
@@ -29,7 +29,7 @@ fn now() -> Now {
 }
 
 impl Counter {
-    /// It has the link `ab`, of 10 Gb/s.
+    /// The domain has the link `ab`, of 10 Gb/s.
     fn new() -> Self {
         let mesh = solo(&[("ab", "")]).build();
         let mut settings = idc_sim::World::stopped(&mesh, 1).settings("solo").clone();
@@ -37,7 +37,7 @@ impl Counter {
         let surroundings = Surroundings { topology: None, members: None };
         settings.policy = Policy::parse(file, surroundings).unwrap().0.into();
         let controller = Controller::new(settings, Saved::default(), now());
-        Self { controller, written: 0, jobs: 0, events: 0, most_records: 0 }
+        Self { controller, written: 0, jobs: 0, events: 0, max_records: 0 }
     }
 
     fn ask(&mut self, command: Command) -> Result<Answer, Error> {
@@ -46,7 +46,7 @@ impl Counter {
         let mut answer = None;
         self.jobs = 0;
         self.events = 0;
-        self.most_records = 0;
+        self.max_records = 0;
         while answer.is_none() || !events.is_empty() {
             self.controller.handle(now(), events.pop_front().unwrap_or(Event::Tick));
             self.events += 1;
@@ -90,7 +90,7 @@ impl Counter {
             Effect::Write(changes) => {
                 let is_live =
                     |each: &&_| matches!(each, Change::PutLive(_) | Change::DeleteLive(_));
-                self.most_records = self.most_records.max(changes.iter().filter(is_live).count());
+                self.max_records = self.max_records.max(changes.iter().filter(is_live).count());
                 self.written += 1;
                 Some(Event::Synced(self.written))
             }
@@ -133,7 +133,7 @@ fn every_search_among_many_rivals_is_a_job_and_their_number_adds_no_more() {
 fn many_victims_go_a_few_at_a_time() {
     let mut counter = Counter::filled(1000);
     counter.ask(reserve(class(1, between("ab", "6G", hours(1, 2))))).unwrap();
-    assert!(counter.most_records <= 20, "one event changed {} records", counter.most_records);
+    assert!(counter.max_records <= 20, "one event changed {} records", counter.max_records);
     let error = counter.ask(reserve(between("ab", "1M", hours(1, 2)))).unwrap_err();
     assert_eq!(error.code, Code::NoPath);
 }

@@ -49,11 +49,9 @@ fn advance_shares_and_shared_backups_are_in_whole_steps_too() {
     book(&mut world, between("ab", "300M", hours(1, 2)));
 
     let mut mesh = ladder("risk_groups = ['duct']").build();
-    mesh[0]
-        .links
-        .iter_mut()
-        .filter(|link| link.a.local() == "x:y")
-        .for_each(|link| link.attributes.step = "4G".parse().ok());
+    for link in mesh[0].links.iter_mut().filter(|link| link.a.local() == "x:y") {
+        link.attributes.step = "4G".parse().ok();
+    }
     let mut world = World::new(&mesh, 1);
     let shared =
         |ends, bandwidth| protected(Backups::Shared, 1, between(ends, bandwidth, hours(1, 2)));

@@ -83,7 +83,9 @@ fn case() -> impl Strategy<Value = Case> {
 
 fn with_only(mesh: &Mesh, running: impl IntoIterator<Item = impl AsRef<str>>) -> World {
     let mut world = World::stopped(&mesh.build(), 1);
-    running.into_iter().for_each(|domain| world.start(domain.as_ref()));
+    for domain in running {
+        world.start(domain.as_ref());
+    }
     world.run_for(seconds(3));
     world
 }
@@ -117,7 +119,9 @@ fn a_backup_that_only_unheard_members_could_carry_is_not_called_impossible() {
     let mut world = with_only(&mesh, ["src", "m1", "dst"]);
     let asked = protected(Backups::Dedicated, 1, through_fan("1G"));
     refused(world.order("src", reserve(asked.clone())), Code::PeerUnavailable);
-    ["near", "far"].into_iter().for_each(|domain| world.restart(domain));
+    for domain in ["near", "far"] {
+        world.restart(domain);
+    }
     assert_eq!(domains_of(&book(&mut world, asked).path), "src near far dst");
 }
 

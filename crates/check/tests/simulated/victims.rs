@@ -44,7 +44,9 @@ fn one_that_is_rescheduled_during_the_freeze_stays_in_every_domain_and_across_re
     let all = [across("5G", hours(1, 2)), transit].map(|each| book(&mut world, yielding(each)));
     let urgent = hold(&mut world, "alpha", class(1, across("10G", hours(1, 2))));
     reschedule(&mut world, &all[0], hours(48, 49));
-    CHAIN.into_iter().for_each(|domain| world.restart(domain));
+    for domain in CHAIN {
+        world.restart(domain);
+    }
     world.run_for(seconds(3));
     commit(&mut world, &urgent);
     assert_eq!(gone(&mut world, &all), [1]);

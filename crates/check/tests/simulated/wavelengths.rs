@@ -34,7 +34,7 @@ pub fn random_mesh(random: &mut Rng) -> Vec<Topology> {
     let domains = random.usize(1..=4);
     let shape = Shape {
         domains,
-        most_nodes: if domains == 1 { 7 } else { 3 },
+        max_nodes: if domains == 1 { 7 } else { 3 },
         extra_borders: random.usize(..=3),
     };
     let mut mesh = in_fibre(shape.generate(random), || {
@@ -46,13 +46,16 @@ pub fn random_mesh(random: &mut Rng) -> Vec<Topology> {
     for domain in &mut mesh {
         domain.optical_reach =
             [None, Some(900_000), Some(1_500_000)][random.usize(..3)].map(Length);
-        domain
-            .nodes
-            .iter_mut()
-            .for_each(|node| node.transponders = (random.u8(..4) > 0).then(|| random.u32(..12)));
+        for node in &mut domain.nodes {
+            node.transponders = (random.u8(..4) > 0).then(|| random.u32(..12));
+        }
         // Ties in cost are where transponders decide.
-        domain.links.iter_mut().for_each(|link| link.attributes.metric %= 2);
-        domain.ports.iter_mut().for_each(|port| port.attributes.metric %= 2);
+        for link in &mut domain.links {
+            link.attributes.metric %= 2;
+        }
+        for port in &mut domain.ports {
+            port.attributes.metric %= 2;
+        }
     }
     mesh
 }
@@ -131,7 +134,9 @@ fn fill(seed: u64) -> [u32; 3] {
         }
     }
     let secrets = Secrets::new(&mesh);
-    world.wire.iter().for_each(|sent| secrets.demand_kept(sent));
+    for sent in &world.wire {
+        secrets.demand_kept(sent);
+    }
     counts
 }
 
@@ -155,10 +160,9 @@ fn the_random_meshes_refuse_pass_and_regenerate_light() {
 fn light_is_regenerated_within_its_reach_where_a_pool_has_room() {
     let mut mesh = even(solo(&[("ab", ""), ("bc", ""), ("cd", "")]));
     mesh[0].optical_reach = Some("1200km".parse().unwrap());
-    mesh[0]
-        .nodes
-        .iter_mut()
-        .for_each(|node| node.transponders = Some(if node.name == "b" { 2 } else { 4 }));
+    for node in &mut mesh[0].nodes {
+        node.transponders = Some(if node.name == "b" { 2 } else { 4 });
+    }
     let mut world = World::new(&mesh, 1);
     let asked = |ends, count| lit(count, between(ends, "1G", hours(1, 2)));
     assert!(
@@ -187,7 +191,9 @@ fn light_is_regenerated_within_its_reach_where_a_pool_has_room() {
 fn a_group_leaves_the_transponders_at_an_end_to_the_circuit_that_needs_them_there() {
     let mut mesh = even(solo(&[("ab", ""), ("bc", ""), ("cd", "")]));
     mesh[0].optical_reach = Some("1200km".parse().unwrap());
-    mesh[0].nodes.iter_mut().for_each(|node| node.transponders = Some(2));
+    for node in &mut mesh[0].nodes {
+        node.transponders = Some(2);
+    }
     for (ends, regenerator) in [("ab", "c"), ("cd", "b")] {
         let circuits =
             ["ad", ends].map(|ends| (lit(1, between(ends, "1G", hours(1, 2))), Default::default()));
@@ -207,9 +213,9 @@ fn requests_that_race_share_no_channel_and_overdraw_no_pool() {
         .map(|scheme| [(scheme, None, 4), (scheme, Some(3), 3)]);
     for (scheme, pool, granted) in cases.into_iter().flatten() {
         let mut mesh = even(fan(1));
-        mesh.iter_mut()
-            .filter(|domain| domain.domain == name("dst"))
-            .for_each(|domain| domain.nodes[0].transponders = pool);
+        for domain in mesh.iter_mut().filter(|domain| domain.domain == name("dst")) {
+            domain.nodes[0].transponders = pool;
+        }
         let mut world = World::new(&mesh, 1);
         let mut optics = Optics::new(&mesh);
         let asked = [["src", "dst"], ["dst", "src"]].map(|[from, to]| {
@@ -227,8 +233,8 @@ fn requests_that_race_share_no_channel_and_overdraw_no_pool() {
                 world.submit(&idc_sim::admin(["src", "dst"][index]), reserve(asked[index].clone())),
             )
         });
-        for (index, authorization) in all {
-            if let Ok(idc_core::Answer::Reservation(booked)) = world.wait(authorization) {
+        for (index, command) in all {
+            if let Ok(idc_core::Answer::Reservation(booked)) = world.wait(command) {
                 optics.book(&asked[index].circuit, booked.path, hours(1, 2));
             }
         }
@@ -240,8 +246,8 @@ fn requests_that_race_share_no_channel_and_overdraw_no_pool() {
 fn a_circuit_that_starts_now_takes_a_channel_that_is_being_torn_down_last() {
     let mut world = World::new(&even(solo(&[("ab", "")])), 1);
     let asked = |count| lit(count, between("ab", "1G", Window::ALWAYS));
-    let options = book(&mut world, Request { timing: Timing::lasting(Seconds(5)), ..asked(1) });
-    world.run_until(options.window.end());
+    let short = book(&mut world, Request { timing: Timing::lasting(Seconds(5)), ..asked(1) });
+    world.run_until(short.window.end());
     let channels = [3, 1].map(|count| {
         let booked = book(&mut world, today(asked(count)));
         booked.path.hops[1].light.as_ref().unwrap().channels.to_string()
@@ -252,9 +258,9 @@ fn a_circuit_that_starts_now_takes_a_channel_that_is_being_torn_down_last() {
 #[test]
 fn a_wavelength_circuit_changes_its_window_but_not_its_bandwidth() {
     let mut mesh = even(fan(1));
-    mesh.iter_mut()
-        .flat_map(|domain| &mut domain.nodes)
-        .for_each(|node| node.transponders = Some(2));
+    for node in mesh.iter_mut().flat_map(|domain| &mut domain.nodes) {
+        node.transponders = Some(2);
+    }
     let mut world = World::new(&mesh, 1);
     let booked = book(&mut world, lit(2, through_fan("1G")));
     let amendment = Amendment { end: Some(Moment::At(second(5 * 3600))), ..Amendment::default() };
@@ -279,9 +285,9 @@ fn a_wavelength_circuit_changes_its_window_but_not_its_bandwidth() {
 #[test]
 fn wavelengths_move_to_a_dedicated_backup_or_are_rerouted_and_return() {
     let mut mesh = even(fan(2));
-    mesh.iter_mut()
-        .flat_map(|domain| &mut domain.nodes)
-        .for_each(|node| node.transponders = Some(3));
+    for node in mesh.iter_mut().flat_map(|domain| &mut domain.nodes) {
+        node.transponders = Some(3);
+    }
     let mut world = World::new(&mesh, 1);
     let guarded =
         book(&mut world, today(lit(2, protected(Backups::Dedicated, 1, through_fan("1G")))));

@@ -16,7 +16,7 @@ pub const WEST: &str = "alpha:west:host";
 pub const EAST: &str = "gamma:east:host";
 pub const CHAIN: [&str; 3] = ["alpha", "beta", "gamma"];
 
-/// That many seconds into the day after the run starts.
+/// The time `count` seconds into the day after the run starts.
 pub fn second(count: i64) -> Timestamp {
     Timestamp::from_unix(1_893_456_000 + 86_400 + count).unwrap()
 }
@@ -58,7 +58,7 @@ pub fn lasting(duration: u64, mut request: Request) -> Request {
     request
 }
 
-/// One that starts now.
+/// A request across the chain that starts now.
 pub fn for_seconds(duration: u64) -> Request {
     Request { timing: Timing::lasting(Seconds(duration)), ..across("1G", Window::ALWAYS) }
 }
@@ -83,12 +83,12 @@ pub fn between(ends: &str, bandwidth: &str, window: Window) -> Request {
     )
 }
 
-/// The same request, for a day from now.
+/// Changes a request to start now and last a day.
 pub fn today(request: Request) -> Request {
     Request { timing: Timing::lasting(Seconds(86_400)), ..request }
 }
 
-/// Has the source's admin reserve it.
+/// Reserves a request as the admin of its source's domain.
 #[track_caller]
 pub fn book(world: &mut World, request: Request) -> Reservation {
     let source = request.circuit.from.to_string();
@@ -100,7 +100,7 @@ pub fn nodes_of(path: &Path) -> String {
     path.hops.iter().step_by(2).map(|hop| hop.port.node()).collect()
 }
 
-/// Has the admin of a place's domain plan an outage of it, or with no window report a failure.
+/// Plans an outage of a place as its domain's admin, or with no window reports a failure.
 #[track_caller]
 pub fn take_out(world: &mut World, place: &str, window: Option<Window>) -> Impact {
     let request = OutageRequest {

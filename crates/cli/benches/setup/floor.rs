@@ -26,7 +26,7 @@ pub struct Floor {
 }
 
 impl Floor {
-    /// It calls the profile's controller, syncs in `folder`, and changes the switch at `socket`.
+    /// Opens a floor that calls the profile's controller, syncs in `folder`, and changes the switch at `socket`.
     pub async fn open(profile: &Profile, folder: &Path, socket: &Path) -> Self {
         let tls = ClientTlsConfig::new()
             .domain_name(idc_proto::SERVER_NAME)

@@ -29,7 +29,7 @@ const UNTIMED_AT_ONCE: usize = 32;
 /// A running chain.
 pub struct Chain {
     pub lab: PrivateLab,
-    /// Each has a connection of its own to the first domain.
+    /// Each client has a connection of its own to the first domain.
     clients: Vec<Client>,
     circuit: Circuit,
     start: Timestamp,
@@ -38,7 +38,8 @@ pub struct Chain {
 
 impl Chain {
     pub async fn up(
-        (domains, clients): (usize, usize),
+        domains: usize,
+        clients: usize,
         retention: Option<Seconds>,
         folder: &Path,
     ) -> Result<Self> {

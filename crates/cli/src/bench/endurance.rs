@@ -32,20 +32,23 @@ const FIXED_DISK_MEGABYTES: f64 = 128.0;
 
 pub(super) async fn standing(setup: &Setup) -> Result<Vec<Figure>> {
     let (count, each) = setup.size((100_000, 300), (50, 1));
-    let mut full = Chain::up((DOMAINS, 1), None, &setup.folder).await?;
+    let mut full = Chain::up(DOMAINS, 1, None, &setup.folder).await?;
     let idle = full.lab.most_resident_bytes()?;
     full.fill(count).await?;
     let grown = full.lab.most_resident_bytes()?.saturating_sub(idle);
 
-    let mut other = Chain::up((DOMAINS, 1), None, &setup.folder).await?;
+    let mut other = Chain::up(DOMAINS, 1, None, &setup.folder).await?;
     other.cycle(each).await?;
-    let [mut with_none, mut with_all, mut beside, mut searches] = Default::default();
+    let mut with_none = Times::default();
+    let mut with_all = Times::default();
+    let mut beside = Times::default();
+    let mut searches = Times::default();
     for _ in 0..ROUNDS {
         for (chain, times) in [(&other, &mut with_none), (&full, &mut with_all)] {
             tokio::time::sleep(PAUSE).await;
             chain.cancel(&chain.time(times, each).await?).await?;
         }
-        beside_a_search(&full, [&mut beside, &mut searches], each).await?;
+        beside_a_search(&full, &mut beside, &mut searches, each).await?;
     }
     let [with_none, with_all, beside] = [with_none, with_all, beside].map(|times| times.median());
     other.fill(count / 10).await?;
@@ -72,7 +75,8 @@ pub(super) async fn standing(setup: &Setup) -> Result<Vec<Figure>> {
 /// Times reserves while another client starts a new search as soon as the last has ended.
 async fn beside_a_search(
     chain: &Chain,
-    [reserves, searches]: [&mut Times; 2],
+    reserves: &mut Times,
+    searches: &mut Times,
     each: usize,
 ) -> Result<()> {
     let searcher = [chain.lab.controllers[0].admin()?];
@@ -130,7 +134,7 @@ impl Peak {
 
 pub(super) async fn cycles(setup: &Setup) -> Result<Vec<Figure>> {
     let count = setup.size(3_000_000, 50);
-    let chain = Chain::up((1, 16), Some(RETENTION), &setup.folder).await?;
+    let chain = Chain::up(1, 16, Some(RETENTION), &setup.folder).await?;
     let began = Instant::now();
     let mut peaks = Vec::new();
     for _ in 0..STRETCHES {

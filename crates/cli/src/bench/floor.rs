@@ -15,13 +15,13 @@ pub struct Floor {
     file: File,
     /// Empty calls, one at a time.
     pub calls: Times,
-    /// The same from all clients at once.
+    /// The times of calls made from all clients at once.
     pub crowd: Times,
     pub syncs: Times,
 }
 
 impl Floor {
-    /// It calls the profile's controller over that many connections, and syncs in `folder`.
+    /// Opens a floor that calls the profile's controller over that many connections, and syncs in `folder`.
     pub async fn open(profile: &Profile, clients: usize, folder: &Path) -> Result<Self> {
         let tls = ClientTlsConfig::new()
             .domain_name(idc_proto::SERVER_NAME)
@@ -38,8 +38,13 @@ impl Floor {
                 file.write_all(&[0; 4096]).and_then(|()| file.sync_all()).map(|()| file)
             })
             .with_context(|| format!("cannot write to {}", folder.display()))?;
-        let (calls, crowd, syncs) = Default::default();
-        Ok(Self { channels, file, calls, crowd, syncs })
+        Ok(Self {
+            channels,
+            file,
+            calls: Times::default(),
+            crowd: Times::default(),
+            syncs: Times::default(),
+        })
     }
 
     /// Times that many more of each.

@@ -12,7 +12,7 @@ pub(super) const ROUNDS: usize = 10;
 /// What the controllers still do after a round must not count against the floor.
 pub(super) const PAUSE: Duration = Duration::from_millis(100);
 
-/// What is timed.
+/// The workload of a timed run.
 #[derive(Clone, Copy)]
 pub struct Load {
     pub domains: usize,
@@ -23,7 +23,7 @@ pub struct Load {
     pub requests: usize,
 }
 
-/// What was measured.
+/// The times that a run measured.
 pub struct Timed {
     pub reserves: Times,
     pub floor: Floor,
@@ -33,7 +33,7 @@ pub struct Timed {
 
 impl Load {
     pub async fn run(self, folder: &Path) -> Result<Timed> {
-        let chain = Chain::up((self.domains, self.clients), None, folder).await?;
+        let chain = Chain::up(self.domains, self.clients, None, folder).await?;
         chain.fill(self.standing).await?;
         let each = self.requests.div_ceil(ROUNDS * self.clients);
         chain.cycle(each).await?;

@@ -13,7 +13,7 @@ pub struct Times {
 }
 
 impl Times {
-    /// Has every caller make that many calls, all callers at once. The first failure ends it.
+    /// Times a number of calls from each caller, all callers at once. Stops at the first failure.
     pub async fn take<Caller, T>(
         &mut self,
         callers: &[Caller],

@@ -118,7 +118,9 @@ fn a_partition_and_restarts_lose_and_leak_nothing() {
         docker(&format!("restart -t {seconds} {}", demo.container(domain)));
         load.goes_on();
     }
-    DOMAINS.iter().for_each(|domain| demo.wait_until_healthy(domain));
+    for domain in DOMAINS {
+        demo.wait_until_healthy(domain);
+    }
     load.finish(&DOMAINS, |domain| demo.run(domain, "ledger").ok());
 
     if let Some(other) = env::var_os("OTHER_COMPOSE") {

@@ -78,7 +78,7 @@ fn a_switch_obeys_only_the_latest_leader() {
     assert_eq!(switch.flows("r1"), flows);
 }
 
-/// It keeps each circuit as a file.
+/// A template that keeps each circuit as a file.
 const TEMPLATE: &str = r#"
 dialect = "shell"
 abilities = ["hard"]
@@ -118,7 +118,7 @@ fn a_new_leader_mends_what_the_former_one_does_to_a_template_device() {
     eventually("a poll mends it", || circuits() == wanted);
 }
 
-/// It notes each dialogue in a file beside its folder.
+/// Notes each dialogue in a file beside its folder.
 const WITNESS: &str = r#"
 dialect = "shell"
 abilities = ["hard"]

@@ -64,7 +64,9 @@ impl Load {
     pub fn finish(mut self, domains: &[&str], ledger: impl Fn(&str) -> Value) {
         self.account.stop.store(true, SeqCst);
         eventually("every outcome is known", || self.clients.iter().all(JoinHandle::is_finished));
-        self.clients.drain(..).for_each(|client| client.join().unwrap());
+        for client in self.clients.drain(..) {
+            client.join().unwrap();
+        }
         let standing = self.account.standing.lock().unwrap().clone();
         assert!(!standing.is_empty());
         for domain in domains {

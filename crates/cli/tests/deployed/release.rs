@@ -14,7 +14,7 @@ use crate::{load::Load, output};
 
 const BACK: &str = "gamma:geneva:host alpha:chicago:host";
 
-/// The same command, for the released build.
+/// Copies a command to run the released build.
 fn released(command: &Command) -> Command {
     let mut copy = Command::new(env::var_os("IDC_RELEASED").expect("IDC_RELEASED is set"));
     for (name, value) in command.get_envs() {

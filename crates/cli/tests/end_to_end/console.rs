@@ -194,9 +194,13 @@ fn guessing_stops_even_the_right_password_but_not_a_link() {
 fn sessions_and_links_end_when_their_user_is_revoked_replaced_or_has_a_new_password() {
     let lab = Lab::example();
     let changes: [&dyn Fn(); 3] = [
-        &|| drop(lab.run("alpha", "user revoke ann").ok()),
+        &|| {
+            lab.run("alpha", "user revoke ann").ok();
+        },
         &|| lab.add_user("ann@alpha", "--role user"),
-        &|| drop(set_password(&lab, "alpha", "ann", PASSWORD).ok()),
+        &|| {
+            set_password(&lab, "alpha", "ann", PASSWORD).ok();
+        },
     ];
     for change in changes {
         lab.add_user("ann@alpha", "--role user");

@@ -53,7 +53,9 @@ fn an_interrupted_demo_clears_up() {
     for (signal, status, lines) in [(Signal::INT, 130, 1), (Signal::TERM, 143, 3)] {
         let folder = tempfile::tempdir().unwrap();
         let mut running = Running::start(&mut demo(folder.path()));
-        (0..lines).for_each(|_| drop(running.line()));
+        for _ in 0..lines {
+            running.line();
+        }
         running.signal(signal);
         // On a busy machine it may be through before the signal is sent.
         assert!([Some(status), Some(0)].contains(&running.finish()));

@@ -51,7 +51,9 @@ fn bookings_outlive_kill_9_in_every_domain() {
     let lab = Lab::example();
     let id = lab.book(&format!("--bandwidth 30G {}", window(9, 10)));
     let held = lab.ledger();
-    lab.domains.iter().for_each(|domain| lab.kill(domain));
+    for domain in &lab.domains {
+        lab.kill(domain);
+    }
     assert_eq!(lab.status("beta")["pid"], json!(null));
     for domain in ["gamma", "alpha", "beta", "beta"] {
         lab.manage(&format!("start {domain}")).ok();
@@ -92,7 +94,7 @@ fn a_lab_in_the_foreground_ends_with_ctrl_c_or_with_down() {
         if by_signal {
             up.signal(Signal::INT)
         } else {
-            drop(lab.manage("down").ok())
+            lab.manage("down").ok();
         }
         assert_eq!(up.finish(), Some(0));
         assert_eq!(each(&lab.manage("status").ok()["domains"], "running"), [false; 3]);

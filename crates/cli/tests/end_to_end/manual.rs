@@ -33,6 +33,8 @@ fn every_command_that_the_first_page_names_has_a_page() {
     let first = idc(["manual"]).text().replace("\\-", "-");
     let named: Vec<_> = first.lines().filter_map(|line| line.strip_suffix("(1)")).collect();
     assert!(named.len() > 20, "{first}");
-    named.iter().for_each(|name| assert_holds(&page(name), &[".TH", ".SH SYNOPSIS"]));
+    for name in named.iter() {
+        assert_holds(&page(name), &[".TH", ".SH SYNOPSIS"]);
+    }
     assert_holds(&page("idc-lab-compose"), &["Docker Compose"]);
 }

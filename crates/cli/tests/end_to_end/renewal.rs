@@ -30,7 +30,9 @@ fn tokens_and_bookings_work_at_every_step_of_renewing_the_signing_key() {
     let mut all_is_well = |gamma: &Organisation| {
         standing.push(alpha.book(gamma, "--manual"));
         gamma.book(&alpha, "");
-        standing.iter().for_each(|each| use_token(&alpha, each));
+        for each in standing.iter() {
+            use_token(&alpha, each);
+        }
         use_token(gamma, &standing[0]);
     };
     all_is_well(&gamma);

@@ -16,15 +16,15 @@ use tempfile::TempDir;
 const SAMPLES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../formats/tests/formats/samples");
 
 /// A folder to run commands in, which starts with the samples of each format.
-struct Desk(TempDir);
+struct Workspace(TempDir);
 
-impl Desk {
+impl Workspace {
     fn new() -> Self {
-        let desk = Self(tempfile::tempdir().unwrap());
+        let workspace = Self(tempfile::tempdir().unwrap());
         for sample in fs::read_dir(SAMPLES).unwrap().map(Result::unwrap) {
-            fs::copy(sample.path(), desk.0.path().join(sample.file_name())).unwrap();
+            fs::copy(sample.path(), workspace.0.path().join(sample.file_name())).unwrap();
         }
-        desk
+        workspace
     }
 
     fn path(&self, name: &str) -> PathBuf {
@@ -63,7 +63,7 @@ fn networks(mesh: &Mesh) -> Vec<Topology> {
 
 #[test]
 fn each_format_is_found_from_its_content_and_gives_a_valid_file() {
-    let desk = Desk::new();
+    let workspace = Workspace::new();
     for (sample, format, nodes, links) in [
         ("zoo.graphml", "GraphML", 4, 4),
         ("zoo.gml", "GML", 4, 4),
@@ -74,11 +74,12 @@ fn each_format_is_found_from_its_content_and_gives_a_valid_file() {
         ("gnpy.json", "GNPy", 2, 1),
         ("links.csv", "CSV", 3, 2),
     ] {
-        desk.write("network.txt", desk.read(sample));
-        let imported = desk.run(&format!("import network.txt --out . --domain d-{sample} --json"));
+        workspace.write("network.txt", workspace.read(sample));
+        let imported =
+            workspace.run(&format!("import network.txt --out . --domain d-{sample} --json"));
         let domain = imported.ok()["domains"][0].take();
         assert_eq!(domain["format"], format);
-        let checked = desk.run(&format!("check d-{sample}/topology.toml --json")).ok();
+        let checked = workspace.run(&format!("check d-{sample}/topology.toml --json")).ok();
         for counted in [&domain, &checked] {
             assert_eq!((&counted["nodes"], &counted["links"]), (&json!(nodes), &json!(links)));
         }
@@ -88,84 +89,87 @@ fn each_format_is_found_from_its_content_and_gives_a_valid_file() {
 
 #[test]
 fn guesses_and_omissions_are_reported_and_marked_in_the_file() {
-    let desk = Desk::new();
+    let workspace = Workspace::new();
     let notes = [
         "a link with no stated speed gets 10Gbps",
         "Bern becomes Bern-2",
         "delay is derived from coordinates",
         "a link from a node to itself",
     ];
-    assert_holds(desk.run("import zoo.gml --out mesh").text(), &notes);
-    let file = desk.read("mesh/zoo/topology.toml");
+    assert_holds(workspace.run("import zoo.gml --out mesh").text(), &notes);
+    let file = workspace.read("mesh/zoo/topology.toml");
     assert_holds(&file, &notes);
     assert_holds(&file, &["capacity = \"10Gbps\"  # guessed", "km in a straight line"]);
 
-    let domain = desk.run("import zoo.gml --out other --json").ok()["domains"][0].take();
+    let domain = workspace.run("import zoo.gml --out other --json").ok()["domains"][0].take();
     assert!(each(&domain["guesses"], "items").contains(&json!(["Bern becomes Bern-2"])));
     assert!(each(&domain["left_out"], "items").contains(&json!(["Bern-2 - Bern-2"])));
 }
 
 #[test]
 fn an_ambiguous_value_is_refused_with_its_line_until_an_option_settles_it() {
-    let desk = Desk::new();
-    desk.write("sheet.csv", "Backbone\r\n\r\nTO;FROM;Speed\r\nb;a;1.500\r\n");
-    let import = |options| desk.run(&format!("import sheet.csv --out mesh --json {options}"));
+    let workspace = Workspace::new();
+    workspace.write("sheet.csv", "Backbone\r\n\r\nTO;FROM;Speed\r\nb;a;1.500\r\n");
+    let import = |options| workspace.run(&format!("import sheet.csv --out mesh --json {options}"));
     import("").refused_saying("INVALID_ARGUMENT", &["sheet.csv:4:", "--decimal-mark"]);
     import("--decimal-mark comma").refused_saying("INVALID_ARGUMENT", &["--capacity-unit"]);
-    assert!(!desk.path("mesh").exists());
+    assert!(!workspace.path("mesh").exists());
     import("--decimal-mark comma --capacity-unit Mbps").ok();
-    assert_holds(&desk.read("mesh/sheet/topology.toml"), &["capacity = \"1.5Gbps\""]);
+    assert_holds(&workspace.read("mesh/sheet/topology.toml"), &["capacity = \"1.5Gbps\""]);
 }
 
 #[test]
 fn options_name_a_code_page_and_the_columns_to_leave_out() {
-    let desk = Desk::new();
-    desk.write("sheet.csv", b"From;To;Cost\n\xce\xec\xf1\xea;east;high\n");
-    desk.run("import sheet.csv --out mesh --json").refused_saying("INVALID_ARGUMENT", &["Cost"]);
-    desk.run("import sheet.csv --out mesh --encoding windows-1251 --ignore cost").text();
-    assert_holds(&desk.read("mesh/sheet/topology.toml"), &["name = \"Омск\""]);
+    let workspace = Workspace::new();
+    workspace.write("sheet.csv", b"From;To;Cost\n\xce\xec\xf1\xea;east;high\n");
+    workspace
+        .run("import sheet.csv --out mesh --json")
+        .refused_saying("INVALID_ARGUMENT", &["Cost"]);
+    workspace.run("import sheet.csv --out mesh --encoding windows-1251 --ignore cost").text();
+    assert_holds(&workspace.read("mesh/sheet/topology.toml"), &["name = \"Омск\""]);
 }
 
 #[test]
 fn one_bad_file_stops_the_whole_import() {
-    let desk = Desk::new();
-    desk.write("entity.xml", "<!DOCTYPE a [<!ENTITY b 'c'>]><a>&b;</a>");
-    desk.write("deep.json", "[".repeat(100_000));
-    desk.run("import zoo.gml entity.xml deep.json --out mesh --json").refused_saying(
+    let workspace = Workspace::new();
+    workspace.write("entity.xml", "<!DOCTYPE a [<!ENTITY b 'c'>]><a>&b;</a>");
+    workspace.write("deep.json", "[".repeat(100_000));
+    workspace.run("import zoo.gml entity.xml deep.json --out mesh --json").refused_saying(
         "INVALID_ARGUMENT",
         &["entity.xml:1:", "entities are not expanded", "deep.json", "than the limit, 100"],
     );
-    desk.run("import zoo.gml absent.gml --out mesh --json")
+    workspace
+        .run("import zoo.gml absent.gml --out mesh --json")
         .refused_saying("INVALID_ARGUMENT", &["cannot read absent.gml"]);
-    assert!(!desk.path("mesh").exists());
+    assert!(!workspace.path("mesh").exists());
 }
 
 #[test]
 fn nothing_is_overwritten_unasked() {
-    let desk = Desk::new();
-    desk.run("import south.xml --out mesh").text();
+    let workspace = Workspace::new();
+    workspace.run("import south.xml --out mesh").text();
     let south = "mesh/south.example/topology.toml";
-    let edited = desk.read(south) + "# my edit\n";
-    desk.write(south, &edited);
+    let edited = workspace.read(south) + "# my edit\n";
+    workspace.write(south, &edited);
 
     let import = "import north.xml south.xml --out mesh --json";
-    desk.run(import).refused_saying("CONFLICT", &["--force", south]);
+    workspace.run(import).refused_saying("CONFLICT", &["--force", south]);
     let export = format!("export {south} --out {south} --json");
-    desk.run(&export).refused_saying("CONFLICT", &["--force", south]);
-    assert_eq!(desk.read(south), edited);
-    assert!(!desk.path("mesh/north.example").exists());
+    workspace.run(&export).refused_saying("CONFLICT", &["--force", south]);
+    assert_eq!(workspace.read(south), edited);
+    assert!(!workspace.path("mesh/north.example").exists());
 
-    desk.run(&format!("{import} --force")).ok();
-    assert!(!desk.read(south).contains("my edit"));
-    desk.run(&format!("{export} --force")).ok();
-    assert_holds(&desk.read(south), &["<graphml"]);
+    workspace.run(&format!("{import} --force")).ok();
+    assert!(!workspace.read(south).contains("my edit"));
+    workspace.run(&format!("{export} --force")).ok();
+    assert_holds(&workspace.read(south), &["<graphml"]);
 }
 
 #[test]
 fn a_circuit_is_booked_across_an_imported_federation_by_its_urns() {
-    let desk = Desk::new();
-    desk.run("import north.xml south.xml --out mesh").text();
-    let lab = Lab::of(&desk.mesh("mesh", &["north.example", "south.example"]));
+    let workspace = Workspace::new();
+    workspace.run("import north.xml south.xml --out mesh").text();
+    let lab = Lab::of(&workspace.mesh("mesh", &["north.example", "south.example"]));
     let reserve = |far_port: &str| {
         let ends = format!(
             "urn:ogf:network:north.example:2020:topology:host \
@@ -185,35 +189,40 @@ fn a_circuit_is_booked_across_an_imported_federation_by_its_urns() {
 
 #[test]
 fn an_export_of_files_imports_again_to_the_same_network() {
-    let desk = Desk::new();
+    let workspace = Workspace::new();
     let mesh = Mesh::example();
-    mesh.0.iter().for_each(|(domain, file)| desk.write(domain, file));
-    for (file, format) in [("all.graphml", "GraphML"), ("all.nml", "NML")] {
-        desk.run(&format!("export alpha beta gamma --out {file}")).text();
-        let imported = desk.run(&format!("import {file} --out {format} --json")).ok();
-        assert_eq!(each(&imported["domains"], "format"), [format; 3]);
-        assert_eq!(networks(&desk.mesh(format, &["alpha", "beta", "gamma"])), networks(&mesh));
+    for (domain, file) in &mesh.0 {
+        workspace.write(domain, file);
     }
-    let drawing = desk.run("export alpha beta --format dot");
+    for (file, format) in [("all.graphml", "GraphML"), ("all.nml", "NML")] {
+        workspace.run(&format!("export alpha beta gamma --out {file}")).text();
+        let imported = workspace.run(&format!("import {file} --out {format} --json")).ok();
+        assert_eq!(each(&imported["domains"], "format"), [format; 3]);
+        assert_eq!(networks(&workspace.mesh(format, &["alpha", "beta", "gamma"])), networks(&mesh));
+    }
+    let drawing = workspace.run("export alpha beta --format dot");
     assert_holds(drawing.text(), &["graph mesh {", r#""alpha:newyork" -- "beta:boston""#]);
 }
 
 #[test]
 fn a_controller_exports_its_own_domain_whole_and_the_others_as_they_advertise() {
-    let desk = Desk::new();
+    let workspace = Workspace::new();
     let lab = Lab::example();
     let export = |domain, options: &str, file: &Path| {
         let mut export = lab.command(domain, &format!("topology export --json {options} --out"));
         each(&Answer::of(export.arg(file)).ok()["domains"], "domain")
     };
-    assert_eq!(export("beta", "", &desk.path("own.nml")), ["beta"]);
-    desk.run("import own.nml --out own").text();
-    assert_eq!(networks(&desk.mesh("own", &["beta"]))[0], networks(&Mesh::example())[1]);
+    assert_eq!(export("beta", "", &workspace.path("own.nml")), ["beta"]);
+    workspace.run("import own.nml --out own").text();
+    assert_eq!(networks(&workspace.mesh("own", &["beta"]))[0], networks(&Mesh::example())[1]);
 
-    assert_eq!(export("alpha", "--mesh", &desk.path("seen.graphml")), ["alpha", "beta", "gamma"]);
-    assert!(!desk.read("seen.graphml").contains("reykjavik"));
-    desk.run("import seen.graphml --out seen").text();
-    let seen = networks(&desk.mesh("seen", &["beta"])).remove(0);
+    assert_eq!(
+        export("alpha", "--mesh", &workspace.path("seen.graphml")),
+        ["alpha", "beta", "gamma"]
+    );
+    assert!(!workspace.read("seen.graphml").contains("reykjavik"));
+    workspace.run("import seen.graphml --out seen").text();
+    let seen = networks(&workspace.mesh("seen", &["beta"])).remove(0);
     let link = &seen.links[0];
     assert_eq!((link.a.node(), link.z.node(), link.attributes.metric), ("boston", "london", 30));
 
@@ -223,12 +232,14 @@ fn a_controller_exports_its_own_domain_whole_and_the_others_as_they_advertise() 
 
 #[test]
 fn check_gives_every_problem_with_its_line_and_a_suggestion() {
-    let desk = Desk::new();
+    let workspace = Workspace::new();
     let file = "domain = 'alpha'\n[[node]]\nname = 'west'\nlatitud = 1\n\
                 [[port]]\nname = 'wets:host'\ncapacity = '1GB/s'\nvlans = '9-3'\n";
     let utf16 = format!("\u{feff}{}", file.replace('\n', "\r\n"));
-    desk.write("bad.toml", utf16.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>());
-    let problems = desk.run("check bad.toml --json").refused("INVALID_ARGUMENT")["problems"].take();
+    workspace
+        .write("bad.toml", utf16.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>());
+    let problems =
+        workspace.run("check bad.toml --json").refused("INVALID_ARGUMENT")["problems"].take();
     assert_eq!(each(&problems, "line"), [4, 6, 7, 8]);
     for (message, hint) in
         each(&problems, "message").iter().zip(["latitude", "west", "bytes", "3-9"])
@@ -247,9 +258,10 @@ fn a_hand_written_abstraction_is_advertised_if_it_hides_no_path() {
         );
         Mesh::example().replace("beta", "\"border-mesh\"", "\"custom\"").add("beta", &drawn)
     };
-    let desk = Desk::new();
-    desk.write("dear.toml", &custom(31).0["beta"]);
-    desk.run("check dear.toml --json")
+    let workspace = Workspace::new();
+    workspace.write("dear.toml", &custom(31).0["beta"]);
+    workspace
+        .run("check dear.toml --json")
         .refused_saying("INVALID_ARGUMENT", &["offers metric 31, but the network has metric 30"]);
 
     let lab = Lab::of(&custom(25));

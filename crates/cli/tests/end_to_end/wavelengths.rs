@@ -134,7 +134,7 @@ fn a_handshake_brings_wavelengths_up_across_three_domains_and_outlives_their_res
     eventually("nothing is held", || lab.holds_nothing());
 }
 
-/// One domain: a triangle of fibres, and a packet link between a and b that rides on them.
+/// One domain: a triangle of fibres, and a packet link between a and b that is lit over them.
 pub fn triangle() -> Mesh {
     let mut text = "domain = 'alpha'\n".to_owned();
     for (node, next, longitude) in [("a", "b", -100), ("b", "c", -90), ("c", "a", -80)] {
@@ -165,7 +165,7 @@ fn a_shared_backup_gets_its_channels_when_the_fibre_is_cut() {
 }
 
 #[test]
-fn a_packet_circuit_has_a_wavelength_lit_which_goes_with_the_last_that_rides_on_it() {
+fn a_packet_circuit_gets_a_lightpath_that_ends_with_its_last_client_circuit() {
     let routers = "[[port]]\nname = 'a:host'\ncapacity = '100G'\n[[port]]\nname = 'b:host'\ncapacity = '100G'\n\
         [[link]]\na = 'a:line'\nz = 'b:line'\ncapacity = '100G'\nover = ['a:light', 'b:light']\n";
     let lab =

@@ -20,7 +20,7 @@ const OSPF: &str = "network 10.0.0.0/16 area 0
  timers lsa min-arrival 0";
 
 pub struct Router {
-    /// Its router id is 10.255.0.NUMBER, and its addresses end in NUMBER too.
+    /// The router's id is 10.255.0.NUMBER, and its addresses end in NUMBER too.
     number: u8,
     /// Each interface's settings for `zebra`, and for `ospfd`.
     interfaces: [String; 2],
@@ -35,7 +35,7 @@ pub struct Router {
 pub struct Cable {
     /// The interface's name at both ends.
     pub name: &'static str,
-    /// Its addresses are 10.0.SUBNET.ROUTER.
+    /// The link's addresses are 10.0.SUBNET.ROUTER.
     pub subnet: u8,
     /// `point-to-point` or `broadcast`.
     pub network: &'static str,
@@ -136,8 +136,8 @@ impl Router {
 
 impl Drop for Router {
     fn drop(&mut self) {
-        drop(self.ospfd.take());
-        drop(self.zebra.take());
+        self.ospfd = None;
+        self.zebra = None;
         self.holder.wait().ok();
         if thread::panicking() {
             for log in ["zebra.log", "ospfd.log"] {

@@ -19,9 +19,13 @@ fn counters_agree_with_the_frames_and_outlast_a_change_of_rate() {
     let network @ Network { west, east, switch, .. } = &Network::start();
     let circuit = network.connect(&format!("--bandwidth 8kbps {UNTAGGED}"));
     let kilobyte = Frame { length: 1000 - 42, ..Frame::ipv4() };
-    (0..60).for_each(|_| west.send(&kilobyte));
+    for _ in 0..60 {
+        west.send(&kilobyte);
+    }
     let passed = east.drain().len();
-    (0..3).for_each(|_| drop(east.pass(&kilobyte, west)));
+    for _ in 0..3 {
+        east.pass(&kilobyte, west);
+    }
     switch.settle();
 
     let at = |domain, node| device(network, domain, node)["directives"][0]["counters"].take();

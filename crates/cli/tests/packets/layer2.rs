@@ -69,7 +69,9 @@ fn a_hard_circuit_drops_what_exceeds_its_rate_in_each_direction() {
     let kilobyte = Frame { length: 1000 - 42, ..Frame::ipv4() };
     for (near, far) in [(west, east), (east, west)] {
         let start = Instant::now();
-        (0..SENT).for_each(|_| near.send(&kilobyte));
+        for _ in 0..SENT {
+            near.send(&kilobyte);
+        }
         let passed = far.drain().len() as u64;
         // A burst of 20 to 37 kB, and then one a second.
         assert!((19..=38 + start.elapsed().as_secs()).contains(&passed), "{passed} passed");

@@ -11,7 +11,9 @@ use idc_test_support::{
 #[track_caller]
 fn passes_through_delta(Ring { west, east, switch, .. }: &Ring) -> bool {
     eventually("traffic passes both ways", || {
-        [west, east].iter().for_each(|host| host.send(&Frame::ipv4()));
+        for host in [west, east] {
+            host.send(&Frame::ipv4());
+        }
         [west, east].map(|host| host.drain().len()) == [1, 1]
     });
     let tap = Wire::at(&switch.namespace, "d1-a1");

@@ -79,7 +79,9 @@ fn flood(from: &Host, to: &Host, frame: &Frame) -> Vec<Frame> {
     let mut arrived = Vec::new();
     // In turns, so that no socket on the way overflows.
     for _ in 0..FLOOD / 25 {
-        (0..25).for_each(|_| from.send(&large));
+        for _ in 0..25 {
+            from.send(&large);
+        }
         arrived.extend(to.drain());
     }
     arrived.into_iter().map(|each| Frame { length: frame.length, ..each }).collect()

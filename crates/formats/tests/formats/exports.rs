@@ -13,7 +13,9 @@ const IMPORTABLE: [ExportFormat; 2] = [ExportFormat::GraphMl, ExportFormat::Nml]
 
 /// GraphML lists ports node by node, so their order is not kept.
 fn sorted(mut domains: Vec<Topology>) -> Vec<Topology> {
-    domains.iter_mut().for_each(|domain| domain.ports.sort_by(|a, b| a.name.cmp(&b.name)));
+    for domain in domains.iter_mut() {
+        domain.ports.sort_by(|a, b| a.name.cmp(&b.name));
+    }
     domains
 }
 

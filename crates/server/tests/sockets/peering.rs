@@ -54,7 +54,7 @@ async fn peers_that_both_dial_agree_on_a_stream_after_every_break() {
 }
 
 #[tokio::test]
-async fn both_sides_outbox_entry_a_silent_network() {
+async fn both_sides_notice_a_silent_network() {
     let mesh = Mesh::new();
     let beta = mesh.start("beta", &[("alpha", &[])]);
     let relay = Relay::new(Route::To(beta.address)).await;

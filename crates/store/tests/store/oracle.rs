@@ -40,29 +40,59 @@ impl Oracle {
                 Change::PutFinished(put) => {
                     self.finished.insert(put.contract.id.clone(), (*put).clone());
                 }
-                Change::PutOutboxEntry(put) => drop(self.outbox_entries.insert(put.serial, put)),
-                Change::PutInDoubt(put) => drop(self.in_doubt_requests.insert(put.id.clone(), put)),
-                Change::PutHistory(put) => drop(self.history.insert(put.change.sequence, put)),
-                Change::DeleteLive(id) => drop(self.live.remove(&id)),
-                Change::DeleteFinished(id) => drop(self.finished.remove(&id)),
-                Change::DeleteOutboxEntry(serial) => drop(self.outbox_entries.remove(&serial)),
-                Change::DeleteInDoubt(id) => drop(self.in_doubt_requests.remove(&id)),
-                Change::DeleteHistory(sequence) => drop(self.history.remove(&sequence)),
-                Change::PutGroup(put) => drop(self.groups.insert(put.id.clone(), put)),
-                Change::DeleteGroup(id) => drop(self.groups.remove(&id)),
-                Change::PutOutage(put) => drop(self.outages.insert(put.id.clone(), *put)),
-                Change::DeleteOutage(id) => drop(self.outages.remove(&Some(id))),
-                Change::Append(put) => {
-                    drop(self.journals.insert((put.fact.journal(), put.key), *put))
+                Change::PutOutboxEntry(put) => {
+                    self.outbox_entries.insert(put.serial, put);
                 }
-                Change::Expunge(journal, key) => drop(self.journals.remove(&(journal, key))),
-                Change::Set(name, Some(bytes)) => drop(self.rest.documents.insert(name, bytes)),
-                Change::Set(name, None) => drop(self.rest.documents.remove(&name)),
+                Change::PutInDoubt(put) => {
+                    self.in_doubt_requests.insert(put.id.clone(), put);
+                }
+                Change::PutHistory(put) => {
+                    self.history.insert(put.change.sequence, put);
+                }
+                Change::DeleteLive(id) => {
+                    self.live.remove(&id);
+                }
+                Change::DeleteFinished(id) => {
+                    self.finished.remove(&id);
+                }
+                Change::DeleteOutboxEntry(serial) => {
+                    self.outbox_entries.remove(&serial);
+                }
+                Change::DeleteInDoubt(id) => {
+                    self.in_doubt_requests.remove(&id);
+                }
+                Change::DeleteHistory(sequence) => {
+                    self.history.remove(&sequence);
+                }
+                Change::PutGroup(put) => {
+                    self.groups.insert(put.id.clone(), put);
+                }
+                Change::DeleteGroup(id) => {
+                    self.groups.remove(&id);
+                }
+                Change::PutOutage(put) => {
+                    self.outages.insert(put.id.clone(), *put);
+                }
+                Change::DeleteOutage(id) => {
+                    self.outages.remove(&Some(id));
+                }
+                Change::Append(put) => {
+                    self.journals.insert((put.fact.journal(), put.key), *put);
+                }
+                Change::Expunge(journal, key) => {
+                    self.journals.remove(&(journal, key));
+                }
+                Change::Set(name, Some(bytes)) => {
+                    self.rest.documents.insert(name, bytes);
+                }
+                Change::Set(name, None) => {
+                    self.rest.documents.remove(&name);
+                }
             }
         }
     }
 
-    /// How many are standing, and how many finished.
+    /// The numbers of standing and of finished reservations.
     pub fn reservation_counts(&self) -> [usize; 2] {
         [self.live.len(), self.finished.len()]
     }

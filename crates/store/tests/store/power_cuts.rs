@@ -55,7 +55,9 @@ fn cuts_under_load_lose_no_confirmed_commit_and_split_none() {
         let mut store = open(&folder, Fjall).unwrap();
         let kept = store.load().unwrap().incarnation;
         assert!(kept >= promised, "cut {cut} left {kept} of {promised} commits");
-        (known + 1..=kept).for_each(|number| oracle.write(&commit(number)));
+        for number in known + 1..=kept {
+            oracle.write(&commit(number));
+        }
         known = kept;
         // Each commit leaves a record for good, so a loss shows at any later check.
         if cut % 5 == 0 {

@@ -166,7 +166,7 @@ pub fn with_services() -> Vec<Change> {
     payloads.into_iter().enumerate().map(change).collect()
 }
 
-/// A protected record that has failed over, the news of it, and outages.
+/// A protected record that has failed over, its notifications, and outages.
 pub fn with_paths() -> Vec<Change> {
     let mut record = Arc::unwrap_or_clone(record("alpha-30", 2));
     let id = record.contract.id.clone();
@@ -213,7 +213,7 @@ pub fn with_paths() -> Vec<Change> {
     let constraints = Constraints { objective: Objective::Load, ..Constraints::default() };
     record.private.circuit =
         Some(Arc::new(Circuit { scheme: Some(Scheme::ThreeWay), constraints, ..circuit }));
-    let notification = [
+    let notifications = [
         Notification::Chosen(self::record("alpha-31", 2), "1,3".parse().unwrap()),
         Notification::Reported { id: id.clone(), attempt: 3, reports },
         Notification::Decided { id: id.clone(), attempt: 3 },
@@ -240,7 +240,7 @@ pub fn with_paths() -> Vec<Change> {
         Change::PutHistory(entry),
         Change::Set(Document::Secret, Some("00ff".into())),
     ];
-    changes.extend((30..).zip(notification).map(|(serial, notification)| {
+    changes.extend((30..).zip(notifications).map(|(serial, notification)| {
         Change::PutOutboxEntry(OutboxEntry { notification, ..outbox_entry(serial) })
     }));
     changes.extend([("0a", Cause::Planned), ("0b", Cause::Operator)].map(outage));
@@ -248,8 +248,8 @@ pub fn with_paths() -> Vec<Change> {
 }
 
 fn accounts() -> [Change; 2] {
-    let (reservation, owner): (ReservationId, User) =
-        ("alpha-1".parse().unwrap(), "ann@alpha".parse().unwrap());
+    let reservation: ReservationId = "alpha-1".parse().unwrap();
+    let owner: User = "ann@alpha".parse().unwrap();
     let decision = Decision {
         time: START,
         user: Some(owner.clone()),
@@ -286,11 +286,11 @@ pub fn format_1() -> Vec<Change> {
         [revised(), Arc::new(Record { phase: moved, ..Record::clone(&record("alpha-11", 1)) })]
             .map(Change::PutLive),
     );
-    let notification = [
+    let notifications = [
         Notification::Revised(revised()),
         Notification::Rekeyed { id: "alpha-1".parse().unwrap(), token: Token::new("d.e.f") },
     ];
-    changes.extend((4..).zip(notification).map(|(serial, notification)| {
+    changes.extend((4..).zip(notifications).map(|(serial, notification)| {
         Change::PutOutboxEntry(OutboxEntry { notification, ..outbox_entry(serial) })
     }));
     let id = "alpha-1.group".parse().unwrap();

@@ -19,7 +19,7 @@ const MEGABITS: Range<u64> = 0..1_000_000_000;
 /// A graph with a metric and a free bandwidth on each link, and the paths to look for in it.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
 pub struct Backbone {
-    /// How many nodes it has.
+    /// The number of nodes.
     pub vertices: usize,
     /// Each link's two nodes, its metric, and the Mb/s that are free.
     #[serde(rename = "edges_u_v_km_mbps")]

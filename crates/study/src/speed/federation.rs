@@ -11,7 +11,7 @@ const ABSTRACTIONS: [(Abstraction, usize); 3] =
     [(Abstraction::BorderMesh, 7), (Abstraction::Full, 2), (Abstraction::SingleNode, 1)];
 const NODES_WITH_HOSTS: usize = 4;
 
-/// That many domains of that many nodes. Each is a ring with chords, and borders two earlier
+/// Generates a mesh of domains of equal size. Each is a ring with chords, and borders two earlier
 /// domains, which are picked by how many borders they have.
 pub fn federation(domains: usize, nodes: usize, random: &mut Rng) -> Vec<Topology> {
     let mut mesh: Vec<_> = (0..domains).map(|index| domain(index, nodes, random)).collect();
@@ -73,7 +73,7 @@ pub struct Traffic {
 }
 
 impl Traffic {
-    /// Those of the week that starts a day after `now`. There are none with fewer than two edge ports.
+    /// Requests for the week that starts a day after `now`, or `None` with fewer than two edge ports.
     pub fn new(mesh: &[Topology], now: Timestamp, random: Rng) -> Option<Self> {
         let edges =
             mesh.iter().flat_map(|domain| &domain.ports).filter(|port| port.remote.is_none());
@@ -82,7 +82,7 @@ impl Traffic {
     }
 
     /// The next request, of up to that many Gb/s, and the domain of its source.
-    pub fn request(&mut self, most_gbps: u64) -> (DomainName, Request) {
+    pub fn request(&mut self, max_gbps: u64) -> (DomainName, Request) {
         let Self { ends, random, .. } = self;
         let from = random.usize(..ends.len());
         let to = (from + random.usize(1..ends.len())) % ends.len();
@@ -93,7 +93,7 @@ impl Traffic {
                 Endpoint::Port(ends[from].clone()),
                 Endpoint::Port(ends[to].clone()),
             ),
-            demand: Demand::Bandwidth(Bandwidth::from_gbps(random.u64(1..=most_gbps))),
+            demand: Demand::Bandwidth(Bandwidth::from_gbps(random.u64(1..=max_gbps))),
             timing: Timing::fixed(window.expect("it lasts an hour or more")),
         };
         (ends[from].domain(), request)

@@ -18,7 +18,7 @@ const REST: Duration = Duration::from_secs(600);
 /// The advertisements that a mesh sent in some time, and the processor time that it all took.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Flood {
-    /// How long that was.
+    /// The simulated time over which they were counted.
     pub span: Duration,
     /// The frames, counted on each connection.
     pub frames: u64,
@@ -31,9 +31,9 @@ pub struct Flood {
 /// What came of some requests.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Searches {
-    /// How many were made.
+    /// The number of requests made.
     pub requests: u64,
-    /// How many were booked.
+    /// The number of requests booked.
     pub booked: u64,
     /// How many reached a bound on their effort, with or without a path.
     pub bounded: u64,
@@ -63,11 +63,11 @@ pub struct Scale {
     world: World,
     /// From the start of all controllers at once, until the last advertisement.
     pub start: Flood,
-    /// With nothing asked.
+    /// The flooding while no requests are made.
     pub rest: Flood,
     /// While requests come.
     pub load: Flood,
-    /// Those requests.
+    /// The outcome of the requests made under load.
     pub searches: Searches,
 }
 
@@ -77,8 +77,13 @@ impl Scale {
 
     /// Starts the mesh, leaves it alone for ten minutes, and then books that many circuits.
     pub fn run(mesh: &[Topology], requests: u32, seed: u64) -> Result<Self, Error> {
-        let (start, rest, load, searches) = Default::default();
-        let mut scale = Self { world: World::stopped(mesh, seed), start, rest, load, searches };
+        let mut scale = Self {
+            world: World::stopped(mesh, seed),
+            start: Flood::default(),
+            rest: Flood::default(),
+            load: Flood::default(),
+            searches: Searches::default(),
+        };
         scale.converge(mesh)?;
         let mut rest = Flood::default();
         scale.pass(REST, &mut rest);
@@ -90,7 +95,9 @@ impl Scale {
 
     fn converge(&mut self, mesh: &[Topology]) -> Result<(), Error> {
         let began = Instant::now();
-        mesh.iter().for_each(|domain| self.world.start(domain.domain.as_str()));
+        for domain in mesh.iter() {
+            self.world.start(domain.domain.as_str());
+        }
         let mut flood = Flood { work: began.elapsed(), ..Flood::default() };
         while flood.span < self.start.span + QUIET {
             self.pass(MOMENT, &mut flood);

@@ -49,7 +49,7 @@ impl Domain {
         self.calendars.book(&Hold::new(&self.network, hops, &Service::default(), extent));
     }
 
-    fn query(&self, (from, to): (usize, usize), bandwidth: Bandwidth, window: Window) -> Query {
+    fn query(&self, from: usize, to: usize, bandwidth: Bandwidth, window: Window) -> Query {
         let ends =
             [2 * from, 2 * to + 1].map(|port| self.network.topology().ports[port].name.clone());
         Query::fixed(ends, Service::default(), bandwidth, window)
@@ -71,7 +71,7 @@ fn window(start: u64, length: u64) -> Window {
     Window::new(start, start + Seconds(length)).expect("it has a length")
 }
 
-/// The median time that each of some works takes when they take turns, and what it gives.
+/// Runs the functions alternately, and returns the median time and the result of each.
 fn timed<T, const N: usize>(works: [&dyn Fn() -> T; N]) -> [(Duration, T); N] {
     let mut runs = works.map(|_| Vec::new());
     for _ in 0..ROUNDS {
@@ -117,7 +117,7 @@ pub fn race_petgraph(backbone: &Backbone) -> Result<Race, Error> {
         graph.add_edge(nodes[a], nodes[z], (metric.into(), free));
     }
     let own = |&(from, to, wanted): &(usize, usize, u64)| {
-        let query = domain.query((from, to), megabits(wanted), window(2 * HOUR, HOUR));
+        let query = domain.query(from, to, megabits(wanted), window(2 * HOUR, HOUR));
         domain.search(&query).offers.first().map(|offer| offer.cost)
     };
     let pruned = |&(from, to, wanted): &(usize, usize, u64)| {
@@ -174,7 +174,7 @@ pub fn time_slots(bookings: u64, seed: u64) -> Result<(Duration, usize), Error> 
         let query = Query {
             question: Question::Slots { bandwidth, duration },
             wanted: Availability::span(0, (rounds * HOUR).cast_signed()),
-            ..domain.query((from, to), bandwidth, Window::ALWAYS)
+            ..domain.query(from, to, bandwidth, Window::ALWAYS)
         };
         let found = domain.search(&query);
         let slots = found.offers.iter().map(|offer| offer.usable.any_label().stretches().len());

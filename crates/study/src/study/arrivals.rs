@@ -36,8 +36,8 @@ pub fn exponential(random: &mut Rng, rate: f64) -> f64 {
 /// The pairs of sites that requests are drawn from.
 pub struct Pairs {
     pub sites: Vec<Site>,
-    /// For each of the subject's meshes, those of its domains.
-    charts: Vec<Vec<OpticalTopology>>,
+    /// The optical topology of each domain, for each of the subject's meshes.
+    topologies: Vec<Vec<OpticalTopology>>,
     /// Whether two sites have that many disjoint paths.
     known: HashMap<([usize; 2], usize), bool>,
 }
@@ -48,11 +48,12 @@ impl Pairs {
         is_optical: bool,
         weights: &[(String, f64)],
     ) -> Result<Self, Error> {
-        let chart = |topology: &idc_model::Topology| {
+        let optical_topology = |topology: &idc_model::Topology| {
             Network::new(Arc::new(topology.clone()), Arc::default()).optical_topology(is_optical)
         };
-        let charts = subject.meshes.iter().map(|mesh| mesh.iter().map(chart).collect()).collect();
-        Ok(Self { sites: subject.sites(is_optical, weights)?, charts, known: HashMap::new() })
+        let topologies =
+            subject.meshes.iter().map(|mesh| mesh.iter().map(optical_topology).collect()).collect();
+        Ok(Self { sites: subject.sites(is_optical, weights)?, topologies, known: HashMap::new() })
     }
 
     /// Two sites that have `count` disjoint paths in every mesh, so that all variants get the same requests.
@@ -61,9 +62,9 @@ impl Pairs {
             let [a, z] =
                 [(); 2].map(|()| weighted(random, self.sites.iter().map(|site| site.weight)));
             let ends = [a.min(z), a.max(z)];
-            let has_paths = |(mesh, charts): (usize, &Vec<OpticalTopology>)| {
+            let has_paths = |(mesh, topologies): (usize, &Vec<OpticalTopology>)| {
                 let [from, to] = ends.map(|site| &self.sites[site].ports[mesh]);
-                !CandidatePaths::new(charts.iter().collect())
+                !CandidatePaths::new(topologies.iter().collect())
                     .candidates(from, to, count, 1)
                     .paths
                     .is_empty()
@@ -72,7 +73,7 @@ impl Pairs {
                 && *self
                     .known
                     .entry((ends, count))
-                    .or_insert_with(|| self.charts.iter().enumerate().all(has_paths))
+                    .or_insert_with(|| self.topologies.iter().enumerate().all(has_paths))
             {
                 return Ok([a, z]);
             }
@@ -90,7 +91,8 @@ impl Pairs {
         &self,
         variant: &Variant,
         ends: [usize; 2],
-        (size, resilience): (Size, Resilience),
+        size: Size,
+        resilience: Resilience,
         timing: Timing,
     ) -> Request {
         let [from, to] = ends.map(|site| {

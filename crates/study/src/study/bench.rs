@@ -48,7 +48,7 @@ pub struct Bench<'a> {
 }
 
 /// Why a command was given.
-enum ForwardedRequest {
+enum Purpose {
     Book(Booking),
     /// For a circuit of that class.
     Change(usize),
@@ -59,7 +59,7 @@ enum ForwardedRequest {
 #[derive(Clone, Copy)]
 struct Booking {
     class: usize,
-    seat: usize,
+    host: usize,
     /// The sample that it counts in, unless it is part of the warm-up.
     sample: Option<usize>,
     asked: Duration,
@@ -80,7 +80,7 @@ struct Tally {
 struct Run {
     /// For changes of rate, which follow from answers and so must not disturb the arrivals.
     random: Rng,
-    forwarded: HashMap<CommandId, ForwardedRequest>,
+    in_flight: HashMap<CommandId, Purpose>,
     /// The circuits that have been granted lately, and when each was last seen to connect.
     settling: VecDeque<(Duration, ReservationId, Booking)>,
     connected: HashMap<ReservationId, Duration>,
@@ -128,16 +128,15 @@ impl<'a> Bench<'a> {
             )));
         }
         let tallies = vec![Tally::default(); traffic.classes.len()];
-        let (forwarded, settling, connected, changes, refusals, spare) = Default::default();
         let mut run = Run {
             random: random.fork(),
-            forwarded,
-            settling,
-            connected,
-            changes,
+            in_flight: HashMap::new(),
+            settling: VecDeque::new(),
+            connected: HashMap::new(),
+            changes: BTreeMap::new(),
             tallies,
-            refusals,
-            spare,
+            refusals: BTreeMap::new(),
+            spare: Vec::new(),
         };
         let warm = self.stage.now + Duration::from_secs_f64(traffic.memory());
         let mut measured = 0;
@@ -159,13 +158,12 @@ impl<'a> Bench<'a> {
             let class = weighted(&mut random, rates.iter().copied());
             let sample = is_warm.then(|| run.spare.len() - 1);
             let (command, booking) = self.draw(&mut random, class, sample)?;
-            run.forwarded
-                .insert(self.stage.submit(booking.seat, command), ForwardedRequest::Book(booking));
+            run.in_flight.insert(self.stage.submit(booking.host, command), Purpose::Book(booking));
             measured += u64::from(is_warm);
         }
         let pools = self.meter.pools(&self.stage, self.study.tail);
         run.changes.clear();
-        while !(run.forwarded.is_empty() && run.settling.is_empty()) {
+        while !(run.in_flight.is_empty() && run.settling.is_empty()) {
             self.pass(&mut run, self.stage.now + SETTLING)?;
         }
         let messages = (self.stage.messages - messages) as f64 / measured as f64;
@@ -216,7 +214,7 @@ impl<'a> Bench<'a> {
             .map(|since| Duration::from_secs(now.as_secs() + ahead.unwrap_or(0) + since).max(now));
         let booking = Booking {
             class: index,
-            seat: self.stage.seat_of(from),
+            host: self.stage.host_of(from),
             sample,
             asked: now,
             round_trip: 2 * distances[geography.nodes[to]],
@@ -224,7 +222,7 @@ impl<'a> Bench<'a> {
         };
         Ok((
             Command::Reserve {
-                request: self.pairs.request(self.variant, ends, (size, resilience), timing),
+                request: self.pairs.request(self.variant, ends, size, resilience, timing),
                 terms: Terms::default(),
             },
             booking,
@@ -233,15 +231,17 @@ impl<'a> Bench<'a> {
 
     /// Starts a sample, and asks each controller what it has booked at this moment.
     fn sample(&mut self, run: &mut Run) {
-        for seat in 0..self.stage.mesh.len() {
-            let working = self.meter.working(&self.stage, seat, self.stage.wall().second());
-            run.forwarded.insert(
-                self.stage.submit(seat, Command::Vitals),
-                ForwardedRequest::Sample(run.spare.len(), working),
+        for host in 0..self.stage.mesh.len() {
+            let working = self.meter.working(&self.stage, host, self.stage.wall().second());
+            run.in_flight.insert(
+                self.stage.submit(host, Command::Vitals),
+                Purpose::Sample(run.spare.len(), working),
             );
         }
         run.spare.push([0.0; 2]);
-        run.tallies.iter_mut().for_each(|tally| tally.counts.push([0.0; 2]));
+        for tally in &mut run.tallies {
+            tally.counts.push([0.0; 2]);
+        }
     }
 
     /// Lets time pass, with the changes of rate that are due.
@@ -253,8 +253,8 @@ impl<'a> Bench<'a> {
                 .map(|((time, _), _)| *time)
                 .filter(|time| *time <= until);
             match self.stage.next(change.unwrap_or(until)) {
-                Some(Happening::Wrote(seat, changes)) => {
-                    self.meter.follow(&self.stage, seat, changes)
+                Some(Happening::Wrote(host, changes)) => {
+                    self.meter.follow(&self.stage, host, changes)
                 }
                 Some(Happening::Connected(id, time)) => run.note_connected(id, time),
                 Some(Happening::Answered(id, answer)) => self.hear(run, id, *answer)?,
@@ -271,10 +271,9 @@ impl<'a> Bench<'a> {
                         Amendment { bandwidth: Some(bandwidth), ..Amendment::default() };
                     let asked = self
                         .stage
-                        .submit(booking.seat, Command::Modify { id, amendment, request_id: None });
-                    run.forwarded.extend(
-                        booking.sample.map(|_| (asked, ForwardedRequest::Change(booking.class))),
-                    );
+                        .submit(booking.host, Command::Modify { id, amendment, request_id: None });
+                    run.in_flight
+                        .extend(booking.sample.map(|_| (asked, Purpose::Change(booking.class))));
                 }
             }
         }
@@ -288,17 +287,15 @@ impl<'a> Bench<'a> {
         id: CommandId,
         answer: Result<Answer, Error>,
     ) -> Result<(), Error> {
-        match (run.forwarded.remove(&id), answer) {
-            (Some(ForwardedRequest::Book(_)), Err(error))
-                if error.code == Code::InvalidArgument =>
-            {
+        match (run.in_flight.remove(&id), answer) {
+            (Some(Purpose::Book(_)), Err(error)) if error.code == Code::InvalidArgument => {
                 return Err(error);
             }
-            (Some(ForwardedRequest::Book(booking)), answer) => {
+            (Some(Purpose::Book(booking)), answer) => {
                 if let Some(sample) = booking.sample {
                     let [refused, all] = &mut run.tallies[booking.class].counts[sample];
-                    *refused = *refused + f64::from(answer.is_err());
-                    *all = *all + 1.0;
+                    *refused += f64::from(answer.is_err());
+                    *all += 1.0;
                 }
                 match answer {
                     Ok(Answer::Reservation(booked)) => {
@@ -311,14 +308,14 @@ impl<'a> Bench<'a> {
                 }
             }
             // One that has ended or been pre-empted meanwhile was not refused for lack of room.
-            (Some(ForwardedRequest::Change(_)), Err(error))
+            (Some(Purpose::Change(_)), Err(error))
                 if matches!(error.code, Code::Conflict | Code::NotFound) => {}
-            (Some(ForwardedRequest::Change(class)), answer) => {
+            (Some(Purpose::Change(class)), answer) => {
                 let [refused, all] = &mut run.tallies[class].changes;
-                *refused = *refused + u64::from(answer.is_err());
-                *all = *all + 1;
+                *refused += u64::from(answer.is_err());
+                *all += 1;
             }
-            (Some(ForwardedRequest::Sample(sample, working)), Ok(Answer::Vitals(vitals))) => {
+            (Some(Purpose::Sample(sample, working)), Ok(Answer::Vitals(vitals))) => {
                 let [booked, _] = self.meter.weigh(&vitals.ports);
                 run.spare[sample] =
                     sums(&[run.spare[sample], [(booked - working).max(0.0), working]]);
@@ -365,7 +362,7 @@ impl Run {
                 .over_round_trip
                 .add(setup - booking.round_trip.as_secs_f64());
         }
-        if self.connected.len() > 2 * (self.settling.len() + self.forwarded.len()) + 100 {
+        if self.connected.len() > 2 * (self.settling.len() + self.in_flight.len()) + 100 {
             self.connected.retain(|_, time| *time + 2 * SETTLING > now);
         }
     }

@@ -22,7 +22,7 @@ const ENOUGH: u64 = 400;
 impl Point {
     /// How many times its limit the blocking is, of requests on demand or of scheduled ones.
     fn excess(&self, study: &Load, end: fn(Estimate) -> f64) -> f64 {
-        let [on_demand, scheduled] = study.traffic.most_blocking;
+        let [on_demand, scheduled] = study.traffic.max_blocking;
         // A class that has had no refusal has only shown that the run was too short to bound it.
         let scheduled = self
             .scheduled_blocking
@@ -71,7 +71,7 @@ pub fn survey(
     }
     points.sort_by(|a, b| a.load.total_cmp(&b.load));
     let offered = crossing(study, &points, |blocking| blocking.value);
-    let carried = |load: f64| load * (1.0 - study.traffic.most_blocking[0]);
+    let carried = |load: f64| load * (1.0 - study.traffic.max_blocking[0]);
     let capacity = offered.map(|load| {
         let [low, high] = [|blocking: Estimate| blocking.high, |blocking: Estimate| blocking.low]
             .map(|end| beyond(study, &points, end).unwrap_or(load));
@@ -99,7 +99,7 @@ fn between(study: &Load, [a, b]: &[Point; 2], end: fn(Estimate) -> f64) -> Optio
     let height = |point: &Point| {
         point
             .excess(study, end)
-            .max(0.5 / point.requests as f64 / study.traffic.most_blocking[0])
+            .max(0.5 / point.requests as f64 / study.traffic.max_blocking[0])
             .ln()
     };
     let rise = height(b) - height(a);
@@ -117,7 +117,7 @@ fn crossing(study: &Load, points: &[Point], end: fn(Estimate) -> f64) -> Option<
     )
 }
 
-/// The same, going on from the first or the last two points if it lies outside them.
+/// Finds where blocking meets its limit, extrapolating from the first or last two points if need be.
 fn beyond(study: &Load, points: &[Point], end: fn(Estimate) -> f64) -> Option<f64> {
     let nearest = if points.first()?.excess(study, end) >= 1.0 {
         points.first_chunk()

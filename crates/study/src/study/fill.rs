@@ -24,7 +24,7 @@ const MAX_CIRCUITS: u32 = 200_000;
 pub struct Fill {
     /// What each request asks for.
     pub size: Size,
-    /// Its protection.
+    /// The protection that each request asks for.
     pub resilience: Resilience,
     /// How often the mesh is filled, each time with other requests.
     pub rounds: u64,
@@ -91,9 +91,9 @@ impl Fill {
         let timing = Timing { end: Some(Moment::At(Timestamp::NEVER)), ..Timing::default() };
         for fitted in 0..MAX_CIRCUITS {
             let ends = pairs.draw(&mut random, self.resilience.path_count())?;
-            let seat = stage.seat_of(&pairs.sites[ends[0]].ports[usize::from(variant.is_split)]);
-            let request = pairs.request(variant, ends, (self.size, self.resilience), timing);
-            match stage.ask(seat, Command::Reserve { request, terms: Terms::default() }) {
+            let host = stage.host_of(&pairs.sites[ends[0]].ports[usize::from(variant.is_split)]);
+            let request = pairs.request(variant, ends, self.size, self.resilience, timing);
+            match stage.ask(host, Command::Reserve { request, terms: Terms::default() }) {
                 Ok(_) => {}
                 Err(error) if error.code == Code::InvalidArgument => return Err(error),
                 Err(refusal) => return Ok((fitted, capacity_left(&mut stage)?, refusal.message)),
@@ -108,8 +108,8 @@ impl Fill {
 fn capacity_left(stage: &mut Stage) -> Result<f64, Error> {
     let meter = Meter::new(stage);
     let mut domains = Vec::new();
-    for seat in 0..stage.mesh.len() {
-        if let Answer::Vitals(vitals) = stage.ask(seat, Command::Vitals)? {
+    for host in 0..stage.mesh.len() {
+        if let Answer::Vitals(vitals) = stage.ask(host, Command::Vitals)? {
             domains.push(meter.weigh(&vitals.ports));
         }
     }

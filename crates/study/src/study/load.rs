@@ -18,10 +18,10 @@ use super::{
 /// A study of blocking against load.
 #[derive(Clone, Debug)]
 pub struct Load {
-    /// What is asked for.
+    /// The mix of requests to offer.
     pub traffic: Traffic,
     /// The loads to try: the wavelengths, or Gb/s, that would be in use if nothing were refused.
-    /// With none, it looks for each variant's capacity.
+    /// The loads to offer. With none, the study searches for each variant's capacity.
     pub loads: Vec<f64>,
     /// How many requests are measured at one load.
     pub requests: u64,
@@ -53,9 +53,9 @@ pub struct Point {
     pub requests: u64,
     /// The part of the requests on demand that was refused.
     pub blocking: Estimate,
-    /// The same of the scheduled ones, if there are any.
+    /// The blocking probability of scheduled requests, if there are any.
     pub scheduled_blocking: Option<Estimate>,
-    /// How many were refused with each code.
+    /// How many requests were refused with each code.
     pub refusals: BTreeMap<&'static str, u64>,
     /// The circuits that were pre-empted.
     pub preempted: u64,
@@ -63,7 +63,7 @@ pub struct Point {
     pub messages: f64,
     /// What backups hold over what working paths do, by length and over time.
     pub spare_to_working: Estimate,
-    /// Each class.
+    /// The figures of each class of requests.
     pub classes: Vec<ClassFigures>,
     /// The transponders of each node.
     pub pools: Vec<Pool>,
@@ -72,21 +72,21 @@ pub struct Point {
 /// What was measured of one class.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct ClassFigures {
-    /// Its name.
+    /// The name of the class.
     pub class: String,
-    /// Its requests.
+    /// The number of requests measured.
     pub requests: u64,
-    /// Those that were refused.
+    /// The number of requests refused.
     pub refused: u64,
     /// The one over the other.
     pub blocking: Estimate,
     /// The time from the request until it is answered and every switch has connected, unless it is scheduled.
     pub setup_ms: Option<Spread>,
-    /// The same, less the round trip of the quickest path.
+    /// The setup time less the round trip of the quickest path.
     pub setup_over_round_trip_ms: Option<Spread>,
     /// The changes of rate that were asked for.
     pub changes: u64,
-    /// Those that were refused.
+    /// The number of changes of rate refused.
     pub refused_changes: u64,
 }
 

@@ -81,25 +81,28 @@ impl Meter {
 
     /// Forgets what has been measured so far.
     pub fn restart(&mut self, now: Duration) {
-        self.nodes.iter_mut().for_each(|node| (node.times, node.since) = (Vec::new(), now));
+        for node in &mut self.nodes {
+            node.times = Vec::new();
+            node.since = now;
+        }
         self.preempted = 0;
     }
 
-    pub fn follow(&mut self, stage: &Stage, seat: usize, changes: Vec<Change>) {
+    pub fn follow(&mut self, stage: &Stage, host: usize, changes: Vec<Change>) {
         for change in changes {
             let (before, after) = match change {
                 Change::PutLive(record) => (
-                    self.live[seat].insert(record.contract.id.clone(), record.clone()),
+                    self.live[host].insert(record.contract.id.clone(), record.clone()),
                     Some(record),
                 ),
-                Change::DeleteLive(id) => (self.live[seat].remove(&id), None),
+                Change::DeleteLive(id) => (self.live[host].remove(&id), None),
                 Change::PutFinished(record)
                     if matches!(
                         record.phase,
                         Phase::Finished { ending: Ending::Preempted(_), .. }
                     ) =>
                 {
-                    self.preempted += u64::from(stage.seat_of(&record.contract.from) == seat);
+                    self.preempted += u64::from(stage.host_of(&record.contract.from) == host);
                     continue;
                 }
                 _ => continue,
@@ -116,8 +119,8 @@ impl Meter {
     }
 
     /// What working paths take of one controller's links in that second.
-    pub fn working(&self, stage: &Stage, seat: usize, time: Timestamp) -> f64 {
-        let domain = &stage.mesh[seat].domain;
+    pub fn working(&self, stage: &Stage, host: usize, time: Timestamp) -> f64 {
+        let domain = &stage.mesh[host].domain;
         let is_held = |record: &&Arc<Record>| {
             record.phase == Phase::Committed
                 && !record.private.is_provisional
@@ -125,7 +128,7 @@ impl Meter {
                 && record.contract.window.contains(time)
         };
         // Sums of fractions must not depend on the order of a hash map.
-        let mut amounts: Vec<_> = self.live[seat]
+        let mut amounts: Vec<_> = self.live[host]
             .values()
             .filter(is_held)
             .map(|record| {
@@ -143,7 +146,7 @@ impl Meter {
         amounts.into_iter().sum()
     }
 
-    /// What is booked of those ports, and what may be.
+    /// The booked and the bookable capacity of the ports, weighted by length.
     pub fn weigh(&self, ports: &[PortUse]) -> [f64; 2] {
         let weigh = |amount: fn(&PortUse) -> u64| {
             ports

@@ -53,7 +53,7 @@ impl Variant {
         }
     }
 
-    /// That scheme and objective.
+    /// A variant that is named for its scheme and objective.
     pub fn new(scheme: Scheme, objective: Objective, is_split: bool) -> Self {
         let name = format!("{scheme} by {objective}{}", if is_split { ", split" } else { "" });
         Self { name, scheme, objective, candidates: ThreeWay::default().candidates, is_split }

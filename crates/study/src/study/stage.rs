@@ -34,7 +34,7 @@ pub enum Happening {
     Connected(ReservationId, Duration),
 }
 
-struct Seat {
+struct Host {
     domain: DomainName,
     controller: Controller,
     planner: Identity,
@@ -51,7 +51,7 @@ pub struct Stage {
     pub messages: u64,
     pub geography: Geography,
     pub mesh: Vec<Topology>,
-    seats: Vec<Seat>,
+    hosts: Vec<Host>,
     switch_time: Duration,
     queue: BTreeMap<(Duration, u64), (usize, Event)>,
     counter: u64,
@@ -67,7 +67,7 @@ impl Stage {
     pub fn new(subject: &Subject, variant: &Variant, random: &mut Rng) -> Self {
         let mesh = subject.meshes[usize::from(variant.is_split)].clone();
         let geography = Geography::new(&mesh);
-        let mut seats = Vec::new();
+        let mut hosts = Vec::new();
         let mut peerings = Vec::new();
         let mut first = 0;
         for topology in &mesh {
@@ -82,12 +82,12 @@ impl Stage {
             settings.policy = Arc::new(policy);
             settings.entropy = std::array::from_fn(|_| random.u8(..));
             settings.three_way = ThreeWay { candidates: variant.candidates, falls_back: false };
-            peerings.extend(settings.trust.peers.iter().map(|peer| (seats.len(), peer.clone())));
+            peerings.extend(settings.trust.peers.iter().map(|peer| (hosts.len(), peer.clone())));
             let node = geography.centre(first..first + topology.nodes.len());
             first += topology.nodes.len();
             let controller = Controller::new(settings, Saved::default(), clocks(Duration::ZERO));
             let planner = user(&format!("planner@{domain}"), Role::Admin);
-            seats.push(Seat {
+            hosts.push(Host {
                 domain,
                 controller,
                 planner,
@@ -99,21 +99,20 @@ impl Stage {
         }
         let now = Duration::ZERO;
         let switch_time = subject.alterations.switch_time;
-        let (queue, happenings) = Default::default();
         let mut stage = Self {
             now,
             messages: 0,
             geography,
             mesh,
-            seats,
+            hosts,
             switch_time,
-            queue,
+            queue: BTreeMap::new(),
             counter: 0,
-            happenings,
+            happenings: VecDeque::new(),
         };
-        peerings
-            .into_iter()
-            .for_each(|(seat, peer)| stage.post(Duration::ZERO, seat, Event::Connected(peer)));
+        for (host, peer) in peerings {
+            stage.post(Duration::ZERO, host, Event::Connected(peer));
+        }
         while stage.next(Duration::from_secs(10)).is_some() {}
         stage
     }
@@ -124,21 +123,21 @@ impl Stage {
     }
 
     /// The index of the controller that has a port.
-    pub fn seat_of(&self, port: &PortName) -> usize {
-        self.seats.iter().take_while(|seat| !seat.domain.owns(port)).count()
+    pub fn host_of(&self, port: &PortName) -> usize {
+        self.hosts.iter().take_while(|host| !host.domain.owns(port)).count()
     }
 
-    /// Has a controller take a command of its own domain's planner, now.
-    pub fn submit(&mut self, seat: usize, command: Command) -> CommandId {
+    /// Gives a controller a command from its own domain's planner, without delay.
+    pub fn submit(&mut self, host: usize, command: Command) -> CommandId {
         self.counter += 1;
         let id = CommandId(self.counter);
-        self.handle(seat, Event::Command(id, self.seats[seat].planner.clone(), Box::new(command)));
+        self.handle(host, Event::Command(id, self.hosts[host].planner.clone(), Box::new(command)));
         id
     }
 
     /// Runs until a command is answered.
-    pub fn ask(&mut self, seat: usize, command: Command) -> Result<Answer, Error> {
-        let asked = self.submit(seat, command);
+    pub fn ask(&mut self, host: usize, command: Command) -> Result<Answer, Error> {
+        let asked = self.submit(host, command);
         loop {
             if let Some(Happening::Answered(id, answer)) =
                 self.next(self.now + Duration::from_secs(1))
@@ -153,10 +152,10 @@ impl Stage {
     pub fn next(&mut self, until: Duration) -> Option<Happening> {
         while self.happenings.is_empty() {
             let tick = self
-                .seats
+                .hosts
                 .iter()
                 .enumerate()
-                .filter_map(|(index, seat)| Some((seat.tick_at?, index)))
+                .filter_map(|(index, host)| Some((host.tick_at?, index)))
                 .min();
             let tick = tick.filter(|(time, _)| *time <= until);
             let due = self
@@ -164,50 +163,50 @@ impl Stage {
                 .first_entry()
                 .filter(|first| first.key().0 <= tick.map_or(until, |(time, _)| time));
             let due = due.map(|first| first.remove_entry()).map(|((time, _), due)| (time, due));
-            let Some((time, (seat, event))) =
-                due.or(tick.map(|(time, seat)| (time, (seat, Event::Tick))))
+            let Some((time, (host, event))) =
+                due.or(tick.map(|(time, host)| (time, (host, Event::Tick))))
             else {
                 self.now = self.now.max(until);
                 break;
             };
             self.now = self.now.max(time);
-            self.handle(seat, event);
+            self.handle(host, event);
         }
         self.happenings.pop_front()
     }
 
-    fn post(&mut self, delay: Duration, seat: usize, event: Event) {
+    fn post(&mut self, delay: Duration, host: usize, event: Event) {
         self.counter += 1;
-        self.queue.insert((self.now + delay, self.counter), (seat, event));
+        self.queue.insert((self.now + delay, self.counter), (host, event));
     }
 
     /// How long it is until a controller hears that a switch has done as it was told.
-    fn switching(&self, seat: usize, cross_connect: &CrossConnect) -> Duration {
-        2 * self.seats[seat].delays[self.geography.nodes[&cross_connect.inward.0]]
+    fn switching(&self, host: usize, cross_connect: &CrossConnect) -> Duration {
+        2 * self.hosts[host].delays[self.geography.nodes[&cross_connect.inward.0]]
             + self.switch_time
     }
 
-    fn handle(&mut self, seat: usize, event: Event) {
-        self.seats[seat].controller.handle(clocks(self.now), event);
-        while let Some(effect) = self.seats[seat].controller.poll_effect() {
+    fn handle(&mut self, host: usize, event: Event) {
+        self.hosts[host].controller.handle(clocks(self.now), event);
+        while let Some(effect) = self.hosts[host].controller.poll_effect() {
             match effect {
                 Effect::Answer(id, answer) => {
                     self.happenings.push_back(Happening::Answered(id, answer))
                 }
                 Effect::Send(to, frame) => {
-                    let far = self.seats.iter().take_while(|each| each.domain != to).count();
-                    let Seat { domain, delays, .. } = &self.seats[seat];
+                    let far = self.hosts.iter().take_while(|each| each.domain != to).count();
+                    let Host { domain, delays, .. } = &self.hosts[host];
                     self.messages += u64::from(!matches!(*frame, Frame::Advertisement(_)));
                     self.post(
-                        delays[self.seats[far].node],
+                        delays[self.hosts[far].node],
                         far,
                         Event::Frame(domain.clone(), frame),
                     );
                 }
                 Effect::Write(changes) => {
-                    self.seats[seat].writes += 1;
-                    self.post(SYNC, seat, Event::Synced(self.seats[seat].writes));
-                    self.happenings.push_back(Happening::Wrote(seat, changes));
+                    self.hosts[host].writes += 1;
+                    self.post(SYNC, host, Event::Synced(self.hosts[host].writes));
+                    self.happenings.push_back(Happening::Wrote(host, changes));
                 }
                 Effect::Read(id, read) => {
                     let nothing = match read {
@@ -216,18 +215,18 @@ impl Stage {
                         Read::Journal { .. } => Found::Journal(Vec::new()),
                         Read::Saved => Found::Saved(Box::default()),
                     };
-                    self.post(Duration::ZERO, seat, Event::Read(id, nothing));
+                    self.post(Duration::ZERO, host, Event::Read(id, nothing));
                 }
-                Effect::Compute(job) => self.post(Duration::ZERO, seat, Event::Computed(job.run())),
+                Effect::Compute(job) => self.post(Duration::ZERO, host, Event::Computed(job.run())),
                 Effect::Configure(id, signal, cross_connect) => {
-                    let delay = self.switching(seat, &cross_connect);
+                    let delay = self.switching(host, &cross_connect);
                     self.happenings.extend((signal == Signal::Setup).then(|| {
                         Happening::Connected(cross_connect.reservation, self.now + delay)
                     }));
-                    self.post(delay, seat, Event::Configured(id, Ok(())));
+                    self.post(delay, host, Event::Configured(id, Ok(())));
                 }
                 Effect::Replace(id, pair) => {
-                    self.post(self.switching(seat, &pair[1]), seat, Event::Replaced(id, Ok(false)))
+                    self.post(self.switching(host, &pair[1]), host, Event::Replaced(id, Ok(false)))
                 }
                 Effect::Survey(..)
                 | Effect::Discard(..)
@@ -235,7 +234,7 @@ impl Stage {
                 | Effect::Administer(..) => {}
             }
         }
-        self.seats[seat].tick_at =
-            self.seats[seat].controller.next_tick(clocks(self.now)).map(|wait| self.now + wait);
+        self.hosts[host].tick_at =
+            self.hosts[host].controller.next_tick(clocks(self.now)).map(|wait| self.now + wait);
     }
 }

@@ -13,11 +13,11 @@ const Z: f64 = 1.96;
 /// A figure, with its 95% confidence interval.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
 pub struct Estimate {
-    /// What was measured.
+    /// The measured value.
     pub value: f64,
     /// The interval's lower end.
     pub low: f64,
-    /// Its upper end.
+    /// The upper end of the confidence interval.
     pub high: f64,
 }
 
@@ -45,7 +45,7 @@ impl Estimate {
         Self::of_independent(&batches)
     }
 
-    /// The same for counts. The interval is no narrower than Wilson's, which holds where there are few or none.
+    /// Estimates a proportion from counts. The interval is no narrower than Wilson's, which holds where there are few or none.
     pub(super) fn proportion(samples: &[[f64; 2]]) -> Self {
         let Self { value, low, high } = Self::ratio(samples);
         let [_, count] = sums(samples);

@@ -47,14 +47,14 @@ fn all_attributes(topology: &mut Topology) -> impl Iterator<Item = (&mut LinkAtt
 }
 
 impl Subject {
-    /// Those domains with their policies, altered.
+    /// Applies the alterations to the domains and their policies.
     pub fn new(domains: Vec<(Topology, Policy)>, alterations: Alterations) -> Result<Self, Error> {
         let mut mesh = Vec::new();
         let mut policies = BTreeMap::new();
         for (mut topology, policy) in domains {
-            topology.nodes.iter_mut().for_each(|node| {
-                node.transponders = alterations.transponders.or(node.transponders)
-            });
+            for node in &mut topology.nodes {
+                node.transponders = alterations.transponders.or(node.transponders);
+            }
             for (attributes, is_edge) in all_attributes(&mut topology) {
                 if is_edge && alterations.open_edges {
                     attributes.capacity = Bandwidth::MAX;

@@ -25,7 +25,7 @@ pub struct Traffic {
     /// The part of each link that advance bookings may take, in the place of the topology's.
     pub advance_share: Option<Share>,
     /// The blocking at which the capacity is taken: of requests on demand, and of scheduled ones.
-    pub most_blocking: [f64; 2],
+    pub max_blocking: [f64; 2],
 }
 
 /// One class of requests.
@@ -33,13 +33,13 @@ pub struct Traffic {
 pub struct Class {
     /// What reports call it.
     pub name: String,
-    /// Its share.
+    /// The class's share of the load.
     pub share: f64,
     /// The least and the most holding time, in seconds.
     pub holding: [f64; 2],
     /// For scheduled requests, the least and the most time to the start, in seconds.
     pub ahead: Option<[f64; 2]>,
-    /// Its priority.
+    /// The priority of the class's requests.
     pub priority: u8,
     /// Whether a higher priority may take its place.
     pub preemptible: bool,
@@ -50,9 +50,9 @@ pub struct Class {
 /// How much a request asks for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Size {
-    /// That many wavelengths.
+    /// A number of wavelengths.
     Wavelengths(u16),
-    /// That bandwidth.
+    /// A packet circuit of this bandwidth.
     Packets(Bandwidth),
 }
 
@@ -136,7 +136,7 @@ impl Traffic {
             protection: vec![(shared(1), 0.875), (shared(2), 0.1), (shared(3), 0.025)],
             nodes: Vec::new(),
             advance_share: Share::from_millionths(800_000),
-            most_blocking: [1e-3, 1e-4],
+            max_blocking: [1e-3, 1e-4],
         }
     }
 

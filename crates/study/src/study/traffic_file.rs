@@ -21,10 +21,8 @@ impl Traffic {
         }
         read_toml(bytes, |table| {
             let mut names = BTreeSet::new();
-            let limits = [
-                ("blocking", self.most_blocking[0]),
-                ("scheduled_blocking", self.most_blocking[1]),
-            ];
+            let limits =
+                [("blocking", self.max_blocking[0]), ("scheduled_blocking", self.max_blocking[1])];
             let traffic = Self {
                 classes: mix(table, "class", self.classes, |table| class(table, &mut names)),
                 sizes: mix(table, "size", self.sizes, size),
@@ -34,7 +32,7 @@ impl Traffic {
                     Some((table.required::<String>("name")?.trim().to_owned(), weight))
                 }),
                 advance_share: table.optional("advance_share").or(self.advance_share),
-                most_blocking: limits
+                max_blocking: limits
                     .map(|(key, default)| table.number(key, 0.000_001..=0.1).unwrap_or(default)),
             };
             if !traffic.is_optical() && traffic.sizes.iter().any(|(size, _)| size.is_optical()) {

@@ -87,9 +87,9 @@ impl LoadStudy {
             name = file.display().to_string();
             (traffic, warnings) =
                 traffic.parse(&read_input(file)?).map_err(|problems| problems.in_file(&name))?;
-            warnings.iter().for_each(|warning| {
-                context.output.remark(format!("warning: {}", warning.located(&name)))
-            });
+            for warning in warnings.iter() {
+                context.output.remark(format!("warning: {}", warning.located(&name)));
+            }
         }
         match self.longest.or((traffic.classes == built_in.classes).then_some(MAX_DURATION)) {
             Some(Seconds(..=60)) => {

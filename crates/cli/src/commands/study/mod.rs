@@ -66,9 +66,9 @@ impl Results {
             }
         }
         context.output.answer(|| report.json.clone(), || report.text())?;
-        files.iter().for_each(|[.., page]| {
-            context.output.remark(format!("The report is in {}", page.display()))
-        });
+        if let Some([.., page]) = &files {
+            context.output.remark(format!("The report is in {}", page.display()));
+        }
         Ok(())
     }
 }

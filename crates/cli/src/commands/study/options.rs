@@ -46,9 +46,9 @@ impl MeshOptions {
     pub fn subject(&self, context: &Context) -> Result<Subject, Error> {
         let plan = Plan::read(&self.folder)?;
         let switch_time = Duration::from_micros(self.switch_time.0);
-        plan.warnings
-            .iter()
-            .for_each(|warning| context.output.remark(format!("warning: {warning}")));
+        for warning in &plan.warnings {
+            context.output.remark(format!("warning: {warning}"));
+        }
         if switch_time > Duration::from_secs(1) {
             return Err(Error::invalid("a switch may take at most 1s to connect"));
         }
@@ -87,7 +87,7 @@ pub struct Comparison {
     pub seed: u64,
 }
 
-/// What was named, each once, or else the default.
+/// The named values without duplicates, or the default if none was named.
 fn chosen<T: Copy + PartialEq>(named: &[T], default: &[T]) -> Vec<T> {
     let all = if named.is_empty() { default } else { named };
     all.iter()

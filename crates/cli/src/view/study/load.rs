@@ -101,7 +101,7 @@ impl View<'_> {
             ],
             None => row![each.variant, "not between the loads that were tried", ""],
         });
-        let [on_demand, scheduled] = self.study.traffic.most_blocking;
+        let [on_demand, scheduled] = self.study.traffic.max_blocking;
         let note = format!(
             "The load that is carried with {on_demand:e} of the requests on demand refused, and at most {scheduled:e} of the scheduled ones."
         );

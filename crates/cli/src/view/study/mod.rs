@@ -18,7 +18,7 @@ const PAGE: &str = include_str!("../../../templates/study.html");
 pub struct Report {
     pub json: Value,
     title: String,
-    /// What was studied.
+    /// A summary of what was studied.
     summary: String,
     sections: Vec<Section>,
     /// The variant, the load, the class or node, the figure's name, its value, and its interval.
@@ -27,7 +27,7 @@ pub struct Report {
 
 struct Section {
     title: String,
-    /// How to read it.
+    /// A note on how to read the figures.
     note: String,
     plot: Option<Plot>,
     /// The headings come first.

@@ -18,7 +18,7 @@ const COLOURS: [RGBColor; 6] = [
 ];
 
 pub struct Plot {
-    /// What is along the bottom, and up the side.
+    /// The titles of the x axis and the y axis.
     pub axes: [String; 2],
     /// On a logarithmic scale, where zero is drawn.
     pub floor: Option<f64>,

@@ -17,7 +17,7 @@ pub const MAX_SKEW: i64 = 90;
 const MAX_DELAY: Duration = Duration::from_secs(30);
 
 #[derive(Clone, Debug)]
-enum Trouble {
+enum Fault {
     Crash(String),
     /// Every controller at once, as in a power cut.
     Blackout,
@@ -37,10 +37,10 @@ enum Trouble {
     LostStore(String),
     /// A link, or all those of a node.
     Break(String),
-    Weather(Weather),
+    Impairment(Impairment),
 }
 
-impl Trouble {
+impl Fault {
     /// Whether it leaves the controllers able to work and to hear each other.
     fn is_damage(&self) -> bool {
         matches!(self, Self::Edit(..) | Self::LowQuota(_) | Self::Break(_))
@@ -49,7 +49,7 @@ impl Trouble {
 
 /// What happens to this percentage of frames.
 #[derive(Clone, Copy, Debug)]
-enum Weather {
+enum Impairment {
     Loss(u8),
     Delay(u8, Duration),
     Duplicates(u8, Duration),
@@ -57,57 +57,57 @@ enum Weather {
 
 /// The faults that are in force, by when each ends.
 #[derive(Default)]
-pub struct Troubles(BTreeMap<(Duration, u64), Trouble>);
+pub struct Faults(BTreeMap<(Duration, u64), Fault>);
 
-impl Troubles {
+impl Faults {
     pub fn next_end(&self) -> Option<Duration> {
         self.0.first_key_value().map(|((end, _), _)| *end)
     }
 }
 
 impl Run {
-    pub(super) fn begin_trouble(&mut self) {
-        let trouble = self.draw_trouble();
-        let longest = match trouble {
-            _ if trouble.is_damage() && self.random.u8(..4) == 0 => u32::MAX.into(),
+    pub(super) fn begin_fault(&mut self) {
+        let fault = self.draw_fault();
+        let longest = match fault {
+            _ if fault.is_damage() && self.random.u8(..4) == 0 => u32::MAX.into(),
             // Switches are seldom asked, so a brief fault would pass unnoticed.
-            Trouble::BrokenSwitches(..) | Trouble::SlowSwitches(..) => 60_000,
-            Trouble::Break(_) | Trouble::Edit(..) | Trouble::LowQuota(_) => 60_000,
-            Trouble::Restore(_) => 15_000,
+            Fault::BrokenSwitches(..) | Fault::SlowSwitches(..) => 60_000,
+            Fault::Break(_) | Fault::Edit(..) | Fault::LowQuota(_) => 60_000,
+            Fault::Restore(_) => 15_000,
             _ => [20, 500, 3000, 15_000][self.random.usize(..4)],
         };
         let end = self.world.elapsed + Duration::from_millis(self.random.u64(..longest));
-        self.trace(format_args!("fault begins: {trouble:?}"));
+        self.trace(format_args!("fault begins: {fault:?}"));
         self.report.faults += 1;
-        self.troubles.0.insert((end, self.report.faults), trouble.clone());
-        self.set_trouble(&trouble, true);
+        self.faults.0.insert((end, self.report.faults), fault.clone());
+        self.set_fault(&fault, true);
     }
 
-    pub(super) fn end_next_trouble(&mut self) {
-        if let Some((_, trouble)) = self.troubles.0.pop_first() {
-            self.trace(format_args!("fault ends: {trouble:?}"));
-            self.set_trouble(&trouble, false);
+    pub(super) fn end_next_fault(&mut self) {
+        if let Some((_, fault)) = self.faults.0.pop_first() {
+            self.trace(format_args!("fault ends: {fault:?}"));
+            self.set_fault(&fault, false);
         }
     }
 
     /// Repairs the links, takes the edits back, and raises the quotas again.
     pub(super) fn repair_damage(&mut self) {
-        while self.troubles.next_end().is_some() {
-            self.end_next_trouble();
+        while self.faults.next_end().is_some() {
+            self.end_next_fault();
         }
         // A controller may have been down when its quota was to be raised.
         for domain in policies::WITH_QUOTAS {
-            self.set_trouble(&Trouble::LowQuota(domain), false);
+            self.set_fault(&Fault::LowQuota(domain), false);
         }
     }
 
     /// Ends every fault but the damage, and waits for the last frame that was held up.
     pub(super) fn heal(&mut self) {
-        let damage = self.troubles.0.extract_if(.., |_, trouble| trouble.is_damage()).collect();
-        while self.troubles.next_end().is_some() {
-            self.end_next_trouble();
+        let damage = self.faults.0.extract_if(.., |_, fault| fault.is_damage()).collect();
+        while self.faults.next_end().is_some() {
+            self.end_next_fault();
         }
-        self.troubles.0 = damage;
+        self.faults.0 = damage;
         self.pass(MAX_DELAY);
         // A real connection that has lost a frame is broken, and its ends synchronise anew.
         for is_cut in [true, false] {
@@ -115,12 +115,12 @@ impl Run {
         }
     }
 
-    fn draw_trouble(&mut self) -> Trouble {
+    fn draw_fault(&mut self) -> Fault {
         let edit_share = if self.mix.has_edits { 4 } else { 24 };
         if self.random.u8(..edit_share) == 0
             && let Some((index, edit, source)) = self.draw_edit()
         {
-            return Trouble::Edit(index, edit, source);
+            return Fault::Edit(index, edit, source);
         }
         let random = &mut self.random;
         let names = self.world.domains();
@@ -130,64 +130,62 @@ impl Run {
         let [any, other] = [(); 2].map(|()| names[random.usize(..names.len())].to_string());
         let domain = random.choice(busy).map_or(any, ToString::to_string);
         let percent = random.u8(5..40);
-        let options = Duration::from_millis(random.u64(5..1500));
-        let delay = [Duration::from_millis(20), options, MAX_DELAY][random.usize(..3)];
+        let short_delay = Duration::from_millis(random.u64(5..1500));
+        let delay = [Duration::from_millis(20), short_delay, MAX_DELAY][random.usize(..3)];
         match random.u8(..if self.mix.loses_stores { 28 } else { 24 }) {
-            0..4 => Trouble::Crash(domain),
-            4 => Trouble::Blackout,
-            5 => Trouble::Pause(domain),
+            0..4 => Fault::Crash(domain),
+            4 => Fault::Blackout,
+            5 => Fault::Pause(domain),
             6 => {
                 let side = names.iter().filter(|name| name.as_str() != other && random.bool());
-                Trouble::Partition(side.map(ToString::to_string).chain([domain]).collect())
+                Fault::Partition(side.map(ToString::to_string).chain([domain]).collect())
             }
             7 => {
                 let peers = &self.world.hosts[domain.as_str()].settings.trust.peers;
                 let peer = random.choice(peers).map_or(other, ToString::to_string);
-                Trouble::Cut(domain, peer)
+                Fault::Cut(domain, peer)
             }
-            8 => Trouble::Skew(domain, random.i64(-MAX_SKEW..=MAX_SKEW)),
-            9 | 10 => Trouble::SlowDisk(domain, options),
-            11 => Trouble::SlowSwitches(domain, options),
-            12 | 13 => Trouble::BrokenSwitches(domain, Signal::ALL[random.usize(..2)]),
-            14 => Trouble::LowQuota(policies::WITH_QUOTAS[random.usize(..2)]),
-            24..27 => Trouble::Restore(domain),
-            27 => Trouble::LostStore(domain),
-            19.. => Trouble::Break(self.draw_place().to_string()),
-            15 => Trouble::Weather(Weather::Loss(percent)),
-            16 | 17 => Trouble::Weather(Weather::Delay(percent, delay)),
-            _ => Trouble::Weather(Weather::Duplicates(percent, delay)),
+            8 => Fault::Skew(domain, random.i64(-MAX_SKEW..=MAX_SKEW)),
+            9 | 10 => Fault::SlowDisk(domain, short_delay),
+            11 => Fault::SlowSwitches(domain, short_delay),
+            12 | 13 => Fault::BrokenSwitches(domain, Signal::ALL[random.usize(..2)]),
+            14 => Fault::LowQuota(policies::WITH_QUOTAS[random.usize(..2)]),
+            24..27 => Fault::Restore(domain),
+            27 => Fault::LostStore(domain),
+            19.. => Fault::Break(self.draw_place().to_string()),
+            15 => Fault::Impairment(Impairment::Loss(percent)),
+            16 | 17 => Fault::Impairment(Impairment::Delay(percent, delay)),
+            _ => Fault::Impairment(Impairment::Duplicates(percent, delay)),
         }
     }
 
-    fn set_trouble(&mut self, trouble: &Trouble, is_on: bool) {
+    fn set_fault(&mut self, fault: &Fault, is_on: bool) {
         let world = &mut self.world;
         let while_on = |delay: &Duration| if is_on { *delay } else { Duration::ZERO };
-        match trouble {
-            Trouble::Crash(domain) if is_on => world.crash(domain),
-            Trouble::Crash(domain) => world.start(domain),
-            Trouble::Blackout => {
+        match fault {
+            Fault::Crash(domain) if is_on => world.crash(domain),
+            Fault::Crash(domain) => world.start(domain),
+            Fault::Blackout => {
                 for domain in world.domains() {
-                    self.set_trouble(&Trouble::Crash(domain.to_string()), is_on);
+                    self.set_fault(&Fault::Crash(domain.to_string()), is_on);
                 }
             }
-            Trouble::Pause(domain) => {
+            Fault::Pause(domain) => {
                 world.pause(domain, is_on);
                 self.in_flight.excuse(domain);
             }
-            Trouble::Partition(side) => {
+            Fault::Partition(side) => {
                 let is_inside = |domain: &str| side.iter().any(|each| each == domain);
                 self.partition(|a, z| is_inside(a) != is_inside(z), is_on);
             }
-            Trouble::Cut(a, z) => world.cut(a, z, is_on),
-            Trouble::Skew(domain, seconds) => world.skew(domain, if is_on { *seconds } else { 0 }),
-            Trouble::SlowDisk(domain, delay) => world.slow_disk(domain, while_on(delay)),
-            Trouble::SlowSwitches(domain, delay) => world.slow_switches(domain, while_on(delay)),
-            Trouble::BrokenSwitches(domain, signal) => {
-                world.refuse(domain, is_on.then_some(*signal))
-            }
-            Trouble::Edit(index, edit, source) if is_on => self.make_edit(*index, edit, *source),
-            Trouble::Edit(index, _, source) => self.take_edit_back(*index, *source),
-            Trouble::LowQuota(domain) => {
+            Fault::Cut(a, z) => world.cut(a, z, is_on),
+            Fault::Skew(domain, seconds) => world.skew(domain, if is_on { *seconds } else { 0 }),
+            Fault::SlowDisk(domain, delay) => world.slow_disk(domain, while_on(delay)),
+            Fault::SlowSwitches(domain, delay) => world.slow_switches(domain, while_on(delay)),
+            Fault::BrokenSwitches(domain, signal) => world.refuse(domain, is_on.then_some(*signal)),
+            Fault::Edit(index, edit, source) if is_on => self.make_edit(*index, edit, *source),
+            Fault::Edit(index, _, source) => self.take_edit_back(*index, *source),
+            Fault::LowQuota(domain) => {
                 let file = policies::file(world, domain, self.mix.quota(is_on));
                 self.ask(
                     &admin(domain),
@@ -195,17 +193,17 @@ impl Run {
                     Purpose::Other,
                 );
             }
-            Trouble::Restore(domain) if is_on => self.losses.export(world, &world.name(domain)),
-            Trouble::Restore(domain) => self.replace_store(domain, true),
-            Trouble::LostStore(domain) if is_on => self.replace_store(domain, false),
-            Trouble::LostStore(_) => {}
+            Fault::Restore(domain) if is_on => self.losses.export(world, &world.name(domain)),
+            Fault::Restore(domain) => self.replace_store(domain, true),
+            Fault::LostStore(domain) if is_on => self.replace_store(domain, false),
+            Fault::LostStore(_) => {}
             // An edit may have taken the link away meanwhile.
-            Trouble::Break(place) => {
+            Fault::Break(place) => {
                 let place = place.parse().expect("it was a place");
                 let whole = self.mesh.iter().find(|each| Place::is_in(&place, &each.domain));
                 world.break_links_of(whole.expect("a place is in a domain"), &place, is_on);
             }
-            Trouble::Weather(_) => self.set_weather(),
+            Fault::Impairment(_) => self.set_impairment(),
         }
         self.look();
     }
@@ -219,24 +217,24 @@ impl Run {
         }
     }
 
-    fn set_weather(&mut self) {
-        let weather = |trouble: &Trouble| match trouble {
-            Trouble::Weather(weather) => Some(*weather),
+    fn set_impairment(&mut self) {
+        let impairment = |fault: &Fault| match fault {
+            Fault::Impairment(impairment) => Some(*impairment),
             _ => None,
         };
-        let all: Vec<_> = self.troubles.0.values().filter_map(weather).collect();
+        let all: Vec<_> = self.faults.0.values().filter_map(impairment).collect();
         let mut random = self.random.fork();
         let mut repeated = BTreeSet::new();
         self.world.set_fate(move |sent| {
             let roll = random.u8(..100);
             let share = random.u32(1..=1000);
             match random.choice(&all) {
-                Some(Weather::Loss(percent)) if roll < *percent => Fate::Drop,
-                Some(Weather::Delay(percent, most)) if roll < *percent => {
+                Some(Impairment::Loss(percent)) if roll < *percent => Fate::Drop,
+                Some(Impairment::Delay(percent, most)) if roll < *percent => {
                     Fate::Delay(*most * share / 1000)
                 }
                 // An envelope is repeated once, or one in a passing routing loop would multiply at each hop.
-                Some(Weather::Duplicates(percent, most))
+                Some(Impairment::Duplicates(percent, most))
                     if roll < *percent
                         && !matches!(&sent.frame, Frame::Relayed { envelope, .. }
                             if !repeated.insert(envelope.signature.clone())) =>
