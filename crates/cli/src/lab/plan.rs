@@ -7,7 +7,7 @@ use std::{
 };
 
 use anyhow::Result;
-use idc_model::{DomainName, Error, Policy, Seconds, Surroundings, Switch, Topology};
+use idc_model::{DomainName, Error, Policy, Seconds, Surroundings, Topology};
 
 use crate::context::read_input;
 
@@ -122,7 +122,7 @@ impl Plan {
     #[cfg(feature = "simulator")]
     pub fn with_simulated_devices(self) -> Result<Self, Error> {
         let source = |Planned { source, mut topology, .. }| {
-            topology.nodes.iter_mut().for_each(|node| node.switch = Switch::default());
+            topology.nodes.iter_mut().for_each(|node| node.switch = idc_model::Switch::default());
             let followed = topology.ospf.take().into_iter().flat_map(|ospf| ospf.links);
             topology.links.extend(followed.map(|each| each.link));
             Source { bytes: topology.to_toml().into(), ..source }

@@ -5,7 +5,6 @@ use std::{process::Child, time::Duration};
 use anyhow::{Result, anyhow};
 use idc_client::Client;
 use idc_model::{Code, Error, KnownDomain};
-use rustix::process::Pid;
 use tokio::time::{Instant, sleep};
 
 use super::{Controller, controller::stop_all};
@@ -52,8 +51,10 @@ impl Started {
     #[cfg(feature = "simulator")]
     pub fn kill_and_spawn(&mut self, controller: &Controller) -> Result<()> {
         let pid = controller.pid();
-        for process in
-            self.processes.iter_mut().filter(|(child, _)| Some(Pid::from_child(child)) == pid)
+        for process in self
+            .processes
+            .iter_mut()
+            .filter(|(child, _)| Some(rustix::process::Pid::from_child(child)) == pid)
         {
             process.0.kill().and_then(|()| process.0.wait())?;
             *process = controller.spawn()?;
