@@ -182,7 +182,7 @@ fn overlapping<'a>(
     let mut stride = 1;
     while stretches.get(stride).is_some_and(is_before) {
         *stretches = &stretches[stride..];
-        stride = 2 * stride;
+        stride *= 2;
     }
     *stretches = &stretches[stretches[..stride.min(stretches.len())].partition_point(is_before)..];
     stretches.iter().take_while(move |each| each.first <= last)

@@ -27,8 +27,8 @@ fn check_limits(text: &str) -> Result<(), Problem> {
             b'\\' => drop(bytes.next()),
             _ if in_string => {}
             b'[' | b'{' => {
-                depth = depth + 1;
-                values = values + 1;
+                depth += 1;
+                values += 1;
                 objects += usize::from(byte == b'{');
                 limits::check_depth(depth)?;
                 limits::check(objects, limits::MAX_OBJECTS, "objects")?;
