@@ -2,6 +2,7 @@
 
 use std::{collections::VecDeque, time::Duration};
 
+use backon::{BackoffBuilder, ExponentialBuilder};
 use idc_model::{Code, Error, ReservationId, StateChange};
 use idc_proto::v1;
 use tokio::time::{Instant, sleep};
@@ -13,6 +14,10 @@ use crate::{Client, client::Stub};
 const HEARTBEAT: Duration = Duration::from_secs(20);
 const FIRST_PAUSE: Duration = Duration::from_millis(50);
 const MAX_PAUSE: Duration = Duration::from_secs(1);
+const BACKOFF: ExponentialBuilder = ExponentialBuilder::new()
+    .with_min_delay(FIRST_PAUSE)
+    .with_max_delay(MAX_PAUSE)
+    .without_max_times();
 
 /// A stream of state changes that skips none and repeats none.
 #[derive(Debug)]
@@ -52,7 +57,7 @@ impl Watch {
     /// client's deadline. It may then be called again, and it loses nothing if it is cancelled.
     pub async fn next(&mut self) -> Result<StateChange, Error> {
         let mut failing_since = None;
-        let mut pause = FIRST_PAUSE;
+        let mut pauses = BACKOFF.build();
         loop {
             if let Some(change) = self.waiting.pop_front() {
                 return Ok(change);
@@ -66,8 +71,7 @@ impl Watch {
                     if !passing || since.elapsed() >= self.client.deadline {
                         return Err(error);
                     }
-                    sleep(pause).await;
-                    pause = MAX_PAUSE.min(pause * 2);
+                    sleep(pauses.next().unwrap_or(MAX_PAUSE)).await;
                 }
             }
         }

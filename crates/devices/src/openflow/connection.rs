@@ -2,6 +2,7 @@
 
 use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
+use backon::{BackoffBuilder, ExponentialBuilder};
 use tokio::{
     sync::{mpsc, oneshot, watch},
     task::JoinHandle,
@@ -20,6 +21,10 @@ const CONNECT_TIME: Duration = Duration::from_secs(5);
 const FIRST_WAIT: Duration = Duration::from_secs(3);
 const SHORTEST_PAUSE: Duration = Duration::from_millis(50);
 const MAX_PAUSE: Duration = Duration::from_secs(2);
+const BACKOFF: ExponentialBuilder = ExponentialBuilder::new()
+    .with_min_delay(SHORTEST_PAUSE)
+    .with_max_delay(MAX_PAUSE)
+    .without_max_times();
 
 #[derive(Clone)]
 pub enum State {
@@ -138,7 +143,7 @@ impl Drop for Connection {
 }
 
 async fn keep_up(transport: Transport, generation: Option<u64>, state: watch::Sender<State>) {
-    let mut pause = SHORTEST_PAUSE;
+    let mut pauses = BACKOFF.build();
     for serial in 1.. {
         let cause = match timeout(CONNECT_TIME, transport.connect()).await {
             Ok(Ok(stream)) => {
@@ -146,7 +151,7 @@ async fn keep_up(transport: Transport, generation: Option<u64>, state: watch::Se
                 let Err(cause) = session::run(stream, serial, generation, &state).await;
                 // A switch that accepts and then hangs up is called no more often than a dead one.
                 if start.elapsed() > MAX_PAUSE {
-                    pause = SHORTEST_PAUSE;
+                    pauses = BACKOFF.build();
                 }
                 cause
             }
@@ -154,7 +159,6 @@ async fn keep_up(transport: Transport, generation: Option<u64>, state: watch::Se
             Err(_) => format!("it took no connection within {} s", CONNECT_TIME.as_secs()),
         };
         state.send_replace(State::Down(cause));
-        sleep(pause).await;
-        pause = (pause * 2).min(MAX_PAUSE);
+        sleep(pauses.next().unwrap_or(MAX_PAUSE)).await;
     }
 }

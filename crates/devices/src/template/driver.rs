@@ -2,6 +2,7 @@
 
 use std::{collections::BTreeSet, sync::Arc, time::Duration};
 
+use backon::{BackoffBuilder, ExponentialBackoff, ExponentialBuilder};
 use futures_util::future::BoxFuture;
 use idc_model::{Abilities, CrossConnect, PortName, Signal, Stray};
 use tokio::time::{Instant, sleep_until, timeout};
@@ -16,6 +17,15 @@ use crate::{DeviceError, Driver, News, Outcome, Site, driver::log_removal, stray
 
 /// A device that is out of reach is tried again after this long, and then ever more seldom.
 const FIRST_RETRY: Duration = Duration::from_millis(500);
+
+/// Pauses that double from [`FIRST_RETRY`] up to the polling interval.
+fn retry_pauses(poll: Duration) -> ExponentialBackoff {
+    ExponentialBuilder::new()
+        .with_min_delay(FIRST_RETRY)
+        .with_max_delay(poll)
+        .without_max_times()
+        .build()
+}
 
 /// A session, and what the device has just listed on it.
 type Reading = Result<(Session, String), DeviceError>;
@@ -33,8 +43,10 @@ pub struct TemplateDriver {
     /// A reading that is under way. It is kept here, since the future of `news` is often dropped.
     reading: Option<BoxFuture<'static, Reading>>,
     last_read: Instant,
-    /// How long after that the next is due.
+    /// How long after `last_read` the next reading is due.
     pause: Duration,
+    /// The pauses to come while the device stays out of reach.
+    retry_pauses: ExponentialBackoff,
     is_in_reach: bool,
     /// Why the last reading failed, if it did.
     failure: Option<DeviceError>,
@@ -68,6 +80,7 @@ impl TemplateDriver {
             reading: None,
             last_read: Instant::now(),
             pause: Duration::ZERO,
+            retry_pauses: retry_pauses(poll),
             is_in_reach: false,
             failure: None,
             inventory: Inventory::default(),
@@ -198,6 +211,7 @@ impl TemplateDriver {
         self.is_in_reach = true;
         self.last_read = Instant::now();
         self.pause = self.poll;
+        self.retry_pauses = retry_pauses(self.poll);
     }
 
     fn lose(&mut self, error: &DeviceError) {
@@ -205,9 +219,9 @@ impl TemplateDriver {
             DeviceError::Unreachable(cause) => cause.clone(),
             other => format!("its circuits cannot be listed: {other}"),
         }));
-        let pause = if self.is_in_reach { Duration::ZERO } else { self.pause * 2 };
+
         self.last_read = Instant::now();
-        self.pause = pause.max(FIRST_RETRY).min(self.poll);
+        self.pause = self.retry_pauses.next().unwrap_or(self.poll);
         self.is_in_reach = false;
     }
 

@@ -2,6 +2,7 @@
 
 use std::{sync::Arc, time::Duration};
 
+use backon::{BackoffBuilder, ExponentialBuilder};
 use futures_util::{StreamExt, stream::FuturesUnordered};
 use hyper::{Uri, client::conn::http2};
 use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
@@ -47,20 +48,23 @@ impl Dialler {
     pub(super) async fn run(mut self) -> Option<()> {
         // Both sides see a stream break at once, and should not then dial at once.
         let shortest = if self.leads { SHORTEST_PAUSE } else { 3 * SHORTEST_PAUSE };
-        let mut pause = shortest;
+        let backoff = ExponentialBuilder::new()
+            .with_min_delay(shortest)
+            .with_max_delay(MAX_PAUSE)
+            .without_max_times();
+        let mut pauses = backoff.build();
         loop {
             if !*self.connected.borrow() {
                 let route = self.tls.borrow().neighbours.get(&self.peer)?.clone();
                 self.arrivals.send(self.dial_any(&route).await).await.ok()?;
             }
-            sleep(pause).await;
-            pause = (2 * pause).min(MAX_PAUSE);
+            sleep(pauses.next().unwrap_or(MAX_PAUSE)).await;
             let since = Instant::now();
             self.connected.wait_for(|connected| !connected).await.ok()?;
             // Only a stream that lasted shows that the trouble is over.
             if since.elapsed() > MAX_PAUSE {
                 sleep(shortest).await;
-                pause = shortest;
+                pauses = backoff.build();
             }
         }
     }
