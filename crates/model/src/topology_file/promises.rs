@@ -1,9 +1,10 @@
 //! Finds where a hand-written abstraction promises less than the network has, and would hide paths.
 
-use std::{
-    cmp::Reverse,
-    collections::{BTreeMap, BinaryHeap},
-    fmt,
+use std::{collections::BTreeMap, fmt, ops::Add};
+
+use petgraph::{
+    algo::dijkstra,
+    graph::{EdgeReference, NodeIndex, UnGraph},
 };
 
 use crate::{Abstraction, Bandwidth, Delay, Port, PortName, Topology};
@@ -152,16 +153,33 @@ fn narrowness(capacity: Bandwidth) -> u64 {
 }
 
 /// The best way to a node, and the weight and index of the link that weighs most on it.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 struct Reach {
     total: u64,
     worst_link: Option<(u64, usize)>,
 }
 
+impl Add for Reach {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self {
+            total: self.total.saturating_add(other.total),
+            worst_link: self.worst_link.max(other.worst_link),
+        }
+    }
+}
+
+struct Edge {
+    /// The link's index in its file.
+    link: usize,
+    /// Its weight in each [`Measure`].
+    weights: [u64; 3],
+}
+
 struct Graph<'a> {
     numbers: BTreeMap<&'a str, usize>,
-    /// For each node: the neighbour, the link's index, and its weight in each [`Measure`].
-    neighbours: Vec<Vec<(usize, usize, [u64; 3])>>,
+    graph: UnGraph<(), Edge>,
 }
 
 impl<'a> Graph<'a> {
@@ -187,38 +205,35 @@ impl<'a> Graph<'a> {
     }
 
     fn new(
-        nodes: impl ExactSizeIterator<Item = &'a str>,
+        nodes: impl Iterator<Item = &'a str>,
         links: impl Iterator<Item = (&'a str, &'a str, [u64; 3])>,
     ) -> Self {
-        let mut neighbours = vec![Vec::new(); nodes.len()];
-        let numbers: BTreeMap<_, _> = nodes.zip(0..).collect();
-        for (index, (a, z, weights)) in links.enumerate() {
+        let mut graph = UnGraph::default();
+        let numbers: BTreeMap<_, _> =
+            nodes.map(|name| (name, graph.add_node(()).index())).collect();
+        for (link, (a, z, weights)) in links.enumerate() {
             if let (Some(&a), Some(&z)) = (numbers.get(a), numbers.get(z)) {
-                neighbours[a].push((z, index, weights));
-                neighbours[z].push((a, index, weights));
+                graph.add_edge(NodeIndex::new(a), NodeIndex::new(z), Edge { link, weights });
             }
         }
-        Self { numbers, neighbours }
+        Self { numbers, graph }
     }
 
-    /// Dijkstra's search, which holds for the greatest weight on a way as well as for the sum.
+    /// The best path from `start` to each node.
     fn search(&self, start: usize, measure: Measure) -> Vec<Option<Reach>> {
-        let mut reached = vec![None; self.neighbours.len()];
-        let mut queue = BinaryHeap::from([Reverse((Reach { total: 0, worst_link: None }, start))]);
-        while let Some(Reverse((reach, node))) = queue.pop() {
-            if reached[node].is_some() {
-                continue;
+        // Narrowness does not add up: a path is as narrow as its worst link.
+        let is_sum = !matches!(measure, Measure::Narrowness);
+        let cost = |edge: EdgeReference<Edge>| {
+            let Edge { link, weights } = edge.weight();
+            let weight = weights[measure as usize];
+            Reach { total: if is_sum { weight } else { 0 }, worst_link: Some((weight, *link)) }
+        };
+        let mut reached = vec![None; self.graph.node_count()];
+        for (node, mut reach) in dijkstra(&self.graph, NodeIndex::new(start), None, cost) {
+            if !is_sum {
+                reach.total = reach.worst_link.map_or(0, |(weight, _)| weight);
             }
-            reached[node] = Some(reach);
-            for &(next, link, weights) in &self.neighbours[node] {
-                let weight = weights[measure as usize];
-                let total = match measure {
-                    Measure::Metric | Measure::Delay => reach.total.saturating_add(weight),
-                    Measure::Narrowness => reach.total.max(weight),
-                };
-                let worst_link = reach.worst_link.max(Some((weight, link)));
-                queue.push(Reverse((Reach { total, worst_link }, next)));
-            }
+            reached[node.index()] = Some(reach);
         }
         reached
     }

@@ -1,7 +1,10 @@
 //! Lower bounds on the cost between any two nodes, from each node's distances to a few far ones
 //! (Goldberg and Harrelson, 2005). Bookings only close links or make them dearer, so the bounds last.
 
-use std::{cmp::Reverse, collections::BinaryHeap};
+use petgraph::{
+    algo::dijkstra,
+    graph::{DiGraph, EdgeReference, NodeIndex},
+};
 
 use crate::Network;
 
@@ -37,14 +40,15 @@ impl Landmarks {
     pub(crate) fn place(network: &Network) -> Self {
         let nodes = 0..network.topology().nodes.len() as u32;
         let hub = nodes.clone().max_by_key(|node| network.exits(*node).len()).unwrap_or(0);
-        let mut apart = distances(network, hub, 1);
+        let graph = metric_graph(network);
+        let mut apart = distances(&graph, hub, 1);
         let scale = (2 * apart.iter().flatten().max().unwrap_or(&0)) / i16::MAX as u64 + 1;
         let mut positions = vec![Position([0; COUNT]); nodes.len()];
         for index in 0..COUNT {
             let landmark = nodes.clone().max_by_key(|node| apart[*node as usize]).unwrap_or(hub);
             let each = positions.iter_mut().zip(&mut apart);
             for ((Position(position), apart), distance) in
-                each.zip(distances(network, landmark, scale))
+                each.zip(distances(&graph, landmark, scale))
             {
                 // Nodes that it does not reach all have 0, which bounds nothing among them.
                 position[index] = distance.map_or(0, |far| far.try_into().unwrap_or(i16::MAX));
@@ -77,19 +81,28 @@ impl Bearing<'_> {
     }
 }
 
-/// Dijkstra's search, with each metric divided by `scale`.
-fn distances(network: &Network, from: u32, scale: u64) -> Vec<Option<u64>> {
-    let mut least = vec![None; network.topology().nodes.len()];
-    let mut queue = BinaryHeap::from([Reverse((0, from))]);
-    while let Some(Reverse((distance, node))) = queue.pop() {
-        if let Some(slot @ None) = least.get_mut(node as usize) {
-            *slot = Some(distance);
-            let onward =
-                network.exits(node).iter().filter(|exit| least[exit.to as usize].is_none());
-            queue.extend(
-                onward.map(|exit| Reverse((distance + u64::from(exit.metric) / scale, exit.to))),
-            );
+/// The network's nodes, and each direction of its links with the link's metric.
+fn metric_graph(network: &Network) -> DiGraph<(), u32> {
+    let mut graph = DiGraph::new();
+    let nodes: Vec<_> = network.topology().nodes.iter().map(|_| graph.add_node(())).collect();
+    for node in nodes {
+        for exit in network.exits(node.index() as u32) {
+            graph.add_edge(node, exit.to.into(), exit.metric);
         }
     }
-    least
+    graph
+}
+
+/// The distance to each node that can be reached, with each metric divided by `scale`.
+fn distances(graph: &DiGraph<(), u32>, from: u32, scale: u64) -> Vec<Option<u64>> {
+    let mut distances = vec![None; graph.node_count()];
+    // A network may have no nodes.
+    if distances.is_empty() {
+        return distances;
+    }
+    let metric = |link: EdgeReference<u32>| u64::from(*link.weight()) / scale;
+    for (node, distance) in dijkstra(graph, NodeIndex::from(from), None, metric) {
+        distances[node.index()] = Some(distance);
+    }
+    distances
 }

@@ -1,18 +1,23 @@
 //! One abstract topology, with the bounds between its nodes.
 
-use std::{cmp::Reverse, collections::BinaryHeap, sync::OnceLock};
+use std::{num::Saturating, ops::Add, sync::OnceLock};
 
 use idc_model::{
     AbstractEndpoint, AbstractLink, AbstractTopology, Bandwidth, Delay, Place, PortName, Window,
 };
-use petgraph::unionfind::UnionFind;
+use petgraph::{
+    algo::{Measure, dijkstra},
+    graph::UnGraph,
+    unionfind::UnionFind,
+    visit::EdgeRef,
+};
 
 /// An abstract topology, with the bounds between its nodes worked out when they are first needed.
 #[derive(Debug)]
 pub struct Outline {
     topology: AbstractTopology,
-    /// Each node's links, with the node that each leads to.
-    adjacent: Vec<Vec<(usize, usize)>>,
+    /// Its nodes and edges have the indices of the topology's nodes and links.
+    graph: UnGraph<(), ()>,
     reach: Vec<OnceLock<Vec<Option<Reach>>>>,
     endpoints_by_name: Vec<usize>,
 }
@@ -30,6 +35,19 @@ impl Reach {
     pub const FREE: Self = Self { metric: 0, delay: Delay(0), capacity: Bandwidth::MAX };
 }
 
+/// How far a path's narrowest link falls short of the greatest bandwidth.
+#[derive(Clone, Copy, Debug, Default, PartialEq, PartialOrd)]
+struct Shortfall(u64);
+
+impl Add for Shortfall {
+    type Output = Self;
+
+    /// Two paths in a row are as narrow as the narrower one.
+    fn add(self, other: Self) -> Self {
+        Self(self.0.max(other.0))
+    }
+}
+
 impl Outline {
     /// Indexes a topology. Links and borders on nodes that it does not have are dropped.
     pub fn new(mut topology: AbstractTopology) -> Self {
@@ -39,14 +57,14 @@ impl Outline {
         for endpoint in &mut topology.endpoints {
             endpoint.node = endpoint.node.filter(|node| (*node as usize) < count);
         }
-        let mut adjacent = vec![Vec::new(); count];
-        for (index, link) in topology.links.iter().enumerate() {
-            adjacent[link.a as usize].push((index, link.z as usize));
-            adjacent[link.z as usize].push((index, link.a as usize));
+        let mut graph = UnGraph::with_capacity(count, topology.links.len());
+        for _ in 0..count {
+            graph.add_node(());
         }
+        graph.extend_with_edges(topology.links.iter().map(|link| (link.a, link.z)));
         let mut endpoints_by_name: Vec<_> = (0..topology.endpoints.len()).collect();
         endpoints_by_name.sort_by_key(|index| &topology.endpoints[*index].port);
-        Self { topology, adjacent, reach: vec![OnceLock::new(); count], endpoints_by_name }
+        Self { topology, graph, reach: vec![OnceLock::new(); count], endpoints_by_name }
     }
 
     /// The topology.
@@ -65,16 +83,15 @@ impl Outline {
     /// The bounds between two nodes that are joined. All bounds from `from` are then kept.
     pub(crate) fn reach(&self, from: u32, to: u32) -> Option<Reach> {
         let all = self.reach[from as usize].get_or_init(|| {
-            let metrics = self.least(from, |cost, link| cost.saturating_add(link.metric));
-            let delays = self.least(from, |delay, link| delay.saturating_add(link.delay.0));
-            let shortfalls = self.least(from, |shortfall, link| {
-                shortfall.max(Bandwidth::MAX.bps() - link.capacity.bps())
-            });
+            let metrics = self.least(from, |link| Saturating(link.metric));
+            let delays = self.least(from, |link| Saturating(link.delay.0));
+            let shortfalls =
+                self.least(from, |link| Shortfall(Bandwidth::MAX.bps() - link.capacity.bps()));
             let reach = |node: usize| {
-                let capacity = Bandwidth::from_bps(Bandwidth::MAX.bps() - shortfalls[node]?);
-                Some(Reach { metric: metrics[node]?, delay: Delay(delays[node]?), capacity })
+                let capacity = Bandwidth::from_bps(Bandwidth::MAX.bps() - shortfalls[node]?.0);
+                Some(Reach { metric: metrics[node]?.0, delay: Delay(delays[node]?.0), capacity })
             };
-            (0..self.adjacent.len()).map(reach).collect()
+            (0..self.graph.node_count()).map(reach).collect()
         });
         all[to as usize]
     }
@@ -96,28 +113,22 @@ impl Outline {
         if self.topology.links.iter().all(|link| has_room(&link)) {
             return None;
         }
-        let mut islands = UnionFind::new(self.adjacent.len());
+        let mut islands = UnionFind::new(self.graph.node_count());
         for link in self.topology.links.iter().filter(has_room) {
             islands.union(link.a, link.z);
         }
         Some(islands.into_labeling())
     }
 
-    /// Dijkstra's search, for any measure that a further link never lowers.
-    fn least(&self, from: u32, add: impl Fn(u64, &AbstractLink) -> u64) -> Vec<Option<u64>> {
-        let mut least = vec![None; self.adjacent.len()];
-        let mut queue = BinaryHeap::from([Reverse((0, from as usize))]);
-        while let Some(Reverse((value, node))) = queue.pop() {
-            if least[node].is_none() {
-                least[node] = Some(value);
-                let onward = self.adjacent[node].iter().filter(|(_, far)| least[*far].is_none());
-                queue.extend(
-                    onward.map(|(link, far)| {
-                        Reverse((add(value, &self.topology.links[*link]), *far))
-                    }),
-                );
-            }
-        }
-        least
+    /// The least total weight of a path to each node, by any measure that a further link never lowers.
+    fn least<Weight: Measure + Copy>(
+        &self,
+        from: u32,
+        weigh: impl Fn(&AbstractLink) -> Weight,
+    ) -> Vec<Option<Weight>> {
+        let links = &self.topology.links;
+        let totals =
+            dijkstra(&self.graph, from.into(), None, |edge| weigh(&links[edge.id().index()]));
+        self.graph.node_indices().map(|node| totals.get(&node).copied()).collect()
     }
 }
