@@ -25,6 +25,7 @@ use tokio::{
 use crate::{
     ServeError,
     handle::{MAX_IN_FLIGHT, Order, overloaded, stopping},
+    monitor::log_span,
     peers::Links,
     registry::{Done, Worker},
     routers::Routers,
@@ -129,7 +130,7 @@ impl Engine {
         let mut events_gathering = 0;
         loop {
             while let Some((effect, trace)) = self.controller.poll_traced_effect() {
-                self.perform(effect, trace);
+                log_span(trace).in_scope(|| self.perform(effect, trace));
             }
             let now = Instant::now();
             let idle = || self.waiting.values().all(|waiting| waiting.is_watch);

@@ -62,7 +62,7 @@ impl Serve {
                 serve()
             }
             LogFormat::Json => {
-                log.json().flatten_event(true).init();
+                log.json().flatten_event(true).with_span_list(false).init();
                 serve().map_err(|error| {
                     tracing::error!("{error:#}");
                     Reported(exit_status(&error)).into()

@@ -4,9 +4,11 @@ mod calls;
 mod endpoint;
 mod gauges;
 mod inspector;
+mod log_span;
 mod metrics;
 mod otlp;
 mod spans;
+mod traceparent;
 mod troubles;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -17,9 +19,11 @@ use self::metrics::Counters;
 pub(crate) use self::{
     endpoint::serve_metrics,
     inspector::Inspector,
+    log_span::log_span,
     metrics::FrameCounter,
     otlp::Exporter,
-    spans::{PeerSpans, current_trace, from_traceparent, note_answer, to_traceparent},
+    spans::{PeerSpans, current_trace, note_answer},
+    traceparent::{from_traceparent, to_traceparent},
 };
 
 /// What a controller is doing for its domain.

@@ -11,11 +11,16 @@ use idc_model::{Code, DomainName, Error};
 use idc_proto::ProtobufCodec;
 use opentelemetry::{
     Context, KeyValue,
-    trace::{SpanContext, SpanKind, Status, TraceContextExt, TraceFlags, TraceState, Tracer},
+    trace::{SpanKind, Status, TraceContextExt, Tracer},
 };
 use opentelemetry_sdk::trace::SdkTracer;
+use tracing::Instrument;
 
-use super::Monitor;
+use super::{
+    Monitor,
+    log_span::log_span,
+    traceparent::{self, context_of, from_traceparent, remote_parent},
+};
 
 /// Past this, the oldest is ended. Only a call that the core has dropped is never answered.
 const MAX_OPEN: usize = 4096;
@@ -25,64 +30,15 @@ tokio::task_local! {
     static SPAN: Option<Context>;
 }
 
-/// The context in a W3C `traceparent`, if it is well formed.
-pub(crate) fn from_traceparent(text: &str) -> Option<TraceContext> {
-    let mut parts = text.trim().split('-');
-    let mut next = |digits| {
-        let is_plain = |part: &&str| {
-            part.len() == digits && part.bytes().all(|digit| digit.is_ascii_hexdigit())
-        };
-        u128::from_str_radix(parts.next().filter(is_plain)?, 16).ok()
-    };
-    let version = next(2)?;
-    let trace = next(32)?;
-    let span = next(16)?;
-    let flags = next(2)?;
-    let context = TraceContext {
-        trace: trace.to_be_bytes(),
-        span: (span as u64).to_be_bytes(),
-        is_sampled: flags & 1 == 1,
-    };
-    (version != 0xff && trace != 0 && span != 0).then_some(context)
-}
-
-pub(crate) fn to_traceparent(TraceContext { trace, span, is_sampled }: TraceContext) -> String {
-    let trace = u128::from_be_bytes(trace);
-    let span = u64::from_be_bytes(span);
-    format!("00-{trace:032x}-{span:016x}-{:02x}", u8::from(is_sampled))
-}
-
 fn start(
     tracer: &SdkTracer,
     name: String,
     parent: Option<TraceContext>,
     attributes: Vec<KeyValue>,
 ) -> Context {
-    let remote = |TraceContext { trace, span, is_sampled }| {
-        let trace = u128::from_be_bytes(trace).into();
-        let span = u64::from_be_bytes(span).into();
-        let flags = TraceFlags::default().with_sampled(is_sampled);
-        Context::new().with_remote_span_context(SpanContext::new(
-            trace,
-            span,
-            flags,
-            true,
-            TraceState::NONE,
-        ))
-    };
     let span = tracer.span_builder(name).with_kind(SpanKind::Server).with_attributes(attributes);
     Context::new()
-        .with_span(span.start_with_context(tracer, &parent.map(remote).unwrap_or_default()))
-}
-
-fn context_of(span: &Context) -> TraceContext {
-    let span = span.span();
-    let own = span.span_context();
-    TraceContext {
-        trace: own.trace_id().to_bytes(),
-        span: own.span_id().to_bytes(),
-        is_sampled: own.is_sampled(),
-    }
+        .with_span(span.start_with_context(tracer, &parent.map(remote_parent).unwrap_or_default()))
 }
 
 /// Ends a span. A refusal is an answer like any other, and no error of the controller's.
@@ -101,17 +57,19 @@ pub(super) fn end(span: &Context, code: Option<Code>) {
 /// Starts the span of a client's call, in the caller's trace if it names one.
 pub(super) fn of_call(tracer: &SdkTracer, name: &str, headers: &HeaderMap) -> Context {
     let parent =
-        headers.get("traceparent").and_then(|value| from_traceparent(value.to_str().ok()?));
+        headers.get(traceparent::HEADER).and_then(|value| from_traceparent(value.to_str().ok()?));
     let attributes =
         vec![KeyValue::new("rpc.system", "grpc"), KeyValue::new("rpc.method", name.to_owned())];
     start(tracer, name.to_owned(), parent, attributes)
 }
 
+/// Runs the work of a call in its span, if it has one.
 pub(super) fn within<Work: Future>(
     span: Option<Context>,
     work: Work,
 ) -> impl Future<Output = Work::Output> {
-    SPAN.scope(span, work)
+    let log_span = log_span(span.as_ref().map(context_of));
+    SPAN.scope(span, work.instrument(log_span))
 }
 
 /// The context of the client's call that this task answers.
@@ -230,35 +188,5 @@ fn name_of(call: &Call) -> &'static str {
         Call::Connected(..) => "Connected",
         Call::Resolve(..) => "Resolve",
         Call::Unknown => "Unknown",
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use proptest::prelude::*;
-
-    use super::*;
-
-    #[test]
-    fn a_traceparent_reads_back_the_same_and_a_malformed_one_is_passed_over() {
-        let good = "00-4bf92f3577b34da6a3ce929d0e0e4736-00f067aa0ba902b7-01";
-        assert_eq!(to_traceparent(from_traceparent(good).unwrap()), good);
-        for (old, new) in [
-            ("00-4", "ff-4"),
-            ("-00f0", "-+0f0"),
-            ("00f067aa0ba902b7", "0000000000000000"),
-            ("-01", ""),
-            ("4bf9", "4bf"),
-        ] {
-            assert_eq!(from_traceparent(&good.replace(old, new)), None, "{new}");
-        }
-    }
-
-    proptest! {
-        #[test]
-        fn any_traceparent_that_is_accepted_can_be_passed_on(text in "[0-9a-f]{2}-[0-9a-fé]{31,33}-[0-9a-f]{16}-.{0,3}") {
-            let context = from_traceparent(&text);
-            prop_assert_eq!(context.and_then(|context| from_traceparent(&to_traceparent(context))), context);
-        }
     }
 }
