@@ -2,12 +2,13 @@
 
 use std::{fmt, process::ExitCode};
 
+use idc_json::{ProblemJson, RefusalJson};
 use idc_model::{Code, Error, file::Problems};
 use idc_server::SetupError;
-use serde_json::{Value, json};
+use serde::Serialize;
 
 use crate::{
-    output::{Output, write_line},
+    output::{Output, write_json},
     view,
 };
 
@@ -45,18 +46,15 @@ pub fn report(error: &anyhow::Error, output: Output) -> ExitCode {
     let message = format!("{error:#}");
     let refusal = error.downcast_ref::<Error>().and_then(|error| error.refusal.as_deref());
     if output.is_json() {
-        let mut fields = json!({"code": name, "message": message});
-        if let Some(refusal) = refusal {
-            view::json::add_refusal(&mut fields, refusal);
-        }
-        if let Some(Repeatable { request_id, .. }) = error.downcast_ref() {
-            fields["request_id"] = json!(request_id);
-        }
-        if let Some(problems) = problems(error) {
-            let each = |problem| view::json::problem(problems.file.as_deref(), problem);
-            fields["problems"] = problems.list.iter().map(each).collect::<Value>();
-        }
-        write_line(json!({"error": fields})).ok();
+        let repeatable = error.downcast_ref::<Repeatable>();
+        let failure = FailureJson {
+            code: name,
+            message: &message,
+            refusal: refusal.map(view::json::refusal),
+            request_id: repeatable.map(|repeatable| repeatable.request_id.as_str()),
+            problems: problems(error).map(problems_json),
+        };
+        write_json(&FailedJson { error: failure }).ok();
     } else if problems(error).is_some() {
         // Editors look for `file:line:` at the start of a line.
         output.remark(message);
@@ -90,4 +88,29 @@ fn problems(error: &anyhow::Error) -> Option<&Problems> {
         Some(SetupError::Content(problems)) => Some(problems),
         _ => error.downcast_ref(),
     }
+}
+
+#[derive(Serialize)]
+struct FailedJson<'a> {
+    error: FailureJson<'a>,
+}
+
+#[derive(Serialize)]
+struct FailureJson<'a> {
+    code: &'a str,
+    message: &'a str,
+    #[serde(flatten)]
+    refusal: Option<RefusalJson<'a>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    request_id: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    problems: Option<Vec<ProblemJson<'a>>>,
+}
+
+fn problems_json(problems: &Problems) -> Vec<ProblemJson<'_>> {
+    problems
+        .list
+        .iter()
+        .map(|problem| view::json::problem(problems.file.as_deref(), problem))
+        .collect()
 }

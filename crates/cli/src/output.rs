@@ -6,7 +6,7 @@ use std::{
 };
 
 use anyhow::{Context, Result};
-use serde_json::Value;
+use serde::Serialize;
 
 use crate::{escape::escaped, failure::Reported};
 
@@ -26,8 +26,12 @@ impl Output {
     }
 
     /// Prints an answer in the form that was asked for. JSON takes one line.
-    pub fn answer(self, json: impl FnOnce() -> Value, text: impl FnOnce() -> String) -> Result<()> {
-        if self.json { write_line(json()) } else { write_line(text().trim_end()) }
+    pub fn answer<View: Serialize>(
+        self,
+        json: impl FnOnce() -> View,
+        text: impl FnOnce() -> String,
+    ) -> Result<()> {
+        if self.json { write_json(&json()) } else { write_line(text().trim_end()) }
     }
 
     /// Prints a line for people, and nothing under `--json`.
@@ -48,4 +52,9 @@ pub fn write_line(text: impl Display) -> Result<()> {
         Err(cause) if cause.kind() == io::ErrorKind::BrokenPipe => Err(Reported(0).into()),
         outcome => outcome.context("cannot write to standard output"),
     }
+}
+
+/// Prints a view to standard output, as one line of JSON.
+pub fn write_json(view: &impl Serialize) -> Result<()> {
+    write_line(serde_json::to_string(view)?)
 }

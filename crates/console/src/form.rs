@@ -2,8 +2,12 @@
 
 use std::{fmt::Display, str::FromStr};
 
+use idc_json::{ErrorJson, RefusalJson};
 use idc_model::Error;
-use serde_json::{Map, Value, json};
+use serde::Serialize;
+use serde_json::{Map, Value};
+
+use crate::json::Json;
 
 /// Why a call failed, and the field that is to blame if one is.
 #[derive(Debug)]
@@ -17,12 +21,22 @@ impl Failure {
         move |error| Self { error, field: Some(field) }
     }
 
-    pub(crate) fn to_json(&self) -> Value {
-        let mut fields = idc_json::error(&self.error);
-        self.error.refusal.iter().for_each(|refusal| idc_json::add_refusal(&mut fields, refusal));
-        fields["field"] = json!(self.field);
-        json!({"error": fields})
+    pub(crate) fn to_json(&self) -> Json {
+        Json::error(FailureJson {
+            error: idc_json::error(&self.error),
+            refusal: self.error.refusal.as_deref().map(idc_json::refusal),
+            field: self.field,
+        })
     }
+}
+
+#[derive(Serialize)]
+struct FailureJson<'a> {
+    #[serde(flatten)]
+    error: ErrorJson<'a>,
+    #[serde(flatten)]
+    refusal: Option<RefusalJson<'a>>,
+    field: Option<&'a str>,
 }
 
 impl From<Error> for Failure {

@@ -13,7 +13,7 @@ use axum::{
     response::{IntoResponse, Response},
     routing::{get, post},
 };
-use serde_json::{Value, json};
+use serde::Serialize;
 use tokio::time::timeout;
 use tower::ServiceExt;
 
@@ -22,6 +22,7 @@ use crate::{
     calls::Caller,
     entrance::{SESSION_LIFE, Session},
     form::{Failure, Form},
+    json::Json,
 };
 
 const LARGEST_BODY: usize = 64 << 10;
@@ -98,12 +99,13 @@ impl Console {
     }
 
     fn welcome(&self, Session { cookie, token }: Session) -> Response {
-        (self.set_cookie(&cookie), answer(&json!({"token": token}))).into_response()
+        (self.set_cookie(&cookie), Json::of(SignedInJson { token })).into_response()
     }
 
     async fn dispatch(
         &self,
-        (name, form): (&str, &Form),
+        name: &str,
+        form: &Form,
         session: &Session,
         from: IpAddr,
     ) -> Result<Response, Failure> {
@@ -116,14 +118,14 @@ impl Console {
         match name {
             "sign-out" => {
                 self.sign_out(session);
-                Ok((self.set_cookie(""), answer(&json!({}))).into_response())
+                Ok((self.set_cookie(""), Json::of(EmptyJson {})).into_response())
             }
             "password" => Ok(self.welcome(self.change_password(record, form, from).await?)),
             _ => {
                 let outcome = Caller { console: self, record, session }.call(name, form).await;
-                // A call may wait for news, and its user may have been shut out meanwhile.
+                // A call may wait for state changes, and its user may have been shut out meanwhile.
                 Ok(if self.holder(session).is_some() {
-                    answer(&outcome?)
+                    outcome?.into_response()
                 } else {
                     self.signed_out()
                 })
@@ -133,7 +135,8 @@ impl Console {
 
     fn signed_out(&self) -> Response {
         let domain = self.controller.domain().as_str();
-        answer(&json!({"error": {"code": "SIGNED_OUT", "message": "sign in", "domain": domain}}))
+        Json::error(SignedOutJson { code: "SIGNED_OUT", message: "sign in", domain })
+            .into_response()
     }
 }
 
@@ -144,8 +147,7 @@ async fn call(
     body: Body,
 ) -> Response {
     let refuse = |status: StatusCode, message: &str| {
-        (status, answer(&Failure::from(idc_model::Error::invalid(message)).to_json()))
-            .into_response()
+        (status, Failure::from(idc_model::Error::invalid(message)).to_json()).into_response()
     };
     // This also keeps another site from signing a visitor in as someone else.
     if !console.origin.is_source(text(&headers, "origin"), text(&headers, "host")) {
@@ -160,10 +162,21 @@ async fn call(
         Ok(form) => form,
         Err(error) => return refuse(StatusCode::BAD_REQUEST, &error.message),
     };
-    let outcome = console.dispatch((&name, &form), &console.session_in(&headers), from).await;
-    outcome.unwrap_or_else(|failure| answer(&failure.to_json()))
+    let outcome = console.dispatch(&name, &form, &console.session_in(&headers), from).await;
+    outcome.unwrap_or_else(|failure| failure.to_json().into_response())
 }
 
-fn answer(value: &Value) -> Response {
-    ([(header::CONTENT_TYPE, "application/json")], value.to_string()).into_response()
+#[derive(Serialize)]
+struct SignedInJson {
+    token: String,
+}
+
+#[derive(Serialize)]
+struct EmptyJson {}
+
+#[derive(Serialize)]
+struct SignedOutJson<'a> {
+    code: &'a str,
+    message: &'a str,
+    domain: &'a str,
 }

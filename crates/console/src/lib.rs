@@ -8,6 +8,7 @@ mod calls;
 mod entrance;
 mod form;
 mod http;
+mod json;
 mod origin;
 mod password;
 mod secrets;

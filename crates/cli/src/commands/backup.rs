@@ -9,7 +9,7 @@ use std::{
 use anyhow::{Context as _, Result};
 use clap::Args;
 use idc_model::{Code, Error};
-use serde_json::json;
+use serde::Serialize;
 
 use crate::{context::Context, view::text::count};
 
@@ -58,7 +58,7 @@ impl Export {
         File::open(folder).and_then(|folder| folder.sync_all()).with_context(failure)?;
         let domain = client.domain();
         context.output.answer(
-            || json!({"domain": domain.as_str(), "file": name, "lines": lines}),
+            || BackupJson { domain: domain.as_str(), file: &name, lines },
             || format!("Wrote the state of {domain} to {name}, in {}.", count(lines, "line")),
         )
     }
@@ -85,7 +85,7 @@ impl Restore {
         let idc_server::Restored { domain, standing, finished } =
             idc_server::restore(&self.file, &self.config).map_err(super::serve::classify)?;
         context.output.answer(
-            || json!({"domain": domain.as_str(), "standing": standing, "finished": finished}),
+            || RestoredJson {domain: domain.as_str(), standing, finished,},
             || {
                 format!(
                     "Restored {domain}: {} standing and {finished} finished.\n\
@@ -95,4 +95,18 @@ impl Restore {
             },
         )
     }
+}
+
+#[derive(Serialize)]
+struct BackupJson<'a> {
+    domain: &'a str,
+    file: &'a str,
+    lines: usize,
+}
+
+#[derive(Serialize)]
+struct RestoredJson<'a> {
+    domain: &'a str,
+    standing: usize,
+    finished: usize,
 }

@@ -5,9 +5,12 @@ use std::io::{self, IsTerminal, Read};
 use anyhow::{Context as _, Result};
 use console::Term;
 use idc_model::{Error, Password, file::Text};
-use serde_json::json;
+use serde::Serialize;
 
-use crate::{context::Context, view::json::time};
+use crate::{
+    context::Context,
+    view::json::{Time, time},
+};
 
 /// More than the longest password takes, in any encoding.
 const MAX_INPUT: u64 = 4096;
@@ -15,7 +18,7 @@ const MAX_INPUT: u64 = 4096;
 pub async fn run(context: &Context) -> Result<()> {
     let link = context.client()?.console_link().await?;
     let as_json =
-        || json!({"url": link.url, "address": link.address, "expires": time(link.expiry)});
+        || LinkJson { url: &link.url, address: &link.address, expires: time(link.expiry) };
     context.output.answer(as_json, || {
         context.output.remark(format_args!("This link signs you in once, until {}:", link.expiry));
         link.url.clone()
@@ -41,4 +44,11 @@ pub fn read_password() -> Result<Password> {
         Err(Error::invalid("the two passwords differ"))?;
     }
     Ok(password)
+}
+
+#[derive(Serialize)]
+struct LinkJson<'a> {
+    url: &'a str,
+    address: &'a str,
+    expires: Time,
 }

@@ -9,7 +9,7 @@ use idc_model::{
     Circuit, Code, Demand, Identity, Request, Reservation, ReservationId, Role, Signal, Terms,
     Timing, User,
 };
-use serde_json::json;
+use serde::Serialize;
 
 use super::showcase;
 use crate::{
@@ -64,7 +64,7 @@ async fn run(context: &Context, stays: bool) -> Result<()> {
     let circuit = interrupt.unless(Demo { lab: &lab, output }.play()).await?;
     drop(started);
     output.answer(
-        || json!({"reservation": json::reservation(&circuit)}),
+        || DemoJson { reservation: json::reservation(&circuit) },
         || "\nThe controllers have stopped. `idc lab up` runs a mesh that stays.".to_owned(),
     )
 }
@@ -155,4 +155,9 @@ pub async fn user(lab: &Lab, name: &str) -> Result<Client> {
     let controller = lab.controller(user.domain())?;
     let identity = Identity { user, role: Role::User, groups: Vec::new(), site: None };
     Ok(Client::new(&Profile::load(controller.add_user(&identity).await?)?)?)
+}
+
+#[derive(Serialize)]
+struct DemoJson<'a> {
+    reservation: json::ReservationJson<'a>,
 }

@@ -4,7 +4,7 @@ use anyhow::Result;
 use clap::Subcommand;
 use idc_devices::{shipped_template, shipped_template_names};
 use idc_model::{Error, ReservationId, Signal, did_you_mean};
-use serde_json::json;
+use serde::Serialize;
 
 use crate::{context::Context, view::devices};
 
@@ -67,18 +67,18 @@ impl DeviceCommand {
                     1 => format!("Removed 1 stray from {node}."),
                     _ => format!("Removed {count} strays from {node}."),
                 };
-                context.output.answer(|| json!({"node": node, "cleared": count}), text)
+                context.output.answer(|| ClearedJson { node: &node, cleared: count }, text)
             }
             Self::Template { name: None } => {
                 let names: Vec<_> = shipped_template_names().collect();
-                context.output.answer(|| json!({"templates": names}), || names.join("\n"))
+                context.output.answer(|| TemplatesJson { templates: &names }, || names.join("\n"))
             }
             Self::Template { name: Some(name) } => {
                 let text = shipped_template(&name).ok_or_else(|| {
                     let nearest = did_you_mean(&name, shipped_template_names());
                     Error::invalid(format!("no template {name:?} is shipped{nearest}"))
                 })?;
-                context.output.answer(|| json!({"name": name, "text": text}), || text.to_owned())
+                context.output.answer(|| TemplateJson { name: &name, text }, || text.to_owned())
             }
             Self::Render { id, node, teardown } => {
                 let signal = if teardown { Signal::Teardown } else { Signal::Setup };
@@ -89,4 +89,21 @@ impl DeviceCommand {
             }
         }
     }
+}
+
+#[derive(Serialize)]
+struct ClearedJson<'a> {
+    node: &'a str,
+    cleared: u32,
+}
+
+#[derive(Serialize)]
+struct TemplatesJson<'a> {
+    templates: &'a [&'a str],
+}
+
+#[derive(Serialize)]
+struct TemplateJson<'a> {
+    name: &'a str,
+    text: &'a str,
 }

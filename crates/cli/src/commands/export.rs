@@ -6,7 +6,7 @@ use anyhow::Result;
 use clap::Args;
 use idc_formats::{ExportFormat, export, topologies_of};
 use idc_model::{Error, Link, Switching, Topology};
-use serde_json::{Value, json};
+use serde::Serialize;
 
 use crate::{
     context::{Context, read_input},
@@ -55,9 +55,9 @@ impl Export {
             context.output.remark(format_args!("left out: which links of {domain} switch by MPLS"));
         }
         let document = export(&domains, format);
-        let sizes = || domains.iter().map(topology::json).collect::<Value>();
+        let sizes = || domains.iter().map(topology::json).collect();
         let Some(file) = &self.out else {
-            let as_json = || json!({"domains": sizes(), "document": document});
+            let as_json = || DocumentJson { domains: sizes(), document: &document };
             return context.output.answer(as_json, || document.clone());
         };
         if !self.force {
@@ -66,7 +66,7 @@ impl Export {
         save(file, &document, self.force)?;
         let file = file.display().to_string();
         context.output.answer(
-            || json!({"domains": sizes(), "file": file}),
+            || WrittenJson { domains: sizes(), file: &file },
             || format!("Wrote {} to {file}", count(domains.len(), "domain")),
         )
     }
@@ -102,4 +102,16 @@ impl Export {
         }
         Ok(domains)
     }
+}
+
+#[derive(Serialize)]
+struct DocumentJson<'a> {
+    domains: Vec<topology::SizeJson<'a>>,
+    document: &'a str,
+}
+
+#[derive(Serialize)]
+struct WrittenJson<'a> {
+    domains: Vec<topology::SizeJson<'a>>,
+    file: &'a str,
 }

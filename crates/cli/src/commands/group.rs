@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::{Arg, ArgMatches, Args, FromArgMatches, value_parser};
 use idc_model::{Group, GroupRequest};
-use serde_json::{Value, json};
+use serde::Serialize;
 
 use super::{
     booking::{Booking, BookingTerms},
@@ -77,9 +77,15 @@ impl Reserve {
 }
 
 pub fn print(context: &Context, group: &Group) -> Result<()> {
-    let members = || group.reservations.iter().map(json::reservation).collect::<Value>();
+    let members = || group.reservations.iter().map(json::reservation).collect();
     context.output.answer(
-        || json!({"group": group.id.as_str(), "reservations": members()}),
+        || GroupJson { group: group.id.as_str(), reservations: members() },
         || format!("group {}\n\n{}", group.id, text::reservations(&group.reservations)),
     )
+}
+
+#[derive(Serialize)]
+struct GroupJson<'a> {
+    group: &'a str,
+    reservations: Vec<json::ReservationJson<'a>>,
 }

@@ -6,7 +6,7 @@ use anyhow::{Context as _, Result};
 use clap::{Args, ValueEnum};
 use idc_formats::{ImportError, ImportedDomain, Note, NoteKind, Options, Source};
 use idc_model::{DomainName, Error, text::Mark};
-use serde_json::{Value, json};
+use serde::Serialize;
 
 use crate::{
     context::{Context, read_input},
@@ -86,7 +86,9 @@ impl Import {
         }
         let written = || domains.iter().zip(files.iter().map(|file| file.display().to_string()));
         context.output.answer(
-            || json!({"domains": written().map(|(domain, file)| as_json(domain, &file)).collect::<Value>()}),
+            || ImportJson {
+                domains: written().map(|(domain, file)| as_json(domain, file)).collect(),
+            },
             || written().map(|(domain, file)| self.as_text(domain, &file)).collect(),
         )
     }
@@ -135,18 +137,39 @@ impl Import {
     }
 }
 
-fn as_json(domain: &ImportedDomain, file: &str) -> Value {
+#[derive(Serialize)]
+struct ImportJson<'a> {
+    domains: Vec<DomainJson<'a>>,
+}
+
+#[derive(Serialize)]
+struct DomainJson<'a> {
+    #[serde(flatten)]
+    size: topology::SizeJson<'a>,
+    file: String,
+    source: &'a str,
+    format: String,
+    guesses: Vec<NoteJson<'a>>,
+    left_out: Vec<NoteJson<'a>>,
+}
+
+fn as_json(domain: &ImportedDomain, file: String) -> DomainJson<'_> {
     let notes = |kind| {
         let of_kind = domain.notes.iter().filter(|note| note.kind == kind);
-        of_kind
-            .map(|Note { message, items, .. }| json!({"message": message, "items": items}))
-            .collect()
+        of_kind.map(|Note { message, items, .. }| NoteJson { message, items }).collect()
     };
-    let mut fields = topology::json(&domain.topology);
-    fields["file"] = json!(file);
-    fields["source"] = json!(domain.file);
-    fields["format"] = json!(domain.format.to_string());
-    fields["guesses"] = notes(NoteKind::Guess);
-    fields["left_out"] = notes(NoteKind::LeftOut);
-    fields
+    DomainJson {
+        size: topology::json(&domain.topology),
+        file,
+        source: &domain.file,
+        format: domain.format.to_string(),
+        guesses: notes(NoteKind::Guess),
+        left_out: notes(NoteKind::LeftOut),
+    }
+}
+
+#[derive(Serialize)]
+struct NoteJson<'a> {
+    message: &'a str,
+    items: &'a [String],
 }

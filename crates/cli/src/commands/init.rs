@@ -13,7 +13,7 @@ use idc_model::{
     AdminRequest, Code, Credential, DomainName, Error, NewUser, Role, Topology, file::toml_string,
 };
 use idc_server::{Address, check_addresses, pki};
-use serde_json::json;
+use serde::Serialize;
 use tempfile::TempPath;
 
 use crate::{
@@ -77,15 +77,13 @@ impl Init {
             [CONFIG, TOPOLOGY, PROFILE].map(|name| folder.join(name).display().to_string());
         let domain = self.domain.as_str();
         context.output.answer(
-            || {
-                json!({
-                    "domain": domain,
-                    "fingerprint": fingerprint,
-                    "listen": listen.as_str(),
-                    "config": config,
-                    "topology": topology,
-                    "profile": profile,
-                })
+            || InitJson {
+                domain,
+                fingerprint: &fingerprint,
+                listen: listen.as_str(),
+                config: &config,
+                topology: &topology,
+                profile: &profile,
             },
             || {
                 let facts = columns(&[
@@ -184,4 +182,14 @@ fn refuse_existing(folder: &Path, names: &[&str]) -> Result<(), Error> {
     let existing = existing.join(", ");
     let message = format!("nothing was written, since {folder} already has {existing}");
     Err(Error::new(Code::Conflict, message))
+}
+
+#[derive(Serialize)]
+struct InitJson<'a> {
+    domain: &'a str,
+    fingerprint: &'a str,
+    listen: &'a str,
+    config: &'a str,
+    topology: &'a str,
+    profile: &'a str,
 }

@@ -8,7 +8,7 @@ use std::{
 use anyhow::Result;
 use clap::{Args, Subcommand};
 use idc_model::{DomainName, Error, Identity, Role, User};
-use serde_json::json;
+use serde::Serialize;
 
 use super::user::Position;
 use crate::{
@@ -113,7 +113,7 @@ impl LabCommand {
                 image::write(&folder)?;
                 let folder = folder.display().to_string();
                 output.answer(
-                    || json!({"folder": folder}),
+                    || ImageJson { folder: &folder },
                     || format!("Now run `docker build --target prebuilt --tag idc-mesh {folder}`."),
                 )
             }
@@ -135,11 +135,11 @@ fn write_project(output: Output, mesh: &Path, folder: &Path) -> Result<()> {
         let name = controller.domain.as_str();
         let address = controller.address()?;
         let profile = controller.admin_profile().display().to_string();
-        objects.push(json!({"name": name, "address": address, "profile": profile}));
+        objects.push(ServiceJson { name, address: address.clone(), profile: profile.clone() });
         rows.push(row![name, address, profile]);
     }
     output.answer(
-        || json!({"file": project.file.to_string_lossy(), "domains": objects}),
+        || ProjectJson { file: project.file.display().to_string(), domains: objects },
         || {
             format!(
                 "{}\n\nIn {}, run `docker compose build && docker compose up --detach`.",
@@ -182,32 +182,32 @@ pub fn status(output: Output, lab: &Lab) -> Result<()> {
 }
 
 fn status_with(output: Output, lab: &Lab, links: &Links) -> Result<()> {
+    let controllers = lab.controllers()?;
     let mut objects = Vec::new();
     let mut rows = Vec::new();
-    for controller in lab.controllers()? {
+    for controller in &controllers {
         let pid = controller.pid().map(|pid| pid.as_raw_nonzero().get());
         // A config that is being edited must not hide what runs.
         let address = controller.address().ok();
         let name = controller.domain.as_str();
         let profile = controller.admin_profile();
-        let mut fields = json!({
-            "name": name,
-            "pid": pid,
-            "running": pid.is_some(),
-            "address": address,
-            "profile": profile.to_string_lossy(),
+        let link = links.get(&controller.domain);
+        objects.push(ControllerJson {
+            name,
+            pid,
+            running: pid.is_some(),
+            address: address.clone(),
+            profile: profile.display().to_string(),
+            console: link.map(|link| link.address.as_str()),
+            console_link: link.map(|link| link.url.as_str()),
         });
-        if let Some(link) = links.get(&controller.domain) {
-            fields["console"] = json!(link.address);
-            fields["console_link"] = json!(link.url);
-        }
-        objects.push(fields);
         let (state, pid) =
             pid.map_or(("stopped", String::new()), |pid| ("running", pid.to_string()));
         rows.push(row![name, state, pid, address.unwrap_or_default(), profile.display()]);
     }
     let headings = ["DOMAIN", "STATE", "PID", "ADDRESS", "PROFILE"];
-    output.answer(|| json!({"domains": objects}), || table(headings, rows, "The lab is empty."))?;
+    output
+        .answer(|| LabJson { domains: objects }, || table(headings, rows, "The lab is empty."))?;
     if links.is_empty() { Ok(()) } else { output.say(format_args!("\n{}", ways_in(links))) }
 }
 
@@ -244,8 +244,55 @@ impl NewUser {
         let identity = Identity { user: user.clone(), role, groups, site };
         let file = controller.add_user(&identity).await?;
         output.answer(
-            || json!({"user": user.to_string(), "role": role.as_str(), "profile": file.to_string_lossy()}),
+            || UserJson {
+                user: user.to_string(),
+                role: role.as_str(),
+                profile: file.display().to_string(),
+            },
             || format!("{user} has the role {role}, and the profile {}", file.display()),
         )
     }
+}
+
+#[derive(Serialize)]
+struct ImageJson<'a> {
+    folder: &'a str,
+}
+
+#[derive(Serialize)]
+struct ProjectJson<'a> {
+    file: String,
+    domains: Vec<ServiceJson<'a>>,
+}
+
+#[derive(Serialize)]
+struct ServiceJson<'a> {
+    name: &'a str,
+    address: String,
+    profile: String,
+}
+
+#[derive(Serialize)]
+struct LabJson<'a> {
+    domains: Vec<ControllerJson<'a>>,
+}
+
+#[derive(Serialize)]
+struct ControllerJson<'a> {
+    name: &'a str,
+    pid: Option<i32>,
+    running: bool,
+    address: Option<String>,
+    profile: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    console: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    console_link: Option<&'a str>,
+}
+
+#[derive(Serialize)]
+struct UserJson {
+    user: String,
+    role: &'static str,
+    profile: String,
 }

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use idc_model::{AdminAnswer, DomainName, ListFilter, Reservation, State, User};
-use serde_json::Value;
+use serde::Serialize;
 
 use crate::{
     administration::Target,
@@ -24,10 +24,9 @@ pub async fn print(
             .remark("warning: any reservations stay, and could not be listed; see `idc list`");
         return context.output.answer(|| administration::json(answer), || done);
     };
-    let as_json = || {
-        let mut fields = administration::json(answer);
-        fields["reservations"] = standing.iter().map(json::reservation).collect::<Value>();
-        fields
+    let as_json = || LeftStandingJson {
+        answer: administration::json(answer),
+        reservations: standing.iter().map(json::reservation).collect(),
     };
     context.output.answer(as_json, || {
         if !standing.is_empty() {
@@ -61,4 +60,11 @@ fn concerns(reservation: &Reservation, domain: &DomainName) -> bool {
         detours.iter().flat_map(|detour| [&detour.path].into_iter().chain(&detour.backups));
     let paths = [path].into_iter().chain(backups).chain(home_path).chain(detours);
     owner.domain() == domain || paths.flat_map(|path| &path.hops).any(|hop| domain.owns(&hop.port))
+}
+
+#[derive(Serialize)]
+struct LeftStandingJson<'a> {
+    #[serde(flatten)]
+    answer: administration::AdminJson<'a>,
+    reservations: Vec<json::ReservationJson<'a>>,
 }

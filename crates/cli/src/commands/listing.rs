@@ -3,7 +3,7 @@
 use anyhow::Result;
 use clap::Args;
 use idc_model::{ListFilter, Page, Place, State, Timestamp, User, Window};
-use serde_json::{Value, json};
+use serde::Serialize;
 
 use super::accounts::Past;
 use crate::{
@@ -62,11 +62,9 @@ impl List {
                 break;
             }
         }
-        let as_json = || {
-            let mut fields =
-                json!({"reservations": all.iter().map(json::reservation).collect::<Value>()});
-            next.iter().for_each(|token| fields["next_page"] = json!(token));
-            fields
+        let as_json = || ListJson {
+            reservations: all.iter().map(json::reservation).collect(),
+            next_page: next.as_deref(),
         };
         context.output.answer(as_json, || {
             let more = next.iter().map(|token| format!("\n\nFor more, add --page {token}"));
@@ -78,7 +76,7 @@ impl List {
 pub async fn ledger(context: &Context) -> Result<()> {
     let rows = context.client()?.ledger().await?;
     context.output.answer(
-        || json!({"allocations": rows.iter().map(json::allocation).collect::<Value>()}),
+        || LedgerJson { allocations: rows.iter().map(json::allocation).collect() },
         || text::ledger(&rows),
     )
 }
@@ -86,4 +84,16 @@ pub async fn ledger(context: &Context) -> Result<()> {
 pub async fn peers(context: &Context) -> Result<()> {
     let peers = context.client()?.peers().await?;
     context.output.answer(|| json::peers(&peers), || mesh::peers_text(&peers))
+}
+
+#[derive(Serialize)]
+struct ListJson<'a> {
+    reservations: Vec<json::ReservationJson<'a>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    next_page: Option<&'a str>,
+}
+
+#[derive(Serialize)]
+struct LedgerJson<'a> {
+    allocations: Vec<json::AllocationJson<'a>>,
 }

@@ -5,7 +5,7 @@ use std::{fs, path::PathBuf};
 use anyhow::{Context as _, Result};
 use clap::{Args, CommandFactory};
 use clap_complete::Shell;
-use serde_json::json;
+use serde::Serialize;
 
 use crate::{arguments::Arguments, context::Context, output::write_line};
 
@@ -42,6 +42,13 @@ impl Manual {
         let name = folder.display().to_string();
         (fs::create_dir_all(&folder).and_then(|()| clap_mangen::generate_to(command, &folder)))
             .with_context(|| format!("cannot write {name}"))?;
-        context.output.answer(|| json!({"folder": name}), || format!("Wrote the pages to {name}."))
+        context
+            .output
+            .answer(|| ManualJson { folder: &name }, || format!("Wrote the pages to {name}."))
     }
+}
+
+#[derive(Serialize)]
+struct ManualJson<'a> {
+    folder: &'a str,
 }

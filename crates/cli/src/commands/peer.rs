@@ -6,6 +6,7 @@ use anyhow::{Result, bail};
 use clap::{Args, Subcommand};
 use idc_model::{AdminAnswer, AdminRequest, DomainName, NewPeer};
 use idc_server::{Address, pki::Member};
+use serde::Serialize;
 
 use crate::{
     administration::Target,
@@ -100,9 +101,9 @@ async fn export(
         return view::print(context.output, &answer);
     };
     save(&file, &trust.text, force)?;
-    let mut fields = view::json(&answer);
-    fields["file"] = file.to_string_lossy().into();
-    context.output.answer(|| fields, || format!("Wrote {}. {fingerprint}", file.display()))
+    let as_json =
+        || ExportedJson { trust_file: view::json(&answer), file: file.display().to_string() };
+    context.output.answer(as_json, || format!("Wrote {}. {fingerprint}", file.display()))
 }
 
 impl Add {
@@ -124,4 +125,11 @@ impl Add {
             replace: self.replace,
         }))
     }
+}
+
+#[derive(Serialize)]
+struct ExportedJson<'a> {
+    #[serde(flatten)]
+    trust_file: view::AdminJson<'a>,
+    file: String,
 }

@@ -9,7 +9,7 @@ use idc_model::{
     Policy, Surroundings, Topology,
     file::{Problems, Text},
 };
-use serde_json::{Value, json};
+use serde::Serialize;
 
 use crate::{
     context::{Context, read_input},
@@ -59,7 +59,7 @@ impl PolicyCommand {
                     Text::decode(&context.client()?.policy().await?).map_err(Problems::from)?;
                 let text = file.as_str();
                 let shown = if text.trim().is_empty() { "# There is no policy." } else { text };
-                context.output.answer(|| json!({"policy": text}), || shown.to_owned())
+                context.output.answer(|| PolicyJson { policy: text }, || shown.to_owned())
             }
         }
     }
@@ -83,10 +83,9 @@ fn check(context: &Context, file: &Path, topology: Option<&Path>) -> Result<()> 
     let rules = policy.rules.len();
     let quotas = policy.quotas.len();
     let grants = policy.grants.len();
-    let problems =
-        || warnings.iter().map(|each| json::problem(Some(&name), each)).collect::<Value>();
+    let problems = || warnings.iter().map(|each| json::problem(Some(&name), each)).collect();
     context.output.answer(
-        || json!({"rules": rules, "quotas": quotas, "priorities": grants, "warnings": problems()}),
+        || CheckedJson { rules, quotas, priorities: grants, warnings: problems() },
         || {
             for warning in &warnings {
                 context.output.remark(format_args!("warning: {}", warning.located(&name)));
@@ -111,5 +110,18 @@ async fn send(context: &Context, file: &Path, apply: Apply) -> Result<()> {
         return check(context, file, None);
     }
     let outcome = client.apply_policy(bytes, apply).await;
-    review::print(context, (file, client.domain(), apply), outcome)
+    review::print(context.output, file, client.domain(), apply, outcome)
+}
+
+#[derive(Serialize)]
+struct PolicyJson<'a> {
+    policy: &'a str,
+}
+
+#[derive(Serialize)]
+struct CheckedJson<'a> {
+    rules: usize,
+    quotas: usize,
+    priorities: usize,
+    warnings: Vec<json::ProblemJson<'a>>,
 }

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use idc_model::{Circuit, Demand, OutageRequest, Request, Terms, Timing};
-use serde_json::{Value, json};
+use serde::Serialize;
 
 use super::{
     demo::user,
@@ -50,17 +50,17 @@ pub async fn run(
     let mut domains = Vec::new();
     for (domain, link) in &links {
         let profile = lab.controller(domain)?.admin_profile();
-        domains.push(json!({
-            "name": domain.as_str(),
-            "profile": profile.to_string_lossy(),
-            "console": link.address,
-            "console_link": link.url,
-        }));
+        domains.push(DomainJson {
+            name: domain.as_str(),
+            profile: profile.display().to_string(),
+            console: &link.address,
+            console_link: &link.url,
+        });
     }
     let folder = lab.folder().display();
     let ways_in = ways_in(&links);
     output.answer(
-        || json!({"domains": Value::from(domains)}),
+        || ShowcaseJson { domains },
         || {
             format!(
                 "\n{ways_in}\nThe profiles are {folder}/DOMAIN/admin.toml. Ctrl-C stops the demo."
@@ -98,4 +98,17 @@ async fn book(lab: &Lab) -> Result<()> {
 
 fn timing(start: &str, duration: &str) -> Result<Timing> {
     Ok(Timing { start: Some(start.parse()?), ..Timing::lasting(duration.parse()?) })
+}
+
+#[derive(Serialize)]
+struct ShowcaseJson<'a> {
+    domains: Vec<DomainJson<'a>>,
+}
+
+#[derive(Serialize)]
+struct DomainJson<'a> {
+    name: &'a str,
+    profile: String,
+    console: &'a str,
+    console_link: &'a str,
 }

@@ -5,7 +5,7 @@ use clap::Args;
 use idc_client::Client;
 use idc_model::{Bandwidth, Circuit, Endpoint, Error, PairSlots, PairsRequest};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use serde_json::{Value, json};
+use serde::Serialize;
 
 use super::request::{Ends, RouteOptions, WindowOptions, client_for};
 use crate::{
@@ -81,7 +81,7 @@ impl Slots {
         } else {
             client.slots(circuit, bandwidth, timing).await?
         };
-        context.output.answer(|| json!({"slots": json::slots(&slots)}), || text::slots(&slots))
+        context.output.answer(|| SlotsJson { slots: json::slots(&slots) }, || text::slots(&slots))
     }
 }
 
@@ -106,13 +106,25 @@ async fn search_pairs(client: &Client, request: PairsRequest) -> Result<Vec<Pair
 /// Prints every pair, and fails as the first unanswered one did.
 fn report(output: Output, pairs: &[PairSlots]) -> Result<()> {
     let failures: Vec<_> = pairs.iter().filter_map(|pair| pair.slots.as_ref().err()).collect();
-    let mut answer = json!({"pairs": pairs.iter().map(json::pair).collect::<Value>()});
+    let mut answer = PairsJson { pairs: pairs.iter().map(json::pair).collect(), error: None };
     let Some(first) = failures.first() else {
         return output.answer(|| answer, || text::pairs(pairs));
     };
     let message = format!("{} of {} pairs have no answer: {first}", failures.len(), pairs.len());
     let error = Error::new(first.code, message);
-    answer["error"] = json::error(&error);
+    answer.error = Some(json::error(&error));
     output.answer(|| answer, || text::pairs(pairs))?;
     Err(if output.is_json() { Reported(error.code.exit_status()).into() } else { error.into() })
+}
+
+#[derive(Serialize)]
+struct SlotsJson {
+    slots: Vec<json::SlotJson>,
+}
+
+#[derive(Serialize)]
+struct PairsJson<'a> {
+    pairs: Vec<json::PairJson<'a>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    error: Option<json::ErrorJson<'a>>,
 }

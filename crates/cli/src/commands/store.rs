@@ -1,11 +1,11 @@
 //! `idc store`.
 
-use std::path::PathBuf;
+use std::{collections::BTreeMap, path::PathBuf};
 
 use anyhow::Result;
 use clap::Subcommand;
 use itertools::Itertools;
-use serde_json::json;
+use serde::Serialize;
 
 use crate::{context::Context, view::text::count};
 
@@ -30,15 +30,13 @@ impl StoreCommand {
                 "warning: the store has no file \"progress\", so writes that it has lost do not show",
             );
         }
-        let json = || {
-            json!({
-                "domain": domain.as_str(),
-                "format": checked.format,
-                "engine": checked.engine.as_str(),
-                "commits": checked.commits,
-                "records": checked.records,
-                "record_bytes": checked.record_bytes,
-            })
+        let json = || CheckedJson {
+            domain: domain.as_str(),
+            format: checked.format,
+            engine: checked.engine.as_str(),
+            commits: checked.commits,
+            records: &checked.records,
+            record_bytes: checked.record_bytes,
         };
         let text = || {
             let verdict = format!(
@@ -53,4 +51,14 @@ impl StoreCommand {
         };
         context.output.answer(json, text)
     }
+}
+
+#[derive(Serialize)]
+struct CheckedJson<'a> {
+    domain: &'a str,
+    format: u32,
+    engine: &'a str,
+    commits: u64,
+    records: &'a BTreeMap<&'static str, u64>,
+    record_bytes: u64,
 }

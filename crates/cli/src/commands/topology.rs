@@ -7,6 +7,7 @@ use clap::Subcommand;
 use idc_client::Apply;
 use idc_devices::Drivers;
 use idc_model::{DomainName, Error, Topology, did_you_mean, file::Problem};
+use serde::Serialize;
 
 use super::{export::Export, import::Import};
 use crate::{
@@ -63,11 +64,9 @@ fn check(context: &Context, file: &Path) -> Result<()> {
     if let Err(problems) = Drivers::open(&topology, file.parent().unwrap_or(Path::new("")), None) {
         warnings.extend(problems.lines().map(Problem::new));
     }
-    let as_json = || {
-        let mut fields = topology::json(&topology);
-        let warnings = warnings.iter().map(|warning| json::problem(Some(&name), warning));
-        fields["warnings"] = warnings.collect();
-        fields
+    let as_json = || CheckedJson {
+        size: topology::json(&topology),
+        warnings: warnings.iter().map(|warning| json::problem(Some(&name), warning)).collect(),
     };
     context.output.answer(as_json, || {
         for warning in &warnings {
@@ -83,7 +82,7 @@ async fn apply(context: &Context, file: &Path, apply: Apply) -> Result<()> {
         Topology::parse(&bytes).map_err(|problems| problems.in_file(file.display()))?;
     let client = context.client_near(|domain| *domain == topology.domain)?;
     let outcome = client.apply_topology(bytes, apply).await;
-    review::print(context, (file, client.domain(), apply), outcome)
+    review::print(context.output, file, client.domain(), apply, outcome)
 }
 
 async fn show(context: &Context, only: Option<DomainName>) -> Result<()> {
@@ -97,4 +96,11 @@ async fn show(context: &Context, only: Option<DomainName>) -> Result<()> {
     let unknown = || Error::invalid(format!("{} knows no domain {name}{hint}", view.domain));
     let known = view.domains.first().ok_or_else(unknown)?;
     context.output.answer(|| json::mesh(&view), || mesh::detail(&view, known))
+}
+
+#[derive(Serialize)]
+struct CheckedJson<'a> {
+    #[serde(flatten)]
+    size: topology::SizeJson<'a>,
+    warnings: Vec<json::ProblemJson<'a>>,
 }

@@ -10,6 +10,7 @@ use clap::{Args, Subcommand};
 use idc_client::{Profile, UserKey};
 use idc_model::{AdminRequest, Credential, Enrolment, Error, NewUser, Role, Seconds, file::Text};
 use idc_server::pki;
+use serde::Serialize;
 use tempfile::NamedTempFile;
 
 use super::console::read_password;
@@ -204,10 +205,12 @@ impl Issue {
         write().with_context(|| {
             format!("{} is on record, but {} cannot be written", account.name, file.display())
         })?;
-        let mut fields = view::account_json(&account);
-        fields["profile"] = file.to_string_lossy().into();
-        let text = || format!("{}\n\nWrote {}.", view::accounts(&[account]), file.display());
-        context.output.answer(|| fields, text)
+        let as_json = || EnrolledJson {
+            account: view::account_json(&account),
+            profile: file.display().to_string(),
+        };
+        let table = || view::accounts(std::slice::from_ref(&account));
+        context.output.answer(as_json, || format!("{}\n\nWrote {}.", table(), file.display()))
     }
 
     fn file(&self) -> Result<PathBuf, Error> {
@@ -229,4 +232,11 @@ impl Issue {
         }
         Ok(file)
     }
+}
+
+#[derive(Serialize)]
+struct EnrolledJson<'a> {
+    #[serde(flatten)]
+    account: view::AccountJson<'a>,
+    profile: String,
 }

@@ -4,10 +4,10 @@ use std::{slice, time::SystemTime};
 
 use anyhow::Result;
 use idc_model::{Account, AdminAnswer, Expiry, Key, Member, Seconds, Timestamp};
-use serde_json::{Value, json};
+use serde::Serialize;
 
 use super::{
-    json::time,
+    json::{Time, time},
     table::{row, table},
 };
 use crate::output::Output;
@@ -16,21 +16,34 @@ pub fn print(output: Output, answer: &AdminAnswer) -> Result<()> {
     output.answer(|| json(answer), || text(answer))
 }
 
-pub fn json(answer: &AdminAnswer) -> Value {
+#[derive(Serialize)]
+#[serde(untagged)]
+pub enum AdminJson<'a> {
+    TrustFile { domain: &'a str, fingerprint: &'a str, text: &'a str },
+    Member(MemberJson<'a>),
+    Members { members: Vec<MemberJson<'a>> },
+    Account(AccountJson<'a>),
+    Accounts { users: Vec<AccountJson<'a>> },
+    Keys { keys: Vec<KeyJson<'a>> },
+}
+
+pub fn json(answer: &AdminAnswer) -> AdminJson<'_> {
     match answer {
-        AdminAnswer::TrustFile(file) => {
-            json!({"domain": file.domain.as_str(), "fingerprint": file.fingerprint, "text": file.text})
-        }
-        AdminAnswer::Member(member) => member_json(member),
+        AdminAnswer::TrustFile(file) => AdminJson::TrustFile {
+            domain: file.domain.as_str(),
+            fingerprint: &file.fingerprint,
+            text: &file.text,
+        },
+        AdminAnswer::Member(member) => AdminJson::Member(member_json(member)),
         AdminAnswer::Members(all) => {
-            json!({"members": Value::from_iter(all.iter().map(member_json))})
+            AdminJson::Members { members: all.iter().map(member_json).collect() }
         }
-        AdminAnswer::Enrolment(enrolment) => account_json(&enrolment.account),
-        AdminAnswer::Account(account) => account_json(account),
+        AdminAnswer::Enrolment(enrolment) => AdminJson::Account(account_json(&enrolment.account)),
+        AdminAnswer::Account(account) => AdminJson::Account(account_json(account)),
         AdminAnswer::Accounts(all) => {
-            json!({"users": Value::from_iter(all.iter().map(account_json))})
+            AdminJson::Accounts { users: all.iter().map(account_json).collect() }
         }
-        AdminAnswer::Keys(all) => json!({"keys": Value::from_iter(all.iter().map(key_json))}),
+        AdminAnswer::Keys(all) => AdminJson::Keys { keys: all.iter().map(key_json).collect() },
     }
 }
 
@@ -46,39 +59,79 @@ pub fn text(answer: &AdminAnswer) -> String {
     }
 }
 
-fn member_json(member: &Member) -> Value {
-    let fields = json!({
-        "domain": member.domain.as_str(),
-        "fingerprint": member.fingerprint,
-        "neighbour": member.neighbour,
-        "addresses": member.addresses,
-    });
-    with_expiry(fields, Some(member.expiry))
+#[derive(Serialize)]
+pub struct MemberJson<'a> {
+    domain: &'a str,
+    fingerprint: &'a str,
+    neighbour: bool,
+    addresses: &'a [String],
+    #[serde(flatten)]
+    expiry: ExpiryJson,
 }
 
-pub fn account_json(account: &Account) -> Value {
-    let fields = json!({
-        "name": account.name,
-        "role": account.role.as_str(),
-        "groups": account.groups,
-        "site": account.site,
-        "subject": account.subject,
-        "revoked": account.revoked.map(time),
-    });
-    with_expiry(fields, account.expiry)
+fn member_json(member: &Member) -> MemberJson<'_> {
+    MemberJson {
+        domain: member.domain.as_str(),
+        fingerprint: &member.fingerprint,
+        neighbour: member.neighbour,
+        addresses: &member.addresses,
+        expiry: expiry_json(Some(member.expiry)),
+    }
 }
 
-fn key_json(key: &Key) -> Value {
-    with_expiry(
-        json!({"kind": key.kind.as_str(), "id": key.id, "retiring": key.retiring}),
-        key.expiry,
-    )
+#[derive(Serialize)]
+pub struct AccountJson<'a> {
+    name: &'a str,
+    role: &'a str,
+    groups: &'a [String],
+    site: Option<&'a str>,
+    subject: Option<&'a str>,
+    revoked: Option<Time>,
+    #[serde(flatten)]
+    expiry: ExpiryJson,
 }
 
-fn with_expiry(mut fields: Value, expiry: Option<Expiry>) -> Value {
-    fields["expires"] = json!(expiry.map(|expiry| time(expiry.0)));
-    fields["expiring"] = json!(expiry.is_some_and(|expiry| expiry.is_near(now())));
-    fields
+pub fn account_json(account: &Account) -> AccountJson<'_> {
+    AccountJson {
+        name: &account.name,
+        role: account.role.as_str(),
+        groups: &account.groups,
+        site: account.site.as_deref(),
+        subject: account.subject.as_deref(),
+        revoked: account.revoked.map(time),
+        expiry: expiry_json(account.expiry),
+    }
+}
+
+#[derive(Serialize)]
+pub struct KeyJson<'a> {
+    kind: &'a str,
+    id: &'a str,
+    retiring: bool,
+    #[serde(flatten)]
+    expiry: ExpiryJson,
+}
+
+fn key_json(key: &Key) -> KeyJson<'_> {
+    KeyJson {
+        kind: key.kind.as_str(),
+        id: &key.id,
+        retiring: key.retiring,
+        expiry: expiry_json(key.expiry),
+    }
+}
+
+#[derive(Serialize)]
+struct ExpiryJson {
+    expires: Option<Time>,
+    expiring: bool,
+}
+
+fn expiry_json(expiry: Option<Expiry>) -> ExpiryJson {
+    ExpiryJson {
+        expires: expiry.map(|expiry| time(expiry.0)),
+        expiring: expiry.is_some_and(|expiry| expiry.is_near(now())),
+    }
 }
 
 fn members(all: &[Member]) -> String {

@@ -1,12 +1,15 @@
 //! Devices, their directives, and what they would be sent.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, net::Ipv4Addr};
 
-use idc_model::{Device, Directive, Label, PortName, Rendering, Stray};
-use serde_json::{Value, json};
+use idc_model::{CrossConnect, Device, Directive, Label, PortName, Pseudowire, Rendering, Stray};
+use serde::Serialize;
 
 use super::{
-    json::{counters, service, time},
+    json::{
+        CountersJson, DeviceJson, LightJson, ServiceJson, Time, counters, device, light, service,
+        time,
+    },
     table::{columns, row, table},
 };
 
@@ -29,37 +32,89 @@ pub fn with_directives(devices: Vec<Device>, directives: Vec<Directive>) -> Vec<
     all
 }
 
-pub fn as_json(all: &[Directed]) -> Value {
-    let device = |(device, directives): &Directed| {
-        let mut fields = super::json::device(device);
-        fields["directives"] = directives.iter().map(directive).collect();
-        fields
-    };
-    json!({"devices": all.iter().map(device).collect::<Value>()})
+#[derive(Serialize)]
+pub struct DevicesJson<'a> {
+    devices: Vec<DirectedJson<'a>>,
 }
 
-fn directive(directive: &Directive) -> Value {
+pub fn as_json(all: &[Directed]) -> DevicesJson<'_> {
+    DevicesJson { devices: all.iter().map(directed).collect() }
+}
+
+#[derive(Serialize)]
+struct DirectedJson<'a> {
+    #[serde(flatten)]
+    device: DeviceJson<'a>,
+    directives: Vec<DirectiveJson<'a>>,
+}
+
+fn directed((switch, directives): &Directed) -> DirectedJson<'_> {
+    DirectedJson { device: device(switch), directives: directives.iter().map(directive).collect() }
+}
+
+#[derive(Serialize)]
+struct DirectiveJson<'a> {
+    reservation: &'a str,
+    token_generation: u64,
+    start: Time,
+    end: Time,
+    r#in: SideJson<'a>,
+    out: SideJson<'a>,
+    bandwidth_bps: u64,
+    service: ServiceJson,
+    pseudowire: Option<PseudowireJson<'a>>,
+    up: bool,
+    problem: Option<&'a str>,
+    counters: Option<CountersJson>,
+}
+
+fn directive(directive: &Directive) -> DirectiveJson<'_> {
     let cross_connect = &directive.cross_connect;
-    let [inward, outward] = [0, 1].map(|side| { let (port, label, facing) = cross_connect.sides()[side];
-        let fields = json!({"port": port.as_str(), "vlan": label.and_then(Label::vlan), "facing": facing.as_str()});
-super::json::lit(fields, &cross_connect.light[side])
-    });
-    json!({
-        "reservation": cross_connect.reservation.as_str(),
-        "token_generation": directive.generation,
-        "start": time(directive.window.start()),
-        "end": time(directive.window.end()),
-        "in": inward,
-        "out": outward,
-        "bandwidth_bps": cross_connect.bandwidth.bps(),
-        "service": service(&cross_connect.service),
-        "pseudowire": cross_connect.pseudowire.as_ref().map(|wire| {
-            json!({"id": wire.id, "local": wire.local, "remote": wire.remote, "hops": wire.hops})
-        }),
-        "up": directive.up,
-        "problem": directive.problem,
-        "counters": directive.counters.map(counters),
-    })
+    DirectiveJson {
+        reservation: cross_connect.reservation.as_str(),
+        token_generation: directive.generation,
+        start: time(directive.window.start()),
+        end: time(directive.window.end()),
+        r#in: side(cross_connect, 0),
+        out: side(cross_connect, 1),
+        bandwidth_bps: cross_connect.bandwidth.bps(),
+        service: service(&cross_connect.service),
+        pseudowire: cross_connect.pseudowire.as_ref().map(|wire| pseudowire(wire)),
+        up: directive.up,
+        problem: directive.problem.as_deref(),
+        counters: directive.counters.map(counters),
+    }
+}
+
+#[derive(Serialize)]
+struct SideJson<'a> {
+    port: &'a str,
+    vlan: Option<u16>,
+    facing: &'a str,
+    #[serde(flatten)]
+    light: Option<LightJson>,
+}
+
+fn side(cross_connect: &CrossConnect, index: usize) -> SideJson<'_> {
+    let (port, label, facing) = cross_connect.sides()[index];
+    SideJson {
+        port: port.as_str(),
+        vlan: label.and_then(Label::vlan),
+        facing: facing.as_str(),
+        light: cross_connect.light[index].as_deref().map(light),
+    }
+}
+
+#[derive(Serialize)]
+struct PseudowireJson<'a> {
+    id: u32,
+    local: Ipv4Addr,
+    remote: Ipv4Addr,
+    hops: &'a [Ipv4Addr],
+}
+
+fn pseudowire(wire: &Pseudowire) -> PseudowireJson<'_> {
+    PseudowireJson { id: wire.id, local: wire.local, remote: wire.remote, hops: &wire.hops }
 }
 
 pub fn as_text(all: &[Directed]) -> String {
@@ -99,10 +154,24 @@ fn state(directive: &Directive) -> String {
     }
 }
 
-pub fn renderings_as_json(all: &[Rendering]) -> Value {
-    let each =
-        |each: &Rendering| json!({"node": each.node, "driver": each.driver, "text": each.text});
-    json!({"renderings": all.iter().map(each).collect::<Value>()})
+#[derive(Serialize)]
+pub struct RenderingsJson<'a> {
+    renderings: Vec<RenderingJson<'a>>,
+}
+
+pub fn renderings_as_json(all: &[Rendering]) -> RenderingsJson<'_> {
+    RenderingsJson { renderings: all.iter().map(rendering).collect() }
+}
+
+#[derive(Serialize)]
+struct RenderingJson<'a> {
+    node: &'a str,
+    driver: &'a str,
+    text: &'a str,
+}
+
+fn rendering(Rendering { node, driver, text }: &Rendering) -> RenderingJson<'_> {
+    RenderingJson { node, driver, text }
 }
 
 pub fn renderings_as_text(all: &[Rendering]) -> String {
@@ -116,13 +185,35 @@ pub fn renderings_as_text(all: &[Rendering]) -> String {
     }
 }
 
-pub fn strays_as_json(all: &[Stray]) -> Value {
-    let label = |(port, label): &(PortName, Option<Label>)| json!({"port": port.as_str(), "vlan": label.and_then(Label::vlan)});
-    let each = |Stray { node, name, description, labels }: &Stray| {
-        let labels: Value = labels.iter().map(label).collect();
-        json!({"node": node, "name": name, "description": description, "labels": labels})
-    };
-    json!({"strays": all.iter().map(each).collect::<Value>()})
+#[derive(Serialize)]
+pub struct StraysJson<'a> {
+    strays: Vec<StrayJson<'a>>,
+}
+
+pub fn strays_as_json(all: &[Stray]) -> StraysJson<'_> {
+    StraysJson { strays: all.iter().map(stray).collect() }
+}
+
+#[derive(Serialize)]
+struct StrayJson<'a> {
+    node: &'a str,
+    name: &'a str,
+    description: &'a str,
+    labels: Vec<LabelJson<'a>>,
+}
+
+fn stray(Stray { node, name, description, labels }: &Stray) -> StrayJson<'_> {
+    StrayJson { node, name, description, labels: labels.iter().map(port_label).collect() }
+}
+
+#[derive(Serialize)]
+struct LabelJson<'a> {
+    port: &'a str,
+    vlan: Option<u16>,
+}
+
+fn port_label((port, label): &(PortName, Option<Label>)) -> LabelJson<'_> {
+    LabelJson { port: port.as_str(), vlan: label.and_then(Label::vlan) }
 }
 
 pub fn strays_as_text(all: &[Stray]) -> String {

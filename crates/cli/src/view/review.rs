@@ -8,14 +8,14 @@ use idc_model::{
     Code, DomainName, Error, Review,
     file::{Problem, Problems},
 };
-use serde_json::{Value, json};
+use serde::Serialize;
 
 use super::{
-    json::{misfit, problem},
+    json::{MisfitJson, ProblemJson, misfit, problem},
     table::{row, table},
     text::count,
 };
-use crate::context::Context;
+use crate::output::Output;
 
 /// A controller does not know the file's name, and so gives `line 7: cause`.
 fn read(said: &str) -> Problem {
@@ -25,8 +25,10 @@ fn read(said: &str) -> Problem {
 }
 
 pub fn print(
-    context: &Context,
-    (file, domain, apply): (&Path, &DomainName, Apply),
+    output: Output,
+    file: &Path,
+    domain: &DomainName,
+    apply: Apply,
     outcome: Result<Review, Error>,
 ) -> Result<()> {
     let name = file.display().to_string();
@@ -38,18 +40,16 @@ pub fn print(
         outcome => outcome?,
     };
     let warnings: Vec<_> = warnings.iter().map(|warning| read(warning)).collect();
-    let as_json = || {
-        json!({
-            "domain": domain.as_str(),
-            "applied": apply == Apply::Now,
-            "warnings": warnings.iter().map(|each| problem(Some(&name), each)).collect::<Value>(),
-            "misfits": misfits.iter().map(misfit).collect::<Value>(),
-            "misfit_count": misfit_count,
-        })
+    let as_json = || ReviewJson {
+        domain: domain.as_str(),
+        applied: apply == Apply::Now,
+        warnings: warnings.iter().map(|each| problem(Some(&name), each)).collect(),
+        misfits: misfits.iter().map(misfit).collect(),
+        misfit_count,
     };
-    context.output.answer(as_json, || {
+    output.answer(as_json, || {
         for warning in &warnings {
-            context.output.remark(format_args!("warning: {}", warning.located(&name)));
+            output.remark(format_args!("warning: {}", warning.located(&name)));
         }
         let verdict = if apply == Apply::Now { "is in force in" } else { "is valid for" };
         let rows = misfits.iter().map(|each| row![each.reservation, each.owner, each.reason]);
@@ -59,4 +59,13 @@ pub fn print(
             some => format!("{name} {verdict} {domain}. It would not have admitted {}, left standing:\n\n{rows}", count(some as usize, "reservation")),
         }
     })
+}
+
+#[derive(Serialize)]
+struct ReviewJson<'a> {
+    domain: &'a str,
+    applied: bool,
+    warnings: Vec<ProblemJson<'a>>,
+    misfits: Vec<MisfitJson<'a>>,
+    misfit_count: u64,
 }

@@ -1,7 +1,7 @@
 //! The size of a topology, as JSON and for people.
 
 use idc_model::Topology;
-use serde_json::{Value, json};
+use serde::Serialize;
 
 use super::text::count;
 
@@ -16,15 +16,24 @@ fn links(topology: &Topology) -> usize {
     topology.links.len() + topology.ospf.as_ref().map_or(0, |ospf| ospf.links.len())
 }
 
-pub fn json(topology: &Topology) -> Value {
-    let (edges, borders) = ports(topology);
-    json!({
-        "domain": topology.domain.as_str(),
-        "nodes": topology.nodes.len(),
-        "links": links(topology),
-        "edge_ports": edges,
-        "border_ports": borders,
-    })
+#[derive(Serialize)]
+pub struct SizeJson<'a> {
+    domain: &'a str,
+    nodes: usize,
+    links: usize,
+    edge_ports: usize,
+    border_ports: usize,
+}
+
+pub fn json(topology: &Topology) -> SizeJson<'_> {
+    let (edge_ports, border_ports) = ports(topology);
+    SizeJson {
+        domain: topology.domain.as_str(),
+        nodes: topology.nodes.len(),
+        links: links(topology),
+        edge_ports,
+        border_ports,
+    }
 }
 
 pub fn counts(topology: &Topology) -> String {

@@ -1,14 +1,18 @@
 //! Finds when a circuit fits, freezes it, and acts on one reservation.
 
+use idc_json::{SlotJson, Time};
 use idc_model::{
     Amendment, Bandwidth, Circuit, Constraints, Demand, Error, LabelSet, Moment, Request,
     Resilience, Service, Terms, Timestamp, Timing,
 };
 use idc_protocol::{Answer, Command, Proof};
-use serde_json::json;
+use serde::Serialize;
 
 use super::{Caller, Reply, ask};
-use crate::form::{Failure, Form};
+use crate::{
+    form::{Failure, Form},
+    json::Json,
+};
 
 fn circuit(form: &Form) -> Result<Circuit, Failure> {
     let plain = Circuit::new(form.required("from")?, form.required("to")?);
@@ -73,8 +77,11 @@ impl Caller<'_> {
             Command::Slots { circuit, bandwidth, timing, first: false },
             Answer::Slots(slots)
         );
-        let [first, last] = [first, last].map(idc_json::time);
-        Ok(json!({"first": first, "last": last, "slots": idc_json::slots(&slots)}))
+        Ok(Json::of(SlotsJson {
+            first: idc_json::time(first),
+            last: idc_json::time(last),
+            slots: idc_json::slots(&slots),
+        }))
     }
 
     pub(super) async fn freeze(&self, form: &Form) -> Reply {
@@ -107,6 +114,13 @@ impl Caller<'_> {
 
     async fn reservation(&self, command: Command) -> Reply {
         ask!(self, command, Answer::Reservation(reservation));
-        Ok(idc_json::reservation(&reservation))
+        Ok(Json::of(idc_json::reservation(&reservation)))
     }
+}
+
+#[derive(Serialize)]
+struct SlotsJson {
+    first: Time,
+    last: Time,
+    slots: Vec<SlotJson>,
 }

@@ -1,29 +1,31 @@
 //! Shows the topology for editing, and tries or applies one edit, as `idc topology apply` would.
 
+use idc_json::MisfitJson;
 use idc_model::{Code, Error};
 use idc_protocol::{Answer, Command};
-use serde_json::{Value, json};
+use serde::Serialize;
 
 use super::{
     Caller, Reply, ask,
-    tables::{Edit, Tables},
+    tables::{Edit, Tables, TablesJson},
 };
-use crate::{compute, form::Form, secrets::fingerprint};
+use crate::{compute, form::Form, json::Json, secrets::fingerprint};
 
 impl Caller<'_> {
     pub(super) async fn topology(&self, form: &Form) -> Reply {
         ask!(self, Command::DeclaredTopology, Answer::Topology(file));
         let wanted = form.verbatim("search").trim().to_lowercase();
         let work = move || {
-            let mut fields = Tables::read(&file)?.list(&wanted);
-            fields["version"] = json!(fingerprint(&file));
-            Ok(fields)
+            Ok(Json::of(TopologyJson {
+                tables: Tables::read(&file)?.list(&wanted),
+                version: fingerprint(&file),
+            }))
         };
         Ok(compute(work).await?)
     }
 
     pub(super) async fn edit_topology(&self, form: &Form) -> Reply {
-        let _turn = self.console.editing.lock().await;
+        let _guard = self.console.editing.lock().await;
         ask!(self, Command::DeclaredTopology, Answer::Topology(file));
         if form.required::<String>("version")? != fingerprint(&file) {
             let message =
@@ -51,11 +53,11 @@ impl Caller<'_> {
             message: error.message.lines().map(without_line).collect::<Vec<_>>().join("\n"),
             ..error
         })?;
-        Ok(json!({
-            "removed": removed,
-            "warnings": review.warnings.iter().map(|each| without_line(each)).collect::<Value>(),
-            "misfits": review.misfits.iter().map(idc_json::misfit).collect::<Value>(),
-            "misfit_count": review.misfit_count,
+        Ok(Json::of(EditJson {
+            removed,
+            warnings: review.warnings.iter().map(|each| without_line(each)).collect(),
+            misfits: review.misfits.iter().map(idc_json::misfit).collect(),
+            misfit_count: review.misfit_count,
         }))
     }
 }
@@ -66,4 +68,19 @@ fn without_line(problem: &str) -> &str {
     let problem = numbered.map_or(problem, |(_, cause)| cause);
     let earlier = problem.rsplit_once(" on line ").filter(|(_, line)| line.parse::<u32>().is_ok());
     earlier.map_or(problem, |(cause, _)| cause)
+}
+
+#[derive(Serialize)]
+struct TopologyJson {
+    #[serde(flatten)]
+    tables: TablesJson,
+    version: String,
+}
+
+#[derive(Serialize)]
+struct EditJson<'a> {
+    removed: Vec<String>,
+    warnings: Vec<&'a str>,
+    misfits: Vec<MisfitJson<'a>>,
+    misfit_count: u64,
 }

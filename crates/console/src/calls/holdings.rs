@@ -5,16 +5,20 @@
 
 use std::collections::{BTreeMap, HashMap};
 
+use idc_json::AllocationJson;
 use idc_model::{
     Allocation, Error, Hop, ListFilter, Path, PortName, Reservation, State, Timestamp, Way, Window,
 };
 use idc_protocol::{Answer, Command};
-use serde_json::{Value, json};
+use serde::{Serialize, Serializer};
 
 use super::{Caller, Reply, ask, page, reservations::MAX_PAGES};
-use crate::form::Form;
+use crate::{form::Form, json::Json};
 
 const MAX_ROWS: usize = 1000;
+
+/// A Unix time, and the bits a second from then on.
+type Step = (i64, u64);
 
 impl Caller<'_> {
     fn reads_ledger(&self) -> bool {
@@ -60,37 +64,36 @@ impl Caller<'_> {
         let mut ports = BTreeMap::<PortName, Load>::new();
         let add = |row: Allocation| ports.entry(row.port.clone()).or_default().add(&row);
         self.each_row(None, |_| (), add).await?;
-        Ok(Value::Object(
-            ports.iter().map(|(port, load)| (port.to_string(), load.steps())).collect(),
-        ))
+        let steps = ports.iter().map(|(port, load)| (port.as_str(), load.steps()));
+        Ok(Json::of(LoadsJson(steps.collect())))
     }
 
-    /// The same for one port, with the rows that make it up and whose they are.
+    /// The load of one port, with the rows that make it up and whose they are.
     pub(super) async fn holdings(&self, form: &Form) -> Reply {
         let port: PortName = form.required("port")?;
-        let mut owners = HashMap::new();
+        let mut bookings = HashMap::new();
         let mut rows = Vec::new();
         let mut load = Load::default();
         let note = |each: &Reservation| {
-            owners.insert(each.id.clone(), (each.owner.to_string(), each.description.clone()));
+            let booking = BookingJson {
+                owner: each.owner.to_string(),
+                description: each.description.clone(),
+            };
+            bookings.insert(each.id.clone(), booking);
         };
         self.each_row(Some(&port), note, |row| rows.push(row)).await?;
         rows.iter().for_each(|row| load.add(row));
         rows.sort_by_key(|row| (row.window, row.reservation.clone()));
-        let row = |row: &Allocation| {
-            let mut fields = idc_json::allocation(row);
-            fields["is_light"] = json!(row.light.is_some());
-            if let Some((owner, description)) = owners.get(&row.reservation) {
-                fields["owner"] = json!(owner);
-                fields["description"] = json!(description);
-            }
-            fields
-        };
-        Ok(json!({
-            "rows": rows.iter().take(MAX_ROWS).map(row).collect::<Value>(),
-            "count": rows.len(),
-            "steps": load.steps(),
-            "is_ledger": self.console.controller.domain().owns(&port) && self.reads_ledger(),
+        let holdings = rows.iter().take(MAX_ROWS).map(|row| HoldingJson {
+            allocation: idc_json::allocation(row),
+            is_light: row.light.is_some(),
+            booking: bookings.get(&row.reservation),
+        });
+        Ok(Json::of(HoldingsJson {
+            rows: holdings.collect(),
+            count: rows.len(),
+            steps: load.steps(),
+            is_ledger: self.console.controller.domain().owns(&port) && self.reads_ledger(),
         }))
     }
 }
@@ -154,20 +157,52 @@ impl Load {
         }
     }
 
-    /// Pairs of a Unix time, and the bits a second from then on.
-    fn steps(&self) -> Value {
+    fn steps(&self) -> Vec<Step> {
         let mut both = [0, 0];
         let step = |(time, change): (&Timestamp, &[i128; 2])| {
             both = [both[0] + change[0], both[1] + change[1]];
-            json!([time.unix(), u64::try_from(both[0].max(both[1])).unwrap_or(u64::MAX)])
+            (time.unix(), u64::try_from(both[0].max(both[1])).unwrap_or(u64::MAX))
         };
         self.0.iter().map(step).collect()
+    }
+}
+
+#[derive(Serialize)]
+struct HoldingsJson<'a> {
+    rows: Vec<HoldingJson<'a>>,
+    count: usize,
+    steps: Vec<Step>,
+    is_ledger: bool,
+}
+
+#[derive(Serialize)]
+struct HoldingJson<'a> {
+    #[serde(flatten)]
+    allocation: AllocationJson<'a>,
+    is_light: bool,
+    #[serde(flatten)]
+    booking: Option<&'a BookingJson>,
+}
+
+#[derive(Serialize)]
+struct BookingJson {
+    owner: String,
+    description: String,
+}
+
+/// An object with the steps of each port, in the order of the list.
+struct LoadsJson<'a>(Vec<(&'a str, Vec<Step>)>);
+
+impl Serialize for LoadsJson<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(self.0.iter().map(|(port, steps)| (port, steps)))
     }
 }
 
 #[cfg(test)]
 mod tests {
     use idc_model::{Bandwidth, ReservationId};
+    use serde_json::json;
 
     use super::*;
 
@@ -193,6 +228,6 @@ mod tests {
                 standby,
             });
         }
-        assert_eq!(load.steps(), json!([[10, 1], [20, 5], [30, 5], [40, 3], [50, 1]]));
+        assert_eq!(json!(load.steps()), json!([[10, 1], [20, 5], [30, 5], [40, 3], [50, 1]]));
     }
 }

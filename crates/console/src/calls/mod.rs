@@ -8,17 +8,17 @@ mod reservations;
 mod tables;
 
 use idc_model::{AuditFilter, Code, Error, ReservationId};
-use idc_protocol::{Answer, Command, PageRequest, permit};
-use serde_json::{Value, json};
+use serde::Serialize;
 
 use crate::{
     Console, Record, compute,
     entrance::Session,
     form::{Failure, Form},
+    json::Json,
     now,
 };
 
-type Reply = Result<Value, Failure>;
+type Reply = Result<Json, Failure>;
 
 /// Asks the core, and takes apart the one kind of answer that the command has.
 macro_rules! ask {
@@ -30,6 +30,7 @@ macro_rules! ask {
     };
 }
 use ask;
+use idc_json::Time;
 
 /// A user who is signed in.
 pub(crate) struct Caller<'a> {
@@ -79,33 +80,53 @@ impl Caller<'_> {
     }
 
     /// Who is signed in, and what the pages should offer them.
-    fn describe(&self) -> Value {
+    fn describe(&self) -> Json {
         let identity = &self.record.identity;
         let domain = identity.user.domain();
-        json!({
-            "name": identity.user.name(),
-            "domain": domain.as_str(),
-            "role": identity.role.as_str(),
-            "groups": identity.groups,
-            "has_password": self.record.password.is_some(),
-            "now": idc_json::time(now()),
-            "may": {
-                "book": self.may(&Command::Commit(ReservationId::new(domain, [0; 10]))),
-                "survey": self.may(&Command::Vitals),
-                "maintain": self.may(&Command::RemoveOutage(String::new())),
-                "audit": self.may(&Command::Audit(AuditFilter::default(), PageRequest::default())),
-                "edit": self.may(&Command::DeclaredTopology),
+        Json::of(SessionJson {
+            name: identity.user.name(),
+            domain: domain.as_str(),
+            role: identity.role.as_str(),
+            groups: &identity.groups,
+            has_password: self.record.password.is_some(),
+            now: idc_json::time(now()),
+            may: PermissionsJson {
+                book: self.may(&Command::Commit(ReservationId::new(domain, [0; 10]))),
+                survey: self.may(&Command::Vitals),
+                maintain: self.may(&Command::RemoveOutage(String::new())),
+                audit: self.may(&Command::Audit(AuditFilter::default(), PageRequest::default())),
+                edit: self.may(&Command::DeclaredTopology),
             },
         })
     }
 
     async fn mesh(&self) -> Reply {
         ask!(self, Command::Mesh, Answer::Mesh(view));
-        Ok(compute(move || Ok(idc_json::mesh(&view))).await?)
+        Ok(compute(move || Ok(Json::of(idc_json::mesh(&view)))).await?)
     }
 }
 
 /// The largest page that the core gives, after that one.
 fn page(token: Option<String>) -> PageRequest {
     PageRequest { size: u32::MAX, token }
+}
+
+#[derive(Serialize)]
+struct SessionJson<'a> {
+    name: &'a str,
+    domain: &'a str,
+    role: &'a str,
+    groups: &'a [String],
+    has_password: bool,
+    now: Time,
+    may: PermissionsJson,
+}
+
+#[derive(Serialize)]
+struct PermissionsJson {
+    book: bool,
+    survey: bool,
+    maintain: bool,
+    audit: bool,
+    edit: bool,
 }

@@ -1,12 +1,14 @@
 //! How the domain is run: its status, peers, devices, outages, usage and audit trail.
 
+use idc_json::{DecisionsJson, DeviceJson, PeersJson, StatusJson};
 use idc_model::{AuditFilter, OutageRequest, Subject, Window};
 use idc_protocol::{Answer, Command};
-use serde_json::{Value, json};
+use serde::Serialize;
 
 use super::{Caller, Reply, ask, booking::timing, page, reservations::MAX_PAGES};
 use crate::{
     form::{Failure, Form},
+    json::Json,
     now,
 };
 
@@ -17,22 +19,25 @@ impl Caller<'_> {
     pub(super) async fn status(&self) -> Reply {
         let status = self.console.controller.status(self.record.identity.clone()).await?;
         ask!(self, Command::Peers, Answer::Peers(peers));
-        let mut fields = idc_json::peers(&peers);
-        fields["status"] = idc_json::status(&status);
-        Ok(fields)
+        Ok(Json::of(OverviewJson {
+            peers: idc_json::peers(&peers),
+            status: idc_json::status(&status),
+        }))
     }
 
     /// Those with a problem come first.
     pub(super) async fn devices(&self) -> Reply {
         ask!(self, Command::Devices(None), Answer::Devices(mut devices));
         devices.sort_by_key(|device| device.problem.is_none());
-        let listed: Value = devices.iter().take(MAX_DEVICES).map(idc_json::device).collect();
-        Ok(json!({"devices": listed, "count": devices.len()}))
+        Ok(Json::of(DevicesJson {
+            devices: devices.iter().take(MAX_DEVICES).map(idc_json::device).collect(),
+            count: devices.len(),
+        }))
     }
 
     pub(super) async fn outages(&self) -> Reply {
         ask!(self, Command::Outages, Answer::Outages(outages));
-        Ok(idc_json::outages(&outages))
+        Ok(Json::of(idc_json::outages(&outages)))
     }
 
     pub(super) async fn change_outage(&self, action: &str, form: &Form) -> Reply {
@@ -46,7 +51,7 @@ impl Caller<'_> {
             }),
         };
         ask!(self, command, Answer::Impact(impact));
-        Ok(idc_json::impact(&impact))
+        Ok(Json::of(idc_json::impact(&impact)))
     }
 
     pub(super) async fn usage(&self, form: &Form) -> Reply {
@@ -54,7 +59,7 @@ impl Caller<'_> {
             Window::new(form.required("start")?, form.optional("end")?.unwrap_or_else(now));
         let period = period.map_err(Failure::at("end"))?;
         ask!(self, Command::Usage(period), Answer::Usage(rows));
-        Ok(idc_json::usage(period, &rows))
+        Ok(Json::of(idc_json::usage(period, &rows)))
     }
 
     /// The newest entries of a period, newest first. The trail can only be read forwards.
@@ -81,9 +86,31 @@ impl Caller<'_> {
             }
         }
         newest.reverse();
-        let mut fields = idc_json::decisions(&newest);
-        fields["count"] = json!(count);
-        fields["whole"] = json!(token.is_none());
-        Ok(fields)
+        Ok(Json::of(AuditJson {
+            decisions: idc_json::decisions(&newest),
+            count,
+            whole: token.is_none(),
+        }))
     }
+}
+
+#[derive(Serialize)]
+struct OverviewJson<'a> {
+    #[serde(flatten)]
+    peers: PeersJson<'a>,
+    status: StatusJson<'a>,
+}
+
+#[derive(Serialize)]
+struct DevicesJson<'a> {
+    devices: Vec<DeviceJson<'a>>,
+    count: usize,
+}
+
+#[derive(Serialize)]
+struct AuditJson<'a> {
+    #[serde(flatten)]
+    decisions: DecisionsJson<'a>,
+    count: usize,
+    whole: bool,
 }

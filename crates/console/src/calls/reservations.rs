@@ -1,11 +1,15 @@
 //! Lists reservations, follows their changes, and reads their counters.
 
+use idc_json::{ChangeJson, CountersJson, ReservationJson};
 use idc_model::{Directive, Error, ListFilter, Reservation, Timestamp, User, Window};
 use idc_protocol::{Answer, Command};
-use serde_json::{Value, json};
+use serde::Serialize;
 
 use super::{Caller, Reply, ask, page};
-use crate::form::{Failure, Form};
+use crate::{
+    form::{Failure, Form},
+    json::Json,
+};
 
 const MAX_LISTED: usize = 1000;
 /// Each covers a thousand records, whether or not the caller may see them.
@@ -68,8 +72,12 @@ impl Caller<'_> {
         };
         let is_whole = self.each_reservation(&filter, take).await?;
         trim(&mut kept);
-        let listed: Value = kept.into_iter().map(without_hops).collect();
-        Ok(json!({"reservations": listed, "count": count, "whole": is_whole}))
+        kept.iter_mut().for_each(remove_hops);
+        Ok(Json::of(ListJson {
+            reservations: kept.iter().map(idc_json::reservation).collect(),
+            count,
+            whole: is_whole,
+        }))
     }
 
     /// A user, who is of this domain unless another is named.
@@ -86,23 +94,55 @@ impl Caller<'_> {
         let after = form.optional("after")?;
         let reservation = form.optional("id")?;
         ask!(self, Command::Watch { after, reservation }, Answer::Changes { changes, position });
-        let changes: Value = changes.iter().map(idc_json::change).collect();
-        Ok(json!({"changes": changes, "position": position}))
+        Ok(Json::of(ChangesJson {
+            changes: changes.iter().map(idc_json::change).collect(),
+            position,
+        }))
     }
 
     /// The counters of this domain's switches, and nothing else of their configuration.
     pub(super) async fn traffic(&self, form: &Form) -> Reply {
         ask!(self, Command::Traffic(form.required("id")?), Answer::Directives(directives));
-        let node = |each: &Directive| {
-            let counters = each.counters.map(idc_json::counters);
-            json!({"node": each.cross_connect.node(), "up": each.up, "counters": counters})
-        };
-        Ok(json!({"nodes": directives.items.iter().map(node).collect::<Value>()}))
+        Ok(Json::of(TrafficJson { nodes: directives.items.iter().map(node_traffic).collect() }))
     }
 }
 
-fn without_hops(mut reservation: Reservation) -> Value {
+fn remove_hops(reservation: &mut Reservation) {
     reservation.path.hops.clear();
-    (reservation.backups, reservation.detours, reservation.home_path) = Default::default();
-    idc_json::reservation(&reservation)
+    reservation.backups.clear();
+    reservation.detours.clear();
+    reservation.home_path = None;
+}
+
+#[derive(Serialize)]
+struct ListJson<'a> {
+    reservations: Vec<ReservationJson<'a>>,
+    count: usize,
+    whole: bool,
+}
+
+#[derive(Serialize)]
+struct ChangesJson<'a> {
+    changes: Vec<ChangeJson<'a>>,
+    position: u64,
+}
+
+#[derive(Serialize)]
+struct TrafficJson<'a> {
+    nodes: Vec<NodeTrafficJson<'a>>,
+}
+
+#[derive(Serialize)]
+struct NodeTrafficJson<'a> {
+    node: &'a str,
+    up: bool,
+    counters: Option<CountersJson>,
+}
+
+fn node_traffic(directive: &Directive) -> NodeTrafficJson<'_> {
+    NodeTrafficJson {
+        node: directive.cross_connect.node(),
+        up: directive.up,
+        counters: directive.counters.map(idc_json::counters),
+    }
 }

@@ -3,7 +3,8 @@
 use std::{fmt, str::FromStr};
 
 use idc_model::{Code, Error};
-use serde_json::{Map, Value as Json, json};
+use serde::Serialize;
+use serde_json::{Map, Value as Json};
 use toml_edit::{Array, ArrayOfTables, DocumentMut, Item, Table, Value};
 
 use crate::form::words;
@@ -68,7 +69,7 @@ impl Tables {
     }
 
     /// The tables in which some value holds `wanted`, each value as it would be typed.
-    pub(super) fn list(&self, wanted: &str) -> Json {
+    pub(super) fn list(&self, wanted: &str) -> TablesJson {
         let typed_table = |table: &Table| -> Map<String, Json> {
             let values = table.iter().filter_map(|(key, item)| Some((key, item.as_value()?)));
             values.map(|(key, value)| (key.to_owned(), typed(value).into())).collect()
@@ -80,9 +81,13 @@ impl Tables {
             let mut found =
                 all.into_iter().flatten().map(typed_table).filter(|row| row.values().any(holds));
             let rows: Vec<_> = found.by_ref().take(MAX_LISTED).collect();
-            (kind.as_str().to_owned(), json!({"count": rows.len() + found.count(), "rows": rows}))
+            RowsJson { count: rows.len() + found.count(), rows }
         };
-        Json::Object(Kind::ALL.into_iter().map(of_kind).collect())
+        TablesJson {
+            node: of_kind(Kind::Node),
+            link: of_kind(Kind::Link),
+            port: of_kind(Kind::Port),
+        }
     }
 
     /// Makes the edit, and names what else had to go.
@@ -108,7 +113,9 @@ impl Tables {
                 values.iter().try_for_each(|(key, typed)| set(table, key, typed))?;
                 new_name = Some(text(table, "name").to_owned());
             }
-            None => drop(all.remove(place)),
+            None => {
+                all.remove(place);
+            }
         }
         // What follows a name in a port that it covers: the node's own port, or else nothing.
         let rest_of = |port: &str| {
@@ -222,9 +229,23 @@ fn set(table: &mut Table, key: &str, new: &Json) -> Result<(), Error> {
     Ok(())
 }
 
+#[derive(Serialize)]
+pub(super) struct TablesJson {
+    node: RowsJson,
+    link: RowsJson,
+    port: RowsJson,
+}
+
+#[derive(Serialize)]
+struct RowsJson {
+    count: usize,
+    rows: Vec<Map<String, Json>>,
+}
+
 #[cfg(test)]
 mod tests {
     use idc_model::Topology;
+    use serde_json::json;
 
     use super::*;
 
