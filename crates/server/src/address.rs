@@ -6,7 +6,9 @@ use std::{
     str::FromStr,
 };
 
-use idc_model::Error;
+use idc_model::{Error, file::Table};
+
+const MAX_ADDRESSES: usize = 16;
 
 /// `host:port`. The host is a name, an IPv4 address, or an IPv6 address in brackets.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -89,6 +91,26 @@ impl fmt::Display for Address {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.pad(&self.text)
     }
+}
+
+pub(crate) fn read_addresses(table: &mut Table) -> Vec<Address> {
+    let addresses = table.list("addresses");
+    if let Err(cause) = check_addresses(&addresses) {
+        table.problem("addresses", format!("addresses: {cause}"));
+    }
+    addresses
+}
+
+/// Refuses addresses at which no controller can be dialled, and too many.
+pub fn check_addresses(addresses: &[Address]) -> Result<(), String> {
+    if addresses.len() > MAX_ADDRESSES {
+        return Err(format!("a controller may have {MAX_ADDRESSES} addresses"));
+    }
+    addresses.iter().try_for_each(|address| match address.port() {
+        0 => Err(format!("{address} has port 0")),
+        _ if address.is_wildcard() => Err(format!("{address} can be listened on, but not dialled")),
+        _ => Ok(()),
+    })
 }
 
 #[cfg(test)]

@@ -17,12 +17,12 @@ use tokio_rustls::server::TlsStream;
 use tonic::{body::Body, service::Routes};
 
 use crate::{
+    authenticator::Holder,
+    clock::wall_clock,
     cork::Cork,
-    engine::wall_clock,
-    gate::Holder,
     monitor::Monitor,
-    pass::{Issuer, denied},
     peers,
+    session::{SessionOwner, denied},
     tls::Tls,
 };
 
@@ -79,11 +79,11 @@ impl Connection {
     ) -> Arc<Holder> {
         let Self { stream, holder, tls, time_left } = self;
         let lapsed = lapse(tls, chain(&stream).to_vec(), holder.clone(), time_left);
-        let issuer = Issuer::new(holder.clone());
-        let pass = issuer.pass();
-        let service = service_fn(move |mut request: Request<Incoming>| match pass.holder() {
+        let session_owner = SessionOwner::new(holder.clone());
+        let session = session_owner.session();
+        let service = service_fn(move |mut request: Request<Incoming>| match session.holder() {
             Ok(_) => {
-                request.extensions_mut().insert(pass.clone());
+                request.extensions_mut().insert(session.clone());
                 monitor.clone().observe(routes.clone(), request).left_future()
             }
             Err(refusal) => ready(Ok(to_status(refusal).into_http())).right_future(),
@@ -102,7 +102,7 @@ impl Connection {
             biased;
             reason = lapsed => {
                 tracing::info!("closing a connection: {reason}");
-                issuer.withdraw(reason);
+                session_owner.withdraw(reason);
                 if matches!(*holder, Holder::Controller(_)) {
                     return holder;
                 }
@@ -132,14 +132,15 @@ fn chain(stream: &TlsStream<TcpStream>) -> &[CertificateDer<'static>] {
     stream.get_ref().1.peer_certificates().unwrap_or_default()
 }
 
-/// Who holds the chain by the present gate, and for how long it is good.
+/// Who holds the chain by the present authenticator, and for how long it is good.
 fn admit(
     tls: &mut watch::Receiver<Arc<Tls>>,
     chain: &[CertificateDer<'_>],
 ) -> Result<(Holder, Duration), String> {
-    let gate = tls.borrow_and_update().gate.clone();
+    let authenticator = tls.borrow_and_update().authenticator.clone();
     let now = wall_clock().second();
-    let (holder, expiry) = gate.admit(chain, now).map_err(|refusal| refusal.to_string())?;
+    let (holder, expiry) =
+        authenticator.admit(chain, now).map_err(|refusal| refusal.to_string())?;
     Ok((holder, Duration::from_secs(expiry.0.since(now).0 + 1)))
 }
 

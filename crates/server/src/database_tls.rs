@@ -17,16 +17,21 @@ use rustls::{
     version::{TLS12, TLS13},
 };
 
-use crate::{SetupError, files, pki::pem, tls};
+use crate::{
+    SetupError,
+    crypto::{HAS_TLS_13, provider},
+    files,
+    pki::pem,
+};
 
 /// Reads the files that the URL names. `authority` stands for its `sslrootcert`.
 pub(crate) fn client_config(
     settings: Option<&DatabaseTls>,
     authority: Option<&Path>,
 ) -> Result<ClientConfig, SetupError> {
-    let builder = ClientConfig::builder_with_provider(tls::provider());
+    let builder = ClientConfig::builder_with_provider(provider());
     let Some(settings) = settings else {
-        let builder = builder.with_safe_default_protocol_versions().expect(tls::HAS_TLS_13);
+        let builder = builder.with_safe_default_protocol_versions().expect(HAS_TLS_13);
         return Ok(builder.with_root_certificates(RootCertStore::empty()).with_no_client_auth());
     };
     let versions = [settings.allows_1_3.then_some(&TLS13), settings.allows_1_2.then_some(&TLS12)];
@@ -50,7 +55,7 @@ fn read_chain(file: &Path) -> Result<Vec<CertificateDer<'static>>, SetupError> {
 
 fn identity(certificate: &Path, key_file: &Path) -> Result<SingleCertAndKey, SetupError> {
     let (mut keys, _) = pem::read_private_keys(key_file)?;
-    let key = tls::provider().key_provider.load_private_key(keys.remove(0));
+    let key = provider().key_provider.load_private_key(keys.remove(0));
     let key = key.map_err(|cause| SetupError::in_file(key_file, cause))?;
     let pair = CertifiedKey::new(read_chain(certificate)?, key);
     // Any other error is for the server to judge: `openssl x509 -req` makes certificates of
@@ -84,7 +89,7 @@ impl Verifier {
         }
         let revocations = settings.revocations.as_deref();
         let lists = revocations.map(read_revocations).transpose()?.unwrap_or_default();
-        let strict = WebPkiServerVerifier::builder_with_provider(roots.into(), tls::provider())
+        let strict = WebPkiServerVerifier::builder_with_provider(roots.into(), provider())
             .with_crls(lists)
             .build()
             .map_err(|cause| SetupError::in_file(revocations.unwrap_or(Path::new("")), cause))?;

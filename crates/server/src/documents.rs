@@ -4,11 +4,11 @@
 use std::{collections::BTreeSet, io::ErrorKind, sync::Arc};
 
 use bytes::Bytes;
-use idc_core::{Change, Document, Saved};
+use idc_core::{Change, Document, Saved, Settings};
 use idc_model::{Policy, Surroundings, Topology, file::Problems};
 use ring::digest::{SHA256, digest};
 
-use crate::{Config, SetupError, files, setup::Setup};
+use crate::{Config, SetupError, files};
 
 pub(crate) fn hash(file: &[u8]) -> Bytes {
     digest(&SHA256, file)
@@ -34,8 +34,12 @@ pub(crate) fn read_policy(config: &Config) -> Result<Vec<u8>, SetupError> {
 }
 
 /// Puts the topology and the policy in force into the settings, and gives what the store must note.
-pub(crate) fn choose(setup: &mut Setup, saved: &Saved) -> Result<Vec<Change>, SetupError> {
-    let Setup { config, settings, topology_hash, .. } = setup;
+pub(crate) fn choose(
+    config: &Config,
+    topology_hash: &Bytes,
+    settings: &mut Settings,
+    saved: &Saved,
+) -> Result<Vec<Change>, SetupError> {
     let policy_file = read_policy(config)?;
     let mut changes = Vec::new();
     // Gives the applied file that is in force, and whether the config's file is new to the store.

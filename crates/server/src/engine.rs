@@ -6,7 +6,7 @@ use std::{
     path::PathBuf,
     pin::pin,
     sync::Arc,
-    time::{Duration, SystemTime},
+    time::Duration,
 };
 
 use idc_core::{
@@ -24,11 +24,13 @@ use tokio::{
 
 use crate::{
     ServeError,
+    clock::wall_clock,
     handle::{MAX_IN_FLIGHT, Order, overloaded, stopping},
-    monitor::log_span,
     peers::Links,
     registry::{Done, Worker},
+    reports::Reports,
     routers::Routers,
+    trace::log_span,
 };
 
 /// The wall clock can jump, and what is due by it must not then be slept through.
@@ -37,10 +39,6 @@ const MAX_SLEEP: Duration = Duration::from_secs(1);
 const MAX_EVENTS_GATHERING: u32 = 16;
 /// How long the commands in hand get to finish, once the controller is told to stop.
 const GRACE: Duration = Duration::from_secs(2);
-
-/// Where the store, the switches, searches and OSPF report. It needs no bound of its own: OSPF's
-/// reports are gathered, and each of the others answers an effect that the core is waiting on.
-pub(crate) type Reports = mpsc::UnboundedSender<Result<Event, ServeError>>;
 
 struct Waiting {
     answer: oneshot::Sender<Result<Answer, Error>>,
@@ -305,8 +303,4 @@ async fn nothing_else_arrives() {
 
 fn clocks(started: Instant, now: Instant) -> Now {
     Now { wall: wall_clock(), monotonic: now - started }
-}
-
-pub(crate) fn wall_clock() -> idc_core::Instant {
-    idc_core::Instant(0) + SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default()
 }

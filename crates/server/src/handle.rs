@@ -4,7 +4,7 @@ use idc_core::{Answer, Command, TraceContext};
 use idc_model::{Code, Error, Identity};
 use tokio::sync::{mpsc, oneshot};
 
-use crate::monitor::{current_trace, note_answer};
+use crate::trace::{current_trace, note_answer};
 
 /// The most commands that may be waiting for their answers.
 pub(crate) const MAX_IN_FLIGHT: usize = 4096;

@@ -5,39 +5,46 @@
 
 mod address;
 mod api;
+mod authenticator;
+mod clock;
 mod config;
 mod connection;
 mod console;
 mod cork;
+mod crypto;
 mod database_tls;
+mod devices;
 mod documents;
 mod engine;
+mod error;
 mod exports;
 mod files;
-mod gate;
 mod handle;
 mod listener;
 mod monitor;
-mod pass;
 mod peers;
 pub mod pki;
 mod process;
 mod registry;
+mod reports;
 mod restore;
 mod routers;
+mod serve;
 mod server;
+mod session;
 mod setup;
 mod standby;
 mod store_check;
 mod tls;
+mod trace;
+mod user_registry;
 
-pub use address::Address;
-pub use config::{
-    Config, ConsoleConfig, ExportsConfig, PeerConfig, PostgresConfig, check_addresses,
-};
+pub use address::{Address, check_addresses};
+pub use config::{Config, ConsoleConfig, ExportsConfig, PeerConfig, PostgresConfig};
+pub use error::{AdminError, ServeError};
 pub use files::SetupError;
-pub use process::serve;
-pub use registry::{AdminError, administer};
+pub use registry::administer;
 pub use restore::{Restored, restore};
-pub use server::{ServeError, Server};
+pub use serve::serve;
+pub use server::Server;
 pub use store_check::check_store;

@@ -17,8 +17,8 @@ use tokio::{
 use tonic::service::Routes;
 
 use crate::{
+    authenticator::Holder,
     connection::Connection,
-    gate::Holder,
     monitor::Monitor,
     tls::{Tls, explain},
 };

@@ -1,6 +1,6 @@
 //! What lasts as long as the process, whether or not its controller is leading.
 
-use std::{net::TcpListener, path::Path, sync::Arc, thread};
+use std::{net::TcpListener, sync::Arc, thread};
 
 use idc_model::Topology;
 use tokio::{
@@ -12,23 +12,10 @@ use tokio::{
 use crate::{
     Config, ServeError, Server, files,
     monitor::{Exporter, Monitor, ServerRole, serve_metrics},
-    standby,
 };
 
 /// More than there are cores, so that a short search does not queue behind long ones.
 const SEARCH_THREADS: usize = 32;
-
-/// Runs the controller of that config on this thread, until SIGTERM or SIGINT.
-///
-/// It makes its own runtime, so it must not be called inside one.
-pub fn serve(config_file: &Path) -> Result<(), ServeError> {
-    let config = Config::load(config_file)?;
-    let process = Process::start(&config)?;
-    match &config.postgres {
-        Some(postgres) => standby::serve(config_file, postgres, &process),
-        None => process.run(Server::open(config_file)?),
-    }
-}
 
 /// It has a thread of its own beside the controller's, for signals, metrics and traces.
 pub(crate) struct Process {
@@ -39,7 +26,7 @@ pub(crate) struct Process {
 }
 
 impl Process {
-    fn start(config: &Config) -> Result<Self, ServeError> {
+    pub(crate) fn start(config: &Config) -> Result<Self, ServeError> {
         let runtime = new_runtime("telemetry")?;
         let entered = runtime.enter();
         let mut terminate = signal(SignalKind::terminate()).map_err(ServeError::System)?;

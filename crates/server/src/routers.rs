@@ -6,7 +6,7 @@ use idc_core::Event;
 use idc_model::Topology;
 use tokio::task::JoinHandle;
 
-use crate::engine::Reports;
+use crate::reports::Reports;
 
 /// Follows the `ospfd` that a topology file names, if it names one, until this is dropped.
 pub(crate) struct Routers(Option<JoinHandle<()>>);

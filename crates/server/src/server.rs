@@ -2,7 +2,6 @@
 
 use std::{
     future::poll_fn,
-    io,
     net::{SocketAddr, TcpListener},
     path::Path,
     pin::pin,
@@ -18,8 +17,8 @@ use idc_store::{Lease, PostgresStore, Store, StoreError};
 use tokio::{sync::watch, time::timeout};
 
 use crate::{
-    Address, Config, SetupError, api,
-    console::{Desk, Port},
+    Config, ServeError, SetupError, api,
+    console::{ConsoleBackend, Port},
     documents,
     engine::Engine,
     exports::Exports,
@@ -29,62 +28,10 @@ use crate::{
     peers::Links,
     registry::{Registry, Worker, replica::Replica},
     setup::Setup,
-    standby,
 };
 
 /// How long the last answers get to leave.
 const FAREWELL: Duration = Duration::from_millis(500);
-
-/// Why a controller did not start, or had to stop.
-#[derive(Debug, thiserror::Error)]
-pub enum ServeError {
-    /// The config, or a file that it names, cannot be used.
-    #[error(transparent)]
-    Setup(#[from] SetupError),
-    /// The store cannot be opened, or a read or a write failed.
-    #[error("cannot use the store {store}: {cause}")]
-    Store {
-        /// The store's folder or database.
-        store: String,
-        /// What is wrong with it.
-        cause: StoreError,
-    },
-    /// The address is taken, or is not this machine's.
-    #[error("cannot listen on {address}: {cause}")]
-    Listen {
-        /// The config's `listen` or `metrics`, or the console's.
-        address: Address,
-        /// What the system said.
-        cause: io::Error,
-    },
-    /// An `OTEL_*` variable cannot be used.
-    #[error("cannot export traces: {0}")]
-    Traces(String),
-    /// The system refused a thread, a socket or a signal handler.
-    #[error("cannot run the controller: {0}")]
-    System(io::Error),
-    /// An administrative call panicked.
-    #[error("a change of members, users or keys broke an invariant")]
-    Registry,
-    /// A search panicked. The store has all that was promised.
-    #[error("a search broke an invariant")]
-    Search,
-}
-
-impl ServeError {
-    /// Whether the remedy is to correct a file.
-    pub fn is_bad_input(&self) -> bool {
-        match self {
-            Self::Setup(cause) => !matches!(cause, SetupError::InUse(_)),
-            Self::Store { cause, .. } => matches!(
-                cause,
-                StoreError::Refused(_) | StoreError::OtherEngine { .. } | StoreError::Missing
-            ),
-            Self::Traces(_) => true,
-            _ => false,
-        }
-    }
-}
 
 /// A controller that has its files, its store and its port, and is yet to run.
 pub struct Server {
@@ -138,7 +85,8 @@ impl Server {
         if saved.documents.contains_key(&Document::Restoring) {
             return Err(setup.config.unusable(StoreError::restore_cut_short()));
         }
-        let changes = documents::choose(&mut setup, &saved)?;
+        let changes =
+            documents::choose(&setup.config, &setup.topology_hash, &mut setup.settings, &saved)?;
         let drivers = setup.drivers(epoch)?;
         setup.settings.abilities = drivers.abilities();
         if !changes.is_empty() {
@@ -192,13 +140,13 @@ impl Server {
             endings,
             export_failure: exports.failure(),
             store: config.store_name(),
-            lease: epoch.map(|epoch| (standby::holder(&config), epoch)),
+            lease: epoch.map(|epoch| (lease_holder(&config), epoch)),
         };
         monitor.set_role(ServerRole::Leading(inspector.clone()));
-        let desk = Desk::new(inspector.clone(), tls.clone());
-        let served = console.map(|port| port.serve(desk.clone())).transpose()?;
+        let backend = ConsoleBackend::new(inspector.clone(), tls.clone());
+        let served = console.map(|port| port.serve(backend.clone())).transpose()?;
         let console = served.as_ref().map(|served| served.console.clone());
-        let (routes, health) = api::routes(inspector, (desk, console), peering).await;
+        let (routes, health) = api::routes(inspector, (backend, console), peering).await;
         let (stopping, stopped) = watch::channel(false);
         let mut listener =
             tokio::spawn(listener::listen(socket, tls, routes, monitor.clone(), stopped));
@@ -238,4 +186,10 @@ async fn while_leading<T>(lease: &Lease, work: impl Future<Output = T>) -> Resul
         }
     })
     .await
+}
+
+/// The name by which the other controllers of the domain know this one.
+pub(crate) fn lease_holder(config: &Config) -> String {
+    let host = rustix::system::uname().nodename().to_string_lossy().into_owned();
+    format!("{host}:{} (process {})", config.listen.port(), std::process::id())
 }

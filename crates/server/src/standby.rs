@@ -17,6 +17,7 @@ use crate::{
     monitor::ServerRole,
     process::Process,
     registry::{Registry, replica},
+    server::lease_holder,
     setup::Setup,
 };
 
@@ -47,12 +48,6 @@ pub(crate) fn serve(
         }
     }
     Ok(())
-}
-
-/// What others see this controller as.
-pub(crate) fn holder(config: &Config) -> String {
-    let host = rustix::system::uname().nodename().to_string_lossy().into_owned();
-    format!("{host}:{} (process {})", config.listen.port(), std::process::id())
 }
 
 struct Standby<'a> {
@@ -131,9 +126,10 @@ impl<'a> Standby<'a> {
         }
         Ok(match leader {
             Some(leader) => Turn::Led(leader),
-            None => {
-                self.database.lead(&holder(&self.config), self.lease)?.map_or(Turn::Lost, Turn::Won)
-            }
+            None => self
+                .database
+                .lead(&lease_holder(&self.config), self.lease)?
+                .map_or(Turn::Lost, Turn::Won),
         })
     }
 }

@@ -6,9 +6,9 @@ use idc_proto::to_status;
 use tonic::{Request, Response, Status};
 
 use crate::{
-    gate::Holder,
+    authenticator::Holder,
     handle::Handle,
-    pass::{Pass, denied},
+    session::{Session, denied},
 };
 
 pub(super) type Reply<T> = Result<Response<T>, Status>;
@@ -30,15 +30,15 @@ pub(super) fn reply<Out: TryFrom<Answer, Error = Error>>(
 }
 
 /// Who is calling, and what they ask.
-pub(super) fn open<In, T>(request: Request<In>) -> Result<(Pass, Identity, T), Status>
+pub(super) fn open<In, T>(request: Request<In>) -> Result<(Session, Identity, T), Status>
 where
     T: TryFrom<In, Error = Error>,
 {
-    let pass = Pass::of(&request).map_err(to_status)?;
+    let session = Session::of(&request).map_err(to_status)?;
     // The request's body may have come long after its headers.
-    match &*pass.holder().map_err(to_status)? {
+    match &*session.holder().map_err(to_status)? {
         Holder::User(identity) => {
-            Ok((pass, identity.clone(), request.into_inner().try_into().map_err(to_status)?))
+            Ok((session, identity.clone(), request.into_inner().try_into().map_err(to_status)?))
         }
         Holder::Controller(_) => {
             Err(to_status(denied("the client API is for this domain's own users")))

@@ -12,20 +12,20 @@ use idc_proto::{
 use tonic::{Request, Response};
 
 use super::caller::{Reply, open, reply};
-use crate::console::Desk;
+use crate::console::ConsoleBackend;
 
 pub(super) struct ConsoleService {
-    pub desk: Desk,
+    pub backend: ConsoleBackend,
     pub console: Option<Arc<Console>>,
 }
 
 #[tonic::async_trait]
 impl console_server::Console for ConsoleService {
     async fn create_link(&self, request: Request<v1::CreateLinkRequest>) -> Reply<v1::ConsoleLink> {
-        let (pass, identity, command) = open(request)?;
-        self.desk.ask(identity.clone(), command).await.map_err(to_status)?;
+        let (session, identity, command) = open(request)?;
+        self.backend.ask(identity.clone(), command).await.map_err(to_status)?;
         // The user may have been replaced meanwhile, and the link must not be the new one's.
-        pass.holder().map_err(to_status)?;
+        session.holder().map_err(to_status)?;
         let absent = || {
             let message = "this controller serves no console: see [console] in its config";
             Error::new(Code::Conflict, message)
@@ -41,6 +41,6 @@ impl console_server::Console for ConsoleService {
         {
             identity.user.name().clone_into(name);
         }
-        reply(self.desk.ask(identity, command).await)
+        reply(self.backend.ask(identity, command).await)
     }
 }

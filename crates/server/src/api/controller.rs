@@ -21,9 +21,9 @@ use tonic::{Request, Response, Status};
 
 use super::{
     caller::{Reply, call, open, reply},
-    devices, streams,
+    streams,
 };
-use crate::{handle::Handle, pass::Pass};
+use crate::{devices, handle::Handle, session::Session};
 
 /// Well under the commands that the engine takes, since each stream keeps one or more in hand.
 const MAX_STREAMS: usize = 512;
@@ -56,10 +56,10 @@ impl ControllerService {
         call(&self.handle, request).await
     }
 
-    /// Sends the items until they end, or the caller's pass is withdrawn.
+    /// Sends the items until they end, or the caller's session is withdrawn.
     fn stream<T: Send + 'static>(
         &self,
-        (pass, user): (Pass, User),
+        (session, user): (Session, User),
         items: impl Stream<Item = Result<T, Error>> + Send + 'static,
     ) -> Reply<Replies<T>> {
         let take = |places: &Arc<Semaphore>, refusal: String| {
@@ -75,9 +75,9 @@ impl ControllerService {
             by_user.entry(user).or_insert_with(|| Semaphore::new(MAX_STREAMS_FOR_A_USER).into());
         let place =
             (take(own, refusal)?, take(&self.streams, format!("{MAX_STREAMS} streams are open"))?);
-        let last = pass.clone();
+        let last = session.clone();
         let refusal = stream::once(async move { stream::iter(last.holder().err().map(Err)) });
-        let items = items.take_until(pass.withdrawn()).chain(refusal.flatten());
+        let items = items.take_until(session.withdrawn()).chain(refusal.flatten());
         Ok(Response::new(Box::pin(items.map(move |item| {
             let _held_until_the_stream_ends = &place;
             item.map_err(to_status)
@@ -287,8 +287,8 @@ impl Controller for ControllerService {
     }
 
     async fn export(&self, request: Request<v1::ExportRequest>) -> Reply<Self::ExportStream> {
-        let (pass, identity, first) = open(request)?;
-        let caller = (pass, identity.user.clone());
+        let (session, identity, first) = open(request)?;
+        let caller = (session, identity.user.clone());
         self.stream(
             caller,
             streams::export(self.handle.clone(), identity, first).await.map_err(to_status)?,
@@ -299,9 +299,9 @@ impl Controller for ControllerService {
         &self,
         request: Request<v1::FindPairSlotsRequest>,
     ) -> Reply<Self::FindPairSlotsStream> {
-        let (pass, identity, pairs) = open(request)?;
+        let (session, identity, pairs) = open(request)?;
         self.stream(
-            (pass, identity.user.clone()),
+            (session, identity.user.clone()),
             streams::pair_slots(self.handle.clone(), identity, pairs).map_err(to_status)?,
         )
     }
@@ -310,9 +310,9 @@ impl Controller for ControllerService {
         &self,
         request: Request<v1::WatchReservationsRequest>,
     ) -> Reply<Self::WatchReservationsStream> {
-        let (pass, identity, command) = open(request)?;
+        let (session, identity, command) = open(request)?;
         self.stream(
-            (pass, identity.user.clone()),
+            (session, identity.user.clone()),
             streams::watch(self.handle.clone(), identity, command),
         )
     }

@@ -4,7 +4,7 @@ mod administration;
 mod caller;
 mod console;
 mod controller;
-pub(crate) mod devices;
+
 mod monitoring;
 mod sizes;
 mod streams;
@@ -30,12 +30,12 @@ use tonic_health::{
 
 use self::sizes::{BySize, LARGEST_REQUEST, LARGEST_UPLOAD};
 pub(crate) use self::streams::export;
-use crate::{console::Desk, monitor::Inspector, peers::PeeringService};
+use crate::{console::ConsoleBackend, monitor::Inspector, peers::PeeringService};
 
 /// The client API, the peer protocol, health and reflection.
 pub(crate) async fn routes(
     inspector: Inspector,
-    (desk, console): (Desk, Option<Arc<Console>>),
+    (backend, console): (ConsoleBackend, Option<Arc<Console>>),
     peering: PeeringService,
 ) -> (Routes, HealthReporter) {
     let Inspector { handle, switches, .. } = inspector.clone();
@@ -57,7 +57,7 @@ pub(crate) async fn routes(
                 .max_decoding_message_size(LARGEST_REQUEST),
         )
         .add_service(
-            ConsoleServer::new(console::ConsoleService { desk, console })
+            ConsoleServer::new(console::ConsoleService { backend, console })
                 .max_decoding_message_size(LARGEST_REQUEST),
         )
         .add_service(PeeringServer::new(peering).max_decoding_message_size(LARGEST_FRAME))

@@ -8,7 +8,7 @@ use tonic::{
     server::NamedService,
 };
 
-use crate::{gate::Holder, pass::Pass};
+use crate::{authenticator::Holder, session::Session};
 
 pub(super) const LARGEST_REQUEST: usize = 1 << 20;
 pub(super) const LARGEST_UPLOAD: usize = LARGEST_FILE + LARGEST_REQUEST;
@@ -36,7 +36,8 @@ impl<S: Service<Request<Body>>, Body> Service<Request<Body>> for BySize<S> {
 
     fn call(&mut self, request: Request<Body>) -> S::Future {
         let is_admin = || {
-            let holder = request.extensions().get::<Pass>().and_then(|pass| pass.holder().ok());
+            let holder =
+                request.extensions().get::<Session>().and_then(|session| session.holder().ok());
             matches!(holder.as_deref(), Some(Holder::User(identity)) if identity.role == Role::Admin)
         };
         let is_upload = request.uri().path().contains("/Apply") && is_admin();

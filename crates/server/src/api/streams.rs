@@ -8,7 +8,7 @@ use idc_model::{
 use idc_proto::v1;
 use idc_store::Exporter;
 
-use crate::{engine::wall_clock, handle::Handle};
+use crate::{clock::wall_clock, handle::Handle};
 
 /// Enough to overlap the waits for other domains, and few enough to leave room for other users.
 const PAIRS_AT_ONCE: usize = 4;

@@ -19,12 +19,12 @@ use idc_store::{EmbeddedStore, StoreEngine, StoreError};
 pub use self::{console::ConsoleConfig, exports::ExportsConfig, postgres::PostgresConfig};
 use crate::{
     Address, ServeError, SetupError,
+    address::{check_addresses, read_addresses},
     files::{self, toml_list},
     pki,
 };
 
 pub(crate) const MAX_PEERS: usize = 1000;
-const MAX_ADDRESSES: usize = 16;
 
 /// What `controller.toml` says.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -284,26 +284,6 @@ fn peer(table: &mut Table, lines: &mut PeerLines) -> Option<PeerConfig> {
 }
 
 /// The addresses under the key `addresses`, at which a controller is dialled.
-pub(crate) fn read_addresses(table: &mut Table) -> Vec<Address> {
-    let addresses = table.list("addresses");
-    if let Err(cause) = check_addresses(&addresses) {
-        table.problem("addresses", format!("addresses: {cause}"));
-    }
-    addresses
-}
-
-/// Refuses addresses at which no controller can be dialled, and too many.
-pub fn check_addresses(addresses: &[Address]) -> Result<(), String> {
-    if addresses.len() > MAX_ADDRESSES {
-        return Err(format!("a controller may have {MAX_ADDRESSES} addresses"));
-    }
-    addresses.iter().try_for_each(|address| match address.port() {
-        0 => Err(format!("{address} has port 0")),
-        _ if address.is_wildcard() => Err(format!("{address} can be listened on, but not dialled")),
-        _ => Ok(()),
-    })
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -16,8 +16,8 @@ use tokio_rustls::TlsAcceptor;
 
 use crate::{
     SetupError,
+    crypto::{HAS_TLS_13, provider},
     pki::pem,
-    tls::{HAS_TLS_13, provider},
 };
 
 /// The certificate's file, and its key's.

@@ -1,8 +1,8 @@
 //! Serves the web console on a port and a thread of its own, so that no browser holds up the core.
 
+mod backend;
 mod certificate;
 mod connections;
-mod desk;
 
 use std::{
     io,
@@ -15,7 +15,7 @@ use idc_console::{Console, Origin};
 use tokio::{runtime, sync::oneshot};
 use tokio_rustls::TlsAcceptor;
 
-pub(crate) use self::desk::Desk;
+pub(crate) use self::backend::ConsoleBackend;
 use crate::{Address, ConsoleConfig, ServeError};
 
 /// The console's socket, which is yet to be served.
@@ -60,10 +60,10 @@ impl Port {
         Ok(Some(Self { socket, origin, tls }))
     }
 
-    pub(crate) fn serve(self, desk: Desk) -> Result<Served, ServeError> {
+    pub(crate) fn serve(self, backend: ConsoleBackend) -> Result<Served, ServeError> {
         let Self { socket, origin, tls } = self;
         tracing::info!("the console is at {origin}");
-        let console = Console::new(origin, desk);
+        let console = Console::new(origin, backend);
         let served = console.clone();
         let (stop, stopped) = oneshot::channel::<()>();
         let work = move || {

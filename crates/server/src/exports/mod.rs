@@ -10,7 +10,7 @@ use idc_model::{DomainName, Identity, Role, Seconds, Timestamp, Trouble, Trouble
 use tokio::{runtime, sync::watch, time::sleep};
 
 use self::archive::Archive;
-use crate::{ExportsConfig, ServeError, api, engine::wall_clock, handle::Handle};
+use crate::{ExportsConfig, ServeError, api, clock::wall_clock, handle::Handle};
 
 /// The name under which the audit trail has these exports.
 const USER: &str = "scheduled-export";

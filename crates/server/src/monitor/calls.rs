@@ -9,7 +9,8 @@ use tokio::time::Instant;
 use tonic::{Code, Status, body::Body, service::Routes};
 use tower::ServiceExt;
 
-use super::{Monitor, metrics::Outcome, spans};
+use super::{Monitor, metrics::Outcome};
+use crate::trace::spans;
 
 /// A call that is counted when it ends, even if its caller has gone.
 struct Call<'a> {

@@ -8,7 +8,7 @@ use idc_model::{DomainName, Error, Identity, Role, Status, Timestamp, Trouble, U
 use tokio::sync::watch;
 
 use crate::{
-    engine::wall_clock,
+    clock::wall_clock,
     handle::{Handle, stopping},
     registry::Ending,
 };

@@ -1,14 +1,11 @@
-//! What operators watch a controller by: its status, its metrics and its traces.
+//! What operators watch a controller by: its status, its metrics and the export of its traces.
 
 mod calls;
 mod endpoint;
 mod gauges;
 mod inspector;
-mod log_span;
 mod metrics;
 mod otlp;
-mod spans;
-mod traceparent;
 mod troubles;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -17,13 +14,7 @@ use opentelemetry_sdk::trace::SdkTracer;
 
 use self::metrics::Counters;
 pub(crate) use self::{
-    endpoint::serve_metrics,
-    inspector::Inspector,
-    log_span::log_span,
-    metrics::FrameCounter,
-    otlp::Exporter,
-    spans::{PeerSpans, current_trace, note_answer},
-    traceparent::{from_traceparent, to_traceparent},
+    endpoint::serve_metrics, inspector::Inspector, metrics::FrameCounter, otlp::Exporter,
 };
 
 /// What a controller is doing for its domain.
@@ -48,6 +39,10 @@ pub(crate) struct Monitor {
 impl Monitor {
     pub(crate) fn new(exporter: Option<&Exporter>) -> Self {
         Self { tracer: exporter.map(Exporter::tracer), ..Self::default() }
+    }
+
+    pub(crate) fn tracer(&self) -> Option<SdkTracer> {
+        self.tracer.clone()
     }
 
     pub(crate) fn set_role(&self, role: ServerRole) {

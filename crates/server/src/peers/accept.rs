@@ -13,9 +13,9 @@ use super::{
     stream::{Opened, Outbox},
 };
 use crate::{
-    gate::Holder,
+    authenticator::Holder,
     handle::stopping,
-    pass::{Pass, denied},
+    session::{Session, denied},
 };
 
 pub(crate) struct PeeringService {
@@ -30,7 +30,8 @@ impl Peering for PeeringService {
         &self,
         request: Request<Streaming<Frame>>,
     ) -> Result<Response<Self::ExchangeStream>, Status> {
-        let holder = Pass::of(&request).and_then(|pass| pass.holder()).map_err(to_status)?;
+        let holder =
+            Session::of(&request).and_then(|session| session.holder()).map_err(to_status)?;
         let Holder::Controller(peer) = Holder::clone(&holder) else {
             return Err(to_status(denied("the peer protocol is for controllers")));
         };

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use idc_proto::v1::peer;
 
-use crate::engine::wall_clock;
+use crate::clock::wall_clock;
 
 /// How often the time is sent to a neighbour.
 pub(super) const INTERVAL: Duration = Duration::from_secs(5);

@@ -23,8 +23,9 @@ use super::{
 };
 use crate::{
     Address,
-    monitor::{FrameCounter, Monitor, PeerSpans, from_traceparent, to_traceparent},
+    monitor::{FrameCounter, Monitor},
     tls::{Route, Tls},
+    trace::{PeerSpans, from_traceparent, to_traceparent},
 };
 
 /// Past this, streams are not read, and flow control holds their senders back.
@@ -104,7 +105,7 @@ impl Links {
             arrivals,
             arrived,
             events: VecDeque::new(),
-            spans: PeerSpans::new(domain.clone(), monitor),
+            spans: PeerSpans::new(domain.clone(), monitor.tracer()),
             sent: ["message", "advertisement"].map(|kind| monitor.frame_counter(kind)),
             time_to_send,
         };

@@ -16,7 +16,11 @@ use idc_model::{
 use ring::digest::{Context, SHA256};
 
 use super::{Certificate, certificate::hexadecimal, pem};
-use crate::{Address, SetupError, config::read_addresses, files, files::toml_list};
+use crate::{
+    Address, SetupError,
+    address::read_addresses,
+    files::{self, toml_list},
+};
 
 pub(super) const MAX_FORMER_KEYS: usize = 256;
 const MAX_AUTHORITIES: usize = 8;
@@ -147,7 +151,7 @@ pub(crate) fn authorities(text: &str) -> Result<Vec<Certificate>, String> {
     if all.len() > MAX_AUTHORITIES {
         return Err(format!("it has {} certificates; the limit is {MAX_AUTHORITIES}", all.len()));
     }
-    crate::tls::Anchors::new(&all).map(|_| all)
+    super::Anchors::new(&all).map(|_| all)
 }
 
 struct Encoded(VerifyingKey);

@@ -1,5 +1,6 @@
 //! A domain's certificate authority, its keys, and the public file by which others trust it.
 
+mod anchors;
 mod authority;
 mod certificate;
 mod claim;
@@ -12,7 +13,7 @@ use std::path::Path;
 use idc_model::{DomainName, Seconds};
 pub use idc_proto::SERVER_NAME;
 
-pub(crate) use self::signing::SigningKeys;
+pub(crate) use self::{anchors::Anchors, signing::SigningKeys};
 pub use self::{
     authority::{Authority, Credentials, TEN_YEARS},
     certificate::Certificate,

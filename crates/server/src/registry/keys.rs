@@ -11,9 +11,9 @@ use rustls::{pki_types::UnixTime, sign::CertifiedKey};
 use super::{AdminError, Registry, conflict, now};
 use crate::{
     Address, Config, SetupError,
+    crypto::provider,
     files::{read_text, write_private, write_public},
-    pki::{Authority, Certificate, Claim, MAX_VALID, Member, SigningKeys, TEN_YEARS, pem},
-    tls::{Anchors, provider},
+    pki::{Anchors, Authority, Certificate, Claim, MAX_VALID, Member, SigningKeys, TEN_YEARS, pem},
 };
 
 /// The domain's own keys, but for the authority's private one, which is read only to issue.

@@ -10,10 +10,10 @@ use idc_model::{DomainName, Error, NewPeer, TrustFile, did_you_mean};
 use super::{AdminError, Registry, conflict, not_found, peer_tables};
 use crate::{
     Address, PeerConfig,
-    config::{MAX_PEERS, check_addresses},
+    address::check_addresses,
+    config::MAX_PEERS,
     files,
-    pki::Member,
-    tls::Anchors,
+    pki::{Anchors, Member},
 };
 
 const MAX_MEMBERS: usize = 10_000;

@@ -4,7 +4,7 @@ mod keys;
 mod members;
 mod peer_tables;
 pub(crate) mod replica;
-mod roll;
+
 mod users;
 mod warnings;
 mod worker;
@@ -24,40 +24,13 @@ use idc_model::{
 
 use self::{keys::Keys, members::Trusted};
 pub(crate) use self::{
-    roll::{Roll, Standing},
     warnings::Ending,
     worker::{Done, Worker},
 };
 use crate::{
-    Config, SetupError, config::PeerLines, engine::wall_clock, files, gate::Gate, pki::Member,
-    tls::Tls,
+    Config, SetupError, authenticator::Authenticator, clock::wall_clock, config::PeerLines,
+    error::AdminError, files, pki::Member, tls::Tls, user_registry::UserRegistry,
 };
-
-/// Why an administrative call failed.
-#[derive(Debug, thiserror::Error)]
-pub enum AdminError {
-    /// It was refused, and nothing has changed.
-    #[error(transparent)]
-    Refused(#[from] Error),
-    /// One of the domain's files could not be read or written.
-    #[error(transparent)]
-    Files(#[from] SetupError),
-}
-
-impl From<AdminError> for Error {
-    fn from(error: AdminError) -> Self {
-        match error {
-            AdminError::Refused(error) => error,
-            // An earlier file of the same change may have been written.
-            AdminError::Files(cause @ SetupError::Access { action: "write", .. }) => {
-                Self::new(Code::Unavailable, format!("the controller {cause}"))
-            }
-            AdminError::Files(cause) => {
-                Self::new(Code::Conflict, format!("at the controller: {cause}"))
-            }
-        }
-    }
-}
 
 /// Carries out an administrative call on a domain's files, with no controller and no role.
 ///
@@ -76,7 +49,7 @@ pub(crate) struct Registry {
     config: Config,
     keys: Keys,
     members: BTreeMap<DomainName, Trusted>,
-    users: Arc<Roll>,
+    users: Arc<UserRegistry>,
 }
 
 impl Registry {
@@ -107,7 +80,7 @@ impl Registry {
                 return Err(SetupError::in_file(&config.signing_key, message));
             }
         }
-        let users = Arc::new(Roll::load(&config.users, domain)?);
+        let users = Arc::new(UserRegistry::load(&config.users, domain)?);
         let domain = domain.clone();
         let config_file = config_file.to_owned();
         let registry = Self { domain, config_file, config, keys, members, users };
@@ -184,14 +157,14 @@ impl Registry {
         let peers = self.config.peers.iter().filter_map(|peer| {
             Some((peer.domain.clone(), self.members.get(&peer.domain)?.authority.clone()))
         });
-        let gate = Gate {
+        let authenticator = Authenticator {
             domain: self.domain.clone(),
             authority: self.keys.authority.clone(),
             users: self.users.clone(),
             peers: peers.collect(),
         };
         let addresses = |peer: &DomainName| self.addresses_of(peer).unwrap_or_default().to_vec();
-        Tls::new(self.keys.controller.clone(), gate, addresses)
+        Tls::new(self.keys.controller.clone(), authenticator, addresses)
     }
 }
 

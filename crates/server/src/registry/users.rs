@@ -10,15 +10,10 @@ use idc_model::{
 use rcgen::SubjectPublicKeyInfo;
 use rustls::pki_types::{SubjectPublicKeyInfoDer, UnixTime};
 
-use super::{
-    AdminError, Registry, conflict,
-    keys::check_valid,
-    not_found, now,
-    roll::{self, Entry, Issued, Standing},
-};
+use super::{AdminError, Registry, conflict, keys::check_valid, not_found, now};
 use crate::{
-    pki::{Claim, member, pem},
-    tls::Anchors,
+    pki::{Anchors, Claim, member, pem},
+    user_registry::{self, Entry, Issued, Standing},
 };
 
 const ONE_YEAR: Seconds = Seconds(365 * 86_400);
@@ -34,7 +29,7 @@ impl Registry {
 
     pub(super) fn add_user(&mut self, new: NewUser) -> Result<Enrolment, AdminError> {
         let NewUser { name, role, groups, site, credential, replace } = new;
-        let identity = roll::identity(self.user(&name)?, role, &groups, site.as_deref())?;
+        let identity = user_registry::identity(self.user(&name)?, role, &groups, site.as_deref())?;
         let user = &identity.user;
         let lowercase = user.name().to_lowercase();
         let is_alike = |entry: &&Entry| entry.identity.user.name().to_lowercase() == lowercase;

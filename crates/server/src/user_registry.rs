@@ -1,4 +1,4 @@
-//! The record of a domain's users, `users.toml`. Nobody who is not in it is let in.
+//! The user registry, `users.toml`. Nobody who is not in it is let in.
 
 use std::{
     collections::BTreeMap,
@@ -15,12 +15,11 @@ use idc_model::{
     file::{LARGEST_FILE, Table, read_toml, toml_string},
 };
 
-use super::AdminError;
 use crate::{
     SetupError,
+    error::AdminError,
     files::{self, toml_list},
-    pki::{Certificate, member::read_authorities, pem},
-    tls::Anchors,
+    pki::{Anchors, Certificate, member::read_authorities, pem},
 };
 
 const MAX_USERS: usize = 10_000;
@@ -31,7 +30,7 @@ const HEADING: &str =
 
 /// A domain's users, by name.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Roll(BTreeMap<String, Arc<Entry>>);
+pub(crate) struct UserRegistry(BTreeMap<String, Arc<Entry>>);
 
 /// One user.
 #[derive(Clone, Debug)]
@@ -63,45 +62,45 @@ pub(crate) struct Issued {
     pub expiry: Expiry,
 }
 
-impl Roll {
+impl UserRegistry {
     /// Reads the file. One that does not exist has no users.
-    pub(super) fn load(file: &Path, domain: &DomainName) -> Result<Self, SetupError> {
+    pub(crate) fn load(file: &Path, domain: &DomainName) -> Result<Self, SetupError> {
         if matches!(file.try_exists(), Ok(false)) {
             return Ok(Self::default());
         }
         let read = |table: &mut Table| {
-            let mut roll = Self::default();
+            let mut users = Self::default();
             table.tables("user", |table| {
                 let entry = read_entry(table, domain)?;
                 let name = entry.identity.user.name().to_owned();
-                if roll.0.insert(name.clone(), Arc::new(entry)).is_some() {
+                if users.0.insert(name.clone(), Arc::new(entry)).is_some() {
                     table.problem("name", format!("the user {name} is listed twice"));
                 }
                 Some(())
             });
-            Some(roll)
+            Some(users)
         };
         files::parse(file, |bytes| read_toml(bytes, read))
     }
 
-    /// The roll with that entry added or replaced, once it is safely in the file.
-    pub(super) fn save_with(&self, entry: Entry, file: &Path) -> Result<Self, AdminError> {
-        let mut roll = self.clone();
+    /// The registry with that entry added or replaced, once it is safely in the file.
+    pub(crate) fn save_with(&self, entry: Entry, file: &Path) -> Result<Self, AdminError> {
+        let mut users = self.clone();
         let is_revocation = entry.revoked.is_some();
-        roll.0.insert(entry.identity.user.name().to_owned(), Arc::new(entry));
-        let text = roll.to_toml();
+        users.0.insert(entry.identity.user.name().to_owned(), Arc::new(entry));
+        let text = users.to_toml();
         // The other half of the largest file that can be read is room for revocations.
-        if !is_revocation && (roll.0.len() > MAX_USERS || text.len() > LARGEST_FILE / 2) {
+        if !is_revocation && (users.0.len() > MAX_USERS || text.len() > LARGEST_FILE / 2) {
             let file = file.display();
             let mebibytes = LARGEST_FILE >> 21;
             let message = format!("{file} is full: it takes {MAX_USERS} users in {mebibytes} MiB");
             return Err(Error::invalid(message).into());
         }
         files::write_private(file, &text)?;
-        Ok(roll)
+        Ok(users)
     }
 
-    pub(super) fn to_toml(&self) -> String {
+    pub(crate) fn to_toml(&self) -> String {
         self.iter().fold(HEADING.to_owned(), |text, entry| text + &entry.to_toml())
     }
 
@@ -124,19 +123,19 @@ impl Roll {
 
 impl Entry {
     /// A user with no password, who has none of the sessions of an earlier one of that name.
-    pub(super) fn new(identity: Identity, standing: Standing) -> Self {
+    pub(crate) fn new(identity: Identity, standing: Standing) -> Self {
         static ENROLMENTS: AtomicU64 = AtomicU64::new(0);
         let enrolment = ENROLMENTS.fetch_add(1, Ordering::Relaxed);
         Self { identity, standing, revoked: None, password: None, enrolment, password_changes: 0 }
     }
 
-    pub(super) fn set_password(&mut self, password: Option<PasswordHash>) {
+    pub(crate) fn set_password(&mut self, password: Option<PasswordHash>) {
         self.password = password;
         self.password_changes += 1;
     }
 
     /// The user as admins see them. Only certificates from one of `issuers` count.
-    pub(super) fn account(&self, issuers: &[String]) -> Account {
+    pub(crate) fn account(&self, issuers: &[String]) -> Account {
         let Identity { user, role, groups, site } = self.identity.clone();
         let (subject, end) = match &self.standing {
             Standing::Issued(all) => {
@@ -197,7 +196,7 @@ impl Entry {
 }
 
 /// A user's identity, with its words trimmed and checked.
-pub(super) fn identity(
+pub(crate) fn identity(
     user: User,
     role: Role,
     groups: &[String],

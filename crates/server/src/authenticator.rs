@@ -12,9 +12,9 @@ use rustls::{
 };
 
 use crate::{
-    pki::{Certificate, Claim},
-    registry::{Roll, Standing},
-    tls::{Anchors, provider},
+    crypto::provider,
+    pki::{Anchors, Certificate, Claim},
+    user_registry::{Standing, UserRegistry},
 };
 
 /// Who is at the other end of a connection.
@@ -51,10 +51,10 @@ pub(crate) enum Refusal {
 /// With all authorities in one pool, any member could vouch for any name. So the name is read
 /// first, and picks the authority.
 #[derive(Debug)]
-pub(crate) struct Gate {
+pub(crate) struct Authenticator {
     pub domain: DomainName,
     pub authority: Anchors,
-    pub users: Arc<Roll>,
+    pub users: Arc<UserRegistry>,
     pub peers: BTreeMap<DomainName, Anchors>,
 }
 
@@ -77,7 +77,7 @@ impl Shown<'_> {
     }
 }
 
-impl Gate {
+impl Authenticator {
     /// Who holds that chain of certificates, and until when it is good.
     pub(crate) fn admit(
         &self,
@@ -160,13 +160,13 @@ fn revoked(user: &User, time: Timestamp) -> Refusal {
     Refusal::Lapsed(format!("{user} was revoked at {time}"))
 }
 
-impl ClientCertVerifier for Gate {
+impl ClientCertVerifier for Authenticator {
     /// No hints, which would tell a stranger who the members are.
     fn root_hint_subjects(&self) -> &[DistinguishedName] {
         &[]
     }
 
-    /// Fails only a stranger's handshake. The listener asks [`Gate::admit`] again afterwards.
+    /// Fails only a stranger's handshake. The listener asks [`Authenticator::admit`] again afterwards.
     fn verify_client_cert(
         &self,
         certificate: &CertificateDer<'_>,

@@ -35,7 +35,7 @@ pub(crate) async fn fill_in(
 }
 
 /// What a signal would send for each of the core's directives.
-pub(super) async fn render(
+pub(crate) async fn render(
     switches: &Switches,
     signal: Signal,
     answer: Answer,

@@ -17,7 +17,6 @@ use opentelemetry_sdk::trace::SdkTracer;
 use tracing::Instrument;
 
 use super::{
-    Monitor,
     log_span::log_span,
     traceparent::{self, context_of, from_traceparent, remote_parent},
 };
@@ -42,7 +41,7 @@ fn start(
 }
 
 /// Ends a span. A refusal is an answer like any other, and no error of the controller's.
-pub(super) fn end(span: &Context, code: Option<Code>) {
+pub(crate) fn end(span: &Context, code: Option<Code>) {
     let span = span.span();
     span.set_attribute(KeyValue::new("idc.code", code.map_or("OK", Code::as_str)));
     if let Some(
@@ -55,7 +54,7 @@ pub(super) fn end(span: &Context, code: Option<Code>) {
 }
 
 /// Starts the span of a client's call, in the caller's trace if it names one.
-pub(super) fn of_call(tracer: &SdkTracer, name: &str, headers: &HeaderMap) -> Context {
+pub(crate) fn of_call(tracer: &SdkTracer, name: &str, headers: &HeaderMap) -> Context {
     let parent =
         headers.get(traceparent::HEADER).and_then(|value| from_traceparent(value.to_str().ok()?));
     let attributes =
@@ -64,7 +63,7 @@ pub(super) fn of_call(tracer: &SdkTracer, name: &str, headers: &HeaderMap) -> Co
 }
 
 /// Runs the work of a call in its span, if it has one.
-pub(super) fn within<Work: Future>(
+pub(crate) fn within<Work: Future>(
     span: Option<Context>,
     work: Work,
 ) -> impl Future<Output = Work::Output> {
@@ -98,8 +97,8 @@ pub(crate) struct PeerSpans {
 }
 
 impl PeerSpans {
-    pub(crate) fn new(domain: DomainName, monitor: &Monitor) -> Self {
-        Self { domain, tracer: monitor.tracer.clone(), open: BTreeMap::new(), started: 0 }
+    pub(crate) fn new(domain: DomainName, tracer: Option<SdkTracer>) -> Self {
+        Self { domain, tracer, open: BTreeMap::new(), started: 0 }
     }
 
     /// The context for all that a frame leads to. Where this controller adds no span, it is passed on.

@@ -12,11 +12,11 @@ use tokio::{
 };
 
 use crate::{
-    api::devices, engine::wall_clock, handle::stopping, monitor::Inspector, pass::denied, tls::Tls,
+    clock::wall_clock, devices, handle::stopping, monitor::Inspector, session::denied, tls::Tls,
 };
 
 #[derive(Clone)]
-pub(crate) struct Desk {
+pub(crate) struct ConsoleBackend {
     inspector: Inspector,
     tls: watch::Receiver<Arc<Tls>>,
     /// The controller's own, where the switches' tasks belong.
@@ -25,20 +25,20 @@ pub(crate) struct Desk {
     password_turn: Arc<Mutex<()>>,
 }
 
-impl Desk {
+impl ConsoleBackend {
     pub(crate) fn new(inspector: Inspector, tls: watch::Receiver<Arc<Tls>>) -> Self {
         Self { inspector, tls, runtime: runtime::Handle::current(), password_turn: Arc::default() }
     }
 }
 
-impl Controller for Desk {
+impl Controller for ConsoleBackend {
     fn domain(&self) -> &DomainName {
         &self.inspector.domain
     }
 
     fn record(&self, name: &str) -> Option<Record> {
-        let gate = self.tls.borrow().gate.clone();
-        gate.users.get(name)?.for_console(&gate.authority, wall_clock().second())
+        let authenticator = self.tls.borrow().authenticator.clone();
+        authenticator.users.get(name)?.for_console(&authenticator.authority, wall_clock().second())
     }
 
     fn ask(&self, caller: Identity, command: Command) -> BoxFuture<'_, Result<Answer, Error>> {

@@ -1,26 +1,26 @@
-//! What lets the caller on a connection make calls, until it is withdrawn.
+//! A connection's session: who its caller is, until the session is withdrawn.
 
 use std::sync::Arc;
 
 use idc_model::{Code, Error};
 use tokio::sync::watch;
 
-use crate::gate::Holder;
+use crate::authenticator::Holder;
 
-/// Every request carries its connection's pass, as an extension.
+/// Every request carries its connection's session, as an extension.
 #[derive(Clone)]
-pub(crate) struct Pass(watch::Receiver<Result<Arc<Holder>, String>>);
+pub(crate) struct Session(watch::Receiver<Result<Arc<Holder>, String>>);
 
-/// The connection's own end of a pass.
-pub(crate) struct Issuer(watch::Sender<Result<Arc<Holder>, String>>);
+/// The connection's own end of a session, which can withdraw it.
+pub(crate) struct SessionOwner(watch::Sender<Result<Arc<Holder>, String>>);
 
-impl Issuer {
+impl SessionOwner {
     pub(crate) fn new(holder: Arc<Holder>) -> Self {
         Self(watch::Sender::new(Ok(holder)))
     }
 
-    pub(crate) fn pass(&self) -> Pass {
-        Pass(self.0.subscribe())
+    pub(crate) fn session(&self) -> Session {
+        Session(self.0.subscribe())
     }
 
     pub(crate) fn withdraw(&self, reason: String) {
@@ -28,7 +28,7 @@ impl Issuer {
     }
 }
 
-impl Pass {
+impl Session {
     pub(crate) fn of<T>(request: &tonic::Request<T>) -> Result<Self, Error> {
         request.extensions().get().cloned().ok_or_else(|| denied("the caller is not known"))
     }
@@ -38,7 +38,7 @@ impl Pass {
         self.0.borrow().clone().map_err(denied)
     }
 
-    /// Waits until the pass is withdrawn, or its connection has ended.
+    /// Waits until the session is withdrawn, or its connection has ended.
     pub(crate) async fn withdrawn(mut self) {
         self.0.wait_for(Result::is_err).await.ok();
     }
