@@ -1,13 +1,12 @@
 //! Where an administrative call goes: to the controller, or to the files of one that is stopped.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use anyhow::{Result, bail};
+use anyhow::Result;
 use clap::Args;
-use idc_model::{AdminAnswer, AdminRequest, Code, Enrolment, Error};
-use idc_server::{AdminError, SetupError};
+use idc_model::{AdminAnswer, AdminRequest, Error};
 
-use crate::{context::Context, view};
+use crate::{context::Context, offline::on_files, view};
 
 #[derive(Args)]
 pub struct Target {
@@ -45,25 +44,4 @@ impl Target {
             None => context.profile_near(|_| false)?.1.addresses,
         })
     }
-}
-
-/// Makes the call on a controller's files.
-pub fn on_files(config: &Path, request: AdminRequest) -> Result<AdminAnswer> {
-    idc_server::administer(config, request).map_err(|error| match error {
-        AdminError::Refused(error) => error.into(),
-        AdminError::Files(SetupError::InUse(_)) => {
-            let message = format!(
-                "the controller of {} is running: ask it with --profile, or stop it first",
-                config.display()
-            );
-            Error::new(Code::Conflict, message).into()
-        }
-        AdminError::Files(error) => error.into(),
-    })
-}
-
-/// The answer to a call that admits or renews a user.
-pub fn enrolment(answer: AdminAnswer) -> Result<Enrolment> {
-    let AdminAnswer::Enrolment(enrolment) = answer else { bail!("the answer has no certificate") };
-    Ok(enrolment)
 }

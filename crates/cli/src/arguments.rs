@@ -6,7 +6,7 @@ use anyhow::Result;
 use clap::{Parser, error::ErrorKind};
 use idc_model::{DomainName, Error};
 
-use crate::{commands::Command, failure::Reported, output::Output};
+use crate::{commands::Command, output::Output, reported::Reported};
 
 const AFTER_HELP: &str = "\
 Start with `idc demo`, or `idc lab up examples/mesh --detach` for a mesh to try commands on.

@@ -2,24 +2,25 @@
 
 use std::{
     env,
-    fs::File,
-    io::Read,
     os::unix::fs::MetadataExt,
     path::{Path, PathBuf},
 };
 
 use anyhow::Result;
 use idc_client::{Client, Profile};
-use idc_model::{DomainName, Error, file::LARGEST_FILE};
+use idc_model::{DomainName, Error};
 use idc_server::pki;
 
-use crate::{lab::Lab, output::Output, view::administration::now};
+pub use crate::input::read_input;
+use crate::{clock::now, lab::Lab, output::Output};
 
 /// The general options.
 pub struct Context {
     pub output: Output,
     pub profile: Option<PathBuf>,
     pub at: Option<DomainName>,
+    /// Builds the definition of the whole command line, for the manual and the completions.
+    pub definition: fn() -> clap::Command,
 }
 
 impl Context {
@@ -89,13 +90,4 @@ fn default_profile(suits: impl Fn(&DomainName) -> bool) -> Result<PathBuf> {
     let help = "there is no controller to ask: give --profile FILE or set IDC_PROFILE, \
                 or start a lab with `idc lab up DIR --detach`";
     Ok(running.first().ok_or_else(|| Error::invalid(help))?.admin_profile())
-}
-
-/// Reads a file that the user named, stopping just past the largest size that is accepted.
-pub fn read_input(file: &Path) -> Result<Vec<u8>, Error> {
-    let mut bytes = Vec::new();
-    File::open(file)
-        .and_then(|open| open.take(LARGEST_FILE as u64 + 1).read_to_end(&mut bytes))
-        .map_err(|cause| Error::invalid(format!("cannot read {}: {cause}", file.display())))?;
-    Ok(bytes)
 }

@@ -9,16 +9,12 @@ use serde::Serialize;
 
 use crate::{
     output::{Output, write_json},
+    reported::Reported,
     view,
 };
 
 /// The code of a failure of this machine, such as a full disk, rather than of the request.
 const SYSTEM_ERROR: &str = "SYSTEM_ERROR";
-
-/// Ends the command with this exit status. All that there was to say has been said.
-#[derive(Debug, thiserror::Error)]
-#[error("exit status {0}")]
-pub struct Reported(pub u8);
 
 /// A booking whose outcome is unknown, with the key that makes it safe to repeat.
 #[derive(Debug)]

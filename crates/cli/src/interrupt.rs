@@ -3,7 +3,7 @@
 use anyhow::{Context, Result};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 
-use crate::failure::Reported;
+use crate::reported::Reported;
 
 /// From its creation on, SIGINT, SIGTERM and SIGHUP no longer end the process.
 pub struct Interrupt([Signal; 3]);

@@ -4,17 +4,23 @@ mod administration;
 mod arguments;
 #[cfg(feature = "simulator")]
 mod bench;
+mod clock;
 mod commands;
 mod context;
 mod escape;
 mod failure;
+mod input;
 mod interrupt;
 mod lab;
+mod offline;
 mod output;
+mod reported;
 mod save;
 mod view;
 
 use std::process::ExitCode;
+
+use clap::CommandFactory;
 
 use crate::{arguments::Arguments, context::Context, output::Output};
 
@@ -25,7 +31,7 @@ fn main() -> ExitCode {
         Output::new(words.iter().take_while(|word| *word != "--").any(|word| word == "--json"));
     let outcome = Arguments::read(words, output).and_then(|arguments| {
         let Arguments { command, profile, at, .. } = arguments;
-        command.run(&Context { output, profile, at })
+        command.run(&Context { output, profile, at, definition: Arguments::command })
     });
     outcome.map_or_else(|error| failure::report(&error, output), |()| ExitCode::SUCCESS)
 }

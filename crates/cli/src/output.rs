@@ -8,7 +8,7 @@ use std::{
 use anyhow::{Context, Result};
 use serde::Serialize;
 
-use crate::{escape::escaped, failure::Reported};
+use crate::{escape::escaped, reported::Reported};
 
 /// Where a command's words go. Unlike `println!`, it does not panic when the reader has gone.
 #[derive(Clone, Copy)]

@@ -10,9 +10,10 @@ use idc_model::{
 };
 
 use crate::{
+    clock::now,
     context::Context,
     output::write_line,
-    view::{accounts, administration::now, json},
+    view::{accounts, json},
 };
 
 const DEFAULT_PERIOD: Seconds = Seconds(30 * 86_400);

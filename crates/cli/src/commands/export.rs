@@ -9,7 +9,8 @@ use idc_model::{Error, Link, Switching, Topology};
 use serde::Serialize;
 
 use crate::{
-    context::{Context, read_input},
+    context::Context,
+    input::read_input,
     save::{refuse_existing, save},
     view::{text::count, topology},
 };

@@ -12,7 +12,8 @@ use super::{
     request::{RequestOptions, client_for},
 };
 use crate::{
-    context::{Context, read_input},
+    context::Context,
+    input::read_input,
     view::{json, text},
 };
 

@@ -9,7 +9,8 @@ use idc_model::{DomainName, Error, text::Mark};
 use serde::Serialize;
 
 use crate::{
-    context::{Context, read_input},
+    context::Context,
+    input::read_input,
     save::{refuse_existing, save},
     view::topology,
 };

@@ -17,8 +17,9 @@ use serde::Serialize;
 use tempfile::TempPath;
 
 use crate::{
-    administration::{enrolment, on_files},
-    context::{Context, read_input},
+    context::Context,
+    input::read_input,
+    offline::{enrolment, on_files},
     view::table::{columns, row},
 };
 

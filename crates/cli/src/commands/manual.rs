@@ -3,11 +3,11 @@
 use std::{fs, path::PathBuf};
 
 use anyhow::{Context as _, Result};
-use clap::{Args, CommandFactory};
+use clap::Args;
 use clap_complete::Shell;
 use serde::Serialize;
 
-use crate::{arguments::Arguments, context::Context, output::write_line};
+use crate::{context::Context, output::write_line};
 
 #[derive(Args)]
 pub struct Completions {
@@ -17,9 +17,9 @@ pub struct Completions {
 }
 
 impl Completions {
-    pub fn run(self) -> Result<()> {
+    pub fn run(self, context: &Context) -> Result<()> {
         let mut script = Vec::new();
-        clap_complete::generate(self.shell, &mut Arguments::command(), "idc", &mut script);
+        clap_complete::generate(self.shell, &mut (context.definition)(), "idc", &mut script);
         write_line(String::from_utf8_lossy(&script).trim_end())
     }
 }
@@ -33,7 +33,7 @@ pub struct Manual {
 
 impl Manual {
     pub fn run(self, context: &Context) -> Result<()> {
-        let command = Arguments::command().disable_help_subcommand(true);
+        let command = (context.definition)().disable_help_subcommand(true);
         let Some(folder) = self.out else {
             let mut page = Vec::new();
             clap_mangen::Man::new(command).render(&mut page)?;

@@ -170,7 +170,7 @@ impl Command {
             Self::Export(command) => wait(command.run(context)),
             Self::Restore(command) => command.run(context),
             Self::Store(command) => command.run(context),
-            Self::Completions(command) => command.run(),
+            Self::Completions(command) => command.run(context),
             Self::Manual(command) => command.run(context),
             Self::Cancel(named) => wait(named.cancel(context)),
             Self::Show(named) => wait(named.show(context)),

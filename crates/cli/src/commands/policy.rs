@@ -12,7 +12,8 @@ use idc_model::{
 use serde::Serialize;
 
 use crate::{
-    context::{Context, read_input},
+    context::Context,
+    input::read_input,
     view::{json, review, text::count},
 };
 

@@ -20,8 +20,7 @@ use tokio::{
 
 use super::signal::token;
 use crate::{
-    context::Context, failure::Reported, interrupt::Interrupt, output::Output,
-    view::administration::now,
+    clock::now, context::Context, interrupt::Interrupt, output::Output, reported::Reported,
 };
 
 const TOKEN_VARIABLE: &str = "IDC_TOKEN";

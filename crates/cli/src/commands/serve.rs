@@ -10,10 +10,7 @@ use anyhow::Result;
 use clap::{Args, ValueEnum};
 use tracing_subscriber::{EnvFilter, filter::LevelFilter};
 
-use crate::{
-    escape::EscapedLog,
-    failure::{Reported, exit_status},
-};
+use crate::{escape::EscapedLog, failure::exit_status, reported::Reported};
 
 /// The store's engine reports each of its steps at `info`.
 const LOG_LEVELS: &str = "info,fjall=warn,lsm_tree=warn";

@@ -10,8 +10,8 @@ use serde::Serialize;
 use super::request::{Ends, RouteOptions, WindowOptions, client_for};
 use crate::{
     context::Context,
-    failure::Reported,
     output::Output,
+    reported::Reported,
     view::{json, text},
 };
 

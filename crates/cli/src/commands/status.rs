@@ -5,7 +5,7 @@ use idc_model::Status;
 
 use crate::{
     context::Context,
-    failure::Reported,
+    reported::Reported,
     view::{
         json,
         table::{columns, row, table},

@@ -11,7 +11,8 @@ use serde::Serialize;
 
 use super::{export::Export, import::Import};
 use crate::{
-    context::{Context, read_input},
+    context::Context,
+    input::read_input,
     view::{json, mesh, review, topology},
 };
 

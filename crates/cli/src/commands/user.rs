@@ -15,10 +15,8 @@ use tempfile::NamedTempFile;
 
 use super::console::read_password;
 use crate::{
-    administration::{Target, enrolment},
-    context::{Context, read_input},
-    save::refuse_existing,
-    view::administration as view,
+    administration::Target, context::Context, input::read_input, offline::enrolment,
+    save::refuse_existing, view::administration as view,
 };
 
 #[derive(Args)]

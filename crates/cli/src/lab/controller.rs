@@ -20,7 +20,7 @@ use idc_model::{AdminRequest, Credential, DomainName, Enrolment, Identity, NewUs
 use idc_server::{Config, pki};
 use rustix::process::{Pid, Signal, kill_process};
 
-use crate::administration::{enrolment, on_files};
+use crate::offline::{enrolment, on_files};
 
 /// The user whose profile every domain of a lab has.
 const ADMIN: &str = "admin";

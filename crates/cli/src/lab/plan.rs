@@ -9,7 +9,7 @@ use std::{
 use anyhow::Result;
 use idc_model::{DomainName, Error, Policy, Seconds, Surroundings, Topology};
 
-use crate::context::read_input;
+use crate::input::read_input;
 
 /// A topology file.
 pub struct Source {

@@ -1,15 +1,16 @@
 //! Members, users and keys, as JSON and for people.
 
-use std::{slice, time::SystemTime};
+use std::slice;
 
 use anyhow::Result;
-use idc_model::{Account, AdminAnswer, Expiry, Key, Member, Seconds, Timestamp};
+use idc_model::{Account, AdminAnswer, Expiry, Key, Member};
 use serde::Serialize;
 
 use super::{
     json::{Time, time},
     table::{row, table},
 };
+pub use crate::clock::now;
 use crate::output::Output;
 
 pub fn print(output: Output, answer: &AdminAnswer) -> Result<()> {
@@ -180,8 +181,4 @@ fn until(expiry: Expiry) -> String {
         now if expiry.is_near(now) => format!("{} (soon)", expiry.0),
         _ => expiry.0.to_string(),
     }
-}
-
-pub fn now() -> Timestamp {
-    Timestamp::EPOCH + Seconds(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs())
 }
