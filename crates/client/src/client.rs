@@ -18,13 +18,13 @@ use crate::{Pairs, Profile, Watch, connection::Connection};
 /// A user's handle on one controller. It connects at the first call, and again after a failure.
 /// Clones share the connection. Calls need a tokio runtime with I/O and time.
 ///
-/// A call whose outcome is unknown is repeated, [where that is safe](Self::with_patience). A booking
+/// A call whose outcome is unknown is repeated, [where that is safe](Self::with_retry_timeout). A booking
 /// or a change that has no request id gets one for that purpose.
 #[derive(Clone, Debug)]
 pub struct Client {
     pub(crate) connection: Arc<Connection>,
     pub(crate) deadline: Duration,
-    patience: Duration,
+    retry_timeout: Duration,
 }
 
 /// How [`Client::path`] answers.
@@ -54,14 +54,15 @@ impl Client {
     /// How long a call may take, unless [`Self::with_deadline`] says otherwise.
     pub const DEADLINE: Duration = Duration::from_secs(30);
 
-    /// The default of [`Self::with_patience`] for a profile that has several addresses.
-    pub const PATIENCE: Duration = Duration::from_secs(10);
+    /// The default of [`Self::with_retry_timeout`] for a profile that has several addresses.
+    pub const RETRY_TIMEOUT: Duration = Duration::from_secs(10);
 
     /// A client of the profile's controller.
     pub fn new(profile: &Profile) -> Result<Self, Error> {
         let connection = Arc::new(Connection::new(profile)?);
-        let patience = if connection.has_standby() { Self::PATIENCE } else { Duration::ZERO };
-        Ok(Self { connection, deadline: Self::DEADLINE, patience })
+        let retry_timeout =
+            if connection.has_standby() { Self::RETRY_TIMEOUT } else { Duration::ZERO };
+        Ok(Self { connection, deadline: Self::DEADLINE, retry_timeout })
     }
 
     /// The same client, whose calls may each take this long, with all their repeats.
@@ -75,8 +76,8 @@ impl Client {
     ///
     /// A call that was broken off is repeated at least once. The exceptions are the calls that change
     /// outages, members, users or keys, which are sent only once.
-    pub fn with_patience(self, patience: Duration) -> Self {
-        Self { patience, ..self }
+    pub fn with_retry_timeout(self, retry_timeout: Duration) -> Self {
+        Self { retry_timeout, ..self }
     }
 
     /// The controller's domain.

@@ -27,7 +27,7 @@ const HEAD_START: Duration = Duration::from_millis(250);
 const CONNECT_TIME: Duration = Duration::from_secs(10);
 /// After how much silence a controller is pinged during a call, and how long it then has to answer.
 const PINGS: [Duration; 2] = [Duration::from_secs(15), Duration::from_secs(20)];
-/// The same where another may have taken over from one that is paused or cut off.
+/// Shorter times, for when a standby may have taken over from a controller that is paused or cut off.
 const PINGS_WITH_A_STANDBY: [Duration; 2] = [Duration::from_secs(1), Duration::from_secs(4)];
 /// A refusal's trace travels in headers.
 const LARGEST_HEADERS: u32 = 256 << 10;
@@ -49,7 +49,7 @@ impl Connection {
             .ca_certificate(Certificate::from_pem(&profile.authority))
             .identity(Identity::from_pem(&profile.certificate, &profile.key))
             .timeout(CONNECT_TIME);
-        let [interval, patience] =
+        let [interval, ping_timeout] =
             if profile.addresses.len() > 1 { PINGS_WITH_A_STANDBY } else { PINGS };
         let mut endpoints = Vec::new();
         for address in &profile.addresses {
@@ -59,7 +59,7 @@ impl Connection {
                 .tcp_nodelay(true)
                 .connect_timeout(CONNECT_TIME)
                 .http2_keep_alive_interval(interval)
-                .keep_alive_timeout(patience)
+                .keep_alive_timeout(ping_timeout)
                 .http2_max_header_list_size(LARGEST_HEADERS);
             endpoints.push((address.clone(), endpoint));
         }
@@ -78,15 +78,15 @@ impl Connection {
         self.endpoints.len() > 1
     }
 
-    /// Waits for a stream's next message, for at most `patience`.
+    /// Waits for a stream's next message, for at most `time_limit`.
     pub async fn receive<T>(
         &self,
         stream: &mut tonic::Streaming<T>,
-        patience: Duration,
+        time_limit: Duration,
     ) -> Result<Option<T>, Error> {
-        match timeout(patience, stream.message()).await {
+        match timeout(time_limit, stream.message()).await {
             Ok(message) => message.map_err(|status| self.failed(&status)),
-            Err(_) => Err(self.silent(patience)),
+            Err(_) => Err(self.silent(time_limit)),
         }
     }
 
@@ -111,20 +111,21 @@ impl Connection {
             return Ok(channel);
         }
         // Each failure lets the next address start early.
-        let turns = Semaphore::new(0);
+        let early_starts = Semaphore::new(0);
         let dial = async |index: usize| {
             let (address, endpoint) = &self.endpoints[index];
             if index > 0
-                && let Ok(Ok(turn)) = timeout(HEAD_START * index as u32, turns.acquire()).await
+                && let Ok(Ok(permit)) =
+                    timeout(HEAD_START * index as u32, early_starts.acquire()).await
             {
-                turn.forget();
+                permit.forget();
             }
             loop {
                 let cause = match endpoint.connect().await {
                     Ok(channel) => return Ok(channel),
                     Err(cause) => root_cause(&cause),
                 };
-                turns.add_permits(1);
+                early_starts.add_permits(1);
                 if give_up <= Instant::now() + PAUSE {
                     return Err((index, format!("at {address}: {cause}")));
                 }

@@ -30,6 +30,7 @@ mod operations;
 mod outages;
 mod pairs;
 mod profile;
+mod renamed;
 mod user_key;
 mod watch;
 

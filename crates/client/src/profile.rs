@@ -28,7 +28,8 @@ pub struct Profile {
 impl Profile {
     /// Reads a profile's file. An error names the file, and the line of each problem.
     pub fn load(file: impl AsRef<Path>) -> Result<Self, Error> {
-        let (file, name) = (file.as_ref(), file.as_ref().display());
+        let file = file.as_ref();
+        let name = file.display();
         let bytes = read_file(file)
             .map_err(|cause| Error::invalid(format!("cannot read the profile {name}: {cause}")))?;
         let folder = file.parent().unwrap_or(Path::new(""));

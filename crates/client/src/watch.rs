@@ -83,14 +83,14 @@ impl Watch {
         Ok(())
     }
 
-    async fn receive(&mut self, patience: Duration) -> Result<(), Error> {
+    async fn receive(&mut self, time_limit: Duration) -> Result<(), Error> {
         if self.stream.is_none() {
             self.connect().await?;
         }
         let connection = &self.client.connection;
         let ended = || connection.unavailable("ended the stream".to_owned());
         let stream = self.stream.as_mut().ok_or_else(ended)?;
-        let message = connection.receive(stream, patience).await?.ok_or_else(ended)?;
+        let message = connection.receive(stream, time_limit).await?.ok_or_else(ended)?;
         let changes = message.changes.into_iter().map(|change| connection.read(change));
         self.waiting = changes.collect::<Result<_, _>>()?;
         self.request.after = Some(message.position);

@@ -31,7 +31,7 @@ pub use self::{
 
 /// The controller whose console it is.
 pub trait Controller: Send + Sync + 'static {
-    /// Its domain.
+    /// The domain that the controller runs.
     fn domain(&self) -> &DomainName;
     /// The user of that name, if they may be let in now.
     fn record(&self, name: &str) -> Option<Record>;

@@ -68,7 +68,7 @@ impl Secrets {
         grant.map(|grant| grant.record.clone())
     }
 
-    /// The same, for the last time.
+    /// Looks up a secret and removes it, so that it works only once.
     pub(crate) fn withdraw(&mut self, secret: &str, now: Timestamp) -> Option<Record> {
         let holder = self.holder(secret, now);
         self.grants.remove(&fingerprint(secret));

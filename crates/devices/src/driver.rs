@@ -60,9 +60,9 @@ pub trait Driver: Send {
         Box::pin(future::ok(None))
     }
 
-    /// Waits for the switch's next news. It is awaited whenever there is no other call, and
+    /// Waits for the switch's next notification. It is awaited whenever there is no other call, and
     /// dropping its future loses nothing.
-    fn news(&mut self) -> BoxFuture<'_, News> {
+    fn next_notification(&mut self) -> BoxFuture<'_, Notification> {
         Box::pin(future::pending())
     }
 
@@ -74,7 +74,7 @@ pub trait Driver: Send {
 
 /// What a driver learns of its switch without being asked.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum News {
+pub enum Notification {
     /// The switch is in reach, for the first time or again, or has lost some of its configuration.
     /// The controller then reads its abilities, surveys it, and makes all its cross-connects again.
     Returned,

@@ -10,7 +10,7 @@ mod strays;
 mod switches;
 mod template;
 
-pub use driver::{DeviceError, Driver, News, Outcome};
+pub use driver::{DeviceError, Driver, Notification, Outcome};
 pub use open::{Site, open};
 pub use queue::Change;
 pub use simulated::{CrossConnectTable, SimulatedSwitch};

@@ -15,7 +15,7 @@ pub struct Site<'a> {
     pub node: &'a Node,
     /// The folder that relative paths start from.
     pub folder: &'a Path,
-    /// Where controllers take turns, a number that is higher than that of every earlier turn.
+    /// Where a standby can take over, the leader's epoch, which is higher than every earlier leader's.
     pub epoch: Option<u64>,
 }
 

@@ -8,7 +8,7 @@ use tokio::{
     time::{Instant, sleep_until, timeout},
 };
 
-use crate::{DeviceError, Driver, News, Outcome, Strays, driver::log_removal};
+use crate::{DeviceError, Driver, Notification, Outcome, Strays, driver::log_removal};
 
 /// Room for every circuit of a large switch, since they all come at once after a restart.
 const MAX_WAITING: usize = 1 << 18;
@@ -99,7 +99,7 @@ impl Worker {
             let due = self.survey_due;
             tokio::select! {
                 biased;
-                news = self.driver.news() => self.hear(news),
+                notification = self.driver.next_notification() => self.hear(notification),
                 order = orders.recv() => match order {
                     Some(order) => self.carry_out(order).await,
                     None => return,
@@ -111,26 +111,28 @@ impl Worker {
         }
     }
 
-    fn hear(&mut self, news: News) {
-        let has_returned = news == News::Returned;
-        if let News::Port(port, up) = &news
+    fn hear(&mut self, notification: Notification) {
+        let has_returned = notification == Notification::Returned;
+        if let Notification::Port(port, up) = &notification
             && self.device.borrow().ports.len() < MAX_PORTS
         {
             (self.on_change)(&self.device.borrow().node, Change::Port(port.clone(), *up));
         }
-        self.device.send_modify(|Device { node, problem, ports, .. }| match news {
-            News::Returned => {
+        self.device.send_modify(|Device { node, problem, ports, .. }| match notification {
+            Notification::Returned => {
                 tracing::info!(node, "the switch is in reach");
                 *problem = None;
             }
-            News::Lost(cause) => {
+            Notification::Lost(cause) => {
                 if problem.as_ref() != Some(&cause) {
                     tracing::warn!(node, cause, "the switch is out of reach");
                 }
                 *problem = Some(cause);
                 ports.clear();
             }
-            News::Port(port, up) if ports.len() < MAX_PORTS || ports.contains_key(&port) => {
+            Notification::Port(port, up)
+                if ports.len() < MAX_PORTS || ports.contains_key(&port) =>
+            {
                 if ports.get(&port).is_some_and(|was_up| *was_up != up) {
                     tracing::warn!(
                         node,
@@ -141,7 +143,7 @@ impl Worker {
                 }
                 ports.insert(port, up);
             }
-            News::Port(..) => {}
+            Notification::Port(..) => {}
         });
         if has_returned {
             self.announce();

@@ -197,10 +197,11 @@ mod tests {
     use tokio::sync::mpsc;
 
     use super::*;
-    use crate::{News, Outcome, simulated::tests::circuit};
+    use crate::{Notification, Outcome, simulated::tests::circuit};
 
-    /// Takes as many seconds as the inward VLAN says, has that news, and fails a survey that knows of any circuit.
-    struct Slow(Vec<News>);
+    /// Takes as many seconds as the inward VLAN says, gives those notifications, and fails a
+    /// survey that knows of any circuit.
+    struct Slow(Vec<Notification>);
 
     impl Driver for Slow {
         fn abilities(&self) -> Abilities {
@@ -235,14 +236,16 @@ mod tests {
             Err(DeviceError::Busy)
         }
 
-        fn news(&mut self) -> BoxFuture<'_, News> {
+        fn next_notification(&mut self) -> BoxFuture<'_, Notification> {
             Box::pin(future::poll_fn(|_| {
                 self.0.pop().map_or(std::task::Poll::Pending, std::task::Poll::Ready)
             }))
         }
     }
 
-    fn slow_switches(news: &[News]) -> (Switches, mpsc::UnboundedReceiver<String>) {
+    fn slow_switches(
+        notifications: &[Notification],
+    ) -> (Switches, mpsc::UnboundedReceiver<String>) {
         let (returns, heard) = mpsc::unbounded_channel();
         let switches = Switches::new(".".into(), None, move |node, change| {
             if matches!(change, Change::Returned(..)) {
@@ -250,7 +253,8 @@ mod tests {
             }
         });
         let drivers = ["a1", "a2"].map(|node| {
-            let driver: Box<dyn Driver> = Box::new(Slow(news.iter().rev().cloned().collect()));
+            let driver: Box<dyn Driver> =
+                Box::new(Slow(notifications.iter().rev().cloned().collect()));
             (driver, simulated(node).1)
         });
         switches.install(&Topology::new("alpha".parse().unwrap()), Drivers(drivers.into()));
@@ -275,8 +279,12 @@ mod tests {
 
     #[tokio::test(start_paused = true)]
     async fn a_switch_that_returns_is_reported_and_again_after_a_survey_that_failed() {
-        let news = [News::Lost("cut".into()), News::Returned, News::Port("eth0".into(), false)];
-        let (switches, mut returns) = slow_switches(&news);
+        let notifications = [
+            Notification::Lost("cut".into()),
+            Notification::Returned,
+            Notification::Port("eth0".into(), false),
+        ];
+        let (switches, mut returns) = slow_switches(&notifications);
         assert_eq!([returns.recv().await.unwrap(), returns.recv().await.unwrap()], ["a1", "a2"]);
         let device = switches.device("a1");
         assert_eq!((device.problem, device.abilities), (None, Ability::Hard.into()));

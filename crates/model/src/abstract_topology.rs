@@ -28,7 +28,7 @@ pub struct AbstractTopology {
 /// A real node, or one that stands for several.
 #[derive(Clone, Debug, PartialEq)]
 pub struct AbstractNode {
-    /// Its name.
+    /// The node's name, as advertised.
     pub name: String,
     /// Where maps draw it.
     pub coordinates: Option<Coordinates>,
@@ -81,7 +81,7 @@ pub struct AbstractBorder {
 /// An edge port.
 #[derive(Clone, Debug, PartialEq)]
 pub struct AbstractEndpoint {
-    /// Its name.
+    /// The edge port's full name.
     pub port: PortName,
     /// Its node, if that is shown.
     pub node: Option<u32>,

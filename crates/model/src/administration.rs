@@ -39,14 +39,14 @@ pub enum AdminRequest {
     ListKeys,
     /// Makes a new key. One that others rely on stays in use beside it, until it is retired.
     RenewKey {
-        /// Which one.
+        /// The kind of key to act on.
         kind: KeyKind,
         /// How long its certificate lasts; by default ten years. A signing key has none.
         valid: Option<Seconds>,
     },
     /// Stops using the key that a renewal replaced.
     RetireKey {
-        /// Which one.
+        /// The kind of key to act on.
         kind: KeyKind,
         /// Whether to do so even if it locks users out.
         force: bool,
@@ -185,7 +185,7 @@ pub enum KeyKind {
     Authority,
     /// The controller's, for TLS.
     Controller,
-    /// The one that signs advertisements, tickets and tokens.
+    /// The one that signs advertisements, authorizations and tokens.
     Signing,
 }
 
@@ -238,7 +238,7 @@ pub struct TrustFile {
 /// Another domain that this one trusts.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Member {
-    /// Its name.
+    /// The member's domain.
     pub domain: DomainName,
     /// The fingerprint of its trust file.
     pub fingerprint: String,

@@ -30,7 +30,7 @@ pub struct Directive {
     pub cross_connect: CrossConnect,
     /// Which of that reservation's tokens: it rises each time that the token is replaced.
     pub generation: u64,
-    /// When.
+    /// The time for which the cross-connect is booked.
     pub window: Window,
     /// Whether the domain's switches have confirmed the circuit.
     pub up: bool,

@@ -53,7 +53,7 @@ pub enum Code {
     SearchLimit,
     /// A switch refused its configuration.
     DeviceFailed,
-    /// The controller has too much in hand.
+    /// The controller has too many requests in flight.
     Overloaded,
     /// Bad input.
     InvalidArgument,
@@ -136,7 +136,7 @@ pub struct Obstacle {
     pub domain: DomainName,
     /// The constraint that it could not meet.
     pub kind: ObstacleKind,
-    /// The same for people, with a port's name if the domain reveals it.
+    /// The obstacle in words for people, with a port's name if the domain reveals it.
     pub description: String,
     /// The port, if one alone is to blame and the domain reveals it.
     pub port: Option<PortName>,

@@ -107,7 +107,7 @@ impl Bits {
         Self(u128::from(bandwidth.bps()) * u128::from(seconds.0))
     }
 
-    /// The same in Gb/s-hours.
+    /// The amount in Gb/s-hours.
     pub fn gbps_hours(self) -> f64 {
         self.0 as f64 / 3.6e12
     }
@@ -118,7 +118,7 @@ impl Bits {
 pub struct Usage {
     /// Which kind it is.
     pub by: Breakdown,
-    /// Its name.
+    /// The name of what this row sums, as `by` groups it.
     pub name: String,
     /// What was reserved, in Gb/s-hours.
     pub booked: f64,
@@ -131,9 +131,9 @@ pub struct Usage {
 pub struct Misfit {
     /// The reservation.
     pub reservation: ReservationId,
-    /// Its owner.
+    /// The user who owns the reservation.
     pub owner: User,
-    /// Why not.
+    /// Why the reservation no longer fits.
     pub reason: String,
 }
 

@@ -115,7 +115,7 @@ impl LabelSet {
         Self::from_ascending(sorted)
     }
 
-    /// The same for closed ranges that come in the order of their lowest numbers.
+    /// A set of closed ranges, which must come in the order of their lowest numbers.
     pub(crate) fn from_ascending(ranges: impl IntoIterator<Item = (u16, u16)>) -> Self {
         let mut set = Self::default();
         for (low, high) in ranges {

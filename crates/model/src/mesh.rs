@@ -16,7 +16,7 @@ pub struct MeshView {
 /// One trusted domain.
 #[derive(Clone, Debug, PartialEq)]
 pub struct KnownDomain {
-    /// Its name.
+    /// The domain's name.
     pub name: DomainName,
     /// Whether messages can reach its controller now.
     pub reachable: bool,
@@ -29,7 +29,7 @@ pub struct KnownDomain {
 /// A neighbouring controller.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Peer {
-    /// Its domain.
+    /// The neighbour's domain.
     pub domain: DomainName,
     /// Where the config says that it listens.
     pub addresses: Vec<String>,

@@ -112,7 +112,7 @@ impl Impact {
 pub struct Affected {
     /// The reservation.
     pub reservation: ReservationId,
-    /// Its owner.
+    /// The user who owns the reservation.
     pub owner: User,
     /// The part of its window that the outage covers.
     pub window: Window,

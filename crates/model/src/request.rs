@@ -12,7 +12,7 @@ pub struct Request {
     pub circuit: Circuit,
     /// How much it must carry.
     pub demand: Demand,
-    /// When.
+    /// The start, end and duration that are asked for.
     pub timing: Timing,
 }
 
@@ -148,7 +148,7 @@ pub enum Objective {
     /// The least sum of metrics.
     #[default]
     Cost,
-    /// The same with each metric weighted by how full its link is, which keeps room on scarce links.
+    /// The least total metric, each weighted by how full its link is, which keeps room on scarce links.
     Load,
 }
 

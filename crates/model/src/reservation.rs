@@ -51,11 +51,11 @@ pub struct Reservation {
 /// The way that a reservation goes during a planned outage.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Detour {
-    /// When.
+    /// The time for which the circuit takes the detour.
     pub window: Window,
     /// The working path for that time.
     pub path: Path,
-    /// Its backups.
+    /// The backup paths during the detour.
     pub backups: Vec<Path>,
 }
 

@@ -200,7 +200,7 @@ impl fmt::Display for Protocol {
 pub struct Dscp(u8);
 
 impl Dscp {
-    /// Its number.
+    /// The numeric value.
     pub fn number(self) -> u8 {
         self.0
     }

@@ -5,9 +5,9 @@ use crate::{Bandwidth, DomainName, PortName, keyword::keyword};
 /// How a controller is doing.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Status {
-    /// Its domain.
+    /// The controller's domain.
     pub domain: DomainName,
-    /// Its release.
+    /// The release that the controller runs.
     pub version: String,
     /// The folder of its store, or its database.
     pub store: String,
@@ -32,7 +32,7 @@ pub struct Status {
 pub struct Trouble {
     /// What kind of thing is wrong.
     pub kind: TroubleKind,
-    /// Which one.
+    /// The name of what is in trouble.
     pub subject: String,
     /// What is wrong with it, for people.
     pub message: String,

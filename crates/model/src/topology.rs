@@ -332,7 +332,7 @@ pub struct Link {
 /// An edge port, or a border port if it has a `remote`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Port {
-    /// Its name.
+    /// The port's full name, `domain:node:port`.
     pub name: PortName,
     /// The other domain's port that it is joined to, if that one names it too.
     pub remote: Option<PortName>,

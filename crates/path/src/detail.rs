@@ -47,11 +47,11 @@ pub struct DetailLink {
     pub from: u32,
     /// The node that it reaches.
     pub to: u32,
-    /// Its metric.
+    /// The link's traffic-engineering metric.
     pub metric: u32,
-    /// Its delay.
+    /// The link's one-way delay.
     pub delay: Delay,
-    /// Its fibre.
+    /// The fibre that a wavelength crosses on the link.
     pub run: Run,
     /// What is free on both of its ports.
     pub usable: Availability,
@@ -64,7 +64,7 @@ pub struct DetailLink {
 pub struct Gate {
     /// The port.
     pub port: PortName,
-    /// Its node.
+    /// The index of the node that the port is on.
     pub node: u32,
     /// Its side of the border link; none for an end of the circuit.
     pub border: Option<BorderEnd>,

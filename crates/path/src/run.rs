@@ -5,7 +5,7 @@ use idc_model::Length;
 /// A stretch of fibre with no transponder in it. Circuits that are not light have the default.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Run {
-    /// Its length.
+    /// The length of the fibre.
     pub length: Length,
     /// The least optical reach of the domains that it touches, if any has one.
     pub reach: Option<Length>,

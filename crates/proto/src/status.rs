@@ -35,7 +35,9 @@ pub fn to_status(error: Error) -> Status {
     let mut details = vec![Any { type_url: ERROR_INFO.to_owned(), value: info.encode_to_vec() }];
     if let Some(refusal) = refusal {
         let mut refusal = v1::Refusal::from(*refusal);
-        refusal.trace.iter_mut().for_each(shorten);
+        if let Some(trace) = &mut refusal.trace {
+            shorten(trace);
+        }
         details.push(Any { type_url: REFUSAL.to_owned(), value: refusal.encode_to_vec() });
     }
     let code = grpc_code(code);

@@ -1,4 +1,4 @@
-//! Gathers all that HTTP/2 writes in one turn into one write.
+//! Gathers all that HTTP/2 writes in one poll into one write.
 //!
 //! h2 flushes after each frame of more than 256 bytes. Every flush is then a TLS record, a packet and a
 //! wake-up of the other side, and an answer's trailers come apart from its data.
@@ -15,7 +15,7 @@ use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 /// Past this, a write waits until the earlier ones have left.
 const MAX_BYTES: usize = 16 << 10;
 
-/// A stream whose flush only wakes its task. The bytes leave when that next reads, as h2 does in every turn.
+/// A stream whose flush only wakes its task. The bytes leave when that next reads, as h2 does in every poll.
 pub(crate) struct Cork<S> {
     stream: S,
     waiting: BytesMut,

@@ -37,13 +37,30 @@ use crate::{
 const MAX_SLEEP: Duration = Duration::from_secs(1);
 /// The most events that a write waits for, in case they bring others.
 const MAX_EVENTS_GATHERING: u32 = 16;
-/// How long the commands in hand get to finish, once the controller is told to stop.
+/// How long the commands in flight get to finish, once the controller is told to stop.
 const GRACE: Duration = Duration::from_secs(2);
 
 struct Waiting {
     answer: oneshot::Sender<Result<Answer, Error>>,
     /// A watch waits for as long as nothing happens, so a stop does not wait for it.
     is_watch: bool,
+}
+
+/// A store, and what was loaded from it.
+pub(crate) struct OpenStore {
+    pub store: Box<dyn Store>,
+    pub saved: Saved,
+    /// What messages call the store.
+    pub name: String,
+}
+
+/// The switches' drivers, and what is needed to open those of a later topology.
+pub(crate) struct OpenSwitches {
+    pub drivers: Drivers,
+    /// Where the files that switches name are.
+    pub folder: PathBuf,
+    /// The lease's epoch, on PostgreSQL.
+    pub epoch: Option<u64>,
 }
 
 pub(crate) struct Engine {
@@ -64,8 +81,8 @@ pub(crate) struct Engine {
 impl Engine {
     pub(crate) fn new(
         settings: Settings,
-        (store, saved, name): (Box<dyn Store>, Saved, String),
-        (drivers, devices, epoch): (Drivers, PathBuf, Option<u64>),
+        OpenStore { store, saved, name }: OpenStore,
+        OpenSwitches { drivers, folder, epoch }: OpenSwitches,
         links: Links,
         registry: Worker,
     ) -> Result<Self, ServeError> {
@@ -83,7 +100,7 @@ impl Engine {
         let started = Instant::now();
         let switch_reports = reports.clone();
         let domain = settings.topology.domain.clone();
-        let switches = Switches::new(devices, epoch, move |node, change| {
+        let switches = Switches::new(folder, epoch, move |node, change| {
             let event = match change {
                 Change::Returned(abilities) => Ok(Event::Returned(node.to_owned(), abilities)),
                 Change::Strays(found) => Ok(Event::Strays(node.to_owned(), found)),
@@ -92,7 +109,9 @@ impl Engine {
                     PortName::new(&domain, node, &port).map(|port| Event::Port(port, is_up))
                 }
             };
-            event.map(|event| switch_reports.send(Ok(event))).ok();
+            if let Ok(event) = event {
+                switch_reports.send(Ok(event)).ok();
+            }
         });
         switches.install(&settings.topology, drivers);
         Ok(Self {
@@ -115,7 +134,7 @@ impl Engine {
         self.switches.clone()
     }
 
-    /// Runs until the store fails, or until `stop` and then the end of the commands in hand.
+    /// Runs until the store fails, or until `stop` and then the end of the commands in flight.
     pub(crate) async fn run(
         mut self,
         mut orders: mpsc::Receiver<Order>,
@@ -246,7 +265,9 @@ impl Engine {
                     Ok(Answer::Review(_, Some(topology))) => self.take_up(topology),
                     _ => {}
                 }
-                self.waiting.remove(&id).and_then(|waiting| waiting.answer.send(*answer).ok());
+                if let Some(waiting) = self.waiting.remove(&id) {
+                    waiting.answer.send(*answer).ok();
+                }
             }
             Effect::Send(peer, frame) => self.links.send(&peer, *frame, trace),
             Effect::Write(changes) => self.writer.write(changes),

@@ -77,7 +77,7 @@ pub(crate) fn read_text(path: &Path) -> Result<String, SetupError> {
     parse(path, |bytes| Ok((Text::decode(bytes)?.as_str().to_owned(), Vec::new())))
 }
 
-/// The same, with a warning if others can read it too.
+/// Reads a file of text, with a warning if others can read it too.
 pub(crate) fn read_secret(path: &Path) -> Result<String, SetupError> {
     if path.metadata().is_ok_and(|metadata| metadata.permissions().mode() & 0o077 != 0) {
         tracing::warn!("{}: other users can read this secret; run chmod 600 on it", path.display());
@@ -146,8 +146,9 @@ fn replace(path: &Path, content: impl AsRef<[u8]>, mode: u32) -> io::Result<()> 
     fs::remove_file(&draft).ok();
     let mut file = OpenOptions::new().write(true).create_new(true).mode(mode).open(&draft)?;
     let written = file.write_all(content.as_ref()).and_then(|()| file.sync_all());
-    written
-        .and_then(|()| fs::rename(&draft, path))
-        .inspect_err(|_| drop(fs::remove_file(&draft)))?;
+    if let Err(cause) = written.and_then(|()| fs::rename(&draft, path)) {
+        fs::remove_file(&draft).ok();
+        return Err(cause);
+    }
     sync_folder(path)
 }

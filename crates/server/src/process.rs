@@ -68,7 +68,9 @@ impl Process {
     pub(crate) fn run(&self, server: Server) -> Result<(), ServeError> {
         let runtime = new_runtime("search")?;
         let mut stopping = self.stopping.clone();
-        let stop = async { drop(stopping.wait_for(|stopping| *stopping).await) };
+        let stop = async {
+            stopping.wait_for(|stopping| *stopping).await.ok();
+        };
         let outcome = runtime.block_on(server.run_under(&self.monitor, stop));
         self.monitor.set_role(ServerRole::Unready);
         // A search that is still running has nobody left to answer.

@@ -13,7 +13,9 @@ pub(crate) struct Routers(Option<JoinHandle<()>>);
 
 impl Routers {
     pub(crate) fn follow(file: Arc<Topology>, reports: Reports) -> Self {
-        let report = async move |topology| drop(reports.send(Ok(Event::Topology(topology))));
+        let report = async move |topology| {
+            reports.send(Ok(Event::Topology(topology))).ok();
+        };
         Self(file.ospf.is_some().then(|| tokio::spawn(idc_devices::ospf::follow(file, report))))
     }
 
@@ -24,6 +26,8 @@ impl Routers {
 
 impl Drop for Routers {
     fn drop(&mut self) {
-        self.0.iter().for_each(JoinHandle::abort);
+        if let Some(task) = &self.0 {
+            task.abort();
+        }
     }
 }

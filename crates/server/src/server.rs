@@ -20,7 +20,7 @@ use crate::{
     Config, ServeError, SetupError, api,
     console::{ConsoleBackend, Port},
     documents,
-    engine::Engine,
+    engine::{Engine, OpenStore, OpenSwitches},
     exports::Exports,
     handle::Handle,
     listener,
@@ -57,7 +57,7 @@ impl Server {
         Self::on(setup, Box::new(store), None)
     }
 
-    /// The same on PostgreSQL, from the files that the last leader had.
+    /// Opens a controller on PostgreSQL, from the files that the last leader had.
     pub(crate) fn take_over(
         config_file: &Path,
         domain: &DomainName,
@@ -129,9 +129,9 @@ impl Server {
         let registry = Worker::start(registry, replica, lock).map_err(ServeError::System)?;
         let endings = registry.endings.clone();
         let epoch = lease.as_ref().map(Lease::epoch);
-        let store = (store, saved, config.store_name());
-        let devices = (drivers, config.devices.clone(), epoch);
-        let engine = Engine::new(settings, store, devices, links, registry)?;
+        let store = OpenStore { store, saved, name: config.store_name() };
+        let switches = OpenSwitches { drivers, folder: config.devices.clone(), epoch };
+        let engine = Engine::new(settings, store, switches, links, registry)?;
         let exports = Exports::start(config.exports.as_ref(), &domain, &handle)?;
         let inspector = Inspector {
             domain: domain.clone(),
@@ -146,7 +146,7 @@ impl Server {
         let backend = ConsoleBackend::new(inspector.clone(), tls.clone());
         let served = console.map(|port| port.serve(backend.clone())).transpose()?;
         let console = served.as_ref().map(|served| served.console.clone());
-        let (routes, health) = api::routes(inspector, (backend, console), peering).await;
+        let (routes, health) = api::routes(inspector, backend, console, peering).await;
         let (stopping, stopped) = watch::channel(false);
         let mut listener =
             tokio::spawn(listener::listen(socket, tls, routes, monitor.clone(), stopped));

@@ -33,7 +33,7 @@ impl Setup {
             Topology::parse(bytes)
                 .map(|(topology, warnings)| ((topology, documents::hash(bytes)), warnings))
         })?;
-        let registry = Registry::load(config_file, (config.clone(), lines), &topology.domain)?;
+        let registry = Registry::load(config_file, config.clone(), lines, &topology.domain)?;
         registry.check_keys()?;
         let entropy = generate(&SystemRandom::new()).map_err(|_| SetupError::NoRandomness)?;
         let settings = Settings {

@@ -27,7 +27,7 @@ const KEY_CHECK_INTERVAL: Duration = Duration::from_secs(2);
 /// How long a controller that has lost its lease lets the others go first.
 const HEAD_START: Duration = Duration::from_millis(300);
 
-/// Takes turns with the domain's other controllers, until the process is told to stop.
+/// Competes for the lease with the domain's other controllers, until the process is told to stop.
 pub(crate) fn serve(
     config_file: &Path,
     postgres: &PostgresConfig,
@@ -78,34 +78,34 @@ impl<'a> Standby<'a> {
     /// Waits for the lease, or for the process's end. The log says why whenever that changes.
     fn wait(&mut self, process: &Process) -> Result<Option<Lease>, ServeError> {
         let _lock = Registry::lock(self.config_file)?;
-        let mut said = String::new();
+        let mut logged = String::new();
         let mut keys = None;
         while !process.is_stopping() {
-            let notification = match self.try_to_lead(&mut keys) {
-                Ok(Turn::Won(lease)) => return Ok(Some(lease)),
-                Ok(Turn::Led(leader)) => Ok(format!("standing by for {leader}")),
-                Ok(Turn::Lost) => Ok(said.clone()),
-                Ok(Turn::Unfit(cause)) => Err(cause),
+            let status = match self.try_to_lead(&mut keys) {
+                Ok(LeaseAttempt::Won(lease)) => return Ok(Some(lease)),
+                Ok(LeaseAttempt::Led(leader)) => Ok(format!("standing by for {leader}")),
+                Ok(LeaseAttempt::Lost) => Ok(logged.clone()),
+                Ok(LeaseAttempt::Unfit(cause)) => Err(cause),
                 Err(cause @ StoreError::Refused(_)) if !self.has_met => {
                     Err(self.config.unusable(cause))?
                 }
                 Err(cause) if cause.may_pass() => Err(self.config.unusable(cause).to_string()),
                 Err(cause) => Err(self.config.unusable(cause))?,
             };
-            process.monitor.set_role(if notification.is_ok() {
+            process.monitor.set_role(if status.is_ok() {
                 ServerRole::StandingBy
             } else {
                 ServerRole::Unready
             });
-            match notification {
-                Ok(notification) | Err(notification) if notification == said => {}
-                Ok(notification) => {
-                    tracing::info!("{notification}");
-                    said = notification;
+            match status {
+                Ok(status) | Err(status) if status == logged => {}
+                Ok(status) => {
+                    tracing::info!("{status}");
+                    logged = status;
                 }
                 Err(cause) => {
                     tracing::warn!("cannot take over: {cause}");
-                    said = cause;
+                    logged = cause;
                 }
             }
             sleep(POLL);
@@ -113,29 +113,29 @@ impl<'a> Standby<'a> {
         Ok(None)
     }
 
-    fn try_to_lead(&mut self, keys: &mut Option<Instant>) -> Result<Turn, StoreError> {
+    fn try_to_lead(&mut self, keys: &mut Option<Instant>) -> Result<LeaseAttempt, StoreError> {
         let leader = self.database.leader()?;
         self.has_met = true;
         if leader.is_none() || keys.is_none_or(|fit| fit.elapsed() > KEY_CHECK_INTERVAL) {
             let shared = self.database.file(replica::KEYS)?;
             if let Err(cause) = replica::check_keys(&self.config, &self.domain, shared.as_deref()) {
                 *keys = None;
-                return Ok(Turn::Unfit(cause.to_string()));
+                return Ok(LeaseAttempt::Unfit(cause.to_string()));
             }
             *keys = Some(Instant::now());
         }
         Ok(match leader {
-            Some(leader) => Turn::Led(leader),
+            Some(leader) => LeaseAttempt::Led(leader),
             None => self
                 .database
                 .lead(&lease_holder(&self.config), self.lease)?
-                .map_or(Turn::Lost, Turn::Won),
+                .map_or(LeaseAttempt::Lost, LeaseAttempt::Won),
         })
     }
 }
 
 /// How one try for the lease went.
-enum Turn {
+enum LeaseAttempt {
     Won(Lease),
     /// Another controller was quicker.
     Lost,

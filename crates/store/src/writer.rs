@@ -118,7 +118,7 @@ impl<Tag> Writer<Tag> {
         }
     }
 
-    /// The same for a caller with nothing else to do. On a quick disk it makes the write itself, since
+    /// Flushes for a caller with nothing else to do. On a quick disk it makes the write itself, since
     /// waking the thread and being woken by it would take nearly as long.
     pub fn flush_and_perhaps_wait(&mut self) {
         let (changes, count) = &self.gathered;

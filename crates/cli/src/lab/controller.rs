@@ -138,7 +138,10 @@ impl Controller {
                 .process_group(0)
                 .spawn()?;
             let noted = pid_file.write_all_at(format!("{}\n", child.id()).as_bytes(), 0);
-            noted.inspect_err(|_| drop(child.kill())).map(|()| (child, logged))
+            if noted.is_err() {
+                child.kill().ok();
+            }
+            noted.map(|()| (child, logged))
         };
         attempt().with_context(|| format!("cannot start the controller of {}", self.domain))
     }

@@ -16,10 +16,10 @@ pub fn count(number: usize, thing: &str) -> String {
 }
 
 fn path(path: &Path) -> [[String; 2]; 2] {
-    let doubt = if path.proven_best { "" } else { " (not proven best)" };
+    let caveat = if path.proven_best { "" } else { " (not proven best)" };
     let optics =
         path.transponders().map(|count| format!(" and {count} transponders")).unwrap_or_default();
-    let cost = format!("{}{doubt}, with a delay of {}{optics}", path.cost, path.delay);
+    let cost = format!("{}{caveat}, with a delay of {}{optics}", path.cost, path.delay);
     [row!["route", route::draw(path)], row!["cost", cost]]
 }
 

@@ -59,7 +59,7 @@ impl Client {
     {
         let connection = &self.connection;
         let end = Instant::now() + self.deadline;
-        let last_try = || end.min(Instant::now() + self.patience.min(self.deadline));
+        let last_try = || end.min(Instant::now() + self.retry_timeout.min(self.deadline));
         let attempts = async {
             // It is set once a try has had an unknown outcome.
             let mut give_up = None;

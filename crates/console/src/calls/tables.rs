@@ -170,7 +170,8 @@ impl Tables {
             for table in self.all(kind).iter_mut() {
                 match table.get_mut(key).and_then(Item::as_value_mut) {
                     Some(Value::Array(ports)) => ports.iter_mut().for_each(rename),
-                    port => port.into_iter().for_each(rename),
+                    Some(port) => rename(port),
+                    None => {}
                 }
             }
         }

@@ -138,7 +138,9 @@ impl Connection {
 
 impl Drop for Connection {
     fn drop(&mut self) {
-        self.task.iter().for_each(JoinHandle::abort);
+        if let Some(task) = &self.task {
+            task.abort();
+        }
     }
 }
 

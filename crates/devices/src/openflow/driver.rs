@@ -22,7 +22,7 @@ use super::{
     transport::Transport,
     watcher::Watcher,
 };
-use crate::{DeviceError, Driver, News, Outcome, Site, driver::log_removal};
+use crate::{DeviceError, Driver, Notification, Outcome, Site, driver::log_removal};
 
 /// How often a setup is tried when others are making meters at the same time.
 const MAX_ATTEMPTS: u32 = 3;
@@ -198,7 +198,9 @@ impl OpenFlowDriver {
                         *earlier = earlier.saturating_add(before);
                     }
                     (Some(_), _) => {}
-                    (None, _) => drop(self.earlier_excess.remove(id)),
+                    (None, _) => {
+                        self.earlier_excess.remove(id);
+                    }
                 }
             }
         }
@@ -380,14 +382,14 @@ impl Driver for OpenFlowDriver {
         Box::pin(self.count(key))
     }
 
-    fn news(&mut self) -> BoxFuture<'_, News> {
+    fn next_notification(&mut self) -> BoxFuture<'_, Notification> {
         Box::pin(async {
             let state = self.connection.watch();
-            let news = self.watcher.next(state, &mut self.inventory, self.owner).await;
+            let notification = self.watcher.next(state, &mut self.inventory, self.owner).await;
             if let Some(link) = self.connection.current() {
                 self.policing = self.policing_of(&link);
             }
-            news
+            notification
         })
     }
 }

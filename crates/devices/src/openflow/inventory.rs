@@ -94,7 +94,7 @@ impl Inventory {
         layout: Layout,
         owner: Owner,
         ports: [PortNumber; 2],
-        most_meters: u32,
+        max_meters: u32,
     ) -> Result<Plan, DeviceError> {
         let before = self.cross_connects.get(&layout.key).copied().unwrap_or_default();
         let mut meters = [None; 2];
@@ -103,9 +103,9 @@ impl Inventory {
             let Some(band) = layout.band(side) else { continue };
             let kept = before.meters[side].filter(|id| self.own_meter(*id).is_some());
             let is_free = |id: &MeterId| !self.meters.contains_key(id) && meters[0] != Some(*id);
-            let id = kept.or_else(|| layout.key.meter_ids(side, most_meters).find(is_free));
+            let id = kept.or_else(|| layout.key.meter_ids(side, max_meters).find(is_free));
             let id = id.ok_or_else(|| {
-                DeviceError::Refused(format!("all of its {most_meters} meters are in use"))
+                DeviceError::Refused(format!("all of its {max_meters} meters are in use"))
             })?;
             let wanted = owner.meter(id, band, layout.cross_connect.bandwidth);
             match self.own_meter(id) {

@@ -108,7 +108,9 @@ impl Outbox {
         while !self.bytes.is_empty() {
             match writer.write(self.bytes.as_slices().0).await? {
                 0 => return Err(io::ErrorKind::WriteZero.into()),
-                written => drop(self.bytes.drain(..written)),
+                written => {
+                    self.bytes.drain(..written);
+                }
             }
         }
         // The next exchange then lies in one piece, and leaves in one write.
@@ -264,7 +266,9 @@ impl Session<'_> {
         };
         self.stalled_beats = 0;
         match done.caller {
-            Some(caller) => drop(caller.send(done.answer)),
+            Some(caller) => {
+                caller.send(done.answer).ok();
+            }
             None => {
                 // The later questions are about meters and roles, which a switch need not have.
                 if let Some((0..3, refusal)) = done.answer.refusals.first() {

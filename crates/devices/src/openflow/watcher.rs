@@ -1,4 +1,4 @@
-//! Turns what happens to a connection and to its switch into news.
+//! Turns what happens to a connection and to its switch into notifications.
 
 use std::{
     collections::{BTreeMap, BTreeSet, VecDeque},
@@ -18,7 +18,7 @@ use super::{
     inventory::Inventory,
     ownership::{Key, Owner},
 };
-use crate::News;
+use crate::Notification;
 
 /// How often the domain's flows are counted. A switch does not report every loss: not of a flow
 /// that another replaces, nor, in Open vSwitch, of one that goes with its meter.
@@ -28,8 +28,8 @@ const AUDIT_DELAY: Duration = Duration::from_millis(100);
 
 #[derive(Default)]
 pub struct Watcher {
-    news: VecDeque<News>,
-    /// The state that the news so far describes.
+    notifications: VecDeque<Notification>,
+    /// The state that the notifications so far describe.
     told: Option<State>,
     ports_in_use: BTreeSet<String>,
     audit_due: Option<Instant>,
@@ -38,7 +38,7 @@ pub struct Watcher {
 }
 
 impl Watcher {
-    /// From now on it is news if one of its ports is removed or added.
+    /// From now on the driver is notified if one of its ports is removed or added.
     pub fn follow(&mut self, cross_connect: &CrossConnect) {
         for (port, ..) in cross_connect.sides() {
             if !self.ports_in_use.contains(port.port()) {
@@ -49,8 +49,8 @@ impl Watcher {
 
     /// Has the controller bring the switch in line.
     pub fn ask_for_repair(&mut self) {
-        if !self.news.contains(&News::Returned) {
-            self.news.push_back(News::Returned);
+        if !self.notifications.contains(&Notification::Returned) {
+            self.notifications.push_back(Notification::Returned);
         }
     }
 
@@ -60,14 +60,14 @@ impl Watcher {
         mut state: watch::Receiver<State>,
         inventory: &mut Inventory,
         owner: Owner,
-    ) -> News {
+    ) -> Notification {
         loop {
-            if let Some(news) = self.news.pop_front() {
-                return news;
+            if let Some(notification) = self.notifications.pop_front() {
+                return notification;
             }
             let now = state.borrow_and_update().clone();
             self.compare(now, inventory);
-            if !self.news.is_empty() {
+            if !self.notifications.is_empty() {
                 continue;
             }
             tokio::select! {
@@ -84,7 +84,9 @@ impl Watcher {
         match (self.told.take(), &now) {
             (_, State::Starting) => {}
             (Some(State::Down(old)), State::Down(cause)) if old == *cause => {}
-            (_, State::Down(cause)) => self.news.push_back(News::Lost(cause.clone())),
+            (_, State::Down(cause)) => {
+                self.notifications.push_back(Notification::Lost(cause.clone()))
+            }
             (Some(State::Up(old)), State::Up(link)) if old.serial == link.serial => {
                 self.compare_ports(&old.ports, link);
                 // The driver takes a cross-connect out of the inventory before it deletes it.
@@ -115,7 +117,7 @@ impl Watcher {
             let ports = [old.get(name), link.ports.get(name)];
             let [was_up, is_up] = ports.map(|port| port.map(|port| port.is_up));
             if was_up != is_up {
-                self.news.push_back(News::Port(name.clone(), is_up == Some(true)));
+                self.notifications.push_back(Notification::Port(name.clone(), is_up == Some(true)));
             }
             let [old_number, number] = ports.map(|port| port.map(|port| port.number));
             if old_number != number && self.ports_in_use.contains(name) {

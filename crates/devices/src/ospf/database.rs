@@ -145,7 +145,9 @@ impl Database {
                     entry.remembered = true;
                     self.doomed.insert(key, now + MEMORY);
                 }
-                _ => drop(self.entries.remove(&key)),
+                _ => {
+                    self.entries.remove(&key);
+                }
             }
         }
         self.next_expiry = self.doomed.values().min().copied();

@@ -13,7 +13,9 @@ use super::{
     session::{Connector, Session},
     stamp::{self, Inventory, Stamps},
 };
-use crate::{DeviceError, Driver, News, Outcome, Site, driver::log_removal, strays::described};
+use crate::{
+    DeviceError, Driver, Notification, Outcome, Site, driver::log_removal, strays::described,
+};
 
 /// A device that is out of reach is tried again after this long, and then ever more seldom.
 const FIRST_RETRY: Duration = Duration::from_millis(500);
@@ -40,7 +42,8 @@ pub struct TemplateDriver {
     timeout: Duration,
     poll: Duration,
     session: Option<Session>,
-    /// A reading that is under way. It is kept here, since the future of `news` is often dropped.
+    /// A reading that is under way. It is kept here, since the future of `next_notification`
+    /// is often dropped.
     reading: Option<BoxFuture<'static, Reading>>,
     last_read: Instant,
     /// How long after `last_read` the next reading is due.
@@ -56,7 +59,7 @@ pub struct TemplateDriver {
     inventory: Inventory,
     /// The circuit that the driver may have changed since.
     touched: Option<String>,
-    news: Option<News>,
+    notification: Option<Notification>,
 }
 
 impl TemplateDriver {
@@ -85,7 +88,7 @@ impl TemplateDriver {
             failure: None,
             inventory: Inventory::default(),
             touched: None,
-            news: None,
+            notification: None,
         }
     }
 
@@ -204,7 +207,7 @@ impl TemplateDriver {
         let [before, now] =
             [&self.inventory, &inventory].map(|each| each.owned_by(owner).filter(untouched));
         if !before.eq(now) || !self.is_in_reach {
-            self.news = Some(News::Returned);
+            self.notification = Some(Notification::Returned);
         }
         self.session = Some(session);
         self.inventory = inventory;
@@ -215,7 +218,7 @@ impl TemplateDriver {
     }
 
     fn lose(&mut self, error: &DeviceError) {
-        self.news = Some(News::Lost(match error {
+        self.notification = Some(Notification::Lost(match error {
             DeviceError::Unreachable(cause) => cause.clone(),
             other => format!("its circuits cannot be listed: {other}"),
         }));
@@ -280,16 +283,16 @@ impl Driver for TemplateDriver {
         }
     }
 
-    fn news(&mut self) -> BoxFuture<'_, News> {
+    fn next_notification(&mut self) -> BoxFuture<'_, Notification> {
         Box::pin(async {
             loop {
-                if let Some(news) = self.news.take() {
-                    return news;
+                if let Some(notification) = self.notification.take() {
+                    return notification;
                 }
                 if self.reading.is_none() {
                     self.rest().await;
                 }
-                // A failure becomes news.
+                // A failure becomes a notification.
                 self.read().await.ok();
             }
         })

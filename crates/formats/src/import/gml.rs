@@ -181,7 +181,9 @@ impl<'a> Entry<'a> {
                     let label = scalar(graphics, "text").unwrap_or_default();
                     columns.put(&mut row, "label", unescape(label))?;
                 }
-                Value::List(_) => drop(columns.index(entry.key)?),
+                Value::List(_) => {
+                    columns.index(entry.key)?;
+                }
             }
         }
         Ok(row)

@@ -24,7 +24,9 @@ fn check_limits(text: &str) -> Result<(), Problem> {
     while let Some(byte) = bytes.next() {
         match byte {
             b'"' => in_string = !in_string,
-            b'\\' => drop(bytes.next()),
+            b'\\' => {
+                bytes.next();
+            }
             _ if in_string => {}
             b'[' | b'{' => {
                 depth += 1;

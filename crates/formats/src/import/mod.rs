@@ -39,7 +39,7 @@ use report::Report;
 pub struct Source<'a> {
     /// Its path, for messages and to name a domain after.
     pub name: &'a str,
-    /// Its content.
+    /// The file's content, not yet decoded.
     pub bytes: &'a [u8],
 }
 
@@ -78,7 +78,7 @@ pub struct Import {
 /// One domain, and how it was arrived at.
 #[derive(Debug)]
 pub struct ImportedDomain {
-    /// Its network.
+    /// The domain's network.
     pub topology: Topology,
     /// The file that it came from.
     pub file: String,

@@ -17,7 +17,7 @@ pub struct Duplex {
 }
 
 impl Duplex {
-    /// The same in both directions.
+    /// A load of `bandwidth` in each direction.
     pub fn both(bandwidth: Bandwidth) -> Self {
         Self { inward: bandwidth, outward: bandwidth }
     }
@@ -51,7 +51,7 @@ impl Duplex {
 /// One circuit's share of a port.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Booking {
-    /// When.
+    /// The time for which the booking holds its load and label.
     pub window: Window,
     /// The bandwidth.
     pub bandwidth: Duplex,

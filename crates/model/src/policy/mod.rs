@@ -119,7 +119,7 @@ pub struct Quota {
 /// Leave for some users to ask for a priority above 0.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Grant {
-    /// Its name.
+    /// The id by which messages name the entry.
     pub id: String,
     /// The users that it is for.
     pub audience: Audience,
@@ -130,7 +130,7 @@ pub struct Grant {
 /// Leave for some users' packet circuits to have a link lit for them, where they find no other room.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Lighting {
-    /// Its name.
+    /// The id by which messages name the entry.
     pub id: String,
     /// The users that it is for.
     pub audience: Audience,

@@ -111,7 +111,7 @@ pub struct OpenFlowTls {
     pub authority: String,
     /// The controller's certificate.
     pub certificate: String,
-    /// Its key.
+    /// The private key of the certificate.
     pub key: String,
     /// The name in the switch's certificate, if it is not the address's host.
     pub server_name: Option<String>,
@@ -155,7 +155,7 @@ pub enum OpenFlowAddress {
     Unix(String),
     /// A host and a TCP port.
     Tcp(String, u16),
-    /// The same, with TLS.
+    /// A host and a TCP port, with TLS.
     Tls(String, u16),
 }
 

@@ -53,7 +53,9 @@ impl<Name: Ord + Clone + std::fmt::Debug> Declared<Name> {
                 key,
                 format!("the {what} {name:?} is declared twice: it is on line {first} too"),
             ),
-            None => drop(self.0.insert(name.clone(), table.line(key))),
+            None => {
+                self.0.insert(name.clone(), table.line(key));
+            }
         }
     }
 

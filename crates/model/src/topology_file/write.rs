@@ -115,7 +115,9 @@ impl Writer<'_> {
         }
         self.unless_default("vlan_scope", node.vlan_scope, Default::default());
         self.optional("router_id", node.router_id);
-        node.transponders.into_iter().for_each(|pool| self.bare("transponders", pool));
+        if let Some(pool) = node.transponders {
+            self.bare("transponders", pool);
+        }
         if node.switch != Default::default() {
             self.bare("switch", node.switch.to_toml());
         }

@@ -108,7 +108,9 @@ Connectivity | Diversity | Policy | Quota => format!("no links lead that way thr
         }
         for offer in offers.iter_mut().filter(|_| view.relaxed.transponders) {
             offer.run = Run::default();
-            offer.border.iter_mut().for_each(|end| end.run = Run::default());
+            if let Some(end) = &mut offer.border {
+                end.run = Run::default();
+            }
         }
         let (near, goals) = crossing.gates(&view, self.query);
         let (seeds, _) = seeds(&near, &offers);

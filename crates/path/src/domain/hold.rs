@@ -31,7 +31,7 @@ impl Hold {
         Self::on_top_of(Bandwidth::ZERO, network, hops, service, extent)
     }
 
-    /// The same, for a circuit that `had` some bandwidth there, and so perhaps part of a step to spare.
+    /// A hold for a circuit that `had` some bandwidth there, and so perhaps part of a step to spare.
     pub fn on_top_of<'a>(
         had: Bandwidth,
         network: &Network,
@@ -94,12 +94,12 @@ impl Hold {
         Self { window, bandwidth, stocks, claims, nodes, standbys, advance, accounts }
     }
 
-    /// The same, counted against the quotas of a user who is in those groups.
+    /// Counts the hold against the quotas of a user who is in those groups.
     pub fn charged_to(self, network: &Network, user: &User, groups: &[String]) -> Self {
         Self { accounts: network.accounts(user, groups), ..self }
     }
 
-    /// The same as a shared backup, of a circuit that survives that many failures.
+    /// Makes the hold a shared backup, of a circuit that survives that many failures.
     pub fn standing_by(mut self, triggers: &Triggers, survive: u8) -> Self {
         for (stock, Booking { window, bandwidth, .. }) in &mut self.stocks {
             let window = *window;
@@ -111,7 +111,7 @@ impl Hold {
         self
     }
 
-    /// The same, counted against the share that advance bookings may take.
+    /// Counts the hold against the share that advance bookings may take.
     pub fn in_advance(mut self, network: &Network) -> Self {
         let ports =
             self.stocks.iter().filter(|(stock, _)| (*stock as usize) < network.port_count());
@@ -122,7 +122,7 @@ impl Hold {
         self
     }
 
-    /// The same, less the node-wide labels that other holds of its own circuit have already.
+    /// Leaves out the node-wide labels that other holds of the same circuit have already.
     pub fn beside(mut self, others: &[Self]) -> Self {
         for other in others.iter().filter(|other| other.window == self.window) {
             self.nodes.retain(|each| !other.nodes.contains(each));
@@ -130,7 +130,7 @@ impl Hold {
         self
     }
 
-    /// The same, counted against no quota.
+    /// Counts the hold against no quota.
     pub fn uncharged(self) -> Self {
         Self { accounts: Vec::new(), ..self }
     }

@@ -31,7 +31,7 @@ pub struct OpticalTopology {
 pub struct Span {
     /// The nodes at its ends.
     pub ends: [u32; 2],
-    /// Its cost.
+    /// The span's cost.
     pub metric: u64,
     /// All that would break it, but for those nodes.
     pub risks: Vec<Risk>,
@@ -44,9 +44,9 @@ pub struct Landing {
     pub port: PortName,
     /// The port that it names, if it is on a border.
     pub remote: Option<PortName>,
-    /// Its node.
+    /// The index of the node that the port is on.
     pub node: u32,
-    /// Its metric.
+    /// The port's traffic-engineering metric.
     pub metric: u32,
     /// What would break its link.
     pub risks: Vec<Risk>,

@@ -93,7 +93,8 @@ impl View<'_> {
         labels.without(&self.favoured(&ports, labels.clone(), beyond))
     }
 
-    /// The same for any way over those ports, which is all that can be said before a way is found.
+    /// The labels that are busy on any of those ports, which is all that is known before a
+    /// path is found.
     pub(crate) fn busy_among(&self, ports: impl Iterator<Item = u32>) -> LabelSet {
         let ports: Vec<_> = ports.filter(|port| self.binds_others(*port)).collect();
         LabelSet::any().without(&self.favoured(&ports, LabelSet::any(), &LabelSet::default()))

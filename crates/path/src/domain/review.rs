@@ -109,7 +109,7 @@ impl Network {
         })
     }
 
-    /// The same, for the ports by which they enter and leave.
+    /// Checks only the ports by which the hops enter and leave the domain.
     pub fn gap_at_ends(&self, hops: &[Hop]) -> Option<String> {
         [hops.first()?, hops.last()?].into_iter().find_map(|Hop { port: name, .. }| {
             match self.port(name) {

@@ -258,7 +258,7 @@ mod tests {
                     let mut more = foreseen.clone();
                     more.merge(&spare.reserved, standby.window, u64::saturating_sub);
                     prop_assert_eq!(spare.growth(standby), duplex_of(more.most(standby.window)).larger());
-                    if comes { present.push(standby.clone()) } else { drop(present.remove(0)) }
+                    if comes { present.push(standby.clone()); } else { present.remove(0); }
                     if comes { spare.add(standby) } else { spare.remove(standby) }
                     for time in (0..11).map(second) {
                         let worst = brute_force(&present, time);

@@ -19,7 +19,7 @@ impl View<'_> {
         (if is_shared { price } else { price / PARTS as u64 }).try_into().unwrap_or(u32::MAX)
     }
 
-    /// The same in parts of a metric, so that those of a working path and its backups add up.
+    /// A port's weight in parts of a metric, so that those of a working path and its backups add up.
     pub(crate) fn price(&self, port: u32, way: Way) -> u64 {
         let metric = u128::from(self.network.attributes(port).metric);
         let is_shared = self.query.options.triggers.is_some();

@@ -228,9 +228,9 @@ impl<'a> CandidatePaths<'a> {
             let entry = ins(*beyond, far.node).next()?;
             graph.add(border, ins(*index, near.node).map(|vertex| (vertex + 1, entry)));
         }
-        graph.residual.join((SOURCE, ins(first, start.node).next()? + 1), Candidates::MAX, 0, None);
+        graph.residual.join(SOURCE, ins(first, start.node).next()? + 1, Candidates::MAX, 0, None);
         ins(last, end.node)
-            .for_each(|vertex| graph.residual.join((vertex, SINK), Candidates::MAX, 0, None));
+            .for_each(|vertex| graph.residual.join(vertex, SINK, Candidates::MAX, 0, None));
         graph.empty = graph.residual.edges.clone();
         Some(graph)
     }
@@ -246,7 +246,9 @@ struct Graph<'a> {
 
 impl<'a> Graph<'a> {
     fn add(&mut self, piece: Piece<'a>, edges: impl Iterator<Item = (usize, usize)>) {
-        edges.for_each(|ends| self.residual.join(ends, 1, 0, Some(self.pieces.len())));
+        for (from, to) in edges {
+            self.residual.join(from, to, 1, 0, Some(self.pieces.len()));
+        }
         self.pieces.push(piece);
     }
 

@@ -11,8 +11,10 @@ use std::{
 
 use idc_model::{DomainName, PortName, Risk};
 
-use super::graph::{MeshGraph, Side};
-use super::residual::{Residual, SINK, SOURCE};
+use super::{
+    graph::{MeshGraph, Side},
+    residual::{Residual, SINK, SOURCE},
+};
 use crate::{Detail, Outline, Query, domain::risks::border_risk};
 
 /// The cheapest flow.
@@ -87,15 +89,15 @@ impl MeshGraph {
                 parts[side.domain].at(port, self.node(side)).first().copied()
             };
             if let Some(([_, out], [into, _])) = at(from).zip(at(to)) {
-                residual.join((out, into), risk.map_or(count, |_| 1), passage.reach.metric, risk);
+                residual.join(out, into, risk.map_or(count, |_| 1), passage.reach.metric, risk);
             }
         }
         // The paths leave the first node, and reach the last, without passing through either.
         let [starts, ends] = [(first, &query.from), (last, &query.to)]
             .map(|(domain, end)| parts[domain].at(Some(end), self.end_node(domain, end)));
-        starts.iter().for_each(|[_, out]| residual.join((SOURCE, *out), count, 0, None));
+        starts.iter().for_each(|[_, out]| residual.join(SOURCE, *out, count, 0, None));
         for end in &ends {
-            residual.join((end[usize::from(starts.contains(end))], SINK), count, 0, None);
+            residual.join(end[usize::from(starts.contains(end))], SINK, count, 0, None);
         }
 
         let cost: Option<i64> = (0..count).map(|_| residual.augment()).sum();
@@ -121,11 +123,12 @@ impl MeshGraph {
             let first = residual.grow(count, Some(domain));
             let mut risks = detail.risks.iter().copied();
             for vertex in (first..first + count).step_by(2) {
-                residual.join((vertex, vertex + 1), 1, 0, risks.next());
+                residual.join(vertex, vertex + 1, 1, 0, risks.next());
             }
             for link in &detail.links {
-                let ends = (first + 2 * link.from as usize + 1, first + 2 * link.to as usize);
-                residual.join(ends, 1, link.metric.into(), risks.next());
+                let from = first + 2 * link.from as usize + 1;
+                let to = first + 2 * link.to as usize;
+                residual.join(from, to, 1, link.metric.into(), risks.next());
             }
             return Part { first, count, detail: Some(detail) };
         }
@@ -135,8 +138,8 @@ impl MeshGraph {
         for link in shown.into_iter().flat_map(|shown| &shown.links) {
             let a = first + link.a as usize;
             let z = first + link.z as usize;
-            residual.join((a, z), paths, link.metric, None);
-            residual.join((z, a), paths, link.metric, None);
+            residual.join(a, z, paths, link.metric, None);
+            residual.join(z, a, paths, link.metric, None);
         }
         Part { first, count, detail: None }
     }

@@ -10,7 +10,7 @@ use crate::Outline;
 /// A trusted domain.
 #[derive(Clone, Debug)]
 pub struct Member {
-    /// Its name.
+    /// The domain's name.
     pub name: DomainName,
     /// Its network, once it has been heard from.
     pub outline: Option<Arc<Outline>>,

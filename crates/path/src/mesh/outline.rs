@@ -101,11 +101,11 @@ impl Outline {
         &self,
         bandwidth: Bandwidth,
         window: Window,
-        shunned: &[Place],
+        excluded: &[Place],
     ) -> Option<Vec<u32>> {
         let has_room = |link: &&AbstractLink| {
             let has_excluded_risk = |(a, z): &(_, _)| {
-                shunned.iter().any(|place| place.contains(a) || place.contains(z))
+                excluded.iter().any(|place| place.contains(a) || place.contains(z))
             };
             link.capacity.saturating_sub(link.schedule.peak(window)) >= bandwidth
                 && !link.ports.as_ref().is_some_and(has_excluded_risk)

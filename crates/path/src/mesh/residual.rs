@@ -36,7 +36,7 @@ impl<Tag: Copy> Residual<Tag> {
         first
     }
 
-    pub fn join(&mut self, (from, to): (usize, usize), room: usize, cost: u64, tag: Option<Tag>) {
+    pub fn join(&mut self, from: usize, to: usize, room: usize, cost: u64, tag: Option<Tag>) {
         // An advertisement may claim any metric, and a lower one keeps the bound true.
         let cost = cost.min(1 << 40).cast_signed();
         for (from, edge) in [

@@ -77,7 +77,7 @@ pub struct Sequences {
     hinted: Option<Window>,
     islands: Vec<Option<Vec<u32>>>,
     /// The domains and ports that advertised rules forbid.
-    shunned: Vec<Place>,
+    excluded: Vec<Place>,
     round: Round,
     /// For each member, and last for the fog.
     unreachable: Vec<bool>,
@@ -99,12 +99,12 @@ impl Sequences {
         Self::shunning(graph, query, direction, Vec::new())
     }
 
-    /// The same, with those that need one of the `shunned` places put off.
+    /// As [`Self::new`], but sequences that need one of the `excluded` places come last.
     pub fn shunning(
         graph: Arc<MeshGraph>,
         query: &Query,
         direction: Direction,
-        shunned: Vec<Place>,
+        excluded: Vec<Place>,
     ) -> Option<Self> {
         let itinerary =
             Itinerary::new(&graph, query, direction).filter(|each| !each.is_impossible())?;
@@ -115,10 +115,10 @@ impl Sequences {
         {
             let outlines = graph.members.iter().map(|member| member.outline.as_ref());
             islands =
-                outlines.map(|outline| outline?.islands(bandwidth, window, &shunned)).collect();
+                outlines.map(|outline| outline?.islands(bandwidth, window, &excluded)).collect();
             let full_border =
                 graph.passages.iter().any(|each| !graph.has_room(each, bandwidth, window));
-            hinted = (full_border || !shunned.is_empty() || islands.iter().any(Option::is_some))
+            hinted = (full_border || !excluded.is_empty() || islands.iter().any(Option::is_some))
                 .then_some(window);
         }
         let mut sequences = Self {
@@ -130,7 +130,7 @@ impl Sequences {
             max_delay: query.constraints.max_delay,
             hinted,
             islands,
-            shunned,
+            excluded,
             round: Round::LooksFree,
             banned_borders: BTreeSet::new(),
             banned_transits: BTreeSet::new(),
@@ -293,7 +293,7 @@ impl Sequences {
             && self.itinerary.allows(&self.graph, passage)
             && hinted.is_none_or(|window| {
                 self.graph.has_room(passage, self.bandwidth, window)
-                    && !self.graph.touches(passage, &self.shunned)
+                    && !self.graph.touches(passage, &self.excluded)
             })
     }
 

@@ -25,7 +25,7 @@ use super::{
 };
 use crate::{devices, handle::Handle, session::Session};
 
-/// Well under the commands that the engine takes, since each stream keeps one or more in hand.
+/// Well under the commands that the engine takes, since each stream keeps one or more in flight.
 const MAX_STREAMS: usize = 512;
 const MAX_STREAMS_FOR_A_USER: usize = 128;
 
@@ -59,7 +59,8 @@ impl ControllerService {
     /// Sends the items until they end, or the caller's session is withdrawn.
     fn stream<T: Send + 'static>(
         &self,
-        (session, user): (Session, User),
+        session: Session,
+        user: User,
         items: impl Stream<Item = Result<T, Error>> + Send + 'static,
     ) -> Reply<Replies<T>> {
         let take = |places: &Arc<Semaphore>, refusal: String| {
@@ -288,9 +289,9 @@ impl Controller for ControllerService {
 
     async fn export(&self, request: Request<v1::ExportRequest>) -> Reply<Self::ExportStream> {
         let (session, identity, first) = open(request)?;
-        let caller = (session, identity.user.clone());
         self.stream(
-            caller,
+            session,
+            identity.user.clone(),
             streams::export(self.handle.clone(), identity, first).await.map_err(to_status)?,
         )
     }
@@ -301,7 +302,8 @@ impl Controller for ControllerService {
     ) -> Reply<Self::FindPairSlotsStream> {
         let (session, identity, pairs) = open(request)?;
         self.stream(
-            (session, identity.user.clone()),
+            session,
+            identity.user.clone(),
             streams::pair_slots(self.handle.clone(), identity, pairs).map_err(to_status)?,
         )
     }
@@ -312,7 +314,8 @@ impl Controller for ControllerService {
     ) -> Reply<Self::WatchReservationsStream> {
         let (session, identity, command) = open(request)?;
         self.stream(
-            (session, identity.user.clone()),
+            session,
+            identity.user.clone(),
             streams::watch(self.handle.clone(), identity, command),
         )
     }

@@ -35,7 +35,8 @@ use crate::{console::ConsoleBackend, monitor::Inspector, peers::PeeringService};
 /// The client API, the peer protocol, health and reflection.
 pub(crate) async fn routes(
     inspector: Inspector,
-    (backend, console): (ConsoleBackend, Option<Arc<Console>>),
+    backend: ConsoleBackend,
+    console: Option<Arc<Console>>,
     peering: PeeringService,
 ) -> (Routes, HealthReporter) {
     let Inspector { handle, switches, .. } = inspector.clone();

@@ -35,7 +35,7 @@ pub(super) fn watch(
     })
 }
 
-/// Repeats a [`Command::Export`] page by page. The first is in hand before the stream begins.
+/// Repeats a [`Command::Export`] page by page. The first is fetched before the stream begins.
 pub(crate) async fn export(
     handle: Handle,
     identity: Identity,

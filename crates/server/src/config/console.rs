@@ -63,7 +63,11 @@ impl ConsoleConfig {
     }
 
     pub(super) fn start_at(&mut self, folder: &Path) {
-        self.tls.iter_mut().flatten().for_each(|path| *path = folder.join(&path));
+        if let Some(paths) = &mut self.tls {
+            for path in paths {
+                *path = folder.join(&path);
+            }
+        }
     }
 
     /// The table, unless it would say nothing.

@@ -84,7 +84,7 @@ pub struct Config {
 /// A neighbouring controller.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct PeerConfig {
-    /// Its domain.
+    /// The peer's domain.
     pub domain: DomainName,
     /// Where it may be listening, tried in turn. With none, it has to dial this controller.
     pub addresses: Vec<Address>,
@@ -139,7 +139,9 @@ impl Config {
         for (_, path) in config.paths() {
             *path = folder.join(&path);
         }
-        config.postgres.iter_mut().for_each(|postgres| postgres.start_at(folder));
+        if let Some(postgres) = &mut config.postgres {
+            postgres.start_at(folder);
+        }
         if let Some(exports) = &mut config.exports {
             exports.folder = folder.join(&exports.folder);
         }

@@ -22,12 +22,12 @@ pub(crate) struct ConsoleBackend {
     /// The controller's own, where the switches' tasks belong.
     runtime: runtime::Handle,
     /// Hashing is slow, and any user may ask for it. So a revocation waits for one hash at most.
-    password_turn: Arc<Mutex<()>>,
+    password_lock: Arc<Mutex<()>>,
 }
 
 impl ConsoleBackend {
     pub(crate) fn new(inspector: Inspector, tls: watch::Receiver<Arc<Tls>>) -> Self {
-        Self { inspector, tls, runtime: runtime::Handle::current(), password_turn: Arc::default() }
+        Self { inspector, tls, runtime: runtime::Handle::current(), password_lock: Arc::default() }
     }
 }
 
@@ -43,21 +43,21 @@ impl Controller for ConsoleBackend {
 
     fn ask(&self, caller: Identity, command: Command) -> BoxFuture<'_, Result<Answer, Error>> {
         Box::pin(async move {
-            let turn = match command {
+            let guard = match command {
                 Command::Administer(AdminRequest::SetPassword { .. }) => {
                     let before = self.record(caller.user.name()).map(|record| record.enrolment);
-                    let turn = self.password_turn.clone().lock_owned().await;
+                    let guard = self.password_lock.clone().lock_owned().await;
                     // Someone who was replaced while they waited must not set the new user's.
                     if before != self.record(caller.user.name()).map(|record| record.enrolment) {
                         return Err(denied(format!("the record of {} has changed", caller.user)));
                     }
-                    Some(turn)
+                    Some(guard)
                 }
                 _ => None,
             };
             let Inspector { handle, switches, .. } = self.inspector.clone();
             let asked = self.runtime.spawn(async move {
-                let _held_until_it_is_done = turn;
+                let _held_until_it_is_done = guard;
                 devices::check_drivers(&switches, &caller, &command).await?;
                 devices::fill_in(&switches, handle.ask(caller, command).await).await
             });

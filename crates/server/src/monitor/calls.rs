@@ -51,7 +51,9 @@ impl Monitor {
         let response = spans::within(span.clone(), routes.oneshot(request)).await?;
         let status = response.extensions().get::<Status>();
         let error: Option<Error> = status.map(from_status);
-        span.inspect(|span| spans::end(span, error.as_ref().map(|error| error.code)));
+        if let Some(span) = &span {
+            spans::end(span, error.as_ref().map(|error| error.code));
+        }
         // A caller can make up any number of methods, which must not each get a series.
         let is_known = !response
             .headers()

@@ -114,7 +114,9 @@ async fn dial(
         .map_err(|cause| turned_away(&cause.to_string()))?;
     let mut tasks = JoinSet::new();
     // How it ends shows in the stream.
-    tasks.spawn(async { drop(connection.await) });
+    tasks.spawn(async {
+        connection.await.ok();
+    });
 
     let service = tower::service_fn(move |request| sender.send_request(request));
     let origin = Uri::builder().scheme("https").authority(SERVER_NAME).path_and_query("/").build();

@@ -28,7 +28,7 @@ const MAX_AUTHORITIES: usize = 8;
 /// All that one domain needs in order to trust another. None of it is secret.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Member {
-    /// Its name.
+    /// The member's domain.
     pub domain: DomainName,
     /// Where it says that its controller is reached.
     pub addresses: Vec<Address>,

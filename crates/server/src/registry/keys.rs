@@ -158,7 +158,9 @@ impl Registry {
             KeyKind::Signing if valid.is_some() => {
                 Err(Error::invalid("a signing key has no end: leave out --valid"))?;
             }
-            KeyKind::Signing => drop(keys.signing.renew(&config.signing_key)?),
+            KeyKind::Signing => {
+                keys.signing.renew(&config.signing_key)?;
+            }
         }
         self.reload_keys()
     }
@@ -182,7 +184,9 @@ impl Registry {
                 write_public(&config.authority, &newest.certificate().to_pem())?;
                 write_private(&config.authority_key, &newest.private_key())?;
             }
-            KeyKind::Signing => drop(keys.signing.retire(&config.signing_key)?),
+            KeyKind::Signing => {
+                keys.signing.retire(&config.signing_key)?;
+            }
         }
         self.reload_keys()
     }

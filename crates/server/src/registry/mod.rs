@@ -39,7 +39,7 @@ pub fn administer(config_file: &Path, request: AdminRequest) -> Result<AdminAnsw
     let _lock = request.changes().then(|| Registry::lock(config_file)).transpose()?;
     let (config, lines) = Config::load_with_lines(config_file)?;
     let domain = files::parse(&config.topology, Topology::parse)?.domain;
-    Registry::load(config_file, (config, lines), &domain)?.carry_out(request)
+    Registry::load(config_file, config, lines, &domain)?.carry_out(request)
 }
 
 /// A domain's members, users and keys. Each change is on disk before it is in here.
@@ -61,7 +61,8 @@ impl Registry {
 
     pub(crate) fn load(
         config_file: &Path,
-        (config, lines): (Config, PeerLines),
+        config: Config,
+        lines: PeerLines,
         domain: &DomainName,
     ) -> Result<Self, SetupError> {
         let keys = Keys::load(&config, domain)?;

@@ -45,7 +45,8 @@ impl Replica {
         config_file: &Path,
         domain: &DomainName,
     ) -> Result<Self, ServeError> {
-        let registry = Registry::load(config_file, Config::load_with_lines(config_file)?, domain)?;
+        let (config, lines) = Config::load_with_lines(config_file)?;
+        let registry = Registry::load(config_file, config, lines, domain)?;
         let config = &registry.config;
         let shared = store.files().map_err(|cause| config.unusable(cause))?;
         let own = registry.all_files()?;

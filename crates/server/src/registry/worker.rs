@@ -34,7 +34,7 @@ pub(crate) struct Done {
     pub trust: Option<Trust>,
 }
 
-/// The way to the thread. Its queues need no bound, since each entry is a command in hand.
+/// The way to the thread. Its queues need no bound, since each entry is a command in flight.
 pub(crate) struct Worker {
     running: Option<(mpsc::Sender<Call>, JoinHandle<()>)>,
     pub done: UnboundedReceiver<Done>,

@@ -124,7 +124,9 @@ impl PeerSpans {
         let context = context_of(&span);
         if self.open.len() >= MAX_OPEN {
             let oldest = self.open.iter().min_by_key(|(_, (number, _))| *number).map(|(id, _)| *id);
-            oldest.map(|id| self.open.remove(&id));
+            if let Some(id) = oldest {
+                self.open.remove(&id);
+            }
         }
         if span.span().is_recording() {
             self.started += 1;

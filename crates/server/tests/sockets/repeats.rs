@@ -62,7 +62,7 @@ async fn a_call_waits_for_a_standby_while_the_first_address_is_silent() {
     let alpha = mesh.start("alpha", &[]);
     let paused = Relay::new(Route::Silent).await;
     let standby = Relay::new(Route::Closed).await;
-    let client = through(&[&paused, &standby], &alpha).with_patience(Duration::MAX);
+    let client = through(&[&paused, &standby], &alpha).with_retry_timeout(Duration::MAX);
     let hasty = client.clone().with_deadline(Duration::from_millis(600));
     let call = tokio::spawn(async move { client.peers().await });
     assert_eq!(hasty.peers().await.unwrap_err().code, Code::Unavailable);

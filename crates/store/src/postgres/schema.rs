@@ -10,7 +10,7 @@ const FIND: &str = "
     SET LOCAL search_path TO DEFAULT;
     SELECT relnamespace::regnamespace FROM pg_class WHERE oid = to_regclass('idc_records')";
 
-/// The unique index makes a new epoch wait for the writes in hand, while a renewal need not.
+/// The unique index makes a new epoch wait for the writes in flight, while a renewal need not.
 const MAKE: &str = "
     SET LOCAL search_path TO DEFAULT;
     SELECT pg_advisory_xact_lock(hashtext('idc-mesh'));

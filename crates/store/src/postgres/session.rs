@@ -48,7 +48,7 @@ impl Connection {
 
 /// When its wait for a replica is cancelled, a commit succeeds with only this warning.
 fn is_unreplicated_commit(message: &AsyncMessage) -> bool {
-    matches!(message, AsyncMessage::Notice(outbox_entry) if outbox_entry.routine() == Some("SyncRepWaitForLSN"))
+    matches!(message, AsyncMessage::Notice(notice) if notice.routine() == Some("SyncRepWaitForLSN"))
 }
 
 /// The server that can be written, as it was found.

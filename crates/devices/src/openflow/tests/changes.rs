@@ -104,8 +104,8 @@ async fn a_meter_that_another_has_made_meanwhile_is_neither_changed_nor_deleted(
 #[tokio::test]
 async fn a_refused_setup_says_why_and_leaves_nothing() {
     let mut bench = Bench::new();
-    bench.switch.state().most_flows = 6;
-    bench.switch.state().most_meters = 2;
+    bench.switch.state().max_flows = 6;
+    bench.switch.state().max_meters = 2;
     bench.set_up(&circuit(10)).await.unwrap();
     let before = bench.contents();
 

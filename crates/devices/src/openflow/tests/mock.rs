@@ -51,8 +51,8 @@ impl Meter {
 pub struct State {
     pub version: u8,
     pub bands: u32,
-    pub most_meters: u32,
-    pub most_flows: usize,
+    pub max_meters: u32,
+    pub max_flows: usize,
     pub flows: Vec<Flow>,
     pub meters: BTreeMap<u32, Meter>,
     /// How many flows and meters have been deleted.
@@ -73,7 +73,7 @@ impl MockSwitch {
     /// It has the ports `in` and `out`, and meters that drop.
     pub fn listen(socket: &Path) -> Self {
         let ports = [(1, ("in", true)), (2, ("out", true))].into();
-        let limits = State { most_meters: 1000, most_flows: 1000, ..State::default() };
+        let limits = State { max_meters: 1000, max_flows: 1000, ..State::default() };
         let state = Arc::new(Mutex::new(State { version: 4, bands: DROP, ports, ..limits }));
         let listener = UnixListener::bind(socket).unwrap();
         let shared = state.clone();
@@ -173,7 +173,7 @@ impl State {
         if flow.meter().is_some_and(|id| !self.meters.contains_key(&id)) {
             return Err([12, 3]);
         }
-        let is_full = self.flows.len() >= self.most_flows;
+        let is_full = self.flows.len() >= self.max_flows;
         let place = (flow.table, flow.priority);
         let is_same = |old: &&mut Flow| (old.table, old.priority) == place && old.fields == fields;
         match self.flows.iter_mut().find(is_same) {
@@ -199,7 +199,9 @@ impl State {
                 self.deletions += usize::from(self.meters.remove(&id).is_some());
                 self.delete_flows(|flow| flow.meter() == Some(id));
             }
-            _ => drop(self.meters.insert(id, Meter { flags, band: body[8..].to_vec(), excess: 0 })),
+            _ => {
+                self.meters.insert(id, Meter { flags, band: body[8..].to_vec(), excess: 0 });
+            }
         }
         Ok(())
     }
@@ -220,7 +222,7 @@ impl State {
                     [&[0, 24], &flags.to_be_bytes(), &id.to_be_bytes()[..], band].concat()
                 })
                 .collect(),
-            11 => [self.most_meters, self.bands, 15, 0].map(u32::to_be_bytes).concat(),
+            11 => [self.max_meters, self.bands, 15, 0].map(u32::to_be_bytes).concat(),
             13 => self.ports.iter().flat_map(|(id, (name, up))| port(*id, name, *up)).collect(),
             _ => panic!("multipart request {kind}"),
         }

@@ -2,7 +2,7 @@
 
 mod changes;
 mod mock;
-mod news;
+mod notifications;
 mod scripts;
 
 use std::path::Path;

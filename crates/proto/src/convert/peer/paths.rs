@@ -43,7 +43,7 @@ fn triggers(wire: Vec<peer::Risks>) -> Result<Option<Triggers>, Error> {
     (!wire.is_empty()).then(|| wire.into_iter().map(Some).map(risks).collect()).transpose()
 }
 
-/// The message of a brief. The default needs none.
+/// The search options as a message. The defaults need none.
 pub fn to_search_options(options: SearchOptions) -> Option<peer::Brief> {
     (options != SearchOptions::default()).then(|| peer::Brief {
         shun: to_risks(&options.excluded_risks),

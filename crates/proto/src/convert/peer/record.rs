@@ -1,4 +1,4 @@
-//! Converts contracts, records, and the news of them.
+//! Converts contracts, records, and the notifications about them.
 
 use std::sync::Arc;
 
@@ -17,8 +17,8 @@ use super::{
         to_labels, to_token, token,
     },
 };
-use crate::convert::service::{service, to_service};
 use crate::{
+    convert::service::{service, to_service},
     convert::value::{parse, repeated, required, time, to_time, unknown},
     v1::peer::{self, ending, news, record},
 };

@@ -9,22 +9,24 @@ use super::{
     mock::{DROP, MockSwitch, REMARK},
     open, settings,
 };
-use crate::{Driver, News};
+use crate::{Driver, Notification};
 
-fn port(name: &str, is_up: bool) -> News {
-    News::Port(name.to_owned(), is_up)
+fn port(name: &str, is_up: bool) -> Notification {
+    Notification::Port(name.to_owned(), is_up)
 }
 
 impl Bench {
-    async fn expect(&mut self, news: &[News]) {
-        for each in news {
-            let heard = tokio::time::timeout(Duration::from_secs(60), self.driver.news()).await;
+    async fn expect(&mut self, notifications: &[Notification]) {
+        for each in notifications {
+            let heard =
+                tokio::time::timeout(Duration::from_secs(60), self.driver.next_notification())
+                    .await;
             assert_eq!(heard.as_ref(), Ok(each));
         }
     }
 
     async fn expect_return(&mut self) {
-        self.expect(&[News::Returned, port("in", true), port("out", true)]).await;
+        self.expect(&[Notification::Returned, port("in", true), port("out", true)]).await;
     }
 
     async fn with_circuit() -> Self {
@@ -52,7 +54,7 @@ async fn a_switch_that_restarts_is_lost_and_returns() {
     let mut bench = Bench::with_circuit().await;
     let before = bench.contents();
     bench.switch.state().restart();
-    assert!(matches!(bench.driver.news().await, News::Lost(_)));
+    assert!(matches!(bench.driver.next_notification().await, Notification::Lost(_)));
     bench.expect_return().await;
     bench.driver.survey(&[circuit(10)]).await.unwrap();
     bench.set_up(&circuit(10)).await.unwrap();
@@ -63,13 +65,13 @@ async fn a_switch_that_restarts_is_lost_and_returns() {
 async fn a_flow_that_goes_missing_calls_for_repair_whether_or_not_the_switch_says_so() {
     let mut bench = Bench::with_circuit().await;
     bench.switch.state().lose_flow();
-    bench.expect(&[News::Returned]).await;
+    bench.expect(&[Notification::Returned]).await;
     bench.set_up(&circuit(10)).await.unwrap();
     assert_eq!(bench.counts(), (4, 1));
 
     bench.switch.state().flows.pop();
     tokio::time::pause();
-    assert_eq!(bench.driver.news().await, News::Returned);
+    assert_eq!(bench.driver.next_notification().await, Notification::Returned);
 }
 
 #[tokio::test]
@@ -79,7 +81,7 @@ async fn ports_are_followed_and_so_are_their_numbers() {
     bench.expect(&[port("out", false)]).await;
 
     bench.switch.state().set_port(9, "out", true);
-    bench.expect(&[port("out", true), News::Returned]).await;
+    bench.expect(&[port("out", true), Notification::Returned]).await;
     bench.set_up(&circuit(10)).await.unwrap();
     let in_port = |flow: &super::mock::Flow| flow.fields[11];
     assert_eq!(bench.contents().0.iter().map(in_port).collect::<Vec<_>>(), [1, 1, 1, 9]);
@@ -90,7 +92,7 @@ async fn a_switch_that_falls_silent_is_given_up() {
     let mut bench = Bench::with_circuit().await;
     bench.switch.state().is_mute = true;
     tokio::time::pause();
-    bench.expect(&[News::Lost("it has said nothing for 9 s".to_owned())]).await;
+    bench.expect(&[Notification::Lost("it has said nothing for 9 s".to_owned())]).await;
 }
 
 #[tokio::test]
@@ -115,7 +117,10 @@ async fn a_socket_is_reached_however_deep_its_folder() {
     fs::create_dir(&shallow).unwrap();
     let _switch = MockSwitch::listen(&shallow.join("a1.mgmt"));
     fs::rename(shallow, &deep).unwrap();
-    assert_eq!(open("alpha", &settings(), &deep).unwrap().news().await, News::Returned);
+    assert_eq!(
+        open("alpha", &settings(), &deep).unwrap().next_notification().await,
+        Notification::Returned
+    );
 }
 
 #[test]
