@@ -8,6 +8,7 @@ mod reservations;
 mod tables;
 
 use idc_model::{AuditFilter, Code, Error, ReservationId};
+use idc_protocol::{Answer, Command, PageRequest, permit};
 use serde::Serialize;
 
 use crate::{
