@@ -2,35 +2,12 @@
 
 use std::{rc::Rc, sync::Arc};
 
-use idc_model::{CrossConnect, Facing, Hop};
-use idc_protocol::{Contract, Record};
+use idc_protocol::Record;
 
 use crate::{
     reservation::{state::State, timer_queue::Due},
     runtime::{io::Deadline, sync::Notify},
 };
-
-/// The cross-connect from one of a domain's hops to the next, with no pseudowire.
-pub fn cross_connect(contract: &Contract, hops: &[Hop], inward: usize) -> CrossConnect {
-    let facing = |index: usize| match &hops[index] {
-        Hop { port, .. } if *port == contract.from || *port == contract.to => Facing::Edge,
-        _ if index == 0 || index + 1 == hops.len() => Facing::Border,
-        Hop { label: None, light: None, .. } => Facing::Mpls,
-        _ => Facing::Inside,
-    };
-    let sides = [inward, inward + 1];
-    let [inward, outward] = sides.map(|index| (hops[index].port.clone(), hops[index].label));
-    CrossConnect {
-        reservation: contract.id.clone(),
-        inward,
-        outward,
-        bandwidth: contract.bandwidth,
-        facing: sides.map(facing),
-        service: contract.service.clone(),
-        pseudowire: None,
-        light: sides.map(|index| hops[index].light.clone()),
-    }
-}
 
 /// What is known of a circuit's cross-connects in this domain.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -127,8 +104,10 @@ impl Entry {
     /// Has its switches brought in line again, whatever they have confirmed or are being told.
     pub fn unsettle(&mut self) {
         self.switches = SwitchState::Unsure;
-        self.resets = self.resets + 1;
-        self.switching.iter().for_each(|again| again.notify_waiters());
+        self.resets += 1;
+        if let Some(again) = &self.switching {
+            again.notify_waiters();
+        }
     }
 
     /// The record, to be changed and then stored.

@@ -3,11 +3,11 @@
 use std::{collections::BTreeMap, ops::Bound, sync::Arc};
 
 use idc_model::{Circuit, DomainName, Path, PortName, ReservationId, Signal, Timestamp, Token};
-use idc_protocol::{CircuitState, Contract, Record, hops_in};
+use idc_protocol::{CircuitState, Contract, Record, Segment, hops_in};
 
 use crate::reservation::{
     by_port::ByPort,
-    entry::{Entry, SwitchState, cross_connect},
+    entry::{Entry, SwitchState},
     state::State,
     timer_queue::Due,
 };
@@ -78,8 +78,8 @@ impl Packed {
 
     fn record(&self, domain: &DomainName) -> Record {
         let Self { contract, signal, serial, is_up, .. } = self;
-        let hops = hops_in(domain, &self.path);
-        let directives = (0..hops.len() / 2).map(|node| cross_connect(contract, hops, 2 * node));
+        let segment = Segment::of(domain, &self.path);
+        let directives = segment.connections().map(|each| each.cross_connect(contract));
         let paths = vec![self.path.clone().into()];
         let mut record = Record::new(contract.clone(), self.attempt, paths, self.token.clone());
         record.circuit =

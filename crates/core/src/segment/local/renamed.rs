@@ -5,9 +5,9 @@
 
 use idc_model::{CrossConnect, Facing, Hop, PortName};
 use idc_path::{Hold, Network};
-use idc_protocol::{Record, hops_in};
+use idc_protocol::{Record, Segment};
 
-use crate::{reservation::entry::cross_connect, segment::local::stray_set::label_hold};
+use crate::segment::local::stray_set::label_hold;
 
 /// What a record holds on the nodes that may be its ends' nodes under new names.
 pub fn holds(record: &Record, network: &Network) -> Vec<Hold> {
@@ -19,9 +19,8 @@ pub fn holds(record: &Record, network: &Network) -> Vec<Hold> {
     }
     let mut labels = Vec::new();
     for path in &record.paths {
-        let hops = hops_in(domain, &path.route);
-        for inward in (0..hops.len() / 2).map(|node| 2 * node) {
-            let old = cross_connect(contract, hops, inward);
+        for connection in Segment::of(domain, &path.route).connections() {
+            let old = connection.cross_connect(contract);
             for side in (0..2).filter(|side| old.facing[*side] == Facing::Edge) {
                 let (port, label, _) = old.sides()[side];
                 if is_gone(port) && old.light[side].is_none() {

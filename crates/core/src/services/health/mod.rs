@@ -16,7 +16,7 @@ use std::{
 };
 
 use idc_model::{Cause, DomainName, Outage, ReservationId};
-use idc_protocol::{Fault, MoreDelay, Notification, PathKind, Record, Report, hops_in};
+use idc_protocol::{Fault, MoreDelay, Notification, PathKind, Record, Report, Segment};
 
 use crate::{
     context::Context,
@@ -117,7 +117,7 @@ impl PathHealth {
         let mut planned = Vec::new();
         for path in new.paths.iter().filter(|path| path.crosses(&self.domain)) {
             let key = path.role.key;
-            let outages = self.outages.on(hops_in(&self.domain, &path.route));
+            let outages = self.outages.on(&Segment::of(&self.domain, &path.route));
             let fault = |outage, window| Fault { path: key, window, reason: self.reason(outage) };
             let gap = gaps.iter().find(|(path, _)| *path == key);
             let gap = |window| gap.map(|(_, gap)| Fault { path: key, window, reason: gap.clone() });

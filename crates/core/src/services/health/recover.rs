@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use idc_model::{Cause, ReservationId};
-use idc_protocol::{Record, ReservedPath, hops_in};
+use idc_protocol::{Record, ReservedPath, Segment};
 
 use crate::services::health::PathHealth;
 
@@ -35,10 +35,10 @@ impl PathHealth {
         let network = self.ledger.network();
         let is_down = record.outage().is_some();
         let is_repaired = |path: &&ReservedPath| {
-            let hops = hops_in(&self.domain, &path.route);
-            hops.iter().all(|hop| network.has_port(&hop.port))
+            let segment = Segment::of(&self.domain, &path.route);
+            segment.ports().iter().all(|hop| network.has_port(&hop.port))
                 && self.gap_in(&network, path).is_none()
-                && !self.outages.on(hops).iter().any(|outage| {
+                && !self.outages.on(&segment).iter().any(|outage| {
                     self.outages.is_out_now(outage) || (outage.cause == Cause::HoldOff && !is_down)
                 })
         };
@@ -51,7 +51,7 @@ impl PathHealth {
     async fn recover_paths(&self, id: &ReservationId) {
         let is_informed = |record: Arc<Record>| {
             let was_just_repaired = |path: &&ReservedPath| {
-                let outages = self.outages.on(hops_in(&self.domain, &path.route));
+                let outages = self.outages.on(&Segment::of(&self.domain, &path.route));
                 outages.iter().any(|outage| outage.cause == Cause::HoldOff)
             };
             self.io.is_past(self.outages.informed)

@@ -11,8 +11,8 @@ use std::{
     time::Duration,
 };
 
-use idc_model::{Cause, Hop, Outage, Place, PortName, ReservationId, Seconds, Timestamp, Window};
-use idc_protocol::Record;
+use idc_model::{Cause, Outage, Place, PortName, ReservationId, Seconds, Timestamp, Window};
+use idc_protocol::{Record, Segment};
 
 use crate::{
     context::Context,
@@ -93,14 +93,14 @@ impl Outages {
         waiting.insert(id);
     }
 
-    /// The outages of those hops' ports and nodes.
-    pub fn on(&self, hops: &[Hop]) -> Vec<Outage> {
+    /// The outages of a segment's ports and nodes.
+    pub fn on(&self, segment: &Segment) -> Vec<Outage> {
         let by_place = self.by_place.borrow();
-        let ports = hops.iter().map(|hop| hop.port.as_str());
-        let nodes = hops
-            .iter()
-            .step_by(2)
-            .map(|hop| &hop.port.as_str()[..hop.port.as_str().len() - hop.port.port().len() - 1]);
+        let ports = segment.ports().iter().map(|hop| hop.port.as_str());
+        let nodes = segment.connections().map(|connection| {
+            let port = &connection.ports[0].port;
+            &port.as_str()[..port.as_str().len() - port.port().len() - 1]
+        });
         ports.chain(nodes).filter_map(|place| by_place.get(place)).flatten().cloned().collect()
     }
 

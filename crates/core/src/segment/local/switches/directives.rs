@@ -5,10 +5,10 @@
 use std::sync::Arc;
 
 use idc_model::{CrossConnect, Facing, Hop, Path, Pseudowire};
-use idc_protocol::{Record, hops_in};
+use idc_protocol::{Record, Segment};
 
 use crate::{
-    reservation::entry::{Entry, SwitchState, cross_connect},
+    reservation::entry::{Entry, SwitchState},
     segment::local::switches::{LINGER, Switches},
 };
 
@@ -91,27 +91,30 @@ impl Switches {
         had: &[&[CrossConnect]],
     ) -> Vec<CrossConnect> {
         let contract = &record.contract;
-        let hops = hops_in(&self.domain, path);
-        let mut directives: Vec<CrossConnect> = Vec::with_capacity(hops.len() / 2);
-        let mut first_on_mpls = 0;
-        for (inward, outward) in (1..hops.len()).step_by(2).map(|index| (index - 1, index)) {
-            let mut directive = cross_connect(contract, hops, inward);
-            let is_dark = |index: usize| {
-                hops[index].light.as_ref().is_some_and(|light| light.channels.is_empty())
+        let segment = Segment::of(&self.domain, path);
+        let mut directives: Vec<CrossConnect> = Vec::with_capacity(segment.connections().len());
+        // The ports that the present pseudowire has passed.
+        let mut there: Vec<&Hop> = Vec::new();
+        for connection in segment.connections() {
+            let mut directive = connection.cross_connect(contract);
+            let [inward, outward] = connection.ports;
+            let is_dark = |(hop, facing): (&Hop, Facing)| {
+                facing != Facing::Edge
+                    && hop.light.as_ref().is_some_and(|light| light.channels.is_empty())
             };
+            // A shared backup's node waits until both of its links have their channels.
+            if connection.ports.into_iter().zip(directive.facing).any(is_dark) {
+                continue;
+            }
             match directive.facing {
-                // A shared backup's node waits until both of its links have their channels.
-                _ if [inward, outward].into_iter().any(|index| {
-                    is_dark(index) && directive.facing[index - inward] != Facing::Edge
-                }) =>
-                {
+                [Facing::Mpls, Facing::Mpls] => {
+                    there.extend(connection.ports);
                     continue;
                 }
-                [Facing::Mpls, Facing::Mpls] => continue,
-                [_, Facing::Mpls] => first_on_mpls = outward,
+                [_, Facing::Mpls] => there = vec![outward],
                 [Facing::Mpls, _] => {
                     let id = self.free_pseudowire(&directives);
-                    let there: Vec<_> = hops[first_on_mpls..=inward].iter().collect();
+                    there.push(inward);
                     let back: Vec<_> = there.iter().rev().copied().collect();
                     directive.pseudowire = self.pseudowire(id, &back);
                     if let Some(start) = directives.last_mut() {
