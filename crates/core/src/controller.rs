@@ -118,9 +118,7 @@ impl Controller {
         let is_idle = matches!(event, Event::Tick);
         self.context.io.advance(now);
         self.services.clock.run_due_timers();
-        self.context.io.trace.set(trace);
-        self.dispatch(event);
-        self.context.io.trace.set(None);
+        self.context.io.in_trace(trace, || self.dispatch(event));
         self.run_ready_tasks();
         if self.context.io.step_background(is_idle) {
             self.run_ready_tasks();

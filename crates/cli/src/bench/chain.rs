@@ -15,7 +15,7 @@ use super::{
     private_lab::{PrivateLab, plan_of},
     times::Times,
 };
-use crate::view::administration::now;
+use crate::clock::now;
 
 /// The most reservations that are sure to fit.
 pub const MAX_STANDING: u32 = 10_000_000;

@@ -19,7 +19,7 @@ use super::{
     reserve::ROUNDS,
     times::{Times, percentile},
 };
-use crate::{lab::Plan, view::administration::now};
+use crate::{clock::now, lab::Plan};
 
 const NODES: usize = 20;
 const SCHEMES: [Scheme; 3] = [Scheme::Recursive, Scheme::Centralized, Scheme::Forward];

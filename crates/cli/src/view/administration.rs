@@ -10,7 +10,7 @@ use super::{
     json::{Time, time},
     table::{row, table},
 };
-pub use crate::clock::now;
+use crate::clock::now;
 use crate::output::Output;
 
 pub fn print(output: Output, answer: &AdminAnswer) -> Result<()> {

@@ -108,13 +108,20 @@ impl Io {
         trace: Option<TraceContext>,
         mut work: Pin<Box<impl Future<Output = T> + ?Sized>>,
     ) -> T {
-        poll_fn(|context| {
-            let outer = self.trace.replace(trace);
-            let progress = work.as_mut().poll(context);
-            self.trace.set(outer);
-            progress
-        })
-        .await
+        poll_fn(|context| self.in_trace(trace, || work.as_mut().poll(context))).await
+    }
+
+    /// Does `work` so that its effects carry that context, and its log lines the trace's id.
+    pub fn in_trace<T>(&self, trace: Option<TraceContext>, work: impl FnOnce() -> T) -> T {
+        let _span = trace.map(|context| {
+            let id = u128::from_be_bytes(context.trace);
+            tracing::error_span!(parent: None, "call", trace_id = %format_args!("{id:032x}"))
+                .entered()
+        });
+        let outer = self.trace.replace(trace);
+        let result = work();
+        self.trace.set(outer);
+        result
     }
 
     /// Sets the clocks, and ends the sleeps that are over.

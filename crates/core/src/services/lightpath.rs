@@ -5,7 +5,7 @@
 
 use std::{cell::RefCell, collections::BTreeMap, rc::Rc, sync::Arc, time::Duration};
 
-use futures_util::future::LocalBoxFuture;
+use futures_util::{future::LocalBoxFuture, lock::Mutex};
 use idc_model::{
     Amendment, Circuit, Code, Demand, DomainName, Endpoint, Error, Hop, Identity, Moment, PortName,
     Request, ReservationId, Role, State, Terms, Timing, User, Window,
@@ -27,8 +27,9 @@ use crate::{
         table::{Follower, Table},
     },
     runtime::{
+        backoff::Backoff,
         io::{Deadline, Io},
-        sync::{KeyedGuard, Notify},
+        sync::Notify,
     },
     segment::local::{LocalSegment, holds::holds_the_same, ledger::Ledger},
     services::{modify::Modifications, outage::Outages, request::Requests},
@@ -42,8 +43,9 @@ use crate::{
 
 /// A lightpath's description is this and its link's first port.
 const LIGHTS: &str = "lights ";
-/// A link that has client circuits and no light is looked at again after a pause that doubles, from the first to the second.
-const PAUSES: [Duration; 2] = [Duration::from_secs(1), Duration::from_secs(30)];
+/// The pauses before a link that has client circuits and no light is looked at again.
+const FIRST_PAUSE: Duration = Duration::from_secs(1);
+const MAX_PAUSE: Duration = Duration::from_secs(30);
 
 /// Keeps a link lit for a freeze that holds nothing yet.
 struct Wanted(Rc<Lightpaths>, (PortName, Window));
@@ -72,6 +74,8 @@ pub struct Lightpaths {
     standing: RefCell<BTreeMap<ReservationId, (PortName, Window)>>,
     wanted: RefCell<Vec<(PortName, Window)>>,
     changed: Notify,
+    /// Lets one task at a time light or trim a link.
+    lighting: Mutex<()>,
 }
 
 impl Lightpaths {
@@ -97,6 +101,7 @@ impl Lightpaths {
             standing: RefCell::default(),
             wanted: RefCell::default(),
             changed: Notify::default(),
+            lighting: Mutex::default(),
         })
     }
 
@@ -142,10 +147,6 @@ impl Lightpaths {
         self.changed.notify_waiters();
     }
 
-    async fn lock_to_light(&self) -> KeyedGuard<'_> {
-        self.table.locks.lock(&ReservationId::new(&self.domain, [1; 10])).await
-    }
-
     /// Lights the links of those hops for that time, and says whether it could.
     async fn light_hops(
         self: Rc<Self>,
@@ -158,7 +159,7 @@ impl Lightpaths {
         let network = self.ledger.network();
         let mut has_lit = false;
         for link in hops.iter().step_by(2).filter_map(|hop| network.link_on_demand(&hop.port)) {
-            let _guard = self.lock_to_light().await;
+            let _guard = self.lighting.lock().await;
             self.wanted.borrow_mut().push((link.clone(), window));
             kept_lit.push(Box::new(Wanted(self.clone(), (link.clone(), window))));
             match self.light(link, window, Some(&authorization.claims.user), deadline).await {
@@ -287,7 +288,7 @@ impl Lightpaths {
     }
 
     pub async fn keep_lightpaths(&self) {
-        let mut pause = PAUSES[0];
+        let mut backoff = Backoff::new(FIRST_PAUSE, MAX_PAUSE);
         let mut since_dark = BTreeMap::new();
         loop {
             let changed = self.changed.notified();
@@ -303,7 +304,7 @@ impl Lightpaths {
             links.dedup();
             let mut is_amiss = false;
             for link in links {
-                let _guard = self.lock_to_light().await;
+                let _guard = self.lighting.lock().await;
                 self.trim(&link).await;
                 for window in self.client_circuits(&link) {
                     is_amiss |=
@@ -312,20 +313,20 @@ impl Lightpaths {
                 // A lightpath that is broken has a moment to be rerouted before its client circuits are.
                 if self.is_dark(&link) {
                     is_amiss = true;
-                    let due = *since_dark.entry(link.clone()).or_insert(self.io.after(PAUSES[0]));
+                    let due = *since_dark.entry(link.clone()).or_insert(self.io.after(FIRST_PAUSE));
                     self.outages.note_port(link, !self.io.is_past(due));
                 } else if since_dark.remove(&link).is_some() {
                     self.outages.note_port(link, true);
                 }
             }
             if !is_amiss {
-                pause = PAUSES[0];
+                backoff.reset();
                 changed.await;
             } else {
                 // A try that fails changes holds too, which must not make the next come at once.
-                self.io.sleep(PAUSES[0]).await;
-                self.io.by(self.io.after(pause - PAUSES[0]), self.changed.notified()).await;
-                pause = PAUSES[1].min(2 * pause);
+                self.io.sleep(FIRST_PAUSE).await;
+                let rest = backoff.next_pause().saturating_sub(FIRST_PAUSE);
+                self.io.by(self.io.after(rest), self.changed.notified()).await;
             }
         }
     }

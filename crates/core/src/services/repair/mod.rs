@@ -23,6 +23,7 @@ use crate::{
     pce::Pce,
     reservation::table::Table,
     runtime::{
+        backoff::Backoff,
         io::{Deadline, Io},
         sync::Notify,
         tasks::Tasks,
@@ -47,10 +48,11 @@ const SPARE_FOR: Duration = LINGER.saturating_mul(2);
 const TIMEOUT: Duration = Duration::from_secs(15);
 /// The most changes in one go.
 const MAX_ACTIONS: usize = 64;
-/// What could not be done is tried again after a pause that doubles: up to the second of these
-/// while a path is broken, and up to the third for an outage that is still to come.
-const RETRIES: [Duration; 3] =
-    [Duration::from_secs(1), Duration::from_secs(30), Duration::from_secs(600)];
+/// The first pause before a repair that failed is tried again.
+const FIRST_RETRY: Duration = Duration::from_secs(1);
+/// The longest such pause while a path is broken, and for an outage that is still to come.
+const MAX_RETRY_WHILE_BROKEN: Duration = Duration::from_secs(30);
+const MAX_RETRY: Duration = Duration::from_secs(600);
 
 /// The repairs that are under way.
 pub struct Repairs {
@@ -172,7 +174,7 @@ impl Repairs {
     }
 
     async fn keep_tending(&self, id: &ReservationId, again: &Notify) {
-        let mut pause = RETRIES[0];
+        let mut backoff = Backoff::new(FIRST_RETRY, MAX_RETRY);
         let mut is_retry = false;
         let mut spare = (Vec::new(), self.io.after(SPARE_FOR));
         self.mesh.settle().await;
@@ -202,9 +204,11 @@ impl Repairs {
                 continue;
             };
             let jitter = Duration::from_millis(self.io.random_below(250));
-            is_retry =
-                self.io.by(self.io.after(pause.min(longest) + jitter), notified).await.is_none();
-            pause = if is_retry { RETRIES[2].min(2 * pause) } else { RETRIES[0] };
+            let pause = backoff.next_pause().min(longest) + jitter;
+            is_retry = self.io.by(self.io.after(pause), notified).await.is_none();
+            if !is_retry {
+                backoff.reset();
+            }
         }
     }
 
@@ -319,9 +323,9 @@ impl Repairs {
                     | RepairAction::Protect(window, _)
                     | RepairAction::Restore(window),
                     Some(Code::NoPath),
-                ) if window.start() > self.io.second() => RETRIES[2],
+                ) if window.start() > self.io.second() => MAX_RETRY,
                 (_, None) => Duration::ZERO,
-                _ => RETRIES[1],
+                _ => MAX_RETRY_WHILE_BROKEN,
             };
             longest = Some(longest.map_or(wait, |longest| longest.min(wait)));
             remarks.extend(error.and_then(|error| action.remark(&record, error)));

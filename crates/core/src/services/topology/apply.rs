@@ -5,26 +5,18 @@ use std::{collections::BTreeSet, sync::Arc, time::Duration};
 use super::review;
 use bytes::Bytes;
 use futures_util::future::join_all;
-use idc_model::{Error, Policy, ReservationId, Surroundings, Topology};
+use idc_model::{Error, Policy, Surroundings, Topology};
 use idc_path::Network;
 use idc_protocol::{Answer, Change, Document, Record};
 
-use crate::{
-    runtime::sync::KeyedGuard,
-    services::{backlog, topology::Topologies},
-};
+use crate::services::{backlog, topology::Topologies};
 
 /// The longest that the answer to a new topology waits for other domains to hear what it has changed.
 const TIME_TO_TELL: Duration = Duration::from_secs(2);
 
 impl Topologies {
-    /// One file is applied at a time, since each is checked against the other.
-    async fn lock_to_apply(&self) -> KeyedGuard<'_> {
-        self.table.locks.lock(&ReservationId::new(&self.domain, [0; 10])).await
-    }
-
     pub async fn apply_policy(&self, file: Bytes, is_trial: bool) -> Result<Answer, Error> {
-        let _guard = self.lock_to_apply().await;
+        let _guard = self.applying.lock().await;
         let members: BTreeSet<_> = self.mesh.trust().members.keys().cloned().collect();
         let declared = self.declared.borrow().clone();
         let text = file.clone();
@@ -59,7 +51,7 @@ impl Topologies {
     }
 
     pub async fn apply_topology(&self, file: Bytes, is_trial: bool) -> Result<Answer, Error> {
-        let _guard = self.lock_to_apply().await;
+        let _guard = self.applying.lock().await;
         let text = file.clone();
         let present = self.ledger.latest_network();
         let parse = move || {

@@ -13,6 +13,7 @@ use std::{
 };
 
 use bytes::Bytes;
+use futures_util::lock::Mutex;
 use idc_model::{Abilities, DomainName, Policy, Topology};
 use idc_path::Network;
 
@@ -46,6 +47,8 @@ pub struct Topologies {
     declared: RefCell<Arc<Topology>>,
     /// The text of the policy in force.
     file: RefCell<Bytes>,
+    /// One file is applied at a time, since each is checked against the other.
+    applying: Mutex<()>,
     has_heard_routers: Cell<bool>,
     /// What makes the ids of risks opaque.
     secret: Bytes,
@@ -81,7 +84,8 @@ impl Topologies {
             declared: RefCell::new(context.settings.topology.clone()),
             file: RefCell::new(context.settings.policy_file.clone()),
             has_heard_routers: Cell::default(),
-            secret: secret,
+            secret,
+            applying: Mutex::default(),
             abilities: RefCell::new(context.settings.abilities.clone()),
         })
     }

@@ -24,6 +24,7 @@ use crate::{
         table::{Follower, Table},
     },
     runtime::{
+        backoff::Backoff,
         io::{Deadline, Io},
         tasks::Tasks,
     },
@@ -42,8 +43,9 @@ use crate::{
 
 /// How often a freeze may be lost on its way before the request fails.
 const MAX_LOSSES: u32 = 2;
-/// The longest pause before another try, in microseconds.
-const MAX_PAUSE: u64 = 50_000;
+/// The bounds of the random pause before another attempt.
+const FIRST_PAUSE: Duration = Duration::from_millis(1);
+const MAX_PAUSE: Duration = Duration::from_millis(50);
 
 /// Books the circuits that start in this domain.
 pub struct Coordinator {
@@ -191,7 +193,8 @@ impl Coordinator {
     ) -> Result<Arc<Record>, Error> {
         let mut has_failed = false;
         let mut losses = 0;
-        let mut pause = 0;
+        let mut is_first = true;
+        let mut backoff = Backoff::new(FIRST_PAUSE, MAX_PAUSE);
         while !self.io.is_past(deadline) {
             // What an earlier try still holds must not pass for another's booking.
             self.outbox.told(id, deadline).await;
@@ -206,16 +209,17 @@ impl Coordinator {
                 Ok(Frozen::Granted { .. }) => {
                     return self.table.standing(id, attempt).ok_or_else(|| expired(id));
                 }
-                Ok(Frozen::Stale) if pause == 0 => {}
+                Ok(Frozen::Stale) if is_first => {}
                 Ok(Frozen::Stale | Frozen::Contended) => {
-                    self.io.sleep(Duration::from_micros(self.io.random_below(pause + 1000))).await;
+                    let longest = backoff.next_pause().as_micros() as u64;
+                    self.io.sleep(Duration::from_micros(self.io.random_below(longest))).await;
                 }
                 Err(error) if error.code == Code::PeerUnavailable && losses < MAX_LOSSES => {
                     losses += 1
                 }
                 Err(error) => return Err(error),
             }
-            pause = (2 * pause + 500).min(MAX_PAUSE);
+            is_first = false;
         }
         Err(Error::new(
             Code::Overloaded,

@@ -16,16 +16,17 @@ use crate::{
         calls::{CALL_TIMEOUT, Failure, GRACE},
     },
     reservation::{entry::Entry, state::Event},
-    runtime::io::Deadline,
+    runtime::{backoff::Backoff, io::Deadline},
     transaction::{
         channels::shed_transponders,
         three_way::{Handshakes, probe::lost_the_race},
     },
 };
 
-/// A provisional reservation that has heard nothing asks its source after a pause that doubles, from the first to the second.
-/// From the first on it counts as settled, so that other requests go round it and do not wait.
-const PAUSES: [Duration; 2] = [Duration::from_secs(1), Duration::from_secs(30)];
+/// When a provisional reservation that has heard nothing first asks its source. From then on it counts
+/// as settled, so that other requests go round it and do not wait.
+const FIRST_PAUSE: Duration = Duration::from_secs(1);
+const MAX_PAUSE: Duration = Duration::from_secs(30);
 
 impl Handshakes {
     /// Books this domain's part of each tail, and gives the tails that then start here.
@@ -143,14 +144,14 @@ impl Handshakes {
         let attempt = record.attempt;
         let source = record.contract.from.domain();
         self.tasks.spawn(async move |this| {
-            let mut pause = PAUSES[0];
+            let mut backoff = Backoff::new(FIRST_PAUSE, MAX_PAUSE);
             let is_provisional = || {
                 this.table
                     .standing(&id, attempt)
                     .is_some_and(|record| record.private.is_provisional)
             };
             loop {
-                this.io.sleep(pause).await;
+                this.io.sleep(backoff.next_pause()).await;
                 if !is_provisional() {
                     return;
                 }
@@ -165,9 +166,10 @@ impl Handshakes {
                     Err(Failure::Refused(error))
                         if error.code == Code::NotFound && is_provisional() =>
                     {
-                        return drop(this.endings.finish(&id, attempt, Ending::Withdrawn));
+                        this.endings.finish(&id, attempt, Ending::Withdrawn);
+                        return;
                     }
-                    Err(_) => pause = PAUSES[1].min(2 * pause),
+                    Err(_) => {}
                 }
             }
         });
@@ -200,7 +202,7 @@ impl Handshakes {
         deadline: Deadline,
     ) -> Result<(), Error> {
         self.switches
-            .switched(&notification.contract.id, deadline.min(self.io.after(PAUSES[0])))
+            .switched(&notification.contract.id, deadline.min(self.io.after(FIRST_PAUSE)))
             .await
             .ok();
         self.revisions.hear_revised(caller, (notification, Some(channels)), deadline).await

@@ -17,6 +17,7 @@ use crate::{
         table::{Follower, Table},
     },
     runtime::{
+        backoff::Backoff,
         io::{Deadline, Io},
         sync::Notify,
         tasks::Tasks,
@@ -25,7 +26,7 @@ use crate::{
 };
 
 const FIRST_RETRY: Duration = Duration::from_millis(250);
-const LAST_RETRY: Duration = Duration::from_secs(30);
+const MAX_RETRY: Duration = Duration::from_secs(30);
 /// How long a path that a circuit has returned from stays on the switches.
 pub const LINGER: Duration = Duration::from_millis(500);
 
@@ -133,7 +134,7 @@ impl Switches {
             live.get(id)
                 .filter(|entry| entry.switching.as_ref().is_some_and(|own| Rc::ptr_eq(own, again)))
         };
-        let mut retry = FIRST_RETRY;
+        let mut backoff = Backoff::new(FIRST_RETRY, MAX_RETRY);
         loop {
             let Some(Entry { record, rests_on, switches, resets, lingers, .. }) = entry() else {
                 break;
@@ -213,12 +214,12 @@ impl Switches {
                 self.tasks.spawn(async move |this| _ = this.make_resting(&id).await);
             }
             if let Some(problem) = problem.filter(|_| is_still_wanted) {
+                let retry = backoff.next_pause();
                 tracing::warn!(reservation = %id, %signal, problem, "a switch refused; trying again in {retry:?}");
                 let end = record.contract.window.end();
                 let until_end = Instant::from(end).since(self.io.now().wall);
                 let pause = if signal == Signal::Setup { retry.min(until_end) } else { retry };
                 self.io.by(self.io.after(pause), again.notified()).await;
-                retry = LAST_RETRY.min(2 * retry);
             }
         }
         self.answered.notify_waiters();
