@@ -11,7 +11,7 @@ use idc_client::{Client, Profile};
 use idc_model::{DomainName, Error};
 use idc_server::pki;
 
-pub use crate::input::read_input;
+use crate::input::read_input;
 use crate::{clock::now, lab::Lab, output::Output};
 
 /// The general options.

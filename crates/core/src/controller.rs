@@ -15,7 +15,7 @@ use crate::{
     context::Context,
     pce::{Pce, optical_topologies::OpticalTopologies},
     runtime::{executor::Executor, io::Io, tasks::Tasks},
-    segment::local::LocalSegment,
+    segment::{local::LocalSegment, provider::Provider},
     services::Services,
     transaction::Transaction,
 };
@@ -24,6 +24,8 @@ use crate::{
 pub struct Controller {
     context: Context,
     local: LocalSegment,
+    /// Kept for its followers, which the table does not own.
+    _transaction: Transaction,
     services: Services,
     in_flight: Rc<InFlight>,
     commands: Rc<Commands>,
@@ -50,9 +52,10 @@ impl Controller {
 
         let context = Context::new(settings, io, &network, &saved, incarnation);
         let local = LocalSegment::new(&context, network);
+        let provider = Provider::new(&context, &local);
         let pce = Pce::new(&context, &local);
         let optical = OpticalTopologies::new(&context, &local);
-        let transaction = Transaction::new(&context, &local, &pce, &optical, in_doubt);
+        let transaction = Transaction::new(&context, &local, &provider, &pce, &optical, in_doubt);
         let services = Services::new(&context, &local, &pce, &transaction, outages, secret);
         let in_flight = InFlight::new(&context);
         let commands = Commands::new(&context, &local, &transaction, &services, &in_flight);
@@ -63,13 +66,23 @@ impl Controller {
         context.table.add_follower(&services.health);
         context.table.add_follower(&local.ledger);
         context.table.add_follower(&services.lightpaths);
+        context.table.add_follower(&provider);
         context.table.add_follower(&local.switches);
         context.table.add_follower(&services.usage);
         context.table.add_follower(&transaction.coordinator);
+        context.table.add_follower(&transaction.pending);
 
         let executor = Executor::default();
-        let mut controller =
-            Self { context, local, services, in_flight, commands, calls, executor };
+        let mut controller = Self {
+            context,
+            local,
+            _transaction: transaction,
+            services,
+            in_flight,
+            commands,
+            calls,
+            executor,
+        };
         controller.recover(saved);
         controller.start_tasks(&optical);
         controller.handle(now, Event::Tick);
@@ -153,6 +166,7 @@ impl Controller {
             Event::Replaced(id, result) => io.answer(id, Box::new(result)),
             Event::Cleared(id, result) => io.answer(id, Box::new(result)),
             Event::Administered(id, result) => io.answer(id, result),
+            Event::Provided(id, result) => io.answer(id, result),
             Event::Port(port, is_up) => services.outages.hear_port(port, is_up),
             Event::Topology(topology) => services.topologies.hear_routers(topology),
             Event::Returned(node, abilities) => services.topologies.hear_returned(node, abilities),

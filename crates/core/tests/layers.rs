@@ -193,7 +193,7 @@ fn no_module_adds_methods_to_a_type_of_another() {
 #[test]
 fn state_is_assigned_in_one_file() {
     let assigns = |facts: &Facts| {
-        let state = ["phase", "is_provisional", "is_settled"];
+        let state = ["phase", "is_pending", "is_provisional", "is_settled"];
         facts.assigned_fields.iter().any(|field| state.contains(&field.as_str()))
     };
     let files: Vec<_> =

@@ -9,7 +9,7 @@ use idc_path::{Detail, Offer, OpticalTopology};
 
 use crate::{
     Commit, Expand, Expansion, ForwardedRequest, Freeze, Frozen, Handshake, IdempotencyKey,
-    Inquiry, Notification, Probe, ProvisionalReservation, Record, Signed,
+    Inquiry, Notification, Probe, ProvisionalReservation, Readiness, Record, Signed,
 };
 
 /// What one controller asks of another. [`rpc`](crate::rpc) has the reply to each.
@@ -70,6 +70,10 @@ pub enum Call {
     Connected(ReservationId, u64, Option<String>),
     /// Did you decide on that try, to which I am provisionally reserved?
     Resolve(ReservationId, u64),
+    /// Has your provider prepared that attempt? Ask it to, if you have not.
+    Prepare(ReservationId, u64),
+    /// My provider has answered about this reservation, which you coordinate: ask again.
+    ProviderAnswered(ReservationId),
     /// A call of a later release, which is refused.
     Unknown,
 }
@@ -133,4 +137,6 @@ pub enum Reply {
     OpticalTopology(Option<OpticalTopology>),
     /// How a probe went.
     ProvisionalReservation(ProvisionalReservation),
+    /// Whether the callee could commit.
+    Readiness(Readiness),
 }

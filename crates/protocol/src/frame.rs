@@ -1,6 +1,6 @@
 //! What neighbours send each other, and what domains sign.
 
-use std::time::Duration;
+use std::{collections::BTreeSet, time::Duration};
 
 use bytes::Bytes;
 use idc_model::{
@@ -8,7 +8,7 @@ use idc_model::{
     Timestamp, User, Window,
 };
 
-use crate::{Call, Reply};
+use crate::{Call, Capability, Reply};
 
 /// Turns what is signed into bytes and back, so that the core signs what goes on the wire
 /// without knowing its format.
@@ -73,6 +73,8 @@ pub struct Advertisement {
     pub lights: bool,
     /// Changes when a link or a node returns to service.
     pub repairs: u64,
+    /// What it can do, of what this release knows of.
+    pub capabilities: BTreeSet<Capability>,
 }
 
 /// A message that is relayed.

@@ -4,6 +4,7 @@
 
 mod access;
 mod call;
+mod capability;
 mod command;
 mod frame;
 mod freeze;
@@ -13,6 +14,7 @@ mod journal;
 mod notification;
 mod path;
 mod paths;
+mod provider;
 mod record;
 pub mod rpc;
 mod search;
@@ -25,6 +27,7 @@ mod vitals;
 
 pub use access::*;
 pub use call::*;
+pub use capability::*;
 pub use command::*;
 pub use frame::*;
 pub use freeze::*;
@@ -33,6 +36,7 @@ pub use instant::*;
 pub use journal::*;
 pub use notification::*;
 pub use path::*;
+pub use provider::*;
 pub use record::*;
 pub use search::*;
 pub use segment::*;

@@ -8,7 +8,7 @@ use idc_model::{
 };
 use idc_path::Query;
 
-use crate::{Health, Instant, ReservedPath, Tuning};
+use crate::{Health, Instant, ProviderState, ReservedPath, Tuning};
 
 /// How many changes a reservation remembers, to know their repeats.
 const MAX_IDEMPOTENCY_KEYS: usize = 32;
@@ -102,6 +102,10 @@ pub struct Private {
     pub is_provisional: bool,
     /// The channels that a shared backup has been given here, while it serves.
     pub tunings: Vec<Tuning>,
+    /// At the coordinator, whether the freeze is to be committed as soon as every provider has prepared.
+    pub is_pending: bool,
+    /// How far the domain's provider has come with it.
+    pub provider: ProviderState,
 }
 
 /// Where a record is in its life.
@@ -239,15 +243,6 @@ impl Record {
         (self.phase == Phase::Committed)
             .then_some(())
             .ok_or_else(|| Error::new(Code::Conflict, refusal()))
-    }
-}
-
-impl Record {
-    /// Whether its paths are frozen one by one, so that the coordinator commits in each domain itself.
-    pub fn is_frozen_in_parts(&self) -> bool {
-        self.contract.id.is_draft()
-            || self.paths.len() > 1
-            || self.contract.service.resilience != Default::default()
     }
 }
 

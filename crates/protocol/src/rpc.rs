@@ -10,8 +10,8 @@ use idc_path::{Detail, Offer, OpticalTopology};
 
 use crate::{
     Call, Commit, Expand, Expansion, ForwardedRequest, Freeze, Frozen, Handshake, IdempotencyKey,
-    Inquiry, Modify, Notification, Probe, ProvisionalReservation, Record, Reply, Signalling,
-    Signed,
+    Inquiry, Modify, Notification, Probe, ProvisionalReservation, Readiness, Record, Reply,
+    Signalling, Signed,
 };
 
 /// A call whose reply has a known type.
@@ -80,6 +80,10 @@ pub struct FetchOpticalTopology(pub Option<PortName>);
 pub struct Connected(pub ReservationId, pub u64, pub Option<String>);
 /// Asks the source whether it decided on that attempt. It is refused if not.
 pub struct Resolve(pub ReservationId, pub u64);
+/// Asks whether the callee's provider has prepared that attempt, and has it start to.
+pub struct Prepare(pub ReservationId, pub u64);
+/// Tells the coordinator that a [`Prepare`] would now get another reply. It need not arrive.
+pub struct ProviderAnswered(pub ReservationId);
 
 /// Asks what the callee has in common with the caller.
 pub struct Compare {
@@ -176,6 +180,10 @@ rpcs! {
     Connected: Connected(id, attempt, problem) => Call::Connected(id, attempt, problem),
         () { [()] = [Reply::Done] }
     Resolve: Resolve(id, attempt) => Call::Resolve(id, attempt),
+        () { [()] = [Reply::Done] }
+    Prepare: Prepare(id, attempt) => Call::Prepare(id, attempt),
+        Readiness { [readiness] = [Reply::Readiness(readiness)] }
+    ProviderAnswered: ProviderAnswered(id) => Call::ProviderAnswered(id),
         () { [()] = [Reply::Done] }
 }
 

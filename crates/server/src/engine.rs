@@ -279,6 +279,7 @@ impl Engine {
                 None => self.writer.read(task, read),
             },
             Effect::Administer(task, request) => self.registry.carry_out(task, *request),
+            Effect::Provide(..) => unreachable!("the settings give the domain no provider"),
             Effect::Compute(job) => {
                 let reports = self.reports.clone();
                 task::spawn_blocking(move || {

@@ -45,6 +45,8 @@ impl Setup {
             policy_file: Bytes::new(),
             most_sequences: config.most_sequences,
             three_way: config.three_way,
+            max_prepare_time: None,
+            capabilities: idc_core::Capability::of_this_release(),
             codec: Arc::new(ProtobufCodec),
             entropy: entropy.expose(),
             abilities: Default::default(),

@@ -2,12 +2,12 @@
 
 use std::{collections::BTreeMap, collections::BTreeSet, sync::Arc, time::Duration};
 
-use idc_core::{Controller, Event, Settings, SigningKey, ThreeWay, Trust};
+use idc_core::{Capability, Controller, Event, Settings, SigningKey, ThreeWay, Trust};
 use idc_devices::{CrossConnectTable, Strays};
 use idc_model::{Abilities, CrossConnect, DomainName, PortName, Scheme, Signal, Stray, Topology};
 use idc_proto::ProtobufCodec;
 
-use crate::{disk::Disk, world::Arrival};
+use crate::{disk::Disk, provider::FakeProvider, world::Arrival};
 
 /// The key that a simulated domain signs with.
 pub fn signing_key(domain: &DomainName) -> SigningKey {
@@ -46,6 +46,8 @@ pub fn default_settings(topology: &Topology, mesh: &[Topology]) -> Settings {
         policy_file: Default::default(),
         most_sequences: Settings::MAX_SEQUENCES,
         three_way: ThreeWay::default(),
+        max_prepare_time: None,
+        capabilities: Capability::of_this_release(),
         codec: Arc::new(ProtobufCodec),
         entropy: [0; 32],
     }
@@ -75,6 +77,8 @@ pub struct Host {
     pub(crate) strays: BTreeMap<String, Strays>,
     /// The nodes and names of former strays, which the controller has yet to hear of.
     pub(crate) strays_gone: Vec<(String, String)>,
+    /// The domain's segment provider, which outlives crashes of the controller.
+    pub provider: Option<FakeProvider>,
     /// The ports that the switches see as down.
     pub down_ports: BTreeSet<PortName>,
     pub(crate) switch_delay: Duration,
@@ -98,6 +102,7 @@ impl Host {
             switches: BTreeMap::new(),
             strays: BTreeMap::new(),
             strays_gone: Vec::new(),
+            provider: None,
             down_ports: BTreeSet::new(),
             switch_delay: Duration::from_millis(1),
             refused_signal: None,

@@ -10,6 +10,7 @@ mod faults;
 pub mod generate;
 mod host;
 pub mod meshes;
+mod provider;
 mod world;
 
 pub use backup::Backup;
@@ -17,4 +18,5 @@ pub use client::{admin, user};
 pub use disk::Disk;
 pub use generate::{Shape, add_risks_and_labels, in_fibre, lit};
 pub use host::{Host, default_settings, signing_key};
+pub use provider::{FakeProvider, ProviderBooks};
 pub use world::{EPOCH_MICROSECONDS, Fate, Observation, Sent, World};

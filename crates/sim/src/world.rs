@@ -9,7 +9,8 @@ use std::{
 use bytes::Bytes;
 use fastrand::Rng;
 use idc_core::{
-    Answer, Change, Codec, CommandId, Effect, Event, Frame, Instant, Now, Read, Settings, TaskId,
+    Answer, Change, Codec, CommandId, Effect, Event, Frame, Instant, Now, ProviderCall, Read,
+    Settings, TaskId,
 };
 use idc_model::{CrossConnect, DomainName, Error, Signal, Timestamp, Topology};
 use idc_proto::{ProtobufCodec, decode_frame, encode_frame};
@@ -94,6 +95,7 @@ pub(crate) enum Arrival {
     Survey(String, Vec<CrossConnect>),
     Discard(String, Vec<CrossConnect>),
     Clear(TaskId, String),
+    Provide(TaskId, Box<ProviderCall>),
 }
 
 /// What must reach a domain in order.
@@ -102,6 +104,7 @@ pub(crate) enum Channel {
     From(DomainName),
     Disk,
     Switches,
+    Provider,
     Other,
 }
 
@@ -294,6 +297,7 @@ impl World {
             }
             Arrival::Event(event) => event,
             Arrival::Silence => return,
+            Arrival::Provide(id, call) => return self.call_provider(domain, id, *call),
             Arrival::Frame(from, _, bytes) => Event::Frame(
                 from,
                 Box::new(decode_frame(&bytes).expect("a controller's frames are valid")),
@@ -398,6 +402,9 @@ impl World {
                 }
                 Effect::Discard(node, over) => {
                     self.tell_switches(domain, Arrival::Discard(node, over))
+                }
+                Effect::Provide(id, call) => {
+                    self.post(domain, Channel::Provider, Duration::ZERO, Arrival::Provide(id, call))
                 }
                 Effect::Clear(id, node) => self.tell_switches(domain, Arrival::Clear(id, node)),
             }

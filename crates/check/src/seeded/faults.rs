@@ -9,7 +9,9 @@ use idc_core::{Command, Frame};
 use idc_model::{Place, Signal};
 use idc_sim::{Fate, admin};
 
-use super::{Run, answers::Purpose, edits::Edit, operators::Source, policies};
+use super::{
+    Run, answers::Purpose, edits::Edit, operators::Source, policies, providers::ProviderFault,
+};
 
 /// The furthest that a clock is from the right time, in seconds.
 pub const MAX_SKEW: i64 = 90;
@@ -38,6 +40,7 @@ enum Fault {
     /// A link, or all those of a node.
     Break(String),
     Impairment(Impairment),
+    Provider(ProviderFault),
 }
 
 impl Fault {
@@ -74,6 +77,7 @@ impl Run {
             Fault::BrokenSwitches(..) | Fault::SlowSwitches(..) => 60_000,
             Fault::Break(_) | Fault::Edit(..) | Fault::LowQuota(_) => 60_000,
             Fault::Restore(_) => 15_000,
+            Fault::Provider(_) => 30_000,
             _ => [20, 500, 3000, 15_000][self.random.usize(..4)],
         };
         let end = self.world.elapsed + Duration::from_millis(self.random.u64(..longest));
@@ -116,6 +120,9 @@ impl Run {
     }
 
     fn draw_fault(&mut self) -> Fault {
+        if self.mix.has_provider && self.random.u8(..3) == 0 {
+            return Fault::Provider(ProviderFault::draw(&mut self.random));
+        }
         let edit_share = if self.mix.has_edits { 4 } else { 24 };
         if self.random.u8(..edit_share) == 0
             && let Some((index, edit, source)) = self.draw_edit()
@@ -163,6 +170,7 @@ impl Run {
         let world = &mut self.world;
         let while_on = |delay: &Duration| if is_on { *delay } else { Duration::ZERO };
         match fault {
+            Fault::Provider(fault) => fault.set(&self.world, is_on),
             Fault::Crash(domain) if is_on => world.crash(domain),
             Fault::Crash(domain) => world.start(domain),
             Fault::Blackout => {

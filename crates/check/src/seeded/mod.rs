@@ -13,6 +13,7 @@ mod losses;
 mod operators;
 mod orders;
 mod policies;
+mod providers;
 mod requests;
 mod restores;
 mod secrets;
@@ -124,6 +125,8 @@ struct Mix {
     /// Whether topologies lose, rename and change things.
     has_edits: bool,
     loses_stores: bool,
+    /// Whether a domain has a segment provider. No store is then lost, since the provider would keep what that had.
+    has_provider: bool,
 }
 
 impl Mix {
@@ -133,6 +136,7 @@ impl Mix {
             has_lit_links: seed % 4 == 1,
             has_edits: seed % 5 < 3,
             loses_stores: seed % 3 == 2,
+            has_provider: seed % 9 == 4,
         }
     }
 
@@ -200,6 +204,9 @@ pub fn simulate_with(
     for domain in world.domains() {
         let file = policies::file(&world, domain.as_str(), mix.quota(false));
         policies::install(&mut world, domain.as_str(), file);
+    }
+    if mix.has_provider {
+        providers::add(&mut world);
     }
     let mut run = Run { tamper: Box::new(tamper), is_traced, ..Run::new(world, mesh, mix, random) };
     run.pass(Duration::from_millis(200));
@@ -325,6 +332,7 @@ impl Run {
         self.victims.follow(&self.world, domain, changes, is_in_group, &mut self.report.cases);
         self.losses.follow(domain, changes, &mut self.report.cases);
         self.count_repairs(changes);
+        providers::count(changes, &mut self.report.cases);
     }
 
     fn trace(&self, line: std::fmt::Arguments) {

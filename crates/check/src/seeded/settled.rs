@@ -10,7 +10,8 @@ use idc_model::{
 use idc_sim::{Sent, World, admin};
 
 use super::{
-    Run, damaged::REPAIR_TIME, failures::MAX_RECOVERY, faults::MAX_SKEW, requests::MAX_SHORT_WINDOW,
+    Run, damaged::REPAIR_TIME, failures::MAX_RECOVERY, faults::MAX_SKEW, providers,
+    requests::MAX_SHORT_WINDOW,
 };
 use crate::{
     Inspect, Oracle, check,
@@ -47,6 +48,7 @@ impl Run {
         }
         let standing = self.standing();
         let oracle = check(&mut self.world, &standing);
+        providers::demand_in_line(&self.world);
         self.look();
         self.demand_truthful();
         self.demand_no_problem();

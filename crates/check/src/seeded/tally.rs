@@ -70,6 +70,10 @@ cases! {
     ShownDown,
     /// A circuit was short of its protection, and said why.
     ShownUnprotected,
+    /// A booking was left pending for a slow provider.
+    Pending,
+    /// A provider refused to prepare.
+    ProviderRefused,
 }
 
 /// How often each [`Case`] happened.

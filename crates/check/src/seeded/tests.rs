@@ -27,8 +27,13 @@ use crate::paths::hops_in;
 
 /// A run with no random operations or faults, whose domains have heard from each other.
 fn calm_run(mesh: Vec<Topology>) -> Run {
-    let mix =
-        Mix { is_optical: false, has_lit_links: false, has_edits: false, loses_stores: false };
+    let mix = Mix {
+        has_provider: false,
+        is_optical: false,
+        has_lit_links: false,
+        has_edits: false,
+        loses_stores: false,
+    };
     let mut run = Run::new(World::stopped(&mesh, 1), mesh, mix, Rng::with_seed(1));
     run.pass(Duration::from_secs(10));
     run

@@ -33,6 +33,7 @@ mod outages;
 mod policies;
 mod priorities;
 mod protection;
+mod providers;
 mod refusals;
 mod repeats;
 mod restoration;

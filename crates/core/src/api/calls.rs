@@ -9,7 +9,8 @@ use idc_protocol::{
     Probe, Reply, Signalling,
     rpc::{
         AskCommit, AskCommitMember, AskSignal, AskToken, CheckEndpoint, Compare, Connected,
-        Endorse, FetchOpticalTopology, FetchPolicy, Mint, Recall, Resolve, Rpc, Tend,
+        Endorse, FetchOpticalTopology, FetchPolicy, Mint, Prepare, ProviderAnswered, Recall,
+        Resolve, Rpc, Tend,
     },
 };
 
@@ -30,8 +31,8 @@ use crate::{
     },
     transaction::{
         Transaction, coordinator::Coordinator, ending::Endings, home::Home,
-        participant::Participant, preemption::Preemption, revision::Revisions,
-        three_way::Handshakes,
+        participant::Participant, pending::PendingBookings, preemption::Preemption,
+        providers::Providers, revision::Revisions, three_way::Handshakes,
     },
 };
 
@@ -54,6 +55,8 @@ pub struct Calls {
     participant: Rc<Participant>,
     handshakes: Rc<Handshakes>,
     coordinator: Rc<Coordinator>,
+    providers: Rc<Providers>,
+    pending: Rc<PendingBookings>,
     signals: Rc<Signals>,
     tokens: Rc<Tokens>,
     modifications: Rc<Modifications>,
@@ -91,6 +94,8 @@ impl Calls {
             participant: transaction.participant.clone(),
             handshakes: transaction.handshakes.clone(),
             coordinator: transaction.coordinator.clone(),
+            providers: transaction.providers.clone(),
+            pending: transaction.pending.clone(),
             signals: services.signals.clone(),
             tokens: services.tokens.clone(),
             modifications: services.modifications.clone(),
@@ -248,6 +253,13 @@ impl Calls {
             Call::Connected(id, attempt, problem) => {
                 self.handshakes.hear_connected(caller, (id, attempt), problem);
                 Ok(Connected::wrap(()))
+            }
+            Call::Prepare(id, attempt) => {
+                reply::<Prepare>(self.providers.serve_prepare(caller, &id, attempt, deadline)).await
+            }
+            Call::ProviderAnswered(id) => {
+                self.pending.ask_again(&id);
+                Ok(ProviderAnswered::wrap(()))
             }
             Call::Unknown => Err(Error::invalid(format!(
                 "{} runs a release that does not know this call",

@@ -6,7 +6,7 @@ use idc_model::{
     Abilities, AdminAnswer, AdminRequest, CrossConnect, DomainName, Error, Identity, PortName,
     Signal, Stray, Topology,
 };
-use idc_protocol::{Answer, Change, Command, Found, Frame, Instant, Read};
+use idc_protocol::{Answer, Change, Command, Found, Frame, Instant, ProviderCall, Read};
 
 use crate::boundary::trust::Trust;
 
@@ -66,6 +66,8 @@ pub enum Event {
     Trust(Box<Trust>),
     /// An [`Effect::Administer`] is done and on disk, or was refused.
     Administered(TaskId, Box<Result<AdminAnswer, Error>>),
+    /// The domain's provider has answered an [`Effect::Provide`].
+    Provided(TaskId, Box<Result<(), Error>>),
     /// Time has passed, and no other event waits. Background work takes a step at each.
     Tick,
 }
@@ -95,6 +97,8 @@ pub enum Effect {
     Clear(TaskId, String),
     /// Carry out an administrative call that the caller's role allows, after all earlier ones.
     Administer(TaskId, Box<AdminRequest>),
+    /// Call the domain's segment provider, after all earlier calls. Only a domain that has one asks for this.
+    Provide(TaskId, Box<ProviderCall>),
 }
 
 /// A computation on a snapshot.

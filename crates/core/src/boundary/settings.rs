@@ -1,10 +1,14 @@
 //! What a controller is started with.
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+    time::Duration,
+};
 
 use bytes::Bytes;
 use idc_model::{Abilities, Policy, Scheme, Seconds, Topology};
-use idc_protocol::Codec;
+use idc_protocol::{Capability, Codec};
 
 use crate::boundary::trust::Trust;
 
@@ -31,6 +35,10 @@ pub struct Settings {
     pub most_sequences: u32,
     /// How the three-way handshake looks for a path.
     pub three_way: ThreeWay,
+    /// The longest that the domain's segment provider takes to prepare, if the domain has one.
+    pub max_prepare_time: Option<Duration>,
+    /// What the controller advertises that it can do, a provider aside.
+    pub capabilities: BTreeSet<Capability>,
     /// Turns what is signed into bytes and back.
     pub codec: Arc<dyn Codec>,
     /// Random bytes, new at each start, that ids and back-off times are drawn from.

@@ -171,9 +171,10 @@ impl Asked {
                 Self::about("reserve", &probe.contract.id).minor(),
                 Some(probe.authorization.clone()),
             ),
-            Call::Connected(id, ..) | Call::Resolve(id, _) => {
-                (Self::about("reserve", id).minor(), None)
-            }
+            Call::Connected(id, ..)
+            | Call::Resolve(id, _)
+            | Call::Prepare(id, _)
+            | Call::ProviderAnswered(id) => (Self::about("reserve", id).minor(), None),
             Call::Commit(commit) => (Self::about("commit", &commit.id).minor(), None),
             Call::AskCommit(id) | Call::AskCommitMember(id) => (Self::about("commit", id), None),
             Call::Signal(signalling) => (signal(signalling.signal, &signalling.token), None),

@@ -114,6 +114,7 @@ impl Mesh {
             optical_topology: own.optical_topology,
             lights: own.lights,
             repairs: own.repairs,
+            capabilities: self.capabilities.clone(),
         };
         let signed =
             self.seal(Purpose::Advertisement, self.codec.encode_advertisement(&advertisement));

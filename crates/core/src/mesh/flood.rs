@@ -103,6 +103,7 @@ impl Mesh {
             optical_topology: advertisement.optical_topology,
             lights: advertisement.lights,
             repairs: advertisement.repairs,
+            capabilities: advertisement.capabilities,
         };
         let has_moved = all.get(&origin).is_none_or(|before| before.neighbours != heard.neighbours);
         let may_open_a_path = all.get(&origin).is_none_or(|before| {

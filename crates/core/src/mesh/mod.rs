@@ -4,6 +4,7 @@ pub mod aaa;
 pub mod advertise;
 pub mod authorization;
 pub mod calls;
+pub mod capabilities;
 pub mod flood;
 pub mod replay;
 pub mod routes;
@@ -12,14 +13,14 @@ pub mod trust;
 
 use std::{
     cell::{Cell, Ref, RefCell},
-    collections::BTreeMap,
+    collections::{BTreeMap, BTreeSet},
     rc::Rc,
     sync::Arc,
 };
 
 use idc_model::{DomainName, Peer, Timestamp};
 use idc_path::{MeshGraph, Network, Outline};
-use idc_protocol::{Codec, Signed};
+use idc_protocol::{Capability, Codec, Signed};
 
 use crate::{
     boundary::{event::Now, settings::Settings, trust::Trust},
@@ -44,6 +45,7 @@ pub struct Heard {
     optical_topology: u64,
     lights: bool,
     repairs: u64,
+    capabilities: BTreeSet<Capability>,
 }
 
 /// What a controller knows of the others.
@@ -53,6 +55,7 @@ pub struct Mesh {
     journals: Rc<Journals>,
     codec: Arc<dyn Codec>,
     started: Now,
+    capabilities: BTreeSet<Capability>,
     trust: RefCell<Trust>,
     neighbours: RefCell<BTreeMap<DomainName, Neighbour>>,
     heard: RefCell<BTreeMap<DomainName, Heard>>,
@@ -84,6 +87,7 @@ impl Mesh {
         journals: &Rc<Journals>,
     ) -> Self {
         let now = io.now();
+        let provider = settings.max_prepare_time.map(|_| Capability::Provider);
         let neighbour = Neighbour { connected: false, since: now.wall.second() };
         Self {
             domain: network.domain().clone(),
@@ -91,6 +95,7 @@ impl Mesh {
             journals: journals.clone(),
             codec: settings.codec.clone(),
             started: now,
+            capabilities: settings.capabilities.iter().copied().chain(provider).collect(),
             trust: RefCell::new(settings.trust.clone()),
             neighbours: RefCell::new(
                 settings.trust.peers.iter().map(|peer| (peer.clone(), neighbour)).collect(),

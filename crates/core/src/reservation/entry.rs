@@ -2,7 +2,7 @@
 
 use std::{rc::Rc, sync::Arc};
 
-use idc_protocol::Record;
+use idc_protocol::{ProviderState, Record};
 
 use crate::{
     reservation::{state::State, timer_queue::Due},
@@ -69,9 +69,11 @@ impl Entry {
         self.is_settled
     }
 
-    /// Whether it holds nothing. A finished circuit does until its switches have let go.
+    /// Whether it holds nothing. A finished circuit does until its switches and its provider have let go.
     pub fn is_over(&self) -> bool {
-        self.record.is_finished() && self.switches == SwitchState::Down
+        self.record.is_finished()
+            && self.switches == SwitchState::Down
+            && self.record.private.provider == ProviderState::Unasked
     }
 
     /// Whether it has all that its shares are worked out from in common with another. That is quicker to tell.

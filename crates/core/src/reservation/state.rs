@@ -1,6 +1,6 @@
 //! The state machine of one domain's record of a reservation. No other file assigns a state.
 //!
-//! A record stores its state as a [`Phase`] and a flag, which the store's format fixes. Whether its hold
+//! A record stores its state as a [`Phase`] and two flags, which the store's format fixes. Whether its hold
 //! is settled is known only in memory: after a restart every hold is.
 
 use idc_model::{DomainName, Timestamp};
@@ -40,6 +40,8 @@ pub enum State {
     Prepared { until: Instant },
     /// Held in every domain, and shown to users as a freeze.
     Frozen { until: Instant },
+    /// Frozen, and to be committed as soon as every provider on its paths has prepared. Only the coordinator knows.
+    Pending { until: Instant },
     /// Booked on a three-way handshake's way back, with no lease, until the source says what it chose.
     /// Searches count the hold once it is settled.
     Provisional { is_settled: bool },
@@ -60,6 +62,8 @@ pub enum Event {
     Renew { until: Instant },
     /// The coordinator turns a lease into a freeze that users are shown.
     Hold { until: Instant },
+    /// The same for a booking, which has to wait for a provider.
+    Wait { until: Instant },
     /// The coordinator commits: in a participant before it has decided, and at last in its own domain.
     Commit,
     /// A handshake's choice passes on its way back to the source.
@@ -86,7 +90,7 @@ pub enum Action {
 /// The state after an event, or none if the event cannot happen to that role in that state.
 pub fn apply(role: Role, state: State, event: Event) -> Option<(State, Action)> {
     use Role::{Coordinator, Home, Participant};
-    use State::{Absent, Committed, Finished, Frozen, Prepared, Preparing, Provisional};
+    use State::{Absent, Committed, Finished, Frozen, Pending, Prepared, Preparing, Provisional};
 
     let stored = match (role, state, event) {
         (_, _, Event::Adopt(Phase::Committed)) => Committed,
@@ -113,6 +117,9 @@ pub fn apply(role: Role, state: State, event: Event) -> Option<(State, Action)> 
             Committed
         }
 
+        (Coordinator, Prepared { .. }, Event::Wait { until }) => Pending { until },
+        (Coordinator, Pending { .. }, Event::Commit) => Committed,
+
         (Participant, Absent, Event::ReserveProvisionally) => Provisional { is_settled: false },
         (Participant, Provisional { .. }, Event::Settle) => {
             return Some((Provisional { is_settled: true }, Action::KeepInMemory));
@@ -129,6 +136,7 @@ impl State {
         match record.phase.clone() {
             Phase::Freezing { until } if is_settled => Self::Prepared { until },
             Phase::Freezing { until } => Self::Preparing { until },
+            Phase::Frozen { until } if record.private.is_pending => Self::Pending { until },
             Phase::Frozen { until } => Self::Frozen { until },
             Phase::Committed if record.private.is_provisional => Self::Provisional { is_settled },
             Phase::Committed => Self::Committed,
@@ -144,6 +152,7 @@ impl State {
 
     /// Puts a record in this state. A finished hold stays as it was until its switches have let go.
     pub(super) fn assign(self, record: &mut Record, is_settled: &mut bool) {
+        record.private.is_pending = matches!(self, Self::Pending { .. });
         if !matches!(self, Self::Finished { .. }) {
             record.private.is_provisional = matches!(self, Self::Provisional { .. });
             *is_settled =
@@ -152,7 +161,7 @@ impl State {
         record.phase = match self {
             Self::Absent => unreachable!("no event leads to it"),
             Self::Preparing { until } | Self::Prepared { until } => Phase::Freezing { until },
-            Self::Frozen { until } => Phase::Frozen { until },
+            Self::Frozen { until } | Self::Pending { until } => Phase::Frozen { until },
             Self::Provisional { .. } | Self::Committed => Phase::Committed,
             Self::Finished { ending, at } => Phase::Finished { ending, at },
         };
@@ -166,6 +175,7 @@ impl State {
             Self::Preparing { .. } => debug_assert!(!record.is_shown()),
             Self::Prepared { .. } => debug_assert!(!record.is_shown() && record.token.is_some()),
             Self::Frozen { .. } => debug_assert!(record.private.directives.is_empty()),
+            Self::Pending { .. } => debug_assert!(role == Role::Coordinator && record.is_shown()),
             Self::Provisional { .. } => {
                 debug_assert!(contract.service.wavelengths().is_some() && !contract.id.is_draft());
                 debug_assert!(record.token.is_some() && record.private.victims.is_empty());
@@ -184,12 +194,13 @@ mod tests {
     const NEW: Instant = Instant(2);
     const AT: Timestamp = Timestamp::EPOCH;
 
-    fn states() -> [State; 8] {
+    fn states() -> [State; 9] {
         [
             State::Absent,
             State::Preparing { until: OLD },
             State::Prepared { until: OLD },
             State::Frozen { until: OLD },
+            State::Pending { until: OLD },
             State::Provisional { is_settled: false },
             State::Provisional { is_settled: true },
             State::Committed,
@@ -205,6 +216,7 @@ mod tests {
             State::Preparing { until } => ("p", Some(until)),
             State::Prepared { until } => ("P", Some(until)),
             State::Frozen { until } => ("F", Some(until)),
+            State::Pending { until } => ("W", Some(until)),
             State::Provisional { is_settled: false } => ("v", None),
             State::Provisional { is_settled: true } => ("V", None),
             State::Committed => ("C", None),
@@ -218,25 +230,26 @@ mod tests {
     #[test]
     fn each_event_in_each_state_has_its_outcome_for_each_role() {
         use Event::*;
-        const NEVER: &str = ". . . . . . . .";
+        const NEVER: &str = ". . . . . . . . .";
         let cancelled = Phase::Finished { ending: Ending::Cancelled, at: AT };
         let on_path = |row| [row, row, NEVER];
         // The columns are those of `states`. The three rows are a coordinator's, a participant's and a home's.
         let table = [
-            (Prepare { until: NEW }, on_path("p+ p p . . . . .")),
-            (Grant { is_shown: false }, on_path(". P~ P~ F . . . .")),
-            (Grant { is_shown: true }, on_path(". F F F . . . .")),
-            (Renew { until: NEW }, on_path(". p+ P+ . . . . .")),
-            (Hold { until: NEW }, on_path(". F+ F+ . . . . .")),
-            (Commit, on_path(". C C C . . C .")),
-            (ReserveProvisionally, [NEVER, "v . . . . . . .", NEVER]),
-            (Settle, [NEVER, ". . . . V~ V~ . .", NEVER]),
-            (Decide, ["C . . . . . . .", NEVER, NEVER]),
+            (Prepare { until: NEW }, on_path("p+ p p . . . . . .")),
+            (Grant { is_shown: false }, on_path(". P~ P~ F . . . . .")),
+            (Grant { is_shown: true }, on_path(". F F F . . . . .")),
+            (Renew { until: NEW }, on_path(". p+ P+ . . . . . .")),
+            (Hold { until: NEW }, on_path(". F+ F+ . . . . . .")),
+            (Wait { until: NEW }, [". . W+ . . . . . .", NEVER, NEVER]),
+            (Commit, [". C C C C . . C .", ". C C C . . . C .", NEVER]),
+            (ReserveProvisionally, [NEVER, "v . . . . . . . .", NEVER]),
+            (Settle, [NEVER, ". . . . . V~ V~ . .", NEVER]),
+            (Decide, ["C . . . . . . . .", NEVER, NEVER]),
             (Adopt(Phase::Freezing { until: NEW }), [NEVER; 3]),
-            (Adopt(Phase::Frozen { until: NEW }), [NEVER, NEVER, "F+ F+ F+ F+ F+ F+ F+ F+"]),
-            (Adopt(Phase::Committed), ["C C C C C C C C"; 3]),
-            (Adopt(cancelled), ["X X X X X X X X"; 3]),
-            (Finish { ending: Ending::Cancelled, at: AT }, [". X X X X X X ."; 3]),
+            (Adopt(Phase::Frozen { until: NEW }), [NEVER, NEVER, "F+ F+ F+ F+ F+ F+ F+ F+ F+"]),
+            (Adopt(Phase::Committed), ["C C C C C C C C C"; 3]),
+            (Adopt(cancelled), ["X X X X X X X X X"; 3]),
+            (Finish { ending: Ending::Cancelled, at: AT }, [". X X X X X X X ."; 3]),
         ];
         for (event, rows) in table {
             for (role, row) in [Role::Coordinator, Role::Participant, Role::Home].iter().zip(rows) {

@@ -18,7 +18,7 @@ use futures_util::{
     pending, poll,
 };
 use idc_model::{AdminAnswer, AdminRequest, CrossConnect, Error, Signal, Timestamp};
-use idc_protocol::{Change, Found, Read, TraceContext};
+use idc_protocol::{Change, Found, ProviderCall, Read, TraceContext};
 use ring::digest::{SHA256, digest};
 
 use crate::{
@@ -288,6 +288,10 @@ impl Io {
 
     pub async fn administer(&self, request: AdminRequest) -> Result<AdminAnswer, Error> {
         self.ask(|id| Effect::Administer(id, Box::new(request))).await
+    }
+
+    pub async fn provide(&self, call: ProviderCall) -> Result<(), Error> {
+        self.ask(|id| Effect::Provide(id, Box::new(call))).await
     }
 
     /// Runs `work` away from the controller's thread.

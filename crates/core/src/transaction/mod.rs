@@ -7,9 +7,12 @@ pub mod home;
 pub mod order;
 pub mod outbox;
 pub mod participant;
+pub mod pending;
 pub mod preemption;
+pub mod providers;
 pub mod revision;
 pub mod three_way;
+pub mod transport;
 
 use std::rc::Rc;
 
@@ -18,11 +21,11 @@ use idc_protocol::InDoubtRequest;
 use crate::{
     context::Context,
     pce::{Pce, optical_topologies::OpticalTopologies},
-    segment::local::LocalSegment,
+    segment::{local::LocalSegment, provider::Provider},
     transaction::{
         coordinator::Coordinator, ending::Endings, home::Home, outbox::Outbox,
-        participant::Participant, preemption::Preemption, revision::Revisions,
-        three_way::Handshakes,
+        participant::Participant, pending::PendingBookings, preemption::Preemption,
+        providers::Providers, revision::Revisions, three_way::Handshakes,
     },
 };
 
@@ -35,13 +38,26 @@ pub struct Transaction {
     pub preemption: Rc<Preemption>,
     pub participant: Rc<Participant>,
     pub handshakes: Rc<Handshakes>,
+    pub providers: Rc<Providers>,
     pub coordinator: Rc<Coordinator>,
+    pub pending: Rc<PendingBookings>,
+}
+
+/// The parts that the coordinator, the participant and the handshakes are built on.
+pub struct Common {
+    outbox: Rc<Outbox>,
+    endings: Rc<Endings>,
+    revisions: Rc<Revisions>,
+    home: Rc<Home>,
+    preemption: Rc<Preemption>,
+    providers: Rc<Providers>,
 }
 
 impl Transaction {
     pub fn new(
         context: &Context,
         local: &LocalSegment,
+        provider: &Rc<Provider>,
         pce: &Rc<Pce>,
         optical_topologies: &Rc<OpticalTopologies>,
         in_doubt: Vec<InDoubtRequest>,
@@ -51,29 +67,26 @@ impl Transaction {
         let revisions = Revisions::new(context, local, &outbox, &endings);
         let home = Home::new(context, &revisions, in_doubt);
         let preemption = Preemption::new(context, local, &outbox, &endings);
-        let participant = Participant::new(context, local, pce, &endings, &revisions);
-        let handshakes = Handshakes::new(
-            context,
-            local,
-            pce,
-            optical_topologies,
-            &outbox,
-            &endings,
-            &revisions,
-            &participant,
-        );
-        let coordinator = Coordinator::new(
-            context,
-            local,
-            pce,
-            &outbox,
-            &endings,
-            &home,
-            &preemption,
-            &participant,
-            &handshakes,
-        );
+        let providers = Providers::new(context, provider);
+        let common = Common { outbox, endings, revisions, home, preemption, providers };
+        let participant = Participant::new(context, local, pce, &common);
+        let handshakes =
+            Handshakes::new(context, local, pce, optical_topologies, &common, &participant);
+        let coordinator = Coordinator::new(context, local, pce, &common, &participant, &handshakes);
+        let pending = PendingBookings::new(context, &common.providers, &coordinator);
+        let Common { outbox, endings, revisions, home, preemption, providers } = common;
         outbox.on_conflict.set(Rc::downgrade(&endings) as _);
-        Self { outbox, endings, revisions, home, preemption, participant, handshakes, coordinator }
+        Self {
+            outbox,
+            endings,
+            revisions,
+            home,
+            preemption,
+            participant,
+            handshakes,
+            providers,
+            coordinator,
+            pending,
+        }
     }
 }

@@ -1523,6 +1523,9 @@ pub struct Advertisement {
     /// Changes when a link or a node returns to service, so that circuits that are down seek a path again.
     #[prost(uint64, tag = "7")]
     pub repairs: u64,
+    /// What it can do that some controllers cannot, such as "long-leases". Unknown names are ignored.
+    #[prost(string, repeated, tag = "8")]
+    pub capabilities: ::prost::alloc::vec::Vec<::prost::alloc::string::String>,
 }
 /// A message that is relayed.
 #[derive(Clone, PartialEq, ::prost::Message)]
@@ -1586,7 +1589,7 @@ pub struct Call {
     /// Its kind, which decides the kind of the reply. An unknown one is refused, not dropped.
     #[prost(
         oneof = "call::Kind",
-        tags = "1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20, 21, 22, 23, 24"
+        tags = "1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20, 21, 22, 23, 24, 25, 26"
     )]
     pub kind: ::core::option::Option<call::Kind>,
 }
@@ -1668,6 +1671,13 @@ pub mod call {
         /// `decided`. The reply is `record`.
         #[prost(string, tag = "24")]
         AskCommitMember(::prost::alloc::string::String),
+        /// Has your segment provider prepared this attempt? Ask it to, if you have not. Only a domain that
+        /// advertises "provider" is asked. The reply is `readiness`, or the provider's refusal.
+        #[prost(message, tag = "25")]
+        Prepare(super::Try),
+        /// My provider has answered about this reservation, which you coordinate. The reply is `done`.
+        #[prost(string, tag = "26")]
+        ProviderAnswered(::prost::alloc::string::String),
     }
 }
 /// A user's request on its way to the source's domain.
@@ -1709,7 +1719,7 @@ pub struct Reply {
     /// Its kind.
     #[prost(
         oneof = "reply::Kind",
-        tags = "1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15"
+        tags = "1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16"
     )]
     pub kind: ::core::option::Option<reply::Kind>,
 }
@@ -1763,7 +1773,17 @@ pub mod reply {
         /// How a probe went.
         #[prost(message, tag = "15")]
         Pledge(super::Pledge),
+        /// Whether the callee could commit.
+        #[prost(message, tag = "16")]
+        Readiness(super::Readiness),
     }
+}
+/// Whether a domain could commit an attempt.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, ::prost::Message)]
+pub struct Readiness {
+    /// How long its provider may take to prepare. It is absent once that has.
+    #[prost(message, optional, tag = "1")]
+    pub pending: ::core::option::Option<::prost_types::Duration>,
 }
 /// Some rules, at most 10,000.
 #[derive(Clone, PartialEq, ::prost::Message)]

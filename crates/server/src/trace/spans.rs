@@ -188,6 +188,8 @@ fn name_of(call: &Call) -> &'static str {
         Call::Handshake(_) => "Handshake",
         Call::Connected(..) => "Connected",
         Call::Resolve(..) => "Resolve",
+        Call::Prepare(..) => "Prepare",
+        Call::ProviderAnswered(_) => "ProviderAnswered",
         Call::Unknown => "Unknown",
     }
 }

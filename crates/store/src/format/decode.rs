@@ -3,8 +3,8 @@
 use std::{str::FromStr, sync::Arc};
 
 use idc_model::{
-    AdminGroups, Bandwidth, Circuit, Constraints, Delay, Endpoint, Error, Hop, Label, LabelSet,
-    Light, Path, Signal, StateChange, Timestamp, Token, Window,
+    AdminGroups, Bandwidth, Circuit, Code, Constraints, Delay, Endpoint, Error, Hop, Label,
+    LabelSet, Light, Path, Signal, StateChange, Timestamp, Token, Window,
 };
 use idc_protocol::{
     CircuitState, Contract, Ending, GroupRecord, Health, HistoryEntry, IdempotencyKey,
@@ -36,6 +36,8 @@ pub(super) fn record(row: rows::Record) -> Result<Record, Error> {
             resting: rows::Directive::decode_all(row.resting_directives, &contract)?,
             victims: parse_all(&row.victims)?,
             is_provisional: row.pledged,
+            is_pending: row.pending,
+            provider: rows::Provider::state(row.provider)?,
             tunings: rows::Tuning::decode_all(row.tunings)?,
         },
         contract,
@@ -62,6 +64,10 @@ pub(super) fn record(row: rows::Record) -> Result<Record, Error> {
 
 pub(super) fn parse_all<T: FromStr<Err = Error>>(texts: &[String]) -> Result<Vec<T>, Error> {
     texts.iter().map(|text| text.parse()).collect()
+}
+
+pub(super) fn code(name: &str) -> Result<Code, Error> {
+    Code::ALL.into_iter().find(|code| code.as_str() == name).ok_or_else(|| unknown("code"))
 }
 
 fn circuit(row: rows::Circuit, contract: &Contract) -> Result<Circuit, Error> {

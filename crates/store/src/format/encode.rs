@@ -17,6 +17,8 @@ pub(super) fn record(record: &Record) -> rows::Record {
         reports: record.health.reports.iter().map(rows::Report::encode).collect(),
         victims: texts(&record.private.victims),
         pledged: record.private.is_provisional,
+        pending: record.private.is_pending,
+        provider: rows::Provider::of(&record.private.provider),
         tunings: record.private.tunings.iter().map(rows::Tuning::encode).collect(),
         resting_directives: record.private.resting.iter().map(rows::Directive::encode).collect(),
         phase: Some(match &record.phase {

@@ -1,9 +1,10 @@
 //! Turns the entries of journals into rows, and back.
 
-use idc_model::{Bandwidth, Code, Decision, Error, Window};
+use idc_model::{Bandwidth, Decision, Error, Window};
 use idc_protocol::{Fact, JournalEntry, Stint};
 
 use super::{
+    decode::code,
     decode::{parse_all, time, unknown},
     encode::texts,
     rows,
@@ -37,9 +38,6 @@ pub(super) fn encode(entry: &JournalEntry) -> rows::JournalEntry {
 }
 
 pub(super) fn decode(row: rows::JournalEntry) -> Result<JournalEntry, Error> {
-    let code = |name: String| {
-        Code::ALL.into_iter().find(|code| code.as_str() == name).ok_or_else(|| unknown("code"))
-    };
     let fact = match row.fact.ok_or_else(|| unknown("kind"))? {
         rows::Fact::Decision(row) => Fact::Decision(Decision {
             time: time(row.time),
@@ -48,7 +46,7 @@ pub(super) fn decode(row: rows::JournalEntry) -> Result<JournalEntry, Error> {
             action: row.action,
             request: row.request,
             reservation: row.reservation.as_deref().map(str::parse).transpose()?,
-            refusal: row.refusal.map(code).transpose()?,
+            refusal: row.refusal.as_deref().map(code).transpose()?,
             outcome: row.outcome,
         }),
         rows::Fact::Stint(row) => Fact::Stint(Stint {

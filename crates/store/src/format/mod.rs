@@ -6,6 +6,7 @@ mod encode;
 mod journal;
 mod lines;
 mod path;
+mod provider;
 mod rows;
 
 use std::borrow::Cow;

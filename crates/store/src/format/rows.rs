@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 pub(super) use super::{
     directive::{Directive, Service},
     path::{Duty, Outage, Report, Tuning},
+    provider::Provider,
 };
 
 #[derive(Clone, PartialEq, Message, Serialize, Deserialize)]
@@ -66,6 +67,12 @@ pub(super) struct Record {
     #[prost(message, repeated, tag = "25")]
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub tunings: Vec<Tuning>,
+    #[prost(bool, tag = "26")]
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub pending: bool,
+    #[prost(oneof = "Provider", tags = "27, 28, 29, 30")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub provider: Option<Provider>,
 }
 
 #[derive(Clone, PartialEq, Message, Serialize, Deserialize)]

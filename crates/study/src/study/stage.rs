@@ -231,6 +231,7 @@ impl Stage {
                 Effect::Survey(..)
                 | Effect::Discard(..)
                 | Effect::Clear(..)
+                | Effect::Provide(..)
                 | Effect::Administer(..) => {}
             }
         }

@@ -13,7 +13,8 @@ use super::{
     progress_bar,
 };
 use crate::{
-    context::{Context, read_input},
+    context::Context,
+    input::read_input,
     view::study::{self, Report},
 };
 

@@ -174,6 +174,7 @@ impl Requests {
             return Err(unexpected_reply(&self.domain));
         };
         let fingerprint = fingerprint(request, terms, *hold);
+        let is_reserve = hold.is_none();
         let source = authorization.claims.from.domain();
         let _guard = self.table.locks.lock(id).await;
         let earlier = self.home.earlier_request(id, fingerprint).await?;
@@ -217,7 +218,10 @@ impl Requests {
                 return Err(Error::new(Code::Unavailable, message));
             }
         };
-        self.home.clear_in_doubt(id);
+        // This domain will book its part of a pending booking before the coordinator decides.
+        if !(is_reserve && booked.as_ref().is_ok_and(|record| record.lease().is_some())) {
+            self.home.clear_in_doubt(id);
+        }
         booked
     }
 

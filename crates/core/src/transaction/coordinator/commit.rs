@@ -18,6 +18,7 @@ use crate::{
     transaction::{
         coordinator::Coordinator,
         ending::{expired, outcome},
+        transport::Transport,
     },
 };
 
@@ -124,12 +125,20 @@ impl Coordinator {
             return outcome(record);
         }
         let id = &record.contract.id;
-        let timeout = deadline.min(self.io.after(CALL_TIMEOUT));
-        let is_direct = record.is_frozen_in_parts();
-        let confirmed = if is_direct {
-            self.complete(&record, None, false, timeout).await
-        } else {
-            self.participant.commit_onward(&record, timeout).await
+        let confirmed = match self.providers.await_all(&record, deadline).await {
+            // The freeze stands, and the commit may be repeated.
+            Err(error) if error.code == Code::PeerUnavailable && record.is_shown() => {
+                return Err(error);
+            }
+            Err(error) => Err(error),
+            Ok(()) => {
+                let timeout = deadline.min(self.io.after(CALL_TIMEOUT));
+                if Transport::of_freeze(&record) == Transport::Chain {
+                    self.participant.commit_onward(&record, timeout).await
+                } else {
+                    self.complete(&record, None, false, timeout).await
+                }
+            }
         };
         let is_standing = self.table.standing(id, record.attempt).is_some();
         let error = match confirmed {
@@ -144,13 +153,18 @@ impl Coordinator {
                 .and_then(|record| outcome(record).err())
                 .unwrap_or_else(|| expired(id)),
         };
+        self.abort(&record, &error);
+        self.outbox.told(id, deadline).await;
+        Err(error)
+    }
+
+    /// Ends a freeze in every domain, since that error keeps it from being committed.
+    pub fn abort(&self, record: &Record, error: &Error) {
         let ending = match error.code {
             Code::FreezeExpired => Ending::Expired,
             Code::Conflict => Ending::Cancelled,
             _ => Ending::Failed(error.message.clone()),
         };
-        self.endings.finish_everywhere(&record, ending);
-        self.outbox.told(id, deadline).await;
-        Err(error)
+        self.endings.finish_everywhere(record, ending);
     }
 }

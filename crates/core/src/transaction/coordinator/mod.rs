@@ -7,10 +7,11 @@ pub mod tentative;
 use std::{rc::Rc, sync::Arc, time::Duration};
 
 use idc_model::{Circuit, Code, DomainName, Error, ReservationId};
-use idc_path::SearchOptions;
-use idc_protocol::{Frozen, Notification, Record};
+use idc_path::{Leg, SearchOptions};
+use idc_protocol::{Ending, Frozen, Notification, Record};
 
 use crate::{
+    boundary::settings::Settings,
     context::Context,
     mesh::authorization::VerifiedAuthorization,
     pce::{
@@ -21,15 +22,18 @@ use crate::{
     reservation::{
         entry::Entry,
         layout,
+        state::Event,
         table::{Follower, Table},
     },
     runtime::{
         backoff::Backoff,
         io::{Deadline, Io},
+        sync::KeyedGuard,
         tasks::Tasks,
     },
     segment::local::{LocalSegment, conceal::Concealer},
     transaction::{
+        Common,
         coordinator::parts::Part,
         ending::{Endings, expired},
         home::Home,
@@ -37,7 +41,9 @@ use crate::{
         outbox::Outbox,
         participant::{Participant, RESERVE_LEASE},
         preemption::Preemption,
+        providers::Providers,
         three_way::Handshakes,
+        transport::Transport,
     },
 };
 
@@ -51,12 +57,14 @@ const MAX_PAUSE: Duration = Duration::from_millis(50);
 pub struct Coordinator {
     domain: DomainName,
     io: Rc<Io>,
+    settings: Rc<Settings>,
     tasks: Tasks<Self>,
     table: Rc<Table>,
     concealer: Rc<Concealer>,
     pce: Rc<Pce>,
     outbox: Rc<Outbox>,
     endings: Rc<Endings>,
+    providers: Rc<Providers>,
     home: Rc<Home>,
     preemption: Rc<Preemption>,
     participant: Rc<Participant>,
@@ -68,24 +76,23 @@ impl Coordinator {
         context: &Context,
         local: &LocalSegment,
         pce: &Rc<Pce>,
-        outbox: &Rc<Outbox>,
-        endings: &Rc<Endings>,
-        home: &Rc<Home>,
-        preemption: &Rc<Preemption>,
+        common: &Common,
         participant: &Rc<Participant>,
         handshakes: &Rc<Handshakes>,
     ) -> Rc<Self> {
         Rc::new_cyclic(|this| Self {
             domain: context.domain.clone(),
             io: context.io.clone(),
+            settings: context.settings.clone(),
             tasks: Tasks::new(&context.io, this),
             table: context.table.clone(),
             concealer: local.concealer.clone(),
             pce: pce.clone(),
-            outbox: outbox.clone(),
-            endings: endings.clone(),
-            home: home.clone(),
-            preemption: preemption.clone(),
+            outbox: common.outbox.clone(),
+            providers: common.providers.clone(),
+            endings: common.endings.clone(),
+            home: common.home.clone(),
+            preemption: common.preemption.clone(),
             participant: participant.clone(),
             handshakes: handshakes.clone(),
         })
@@ -105,32 +112,61 @@ impl Coordinator {
             return Ok(record);
         }
         let timeout = self.io.after(self.io.left(deadline) * 3 / 4);
-        let frozen = match self.earlier_tentative_freeze(&guard, id, &order)? {
-            Some(record) => Ok(record),
-            None => match Box::pin(self.handshakes.shake_hands(id, &order, timeout)).await {
-                Ok(None) => self.search_and_freeze(id, &order, timeout).await,
-                Ok(Some(booked)) => return Ok(booked),
-                Err(error) => Err(error),
-            },
+        let earlier = self.earlier_tentative_freeze(&guard, id, &order)?;
+        let booked = async {
+            if earlier.is_none()
+                && Transport::of_order(&order, self.settings.scheme) == Transport::ThreeWay
+                && let Some(booked) =
+                    Box::pin(self.handshakes.shake_hands(id, &order, timeout)).await?
+            {
+                return Ok(booked);
+            }
+            let frozen = match earlier {
+                Some(record) => record,
+                None => self.search_and_freeze(id, &order, timeout).await?,
+            };
+            self.conclude(&guard, frozen, &order, deadline).await
         };
-        let booked = match frozen {
-            Ok(record) => match order.hold {
-                None => self.commit(&guard, record, deadline).await,
-                Some(_) if order.is_tentative => {
-                    self.renew_in_time(&record);
-                    Ok(record)
-                }
-                Some(hold) if !record.is_shown() => {
-                    self.hold(record, Duration::from_secs(hold.0), deadline).await
-                }
-                Some(_) => Ok(record),
-            },
-            refused => refused,
-        };
+        let booked = booked.await;
         if booked.is_err() {
             self.outbox.told(id, deadline).await;
         }
         booked
+    }
+
+    /// Makes of a granted freeze what the order asks for. A booking that a provider keeps waiting is left pending.
+    async fn conclude(
+        &self,
+        guard: &KeyedGuard<'_>,
+        record: Arc<Record>,
+        order: &Order<'_>,
+        deadline: Deadline,
+    ) -> Result<Arc<Record>, Error> {
+        let hold = order.hold.map(|hold| Duration::from_secs(hold.0));
+        if hold.is_some() && order.is_tentative {
+            self.renew_in_time(&record);
+            return Ok(record);
+        } else if record.is_shown() {
+            return Ok(record);
+        }
+        let slowest = self.providers.prepare(&record, deadline).await;
+        let long_lease = slowest
+            .and_then(|slowest| {
+                let lease =
+                    |slowest| self.providers.lease(&record, &slowest, hold.unwrap_or_default());
+                slowest.map(lease).transpose()
+            })
+            .inspect_err(|_| self.endings.finish_everywhere(&record, Ending::Withdrawn))?;
+        match (hold, long_lease) {
+            (None, None) => self.commit(guard, record, deadline).await,
+            (None, Some(lease)) => {
+                self.hold(record, lease, |until| Event::Wait { until }, deadline).await
+            }
+            (Some(hold), lease) => {
+                self.hold(record, lease.unwrap_or(hold), |until| Event::Hold { until }, deadline)
+                    .await
+            }
+        }
     }
 
     async fn search_and_freeze(
@@ -165,12 +201,15 @@ impl Coordinator {
             };
             let mut freeze = self.pce.blank_freeze(authorization, &circuit, &plan, id.clone());
             freeze.contract = contract(&plan);
+            // The lease on a path with a provider depends on what that answers.
+            let hold =
+                hold.filter(|_| !self.providers.are_among(freeze.legs.iter().map(Leg::domain)));
             freeze.lease = Some(hold.map_or(RESERVE_LEASE, |hold| Duration::from_secs(hold.0)));
             freeze.at_once = hold.is_none();
             Ok(vec![Part { freeze, circuit }])
         };
         let frozen = self.keep_freezing(authorization, id, deadline, draft).await?;
-        if !frozen.is_frozen_in_parts() {
+        if Transport::of_freeze(&frozen) == Transport::Chain {
             return Ok(frozen);
         }
         // The first part may have had its ends narrowed to those of the others.

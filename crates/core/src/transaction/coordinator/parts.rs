@@ -8,7 +8,7 @@ use futures_util::future::join_all;
 use idc_model::{Circuit, Delay, Endpoint, Error, LabelSet};
 use idc_path::{Leg, Run, SearchOptions};
 use idc_protocol::{
-    Commit, Contract, Ending, Freeze, Frozen, PathKind, PathRole, Record, ReservedPath,
+    Commit, Contract, Ending, Freeze, Frozen, Instant, PathKind, PathRole, Record, ReservedPath,
 };
 
 use crate::{
@@ -145,11 +145,12 @@ impl Coordinator {
         outcome
     }
 
-    /// Turns the short lease of the parts into a freeze that users are shown.
+    /// Turns a short lease into a freeze that users are shown, by the `event` that takes the lease's end.
     pub async fn hold(
         &self,
         record: Arc<Record>,
         hold: Duration,
+        event: fn(Instant) -> Event,
         deadline: Deadline,
     ) -> Result<Arc<Record>, Error> {
         let id = &record.contract.id;
@@ -159,7 +160,7 @@ impl Coordinator {
             self.complete(&record, Some(hold), false, deadline.min(self.io.after(CALL_TIMEOUT)))
                 .await?;
             self.table.standing(id, record.attempt).ok_or_else(|| expired(id))?;
-            self.table.apply(id, Event::Hold { until }, |_| {}).ok_or_else(|| expired(id))
+            self.table.apply(id, event(until), |_| {}).ok_or_else(|| expired(id))
         };
         held.await.inspect_err(|_| self.endings.finish_everywhere(&record, Ending::Withdrawn))
     }

@@ -1,6 +1,6 @@
 //! Commits what this domain holds, or changes its lease, on the coordinator's word.
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
 use idc_model::{Code, DomainName, Error, Token};
 use idc_protocol::{Commit, Instant, Phase, Record, ReservedPath, hops_in};
@@ -12,7 +12,7 @@ use crate::{
     runtime::io::Deadline,
     transaction::{
         ending::{expired, outcome},
-        participant::{MAX_LEASE, Participant},
+        participant::Participant,
     },
 };
 
@@ -64,6 +64,17 @@ impl Participant {
         deadline: Deadline,
     ) -> Result<(), Error> {
         let Commit { id, attempt, path, token, paths, hold, is_tentative } = commit;
+        let is_from_before =
+            |record: &Record| record.neighbours_of(&self.domain).0.as_ref() == Some(caller);
+        let may_commit = |record: &Arc<Record>| {
+            if paths.is_empty() { is_from_before(record) } else { record.is_coordinated_by(caller) }
+        };
+        if hold.is_none()
+            && self.providers.are_among([self.domain.clone()])
+            && self.table.standing(&id, attempt).iter().any(may_commit)
+        {
+            self.providers.await_own(&id, attempt, deadline).await?;
+        }
         let Some(mut record) = self.table.standing(&id, attempt) else {
             let over = self
                 .table
@@ -76,7 +87,7 @@ impl Participant {
             return self.serve_renewal(caller, &record, hold).await;
         } else if !paths.is_empty() {
             return self.serve_complete(caller, &record, paths, token, hold).await;
-        } else if record.neighbours_of(&self.domain).0.as_ref() != Some(caller) {
+        } else if !is_from_before(&record) {
             return Err(Error::new(
                 Code::PermissionDenied,
                 format!("only the domain before {} commits {id} there", self.domain),
@@ -123,7 +134,10 @@ impl Participant {
         let (event, action, outcome) = match (hold, &record.phase) {
             (Some(hold), Phase::Freezing { .. }) => {
                 self.table.leases.borrow().check(&record.contract.owner, false, &self.domain)?;
-                let until = self.io.now().wall + hold.min(MAX_LEASE);
+                let until = self.io.now().wall
+                    + hold.min(
+                        self.providers.max_lease(paths.iter().flat_map(ReservedPath::domains)),
+                    );
                 (Event::Hold { until }, "freeze", "frozen")
             }
             (None, Phase::Freezing { .. } | Phase::Frozen { .. }) => {

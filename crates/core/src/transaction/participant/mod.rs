@@ -24,15 +24,16 @@ use crate::{
     },
     segment::local::{LocalSegment, conceal::Concealer, ledger::Ledger},
     transaction::{
+        Common,
         ending::{Endings, expired},
         participant::route::Lighting,
+        providers::Providers,
         revision::Revisions,
     },
 };
 
 /// The lease of a freeze that is committed at once.
 pub const RESERVE_LEASE: Duration = Duration::from_secs(10);
-pub const MAX_LEASE: Duration = Duration::from_secs(24 * 3600);
 
 /// What a coordinator keeps of a circuit as it was asked for, unless its contract says all of that.
 pub fn worth_keeping(asked: &Circuit) -> Option<Arc<Circuit>> {
@@ -52,6 +53,7 @@ pub struct Participant {
     concealer: Rc<Concealer>,
     pce: Rc<Pce>,
     endings: Rc<Endings>,
+    providers: Rc<Providers>,
     revisions: Rc<Revisions>,
     /// Lights the links of a route that are lit on demand.
     pub lighting: Hook<dyn Lighting>,
@@ -62,8 +64,7 @@ impl Participant {
         context: &Context,
         local: &LocalSegment,
         pce: &Rc<Pce>,
-        endings: &Rc<Endings>,
-        revisions: &Rc<Revisions>,
+        common: &Common,
     ) -> Rc<Self> {
         Rc::new(Self {
             domain: context.domain.clone(),
@@ -75,8 +76,9 @@ impl Participant {
             ledger: local.ledger.clone(),
             concealer: local.concealer.clone(),
             pce: pce.clone(),
-            endings: endings.clone(),
-            revisions: revisions.clone(),
+            endings: common.endings.clone(),
+            providers: common.providers.clone(),
+            revisions: common.revisions.clone(),
             lighting: Hook::default(),
         })
     }
@@ -225,7 +227,8 @@ impl Participant {
         let rivals = self.ledger.rivals(&authorization.claims, &freeze.queries()[0]);
         let rivals = rivals.holds(&self.ledger.network());
         let victims: Vec<_> = rivals.into_iter().map(|(id, _)| id).collect();
-        let longest = if freeze.at_once { RESERVE_LEASE } else { MAX_LEASE };
+        let longest =
+            if freeze.at_once { RESERVE_LEASE } else { self.providers.max_lease(path.domains()) };
         let prepare = Event::Prepare { until: self.io.now().wall + lease.min(longest) };
         if self.table.entry(id).is_some() {
             return self.table.apply(id, prepare, |record| {

@@ -27,8 +27,8 @@ use crate::{
     runtime::{io::Io, sync::Notify, tasks::Tasks},
     segment::local::{LocalSegment, conceal::Concealer, ledger::Ledger, switches::Switches},
     transaction::{
-        ending::Endings, outbox::Outbox, participant::Participant, revision::Revisions,
-        three_way::destination::Gathering,
+        Common, ending::Endings, outbox::Outbox, participant::Participant, providers::Providers,
+        revision::Revisions, three_way::destination::Gathering,
     },
 };
 
@@ -52,6 +52,7 @@ pub struct Handshakes {
     optical_topologies: Rc<OpticalTopologies>,
     outbox: Rc<Outbox>,
     endings: Rc<Endings>,
+    providers: Rc<Providers>,
     revisions: Rc<Revisions>,
     participant: Rc<Participant>,
     /// At the destination, the probes that wait for the rest.
@@ -68,9 +69,7 @@ impl Handshakes {
         local: &LocalSegment,
         pce: &Rc<Pce>,
         optical_topologies: &Rc<OpticalTopologies>,
-        outbox: &Rc<Outbox>,
-        endings: &Rc<Endings>,
-        revisions: &Rc<Revisions>,
+        common: &Common,
         participant: &Rc<Participant>,
     ) -> Rc<Self> {
         Rc::new_cyclic(|this| Self {
@@ -87,9 +86,10 @@ impl Handshakes {
             switches: local.switches.clone(),
             pce: pce.clone(),
             optical_topologies: optical_topologies.clone(),
-            outbox: outbox.clone(),
-            endings: endings.clone(),
-            revisions: revisions.clone(),
+            outbox: common.outbox.clone(),
+            providers: common.providers.clone(),
+            endings: common.endings.clone(),
+            revisions: common.revisions.clone(),
             participant: participant.clone(),
             gatherings: RefCell::default(),
             connected: RefCell::default(),

@@ -171,6 +171,11 @@ impl Handshakes {
             );
             return Err(Error::new(Code::PermissionDenied, refusal));
         };
+        if self.providers.are_among([self.domain.clone()]) {
+            let refusal =
+                format!("the provider of {} needs a freeze, and not a handshake", self.domain);
+            return Err(Error::new(Code::PeerUnavailable, refusal));
+        }
         let readings = self.read(
             &authorization,
             &probe,

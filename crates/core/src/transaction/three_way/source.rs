@@ -4,7 +4,7 @@ use std::{sync::Arc, time::Duration};
 
 use futures_channel::mpsc;
 use futures_util::StreamExt;
-use idc_model::{Code, DomainName, Error, Hop, LabelSet, ReservationId, Scheme, Token};
+use idc_model::{Code, DomainName, Error, Hop, LabelSet, ReservationId, Token};
 use idc_path::Reading;
 use idc_protocol::{
     Ending, Handshake, Notification, ProvisionalReservation, Record, ReservedPath, Tail,
@@ -35,23 +35,15 @@ const TIMEOUT: Duration = Duration::from_secs(3);
 type Provisional = (u32, Token, Vec<Tail>);
 
 impl Handshakes {
-    /// Books by a handshake, if that is the scheme and serves the order. With no record, a full search is next.
+    /// Books by a handshake. With no record, a full search is next.
     pub async fn shake_hands(
         &self,
         id: &ReservationId,
         order: &Order<'_>,
         deadline: Deadline,
     ) -> Result<Option<Arc<Record>>, Error> {
-        let Order { authorization, request, hold, .. } = *order;
+        let Order { authorization, request, .. } = *order;
         let circuit = &request.circuit;
-        let timing = request.timing;
-        let is_served = circuit.service.wavelengths().is_some()
-            && hold.is_none()
-            && circuit.constraints.via.is_empty()
-            && timing.end.and(timing.duration).is_none();
-        if circuit.scheme.unwrap_or(self.settings.scheme) != Scheme::ThreeWay || !is_served {
-            return Ok(None);
-        }
         let created = self.io.now().wall;
         let (_, bandwidth, window) =
             Searcher::new(&self.pce, authorization, circuit, false, deadline)
@@ -63,6 +55,10 @@ impl Handshakes {
             .optical_topologies
             .candidates(&contract, deadline.min(self.io.after(TIMEOUT)))
             .await;
+        // A provider must prepare before the commit, and a handshake leaves it no time to.
+        if self.providers.are_among(candidates.sequences.iter().flatten().cloned()) {
+            return Ok(None);
+        }
         let authorization = self.authorizations.signed(authorization);
         let constraints = circuit.constraints.clone();
         let mut probe = Handshake {

@@ -3,12 +3,13 @@
 use std::sync::Arc;
 
 use idc_model::{Error, FoundPath, Policy, WidestPath};
-use idc_protocol::{Call, Command, ForwardedRequest, Reply, Task};
+use idc_protocol::{Call, Command, ForwardedRequest, Readiness, Reply, Task};
 
 use super::{
     booking::{signal, to_action},
     bounds::{
-        MAX_OFFERS, at_most, case, check_path, list, printable, printable_trace, to_token, token,
+        MAX_OFFERS, at_most, case, check_path, length, list, printable, printable_trace, to_length,
+        to_token, token,
     },
 };
 use crate::{
@@ -62,6 +63,10 @@ impl From<Call> for peer::Call {
             Call::Resolve(id, attempt) => {
                 Kind::Resolve(peer::Try { id: id.to_string(), attempt, problem: None })
             }
+            Call::Prepare(id, attempt) => {
+                Kind::Prepare(peer::Try { id: id.to_string(), attempt, problem: None })
+            }
+            Call::ProviderAnswered(id) => Kind::ProviderAnswered(id.to_string()),
             Call::Unknown => return Self { kind: None },
         };
         Self { kind: Some(kind) }
@@ -106,6 +111,8 @@ impl TryFrom<peer::Call> for Call {
                 told.attempt,
                 told.problem.as_deref().map(printable),
             ),
+            Kind::Prepare(asked) => Self::Prepare(parse(&asked.id, "id")?, asked.attempt),
+            Kind::ProviderAnswered(id) => Self::ProviderAnswered(parse(&id, "provider_answered")?),
             Kind::Resolve(asked) => Self::Resolve(parse(&asked.id, "id")?, asked.attempt),
         })
     }
@@ -198,6 +205,12 @@ impl From<Reply> for peer::Reply {
                 Kind::Chart(peer::Charted { chart: optical_topology.map(Into::into) })
             }
             Reply::ProvisionalReservation(provisional) => Kind::Pledge(provisional.into()),
+            Reply::Readiness(Readiness::Prepared) => {
+                Kind::Readiness(peer::Readiness { pending: None })
+            }
+            Reply::Readiness(Readiness::Pending(time)) => {
+                Kind::Readiness(peer::Readiness { pending: Some(to_length(time)) })
+            }
             Reply::Rules(rules) => Kind::Rules(peer::Rules { rules: repeated(rules) }),
             Reply::Marks(marks) => {
                 let marks = marks.into_iter().map(|(id, hash)| Mark { id: id.to_string(), hash });
@@ -240,6 +253,10 @@ impl TryFrom<peer::Reply> for Reply {
             Kind::Ticket(authorization) => Self::Authorization(authorization.try_into()?),
             Kind::Chart(charted) => Self::OpticalTopology(optional(charted.chart)?),
             Kind::Pledge(provisional) => Self::ProvisionalReservation(provisional.try_into()?),
+            Kind::Readiness(readiness) => Self::Readiness(match readiness.pending {
+                Some(time) => Readiness::Pending(length(time, "pending")?),
+                None => Readiness::Prepared,
+            }),
             Kind::Rules(fetched) => Self::Rules(list(fetched.rules, Policy::MAX_ENTRIES, "rules")?),
             Kind::Marks(peer::Marks { marks }) => {
                 at_most(marks.len(), MAX_MARKS, "marks")?;

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use idc_model::{AbstractTopology, Code, Delay, Error, Refusal, Seconds, Topology};
-use idc_protocol::{Advertisement, Authorization, Envelope, Frame, Message, Signed};
+use idc_protocol::{Advertisement, Authorization, Capability, Envelope, Frame, Message, Signed};
 
 use super::bounds::{
     LARGEST_AMOUNT, at_most, bandwidth, case, domains, groups, length, printable,
@@ -193,6 +193,11 @@ impl From<Advertisement> for peer::Advertisement {
             chart: advertisement.optical_topology,
             lights: advertisement.lights,
             repairs: advertisement.repairs,
+            capabilities: advertisement
+                .capabilities
+                .iter()
+                .map(|each| each.name().to_owned())
+                .collect(),
         }
     }
 }
@@ -201,6 +206,8 @@ impl TryFrom<peer::Advertisement> for Advertisement {
     type Error = Error;
 
     fn try_from(wire: peer::Advertisement) -> Result<Self, Error> {
+        let is_named =
+            |known: &Capability| wire.capabilities.iter().any(|name| name == known.name());
         Ok(Self {
             sequence: wire.sequence,
             incarnation: wire.incarnation,
@@ -209,6 +216,7 @@ impl TryFrom<peer::Advertisement> for Advertisement {
             optical_topology: wire.chart,
             lights: wire.lights,
             repairs: wire.repairs,
+            capabilities: Capability::ALL.into_iter().filter(is_named).collect(),
         })
     }
 }

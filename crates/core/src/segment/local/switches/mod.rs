@@ -150,6 +150,11 @@ impl Switches {
                 break;
             }
             let signal = if wanted == SwitchState::Up { Signal::Setup } else { Signal::Teardown };
+            if signal == Signal::Setup && record.awaits_provider() {
+                self.occupants.borrow_mut().wait_for(id.clone(), again);
+                again.notified().await;
+                continue;
+            }
             let blocker = self
                 .blocker(&record, &record.private.directives)
                 .filter(|_| signal == Signal::Setup);

@@ -101,7 +101,7 @@ impl Dice {
         let id = self.name();
         let number = self.any();
         let signal = self.signal();
-        match self.below(32) {
+        match self.below(34) {
             0 => Call::ForwardedRequest(Box::new(ForwardedRequest {
                 authorization: self.signed(),
                 task: self.task(),
@@ -191,6 +191,8 @@ impl Dice {
             28 => Call::Resolve(id, number),
             29 => Call::Notify(Notification::Chosen(self.record(), self.labels())),
             30 => Call::AskCommitMember(id),
+            31 => Call::Prepare(id, number),
+            32 => Call::ProviderAnswered(id),
             _ => Call::Unknown,
         }
     }
@@ -199,7 +201,7 @@ impl Dice {
         let path = self.path();
         let bandwidth = self.bandwidth();
         let window = self.window();
-        Ok(match self.below(17) {
+        Ok(match self.below(18) {
             0 => Reply::Done,
             1 => Reply::Path(Box::new(FoundPath {
                 path,
@@ -229,6 +231,10 @@ impl Dice {
             13 => Reply::Authorization(self.signed()),
             14 => Reply::OpticalTopology(self.maybe(Self::optical_topology)),
             15 => Reply::ProvisionalReservation(self.provisional()),
+            16 => Reply::Readiness(self.one_of(&[
+                Readiness::Prepared,
+                Readiness::Pending(std::time::Duration::from_secs(60)),
+            ])),
             12 => Reply::Marks(self.some(|dice| (dice.name(), dice.any()))),
             _ => {
                 let refusal =
@@ -305,6 +311,7 @@ impl Dice {
             optical_topology: self.any(),
             lights: self.flag(),
             repairs: self.any(),
+            capabilities: Capability::ALL.into_iter().filter(|_| self.flag()).collect(),
         }
     }
 }

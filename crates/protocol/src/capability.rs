@@ -1,0 +1,39 @@
+//! What a domain's controller can do that some others cannot.
+
+use std::{collections::BTreeSet, fmt};
+
+/// A feature that a domain advertises. A coordinator uses it only across domains that have it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Capability {
+    /// It holds a freeze for more than a day, while a provider on the path prepares.
+    LongLeases,
+    /// It has a [`SegmentProvider`](crate::SegmentProvider), which must prepare before any commit.
+    Provider,
+}
+
+impl Capability {
+    /// Every capability that this release knows of.
+    pub const ALL: [Self; 2] = [Self::LongLeases, Self::Provider];
+
+    /// Those that every controller of this release has.
+    pub fn of_this_release() -> BTreeSet<Self> {
+        Self::ALL.into_iter().filter(|each| *each != Self::Provider).collect()
+    }
+
+    /// Its name in advertisements.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::LongLeases => "long-leases",
+            Self::Provider => "provider",
+        }
+    }
+}
+
+impl fmt::Display for Capability {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(match self {
+            Self::LongLeases => "leases of more than a day",
+            Self::Provider => "a segment provider",
+        })
+    }
+}
