@@ -43,6 +43,7 @@ fn is_same_version(domain: &DomainName, own: &Record, decided: &Record) -> bool 
     let paths = paths_in(domain, decided);
     let terms = |record: &Record| (record.contract.bandwidth, record.contract.window);
     terms(own) == terms(decided)
+        && own.contract.attributes == decided.contract.attributes
         && paths.len() == paths_in(domain, own).len()
         && paths.iter().all(|path| {
             counterpart(domain, own, path).is_some_and(|own| own.role.times == path.role.times)

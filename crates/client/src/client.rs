@@ -137,6 +137,7 @@ impl Client {
             request: Some(request.into()),
             manual: terms.manual,
             description: terms.description,
+            attributes: Vec::new(),
             request_id: terms.request_id.unwrap_or_else(new_request_id),
             hold: hold.map(idc_proto::to_duration),
         }))
@@ -154,6 +155,7 @@ impl Client {
             request: Some(request.into()),
             manual: terms.manual,
             description: terms.description,
+            attributes: Vec::new(),
             request_id: terms.request_id.unwrap_or_else(new_request_id),
         }))
     }

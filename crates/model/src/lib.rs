@@ -4,6 +4,7 @@ mod ability;
 mod abstract_topology;
 mod administration;
 mod amendment;
+mod attributes;
 mod calendar;
 mod console;
 mod cross_connect;
@@ -47,6 +48,7 @@ pub use administration::{
     KeyKind, Member, NewPeer, NewUser, TrustFile,
 };
 pub use amendment::Amendment;
+pub use attributes::Attributes;
 pub use calendar::{Booking, Calendar, Duplex};
 pub use console::{ConsoleLink, ConsoleStep, Password};
 pub use cross_connect::{Counters, CrossConnect, Facing, Pseudowire, Signal};

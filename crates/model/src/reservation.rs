@@ -3,8 +3,8 @@
 use std::{fmt, sync::Arc};
 
 use crate::{
-    Bandwidth, Label, Path, Place, PortName, ReservationId, Service, Timestamp, User, Way, Window,
-    keyword::keyword,
+    Attributes, Bandwidth, Label, Path, Place, PortName, ReservationId, Service, Timestamp, User,
+    Way, Window, keyword::keyword,
 };
 
 /// A freeze or a reservation, as one domain knows it.
@@ -38,6 +38,8 @@ pub struct Reservation {
     pub service: Service,
     /// The owner's note.
     pub description: String,
+    /// Its other named values.
+    pub attributes: Attributes,
     /// When it was asked for.
     pub created: Timestamp,
     /// When the lease runs out, while it is frozen.

@@ -61,7 +61,7 @@ pub fn permit(caller: &Identity, command: &Command) -> Result<(), Error> {
         Command::Freeze { request, .. } | Command::Reserve { request, .. } => {
             (Right::Book, steers(&request.circuit))
         }
-        Command::ReserveGroup(group) => {
+        Command::ReserveGroup(group, _) => {
             (Right::Book, group.circuits.iter().any(|(each, _)| steers(&each.circuit)))
         }
         Command::Commit(_)

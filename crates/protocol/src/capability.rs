@@ -5,6 +5,8 @@ use std::{collections::BTreeSet, fmt};
 /// A feature that a domain advertises. A coordinator uses it only across domains that have it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Capability {
+    /// It keeps and passes on the [`Attributes`](idc_model::Attributes) of a reservation.
+    Attributes,
     /// It holds a freeze for more than a day, while a provider on the path prepares.
     LongLeases,
     /// It has a [`SegmentProvider`](crate::SegmentProvider), which must prepare before any commit.
@@ -13,7 +15,7 @@ pub enum Capability {
 
 impl Capability {
     /// Every capability that this release knows of.
-    pub const ALL: [Self; 2] = [Self::LongLeases, Self::Provider];
+    pub const ALL: [Self; 3] = [Self::Attributes, Self::LongLeases, Self::Provider];
 
     /// Those that every controller of this release has.
     pub fn of_this_release() -> BTreeSet<Self> {
@@ -23,6 +25,7 @@ impl Capability {
     /// Its name in advertisements.
     pub fn name(self) -> &'static str {
         match self {
+            Self::Attributes => "attributes",
             Self::LongLeases => "long-leases",
             Self::Provider => "provider",
         }
@@ -32,6 +35,7 @@ impl Capability {
 impl fmt::Display for Capability {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.write_str(match self {
+            Self::Attributes => "attributes",
             Self::LongLeases => "leases of more than a day",
             Self::Provider => "a segment provider",
         })

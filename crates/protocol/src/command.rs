@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use idc_model::{
-    AdminAnswer, AdminRequest, Allocation, Amendment, AuditFilter, Bandwidth, Circuit, ConsoleStep,
-    Decision, Device, Directive, FoundPath, Group, GroupRequest, Impact, ListFilter, MeshView,
-    Outage, OutageRequest, Page, Peer, Request, Reservation, ReservationId, Review, Seconds,
-    Signal, Slot, StateChange, Stray, Terms, Timing, Token, Topology, Usage, WidestPath, Window,
+    AdminAnswer, AdminRequest, Allocation, Amendment, Attributes, AuditFilter, Bandwidth, Circuit,
+    ConsoleStep, Decision, Device, Directive, FoundPath, Group, GroupRequest, Impact, ListFilter,
+    MeshView, Outage, OutageRequest, Page, Peer, Request, Reservation, ReservationId, Review,
+    Seconds, Signal, Slot, StateChange, Stray, Terms, Timing, Token, Topology, Usage, WidestPath,
+    Window,
 };
 
 use crate::Change;
@@ -51,6 +52,8 @@ pub enum Command {
         request: Request,
         /// On what terms.
         terms: Terms,
+        /// With which other named values.
+        attributes: Attributes,
         /// The length of the lease; by default two minutes.
         hold: Option<Seconds>,
     },
@@ -60,6 +63,8 @@ pub enum Command {
         request: Request,
         /// On what terms.
         terms: Terms,
+        /// With which other named values.
+        attributes: Attributes,
     },
     /// Turns a freeze into a reservation.
     Commit(ReservationId),
@@ -87,8 +92,8 @@ pub enum Command {
         /// A key that makes it safe to repeat.
         request_id: Option<String>,
     },
-    /// Books circuits, all or none. Answered, like the next three, with [`Answer::Group`].
-    ReserveGroup(GroupRequest),
+    /// Books circuits, all or none, each with those attributes. Answered, like the next three, with [`Answer::Group`].
+    ReserveGroup(GroupRequest, Attributes),
     /// Looks a group up.
     ShowGroup(ReservationId),
     /// Ends all of a group.
@@ -247,6 +252,18 @@ pub enum Answer {
     Usage(Vec<Usage>),
     /// Part of the state, as the changes that would store it.
     Export(Page<Change>),
+}
+
+impl Command {
+    /// A [`Self::Reserve`] with no attributes.
+    pub fn reserve(request: Request, terms: Terms) -> Self {
+        Self::Reserve { request, terms, attributes: Attributes::default() }
+    }
+
+    /// A [`Self::Freeze`] with no attributes.
+    pub fn freeze(request: Request, terms: Terms, hold: Option<Seconds>) -> Self {
+        Self::Freeze { request, terms, attributes: Attributes::default(), hold }
+    }
 }
 
 impl PageRequest {

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use idc_model::{
-    Bandwidth, Circuit, Code, CrossConnect, Error, PortName, ReservationId, Service, Signal, State,
-    Timestamp, Token, User, Window,
+    Attributes, Bandwidth, Circuit, Code, CrossConnect, Error, PortName, ReservationId, Service,
+    Signal, State, Timestamp, Token, User, Window,
 };
 use idc_path::Query;
 
@@ -36,6 +36,8 @@ pub struct Contract {
     pub manual: bool,
     /// The owner's note.
     pub description: String,
+    /// Its other named values.
+    pub attributes: Attributes,
     /// A hash of the request as it was made, to tell a repeat from another use of its request id.
     pub fingerprint: u64,
     /// When the coordinator took the request. Of two that compete, the older wins.

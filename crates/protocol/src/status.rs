@@ -159,6 +159,7 @@ impl Record {
             detours: self.detours(),
             manual: contract.manual,
             description: contract.description.clone(),
+            attributes: contract.attributes.clone(),
             created: contract.created.second(),
             frozen_until: self.lease().map(Instant::second),
             token: self

@@ -1,7 +1,8 @@
 //! The requests that the source's domain deals with.
 
 use idc_model::{
-    Bandwidth, Circuit, Demand, Error, Moment, Request, Seconds, Terms, Timestamp, Timing, Window,
+    Attributes, Bandwidth, Circuit, Demand, Error, Moment, Request, Seconds, Terms, Timestamp,
+    Timing, Window,
 };
 
 use crate::Signed;
@@ -51,6 +52,8 @@ pub enum Task {
         request: Request,
         /// On what terms.
         terms: Terms,
+        /// With which other named values.
+        attributes: Attributes,
         /// The lease of a freeze; none to commit at once.
         hold: Option<Seconds>,
         /// Whether no user is shown the freeze, until the task is repeated without this.

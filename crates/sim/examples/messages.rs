@@ -67,7 +67,7 @@ fn rows() -> Result<(), Error> {
             print!("| {count} | {scheme} |");
             for command in [
                 find(request.clone()),
-                Command::Reserve { request, terms: Terms::default() },
+                Command::reserve(request, Terms::default()),
                 Command::Widest { circuit: circuit.clone(), timing },
                 Command::Slots { circuit, bandwidth, timing: flexible, first: false },
             ] {
@@ -107,7 +107,7 @@ fn random_meshes() -> Result<(), Error> {
                 sum.cost += one.cost;
             }
             request.circuit.scheme = None;
-            world.order(&home, Command::Reserve { request, terms: Terms::default() }).ok();
+            world.order(&home, Command::reserve(request, Terms::default())).ok();
             world.run_for(Duration::from_secs(3));
         }
     }

@@ -57,7 +57,7 @@ impl Order {
     }
 
     pub fn is_group(&self) -> bool {
-        matches!(self.command, Command::ReserveGroup(_))
+        matches!(self.command, Command::ReserveGroup(..))
     }
 
     pub fn has_key(&self) -> bool {
@@ -65,7 +65,7 @@ impl Order {
             Command::Freeze { terms, .. } | Command::Reserve { terms, .. } => {
                 terms.request_id.is_some()
             }
-            Command::ReserveGroup(group) => group.request_id.is_some(),
+            Command::ReserveGroup(group, _) => group.request_id.is_some(),
             _ => false,
         }
     }
@@ -204,7 +204,9 @@ impl Run {
         let item = item_of(record)?;
         let order = self.order_of(record)?;
         match &order.command {
-            Command::ReserveGroup(group) => Some(&group.circuits[item - order.items[0]].0.circuit),
+            Command::ReserveGroup(group, _) => {
+                Some(&group.circuits[item - order.items[0]].0.circuit)
+            }
             _ => order.request().map(|request| &request.circuit),
         }
     }

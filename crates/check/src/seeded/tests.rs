@@ -56,7 +56,7 @@ fn through_fan(gigabits: u64) -> Request {
 fn submit(run: &mut Run, domain: &str, request: Request) -> usize {
     let number = run.items.len();
     let terms = Terms { description: number.to_string(), ..Terms::default() };
-    let command = Command::Reserve { request, terms };
+    let command = Command::reserve(request, terms);
     run.items.push(OrderItem { order: number, ..OrderItem::default() });
     run.orders.push(Order::new(admin(domain), command.clone(), vec![number]));
     run.ask(&admin(domain), command, Purpose::Book(number));
@@ -169,7 +169,7 @@ fn bandwidth_that_only_a_restart_frees_breaks_invariant_5() {
     let mut run = calm_run(row(1).build());
     let request = request("d0:west:host", "d0:east:host", 10);
     let terms = Terms { manual: true, ..Terms::default() };
-    let id = run.world.order("d0", Command::Reserve { request, terms }).unwrap().id;
+    let id = run.world.order("d0", Command::reserve(request, terms)).unwrap().id;
     run.demand_as_on_disk();
 
     // The controller's ledger now holds the whole link for a record that does not exist.

@@ -91,11 +91,15 @@ impl Run {
         let (item, terms) = self.item();
         let owner = self.draw_user(&request);
         let terms = Terms { request_id: self.draw_key(), ..terms };
+        let mut attributes = idc_model::Attributes::default();
+        if item % 2 == 0 {
+            attributes = attributes.with("item", &terms.description);
+        }
         let command = if self.random.u8(..3) == 0 {
             let hold = Some(Seconds(self.random.u64(1..MAX_SHORT_WINDOW / 2)));
-            Command::Freeze { request, terms, hold }
+            Command::Freeze { request, terms, attributes, hold }
         } else {
-            Command::Reserve { request, terms }
+            Command::Reserve { request, terms, attributes }
         };
         self.place(&owner, command, vec![item]);
     }
@@ -120,7 +124,11 @@ impl Run {
         }
         let owner = self.draw_user(&circuits[0].0);
         let request_id = self.draw_key();
-        self.place(&owner, Command::ReserveGroup(GroupRequest { circuits, request_id }), items);
+        self.place(
+            &owner,
+            Command::ReserveGroup(GroupRequest { circuits, request_id }, Default::default()),
+            items,
+        );
     }
 
     fn search(&mut self) {

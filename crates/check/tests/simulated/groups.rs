@@ -16,7 +16,7 @@ use crate::{
 
 pub fn group(circuits: impl IntoIterator<Item = Request>) -> Command {
     let circuits = circuits.into_iter().map(|request| (request, Terms::default())).collect();
-    Command::ReserveGroup(GroupRequest { circuits, request_id: None })
+    Command::ReserveGroup(GroupRequest { circuits, request_id: None }, Default::default())
 }
 
 pub fn book_group(

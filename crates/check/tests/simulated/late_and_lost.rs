@@ -44,7 +44,7 @@ fn a_repeated_freeze_does_not_say_reserved_before_the_coordinator_has_decided() 
     let mut world = World::new(&chain().build(), 1);
     let request = across("1G", hours(1, 2));
     let terms = Terms { request_id: Some("key".into()), ..Default::default() };
-    let command = Command::Freeze { request, terms, hold: None };
+    let command = Command::freeze(request, terms, None);
     let frozen = world.order("beta", command.clone()).unwrap();
     world.crash("gamma");
     world.submit(&admin("alpha"), Command::Commit(frozen.id));

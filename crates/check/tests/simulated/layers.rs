@@ -122,3 +122,25 @@ fn a_protected_circuit_keeps_off_a_link_whose_fibres_may_change() {
         Code::NoPath,
     );
 }
+
+#[test]
+fn a_lightpath_is_known_by_its_attribute_or_in_a_store_of_format_1_by_its_description() {
+    for is_format_1 in [false, true] {
+        let mut world = two_layers(ANYONE);
+        let first = book(&mut world, between("ab", "20G", hours(1, 2)));
+        world.run_for(seconds(2));
+        world.crash("solo");
+        for record in world.records_on_disk("solo").values_mut() {
+            if is_format_1 {
+                record.contract.attributes = Default::default();
+            } else {
+                record.contract.description = "edited".into();
+            }
+        }
+        world.start("solo");
+        assert_eq!(lit_times(&mut world), [hours(1, 2)]);
+        cancel(&mut world, &first);
+        assert_eq!(lit_times(&mut world), []);
+        holds_exactly(&mut world, &[]);
+    }
+}

@@ -228,7 +228,10 @@ fn a_group_of_protected_circuits_is_booked_whole_or_not_at_all() {
         let circuits = ["ab", "cd"].map(|ends| {
             (protected(backups, 1, between(ends, "6G", hours(1, 2))), Terms::default())
         });
-        Command::ReserveGroup(GroupRequest { circuits: circuits.into(), request_id: None })
+        Command::ReserveGroup(
+            GroupRequest { circuits: circuits.into(), request_id: None },
+            Default::default(),
+        )
     };
     world.ask(&admin("solo"), group(Dedicated)).unwrap_err();
     holds_exactly(&mut world, &[]);

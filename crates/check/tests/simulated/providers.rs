@@ -222,7 +222,8 @@ fn a_circuit_is_rerouted_through_a_provider_and_released_there_when_it_returns()
 fn a_group_is_never_left_pending() {
     let mut world = slow_middle();
     let circuits = vec![(across("1G", hours(1, 2)), Terms::default()); 2];
-    let group = Command::ReserveGroup(GroupRequest { circuits, request_id: None });
+    let group =
+        Command::ReserveGroup(GroupRequest { circuits, request_id: None }, Default::default());
     let refusal = world.ask(&admin("gamma"), group.clone()).unwrap_err();
     assert!(refusal.message.contains("the provider of beta has not prepared"), "{refusal}");
     assert_standing(&mut world, "beta", &[]);

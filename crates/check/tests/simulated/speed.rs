@@ -48,7 +48,7 @@ fn a_repeat_finds_its_cancelled_reservation_at_once_after_a_restart_and_later() 
     let book = |world: &mut World| {
         let terms = idc_model::Terms { request_id: Some("once".into()), ..Default::default() };
         let request = request("m1:in:host", "m1:out:host", "1G", hours(100, 101));
-        world.order("m1", idc_core::Command::Reserve { request, terms }).unwrap()
+        world.order("m1", idc_core::Command::reserve(request, terms)).unwrap()
     };
     let id = book(&mut world).id;
     let cancelled = world.order("m1", idc_core::Command::Cancel(id)).unwrap();

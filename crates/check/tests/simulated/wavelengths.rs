@@ -197,10 +197,10 @@ fn a_group_leaves_the_transponders_at_an_end_to_the_circuit_that_needs_them_ther
     for (ends, regenerator) in [("ab", "c"), ("cd", "b")] {
         let circuits =
             ["ad", ends].map(|ends| (lit(1, between(ends, "1G", hours(1, 2))), Default::default()));
-        let group = Command::ReserveGroup(idc_model::GroupRequest {
-            circuits: circuits.into(),
-            request_id: None,
-        });
+        let group = Command::ReserveGroup(
+            idc_model::GroupRequest { circuits: circuits.into(), request_id: None },
+            Default::default(),
+        );
         let answer = World::new(&mesh, 1).ask(&idc_sim::admin("solo"), group);
         let Ok(idc_core::Answer::Group(booked)) = answer else { panic!("{answer:?}") };
         assert_eq!(regenerators(&booked.reservations[0].path), [regenerator]);

@@ -175,19 +175,19 @@ pub fn by(scheme: Scheme, mut request: Request) -> Request {
 }
 
 pub fn reserve(request: Request) -> Command {
-    Command::Reserve { request, terms: Terms::default() }
+    Command::reserve(request, Terms::default())
 }
 
 pub fn reserve_as(key: &str, request: Request) -> Command {
-    Command::Reserve { request, terms: Terms { request_id: Some(key.into()), ..Terms::default() } }
+    Command::reserve(request, Terms { request_id: Some(key.into()), ..Terms::default() })
 }
 
 pub fn reserve_manual(request: Request) -> Command {
-    Command::Reserve { request, terms: Terms { manual: true, ..Terms::default() } }
+    Command::reserve(request, Terms { manual: true, ..Terms::default() })
 }
 
 pub fn freeze(request: Request, hold: u64) -> Command {
-    Command::Freeze { request, terms: Terms::default(), hold: Some(Seconds(hold)) }
+    Command::freeze(request, Terms::default(), Some(Seconds(hold)))
 }
 
 pub fn widen(booked: &Reservation, bandwidth: &str, key: Option<&str>) -> Command {

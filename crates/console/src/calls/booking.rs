@@ -91,7 +91,7 @@ impl Caller<'_> {
         let description = form.optional("description")?.unwrap_or_default();
         let terms = Terms { manual: form.flag("manual")?, description, request_id: None };
         terms.check().map_err(Failure::at("description"))?;
-        self.reservation(Command::Freeze { request, terms, hold: form.optional("hold")? }).await
+        self.reservation(Command::freeze(request, terms, form.optional("hold")?)).await
     }
 
     pub(super) async fn act(&self, action: &str, form: &Form) -> Reply {

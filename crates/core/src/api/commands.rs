@@ -169,12 +169,20 @@ impl Commands {
             Command::Slots { circuit, bandwidth, timing, first } => {
                 return run(Task::Slots { circuit, bandwidth, timing, first }).await;
             }
-            Command::Freeze { request, terms, hold } => {
+            Command::Freeze { request, terms, attributes, hold } => {
                 let hold = hold.or(Some(DEFAULT_HOLD));
-                return run(Task::Book { request, terms, hold, is_tentative: false }).await;
+                return run(Task::Book { request, terms, attributes, hold, is_tentative: false })
+                    .await;
             }
-            Command::Reserve { request, terms } => {
-                return run(Task::Book { request, terms, hold: None, is_tentative: false }).await;
+            Command::Reserve { request, terms, attributes } => {
+                return run(Task::Book {
+                    request,
+                    terms,
+                    attributes,
+                    hold: None,
+                    is_tentative: false,
+                })
+                .await;
             }
             Command::List(filter, page) => {
                 return self.listings.list(caller, &filter, &page).await.map(Answer::Reservations);
@@ -230,8 +238,9 @@ impl Commands {
             Command::Administer(request) => {
                 return self.io.administer(request).await.map(Answer::Administered);
             }
-            Command::ReserveGroup(request) => {
-                return Box::pin(self.groups.reserve_group(caller, request, deadline)).await;
+            Command::ReserveGroup(request, attributes) => {
+                return Box::pin(self.groups.reserve_group(caller, request, attributes, deadline))
+                    .await;
             }
             Command::ShowGroup(id) => return Box::pin(self.groups.show_group(caller, &id)).await,
             Command::CancelGroup(id) => {

@@ -62,7 +62,7 @@ impl Asked {
             Command::Slots { circuit, .. } => Self::new("slots", ends(circuit)).minor(),
             Command::Freeze { request, .. } => Self::new("freeze", describe(request)),
             Command::Reserve { request, .. } => Self::new("reserve", describe(request)),
-            Command::ReserveGroup(group) => {
+            Command::ReserveGroup(group, _) => {
                 let circuits: Vec<_> =
                     group.circuits.iter().map(|(each, _)| describe(each)).collect();
                 Self::new("reserve group", circuits.join("; "))

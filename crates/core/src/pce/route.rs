@@ -35,6 +35,7 @@ pub fn blank_contract(
         window,
         manual: false,
         description: String::new(),
+        attributes: Default::default(),
         fingerprint: 0,
         created,
     }

@@ -6,8 +6,8 @@ use std::{
 };
 
 use idc_model::{
-    Amendment, Class, Demand, GroupRequest, Moment, Objective, Payload, Policing, Request,
-    ReservationId, Resilience, Seconds, Terms, User,
+    Amendment, Attributes, Class, Demand, GroupRequest, Moment, Objective, Payload, Policing,
+    Request, ReservationId, Resilience, Seconds, Terms, User,
 };
 use idc_protocol::IdempotencyKey;
 use ring::digest::{Context, SHA256};
@@ -52,7 +52,12 @@ pub fn reservation_id(user: &User, request_id: &str) -> ReservationId {
 }
 
 /// What tells a repeat of a request from other content under the same request id.
-pub fn fingerprint(request: &Request, terms: &Terms, hold: Option<Seconds>) -> u64 {
+pub fn fingerprint(
+    request: &Request,
+    terms: &Terms,
+    attributes: &Attributes,
+    hold: Option<Seconds>,
+) -> u64 {
     let Request { circuit, demand, timing } = request;
     let constraints = &circuit.constraints;
     let mut hash = Hash(Context::new(&SHA256));
@@ -102,18 +107,20 @@ pub fn fingerprint(request: &Request, terms: &Terms, hold: Option<Seconds>) -> u
         hash.add_moment(name, moment.filter(|moment| *moment != Moment::After(Seconds(0))));
     }
     hash.add("duration", timing.duration.map(|duration| duration.0));
-    hash.add("manual", terms.manual.then_some(true));
-    hash.add("description", [&terms.description]);
+    let Terms { manual, description, request_id: _ } = terms;
+    hash.add("manual", manual.then_some(true));
+    hash.add("description", [description]);
+    hash.add("attribute", attributes.iter().flat_map(|(name, value)| [name, value]));
     hash.add("hold", hold.map(|hold| hold.0));
     u64::from_le_bytes(hash.finish())
 }
 
 /// The same for a group.
-pub fn group_fingerprint(group: &GroupRequest) -> u64 {
+pub fn group_fingerprint(group: &GroupRequest, attributes: &Attributes) -> u64 {
     let mut hash = Hash(Context::new(&SHA256));
     hash.add(
         "circuit",
-        group.circuits.iter().map(|(request, terms)| fingerprint(request, terms, None)),
+        group.circuits.iter().map(|(request, terms)| fingerprint(request, terms, attributes, None)),
     );
     u64::from_le_bytes(hash.finish())
 }
@@ -154,7 +161,7 @@ mod tests {
         let request = Request { circuit, demand, timing: Timing::lasting(Seconds(60)) };
         let id = reservation_id(&"ann@a".parse().unwrap(), "key");
         assert_eq!(
-            (id.as_str(), fingerprint(&request, &Terms::default(), None)),
+            (id.as_str(), fingerprint(&request, &Terms::default(), &Attributes::default(), None)),
             ("a-kfwk17c3pv94mgeg", 12_990_072_803_325_936_148)
         );
     }

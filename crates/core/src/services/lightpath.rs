@@ -7,11 +7,11 @@ use std::{cell::RefCell, collections::BTreeMap, rc::Rc, sync::Arc, time::Duratio
 
 use futures_util::{future::LocalBoxFuture, lock::Mutex};
 use idc_model::{
-    Amendment, Circuit, Code, Demand, DomainName, Endpoint, Error, Hop, Identity, Moment, PortName,
-    Request, ReservationId, Role, State, Terms, Timing, User, Window,
+    Amendment, Attributes, Circuit, Code, Demand, DomainName, Endpoint, Error, Hop, Identity,
+    Moment, PortName, Request, ReservationId, Role, State, Terms, Timing, User, Window,
 };
 use idc_path::Hold;
-use idc_protocol::{Answer, Ending, Modify, Record, Task};
+use idc_protocol::{Answer, Contract, Ending, Modify, Record, Task};
 
 use crate::{
     context::Context,
@@ -41,11 +41,21 @@ use crate::{
     },
 };
 
-/// A lightpath's description is this and its link's first port.
+/// A lightpath's description is this and its link's first port, for people.
 const LIGHTS: &str = "lights ";
 /// The pauses before a link that has client circuits and no light is looked at again.
 const FIRST_PAUSE: Duration = Duration::from_secs(1);
 const MAX_PAUSE: Duration = Duration::from_secs(30);
+
+/// Gives a lightpath of format 1 its attribute. That format names the link only in the description.
+pub fn upgrade(contract: &mut Contract, domain: &DomainName) {
+    if contract.owner.is_lightpath_owner_of(domain)
+        && contract.attributes.is_empty()
+        && let Some(link) = contract.description.strip_prefix(LIGHTS)
+    {
+        contract.attributes = Attributes::default().with(Attributes::LIGHTS, link);
+    }
+}
 
 /// Keeps a link lit for a freeze that holds nothing yet.
 struct Wanted(Rc<Lightpaths>, (PortName, Window));
@@ -121,10 +131,8 @@ impl Lightpaths {
     /// Follows a change to a record, if it is a lightpath.
     pub fn follow_lightpath(&self, record: &Record) {
         let contract = &record.contract;
-        let link = contract
-            .description
-            .strip_prefix(LIGHTS)
-            .filter(|_| contract.owner.is_lightpath_owner_of(&self.domain));
+        let link = contract.attributes.get(Attributes::LIGHTS);
+        let link = link.filter(|_| contract.owner.is_lightpath_owner_of(&self.domain));
         let Some(link) =
             link.and_then(|link| format!("{}:{link}", self.domain).parse::<PortName>().ok())
         else {
@@ -250,6 +258,7 @@ impl Lightpaths {
             timing: Timing::fixed(window),
         };
         let terms = Terms { description: format!("{LIGHTS}{}", link.local()), ..Terms::default() };
+        let attributes = Attributes::default().with(Attributes::LIGHTS, link.local());
         let lightpath = Identity {
             user: User::lightpath_owner(self.domain.clone()),
             role: Role::User,
@@ -258,7 +267,7 @@ impl Lightpaths {
         };
         match Box::pin(self.requests.run(
             &lightpath,
-            Task::Book { request, terms, hold: None, is_tentative: false },
+            Task::Book { request, terms, attributes, hold: None, is_tentative: false },
             deadline,
         ))
         .await?

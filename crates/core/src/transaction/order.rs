@@ -1,6 +1,6 @@
 //! A request to book, at its coordinator.
 
-use idc_model::{Bandwidth, Request, ReservationId, Seconds, Terms, Window};
+use idc_model::{Attributes, Bandwidth, Request, ReservationId, Seconds, Terms, Window};
 use idc_protocol::{Contract, Instant};
 
 use crate::{mesh::authorization::VerifiedAuthorization, pce::route::blank_contract};
@@ -10,6 +10,7 @@ pub struct Order<'a> {
     pub authorization: &'a VerifiedAuthorization,
     pub request: &'a Request,
     pub terms: &'a Terms,
+    pub attributes: &'a Attributes,
     /// The lease of a freeze; none to commit at once.
     pub hold: Option<Seconds>,
     /// Whether the freeze is shown to no user yet.
@@ -28,6 +29,7 @@ impl Order<'_> {
         Contract {
             manual: self.terms.manual,
             description: self.terms.description.trim().to_owned(),
+            attributes: self.attributes.clone(),
             fingerprint: self.fingerprint,
             ..blank_contract(self.authorization, id.clone(), extent, created)
         }

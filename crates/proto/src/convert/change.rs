@@ -36,7 +36,11 @@ impl From<GroupRequest> for v1::ReserveGroupRequest {
             manual: terms.manual,
             description: terms.description,
         });
-        Self { members: members.collect(), request_id: group.request_id.unwrap_or_default() }
+        Self {
+            members: members.collect(),
+            request_id: group.request_id.unwrap_or_default(),
+            attributes: Vec::new(),
+        }
     }
 }
 

@@ -1,7 +1,8 @@
 //! Converts requests to the core's commands, and its answers to responses.
 
 use idc_model::{
-    AdminAnswer, AdminRequest, Code, ConsoleStep, Error, Password, Signal, Terms, Token, Window,
+    AdminAnswer, AdminRequest, Attributes, Code, ConsoleStep, Error, Password, Signal, Terms,
+    Token, Window,
 };
 use idc_protocol::{Answer, Command, DirectiveFilter, PageRequest, Proof};
 
@@ -44,11 +45,13 @@ commands! {
     FreezeRequest(wire) => Self::Freeze {
         request: required(wire.request, "request")?,
         terms: terms(wire.manual, wire.description, wire.request_id)?,
+        attributes: asked_attributes(wire.attributes)?,
         hold: wire.hold.map(|hold| seconds(hold, "hold")).transpose()?,
     },
     ReserveRequest(wire) => Self::Reserve {
         request: required(wire.request, "request")?,
         terms: terms(wire.manual, wire.description, wire.request_id)?,
+        attributes: asked_attributes(wire.attributes)?,
     },
     CommitRequest(wire) => Self::Commit(parse(&wire.id, "id")?),
     CancelRequest(wire) => Self::Cancel(parse(&wire.id, "id")?),
@@ -81,7 +84,10 @@ commands! {
         id: parse(&wire.id, "id")?,
         request_id: terms(false, String::new(), wire.request_id)?.request_id,
     },
-    ReserveGroupRequest(wire) => Self::ReserveGroup(wire.try_into()?),
+    ReserveGroupRequest(wire) => {
+        let attributes = asked_attributes(wire.attributes.clone())?;
+        Self::ReserveGroup(wire.try_into()?, attributes)
+    },
     GetGroupRequest(wire) => Self::ShowGroup(parse(&wire.id, "id")?),
     CancelGroupRequest(wire) => Self::CancelGroup(parse(&wire.id, "id")?),
     SignalGroupRequest(wire) => Self::SignalGroup(signal(wire.action)?, parse(&wire.id, "id")?),
@@ -151,6 +157,12 @@ fn terms(manual: bool, description: String, request_id: String) -> Result<Terms,
     let terms = Terms { manual, description, request_id: unless_empty(request_id) };
     terms.check()?;
     Ok(terms)
+}
+
+fn asked_attributes(wire: Vec<v1::Attribute>) -> Result<Attributes, Error> {
+    let attributes = super::reservation::attributes(wire)?;
+    attributes.check_asked()?;
+    Ok(attributes)
 }
 
 fn signal(action: i32) -> Result<Signal, Error> {

@@ -1,7 +1,8 @@
 //! Converts reservations, their changes, and the rows of the ledger.
 
 use idc_model::{
-    Allocation, Bandwidth, Detour, Error, Page, Reservation, State, StateChange, Token, Way,
+    Allocation, Attributes, Bandwidth, Detour, Error, Page, Reservation, State, StateChange, Token,
+    Way,
 };
 
 use super::value::{
@@ -51,6 +52,7 @@ impl From<Reservation> for v1::Reservation {
             detours: repeated(reservation.detours),
             manual: reservation.manual,
             description: reservation.description,
+            attributes: to_attributes(&reservation.attributes),
             create_time: to_time(reservation.created),
             freeze_expire_time: reservation.frozen_until.and_then(to_time),
             token: reservation.token.map(|token| token.expose().to_owned()).unwrap_or_default(),
@@ -78,12 +80,24 @@ impl TryFrom<v1::Reservation> for Reservation {
             detours: each(reservation.detours)?,
             manual: reservation.manual,
             description: reservation.description,
+            attributes: attributes(reservation.attributes)?,
             created: time(reservation.create_time, "create_time")?,
             frozen_until: optional_time(reservation.freeze_expire_time)?,
             token: unless_empty(reservation.token).as_deref().map(Token::new),
             problem: unless_empty(reservation.problem),
         })
     }
+}
+
+pub fn to_attributes(attributes: &Attributes) -> Vec<v1::Attribute> {
+    attributes
+        .iter()
+        .map(|(name, value)| v1::Attribute { name: name.into(), value: value.into() })
+        .collect()
+}
+
+pub fn attributes(wire: Vec<v1::Attribute>) -> Result<Attributes, Error> {
+    Attributes::new(wire.into_iter().map(|each| (each.name, each.value)))
 }
 
 impl From<Detour> for v1::Detour {

@@ -80,6 +80,7 @@ fn reservation() -> Reservation {
         path,
         manual: true,
         description: "survey".to_owned(),
+        attributes: idc_model::Attributes::default().with("project", "sky"),
         created: value("2031-03-01T10:00Z"),
         frozen_until: Some(value("2031-03-01T10:02Z")),
         token: Some(Token::new("a.b.c")),

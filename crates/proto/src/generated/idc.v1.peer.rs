@@ -729,7 +729,7 @@ pub mod shortage {
     }
 }
 /// What was booked and for whom. It is the same in every domain.
-#[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
+#[derive(Clone, PartialEq, ::prost::Message)]
 pub struct Contract {
     /// The reservation's name.
     #[prost(string, tag = "1")]
@@ -767,6 +767,9 @@ pub struct Contract {
     /// What the circuit carries, and how.
     #[prost(message, optional, tag = "12")]
     pub service: ::core::option::Option<super::Service>,
+    /// Its other named values. It has some only across domains that advertise "attributes".
+    #[prost(message, repeated, tag = "13")]
+    pub attributes: ::prost::alloc::vec::Vec<super::Attribute>,
 }
 /// Asks a domain to hold its leg of a path, and to pass the rest on.
 #[derive(Clone, PartialEq, ::prost::Message)]
@@ -1681,7 +1684,7 @@ pub mod call {
     }
 }
 /// A user's request on its way to the source's domain.
-#[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
+#[derive(Clone, PartialEq, ::prost::Message)]
 pub struct Errand {
     /// The signed Ticket.
     #[prost(message, optional, tag = "1")]
@@ -1697,7 +1700,7 @@ pub struct Errand {
 /// Nested message and enum types in `Errand`.
 pub mod errand {
     /// What to do.
-    #[derive(Clone, PartialEq, Eq, Hash, ::prost::Oneof)]
+    #[derive(Clone, PartialEq, ::prost::Oneof)]
     pub enum Task {
         /// The reply is `path`. The home answers a loose request itself, so `loose` is ignored.
         #[prost(message, tag = "2")]

@@ -3194,6 +3194,9 @@ pub struct Reservation {
     /// The other ways that it goes during planned outages.
     #[prost(message, repeated, tag = "18")]
     pub detours: ::prost::alloc::vec::Vec<Detour>,
+    /// Its other named values.
+    #[prost(message, repeated, tag = "19")]
+    pub attributes: ::prost::alloc::vec::Vec<Attribute>,
 }
 /// Nested message and enum types in `Reservation`.
 pub mod reservation {
@@ -3264,6 +3267,16 @@ pub mod reservation {
             }
         }
     }
+}
+/// A named value of a reservation that has no bearing on its path. A reservation has at most 64.
+#[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
+pub struct Attribute {
+    /// Its name, of up to 64 bytes. A request is refused if it names one that requests cannot set.
+    #[prost(string, tag = "1")]
+    pub name: ::prost::alloc::string::String,
+    /// Its value, of up to 500 bytes.
+    #[prost(string, tag = "2")]
+    pub value: ::prost::alloc::string::String,
 }
 /// The way that a reservation goes during a planned outage.
 #[derive(Clone, PartialEq, ::prost::Message)]
@@ -3574,7 +3587,7 @@ pub struct FindPairSlotsResponse {
     pub total_count: u32,
 }
 /// Asks for a lease on a path.
-#[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
+#[derive(Clone, PartialEq, ::prost::Message)]
 pub struct FreezeRequest {
     /// Required. What for.
     #[prost(message, optional, tag = "1")]
@@ -3592,6 +3605,9 @@ pub struct FreezeRequest {
     /// The length of the lease; by default, two minutes.
     #[prost(message, optional, tag = "5")]
     pub hold: ::core::option::Option<::prost_types::Duration>,
+    /// Its other named values.
+    #[prost(message, repeated, tag = "6")]
+    pub attributes: ::prost::alloc::vec::Vec<Attribute>,
 }
 /// Names a freeze to commit.
 #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
@@ -3601,7 +3617,7 @@ pub struct CommitRequest {
     pub id: ::prost::alloc::string::String,
 }
 /// Asks for a reservation.
-#[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
+#[derive(Clone, PartialEq, ::prost::Message)]
 pub struct ReserveRequest {
     /// Required. What for.
     #[prost(message, optional, tag = "1")]
@@ -3616,6 +3632,9 @@ pub struct ReserveRequest {
     /// reservation; with other content it gives CONFLICT.
     #[prost(string, tag = "4")]
     pub request_id: ::prost::alloc::string::String,
+    /// Its other named values.
+    #[prost(message, repeated, tag = "5")]
+    pub attributes: ::prost::alloc::vec::Vec<Attribute>,
 }
 /// Names a freeze or a reservation to end.
 #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
@@ -3722,6 +3741,9 @@ pub struct ReserveGroupRequest {
     /// A key that makes the call safe to repeat, as in ReserveRequest.
     #[prost(string, tag = "2")]
     pub request_id: ::prost::alloc::string::String,
+    /// Named values that every member gets.
+    #[prost(message, repeated, tag = "3")]
+    pub attributes: ::prost::alloc::vec::Vec<Attribute>,
 }
 /// Nested message and enum types in `ReserveGroupRequest`.
 pub mod reserve_group_request {

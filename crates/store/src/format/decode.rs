@@ -3,8 +3,8 @@
 use std::{str::FromStr, sync::Arc};
 
 use idc_model::{
-    AdminGroups, Bandwidth, Circuit, Code, Constraints, Delay, Endpoint, Error, Hop, Label,
-    LabelSet, Light, Path, Signal, StateChange, Timestamp, Token, Window,
+    AdminGroups, Attributes, Bandwidth, Circuit, Code, Constraints, Delay, Endpoint, Error, Hop,
+    Label, LabelSet, Light, Path, Signal, StateChange, Timestamp, Token, Window,
 };
 use idc_protocol::{
     CircuitState, Contract, Ending, GroupRecord, Health, HistoryEntry, IdempotencyKey,
@@ -111,6 +111,7 @@ fn contract(row: rows::Contract) -> Result<Contract, Error> {
         window: Window::new(time(row.start), row.end.map_or(Timestamp::NEVER, time))?,
         manual: row.manual,
         description: row.description,
+        attributes: Attributes::new(row.attributes)?,
         fingerprint: row.fingerprint,
         created: Instant(row.created_us),
     })

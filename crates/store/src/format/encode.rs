@@ -89,6 +89,11 @@ fn contract(contract: &Contract) -> rows::Contract {
         end: contract.window.end().finite().map(Timestamp::unix),
         manual: contract.manual,
         description: contract.description.clone(),
+        attributes: contract
+            .attributes
+            .iter()
+            .map(|(name, value)| (name.into(), value.into()))
+            .collect(),
         fingerprint: contract.fingerprint,
         created_us: contract.created.0,
         service: rows::Service::encode(&contract.service),

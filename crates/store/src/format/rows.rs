@@ -3,6 +3,8 @@
 //! They are the rows of an export too, as JSON. So a tag, a number or a name is never reused.
 //! Times are seconds since 1970, unless named otherwise.
 
+use std::collections::BTreeMap;
+
 use prost::{Enumeration, Message, Oneof};
 use serde::{Deserialize, Serialize};
 
@@ -104,6 +106,9 @@ pub(super) struct Contract {
     pub created_us: i64,
     #[prost(message, optional, tag = "13")]
     pub service: Option<Service>,
+    #[prost(btree_map = "string, string", tag = "14")]
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub attributes: BTreeMap<String, String>,
 }
 
 #[derive(Clone, PartialEq, Message, Serialize, Deserialize)]

@@ -84,6 +84,7 @@ fn every_kind_of_record_is_kept_and_in_its_own_domain(backend: &impl Backend) {
         ("beta", samples::with_services()),
         ("gamma", samples::with_paths()),
         ("delta", vec![]),
+        ("epsilon", samples::with_providers()),
     ];
     for (domain, changes) in &all {
         backend.open(domain).write(changes).unwrap();

@@ -21,6 +21,7 @@ fn import(text: &str) -> Result<Vec<Change>, Error> {
 #[test]
 fn an_export_reads_back_whole() {
     let changes = [samples::format_1(), samples::with_services(), samples::with_paths()].concat();
+    let changes = [changes, samples::with_providers()].concat();
     let mut exporter = Exporter::default();
     let text =
         Exporter::header(&"alpha".parse().unwrap()) + &exporter.lines(&changes) + &exporter.end();

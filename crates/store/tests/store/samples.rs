@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use idc_model::{Backups, Cause, Endpoint, Outage, Resilience, Risk, *};
-use idc_protocol::{Fault, Health, PathKind, PathRole, Report, ReservedPath, *};
+use idc_protocol::{Fault, Health, PathKind, PathRole, ProviderState, Report, ReservedPath, *};
 
 const START: Timestamp = Timestamp::saturating_from_unix(1_803_895_200);
 
@@ -41,6 +41,7 @@ pub fn record(id: &str, hops: usize) -> Arc<Record> {
             window: Window::new(START, end).unwrap(),
             manual: even,
             description: "a night's observations".into(),
+            attributes: Default::default(),
             fingerprint: u64::MAX - 1,
             created: Instant(1_803_895_100_000_001),
         },
@@ -245,6 +246,25 @@ pub fn with_paths() -> Vec<Change> {
     }));
     changes.extend([("0a", Cause::Planned), ("0b", Cause::Operator)].map(outage));
     changes
+}
+
+/// Records with attributes, and in each state that a segment provider can leave them in.
+pub fn with_providers() -> Vec<Change> {
+    let refusal = idc_model::Error::new(idc_model::Code::PolicyDenied, "no");
+    let states = [
+        ProviderState::Preparing,
+        ProviderState::Refused(Box::new(refusal)),
+        ProviderState::Prepared,
+        ProviderState::Committed(0),
+    ];
+    let put = |(number, state)| {
+        let mut record = Arc::unwrap_or_clone(record(&format!("alpha-{number}"), 2));
+        record.contract.attributes = idc_model::Attributes::default().with("project", "Zürich");
+        record.private.is_pending = true;
+        record.private.provider = state;
+        Change::PutLive(Arc::new(record))
+    };
+    (40..).zip(states).map(put).collect()
 }
 
 fn accounts() -> [Change; 2] {

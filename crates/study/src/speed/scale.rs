@@ -125,7 +125,7 @@ impl Scale {
         let mut asked = Vec::new();
         for _ in 0..requests {
             let (home, request) = traffic.request(10);
-            let command = Command::Reserve { request, terms: Terms::default() };
+            let command = Command::reserve(request, Terms::default());
             asked.push(self.world.submit(&admin(home.as_str()), command));
             self.pass(Duration::from_secs(1) / Self::REQUESTS_A_SECOND, &mut load);
         }

@@ -222,6 +222,7 @@ impl<'a> Bench<'a> {
         };
         Ok((
             Command::Reserve {
+                attributes: Default::default(),
                 request: self.pairs.request(self.variant, ends, size, resilience, timing),
                 terms: Terms::default(),
             },

@@ -93,7 +93,7 @@ impl Fill {
             let ends = pairs.draw(&mut random, self.resilience.path_count())?;
             let host = stage.host_of(&pairs.sites[ends[0]].ports[usize::from(variant.is_split)]);
             let request = pairs.request(variant, ends, self.size, self.resilience, timing);
-            match stage.ask(host, Command::Reserve { request, terms: Terms::default() }) {
+            match stage.ask(host, Command::reserve(request, Terms::default())) {
                 Ok(_) => {}
                 Err(error) if error.code == Code::InvalidArgument => return Err(error),
                 Err(refusal) => return Ok((fitted, capacity_left(&mut stage)?, refusal.message)),

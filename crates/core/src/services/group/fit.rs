@@ -8,7 +8,6 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use idc_model::{
     Code, Error, FoundPath, Identity, LabelSet, ObstacleKind, Path, PortName, Request, Reservation,
-    Terms,
 };
 use idc_protocol::{Answer, Task};
 
@@ -18,11 +17,11 @@ use crate::{
     services::group::{
         Groups,
         arrangements::{Arrangement, Arrangements},
-        members::Member,
+        members::{Member, MemberTerms},
     },
 };
 
-pub type Circuits = [(Request, Terms)];
+pub type Circuits = [(Request, MemberTerms)];
 
 /// The circuit that found no room beside those that were frozen before it.
 struct Clash {

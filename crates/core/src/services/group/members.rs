@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use futures_util::future::join_all;
-use idc_model::{Code, Error, Identity, Request, ReservationId, Seconds, Terms};
+use idc_model::{Attributes, Code, Error, Identity, Request, ReservationId, Seconds, Terms};
 use idc_protocol::{Ending, Record, Task, rpc::TaskReply};
 
 use crate::{
@@ -15,17 +15,34 @@ use crate::{
 /// Long enough for the slowest group to be committed.
 const HOLD: Seconds = Seconds(30);
 
+/// All that a member is booked with, beside its request.
+#[derive(Clone)]
+pub struct MemberTerms {
+    pub terms: Terms,
+    pub attributes: Attributes,
+}
+
 /// A circuit of a group, as it was asked for and frozen.
 pub struct Member {
     request: Request,
-    terms: Terms,
+    terms: MemberTerms,
     pub record: Arc<Record>,
 }
 
 impl Member {
-    fn task(request: &Request, terms: &Terms, is_tentative: bool) -> Task {
+    fn task(
+        request: &Request,
+        MemberTerms { terms, attributes }: &MemberTerms,
+        is_tentative: bool,
+    ) -> Task {
         let terms = Terms { request_id: None, ..terms.clone() };
-        Task::Book { request: request.clone(), terms, hold: Some(HOLD), is_tentative }
+        Task::Book {
+            request: request.clone(),
+            terms,
+            attributes: attributes.clone(),
+            hold: Some(HOLD),
+            is_tentative,
+        }
     }
 }
 
@@ -35,7 +52,7 @@ impl Groups {
         &self,
         caller: &Identity,
         request: Request,
-        terms: Terms,
+        terms: MemberTerms,
         deadline: Deadline,
     ) -> Result<Member, Error> {
         let id = ReservationId::new(&self.domain, self.io.random());

@@ -13,8 +13,8 @@ use std::{cell::RefCell, collections::BTreeMap, rc::Rc, sync::Arc};
 
 use futures_util::future::join_all;
 use idc_model::{
-    Code, Demand, DomainName, Error, Group, GroupRequest, Identity, Moment, ReservationId, Seconds,
-    Signal,
+    Attributes, Code, Demand, DomainName, Error, Group, GroupRequest, Identity, Moment,
+    ReservationId, Seconds, Signal,
 };
 use idc_protocol::{Answer, Change, GroupRecord, Record};
 
@@ -29,7 +29,9 @@ use crate::{
         io::{Deadline, Io},
         tasks::Tasks,
     },
-    services::{request::Requests, signal::Signals, visibility::Visibility},
+    services::{
+        group::members::MemberTerms, request::Requests, signal::Signals, visibility::Visibility,
+    },
     transaction::{
         Transaction, coordinator::Coordinator, ending::Endings, outbox::Outbox,
         preemption::Preemption,
@@ -98,6 +100,7 @@ impl Groups {
         &self,
         caller: &Identity,
         mut request: GroupRequest,
+        attributes: Attributes,
         deadline: Deadline,
     ) -> Result<Answer, Error> {
         request.check()?;
@@ -105,7 +108,7 @@ impl Groups {
             Some(key) => reservation_id(&caller.user, key).group(),
             None => ReservationId::new(&self.domain, self.io.random()).group(),
         };
-        let fingerprint = group_fingerprint(&request);
+        let fingerprint = group_fingerprint(&request, &attributes);
         let _guard = self.table.locks.lock(&id).await;
         let earlier = self.booked.borrow().get(&id).map(|group| group.fingerprint);
         match earlier {
@@ -130,7 +133,10 @@ impl Groups {
             }
         }
         let timeout = self.io.after(self.io.left(deadline) * 3 / 5);
-        let frozen = self.freeze_at_common_start(caller, &request.circuits, timeout).await?;
+        let member =
+            |(request, terms)| (request, MemberTerms { terms, attributes: attributes.clone() });
+        let circuits: Vec<_> = request.circuits.into_iter().map(member).collect();
+        let frozen = self.freeze_at_common_start(caller, &circuits, timeout).await?;
         let timeout = self.io.after(self.io.left(deadline) / 2);
         let members = self.show_members(caller, frozen, timeout).await?;
         let mut group = GroupRecord { id: id.clone(), members, fingerprint, is_booked: false };

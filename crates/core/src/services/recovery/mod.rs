@@ -21,7 +21,7 @@ use crate::{
     segment::local::{
         LocalSegment, ledger::Ledger, reports::Reports, strays::Strays, switches::Switches,
     },
-    services::{outage::Outages, recovery::compare::Reconciler, repair::Repairs},
+    services::{lightpath, outage::Outages, recovery::compare::Reconciler, repair::Repairs},
     transaction::{
         Transaction, ending::Endings, outbox::Outbox, preemption::Preemption, three_way::Handshakes,
     },
@@ -94,7 +94,9 @@ impl Recovery {
         });
         self.strays.found.borrow_mut().is_restored = is_restored;
         let mut in_doubt = Vec::new();
-        for mut record in saved.live.into_iter().map(Arc::new) {
+        for mut record in saved.live {
+            lightpath::upgrade(&mut record.contract, &self.domain);
+            let mut record = Arc::new(record);
             if record.stands() && record.is_plain() && record.private.directives.is_empty() {
                 Arc::make_mut(&mut record).private.directives =
                     self.switches.work_out(&record, record.path(), &[]);

@@ -8,7 +8,7 @@ use idc_model::{
     Circuit, Code, DomainName, Endpoint, Error, FoundPath, Identity, Request, ReservationId,
 };
 use idc_path::SearchOptions;
-use idc_protocol::{Answer, ForwardedRequest, Phase, Record, Task, rpc::TaskReply};
+use idc_protocol::{Answer, Capability, ForwardedRequest, Phase, Record, Task, rpc::TaskReply};
 
 use crate::{
     context::Context,
@@ -134,9 +134,12 @@ impl Requests {
     /// Whether that very booking has been made, or may have been. Its repeat must not be refused for
     /// a port or a priority that has been taken away since.
     async fn is_repeat(&self, id: Option<&ReservationId>, task: &Task) -> bool {
-        let (Some(id), Task::Book { request, terms, hold, .. }) = (id, task) else { return false };
+        let (Some(id), Task::Book { request, terms, attributes, hold, .. }) = (id, task) else {
+            return false;
+        };
         let _guard = self.table.locks.lock(id).await;
-        let earlier = self.home.earlier_request(id, fingerprint(request, terms, *hold)).await;
+        let earlier =
+            self.home.earlier_request(id, fingerprint(request, terms, attributes, *hold)).await;
         earlier.is_ok_and(|earlier| earlier.is_some() || self.home.is_in_doubt(id))
     }
 
@@ -170,12 +173,15 @@ impl Requests {
         task: Task,
         deadline: Deadline,
     ) -> Result<Arc<Record>, Error> {
-        let Task::Book { request, terms, hold, .. } = &task else {
+        let Task::Book { request, terms, attributes, hold, .. } = &task else {
             return Err(unexpected_reply(&self.domain));
         };
-        let fingerprint = fingerprint(request, terms, *hold);
+        let fingerprint = fingerprint(request, terms, attributes, *hold);
         let is_reserve = hold.is_none();
         let source = authorization.claims.from.domain();
+        if !attributes.is_empty() && self.mesh.reaches(&source) {
+            self.mesh.require(Capability::Attributes, [source.clone()])?;
+        }
         let _guard = self.table.locks.lock(id).await;
         let earlier = self.home.earlier_request(id, fingerprint).await?;
         let was_in_doubt = self.home.is_in_doubt(id);
@@ -321,12 +327,13 @@ impl Requests {
             Task::Slots { bandwidth, timing, first, .. } => TaskReply::Slots(
                 Box::pin(searcher(false).slots(*bandwidth, *timing, *first)).await?,
             ),
-            Task::Book { request, terms, hold, is_tentative } => {
-                let fingerprint = fingerprint(request, terms, *hold);
+            Task::Book { request, terms, attributes, hold, is_tentative } => {
+                let fingerprint = fingerprint(request, terms, attributes, *hold);
                 let order = Order {
                     authorization,
                     request,
                     terms,
+                    attributes,
                     hold: *hold,
                     is_tentative: *is_tentative,
                     fingerprint,

@@ -8,12 +8,12 @@ use std::{rc::Rc, sync::Arc, time::Duration};
 
 use idc_model::{Circuit, Code, DomainName, Error, ReservationId};
 use idc_path::{Leg, SearchOptions};
-use idc_protocol::{Ending, Frozen, Notification, Record};
+use idc_protocol::{Capability, Ending, Frozen, Notification, Record};
 
 use crate::{
     boundary::settings::Settings,
     context::Context,
-    mesh::authorization::VerifiedAuthorization,
+    mesh::{Mesh, authorization::VerifiedAuthorization},
     pce::{
         Pce, Searcher,
         diverse::{Found, Planner},
@@ -59,6 +59,7 @@ pub struct Coordinator {
     io: Rc<Io>,
     settings: Rc<Settings>,
     tasks: Tasks<Self>,
+    mesh: Rc<Mesh>,
     table: Rc<Table>,
     concealer: Rc<Concealer>,
     pce: Rc<Pce>,
@@ -85,6 +86,7 @@ impl Coordinator {
             io: context.io.clone(),
             settings: context.settings.clone(),
             tasks: Tasks::new(&context.io, this),
+            mesh: context.mesh.clone(),
             table: context.table.clone(),
             concealer: local.concealer.clone(),
             pce: pce.clone(),
@@ -238,9 +240,13 @@ impl Coordinator {
             // What an earlier try still holds must not pass for another's booking.
             self.outbox.told(id, deadline).await;
             let parts = draft(has_failed).await?;
-            parts
-                .iter()
-                .try_for_each(|part| authorization.check_contract(&part.freeze.contract))?;
+            for Part { freeze, .. } in &parts {
+                authorization.check_contract(&freeze.contract)?;
+                if !freeze.contract.attributes.is_empty() {
+                    self.mesh
+                        .require(Capability::Attributes, freeze.legs.iter().map(Leg::domain))?;
+                }
+            }
             let attempt = self.io.next_number();
             let frozen = self.freeze_parts(authorization, parts, attempt, deadline).await;
             has_failed |= frozen != Ok(Frozen::Contended);

@@ -7,7 +7,7 @@ use futures_util::StreamExt;
 use idc_model::{Code, DomainName, Error, Hop, LabelSet, ReservationId, Token};
 use idc_path::Reading;
 use idc_protocol::{
-    Ending, Handshake, Notification, ProvisionalReservation, Record, ReservedPath, Tail,
+    Capability, Ending, Handshake, Notification, ProvisionalReservation, Record, ReservedPath, Tail,
 };
 
 use crate::{
@@ -55,8 +55,11 @@ impl Handshakes {
             .optical_topologies
             .candidates(&contract, deadline.min(self.io.after(TIMEOUT)))
             .await;
+        let domains = || candidates.sequences.iter().flatten().cloned();
+        let would_drop_attributes = !contract.attributes.is_empty()
+            && self.mesh.require(Capability::Attributes, domains()).is_err();
         // A provider must prepare before the commit, and a handshake leaves it no time to.
-        if self.providers.are_among(candidates.sequences.iter().flatten().cloned()) {
+        if would_drop_attributes || self.providers.are_among(domains()) {
             return Ok(None);
         }
         let authorization = self.authorizations.signed(authorization);

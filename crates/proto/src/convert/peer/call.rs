@@ -13,6 +13,7 @@ use super::{
     },
 };
 use crate::{
+    convert::reservation::{attributes, to_attributes},
     convert::value::{optional, parse, parse_optional, repeated, required, text_of, to_duration},
     v1::{
         self,
@@ -139,13 +140,16 @@ impl From<ForwardedRequest> for peer::Errand {
                     first,
                 })
             }
-            Task::Book { request, terms, hold, .. } => errand::Task::Book(v1::FreezeRequest {
-                request: Some(request.into()),
-                manual: terms.manual,
-                description: terms.description,
-                request_id: terms.request_id.unwrap_or_default(),
-                hold: hold.map(to_duration),
-            }),
+            Task::Book { request, terms, attributes, hold, .. } => {
+                errand::Task::Book(v1::FreezeRequest {
+                    request: Some(request.into()),
+                    manual: terms.manual,
+                    description: terms.description,
+                    request_id: terms.request_id.unwrap_or_default(),
+                    hold: hold.map(to_duration),
+                    attributes: to_attributes(&attributes),
+                })
+            }
         };
         Self {
             ticket: Some(forwarded.authorization.into()),
@@ -158,13 +162,17 @@ impl From<ForwardedRequest> for peer::Errand {
 impl TryFrom<peer::Errand> for ForwardedRequest {
     type Error = Error;
 
-    /// The request gets the very checks that a client's would.
+    /// The request gets the very checks that a client's would, but its home judges which attributes it may set.
     fn try_from(forwarded: peer::Errand) -> Result<Self, Error> {
+        let mut wire_attributes = Vec::new();
         let command = match case(forwarded.task, "a known task")? {
             errand::Task::Path(request) => Command::try_from(request),
             errand::Task::Widest(request) => request.try_into(),
             errand::Task::Slots(request) => request.try_into(),
-            errand::Task::Book(request) => request.try_into(),
+            errand::Task::Book(mut request) => {
+                wire_attributes = std::mem::take(&mut request.attributes);
+                request.try_into()
+            }
         };
         let task = match command? {
             Command::Path { request, explain, .. } => Task::Path { request, explain },
@@ -172,8 +180,9 @@ impl TryFrom<peer::Errand> for ForwardedRequest {
             Command::Slots { circuit, bandwidth, timing, first } => {
                 Task::Slots { circuit, bandwidth, timing, first }
             }
-            Command::Freeze { request, terms, hold } => {
-                Task::Book { request, terms, hold, is_tentative: forwarded.provisional }
+            Command::Freeze { request, terms, hold, .. } => {
+                let attributes = attributes(wire_attributes)?;
+                Task::Book { request, terms, attributes, hold, is_tentative: forwarded.provisional }
             }
             _ => return Err(Error::invalid("that request cannot be passed to another domain")),
         };

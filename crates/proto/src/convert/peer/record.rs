@@ -18,6 +18,7 @@ use super::{
     },
 };
 use crate::{
+    convert::reservation::{attributes, to_attributes},
     convert::service::{service, to_service},
     convert::value::{parse, repeated, required, time, to_time, unknown},
     v1::peer::{self, ending, news, record},
@@ -38,6 +39,7 @@ impl From<Contract> for peer::Contract {
             window: Some(contract.window.into()),
             manual: contract.manual,
             description: contract.description,
+            attributes: to_attributes(&contract.attributes),
             fingerprint: contract.fingerprint,
             create_time: Some(to_instant(contract.created)),
         }
@@ -61,6 +63,7 @@ impl TryFrom<peer::Contract> for Contract {
             window: required(wire.window, "window")?,
             manual: terms.manual,
             description: terms.description,
+            attributes: attributes(wire.attributes)?,
             fingerprint: wire.fingerprint,
             created: instant(case(wire.create_time, "create_time")?)?,
         })

@@ -15,6 +15,7 @@ impl Dice {
             window: self.window(),
             manual: self.flag(),
             description: self.word(),
+            attributes: self.attributes(),
             fingerprint: self.any(),
             created: self.instant(),
         }
@@ -89,6 +90,7 @@ impl Dice {
             1 => Task::Widest { circuit, timing },
             2 => Task::Slots { circuit, bandwidth, timing, first: self.flag() },
             _ => Task::Book {
+                attributes: self.attributes(),
                 request,
                 terms,
                 hold: self.maybe(Self::seconds),
@@ -281,6 +283,12 @@ impl Dice {
             span: self.window(),
             issued: self.instant().second(),
         }
+    }
+
+    fn attributes(&mut self) -> idc_model::Attributes {
+        let value = self.maybe(Self::word);
+        idc_model::Attributes::new(value.map(|value| ("project".to_owned(), value)))
+            .unwrap_or_default()
     }
 
     pub fn advertisement(&mut self) -> Advertisement {
