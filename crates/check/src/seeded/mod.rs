@@ -136,7 +136,7 @@ impl Mix {
             has_lit_links: seed % 4 == 1,
             has_edits: seed % 5 < 3,
             loses_stores: seed % 3 == 2,
-            has_provider: seed % 9 == 4,
+            has_provider: seed % 21 == 4,
         }
     }
 

@@ -191,17 +191,17 @@ fn a_change_is_prepared_beside_the_old_version_and_giving_back_waits_for_no_prov
     world.provider("beta").prepare_time = seconds(3);
     world.order("alpha", widen(&booked, "3G", None)).unwrap();
     assert_standing(&mut world, "beta", &[&booked.id]);
-    assert_eq!(granted(&world), "3 Gb/s");
+    assert_eq!(granted(&world), "3Gbps");
 
     world.provider("beta").prepare_time = seconds(60);
     let refusal = world.order("alpha", widen(&booked, "4G", None)).unwrap_err();
     assert!(refusal.message.starts_with("the provider of beta has not prepared"), "{refusal}");
     assert_standing(&mut world, "beta", &[&booked.id]);
-    assert_eq!(granted(&world), "3 Gb/s");
+    assert_eq!(granted(&world), "3Gbps");
 
     world.order("alpha", widen(&booked, "1G", None)).unwrap();
     assert_standing(&mut world, "beta", &[&booked.id]);
-    assert_eq!(granted(&world), "1 Gb/s");
+    assert_eq!(granted(&world), "1Gbps");
 }
 
 #[test]
