@@ -44,9 +44,10 @@ fn a_lost_preemptible_record_breaks_invariant_2() {
             });
         }
     };
-    let panic = (0..20).find_map(|seed| catch_unwind(|| simulate_with(seed, false, lose)).err());
-    let message = *panic.unwrap().downcast::<String>().unwrap();
-    assert!(message.starts_with("invariant 2") && message.contains("has no record"), "{message}");
+    // A run in which no user was told of the lost record ends at invariant 3 instead.
+    let panics = (0..20).filter_map(|seed| catch_unwind(|| simulate_with(seed, false, lose)).err());
+    let mut messages = panics.map(|panic| *panic.downcast::<String>().unwrap());
+    assert!(messages.any(|each| each.starts_with("invariant 2") && each.contains("has no record")));
 }
 
 #[test]
