@@ -106,7 +106,7 @@ impl Controller {
         let io = self.context.io.clone();
         self.spawn(&self.context.mesh, async |mesh| mesh.keep_advertising().await);
         self.spawn(&self.local.schedules, async |schedules| schedules.keep_schedules().await);
-        self.spawn(&services.janitor, async |janitor| janitor.keep_tidy().await);
+        self.spawn(&services.janitor, async |janitor| janitor.keep_trimming().await);
         self.spawn(&services.recovery, async |recovery| recovery.keep_dropping_drafts().await);
         self.spawn(&services.backlog, async move |backlog| backlog.run(&io).await);
         self.spawn(&services.outages, async |outages| outages.keep_watch().await);

@@ -17,7 +17,7 @@ struct Claims {
     iss: String,
     /// The reservation.
     sub: String,
-    /// The try, so that the token of one that was given up is worth nothing.
+    /// The attempt, so that the token of one that was given up is worth nothing.
     jti: String,
     /// The generation.
     r#gen: u32,

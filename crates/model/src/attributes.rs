@@ -39,7 +39,7 @@ impl Attributes {
         Ok(Self((!values.is_empty()).then(|| Arc::new(values))))
     }
 
-    /// The same, with that attribute set.
+    /// These, with that attribute set.
     pub fn with(mut self, name: &str, value: &str) -> Self {
         Arc::make_mut(self.0.get_or_insert_default()).insert(name.to_owned(), value.to_owned());
         self

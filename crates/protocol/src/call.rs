@@ -33,7 +33,7 @@ pub enum Call {
     Signal(Box<Signalling>),
     /// A user asked me for this commit, which you coordinate.
     AskCommit(ReservationId),
-    /// The same for a member of a group of mine, which pre-empts nobody until I send [`Notification::Decided`].
+    /// Commit this member of a group of mine, which pre-empts nobody until I send [`Notification::Decided`].
     AskCommitMember(ReservationId),
     /// A user gave me this signal, which you coordinate.
     AskSignal(Signal, Token),
@@ -55,7 +55,7 @@ pub enum Call {
         after: Option<ReservationId>,
     },
     /// What is your record of this? If the caller has no part in
-    /// it, the answer is [`Reply::Marks`] with the number of its latest try or version, which
+    /// it, the answer is [`Reply::Marks`] with the number of its latest attempt or version, which
     /// releases that do not know of that take for no record.
     Recall(ReservationId),
     /// Sign for a repair of this reservation of your user's.
@@ -66,9 +66,9 @@ pub enum Call {
     OpticalTopology(Option<PortName>),
     /// Pass this probe on, and hold what the destination picks.
     Handshake(Box<Handshake>),
-    /// My switches have made that try's cross-connects, or have this problem.
+    /// My switches have made that attempt's cross-connects, or have this problem.
     Connected(ReservationId, u64, Option<String>),
-    /// Did you decide on that try, to which I am provisionally reserved?
+    /// Did you decide on that attempt, to which I am provisionally reserved?
     Resolve(ReservationId, u64),
     /// Has your provider prepared that attempt? Ask it to, if you have not.
     Prepare(ReservationId, u64),

@@ -61,7 +61,7 @@ pub enum Frame {
 pub struct Advertisement {
     /// Rises with each new advertisement, across restarts too.
     pub sequence: u64,
-    /// Changes when the controller restarts, which loses the calls that it had in hand.
+    /// Changes when the controller restarts, which loses the calls that it had in flight.
     pub incarnation: u64,
     /// The controllers that it has a connection to.
     pub neighbours: Vec<DomainName>,
@@ -109,7 +109,7 @@ pub enum Message {
     },
 }
 
-/// A home domain's word that one of its users asks for this.
+/// A home domain's statement that one of its users asks for this.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Authorization {
     /// The user.

@@ -14,7 +14,7 @@ pub struct Freeze {
     pub authorization: Signed,
     /// What is to be booked.
     pub contract: Contract,
-    /// The coordinator's try.
+    /// The coordinator's attempt.
     pub attempt: u64,
     /// The length of the lease. With none, hops are picked and nothing is held.
     pub lease: Option<Duration>,
@@ -32,7 +32,7 @@ pub struct Freeze {
     pub label: Option<Label>,
     /// The callee's leg, and those after it.
     pub legs: Vec<Leg>,
-    /// What the path is for, if it is one of several that are frozen in turn under one try.
+    /// What the path is for, if it is one of several that are frozen in turn under one attempt.
     pub role: Option<PathRole>,
     /// What the coordinator adds to the request.
     pub options: SearchOptions,
@@ -80,7 +80,7 @@ pub struct Findings {
 pub struct Commit {
     /// The reservation.
     pub id: ReservationId,
-    /// The try.
+    /// The attempt.
     pub attempt: u64,
     /// The whole path, for a domain that restarted before the freeze's answer came back.
     pub path: Path,

@@ -14,7 +14,7 @@ pub struct Handshake {
     pub authorization: Signed,
     /// What is to be booked.
     pub contract: Contract,
-    /// The coordinator's try.
+    /// The coordinator's attempt.
     pub attempt: u64,
     /// What the paths must and must not do.
     pub constraints: Constraints,

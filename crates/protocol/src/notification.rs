@@ -9,11 +9,11 @@ use crate::{Ending, Record, Report};
 /// Something that one domain must hear from another, however long that takes.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Notification {
-    /// That try, and every earlier one, is over.
+    /// That attempt, and every earlier one, is over.
     Finished {
         /// The reservation.
         id: ReservationId,
-        /// The try.
+        /// The attempt.
         attempt: u64,
         /// How.
         ending: Ending,
@@ -44,22 +44,22 @@ pub enum Notification {
     Reported {
         /// The reservation.
         id: ReservationId,
-        /// The try.
+        /// The attempt.
         attempt: u64,
         /// The reports.
         reports: Vec<Report>,
     },
-    /// That try is booked in every domain, so those that are still in its way must go. The coordinator
+    /// That attempt is booked in every domain, so those that are still in its way must go. The coordinator
     /// says so to each domain, and the home of a group to the coordinators of its members.
     Decided {
         /// The reservation.
         id: ReservationId,
-        /// The try.
+        /// The attempt.
         attempt: u64,
     },
 }
 
-/// News that is sent again and again, across restarts, until it is acknowledged.
+/// A notification that is sent again and again, across restarts, until it is acknowledged.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct OutboxEntry {
     /// Its key in the store. Outbox entries to one domain go in this order.

@@ -66,7 +66,7 @@ pub enum PathKind {
 pub struct Health {
     /// The keys of the paths that are held now, or at the start. With none, all are.
     pub in_force: Vec<u64>,
-    /// The latest word of each domain that has had any.
+    /// The latest report of each domain that has made one.
     pub reports: Vec<Report>,
 }
 

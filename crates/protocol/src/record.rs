@@ -30,7 +30,7 @@ pub struct Contract {
     pub service: Service,
     /// The bandwidth in each direction that it carries.
     pub bandwidth: Bandwidth,
-    /// When.
+    /// From its start up to, and not including, its end.
     pub window: Window,
     /// Whether the circuit waits to be signalled.
     pub manual: bool,
@@ -49,7 +49,7 @@ pub struct Contract {
 pub struct Record {
     /// What was booked.
     pub contract: Contract,
-    /// Tells the coordinator's tries apart. A higher one replaces a lower one.
+    /// Tells the coordinator's attempts apart. A higher one replaces a lower one.
     pub attempt: u64,
     /// Its paths, with this domain's own hops in full. Of those in force, the first that is whole serves.
     pub paths: Vec<ReservedPath>,
@@ -70,7 +70,7 @@ pub struct Record {
 /// How a reservation has been changed since it was booked.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Revision {
-    /// The try that made this version; 0 for the first. A higher one replaces a lower one.
+    /// The attempt that made this version; 0 for the first. A higher one replaces a lower one.
     pub version: u64,
     /// The latest changes, oldest first.
     pub idempotency_keys: Vec<IdempotencyKey>,
@@ -129,7 +129,7 @@ pub enum Phase {
     Finished {
         /// How it came to that.
         ending: Ending,
-        /// When.
+        /// The second that it finished in, by this domain's clock.
         at: Timestamp,
     },
 }
@@ -147,7 +147,7 @@ pub enum Ending {
     Expired,
     /// It could not be committed everywhere, for this reason.
     Failed(String),
-    /// The try was given up before anyone was told of it, and leaves no trace.
+    /// The attempt was given up before anyone was told of it, and leaves no trace.
     Withdrawn,
     /// It stands on another path, and leaves no trace in this domain.
     Moved,
@@ -206,7 +206,7 @@ impl Record {
         }
     }
 
-    /// The coordinator's number for its latest try or version. Both come from one rising series.
+    /// The coordinator's number for its latest attempt or version. Both come from one rising series.
     pub fn latest_number(&self) -> u64 {
         self.attempt.max(self.revision.version)
     }

@@ -64,7 +64,7 @@ impl Record {
         domain.owns(&self.contract.from)
     }
 
-    /// Whether users may hear of it. A try that is given up before then leaves no trace.
+    /// Whether users may hear of it. An attempt that is given up before then leaves no trace.
     pub fn is_shown(&self) -> bool {
         !matches!(
             self.phase,
@@ -124,7 +124,7 @@ impl Record {
         self.private.circuit.as_deref().cloned().unwrap_or_else(|| Circuit::new(from, to))
     }
 
-    /// The same, with the labels that it has at its ends.
+    /// The circuit as it was asked for, with the labels that it has at its ends.
     pub fn pinned(&self) -> Circuit {
         let [from_labels, to_labels] = self.path().end_labels().map(LabelSet::pinned);
         Circuit { from_labels, to_labels, ..self.asked() }

@@ -53,7 +53,7 @@ pub enum Document {
     Policy,
     /// A hash of the config's topology file, to tell whether it has been edited since.
     TopologyHash,
-    /// The same of its policy file.
+    /// A hash of the config's policy file.
     PolicyHash,
     /// Empty, and there from a restore until the domain has caught up with every member.
     Restored,
@@ -93,7 +93,7 @@ pub enum Change {
     PutOutboxEntry(OutboxEntry),
     /// Deletes one.
     DeleteOutboxEntry(u64),
-    /// Puts a doubt, by its id.
+    /// Puts an in-doubt request, by its id.
     PutInDoubt(InDoubtRequest),
     /// Deletes one.
     DeleteInDoubt(ReservationId),

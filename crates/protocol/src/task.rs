@@ -32,7 +32,7 @@ pub enum Task {
     Widest {
         /// Between what.
         circuit: Circuit,
-        /// When.
+        /// The window; it must not be flexible.
         timing: Timing,
     },
     /// Answered with [`Reply::Slots`].

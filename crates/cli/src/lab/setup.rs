@@ -63,7 +63,7 @@ pub fn write(lab: &Lab, plan: &Plan) -> Result<Vec<Controller>> {
             config.metrics = Some(listener.local_addr()?.into());
             held.push(listener);
         }
-        write_domain(controller, planned, (config, earlier.as_ref()), &addresses)?;
+        write_domain(controller, planned, config, earlier.as_ref(), &addresses)?;
     }
     Ok(controllers.into_iter().map(|(controller, _)| controller).collect())
 }
@@ -80,7 +80,8 @@ pub(super) fn free_port() -> Result<TcpListener> {
 fn write_domain(
     controller: &Controller,
     planned: &Planned,
-    (config, earlier): (Config, Option<&Config>),
+    config: Config,
+    earlier: Option<&Config>,
     addresses: &BTreeMap<DomainName, Address>,
 ) -> Result<()> {
     let Controller { domain, folder } = controller;

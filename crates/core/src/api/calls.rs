@@ -237,7 +237,7 @@ impl Calls {
             }
             Call::Recall(id) => reply::<Recall>(self.reconciler.serve_recall(caller, &id)).await,
             Call::Endorse(id) => reply::<Endorse>(self.repairs.serve_endorse(caller, &id)).await,
-            Call::Tend(id) => reply::<Tend>(self.repairs.serve_tend(caller, &id, deadline)).await,
+            Call::Tend(id) => reply::<Tend>(self.repairs.serve_repair(caller, &id, deadline)).await,
             Call::OpticalTopology(end) => {
                 reply::<FetchOpticalTopology>(
                     self.optical_topologies.serve_optical_topology(end).map(Ok),
@@ -283,7 +283,7 @@ impl Calls {
             }
             Notification::Mirror(record) => self.home.mirror(caller, record, true).await,
             Notification::Revised(record) => {
-                self.revisions.hear_revised(caller, (record, None), deadline).await
+                self.revisions.hear_revised(caller, record, None, deadline).await
             }
             Notification::Chosen(record, channels) => {
                 self.handshakes.hear_chosen(caller, record, channels, deadline).await

@@ -1,4 +1,4 @@
-//! Bounds the work in hand, for each user and peer too, so that a flood from one starves no other.
+//! Bounds the work in flight, for each user and peer too, so that a flood from one starves no other.
 
 use std::{cell::RefCell, collections::BTreeMap, rc::Rc};
 
@@ -29,8 +29,12 @@ impl Counts {
     }
 
     fn count(&mut self, asker: Asker, up: bool) {
-        asker.user.into_iter().for_each(|user| tally(&mut self.users, user, up));
-        asker.peer.into_iter().for_each(|peer| tally(&mut self.peers, peer, up));
+        if let Some(user) = asker.user {
+            tally(&mut self.users, user, up);
+        }
+        if let Some(peer) = asker.peer {
+            tally(&mut self.peers, peer, up);
+        }
         self.all = if up { self.all + 1 } else { self.all - 1 };
     }
 }

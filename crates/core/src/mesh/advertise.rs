@@ -71,7 +71,7 @@ impl Mesh {
         Ref::map(self.own.borrow(), |own| &own.shown)
     }
 
-    /// Has the schedules worked out again, in a while.
+    /// Marks the advertised schedules as out of date.
     pub fn note_load(&self) {
         self.load_is_new.set(true);
         self.load_changed.notify_waiters();

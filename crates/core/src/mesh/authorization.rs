@@ -1,4 +1,4 @@
-//! Authorizations: a home domain's signed word of what one of its users asks for.
+//! Authorizations: a home domain's signed statement of what one of its users asks for.
 
 use std::{
     cell::{OnceCell, RefCell},
@@ -137,7 +137,8 @@ impl Authorizations {
     pub fn issue_for_draft(
         &self,
         contract: &Contract,
-        (bandwidth, span): (Option<Bandwidth>, Window),
+        bandwidth: Option<Bandwidth>,
+        span: Window,
         is_local: bool,
     ) -> Rc<VerifiedAuthorization> {
         let authorization = Authorization {
@@ -209,7 +210,7 @@ impl Authorizations {
         }))
     }
 
-    /// Has every authorization checked again, as after a change of keys.
+    /// Forgets every verified authorization, as after a change of keys.
     pub fn forget(&self) {
         self.verified.take();
     }

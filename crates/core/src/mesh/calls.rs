@@ -114,7 +114,7 @@ impl Mesh {
         self.call_with_retry_and_tell(to, call, deadline, grace).await.0
     }
 
-    /// Calls with retry, and also says whether some try went unanswered, and so may have been carried out.
+    /// Calls with retry, and also says whether some attempt went unanswered, and so may have been carried out.
     pub async fn call_with_retry_and_tell<C: Rpc>(
         &self,
         to: &DomainName,

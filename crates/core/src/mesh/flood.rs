@@ -52,7 +52,7 @@ impl Mesh {
         }
     }
 
-    /// Keeps and passes on an advertisement that is newer than the one in hand.
+    /// Keeps and passes on an advertisement that is newer than the one that is kept.
     pub fn hear(
         &self,
         neighbour: &DomainName,

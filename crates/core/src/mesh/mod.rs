@@ -70,10 +70,10 @@ pub struct Mesh {
     calls: RefCell<BTreeMap<u64, calls::Outstanding>>,
     /// Counts the changes to routes and advertisements.
     pub version: Cell<u64>,
-    /// Rings at each of them.
+    /// Notified at each such change.
     pub changed: Notify,
     own_changed: Notify,
-    /// Whether the schedules may be out of date, and its bell.
+    /// Whether the schedules may be out of date, and what is notified when they come to be.
     load_is_new: Cell<bool>,
     load_changed: Notify,
 }

@@ -81,11 +81,17 @@ mod tests {
             payload: vec![0; bytes].into(),
             signature: Vec::new().into(),
         };
-        (1..=3).for_each(|bytes| aside.keep(&beta, &signed(0, bytes)));
+        for bytes in 1..=3 {
+            aside.keep(&beta, &signed(0, bytes));
+        }
         assert_eq!(aside.0, [(beta.clone(), signed(0, 3))]);
-        (0..2 * MAX_SET_ASIDE).for_each(|origin| aside.keep(&beta, &signed(origin, 1)));
+        for origin in 0..2 * MAX_SET_ASIDE {
+            aside.keep(&beta, &signed(origin, 1));
+        }
         assert_eq!(aside.0.len(), MAX_SET_ASIDE);
-        (0..9).for_each(|origin| aside.keep(&beta, &signed(origin, MAX_BYTES_SET_ASIDE / 4)));
+        for origin in 0..9 {
+            aside.keep(&beta, &signed(origin, MAX_BYTES_SET_ASIDE / 4));
+        }
         assert_eq!(aside.0.len(), 4);
     }
 }

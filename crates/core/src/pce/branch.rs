@@ -81,7 +81,7 @@ impl Planner<'_> {
             if best.as_ref().is_some_and(|best| shares || cost(best) <= bound.max(floor)) {
                 break;
             } else if self.is_spent() || (best.is_some() && self.pce.io.is_past(self.enough)) {
-                self.in_doubt_request.get_or_insert_with(search_limit);
+                self.uncertainty.get_or_insert_with(search_limit);
                 break;
             }
             let Some(first) = self.one(branch.terms.clone()).await? else { continue };
@@ -107,7 +107,9 @@ impl Planner<'_> {
                 Box::pin(self.branch(branch.after(risks), count - 1, None, 0)).await?
             {
                 if let Some(parts) = branch.split(&first, &rest[0]) {
-                    parts.into_iter().for_each(|part| push(&mut queue, bound, part));
+                    for part in parts {
+                        push(&mut queue, bound, part);
+                    }
                     continue;
                 }
                 let paths = [vec![first.clone()], rest].concat();

@@ -33,7 +33,7 @@ impl Searcher<'_> {
         Ok(expansion)
     }
 
-    /// Fetches, all at once, the graphs that are not in hand.
+    /// Fetches, all at once, the graphs that are not known yet.
     pub(super) async fn fetch(
         &mut self,
         query: &Query,

@@ -53,7 +53,9 @@ impl Searcher<'_> {
     /// The cheapest path, or with the forward scheme the first.
     pub async fn cheapest(&mut self, bandwidth: Bandwidth, window: Window) -> Result<Plan, Error> {
         let mut query = self.query(Question::Path { bandwidth, window }, Availability::span(0, 0));
-        self.trace.iter_mut().for_each(|trace| trace.trials.clear());
+        if let Some(trace) = &mut self.trace {
+            trace.trials.clear();
+        }
         let takes_first = self.scheme == Scheme::Forward || self.is_loose;
         let direction = if self.scheme == Scheme::Forward && !self.is_loose {
             Direction::Forward
@@ -68,9 +70,11 @@ impl Searcher<'_> {
             Vec::new()
         };
         if let Some(mut sequences) =
-            Sequences::shunning(self.pce.mesh.graph(), &query, direction, shunned)
+            Sequences::excluding(self.pce.mesh.graph(), &query, direction, shunned)
         {
-            self.lost.iter().for_each(|lost| sequences.lose(&[], lost));
+            for lost in &self.lost {
+                sequences.lose(&[], lost);
+            }
             let mut left = self.pce.settings.most_sequences;
             while let Some(sequence) =
                 self.next(&mut sequences, &query, &mut progress.cut_short).await
@@ -184,7 +188,7 @@ impl Searcher<'_> {
         sequences: &mut Sequences,
         query: &Query,
     ) -> Option<DomainName> {
-        if !sequences.turn_to_unreachable() {
+        if !sequences.include_unreachable() {
             return None;
         }
         let mut cut_short = false;

@@ -56,7 +56,7 @@ pub struct Planner<'a> {
     pub(super) extent: (Bandwidth, Window),
     known: Vec<(Terms, Option<Found>)>,
     /// Why a path may have been missed.
-    pub(super) in_doubt_request: Option<Error>,
+    pub(super) uncertainty: Option<Error>,
     /// When to settle for the best set so far, once there is one.
     pub(super) enough: Deadline,
     /// What last stopped a path.
@@ -82,7 +82,7 @@ impl<'a> Planner<'a> {
             deadline,
             extent,
             known: Vec::new(),
-            in_doubt_request: None,
+            uncertainty: None,
             enough,
             refusal: None,
         }
@@ -126,7 +126,7 @@ impl<'a> Planner<'a> {
     ) -> Result<Vec<Found>, Error> {
         self.extent = (bandwidth, window);
         self.known = Vec::new();
-        self.in_doubt_request = None;
+        self.uncertainty = None;
         self.refusal = None;
         self.enough = self.pce.io.after(TIMEOUT_WITH_AN_ANSWER);
         let terms = self.terms(earlier);
@@ -164,7 +164,7 @@ impl<'a> Planner<'a> {
     /// Whether every search gave the best path. One that gave another puts no refusal in doubt.
     fn is_exact(&self) -> bool {
         let mut found = self.known.iter().filter_map(|(_, found)| found.as_ref());
-        self.in_doubt_request.is_none() && found.all(|found| found.plan.proven_best)
+        self.uncertainty.is_none() && found.all(|found| found.plan.proven_best)
     }
 
     pub(super) fn terms(&self, earlier: &[Vec<Risk>]) -> Terms {
@@ -203,11 +203,11 @@ impl<'a> Planner<'a> {
                 None
             }
             Err(error) if error.code == Code::PeerUnavailable => {
-                self.in_doubt_request = Some(error);
+                self.uncertainty = Some(error);
                 None
             }
             Err(error) if matches!(error.code, Code::SearchLimit | Code::Overloaded) => {
-                self.in_doubt_request.get_or_insert(error);
+                self.uncertainty.get_or_insert(error);
                 None
             }
             Err(error) => return Err(error),
@@ -225,13 +225,14 @@ impl<'a> Planner<'a> {
         for _ in 0..8 {
             let mut searcher = self.searcher(&circuit, options.clone());
             let plan = Box::pin(searcher.cheapest_in_both_layers(bandwidth, window)).await?;
-            let rehearsal = self.pce.rehearse(
+            let dry_run = self.pce.dry_run(
                 self.authorization,
                 &circuit,
-                (&plan, self.policy_bypass),
+                &plan,
+                self.policy_bypass,
                 searcher.call_deadline(),
             );
-            match Box::pin(rehearsal).await {
+            match Box::pin(dry_run).await {
                 Ok(Frozen::Granted { path, findings, .. }) => {
                     return Ok(Found { plan, circuit, path, findings });
                 }

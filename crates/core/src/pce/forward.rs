@@ -15,7 +15,7 @@ use crate::{
 /// The most dead ends that one sequence may meet.
 const MAX_DEAD_ENDS: usize = 500;
 /// How often a domain starts again when its way out is booked while the later ones search.
-const MAX_TRIES: usize = 8;
+const MAX_ATTEMPTS: usize = 8;
 
 impl Pce {
     /// One offer from this domain to the destination that continues `arrival`, if there is any.
@@ -25,7 +25,7 @@ impl Pce {
         arrival: Option<Offer>,
         dead_ends: &mut Vec<Offer>,
     ) -> Result<Expansion, Error> {
-        for _ in 0..MAX_TRIES {
+        for _ in 0..MAX_ATTEMPTS {
             if let Some(outcome) = self.probe_once(attempt, arrival.as_ref(), dead_ends).await? {
                 return Ok(outcome);
             }

@@ -22,7 +22,7 @@ impl Pce {
     ) -> T {
         // Start times are read off whole calendars before any effort is counted.
         if !matches!(query.question, Question::Slots { .. })
-            && let Ok(done) = work(Effort::BRIEF)
+            && let Ok(done) = work(Effort::QUICK)
         {
             return done;
         }
@@ -96,7 +96,7 @@ impl Pce {
     }
 }
 
-/// What stops a sequence once a path is in hand, when the cause is no longer worth finding.
+/// What stops a sequence once a path has been found, when the cause is no longer worth finding.
 pub fn nothing_cheaper(domain: &DomainName, ceiling: u64) -> Obstacle {
     let description = format!("no free way through {domain} keeps the cost below {ceiling}");
     Obstacle { domain: domain.clone(), kind: ObstacleKind::Connectivity, description, port: None }

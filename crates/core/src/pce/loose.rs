@@ -37,7 +37,7 @@ impl Searcher<'_> {
         {
             let query = self.query(Question::Path { bandwidth, window }, Availability::span(0, 0));
             let route = move |view: &View, query: &Query, effort| {
-                view.route(&leg, (&query.from_labels, Run::default()), effort).map_err(|_| None)
+                view.route(&leg, &query.from_labels, Run::default(), effort).map_err(|_| None)
             };
             hops.extend(
                 self.pce

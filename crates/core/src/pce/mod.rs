@@ -59,7 +59,7 @@ pub struct Searcher<'a> {
     options: SearchOptions,
     deadline: Deadline,
     trace: Option<Trace>,
-    /// The graphs fetched for the query in hand; none from a domain that does not give its own.
+    /// The graphs fetched for the present query; none from a domain that does not give its own.
     details: BTreeMap<DomainName, Option<Arc<Detail>>>,
     /// The domains that have not answered.
     lost: BTreeSet<DomainName>,

@@ -1,4 +1,4 @@
-//! Keeps the other domains' optical topologies in hand, and the candidates that have been worked out on them.
+//! Caches the other domains' optical topologies, and the candidates that have been worked out on them.
 
 use std::{cell::RefCell, collections::BTreeMap, rc::Rc, sync::Arc, time::Duration};
 
@@ -89,7 +89,7 @@ impl OpticalTopologies {
         }
     }
 
-    /// Says whether that optical topology is in hand, or cannot be asked for.
+    /// Says whether that optical topology is known, or cannot be asked for.
     async fn refresh_optical_topology(
         &self,
         domain: &DomainName,

@@ -138,10 +138,11 @@ impl Searcher<'_> {
     async fn hops(&self, plan: &Plan) -> Result<Option<Path>, Error> {
         match self
             .pce
-            .rehearse(
+            .dry_run(
                 self.authorization,
                 self.circuit,
-                (plan, self.policy_bypass),
+                plan,
+                self.policy_bypass,
                 self.call_deadline(),
             )
             .await

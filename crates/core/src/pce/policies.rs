@@ -60,7 +60,7 @@ impl Pce {
         places
     }
 
-    /// Has a policy fetched for later searches, unless it is in hand or on its way.
+    /// Fetches a policy for later searches, unless it is known or on its way.
     fn fetch_policy(&self, domain: &DomainName, id: u64) {
         let mut fetched = self.policies.borrow_mut();
         if fetched.get(domain).is_some_and(|(known, _)| *known == id) || !self.mesh.reaches(domain)
@@ -74,7 +74,9 @@ impl Pce {
             let mut fetched = this.policies.borrow_mut();
             match (reply, fetched.get_mut(&domain).filter(|(known, _)| *known == id)) {
                 (Ok(rules), Some((_, kept))) => *kept = rules,
-                (_, Some(_)) => drop(fetched.remove(&domain)),
+                (_, Some(_)) => {
+                    fetched.remove(&domain);
+                }
                 (_, None) => {}
             }
         });

@@ -138,7 +138,7 @@ impl Planner<'_> {
         for Found { plan, circuit, .. } in &paths {
             let tried = self
                 .pce
-                .rehearse(self.authorization, circuit, (plan, PolicyBypass::Nothing), self.deadline)
+                .dry_run(self.authorization, circuit, plan, PolicyBypass::Nothing, self.deadline)
                 .await;
             if let Some(veto) = tried.err().filter(is_a_veto) {
                 return veto;
@@ -149,8 +149,8 @@ impl Planner<'_> {
 
     /// Says why there are not enough paths, by what stops the cheapest path's backup.
     pub(super) async fn refusal(&mut self, mut terms: Terms, count: usize) -> Error {
-        if let Some(in_doubt_request) = self.in_doubt_request.clone() {
-            return in_doubt_request;
+        if let Some(uncertainty) = self.uncertainty.clone() {
+            return uncertainty;
         }
         let mut stopped = self.refusal.take();
         let (bandwidth, window) = self.extent;

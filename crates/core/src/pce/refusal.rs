@@ -125,10 +125,11 @@ impl Searcher<'_> {
             if let Ok(plan) = self.cheapest(bandwidth, window).await {
                 veto = self
                     .pce
-                    .rehearse(
+                    .dry_run(
                         self.authorization,
                         self.circuit,
-                        (&plan, PolicyBypass::Nothing),
+                        &plan,
+                        PolicyBypass::Nothing,
                         self.call_deadline(),
                     )
                     .await

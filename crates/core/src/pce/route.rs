@@ -43,11 +43,12 @@ pub fn blank_contract(
 
 impl Pce {
     /// Has each domain pick its hops for a plan, and hold nothing.
-    pub async fn rehearse(
+    pub async fn dry_run(
         &self,
         authorization: &VerifiedAuthorization,
         circuit: &Circuit,
-        (plan, policy_bypass): (&Plan, PolicyBypass),
+        plan: &Plan,
+        policy_bypass: PolicyBypass,
         deadline: Deadline,
     ) -> Result<Frozen, Error> {
         let id = ReservationId::new(authorization.home(), [0; 10]);
@@ -316,7 +317,7 @@ impl Pce {
         let (Some(leg), labels) = (self.leg(freeze), labels.clone()) else { return Ok(None) };
         let run = freeze.run;
         let work = move |view: &View, _: &Query, effort| {
-            view.route(&leg, (&labels, run), effort).map(Some).map_err(|_| None)
+            view.route(&leg, &labels, run, effort).map(Some).map_err(|_| None)
         };
         let limit = || {
             Error::new(
@@ -337,12 +338,9 @@ impl Pce {
         let is_insider = freeze.behind.hops.is_empty() && authorization.is_local;
         let leg = self.leg(freeze)?;
         let run = freeze.run;
-        let work = move |view: &View, _: &Query, effort| match view.veto(
-            &leg,
-            (&labels, run),
-            is_insider,
-            effort,
-        ) {
+        let work = move |view: &View, _: &Query, effort| match view
+            .veto(&leg, &labels, run, is_insider, effort)
+        {
             None if view.is_restricted() => Err(None),
             veto => Ok(veto),
         };

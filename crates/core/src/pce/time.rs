@@ -99,7 +99,7 @@ impl Searcher<'_> {
                 break;
             }
             first = searched + 1;
-            horizon = horizon * HORIZON_GROWTH;
+            horizon *= HORIZON_GROWTH;
         }
         missing.filter(|_| found.is_empty()).map_or(Ok(found), Err)
     }
@@ -146,7 +146,9 @@ impl Searcher<'_> {
                 Sequences::new(self.pce.mesh.graph(), &query, Direction::Backward)
                     .filter(|_| !query.wanted.is_empty())
             {
-                self.lost.iter().for_each(|lost| sequences.lose(&[], lost));
+                for lost in &self.lost {
+                    sequences.lose(&[], lost);
+                }
                 if let Some(missing) = self.missing_domain(&mut sequences, &query).await {
                     return Err(self.unavailable(&missing));
                 }

@@ -103,7 +103,7 @@ impl Entry {
                 ) && (own.stands() == other_record.stands() || own.is_untroubled())))
     }
 
-    /// Has its switches brought in line again, whatever they have confirmed or are being told.
+    /// Marks the state of its switches as unknown, so that they are configured again.
     pub fn unsettle(&mut self) {
         self.switches = SwitchState::Unsure;
         self.resets += 1;

@@ -115,7 +115,7 @@ pub fn fingerprint(
     u64::from_le_bytes(hash.finish())
 }
 
-/// The same for a group.
+/// What tells a repeat of a group from other content under the same request id.
 pub fn group_fingerprint(group: &GroupRequest, attributes: &Attributes) -> u64 {
     let mut hash = Hash(Context::new(&SHA256));
     hash.add(

@@ -46,7 +46,7 @@ pub fn refitted(record: &Record, window: Window) -> Vec<ReservedPath> {
     paths
 }
 
-/// The same, with the restoration paths that last to its end held to the new one.
+/// A record's paths in another window, with the restoration paths that last to the old end held to the new one.
 pub fn prolonged(record: &Record, window: Window) -> Vec<ReservedPath> {
     let mut paths = refitted(record, window);
     let end = record.contract.window.end();
@@ -105,7 +105,7 @@ pub fn cut(record: &mut Record, gap: Window) {
     drop_idle(&mut record.paths);
 }
 
-/// Has the booked paths, and no others, held for that time.
+/// Holds the booked paths, and no others, for that time.
 pub fn refill(record: &mut Record, gap: Window) {
     cut(record, gap);
     for path in record.paths.iter_mut().filter(|path| path.role.kind == PathKind::Booked) {

@@ -62,7 +62,7 @@ pub enum Event {
     Renew { until: Instant },
     /// The coordinator turns a lease into a freeze that users are shown.
     Hold { until: Instant },
-    /// The same for a booking, which has to wait for a provider.
+    /// The coordinator turns a booking's lease into a freeze, to wait for a provider.
     Wait { until: Instant },
     /// The coordinator commits: in a participant before it has decided, and at last in its own domain.
     Commit,

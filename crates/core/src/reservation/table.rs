@@ -206,7 +206,7 @@ impl Table {
         self.live.borrow().get(id).map(|entry| entry.record)
     }
 
-    /// The record of that try, while it is not finished.
+    /// The record of that attempt, while it is not finished.
     pub fn standing(&self, id: &ReservationId, attempt: u64) -> Option<Arc<Record>> {
         self.live(id).filter(|record| record.attempt == attempt && !record.is_finished())
     }
@@ -261,13 +261,13 @@ impl Table {
         record
     }
 
-    /// Has a try that lapsed give way to another.
+    /// Deletes the record of a lapsed attempt, to make way for another.
     fn forget_finished(&self, id: &ReservationId) {
         self.io.write(Change::DeleteFinished(id.clone()));
         self.finishing.borrow_mut().remove(id);
     }
 
-    /// Has a record follow the clock, and what is out of service.
+    /// Updates a reservation for the current time and outages.
     pub fn reconsider(&self, id: &ReservationId) {
         self.update_circuit(id, |_| {});
     }
@@ -291,7 +291,7 @@ impl Table {
     }
 
     /// Changes and stores the state of a circuit. Its switches need not wait for that write, since
-    /// a restart doubts every circuit that has started.
+    /// a restart configures again every circuit that has started.
     pub fn update_circuit(&self, id: &ReservationId, change: impl FnOnce(&mut Entry)) {
         let before = self.entry(id).map(|entry| (entry.rests_on, entry.record.clone()));
         self.update(id, change);

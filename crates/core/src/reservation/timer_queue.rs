@@ -60,7 +60,9 @@ impl TimerQueue {
         if due != before {
             let mut timer_queue = self.due.borrow_mut();
             let id = &record.contract.id;
-            before.map(|before| timer_queue.remove(&(before, id.clone())));
+            if let Some(before) = before {
+                timer_queue.remove(&(before, id.clone()));
+            }
             timer_queue.extend(due.map(|due| (due, id.clone())));
         }
         due

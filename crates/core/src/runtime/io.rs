@@ -40,7 +40,7 @@ pub struct Deadline(Duration);
 pub struct Io {
     now: Cell<Now>,
     effects: RefCell<VecDeque<(Effect, Option<TraceContext>)>>,
-    /// The span of the event or the task in hand.
+    /// The span of the event or task that is running.
     pub trace: Cell<Option<TraceContext>>,
     /// The calls of [`Self::share_thread`] since the last event.
     pieces_of_work: Cell<u32>,
@@ -51,7 +51,7 @@ pub struct Io {
     entropy: Cell<[u8; 32]>,
     timers: RefCell<BTreeMap<(Deadline, u64), oneshot::Sender<()>>>,
     outstanding: RefCell<BTreeMap<TaskId, oneshot::Sender<Box<dyn Any + Send>>>>,
-    /// The changes of the event in hand, which are stored all or none.
+    /// The changes of the present event, which are stored all or none.
     batch: RefCell<Vec<Change>>,
     /// When the batch goes to the store: with this event, unless all of it was deferred.
     batch_due: Cell<Option<Deadline>>,

@@ -11,7 +11,7 @@ use idc_model::ReservationId;
 pub struct Notify(RefCell<Vec<oneshot::Sender<()>>>);
 
 impl Notify {
-    /// Ends at the first ring after this call, even one that comes before it is awaited.
+    /// Ends at the first notification after this call, even one that comes before it is awaited.
     pub fn notified(&self) -> impl Future<Output = ()> + use<> {
         let (sender, receiver) = oneshot::channel();
         let mut waiting = self.0.borrow_mut();
@@ -31,7 +31,7 @@ impl Notify {
 #[derive(Default)]
 pub struct KeyedMutex(RefCell<BTreeMap<ReservationId, Notify>>);
 
-/// One task's turn, which ends when it is dropped.
+/// The lock on one reservation, which is released when this is dropped.
 pub struct KeyedGuard<'a>(&'a KeyedMutex, ReservationId);
 
 impl KeyedMutex {

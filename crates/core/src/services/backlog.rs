@@ -27,7 +27,9 @@ impl Backlog {
     /// Does the action for each reservation, in order, and for the first few at once.
     pub fn add(&self, ids: Vec<ReservationId>, action: impl Fn(&ReservationId) + 'static) {
         let mut ids = ids.into_iter();
-        ids.by_ref().take(AT_FIRST).for_each(|id| action(&id));
+        for id in ids.by_ref().take(AT_FIRST) {
+            action(&id);
+        }
         if ids.len() > 0 {
             self.batches.borrow_mut().push_back(Batch { ids, action: Box::new(action) });
             self.added.notify_waiters();
@@ -41,7 +43,9 @@ impl Backlog {
             }
             io.idle().await;
             let Some(mut batch) = self.batches.borrow_mut().pop_front() else { continue };
-            batch.ids.by_ref().take(PER_STEP).for_each(|id| (batch.action)(&id));
+            for id in batch.ids.by_ref().take(PER_STEP) {
+                (batch.action)(&id);
+            }
             if batch.ids.len() > 0 {
                 self.batches.borrow_mut().push_back(batch);
             }

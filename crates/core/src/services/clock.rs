@@ -56,15 +56,17 @@ impl Clock {
                             && !record.is_untroubled()
                     });
                     if let Some(record) = troubled {
-                        self.repairs.tend_if_changed(None, &record);
+                        self.repairs.repair_if_changed(None, &record);
                     }
                 }
                 (_, Phase::Committed) => {
-                    drop(self.endings.finish(&id, record.attempt, Ending::Ended))
+                    self.endings.finish(&id, record.attempt, Ending::Ended);
                 }
                 // A commit may have reached some domains, whose records then have no lease.
                 _ if record.is_coordinated_by(&self.domain) => self.recovery.end_lease(record),
-                _ => drop(self.endings.finish(&id, record.attempt, Ending::Expired)),
+                _ => {
+                    self.endings.finish(&id, record.attempt, Ending::Expired);
+                }
             }
         }
     }

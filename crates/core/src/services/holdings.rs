@@ -90,13 +90,13 @@ impl Holdings {
         &self,
         page: &PageRequest,
     ) -> Result<(Vec<Arc<Record>>, Option<String>), Error> {
-        let (entries, next) = self.live_page(position(&page)?.1, page.limit());
+        let (entries, next) = self.live_page(position(page)?.1, page.limit());
         Ok((entries.into_iter().map(|entry| entry.record).collect(), next))
     }
 
     /// The ledger: what is held now or later, for each port and reservation.
     pub fn allocations(&self, page: &PageRequest) -> Result<Page<Allocation>, Error> {
-        let (entries, next) = self.live_page(position(&page)?.1, page.limit());
+        let (entries, next) = self.live_page(position(page)?.1, page.limit());
         let network = self.ledger.network();
         let mut items = Vec::new();
         for entry in &entries {

@@ -42,7 +42,7 @@ impl Janitor {
         })
     }
 
-    pub async fn keep_tidy(&self) {
+    pub async fn keep_trimming(&self) {
         // The store then holds at most a quarter more than it must.
         let kept = self.settings.retention.min(self.settings.audit_retention);
         let pause = Duration::from_secs((kept.0 / 4).max(1)).min(MAX_PAUSE);
@@ -52,10 +52,12 @@ impl Janitor {
             self.groups.drop_groups().await;
             self.journals.trim_journals().await;
             let in_doubt_requests = self.home.in_doubt_requests.borrow().clone();
-            in_doubt_requests
+            for in_doubt_request in in_doubt_requests
                 .values()
                 .filter(|in_doubt_request| self.is_too_old(in_doubt_request.since))
-                .for_each(|in_doubt_request| self.home.clear_in_doubt(&in_doubt_request.id));
+            {
+                self.home.clear_in_doubt(&in_doubt_request.id);
+            }
             self.io.sleep(pause).await;
         }
     }

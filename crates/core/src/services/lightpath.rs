@@ -63,7 +63,9 @@ struct Wanted(Rc<Lightpaths>, (PortName, Window));
 impl Drop for Wanted {
     fn drop(&mut self) {
         let mut wanted = self.0.wanted.borrow_mut();
-        wanted.iter().position(|each| *each == self.1).map(|index| wanted.swap_remove(index));
+        if let Some(index) = wanted.iter().position(|each| *each == self.1) {
+            wanted.swap_remove(index);
+        }
         self.0.changed.notify_waiters();
     }
 }
@@ -151,7 +153,9 @@ impl Lightpaths {
     /// Tells a new ledger of the lightpaths.
     pub fn index_lightpaths(&self) {
         let standing = self.standing.borrow();
-        standing.values().for_each(|(link, _)| self.ledger.set_lit(link, self.times(link)));
+        for (link, _) in standing.values() {
+            self.ledger.set_lit(link, self.times(link));
+        }
         self.changed.notify_waiters();
     }
 
@@ -186,7 +190,7 @@ impl Lightpaths {
         Ok(true)
     }
 
-    /// Has a link lit for all of a window, and says whether some of that was dark.
+    /// Lights a link for all of a window, and says whether some of that was dark.
     async fn light(
         &self,
         link: &PortName,
@@ -332,7 +336,7 @@ impl Lightpaths {
                 backoff.reset();
                 changed.await;
             } else {
-                // A try that fails changes holds too, which must not make the next come at once.
+                // An attempt that fails changes holds too, which must not make the next come at once.
                 self.io.sleep(FIRST_PAUSE).await;
                 let rest = backoff.next_pause().saturating_sub(FIRST_PAUSE);
                 self.io.by(self.io.after(rest), self.changed.notified()).await;

@@ -106,16 +106,8 @@ impl Services {
         let health = PathHealth::new(context, local, transaction, &repairs, &outages);
         let lightpaths =
             Lightpaths::new(context, local, transaction, &modifications, &requests, &outages);
-        let topologies = Topologies::new(
-            context,
-            local,
-            transaction,
-            &repairs,
-            &outages,
-            &health,
-            &lightpaths,
-            secret,
-        );
+        let topologies =
+            Topologies::new(context, local, transaction, &outages, &health, &lightpaths, secret);
         let usage = UsageMeter::new(context);
         let reconciler = Reconciler::new(context, local, transaction, &repairs);
         let recovery = Recovery::new(context, local, transaction, &repairs, &outages, &reconciler);

@@ -85,7 +85,7 @@ impl Tokens {
                 self.outbox.dispatch_entry(self.outbox.store_entry(other, notification));
             }
         }
-        self.outbox.told(id, deadline).await;
+        self.outbox.acknowledged(id, deadline).await;
         self.table.find_for(&self.domain, id).await
     }
 

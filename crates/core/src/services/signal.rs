@@ -131,28 +131,33 @@ impl Signals {
         let serving = record.serving().map(ReservedPath::domains).unwrap_or_default();
         let idle =
             outbox_entries.extract_if(.., |outbox_entry| !serving.contains(&outbox_entry.to));
-        idle.for_each(|outbox_entry| self.outbox.dispatch_entry(outbox_entry));
+        for outbox_entry in idle {
+            self.outbox.dispatch_entry(outbox_entry);
+        }
         if passed.is_ok() || is_to_undo {
-            outbox_entries.drain(..).for_each(|outbox_entry| {
-                self.io.write(Change::DeleteOutboxEntry(outbox_entry.serial))
-            });
+            for outbox_entry in outbox_entries.drain(..) {
+                self.io.write(Change::DeleteOutboxEntry(outbox_entry.serial));
+            }
         }
         if let Err(error) = passed {
             if is_to_undo {
                 outbox_entries = self.decide(&record, Signal::Teardown).1;
             }
-            outbox_entries
-                .into_iter()
-                .for_each(|outbox_entry| self.outbox.dispatch_entry(outbox_entry));
+            for outbox_entry in outbox_entries {
+                self.outbox.dispatch_entry(outbox_entry);
+            }
             if is_to_undo {
-                join(self.outbox.told(&id, deadline), self.switches.switched(&id, deadline))
-                    .await
-                    .1
-                    .ok();
+                join(
+                    self.outbox.acknowledged(&id, deadline),
+                    self.switches.switched(&id, deadline),
+                )
+                .await
+                .1
+                .ok();
             }
             return Err(error);
         }
-        self.outbox.told(&id, deadline).await;
+        self.outbox.acknowledged(&id, deadline).await;
         Ok(self.table.find(&id).await.unwrap_or(record))
     }
 
@@ -260,7 +265,7 @@ impl Signals {
         join(self.io.synced(), self.pass_signal(&record, signalling, deadline, false)).await.1
     }
 
-    /// Takes the coordinator's word for a signal that did not pass along the whole path.
+    /// Handles the coordinator's notification of a signal that did not pass along the whole path.
     pub async fn hear_signalled(
         &self,
         caller: &DomainName,

@@ -111,9 +111,9 @@ impl UsageMeter {
             self.io.share_thread().await;
             let open = self.table.records_after(position.as_ref(), PAGE);
             pages.push((position, self.journals.last_key.get()));
-            open.iter()
-                .filter_map(|record| self.stint(record, Timestamp::NEVER))
-                .for_each(|stint| sums.add(&stint));
+            for stint in open.iter().filter_map(|record| self.stint(record, Timestamp::NEVER)) {
+                sums.add(&stint);
+            }
             let Some(last) = open.get(PAGE - 1) else { break };
             position = Some(last.contract.id.clone());
         }
@@ -163,9 +163,9 @@ impl Sums {
             .chain(stint.peers.iter().map(|peer| (Breakdown::Peer, peer.to_string())))
             .chain(stint.ports.iter().map(|port| (Breakdown::Port, port.to_string())));
         for name in names.filter(|_| booked.0 > 0) {
-            let sum = self.by.entry(name).or_default();
-            sum.0.0 = sum.0.0 + booked.0;
-            sum.1.0 = sum.1.0 + active.unwrap_or_default().0;
+            let (all_booked, all_active) = self.by.entry(name).or_default();
+            all_booked.0 += booked.0;
+            all_active.0 += active.unwrap_or_default().0;
         }
     }
 }

@@ -27,7 +27,7 @@ impl Visibility {
         })
     }
 
-    /// Whether the caller may see a reservation, and so do with it what [`permit`] allows.
+    /// Whether the caller may see a reservation, and so do with it what [`idc_protocol::permit`] allows.
     pub fn may_see(&self, caller: &Identity, owner: &User, ends: [&PortName; 2]) -> bool {
         let is_at_site = |end| {
             let network = self.ledger.network();

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use idc_model::{Hop, LabelSet};
 use idc_protocol::Contract;
 
-/// Has the hops that are shown in full take no transponders for extra channels.
+/// Removes the transponders for extra channels from the hops that are shown in full.
 pub fn shed_transponders(hops: &mut [Hop], contract: &Contract) {
     let count = u32::from(contract.service.wavelengths().unwrap_or(0));
     for hop in hops.iter_mut().filter(|hop| !hop.loose) {

@@ -32,7 +32,7 @@ pub struct Endings {
     table: Rc<Table>,
     switches: Rc<Switches>,
     outbox: Rc<Outbox>,
-    /// Tries that each domain cancelled before their freeze came, oldest first.
+    /// The attempts that each domain cancelled before their freeze came, oldest first.
     tombstones: RefCell<BTreeMap<DomainName, VecDeque<(ReservationId, u64)>>>,
 }
 
@@ -59,11 +59,11 @@ impl Endings {
         // A switch that refuses is tried again later, and shows as the reservation's problem.
         self.switches.switched(id, deadline).await.ok();
         self.mesh.settle().await;
-        self.outbox.told(id, deadline).await;
+        self.outbox.acknowledged(id, deadline).await;
         self.table.find(id).await.unwrap_or(record)
     }
 
-    /// Ends a try here, and sees to it that every other domain that it concerns does.
+    /// Ends an attempt here, and notifies every other domain that it concerns.
     pub fn finish_everywhere(&self, record: &Record, ending: Ending) {
         let id = &record.contract.id;
         let attempt = record.attempt;
@@ -81,7 +81,7 @@ impl Endings {
         }
     }
 
-    /// Takes another domain's word that a try is over.
+    /// Handles another domain's notification that an attempt is over.
     pub async fn hear_finished(
         &self,
         caller: &DomainName,
@@ -98,7 +98,7 @@ impl Endings {
                 ));
             }
             Some(record) if record.is_finished() => {
-                drop(self.switches.switched(&id, deadline).await)
+                self.switches.switched(&id, deadline).await.ok();
             }
             Some(record) => {
                 if ending.state() == State::Cancelled && record.is_shown() {
@@ -128,15 +128,15 @@ impl Endings {
         Ok(())
     }
 
-    /// Whether its home, or one of the `domains` of its path, ended that try before it came here.
-    pub fn is_buried(&self, contract: &Contract, attempt: u64, domains: &[DomainName]) -> bool {
+    /// Whether its home, or one of the `domains` of its path, ended that attempt before it came here.
+    pub fn has_tombstone(&self, contract: &Contract, attempt: u64, domains: &[DomainName]) -> bool {
         let tombstones = self.tombstones.borrow();
         let concerned = domains.iter().chain([contract.owner.domain()]);
         let mut buried = concerned.filter_map(|domain| tombstones.get(domain)).flatten();
         buried.any(|(id, tried)| *tried == attempt && *id == contract.id)
     }
 
-    /// Ends that try in this domain, unless it is over.
+    /// Ends that attempt in this domain, unless it is over.
     pub fn finish(&self, id: &ReservationId, attempt: u64, ending: Ending) -> Option<Arc<Record>> {
         let record = self.table.standing(id, attempt)?;
         // A draft leans on the version that it replaces. Only a window's end leaves it all that it
@@ -146,7 +146,7 @@ impl Endings {
                 self.finish_everywhere(&draft, Ending::Withdrawn)
             }
             Some(draft) if ending != Ending::Ended => {
-                drop(self.finish(&draft.contract.id, draft.attempt, Ending::Withdrawn))
+                self.finish(&draft.contract.id, draft.attempt, Ending::Withdrawn);
             }
             _ => {}
         }

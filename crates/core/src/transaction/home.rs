@@ -1,4 +1,4 @@
-//! What a home keeps of its users' requests: repeats, doubts, and mirrors of records elsewhere.
+//! What a home keeps of its users' requests: idempotency keys, in-doubt requests, and mirrors of records elsewhere.
 
 use std::{cell::RefCell, collections::BTreeMap, rc::Rc, sync::Arc};
 
@@ -102,7 +102,7 @@ impl Home {
         Ok(record.filter(|record| !record.has_lapsed()))
     }
 
-    /// Ends once the doubt is on disk, so that a crash cannot make a later refusal look certain.
+    /// Ends once the in-doubt request is on disk, so that a crash cannot make a later refusal look certain.
     pub async fn mark_in_doubt(&self, id: &ReservationId, fingerprint: u64) {
         let in_doubt_request =
             InDoubtRequest { id: id.clone(), fingerprint, since: self.io.second() };
@@ -117,7 +117,7 @@ impl Home {
         }
     }
 
-    /// The record to show for the coordinator's answer: this domain's own, unless its news is late.
+    /// The record to show for the coordinator's answer: this domain's own, unless a notification is late.
     pub async fn learn(&self, coordinator: &DomainName, record: Arc<Record>) -> Arc<Record> {
         // A domain on the path has a record of its own, and no use for a mirror.
         self.mirror(coordinator, record.clone(), false).await.ok();
@@ -161,11 +161,11 @@ impl Home {
         }) {
             return Ok(());
         }
-        // An earlier try that crossed this domain is still to be withdrawn.
+        // An earlier attempt that crossed this domain is still to be withdrawn.
         if self.table.live(id).is_some_and(|live| live.crosses(&self.domain)) {
             return Err(Error::new(
                 Code::Conflict,
-                format!("{} still holds an earlier try of {id}", self.domain),
+                format!("{} still holds an earlier attempt at {id}", self.domain),
             ));
         }
         if let Some(known) = known {
@@ -187,7 +187,7 @@ impl Home {
         Ok(())
     }
 
-    /// Passes on a change. A refusal is certain only while no earlier try is in doubt.
+    /// Passes on a change. A refusal is certain only while no earlier attempt is in doubt.
     pub async fn ask_for_change(
         &self,
         record: &Record,
@@ -197,7 +197,7 @@ impl Home {
         deadline: Deadline,
     ) -> Result<Arc<Record>, Error> {
         let Contract { id, owner, .. } = &record.contract;
-        // Each change has a doubt of its own, which the outcome of another does not settle.
+        // Each change is in doubt by itself, which the outcome of another does not settle.
         let in_doubt_request =
             reservation_id(owner, &format!("{id} {}", idempotency_key.key)).draft();
         let was_in_doubt = self.is_in_doubt(&in_doubt_request);
@@ -206,7 +206,7 @@ impl Home {
             self.mesh.call_with_retry_and_tell(domain, call, deadline, GRACE).await;
         let is_certain = |error: &Error| match error.code {
             Code::Unavailable => false,
-            // These can come from a domain that has not looked for the earlier try.
+            // These can come from a domain that has not looked for the earlier attempt.
             Code::Overloaded | Code::PeerUnavailable | Code::PermissionDenied => {
                 !was_in_doubt && !was_lost
             }

@@ -19,7 +19,7 @@ use crate::{
     transaction::{coordinator::Coordinator, providers::Providers},
 };
 
-/// The pauses between questions, for when a domain's word that its provider has answered is lost.
+/// The pauses between questions, for when a domain's message that its provider has answered is lost.
 const FIRST_PAUSE: Duration = Duration::from_secs(2);
 const MAX_PAUSE: Duration = Duration::from_secs(30);
 const COMMIT_TIMEOUT: Duration = Duration::from_secs(25);
@@ -55,7 +55,7 @@ impl PendingBookings {
         })
     }
 
-    /// Has the providers of a pending booking asked again at once.
+    /// Wakes the task of a pending booking, which then asks the providers again.
     pub fn ask_again(&self, id: &ReservationId) {
         if let Some(again) = self.waiting.borrow().get(id) {
             again.notify_waiters();

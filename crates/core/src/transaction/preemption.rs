@@ -1,4 +1,4 @@
-//! Pre-emption in one domain: the going of a booking's victims.
+//! Pre-emption in one domain: cancelling a booking's victims.
 //!
 //! A request that pre-empts is frozen and committed beside its victims. They go only once it is
 //! decided, so a request that fails has cost them nothing, and only if they are still in its way.
@@ -85,7 +85,7 @@ impl Preemption {
         })
     }
 
-    /// Has the victims of a booking that this domain coordinates go, in every domain.
+    /// Tells every domain to cancel the victims of a booking that this domain has decided on.
     ///
     /// The outbox entries are stored with the decision. The one to this domain itself stands for its own victims.
     pub fn announce_decision(&self, record: &Record) {
@@ -99,7 +99,7 @@ impl Preemption {
         }
     }
 
-    /// Has the victims of a member go, now that its group is booked.
+    /// Starts the pre-emption by a member, now that its group is booked.
     pub fn decide_member(&self, member: &Record) {
         let id = &member.contract.id;
         let attempt = member.attempt;
@@ -124,7 +124,7 @@ impl Preemption {
         }
         for each in record.private.victims.iter().chain([id]) {
             self.io.share_thread().await;
-            self.outbox.told(each, deadline).await;
+            self.outbox.acknowledged(each, deadline).await;
         }
     }
 
@@ -151,7 +151,7 @@ impl Preemption {
         Ok(())
     }
 
-    /// Has the victims of a booking go, in a restored domain whose export is from before the news of the decision.
+    /// Cancels the victims of a booking, in a restored domain whose export is from before the notification of the decision.
     pub fn resume_preemption(&self, booked: &Record) {
         let id = booked.contract.id.clone();
         let attempt = booked.attempt;
@@ -178,7 +178,7 @@ impl Preemption {
         });
     }
 
-    /// The record of that try, while it is booked and has victims here.
+    /// The record of that attempt, while it is booked and has victims here.
     fn preempting(&self, id: &ReservationId, attempt: u64) -> Option<Arc<Record>> {
         let record = self.table.standing(id, attempt);
         record.filter(|record| record.stands() && !record.private.victims.is_empty())
@@ -196,7 +196,7 @@ impl Preemption {
         }
     }
 
-    /// Waits briefly for the news of victims that their coordinators have changed, which may have been held up.
+    /// Waits briefly for the notifications about victims that their coordinators have changed, which may have been held up.
     async fn await_changes(&self, victims: &[ReservationId]) {
         let mut victims = self.ledger.preemptible(victims);
         victims.retain(|victim| !victim.is_coordinated_by(&self.domain));
@@ -251,7 +251,9 @@ impl Preemption {
         let now = self.io.second();
         let judge = move || {
             let mut calendars = Arc::unwrap_or_clone(calendars);
-            pending.iter().for_each(|hold| calendars.book(hold));
+            for hold in &pending {
+                calendars.book(hold);
+            }
             // One that crosses more of the mesh may have to go for another domain's sake anyway.
             // Keeping the small ones first keeps the most.
             victims.sort_by_cached_key(|each| (each.domains().len(), each.contract.bandwidth));

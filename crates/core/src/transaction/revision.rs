@@ -61,7 +61,7 @@ impl Revisions {
         if entry.is_some_and(|held| chosen.count() != count || !held.covers(chosen)) {
             return Err(Error::new(
                 Code::Conflict,
-                format!("{} has not pledged those channels to {}", self.domain, contract.id),
+                format!("{} has not reserved those channels to {}", self.domain, contract.id),
             ));
         }
         for path in paths {
@@ -81,9 +81,9 @@ impl Revisions {
     ) -> Result<(), Error> {
         let old = self.table.live(id).filter(|old| old.phase == Phase::Committed);
         let Some(old) = old else {
-            draft
-                .into_iter()
-                .for_each(|draft| self.endings.finish_everywhere(draft, Ending::Withdrawn));
+            if let Some(draft) = draft {
+                self.endings.finish_everywhere(draft, Ending::Withdrawn);
+            }
             return Err(expired(id));
         };
         let mut new = Record::clone(&old);
@@ -99,20 +99,22 @@ impl Revisions {
             self.outbox
                 .queue_entry(self.outbox.store_entry(other, notification.clone()), has_no_draft);
         }
-        draft
-            .map(|draft| self.endings.finish(&draft.contract.id, draft.attempt, Ending::Withdrawn));
+        if let Some(draft) = draft {
+            self.endings.finish(&draft.contract.id, draft.attempt, Ending::Withdrawn);
+        }
         self.adopt(new, Phase::Committed);
         Ok(())
     }
 
-    /// Takes the coordinator's word that a draft is adopted. [`Code::Conflict`] says that the
+    /// Handles the coordinator's notification that a draft is adopted. [`Code::Conflict`] says that the
     /// reservation was cancelled here meanwhile, which the coordinator then does everywhere.
     ///
     /// After a handshake there is no draft, and the `chosen` channels narrow what was provisionally reserved.
     pub async fn hear_revised(
         &self,
         caller: &DomainName,
-        (notification, chosen): (Arc<Record>, Option<LabelSet>),
+        notification: Arc<Record>,
+        chosen: Option<LabelSet>,
         deadline: Deadline,
     ) -> Result<(), Error> {
         let id = &notification.contract.id;
@@ -134,7 +136,7 @@ impl Revisions {
         let old = old.filter(|old| old.attempt == notification.attempt);
         let is_cancelled = old.as_ref().is_some_and(|old| old.state() == State::Cancelled);
         if is_cancelled
-            || self.endings.is_buried(
+            || self.endings.has_tombstone(
                 &notification.contract,
                 notification.attempt,
                 &notification.domains(),

@@ -70,9 +70,9 @@ impl View<'_> {
             groups: Vec::new(),
             now: self.applicant.now,
         };
-        let view = View::new(network, (self.calendars, &[]), &query, &lightpath);
+        let view = View::new(network, self.calendars, &[], &query, &lightpath);
         let inside = Crossing { previous: None, next: None, direction: Direction::Forward };
-        let found = extend(&view, &query, &inside, &[], Effort(10 * Effort::BRIEF.0));
+        let found = extend(&view, &query, &inside, &[], Effort(10 * Effort::QUICK.0));
         found.cut_short || !found.offers.is_empty()
     }
 }

@@ -197,8 +197,10 @@ impl Calendars {
     pub fn longest_free(
         &self,
         network: &Network,
-        (port, pending): (&PortName, &[&Hold]),
-        (count, allowed): (u16, &LabelSet),
+        port: &PortName,
+        pending: &[&Hold],
+        count: u16,
+        allowed: &LabelSet,
         window: Window,
     ) -> Option<(LabelSet, Window)> {
         let port = network.port(port)?;

@@ -196,7 +196,8 @@ impl Network {
     pub(crate) fn broken_quota(
         &self,
         who: &Applicant,
-        (calendars, pending): (&Calendars, &[&Hold]),
+        calendars: &Calendars,
+        pending: &[&Hold],
         (bandwidth, window): (Bandwidth, Window),
     ) -> Option<Obstacle> {
         self.quotas(&who.user, &who.groups).find_map(|(quota, account)| {
@@ -223,6 +224,6 @@ impl View<'_> {
         let who = self.applicant;
         let wanted = (bandwidth, window);
         (self.network.broken_rule(who, ports, wanted, insider))
-            .or_else(|| self.network.broken_quota(who, (self.calendars, self.pending), wanted))
+            .or_else(|| self.network.broken_quota(who, self.calendars, self.pending, wanted))
     }
 }

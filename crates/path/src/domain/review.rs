@@ -180,7 +180,7 @@ impl Network {
     ) -> Option<String> {
         let ports: Vec<_> = hops.iter().filter_map(|hop| self.port(&hop.port)).collect();
         let obstacle = (self.broken_rule(owner, &ports, (bandwidth, window), true))
-            .or_else(|| self.broken_quota(owner, (calendars, &[]), (Bandwidth::ZERO, window)));
+            .or_else(|| self.broken_quota(owner, calendars, &[], (Bandwidth::ZERO, window)));
         obstacle.map(|obstacle| obstacle.description)
     }
 }

@@ -28,7 +28,8 @@ impl View<'_> {
     pub fn route(
         &self,
         leg: &Leg,
-        (labels, run): (&LabelSet, Run),
+        labels: &LabelSet,
+        run: Run,
         effort: Effort,
     ) -> Result<Option<Route>, Effort> {
         let gate = |name, labels, way| {
@@ -83,12 +84,14 @@ impl View<'_> {
     pub fn veto(
         &self,
         leg: &Leg,
-        entry: (&LabelSet, Run),
+        labels: &LabelSet,
+        run: Run,
         insider: bool,
         effort: Effort,
     ) -> Option<Obstacle> {
-        let route =
-            |policy_bypass| self.clone().bypassing(policy_bypass).route(leg, entry, effort).ok()?;
+        let route = |policy_bypass| {
+            self.clone().bypassing(policy_bypass).route(leg, labels, run, effort).ok()?
+        };
         let hops = self
             .is_restricted()
             .then(|| route(PolicyBypass::Quotas).or_else(|| route(PolicyBypass::Policy)))??

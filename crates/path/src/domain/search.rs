@@ -79,7 +79,7 @@ pub struct Effort(pub usize);
 
 impl Effort {
     /// About a millisecond: little enough to spend between two commits.
-    pub const BRIEF: Self = Self(20_000);
+    pub const QUICK: Self = Self(20_000);
     /// A few seconds.
     pub const FULL: Self = Self(50_000_000);
 }

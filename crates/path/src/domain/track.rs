@@ -120,7 +120,8 @@ impl View<'_> {
     pub fn seize(
         &self,
         crossing: &Crossing,
-        (risks, arrival): (&[Risk], Option<&Reading>),
+        risks: &[Risk],
+        arrival: Option<&Reading>,
         onward: &(LabelSet, Run),
         extra: u16,
     ) -> Option<Seizure> {
@@ -262,7 +263,7 @@ impl View<'_> {
             if course.leaving.is_empty() {
                 return None;
             } else if place % 2 == 0 {
-                self.regenerate(&mut course, (place, self.network.node_of(port)), known);
+                self.regenerate(&mut course, place, self.network.node_of(port), known);
             }
         }
         let is_in_time =
@@ -271,7 +272,7 @@ impl View<'_> {
     }
 
     /// Adds the light that a node could regenerate, in the place of all that it does as well as.
-    fn regenerate(&self, course: &mut Course, (place, node): (usize, u32), known: &mut Known) {
+    fn regenerate(&self, course: &mut Course, place: usize, node: u32, known: &mut Known) {
         let Course { arms, leaving, .. } = course;
         // A shared backup's ports are of no use unless their node has the transponders.
         let must = self.query.is_unlit() && self.ends_on(node) == 0;

@@ -52,7 +52,8 @@ impl<'a> View<'a> {
     /// The `pending` holds count too, against a fixed request.
     pub fn new(
         network: &'a Network,
-        (calendars, pending): (&'a Calendars, &'a [&'a Hold]),
+        calendars: &'a Calendars,
+        pending: &'a [&'a Hold],
         query: &'a Query,
         applicant: &'a Applicant,
     ) -> Self {

@@ -96,11 +96,11 @@ pub struct Sequences {
 impl Sequences {
     /// The sequences for a search that works in that direction; none if its places allow none.
     pub fn new(graph: Arc<MeshGraph>, query: &Query, direction: Direction) -> Option<Self> {
-        Self::shunning(graph, query, direction, Vec::new())
+        Self::excluding(graph, query, direction, Vec::new())
     }
 
     /// As [`Self::new`], but sequences that need one of the `excluded` places come last.
-    pub fn shunning(
+    pub fn excluding(
         graph: Arc<MeshGraph>,
         query: &Query,
         direction: Direction,
@@ -177,7 +177,7 @@ impl Sequences {
     }
 
     /// Goes on with the sequences through domains that cannot be asked, if there are such domains.
-    pub fn turn_to_unreachable(&mut self) -> bool {
+    pub fn include_unreachable(&mut self) -> bool {
         let any = self.unreachable[..self.graph.fog()].contains(&true);
         if any {
             self.begin(Round::ThroughUnreachable);

@@ -24,12 +24,13 @@ impl MeshGraph {
     ) -> Vec<Offer> {
         let Some(domain) = self.index(domain) else { return Vec::new() };
         let exits =
-            self.openings(domain, query, crossing.next.as_ref(), (&query.to, &query.to_labels));
+            self.openings(domain, query, crossing.next.as_ref(), &query.to, &query.to_labels);
         let entries = self.openings(
             domain,
             query,
             crossing.previous.as_ref(),
-            (&query.from, &query.from_labels),
+            &query.from,
+            &query.from_labels,
         );
         let mut offers = Vec::new();
         for entry in &entries {
@@ -57,7 +58,8 @@ impl MeshGraph {
         domain: usize,
         query: &Query,
         neighbour: Option<&DomainName>,
-        (end, asked): (&PortName, &LabelSet),
+        end: &PortName,
+        asked: &LabelSet,
     ) -> Vec<Opening> {
         let Some(neighbour) = neighbour else {
             let shown = self.outline(domain).and_then(|outline| outline.endpoint(end));

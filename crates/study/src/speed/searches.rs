@@ -56,7 +56,7 @@ impl Domain {
     }
 
     fn search(&self, query: &Query) -> Extension {
-        let view = View::new(&self.network, (&self.calendars, &[]), query, &self.applicant);
+        let view = View::new(&self.network, &self.calendars, &[], query, &self.applicant);
         let inside = Crossing { previous: None, next: None, direction: Direction::Backward };
         extend(&view, query, &inside, &[], Effort::FULL)
     }

@@ -34,9 +34,9 @@ pub struct Ledger {
     pub next_holds: RefCell<Option<NextHolds>>,
     /// Those that stand and were booked as pre-emptible.
     pub preemptible: RefCell<Records>,
-    /// Rings when a hold that was not settled is settled or released.
+    /// Notified when a hold that was not settled is settled or released.
     pub settled: Notify,
-    /// Rings when another network has come into force.
+    /// Notified when another network has come into force.
     pub replaced: Notify,
 }
 
@@ -125,9 +125,9 @@ impl Ledger {
         for entry in
             ids.into_iter().filter_map(|id| live.get(id)).filter(|entry| entry.is_settled())
         {
-            holds::holds(&entry, &network)
-                .iter()
-                .for_each(|hold| Arc::make_mut(&mut calendars).release(hold));
+            for hold in holds::holds(&entry, &network).iter() {
+                Arc::make_mut(&mut calendars).release(hold);
+            }
         }
         (network, calendars)
     }
@@ -137,7 +137,7 @@ impl Ledger {
         self.has_room_without(record, path, &[])
     }
 
-    /// The same, were some of the others gone.
+    /// Whether a shared backup could carry the circuit if those other reservations were gone.
     pub fn has_room_without(
         &self,
         record: &Record,
@@ -199,7 +199,7 @@ impl Ledger {
         self.holds.borrow().pending_holds()
     }
 
-    /// The same, less those of one reservation.
+    /// The holds that are not settled, less those of one reservation.
     pub fn pending_but(&self, id: &ReservationId) -> Vec<Arc<Hold>> {
         let ledger = self.holds.borrow();
         ledger

@@ -39,7 +39,7 @@ impl Reports {
         }
     }
 
-    /// Takes a domain's own report, or the coordinator's word for any domain's.
+    /// Accepts a domain's own report, or any domain's from the coordinator.
     pub fn hear_reports(
         &self,
         caller: &DomainName,
@@ -60,7 +60,7 @@ impl Reports {
         Ok(())
     }
 
-    /// Takes in those of the reports that are news.
+    /// Takes in those of the reports that are newer than those on record.
     pub fn take_reports(&self, id: &ReservationId, attempt: u64, mut reports: Vec<Report>) {
         let Some(record) = self.table.standing(id, attempt) else { return };
         let is_new = |report: &Report| {

@@ -102,12 +102,7 @@ fn shares_of_paths(record: &Record, domain: &DomainName, old: Option<&Record>) -
     for piece in Window::pieces(times) {
         let held = old.map(|old| (needs(old, domain, piece, None), old.contract.bandwidth));
         let (held, had) = held.filter(|(held, _)| !held.is_empty()).unwrap_or_default();
-        shares.extend(shares_in(
-            record,
-            piece,
-            &needs(record, domain, piece, serving),
-            (&held, had),
-        ));
+        shares.extend(shares_in(record, piece, &needs(record, domain, piece, serving), &held, had));
     }
     for Tuning { port, channels, window, .. } in &record.private.tunings {
         let light = Some(Arc::new(Light { channels: channels.clone(), transponders: 0 }));
@@ -152,7 +147,8 @@ fn shares_in(
     record: &Record,
     piece: Window,
     needs: &[Need],
-    (held, had): (&[Need], Bandwidth),
+    held: &[Need],
+    had: Bandwidth,
 ) -> Vec<Share> {
     let service = &record.contract.service;
     let wanted = record.contract.bandwidth;

@@ -27,7 +27,7 @@ impl Snapshot {
         query: &'a Query,
         applicant: &'a Applicant,
     ) -> View<'a> {
-        let view = |calendars| View::new(&self.network, (calendars, pending), query, applicant);
+        let view = |calendars| View::new(&self.network, calendars, pending, query, applicant);
         match self.freed.get_or_init(|| self.without_rivals()) {
             Some((freed, rivals)) => view(freed).preempting(&self.calendars, rivals),
             None => view(&self.calendars),
@@ -37,7 +37,9 @@ impl Snapshot {
     fn without_rivals(&self) -> Option<(Calendars, Vec<Rival>)> {
         let rivals = Some(self.rivals.holds(&self.network)).filter(|rivals| !rivals.is_empty())?;
         let mut calendars = Calendars::clone(&self.calendars);
-        rivals.iter().flat_map(|(_, holds)| holds).for_each(|hold| calendars.release(hold));
+        for hold in rivals.iter().flat_map(|(_, holds)| holds) {
+            calendars.release(hold);
+        }
         Some((calendars, rivals))
     }
 }

@@ -70,7 +70,7 @@ impl Tuner {
                 .iter()
                 .find(|own| is_current(own, port) && allowed.covers(&own.channels));
             let fresh =
-                || calendars.longest_free(&network, (port, &pending), (count, &allowed), window);
+                || calendars.longest_free(&network, port, &pending, count, &allowed, window);
             kept.map(|kept| (kept.channels.clone(), kept.window)).or_else(fresh)
         };
         let hops = hops_in(&self.domain, &path.route);

@@ -6,7 +6,7 @@ use idc_model::{Place, PortName, Request};
 
 use crate::services::group::fit::Circuits;
 
-const MAX_TRIES: usize = 40;
+const MAX_ATTEMPTS: usize = 40;
 /// How many freezes and searches are spent on arrangements that place no more circuits than an earlier one.
 const MAX_IDLE_WORK: usize = 200;
 
@@ -33,14 +33,14 @@ impl Arrangement {
         request
     }
 
-    /// The same, with that circuit first.
+    /// This arrangement, with that circuit first.
     pub fn led_by(&self, first: usize) -> Self {
         let mut order = self.order.clone();
         order.sort_by_key(|index| *index != first);
         Self { order, avoid: self.avoid.clone(), steered: None }
     }
 
-    /// For each contestant, the same with that one off that port.
+    /// For each contestant, this arrangement with that one off that port.
     ///
     /// The circuit that found no room goes first and the other contestants next, so that an
     /// arrangement that is no better fails before the rest of the group is frozen.
@@ -64,7 +64,7 @@ pub struct Arrangements {
     queue: VecDeque<Arrangement>,
     /// The terms of each arrangement that has been queued, in its order.
     orders: BTreeSet<Vec<Terms>>,
-    /// The same, sorted.
+    /// The terms of each arrangement that has been queued, sorted.
     steerings: BTreeSet<Vec<Terms>>,
     tries: usize,
     /// The most circuits that one arrangement has placed.
@@ -116,7 +116,7 @@ impl Arrangements {
 
     /// The next to try, unless enough have been.
     pub fn next(&mut self) -> Option<Arrangement> {
-        self.queue.pop_front_if(|_| self.tries < MAX_TRIES && self.idle_work < MAX_IDLE_WORK)
+        self.queue.pop_front_if(|_| self.tries < MAX_ATTEMPTS && self.idle_work < MAX_IDLE_WORK)
     }
 
     pub fn count_search(&mut self) {

@@ -92,7 +92,7 @@ impl Groups {
                 self.endings.cancel(record.clone(), deadline).await;
             } else {
                 self.endings.finish_everywhere(record, Ending::Withdrawn);
-                self.outbox.told(&record.contract.id, deadline).await;
+                self.outbox.acknowledged(&record.contract.id, deadline).await;
             }
         };
         join_all(records.map(withdraw)).await;

@@ -164,7 +164,9 @@ impl Groups {
         let mut waiting = members;
         let mut waits = commits.into_iter().flatten();
         waiting.retain(|_| waits.next() == Some(true));
-        waiting.iter().for_each(|member| self.preemption.decide_member(member));
+        for member in &waiting {
+            self.preemption.decide_member(member);
+        }
         join_all(waiting.iter().map(|member| self.preemption.await_preemption(member, deadline)))
             .await;
         self.show_group(caller, &id).await

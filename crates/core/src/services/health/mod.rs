@@ -45,7 +45,7 @@ pub struct PathHealth {
     reports: Rc<Reports>,
     tuner: Rc<Tuner>,
     outbox: Rc<Outbox>,
-    repairs: Rc<Repairs>,
+    pub(super) repairs: Rc<Repairs>,
     outages: Rc<Outages>,
     /// How much longer a reservation's paths have come to take, by key, until its report has that.
     pub more_delay: RefCell<BTreeMap<ReservationId, MoreDelay>>,
@@ -195,7 +195,7 @@ impl PathHealth {
         self.reports.amend_report(record, |report| report.faults = faults);
     }
 
-    /// Tells the other domains what has changed in a record's reports, and sees to its repair.
+    /// Tells the other domains what has changed in a record's reports, and starts its repair.
     pub fn spread_reports(&self, before: Option<&Record>, record: &Record) {
         if !record.stands() || record.is_untroubled() {
             return;
@@ -207,14 +207,14 @@ impl PathHealth {
         let notification = |reports| Notification::Reported { id: id.clone(), attempt, reports };
         if record.is_coordinated_by(&self.domain) {
             if before.map_or(&[][..], |before| &before.health.reports) != record.health.reports {
-                others().for_each(|other| {
+                for other in others() {
                     self.outbox.dispatch_entry(
                         self.outbox
                             .store_entry(&other, notification(record.health.reports.clone())),
-                    )
-                });
+                    );
+                }
             }
-            self.repairs.tend_if_changed(before, record);
+            self.repairs.repair_if_changed(before, record);
         } else if let Some(own) = record
             .report_of(&self.domain)
             .filter(|own| before.and_then(|before| before.report_of(&self.domain)) != Some(own))

@@ -20,7 +20,7 @@ use crate::{
 enum Approach {
     /// These of its own, if a new request could have them.
     Keep(Vec<ReservedPath>),
-    /// The same, though they pass what has failed, or planned outages in the time that it has already.
+    /// These of its own, though they pass what has failed, or planned outages in the time that it has already.
     KeepDespiteOutages(Vec<ReservedPath>),
     /// Whichever are best.
     Move,

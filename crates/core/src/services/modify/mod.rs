@@ -82,7 +82,8 @@ impl Modifications {
         }
         let authorization = self.authorizations.issue_for_draft(
             &record.contract,
-            (order.amendment.bandwidth, Window::ALWAYS),
+            order.amendment.bandwidth,
+            Window::ALWAYS,
             is_own_user,
         );
         if coordinator == self.domain {
@@ -151,7 +152,7 @@ impl Modifications {
             let amending =
                 Amending { modifications: self, authorization, record: &record, bandwidth, window };
             if let Err(error) = amending.run(&guard, order.idempotency_key, deadline).await {
-                self.outbox.told(&draft, deadline).await;
+                self.outbox.acknowledged(&draft, deadline).await;
                 self.table.find_for(&self.domain, id).await?.check_changeable()?;
                 return Err(Error {
                     message: error.message.replace(draft.as_str(), id.as_str()),
@@ -161,7 +162,7 @@ impl Modifications {
         }
         // A switch that refuses is tried again later, and shows as the reservation's problem.
         self.switches.switched(id, deadline).await.ok();
-        self.outbox.told(id, deadline).await;
+        self.outbox.acknowledged(id, deadline).await;
         self.table.find_for(&self.domain, id).await
     }
 }

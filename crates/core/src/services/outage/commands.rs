@@ -127,7 +127,9 @@ impl OutageCommands {
         self.outages.index_outages();
         self.outages.reconsider_all(records);
         if outage.cause == Cause::Operator {
-            affected.iter_mut().for_each(|each| each.remedy = Remedy::Pending);
+            for each in &mut affected {
+                each.remedy = Remedy::Pending;
+            }
             return Ok(impact(outage, affected));
         }
         let remedy = |record: &Record| {
@@ -239,7 +241,7 @@ impl OutageCommands {
                 self.io.idle().await;
             }
             let is_done =
-                !self.io.is_past(deadline) && self.await_tending(&each.reservation, deadline).await;
+                !self.io.is_past(deadline) && self.await_repair(&each.reservation, deadline).await;
             let record = self.table.live(&each.reservation).filter(|record| record.stands());
             // One that this domain no longer has goes through others.
             let remedy = if is_done {
@@ -252,16 +254,16 @@ impl OutageCommands {
         stream::iter(affected).enumerate().map(follow).buffered(AT_ONCE).collect().await
     }
 
-    async fn await_tending(&self, id: &ReservationId, deadline: Deadline) -> bool {
+    async fn await_repair(&self, id: &ReservationId, deadline: Deadline) -> bool {
         // It may still be in the backlog.
         self.table.reconsider(id);
         let Some(record) = self.table.live(id).filter(|record| record.stands()) else {
             return false;
         };
         let coordinator = record.contract.from.domain();
-        self.outbox.told(id, deadline).await;
+        self.outbox.acknowledged(id, deadline).await;
         if coordinator == self.domain {
-            self.repairs.serve_tend(&coordinator, id, deadline).await.is_ok()
+            self.repairs.serve_repair(&coordinator, id, deadline).await.is_ok()
         } else {
             self.mesh.call_with_retry(&coordinator, Tend(id.clone()), deadline, GRACE).await.is_ok()
         }

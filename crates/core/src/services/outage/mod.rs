@@ -84,7 +84,7 @@ impl Outages {
         }
     }
 
-    /// Has a reservation reconsidered in a moment.
+    /// Queues a reservation to be assessed again in a moment.
     pub fn look_again(&self, id: ReservationId) {
         let mut waiting = self.waiting.borrow_mut();
         if waiting.is_empty() {
@@ -153,8 +153,9 @@ impl Outages {
         let all = self.all_outages();
         let mut by_place = BTreeMap::<_, Vec<_>>::new();
         self.ledger.close_ports(&all);
-        all.into_iter()
-            .for_each(|outage| by_place.entry(outage.place.clone()).or_default().push(outage));
+        for outage in all {
+            by_place.entry(outage.place.clone()).or_default().push(outage);
+        }
         let is_over = |earlier: &Outage| {
             let mut there = by_place.get(&earlier.place).into_iter().flatten();
             !there.any(|outage| (outage.cause, &outage.id) == (earlier.cause, &earlier.id))
@@ -179,7 +180,7 @@ impl Outages {
         self.table.records_through(|port| places.iter().any(|place| place.contains(port)))
     }
 
-    /// Has those that stand reconsidered: the circuits that are up first, since they may be losing traffic.
+    /// Assesses the booked reservations among those again: the circuits that are up first, since they may be losing traffic.
     pub fn reconsider_all(&self, mut records: Vec<Arc<Record>>) {
         records.retain(|record| record.stands());
         records.sort_by_key(|record| !record.circuit.up);
@@ -192,7 +193,7 @@ impl Outages {
         self.backlog.add(ids, move |id| table.reconsider(id));
     }
 
-    /// Takes a switch's word of one of its ports. It would say that a link that is not lit has failed.
+    /// Handles a switch's port status. That of a link that is lit on demand is ignored, since it is down while unlit.
     pub fn hear_port(&self, port: PortName, is_up: bool) {
         if self.ledger.network().link_on_demand(&port).is_none() {
             self.note_port(port, is_up);
@@ -212,7 +213,9 @@ impl Outages {
             self.reported.borrow_mut().insert(key.clone(), self.io.second());
         }
         if is_on_a_link {
-            is_up.then(|| self.note_repair(&key.0));
+            if is_up {
+                self.note_repair(&key.0);
+            }
             self.follow_outages(&[key.0]);
         }
     }

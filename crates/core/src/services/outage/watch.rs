@@ -32,7 +32,9 @@ impl Outages {
                 .chain(next_look.map(|due| self.io.left(due)))
                 .min()
             {
-                Some(wait) => drop(self.io.by(self.io.after(wait), changed).await),
+                Some(wait) => {
+                    self.io.by(self.io.after(wait), changed).await;
+                }
                 None => changed.await,
             }
         }
@@ -46,7 +48,9 @@ impl Outages {
             .borrow_mut()
             .extract_if(.., |_, outage| outage.window.end() <= now)
             .collect();
-        over.iter().for_each(|(id, _)| self.io.write(Change::DeleteOutage(id.clone())));
+        for (id, _) in &over {
+            self.io.write(Change::DeleteOutage(id.clone()));
+        }
         let has_begun = |start| since < start && start <= now;
         let begun = self
             .entered

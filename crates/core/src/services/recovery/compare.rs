@@ -1,7 +1,7 @@
 //! Neighbours compare what they have in common when they connect, and a restored domain with all.
 //!
-//! Any domain follows another's cancel. Only one that was restored takes another's word for a
-//! booking, since that word comes without an authorization. What cannot be mended is reported.
+//! Any domain follows another's cancel. Only one that was restored accepts another's record of a
+//! booking, since that record comes without an authorization. What cannot be repaired is reported.
 
 use std::{
     cell::RefCell,
@@ -205,13 +205,15 @@ impl Reconciler {
             let mut left = Vec::new();
             for ids in differing.chunks(AT_ONCE) {
                 let looks =
-                    join_all(ids.iter().map(|id| self.look_into(other, id, is_restored))).await;
+                    join_all(ids.iter().map(|id| self.reconcile(other, id, is_restored))).await;
                 for (id, look) in ids.iter().zip(looks) {
                     left.extend(look?.err().map(|why| (id.clone(), why)));
                 }
             }
             if is_last {
-                left.iter().for_each(|(id, why)| self.report(other, id, Err(why)));
+                for (id, why) in &left {
+                    self.report(other, id, Err(why));
+                }
             } else if !left.is_empty() {
                 self.io.sleep(if is_restored { SECOND_TRY } else { SECOND_LOOK }).await;
             }
@@ -262,7 +264,7 @@ impl Reconciler {
     }
 
     /// Mends one difference, or says why it remains.
-    async fn look_into(
+    async fn reconcile(
         &self,
         other: &DomainName,
         id: &ReservationId,
@@ -314,7 +316,11 @@ impl Reconciler {
                 if own.attempt < theirs.attempt && theirs.is_coordinated_by(other) =>
             {
                 self.endings.finish(id, own.attempt, Ending::Withdrawn);
-                self.report(other, id, Ok(format!("a later try is {} in {other}", theirs.state())));
+                self.report(
+                    other,
+                    id,
+                    Ok(format!("a later attempt is {} in {other}", theirs.state())),
+                );
                 Ok(())
             }
             (Phase::Committed, _)
@@ -326,7 +332,7 @@ impl Reconciler {
                 if is_behind && theirs.contract.window.end() > self.io.second() =>
             {
                 if is_restored {
-                    self.mend(other, own, theirs)
+                    self.learn_booking(other, own, theirs)
                 } else {
                     Err(format!("{other} has it booked in a way that this domain has no record of"))
                 }
@@ -369,7 +375,7 @@ impl Reconciler {
         if own.is_coordinated_by(&self.domain)
             && let Some(record) = self.table.standing(id, own.attempt)
         {
-            self.repairs.tend_if_changed(None, &record);
+            self.repairs.repair_if_changed(None, &record);
         }
     }
 
@@ -396,7 +402,7 @@ impl Reconciler {
     }
 
     /// Takes on a booking that was made or changed after the export.
-    fn mend(
+    fn learn_booking(
         &self,
         other: &DomainName,
         own: Option<Arc<Record>>,
@@ -409,7 +415,7 @@ impl Reconciler {
         };
         if !theirs.concerns(&self.domain)
             || own.iter().any(is_another)
-            || self.endings.is_buried(contract, theirs.attempt, &theirs.domains())
+            || self.endings.has_tombstone(contract, theirs.attempt, &theirs.domains())
             || self.table.live(&contract.id).is_some_and(|live| !live.is_shown())
         {
             return Err(format!("{other} has a record of it that cannot be trusted"));
@@ -456,10 +462,14 @@ impl Reconciler {
         let (network, calendars) = self.ledger.snapshot_without([&record.contract.id]);
         let mut calendars = Arc::unwrap_or_clone(calendars);
         self.strays.found.borrow().release_for(record, &network, &mut calendars);
-        self.ledger.holds.borrow().pending_holds().iter().for_each(|hold| calendars.book(hold));
+        for hold in self.ledger.holds.borrow().pending_holds().iter() {
+            calendars.book(hold);
+        }
         let holds = holds_of(record, &network, &shares_of(record, &self.domain, None));
         let has_labels = holds.iter().all(|hold| calendars.has_labels_for(hold));
-        holds.iter().for_each(|hold| calendars.book(hold));
+        for hold in &holds {
+            calendars.book(hold);
+        }
         let misfit =
             record.judge(&self.domain, |_, hops, window| network.misfit(&calendars, hops, window));
         misfit.or_else(|| {

@@ -45,7 +45,7 @@ pub struct Recovery {
     repairs: Rc<Repairs>,
     outages: Rc<Outages>,
     reconciler: Rc<Reconciler>,
-    /// The tries that were frozen in the export that the controller started on.
+    /// The attempts that were frozen in the export that the controller started on.
     exported_freezes: RefCell<BTreeSet<u64>>,
 }
 

@@ -1,7 +1,7 @@
 //! Learns what a domain that is out of reach has reported, from the other domains of its circuits.
 //!
 //! A domain that was down when a path broke has missed the report. Were the reporter then to stay
-//! down, the two ends would stay on different paths. Another's word is taken only for a domain that
+//! down, the two ends would stay on different paths. A second-hand report is taken only for a domain that
 //! cannot be asked itself.
 
 use std::{collections::BTreeSet, time::Duration};

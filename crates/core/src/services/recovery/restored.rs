@@ -35,7 +35,7 @@ impl Recovery {
 
     /// Ends a freeze that this domain coordinates, now that its lease has run out.
     ///
-    /// One from an export may have been committed since, so that waits for the word of its domains.
+    /// One from an export may have been committed since, so that waits for its domains to answer.
     pub fn end_lease(&self, record: Arc<Record>) {
         if !self.exported_freezes.borrow().contains(&record.attempt) {
             return self.endings.finish_everywhere(&record, Ending::Expired);

@@ -4,7 +4,7 @@
 //! it needs no domain but theirs, and the owner's home, which signs for it.
 
 pub mod actions;
-pub mod mend;
+pub mod perform;
 pub mod queue;
 
 use std::{cell::RefCell, collections::BTreeMap, pin::pin, rc::Rc, time::Duration};
@@ -71,7 +71,7 @@ pub struct Repairs {
     coordinator: Rc<Coordinator>,
     backlog: Rc<Backlog>,
     /// For each reservation that has a task, what makes that look again.
-    tending: Rc<RefCell<BTreeMap<ReservationId, Rc<Notify>>>>,
+    repairing: Rc<RefCell<BTreeMap<ReservationId, Rc<Notify>>>>,
     queue: Queue,
 }
 
@@ -98,7 +98,7 @@ impl Repairs {
             revisions: transaction.revisions.clone(),
             coordinator: transaction.coordinator.clone(),
             backlog: backlog.clone(),
-            tending: Rc::default(),
+            repairing: Rc::default(),
             queue: Queue::default(),
         })
     }
@@ -122,58 +122,60 @@ impl Repairs {
             self.table.reconsider(&id);
             let record =
                 self.table.live(&id).filter(|record| record.is_coordinated_by(&self.domain));
-            record.iter().for_each(|record| self.tend_if_changed(None, record));
+            if let Some(record) = &record {
+                self.repair_if_changed(None, record);
+            }
         }
     }
 
-    /// Has a reservation that this domain coordinates seen to, if its faults or its paths have changed.
-    pub fn tend_if_changed(&self, before: Option<&Record>, record: &Record) {
+    /// Starts or wakes the repair of a reservation that this domain coordinates, if its faults or its paths have changed.
+    pub fn repair_if_changed(&self, before: Option<&Record>, record: &Record) {
         let id = &record.contract.id;
         let now = self.io.second();
-        let actions = repair_actions(&record, now);
+        let actions = repair_actions(record, now);
         let has_remark =
             record.report_of(&self.domain).is_some_and(|report| report.remark.is_some());
         let has_changed = before.is_none_or(|before| {
-            repair_actions(&before, now) != actions
+            repair_actions(before, now) != actions
                 || before.health.in_force != record.health.in_force
         });
         if !has_changed || (actions.is_empty() && !has_remark) {
             return;
         }
-        let mut tasks = self.tending.borrow_mut();
+        let mut tasks = self.repairing.borrow_mut();
         if let Some(again) = tasks.get(id) {
             return again.notify_waiters();
         }
         let (id, again) = (id.clone(), tasks.entry(id.clone()).or_default().clone());
         self.tasks.spawn(async move |this| {
-            this.keep_tending(&id, &again).await;
-            this.tending.borrow_mut().remove(&id);
+            this.keep_repairing(&id, &again).await;
+            this.repairing.borrow_mut().remove(&id);
         });
     }
 
-    /// Has all that could not be done tried again, since something here has returned to service.
+    /// Retries every repair that has failed, since something here has returned to service.
     pub fn retry_repairs(&self) {
         self.mesh.note_repair();
         self.wake_those(|_| true);
     }
 
-    /// The same for the circuits that are down, since something has in another domain.
+    /// Retries the repairs of circuits that are down, since something has returned to service in another domain.
     pub fn retry_reroutes(&self) {
         let table = self.table.clone();
         self.wake_those(move |id| table.live(id).is_some_and(|record| record.outage().is_some()));
     }
 
     fn wake_those(&self, is_wanted: impl Fn(&ReservationId) -> bool + 'static) {
-        let tending = self.tending.clone();
-        let ids = tending.borrow().keys().cloned().collect();
+        let repairing = self.repairing.clone();
+        let ids = repairing.borrow().keys().cloned().collect();
         self.backlog.add(ids, move |id| {
-            if let Some(again) = tending.borrow().get(id).filter(|_| is_wanted(id)) {
+            if let Some(again) = repairing.borrow().get(id).filter(|_| is_wanted(id)) {
                 again.notify_waiters();
             }
         });
     }
 
-    async fn keep_tending(&self, id: &ReservationId, again: &Notify) {
+    async fn keep_repairing(&self, id: &ReservationId, again: &Notify) {
         let mut backoff = Backoff::new(FIRST_RETRY, MAX_RETRY);
         let mut is_retry = false;
         let mut spare = (Vec::new(), self.io.after(SPARE_FOR));
@@ -191,7 +193,7 @@ impl Repairs {
             let permit = self.await_permit(id, dismissible, is_retry, again).await;
             let mut notified = pin!(again.notified());
             let longest =
-                self.tend_under(permit.as_ref(), id, dismissible, self.io.after(TIMEOUT)).await;
+                self.repair_under(permit.as_ref(), id, dismissible, self.io.after(TIMEOUT)).await;
             // A crowd must not run ahead of the switches, whose answers every other event would queue behind.
             if permit.as_ref().is_some_and(|permit| permit.is_of_a_crowd) {
                 self.switches.switched(id, self.io.after(queue::AT_WORK)).await.ok();
@@ -234,7 +236,7 @@ impl Repairs {
         Some(Class { urgency, cause, home: record.contract.owner.domain().clone() })
     }
 
-    /// Waits for the home to be in reach for a moment, and then for the repair's turn. It changes
+    /// Waits for the home to be in reach for a moment, and then for the repair's permit. It changes
     /// lines if the `notification` calls for that.
     async fn await_permit(
         &self,
@@ -262,26 +264,26 @@ impl Repairs {
         }
     }
 
-    /// Tends a reservation, in the background if its permit is one of a crowd's.
-    async fn tend_under(
+    /// Repairs a reservation, in the background if its permit is one of a crowd's.
+    async fn repair_under(
         &self,
         permit: Option<&Permit>,
         id: &ReservationId,
         dismissible: &[u64],
         deadline: Deadline,
     ) -> Option<Duration> {
-        let tending = Box::pin(self.tend(id, dismissible, deadline));
+        let repairing = Box::pin(self.repair(id, dismissible, deadline));
         if permit.is_some_and(|permit| permit.is_of_a_crowd) {
-            self.io.in_background(tending).await
+            self.io.in_background(repairing).await
         } else {
-            tending.await
+            repairing.await
         }
     }
 
     /// Does each repair action that can be done, and remarks on the rest. It gives the longest that those may wait.
     ///
     /// Only those restoration paths are let go of that have been spare for long enough to be `dismissible`.
-    async fn tend(
+    async fn repair(
         &self,
         id: &ReservationId,
         dismissible: &[u64],
@@ -343,8 +345,8 @@ impl Repairs {
         longest
     }
 
-    /// Sees to a reservation at once, and waits until its domains have heard what came of that.
-    pub async fn serve_tend(
+    /// Repairs a reservation at once, and waits until its domains have heard what came of that.
+    pub async fn serve_repair(
         &self,
         caller: &DomainName,
         id: &ReservationId,
@@ -363,11 +365,11 @@ impl Repairs {
             .by(timeout, self.await_permit(id, &[], false, &Notify::default()))
             .await
             .flatten();
-        let left = self.tend_under(permit.as_ref(), id, &[], timeout).await;
+        let left = self.repair_under(permit.as_ref(), id, &[], timeout).await;
         drop(permit);
-        self.outbox.told(id, deadline).await;
+        self.outbox.acknowledged(id, deadline).await;
         let busy =
-            || Error::new(Code::Overloaded, format!("{} is still seeing to {id}", self.domain));
+            || Error::new(Code::Overloaded, format!("{} is still repairing {id}", self.domain));
         (left != Some(Duration::ZERO)).then_some(()).ok_or_else(busy)
     }
 
@@ -390,7 +392,8 @@ impl Repairs {
         }
         Ok(self.authorizations.signed(&self.authorizations.issue_for_draft(
             contract,
-            (Some(contract.bandwidth), contract.window),
+            Some(contract.bandwidth),
+            contract.window,
             false,
         )))
     }

@@ -25,7 +25,7 @@ const AT_ONCE: usize = 16;
 /// A repair that has taken this long is waiting for someone, and no longer counts as at work.
 pub const AT_WORK: Duration = Duration::from_millis(100);
 /// How long the background pauses for a circuit that is down by itself, while its writes and its
-/// switches are seen to.
+/// switches are done.
 const RIGHT_OF_WAY: Duration = Duration::from_millis(10);
 /// The most repairs of one class that are under way, waiting or not.
 const MAX_OF_A_CLASS: usize = 128;

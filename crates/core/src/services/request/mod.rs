@@ -27,7 +27,7 @@ use crate::{
     transaction::{Transaction, coordinator::Coordinator, home::Home, order::Order},
 };
 
-/// How long a home waits for a coordinator that went down with one of its requests in hand.
+/// How long a home waits for a coordinator that went down with one of its requests in flight.
 const GRACE_IN_DOUBT: Duration = Duration::from_secs(10);
 
 /// Takes searches and bookings to the source's domain, and carries out those that start here.
@@ -214,7 +214,7 @@ impl Requests {
             Ok(TaskReply::Booked(record)) if record.contract.id == *id => {
                 Ok(self.home.learn(&source, record).await)
             }
-            // A full controller has not looked whether an earlier try went through.
+            // A full controller has not looked whether an earlier attempt went through.
             Err(Failure::Refused(error)) if !(was_in_doubt && error.code == Code::Overloaded) => {
                 Err(error)
             }

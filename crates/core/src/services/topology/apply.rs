@@ -28,7 +28,7 @@ impl Topologies {
         };
         let (policy, mut warnings) = self.io.compute(parse).await?;
         warnings.extend(policy.warning_if_empty());
-        warnings.extend(self.strangers(&policy, &file).await?);
+        warnings.extend(self.unknown_subjects(&policy, &file).await?);
         let network =
             self.network_of(self.ledger.latest_network().topology().clone(), Arc::new(policy));
         if !is_trial {
@@ -68,7 +68,7 @@ impl Topologies {
             let own = &self.domain;
             return Err(Error::invalid(format!("this is the topology of {theirs}, not of {own}")));
         }
-        // A rule on a port that was renamed would stop holding without a word.
+        // A rule on a port that was renamed would silently stop holding.
         let ruled = network.policy().rules.iter().filter(|rule| !rule.ports.is_empty());
         let ports: BTreeSet<_> =
             ruled.clone().take(1).flat_map(|_| declared.port_names()).collect();
@@ -107,7 +107,7 @@ impl Topologies {
         let review =
             self.io.compute(move || review::of_topology(&network, &standing, &warnings)).await;
         let deadline = self.io.after(TIME_TO_TELL);
-        join_all(touched.iter().map(|id| self.outbox.told(id, deadline))).await;
+        join_all(touched.iter().map(|id| self.outbox.acknowledged(id, deadline))).await;
         Ok(Answer::Review(review, (!is_trial).then_some(declared)))
     }
 

@@ -3,7 +3,7 @@
 pub mod apply;
 pub mod review;
 pub mod routers;
-pub mod strangers;
+pub mod unknown_subjects;
 
 use std::{
     cell::{Cell, RefCell},
@@ -61,7 +61,6 @@ impl Topologies {
         context: &Context,
         local: &LocalSegment,
         transaction: &Transaction,
-        repairs: &Rc<Repairs>,
         outages: &Rc<Outages>,
         health: &Rc<PathHealth>,
         lightpaths: &Rc<Lightpaths>,
@@ -77,7 +76,7 @@ impl Topologies {
             switches: local.switches.clone(),
             strays: local.strays.clone(),
             outbox: transaction.outbox.clone(),
-            repairs: repairs.clone(),
+            repairs: health.repairs.clone(),
             outages: outages.clone(),
             health: health.clone(),
             lightpaths: lightpaths.clone(),
@@ -113,7 +112,7 @@ impl Topologies {
         }
     }
 
-    /// Has a switch list what no record accounts for, and make again all that should be there.
+    /// Surveys a switch that has returned for strays, and makes all its cross-connects again.
     pub fn hear_returned(&self, node: String, abilities: Abilities) {
         // Its device may have a new name, and what the driver finds is then that node's.
         if !self.switches.has_node(&node) {

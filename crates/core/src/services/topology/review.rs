@@ -57,7 +57,9 @@ pub fn calendars(network: &Network, standing: &[Arc<Record>]) -> Calendars {
     let mut calendars = Calendars::new(network);
     for record in standing {
         let holds = holds_of(record, network, &shares_of(record, network.domain(), None));
-        holds.iter().for_each(|hold| calendars.book(hold));
+        for hold in &holds {
+            calendars.book(hold);
+        }
     }
     calendars
 }

@@ -23,7 +23,9 @@ impl Topologies {
                     .is_ok_and(|port| network.has_port(&port) && latest.has_port(&port))
         };
         let back: Vec<_> = self.outages.reported.borrow_mut().extract_if(.., is_back).collect();
-        back.iter().for_each(|((place, _), _)| self.outages.note_repair(place));
+        for ((place, _), _) in &back {
+            self.outages.note_repair(place);
+        }
         self.outages.index_outages();
 
         let changed = network.changed_ports(before);

@@ -73,7 +73,7 @@ impl Coordinator {
         Ok(self.concealer.conceal_record(record))
     }
 
-    /// Has a member of a group committed, and says whether its victims wait for [`Self::decide_member`].
+    /// Commits a member of a group, and says whether its victims wait for [`Self::decide_member`].
     pub async fn ask_commit_member(
         &self,
         record: Arc<Record>,
@@ -113,7 +113,7 @@ impl Coordinator {
         Ok(self.table.standing(id, booked.attempt).unwrap_or(booked))
     }
 
-    /// The same, short of having its victims go.
+    /// Commits a freeze, and does not yet cancel its victims.
     async fn commit_unannounced(
         &self,
         guard: &KeyedGuard<'_>,
@@ -154,7 +154,7 @@ impl Coordinator {
                 .unwrap_or_else(|| expired(id)),
         };
         self.abort(&record, &error);
-        self.outbox.told(id, deadline).await;
+        self.outbox.acknowledged(id, deadline).await;
         Err(error)
     }
 

@@ -108,7 +108,7 @@ impl Coordinator {
             .reservation
             .as_ref()
             .filter(|id| !id.is_draft() && !id.is_group())
-            .ok_or_else(|| Error::invalid("the ticket is not for a new reservation"))?;
+            .ok_or_else(|| Error::invalid("the authorization is not for a new reservation"))?;
         let guard = self.table.locks.lock(id).await;
         if let Some(record) = self.home.earlier_request(id, order.fingerprint).await? {
             return Ok(record);
@@ -119,7 +119,7 @@ impl Coordinator {
             if earlier.is_none()
                 && Transport::of_order(&order, self.settings.scheme) == Transport::ThreeWay
                 && let Some(booked) =
-                    Box::pin(self.handshakes.shake_hands(id, &order, timeout)).await?
+                    Box::pin(self.handshakes.book_by_handshake(id, &order, timeout)).await?
             {
                 return Ok(booked);
             }
@@ -131,7 +131,7 @@ impl Coordinator {
         };
         let booked = booked.await;
         if booked.is_err() {
-            self.outbox.told(id, deadline).await;
+            self.outbox.acknowledged(id, deadline).await;
         }
         booked
     }
@@ -224,7 +224,7 @@ impl Coordinator {
         self.table.update(id, complete).ok_or_else(|| expired(id))
     }
 
-    /// Tries freezes until one is granted. `draft` makes each, and is told once a path has failed.
+    /// Sends freezes until one is granted. `draft` makes each, and is told once a path has failed.
     pub async fn keep_freezing(
         &self,
         authorization: &VerifiedAuthorization,
@@ -237,8 +237,8 @@ impl Coordinator {
         let mut is_first = true;
         let mut backoff = Backoff::new(FIRST_PAUSE, MAX_PAUSE);
         while !self.io.is_past(deadline) {
-            // What an earlier try still holds must not pass for another's booking.
-            self.outbox.told(id, deadline).await;
+            // What an earlier attempt still holds must not pass for another's booking.
+            self.outbox.acknowledged(id, deadline).await;
             let parts = draft(has_failed).await?;
             for Part { freeze, .. } in &parts {
                 authorization.check_contract(&freeze.contract)?;
@@ -283,10 +283,12 @@ impl Coordinator {
         deadline: Deadline,
     ) -> Result<Arc<Record>, Error> {
         // Each domain must have the version that this one builds on.
-        self.outbox.told(&record.contract.id, deadline).await;
+        self.outbox.acknowledged(&record.contract.id, deadline).await;
         let based = async |has_failed| {
             let mut parts = parts(has_failed).await?;
-            parts.iter_mut().for_each(|part| part.freeze.base = record.revision.version);
+            for part in &mut parts {
+                part.freeze.base = record.revision.version;
+            }
             Ok(parts)
         };
         self.keep_freezing(authorization, &record.contract.id.draft(), deadline, based).await

@@ -1,5 +1,5 @@
 //! A version that has several paths, or that pre-empts, is frozen in parts: one freeze for each path,
-//! under one try. A domain then knows only the paths that cross it, so the coordinator calls each
+//! under one attempt. A domain then knows only the paths that cross it, so the coordinator calls each
 //! itself with all of them, to have them booked or held on a longer lease.
 
 use std::{sync::Arc, time::Duration};
@@ -107,7 +107,7 @@ impl Coordinator {
         Part { freeze, circuit: Circuit::new(from, to) }
     }
 
-    /// Freezes each part under that try, or none.
+    /// Freezes each part under that attempt, or none.
     pub async fn freeze_parts(
         &self,
         authorization: &VerifiedAuthorization,
@@ -136,9 +136,9 @@ impl Coordinator {
             }
             if !matches!(outcome, Ok(Frozen::Granted { .. })) {
                 let earlier = self.table.standing(&id, attempt);
-                earlier
-                    .iter()
-                    .for_each(|record| self.endings.finish_everywhere(record, Ending::Withdrawn));
+                if let Some(record) = &earlier {
+                    self.endings.finish_everywhere(record, Ending::Withdrawn);
+                }
                 break;
             }
         }

@@ -31,9 +31,9 @@ impl Coordinator {
                 && record.is_coordinated_by(&self.domain)
                 && record.contract.fingerprint == order.fingerprint
         });
-        earlier
-            .iter()
-            .try_for_each(|record| order.authorization.check_contract(&record.contract))?;
+        if let Some(record) = &earlier {
+            order.authorization.check_contract(&record.contract)?;
+        }
         Ok(earlier)
     }
 

@@ -1,4 +1,4 @@
-//! News that another domain must hear: stored, and sent until it is acknowledged.
+//! Notifications that another domain must hear: stored, and sent until it is acknowledged.
 
 pub mod queue;
 
@@ -33,7 +33,7 @@ pub struct Outbox {
     mesh: Rc<Mesh>,
     table: Rc<Table>,
     queues: RefCell<BTreeMap<DomainName, PeerQueue>>,
-    /// Rings when an outbox entry has been acknowledged.
+    /// Notified when an outbox entry has been acknowledged.
     pub delivered: Notify,
     /// Ends a reservation whose new version a domain has refused.
     pub on_conflict: Hook<dyn Canceller>,
@@ -64,13 +64,15 @@ impl Outbox {
         self.queue_entry(outbox_entry, false);
     }
 
-    /// The same, where it may be known that the hearer holds no draft of the version that it tells of.
+    /// Queues an outbox entry. `has_no_draft` says that its recipient holds no draft of the version in it.
     pub fn queue_entry(&self, outbox_entry: OutboxEntry, has_no_draft: bool) {
         let to = outbox_entry.to.clone();
         let trace = self.io.trace.get();
         let queued = Queued { outbox_entry, trace, has_no_draft };
         let outdated = self.with_outbox(&to, |outbox| outbox.push(queued, self.mesh.reaches(&to)));
-        outdated.into_iter().for_each(|serial| self.io.write(Change::DeleteOutboxEntry(serial)));
+        for serial in outdated {
+            self.io.write(Change::DeleteOutboxEntry(serial));
+        }
         self.start_sending(&to, PeerQueue::start_next);
     }
 
@@ -127,7 +129,7 @@ impl Outbox {
         {
             Ok(_) => {}
             Err(Failure::Refused(error)) if error.code == Code::PermissionDenied => {
-                tracing::warn!(domain = %outbox_entry.to, reservation = %outbox_entry.notification.id(), %error, "news was refused");
+                tracing::warn!(domain = %outbox_entry.to, reservation = %outbox_entry.notification.id(), %error, "a notification was refused");
             }
             Err(Failure::Refused(error))
                 if error.code == Code::Conflict
@@ -149,18 +151,20 @@ impl Outbox {
         true
     }
 
-    /// Waits until each domain that can be reached has heard all news of a reservation.
-    pub async fn told(&self, id: &ReservationId, deadline: Deadline) {
+    /// Waits until each domain that can be reached has heard all notifications about a reservation.
+    pub async fn acknowledged(&self, id: &ReservationId, deadline: Deadline) {
         let deadline = deadline.min(self.io.after(CALL_TIMEOUT));
-        let untold = || -> Vec<DomainName> {
+        let unacknowledged = || -> Vec<DomainName> {
             let outboxes = self.queues.borrow();
-            let untold = outboxes
+            let unacknowledged = outboxes
                 .iter()
                 .filter(|(to, outbox)| outbox.has_entries_for(id) && self.mesh.reaches(to));
-            untold.map(|(to, _)| to.clone()).collect()
+            unacknowledged.map(|(to, _)| to.clone()).collect()
         };
-        untold().iter().for_each(|to| self.start_sending(to, |outbox| outbox.start_awaited(id)));
-        while !untold().is_empty() && !self.io.is_past(deadline) {
+        for to in unacknowledged().iter() {
+            self.start_sending(to, |outbox| outbox.start_awaited(id));
+        }
+        while !unacknowledged().is_empty() && !self.io.is_past(deadline) {
             let delivered = pin!(self.delivered.notified());
             let changed = pin!(self.mesh.changed.notified());
             self.io.by(deadline, select(delivered, changed)).await;

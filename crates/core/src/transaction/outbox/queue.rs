@@ -24,7 +24,7 @@ pub struct Queued {
 }
 
 impl Queued {
-    /// Whether later news says all that this does.
+    /// Whether a later notification says all that this does.
     fn is_outdated_by(&self, later: &Notification) -> bool {
         match (&self.outbox_entry.notification, later) {
             (
@@ -85,8 +85,8 @@ impl PeerQueue {
         outdated
     }
 
-    /// A reservation whose next outbox entry may go now. The newest and the oldest take turns, so that fresh
-    /// news does not wait behind a crowd.
+    /// A reservation whose next outbox entry may go now. The newest and the oldest take turns, so that a fresh
+    /// notification does not wait behind a crowd.
     pub fn start_next(&mut self) -> Option<ReservationId> {
         while self.sending.len() < MAX_AT_ONCE {
             let next =
@@ -99,7 +99,7 @@ impl PeerQueue {
         None
     }
 
-    /// The same for a reservation that a request is waiting for, out of its turn.
+    /// Lets the next outbox entry of a reservation go at once, since a request is waiting for it.
     pub fn start_awaited(&mut self, id: &ReservationId) -> Option<ReservationId> {
         Some(subject(id)).filter(|subject| {
             self.by_subject.contains_key(subject)
@@ -128,7 +128,7 @@ impl PeerQueue {
         }
     }
 
-    /// Ends a sender's turn.
+    /// Frees the reservation for its next sender.
     pub fn stop(&mut self, subject: ReservationId) {
         self.sending.remove(&subject);
         if self.by_subject.contains_key(&subject) {

@@ -1,4 +1,4 @@
-//! Commits what this domain holds, or changes its lease, on the coordinator's word.
+//! Commits what this domain holds, or changes its lease, when the coordinator says so.
 
 use std::{sync::Arc, time::Duration};
 

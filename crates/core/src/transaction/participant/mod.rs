@@ -139,9 +139,9 @@ impl Participant {
         if let Ok(Frozen::Granted { path, .. }) = &mut frozen {
             *path = self.concealer.conceal(std::mem::take(path), &from, &to);
             let asker = Asker::peer(caller, Some(&authorization.claims.user));
-            asked
-                .into_iter()
-                .for_each(|asked| self.journals.audit(asker, asked, Ok("frozen".into())));
+            if let Some(asked) = asked {
+                self.journals.audit(asker, asked, Ok("frozen".into()));
+            }
         }
         if is_durable {
             self.io.synced().await;
@@ -200,7 +200,7 @@ impl Participant {
         outcome
     }
 
-    /// Refuses that try if it is over here, or another that came to something is.
+    /// Rejects a freeze if that attempt, or another that was booked or cancelled, has finished in this domain.
     pub async fn check_not_over(&self, id: &ReservationId, attempt: u64) -> Result<(), Error> {
         let earlier = self.table.find(id).await.filter(|earlier| earlier.is_finished());
         match earlier.is_some_and(|earlier| earlier.attempt == attempt || !earlier.has_lapsed()) {

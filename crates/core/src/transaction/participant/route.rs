@@ -75,7 +75,7 @@ impl Participant {
         Ok(Err(Frozen::Contended))
     }
 
-    /// Drops the lease of an earlier try, and says whether nothing else stands in this one's name.
+    /// Drops the lease of an earlier attempt, and says whether this one may now be recorded under its id.
     fn make_way(&self, freeze: &Freeze) -> bool {
         let contract = &freeze.contract;
         let id = &freeze.contract.id;
@@ -86,7 +86,7 @@ impl Participant {
         {
             self.endings.finish(id, earlier.attempt, Ending::Withdrawn);
         }
-        // News of the version that a draft builds on may still be on its way.
+        // The notification of the version that a draft builds on may still be on its way.
         let old = id.replaces().and_then(|old| self.table.live(&old));
         let is_up_to_date = old.is_none_or(|old| {
             (
@@ -108,7 +108,7 @@ impl Participant {
         };
         is_up_to_date
             && self.table.live(id).is_none_or(is_next_path)
-            && !self.endings.is_buried(contract, freeze.attempt, &domains)
+            && !self.endings.has_tombstone(contract, freeze.attempt, &domains)
     }
 }
 

@@ -15,7 +15,7 @@ use crate::{
 /// How long the first probe waits for the others. Light takes 200 ms to go round the Earth.
 const TIMEOUT: Duration = Duration::from_millis(250);
 
-/// The probes of one try that have arrived.
+/// The probes of one attempt that have arrived.
 pub struct Gathering {
     /// The first of them, with the readings that all of them came with.
     probe: RefCell<Handshake>,

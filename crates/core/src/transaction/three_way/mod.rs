@@ -32,8 +32,8 @@ use crate::{
     },
 };
 
-/// A reservation, and one try at it.
-pub type Try = (ReservationId, u64);
+/// A reservation, and one attempt at it.
+pub type AttemptKey = (ReservationId, u64);
 
 /// This domain's part in three-way handshakes.
 pub struct Handshakes {
@@ -56,10 +56,10 @@ pub struct Handshakes {
     revisions: Rc<Revisions>,
     participant: Rc<Participant>,
     /// At the destination, the probes that wait for the rest.
-    gatherings: RefCell<BTreeMap<Try, Rc<Gathering>>>,
+    gatherings: RefCell<BTreeMap<AttemptKey, Rc<Gathering>>>,
     /// At the source, the domains whose switches have answered, each with its problem if it has one.
-    connected: RefCell<BTreeMap<Try, BTreeMap<DomainName, Option<String>>>>,
-    /// Rings at each of those.
+    connected: RefCell<BTreeMap<AttemptKey, BTreeMap<DomainName, Option<String>>>>,
+    /// Notified when a domain says that it has connected.
     heard: Notify,
 }
 

@@ -90,7 +90,7 @@ impl Handshakes {
         let extra = if candidate.after.is_none() { probe.extra_channels() } else { 0 };
         let seize = |crossing| {
             self.look(authorization, probe, candidate.after, |view| {
-                view.seize(&crossing, (&candidate.risks, probe.arrival(index)), onward, extra)
+                view.seize(&crossing, &candidate.risks, probe.arrival(index), onward, extra)
             })
         };
         self.crossing(probe.domains_of(index))

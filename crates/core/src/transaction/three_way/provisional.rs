@@ -53,7 +53,7 @@ impl Handshakes {
                 && has_the_roles
         };
         if earlier.as_ref().is_some_and(|earlier| !is_own(earlier))
-            || self.endings.is_buried(contract, attempt, probe.domains_of(last))
+            || self.endings.has_tombstone(contract, attempt, probe.domains_of(last))
         {
             return Err(lost_the_race(&self.domain));
         }
@@ -138,7 +138,7 @@ impl Handshakes {
             .ok();
     }
 
-    /// Has the source asked about a provisional reservation, for as long as it says nothing.
+    /// Keeps asking the source about a provisional reservation, for as long as it says nothing.
     pub fn await_choice(&self, record: &Record) {
         let id = record.contract.id.clone();
         let attempt = record.attempt;
@@ -175,7 +175,7 @@ impl Handshakes {
         });
     }
 
-    /// Says whether a try was decided on. While its handshake is under way, that has the reservation's turn.
+    /// Says whether an attempt was decided on. While its handshake is under way, that holds the reservation's lock.
     pub async fn serve_resolve(
         &self,
         caller: &DomainName,
@@ -189,7 +189,10 @@ impl Handshakes {
             .await
             .filter(|record| record.attempt == attempt && record.crosses(caller));
         decided.map(drop).ok_or_else(|| {
-            Error::new(Code::NotFound, format!("{} has not booked that try of {id}", self.domain))
+            Error::new(
+                Code::NotFound,
+                format!("{} has not booked that attempt at {id}", self.domain),
+            )
         })
     }
 
@@ -205,6 +208,6 @@ impl Handshakes {
             .switched(&notification.contract.id, deadline.min(self.io.after(FIRST_PAUSE)))
             .await
             .ok();
-        self.revisions.hear_revised(caller, (notification, Some(channels)), deadline).await
+        self.revisions.hear_revised(caller, notification, Some(channels), deadline).await
     }
 }

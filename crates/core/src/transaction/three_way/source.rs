@@ -22,12 +22,12 @@ use crate::{
         channels::narrow,
         order::Order,
         participant::worth_keeping,
-        three_way::{Handshakes, Try, destination::choose, probe::lost_the_race},
+        three_way::{AttemptKey, Handshakes, destination::choose, probe::lost_the_race},
     },
 };
 
 /// How often probes go out for a request whose channels others keep taking.
-const MAX_TRIES: usize = 3;
+const MAX_ATTEMPTS: usize = 3;
 /// How long the source waits for a probe to come back.
 const TIMEOUT: Duration = Duration::from_secs(3);
 
@@ -36,7 +36,7 @@ type Provisional = (u32, Token, Vec<Tail>);
 
 impl Handshakes {
     /// Books by a handshake. With no record, a full search is next.
-    pub async fn shake_hands(
+    pub async fn book_by_handshake(
         &self,
         id: &ReservationId,
         order: &Order<'_>,
@@ -75,9 +75,9 @@ impl Handshakes {
             readings: Vec::new(),
         };
         let mut setback = None;
-        for _ in 0..MAX_TRIES {
-            // What an earlier try still holds must not pass for another's booking.
-            self.outbox.told(id, deadline).await;
+        for _ in 0..MAX_ATTEMPTS {
+            // What an earlier attempt still holds must not pass for another's booking.
+            self.outbox.acknowledged(id, deadline).await;
             probe.attempt = self.io.next_number();
             let key = (id.clone(), probe.attempt);
             self.connected.borrow_mut().insert(key.clone(), Default::default());
@@ -105,7 +105,7 @@ impl Handshakes {
         ))
     }
 
-    /// One try. After an error, every domain that a probe went to is told to let go.
+    /// One attempt. After an error, every domain that a probe went to is told to let go.
     async fn try_handshake(
         &self,
         order: &Order<'_>,
@@ -129,7 +129,7 @@ impl Handshakes {
             }
         }
         if self.domain.owns(&probe.contract.to) {
-            let chosen = probes.first().and_then(|(_, readings)| choose(&probe, readings));
+            let chosen = probes.first().and_then(|(_, readings)| choose(probe, readings));
             let provisional = chosen.map(|(last, tails)| {
                 (last, self.authorizations.mint(&probe.contract.id, probe.attempt, 1), tails)
             });
@@ -176,7 +176,7 @@ impl Handshakes {
             let probe = Handshake { sequence, probes: count, ..probe.clone() };
             let sender = sender.clone();
             self.tasks.spawn(async move |this| {
-                drop(sender.unbounded_send(this.send_probe(&probe, readings, deadline).await))
+                sender.unbounded_send(this.send_probe(&probe, readings, deadline).await).ok();
             });
         }
         drop(sender);
@@ -235,7 +235,7 @@ impl Handshakes {
         record.private.circuit = worth_keeping(&order.request.circuit);
         let domains = record.domains();
         if self.table.live(&contract.id).is_some()
-            || self.endings.is_buried(contract, probe.attempt, &domains)
+            || self.endings.has_tombstone(contract, probe.attempt, &domains)
         {
             return Err(lost_the_race(&self.domain));
         } else if domains.len() > 1 {
@@ -260,7 +260,7 @@ impl Handshakes {
     async fn once_connected(
         &self,
         record: Arc<Record>,
-        key: &Try,
+        key: &AttemptKey,
         deadline: Deadline,
     ) -> Arc<Record> {
         if !record.contract.is_immediate() {
@@ -288,7 +288,7 @@ impl Handshakes {
         record
     }
 
-    pub fn hear_connected(&self, caller: &DomainName, key: Try, problem: Option<String>) {
+    pub fn hear_connected(&self, caller: &DomainName, key: AttemptKey, problem: Option<String>) {
         if let Some(heard) = self.connected.borrow_mut().get_mut(&key) {
             heard.insert(caller.clone(), problem);
             self.heard.notify_waiters();

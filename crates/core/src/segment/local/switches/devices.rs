@@ -23,7 +23,7 @@ impl Switches {
         }
     }
 
-    /// Has the circuits that a node's switch has refused tried again at once.
+    /// Retries at once the circuits that a node's switch has refused.
     pub fn retry_setups_on(&self, node: &str) {
         for entry in self.table.live.borrow().unusual() {
             if let Some(again) = &entry.switching

@@ -133,10 +133,9 @@ impl Switches {
             .iter()
             .find(|old| old.len() == directives.len() && old.iter().zip(&directives).all(is_same))
         {
-            directives
-                .iter_mut()
-                .zip(*old)
-                .for_each(|(new, old)| new.pseudowire.clone_from(&old.pseudowire));
+            for (new, old) in directives.iter_mut().zip(*old) {
+                new.pseudowire.clone_from(&old.pseudowire);
+            }
         }
         directives
     }

@@ -62,7 +62,7 @@ pub struct Switches {
     table: Rc<Table>,
     ledger: Rc<Ledger>,
     occupants: RefCell<Occupants>,
-    /// Rings when a switch has answered.
+    /// Notified when a switch has answered.
     answered: Notify,
 }
 
@@ -347,7 +347,9 @@ impl Switches {
             live.get(id).filter(|entry| entry.switches != self.wanted(&entry.record))
         };
         let Some(first) = unswitched() else { return Ok(()) };
-        first.switching.iter().for_each(|again| again.notify_waiters());
+        if let Some(again) = &first.switching {
+            again.notify_waiters();
+        }
         while let Some(entry) = unswitched() {
             if entry.refusals > first.refusals {
                 return Err(entry.record.circuit.problem.clone().unwrap_or_default());

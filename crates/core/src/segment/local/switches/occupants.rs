@@ -52,7 +52,9 @@ impl Occupants {
             self.pseudowires.remove(&wire);
         }
         self.pseudowires.extend(pseudowires_of(after));
-        self.waiting.remove(id).into_iter().flatten().for_each(|notify| notify.notify_waiters());
+        for notify in self.waiting.remove(id).into_iter().flatten() {
+            notify.notify_waiters();
+        }
     }
 
     pub fn has_pseudowire(&self, id: u32) -> bool {
@@ -74,7 +76,7 @@ impl Occupants {
         })
     }
 
-    /// Has the bell rung at the next change to that reservation.
+    /// Notifies a task at the next change to that reservation.
     pub fn wait_for(&mut self, id: ReservationId, notify: &Rc<Notify>) {
         let waiters = self.waiting.entry(id).or_default();
         if !waiters.iter().any(|each| Rc::ptr_eq(each, notify)) {

@@ -103,11 +103,13 @@ impl Repairs {
             ..SearchOptions::default()
         };
         // What has only just been repaired may fail again, but is better than staying down.
-        let wary: &[bool] = if record.outage().is_some() { &[true, false] } else { &[true] };
+        let heeds_hold_offs: &[bool] =
+            if record.outage().is_some() { &[true, false] } else { &[true] };
         let parts = async |_| {
             let mut found = Ok(Vec::new());
-            for (&is_repair, &(window, count)) in
-                wary.iter().flat_map(|wary| std::iter::repeat(wary).zip(sets))
+            for (&is_repair, &(window, count)) in heeds_hold_offs
+                .iter()
+                .flat_map(|heeds_hold_offs| std::iter::repeat(heeds_hold_offs).zip(sets))
             {
                 let options = SearchOptions { is_repair, ..options.clone() };
                 let mut planner =
@@ -194,7 +196,7 @@ impl Repairs {
         })
     }
 
-    /// The home's word that the owner is to have what was booked, by whichever path.
+    /// The home's authorization for the owner to have what was booked, by whichever path.
     async fn endorsement(
         &self,
         record: &Record,
@@ -205,7 +207,8 @@ impl Repairs {
         if *home == self.domain {
             return Ok(self.authorizations.issue_for_draft(
                 contract,
-                (Some(contract.bandwidth), contract.window),
+                Some(contract.bandwidth),
+                contract.window,
                 false,
             ));
         }

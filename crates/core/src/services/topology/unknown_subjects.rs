@@ -11,7 +11,11 @@ use crate::services::topology::Topologies;
 impl Topologies {
     /// A warning of each that is unknown, since a rule may come before its users. One that is
     /// nearly a known name is taken for a typo, and refused.
-    pub async fn strangers(&self, policy: &Policy, file: &[u8]) -> Result<Vec<Problem>, Problems> {
+    pub async fn unknown_subjects(
+        &self,
+        policy: &Policy,
+        file: &[u8],
+    ) -> Result<Vec<Problem>, Problems> {
         let audiences = policy
             .rules
             .iter()
