@@ -125,7 +125,8 @@ struct Mix {
     /// Whether topologies lose, rename and change things.
     has_edits: bool,
     loses_stores: bool,
-    /// Whether a domain has a segment provider. No store is then lost, since the provider would keep what that had.
+    /// Whether a domain has a segment provider. No store is then lost, since the provider would keep what
+    /// that had, and the mesh is not of fibres, since a provider keeps handshakes away.
     has_provider: bool,
 }
 
@@ -136,7 +137,7 @@ impl Mix {
             has_lit_links: seed % 4 == 1,
             has_edits: seed % 5 < 3,
             loses_stores: seed % 3 == 2,
-            has_provider: seed % 21 == 4,
+            has_provider: seed % 9 == 4 && seed % 4 != 3,
         }
     }
 

@@ -259,3 +259,16 @@ proptest! {
 fn many_of_those_are_granted() {
     assert!((0..8).map(bursts).sum::<usize>() >= 15);
 }
+
+#[test]
+fn a_request_that_may_cross_a_provider_is_booked_by_a_freeze_instead() {
+    let mut world = World::stopped(&even(fan(1)), 1);
+    world.add_provider("m1", Duration::from_millis(100));
+    world.heal();
+    world.run_for(seconds(3));
+    let booked = book(&mut world, asked(1));
+    world.run_for(seconds(1));
+    assert!(!world.wire.iter().any(is_probe));
+    let books = world.provider("m1");
+    assert!(books.committed.contains_key(&booked.id) && books.unprepared_commits.is_empty());
+}
