@@ -172,8 +172,8 @@ impl State {
         let contract = &record.contract;
         match self {
             Self::Absent | Self::Finished { .. } => return,
-            Self::Preparing { .. } => debug_assert!(!record.is_shown()),
-            Self::Prepared { .. } => debug_assert!(!record.is_shown() && record.token.is_some()),
+            // A restart may have taken the token, which the commit brings again.
+            Self::Preparing { .. } | Self::Prepared { .. } => debug_assert!(!record.is_shown()),
             Self::Frozen { .. } => debug_assert!(record.private.directives.is_empty()),
             Self::Pending { .. } => debug_assert!(role == Role::Coordinator && record.is_shown()),
             Self::Provisional { .. } => {
