@@ -75,6 +75,14 @@ def test_a_refusal_says_what_would_fit(client):
         client.show("alpha-0000000000000000")
 
 
+def test_a_request_cannot_set_the_controllers_own_attribute(client):
+    assert client.reserve(LATER).attributes == {}
+    own = {"lights": "chicago:host"}
+    for call, asked in [(client.reserve, NOW), (client.freeze, NOW), (client.reserve_group, [NOW])]:
+        with pytest.raises(idc.InvalidArgument, match="cannot set the attribute lights"):
+            call(asked, attributes=own)
+
+
 def test_any_other_method_can_be_called(client):
     mesh = client.call("GetMesh", controller_pb2.GetMeshRequest(), mesh_pb2.Mesh)
     assert len(mesh.domains) == 3

@@ -1,6 +1,8 @@
 //! The calls that change a reservation, and those for groups.
 
-use idc_model::{Amendment, Error, Group, GroupRequest, Reservation, ReservationId, Signal};
+use idc_model::{
+    Amendment, Attributes, Error, Group, GroupRequest, Reservation, ReservationId, Signal,
+};
 use idc_proto::v1::{self, signal_request};
 
 use crate::{Client, client::call, new_request_id};
@@ -29,10 +31,20 @@ impl Client {
     }
 
     /// Books several circuits, all or none.
-    pub async fn reserve_group(&self, mut request: GroupRequest) -> Result<Group, Error> {
+    pub async fn reserve_group(&self, request: GroupRequest) -> Result<Group, Error> {
+        self.reserve_group_with(request, &Attributes::default()).await
+    }
+
+    /// Books several circuits, all or none, each with those attributes.
+    pub async fn reserve_group_with(
+        &self,
+        mut request: GroupRequest,
+        attributes: &Attributes,
+    ) -> Result<Group, Error> {
         request.check()?;
         request.request_id.get_or_insert_with(new_request_id);
-        call!(self.reserve_group(v1::ReserveGroupRequest::from(request)))
+        let attributes = idc_proto::to_attributes(attributes);
+        call!(self.reserve_group(v1::ReserveGroupRequest { attributes, ..request.into() }))
     }
 
     /// Looks a group up.

@@ -5,9 +5,9 @@ mod calls;
 use std::{sync::Arc, time::Duration};
 
 use idc_model::{
-    Allocation, Bandwidth, Circuit, DomainName, Error, FoundPath, ListFilter, MeshView, Page,
-    PairsRequest, Peer, Request, Reservation, ReservationId, Seconds, Signal, Slot, Terms, Timing,
-    Token, Topology, WidestPath,
+    Allocation, Attributes, Bandwidth, Circuit, DomainName, Error, FoundPath, ListFilter, MeshView,
+    Page, PairsRequest, Peer, Request, Reservation, ReservationId, Seconds, Signal, Slot, Terms,
+    Timing, Token, Topology, WidestPath,
 };
 use idc_proto::v1::{self, signal_request};
 use ring::rand::SystemRandom;
@@ -132,12 +132,23 @@ impl Client {
         terms: Terms,
         hold: Option<Seconds>,
     ) -> Result<Reservation, Error> {
+        self.freeze_with(request, terms, &Attributes::default(), hold).await
+    }
+
+    /// Holds a path on a lease, for a reservation with those attributes.
+    pub async fn freeze_with(
+        &self,
+        request: Request,
+        terms: Terms,
+        attributes: &Attributes,
+        hold: Option<Seconds>,
+    ) -> Result<Reservation, Error> {
         terms.check()?;
         call!(self.freeze(v1::FreezeRequest {
             request: Some(request.into()),
             manual: terms.manual,
             description: terms.description,
-            attributes: Vec::new(),
+            attributes: idc_proto::to_attributes(attributes),
             request_id: terms.request_id.unwrap_or_else(new_request_id),
             hold: hold.map(idc_proto::to_duration),
         }))
@@ -150,12 +161,22 @@ impl Client {
 
     /// Freezes and commits. With a request id in `terms`, the caller too may repeat it.
     pub async fn reserve(&self, request: Request, terms: Terms) -> Result<Reservation, Error> {
+        self.reserve_with(request, terms, &Attributes::default()).await
+    }
+
+    /// Freezes and commits a reservation with those attributes.
+    pub async fn reserve_with(
+        &self,
+        request: Request,
+        terms: Terms,
+        attributes: &Attributes,
+    ) -> Result<Reservation, Error> {
         terms.check()?;
         call!(self.reserve(v1::ReserveRequest {
             request: Some(request.into()),
             manual: terms.manual,
             description: terms.description,
-            attributes: Vec::new(),
+            attributes: idc_proto::to_attributes(attributes),
             request_id: terms.request_id.unwrap_or_else(new_request_id),
         }))
     }

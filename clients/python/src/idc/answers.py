@@ -91,6 +91,11 @@ class Reservation:
     message: reservation_pb2.Reservation = field(repr=False, compare=False)
 
     @property
+    def attributes(self) -> dict[str, str]:
+        """Its other named values."""
+        return {each.name: each.value for each in self.message.attributes}
+
+    @property
     def source_vlan(self) -> int | None:
         """The tag to send with at the source."""
         return self.path.hops[0].vlan if self.path.hops else None

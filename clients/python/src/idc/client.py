@@ -3,7 +3,7 @@
 import os
 import time
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 from typing import Self
@@ -15,7 +15,7 @@ from idc.answers import Group, Path, Reservation, Slot, State, StateChange
 from idc.connection import Connection, Response
 from idc.errors import Error, Refused
 from idc.profile import Profile
-from idc.request import Bandwidth, End, Request, Time, bits_per_second, moment
+from idc.request import Bandwidth, End, Request, Time, bits_per_second, moment, to_attributes
 from idc.v1 import controller_pb2 as api
 from idc.v1 import reservation_pb2
 
@@ -88,13 +88,19 @@ class Client:
         return next(iter(self.slots(request, first=True)), None)
 
     def reserve(
-        self, request: Request, *, manual: bool = False, request_id: str | None = None
+        self,
+        request: Request,
+        *,
+        manual: bool = False,
+        request_id: str | None = None,
+        attributes: Mapping[str, str] | None = None,
     ) -> Reservation:
         """Books a circuit. It comes up at its start, or with `manual` when it is signalled."""
         message = api.ReserveRequest(
             request=request.to_message(),
             manual=manual,
             description=request.description,
+            attributes=to_attributes(attributes),
             request_id=request_id,
         )
         return self._reservation("Reserve", message)
@@ -106,12 +112,14 @@ class Client:
         hold: timedelta | None = None,
         manual: bool = False,
         request_id: str | None = None,
+        attributes: Mapping[str, str] | None = None,
     ) -> Reservation:
         """Holds a path on a lease, by default of two minutes."""
         message = api.FreezeRequest(
             request=request.to_message(),
             manual=manual,
             description=request.description,
+            attributes=to_attributes(attributes),
             request_id=request_id,
             hold=hold,
         )
@@ -184,7 +192,12 @@ class Client:
         return self._reservation("ReplaceToken", message)
 
     def reserve_group(
-        self, requests: Iterable[Request], *, manual: bool = False, request_id: str | None = None
+        self,
+        requests: Iterable[Request],
+        *,
+        manual: bool = False,
+        request_id: str | None = None,
+        attributes: Mapping[str, str] | None = None,
     ) -> Group:
         """Books several circuits, all or none. The flexible ones get one common start."""
         members = [
@@ -193,7 +206,9 @@ class Client:
             )
             for request in requests
         ]
-        message = api.ReserveGroupRequest(members=members, request_id=request_id)
+        message = api.ReserveGroupRequest(
+            members=members, request_id=request_id, attributes=to_attributes(attributes)
+        )
         return self._group("ReserveGroup", message)
 
     def show_group(self, id: str) -> Group:

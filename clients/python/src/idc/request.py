@@ -1,14 +1,14 @@
 """What a caller asks for, and its form on the wire."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from datetime import datetime, timedelta
 from fractions import Fraction
 from typing import Literal, TypeAlias
 
 from idc.errors import invalid
-from idc.v1 import path_pb2, service_pb2, types_pb2
+from idc.v1 import path_pb2, reservation_pb2, service_pb2, types_pb2
 
 Bandwidth: TypeAlias = int | str
 """Bits a second, or text with a unit: "5G", "2.5Gbps", "64 kb/s"."""
@@ -135,3 +135,9 @@ def _duration(duration: timedelta | None) -> timedelta | None:
 def _places(places: Sequence[str]) -> Sequence[str]:
     """A string is a sequence too, but it means one place and not its letters."""
     return [places] if isinstance(places, str) else places
+
+
+def to_attributes(attributes: Mapping[str, str] | None) -> list[reservation_pb2.Attribute]:
+    """Attributes as the API has them."""
+    pairs = (attributes or {}).items()
+    return [reservation_pb2.Attribute(name=name, value=value) for name, value in pairs]

@@ -8,7 +8,9 @@ mod first_slot;
 use std::time::Duration;
 
 use idc_client::{Client, Profile};
-use idc_model::{Circuit, Code, Demand, ListFilter, Request, State, Terms, Timing};
+use idc_model::{
+    Attributes, Circuit, Code, Demand, GroupRequest, ListFilter, Request, State, Terms, Timing,
+};
 use idc_test_support::harness::{ENDS, Lab, each, window};
 
 fn client(lab: &Lab) -> Client {
@@ -78,4 +80,20 @@ async fn a_watch_starts_now_and_outlasts_an_outage_that_it_reports() {
     let change = watch.next().await.unwrap();
     assert_eq!((change.reservation.as_str(), change.state), (id.as_str(), State::Cancelled));
     assert!(watch.position() >= change.sequence);
+}
+
+#[tokio::test]
+async fn a_request_cannot_set_the_controllers_own_attribute() {
+    let lab = Lab::example();
+    let client = client(&lab);
+    let own = Attributes::default().with(Attributes::LIGHTS, "chicago:host");
+    let group = GroupRequest { circuits: vec![(request(), Terms::default())], request_id: None };
+    for refusal in [
+        client.reserve_with(request(), Terms::default(), &own).await.unwrap_err(),
+        client.freeze_with(request(), Terms::default(), &own, None).await.unwrap_err(),
+        client.reserve_group_with(group, &own).await.unwrap_err(),
+    ] {
+        assert_eq!(refusal.code, Code::InvalidArgument);
+        assert_eq!(refusal.message, "a request cannot set the attribute lights");
+    }
 }

@@ -19,4 +19,5 @@ mod service;
 mod tests;
 mod value;
 
+pub use reservation::to_attributes;
 pub use value::to_duration;

@@ -89,6 +89,7 @@ impl TryFrom<v1::Reservation> for Reservation {
     }
 }
 
+/// Attributes as the API has them.
 pub fn to_attributes(attributes: &Attributes) -> Vec<v1::Attribute> {
     attributes
         .iter()
