@@ -157,7 +157,7 @@ impl Gathered {
         let text = detect::decode(source.bytes, options.encoding.as_deref())?;
         let mut report = Report::default();
         if let Some(guess) = text.guess_in(0..usize::MAX) {
-            let message = "the file is not UTF-8, so its code page is guessed (see --encoding)";
+            let message = "the file is not UTF-8, so it is read as Windows-1252 (see --encoding)";
             report.guess(message, format!("line {}", guess.line.unwrap_or(1)));
         }
         let file = source.name;

@@ -1,9 +1,11 @@
 //! Turns a file's bytes into text, whatever saved them.
+//!
+//! Detectors such as chardetng pick one encoding for a whole file. One Latin-1 byte in a comment then
+//! changes every name in it, which can lift a deny rule. So each byte that is not UTF-8 is read by itself.
 
 use std::ops::Range;
 
-use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
-use encoding_rs::{Encoding, UTF_8};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use super::Problem;
 
@@ -16,12 +18,14 @@ pub struct Text {
     content: String,
     /// Offsets fit 32 bits, since decoding at most triples a file.
     line_starts: Vec<u32>,
-    /// The code page, if it had to be guessed.
-    guess: Option<&'static Encoding>,
+    /// Where bytes that are not UTF-8 were taken for Windows-1252, in ascending order.
+    guesses: Vec<u32>,
 }
 
 impl Text {
-    /// Decodes UTF-8, UTF-16 with a byte-order mark, or a code page, by preference Windows-1252.
+    /// Decodes UTF-8, UTF-16 or UTF-32, with or without a byte-order mark.
+    ///
+    /// Bytes that are not UTF-8 are taken for Windows-1252, which has the letters of Latin-1.
     pub fn decode(bytes: &[u8]) -> Result<Self, Problem> {
         Self::decode_declared(bytes, None)
     }
@@ -38,29 +42,43 @@ impl Text {
         // A file that could be read far enough to find its label is not in UTF-16.
         let declared = label.and_then(|label| Encoding::for_label(label.as_bytes()));
         let legacy = declared.filter(|named| named.is_ascii_compatible() && *named != UTF_8);
-        let (decoded, encoding, is_damaged) = legacy.unwrap_or_else(|| detect(bytes)).decode(bytes);
-        if is_damaged && !encoding.is_ascii_compatible() {
-            return Err(Problem::new("the file starts as UTF-16 but is damaged or cut short"));
-        }
-        let is_guess = legacy.is_none() && encoding != UTF_8 && encoding.is_ascii_compatible();
-        let text = Self::new(&decoded, is_guess.then_some(encoding));
+        let text = match (wide(bytes)?, legacy) {
+            (Some(decoded), _) => Self::of_bytes(decoded.as_bytes()),
+            (None, Some(encoding)) => Self::of_bytes(encoding.decode(bytes).0.as_bytes()),
+            (None, None) => Self::of_bytes(bytes),
+        };
         match text.content.find('\0') {
-            Some(offset) => Err(Problem::at(
-                text.line_at(offset),
-                "this is not text: it has a NUL; save it as UTF-8",
-            )),
+            Some(offset) => {
+                Err(Problem::at(text.line_at(offset), "this is not text: it has a NUL"))
+            }
             None => Ok(text),
         }
     }
 
-    fn new(text: &str, guess: Option<&'static Encoding>) -> Self {
-        let text = text.trim_start_matches('\u{feff}');
+    fn of_bytes(mut bytes: &[u8]) -> Self {
+        while let Some(rest) = bytes.strip_prefix("\u{feff}".as_bytes()) {
+            bytes = rest;
+        }
         // DOS ends a file with Ctrl-Z.
-        let text = text.strip_suffix('\x1a').unwrap_or(text);
-        // Text mode on Windows turns a CRLF that it is given into CR CR LF.
-        let content = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
+        let bytes = bytes.strip_suffix(b"\x1a").unwrap_or(bytes);
+        let mut content = String::with_capacity(bytes.len());
+        let mut guesses = Vec::new();
+        for chunk in bytes.utf8_chunks() {
+            // Text mode on Windows turns a CRLF that it is given into CR CR LF.
+            match chunk.valid() {
+                valid if valid.contains('\r') => {
+                    content +=
+                        &valid.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
+                }
+                valid => content += valid,
+            }
+            if !chunk.invalid().is_empty() {
+                guesses.push(content.len() as u32);
+                content += &WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0;
+            }
+        }
         let later_starts = content.match_indices('\n').map(|(offset, _)| offset as u32 + 1);
-        Self { line_starts: [0].into_iter().chain(later_starts).collect(), content, guess }
+        Self { line_starts: [0].into_iter().chain(later_starts).collect(), content, guesses }
     }
 
     /// The text.
@@ -75,12 +93,12 @@ impl Text {
 
     /// A warning, if a letter in that part of the text rests on a guess at the code page.
     pub fn guess_in(&self, span: Range<usize>) -> Option<Problem> {
-        let name = self.guess?.name().replace("windows", "Windows");
-        let part = self.content.get(span.start..span.end.min(self.content.len()))?;
-        let (index, letter) = part.char_indices().find(|(_, letter)| !letter.is_ascii())?;
-        let offset = span.start + index;
+        let first = self.guesses.partition_point(|offset| (*offset as usize) < span.start);
+        let offset =
+            self.guesses.get(first).map(|at| *at as usize).filter(|at| span.contains(at))?;
+        let letter = self.content[offset..].chars().next()?;
         let message = format!(
-            "the file is not UTF-8, so it was read as {name}, which gives {letter:?} here; \
+            "the file is not UTF-8, so it was read as Windows-1252, which gives {letter:?} here; \
              if that is wrong, save it as UTF-8"
         );
         Some(Problem::at(self.line_at(offset), message))
@@ -97,11 +115,24 @@ fn packed_kind(bytes: &[u8]) -> Option<&'static str> {
     }
 }
 
-/// The likeliest encoding. A Western top-level domain makes the detector prefer Windows-1252.
-fn detect(bytes: &[u8]) -> &'static Encoding {
-    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-    detector.feed(bytes, true);
-    detector.guess(Some(b"fr"), Utf8Detection::Allow)
+/// Decodes UTF-16 and UTF-32. Without a byte-order mark, the zeros in ASCII letters give them away.
+fn wide(bytes: &[u8]) -> Result<Option<String>, Problem> {
+    let utf16 = |encoding: &'static Encoding| {
+        encoding.decode_without_bom_handling_and_without_replacement(bytes).map(String::from)
+    };
+    let utf32 = |number: fn([u8; 4]) -> u32| match bytes.as_chunks() {
+        (units, []) => units.iter().map(|unit| char::from_u32(number(*unit))).collect(),
+        _ => None,
+    };
+    let (name, decoded) = match bytes {
+        [0xff, 0xfe, 0, 0, ..] | [1..=0xff, 0, 0, 0, ..] => ("UTF-32", utf32(u32::from_le_bytes)),
+        [0, 0, 0xfe, 0xff, ..] | [0, 0, 0, 1..=0xff, ..] => ("UTF-32", utf32(u32::from_be_bytes)),
+        [0xff, 0xfe, ..] | [1..=0xff, 0, ..] => ("UTF-16", utf16(UTF_16LE)),
+        [0xfe, 0xff, ..] | [0, 1..=0xff, ..] => ("UTF-16", utf16(UTF_16BE)),
+        _ => return Ok(None),
+    };
+    let damaged = || Problem::new(format!("the file starts as {name} but is damaged or cut short"));
+    decoded.map(Some).ok_or_else(damaged)
 }
 
 #[cfg(test)]
@@ -114,12 +145,14 @@ mod tests {
     fn every_encoding_and_line_ending_gives_the_same_text() {
         let saved = "# Zürich\r\nb\rc\n";
         let marked = format!("\u{feff}{saved}");
-        let files: [Vec<u8>; 5] = [
+        let files: [Vec<u8>; 7] = [
             saved.into(),
             marked.clone().into(),
             saved.chars().map(|letter| letter as u8).collect(),
             marked.encode_utf16().flat_map(u16::to_le_bytes).collect(),
             marked.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+            saved.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+            marked.chars().flat_map(|letter| u32::from(letter).to_le_bytes()).collect(),
         ];
         for bytes in files {
             assert_eq!(Text::decode(&bytes).unwrap().as_str(), "# Zürich\nb\nc\n", "{bytes:?}");
@@ -127,16 +160,11 @@ mod tests {
     }
 
     #[test]
-    fn western_text_reads_as_windows_1252_with_a_warning_at_its_letters() {
-        let samples = "Zürich, Genève, Tromsø, Málaga, Reykjavík, São Paulo, Ærø, Jyväskylä, Luleå, Besançon, \
-            A Coruña, Gießen, Þórshöfn, Cœur, L’Aquila, Île, Århus, Évora, 5 €, 10 µs, 20 °C, “a” – b…, © 2026, ½";
-        for sample in samples.split(", ").chain([samples]) {
-            let saved = format!("# a\nsite = '{sample}'\n");
-            let text = Text::decode(&encoding_rs::WINDOWS_1252.encode(&saved).0).unwrap();
-            assert_eq!(text.as_str(), saved);
-            assert_eq!(text.guess_in(0..4), None);
-            assert_eq!(text.guess_in(0..usize::MAX).unwrap().line, Some(2));
-        }
+    fn a_latin_1_comment_leaves_utf_8_elsewhere_alone() {
+        let text = Text::decode(b"Z\xc3\xbcrich\n# Gen\xe8ve").unwrap();
+        assert_eq!(text.as_str(), "Zürich\n# Genève");
+        assert_eq!(text.guess_in(0..8), None);
+        assert_eq!(text.guess_in(0..99).unwrap().line, Some(2));
     }
 
     #[test]
