@@ -236,3 +236,23 @@ fn a_long_protected_request_gets_detours_with_backups() {
     assert_eq!(detours.collect::<Vec<_>>(), [["sbt", "sct"], ["sat", "sct"]]);
     holds_exactly(&mut world, &[&booked]);
 }
+
+#[test]
+fn a_path_that_returns_is_not_backed_up_by_a_restoration_path_on_the_same_links() {
+    let mut world = World::new(&fan(3).build(), 1);
+    let booked = running(&mut world, protected(Dedicated, 1, through_fan("1G")));
+    let fail = |world: &mut World, place| {
+        take_out(world, place, None);
+        world.run_for(seconds(2));
+    };
+    for place in ["m2:in", "m3:in", "m1:in"] {
+        fail(&mut world, place);
+    }
+    assert_eq!(show(&mut world, "src", &booked.id).state, State::Down);
+    put_back(&mut world, "m2:in");
+    world.run_for(seconds(5));
+    let shown = show(&mut world, "src", &booked.id);
+    assert_eq!((domains_of(&shown.path).as_str(), shown.state), ("src m2 dst", State::Active));
+    assert_eq!(shown.backups, []);
+    assert!(shown.problem.unwrap().contains("short of a backup"));
+}

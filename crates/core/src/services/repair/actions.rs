@@ -151,12 +151,16 @@ pub fn protecting(record: &Record) -> Vec<&ReservedPath> {
     kept
 }
 
-/// The keys of the restoration paths that it can do without. While it is short of paths, any whole one is of some use.
+/// The keys of the restoration paths that it can do without. While it is short of paths, a whole one is of some use,
+/// unless it fails with another for every cause.
 pub fn spare_restoration_paths(record: &Record) -> Vec<u64> {
     let mut kept = protecting(record);
     let wanted = record.contract.service.resilience.path_count();
     for path in record.whole_paths() {
-        if kept.len() < wanted && !kept.iter().any(|each| each.role.key == path.role.key) {
+        let is_the_same = |each: &&ReservedPath| {
+            each.role.key == path.role.key || record.risks_now(each) == record.risks_now(path)
+        };
+        if kept.len() < wanted && !kept.iter().any(is_the_same) {
             kept.push(path);
         }
     }
