@@ -55,10 +55,14 @@ impl DeviceCommand {
                 context.output.answer(|| devices::as_json(&all), || devices::as_text(&all))
             }
             Self::Strays { node } => {
-                let all = context.client()?.strays(node.as_deref()).await?;
-                context
-                    .output
-                    .answer(|| devices::strays_as_json(&all), || devices::strays_as_text(&all))
+                let client = context.client()?;
+                let all = client.strays(node.as_deref()).await?;
+                let mut unreachable = client.devices(node.as_deref()).await?;
+                unreachable.retain(|device| device.problem.is_some());
+                context.output.answer(
+                    || devices::strays_as_json(&all, &unreachable),
+                    || devices::strays_as_text(&all, &unreachable),
+                )
             }
             Self::Clear { node } => {
                 let count = context.client()?.clear_strays(&node).await?;

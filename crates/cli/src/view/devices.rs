@@ -188,10 +188,14 @@ pub fn renderings_as_text(all: &[Rendering]) -> String {
 #[derive(Serialize)]
 pub struct StraysJson<'a> {
     strays: Vec<StrayJson<'a>>,
+    unreachable: Vec<&'a str>,
 }
 
-pub fn strays_as_json(all: &[Stray]) -> StraysJson<'_> {
-    StraysJson { strays: all.iter().map(stray).collect() }
+pub fn strays_as_json<'a>(all: &'a [Stray], unreachable: &'a [Device]) -> StraysJson<'a> {
+    StraysJson {
+        strays: all.iter().map(stray).collect(),
+        unreachable: unreachable.iter().map(|device| device.node.as_str()).collect(),
+    }
 }
 
 #[derive(Serialize)]
@@ -216,7 +220,18 @@ fn port_label((port, label): &(PortName, Option<Label>)) -> LabelJson<'_> {
     LabelJson { port: port.as_str(), vlan: label.and_then(Label::vlan) }
 }
 
-pub fn strays_as_text(all: &[Stray]) -> String {
+pub fn strays_as_text(all: &[Stray], unreachable: &[Device]) -> String {
     let rows = all.iter().map(|stray| row![stray.node, stray.description]);
-    table(["NODE", "CROSS-CONNECT"], rows, "There are no strays.")
+    let none = if unreachable.is_empty() { "There are no strays." } else { "No strays are known." };
+    let unknown = unreachable
+        .iter()
+        .map(|Device { node, problem, .. }| row![node, problem.as_deref().unwrap_or_default()]);
+    let known = table(["NODE", "CROSS-CONNECT"], rows, none);
+    if unreachable.is_empty() {
+        return known;
+    }
+    format!(
+        "{known}\n\nThese devices are out of reach, and may have others:\n\n{}",
+        table(["NODE", "WHY"], unknown, "")
+    )
 }

@@ -60,6 +60,10 @@ fn a_one_sided_border_shows_on_both_sides_and_a_dead_switch_with_its_circuit() {
         format!("circuit {}", lab.book("--bandwidth 1G --duration 1h")),
     ];
     eventually("the circuit is stuck", || troubles(&lab, "gamma") == stuck);
+
+    assert_eq!(lab.run("gamma", "device strays").ok()["unreachable"], json!(["geneva"]));
+    let said = Answer::of(&mut lab.command("gamma", "device strays")).stdout;
+    assert_holds(&said, &["No strays are known.", "out of reach", "geneva"]);
 }
 
 #[test]
