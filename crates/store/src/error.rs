@@ -8,7 +8,7 @@ use crate::StoreEngine;
 #[derive(Debug, thiserror::Error)]
 pub enum StoreError {
     /// Another process has it open.
-    #[error("another controller is using it; stop that one, or give this one a store of its own")]
+    #[error("another controller is using it; stop that one first, or use another store")]
     InUse,
     /// A later release wrote it.
     #[error("it has format {0}, which only a later release reads: upgrade idc")]

@@ -56,7 +56,7 @@ pub fn print(
         let rows = table(["ID", "OWNER", "WHY"], rows, "");
         match misfit_count {
             0 => format!("{name} {verdict} {domain}, and every reservation fits it."),
-            some => format!("{name} {verdict} {domain}. It would not have admitted {}, left standing:\n\n{rows}", count(some as usize, "reservation")),
+            some => format!("{name} {verdict} {domain}. It would not admit {}, which it does not cancel:\n\n{rows}", count(some as usize, "reservation")),
         }
     })
 }
