@@ -1,12 +1,9 @@
 //! How long light takes between a mesh's nodes.
 
-use std::{
-    cmp::Reverse,
-    collections::{BinaryHeap, HashMap},
-    time::Duration,
-};
+use std::{collections::HashMap, time::Duration};
 
 use idc_model::{LinkAttributes, PortName, Topology};
+use petgraph::{Graph, algo::dijkstra, graph::NodeIndex};
 
 /// The nodes of a mesh, numbered through all of its domains, and the delays of its links.
 pub struct Geography {
@@ -14,7 +11,7 @@ pub struct Geography {
     pub names: Vec<String>,
     /// The node of each port.
     pub nodes: HashMap<PortName, usize>,
-    links: Vec<Vec<(usize, Duration)>>,
+    links: Graph<(), Duration>,
 }
 
 /// A fibre that has a length and no delay takes 5 µs a kilometre.
@@ -34,7 +31,8 @@ impl Geography {
             );
             nodes.extend(topology.port_names().map(|port| (port.clone(), own[port.node()])));
         }
-        let mut links = vec![Vec::new(); names.len()];
+        let mut links = Graph::new();
+        let vertices: Vec<_> = names.iter().map(|_| links.add_node(())).collect();
         for topology in mesh {
             let inner = topology.links.iter().flat_map(|link| {
                 [(&link.a, &link.z), (&link.z, &link.a)].map(|ends| (ends, &link.attributes))
@@ -44,29 +42,25 @@ impl Geography {
                 .iter()
                 .filter_map(|port| Some(((&port.name, port.remote.as_ref()?), &port.attributes)));
             for ((near, far), link) in inner.chain(borders) {
-                links[nodes[near]].extend(nodes.get(far).map(|far| (*far, delay(link))));
+                if let Some(far) = nodes.get(far) {
+                    links.add_edge(vertices[nodes[near]], vertices[*far], delay(link));
+                }
             }
         }
         Self { names, nodes, links }
     }
 
     pub fn degree(&self, node: usize) -> usize {
-        self.links[node].len()
+        self.links.edges(NodeIndex::new(node)).count()
     }
 
     /// The least delay from a node to each. One that no links lead to counts as being right there.
     pub fn from(&self, node: usize) -> Vec<Duration> {
-        let mut least = vec![None; self.links.len()];
-        let mut queue = BinaryHeap::from([Reverse((Duration::ZERO, node))]);
-        while let Some(Reverse((delay, node))) = queue.pop() {
-            if least[node].is_none() {
-                least[node] = Some(delay);
-                queue.extend(
-                    self.links[node].iter().map(|(far, more)| Reverse((delay + *more, *far))),
-                );
-            }
-        }
-        least.into_iter().map(Option::unwrap_or_default).collect()
+        let least = dijkstra(&self.links, NodeIndex::new(node), None, |link| *link.weight());
+        self.links
+            .node_indices()
+            .map(|each| least.get(&each).copied().unwrap_or_default())
+            .collect()
     }
 
     /// The one of those nodes from which the furthest of them is nearest. Of very many, some are tried.
