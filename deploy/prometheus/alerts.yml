@@ -38,8 +38,26 @@ groups:
         labels: {severity: warning}
         annotations: {summary: "The device of {{ $labels.node }} does not keep up"}
 
+      - alert: IdcCircuitsDown
+        expr: idc_troubles{kind="down"} > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations: {summary: "Circuits down: {{ $value }}. Run idc status, and then idc diagnose"}
+
+      - alert: IdcCircuitsUnprotected
+        expr: idc_troubles{kind="unprotected"} > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "Circuits short of a backup: {{ $value }}. Run idc status"}
+
+      - alert: IdcReservationsMisfit
+        expr: idc_troubles{kind="misfit"} > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations: {summary: "Reservations that no longer fit: {{ $value }}. Run idc status"}
+
       - alert: IdcTrouble
-        expr: idc_troubles{kind!~"peer|device"} > 0
+        expr: idc_troubles{kind!~"peer|device|down|unprotected|misfit"} > 0
         for: 10m
         labels: {severity: warning}
         annotations: {summary: "A {{ $labels.kind }} needs attention: run idc status"}

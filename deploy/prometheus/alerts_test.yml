@@ -11,12 +11,14 @@ tests:
       - {series: 'idc_leading{mesh_domain="alpha",instance="b"}', values: 0+0x70}
       - {series: 'idc_standing_by{mesh_domain="alpha",instance="b"}', values: 1x70}
       - {series: 'idc_peer_up{peer="beta"}', values: 1x68 0 1}
+      - {series: 'idc_troubles{kind="down"}', values: 0+0x68 1 0}
       - {series: 'idc_requests_total{code="NO_PATH"}', values: 0+60x70}
     alert_rule_test:
       - {alertname: IdcControllerDown, eval_time: 69m}
       - {alertname: IdcNoLeader, eval_time: 69m}
       - {alertname: IdcStandbyUnready, eval_time: 69m}
       - {alertname: IdcPeerDown, eval_time: 69m}
+      - {alertname: IdcCircuitsDown, eval_time: 69m}
       - {alertname: IdcRequestsFailing, eval_time: 69m}
 
   - name: each fault raises its alert
@@ -29,6 +31,9 @@ tests:
       - {series: 'idc_device_up{node="a1"}', values: 0+0x70}
       - {series: 'idc_device_queue_length{node="a1"}', values: 50x70}
       - {series: 'idc_troubles{kind="clock"}', values: 1x70}
+      - {series: 'idc_troubles{kind="down"}', values: 50x70}
+      - {series: 'idc_troubles{kind="unprotected"}', values: 2x70}
+      - {series: 'idc_troubles{kind="misfit"}', values: 3x70}
       - {series: 'idc_port_booked_bps{port="p"}', values: 95x70}
       - {series: 'idc_port_reservable_bps{port="p"}', values: 100x70}
       - {series: 'idc_requests_total{mesh_domain="alpha",code="OVERLOADED"}', values: 0+60x70}
@@ -65,6 +70,21 @@ tests:
         exp_alerts:
           - exp_labels: {node: a1, severity: warning}
             exp_annotations: {summary: "The device of a1 does not keep up"}
+      - alertname: IdcCircuitsDown
+        eval_time: 70m
+        exp_alerts:
+          - exp_labels: {kind: down, severity: critical}
+            exp_annotations: {summary: "Circuits down: 50. Run idc status, and then idc diagnose"}
+      - alertname: IdcCircuitsUnprotected
+        eval_time: 70m
+        exp_alerts:
+          - exp_labels: {kind: unprotected, severity: warning}
+            exp_annotations: {summary: "Circuits short of a backup: 2. Run idc status"}
+      - alertname: IdcReservationsMisfit
+        eval_time: 70m
+        exp_alerts:
+          - exp_labels: {kind: misfit, severity: warning}
+            exp_annotations: {summary: "Reservations that no longer fit: 3. Run idc status"}
       - alertname: IdcTrouble
         eval_time: 70m
         exp_alerts:

@@ -99,7 +99,10 @@ impl Inspect for World {
             |outage: &Outage| outage.place.contains(port) && outage.window.contains(self.now());
         let mut on_demand = host.network.links_on_demand();
         let on_demand = on_demand.find(|(link, _)| link.a == *port || link.z == *port);
-        host.down_ports.contains(port)
+        // A customer who is unplugged breaks no path.
+        let is_edge =
+            host.network.ports.iter().any(|each| each.name == *port && each.remote.is_none());
+        (host.down_ports.contains(port) && !is_edge)
             || host.disk.outages.values().any(covers)
             || !host.network.port_names().any(|known| known == port)
             || on_demand.is_some_and(|(link, _)| {

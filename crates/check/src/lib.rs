@@ -18,4 +18,4 @@ pub use inspect::Inspect;
 pub use oracle::Oracle;
 pub use quiet::check;
 pub use seeded::{Case, Report, Secrets, Tally, simulate, simulate_with};
-pub use truthful::{judge_active, judge_protection};
+pub use truthful::{judge_active, judge_protection, judge_told};

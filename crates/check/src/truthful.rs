@@ -1,9 +1,9 @@
-//! Invariants 9 and 10: what users are shown of a circuit, against the links and switches themselves.
+//! Invariants 9, 10 and 13: what users are shown of a circuit, against the links and switches themselves.
 
 use std::collections::BTreeSet;
 
 use idc_core::{Command, Phase, Record, ReservedPath};
-use idc_model::{DomainName, PortName, Reservation, State, Window};
+use idc_model::{DomainName, DomainState, PortName, Reservation, State, Window};
 use idc_sim::World;
 
 use crate::{Inspect, Oracle, paths::times};
@@ -42,6 +42,51 @@ pub fn judge_active(world: &mut World) -> Result<(), String> {
         }
     }
     Ok(())
+}
+
+/// Says which circuit's home or coordinator keeps a domain's trouble from its owner, or reports one that is over.
+///
+/// The domains must be running, and have heard each other.
+pub fn judge_told(world: &mut World) -> Result<(), String> {
+    for (domain, shown) in shown(world) {
+        let Reservation { id, state, problem, domains, .. } = &shown;
+        let is_judged =
+            |record: &&Record| record.is_watched_by(&domain) && record.is_wanted_up(world.now());
+        let Some(record) = world.committed(&domain, id).filter(is_judged) else { continue };
+        let mut troubled = record.serving_domains();
+        troubled.retain(|each| has_trouble(world, each, record));
+        let is_told = |each: &DomainName| {
+            domains.iter().any(|part| part.domain == *each && part.state != DomainState::Up)
+                && problem.as_ref().is_some_and(|problem| problem.contains(each.as_str()))
+        };
+        let works = troubled.is_empty() && world.trace_circuit(id).is_some();
+        let is_true = match state {
+            State::Active => works && domains.iter().all(|part| part.state == DomainState::Up),
+            // With no path, its domains have nothing to confirm.
+            State::Down if record.outage().is_some() => problem.is_some(),
+            State::Down => !works && problem.is_some() && troubled.iter().all(is_told),
+            _ => false,
+        };
+        if !is_true {
+            return Err(format!(
+                "invariant 13: {id} has trouble in {troubled:?}, and {domain} shows it as {state}, \
+                 with {problem:?} and {domains:?}"
+            ));
+        }
+    }
+    Ok(())
+}
+
+/// Whether a domain has lost its record of a circuit, one of its switches, or the customer at its end.
+fn has_trouble(world: &World, domain: &DomainName, record: &Record) -> bool {
+    let host = &world.hosts[domain];
+    let contract = &record.contract;
+    world.committed(domain, &contract.id).is_none_or(|own| {
+        let mut directives = own.private.directives.iter();
+        own.attempt != record.attempt
+            || directives.any(|each| host.lost_switches.contains(each.node()))
+            || [&contract.from, &contract.to].iter().any(|end| host.down_ports.contains(*end))
+    })
 }
 
 /// Says which circuit has less protection than it was booked with, and does not say why.

@@ -11,8 +11,7 @@ use idc_client::{Client, Profile};
 use idc_model::{DomainName, Error};
 use idc_server::pki;
 
-use crate::input::read_input;
-use crate::{clock::now, lab::Lab, output::Output};
+use crate::{clock::now, input::read_input, lab::Lab, output::Output};
 
 /// The general options.
 pub struct Context {

@@ -1,6 +1,8 @@
 //! The `idc` command: runs controllers, and asks them for circuits.
 
 mod administration;
+#[cfg(all(test, feature = "simulator"))]
+mod advice_tests;
 mod arguments;
 #[cfg(feature = "simulator")]
 mod bench;

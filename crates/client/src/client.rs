@@ -5,9 +5,9 @@ mod calls;
 use std::{sync::Arc, time::Duration};
 
 use idc_model::{
-    Allocation, Attributes, Bandwidth, Circuit, DomainName, Error, FoundPath, ListFilter, MeshView,
-    Page, PairsRequest, Peer, Request, Reservation, ReservationId, Seconds, Signal, Slot, Terms,
-    Timing, Token, Topology, WidestPath,
+    Allocation, Attributes, Bandwidth, Circuit, DomainName, Error, FoundPath, LedgerFilter,
+    ListFilter, MeshView, Page, PairsRequest, Peer, Request, Reservation, ReservationId, Seconds,
+    Signal, Slot, Terms, Timing, Token, Topology, WidestPath,
 };
 use idc_proto::v1::{self, signal_request};
 use ring::rand::SystemRandom;
@@ -237,11 +237,22 @@ impl Client {
 
     /// All that the domain holds, now or later.
     pub async fn ledger(&self) -> Result<Vec<Allocation>, Error> {
-        all_pages(|page| async {
+        self.ledger_of(&LedgerFilter::default()).await
+    }
+
+    /// The rows of [`Self::ledger`] that pass the filter.
+    pub async fn ledger_of(&self, filter: &LedgerFilter) -> Result<Vec<Allocation>, Error> {
+        let mut rows = all_pages(|page| async {
             let page_token = page.unwrap_or_default();
-            call!(self.list_allocations(v1::ListAllocationsRequest { page_size: 0, page_token }))
+            call!(self.list_allocations(v1::ListAllocationsRequest {
+                page_token,
+                ..filter.clone().into()
+            }))
         })
-        .await
+        .await?;
+        // An earlier release ignores the filter.
+        rows.retain(|row| filter.admits(row));
+        Ok(rows)
     }
 
     /// Follows the state changes of one reservation, or of all that the user may see: those after

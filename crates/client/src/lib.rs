@@ -25,6 +25,7 @@ mod client;
 mod connection;
 mod console;
 mod devices;
+mod diagnosis;
 mod monitoring;
 mod operations;
 mod outages;

@@ -79,7 +79,13 @@ impl Client {
 
     /// Starts to fetch the controller's whole state, as JSON Lines.
     pub async fn export(&self) -> Result<Export, Error> {
+        self.export_as(None).await
+    }
+
+    /// As [`Self::export`], in that format if one is given, so that an earlier release can restore it.
+    pub async fn export_as(&self, format: Option<u32>) -> Result<Export, Error> {
         let ask = |mut stub: Stub, request| async move { stub.export(request).await };
-        Ok(Export { parts: self.open(v1::ExportRequest {}, ask).await?, client: self.clone() })
+        let request = v1::ExportRequest { format: format.unwrap_or(0) };
+        Ok(Export { parts: self.open(request, ask).await?, client: self.clone() })
     }
 }

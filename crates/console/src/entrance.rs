@@ -1,6 +1,9 @@
 //! Signs users in and out, and says whose a session is.
 
-use std::{net::IpAddr, sync::Arc, sync::Mutex};
+use std::{
+    net::IpAddr,
+    sync::{Arc, Mutex},
+};
 
 use idc_model::{
     AdminRequest, Code, ConsoleLink, ConsoleStep, Error, Identity, Password, Seconds, User,

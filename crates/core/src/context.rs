@@ -10,7 +10,7 @@ use crate::{
     boundary::settings::Settings,
     journal::Journals,
     mesh::{Mesh, authorization::Authorizations},
-    reservation::{history::History, table::Table, timer_queue::TimerQueue},
+    reservation::{events::EndingNotice, history::History, table::Table, timer_queue::TimerQueue},
     runtime::io::Io,
 };
 
@@ -41,8 +41,9 @@ impl Context {
         let journals = Rc::new(Journals::new(&io, settings.audit_retention, saved.last_key));
         let mesh = Rc::new(Mesh::new(&settings, network, incarnation, &io, &journals));
         let authorizations = Rc::new(Authorizations::new(&mesh));
-        let history = Rc::new(History::new(&io, saved.last_sequence));
-        let timers = Rc::new(TimerQueue::new(&domain, &io));
+        let notice = EndingNotice { domain: domain.clone(), lead: settings.ending_notice };
+        let history = Rc::new(History::new(&io, notice.clone(), saved.last_sequence));
+        let timers = Rc::new(TimerQueue::new(&domain, &io, notice));
         let table = Rc::new(Table::new(&domain, &io, &history, &timers));
         Self {
             domain,

@@ -24,8 +24,7 @@ use crate::{
 pub struct Controller {
     context: Context,
     local: LocalSegment,
-    /// Kept for its followers, which the table does not own.
-    _transaction: Transaction,
+    transaction: Transaction,
     services: Services,
     in_flight: Rc<InFlight>,
     commands: Rc<Commands>,
@@ -62,27 +61,21 @@ impl Controller {
         let calls =
             Calls::new(&context, &local, &pce, &optical, &transaction, &services, &in_flight);
 
-        // Health decides which path serves, which the directives follow, and usage follows both.
+        // Health decides which path serves, which the directives follow, and confirmations and usage follow both.
         context.table.add_follower(&services.health);
         context.table.add_follower(&local.ledger);
         context.table.add_follower(&services.lightpaths);
         context.table.add_follower(&provider);
         context.table.add_follower(&local.switches);
+        context.table.add_follower(&transaction.confirmer);
+        context.table.add_follower(&local.status);
         context.table.add_follower(&services.usage);
         context.table.add_follower(&transaction.coordinator);
         context.table.add_follower(&transaction.pending);
 
         let executor = Executor::default();
-        let mut controller = Self {
-            context,
-            local,
-            _transaction: transaction,
-            services,
-            in_flight,
-            commands,
-            calls,
-            executor,
-        };
+        let mut controller =
+            Self { context, local, transaction, services, in_flight, commands, calls, executor };
         controller.recover(saved);
         controller.start_tasks(&optical);
         controller.handle(now, Event::Tick);
@@ -113,6 +106,7 @@ impl Controller {
         self.spawn(&services.recovery, async |recovery| recovery.keep_recalling().await);
         self.spawn(&services.health, async |health| health.inspect_all().await);
         self.spawn(&services.repairs, async |repairs| repairs.run_queue().await);
+        self.spawn(&self.transaction.confirmer, async |confirmer| confirmer.keep_watching().await);
         self.spawn(optical, async |optical| optical.keep_optical_topologies().await);
         self.spawn(&services.lightpaths, async |lightpaths| lightpaths.keep_lightpaths().await);
     }
@@ -169,7 +163,15 @@ impl Controller {
             Event::Provided(id, result) => io.answer(id, result),
             Event::Port(port, is_up) => services.outages.hear_port(port, is_up),
             Event::Topology(topology) => services.topologies.hear_routers(topology),
-            Event::Returned(node, abilities) => services.topologies.hear_returned(node, abilities),
+            Event::Returned(node, abilities) => {
+                services.outages.hear_switch(&node, None);
+                services.topologies.hear_returned(node, abilities);
+            }
+            Event::Lost(node, cause) if local.switches.has_node(&node) => {
+                services.outages.hear_switch(&node, Some(cause))
+            }
+            Event::ReadBack(id, result) => io.answer(id, result),
+            Event::Tested(id, result) => io.answer(id, Box::new(result)),
             Event::Abilities(abilities) => services.topologies.replace_abilities(abilities),
             Event::Strays(node, found) => local.strays.hear_strays(node, found),
             Event::StrayGone(node, name) => local.strays.forget_stray(&node, &name),
@@ -177,7 +179,7 @@ impl Controller {
                 authorizations.forget();
                 mesh.replace_trust(*trust, &on_repair);
             }
-            Event::Tick => {}
+            Event::Lost(..) | Event::Tick => {}
         }
     }
 

@@ -3,7 +3,10 @@
 use std::time::Duration;
 
 use futures_util::future::{self, BoxFuture};
-use idc_model::{Abilities, Counters, CrossConnect, Label, PortName, ReservationId, Signal, Stray};
+use idc_model::{
+    Abilities, CaughtFrame, Counters, CrossConnect, Label, PortName, ReadBack, ReservationId,
+    Signal, Stray, TestOrder,
+};
 
 /// What a driver's call comes to.
 pub type Outcome<'a, T> = BoxFuture<'a, Result<T, DeviceError>>;
@@ -58,6 +61,19 @@ pub trait Driver: Send {
     /// What has passed through a cross-connect, if the switch has it and counts.
     fn counters<'a>(&'a mut self, _: &'a CrossConnect) -> Outcome<'a, Option<Counters>> {
         Box::pin(future::ok(None))
+    }
+
+    /// How the switch has a cross-connect now. The caller adds the state of its ports.
+    fn read_back<'a>(&'a mut self, cross_connect: &'a CrossConnect) -> Outcome<'a, ReadBack> {
+        let defect = (!self.has(cross_connect)).then(|| "the switch does not have it".to_owned());
+        Box::pin(future::ok(ReadBack { defect, ..ReadBack::default() }))
+    }
+
+    /// Does a step of a test with frames, and gives those that it has caught.
+    fn test<'a>(&'a mut self, _: &'a TestOrder) -> Outcome<'a, Vec<CaughtFrame>> {
+        Box::pin(future::err(DeviceError::Settings(
+            "its driver cannot send test frames".to_owned(),
+        )))
     }
 
     /// Waits for the switch's next notification. It is awaited whenever there is no other call, and

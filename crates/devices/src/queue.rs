@@ -2,7 +2,9 @@
 
 use std::{sync::Arc, time::Duration};
 
-use idc_model::{Abilities, Counters, CrossConnect, Device, Signal, Stray};
+use idc_model::{
+    Abilities, CaughtFrame, Counters, CrossConnect, Device, ReadBack, Signal, Stray, TestOrder,
+};
 use tokio::{
     sync::{mpsc, oneshot, watch},
     time::{Instant, sleep_until, timeout},
@@ -14,6 +16,8 @@ use crate::{DeviceError, Driver, Notification, Outcome, Strays, driver::log_remo
 const MAX_WAITING: usize = 1 << 18;
 /// How long after a survey has failed the switch is brought in line again.
 const SURVEY_RETRY: Duration = Duration::from_secs(30);
+/// A step of a test that has waited for longer is dropped: a frame must not be sent once its traps may have gone.
+const MAX_TEST_WAIT: Duration = Duration::from_secs(3);
 /// The most ports that are remembered of one switch.
 const MAX_PORTS: usize = 1 << 16;
 
@@ -22,6 +26,8 @@ const MAX_PORTS: usize = 1 << 16;
 pub enum Change {
     /// It must be brought in line with the ledger, and can do this.
     Returned(Abilities),
+    /// It is out of reach, for this reason.
+    Lost(String),
     /// The port of that name is up (`true`) or down.
     Port(String, bool),
     /// A survey has found these strays, and no others.
@@ -33,14 +39,20 @@ pub enum Change {
 /// Called with a node, and what has happened to its switch.
 pub(crate) type OnChange = Arc<dyn Fn(&str, Change) + Send + Sync>;
 
+/// Called with what has come of an order.
+type Report<T> = Box<dyn FnOnce(Result<T, DeviceError>) + Send>;
+
 pub(crate) enum Order {
-    Configure(Signal, CrossConnect, Box<dyn FnOnce(Result<(), DeviceError>) + Send>),
-    Handover(Box<[CrossConnect; 2]>, Box<dyn FnOnce(Result<bool, DeviceError>) + Send>),
+    Configure(Signal, CrossConnect, Report<()>),
+    Handover(Box<[CrossConnect; 2]>, Report<bool>),
     Survey(Vec<CrossConnect>),
     Discard(Vec<CrossConnect>),
-    Clear(Box<dyn FnOnce(Result<u32, DeviceError>) + Send>),
+    Clear(Report<u32>),
     Render(Signal, CrossConnect, oneshot::Sender<Result<String, DeviceError>>),
     Count(CrossConnect, oneshot::Sender<Counters>),
+    ReadBack(CrossConnect, Report<ReadBack>),
+    /// With when it was given.
+    Test(TestOrder, Instant, Report<Vec<CaughtFrame>>),
     Replace(Box<dyn Driver>, Device),
 }
 
@@ -72,6 +84,8 @@ impl Queue {
             Err(Order::Configure(.., report)) => report(Err(DeviceError::Busy)),
             Err(Order::Handover(_, report)) => report(Err(DeviceError::Busy)),
             Err(Order::Clear(report)) => report(Err(DeviceError::Busy)),
+            Err(Order::ReadBack(_, report)) => report(Err(DeviceError::Busy)),
+            Err(Order::Test(.., report)) => report(Err(DeviceError::Busy)),
             _ => {}
         }
     }
@@ -117,6 +131,9 @@ impl Worker {
             && self.device.borrow().ports.len() < MAX_PORTS
         {
             (self.on_change)(&self.device.borrow().node, Change::Port(port.clone(), *up));
+        }
+        if let Notification::Lost(cause) = &notification {
+            (self.on_change)(&self.device.borrow().node, Change::Lost(cause.clone()));
         }
         self.device.send_modify(|Device { node, problem, ports, .. }| match notification {
             Notification::Returned => {
@@ -176,6 +193,18 @@ impl Worker {
                 if let Ok(Ok(Some(counters))) = counted {
                     answer.send(counters).ok();
                 }
+            }
+            Order::ReadBack(cross_connect, report) => {
+                let read = within(time_limit, self.driver.read_back(&cross_connect)).await;
+                let known = &self.device.borrow().ports;
+                let ports = cross_connect.sides().map(|(port, ..)| known.get(port.port()).copied());
+                report(read.map(|read| ReadBack { ports, ..read }));
+            }
+            Order::Test(_, given, report) if given.elapsed() > MAX_TEST_WAIT => {
+                report(Err(DeviceError::Busy))
+            }
+            Order::Test(order, _, report) => {
+                report(within(time_limit, self.driver.test(&order)).await)
             }
             Order::Replace(driver, device) => {
                 self.driver = driver;

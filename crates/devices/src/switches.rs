@@ -6,8 +6,11 @@ use std::{
     sync::{Arc, Mutex, MutexGuard, PoisonError},
 };
 
-use idc_model::{Abilities, Counters, CrossConnect, Device, Node, Signal, Switch, Topology};
-use tokio::sync::oneshot;
+use idc_model::{
+    Abilities, CaughtFrame, Counters, CrossConnect, Device, Node, ReadBack, Signal, Switch,
+    TestOrder, Topology,
+};
+use tokio::{sync::oneshot, time::Instant};
 
 use crate::{
     Change, DeviceError, Driver, SimulatedSwitch, Site, open,
@@ -147,6 +150,25 @@ impl Switches {
         report: impl FnOnce(Result<u32, DeviceError>) + Send + 'static,
     ) {
         self.queue(node).push(Order::Clear(Box::new(report)));
+    }
+
+    /// Queues a [`Driver::read_back`], and calls `report` with its outcome.
+    pub fn read_back(
+        &self,
+        cross_connect: CrossConnect,
+        report: impl FnOnce(Result<ReadBack, DeviceError>) + Send + 'static,
+    ) {
+        self.queue(cross_connect.node()).push(Order::ReadBack(cross_connect, Box::new(report)));
+    }
+
+    /// Queues a [`Driver::test`], and calls `report` with its outcome.
+    pub fn test(
+        &self,
+        node: &str,
+        order: TestOrder,
+        report: impl FnOnce(Result<Vec<CaughtFrame>, DeviceError>) + Send + 'static,
+    ) {
+        self.queue(node).push(Order::Test(order, Instant::now(), Box::new(report)));
     }
 
     /// What [`Self::configure`] would send.

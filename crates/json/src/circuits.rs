@@ -1,8 +1,8 @@
 //! The JSON of reservations, their services, and the slots in which they fit.
 
 use idc_model::{
-    Allocation, Detour, Label, PairSlots, Reservation, Resilience, Selector, Service, Slot,
-    StateChange,
+    Allocation, Detour, DomainStatus, Label, PairSlots, Reservation, Resilience, Selector, Service,
+    Slot, StateChange,
 };
 use serde::Serialize;
 
@@ -114,6 +114,7 @@ pub struct ReservationJson<'a> {
     token: Option<&'a str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     problem: Option<&'a str>,
+    domains: Vec<DomainStatusJson<'a>>,
 }
 
 pub fn reservation(reservation: &Reservation) -> ReservationJson<'_> {
@@ -142,7 +143,19 @@ pub fn reservation(reservation: &Reservation) -> ReservationJson<'_> {
         frozen_until: reservation.frozen_until.map(time),
         token: reservation.token.as_ref().map(|token| token.expose()),
         problem: reservation.problem.as_deref(),
+        domains: reservation.domains.iter().map(domain_status).collect(),
     }
+}
+
+#[derive(Serialize)]
+struct DomainStatusJson<'a> {
+    domain: &'a str,
+    state: &'a str,
+    problem: Option<&'a str>,
+}
+
+fn domain_status(DomainStatus { domain, state, problem }: &DomainStatus) -> DomainStatusJson<'_> {
+    DomainStatusJson { domain: domain.as_str(), state: state.as_str(), problem: problem.as_deref() }
 }
 
 #[derive(Serialize)]
@@ -198,6 +211,8 @@ pub struct ChangeJson<'a> {
     reservation: &'a str,
     state: &'a str,
     note: Option<&'a str>,
+    kind: &'a str,
+    snapshot: Option<ReservationJson<'a>>,
 }
 
 pub fn change(change: &StateChange) -> ChangeJson<'_> {
@@ -207,5 +222,7 @@ pub fn change(change: &StateChange) -> ChangeJson<'_> {
         reservation: change.reservation.as_str(),
         state: change.state.as_str(),
         note: change.note.as_deref(),
+        kind: change.kind.as_str(),
+        snapshot: change.snapshot.as_deref().map(reservation),
     }
 }

@@ -6,6 +6,7 @@
 #![expect(missing_docs, reason = "each view and its function are named for what they write")]
 
 mod circuits;
+mod diagnosis;
 mod domain;
 mod errors;
 mod mesh;
@@ -13,6 +14,7 @@ mod paths;
 mod time;
 
 pub use circuits::*;
+pub use diagnosis::*;
 pub use domain::*;
 pub use errors::*;
 pub use mesh::*;

@@ -10,8 +10,10 @@ mod console;
 mod cross_connect;
 mod device;
 mod error;
+mod event;
 pub mod file;
 mod group;
+mod health;
 mod identity;
 mod journal;
 mod keyword;
@@ -32,6 +34,7 @@ mod spelling;
 mod status;
 mod suggest;
 pub mod switch;
+mod test_frame;
 pub mod text;
 mod time;
 mod topology;
@@ -54,7 +57,9 @@ pub use console::{ConsoleLink, ConsoleStep, Password};
 pub use cross_connect::{Counters, CrossConnect, Facing, Pseudowire, Signal};
 pub use device::{Device, Directive, Rendering, Stray};
 pub use error::{Code, Error, Obstacle, ObstacleKind, Refusal};
+pub use event::{EventKind, StateChange};
 pub use group::{Group, GroupRequest};
+pub use health::{Details, Diagnosis, DomainState, DomainStatus, Finding, Traffic};
 pub use identity::{Identity, Role, User};
 pub use journal::{AuditFilter, Bits, Breakdown, Decision, Misfit, Review, Usage};
 pub use label::{Label, LabelSet, Light, Switching};
@@ -70,7 +75,7 @@ pub use request::{
     AdminGroups, Circuit, Constraints, Demand, Moment, Objective, Request, Scheme, Terms, Timing,
 };
 pub use reservation::{
-    Allocation, Detour, ListFilter, Page, Reservation, State, StateChange, Token,
+    Allocation, Detour, LedgerFilter, ListFilter, Page, Reservation, State, Token,
 };
 pub use resilience::{Backups, Protection, Resilience, Risk};
 pub use selector::{Dscp, PortRange, Prefix, Protocol, Selector};
@@ -78,6 +83,7 @@ pub use service::{Class, Mark, Payload, Policing, Service};
 pub use status::{PortUse, Status, Trouble, TroubleKind};
 pub use suggest::{did_you_mean, is_a_slip, nearest};
 pub use switch::Switch;
+pub use test_frame::{CaughtFrame, ReadBack, TestFrame, TestOrder, Trap};
 pub use time::{Seconds, Timestamp, Window};
 pub use topology::{
     Abstraction, Coordinates, CustomAbstraction, CustomLink, CustomNode, Link, LinkAttributes,

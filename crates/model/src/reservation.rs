@@ -3,8 +3,8 @@
 use std::{fmt, sync::Arc};
 
 use crate::{
-    Attributes, Bandwidth, Label, Path, Place, PortName, ReservationId, Service, Timestamp, User,
-    Way, Window, keyword::keyword,
+    Attributes, Bandwidth, DomainStatus, Label, LabelSet, Path, Place, PortName, ReservationId,
+    Service, Timestamp, User, Way, Window, keyword::keyword,
 };
 
 /// A freeze or a reservation, as one domain knows it.
@@ -48,6 +48,8 @@ pub struct Reservation {
     pub token: Option<Token>,
     /// Why it failed or is down, what it lacks, or what a switch is refusing to do.
     pub problem: Option<String>,
+    /// While it is booked, each domain of the path in use. Only its home and its coordinator list the others.
+    pub domains: Vec<DomainStatus>,
 }
 
 /// The way that a reservation goes during a planned outage.
@@ -68,9 +70,9 @@ pub enum State {
     Frozen,
     /// Booked, with the circuit down.
     Reserved,
-    /// Booked, with the circuit up.
+    /// Booked, and every domain of the path in use has confirmed the circuit.
     Active,
-    /// Booked and due to be up, but every path that it has is broken.
+    /// Booked and due to be up, but something known keeps it down.
     Down,
     /// Its window is over.
     Ended,
@@ -174,21 +176,6 @@ impl Allocation {
     }
 }
 
-/// An entry in a domain's stream of state changes.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct StateChange {
-    /// Its place in the stream. A client resumes after the last one that it saw.
-    pub sequence: u64,
-    /// When it happened.
-    pub time: Timestamp,
-    /// The reservation.
-    pub reservation: ReservationId,
-    /// The state that it entered, or is still in.
-    pub state: State,
-    /// What else its owner should know, such as that it has moved or has no detour.
-    pub note: Option<String>,
-}
-
 /// Part of a long list.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Page<Item> {
@@ -209,4 +196,30 @@ pub struct ListFilter {
     pub place: Option<Place>,
     /// Those whose window overlaps this one.
     pub during: Option<Window>,
+}
+
+/// Which rows of the ledger to list.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct LedgerFilter {
+    /// Those of this reservation.
+    pub reservation: Option<ReservationId>,
+    /// Those on this node or port.
+    pub place: Option<Place>,
+    /// Those that hold one of these VLANs.
+    pub labels: Option<LabelSet>,
+    /// Those whose time overlaps this window.
+    pub during: Option<Window>,
+}
+
+impl LedgerFilter {
+    /// Whether the row passes.
+    pub fn admits(&self, row: &Allocation) -> bool {
+        let has_label =
+            |labels: &LabelSet| row.label.is_some_and(|label| labels.contains(label.number()));
+        self.reservation.as_ref().is_none_or(|id| *id == row.reservation)
+            && self.place.as_ref().is_none_or(|place| place.contains(&row.port))
+            && self.labels.as_ref().is_none_or(has_label)
+            && self.during.is_none_or(|during| during.overlaps(row.window))
+    }
 }

@@ -61,13 +61,25 @@ pub enum TroubleKind {
     Stray,
     /// The last scheduled export failed.
     Export,
+    /// A circuit is due to be up, and something keeps it down.
+    Down,
+    /// A circuit lacks a backup that it was booked with.
+    Unprotected,
+    /// A reservation no longer fits a topology or a policy.
+    Misfit,
+    /// A member refuses this domain's signatures, or this domain refuses a member's.
+    Trust,
+    /// A webhook does not take its events.
+    Webhook,
+    /// Mail cannot be sent.
+    Mail,
     /// What only a later release knows.
     Other,
 }
 
 impl TroubleKind {
     /// Every kind.
-    pub const ALL: [Self; 11] = [
+    pub const ALL: [Self; 17] = [
         Self::Peer,
         Self::Member,
         Self::Border,
@@ -78,6 +90,12 @@ impl TroubleKind {
         Self::Link,
         Self::Stray,
         Self::Export,
+        Self::Down,
+        Self::Unprotected,
+        Self::Misfit,
+        Self::Trust,
+        Self::Webhook,
+        Self::Mail,
         Self::Other,
     ];
 
@@ -94,6 +112,12 @@ impl TroubleKind {
             Self::Link => "link",
             Self::Stray => "stray",
             Self::Export => "export",
+            Self::Down => "down",
+            Self::Unprotected => "unprotected",
+            Self::Misfit => "misfit",
+            Self::Trust => "trust",
+            Self::Webhook => "webhook",
+            Self::Mail => "mail",
             Self::Other => "other",
         }
     }

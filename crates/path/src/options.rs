@@ -17,8 +17,8 @@ pub struct SearchOptions {
     pub is_backup: bool,
     /// When it is needed, if it is a backup that shares its bandwidth.
     pub triggers: Option<Triggers>,
-    /// Whether it replaces a broken path, and so keeps off what has only just been repaired.
-    pub is_repair: bool,
+    /// Whether it keeps off what has only just been repaired, and off switches that are out of reach.
+    pub heeds_hold_offs: bool,
     /// When the reservation was first asked for, if that is not now.
     pub asked: Option<Timestamp>,
     /// Whose room it may take.

@@ -77,6 +77,8 @@ pub fn permit(caller: &Identity, command: &Command) -> Result<(), Error> {
         | Command::List(..)
         | Command::Watch { .. }
         | Command::Traffic(_)
+        | Command::Details(_)
+        | Command::Diagnose { .. }
         | Command::Console(_)
         | Command::Peers
         | Command::Topology
@@ -88,7 +90,7 @@ pub fn permit(caller: &Identity, command: &Command) -> Result<(), Error> {
         Command::Outages
         | Command::Strays(..)
         | Command::Vitals
-        | Command::Ledger(_)
+        | Command::Ledger(..)
         | Command::Devices(_)
         | Command::Directives(..)
         | Command::Usage(_) => (Right::Survey, false),
@@ -103,6 +105,7 @@ pub fn permit(caller: &Identity, command: &Command) -> Result<(), Error> {
         | Command::ApplyPolicy { .. }
         | Command::DeclaredTopology
         | Command::ApplyTopology { .. }
+        | Command::SaveDeliveries(_)
         | Command::Export(_) => (Right::Administer, false),
     };
     let mut needed =

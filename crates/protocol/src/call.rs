@@ -3,13 +3,15 @@
 use std::sync::Arc;
 
 use idc_model::{
-    Amendment, FoundPath, PortName, ReservationId, Rule, Signal, Slot, Token, WidestPath,
+    Amendment, DomainStatus, FoundPath, PortName, ReservationId, Rule, Signal, Slot, Token,
+    WidestPath,
 };
 use idc_path::{Detail, Offer, OpticalTopology};
 
 use crate::{
-    Commit, Expand, Expansion, ForwardedRequest, Freeze, Frozen, Handshake, IdempotencyKey,
-    Inquiry, Notification, Probe, ProvisionalReservation, Readiness, Record, Signed,
+    Commit, Examination, Expand, Expansion, ForwardedRequest, FrameTest, Freeze, Frozen, Handshake,
+    IdempotencyKey, Inquiry, Notification, Probe, ProvisionalReservation, Readiness, Record,
+    Signed, StatusQuery, TestResult,
 };
 
 /// What one controller asks of another. [`rpc`](crate::rpc) has the reply to each.
@@ -74,6 +76,14 @@ pub enum Call {
     Prepare(ReservationId, u64),
     /// My provider has answered about this reservation, which you coordinate: ask again.
     ProviderAnswered(ReservationId),
+    /// How does your part of each of these circuits stand?
+    AskStatus(Vec<StatusQuery>),
+    /// My part of each of these circuits has changed: ask again.
+    StatusChanged(Vec<ReservationId>),
+    /// What do your record and your switches say of this circuit?
+    Examine(StatusQuery),
+    /// Do this step of a test with frames.
+    FrameTest(FrameTest),
     /// A call of a later release, which is refused.
     Unknown,
 }
@@ -139,4 +149,10 @@ pub enum Reply {
     ProvisionalReservation(ProvisionalReservation),
     /// Whether the callee could commit.
     Readiness(Readiness),
+    /// The callee's status for each query, in order.
+    Statuses(Vec<DomainStatus>),
+    /// What the callee finds.
+    Examination(Box<Examination>),
+    /// What came of a step of a test.
+    TestResult(Box<TestResult>),
 }

@@ -7,6 +7,8 @@ use std::{collections::BTreeSet, fmt};
 pub enum Capability {
     /// It keeps and passes on the [`Attributes`](idc_model::Attributes) of a reservation.
     Attributes,
+    /// It says how its part of a circuit stands, and takes part in diagnoses.
+    Health,
     /// It holds a freeze for more than a day, while a provider on the path prepares.
     LongLeases,
     /// It has a [`SegmentProvider`](crate::SegmentProvider), which must prepare before any commit.
@@ -15,7 +17,7 @@ pub enum Capability {
 
 impl Capability {
     /// Every capability that this release knows of.
-    pub const ALL: [Self; 3] = [Self::Attributes, Self::LongLeases, Self::Provider];
+    pub const ALL: [Self; 4] = [Self::Attributes, Self::Health, Self::LongLeases, Self::Provider];
 
     /// Those that every controller of this release has.
     pub fn of_this_release() -> BTreeSet<Self> {
@@ -26,6 +28,7 @@ impl Capability {
     pub fn name(self) -> &'static str {
         match self {
             Self::Attributes => "attributes",
+            Self::Health => "health",
             Self::LongLeases => "long-leases",
             Self::Provider => "provider",
         }
@@ -36,6 +39,7 @@ impl fmt::Display for Capability {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.write_str(match self {
             Self::Attributes => "attributes",
+            Self::Health => "reports on circuits",
             Self::LongLeases => "leases of more than a day",
             Self::Provider => "a segment provider",
         })

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use bytes::Bytes;
 use idc_model::{
     AdminAnswer, AdminRequest, Allocation, Amendment, Attributes, AuditFilter, Bandwidth, Circuit,
-    ConsoleStep, Decision, Device, Directive, FoundPath, Group, GroupRequest, Impact, ListFilter,
-    MeshView, Outage, OutageRequest, Page, Peer, Request, Reservation, ReservationId, Review,
-    Seconds, Signal, Slot, StateChange, Stray, Terms, Timing, Token, Topology, Usage, WidestPath,
-    Window,
+    ConsoleStep, Decision, Details, Device, Diagnosis, Directive, FoundPath, Group, GroupRequest,
+    Impact, LedgerFilter, ListFilter, MeshView, Outage, OutageRequest, Page, Peer, Request,
+    Reservation, ReservationId, Review, Seconds, Signal, Slot, StateChange, Stray, Terms, Timing,
+    Token, Topology, Usage, WidestPath, Window,
 };
 
 use crate::Change;
@@ -103,7 +103,7 @@ pub enum Command {
     /// Lists the reservations that the caller may see. Answered with [`Answer::Reservations`].
     List(ListFilter, PageRequest),
     /// Lists what the domain holds. Answered with [`Answer::Ledger`].
-    Ledger(PageRequest),
+    Ledger(LedgerFilter, PageRequest),
     /// Lists the domain's devices, or that of one node. Answered with [`Answer::Devices`].
     Devices(Option<String>),
     /// Lists what they are to do. Answered with [`Answer::Directives`].
@@ -114,6 +114,17 @@ pub enum Command {
     ClearStrays(String),
     /// Lists the directives of a reservation that the caller may see, for their counters.
     Traffic(ReservationId),
+    /// Tells a reservation's constraints, traffic and latest events. Answered with [`Answer::Details`].
+    Details(ReservationId),
+    /// Asks every domain of a circuit whether it works. Answered with [`Answer::Diagnosis`].
+    Diagnose {
+        /// Which one.
+        id: ReservationId,
+        /// Whether to send test frames too.
+        probe: bool,
+    },
+    /// Stores [`Document::Deliveries`](crate::Document). Only the server itself gives it. Answered with [`Answer::Allowed`].
+    SaveDeliveries(Bytes),
     /// Waits up to 20 s for state changes. Answered with [`Answer::Changes`].
     Watch {
         /// The last one seen. With none, the answer comes at once and says where the stream is.
@@ -207,6 +218,10 @@ pub enum Answer {
     Reservation(Box<Reservation>),
     /// Reservations, those that are not finished first, without their tokens.
     Reservations(Page<Reservation>),
+    /// More about one reservation.
+    Details(Box<Details>),
+    /// What the domains of a circuit have found.
+    Diagnosis(Box<Diagnosis>),
     /// Rows of the ledger.
     Ledger(Page<Allocation>),
     /// Devices, by name alone. The server knows the rest, and fills it in.

@@ -75,6 +75,10 @@ pub struct Advertisement {
     pub repairs: u64,
     /// What it can do, of what this release knows of.
     pub capabilities: BTreeSet<Capability>,
+    /// Whether one of its switches is out of reach.
+    pub has_lost_switch: bool,
+    /// The domains whose signatures it cannot verify.
+    pub refused: Vec<DomainName>,
 }
 
 /// A message that is relayed.

@@ -116,6 +116,17 @@ impl Record {
         self.breakage(self.serving()?)
     }
 
+    /// Every reason for which a path in force is broken, each once.
+    pub fn breaks(&self) -> Vec<&str> {
+        let mut reasons = Vec::new();
+        for fault in self.in_force().flat_map(|path| self.faults(path)) {
+            if fault.window.is_none() && !reasons.contains(&fault.reason.as_str()) {
+                reasons.push(fault.reason.as_str());
+            }
+        }
+        reasons
+    }
+
     /// Takes in the reports that are newer than those that it has.
     pub fn merge_reports(&mut self, reports: impl IntoIterator<Item = Report>) {
         let known = &mut self.health.reports;
@@ -132,10 +143,12 @@ impl Record {
     pub fn trouble(&self) -> Option<String> {
         let remark =
             self.report_of(&self.contract.from.domain()).and_then(|report| report.remark.clone());
-        let down = self.outage().map(|reason| format!("it has no working path: {reason}"));
+        let down =
+            self.outage().map(|_| format!("it has no working path: {}", self.breaks().join(", ")));
         let misfit = self.misfit().map(|misfit| format!("it no longer fits: {misfit}"));
         down.into_iter()
             .chain(remark)
+            .chain(self.domain_problems())
             .chain(misfit)
             .reduce(|down, remark| format!("{down}; {remark}"))
     }
@@ -144,7 +157,8 @@ impl Record {
     pub fn note(&self) -> Option<String> {
         if self.is_finished() {
             return self.failure();
-        } else if self.is_plain() && self.health.reports.is_empty() {
+        } else if self.is_plain() && self.health.reports.is_empty() && self.exceptions().is_empty()
+        {
             return None;
         }
         let moved = self.displaced().and_then(|path| self.breakage(path));

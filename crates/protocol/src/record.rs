@@ -8,7 +8,7 @@ use idc_model::{
 };
 use idc_path::Query;
 
-use crate::{Health, Instant, ProviderState, ReservedPath, Tuning};
+use crate::{Confirmations, Health, Instant, ProviderState, ReservedPath, Tuning};
 
 /// How many changes a reservation remembers, to know their repeats.
 const MAX_IDEMPOTENCY_KEYS: usize = 32;
@@ -108,6 +108,12 @@ pub struct Private {
     pub is_pending: bool,
     /// How far the domain's provider has come with it.
     pub provider: ProviderState,
+    /// While its circuit is due to be up, which domains have confirmed it.
+    pub confirmations: Option<Confirmations>,
+    /// The sequence number of its latest event in this domain, or 0.
+    pub last_event: u64,
+    /// The end that an event has said is near.
+    pub announced_end: Option<Timestamp>,
 }
 
 /// Where a record is in its life.

@@ -5,13 +5,15 @@
 
 use std::sync::Arc;
 
-use idc_model::{FoundPath, PortName, ReservationId, Rule, Signal, Slot, Token, WidestPath};
+use idc_model::{
+    DomainStatus, FoundPath, PortName, ReservationId, Rule, Signal, Slot, Token, WidestPath,
+};
 use idc_path::{Detail, Offer, OpticalTopology};
 
 use crate::{
-    Call, Commit, Expand, Expansion, ForwardedRequest, Freeze, Frozen, Handshake, IdempotencyKey,
-    Inquiry, Modify, Notification, Probe, ProvisionalReservation, Readiness, Record, Reply,
-    Signalling, Signed,
+    Call, Commit, Examination, Expand, Expansion, ForwardedRequest, FrameTest, Freeze, Frozen,
+    Handshake, IdempotencyKey, Inquiry, Modify, Notification, Probe, ProvisionalReservation,
+    Readiness, Record, Reply, Signalling, Signed, StatusQuery, TestResult,
 };
 
 /// A call whose reply has a known type.
@@ -84,6 +86,12 @@ pub struct Resolve(pub ReservationId, pub u64);
 pub struct Prepare(pub ReservationId, pub u64);
 /// Tells the coordinator that a [`Prepare`] would now get another reply. It need not arrive.
 pub struct ProviderAnswered(pub ReservationId);
+/// Asks how the callee's part of each circuit stands.
+pub struct AskStatus(pub Vec<StatusQuery>);
+/// Tells a home or a coordinator that an [`AskStatus`] about these would now get another reply.
+pub struct StatusChanged(pub Vec<ReservationId>);
+/// Has the callee look at its record of a circuit, and at its switches.
+pub struct Examine(pub StatusQuery);
 
 /// Asks what the callee has in common with the caller.
 pub struct Compare {
@@ -185,6 +193,14 @@ rpcs! {
         Readiness { [readiness] = [Reply::Readiness(readiness)] }
     ProviderAnswered: ProviderAnswered(id) => Call::ProviderAnswered(id),
         () { [()] = [Reply::Done] }
+    AskStatus: AskStatus(queries) => Call::AskStatus(queries),
+        Vec<DomainStatus> { [statuses] = [Reply::Statuses(statuses)] }
+    StatusChanged: StatusChanged(ids) => Call::StatusChanged(ids),
+        () { [()] = [Reply::Done] }
+    Examine: Examine(query) => Call::Examine(query),
+        Box<Examination> { [examination] = [Reply::Examination(examination)] }
+    FrameTest: test => Call::FrameTest(test),
+        Box<TestResult> { [result] = [Reply::TestResult(result)] }
 }
 
 #[cfg(test)]

@@ -20,7 +20,8 @@ impl Record {
         match &self.phase {
             Phase::Freezing { .. } | Phase::Frozen { .. } => State::Frozen,
             Phase::Committed if self.outage().is_some() && self.is_signalled() => State::Down,
-            Phase::Committed if self.circuit.up => State::Active,
+            Phase::Committed if self.is_kept_down() => State::Down,
+            Phase::Committed if self.is_confirmed() => State::Active,
             Phase::Committed => State::Reserved,
             Phase::Finished { ending, .. } => ending.state(),
         }
@@ -90,7 +91,8 @@ impl Record {
         }
     }
 
-    fn is_signalled(&self) -> bool {
+    /// Whether its circuit is to be up during its window.
+    pub fn is_signalled(&self) -> bool {
         self.circuit.signal.map_or(!self.contract.manual, |signal| signal == Signal::Setup)
     }
 
@@ -140,10 +142,20 @@ impl Record {
         })
     }
 
+    /// Why it has failed, or all that is wrong with it.
+    pub fn problem(&self) -> Option<String> {
+        let trouble = if self.is_finished() { self.failure() } else { self.trouble() };
+        // The refusal of a setup is among the domains' problems already.
+        let refusal =
+            self.circuit.problem.clone().filter(|refusal| {
+                !trouble.as_ref().is_some_and(|trouble| trouble.contains(refusal))
+            });
+        trouble.into_iter().chain(refusal).reduce(|first, second| format!("{first}; {second}"))
+    }
+
     /// The reservation as users see it. Only its owner, as `viewer`, sees the token.
     pub fn shown_to(&self, viewer: Option<&User>) -> Reservation {
         let contract = &self.contract;
-        let failure = if self.is_finished() { self.failure() } else { self.trouble() };
         Reservation {
             id: contract.id.clone(),
             state: self.state(),
@@ -166,10 +178,8 @@ impl Record {
                 .token
                 .clone()
                 .filter(|_| self.phase == Phase::Committed && viewer == Some(&contract.owner)),
-            problem: failure
-                .into_iter()
-                .chain(self.circuit.problem.clone())
-                .reduce(|first, second| format!("{first}; {second}")),
+            problem: self.problem(),
+            domains: self.domain_statuses(),
         }
     }
 }

@@ -29,6 +29,18 @@ pub struct HistoryEntry {
     pub from: PortName,
     /// The reservation's destination.
     pub to: PortName,
+    /// The record as it then was, from which the change gets its snapshot. An earlier release stored none.
+    pub record: Option<Arc<Record>>,
+    /// The sequence number of the reservation's event before this one, or 0.
+    pub previous: u64,
+}
+
+impl HistoryEntry {
+    /// The event as users see it, with its snapshot.
+    pub fn into_event(self) -> StateChange {
+        let snapshot = self.record.map(|record| Box::new(record.shown_to(None)));
+        StateChange { snapshot, ..self.change }
+    }
 }
 
 /// Reservations that their home books as one.
@@ -61,11 +73,13 @@ pub enum Document {
     Restoring,
     /// What makes the ids of a hidden domain's risks opaque.
     Secret,
+    /// How far through the history each webhook, and the mail, has come.
+    Deliveries,
 }
 
 impl Document {
     /// Every document.
-    pub const ALL: [Self; 7] = [
+    pub const ALL: [Self; 8] = [
         Self::Topology,
         Self::Policy,
         Self::TopologyHash,
@@ -73,6 +87,7 @@ impl Document {
         Self::Restored,
         Self::Restoring,
         Self::Secret,
+        Self::Deliveries,
     ];
 }
 

@@ -40,10 +40,40 @@ pub struct Vitals {
     pub failures: Vec<Outage>,
     /// How many freezes there are.
     pub frozen: u32,
-    /// How many reservations have their circuit down.
+    /// How many reservations are not due to be up, or wait for their switches.
     pub reserved: u32,
     /// How many have it up.
     pub active: u32,
     /// The first of the circuits that a device keeps refusing, each with its problem.
     pub stuck: Vec<(ReservationId, String)>,
+    /// The circuits that are due to be up, and that something keeps down.
+    pub down: Troubled,
+    /// The circuits that lack a backup that they were booked with.
+    pub unprotected: Troubled,
+    /// The reservations that no longer fit a topology or a policy.
+    pub misfits: Troubled,
+    /// The members with which signatures are refused, in either direction, each with the cause.
+    pub distrust: Vec<(DomainName, String)>,
+}
+
+/// The reservations that have one kind of trouble.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Troubled {
+    /// How many there are.
+    pub count: u32,
+    /// The first of them, each with its problem.
+    pub named: Vec<(ReservationId, String)>,
+}
+
+impl Troubled {
+    /// The most that are named.
+    pub const MAX_NAMED: usize = 1000;
+
+    /// Counts a reservation, and names it if there is room.
+    pub fn add(&mut self, id: &ReservationId, problem: impl FnOnce() -> String) {
+        self.count += 1;
+        if self.named.len() < Self::MAX_NAMED {
+            self.named.push((id.clone(), problem()));
+        }
+    }
 }

@@ -23,6 +23,12 @@ impl Address {
         &self.text
     }
 
+    /// The host's name or address, without the brackets of an IPv6 address.
+    pub fn host(&self) -> &str {
+        let host = self.text.rsplit_once(':').map_or(self.text.as_str(), |(host, _)| host);
+        host.trim_matches(['[', ']'])
+    }
+
     /// The TCP port.
     pub fn port(&self) -> u16 {
         self.port

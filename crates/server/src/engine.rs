@@ -103,6 +103,7 @@ impl Engine {
         let switches = Switches::new(folder, epoch, move |node, change| {
             let event = match change {
                 Change::Returned(abilities) => Ok(Event::Returned(node.to_owned(), abilities)),
+                Change::Lost(cause) => Ok(Event::Lost(node.to_owned(), cause)),
                 Change::Strays(found) => Ok(Event::Strays(node.to_owned(), found)),
                 Change::StrayGone(name) => Ok(Event::StrayGone(node.to_owned(), name)),
                 Change::Port(port, is_up) => {
@@ -301,6 +302,20 @@ impl Engine {
                 self.switches.replace(pair, move |outcome| {
                     let outcome = outcome.map_err(|error| format!("{}: {error}", port.node()));
                     reports.send(Ok(Event::Replaced(task, outcome))).ok();
+                });
+            }
+            Effect::ReadBack(task, cross_connect) => {
+                let reports = self.reports.clone();
+                self.switches.read_back(cross_connect, move |outcome| {
+                    let outcome = Box::new(outcome.map_err(|error| error.to_string()));
+                    reports.send(Ok(Event::ReadBack(task, outcome))).ok();
+                });
+            }
+            Effect::Test(task, node, order) => {
+                let reports = self.reports.clone();
+                self.switches.test(&node, order, move |outcome| {
+                    let outcome = outcome.map_err(|error| error.to_string());
+                    reports.send(Ok(Event::Tested(task, outcome))).ok();
                 });
             }
             Effect::Survey(node, known) => self.switches.survey(&node, known),

@@ -13,6 +13,7 @@ mod console;
 mod cork;
 mod crypto;
 mod database_tls;
+mod delivery;
 mod devices;
 mod documents;
 mod engine;
@@ -40,7 +41,10 @@ mod trace;
 mod user_registry;
 
 pub use address::{Address, check_addresses};
-pub use config::{Config, ConsoleConfig, ExportsConfig, PeerConfig, PostgresConfig};
+pub use config::{
+    Config, ConsoleConfig, ExportsConfig, MailConfig, MailSecurity, PeerConfig, PostgresConfig,
+    WebhookConfig,
+};
 pub use error::{AdminError, ServeError};
 pub use files::SetupError;
 pub use registry::administer;

@@ -19,6 +19,7 @@ use tokio::{sync::watch, time::timeout};
 use crate::{
     Config, ServeError, SetupError, api,
     console::{ConsoleBackend, Port},
+    delivery::Receivers,
     documents,
     engine::{Engine, OpenStore, OpenSwitches},
     exports::Exports,
@@ -39,6 +40,7 @@ pub struct Server {
     store: Box<dyn Store>,
     saved: Saved,
     drivers: Drivers,
+    receivers: Receivers,
     socket: TcpListener,
     address: SocketAddr,
     console: Option<Port>,
@@ -85,10 +87,12 @@ impl Server {
         if saved.documents.contains_key(&Document::Restoring) {
             return Err(setup.config.unusable(StoreError::restore_cut_short()));
         }
-        let changes =
+        let mut changes =
             documents::choose(&setup.config, &setup.topology_hash, &mut setup.settings, &saved)?;
         let drivers = setup.drivers(epoch)?;
         setup.settings.abilities = drivers.abilities();
+        let mut receivers = Receivers::load(&setup.config, &setup.settings.topology.domain)?;
+        changes.extend(receivers.resume(&saved));
         if !changes.is_empty() {
             store.write(&changes).map_err(|cause| setup.config.unusable(cause))?;
         }
@@ -97,7 +101,7 @@ impl Server {
             .and_then(|socket| Ok((socket.local_addr()?, socket)))
             .map_err(|cause| ServeError::Listen { address: listen.clone(), cause })?;
         let console = Port::open(&setup.config.console)?;
-        Ok(Self { setup, store, saved, drivers, socket, address, console, shared: None })
+        Ok(Self { setup, store, saved, drivers, receivers, socket, address, console, shared: None })
     }
 
     /// Where it listens, with the port that the system chose if the config gave 0.
@@ -115,7 +119,8 @@ impl Server {
         monitor: &Arc<Monitor>,
         stop: impl Future<Output = ()>,
     ) -> Result<(), ServeError> {
-        let Self { setup, store, saved, drivers, socket, address, console, shared } = self;
+        let Self { setup, store, saved, drivers, receivers, socket, address, console, shared } =
+            self;
         let (lease, replica) = shared.unzip();
         let Setup { config, settings, registry, lock, .. } = setup;
         let socket = (socket.set_nonblocking(true).and_then(|()| socket.try_into()))
@@ -133,12 +138,14 @@ impl Server {
         let switches = OpenSwitches { drivers, folder: config.devices.clone(), epoch };
         let engine = Engine::new(settings, store, switches, links, registry)?;
         let exports = Exports::start(config.exports.as_ref(), &domain, &handle)?;
+        let deliveries = receivers.start(&domain, &handle)?;
         let inspector = Inspector {
             domain: domain.clone(),
             handle,
             switches: engine.switches(),
             endings,
             export_failure: exports.failure(),
+            delivery_troubles: deliveries.troubles.clone(),
             store: config.store_name(),
             lease: epoch.map(|epoch| (lease_holder(&config), epoch)),
         };

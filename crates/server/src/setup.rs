@@ -43,6 +43,7 @@ impl Setup {
             audit_retention: config.audit_retention,
             policy: Arc::default(),
             policy_file: Bytes::new(),
+            ending_notice: config.ending_notice,
             most_sequences: config.most_sequences,
             three_way: config.three_way,
             max_prepare_time: None,

@@ -3,7 +3,9 @@
 use std::time::Duration;
 
 use idc_core::{Answer, Command, CommandId, Event, PageRequest};
-use idc_model::{Allocation, Code, CrossConnect, Error, Identity, Reservation, Role, Stray, User};
+use idc_model::{
+    Allocation, Code, CrossConnect, Error, Identity, LedgerFilter, Reservation, Role, Stray, User,
+};
 
 use crate::world::{Arrival, Channel, World};
 
@@ -89,7 +91,8 @@ impl World {
         let mut rows = Vec::new();
         let mut token = None;
         loop {
-            let answer = self.ask(&admin(domain), Command::Ledger(PageRequest { size: 7, token }));
+            let page = PageRequest { size: 7, token };
+            let answer = self.ask(&admin(domain), Command::Ledger(LedgerFilter::default(), page));
             let Ok(Answer::Ledger(page)) = answer else { panic!("not a ledger: {answer:?}") };
             rows.extend(page.items);
             token = page.next;

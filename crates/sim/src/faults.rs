@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
-use idc_core::{Controller, Event, Record};
+use idc_core::{Controller, Event, Record, Trust};
 use idc_model::{
     Abilities, Code, CrossConnect, DomainName, Error, Place, PortName, ReservationId, Signal,
     Topology,
@@ -162,6 +162,50 @@ impl World {
         self.post(domain, Channel::Switches, Duration::ZERO, event);
     }
 
+    /// Has a running controller trust those keys from now on.
+    pub fn replace_trust(&mut self, domain: &str, trust: Trust) {
+        self.settings(domain).trust = trust.clone();
+        let event = Arrival::Event(Event::Trust(Box::new(trust)));
+        self.post(&self.name(domain), Channel::Other, Duration::ZERO, event);
+    }
+
+    /// Cuts a controller off from a node's switch, or lets it through again.
+    pub fn lose_switch(&mut self, domain: &str, node: &str, is_lost: bool) {
+        let host = self.host(domain);
+        host.switches.entry(node.to_owned()).or_default();
+        if is_lost {
+            host.lost_switches.insert(node.to_owned())
+        } else {
+            host.lost_switches.remove(node)
+        };
+        if host.controller.is_some() {
+            self.reach_switch(&self.name(domain), node);
+        }
+    }
+
+    /// Unplugs the customer of an edge port, or plugs them in again. The switch sees it.
+    pub fn unplug(&mut self, port: &PortName, is_unplugged: bool) {
+        self.set_port(port.clone(), is_unplugged);
+    }
+
+    fn set_port(&mut self, port: PortName, is_down: bool) {
+        let domain = port.domain();
+        let host = self.host(domain.as_str());
+        if is_down {
+            host.down_ports.insert(port.clone())
+        } else {
+            host.down_ports.remove(&port)
+        };
+        if host.controller.is_some() {
+            self.post(
+                &domain,
+                Channel::Switches,
+                Duration::ZERO,
+                Arrival::Event(Event::Port(port, !is_down)),
+            );
+        }
+    }
+
     /// Sets how long a domain's switches take to answer.
     pub fn slow_switches(&mut self, domain: &str, delay: Duration) {
         self.host(domain).switch_delay = delay;
@@ -194,21 +238,7 @@ impl World {
             topology.ports.iter().filter_map(|port| Some([&port.name, port.remote.as_ref()?]));
         let links = inner.chain(borders).filter(|ends| ends.iter().any(|end| place.contains(end)));
         for port in links.flatten().cloned().collect::<Vec<PortName>>() {
-            let domain = port.domain();
-            let host = self.host(port.domain().as_str());
-            if is_broken {
-                host.down_ports.insert(port.clone())
-            } else {
-                host.down_ports.remove(&port)
-            };
-            if host.controller.is_some() {
-                self.post(
-                    &domain,
-                    Channel::Switches,
-                    Duration::ZERO,
-                    Arrival::Event(Event::Port(port, !is_broken)),
-                );
-            }
+            self.set_port(port, is_broken);
         }
     }
 

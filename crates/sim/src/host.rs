@@ -1,10 +1,17 @@
 //! One domain: its controller, its disk and its switches.
 
-use std::{collections::BTreeMap, collections::BTreeSet, sync::Arc, time::Duration};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+    time::Duration,
+};
 
 use idc_core::{Capability, Controller, Event, Settings, SigningKey, ThreeWay, Trust};
 use idc_devices::{CrossConnectTable, Strays};
-use idc_model::{Abilities, CrossConnect, DomainName, PortName, Scheme, Signal, Stray, Topology};
+use idc_model::{
+    Abilities, CrossConnect, DomainName, PortName, ReadBack, ReservationId, Scheme, Signal, Stray,
+    Topology,
+};
 use idc_proto::ProtobufCodec;
 
 use crate::{disk::Disk, provider::FakeProvider, world::Arrival};
@@ -44,6 +51,7 @@ pub fn default_settings(topology: &Topology, mesh: &[Topology]) -> Settings {
         audit_retention: Settings::AUDIT_RETENTION,
         policy: Arc::default(),
         policy_file: Default::default(),
+        ending_notice: None,
         most_sequences: Settings::MAX_SEQUENCES,
         three_way: ThreeWay::default(),
         max_prepare_time: None,
@@ -81,6 +89,10 @@ pub struct Host {
     pub provider: Option<FakeProvider>,
     /// The ports that the switches see as down.
     pub down_ports: BTreeSet<PortName>,
+    /// The nodes whose switch the controller cannot reach. They keep what they have.
+    pub lost_switches: BTreeSet<String>,
+    /// The circuits that any of its switches has ever connected.
+    pub ever_connected: BTreeSet<ReservationId>,
     pub(crate) switch_delay: Duration,
     pub(crate) refused_signal: Option<Signal>,
     /// How often a switch was asked for a label that another circuit had.
@@ -104,6 +116,8 @@ impl Host {
             strays_gone: Vec::new(),
             provider: None,
             down_ports: BTreeSet::new(),
+            lost_switches: BTreeSet::new(),
+            ever_connected: BTreeSet::new(),
             switch_delay: Duration::from_millis(1),
             refused_signal: None,
             clashes: 0,
@@ -115,10 +129,32 @@ impl Host {
         self.backlog.is_some()
     }
 
-    /// What a driver says when it has reached a node's switch.
+    /// What a driver says when it has tried to reach a node's switch.
     pub(crate) fn returned(&self, node: &str) -> Event {
+        if let Err(cause) = self.reach(node) {
+            return Event::Lost(node.to_owned(), cause);
+        }
         let abilities = self.settings.abilities.get(node).copied();
         Event::Returned(node.to_owned(), abilities.unwrap_or(Abilities::ALL))
+    }
+
+    fn reach(&self, node: &str) -> Result<(), String> {
+        if self.lost_switches.contains(node) {
+            Err(format!("there is no route to {node}"))
+        } else {
+            Ok(())
+        }
+    }
+
+    pub(crate) fn read_back(&self, cross_connect: &CrossConnect) -> Result<ReadBack, String> {
+        self.reach(cross_connect.node())?;
+        let is_there =
+            self.switches.get(cross_connect.node()).is_some_and(|table| table.has(cross_connect));
+        Ok(ReadBack {
+            ports: cross_connect.sides().map(|(port, ..)| Some(!self.down_ports.contains(port))),
+            defect: (!is_there).then(|| "the switch does not have it".to_owned()),
+            ..ReadBack::default()
+        })
     }
 
     pub(crate) fn configure(
@@ -127,6 +163,7 @@ impl Host {
         cross_connect: &CrossConnect,
     ) -> Result<(), String> {
         let node = cross_connect.inward.0.node();
+        self.reach(node)?;
         if self.refused_signal == Some(signal) {
             let inward = &cross_connect.inward.0;
             let outward = &cross_connect.outward.0;
@@ -145,6 +182,9 @@ impl Host {
         }
         let applied = table.apply(signal, cross_connect);
         self.clashes += u32::from(applied.is_err());
+        if applied.is_ok() && signal == Signal::Setup {
+            self.ever_connected.insert(cross_connect.reservation.clone());
+        }
         applied.map_err(|error| error.to_string())
     }
 

@@ -92,6 +92,7 @@ pub(crate) enum Arrival {
     Read(TaskId, Read),
     Configure(TaskId, Signal, CrossConnect),
     Replace(TaskId, Box<[CrossConnect; 2]>),
+    ReadBack(TaskId, CrossConnect),
     Survey(String, Vec<CrossConnect>),
     Discard(String, Vec<CrossConnect>),
     Clear(TaskId, String),
@@ -317,6 +318,9 @@ impl World {
                     removed.and_then(|()| host.configure(Signal::Setup, &pair[1])).map(|()| false),
                 )
             }
+            Arrival::ReadBack(id, cross_connect) => {
+                Event::ReadBack(id, Box::new(host.read_back(&cross_connect)))
+            }
             Arrival::Survey(node, known) => Event::Strays(node.clone(), host.survey(node, &known)),
             Arrival::Discard(node, over) => {
                 host.discard(&node, &over);
@@ -396,6 +400,13 @@ impl World {
                         self.hosts[domain].switch_delay,
                         Arrival::Replace(id, pair),
                     );
+                }
+                Effect::ReadBack(id, cross_connect) => {
+                    self.tell_switches(domain, Arrival::ReadBack(id, cross_connect))
+                }
+                Effect::Test(id, ..) => {
+                    let refusal = Err("a simulated switch carries no frames".to_owned());
+                    self.tell_switches(domain, Arrival::Event(Event::Tested(id, refusal)))
                 }
                 Effect::Survey(node, known) => {
                     self.tell_switches(domain, Arrival::Survey(node, known))

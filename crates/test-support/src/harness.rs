@@ -343,6 +343,27 @@ impl Lab {
         self.up().ok();
     }
 
+    /// Restarts one controller with more tables at the end of its config.
+    pub fn configure(&self, domain: &str, tables: &str) {
+        let config = self.state().join(domain).join("controller.toml");
+        fs::write(&config, fs::read_to_string(&config).unwrap() + "\n" + tables).unwrap();
+        self.restart(domain);
+    }
+
+    /// The kinds of the domain's troubles, each with its message.
+    pub fn troubles(&self, domain: &str) -> Vec<String> {
+        let status = self.run(domain, "status").json();
+        let line = |each: &Value| format!("{}: {}", text(&each["kind"]), text(&each["message"]));
+        status["troubles"].as_array().unwrap().iter().map(line).collect()
+    }
+
+    /// Waits until the reservation is in that state in the domain.
+    #[track_caller]
+    pub fn await_state(&self, domain: &str, id: &str, state: &str) {
+        let show = format!("show {id}");
+        eventually(&format!("{id} is {state}"), || self.run(domain, &show).ok()["state"] == state);
+    }
+
     #[track_caller]
     pub fn add_user(&self, who: &str, options: &str) {
         let (user, domain) = who.split_once('@').unwrap();

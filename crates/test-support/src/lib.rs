@@ -15,6 +15,7 @@ pub mod namespace;
 pub mod open_vswitch;
 #[cfg(feature = "pair")]
 pub mod pair;
+pub mod receiver;
 pub mod ring;
 pub mod sshd;
 pub mod web;

@@ -3,13 +3,13 @@
 
 use std::time::Duration;
 
-use idc_core::{Command, PathKind, Record};
+use idc_core::{Answer, Command, PathKind, Record};
 use idc_model::{Circuit, LabelSet, Payload, PortName, Reservation, Seconds, State, Window};
-use idc_sim::World;
+use idc_sim::{World, admin};
 
 use super::{Case, Run, answers::Purpose, orders::Modification, policies::is_restricted};
 use crate::{
-    Inspect, Oracle, judge_active, judge_protection,
+    Inspect, Oracle, judge_active, judge_protection, judge_told,
     paths::times,
     truthful::{paths_during, shown, unprotected_time},
 };
@@ -27,11 +27,34 @@ impl Run {
         self.look();
     }
 
-    /// Invariants 9 and 10.
+    /// Invariants 9, 10 and 13.
     pub(super) fn demand_truthful(&mut self) {
         self.demand(|run| judge_active(&mut run.world));
         self.demand(|run| judge_protection(&mut run.world));
+        self.demand(|run| judge_told(&mut run.world));
+        self.demand(Self::judge_diagnoses);
         self.demand(Self::judge_sought);
+    }
+
+    /// Says which circuit is down though its diagnosis finds nothing, or is blamed though it has no problem.
+    fn judge_diagnoses(&mut self) -> Result<(), String> {
+        for (domain, Reservation { id, owner, state, problem, .. }) in shown(&mut self.world) {
+            let is_well = state == State::Active && problem.is_none();
+            if *owner.domain() != domain || !(is_well || state == State::Down) {
+                continue;
+            }
+            let command = Command::Diagnose { id: id.clone(), probe: false };
+            let answer = self.world.ask(&admin(domain.as_str()), command);
+            if !matches!(&answer, Ok(Answer::Diagnosis(found)) if found.is_ok() == is_well) {
+                return Err(format!(
+                    "invariant 13: {id} is {state}, but its diagnosis is {answer:?}"
+                ));
+            }
+            let says = |words| problem.as_ref().is_some_and(|problem| problem.contains(words));
+            self.report.cases.note_if(says("out of reach"), Case::ToldOfLostSwitch);
+            self.report.cases.note_if(says("customer's port"), Case::ToldOfCustomersPort);
+        }
+        Ok(())
     }
 
     /// Says which circuit is down or short of a backup, though a path for it has long been free.

@@ -6,11 +6,12 @@ use std::{
 };
 
 use idc_core::{Command, Frame};
-use idc_model::{Place, Signal};
+use idc_model::{Place, PortName, Signal};
 use idc_sim::{Fate, admin};
 
 use super::{
-    Run, answers::Purpose, edits::Edit, operators::Source, policies, providers::ProviderFault,
+    Run, answers::Purpose, edits::Edit, failures::booked_ports, operators::Source, policies,
+    providers::ProviderFault,
 };
 
 /// The furthest that a clock is from the right time, in seconds.
@@ -39,6 +40,10 @@ enum Fault {
     LostStore(String),
     /// A link, or all those of a node.
     Break(String),
+    /// The controller cannot reach the switch that has this port.
+    LostSwitch(PortName),
+    /// The customer at an edge port is unplugged.
+    Unplug(PortName),
     Impairment(Impairment),
     Provider(ProviderFault),
 }
@@ -46,7 +51,14 @@ enum Fault {
 impl Fault {
     /// Whether it leaves the controllers able to work and to hear each other.
     fn is_damage(&self) -> bool {
-        matches!(self, Self::Edit(..) | Self::LowQuota(_) | Self::Break(_))
+        matches!(
+            self,
+            Self::Edit(..)
+                | Self::LowQuota(_)
+                | Self::Break(_)
+                | Self::LostSwitch(_)
+                | Self::Unplug(_)
+        )
     }
 }
 
@@ -76,6 +88,7 @@ impl Run {
             // Switches are seldom asked, so a brief fault would pass unnoticed.
             Fault::BrokenSwitches(..) | Fault::SlowSwitches(..) => 60_000,
             Fault::Break(_) | Fault::Edit(..) | Fault::LowQuota(_) => 60_000,
+            Fault::LostSwitch(_) | Fault::Unplug(_) => 60_000,
             Fault::Restore(_) => 15_000,
             Fault::Provider(_) => 30_000,
             _ => [20, 500, 3000, 15_000][self.random.usize(..4)],
@@ -128,6 +141,14 @@ impl Run {
             && let Some((index, edit, source)) = self.draw_edit()
         {
             return Fault::Edit(index, edit, source);
+        }
+        if self.random.u8(..10) == 0
+            && let Some(port) = self.random.choice(booked_ports(&self.world))
+        {
+            if port.port().starts_with("host") && self.random.bool() {
+                return Fault::Unplug(port);
+            }
+            return Fault::LostSwitch(port);
         }
         let random = &mut self.random;
         let names = self.world.domains();
@@ -211,6 +232,10 @@ impl Run {
                 let whole = self.mesh.iter().find(|each| Place::is_in(&place, &each.domain));
                 world.break_links_of(whole.expect("a place is in a domain"), &place, is_on);
             }
+            Fault::LostSwitch(port) => {
+                world.lose_switch(port.domain().as_str(), port.node(), is_on)
+            }
+            Fault::Unplug(port) => world.unplug(port, is_on),
             Fault::Impairment(_) => self.set_impairment(),
         }
         self.look();

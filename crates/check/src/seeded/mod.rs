@@ -4,6 +4,7 @@
 //! that is still damaged. Last that is repaired, and all must settle. A broken invariant is a panic that names it.
 
 mod answers;
+mod confirmed;
 mod damaged;
 mod edits;
 mod failures;
@@ -324,6 +325,7 @@ impl Run {
             self.report.cases.note_if(is_exceeded, Case::QuotaLowered);
         }
         self.note_ids(changes);
+        confirmed::demand_confirmed(&self.world, domain, changes);
         self.demand_not_undone(domain, changes);
         self.holds.follow(&self.world, domain, changes, |id| self.losses.has_forgotten(id));
         let is_in_group = |record: &_| {

@@ -70,6 +70,10 @@ cases! {
     ShownDown,
     /// A circuit was short of its protection, and said why.
     ShownUnprotected,
+    /// An owner was told that a switch of their circuit was out of reach.
+    ToldOfLostSwitch,
+    /// An owner was told that a port at an end of their circuit was down.
+    ToldOfCustomersPort,
     /// A booking was left pending for a slow provider.
     Pending,
     /// A provider refused to prepare.

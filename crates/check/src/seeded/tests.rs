@@ -244,3 +244,16 @@ fn giving_back_that_has_no_effect_after_healing_breaks_invariant_12() {
         run.demand_giving_back();
     });
 }
+
+#[test]
+fn a_circuit_that_is_active_before_a_domain_has_connected_it_breaks_invariant_13() {
+    let mut run = calm_run(fan(1).build());
+    run.world.refuse("m1", Some(idc_model::Signal::Setup));
+    let id = book(&mut run, "src", through_fan(1)).id;
+
+    let mut record = on_disk(&mut run, "src", &id);
+    record.private.confirmations = None;
+    assert_fails_with(&format!("invariant 13: src has {id} as active, and m1 has never"), || {
+        forge_write(&mut run, "src", Change::PutLive(record.into()));
+    });
+}

@@ -28,6 +28,7 @@ impl Run {
             18 => return self.search(),
             19 | 21 => return self.book_group(),
             20 => return self.maintain(),
+            22 if self.random.bool() => self.diagnose(),
             _ => None,
         };
         done.unwrap_or_else(|| self.book());
@@ -228,6 +229,16 @@ impl Run {
             _ => Command::Show(id),
         };
         self.ask(&caller, command, Purpose::Show(item));
+        Some(())
+    }
+
+    fn diagnose(&mut self) -> Option<()> {
+        let (_, Reservation { id, .. }, caller) = self.pick_known(|_, _| true)?;
+        let command = match self.random.u8(..3) {
+            0 => Command::Details(id),
+            other => Command::Diagnose { id, probe: other == 1 },
+        };
+        self.ask(&caller, command, Purpose::Other);
         Some(())
     }
 

@@ -151,11 +151,15 @@ fn an_old_altered_or_renamed_advertisement_is_neither_kept_nor_passed_on() {
     let renamed =
         ["gamma", "stranger"].map(|signer| Signed { signer: name(signer), ..latest.clone() });
     world.wire.clear();
-    for signed in [old, altered].into_iter().chain(renamed) {
+    let forged: Vec<_> = [old, altered].into_iter().chain(renamed).collect();
+    for signed in forged.clone() {
         world.send(&name("alpha"), &name("beta"), Frame::Advertisement(signed));
     }
-    world.run_for(seconds(1));
-    assert!(world.wire.iter().all(|sent| sent.from.as_str() == "alpha"));
+    world.run_for(seconds(5));
+    let passed_on = world.wire.iter().filter(|sent| sent.from.as_str() != "alpha");
+    let is_forged = |sent: &idc_sim::Sent| matches!(&sent.frame, Frame::Advertisement(each) if forged.contains(each));
+    assert_eq!(passed_on.filter(|sent| is_forged(sent)).count(), 0);
+    assert!(CHAIN.iter().all(|domain| vitals(&mut world, domain).distrust.is_empty()));
     assert_eq!(["alpha", "gamma"].map(|origin| heard(&mut world, "beta", origin)), before);
 }
 

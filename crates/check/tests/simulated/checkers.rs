@@ -2,7 +2,7 @@
 
 use std::panic::catch_unwind;
 
-use idc_check::{judge_active, judge_copies, judge_protection, simulate_with};
+use idc_check::{judge_active, judge_copies, judge_protection, judge_told, simulate_with};
 use idc_core::{Phase, Record};
 use idc_model::{Backups, Label, Reservation, ReservationId, Seconds, State};
 use idc_sim::{World, meshes::fan};
@@ -112,4 +112,15 @@ fn an_active_circuit_on_a_broken_path_breaks_invariant_10() {
     world.break_links("m1:in:inner", true);
     world.run_for(seconds(1));
     assert_eq!(judge_active(&mut world), Ok(()));
+}
+
+#[test]
+fn a_trouble_that_does_not_reach_the_owner_breaks_invariant_13() {
+    let mut world = World::new(&fan(1).build(), 1);
+    running(&mut world, through_fan("1G"));
+    assert_eq!(judge_told(&mut world), Ok(()));
+    world.set_fate(|_| idc_sim::Fate::Drop);
+    world.lose_switch("m1", "in", true);
+    world.run_for(seconds(1));
+    assert!(judge_told(&mut world).unwrap_err().starts_with("invariant 13"));
 }

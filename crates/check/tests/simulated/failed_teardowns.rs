@@ -24,7 +24,7 @@ fn the_next_circuit_waits_says_why_and_comes_up_once_the_switch_lets_go() {
     let (mut world, first, next) = stuck(false);
     for _ in 0..2 {
         let waiting = show(&mut world, "alpha", &next.id);
-        assert_eq!(waiting.state, State::Reserved);
+        assert_eq!(waiting.state, State::Down);
         assert!(
             waiting.problem.unwrap().contains(&format!("waits for the teardown of {}", first.id))
         );

@@ -56,6 +56,7 @@ fn a_protected_circuit_moves_gets_a_new_backup_and_returns_with_no_gap() {
         );
         let notes: Vec<_> = history(&mut world, "src", &booked.id)
             .into_iter()
+            .filter(|change| change.kind == idc_model::EventKind::Moved)
             .filter_map(|change| change.note)
             .collect();
         assert_eq!(notes, ["it has moved to another path: a link or a node in m1 is down"]);

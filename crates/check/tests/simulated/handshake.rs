@@ -131,8 +131,8 @@ fn a_switch_that_refuses_leaves_the_circuit_booked_and_not_active() {
     let mut world = hasty(&even(fan(1)));
     world.refuse("m1", Some(Signal::Setup));
     let booked = book(&mut world, today(asked(1)));
-    assert_eq!(booked.state, State::Reserved);
-    assert!(format!("{booked:?}").contains("it is not up in m1 yet"), "{booked:?}");
+    assert_eq!(booked.state, State::Down);
+    assert!(booked.problem.as_ref().unwrap().contains("it is not up in m1"), "{booked:?}");
     world.heal();
     world.run_for(seconds(60));
     assert!(world.trace_circuit(&booked.id).is_some());

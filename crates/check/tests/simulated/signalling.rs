@@ -22,10 +22,11 @@ fn manual_circuit(world: &mut World) -> (Reservation, Token) {
 }
 
 #[test]
-fn a_circuit_comes_up_at_its_start_and_goes_down_at_its_end_with_no_message() {
+fn a_circuit_comes_up_at_its_start_and_goes_down_at_its_end_with_no_message_but_for_its_confirmation()
+ {
     let mut world = World::new(&chain().build(), 1);
     let booked = world.order("alpha", reserve(across("1G", hours(1, 2)))).unwrap();
-    let (_, messages) = counted(&mut world, |world| {
+    counted(&mut world, |world| {
         for (time, state, count) in [
             (3599, State::Reserved, 0),
             (3601, State::Active, 3),
@@ -36,7 +37,19 @@ fn a_circuit_comes_up_at_its_start_and_goes_down_at_its_end_with_no_message() {
             assert_eq!((states(world, &booked.id), connected(world)), ([state; 3], [count; 3]));
         }
     });
-    assert_eq!(messages, 0);
+    let mut calls = world.wire.iter().filter_map(call_of);
+    assert!(calls.all(|call| matches!(call, Call::AskStatus(_) | Call::StatusChanged(_))));
+}
+
+#[test]
+fn a_circuit_comes_up_and_goes_down_though_no_message_gets_through() {
+    let mut world = World::new(&chain().build(), 1);
+    world.order("alpha", reserve(across("1G", hours(1, 2)))).unwrap();
+    world.set_fate(|_| idc_sim::Fate::Drop);
+    for (time, count) in [(3599, 0), (3601, 3), (7199, 3), (7201, 0)] {
+        world.run_until(second(time));
+        assert_eq!(connected(&world), [count; 3]);
+    }
 }
 
 #[test]
@@ -111,8 +124,12 @@ fn signalling_passes_along_the_path_and_searches_nothing() {
     let mut world = World::new(&chain().build(), 1);
     let (_, token) = manual_circuit(&mut world);
     let (_, messages) = counted(&mut world, |world| signal(world, "alpha", Signal::Setup, &token));
-    assert_eq!(messages, 4);
-    assert!(world.wire.iter().filter_map(call_of).all(|call| matches!(call, Call::Signal(_))));
+    // The last two ask the other domains for any problem, and the answer does not wait for them.
+    assert_eq!(messages, 4 + 2);
+    let before_the_answer = &world.wire[..4];
+    assert!(
+        before_the_answer.iter().filter_map(call_of).all(|call| matches!(call, Call::Signal(_)))
+    );
 }
 
 #[test]

@@ -82,7 +82,7 @@ fn an_older_booking_waits_for_a_stray_that_has_its_vlan_and_says_so() {
     world.run_for(seconds(60));
     assert_eq!(world.cross_connects("solo"), newer);
     let waiting = show(&mut world, "solo", &older.id);
-    assert_eq!(waiting.state, State::Reserved);
+    assert_eq!(waiting.state, State::Down);
     assert!(waiting.problem.unwrap().contains("a stray is in the way"));
     world.clear_strays("solo");
     world.run_for(seconds(1));

@@ -312,3 +312,10 @@ pub fn counted<T>(world: &mut World, action: impl FnOnce(&mut World) -> T) -> (T
     let result = action(world);
     (result, world.wire.iter().filter(|sent| !is_advertisement(sent)).count())
 }
+
+pub fn vitals(world: &mut World, domain: &str) -> idc_core::Vitals {
+    match world.ask(&admin(domain), Command::Vitals) {
+        Ok(Answer::Vitals(vitals)) => *vitals,
+        other => panic!("not vitals: {other:?}"),
+    }
+}

@@ -21,6 +21,10 @@ pub struct Export {
     /// Replace a file that is not an export
     #[arg(long)]
     force: bool,
+
+    /// Write format 1, which earlier releases can restore, and which lacks the events' kinds and snapshots
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+    format: Option<u32>,
 }
 
 impl Export {
@@ -47,7 +51,7 @@ impl Export {
         let failure = || format!("cannot write {name}");
         // It holds tokens, and a temporary file is readable by its owner only.
         let mut draft = tempfile::NamedTempFile::new_in(folder).with_context(failure)?;
-        let mut export = client.export().await?;
+        let mut export = client.export_as(self.format).await?;
         let mut lines = 0;
         while let Some(part) = export.next().await? {
             lines += part.lines().count();

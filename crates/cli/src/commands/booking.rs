@@ -1,4 +1,4 @@
-//! `idc reserve`, `freeze`, `commit`, `cancel` and `show`.
+//! `idc reserve`, `freeze`, `commit` and `cancel`.
 
 use anyhow::Result;
 use clap::Args;
@@ -102,7 +102,7 @@ impl Freeze {
 #[derive(Args)]
 pub struct Named {
     /// The reservation's id
-    id: ReservationId,
+    pub id: ReservationId,
 }
 
 impl Named {
@@ -116,14 +116,6 @@ impl Named {
             return group::print(context, &client.cancel_group(&self.id).await?);
         }
         print(context, &client.cancel(&self.id).await?)
-    }
-
-    pub async fn show(self, context: &Context) -> Result<()> {
-        let client = self.client(context)?;
-        if self.id.is_group() {
-            return group::print(context, &client.show_group(&self.id).await?);
-        }
-        print(context, &client.show(&self.id).await?)
     }
 
     /// The id, unless it is a group's.

@@ -2,7 +2,9 @@
 
 use anyhow::Result;
 use clap::Args;
-use idc_model::{ListFilter, Page, Place, State, Timestamp, User, Window};
+use idc_model::{
+    LabelSet, LedgerFilter, ListFilter, Page, Place, ReservationId, State, Timestamp, User, Window,
+};
 use serde::Serialize;
 
 use super::accounts::Past;
@@ -44,9 +46,7 @@ pub struct List {
 
 impl List {
     pub async fn run(self, context: &Context) -> Result<()> {
-        let start = self.start.map_or(Timestamp::EPOCH, |start| start.0);
-        let end = self.end.map_or(Timestamp::NEVER, |end| end.0);
-        let during = Some(Window::new(start, end)?).filter(|during| *during != Window::ALWAYS);
+        let during = during(self.start, self.end)?;
         let filter =
             ListFilter { states: self.state, owner: self.user, place: self.through, during };
         let client = context.client()?;
@@ -73,12 +73,51 @@ impl List {
     }
 }
 
-pub async fn ledger(context: &Context) -> Result<()> {
-    let rows = context.client()?.ledger().await?;
-    context.output.answer(
-        || LedgerJson { allocations: rows.iter().map(json::allocation).collect() },
-        || text::ledger(&rows),
-    )
+#[derive(Args)]
+pub struct Ledger {
+    /// Only the rows of this reservation
+    #[arg(long, alias = "id", value_name = "ID")]
+    reservation: Option<ReservationId>,
+
+    /// Only those on this domain:node or domain:node:port
+    #[arg(long, aliases = ["port", "node"], value_name = "PLACE")]
+    through: Option<Place>,
+
+    /// Only those that hold one of these VLANs, such as 100 or 200-210
+    #[arg(long, value_name = "VLANS")]
+    vlan: Option<LabelSet>,
+
+    /// Only those that end after this time
+    #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
+    start: Option<Past>,
+
+    /// Only those that start before this time
+    #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
+    end: Option<Past>,
+}
+
+/// The time between two options, unless that is all of it.
+fn during(start: Option<Past>, end: Option<Past>) -> Result<Option<Window>> {
+    let start = start.map_or(Timestamp::EPOCH, |start| start.0);
+    let end = end.map_or(Timestamp::NEVER, |end| end.0);
+    Ok(Some(Window::new(start, end)?).filter(|during| *during != Window::ALWAYS))
+}
+
+impl Ledger {
+    pub async fn run(self, context: &Context) -> Result<()> {
+        let mut filter = LedgerFilter::default();
+        filter.reservation = self.reservation;
+        filter.place = self.through;
+        filter.labels = self.vlan;
+        filter.during = during(self.start, self.end)?;
+        let client = context
+            .client_near(|domain| filter.place.as_ref().is_some_and(|place| place.is_in(domain)))?;
+        let rows = client.ledger_of(&filter).await?;
+        context.output.answer(
+            || LedgerJson { allocations: rows.iter().map(json::allocation).collect() },
+            || text::ledger(&rows),
+        )
+    }
 }
 
 pub async fn peers(context: &Context) -> Result<()> {

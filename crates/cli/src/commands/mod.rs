@@ -8,6 +8,7 @@ mod booking;
 mod console;
 mod demo;
 mod device;
+mod diagnose;
 mod export;
 mod group;
 mod import;
@@ -28,6 +29,7 @@ mod run;
 mod search;
 mod serve;
 mod service;
+mod show;
 mod showcase;
 mod signal;
 mod slots;
@@ -87,10 +89,12 @@ pub enum Command {
     /// End a freeze, a reservation or a group
     Cancel(booking::Named),
     /// Show a reservation or a group
-    Show(booking::Named),
+    Show(show::Show),
+    /// Ask every domain of a circuit whether it works, and exit with status 1 unless all is well
+    Diagnose(diagnose::Diagnose),
     /// List reservations
     List(listing::List),
-    /// Follow reservations as they change state
+    /// Follow the events of reservations
     Watch(watch::Watch),
     /// Bring a circuit up, or take it down
     Signal(signal::SignalCircuit),
@@ -100,7 +104,7 @@ pub enum Command {
     #[command(subcommand)]
     Token(modify::TokenCommand),
     /// List all that this domain holds, now or later
-    Ledger,
+    Ledger(listing::Ledger),
     /// Show this domain's devices, and what they are sent
     #[command(subcommand)]
     Device(device::DeviceCommand),
@@ -173,14 +177,15 @@ impl Command {
             Self::Completions(command) => command.run(context),
             Self::Manual(command) => command.run(context),
             Self::Cancel(named) => wait(named.cancel(context)),
-            Self::Show(named) => wait(named.show(context)),
+            Self::Show(command) => wait(command.run(context)),
+            Self::Diagnose(command) => wait(command.run(context)),
             Self::List(command) => wait(command.run(context)),
             Self::Watch(command) => wait(command.run(context)),
             Self::Signal(command) => wait(command.run(context)),
             Self::Run(command) => wait(command.run(context)),
             Self::Device(command) => wait(command.run(context)),
             Self::Outage(command) => wait(command.run(context)),
-            Self::Ledger => wait(listing::ledger(context)),
+            Self::Ledger(command) => wait(command.run(context)),
             Self::Status => wait(status::run(context)),
             Self::Peers => wait(listing::peers(context)),
             Self::Peer(command) => wait(command.run(context)),

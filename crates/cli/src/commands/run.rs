@@ -11,7 +11,7 @@ use std::{
 use anyhow::{Context as _, Result};
 use clap::Args;
 use idc_client::Client;
-use idc_model::{Code, Error, Hop, Label, Reservation, Signal, Token};
+use idc_model::{Code, Error, Hop, Label, Reservation, Signal, State, Token};
 use rustix::process::{self, Pid, kill_process};
 use tokio::{
     process::{Child, Command},
@@ -62,7 +62,7 @@ impl Run {
         let status = async {
             let mut command = Command::new(program);
             command.args(&self.command[1..]).env_remove(TOKEN_VARIABLE);
-            let child = command.envs(agent.environment(&circuit?)).spawn();
+            let child = command.envs(agent.environment(&working(circuit?)?)).spawn();
             let child = child.with_context(|| format!("cannot run {}", program.display()))?;
             supervise(child, &mut interrupt).await
         }
@@ -73,6 +73,16 @@ impl Run {
             status => Err(Reported(status).into()),
         }
     }
+}
+
+/// Every switch may have confirmed a circuit that is dead all the same, such as at a customer's port.
+fn working(circuit: Reservation) -> Result<Reservation, Error> {
+    if circuit.state == State::Down {
+        let problem = circuit.problem.unwrap_or_default();
+        let message = format!("{} is down, so the command is not run: {problem}", circuit.id);
+        return Err(Error::new(Code::DeviceFailed, message));
+    }
+    Ok(circuit)
 }
 
 fn is_certain(error: &Error) -> bool {

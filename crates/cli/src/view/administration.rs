@@ -10,8 +10,7 @@ use super::{
     json::{Time, time},
     table::{row, table},
 };
-use crate::clock::now;
-use crate::output::Output;
+use crate::{clock::now, output::Output};
 
 pub fn print(output: Output, answer: &AdminAnswer) -> Result<()> {
     output.answer(|| json(answer), || text(answer))

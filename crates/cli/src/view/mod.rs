@@ -5,7 +5,9 @@ pub mod administration;
 #[cfg(feature = "simulator")]
 pub mod bench;
 pub mod csv;
+pub mod details;
 pub mod devices;
+pub mod diagnosis;
 pub mod mesh;
 pub mod outages;
 pub mod review;

@@ -1,14 +1,17 @@
 //! Paths, slots and reservations, for people.
 
 use idc_model::{
-    Allocation, FoundPath, PairSlots, Path, Reservation, Service, Slot, StateChange, Trace, Trial,
-    Verdict, WidestPath,
+    Allocation, FoundPath, PairSlots, Path, Reservation, Service, Slot, State, StateChange, Trace,
+    Trial, Verdict, WidestPath,
 };
 
 use super::{
     route,
     table::{columns, row, table},
 };
+
+/// The most columns of a terminal that a description takes in a list.
+const MAX_DESCRIPTION: usize = 40;
 
 /// `1 node`, `2 nodes`.
 pub fn count(number: usize, thing: &str) -> String {
@@ -82,6 +85,13 @@ pub fn pairs(pairs: &[PairSlots]) -> String {
 }
 
 pub fn reservation(reservation: &Reservation) -> String {
+    let mut rows = facts(reservation);
+    rows.extend(reservation.token.iter().map(|token| row!["token", token.expose()]));
+    columns(&rows)
+}
+
+/// A reservation's terms, paths and problem, each with its name.
+pub fn facts(reservation: &Reservation) -> Vec<[String; 2]> {
     let Reservation { id, state, owner, from, to, bandwidth, window, .. } = reservation;
     let state = match reservation.frozen_until {
         Some(deadline) => format!("{state} until {deadline}; keep it with `idc commit {id}`"),
@@ -114,18 +124,44 @@ pub fn reservation(reservation: &Reservation) -> String {
         rows.push(row!["note", reservation.description]);
     }
     rows.extend(reservation.problem.iter().map(|problem| row!["problem", problem]));
-    rows.extend(reservation.token.iter().map(|token| row!["token", token.expose()]));
-    columns(&rows)
+    rows
 }
 
+/// Those that are down come first, then the rest that stand by their start, and last the finished ones, newest first.
 pub fn reservations(reservations: &[Reservation]) -> String {
-    let rows = reservations.iter().map(|each| {
+    let mut sorted: Vec<_> = reservations.iter().collect();
+    sorted.sort_by_key(|each| match each.state {
+        State::Down => (0, each.window.start().unix(), &each.id),
+        state if state.is_finished() => (2, -each.created.unix(), &each.id),
+        _ => (1, each.window.start().unix(), &each.id),
+    });
+    let rows = sorted.into_iter().map(|each| {
         let start = each.window.start();
         let end = each.window.end();
-        row![each.id, each.state, each.from, each.to, each.bandwidth, start, end]
+        let description = console::truncate_str(&each.description, MAX_DESCRIPTION, "…");
+        row![
+            each.id,
+            each.state,
+            each.from,
+            each.to,
+            vlans(&each.path),
+            each.bandwidth,
+            start,
+            end,
+            each.owner,
+            description
+        ]
     });
-    let headings = ["ID", "STATE", "FROM", "TO", "BANDWIDTH", "START", "END"];
+    let headings =
+        ["ID", "STATE", "FROM", "TO", "VLAN", "BANDWIDTH", "START", "END", "OWNER", "DESCRIPTION"];
     table(headings, rows, "There are no reservations.")
+}
+
+/// The VLAN at a path's two ends, or both if they differ.
+fn vlans(path: &Path) -> String {
+    let [from, to] = [path.hops.first(), path.hops.last()]
+        .map(|hop| hop.and_then(|hop| hop.label).map_or("-".to_owned(), |label| label.to_string()));
+    if from == to { from } else { format!("{from}/{to}") }
 }
 
 pub fn ledger(allocations: &[Allocation]) -> String {
@@ -151,7 +187,7 @@ pub fn ledger(allocations: &[Allocation]) -> String {
 }
 
 pub fn change(change: &StateChange) -> String {
-    let StateChange { sequence, time, reservation, state, note } = change;
+    let StateChange { sequence, time, reservation, kind, state, note, .. } = change;
     let note = note.as_ref().map(|note| format!("  {}", note.replace(char::is_control, " ")));
-    format!("{sequence:>6}  {time}  {reservation}  {state}{}", note.unwrap_or_default())
+    format!("{sequence:>6}  {time}  {reservation}  {state:<9}  {kind}{}", note.unwrap_or_default())
 }

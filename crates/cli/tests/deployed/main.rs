@@ -8,6 +8,7 @@ mod compose;
 mod fencing;
 mod guide;
 mod load;
+mod mail;
 mod monitoring;
 mod packaging;
 mod postgres;

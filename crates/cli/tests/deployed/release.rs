@@ -77,6 +77,44 @@ fn a_mesh_books_together_while_it_is_upgraded() {
 
 #[test]
 #[ignore = "needs the released build: tests/run runs it"]
+fn a_domain_of_the_released_build_counts_as_up_and_its_failures_reach_the_owner() {
+    let lab = released_lab();
+    for domain in ["alpha", "gamma"] {
+        lab.restart(domain);
+    }
+    let id = lab.book("--bandwidth 1G --duration 1h");
+    lab.await_state("alpha", &id, "active");
+    lab.run("alpha", &format!("diagnose {id} --probe")).ok();
+    assert!(lab.read("beta", &format!("show {id}")).contains("active"));
+
+    run_released(&lab, "beta", "outage fail beta:london").ok();
+    lab.await_state("alpha", &id, "down");
+    let diagnosis = lab.run("alpha", &format!("diagnose {id}")).json();
+    let findings = diagnosis["findings"].as_array().unwrap().iter();
+    let blamed: Vec<_> =
+        findings.filter(|each| each["ok"] == false).map(|each| &each["domain"]).collect();
+    assert_eq!(blamed, ["beta"]);
+}
+
+#[test]
+#[ignore = "needs the released build: tests/run runs it"]
+fn the_released_build_restores_an_export_of_format_1() {
+    let lab = Lab::example();
+    let id = lab.book("--bandwidth 1G --duration 1h");
+    lab.await_state("alpha", &id, "active");
+    let file = lab.folder().join("export");
+    lab.run("alpha", &format!("export --format 1 {}", file.display())).ok();
+    lab.kill("alpha");
+    let folder = lab.state().join("alpha");
+    std::fs::remove_dir_all(folder.join("data")).unwrap();
+    let mut restore = idc_test_support::harness::command(["restore", "--config"]);
+    output(&mut released(restore.arg(folder.join("controller.toml")).arg(&file)));
+    Answer::of(&mut released(&lab.lab_command("start alpha"))).ok();
+    lab.await_state("alpha", &id, "active");
+}
+
+#[test]
+#[ignore = "needs the released build: tests/run runs it"]
 fn the_released_rust_example_books_with_either_library() {
     for example in env::split_paths(&env::var_os("IDC_EXAMPLES").expect("IDC_EXAMPLES is set")) {
         let lab = Lab::example();

@@ -15,6 +15,7 @@ mod constraints;
 mod demo;
 mod disk;
 mod groups;
+mod health;
 mod joining;
 mod labs;
 #[cfg(not(feature = "simulator"))]
@@ -43,3 +44,4 @@ mod users;
 mod warnings;
 mod watching;
 mod wavelengths;
+mod webhooks;

@@ -27,7 +27,7 @@ fn a_reservation_is_held_in_every_domain_until_it_is_cancelled() {
     let rows = booked["path"]["hops"].as_array().unwrap().iter().map(row).collect();
     assert_eq!(sorted(lab.ledger().as_array().unwrap().clone()), sorted(rows));
     assert_holds(
-        &lab.read("alpha", &format!("show {id}")),
+        &lab.read("alpha", &format!("show {id} --token")),
         &["6Gbps", "survey", text(&booked["token"])],
     );
     assert_holds(&lab.read("beta", "ledger"), &[id, "beta:boston:express", "1000", "6Gbps"]);

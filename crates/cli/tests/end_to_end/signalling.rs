@@ -68,7 +68,8 @@ fn a_circuit_comes_up_and_goes_down_by_itself() {
     let id = lab.book("--bandwidth 1G --start +2s --duration 5s");
     for domain in &lab.domains {
         let changes = lab.read(domain, &format!("watch {id} --after 0"));
-        let states: Vec<_> = changes.lines().filter_map(|line| line.rsplit(' ').next()).collect();
+        let states: Vec<_> =
+            changes.lines().filter_map(|line| line.split_whitespace().nth(3)).collect();
         assert!(states.ends_with(&["reserved", "active", "ended"]), "{domain}: {changes}");
     }
     assert!(lab.holds_nothing());

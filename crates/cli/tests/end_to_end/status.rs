@@ -55,10 +55,8 @@ fn a_one_sided_border_shows_on_both_sides_and_a_dead_switch_with_its_circuit() {
     for domain in ["alpha", "beta"] {
         assert_eq!(troubles(&lab, domain), ["border alpha:chicago:spare"]);
     }
-    let stuck = [
-        "device geneva".to_owned(),
-        format!("circuit {}", lab.book("--bandwidth 1G --duration 1h")),
-    ];
+    let id = lab.book("--bandwidth 1G --duration 1h");
+    let stuck = [format!("down {id}"), "device geneva".to_owned(), format!("circuit {id}")];
     eventually("the circuit is stuck", || troubles(&lab, "gamma") == stuck);
 
     assert_eq!(lab.run("gamma", "device strays").ok()["unreachable"], json!(["geneva"]));

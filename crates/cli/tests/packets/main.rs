@@ -5,6 +5,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod devices;
+mod diagnosis;
 mod example;
 mod layer2;
 mod network;

@@ -32,6 +32,15 @@ impl Network {
 
     /// The settings of g1 also have these keys, each after a comma.
     pub fn with_last_switch(keys: &str) -> Self {
+        Self::build(keys, false)
+    }
+
+    /// Beta and gamma also have a link from `b1-spare` to `g1-spare`.
+    pub fn with_second_border() -> Self {
+        Self::build("", true)
+    }
+
+    fn build(keys: &str, has_second_border: bool) -> Self {
         let switch = OpenVswitch::start(&BRIDGES);
         let west = switch.host("a1", "west");
         let east = switch.host("g1", "east");
@@ -51,8 +60,13 @@ impl Network {
         let link = "[[link]]\na = 'a1:a1-a2'\nz = 'a2:a2-a1'\ncapacity = '1G'\nvlans = '100-109'\n";
         let edge = |name| port(name, "untagged, 2-4094");
         let alpha = node("a1") + &node("a2") + link + &edge("a1:west");
-        let beta = node("b1") + &border("b1", "alpha", "a2", "200-209");
-        let gamma = node("g1") + &edge("g1:east");
+        let mut beta = node("b1") + &border("b1", "alpha", "a2", "200-209");
+        let mut gamma = node("g1") + &edge("g1:east");
+        if has_second_border {
+            switch.join(("b1", "b1-spare"), ("g1", "g1-spare"));
+            beta += &(port("b1:b1-spare", "300-309") + "remote = 'gamma:g1:g1-spare'\n");
+            gamma += &(port("g1:g1-spare", "300-309") + "remote = 'beta:b1:b1-spare'\n");
+        }
         let domains = [
             ("alpha", alpha + &border("a2", "beta", "b1", "200-209")),
             ("beta", beta + &border("b1", "gamma", "g1", "300-309")),

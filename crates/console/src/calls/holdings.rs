@@ -7,7 +7,8 @@ use std::collections::{BTreeMap, HashMap};
 
 use idc_json::AllocationJson;
 use idc_model::{
-    Allocation, Error, Hop, ListFilter, Path, PortName, Reservation, State, Timestamp, Way, Window,
+    Allocation, Error, Hop, LedgerFilter, ListFilter, Path, PortName, Reservation, State,
+    Timestamp, Way, Window,
 };
 use idc_protocol::{Answer, Command};
 use serde::{Serialize, Serializer};
@@ -22,7 +23,7 @@ type Step = (i64, u64);
 
 impl Caller<'_> {
     fn reads_ledger(&self) -> bool {
-        self.may(&Command::Ledger(page(None)))
+        self.may(&Command::Ledger(LedgerFilter::default(), page(None)))
     }
 
     /// Hands over each row, on one port or on all, and each reservation that has any.
@@ -49,7 +50,7 @@ impl Caller<'_> {
         let mut token = None;
         let reads = only.map_or(self.reads_ledger(), is_in_ledger);
         for _ in (0..MAX_PAGES).filter(|_| reads) {
-            ask!(self, Command::Ledger(page(token)), Answer::Ledger(rows));
+            ask!(self, Command::Ledger(LedgerFilter::default(), page(token)), Answer::Ledger(rows));
             rows.items.into_iter().filter(is_wanted).for_each(&mut take);
             token = rows.next;
             if token.is_none() {

@@ -55,6 +55,7 @@ impl Caller<'_> {
             "list" => self.list(form).await,
             "watch" => self.watch(form).await,
             "traffic" => self.traffic(form).await,
+            "diagnose" => self.diagnose(form).await,
             "status" => self.status().await,
             "devices" => self.devices().await,
             "outages" => self.outages().await,

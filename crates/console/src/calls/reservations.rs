@@ -72,7 +72,9 @@ impl Caller<'_> {
         };
         let is_whole = self.each_reservation(&filter, take).await?;
         trim(&mut kept);
-        kept.iter_mut().for_each(remove_hops);
+        if !form.flag("paths")? {
+            kept.iter_mut().for_each(remove_hops);
+        }
         Ok(Json::of(ListJson {
             reservations: kept.iter().map(idc_json::reservation).collect(),
             count,
@@ -98,6 +100,12 @@ impl Caller<'_> {
             changes: changes.iter().map(idc_json::change).collect(),
             position,
         }))
+    }
+
+    pub(super) async fn diagnose(&self, form: &Form) -> Reply {
+        let command = Command::Diagnose { id: form.required("id")?, probe: form.flag("probe")? };
+        ask!(self, command, Answer::Diagnosis(diagnosis));
+        Ok(Json::of(idc_json::diagnosis(&diagnosis)))
     }
 
     /// The counters of this domain's switches, and nothing else of their configuration.

@@ -5,12 +5,12 @@ use std::{future::ready, rc::Rc};
 use futures_util::FutureExt;
 use idc_model::{DomainName, Error};
 use idc_protocol::{
-    Call, Commit, Expand, ForwardedRequest, Freeze, Handshake, Inquiry, Modify, Notification,
-    Probe, Reply, Signalling,
+    Call, Commit, Expand, ForwardedRequest, FrameTest, Freeze, Handshake, Inquiry, Modify,
+    Notification, Probe, Reply, Signalling,
     rpc::{
-        AskCommit, AskCommitMember, AskSignal, AskToken, CheckEndpoint, Compare, Connected,
-        Endorse, FetchOpticalTopology, FetchPolicy, Mint, Prepare, ProviderAnswered, Recall,
-        Resolve, Rpc, Tend,
+        AskCommit, AskCommitMember, AskSignal, AskStatus, AskToken, CheckEndpoint, Compare,
+        Connected, Endorse, Examine, FetchOpticalTopology, FetchPolicy, Mint, Prepare,
+        ProviderAnswered, Recall, Resolve, Rpc, StatusChanged, Tend,
     },
 };
 
@@ -24,14 +24,20 @@ use crate::{
         io::{Deadline, Io},
         tasks::Tasks,
     },
-    segment::local::{LocalSegment, ledger::Ledger, reports::Reports},
+    segment::local::{LocalSegment, ledger::Ledger, reports::Reports, status::SegmentStatus},
     services::{
-        Services, modify::Modifications, recovery::compare::Reconciler, rekey::Tokens,
-        repair::Repairs, request::Requests, signal::Signals,
+        Services,
+        diagnosis::{examine::Examiner, tester::Tester},
+        modify::Modifications,
+        recovery::compare::Reconciler,
+        rekey::Tokens,
+        repair::Repairs,
+        request::Requests,
+        signal::Signals,
     },
     transaction::{
-        Transaction, coordinator::Coordinator, ending::Endings, home::Home,
-        participant::Participant, pending::PendingBookings, preemption::Preemption,
+        Transaction, confirmations::Confirmer, coordinator::Coordinator, ending::Endings,
+        home::Home, participant::Participant, pending::PendingBookings, preemption::Preemption,
         providers::Providers, revision::Revisions, three_way::Handshakes,
     },
 };
@@ -63,6 +69,10 @@ pub struct Calls {
     requests: Rc<Requests>,
     repairs: Rc<Repairs>,
     reconciler: Rc<Reconciler>,
+    tester: Rc<Tester>,
+    examiner: Rc<Examiner>,
+    status: Rc<SegmentStatus>,
+    confirmer: Rc<Confirmer>,
     in_flight: Rc<InFlight>,
 }
 
@@ -102,6 +112,10 @@ impl Calls {
             requests: services.requests.clone(),
             repairs: services.repairs.clone(),
             reconciler: services.reconciler.clone(),
+            tester: services.tester.clone(),
+            examiner: services.examiner.clone(),
+            status: local.status.clone(),
+            confirmer: transaction.confirmer.clone(),
             in_flight: in_flight.clone(),
         })
     }
@@ -131,7 +145,7 @@ impl Calls {
         call: Call,
         deadline: Deadline,
     ) -> Result<Reply, Error> {
-        // A search promises nothing. A freeze, a probe, a commit or a signal waits for the disk itself,
+        // A search promises nothing, and a status is asked for again after a restart. A freeze, a probe, a commit or a signal waits for the disk itself,
         // while the domains after it do.
         let is_to_wait = !matches!(
             call,
@@ -143,6 +157,8 @@ impl Calls {
                 | Call::Signal(_)
                 | Call::Handshake(_)
                 | Call::Connected(..)
+                | Call::AskStatus(_)
+                | Call::StatusChanged(_)
         );
         let (mut asked, authorization) = Asked::of_call(&call);
         let reply = self.answer(caller, call, deadline).await;
@@ -260,6 +276,19 @@ impl Calls {
             Call::ProviderAnswered(id) => {
                 self.pending.ask_again(&id);
                 Ok(ProviderAnswered::wrap(()))
+            }
+            Call::AskStatus(queries) => {
+                reply::<AskStatus>(self.status.serve_ask_status(caller, queries).map(Ok)).await
+            }
+            Call::StatusChanged(ids) => {
+                self.confirmer.hear_status_changed(caller, &ids);
+                Ok(StatusChanged::wrap(()))
+            }
+            Call::Examine(query) => {
+                reply::<Examine>(self.examiner.serve_examine(caller, query)).await
+            }
+            Call::FrameTest(test) => {
+                reply::<FrameTest>(self.tester.serve_frame_test(caller, test)).await
             }
             Call::Unknown => Err(Error::invalid(format!(
                 "{} runs a release that does not know this call",

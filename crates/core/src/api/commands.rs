@@ -1,9 +1,11 @@
 //! Checks, carries out and audits a user's command.
 
-use std::{rc::Rc, time::Duration};
+use std::{rc::Rc, slice, time::Duration};
 
-use idc_model::{Error, Identity, Seconds};
-use idc_protocol::{Answer, Command, DirectiveFilter, Modify, PageRequest, Proof, Task, permit};
+use idc_model::{Error, Identity, Reservation, Seconds, StateChange};
+use idc_protocol::{
+    Answer, Change, Command, DirectiveFilter, Document, Modify, PageRequest, Proof, Task, permit,
+};
 
 use crate::{
     api::in_flight::InFlight,
@@ -20,6 +22,7 @@ use crate::{
     segment::local::{LocalSegment, strays::Strays, switches::Switches},
     services::{
         Services,
+        diagnosis::Diagnoses,
         export::Exports,
         group::Groups,
         holdings::Holdings,
@@ -35,7 +38,9 @@ use crate::{
         visibility::Visibility,
         watch::Watchers,
     },
-    transaction::{Transaction, coordinator::Coordinator, ending::Endings},
+    transaction::{
+        Transaction, confirmations::Confirmer, coordinator::Coordinator, ending::Endings,
+    },
 };
 
 /// The longest that a command takes. Clients give up after 30 s.
@@ -67,6 +72,8 @@ pub struct Commands {
     watchers: Rc<Watchers>,
     exports: Rc<Exports>,
     status: Rc<Status>,
+    diagnoses: Rc<Diagnoses>,
+    confirmer: Rc<Confirmer>,
     in_flight: Rc<InFlight>,
 }
 
@@ -102,6 +109,8 @@ impl Commands {
             watchers: services.watchers.clone(),
             exports: services.exports.clone(),
             status: services.status.clone(),
+            diagnoses: services.diagnoses.clone(),
+            confirmer: transaction.confirmer.clone(),
             in_flight: in_flight.clone(),
         })
     }
@@ -130,7 +139,9 @@ impl Commands {
             let answer = match permit(caller, &command) {
                 Ok(()) => {
                     let answer = self.dispatch(caller, command).await;
-                    answer.map_err(|error| self.strays.found.borrow().explain(error))
+                    let explain =
+                        |error| self.mesh.explain(self.strays.found.borrow().explain(error));
+                    answer.map(|answer| self.complete(answer)).map_err(explain)
                 }
                 Err(refusal) => Err(refusal),
             };
@@ -149,6 +160,26 @@ impl Commands {
         };
         let answer = self.in_flight.admit(asker, work).await;
         answer.inspect_err(|overloaded| self.journals.audit(asker, asked, Err(overloaded)))?
+    }
+
+    /// Gives each reservation in an answer its domains as this one knows them.
+    fn complete(&self, mut answer: Answer) -> Answer {
+        let (present, past): (&mut [Reservation], &mut [StateChange]) = match &mut answer {
+            Answer::Reservation(reservation) => (slice::from_mut(reservation), &mut []),
+            Answer::Reservations(page) => (&mut page.items, &mut []),
+            Answer::Group(group) => (&mut group.reservations, &mut []),
+            Answer::Diagnosis(diagnosis) => (slice::from_mut(&mut diagnosis.reservation), &mut []),
+            Answer::Changes { changes, .. } => (&mut [], changes),
+            Answer::Details(details) => (&mut [], &mut details.history),
+            _ => return answer,
+        };
+        for reservation in present {
+            self.confirmer.complete(reservation);
+        }
+        for snapshot in past.iter_mut().filter_map(|event| event.snapshot.as_mut()) {
+            self.confirmer.trim(snapshot);
+        }
+        answer
     }
 
     async fn dispatch(&self, caller: &Identity, command: Command) -> Result<Answer, Error> {
@@ -187,7 +218,23 @@ impl Commands {
             Command::List(filter, page) => {
                 return self.listings.list(caller, &filter, &page).await.map(Answer::Reservations);
             }
-            Command::Ledger(page) => return self.holdings.allocations(&page).map(Answer::Ledger),
+            Command::Ledger(filter, page) => {
+                return self.holdings.allocations(&filter, &page).map(Answer::Ledger);
+            }
+            Command::Details(id) => {
+                return Ok(Answer::Details(Box::new(
+                    Box::pin(self.diagnoses.details(caller, &id)).await?,
+                )));
+            }
+            Command::Diagnose { id, probe } => {
+                return Ok(Answer::Diagnosis(Box::new(
+                    Box::pin(self.diagnoses.diagnose(caller, &id, probe)).await?,
+                )));
+            }
+            Command::SaveDeliveries(positions) => {
+                self.io.write(Change::Set(Document::Deliveries, Some(positions)));
+                return Ok(Answer::Allowed);
+            }
             Command::Devices(node) => {
                 return self.switches.devices(node.as_deref()).map(Answer::Devices);
             }

@@ -3,8 +3,8 @@
 use std::{any::Any, collections::BTreeMap, fmt, sync::Arc, time::Duration};
 
 use idc_model::{
-    Abilities, AdminAnswer, AdminRequest, CrossConnect, DomainName, Error, Identity, PortName,
-    Signal, Stray, Topology,
+    Abilities, AdminAnswer, AdminRequest, CaughtFrame, CrossConnect, DomainName, Error, Identity,
+    PortName, ReadBack, Signal, Stray, TestOrder, Topology,
 };
 use idc_protocol::{Answer, Change, Command, Found, Frame, Instant, ProviderCall, Read};
 
@@ -52,6 +52,12 @@ pub enum Event {
     Port(PortName, bool),
     /// A node's switch is in reach, may have lost or kept anything, and can do this.
     Returned(String, Abilities),
+    /// A node's switch is out of reach for this reason, until it has returned.
+    Lost(String, String),
+    /// A switch has answered an [`Effect::ReadBack`], or this says why not.
+    ReadBack(TaskId, Box<Result<ReadBack, String>>),
+    /// A switch has carried out an [`Effect::Test`] and has caught these frames, or this says why not.
+    Tested(TaskId, Result<Vec<CaughtFrame>, String>),
     /// An [`Effect::Survey`] has found these strays on a node's switch, and no others.
     Strays(String, Vec<Stray>),
     /// A node's stray of that name is accounted for, or removed.
@@ -95,6 +101,10 @@ pub enum Effect {
     Discard(String, Vec<CrossConnect>),
     /// Remove the strays that the [`Effect::Survey`] just before finds on that node.
     Clear(TaskId, String),
+    /// Read a cross-connect back from its switch, in turn with its changes.
+    ReadBack(TaskId, CrossConnect),
+    /// Have that node's switch do a step of a test with frames.
+    Test(TaskId, String, TestOrder),
     /// Carry out an administrative call that the caller's role allows, after all earlier ones.
     Administer(TaskId, Box<AdminRequest>),
     /// Call the domain's segment provider, after all earlier calls. Only a domain that has one asks for this.

@@ -31,6 +31,8 @@ pub struct Settings {
     pub retention: Seconds,
     /// How long the audit trail and the record of usage are kept.
     pub audit_retention: Seconds,
+    /// How long before a reservation's end an event says that it is near, if that is not the default.
+    pub ending_notice: Option<Seconds>,
     /// The most domain sequences that one search expands.
     pub most_sequences: u32,
     /// How the three-way handshake looks for a path.

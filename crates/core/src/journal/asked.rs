@@ -4,7 +4,7 @@ use idc_model::{
     Amendment, Circuit, ConsoleStep, Demand, Moment, OutageRequest, Request, ReservationId,
     Service, Timing,
 };
-use idc_protocol::{Answer, Call, Command, Contract, Notification, Proof, Signed, Task};
+use idc_protocol::{Answer, Call, Command, Contract, Notification, Proof, Signed, Task, TestStep};
 
 use crate::token;
 
@@ -92,9 +92,10 @@ impl Asked {
             Command::Export(position) => {
                 Self { is_notable: position.is_none(), ..Self::look("export") }
             }
-            Command::Show(id) | Command::ShowGroup(id) | Command::Traffic(id) => {
-                Self::about("show", id).minor()
-            }
+            Command::Show(id)
+            | Command::ShowGroup(id)
+            | Command::Traffic(id)
+            | Command::Details(id) => Self::about("show", id).minor(),
             Command::Present(token) => {
                 Self { reservation: token::subject(token).ok(), ..Self::look("show") }
             }
@@ -102,8 +103,11 @@ impl Asked {
             Command::Strays(..) => Self::look("device strays"),
             Command::ClearStrays(node) => Self::new("device clear", node.clone()),
             Command::List(..) => Self::look("list"),
-            Command::Ledger(_) => Self::look("ledger"),
-            Command::Watch { .. } => Self::look("watch"),
+            Command::Ledger(..) => Self::look("ledger"),
+            Command::Watch { .. } | Command::SaveDeliveries(_) => Self::look("watch"),
+            Command::Diagnose { id, probe } => {
+                Self { is_notable: *probe, ..Self::about("diagnose", id) }
+            }
             Command::AddOutage(OutageRequest { place, timing, is_trial, .. }) => {
                 let action = if timing.is_some() { "outage add" } else { "outage fail" };
                 Self {
@@ -188,6 +192,12 @@ impl Asked {
             }
             Call::Notify(notification) => (Self::about("notify", notification.id()).minor(), None),
             Call::Endorse(id) | Call::Tend(id) => (Self::about("repair", id).minor(), None),
+            Call::AskStatus(_) | Call::StatusChanged(_) => (Self::look("status"), None),
+            Call::Examine(query) => (Self::about("diagnose", &query.id).minor(), None),
+            Call::FrameTest(test) => {
+                let is_notable = test.step == TestStep::Arm;
+                (Self { is_notable, ..Self::about("diagnose", &test.circuit.id) }, None)
+            }
             Call::Compare { .. } | Call::Recall(_) => (Self::look("compare"), None),
             Call::CheckEndpoint(_)
             | Call::OpticalTopology(_)

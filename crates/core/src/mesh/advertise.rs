@@ -23,6 +23,7 @@ pub struct Own {
     pub latest: Option<Signed>,
     pub optical_topology: u64,
     pub lights: bool,
+    pub has_lost_switch: bool,
     repairs: u64,
     is_due: bool,
 }
@@ -45,6 +46,7 @@ impl Own {
             incarnation,
             sequence: incarnation << 24,
             latest: None,
+            has_lost_switch: false,
             repairs: 0,
             is_due: true,
         }
@@ -59,6 +61,7 @@ impl Mesh {
             sequence: own.sequence,
             latest: own.latest.take(),
             repairs: own.repairs,
+            has_lost_switch: own.has_lost_switch,
             ..Own::new(network, own.incarnation)
         };
         self.own_changed.notify_waiters();
@@ -81,6 +84,15 @@ impl Mesh {
     pub fn note_repair(&self) {
         self.own.borrow_mut().repairs += 1;
         self.advertise_soon();
+    }
+
+    /// Tells the others whether a switch is out of reach, so that their searches can go round it.
+    pub fn note_lost_switch(&self, has_lost_switch: bool) {
+        if std::mem::replace(&mut self.own.borrow_mut().has_lost_switch, has_lost_switch)
+            != has_lost_switch
+        {
+            self.advertise_soon();
+        }
     }
 
     pub fn advertise_soon(&self) {
@@ -115,6 +127,8 @@ impl Mesh {
             lights: own.lights,
             repairs: own.repairs,
             capabilities: self.capabilities.clone(),
+            has_lost_switch: own.has_lost_switch,
+            refused: self.set_aside.borrow().signers(&self.domain),
         };
         let signed =
             self.seal(Purpose::Advertisement, self.codec.encode_advertisement(&advertisement));

@@ -17,6 +17,11 @@ impl Mesh {
             .is_some_and(|heard| heard.capabilities.contains(&capability))
     }
 
+    /// Whether another domain's advertisement shows that it lacks a capability.
+    pub fn lacks(&self, domain: &DomainName, capability: Capability) -> bool {
+        self.heard.borrow().contains_key(domain) && !self.has(domain, capability)
+    }
+
     /// Refuses a request that needs a capability, and names the first of its domains that lacks it.
     pub fn require(
         &self,

@@ -64,7 +64,7 @@ impl Mesh {
             return Ok(());
         }
         let payload = (self.unseal(Purpose::Advertisement, &signed))
-            .inspect_err(|_| self.set_aside.borrow_mut().keep(neighbour, &signed))?;
+            .inspect_err(|_| self.refuse(neighbour, &signed))?;
         let advertisement = self.codec.decode_advertisement(payload)?;
         if origin == self.domain {
             // One from before the store was lost, while the clock was ahead: outbid it.
@@ -93,6 +93,9 @@ impl Mesh {
         topology.borders.retain(|border| origin.owns(&border.port));
         topology.endpoints.retain(|endpoint| origin.owns(&endpoint.port));
         self.flood(&signed, neighbour);
+        if self.set_aside.borrow_mut().forget(&origin) {
+            self.advertise_soon();
+        }
         let heard = Heard {
             signed,
             sequence: advertisement.sequence,
@@ -104,7 +107,13 @@ impl Mesh {
             lights: advertisement.lights,
             repairs: advertisement.repairs,
             capabilities: advertisement.capabilities,
+            has_lost_switch: advertisement.has_lost_switch,
+            refuses_us: advertisement.refused.contains(&self.domain),
         };
+        // If it has only been sent a forgery, a new advertisement ends its refusal.
+        if heard.refuses_us && all.get(&origin).is_none_or(|before| !before.refuses_us) {
+            self.advertise_soon();
+        }
         let has_moved = all.get(&origin).is_none_or(|before| before.neighbours != heard.neighbours);
         let may_open_a_path = all.get(&origin).is_none_or(|before| {
             before.repairs != heard.repairs

@@ -3,6 +3,7 @@
 pub mod aaa;
 pub mod advertise;
 pub mod authorization;
+pub mod batches;
 pub mod calls;
 pub mod capabilities;
 pub mod flood;
@@ -46,6 +47,9 @@ pub struct Heard {
     lights: bool,
     repairs: u64,
     capabilities: BTreeSet<Capability>,
+    has_lost_switch: bool,
+    /// Whether it says that it cannot verify this domain's signatures.
+    refuses_us: bool,
 }
 
 /// What a controller knows of the others.
@@ -144,6 +148,22 @@ impl Mesh {
     /// Whether any domain is known to have links that are lit on demand.
     pub fn has_two_layers(&self) -> bool {
         self.own.borrow().lights || self.heard.borrow().values().any(|heard| heard.lights)
+    }
+
+    /// Whether any domain is known to have a switch that is out of reach.
+    pub fn has_lost_switch(&self) -> bool {
+        self.own.borrow().has_lost_switch
+            || self.heard.borrow().values().any(|heard| heard.has_lost_switch)
+    }
+
+    /// For each other member, which run of its controller can be reached, if one can.
+    pub fn incarnations(&self) -> BTreeMap<DomainName, Option<u64>> {
+        let trust = self.trust();
+        let others = trust.members.keys().filter(|name| **name != self.domain);
+        let incarnation = |name| self.heard.borrow().get(name).map(|heard| heard.incarnation);
+        others
+            .map(|name| (name.clone(), incarnation(name).filter(|_| self.reaches(name))))
+            .collect()
     }
 
     fn connected(&self) -> Vec<DomainName> {

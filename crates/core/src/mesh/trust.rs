@@ -1,8 +1,8 @@
 //! Follows a change in whom the domain trusts.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 
-use idc_model::{DomainName, Error, did_you_mean};
+use idc_model::{Code, DomainName, Error, did_you_mean};
 use idc_protocol::Signed;
 
 use crate::{
@@ -29,9 +29,71 @@ impl SetAside {
             bytes -= self.0.pop_front().map_or(0, |(_, signed)| signed.payload.len());
         }
     }
+
+    fn has(&self, signer: &DomainName) -> bool {
+        self.0.iter().any(|(_, signed)| signed.signer == *signer)
+    }
+
+    /// The domains other than `own` that they claim to be from, in order.
+    pub fn signers(&self, own: &DomainName) -> Vec<DomainName> {
+        let signers: BTreeSet<_> = self.0.iter().map(|(_, signed)| &signed.signer).collect();
+        signers.into_iter().filter(|signer| *signer != own).cloned().collect()
+    }
+
+    /// Drops those of a domain whose later advertisement is verified, and says whether there were any.
+    pub fn forget(&mut self, signer: &DomainName) -> bool {
+        let count = self.0.len();
+        self.0.retain(|(_, signed)| signed.signer != *signer);
+        self.0.len() < count
+    }
 }
 
 impl Mesh {
+    /// Sets aside an advertisement that cannot be verified. This domain's own then tells its signer so.
+    pub fn refuse(&self, neighbour: &DomainName, signed: &Signed) {
+        if !self.set_aside.borrow().has(&signed.signer) {
+            self.advertise_soon();
+        }
+        self.set_aside.borrow_mut().keep(neighbour, signed);
+    }
+
+    /// The members that refuse this domain's signatures, and those whose own it refuses, with what to do.
+    pub fn distrust(&self) -> Vec<(DomainName, String)> {
+        let own = &self.domain;
+        let cause = |refuser, signer| {
+            format!(
+                "{refuser} refuses the signatures of {signer}: it needs that domain's present trust file, \
+                 from `idc peer export`, for `idc peer add FILE --replace`"
+            )
+        };
+        let heard = self.heard.borrow();
+        let trust = self.trust();
+        let mut all = Vec::new();
+        for member in trust.members.keys().filter(|member| *member != own) {
+            if heard.get(member).is_some_and(|heard| heard.refuses_us) {
+                all.push((member.clone(), cause(member, own)));
+            }
+            if self.set_aside.borrow().has(member) {
+                all.push((member.clone(), cause(own, member)));
+            }
+        }
+        all
+    }
+
+    /// Adds the cause to an error that names a domain as out of reach, if that is a refusal of signatures.
+    pub fn explain(&self, mut error: Error) -> Error {
+        if matches!(error.code, Code::PeerUnavailable | Code::Unavailable | Code::PermissionDenied)
+        {
+            for (member, cause) in self.distrust() {
+                let mut words = error.message.split([' ', ',', ':', '\'']);
+                if words.any(|word| word == member.as_str()) && !error.message.contains(&cause) {
+                    error.message = format!("{}; {cause}", error.message);
+                }
+            }
+        }
+        error
+    }
+
     /// Forgets all that rests on keys that are no longer trusted, and hears the new members.
     pub fn replace_trust(&self, trust: Trust, on_repair: &dyn Fn()) {
         let mut neighbours = self.neighbours.borrow_mut();

@@ -27,6 +27,23 @@ pub struct Progress {
 }
 
 impl Searcher<'_> {
+    /// As [`Self::cheapest_in_both_layers`]. It passes a switch that is out of reach only if it must.
+    pub async fn cheapest_that_can_come_up(
+        &mut self,
+        bandwidth: Bandwidth,
+        window: Window,
+    ) -> Result<Plan, Error> {
+        if !self.options.heeds_hold_offs && self.pce.goes_round_switches(window) {
+            self.options.heeds_hold_offs = true;
+            let found = Box::pin(self.cheapest_in_both_layers(bandwidth, window)).await;
+            self.options.heeds_hold_offs = false;
+            if found.is_ok() {
+                return found;
+            }
+        }
+        self.cheapest_in_both_layers(bandwidth, window).await
+    }
+
     /// As [`Self::cheapest`]. A packet circuit that finds no room may then have links lit for it.
     pub async fn cheapest_in_both_layers(
         &mut self,

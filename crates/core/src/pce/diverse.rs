@@ -117,7 +117,27 @@ impl<'a> Planner<'a> {
     }
 
     /// `count` paths that share no risk with each other, or with those that serve `earlier`.
+    ///
+    /// They pass a switch that is out of reach only if they must.
     pub async fn paths(
+        &mut self,
+        bandwidth: Bandwidth,
+        window: Window,
+        earlier: &[Vec<Risk>],
+        count: usize,
+    ) -> Result<Vec<Found>, Error> {
+        if !self.options.heeds_hold_offs && self.pce.goes_round_switches(window) {
+            self.options.heeds_hold_offs = true;
+            let found = Box::pin(self.disjoint_paths(bandwidth, window, earlier, count)).await;
+            self.options.heeds_hold_offs = false;
+            if found.is_ok() {
+                return found;
+            }
+        }
+        self.disjoint_paths(bandwidth, window, earlier, count).await
+    }
+
+    async fn disjoint_paths(
         &mut self,
         bandwidth: Bandwidth,
         window: Window,

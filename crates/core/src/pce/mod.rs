@@ -27,7 +27,9 @@ use std::{
     time::Duration,
 };
 
-use idc_model::{Bandwidth, Circuit, Code, DomainName, Error, Rule, Scheme, Trace};
+use idc_model::{
+    Bandwidth, Circuit, Code, DomainName, Error, Rule, Scheme, Seconds, Trace, Window,
+};
 use idc_path::{Availability, Detail, PolicyBypass, Query, Question, SearchOptions};
 use idc_protocol::{Inquiry, rpc::Rpc};
 
@@ -46,6 +48,9 @@ use crate::{
     },
     segment::local::{LocalSegment, conceal::Concealer, ledger::Ledger},
 };
+
+/// A switch that is out of reach may well be back for a circuit that starts later than this.
+const SOON: Seconds = Seconds(60);
 
 /// The source's side of the searches for one request.
 pub struct Searcher<'a> {
@@ -188,6 +193,11 @@ impl Pce {
             concealer: local.concealer.clone(),
             policies: RefCell::default(),
         })
+    }
+
+    /// Whether a search for that window first tries to keep off switches that are out of reach.
+    pub fn goes_round_switches(&self, window: Window) -> bool {
+        window.start() <= self.io.second() + SOON && self.mesh.has_lost_switch()
     }
 
     /// The query as it is put to other domains.

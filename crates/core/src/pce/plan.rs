@@ -44,7 +44,7 @@ impl Searcher<'_> {
         self.with_timeout(async |searcher| {
             for _ in 0..MAX_ROUNDS {
                 let (fits, bandwidth, window) = searcher.choose(wish).await?;
-                match searcher.cheapest_in_both_layers(bandwidth, window).await {
+                match searcher.cheapest_that_can_come_up(bandwidth, window).await {
                     Err(error) if error.code == Code::NoPath && fits => {}
                     Err(error) if error.code == Code::NoPath => {
                         let error = Box::pin(searcher.blame_policy(error, wish)).await;

@@ -32,6 +32,8 @@ pub struct Entry {
     pub refusals: u32,
     /// How often one of them has returned, or its directives have changed. Each voids what was confirmed.
     pub resets: u32,
+    /// Whether the switches have yet to confirm the path that the circuit has moved to.
+    pub is_moving: bool,
     /// Until when the cross-connects that it has left stay, for the traffic that is still on them.
     pub lingers: Option<Deadline>,
     pub due: Option<Due>,
@@ -50,6 +52,7 @@ impl Entry {
             switching: None,
             refusals: 0,
             resets: 0,
+            is_moving: false,
             lingers: None,
             due: None,
             credit: None,

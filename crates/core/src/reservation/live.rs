@@ -3,7 +3,7 @@
 use std::{collections::BTreeMap, ops::Bound, sync::Arc};
 
 use idc_model::{Circuit, DomainName, Path, PortName, ReservationId, Signal, Timestamp, Token};
-use idc_protocol::{CircuitState, Contract, Record, Segment, hops_in};
+use idc_protocol::{CircuitState, Confirmations, Contract, Record, Segment, hops_in};
 
 use crate::reservation::{
     by_port::ByPort,
@@ -33,6 +33,9 @@ struct Packed {
     signal: Option<Signal>,
     serial: u64,
     is_up: bool,
+    is_due: bool,
+    is_end_announced: bool,
+    last_event: u64,
     switches: SwitchState,
     rests_on: u64,
     resets: u32,
@@ -50,6 +53,7 @@ impl Packed {
             switching: None,
             refusals: 0,
             resets,
+            is_moving: false,
             lingers: None,
             due,
             credit: None,
@@ -68,6 +72,9 @@ impl Packed {
             signal: record.circuit.signal,
             serial: record.circuit.serial,
             is_up: record.circuit.up,
+            is_due: record.private.confirmations.is_some(),
+            is_end_announced: record.private.announced_end.is_some(),
+            last_event: record.private.last_event,
             switches: *switches,
             rests_on: *rests_on,
             resets: *resets,
@@ -87,6 +94,11 @@ impl Packed {
         record.private.circuit = self.asked.clone();
         record.private.directives = directives.collect();
         record.private.metered = self.metered;
+        record.private.confirmations = self
+            .is_due
+            .then(|| Confirmations { path: Some(record.serving_key()), exceptions: Vec::new() });
+        record.private.announced_end = self.is_end_announced.then(|| contract.window.end());
+        record.private.last_event = self.last_event;
         State::Committed.assign(&mut record, &mut true);
         record
     }

@@ -3,6 +3,7 @@
 pub mod by_port;
 pub mod departures;
 pub mod entry;
+pub mod events;
 pub mod fingerprint;
 pub mod history;
 pub mod layout;

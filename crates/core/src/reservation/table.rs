@@ -9,7 +9,7 @@ use std::{
 };
 
 use idc_model::{Code, DomainName, Error, PortName, ReservationId};
-use idc_protocol::{Change, Found, Phase, Read, Record, Vitals};
+use idc_protocol::{Change, Found, Phase, Read, Record};
 
 use crate::{
     reservation::{
@@ -24,8 +24,6 @@ use crate::{
     runtime::{io::Io, sync::KeyedMutex},
 };
 
-/// The most stuck circuits that are named at once.
-const MAX_STUCK: usize = 1000;
 const SCANNED_PER_STEP: usize = 128;
 
 /// The reservations that a domain has in memory.
@@ -112,25 +110,6 @@ impl Table {
 
     pub fn note_synced(&self, count: u64) {
         self.finishing.borrow_mut().retain(|_, (write, _)| *write > count);
-    }
-
-    /// Adds what is known of the reservations.
-    pub fn count(&self, vitals: &mut Vitals) {
-        let live = self.live.borrow();
-        [vitals.reserved, vitals.active] = live.usual().map(|count| count as u32);
-        for Entry { record, .. } in live.unusual() {
-            match record.state() {
-                _ if !record.is_shown() => {}
-                idc_model::State::Frozen => vitals.frozen += 1,
-                idc_model::State::Active => vitals.active += 1,
-                _ => vitals.reserved += u32::from(record.stands()),
-            }
-            let problem =
-                record.circuit.problem.as_ref().filter(|_| vitals.stuck.len() < MAX_STUCK);
-            vitals
-                .stuck
-                .extend(problem.map(|problem| (record.contract.id.clone(), problem.clone())));
-        }
     }
 
     /// Every live record, drafts and leases too.
@@ -253,7 +232,7 @@ impl Table {
         let before = self.entry(&entry.record.contract.id);
         let earlier = before.as_ref().map(|before| before.record.clone());
         self.for_each_follower(|follower| follower.prepare(earlier.as_deref(), &mut entry));
-        self.store(before.as_ref(), &entry);
+        self.store(before.as_ref(), &mut entry);
         entry.rests_on = self.io.latest_write();
         let record = entry.record.clone();
         self.track(before, entry);
@@ -316,35 +295,32 @@ impl Table {
     }
 
     /// Writes a change to the store and the history.
-    fn store(&self, before: Option<&Entry>, entry: &Entry) {
-        let record = &entry.record;
-        let id = &entry.record.contract.id;
+    fn store(&self, before: Option<&Entry>, entry: &mut Entry) {
         let is_over = entry.is_over();
-        let shown_before = before.map(|before| &before.record).filter(|before| before.is_shown());
+        let shown_before = before.map(|before| &*before.record).filter(|before| before.is_shown());
+        let leaves_no_trace = is_over && before.is_some() && shown_before.is_none();
+        let is_shown = entry.record.is_shown() && !leaves_no_trace;
+        if is_shown {
+            self.history.add(shown_before, &mut entry.record);
+        }
+        let record = &entry.record;
+        let id = &record.contract.id;
         let is_unchanged = before.is_some_and(|before| before.record == *record);
         if is_over && before.is_some() {
             self.io.write(Change::DeleteLive(id.clone()));
         }
-        if is_over && (before.is_some() && shown_before.is_none() || !record.is_shown()) {
-            return;
-        } else if is_over {
+        if is_over && is_shown {
             self.io.write(Change::PutFinished(record.clone()));
             self.departures.borrow_mut().note(id, &self.io);
             self.finishing
                 .borrow_mut()
                 .insert(id.clone(), (self.io.latest_write(), record.clone()));
-        } else if !is_unchanged {
+        } else if !is_over && !is_unchanged {
             self.io.write(Change::PutLive(record.clone()));
         }
-        if is_unchanged || !record.is_shown() {
-            return;
+        if is_shown && !is_unchanged {
+            self.for_each_follower(|follower| follower.stored(record));
         }
-        if shown_before
-            .is_none_or(|before| (before.state(), before.note()) != (record.state(), record.note()))
-        {
-            self.history.add(record);
-        }
-        self.for_each_follower(|follower| follower.stored(record));
     }
 
     /// Takes a change into memory, with or without a write. A record from the store comes in this way.

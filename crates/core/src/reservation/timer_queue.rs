@@ -5,7 +5,7 @@ use std::{cell::RefCell, collections::BTreeSet, rc::Rc, time::Duration};
 use idc_model::{DomainName, ReservationId};
 use idc_protocol::{Instant, Phase, Record};
 
-use crate::{boundary::event::Now, runtime::io::Io};
+use crate::{boundary::event::Now, reservation::events::EndingNotice, runtime::io::Io};
 
 /// The longest sleep before a time of day, since the clock may be set meanwhile.
 const MAX_SLEEP: Duration = Duration::from_secs(10);
@@ -17,7 +17,7 @@ pub type Due = (Instant, Occasion);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Occasion {
     End,
-    /// Of the window, or of other paths within it.
+    /// Of the window, of other paths within it, or of the notice of its end.
     Start,
 }
 
@@ -25,12 +25,13 @@ pub enum Occasion {
 pub struct TimerQueue {
     domain: DomainName,
     io: Rc<Io>,
+    notice: EndingNotice,
     due: RefCell<BTreeSet<(Due, ReservationId)>>,
 }
 
 impl TimerQueue {
-    pub fn new(domain: &DomainName, io: &Rc<Io>) -> Self {
-        Self { domain: domain.clone(), io: io.clone(), due: RefCell::default() }
+    pub fn new(domain: &DomainName, io: &Rc<Io>, notice: EndingNotice) -> Self {
+        Self { domain: domain.clone(), io: io.clone(), notice, due: RefCell::default() }
     }
 
     /// Moves a record to its next place on the timer queue.
@@ -46,8 +47,10 @@ impl TimerQueue {
                 let times = record.paths.iter().flat_map(|path| path.role.times.iter().flatten());
                 let retunings = record.private.tunings.iter().map(|tuning| tuning.window.end());
                 let changes = times.flat_map(|each| [each.start(), each.end()]).chain(retunings);
-                let next =
-                    changes.filter(|time| *time > self.io.second() && *time < window.end()).min();
+                let changes =
+                    changes.filter(|time| *time > self.io.second() && *time < window.end());
+                let notice = self.notice.due(record).filter(|_| self.io.second() < window.end());
+                let next = changes.chain(notice).min();
                 next.map(|time| (time.into(), Occasion::Start))
                     .or(end.map(|end| (end, Occasion::End)))
             }

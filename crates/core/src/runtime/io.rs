@@ -17,7 +17,10 @@ use futures_util::{
     future::{Either, LocalBoxFuture, select},
     pending, poll,
 };
-use idc_model::{AdminAnswer, AdminRequest, CrossConnect, Error, Signal, Timestamp};
+use idc_model::{
+    AdminAnswer, AdminRequest, CaughtFrame, CrossConnect, Error, ReadBack, Signal, TestOrder,
+    Timestamp,
+};
 use idc_protocol::{Change, Found, ProviderCall, Read, TraceContext};
 use ring::digest::{SHA256, digest};
 
@@ -284,6 +287,14 @@ impl Io {
     /// Removes a node's strays, and says how many.
     pub async fn clear(&self, node: String) -> Result<u32, String> {
         self.ask(|id| Effect::Clear(id, node)).await
+    }
+
+    pub async fn read_back(&self, cross_connect: CrossConnect) -> Result<ReadBack, String> {
+        self.ask(|id| Effect::ReadBack(id, cross_connect)).await
+    }
+
+    pub async fn test(&self, node: &str, order: TestOrder) -> Result<Vec<CaughtFrame>, String> {
+        self.ask(|id| Effect::Test(id, node.to_owned(), order)).await
     }
 
     pub async fn administer(&self, request: AdminRequest) -> Result<AdminAnswer, Error> {

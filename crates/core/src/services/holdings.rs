@@ -3,7 +3,8 @@
 use std::{rc::Rc, sync::Arc};
 
 use idc_model::{
-    Allocation, Bandwidth, Directive, DomainName, Error, Page, ReservationId, State, Window,
+    Allocation, Bandwidth, Directive, DomainName, Error, LedgerFilter, Page, ReservationId, State,
+    Window,
 };
 use idc_protocol::{DirectiveFilter, PageRequest, Record};
 
@@ -95,9 +96,31 @@ impl Holdings {
     }
 
     /// The ledger: what is held now or later, for each port and reservation.
-    pub fn allocations(&self, page: &PageRequest) -> Result<Page<Allocation>, Error> {
-        let (entries, next) = self.live_page(position(page)?.1, page.limit());
+    pub fn allocations(
+        &self,
+        filter: &LedgerFilter,
+        page: &PageRequest,
+    ) -> Result<Page<Allocation>, Error> {
         let network = self.ledger.network();
+        if let Some(place) = &filter.place {
+            if !place.is_in(&self.domain) {
+                return Err(Error::invalid(format!(
+                    "{place} is not in {}, whose ledger this is",
+                    self.domain
+                )));
+            }
+            // A port that the topology has lost may still have rows.
+            if self.table.live.borrow().through(|port| place.contains(port)).next().is_none() {
+                network.check_place(place, true)?;
+            }
+        }
+        let (entries, next) = match &filter.reservation {
+            Some(id) => (
+                [id, &id.draft()].into_iter().filter_map(|id| self.table.entry(id)).collect(),
+                None,
+            ),
+            None => self.live_page(position(page)?.1, page.limit()),
+        };
         let mut items = Vec::new();
         for entry in &entries {
             let record = &entry.record;
@@ -123,7 +146,7 @@ impl Holdings {
                     state: if is_frozen { State::Frozen } else { State::Reserved },
                 }));
             }
-            items.extend(joined(rows));
+            items.extend(joined(rows).into_iter().filter(|row| filter.admits(row)));
         }
         Ok(Page { items, next })
     }

@@ -2,6 +2,7 @@
 
 pub mod backlog;
 pub mod clock;
+pub mod diagnosis;
 pub mod export;
 pub mod group;
 pub mod health;
@@ -34,6 +35,7 @@ use crate::{
     services::{
         backlog::Backlog,
         clock::Clock,
+        diagnosis::{Diagnoses, examine::Examiner, frames::FrameTests, tester::Tester},
         export::Exports,
         group::Groups,
         health::PathHealth,
@@ -82,6 +84,9 @@ pub struct Services {
     pub watchers: Rc<Watchers>,
     pub exports: Rc<Exports>,
     pub status: Rc<Status>,
+    pub examiner: Rc<Examiner>,
+    pub tester: Rc<Tester>,
+    pub diagnoses: Rc<Diagnoses>,
 }
 
 impl Services {
@@ -118,6 +123,10 @@ impl Services {
         let watchers = Watchers::new(context, &visibility);
         let exports = Exports::new(context);
         let status = Status::new(context, local, transaction, &outages);
+        let examiner = Examiner::new(context, local);
+        let tester = Tester::new(context, local);
+        let diagnoses =
+            Diagnoses::new(context, &visibility, &examiner, FrameTests::new(context, &tester));
         transaction.participant.lighting.set(Rc::downgrade(&lightpaths) as _);
         Self {
             backlog,
@@ -143,6 +152,9 @@ impl Services {
             watchers,
             exports,
             status,
+            examiner,
+            tester,
+            diagnoses,
         }
     }
 }

@@ -7,7 +7,7 @@ use std::{rc::Rc, sync::Arc};
 use futures_util::future::{join, join_all};
 use idc_model::{Code, DomainName, Error, ReservationId, Signal, Token};
 use idc_protocol::{
-    Change, Notification, OutboxEntry, Phase, Record, ReservedPath, Signalling, rpc::AskSignal,
+    Change, Notification, OutboxEntry, Phase, Record, Signalling, StatusQuery, rpc::AskSignal,
 };
 
 use crate::{
@@ -15,9 +15,9 @@ use crate::{
     mesh::{Mesh, calls::GRACE},
     reservation::table::Table,
     runtime::io::{Deadline, Io},
-    segment::local::{LocalSegment, conceal::Concealer, switches::Switches},
+    segment::local::{LocalSegment, conceal::Concealer, status::SegmentStatus, switches::Switches},
     token,
-    transaction::{Transaction, home::Home, outbox::Outbox},
+    transaction::{Transaction, confirmations::Confirmer, home::Home, outbox::Outbox},
 };
 
 /// Sets circuits up and tears them down.
@@ -28,7 +28,9 @@ pub struct Signals {
     table: Rc<Table>,
     concealer: Rc<Concealer>,
     switches: Rc<Switches>,
+    status: Rc<SegmentStatus>,
     outbox: Rc<Outbox>,
+    confirmer: Rc<Confirmer>,
     home: Rc<Home>,
 }
 
@@ -41,7 +43,9 @@ impl Signals {
             table: context.table.clone(),
             concealer: local.concealer.clone(),
             switches: local.switches.clone(),
+            status: local.status.clone(),
             outbox: transaction.outbox.clone(),
+            confirmer: transaction.confirmer.clone(),
             home: transaction.home.clone(),
         })
     }
@@ -113,6 +117,7 @@ impl Signals {
                 format!("{id} starts at {start}, and cannot be set up before"),
             ));
         }
+        self.confirmer.begin_signal(&id);
         // The outbox entries go out only if the signal does not get through, or this controller stops.
         let (serial, mut outbox_entries) = self.decide(&record, signal);
         self.io.synced().await;
@@ -126,9 +131,10 @@ impl Signals {
                 is_own_user,
             )
             .await;
+        self.confirmer.end_signal(&StatusQuery::of(&record), passed.is_ok(), deadline).await;
         let is_to_undo = signal == Signal::Setup && !record.is_wanted_up(now);
         // The domains of the other paths have nothing to switch, and may be the ones that are down.
-        let serving = record.serving().map(ReservedPath::domains).unwrap_or_default();
+        let serving = record.serving_domains();
         let idle =
             outbox_entries.extract_if(.., |outbox_entry| !serving.contains(&outbox_entry.to));
         for outbox_entry in idle {
@@ -204,9 +210,7 @@ impl Signals {
         let signal = signalling.signal;
         let nexts = match signalling.is_direct {
             false => Vec::from_iter(record.neighbours_of(&self.domain).1),
-            true if record.is_coordinated_by(&self.domain) => {
-                record.serving().map(ReservedPath::domains).unwrap_or_default()
-            }
+            true if record.is_coordinated_by(&self.domain) => record.serving_domains(),
             true => Vec::new(),
         };
         let pass = async |next: DomainName| match self
@@ -262,7 +266,12 @@ impl Signals {
         }
         self.take_signal(id, signalling.signal, signalling.serial);
         // Once the signal is on disk, a restart brings the switches to it by itself.
-        join(self.io.synced(), self.pass_signal(&record, signalling, deadline, false)).await.1
+        let signal = signalling.signal;
+        join(self.io.synced(), self.pass_signal(&record, signalling, deadline, false)).await.1?;
+        if signal == Signal::Setup {
+            self.status.warn_unless_up(id, deadline).await;
+        }
+        Ok(())
     }
 
     /// Handles the coordinator's notification of a signal that did not pass along the whole path.

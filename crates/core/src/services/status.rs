@@ -1,18 +1,20 @@
 //! What operators are shown of the domain and the mesh.
 
-use std::rc::Rc;
+use std::{collections::BTreeMap, rc::Rc};
 
-use idc_model::{Abstraction, Cause, DomainName, KnownDomain, MeshView, PortName, Topology};
+use idc_model::{
+    Abstraction, Cause, DomainName, KnownDomain, MeshView, PortName, ReservationId, State, Topology,
+};
 use idc_path::{Member, MeshGraph, add_schedules};
-use idc_protocol::Vitals;
+use idc_protocol::{Troubled, Vitals};
 
 use crate::{
     context::Context,
     mesh::Mesh,
-    reservation::table::Table,
+    reservation::{entry::Entry, table::Table},
     runtime::io::Io,
     segment::local::{LocalSegment, ledger::Ledger, strays::Strays, switches::Switches},
-    services::outage::Outages,
+    services::{outage::Outages, repair::actions::lacks_protection, topology::misfits::Misfits},
     transaction::{Transaction, outbox::Outbox},
 };
 
@@ -27,6 +29,7 @@ pub struct Status {
     strays: Rc<Strays>,
     outbox: Rc<Outbox>,
     outages: Rc<Outages>,
+    misfits: Misfits,
 }
 
 impl Status {
@@ -46,6 +49,7 @@ impl Status {
             strays: local.strays.clone(),
             outbox: transaction.outbox.clone(),
             outages: outages.clone(),
+            misfits: Misfits::new(context, local),
         })
     }
 
@@ -94,6 +98,7 @@ impl Status {
     }
 
     pub async fn vitals(&self) -> Vitals {
+        let misfits = self.misfits.find().await.into_iter().collect();
         let graph = self.mesh.graph();
         let now = self.io.second();
         let unreachable = graph.members().iter().filter(|member| !member.reachable);
@@ -104,14 +109,53 @@ impl Status {
             devices: self.switches.devices(None).unwrap_or_default(),
             strays: self.strays.found.borrow().counts(),
             failures: self.outages.all_outages(),
+            distrust: self.mesh.distrust(),
             ..Vitals::default()
         };
         vitals.failures.retain(|outage| !matches!(outage.cause, Cause::Planned | Cause::HoldOff));
-        self.table.count(&mut vitals);
+        self.count_reservations(&mut vitals, misfits);
         vitals.outbox_entries = self.outbox.counts();
         let (network, calendars) = self.ledger.snapshot();
         vitals.ports = self.io.compute(move || calendars.use_at(&network, now)).await;
         vitals
+    }
+
+    /// Adds how many reservations are in each state, and which are in trouble.
+    fn count_reservations(
+        &self,
+        vitals: &mut Vitals,
+        mut misfits: BTreeMap<ReservationId, String>,
+    ) {
+        let live = self.table.live.borrow();
+        [vitals.reserved, vitals.active] = live.usual().map(|count| count as u32);
+        for Entry { record, .. } in live.unusual() {
+            let id = &record.contract.id;
+            let problem =
+                || record.problem().unwrap_or_else(|| "a backup is being sought".to_owned());
+            match record.state() {
+                _ if !record.is_shown() => {}
+                State::Frozen => vitals.frozen += 1,
+                State::Active => vitals.active += 1,
+                State::Down => vitals.down.add(id, problem),
+                _ => vitals.reserved += u32::from(record.stands()),
+            }
+            let refusal = record.circuit.problem.as_ref().filter(|_| record.crosses(&self.domain));
+            if let Some(refusal) = refusal.filter(|_| vitals.stuck.len() < Troubled::MAX_NAMED) {
+                vitals.stuck.push((id.clone(), refusal.clone()));
+            }
+            if record.stands()
+                && record.outage().is_none()
+                && lacks_protection(record, self.io.second())
+            {
+                vitals.unprotected.add(id, problem);
+            }
+            if let Some(misfit) = record.misfit().filter(|_| record.stands()) {
+                misfits.entry(id.clone()).or_insert(misfit);
+            }
+        }
+        for (id, reason) in misfits {
+            vitals.misfits.add(&id, || reason);
+        }
     }
 
     /// Those that this domain's admin can do something about.

@@ -68,7 +68,7 @@ impl Watchers {
                 only.as_ref().is_none_or(|id| *id == entry.change.reservation)
                     && self.visibility.may_see(caller, &entry.owner, [&entry.from, &entry.to])
             };
-            changes.extend(entries.into_iter().filter(is_shown).map(|entry| entry.change));
+            changes.extend(entries.into_iter().filter(is_shown).map(HistoryEntry::into_event));
         }
         Ok(Answer::Changes { changes, position })
     }

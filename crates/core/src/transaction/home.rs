@@ -3,7 +3,10 @@
 use std::{cell::RefCell, collections::BTreeMap, rc::Rc, sync::Arc};
 
 use idc_model::{Code, DomainName, Error, ReservationId, State};
-use idc_protocol::{Change, Contract, IdempotencyKey, InDoubtRequest, Phase, Record, rpc::Rpc};
+use idc_protocol::{
+    Capability, Change, Contract, IdempotencyKey, InDoubtRequest, Phase, Record, StatusQuery,
+    rpc::Rpc,
+};
 
 use crate::{
     context::Context,
@@ -14,7 +17,7 @@ use crate::{
     reservation::{fingerprint::reservation_id, table::Table},
     runtime::io::{Deadline, Io},
     token,
-    transaction::revision::Revisions,
+    transaction::{confirmations::Confirmer, revision::Revisions},
 };
 
 /// The side of a user's own domain, where another one coordinates.
@@ -24,6 +27,7 @@ pub struct Home {
     mesh: Rc<Mesh>,
     table: Rc<Table>,
     revisions: Rc<Revisions>,
+    confirmer: Rc<Confirmer>,
     pub in_doubt_requests: RefCell<BTreeMap<ReservationId, InDoubtRequest>>,
 }
 
@@ -31,6 +35,7 @@ impl Home {
     pub fn new(
         context: &Context,
         revisions: &Rc<Revisions>,
+        confirmer: &Rc<Confirmer>,
         in_doubt: Vec<InDoubtRequest>,
     ) -> Rc<Self> {
         Rc::new(Self {
@@ -39,6 +44,7 @@ impl Home {
             mesh: context.mesh.clone(),
             table: context.table.clone(),
             revisions: revisions.clone(),
+            confirmer: confirmer.clone(),
             in_doubt_requests: RefCell::new(
                 in_doubt.into_iter().map(|request| (request.id.clone(), request)).collect(),
             ),
@@ -121,6 +127,10 @@ impl Home {
     pub async fn learn(&self, coordinator: &DomainName, record: Arc<Record>) -> Arc<Record> {
         // A domain on the path has a record of its own, and no use for a mirror.
         self.mirror(coordinator, record.clone(), false).await.ok();
+        // A coordinator of this release says that a circuit is up only once every domain has confirmed it.
+        if record.circuit.up && self.mesh.has(coordinator, Capability::Health) {
+            self.confirmer.confirm(&StatusQuery::of(&record), &record.serving_domains());
+        }
         let generation = |record: &Record| token::generation(record.token.as_ref());
         let is_current = |own: &Arc<Record>| {
             (own.attempt == record.attempt && own.state() == State::Cancelled)

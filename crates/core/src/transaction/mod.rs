@@ -1,6 +1,7 @@
 //! Books, changes and ends a reservation in all of its domains or in none.
 
 pub mod channels;
+pub mod confirmations;
 pub mod coordinator;
 pub mod ending;
 pub mod home;
@@ -23,8 +24,8 @@ use crate::{
     pce::{Pce, optical_topologies::OpticalTopologies},
     segment::{local::LocalSegment, provider::Provider},
     transaction::{
-        coordinator::Coordinator, ending::Endings, home::Home, outbox::Outbox,
-        participant::Participant, pending::PendingBookings, preemption::Preemption,
+        confirmations::Confirmer, coordinator::Coordinator, ending::Endings, home::Home,
+        outbox::Outbox, participant::Participant, pending::PendingBookings, preemption::Preemption,
         providers::Providers, revision::Revisions, three_way::Handshakes,
     },
 };
@@ -32,6 +33,7 @@ use crate::{
 /// The parts of the transaction.
 pub struct Transaction {
     pub outbox: Rc<Outbox>,
+    pub confirmer: Rc<Confirmer>,
     pub endings: Rc<Endings>,
     pub revisions: Rc<Revisions>,
     pub home: Rc<Home>,
@@ -45,6 +47,7 @@ pub struct Transaction {
 
 /// The parts that the coordinator, the participant and the handshakes are built on.
 pub struct Common {
+    confirmer: Rc<Confirmer>,
     outbox: Rc<Outbox>,
     endings: Rc<Endings>,
     revisions: Rc<Revisions>,
@@ -65,19 +68,21 @@ impl Transaction {
         let outbox = Outbox::new(context);
         let endings = Endings::new(context, local, &outbox);
         let revisions = Revisions::new(context, local, &outbox, &endings);
-        let home = Home::new(context, &revisions, in_doubt);
+        let confirmer = Confirmer::new(context, &local.status);
+        let home = Home::new(context, &revisions, &confirmer, in_doubt);
         let preemption = Preemption::new(context, local, &outbox, &endings);
         let providers = Providers::new(context, provider);
-        let common = Common { outbox, endings, revisions, home, preemption, providers };
+        let common = Common { confirmer, outbox, endings, revisions, home, preemption, providers };
         let participant = Participant::new(context, local, pce, &common);
         let handshakes =
             Handshakes::new(context, local, pce, optical_topologies, &common, &participant);
         let coordinator = Coordinator::new(context, local, pce, &common, &participant, &handshakes);
         let pending = PendingBookings::new(context, &common.providers, &coordinator);
-        let Common { outbox, endings, revisions, home, preemption, providers } = common;
+        let Common { confirmer, outbox, endings, revisions, home, preemption, providers } = common;
         outbox.on_conflict.set(Rc::downgrade(&endings) as _);
         Self {
             outbox,
+            confirmer,
             endings,
             revisions,
             home,

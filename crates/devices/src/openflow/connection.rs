@@ -12,6 +12,7 @@ use tokio::{
 use super::{
     codec::{MeterFeatures, Port, Refusal, Reply, Request},
     session,
+    test_frames::Catches,
     transport::Transport,
 };
 use crate::DeviceError;
@@ -43,6 +44,8 @@ pub struct Link {
     pub ports: Arc<BTreeMap<String, Port>>,
     /// The cookie of the flow that was last removed.
     pub last_removed: u64,
+    /// The test frames that the switch has caught.
+    pub catches: Catches,
     pub exchanges: mpsc::Sender<Exchange>,
 }
 

@@ -3,22 +3,25 @@
 use std::{
     collections::{BTreeMap, BTreeSet},
     sync::Arc,
+    time::{Duration, Instant},
 };
 
 use futures_util::future::BoxFuture;
 use idc_model::{
-    Abilities, Ability, Counters, CrossConnect, DomainName, Signal, Stray, did_you_mean,
-    switch::OpenFlowSwitch,
+    Abilities, Ability, CaughtFrame, Counters, CrossConnect, DomainName, ReadBack, Seconds, Signal,
+    Stray, TestOrder, did_you_mean, switch::OpenFlowSwitch,
 };
 
 use super::{
     codec::{Band, MeterId, PortNumber, Refusal, Reply, Request},
     connection::{Connection, Link},
+    defects::defect,
     inventory::{Inventory, Plan},
     layout::{Layout, SOFT_TABLES},
     ownership::{Key, Owner},
     render,
     strays::Unknown,
+    test_frames,
     transport::Transport,
     watcher::Watcher,
 };
@@ -28,6 +31,9 @@ use crate::{DeviceError, Driver, Notification, Outcome, Site, driver::log_remova
 const MAX_ATTEMPTS: u32 = 3;
 /// How many meters [`Driver::render`] takes a switch to have until it has answered.
 const ASSUMED_METERS: u32 = 1 << 16;
+
+/// How long a diagnosis tells of flows that were lost and made again.
+const LOSS_REMEMBERED: Duration = Duration::from_secs(86_400);
 
 pub struct OpenFlowDriver {
     settings: Arc<OpenFlowSwitch>,
@@ -42,6 +48,8 @@ pub struct OpenFlowDriver {
     inventory: Inventory,
     /// What meters had counted, on a switch that clears a meter's counts when its rate changes.
     earlier_excess: BTreeMap<MeterId, u64>,
+    /// When each cross-connect was last found to have lost flows.
+    losses: BTreeMap<Key, Instant>,
 }
 
 impl OpenFlowDriver {
@@ -64,6 +72,7 @@ impl OpenFlowDriver {
             policing: Ability::Hard.into(),
             inventory: Inventory::default(),
             earlier_excess: BTreeMap::new(),
+            losses: BTreeMap::new(),
         })
     }
 
@@ -86,6 +95,16 @@ impl OpenFlowDriver {
             if inventory.has_lost_from(&self.inventory) {
                 self.watcher.ask_for_repair();
             }
+            let lost: Vec<_> = inventory.losses_since(&self.inventory).collect();
+            if !lost.is_empty() {
+                tracing::warn!(
+                    node = self.node,
+                    circuits = lost.len(),
+                    "the switch has lost flows"
+                );
+            }
+            self.losses.retain(|_, found| found.elapsed() < LOSS_REMEMBERED);
+            self.losses.extend(lost.into_iter().map(|key| (key, Instant::now())));
             self.earlier_excess.retain(|id, _| inventory.own_meter(*id).is_some());
             self.inventory = inventory;
         }
@@ -237,6 +256,7 @@ impl OpenFlowDriver {
         self.inventory.true_for = None;
         for key in keys {
             self.inventory.cross_connects.remove(key);
+            self.losses.remove(key);
         }
         link.demand(removal(keys, &meters)).await?;
         for id in meters {
@@ -257,7 +277,7 @@ impl OpenFlowDriver {
 
     async fn find_strays(&mut self, known: &[CrossConnect]) -> Result<Vec<Stray>, DeviceError> {
         known.iter().for_each(|each| self.watcher.follow(each));
-        self.inventory = Inventory::default();
+        self.inventory.give_up();
         let link = self.informed_link().await?;
         let keys: BTreeSet<_> = known.iter().map(|each| self.key(each)).collect();
         if self.inventory.cross_connects.keys().all(|key| keys.contains(key)) {
@@ -271,6 +291,54 @@ impl OpenFlowDriver {
             log_removal(cross_connect, "its flows had an earlier table or priority");
         }
         Ok(unknown.into_strays(&link, &self.domain, &self.node))
+    }
+
+    /// How a cross-connect's flows on the switch differ from those that it needs.
+    async fn find_defect(
+        &mut self,
+        cross_connect: &CrossConnect,
+    ) -> Result<Option<String>, DeviceError> {
+        let key = self.key(cross_connect);
+        let link = self.informed_link().await?;
+        let replies = link.demand(vec![Request::Flows(key.cookies())]).await?;
+        let flows = replies.into_iter().flat_map(|reply| match reply {
+            Reply::Flows(flows) => flows,
+            _ => Vec::new(),
+        });
+        let layout = Layout::new(key, cross_connect, &self.settings)?;
+        let defect = match port_numbers(&link, cross_connect) {
+            Ok(ports) => defect(layout, ports, flows.collect()),
+            Err(cause) => return Ok(Some(cause.to_string())),
+        };
+        // Counting the flows does not show that one has been changed.
+        if defect.is_some() && self.has(cross_connect) {
+            self.inventory.give_up();
+            self.watcher.ask_for_repair();
+        }
+        Ok(defect)
+    }
+
+    async fn run_test(&mut self, order: &TestOrder) -> Result<Vec<CaughtFrame>, DeviceError> {
+        let link = self.connection.link().await?;
+        match order {
+            TestOrder::Arm(test, traps) => {
+                test_frames::arm(&link, self.settings.table, *test, traps).await?
+            }
+            // A frame that missed its flows would meet whatever else the operator has in the table.
+            TestOrder::Send(_, cross_connect, _)
+                if self.find_defect(cross_connect).await?.is_some() =>
+            {
+                return Err(DeviceError::Refused("it lacks flows of the circuit".to_owned()));
+            }
+            TestOrder::Send(frame, cross_connect, side) => {
+                let ports = port_numbers(&link, cross_connect)?;
+                test_frames::send(&link, *frame, cross_connect, ports, *side).await?;
+            }
+            TestOrder::Collect(test, is_over) => {
+                return test_frames::collect(&link, *test, *is_over).await;
+            }
+        }
+        Ok(Vec::new())
     }
 
     async fn count(&mut self, key: Key) -> Result<Option<Counters>, DeviceError> {
@@ -380,6 +448,25 @@ impl Driver for OpenFlowDriver {
     ) -> Outcome<'a, Option<Counters>> {
         let key = self.key(cross_connect);
         Box::pin(self.count(key))
+    }
+
+    fn read_back<'a>(&'a mut self, cross_connect: &'a CrossConnect) -> Outcome<'a, ReadBack> {
+        Box::pin(async {
+            let key = self.key(cross_connect);
+            let counters = self.count(key).await?;
+            let defect = self.find_defect(cross_connect).await?;
+            let since_loss = self
+                .losses
+                .get(&key)
+                .map(Instant::elapsed)
+                .filter(|since| *since < LOSS_REMEMBERED);
+            let since_loss = since_loss.map(|since| Seconds(since.as_secs()));
+            Ok(ReadBack { defect, since_loss, counters, ..ReadBack::default() })
+        })
+    }
+
+    fn test<'a>(&'a mut self, order: &'a TestOrder) -> Outcome<'a, Vec<CaughtFrame>> {
+        Box::pin(self.run_test(order))
     }
 
     fn next_notification(&mut self) -> BoxFuture<'_, Notification> {

@@ -28,6 +28,8 @@ pub struct Inventory {
     pub meters: BTreeMap<MeterId, Option<Meter>>,
     /// This domain's meters that none of its flows use.
     pub idle_meters: BTreeSet<MeterId>,
+    /// How many flows each cross-connect had when the inventory was given up, until the switch is read again.
+    expected: BTreeMap<Key, u32>,
 }
 
 /// What a setup sends, and what the switch then has.
@@ -80,6 +82,22 @@ impl Inventory {
 
     pub fn flow_count(&self) -> u32 {
         self.cross_connects.values().map(|installed| installed.flows).sum()
+    }
+
+    /// Gives up all that it knows, so that the switch is read again.
+    pub fn give_up(&mut self) {
+        *self = Self { expected: self.flow_counts().collect(), ..Self::default() };
+    }
+
+    fn flow_counts(&self) -> impl Iterator<Item = (Key, u32)> {
+        let known = self.cross_connects.iter().map(|(key, installed)| (*key, installed.flows));
+        known.chain(self.expected.iter().map(|(key, flows)| (*key, *flows)))
+    }
+
+    /// The cross-connects that have fewer flows than an earlier inventory knew of.
+    pub fn losses_since(&self, earlier: &Self) -> impl Iterator<Item = Key> {
+        let flows = |key: &Key| self.cross_connects.get(key).map_or(0, |installed| installed.flows);
+        earlier.flow_counts().filter(move |(key, count)| flows(key) < *count).map(|(key, _)| key)
     }
 
     /// Whether it lacks flows that an earlier inventory had.

@@ -6,6 +6,7 @@
 
 mod codec;
 mod connection;
+mod defects;
 mod driver;
 mod inventory;
 mod layout;
@@ -13,6 +14,7 @@ mod ownership;
 mod render;
 mod session;
 mod strays;
+mod test_frames;
 #[cfg(test)]
 mod tests;
 mod transport;

@@ -29,6 +29,7 @@ pub fn subject(request: Option<&Request>) -> String {
         Some(Request::DeleteFlows(_)) => "the removal of flows".to_owned(),
         Some(Request::AddMeter(id, _) | Request::ModifyMeter(id, _)) => format!("meter {id}"),
         Some(Request::DeleteMeter(id)) => format!("the removal of meter {id}"),
+        Some(Request::PacketOut { .. }) => "a test frame".to_owned(),
         _ => "a query".to_owned(),
     }
 }
@@ -42,7 +43,7 @@ fn meter(Meter { band, rate_kbps, burst_kilobits }: Meter) -> String {
 }
 
 fn flow(flow: &Flow, names: Names) -> String {
-    let Flow { cookie, table, priority, fields, meter, actions, onward } = flow;
+    let Flow { cookie, table, priority, fields, meter, actions, onward, .. } = flow;
     let fields = fields.iter().map(|each| field(*each, names));
     let fields: String = fields.map(|(name, value)| format!(",{name}={value}")).collect();
     let steps: Vec<_> = (meter.map(|id| format!("meter:{id}")).into_iter())
@@ -79,6 +80,7 @@ fn field(field: Field, names: Names) -> (&'static str, String) {
         Field::InPort(port) => ("in_port", names(port)),
         Field::Metadata(value) => ("metadata", format!("{value:#x}/0xffffffff")),
         Field::EthernetDestination(address) => ("eth_dst", address.to_string()),
+        Field::EthernetSource(address) => ("eth_src", address.to_string()),
         Field::EthernetType(kind) => ("eth_type", format!("{kind:#06x}")),
         Field::Vlan(Some(vlan)) => ("dl_vlan", vlan.to_string()),
         Field::Vlan(None) => ("vlan_tci", "0/0x1fff".to_owned()),

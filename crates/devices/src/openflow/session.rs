@@ -17,6 +17,7 @@ use tokio::{
 use super::{
     codec::{Port, PortNumber, Refusal, Reply, Request, next_message},
     connection::{Answer, Link, State},
+    test_frames::Catches,
     transport::{Stream, explain},
 };
 
@@ -47,7 +48,15 @@ pub async fn run(
     let mut session = Session {
         state,
         generation,
-        link: Link { serial, tables: 0, meters, ports, last_removed: 0, exchanges },
+        link: Link {
+            serial,
+            tables: 0,
+            meters,
+            ports,
+            last_removed: 0,
+            catches: Catches::default(),
+            exchanges,
+        },
         phase: Phase::Greeting,
         outbox: Outbox::default(),
         waiting: VecDeque::new(),
@@ -234,6 +243,7 @@ impl Session<'_> {
                 self.ports().retain(|_, known| known.number != port.number);
                 self.publish();
             }
+            Reply::PacketIn(port, frame) => self.link.catches.add(port, &frame),
             Reply::FlowRemoved(cookie) => {
                 self.link.last_removed = cookie;
                 self.publish();

@@ -73,7 +73,7 @@ impl Watcher {
             tokio::select! {
                 _ = state.changed() => {}
                 is_whole = self.audit(inventory, owner) => if !is_whole {
-                    *inventory = Inventory::default();
+                    inventory.give_up();
                     self.ask_for_repair();
                 },
             }

@@ -4,7 +4,7 @@ use std::{collections::BTreeSet, sync::Arc, time::Duration};
 
 use backon::{BackoffBuilder, ExponentialBackoff, ExponentialBuilder};
 use futures_util::future::BoxFuture;
-use idc_model::{Abilities, CrossConnect, PortName, Signal, Stray};
+use idc_model::{Abilities, CrossConnect, PortName, ReadBack, Signal, Stray};
 use tokio::time::{Instant, sleep_until, timeout};
 
 use super::{
@@ -271,6 +271,17 @@ impl Driver for TemplateDriver {
 
     fn remove<'a>(&'a mut self, name: &'a str) -> Outcome<'a, ()> {
         Box::pin(self.tear_down(name))
+    }
+
+    fn read_back<'a>(&'a mut self, cross_connect: &'a CrossConnect) -> Outcome<'a, ReadBack> {
+        Box::pin(async {
+            self.read().await?;
+            let defect = "the device's configuration does not have it".to_owned();
+            Ok(ReadBack {
+                defect: Some(defect).filter(|_| !self.has(cross_connect)),
+                ..ReadBack::default()
+            })
+        })
     }
 
     fn render(&self, signal: Signal, cross_connect: &CrossConnect) -> Result<String, DeviceError> {

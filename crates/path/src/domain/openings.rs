@@ -130,7 +130,7 @@ impl<'a> Openings<'a> {
                 Cause::Planned => {
                     !options.despite_maintenance.is_some_and(|time| time.covers(common))
                 }
-                Cause::HoldOff => options.is_repair,
+                Cause::HoldOff => options.heeds_hold_offs,
                 Cause::Operator | Cause::Switch | Cause::Ospf => !options.despite_failures,
             })
         })

@@ -104,7 +104,11 @@ commands! {
     ListReservationsRequest(wire) => {
         Self::List((&wire).try_into()?, page(wire.page_size, wire.page_token)?)
     },
-    ListAllocationsRequest(wire) => Self::Ledger(page(wire.page_size, wire.page_token)?),
+    ListAllocationsRequest(wire) => {
+        Self::Ledger((&wire).try_into()?, page(wire.page_size, wire.page_token)?)
+    },
+    GetDetailsRequest(wire) => Self::Details(parse(&wire.id, "id")?),
+    DiagnoseRequest(wire) => Self::Diagnose { id: parse(&wire.id, "id")?, probe: wire.probe },
     WatchReservationsRequest(wire) => Self::Watch {
         after: wire.after,
         reservation: unless_empty(wire.reservation_id)
@@ -232,6 +236,8 @@ responses! {
         changes: repeated(changes),
         position,
     },
+    Details: Answer::Details(details) => (*details).into(),
+    Diagnosis: Answer::Diagnosis(diagnosis) => (*diagnosis).into(),
     Group: Answer::Group(group) => group.into(),
     Impact: Answer::Impact(impact) => (*impact).into(),
     ListOutagesResponse: Answer::Outages(outages) => Self { outages: repeated(outages) },

@@ -43,15 +43,28 @@ impl From<v1::Device> for Device {
     }
 }
 
+/// The counts from the source, and those towards it.
+pub fn to_counters(counters: Option<Counters>) -> [Option<v1::Counters>; 2] {
+    [0, 1].map(|side| {
+        counters.map(|counters| v1::Counters {
+            packets: counters.packets[side],
+            bytes: counters.bytes[side],
+            excess_packets: counters.excess_packets[side],
+        })
+    })
+}
+
+pub fn counters(forward: Option<v1::Counters>, backward: Option<v1::Counters>) -> Option<Counters> {
+    forward.zip(backward).map(|(forward, backward)| Counters {
+        packets: [forward.packets, backward.packets],
+        bytes: [forward.bytes, backward.bytes],
+        excess_packets: [forward.excess_packets, backward.excess_packets],
+    })
+}
+
 impl From<Directive> for v1::Directive {
     fn from(directive: Directive) -> Self {
-        let [forward, backward] = [0, 1].map(|side| {
-            directive.counters.map(|counters| v1::Counters {
-                packets: counters.packets[side],
-                bytes: counters.bytes[side],
-                excess_packets: counters.excess_packets[side],
-            })
-        });
+        let [forward, backward] = to_counters(directive.counters);
         Self {
             cross_connect: Some(directive.cross_connect.into()),
             token_generation: directive.generation,
@@ -74,11 +87,7 @@ impl TryFrom<v1::Directive> for Directive {
             window: required(wire.window, "window")?,
             up: wire.up,
             problem: unless_empty(wire.problem),
-            counters: wire.forward.zip(wire.backward).map(|(forward, backward)| Counters {
-                packets: [forward.packets, backward.packets],
-                bytes: [forward.bytes, backward.bytes],
-                excess_packets: [forward.excess_packets, backward.excess_packets],
-            }),
+            counters: counters(wire.forward, wire.backward),
         })
     }
 }

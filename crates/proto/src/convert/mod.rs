@@ -5,6 +5,7 @@ mod change;
 #[cfg(feature = "core")]
 mod command;
 mod device;
+mod diagnosis;
 mod mesh;
 mod monitoring;
 mod outage;

@@ -9,8 +9,10 @@ use super::value::{
     delay, demanded, missing, optional, parse, parse_each, required, seconds, texts, time,
     to_delay, to_duration, to_time, unknown,
 };
-use crate::convert::service::{service, to_service};
-use crate::v1::{self, circuit_request, moment, signal_request::Action};
+use crate::{
+    convert::service::{service, to_service},
+    v1::{self, circuit_request, moment, signal_request::Action},
+};
 
 impl From<Moment> for v1::Moment {
     fn from(moment: Moment) -> Self {

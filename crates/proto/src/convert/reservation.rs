@@ -1,15 +1,18 @@
 //! Converts reservations, their changes, and the rows of the ledger.
 
 use idc_model::{
-    Allocation, Attributes, Bandwidth, Detour, Error, Page, Reservation, State, StateChange, Token,
-    Way,
+    Allocation, Attributes, Bandwidth, Detour, Error, EventKind, LedgerFilter, Page, Reservation,
+    State, StateChange, Token, Way,
 };
 
 use super::value::{
-    each, optional, optional_time, parse, repeated, required, time, to_time, unknown, unless_empty,
+    each, optional, optional_time, parse, parse_optional, repeated, required, text_of, time,
+    to_time, unknown, unless_empty,
 };
-use crate::convert::service::{service, to_service};
-use crate::v1::{self, allocation, reservation};
+use crate::{
+    convert::service::{service, to_service},
+    v1::{self, allocation, reservation},
+};
 
 impl From<State> for reservation::State {
     fn from(state: State) -> Self {
@@ -57,6 +60,7 @@ impl From<Reservation> for v1::Reservation {
             freeze_expire_time: reservation.frozen_until.and_then(to_time),
             token: reservation.token.map(|token| token.expose().to_owned()).unwrap_or_default(),
             problem: reservation.problem.unwrap_or_default(),
+            domains: repeated(reservation.domains),
         }
     }
 }
@@ -85,6 +89,7 @@ impl TryFrom<v1::Reservation> for Reservation {
             frozen_until: optional_time(reservation.freeze_expire_time)?,
             token: unless_empty(reservation.token).as_deref().map(Token::new),
             problem: unless_empty(reservation.problem),
+            domains: each(reservation.domains)?,
         })
     }
 }
@@ -135,6 +140,8 @@ impl From<StateChange> for v1::StateChange {
             reservation_id: change.reservation.to_string(),
             state: to_state(change.state),
             note: change.note.unwrap_or_default(),
+            kind: change.kind.to_string(),
+            snapshot: change.snapshot.map(|snapshot| (*snapshot).into()),
         }
     }
 }
@@ -143,12 +150,20 @@ impl TryFrom<v1::StateChange> for StateChange {
     type Error = Error;
 
     fn try_from(change: v1::StateChange) -> Result<Self, Error> {
+        let state = state(change.state)?;
+        // An earlier release gives no kind, and a later one may know of more.
+        let kind = match change.kind.as_str() {
+            "" => EventKind::of_entering(state),
+            word => word.parse().unwrap_or(EventKind::Changed),
+        };
         Ok(Self {
             sequence: change.sequence,
             time: time(change.change_time, "change_time")?,
             reservation: parse(&change.reservation_id, "reservation_id")?,
-            state: state(change.state)?,
+            kind,
+            state,
             note: unless_empty(change.note),
+            snapshot: optional(change.snapshot)?.map(Box::new),
         })
     }
 }
@@ -210,5 +225,30 @@ impl TryFrom<v1::ListAllocationsResponse> for Page<Allocation> {
 
     fn try_from(page: v1::ListAllocationsResponse) -> Result<Self, Error> {
         Ok(Self { items: each(page.allocations)?, next: unless_empty(page.next_page_token) })
+    }
+}
+
+impl From<LedgerFilter> for v1::ListAllocationsRequest {
+    fn from(filter: LedgerFilter) -> Self {
+        Self {
+            reservation_id: text_of(filter.reservation),
+            place: text_of(filter.place),
+            vlans: text_of(filter.labels),
+            during: filter.during.map(Into::into),
+            ..Self::default()
+        }
+    }
+}
+
+impl TryFrom<&v1::ListAllocationsRequest> for LedgerFilter {
+    type Error = Error;
+
+    fn try_from(wire: &v1::ListAllocationsRequest) -> Result<Self, Error> {
+        let mut filter = Self::default();
+        filter.reservation = parse_optional(&wire.reservation_id, "reservation_id")?;
+        filter.place = parse_optional(&wire.place, "place")?;
+        filter.labels = parse_optional(&wire.vlans, "vlans")?;
+        filter.during = optional(wire.during)?;
+        Ok(filter)
     }
 }

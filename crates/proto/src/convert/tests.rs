@@ -85,6 +85,11 @@ fn reservation() -> Reservation {
         frozen_until: Some(value("2031-03-01T10:02Z")),
         token: Some(Token::new("a.b.c")),
         problem: Some("a switch refused".to_owned()),
+        domains: Vec::from(idc_model::DomainState::ALL.map(|state| idc_model::DomainStatus {
+            domain: value("beta"),
+            state,
+            problem: (state != idc_model::DomainState::Up).then(|| "a switch refused".to_owned()),
+        })),
     }
 }
 

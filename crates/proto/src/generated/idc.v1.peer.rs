@@ -196,7 +196,7 @@ pub struct Brief {
     /// are then weights, in which the spare bandwidth that it adds comes first.
     #[prost(message, repeated, tag = "3")]
     pub triggers: ::prost::alloc::vec::Vec<Risks>,
-    /// Whether it replaces a broken path, and so keeps off what has only just been repaired.
+    /// Whether it keeps off what has only just been repaired, and off switches that are out of reach.
     #[prost(bool, tag = "4")]
     pub repair: bool,
     /// When the reservation was first asked for, if that is not now.
@@ -1196,7 +1196,8 @@ pub struct Record {
     /// The coordinator's number for that signal.
     #[prost(uint64, tag = "10")]
     pub signal_serial: u64,
-    /// Whether the switches have confirmed that the circuit is up.
+    /// Whether the circuit is confirmed as up: by the sender's switches, and at a home or a coordinator by every
+    /// domain that advertises "health".
     #[prost(bool, tag = "11")]
     pub up: bool,
     /// What a switch is refusing to do.
@@ -1459,6 +1460,118 @@ pub struct Try {
     #[prost(string, optional, tag = "3")]
     pub problem: ::core::option::Option<::prost::alloc::string::String>,
 }
+/// One path of one circuit.
+#[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
+pub struct StatusQuery {
+    /// The reservation.
+    #[prost(string, tag = "1")]
+    pub id: ::prost::alloc::string::String,
+    /// The attempt that booked it.
+    #[prost(uint64, tag = "2")]
+    pub attempt: u64,
+    /// The key of the path that the caller has in use.
+    #[prost(uint64, tag = "3")]
+    pub path: u64,
+}
+/// Some circuits.
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct StatusQueries {
+    /// At most 1000.
+    #[prost(message, repeated, tag = "1")]
+    pub queries: ::prost::alloc::vec::Vec<StatusQuery>,
+}
+/// The callee's part of some circuits.
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct Statuses {
+    /// One for each query, in order.
+    #[prost(message, repeated, tag = "1")]
+    pub statuses: ::prost::alloc::vec::Vec<super::DomainStatus>,
+}
+/// Some reservations.
+#[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
+pub struct ReservationIds {
+    /// At most 1000.
+    #[prost(string, repeated, tag = "1")]
+    pub ids: ::prost::alloc::vec::Vec<::prost::alloc::string::String>,
+}
+/// What one domain finds when it looks at its part of a circuit.
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct Examination {
+    /// What it has found: at most 1000.
+    #[prost(message, repeated, tag = "1")]
+    pub findings: ::prost::alloc::vec::Vec<super::Finding>,
+    /// Its switches' counters: at most 1000.
+    #[prost(message, repeated, tag = "2")]
+    pub traffic: ::prost::alloc::vec::Vec<super::Traffic>,
+    /// From the coordinator, the constraints of the booking.
+    #[prost(message, optional, tag = "3")]
+    pub constraints: ::core::option::Option<super::Constraints>,
+}
+/// One step of a test with frames. Every domain has done one step before any is asked for the next.
+///
+/// A test frame has the EtherType 0x88B5. Its destination is 0x0A, the test's number, and the place on the
+/// path of the domain that sends it. Its source is 0x0A, three zeros, and two bytes for the sender, which
+/// are 0 on a frame that leaves its domain away from the source, and 1 towards it.
+#[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
+pub struct FrameTest {
+    /// The circuit.
+    #[prost(message, optional, tag = "1")]
+    pub circuit: ::core::option::Option<StatusQuery>,
+    /// The random number of the test.
+    #[prost(fixed32, tag = "2")]
+    pub number: u32,
+    /// The step.
+    #[prost(oneof = "frame_test::Step", tags = "3, 4, 5")]
+    pub step: ::core::option::Option<frame_test::Step>,
+}
+/// Nested message and enum types in `FrameTest`.
+pub mod frame_test {
+    /// Have each of your OpenFlow switches on the path send a frame to the next, in both directions.
+    #[derive(Clone, Copy, PartialEq, Eq, Hash, ::prost::Message)]
+    pub struct Send {
+        /// Whether a later domain has a trap on the path.
+        #[prost(bool, tag = "1")]
+        pub caught_later: bool,
+        /// Whether an earlier one has.
+        #[prost(bool, tag = "2")]
+        pub caught_earlier: bool,
+    }
+    /// The step.
+    #[derive(Clone, Copy, PartialEq, Eq, Hash, ::prost::Oneof)]
+    pub enum Step {
+        /// Set traps on all of your OpenFlow switches, for 30 s. It is always true.
+        #[prost(bool, tag = "3")]
+        Arm(bool),
+        /// Send.
+        #[prost(message, tag = "4")]
+        Send(Send),
+        /// Tell what has arrived, and with true remove the traps.
+        #[prost(bool, tag = "5")]
+        Collect(bool),
+    }
+}
+/// A domain's answer to a step of a test.
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct TestResult {
+    /// Whether it has an OpenFlow switch on the path.
+    #[prost(bool, tag = "1")]
+    pub has_switch: bool,
+    /// What became of the frames between its own switches, and any that came by a wrong port.
+    #[prost(message, repeated, tag = "2")]
+    pub findings: ::prost::alloc::vec::Vec<super::Finding>,
+    /// The place of the domain whose frame came in as booked, from the source's side.
+    #[prost(uint32, optional, tag = "3")]
+    pub received_from_earlier: ::core::option::Option<u32>,
+    /// The same from the destination's side.
+    #[prost(uint32, optional, tag = "4")]
+    pub received_from_later: ::core::option::Option<u32>,
+    /// The port by which its frames leave away from the source, as "node:port", if it reveals that.
+    #[prost(string, optional, tag = "5")]
+    pub forward_exit: ::core::option::Option<::prost::alloc::string::String>,
+    /// The same towards the source.
+    #[prost(string, optional, tag = "6")]
+    pub backward_exit: ::core::option::Option<::prost::alloc::string::String>,
+}
 /// What one neighbour sends another.
 #[derive(Clone, PartialEq, ::prost::Message)]
 pub struct Frame {
@@ -1529,6 +1642,12 @@ pub struct Advertisement {
     /// What it can do that some controllers cannot, such as "long-leases". Unknown names are ignored.
     #[prost(string, repeated, tag = "8")]
     pub capabilities: ::prost::alloc::vec::Vec<::prost::alloc::string::String>,
+    /// Whether one of its switches is out of reach, which a search for an immediate circuit then tries to go round.
+    #[prost(bool, tag = "9")]
+    pub lost_switch: bool,
+    /// The domains whose advertisements it cannot verify: at most 1000.
+    #[prost(string, repeated, tag = "10")]
+    pub refused: ::prost::alloc::vec::Vec<::prost::alloc::string::String>,
 }
 /// A message that is relayed.
 #[derive(Clone, PartialEq, ::prost::Message)]
@@ -1592,7 +1711,7 @@ pub struct Call {
     /// Its kind, which decides the kind of the reply. An unknown one is refused, not dropped.
     #[prost(
         oneof = "call::Kind",
-        tags = "1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20, 21, 22, 23, 24, 25, 26"
+        tags = "1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20, 21, 22, 23, 24, 25, 26, 27, 28, 29, 30"
     )]
     pub kind: ::core::option::Option<call::Kind>,
 }
@@ -1681,6 +1800,18 @@ pub mod call {
         /// My provider has answered about this reservation, which you coordinate. The reply is `done`.
         #[prost(string, tag = "26")]
         ProviderAnswered(::prost::alloc::string::String),
+        /// How does your part of each of these circuits stand? The reply is `statuses`.
+        #[prost(message, tag = "27")]
+        AskStatus(super::StatusQueries),
+        /// My part of each of these circuits has changed: ask again. The reply is `done`.
+        #[prost(message, tag = "28")]
+        StatusChanged(super::ReservationIds),
+        /// What do your record and your switches say of this circuit? The reply is `examination`.
+        #[prost(message, tag = "29")]
+        Examine(super::StatusQuery),
+        /// Do this step of a test with frames. The reply is `test_result`.
+        #[prost(message, tag = "30")]
+        FrameTest(super::FrameTest),
     }
 }
 /// A user's request on its way to the source's domain.
@@ -1722,7 +1853,7 @@ pub struct Reply {
     /// Its kind.
     #[prost(
         oneof = "reply::Kind",
-        tags = "1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16"
+        tags = "1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19"
     )]
     pub kind: ::core::option::Option<reply::Kind>,
 }
@@ -1779,6 +1910,15 @@ pub mod reply {
         /// Whether the callee could commit.
         #[prost(message, tag = "16")]
         Readiness(super::Readiness),
+        /// The callee's part of some circuits.
+        #[prost(message, tag = "17")]
+        Statuses(super::Statuses),
+        /// What the callee finds.
+        #[prost(message, tag = "18")]
+        Examination(super::Examination),
+        /// What came of a step of a test.
+        #[prost(message, tag = "19")]
+        TestResult(super::TestResult),
     }
 }
 /// Whether a domain could commit an attempt.

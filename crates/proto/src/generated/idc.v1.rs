@@ -2505,6 +2505,422 @@ pub mod stray {
         pub label: ::core::option::Option<super::Label>,
     }
 }
+/// A freeze or a reservation, as one domain knows it.
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct Reservation {
+    /// Its name in every domain.
+    #[prost(string, tag = "1")]
+    pub id: ::prost::alloc::string::String,
+    /// Where it is in its life.
+    #[prost(enumeration = "reservation::State", tag = "2")]
+    pub state: i32,
+    /// Who asked for it, as "user@domain".
+    #[prost(string, tag = "3")]
+    pub owner: ::prost::alloc::string::String,
+    /// The source port.
+    #[prost(string, tag = "4")]
+    pub from_endpoint: ::prost::alloc::string::String,
+    /// The destination port.
+    #[prost(string, tag = "5")]
+    pub to_endpoint: ::prost::alloc::string::String,
+    /// What it has in each direction.
+    #[prost(uint64, tag = "6")]
+    pub bandwidth_bps: u64,
+    /// When it has it.
+    #[prost(message, optional, tag = "7")]
+    pub window: ::core::option::Option<Window>,
+    /// The path that carries it now, or will first.
+    #[prost(message, optional, tag = "8")]
+    pub path: ::core::option::Option<Path>,
+    /// Whether the circuit waits to be signalled.
+    #[prost(bool, tag = "9")]
+    pub manual: bool,
+    /// The owner's note.
+    #[prost(string, tag = "10")]
+    pub description: ::prost::alloc::string::String,
+    /// When it was asked for.
+    #[prost(message, optional, tag = "11")]
+    pub create_time: ::core::option::Option<::prost_types::Timestamp>,
+    /// When the lease runs out, while it is frozen.
+    #[prost(message, optional, tag = "12")]
+    pub freeze_expire_time: ::core::option::Option<::prost_types::Timestamp>,
+    /// The secret that brings the circuit up: for the owner, from the commit until the end. Lists
+    /// leave it out.
+    #[prost(string, tag = "13")]
+    pub token: ::prost::alloc::string::String,
+    /// Why it failed or is down, what it lacks, or what a switch is refusing to do.
+    #[prost(string, tag = "14")]
+    pub problem: ::prost::alloc::string::String,
+    /// What the circuit carries, and how.
+    #[prost(message, optional, tag = "15")]
+    pub service: ::core::option::Option<Service>,
+    /// The other paths that stand ready for it, in the order that they would be used.
+    #[prost(message, repeated, tag = "16")]
+    pub backups: ::prost::alloc::vec::Vec<Path>,
+    /// The path that it returns to, while a failure keeps it off that.
+    #[prost(message, optional, tag = "17")]
+    pub home_path: ::core::option::Option<Path>,
+    /// The other ways that it goes during planned outages.
+    #[prost(message, repeated, tag = "18")]
+    pub detours: ::prost::alloc::vec::Vec<Detour>,
+    /// Its other named values.
+    #[prost(message, repeated, tag = "19")]
+    pub attributes: ::prost::alloc::vec::Vec<Attribute>,
+    /// While it is booked, each domain of the path in use. Only its home and its coordinator list the others.
+    #[prost(message, repeated, tag = "20")]
+    pub domains: ::prost::alloc::vec::Vec<DomainStatus>,
+}
+/// Nested message and enum types in `Reservation`.
+pub mod reservation {
+    /// Where a reservation is in its life. More states may be added.
+    #[derive(
+        Clone,
+        Copy,
+        Debug,
+        PartialEq,
+        Eq,
+        Hash,
+        PartialOrd,
+        Ord,
+        ::prost::Enumeration
+    )]
+    #[repr(i32)]
+    pub enum State {
+        /// Not used.
+        Unspecified = 0,
+        /// Held on a lease, until it is committed.
+        Frozen = 1,
+        /// Booked, with the circuit down.
+        Reserved = 2,
+        /// Booked, and every domain of the path in use has confirmed the circuit.
+        Active = 3,
+        /// Its window is over.
+        Ended = 4,
+        /// A user ended it.
+        Cancelled = 5,
+        /// Its lease ran out before the commit.
+        Expired = 6,
+        /// It could not be committed in every domain.
+        Failed = 7,
+        /// Booked and due to be up, but something known keeps it down. It recovers by itself.
+        Down = 8,
+    }
+    impl State {
+        /// String value of the enum field names used in the ProtoBuf definition.
+        ///
+        /// The values are not transformed in any way and thus are considered stable
+        /// (if the ProtoBuf definition does not change) and safe for programmatic use.
+        pub fn as_str_name(&self) -> &'static str {
+            match self {
+                Self::Unspecified => "STATE_UNSPECIFIED",
+                Self::Frozen => "STATE_FROZEN",
+                Self::Reserved => "STATE_RESERVED",
+                Self::Active => "STATE_ACTIVE",
+                Self::Ended => "STATE_ENDED",
+                Self::Cancelled => "STATE_CANCELLED",
+                Self::Expired => "STATE_EXPIRED",
+                Self::Failed => "STATE_FAILED",
+                Self::Down => "STATE_DOWN",
+            }
+        }
+        /// Creates an enum from field names used in the ProtoBuf definition.
+        pub fn from_str_name(value: &str) -> ::core::option::Option<Self> {
+            match value {
+                "STATE_UNSPECIFIED" => Some(Self::Unspecified),
+                "STATE_FROZEN" => Some(Self::Frozen),
+                "STATE_RESERVED" => Some(Self::Reserved),
+                "STATE_ACTIVE" => Some(Self::Active),
+                "STATE_ENDED" => Some(Self::Ended),
+                "STATE_CANCELLED" => Some(Self::Cancelled),
+                "STATE_EXPIRED" => Some(Self::Expired),
+                "STATE_FAILED" => Some(Self::Failed),
+                "STATE_DOWN" => Some(Self::Down),
+                _ => None,
+            }
+        }
+    }
+}
+/// How one domain's part of a circuit stands.
+#[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
+pub struct DomainStatus {
+    /// The domain.
+    #[prost(string, tag = "1")]
+    pub domain: ::prost::alloc::string::String,
+    /// "up", "down", "pending" (not configured yet) or "unknown" (out of reach). More may be added.
+    #[prost(string, tag = "2")]
+    pub state: ::prost::alloc::string::String,
+    /// What is wrong there, as far as the domain reveals it.
+    #[prost(string, tag = "3")]
+    pub problem: ::prost::alloc::string::String,
+}
+/// A named value of a reservation that has no bearing on its path. A reservation has at most 64.
+#[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
+pub struct Attribute {
+    /// Its name, of up to 64 bytes. A request is refused if it names one that requests cannot set.
+    #[prost(string, tag = "1")]
+    pub name: ::prost::alloc::string::String,
+    /// Its value, of up to 500 bytes.
+    #[prost(string, tag = "2")]
+    pub value: ::prost::alloc::string::String,
+}
+/// The way that a reservation goes during a planned outage.
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct Detour {
+    /// When.
+    #[prost(message, optional, tag = "1")]
+    pub window: ::core::option::Option<Window>,
+    /// The working path for that time.
+    #[prost(message, optional, tag = "2")]
+    pub path: ::core::option::Option<Path>,
+    /// Its backups.
+    #[prost(message, repeated, tag = "3")]
+    pub backups: ::prost::alloc::vec::Vec<Path>,
+}
+/// An entry in a domain's stream of state changes.
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct StateChange {
+    /// Its place in the stream.
+    #[prost(uint64, tag = "1")]
+    pub sequence: u64,
+    /// When it happened.
+    #[prost(message, optional, tag = "2")]
+    pub change_time: ::core::option::Option<::prost_types::Timestamp>,
+    /// The reservation.
+    #[prost(string, tag = "3")]
+    pub reservation_id: ::prost::alloc::string::String,
+    /// The state that it entered, or is still in.
+    #[prost(enumeration = "reservation::State", tag = "4")]
+    pub state: i32,
+    /// What else its owner should know, such as that it has moved or has no detour.
+    #[prost(string, tag = "5")]
+    pub note: ::prost::alloc::string::String,
+    /// What happened: "frozen", "booked", "modified", "up", "down", "moved", "outage", "rekeyed", "changed",
+    /// "ending", "ended", "cancelled", "preempted", "expired" or "failed". More may be added.
+    #[prost(string, tag = "6")]
+    pub kind: ::prost::alloc::string::String,
+    /// The reservation as it then was, without its token. An event that an earlier release stored has none.
+    #[prost(message, optional, tag = "7")]
+    pub snapshot: ::core::option::Option<Reservation>,
+}
+/// A row of the ledger: what one reservation holds on one port for one stretch of time.
+#[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
+pub struct Allocation {
+    /// The holder.
+    #[prost(string, tag = "1")]
+    pub reservation_id: ::prost::alloc::string::String,
+    /// The port.
+    #[prost(string, tag = "2")]
+    pub port: ::prost::alloc::string::String,
+    /// The label held.
+    #[prost(message, optional, tag = "3")]
+    pub label: ::core::option::Option<Label>,
+    /// The bandwidth held.
+    #[prost(uint64, tag = "4")]
+    pub bandwidth_bps: u64,
+    /// The stretch of time.
+    #[prost(message, optional, tag = "5")]
+    pub window: ::core::option::Option<Window>,
+    /// How firmly it is held.
+    #[prost(enumeration = "allocation::State", tag = "6")]
+    pub state: i32,
+    /// The direction that the bandwidth is held in.
+    #[prost(enumeration = "allocation::Direction", tag = "7")]
+    pub direction: i32,
+    /// Set for a wavelength circuit, which has no label.
+    #[prost(message, optional, tag = "8")]
+    pub light: ::core::option::Option<Light>,
+}
+/// Nested message and enum types in `Allocation`.
+pub mod allocation {
+    /// A direction on a port.
+    #[derive(
+        Clone,
+        Copy,
+        Debug,
+        PartialEq,
+        Eq,
+        Hash,
+        PartialOrd,
+        Ord,
+        ::prost::Enumeration
+    )]
+    #[repr(i32)]
+    pub enum Direction {
+        /// Both.
+        Unspecified = 0,
+        /// Only into the node.
+        In = 1,
+        /// Only out of the node.
+        Out = 2,
+    }
+    impl Direction {
+        /// String value of the enum field names used in the ProtoBuf definition.
+        ///
+        /// The values are not transformed in any way and thus are considered stable
+        /// (if the ProtoBuf definition does not change) and safe for programmatic use.
+        pub fn as_str_name(&self) -> &'static str {
+            match self {
+                Self::Unspecified => "DIRECTION_UNSPECIFIED",
+                Self::In => "DIRECTION_IN",
+                Self::Out => "DIRECTION_OUT",
+            }
+        }
+        /// Creates an enum from field names used in the ProtoBuf definition.
+        pub fn from_str_name(value: &str) -> ::core::option::Option<Self> {
+            match value {
+                "DIRECTION_UNSPECIFIED" => Some(Self::Unspecified),
+                "DIRECTION_IN" => Some(Self::In),
+                "DIRECTION_OUT" => Some(Self::Out),
+                _ => None,
+            }
+        }
+    }
+    /// How firmly it is held. More states may be added.
+    #[derive(
+        Clone,
+        Copy,
+        Debug,
+        PartialEq,
+        Eq,
+        Hash,
+        PartialOrd,
+        Ord,
+        ::prost::Enumeration
+    )]
+    #[repr(i32)]
+    pub enum State {
+        /// Not used.
+        Unspecified = 0,
+        /// On a lease.
+        Frozen = 1,
+        /// Committed.
+        Reserved = 2,
+        /// Committed, on a backup that carries nothing now.
+        Standby = 3,
+    }
+    impl State {
+        /// String value of the enum field names used in the ProtoBuf definition.
+        ///
+        /// The values are not transformed in any way and thus are considered stable
+        /// (if the ProtoBuf definition does not change) and safe for programmatic use.
+        pub fn as_str_name(&self) -> &'static str {
+            match self {
+                Self::Unspecified => "STATE_UNSPECIFIED",
+                Self::Frozen => "STATE_FROZEN",
+                Self::Reserved => "STATE_RESERVED",
+                Self::Standby => "STATE_STANDBY",
+            }
+        }
+        /// Creates an enum from field names used in the ProtoBuf definition.
+        pub fn from_str_name(value: &str) -> ::core::option::Option<Self> {
+            match value {
+                "STATE_UNSPECIFIED" => Some(Self::Unspecified),
+                "STATE_FROZEN" => Some(Self::Frozen),
+                "STATE_RESERVED" => Some(Self::Reserved),
+                "STATE_STANDBY" => Some(Self::Standby),
+                _ => None,
+            }
+        }
+    }
+}
+/// What to change of a reservation. What is unset stays.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, ::prost::Message)]
+pub struct Amendment {
+    /// The new bandwidth.
+    #[prost(uint64, optional, tag = "1")]
+    pub bandwidth_bps: ::core::option::Option<u64>,
+    /// The new start.
+    #[prost(message, optional, tag = "2")]
+    pub start: ::core::option::Option<Moment>,
+    /// The new end.
+    #[prost(message, optional, tag = "3")]
+    pub end: ::core::option::Option<Moment>,
+}
+/// Reservations that were booked as one.
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct Group {
+    /// Its name at the domain that was asked for it. It ends in ".group".
+    #[prost(string, tag = "1")]
+    pub id: ::prost::alloc::string::String,
+    /// Its members, in the order that they were asked for.
+    #[prost(message, repeated, tag = "2")]
+    pub reservations: ::prost::alloc::vec::Vec<Reservation>,
+}
+/// Asks every domain of a circuit whether it works.
+#[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
+pub struct DiagnoseRequest {
+    /// The reservation.
+    #[prost(string, tag = "1")]
+    pub id: ::prost::alloc::string::String,
+    /// Whether to send test frames through its OpenFlow switches too. They never reach a customer.
+    #[prost(bool, tag = "2")]
+    pub probe: bool,
+}
+/// What the domains of a circuit have found.
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct Diagnosis {
+    /// Whether all is well.
+    #[prost(bool, tag = "1")]
+    pub ok: bool,
+    /// The findings, from the source's domain to the destination's.
+    #[prost(message, repeated, tag = "2")]
+    pub findings: ::prost::alloc::vec::Vec<Finding>,
+    /// The reservation, without its token.
+    #[prost(message, optional, tag = "3")]
+    pub reservation: ::core::option::Option<Reservation>,
+}
+/// One thing that a diagnosis has looked at.
+#[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
+pub struct Finding {
+    /// The domain that it is in.
+    #[prost(string, tag = "1")]
+    pub domain: ::prost::alloc::string::String,
+    /// A node, a port as "node:port", or a word such as "record".
+    #[prost(string, tag = "2")]
+    pub subject: ::prost::alloc::string::String,
+    /// Whether it is as it should be.
+    #[prost(bool, tag = "3")]
+    pub ok: bool,
+    /// What was found, for people.
+    #[prost(string, tag = "4")]
+    pub message: ::prost::alloc::string::String,
+    /// What to do about it, if anything.
+    #[prost(string, tag = "5")]
+    pub advice: ::prost::alloc::string::String,
+}
+/// Asks for more about one reservation.
+#[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
+pub struct GetDetailsRequest {
+    /// The reservation.
+    #[prost(string, tag = "1")]
+    pub id: ::prost::alloc::string::String,
+}
+/// What there is to tell of one reservation, beyond what a list has.
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct Details {
+    /// The constraints that it was booked with. Unset if its coordinator cannot be asked.
+    #[prost(message, optional, tag = "1")]
+    pub constraints: ::core::option::Option<Constraints>,
+    /// The counters of the switches that have any: in the domain that was asked, or else in the coordinator's.
+    #[prost(message, repeated, tag = "2")]
+    pub traffic: ::prost::alloc::vec::Vec<Traffic>,
+    /// Its latest ten events in the domain that was asked, oldest first.
+    #[prost(message, repeated, tag = "3")]
+    pub history: ::prost::alloc::vec::Vec<StateChange>,
+}
+/// What has passed through a circuit at one place.
+#[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
+pub struct Traffic {
+    /// The node as "domain:node", or a domain that hides its nodes.
+    #[prost(string, tag = "1")]
+    pub place: ::prost::alloc::string::String,
+    /// From the source.
+    #[prost(message, optional, tag = "2")]
+    pub forward: ::core::option::Option<Counters>,
+    /// Towards it.
+    #[prost(message, optional, tag = "3")]
+    pub backward: ::core::option::Option<Counters>,
+}
 /// What some users may do on some ports. An unset limit limits nothing.
 #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
 pub struct Rule {
@@ -3136,324 +3552,6 @@ pub struct ListOutagesResponse {
     #[prost(message, repeated, tag = "1")]
     pub outages: ::prost::alloc::vec::Vec<Outage>,
 }
-/// A freeze or a reservation, as one domain knows it.
-#[derive(Clone, PartialEq, ::prost::Message)]
-pub struct Reservation {
-    /// Its name in every domain.
-    #[prost(string, tag = "1")]
-    pub id: ::prost::alloc::string::String,
-    /// Where it is in its life.
-    #[prost(enumeration = "reservation::State", tag = "2")]
-    pub state: i32,
-    /// Who asked for it, as "user@domain".
-    #[prost(string, tag = "3")]
-    pub owner: ::prost::alloc::string::String,
-    /// The source port.
-    #[prost(string, tag = "4")]
-    pub from_endpoint: ::prost::alloc::string::String,
-    /// The destination port.
-    #[prost(string, tag = "5")]
-    pub to_endpoint: ::prost::alloc::string::String,
-    /// What it has in each direction.
-    #[prost(uint64, tag = "6")]
-    pub bandwidth_bps: u64,
-    /// When it has it.
-    #[prost(message, optional, tag = "7")]
-    pub window: ::core::option::Option<Window>,
-    /// The path that carries it now, or will first.
-    #[prost(message, optional, tag = "8")]
-    pub path: ::core::option::Option<Path>,
-    /// Whether the circuit waits to be signalled.
-    #[prost(bool, tag = "9")]
-    pub manual: bool,
-    /// The owner's note.
-    #[prost(string, tag = "10")]
-    pub description: ::prost::alloc::string::String,
-    /// When it was asked for.
-    #[prost(message, optional, tag = "11")]
-    pub create_time: ::core::option::Option<::prost_types::Timestamp>,
-    /// When the lease runs out, while it is frozen.
-    #[prost(message, optional, tag = "12")]
-    pub freeze_expire_time: ::core::option::Option<::prost_types::Timestamp>,
-    /// The secret that brings the circuit up: for the owner, from the commit until the end. Lists
-    /// leave it out.
-    #[prost(string, tag = "13")]
-    pub token: ::prost::alloc::string::String,
-    /// Why it failed or is down, what it lacks, or what a switch is refusing to do.
-    #[prost(string, tag = "14")]
-    pub problem: ::prost::alloc::string::String,
-    /// What the circuit carries, and how.
-    #[prost(message, optional, tag = "15")]
-    pub service: ::core::option::Option<Service>,
-    /// The other paths that stand ready for it, in the order that they would be used.
-    #[prost(message, repeated, tag = "16")]
-    pub backups: ::prost::alloc::vec::Vec<Path>,
-    /// The path that it returns to, while a failure keeps it off that.
-    #[prost(message, optional, tag = "17")]
-    pub home_path: ::core::option::Option<Path>,
-    /// The other ways that it goes during planned outages.
-    #[prost(message, repeated, tag = "18")]
-    pub detours: ::prost::alloc::vec::Vec<Detour>,
-    /// Its other named values.
-    #[prost(message, repeated, tag = "19")]
-    pub attributes: ::prost::alloc::vec::Vec<Attribute>,
-}
-/// Nested message and enum types in `Reservation`.
-pub mod reservation {
-    /// Where a reservation is in its life. More states may be added.
-    #[derive(
-        Clone,
-        Copy,
-        Debug,
-        PartialEq,
-        Eq,
-        Hash,
-        PartialOrd,
-        Ord,
-        ::prost::Enumeration
-    )]
-    #[repr(i32)]
-    pub enum State {
-        /// Not used.
-        Unspecified = 0,
-        /// Held on a lease, until it is committed.
-        Frozen = 1,
-        /// Booked, with the circuit down.
-        Reserved = 2,
-        /// Booked, with the circuit up.
-        Active = 3,
-        /// Its window is over.
-        Ended = 4,
-        /// A user ended it.
-        Cancelled = 5,
-        /// Its lease ran out before the commit.
-        Expired = 6,
-        /// It could not be committed in every domain.
-        Failed = 7,
-        /// Booked and due to be up, but every path that it has is broken. It recovers by itself.
-        Down = 8,
-    }
-    impl State {
-        /// String value of the enum field names used in the ProtoBuf definition.
-        ///
-        /// The values are not transformed in any way and thus are considered stable
-        /// (if the ProtoBuf definition does not change) and safe for programmatic use.
-        pub fn as_str_name(&self) -> &'static str {
-            match self {
-                Self::Unspecified => "STATE_UNSPECIFIED",
-                Self::Frozen => "STATE_FROZEN",
-                Self::Reserved => "STATE_RESERVED",
-                Self::Active => "STATE_ACTIVE",
-                Self::Ended => "STATE_ENDED",
-                Self::Cancelled => "STATE_CANCELLED",
-                Self::Expired => "STATE_EXPIRED",
-                Self::Failed => "STATE_FAILED",
-                Self::Down => "STATE_DOWN",
-            }
-        }
-        /// Creates an enum from field names used in the ProtoBuf definition.
-        pub fn from_str_name(value: &str) -> ::core::option::Option<Self> {
-            match value {
-                "STATE_UNSPECIFIED" => Some(Self::Unspecified),
-                "STATE_FROZEN" => Some(Self::Frozen),
-                "STATE_RESERVED" => Some(Self::Reserved),
-                "STATE_ACTIVE" => Some(Self::Active),
-                "STATE_ENDED" => Some(Self::Ended),
-                "STATE_CANCELLED" => Some(Self::Cancelled),
-                "STATE_EXPIRED" => Some(Self::Expired),
-                "STATE_FAILED" => Some(Self::Failed),
-                "STATE_DOWN" => Some(Self::Down),
-                _ => None,
-            }
-        }
-    }
-}
-/// A named value of a reservation that has no bearing on its path. A reservation has at most 64.
-#[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
-pub struct Attribute {
-    /// Its name, of up to 64 bytes. A request is refused if it names one that requests cannot set.
-    #[prost(string, tag = "1")]
-    pub name: ::prost::alloc::string::String,
-    /// Its value, of up to 500 bytes.
-    #[prost(string, tag = "2")]
-    pub value: ::prost::alloc::string::String,
-}
-/// The way that a reservation goes during a planned outage.
-#[derive(Clone, PartialEq, ::prost::Message)]
-pub struct Detour {
-    /// When.
-    #[prost(message, optional, tag = "1")]
-    pub window: ::core::option::Option<Window>,
-    /// The working path for that time.
-    #[prost(message, optional, tag = "2")]
-    pub path: ::core::option::Option<Path>,
-    /// Its backups.
-    #[prost(message, repeated, tag = "3")]
-    pub backups: ::prost::alloc::vec::Vec<Path>,
-}
-/// An entry in a domain's stream of state changes.
-#[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
-pub struct StateChange {
-    /// Its place in the stream.
-    #[prost(uint64, tag = "1")]
-    pub sequence: u64,
-    /// When it happened.
-    #[prost(message, optional, tag = "2")]
-    pub change_time: ::core::option::Option<::prost_types::Timestamp>,
-    /// The reservation.
-    #[prost(string, tag = "3")]
-    pub reservation_id: ::prost::alloc::string::String,
-    /// The state that it entered, or is still in.
-    #[prost(enumeration = "reservation::State", tag = "4")]
-    pub state: i32,
-    /// What else its owner should know, such as that it has moved or has no detour.
-    #[prost(string, tag = "5")]
-    pub note: ::prost::alloc::string::String,
-}
-/// A row of the ledger: what one reservation holds on one port for one stretch of time.
-#[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
-pub struct Allocation {
-    /// The holder.
-    #[prost(string, tag = "1")]
-    pub reservation_id: ::prost::alloc::string::String,
-    /// The port.
-    #[prost(string, tag = "2")]
-    pub port: ::prost::alloc::string::String,
-    /// The label held.
-    #[prost(message, optional, tag = "3")]
-    pub label: ::core::option::Option<Label>,
-    /// The bandwidth held.
-    #[prost(uint64, tag = "4")]
-    pub bandwidth_bps: u64,
-    /// The stretch of time.
-    #[prost(message, optional, tag = "5")]
-    pub window: ::core::option::Option<Window>,
-    /// How firmly it is held.
-    #[prost(enumeration = "allocation::State", tag = "6")]
-    pub state: i32,
-    /// The direction that the bandwidth is held in.
-    #[prost(enumeration = "allocation::Direction", tag = "7")]
-    pub direction: i32,
-    /// Set for a wavelength circuit, which has no label.
-    #[prost(message, optional, tag = "8")]
-    pub light: ::core::option::Option<Light>,
-}
-/// Nested message and enum types in `Allocation`.
-pub mod allocation {
-    /// A direction on a port.
-    #[derive(
-        Clone,
-        Copy,
-        Debug,
-        PartialEq,
-        Eq,
-        Hash,
-        PartialOrd,
-        Ord,
-        ::prost::Enumeration
-    )]
-    #[repr(i32)]
-    pub enum Direction {
-        /// Both.
-        Unspecified = 0,
-        /// Only into the node.
-        In = 1,
-        /// Only out of the node.
-        Out = 2,
-    }
-    impl Direction {
-        /// String value of the enum field names used in the ProtoBuf definition.
-        ///
-        /// The values are not transformed in any way and thus are considered stable
-        /// (if the ProtoBuf definition does not change) and safe for programmatic use.
-        pub fn as_str_name(&self) -> &'static str {
-            match self {
-                Self::Unspecified => "DIRECTION_UNSPECIFIED",
-                Self::In => "DIRECTION_IN",
-                Self::Out => "DIRECTION_OUT",
-            }
-        }
-        /// Creates an enum from field names used in the ProtoBuf definition.
-        pub fn from_str_name(value: &str) -> ::core::option::Option<Self> {
-            match value {
-                "DIRECTION_UNSPECIFIED" => Some(Self::Unspecified),
-                "DIRECTION_IN" => Some(Self::In),
-                "DIRECTION_OUT" => Some(Self::Out),
-                _ => None,
-            }
-        }
-    }
-    /// How firmly it is held. More states may be added.
-    #[derive(
-        Clone,
-        Copy,
-        Debug,
-        PartialEq,
-        Eq,
-        Hash,
-        PartialOrd,
-        Ord,
-        ::prost::Enumeration
-    )]
-    #[repr(i32)]
-    pub enum State {
-        /// Not used.
-        Unspecified = 0,
-        /// On a lease.
-        Frozen = 1,
-        /// Committed.
-        Reserved = 2,
-        /// Committed, on a backup that carries nothing now.
-        Standby = 3,
-    }
-    impl State {
-        /// String value of the enum field names used in the ProtoBuf definition.
-        ///
-        /// The values are not transformed in any way and thus are considered stable
-        /// (if the ProtoBuf definition does not change) and safe for programmatic use.
-        pub fn as_str_name(&self) -> &'static str {
-            match self {
-                Self::Unspecified => "STATE_UNSPECIFIED",
-                Self::Frozen => "STATE_FROZEN",
-                Self::Reserved => "STATE_RESERVED",
-                Self::Standby => "STATE_STANDBY",
-            }
-        }
-        /// Creates an enum from field names used in the ProtoBuf definition.
-        pub fn from_str_name(value: &str) -> ::core::option::Option<Self> {
-            match value {
-                "STATE_UNSPECIFIED" => Some(Self::Unspecified),
-                "STATE_FROZEN" => Some(Self::Frozen),
-                "STATE_RESERVED" => Some(Self::Reserved),
-                "STATE_STANDBY" => Some(Self::Standby),
-                _ => None,
-            }
-        }
-    }
-}
-/// What to change of a reservation. What is unset stays.
-#[derive(Clone, Copy, PartialEq, Eq, Hash, ::prost::Message)]
-pub struct Amendment {
-    /// The new bandwidth.
-    #[prost(uint64, optional, tag = "1")]
-    pub bandwidth_bps: ::core::option::Option<u64>,
-    /// The new start.
-    #[prost(message, optional, tag = "2")]
-    pub start: ::core::option::Option<Moment>,
-    /// The new end.
-    #[prost(message, optional, tag = "3")]
-    pub end: ::core::option::Option<Moment>,
-}
-/// Reservations that were booked as one.
-#[derive(Clone, PartialEq, ::prost::Message)]
-pub struct Group {
-    /// Its name at the domain that was asked for it. It ends in ".group".
-    #[prost(string, tag = "1")]
-    pub id: ::prost::alloc::string::String,
-    /// Its members, in the order that they were asked for.
-    #[prost(message, repeated, tag = "2")]
-    pub reservations: ::prost::alloc::vec::Vec<Reservation>,
-}
 /// Asks which way a circuit would go.
 #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
 pub struct FindPathRequest {
@@ -3857,6 +3955,18 @@ pub struct ListAllocationsRequest {
     /// The `next_page_token` of the page before.
     #[prost(string, tag = "2")]
     pub page_token: ::prost::alloc::string::String,
+    /// Only the rows of this reservation.
+    #[prost(string, tag = "3")]
+    pub reservation_id: ::prost::alloc::string::String,
+    /// Only those on this "domain:node" or "domain:node:port".
+    #[prost(string, tag = "4")]
+    pub place: ::prost::alloc::string::String,
+    /// Only those that hold one of these VLANs, such as "100,200-210".
+    #[prost(string, tag = "5")]
+    pub vlans: ::prost::alloc::string::String,
+    /// Only those whose time overlaps this window.
+    #[prost(message, optional, tag = "6")]
+    pub during: ::core::option::Option<Window>,
 }
 /// A page of the ledger. It may be short, or even empty, and still not be the last.
 #[derive(Clone, PartialEq, ::prost::Message)]
@@ -4072,7 +4182,11 @@ pub struct GetUsageResponse {
 }
 /// Asks for the whole state.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, ::prost::Message)]
-pub struct ExportRequest {}
+pub struct ExportRequest {
+    /// 1 for a file that releases of format 1 can restore, which lacks the events' kinds and snapshots. By default, the newest.
+    #[prost(uint32, tag = "1")]
+    pub format: u32,
+}
 /// Part of an export.
 #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
 pub struct ExportResponse {
@@ -4539,6 +4653,50 @@ pub mod controller_client {
             let mut req = request.into_request();
             req.extensions_mut()
                 .insert(GrpcMethod::new("idc.v1.Controller", "GetReservation"));
+            self.inner.unary(req, path, codec).await
+        }
+        /// Tells a reservation's constraints, traffic and latest events (`idc show`).
+        pub async fn get_details(
+            &mut self,
+            request: impl tonic::IntoRequest<super::GetDetailsRequest>,
+        ) -> std::result::Result<tonic::Response<super::Details>, tonic::Status> {
+            self.inner
+                .ready()
+                .await
+                .map_err(|e| {
+                    tonic::Status::unknown(
+                        format!("Service was not ready: {}", e.into()),
+                    )
+                })?;
+            let codec = tonic_prost::ProstCodec::default();
+            let path = http::uri::PathAndQuery::from_static(
+                "/idc.v1.Controller/GetDetails",
+            );
+            let mut req = request.into_request();
+            req.extensions_mut()
+                .insert(GrpcMethod::new("idc.v1.Controller", "GetDetails"));
+            self.inner.unary(req, path, codec).await
+        }
+        /// Asks every domain of a circuit whether it works, and says where it breaks (`idc diagnose`).
+        pub async fn diagnose(
+            &mut self,
+            request: impl tonic::IntoRequest<super::DiagnoseRequest>,
+        ) -> std::result::Result<tonic::Response<super::Diagnosis>, tonic::Status> {
+            self.inner
+                .ready()
+                .await
+                .map_err(|e| {
+                    tonic::Status::unknown(
+                        format!("Service was not ready: {}", e.into()),
+                    )
+                })?;
+            let codec = tonic_prost::ProstCodec::default();
+            let path = http::uri::PathAndQuery::from_static(
+                "/idc.v1.Controller/Diagnose",
+            );
+            let mut req = request.into_request();
+            req.extensions_mut()
+                .insert(GrpcMethod::new("idc.v1.Controller", "Diagnose"));
             self.inner.unary(req, path, codec).await
         }
         /// Lists the reservations that the caller may see, unfinished ones first (`idc list`).
@@ -5141,6 +5299,16 @@ pub mod controller_server {
             &self,
             request: tonic::Request<super::GetReservationRequest>,
         ) -> std::result::Result<tonic::Response<super::Reservation>, tonic::Status>;
+        /// Tells a reservation's constraints, traffic and latest events (`idc show`).
+        async fn get_details(
+            &self,
+            request: tonic::Request<super::GetDetailsRequest>,
+        ) -> std::result::Result<tonic::Response<super::Details>, tonic::Status>;
+        /// Asks every domain of a circuit whether it works, and says where it breaks (`idc diagnose`).
+        async fn diagnose(
+            &self,
+            request: tonic::Request<super::DiagnoseRequest>,
+        ) -> std::result::Result<tonic::Response<super::Diagnosis>, tonic::Status>;
         /// Lists the reservations that the caller may see, unfinished ones first (`idc list`).
         async fn list_reservations(
             &self,
@@ -6103,6 +6271,96 @@ pub mod controller_server {
                     let inner = self.inner.clone();
                     let fut = async move {
                         let method = GetReservationSvc(inner);
+                        let codec = tonic_prost::ProstCodec::default();
+                        let mut grpc = tonic::server::Grpc::new(codec)
+                            .apply_compression_config(
+                                accept_compression_encodings,
+                                send_compression_encodings,
+                            )
+                            .apply_max_message_size_config(
+                                max_decoding_message_size,
+                                max_encoding_message_size,
+                            );
+                        let res = grpc.unary(method, req).await;
+                        Ok(res)
+                    };
+                    Box::pin(fut)
+                }
+                "/idc.v1.Controller/GetDetails" => {
+                    #[allow(non_camel_case_types)]
+                    struct GetDetailsSvc<T: Controller>(pub Arc<T>);
+                    impl<
+                        T: Controller,
+                    > tonic::server::UnaryService<super::GetDetailsRequest>
+                    for GetDetailsSvc<T> {
+                        type Response = super::Details;
+                        type Future = BoxFuture<
+                            tonic::Response<Self::Response>,
+                            tonic::Status,
+                        >;
+                        fn call(
+                            &mut self,
+                            request: tonic::Request<super::GetDetailsRequest>,
+                        ) -> Self::Future {
+                            let inner = Arc::clone(&self.0);
+                            let fut = async move {
+                                <T as Controller>::get_details(&inner, request).await
+                            };
+                            Box::pin(fut)
+                        }
+                    }
+                    let accept_compression_encodings = self.accept_compression_encodings;
+                    let send_compression_encodings = self.send_compression_encodings;
+                    let max_decoding_message_size = self.max_decoding_message_size;
+                    let max_encoding_message_size = self.max_encoding_message_size;
+                    let inner = self.inner.clone();
+                    let fut = async move {
+                        let method = GetDetailsSvc(inner);
+                        let codec = tonic_prost::ProstCodec::default();
+                        let mut grpc = tonic::server::Grpc::new(codec)
+                            .apply_compression_config(
+                                accept_compression_encodings,
+                                send_compression_encodings,
+                            )
+                            .apply_max_message_size_config(
+                                max_decoding_message_size,
+                                max_encoding_message_size,
+                            );
+                        let res = grpc.unary(method, req).await;
+                        Ok(res)
+                    };
+                    Box::pin(fut)
+                }
+                "/idc.v1.Controller/Diagnose" => {
+                    #[allow(non_camel_case_types)]
+                    struct DiagnoseSvc<T: Controller>(pub Arc<T>);
+                    impl<
+                        T: Controller,
+                    > tonic::server::UnaryService<super::DiagnoseRequest>
+                    for DiagnoseSvc<T> {
+                        type Response = super::Diagnosis;
+                        type Future = BoxFuture<
+                            tonic::Response<Self::Response>,
+                            tonic::Status,
+                        >;
+                        fn call(
+                            &mut self,
+                            request: tonic::Request<super::DiagnoseRequest>,
+                        ) -> Self::Future {
+                            let inner = Arc::clone(&self.0);
+                            let fut = async move {
+                                <T as Controller>::diagnose(&inner, request).await
+                            };
+                            Box::pin(fut)
+                        }
+                    }
+                    let accept_compression_encodings = self.accept_compression_encodings;
+                    let send_compression_encodings = self.send_compression_encodings;
+                    let max_decoding_message_size = self.max_decoding_message_size;
+                    let max_encoding_message_size = self.max_encoding_message_size;
+                    let inner = self.inner.clone();
+                    let fut = async move {
+                        let method = DiagnoseSvc(inner);
                         let codec = tonic_prost::ProstCodec::default();
                         let mut grpc = tonic::server::Grpc::new(codec)
                             .apply_compression_config(
@@ -7099,8 +7357,8 @@ pub struct Status {
 /// Something that is wrong.
 #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
 pub struct Trouble {
-    /// "peer", "member", "border", "clock", "certificate", "device", "circuit", "link" or "stray".
-    /// More may be added.
+    /// "peer", "member", "border", "clock", "certificate", "device", "circuit", "link", "stray", "export", "down",
+    /// "unprotected", "misfit", "trust", "webhook" or "mail". More may be added.
     #[prost(string, tag = "1")]
     pub kind: ::prost::alloc::string::String,
     /// The domain, port, certificate, node or reservation that it concerns.

@@ -140,6 +140,14 @@ impl Controller for ControllerService {
         self.call(request).await
     }
 
+    async fn get_details(&self, request: Request<v1::GetDetailsRequest>) -> Reply<v1::Details> {
+        self.call(request).await
+    }
+
+    async fn diagnose(&self, request: Request<v1::DiagnoseRequest>) -> Reply<v1::Diagnosis> {
+        self.call(request).await
+    }
+
     async fn list_reservations(
         &self,
         request: Request<v1::ListReservationsRequest>,
@@ -288,11 +296,14 @@ impl Controller for ControllerService {
     }
 
     async fn export(&self, request: Request<v1::ExportRequest>) -> Reply<Self::ExportStream> {
+        let format = Some(request.get_ref().format).filter(|format| *format > 0);
         let (session, identity, first) = open(request)?;
         self.stream(
             session,
             identity.user.clone(),
-            streams::export(self.handle.clone(), identity, first).await.map_err(to_status)?,
+            streams::export(self.handle.clone(), identity, first, format)
+                .await
+                .map_err(to_status)?,
         )
     }
 

@@ -40,8 +40,10 @@ pub(crate) async fn export(
     handle: Handle,
     identity: Identity,
     first: Command,
+    format: Option<u32>,
 ) -> Result<impl Stream<Item = Result<v1::ExportResponse, Error>>, Error> {
-    let header = Exporter::header(identity.user.domain());
+    let exporter = Exporter::new(format)?;
+    let header = exporter.header(identity.user.domain());
     let fetch = move |command| {
         let handle = handle.clone();
         let identity = identity.clone();
@@ -52,7 +54,7 @@ pub(crate) async fn export(
             }
         }
     };
-    let start = Some((fetch(first).await?, Exporter::default()));
+    let start = Some((fetch(first).await?, exporter));
     let rows = stream::try_unfold(start, move |state| {
         let fetch = fetch.clone();
         async move {

@@ -2,7 +2,9 @@
 
 mod console;
 mod exports;
+mod mail;
 mod postgres;
+mod webhook;
 
 use std::{
     collections::BTreeMap,
@@ -16,7 +18,13 @@ use idc_model::{
 };
 use idc_store::{EmbeddedStore, StoreEngine, StoreError};
 
-pub use self::{console::ConsoleConfig, exports::ExportsConfig, postgres::PostgresConfig};
+pub use self::{
+    console::ConsoleConfig,
+    exports::ExportsConfig,
+    mail::{MailConfig, MailSecurity},
+    postgres::PostgresConfig,
+    webhook::WebhookConfig,
+};
 use crate::{
     Address, ServeError, SetupError,
     address::{check_addresses, read_addresses},
@@ -77,6 +85,12 @@ pub struct Config {
     pub most_sequences: u32,
     /// How the three-way handshake looks for a path.
     pub three_way: ThreeWay,
+    /// How long before a reservation's end an event says that it is near, if that is not the default.
+    pub ending_notice: Option<Seconds>,
+    /// The receivers that events are posted to.
+    pub webhooks: Vec<WebhookConfig>,
+    /// How owners are sent mail.
+    pub mail: Option<MailConfig>,
     /// The neighbours.
     pub peers: Vec<PeerConfig>,
 }
@@ -118,6 +132,9 @@ impl Config {
             audit_retention: Settings::AUDIT_RETENTION,
             most_sequences: Settings::MAX_SEQUENCES,
             three_way: ThreeWay::default(),
+            ending_notice: None,
+            webhooks: Vec::new(),
+            mail: None,
             peers: Vec::new(),
         }
     }
@@ -144,6 +161,15 @@ impl Config {
         }
         if let Some(exports) = &mut config.exports {
             exports.folder = folder.join(&exports.folder);
+        }
+        let webhooks = config
+            .webhooks
+            .iter_mut()
+            .flat_map(|each| [&mut each.secret_file, &mut each.authority]);
+        let mail =
+            config.mail.iter_mut().flat_map(|mail| [&mut mail.password_file, &mut mail.authority]);
+        for path in webhooks.chain(mail).flatten() {
+            *path = folder.join(&path);
         }
         config.console.start_at(folder);
         Ok((config, lines))
@@ -200,7 +226,10 @@ impl Config {
         lines.push(format!("most_sequences = {}", self.most_sequences));
         lines.push(format!("candidates = {}", self.three_way.candidates));
         lines.push(format!("fall_back = {}", self.three_way.falls_back));
+        lines.extend(self.ending_notice.map(|notice| format!("ending_notice = \"{notice}\"")));
         lines.extend(self.console.to_toml());
+        lines.extend(self.webhooks.iter().map(WebhookConfig::to_toml));
+        lines.extend(self.mail.as_ref().map(MailConfig::to_toml));
         lines.extend(self.postgres.as_ref().map(PostgresConfig::to_toml));
         for PeerConfig { domain, addresses } in &self.peers {
             lines.push(format!("\n[[peer]]\ndomain = \"{domain}\""));
@@ -231,7 +260,7 @@ pub(crate) type PeerLines = BTreeMap<DomainName, usize>;
 
 fn parse(bytes: &[u8]) -> Result<((Config, PeerLines), Vec<Problem>), Problems> {
     read_toml(bytes, |table| {
-        // Under a restoration path address, the rest of the file can still be checked.
+        // Under a placeholder address, the rest of the file can still be checked.
         let listen = table.required("listen").or_else(|| "localhost:0".parse().ok())?;
         let mut config = Config { addresses: read_addresses(table), ..Config::new(listen) };
         for (key, path) in config.paths() {
@@ -246,6 +275,9 @@ fn parse(bytes: &[u8]) -> Result<((Config, PeerLines), Vec<Problem>), Problems> 
         config.exports = table.table("exports", ExportsConfig::read);
         config.postgres = table.table("postgres", PostgresConfig::read);
         config.console = table.table("console", ConsoleConfig::read).unwrap_or_default();
+        config.ending_notice = table.optional("ending_notice");
+        config.webhooks = WebhookConfig::read_all(table);
+        config.mail = table.table("mail", MailConfig::read);
         config.metrics = table.optional("metrics");
         config.needs_policy = table.has("policy");
         for (key, kept) in
@@ -285,7 +317,18 @@ fn peer(table: &mut Table, lines: &mut PeerLines) -> Option<PeerConfig> {
     Some(PeerConfig { domain, addresses })
 }
 
-/// The addresses under the key `addresses`, at which a controller is dialled.
+fn optional_path(table: &mut Table, key: &'static str) -> Option<PathBuf> {
+    table.optional::<String>(key).map(|text| text.trim().into())
+}
+
+/// A line for each of those keys that has a path.
+fn path_lines<'a>(paths: [(&'a str, &'a Option<PathBuf>); 2]) -> impl Iterator<Item = String> {
+    let line = |(key, path): (&str, &Option<PathBuf>)| {
+        Some(format!("{key} = {}", toml_string(&path.as_ref()?.to_string_lossy())))
+    };
+    paths.into_iter().filter_map(line)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -305,6 +348,24 @@ mod tests {
         config.engine = StoreEngine::Sled;
         config.exports =
             Some(ExportsConfig { folder: "a \"b\"".into(), every: Seconds(90), keep: 3 });
+        config.ending_notice = Some(Seconds(3600));
+        config.webhooks = vec![WebhookConfig {
+            url: "https://hooks.example/a?b=c".parse().unwrap(),
+            secret_file: Some("hook.secret".into()),
+            authority: None,
+            kinds: vec![idc_model::EventKind::Down],
+        }];
+        config.mail = Some(MailConfig {
+            server: "mail.example:587".parse().unwrap(),
+            security: MailSecurity::StartTls,
+            authority: None,
+            user: Some("idc".into()),
+            password_file: Some("mail.password".into()),
+            from: "Zürich NOC <noc@alpha.example>".parse().unwrap(),
+            addresses: [("a.b".to_owned(), "ann@alpha.example".parse().unwrap())].into(),
+            user_domain: Some("alpha.example".into()),
+            gather: Seconds(5),
+        });
         config.scheme = Scheme::Forward;
         config.three_way = ThreeWay { candidates: 2, falls_back: false };
         config.retention = Seconds(90_000);

@@ -8,6 +8,7 @@ use idc_model::{
 };
 use idc_store::{Access, Database, DatabaseUrl};
 
+use super::{optional_path, path_lines};
 use crate::{ServeError, database_tls, files};
 
 const LEASE: Seconds = Seconds(2);
@@ -28,9 +29,8 @@ pub struct PostgresConfig {
 impl PostgresConfig {
     pub(super) fn read(table: &mut Table) -> Option<Self> {
         let url = table.required::<DatabaseUrl>("url");
-        let mut path = |key| table.optional::<String>(key).map(|text| text.trim().into());
-        let password_file = path("password_file");
-        let authority = path("authority");
+        let password_file = optional_path(table, "password_file");
+        let authority = optional_path(table, "authority");
         let lease = table.optional("lease").unwrap_or(LEASE);
         if !(Seconds(1)..=Seconds(600)).contains(&lease) {
             table.problem("lease", "lease: it must be from 1s to 10m");
@@ -59,13 +59,8 @@ impl PostgresConfig {
 
     pub(super) fn to_toml(&self) -> String {
         let mut text = format!("\n[postgres]\nurl = {}\n", toml_string(self.url.expose()));
-        for (key, path) in [("password_file", &self.password_file), ("authority", &self.authority)]
-        {
-            text.extend(
-                path.iter()
-                    .map(|path| format!("{key} = {}\n", toml_string(&path.to_string_lossy()))),
-            );
-        }
+        let paths = [("password_file", &self.password_file), ("authority", &self.authority)];
+        text.extend(path_lines(paths).map(|line| line + "\n"));
         text + &format!("lease = \"{}\"", self.lease)
     }
 

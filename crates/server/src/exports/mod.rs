@@ -105,7 +105,7 @@ impl Schedule {
         let mut draft = self.archive.start_draft()?;
         let user = User::new(USER, self.domain.clone())?;
         let identity = Identity { user, role: Role::Admin, groups: Vec::new(), site: None };
-        let parts = api::export(self.handle.clone(), identity, Command::Export(None)).await?;
+        let parts = api::export(self.handle.clone(), identity, Command::Export(None), None).await?;
         let mut parts = pin!(parts);
         while let Some(part) = parts.try_next().await? {
             draft.write_all(part.lines.as_bytes())?;

@@ -28,13 +28,20 @@ impl Gauges<'_> {
     pub(super) fn of_domain(&mut self, report: &Report) {
         let vitals = &report.vitals;
         let troubles = report.troubles();
-        let of_kind = |kind| troubles.iter().filter(|trouble| trouble.kind == kind).count() as f64;
+        // The status names only the first of many reservations.
+        let of_kind = |kind| match kind {
+            TroubleKind::Down => vitals.down.count,
+            TroubleKind::Unprotected => vitals.unprotected.count,
+            TroubleKind::Misfit => vitals.misfits.count,
+            _ => troubles.iter().filter(|trouble| trouble.kind == kind).count() as u32,
+        };
         let kinds = TroubleKind::ALL.map(|kind| (kind, of_kind(kind)));
         self.each("troubles", "What idc status finds wrong", "kind", kinds);
         let states = [
             (State::Frozen, vitals.frozen),
             (State::Reserved, vitals.reserved),
             (State::Active, vitals.active),
+            (State::Down, vitals.down.count),
         ];
         self.each("reservations", "Reservations that stand", "state", states);
 

@@ -9,6 +9,7 @@ use tokio::sync::watch;
 
 use crate::{
     clock::wall_clock,
+    delivery,
     handle::{Handle, stopping},
     registry::Ending,
 };
@@ -20,6 +21,7 @@ pub(crate) struct Inspector {
     pub switches: Switches,
     pub endings: watch::Receiver<Arc<[Ending]>>,
     pub export_failure: watch::Receiver<Option<Trouble>>,
+    pub delivery_troubles: watch::Receiver<delivery::Troubles>,
     /// What messages call the store.
     pub store: String,
     /// The holder of the lease and its epoch, on PostgreSQL.
@@ -29,7 +31,8 @@ pub(crate) struct Inspector {
 pub(super) struct Report {
     pub vitals: Vitals,
     pub endings: Arc<[Ending]>,
-    pub export_failure: Option<Trouble>,
+    /// Those of the exports, the webhooks and the mail.
+    pub other_troubles: Vec<Trouble>,
     pub now: Timestamp,
 }
 
@@ -37,7 +40,7 @@ impl Inspector {
     /// The answer to `idc status`, if the caller may have it.
     pub(crate) async fn status(&self, caller: Identity) -> Result<Status, Error> {
         let report = self.report(caller).await?;
-        let Vitals { peers, devices, reserved, active, .. } = &report.vitals;
+        let Vitals { peers, devices, reserved, active, down, .. } = &report.vitals;
         Ok(Status {
             domain: self.domain.clone(),
             version: env!("CARGO_PKG_VERSION").to_owned(),
@@ -46,7 +49,7 @@ impl Inspector {
             epoch: self.lease.as_ref().map(|(_, epoch)| *epoch),
             peers: peers.len() as u32,
             devices: devices.len() as u32,
-            reservations: reserved + active,
+            reservations: reserved + active + down.count,
             active: *active,
             troubles: report.troubles(),
         })
@@ -63,7 +66,10 @@ impl Inspector {
         };
         vitals.devices.iter_mut().for_each(|device| *device = self.switches.device(&device.node));
         let endings = self.endings.borrow().clone();
-        let export_failure = self.export_failure.borrow().clone();
-        Ok(Report { vitals: *vitals, endings, export_failure, now: wall_clock().second() })
+        let mut other_troubles: Vec<_> =
+            self.delivery_troubles.borrow().values().cloned().collect();
+        other_troubles.sort_by_key(|trouble| trouble.kind.as_str());
+        other_troubles.extend(self.export_failure.borrow().clone());
+        Ok(Report { vitals: *vitals, endings, other_troubles, now: wall_clock().second() })
     }
 }

@@ -14,14 +14,21 @@ impl Report {
         let mut add = |kind, subject: &dyn ToString, message| {
             all.push(Trouble { kind, subject: subject.to_string(), message });
         };
+        for (id, problem) in &vitals.down.named {
+            add(Kind::Down, id, problem.clone());
+        }
         for peer in vitals.peers.iter().filter(|peer| !peer.connected) {
             let cause = peer.problem.as_deref().unwrap_or("it has not answered yet");
             add(Kind::Peer, &peer.domain, format!("down since {}: {cause}", peer.since));
         }
         let is_distant = |domain: &&_| vitals.peers.iter().all(|peer| peer.domain != **domain);
-        for domain in vitals.unreachable.iter().filter(is_distant) {
+        let is_trusted = |domain: &&_| vitals.distrust.iter().all(|(member, _)| member != *domain);
+        for domain in vitals.unreachable.iter().filter(is_distant).filter(is_trusted) {
             let message = "no neighbour leads to it: it is down or cut off, or lacks a trust file";
             add(Kind::Member, domain, message.to_owned());
+        }
+        for (member, cause) in &vitals.distrust {
+            add(Kind::Trust, member, cause.clone());
         }
         for (port, remote) in &vitals.one_sided_borders {
             add(Kind::Border, port, format!("unused: it names {remote}, which does not name it"));
@@ -51,6 +58,13 @@ impl Report {
             let cause = outage.cause;
             add(Kind::Link, &outage.place, format!("failed since {since} ({cause})"));
         }
+        for (kind, troubled) in
+            [(Kind::Unprotected, &vitals.unprotected), (Kind::Misfit, &vitals.misfits)]
+        {
+            for (id, problem) in &troubled.named {
+                add(kind, id, problem.clone());
+            }
+        }
         for (node, count) in &vitals.strays {
             let what = if *count == 1 {
                 "a cross-connect".into()
@@ -60,7 +74,7 @@ impl Report {
             let message = format!("no record accounts for {what} on it: see `idc device strays`");
             add(Kind::Stray, node, message);
         }
-        all.extend(self.export_failure.clone());
+        all.extend(self.other_troubles.iter().cloned());
         all
     }
 }

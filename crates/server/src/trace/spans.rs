@@ -190,6 +190,10 @@ fn name_of(call: &Call) -> &'static str {
         Call::Resolve(..) => "Resolve",
         Call::Prepare(..) => "Prepare",
         Call::ProviderAnswered(_) => "ProviderAnswered",
+        Call::AskStatus(_) => "AskStatus",
+        Call::StatusChanged(_) => "StatusChanged",
+        Call::Examine(_) => "Examine",
+        Call::FrameTest(_) => "FrameTest",
         Call::Unknown => "Unknown",
     }
 }

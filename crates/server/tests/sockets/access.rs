@@ -118,8 +118,10 @@ methods! {
         "ApplyTopology", Admins, apply_topology(v1::ApplyTopologyRequest::default());
         "ListDecisions", AdminsAndOperators, list_decisions(v1::ListDecisionsRequest::default());
         "GetUsage", Staff, get_usage(v1::GetUsageRequest { period: Some(first_hour().into()) });
-        "Export", Admins, export(v1::ExportRequest {});
+        "Export", Admins, export(v1::ExportRequest::default());
         "GetReservation", Users, get_reservation(v1::GetReservationRequest { id: id(), token: String::new() });
+        "GetDetails", Users, get_details(v1::GetDetailsRequest { id: id() });
+        "Diagnose", Users, diagnose(v1::DiagnoseRequest { id: id(), probe: false });
         "ListReservations", Users, list_reservations(v1::ListReservationsRequest::default());
         "WatchReservations", Users, watch_reservations(v1::WatchReservationsRequest::default());
         "ListAllocations", Staff, list_allocations(v1::ListAllocationsRequest::default());

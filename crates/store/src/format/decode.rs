@@ -3,8 +3,8 @@
 use std::{str::FromStr, sync::Arc};
 
 use idc_model::{
-    AdminGroups, Attributes, Bandwidth, Circuit, Code, Constraints, Delay, Endpoint, Error, Hop,
-    Label, LabelSet, Light, Path, Signal, StateChange, Timestamp, Token, Window,
+    AdminGroups, Attributes, Bandwidth, Circuit, Code, Constraints, Delay, Endpoint, Error,
+    EventKind, Hop, Label, LabelSet, Light, Path, Signal, StateChange, Timestamp, Token, Window,
 };
 use idc_protocol::{
     CircuitState, Contract, Ending, GroupRecord, Health, HistoryEntry, IdempotencyKey,
@@ -39,6 +39,9 @@ pub(super) fn record(row: rows::Record) -> Result<Record, Error> {
             is_pending: row.pending,
             provider: rows::Provider::state(row.provider)?,
             tunings: rows::Tuning::decode_all(row.tunings)?,
+            confirmations: row.confirmations.map(rows::Confirmations::decode).transpose()?,
+            last_event: row.last_event.unwrap_or(0),
+            announced_end: row.announced_end.map(time),
         },
         contract,
         attempt: row.attempt,
@@ -212,13 +215,20 @@ pub(super) fn in_doubt_request(row: rows::Doubt) -> Result<InDoubtRequest, Error
 }
 
 pub(super) fn history_entry(row: rows::HistoryEntry) -> Result<HistoryEntry, Error> {
+    let state = row.state.parse()?;
+    // A later release may know of more kinds.
+    let kind = row.kind.map(|word| word.parse().unwrap_or(EventKind::Changed));
     Ok(HistoryEntry {
+        record: row.record.map(|row| record(*row)).transpose()?.map(Arc::new),
+        previous: row.previous.unwrap_or(0),
         change: StateChange {
             sequence: row.sequence,
             time: time(row.time),
             reservation: row.reservation.parse()?,
-            state: row.state.parse()?,
+            kind: kind.unwrap_or(EventKind::of_entering(state)),
+            state,
             note: row.note,
+            snapshot: None,
         },
         owner: row.owner.parse()?,
         from: row.from.parse()?,

@@ -1,6 +1,6 @@
 //! Turns the core's records into rows.
 
-use idc_model::{Circuit, Hop, Label, LabelSet, Objective, Signal, Timestamp};
+use idc_model::{Circuit, EventKind, Hop, Label, LabelSet, Objective, Signal, Timestamp};
 use idc_protocol::{
     Contract, Ending, GroupRecord, HistoryEntry, InDoubtRequest, Notification, OutboxEntry, Phase,
     Record, ReservedPath,
@@ -9,18 +9,37 @@ use idc_protocol::{
 use super::rows;
 
 pub(super) fn record(record: &Record) -> rows::Record {
+    let private = &record.private;
+    rows::Record {
+        token: record.token.as_ref().map(|token| token.expose().to_owned()),
+        repeats: (record.revision.idempotency_keys.iter())
+            .map(|each| rows::Repeat { key: each.key, fingerprint: each.fingerprint })
+            .collect(),
+        victims: texts(&private.victims),
+        pledged: private.is_provisional,
+        pending: private.is_pending,
+        provider: rows::Provider::of(&private.provider),
+        circuit: private.circuit.as_deref().map(circuit),
+        directives: private.directives.iter().map(rows::Directive::encode).collect(),
+        resting_directives: private.resting.iter().map(rows::Directive::encode).collect(),
+        stale_directives: private.stale.iter().map(rows::Directive::encode).collect(),
+        metered: private.metered.map(Timestamp::unix),
+        last_event: Some(private.last_event).filter(|sequence| *sequence > 0),
+        announced_end: private.announced_end.map(Timestamp::unix),
+        ..snapshot(record)
+    }
+}
+
+/// As much of a record as users are shown, which leaves out the token.
+fn snapshot(record: &Record) -> rows::Record {
     rows::Record {
         contract: contract(&record.contract),
         attempt: record.attempt,
         paths: record.paths.iter().map(path).collect(),
         in_force: record.health.in_force.clone(),
         reports: record.health.reports.iter().map(rows::Report::encode).collect(),
-        victims: texts(&record.private.victims),
-        pledged: record.private.is_provisional,
-        pending: record.private.is_pending,
-        provider: rows::Provider::of(&record.private.provider),
         tunings: record.private.tunings.iter().map(rows::Tuning::encode).collect(),
-        resting_directives: record.private.resting.iter().map(rows::Directive::encode).collect(),
+        confirmations: record.private.confirmations.as_ref().map(rows::Confirmations::encode),
         phase: Some(match &record.phase {
             Phase::Freezing { until } => rows::Phase::FreezingUntilUs(until.0),
             Phase::Frozen { until } => rows::Phase::FrozenUntilUs(until.0),
@@ -29,20 +48,12 @@ pub(super) fn record(record: &Record) -> rows::Record {
                 rows::Phase::Finished(rows::Finished { ending: ending(how), at: at.unix() })
             }
         }),
-        token: record.token.as_ref().map(|token| token.expose().to_owned()),
         signal: record.circuit.signal.map(signal),
         signal_serial: record.circuit.serial,
         up: record.circuit.up,
         problem: record.circuit.problem.clone(),
         version: record.revision.version,
-        repeats: (record.revision.idempotency_keys.iter())
-            .map(|each| rows::Repeat { key: each.key, fingerprint: each.fingerprint })
-            .collect(),
-        circuit: record.private.circuit.as_deref().map(circuit),
-        directives: record.private.directives.iter().map(rows::Directive::encode).collect(),
-        stale: Vec::new(),
-        stale_directives: record.private.stale.iter().map(rows::Directive::encode).collect(),
-        metered: record.private.metered.map(Timestamp::unix),
+        ..rows::Record::default()
     }
 }
 
@@ -209,5 +220,10 @@ pub(super) fn history_entry(entry: &HistoryEntry) -> rows::HistoryEntry {
         from: entry.from.to_string(),
         to: entry.to.to_string(),
         note: entry.change.note.clone(),
+        kind: Some(entry.change.kind)
+            .filter(|kind| *kind != EventKind::of_entering(entry.change.state))
+            .map(|kind| kind.to_string()),
+        record: entry.record.as_deref().map(snapshot).map(Box::new),
+        previous: Some(entry.previous).filter(|sequence| *sequence > 0),
     }
 }

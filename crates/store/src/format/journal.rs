@@ -4,8 +4,7 @@ use idc_model::{Bandwidth, Decision, Error, Window};
 use idc_protocol::{Fact, JournalEntry, Stint};
 
 use super::{
-    decode::code,
-    decode::{parse_all, time, unknown},
+    decode::{code, parse_all, time, unknown},
     encode::texts,
     rows,
 };

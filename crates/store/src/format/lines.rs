@@ -6,9 +6,11 @@ use idc_model::{DomainName, Error, file::Text};
 use idc_protocol::{Change, Document};
 use serde::{Deserialize, Serialize};
 
-use super::{FORMAT_VERSION, decode, document_name, encode, journal, rows};
+use super::{decode, document_name, encode, journal, rows};
 
 const KIND: &str = "idc-mesh";
+/// It rises when an earlier release would refuse the lines. Format 2 adds what events and confirmations need.
+const NEWEST_FORMAT: u32 = 2;
 
 #[derive(Serialize, Deserialize)]
 struct Header {
@@ -33,26 +35,72 @@ enum Line {
     End { rows: u64 },
 }
 
+impl Line {
+    /// The line without what format 1 lacks, unless that is all of it.
+    fn in_format_1(mut self) -> Option<Self> {
+        let record = match &mut self {
+            Self::Document { name, .. } if name == document_name(Document::Deliveries) => {
+                return None;
+            }
+            Self::History(entry) => {
+                entry.kind = None;
+                entry.record = None;
+                entry.previous = None;
+                None
+            }
+            Self::Live(record) | Self::Finished(record) => Some(record),
+            Self::Notice(notice) => match &mut notice.news {
+                Some(rows::News::Mirror(record) | rows::News::Revised(record)) => {
+                    Some(&mut **record)
+                }
+                Some(rows::News::Chosen(chosen)) => Some(&mut chosen.record),
+                _ => None,
+            },
+            _ => None,
+        };
+        if let Some(record) = record {
+            record.confirmations = None;
+            record.last_event = None;
+            record.announced_end = None;
+        }
+        Some(self)
+    }
+}
+
 fn json(line: &impl Serialize) -> String {
     serde_json::to_string(line).expect("rows are text and numbers") + "\n"
 }
 
 /// Writes the lines of an export.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub struct Exporter {
+    format: u32,
     rows: u64,
 }
 
 impl Exporter {
+    /// A writer of that format, or else of the newest.
+    pub fn new(format: Option<u32>) -> Result<Self, Error> {
+        match format.unwrap_or(NEWEST_FORMAT) {
+            format @ 1..=NEWEST_FORMAT => Ok(Self { format, rows: 0 }),
+            other => Err(Error::invalid(format!(
+                "there is no format {other}: it is from 1 to {NEWEST_FORMAT}"
+            ))),
+        }
+    }
+
     /// The first line.
-    pub fn header(domain: &DomainName) -> String {
-        json(&Header { export: KIND.into(), format: FORMAT_VERSION, domain: domain.to_string() })
+    pub fn header(&self, domain: &DomainName) -> String {
+        json(&Header { export: KIND.into(), format: self.format, domain: domain.to_string() })
     }
 
     /// A line for each change that puts something.
     pub fn lines(&mut self, changes: &[Change]) -> String {
-        let lines = changes.iter().filter_map(line).inspect(|_| self.rows += 1);
-        lines.map(|line| json(&line)).collect()
+        let format = self.format;
+        let lines = changes.iter().filter_map(line);
+        let lines =
+            lines.filter_map(|line| if format == 1 { line.in_format_1() } else { Some(line) });
+        lines.inspect(|_| self.rows += 1).map(|line| json(&line)).collect()
     }
 
     /// The last line, by which a whole export is told from one that was cut short.
@@ -144,9 +192,9 @@ impl Importer {
         let header =
             serde_json::from_str(text).ok().filter(|header: &Header| header.export == KIND);
         let Header { format, domain, .. } = header.ok_or_else(not_an_export)?;
-        if format > FORMAT_VERSION {
+        if format > NEWEST_FORMAT {
             return Err(Error::invalid(format!(
-                "the export has format {format}, and this release reads up to {FORMAT_VERSION}: upgrade"
+                "the export has format {format}, and this release reads up to {NEWEST_FORMAT}: upgrade"
             )));
         } else if domain != self.domain.as_str() {
             let own = &self.domain;

@@ -1,5 +1,6 @@
 //! The keys and values that changes become, whichever database holds them.
 
+mod confirmation;
 mod decode;
 mod directive;
 mod encode;
@@ -21,7 +22,7 @@ use prost::Message;
 
 use crate::StoreError;
 
-/// The format of the rows, which exports and PostgreSQL state. It rises when an older release would
+/// The format of the rows, which PostgreSQL states. It rises when an older release would
 /// misread them.
 pub const FORMAT_VERSION: u32 = 1;
 
@@ -78,6 +79,7 @@ fn document_name(document: Document) -> &'static str {
         Document::Restored => "restored",
         Document::Restoring => "restoring",
         Document::Secret => "secret",
+        Document::Deliveries => "deliveries",
     }
 }
 

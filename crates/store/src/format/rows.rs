@@ -9,6 +9,7 @@ use prost::{Enumeration, Message, Oneof};
 use serde::{Deserialize, Serialize};
 
 pub(super) use super::{
+    confirmation::Confirmations,
     directive::{Directive, Service},
     path::{Duty, Outage, Report, Tuning},
     provider::Provider,
@@ -75,6 +76,15 @@ pub(super) struct Record {
     #[prost(oneof = "Provider", tags = "27, 28, 29, 30")]
     #[serde(skip_serializing_if = "Option::is_none")]
     pub provider: Option<Provider>,
+    #[prost(message, optional, tag = "31")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub confirmations: Option<Confirmations>,
+    #[prost(uint64, optional, tag = "32")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub last_event: Option<u64>,
+    #[prost(int64, optional, tag = "33")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub announced_end: Option<i64>,
 }
 
 #[derive(Clone, PartialEq, Message, Serialize, Deserialize)]
@@ -324,6 +334,16 @@ pub(super) struct HistoryEntry {
     #[prost(string, optional, tag = "8")]
     #[serde(skip_serializing_if = "Option::is_none")]
     pub note: Option<String>,
+    /// The kind's word. A row without one has the kind of entering its state.
+    #[prost(string, optional, tag = "9")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub kind: Option<String>,
+    #[prost(message, optional, boxed, tag = "10")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub record: Option<Box<Record>>,
+    #[prost(uint64, optional, tag = "11")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub previous: Option<u64>,
 }
 
 #[derive(Clone, PartialEq, Message, Serialize, Deserialize)]

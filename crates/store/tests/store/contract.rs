@@ -85,6 +85,7 @@ fn every_kind_of_record_is_kept_and_in_its_own_domain(backend: &impl Backend) {
         ("gamma", samples::with_paths()),
         ("delta", vec![]),
         ("epsilon", samples::with_providers()),
+        ("zeta", samples::with_events()),
     ];
     for (domain, changes) in &all {
         backend.open(domain).write(changes).unwrap();

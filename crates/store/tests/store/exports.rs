@@ -21,10 +21,10 @@ fn import(text: &str) -> Result<Vec<Change>, Error> {
 #[test]
 fn an_export_reads_back_whole() {
     let changes = [samples::format_1(), samples::with_services(), samples::with_paths()].concat();
-    let changes = [changes, samples::with_providers()].concat();
-    let mut exporter = Exporter::default();
+    let changes = [changes, samples::with_providers(), samples::with_events()].concat();
+    let mut exporter = Exporter::new(None).unwrap();
     let text =
-        Exporter::header(&"alpha".parse().unwrap()) + &exporter.lines(&changes) + &exporter.end();
+        exporter.header(&"alpha".parse().unwrap()) + &exporter.lines(&changes) + &exporter.end();
     assert_eq!(import(&text), Ok(changes));
 }
 
@@ -33,6 +33,20 @@ fn an_export_of_format_1_is_read_however_it_was_saved() {
     assert_eq!(import(SAMPLE), Ok(samples::format_1()));
     let resaved = format!("\u{feff}{}", SAMPLE.replace('\n', "\r\n\r\n"));
     assert_eq!(import(&resaved), Ok(samples::format_1()));
+}
+
+#[test]
+fn format_1_is_written_without_what_its_release_would_refuse() {
+    let mut exporter = Exporter::new(Some(1)).unwrap();
+    let header = exporter.header(&"alpha".parse().unwrap());
+    let text = header + &exporter.lines(&samples::with_events()) + &exporter.end();
+    for word in
+        ["confirmations", "last_event", "announced_end", "previous", "deliveries", "rekeyed"]
+    {
+        assert!(!text.contains(word), "{word}");
+    }
+    assert_eq!(import(&text).unwrap().len(), samples::with_events().len() - 1);
+    assert!(Exporter::new(Some(3)).unwrap_err().message.contains("no format 3"));
 }
 
 #[test]
@@ -47,7 +61,7 @@ fn an_export_that_is_not_whole_or_not_ours_is_refused() {
         (without(5), "rows, and has"),
         (without(SAMPLE.lines().count() - 1), "cut short"),
         (SAMPLE.repeat(2), "after its end"),
-        (SAMPLE.replacen("\"format\":1", "\"format\":2", 1), "upgrade"),
+        (SAMPLE.replacen("\"format\":1", "\"format\":3", 1), "upgrade"),
         (SAMPLE.replacen("alpha", "beta", 1), "is of \"beta\""),
         (SAMPLE.replacen("bandwidth_bps", "bandwith_bps", 1), "unknown field"),
     ] {

@@ -91,9 +91,13 @@ pub fn history_entry(sequence: u64) -> HistoryEntry {
             sequence,
             time: START,
             reservation: "a-1".parse().unwrap(),
+            kind: EventKind::of_entering(state),
             state,
             note: None,
+            snapshot: None,
         },
+        record: None,
+        previous: 0,
         owner: "ann@alpha".parse().unwrap(),
         from: "alpha:a1:host".parse().unwrap(),
         to: "gamma:c1:host".parse().unwrap(),
@@ -226,6 +230,7 @@ pub fn with_paths() -> Vec<Change> {
     ];
     let mut entry = history_entry(30);
     entry.change.state = State::Down;
+    entry.change.kind = EventKind::Down;
     entry.change.note = Some("it has no working path".into());
     let outage = |(id, cause): (&str, _)| {
         Change::PutOutage(Box::new(Outage {
@@ -349,4 +354,30 @@ pub fn format_1_killed() -> Vec<Vec<Change>> {
 /// journal. Neither may change.
 pub fn format_2() -> [Vec<Change>; 2] {
     [[format_1(), with_paths()].concat(), format_1_logged()]
+}
+
+/// A circuit that some domains have not confirmed, an event of each kind, and the receivers' positions.
+pub fn with_events() -> Vec<Change> {
+    let mut record = Arc::unwrap_or_clone(record("alpha-70", 2));
+    let status = |state| DomainStatus {
+        domain: "beta".parse().unwrap(),
+        state,
+        problem: (state != DomainState::Pending).then(|| "a switch refused".to_owned()),
+    };
+    let exceptions = DomainState::ALL.map(status).into();
+    record.private.confirmations = Some(Confirmations { path: Some(0), exceptions });
+    let snapshot = Arc::new(Record { token: None, ..record.clone() });
+    record.private.last_event = 115;
+    record.private.announced_end = Some(START);
+    let event = |(sequence, kind)| {
+        let mut entry = history_entry(sequence);
+        entry.change.kind = kind;
+        entry.record = Some(snapshot.clone());
+        entry.previous = sequence - 1;
+        Change::PutHistory(entry)
+    };
+    let positions = Change::Set(Document::Deliveries, Some("mail 110\n".into()));
+    let mut changes = vec![Change::PutLive(Arc::new(record)), positions];
+    changes.extend((101..).zip(EventKind::ALL).map(event));
+    changes
 }

@@ -229,6 +229,8 @@ impl Stage {
                     self.post(self.switching(host, &pair[1]), host, Event::Replaced(id, Ok(false)))
                 }
                 Effect::Survey(..)
+                | Effect::ReadBack(..)
+                | Effect::Test(..)
                 | Effect::Discard(..)
                 | Effect::Clear(..)
                 | Effect::Provide(..)

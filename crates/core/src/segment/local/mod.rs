@@ -10,6 +10,7 @@ pub mod rivals;
 pub mod schedules;
 pub mod shares;
 pub mod snapshot;
+pub mod status;
 pub mod stray_set;
 pub mod strays;
 pub mod switches;
@@ -22,13 +23,14 @@ use idc_path::Network;
 use crate::{
     context::Context,
     segment::local::{
-        conceal::Concealer, ledger::Ledger, reports::Reports, schedules::Schedules, strays::Strays,
-        switches::Switches, tuning::Tuner,
+        conceal::Concealer, ledger::Ledger, reports::Reports, schedules::Schedules,
+        status::SegmentStatus, strays::Strays, switches::Switches, tuning::Tuner,
     },
 };
 
 /// The parts of the local provider.
 pub struct LocalSegment {
+    pub status: Rc<SegmentStatus>,
     pub ledger: Rc<Ledger>,
     pub concealer: Rc<Concealer>,
     pub schedules: Rc<Schedules>,
@@ -47,6 +49,7 @@ impl LocalSegment {
         let strays = Strays::new(context, &ledger, &switches);
         let reports = Reports::new(context, &ledger);
         let tuner = Tuner::new(context, &ledger);
-        Self { ledger, concealer, schedules, switches, strays, reports, tuner }
+        let status = SegmentStatus::new(context, &ledger, &concealer);
+        Self { status, ledger, concealer, schedules, switches, strays, reports, tuner }
     }
 }

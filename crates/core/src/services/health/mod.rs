@@ -33,6 +33,8 @@ use crate::{
     transaction::{Transaction, outbox::Outbox},
 };
 
+const MAX_REASONS: usize = 8;
+
 /// Judges the paths of each reservation that crosses this domain.
 pub struct PathHealth {
     domain: DomainName,
@@ -124,9 +126,10 @@ impl PathHealth {
             if path.stretch_at(contract, now).is_some() {
                 let standing =
                     known.iter().find(|fault| fault.path == key && fault.window.is_none());
-                let present = outages.iter().find(|outage| self.outages.is_out_now(outage));
-                let present = present.map(|outage| fault(outage, None)).or_else(|| gap(None));
-                broken.extend(standing.cloned().or(present));
+                // While the circuit works elsewhere, a link that flaps is no news.
+                let kept = standing.filter(|_| record.outage().is_none());
+                let present = self.present_failure(key, &outages, kept).or_else(|| gap(None));
+                broken.extend(present.or(standing.cloned()));
             } else if path.role.kind == PathKind::Detour {
                 // What is gone is not about to be repaired, so another detour is sought now.
                 let ahead = path.times(contract).iter().filter(|window| window.end() > now);
@@ -189,6 +192,27 @@ impl PathHealth {
         } else {
             format!("a link or a node in {} {state}", self.domain)
         }
+    }
+
+    /// The fault of a path that those of its outages make that are in force now. It names the first few,
+    /// and the places in their hold-off that `kept` names.
+    fn present_failure(
+        &self,
+        path: u64,
+        outages: &[Outage],
+        kept: Option<&Fault>,
+    ) -> Option<Fault> {
+        let is_named = |outage: &&Outage| {
+            self.outages.is_out_now(outage)
+                || (outage.cause == Cause::HoldOff
+                    && kept.is_some_and(|fault| fault.reason.contains(&self.reason(outage))))
+        };
+        let mut reasons: Vec<_> =
+            outages.iter().filter(is_named).map(|outage| self.reason(outage)).collect();
+        reasons.sort();
+        reasons.dedup();
+        reasons.truncate(MAX_REASONS);
+        (!reasons.is_empty()).then(|| Fault { path, window: None, reason: reasons.join(", ") })
     }
 
     fn set_faults(&self, record: &mut Record, faults: Vec<Fault>) {

@@ -22,7 +22,8 @@ use crate::{
     segment::local::{LocalSegment, conceal::Concealer, switches::Switches},
     services::modify::amend::Amending,
     transaction::{
-        Transaction, coordinator::Coordinator, home::Home, outbox::Outbox, revision::Revisions,
+        Transaction, confirmations::Confirmer, coordinator::Coordinator, home::Home,
+        outbox::Outbox, revision::Revisions,
     },
 };
 
@@ -37,6 +38,7 @@ pub struct Modifications {
     switches: Rc<Switches>,
     pce: Rc<Pce>,
     outbox: Rc<Outbox>,
+    confirmer: Rc<Confirmer>,
     revisions: Rc<Revisions>,
     home: Rc<Home>,
     coordinator: Rc<Coordinator>,
@@ -59,6 +61,7 @@ impl Modifications {
             switches: local.switches.clone(),
             pce: pce.clone(),
             outbox: transaction.outbox.clone(),
+            confirmer: transaction.confirmer.clone(),
             revisions: transaction.revisions.clone(),
             home: transaction.home.clone(),
             coordinator: transaction.coordinator.clone(),
@@ -163,6 +166,7 @@ impl Modifications {
         // A switch that refuses is tried again later, and shows as the reservation's problem.
         self.switches.switched(id, deadline).await.ok();
         self.outbox.acknowledged(id, deadline).await;
+        self.confirmer.confirmed(id, deadline).await;
         self.table.find_for(&self.domain, id).await
     }
 }

@@ -21,7 +21,7 @@ use crate::{
         io::{Deadline, Io},
         sync::Notify,
     },
-    segment::local::{LocalSegment, ledger::Ledger},
+    segment::local::{LocalSegment, ledger::Ledger, status::SegmentStatus},
     services::{backlog::Backlog, repair::Repairs},
 };
 
@@ -33,6 +33,7 @@ pub struct Outages {
     io: Rc<Io>,
     table: Rc<Table>,
     ledger: Rc<Ledger>,
+    status: Rc<SegmentStatus>,
     backlog: Rc<Backlog>,
     repairs: Rc<Repairs>,
     /// Those that operators have entered, by id.
@@ -64,6 +65,7 @@ impl Outages {
             io: context.io.clone(),
             table: context.table.clone(),
             ledger: local.ledger.clone(),
+            status: local.status.clone(),
             backlog: backlog.clone(),
             repairs: repairs.clone(),
             entered: RefCell::new(entered.collect()),
@@ -152,7 +154,7 @@ impl Outages {
     pub fn index_outages(&self) {
         let all = self.all_outages();
         let mut by_place = BTreeMap::<_, Vec<_>>::new();
-        self.ledger.close_ports(&all);
+        self.ledger.close_ports(&[&all[..], &self.lost_nodes()].concat());
         for outage in all {
             by_place.entry(outage.place.clone()).or_default().push(outage);
         }
@@ -161,11 +163,60 @@ impl Outages {
             !there.any(|outage| (outage.cause, &outage.id) == (earlier.cause, &earlier.id))
         };
         let has_eased = self.by_place.borrow().values().flatten().any(is_over);
+        log_failures(&self.by_place.borrow(), &by_place);
         self.by_place.replace(by_place);
         self.changed.notify_waiters();
         if has_eased {
             self.repairs.retry_repairs();
         }
+    }
+
+    /// The nodes whose switch is out of reach. Searches treat them as they do a place in its hold-off.
+    fn lost_nodes(&self) -> Vec<Outage> {
+        let domain = &self.ledger.domain;
+        let hold_off = |node| {
+            let place = format!("{domain}:{node}").parse().ok()?;
+            let cause = Cause::HoldOff;
+            Some(Outage {
+                id: None,
+                place,
+                window: Window::ALWAYS,
+                cause,
+                description: String::new(),
+            })
+        };
+        self.status.lost_switches.borrow().keys().filter_map(hold_off).collect()
+    }
+
+    /// Follows a switch that is out of reach for that cause, or with none is back. Its circuits stay where they are.
+    pub fn hear_switch(&self, node: &str, loss: Option<String>) {
+        let mut lost = self.status.lost_switches.borrow_mut();
+        // The first cause stands, so that each new attempt to connect is no news.
+        if lost.contains_key(node) == loss.is_some() {
+            return;
+        }
+        match loss {
+            Some(cause) => lost.insert(node.to_owned(), cause),
+            None => lost.remove(node),
+        };
+        self.ledger.mesh.note_lost_switch(!lost.is_empty());
+        drop(lost);
+        self.index_outages();
+        self.reconsider_due(|port| port.node() == node);
+    }
+
+    /// Forgets the switches that are out of reach, and whose nodes the topology no longer has.
+    pub fn forget_switches_of_lost_nodes(&self) {
+        let network = self.ledger.network();
+        let mut lost = self.status.lost_switches.borrow_mut();
+        lost.retain(|name, _| network.topology().nodes.iter().any(|node| node.name == *name));
+        self.ledger.mesh.note_lost_switch(!lost.is_empty());
+    }
+
+    fn reconsider_due(&self, is_wanted: impl Fn(&PortName) -> bool) {
+        let mut records = self.table.records_through(is_wanted);
+        records.retain(|record| record.is_wanted_up(self.io.second()));
+        self.reconsider_all(records);
     }
 
     /// Follows a change at those places.
@@ -195,7 +246,17 @@ impl Outages {
 
     /// Handles a switch's port status. That of a link that is lit on demand is ignored, since it is down while unlit.
     pub fn hear_port(&self, port: PortName, is_up: bool) {
-        if self.ledger.network().link_on_demand(&port).is_none() {
+        let network = self.ledger.network();
+        let mut down = self.status.down_edge_ports.borrow_mut();
+        let is_news_of_an_end = match is_up {
+            true => down.remove(&port),
+            false => network.check_endpoint(&port, false).is_ok() && down.insert(port.clone()),
+        };
+        drop(down);
+        if is_news_of_an_end {
+            self.reconsider_due(|each| *each == port);
+        }
+        if network.link_on_demand(&port).is_none() {
             self.note_port(port, is_up);
         }
     }
@@ -236,6 +297,21 @@ impl Outages {
         let mut reported = self.reported.borrow_mut();
         for port in ports {
             reported.entry((port.into(), Cause::Ospf)).or_insert(self.io.second());
+        }
+    }
+}
+
+/// Logs the places that have failed between two sets of outages, and those that work again.
+fn log_failures(before: &BTreeMap<Place, Vec<Outage>>, after: &BTreeMap<Place, Vec<Outage>>) {
+    let failure = |all: &BTreeMap<Place, Vec<Outage>>, place: &Place| {
+        let mut causes = all.get(place).into_iter().flatten().map(|outage| outage.cause);
+        causes.find(|cause| !matches!(cause, Cause::Planned | Cause::HoldOff))
+    };
+    for place in before.keys().chain(after.keys()).collect::<BTreeSet<_>>() {
+        match (failure(before, place), failure(after, place)) {
+            (None, Some(cause)) => tracing::warn!(%place, %cause, "a place has failed"),
+            (Some(_), None) => tracing::info!(%place, "a place is repaired"),
+            _ => {}
         }
     }
 }

@@ -1,6 +1,8 @@
 //! What a reservation needs done, by what its domains report.
 
-use idc_model::{Code, Error, ObstacleKind, Risk, Timestamp, Window};
+use idc_model::{
+    Code, Constraints, Detour, Error, Obstacle, ObstacleKind, PortName, Risk, Timestamp, Window,
+};
 use idc_protocol::{PathKind, Record, ReservedPath, share_a_risk};
 
 /// One change to a reservation's paths.
@@ -39,8 +41,17 @@ impl RepairAction {
     /// What the owner is told while it cannot be done. It stays the same as time passes.
     pub fn remark(&self, record: &Record, error: &Error) -> Option<String> {
         let obstacle = error.refusal.as_ref().and_then(|refusal| refusal.obstacle.as_ref());
+        // The outage or the failure that it is trying to get away from says nothing new.
+        let is_known = |obstacle: &Obstacle| {
+            let is_on_a_path = |port: &PortName| {
+                record.in_force().flat_map(|path| &path.route.hops).any(|hop| hop.port == *port)
+            };
+            obstacle.kind == ObstacleKind::Outage
+                && (!matches!(self, Self::Restoration(..))
+                    || obstacle.port.as_ref().is_none_or(is_on_a_path))
+        };
         let cause = match (error.code, obstacle) {
-            (Code::NoPath, Some(obstacle)) if obstacle.kind != ObstacleKind::Outage => {
+            (Code::NoPath, Some(obstacle)) if !is_known(obstacle) => {
                 format!(" ({})", obstacle.description)
             }
             // An end that is gone is refused as a mistake, and the fault names it already.
@@ -58,13 +69,27 @@ impl RepairAction {
                     Window::merged(outages).into_iter().find(|outage| outage.covers(*window))?;
                 Some(format!("{reason} {outage}, and no detour was found{cause}"))
             }
-            Self::Restoration(_, 0) => Some(format!("no other path was found{cause}")),
+            Self::Restoration(_, 0) => {
+                Some(format!("no other path was found{}{cause}", bounds(record)))
+            }
             Self::Restoration(..) => Some(format!("it is short of a backup{cause}")),
             Self::Protect(window, _) => {
                 Some(format!("its detour {window} is short of a backup{cause}"))
             }
             Self::Restore(_) | Self::Dismiss(_) => None,
         }
+    }
+}
+
+/// How a booking's own constraints narrow the search. The places are not named, since they may be hidden.
+fn bounds(record: &Record) -> &'static str {
+    match record.asked().constraints {
+        Constraints { explicit: true, .. } => ", since its route is pinned",
+        Constraints { via, .. } if !via.is_empty() => " through the places that it is pinned to",
+        Constraints { avoid, .. } if !avoid.is_empty() => {
+            " that keeps off the places that it must avoid"
+        }
+        _ => "",
     }
 }
 
@@ -149,6 +174,13 @@ pub fn protecting(record: &Record) -> Vec<&ReservedPath> {
         }
     }
     kept
+}
+
+/// Whether a protected reservation has fewer paths than it was booked with: now, or in a detour.
+pub fn lacks_protection(record: &Record, now: Timestamp) -> bool {
+    let wanted = record.contract.service.resilience.path_count();
+    let is_short = |detour: &Detour| detour.window.end() > now && detour.backups.len() + 1 < wanted;
+    wanted > 1 && (protecting(record).len() < wanted || record.detours().iter().any(is_short))
 }
 
 /// The keys of the restoration paths that it can do without. While it is short of paths, a whole one is of some use,

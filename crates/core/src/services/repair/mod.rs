@@ -40,7 +40,10 @@ use crate::{
             queue::{Class, Permit, Queue, Urgency},
         },
     },
-    transaction::{Transaction, coordinator::Coordinator, outbox::Outbox, revision::Revisions},
+    transaction::{
+        Transaction, confirmations::Confirmer, coordinator::Coordinator, outbox::Outbox,
+        revision::Revisions,
+    },
 };
 
 /// How long a restoration path stays once it is spare. The last packets are still on it.
@@ -67,6 +70,7 @@ pub struct Repairs {
     reports: Rc<Reports>,
     pce: Rc<Pce>,
     outbox: Rc<Outbox>,
+    confirmer: Rc<Confirmer>,
     revisions: Rc<Revisions>,
     coordinator: Rc<Coordinator>,
     backlog: Rc<Backlog>,
@@ -95,6 +99,7 @@ impl Repairs {
             reports: local.reports.clone(),
             pce: pce.clone(),
             outbox: transaction.outbox.clone(),
+            confirmer: transaction.confirmer.clone(),
             revisions: transaction.revisions.clone(),
             coordinator: transaction.coordinator.clone(),
             backlog: backlog.clone(),
@@ -368,6 +373,7 @@ impl Repairs {
         let left = self.repair_under(permit.as_ref(), id, &[], timeout).await;
         drop(permit);
         self.outbox.acknowledged(id, deadline).await;
+        self.confirmer.confirmed(id, deadline).await;
         let busy =
             || Error::new(Code::Overloaded, format!("{} is still repairing {id}", self.domain));
         (left != Some(Duration::ZERO)).then_some(()).ok_or_else(busy)

@@ -102,16 +102,20 @@ impl Repairs {
             asked: Some(contract.created.second()),
             ..SearchOptions::default()
         };
-        // What has only just been repaired may fail again, but is better than staying down.
-        let heeds_hold_offs: &[bool] =
-            if record.outage().is_some() { &[true, false] } else { &[true] };
+        // What has only just been repaired may fail again, but is better than staying down. So is a
+        // switch that is out of reach, and may be back before it is needed.
+        let passes: &[bool] = if record.outage().is_some() || self.mesh.has_lost_switch() {
+            &[true, false]
+        } else {
+            &[true]
+        };
         let parts = async |_| {
             let mut found = Ok(Vec::new());
-            for (&is_repair, &(window, count)) in heeds_hold_offs
+            for (&heeds_hold_offs, &(window, count)) in passes
                 .iter()
                 .flat_map(|heeds_hold_offs| std::iter::repeat(heeds_hold_offs).zip(sets))
             {
-                let options = SearchOptions { is_repair, ..options.clone() };
+                let options = SearchOptions { heeds_hold_offs, ..options.clone() };
                 let mut planner =
                     Planner::new(&self.pce, &authorization, &circuit, options, deadline);
                 found = planner.paths(contract.bandwidth, window, earlier, count).await;

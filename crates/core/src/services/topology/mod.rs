@@ -1,6 +1,7 @@
 //! Changes of this domain's network: a new file, the routers' reports, or what a switch can do.
 
 pub mod apply;
+pub mod misfits;
 pub mod review;
 pub mod routers;
 pub mod unknown_subjects;

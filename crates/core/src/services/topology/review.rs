@@ -14,16 +14,18 @@ use crate::segment::local::{
 /// The reservations that a policy would not admit.
 pub fn of_policy(network: &Network, standing: &[Arc<Record>], warnings: &[Problem]) -> Review {
     let calendars = calendars(network, standing);
-    let judge = |record: &Arc<Record>| {
-        let contract = &record.contract;
-        let user = contract.owner.clone();
-        let groups = contract.groups.clone();
-        let owner = Applicant { user, groups, now: contract.created.second() };
-        record.judge(network.domain(), |_, hops, window| {
-            network.breach(&calendars, &owner, hops, (contract.bandwidth, window))
-        })
-    };
-    review(standing, standing.iter().map(judge), warnings)
+    review(standing, standing.iter().map(|record| breach(network, &calendars, record)), warnings)
+}
+
+/// The rule or the quota that a reservation breaks.
+pub fn breach(network: &Network, calendars: &Calendars, record: &Record) -> Option<String> {
+    let contract = &record.contract;
+    let user = contract.owner.clone();
+    let groups = contract.groups.clone();
+    let owner = Applicant { user, groups, now: contract.created.second() };
+    record.judge(network.domain(), |_, hops, window| {
+        network.breach(calendars, &owner, hops, (contract.bandwidth, window))
+    })
 }
 
 /// The reservations that do not fit a topology. Each comes with how much longer its paths take on that.

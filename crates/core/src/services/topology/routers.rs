@@ -26,6 +26,7 @@ impl Topologies {
         for ((place, _), _) in &back {
             self.outages.note_repair(place);
         }
+        self.outages.forget_switches_of_lost_nodes();
         self.outages.index_outages();
 
         let changed = network.changed_ports(before);

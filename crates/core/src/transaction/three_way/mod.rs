@@ -27,8 +27,9 @@ use crate::{
     runtime::{io::Io, sync::Notify, tasks::Tasks},
     segment::local::{LocalSegment, conceal::Concealer, ledger::Ledger, switches::Switches},
     transaction::{
-        Common, ending::Endings, outbox::Outbox, participant::Participant, providers::Providers,
-        revision::Revisions, three_way::destination::Gathering,
+        Common, confirmations::Confirmer, ending::Endings, outbox::Outbox,
+        participant::Participant, providers::Providers, revision::Revisions,
+        three_way::destination::Gathering,
     },
 };
 
@@ -51,6 +52,7 @@ pub struct Handshakes {
     pce: Rc<Pce>,
     optical_topologies: Rc<OpticalTopologies>,
     outbox: Rc<Outbox>,
+    confirmer: Rc<Confirmer>,
     endings: Rc<Endings>,
     providers: Rc<Providers>,
     revisions: Rc<Revisions>,
@@ -87,6 +89,7 @@ impl Handshakes {
             pce: pce.clone(),
             optical_topologies: optical_topologies.clone(),
             outbox: common.outbox.clone(),
+            confirmer: common.confirmer.clone(),
             providers: common.providers.clone(),
             endings: common.endings.clone(),
             revisions: common.revisions.clone(),

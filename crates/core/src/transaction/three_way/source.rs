@@ -7,7 +7,8 @@ use futures_util::StreamExt;
 use idc_model::{Code, DomainName, Error, Hop, LabelSet, ReservationId, Token};
 use idc_path::Reading;
 use idc_protocol::{
-    Capability, Ending, Handshake, Notification, ProvisionalReservation, Record, ReservedPath, Tail,
+    Capability, Ending, Handshake, Notification, ProvisionalReservation, Record, ReservedPath,
+    StatusQuery, Tail,
 };
 
 use crate::{
@@ -74,6 +75,11 @@ impl Handshakes {
             probes: 0,
             readings: Vec::new(),
         };
+        // Its probes know nothing of switches, and the full search goes round one that is out of reach.
+        if self.settings.three_way.falls_back && self.pce.goes_round_switches(probe.contract.window)
+        {
+            return Ok(None);
+        }
         let mut setback = None;
         for _ in 0..MAX_ATTEMPTS {
             // What an earlier attempt still holds must not pass for another's booking.
@@ -252,6 +258,9 @@ impl Handshakes {
                 ));
             }
         }
+        if contract.is_immediate() {
+            self.confirmer.begin_signal(&contract.id);
+        }
         let decided = self.table.create(Entry::new(Arc::new(record)), Event::Decide);
         decided.ok_or_else(|| lost_the_race(&self.domain))
     }
@@ -279,8 +288,9 @@ impl Handshakes {
             problem = problem
                 .or(theirs.map(|problem| format!("it is not up in {domain} yet: {problem}")));
         }
+        self.confirmer.end_signal(&StatusQuery::of(&record), problem.is_none(), deadline).await;
         let mut record = self.table.find(&key.0).await.unwrap_or(record);
-        if problem.is_some() {
+        if problem.is_some() && !record.is_kept_down() {
             let circuit = &mut Arc::make_mut(&mut record).circuit;
             circuit.up = false;
             circuit.problem = problem;

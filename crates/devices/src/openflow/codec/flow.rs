@@ -11,6 +11,9 @@ pub type MeterId = u32;
 
 /// The only way to send a packet out of the port that it came in by.
 pub const IN_PORT: PortNumber = 0xffff_fff8;
+/// Sends a packet from the controller through the flows, from the first table on.
+pub const TABLE: PortNumber = 0xffff_fff9;
+pub const CONTROLLER: PortNumber = 0xffff_fffd;
 pub const IPV4: u16 = 0x0800;
 pub const IPV6: u16 = 0x86dd;
 const VLAN_PRESENT: u16 = 0x1000;
@@ -29,6 +32,8 @@ pub struct Flow {
     pub actions: Vec<Action>,
     /// The metadata with which the packet goes on to the next table, if it does.
     pub onward: Option<u32>,
+    /// The seconds after which the switch removes it; 0 for never.
+    pub lifetime: u16,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,6 +41,7 @@ pub enum Field {
     InPort(PortNumber),
     Metadata(u32),
     EthernetDestination(MacAddress),
+    EthernetSource(MacAddress),
     EthernetType(u16),
     /// The outer tag's VLAN, or that there is no tag.
     Vlan(Option<u16>),
@@ -100,6 +106,7 @@ impl Field {
                 put(2, &u64::from(value).to_be_bytes(), &METADATA_MASK.to_be_bytes());
             }
             Self::EthernetDestination(address) => put(3, &address.0, &[]),
+            Self::EthernetSource(address) => put(4, &address.0, &[]),
             Self::EthernetType(kind) => put(5, &kind.to_be_bytes(), &[]),
             Self::Vlan(vlan) => put(6, &vlan.map_or(0, |id| id | VLAN_PRESENT).to_be_bytes(), &[]),
             Self::Pcp(pcp) => put(7, &[pcp], &[]),
@@ -126,14 +133,17 @@ fn octets(address: IpAddr) -> Vec<u8> {
 }
 
 impl Action {
-    fn put(self, bytes: &mut Vec<u8>) {
+    pub(super) fn put(self, bytes: &mut Vec<u8>) {
         match self {
             Self::PushVlan => bytes.put_padded(17, |bytes| bytes.put(&[&[0x81, 0]])),
             Self::PopVlan => bytes.put_padded(18, |_| {}),
             Self::Set(field) => bytes.put_padded(25, |bytes| field.put(bytes)),
             Self::Queue(id) => bytes.put_padded(21, |bytes| bytes.put(&[&id.to_be_bytes()])),
             Self::Output(port) => {
-                bytes.put_padded(0, |bytes| bytes.put(&[&port.to_be_bytes(), &[0; 8]]));
+                // The controller is sent the whole packet, and the switch buffers none of it.
+                let max_length = if port == CONTROLLER { [0xff; 2] } else { [0; 2] };
+                bytes
+                    .put_padded(0, |bytes| bytes.put(&[&port.to_be_bytes(), &max_length, &[0; 6]]));
             }
         }
     }

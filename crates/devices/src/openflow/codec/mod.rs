@@ -5,9 +5,9 @@ mod refusal;
 mod reply;
 mod request;
 
-pub use flow::{Action, Field, Flow, IN_PORT, IPV4, IPV6, MeterId, PortNumber};
+pub use flow::{Action, CONTROLLER, Field, Flow, IN_PORT, IPV4, IPV6, MeterId, PortNumber, TABLE};
 pub use refusal::Refusal;
-pub use reply::{MeterFeatures, Port, Reply, next_message};
+pub use reply::{FlowReport, MeterFeatures, Port, Reply, next_message};
 pub use request::{Band, Cookies, Meter, Request};
 
 /// Version 1.3, on the wire.
@@ -22,8 +22,10 @@ pub mod message {
     pub const ECHO_REPLY: u8 = 3;
     pub const FEATURES_REQUEST: u8 = 5;
     pub const FEATURES_REPLY: u8 = 6;
+    pub const PACKET_IN: u8 = 10;
     pub const FLOW_REMOVED: u8 = 11;
     pub const PORT_STATUS: u8 = 12;
+    pub const PACKET_OUT: u8 = 13;
     pub const FLOW_MOD: u8 = 14;
     pub const MULTIPART_REQUEST: u8 = 18;
     pub const MULTIPART_REPLY: u8 = 19;

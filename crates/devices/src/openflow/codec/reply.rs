@@ -7,6 +7,10 @@ use super::{
     message, multipart,
 };
 
+/// The headers of two match fields (7.2.3.2).
+const IN_PORT_FIELD: u32 = 0x8000_0004;
+const VLAN_FIELD: u32 = 0x8000_0c02;
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Reply {
     /// Whether the switch speaks version 1.3.
@@ -17,6 +21,8 @@ pub enum Reply {
     Features(u8),
     /// The flow's cookie.
     FlowRemoved(u64),
+    /// A frame, and the port that it came in by.
+    PacketIn(PortNumber, Vec<u8>),
     PortChanged(Port),
     PortRemoved(Port),
     Barrier,
@@ -100,6 +106,8 @@ fn read(version: u8, kind: u8, body: Bytes) -> Option<Reply> {
         message::ERROR => Reply::Error(Refusal(body.u16(0)?, body.u16(2)?)),
         message::ECHO_REQUEST => Reply::Echo(body.0.to_vec()),
         message::FEATURES_REPLY => Reply::Features(*body.0.get(12)?),
+        // A packet that is of no use is no reason to hang up.
+        message::PACKET_IN => read_packet(body).unwrap_or(Reply::Other),
         message::FLOW_REMOVED => Reply::FlowRemoved(body.u64(0)?),
         message::PORT_STATUS if body.0.first() == Some(&1) => {
             Reply::PortRemoved(read_port(body.from(8)?)?)
@@ -134,6 +142,17 @@ fn read_multipart(kind: u16, body: Bytes) -> Option<Reply> {
     })
 }
 
+/// Its match starts after 16 bytes, and two more of padding follow that (7.4.1).
+fn read_packet(packet: Bytes) -> Option<Reply> {
+    let match_length = usize::from(packet.u16(18)?);
+    let mut fields = Bytes(packet.0.get(20..16 + match_length)?);
+    while fields.u32(0)? != IN_PORT_FIELD {
+        fields = fields.from(4 + (fields.u32(0)? & 0xff) as usize)?;
+    }
+    let frame = packet.from(16 + match_length.next_multiple_of(8) + 2)?;
+    Some(Reply::PacketIn(fields.u32(4)?, frame.0.to_vec()))
+}
+
 fn read_port(port: Bytes) -> Option<Port> {
     let name = port.array::<16>(16)?;
     let name = String::from_utf8_lossy(name.split(|byte| *byte == 0).next()?);
@@ -143,9 +162,7 @@ fn read_port(port: Bytes) -> Option<Port> {
 }
 
 fn read_flow(flow: Bytes) -> Option<FlowReport> {
-    // The headers of two match fields (7.2.3.2), and the types of three actions (7.2.5).
-    const IN_PORT_FIELD: u32 = 0x8000_0004;
-    const VLAN_FIELD: u32 = 0x8000_0c02;
+    // The types of three actions (7.2.5).
     const OUTPUT: u16 = 0;
     const POP_VLAN: u16 = 18;
     const SET_FIELD: u16 = 25;

@@ -1,7 +1,8 @@
 //! What the controller sends.
 
 use super::{
-    BURST, Flow, KILOBITS, MeterId, Put, STATISTICS, VERSION, flow::put_match, message, multipart,
+    Action, BURST, Flow, KILOBITS, MeterId, PortNumber, Put, STATISTICS, VERSION, flow::put_match,
+    message, multipart,
 };
 
 const ALL_TABLES: u8 = 0xff;
@@ -16,6 +17,14 @@ pub enum Request {
     Features,
     /// Asks to hear of ports and of removed flows, and of no packets.
     Subscribe,
+    /// As that, and of the packets that a flow sends to the controller.
+    SubscribeToPackets,
+    /// Sends a frame to `output`, as if it had come in by `input`.
+    PacketOut {
+        input: PortNumber,
+        output: PortNumber,
+        frame: Vec<u8>,
+    },
     Ports,
     MeterFeatures,
     /// Makes the last master a slave, unless that one gave a higher generation id (6.3.4).
@@ -79,9 +88,18 @@ impl Request {
                 message::ECHO_REPLY
             }
             Self::Features => message::FEATURES_REQUEST,
-            Self::Subscribe => {
+            Self::PacketOut { input, output, frame } => {
+                let mut action = Vec::new();
+                Action::Output(*output).put(&mut action);
+                let length = (action.len() as u16).to_be_bytes();
+                bytes.put(&[&ANY, &input.to_be_bytes(), &length, &[0; 6], &action, frame]);
+                message::PACKET_OUT
+            }
+            Self::Subscribe | Self::SubscribeToPackets => {
+                const BY_AN_ACTION: u32 = 2;
+                let packets = if *self == Self::Subscribe { 0 } else { BY_AN_ACTION };
                 // The reasons for packets, ports and flows, each as master and as slave (7.3.10).
-                bytes.extend([0, 0, 7, 7, 15, 0].map(u32::to_be_bytes).as_flattened());
+                bytes.extend([packets, 0, 7, 7, 15, 0].map(u32::to_be_bytes).as_flattened());
                 message::SET_ASYNC
             }
             Self::BecomeMaster(generation) => {
@@ -93,7 +111,8 @@ impl Request {
             Self::AddFlow(flow) => {
                 const ADD: u8 = 0;
                 const SEND_FLOW_REMOVED: [u8; 2] = [0, 1];
-                bytes.put(&[&flow.cookie.to_be_bytes(), &[0; 8], &[flow.table, ADD], &[0; 4]]);
+                bytes.put(&[&flow.cookie.to_be_bytes(), &[0; 8], &[flow.table, ADD], &[0; 2]]);
+                bytes.put(&[&flow.lifetime.to_be_bytes()]);
                 bytes.put(&[&flow.priority.to_be_bytes(), &ANY, &ANY, &ANY]);
                 bytes.put(&[&SEND_FLOW_REMOVED, &[0; 2]]);
                 put_match(&flow.fields, bytes);

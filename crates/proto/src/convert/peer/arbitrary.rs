@@ -8,6 +8,7 @@ use idc_protocol::{Fault, Findings, Health, PathKind, PathRole, Report, Reserved
 use proptest::prelude::*;
 
 mod handshake;
+mod health;
 mod message;
 mod search;
 
@@ -153,7 +154,7 @@ impl Dice {
             excluded_risks: self.risks(),
             is_backup: self.flag(),
             triggers: self.triggers(),
-            is_repair: self.flag(),
+            heeds_hold_offs: self.flag(),
             asked: self.maybe(|dice| dice.instant().second()),
             victims: self.one_of(&victims),
             may_light: self.flag(),

@@ -6,17 +6,12 @@ use idc_protocol::{
 };
 
 use super::{
-    bounds::MAX_OFFERS,
-    bounds::{MAX_DOMAINS, at_most, case, length, list, path, to_length, to_token, token},
-    bounds::{labels, to_labels},
-    paths::MAX_TIMES,
-    paths::options,
-    paths::risks,
-    paths::to_risks,
-    paths::to_search_options,
-    search::policy_bypass,
-    search::to_policy_bypass,
-    search::{run, to_run},
+    bounds::{
+        MAX_DOMAINS, MAX_OFFERS, at_most, case, labels, length, list, path, to_labels, to_length,
+        to_token, token,
+    },
+    paths::{MAX_TIMES, options, risks, to_risks, to_search_options},
+    search::{policy_bypass, run, to_policy_bypass, to_run},
 };
 use crate::{
     convert::value::{optional, parse, repeated, required, unknown},

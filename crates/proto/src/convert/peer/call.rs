@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use idc_model::{Error, FoundPath, Policy, WidestPath};
-use idc_protocol::{Call, Command, ForwardedRequest, Readiness, Reply, Task};
+use idc_protocol::{Call, Command, ForwardedRequest, Readiness, Reply, StatusQuery, Task};
 
 use super::{
     booking::{signal, to_action},
@@ -11,10 +11,16 @@ use super::{
         MAX_OFFERS, at_most, case, check_path, length, list, printable, printable_trace, to_length,
         to_token, token,
     },
+    health::statuses,
 };
 use crate::{
-    convert::reservation::{attributes, to_attributes},
-    convert::value::{optional, parse, parse_optional, repeated, required, text_of, to_duration},
+    convert::{
+        reservation::{attributes, to_attributes},
+        value::{
+            optional, parse, parse_each, parse_optional, repeated, required, text_of, texts,
+            to_duration,
+        },
+    },
     v1::{
         self,
         peer::{self, call, errand, marks::Mark, reply},
@@ -68,6 +74,14 @@ impl From<Call> for peer::Call {
                 Kind::Prepare(peer::Try { id: id.to_string(), attempt, problem: None })
             }
             Call::ProviderAnswered(id) => Kind::ProviderAnswered(id.to_string()),
+            Call::AskStatus(queries) => {
+                Kind::AskStatus(peer::StatusQueries { queries: repeated(queries) })
+            }
+            Call::StatusChanged(ids) => {
+                Kind::StatusChanged(peer::ReservationIds { ids: texts(&ids) })
+            }
+            Call::Examine(query) => Kind::Examine(query.into()),
+            Call::FrameTest(test) => Kind::FrameTest(test.into()),
             Call::Unknown => return Self { kind: None },
         };
         Self { kind: Some(kind) }
@@ -114,6 +128,15 @@ impl TryFrom<peer::Call> for Call {
             ),
             Kind::Prepare(asked) => Self::Prepare(parse(&asked.id, "id")?, asked.attempt),
             Kind::ProviderAnswered(id) => Self::ProviderAnswered(parse(&id, "provider_answered")?),
+            Kind::AskStatus(asked) => {
+                Self::AskStatus(list(asked.queries, StatusQuery::MAX_IN_A_CALL, "queries")?)
+            }
+            Kind::StatusChanged(told) => {
+                at_most(told.ids.len(), StatusQuery::MAX_IN_A_CALL, "ids")?;
+                Self::StatusChanged(parse_each(&told.ids, "ids")?)
+            }
+            Kind::Examine(query) => Self::Examine(query.try_into()?),
+            Kind::FrameTest(test) => Self::FrameTest(test.try_into()?),
             Kind::Resolve(asked) => Self::Resolve(parse(&asked.id, "id")?, asked.attempt),
         })
     }
@@ -220,6 +243,11 @@ impl From<Reply> for peer::Reply {
             Reply::Readiness(Readiness::Pending(time)) => {
                 Kind::Readiness(peer::Readiness { pending: Some(to_length(time)) })
             }
+            Reply::Statuses(statuses) => {
+                Kind::Statuses(peer::Statuses { statuses: repeated(statuses) })
+            }
+            Reply::Examination(examination) => Kind::Examination((*examination).into()),
+            Reply::TestResult(result) => Kind::TestResult((*result).into()),
             Reply::Rules(rules) => Kind::Rules(peer::Rules { rules: repeated(rules) }),
             Reply::Marks(marks) => {
                 let marks = marks.into_iter().map(|(id, hash)| Mark { id: id.to_string(), hash });
@@ -266,6 +294,9 @@ impl TryFrom<peer::Reply> for Reply {
                 Some(time) => Readiness::Pending(length(time, "pending")?),
                 None => Readiness::Prepared,
             }),
+            Kind::Statuses(wire) => Self::Statuses(statuses(wire)?),
+            Kind::Examination(examination) => Self::Examination(Box::new(examination.try_into()?)),
+            Kind::TestResult(result) => Self::TestResult(Box::new(result.try_into()?)),
             Kind::Rules(fetched) => Self::Rules(list(fetched.rules, Policy::MAX_ENTRIES, "rules")?),
             Kind::Marks(peer::Marks { marks }) => {
                 at_most(marks.len(), MAX_MARKS, "marks")?;

@@ -9,9 +9,11 @@ use super::bounds::{
     LARGEST_AMOUNT, at_most, bandwidth, case, domains, groups, length, printable,
     printable_obstacle, printable_trace, to_length,
 };
-use crate::convert::service::{service, to_service};
 use crate::{
-    convert::value::{optional, parse, parse_optional, required, texts, time, to_time},
+    convert::{
+        service::{service, to_service},
+        value::{optional, parse, parse_optional, required, texts, time, to_time},
+    },
     status::code_named,
     v1::peer::{self, frame, message},
 };
@@ -193,6 +195,8 @@ impl From<Advertisement> for peer::Advertisement {
             chart: advertisement.optical_topology,
             lights: advertisement.lights,
             repairs: advertisement.repairs,
+            lost_switch: advertisement.has_lost_switch,
+            refused: texts(&advertisement.refused),
             capabilities: advertisement
                 .capabilities
                 .iter()
@@ -216,6 +220,8 @@ impl TryFrom<peer::Advertisement> for Advertisement {
             optical_topology: wire.chart,
             lights: wire.lights,
             repairs: wire.repairs,
+            has_lost_switch: wire.lost_switch,
+            refused: domains(&wire.refused, "refused")?,
             capabilities: Capability::ALL.into_iter().filter(is_named).collect(),
         })
     }

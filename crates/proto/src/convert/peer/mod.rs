@@ -8,6 +8,7 @@ mod call;
 mod detail;
 mod frame;
 mod handshake;
+mod health;
 mod paths;
 mod record;
 mod search;

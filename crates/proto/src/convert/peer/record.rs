@@ -10,17 +10,17 @@ use idc_protocol::{
 
 use super::{
     booking::{signal, to_action},
-    bounds::MAX_DOMAINS,
-    bounds::at_most,
     bounds::{
-        bandwidth, case, check_path, groups, instant, labels, list, printable, to_instant,
-        to_labels, to_token, token,
+        MAX_DOMAINS, at_most, bandwidth, case, check_path, groups, instant, labels, list,
+        printable, to_instant, to_labels, to_token, token,
     },
 };
 use crate::{
-    convert::reservation::{attributes, to_attributes},
-    convert::service::{service, to_service},
-    convert::value::{parse, repeated, required, time, to_time, unknown},
+    convert::{
+        reservation::{attributes, to_attributes},
+        service::{service, to_service},
+        value::{parse, repeated, required, time, to_time, unknown},
+    },
     v1::peer::{self, ending, news, record},
 };
 
@@ -72,6 +72,7 @@ impl TryFrom<peer::Contract> for Contract {
 
 impl From<Record> for peer::Record {
     fn from(record: Record) -> Self {
+        let up = record.is_confirmed();
         let phase = match record.phase {
             Phase::Freezing { until } => record::Phase::FreezingUntil(to_instant(until)),
             Phase::Frozen { until } => record::Phase::FrozenUntil(to_instant(until)),
@@ -94,7 +95,7 @@ impl From<Record> for peer::Record {
             token: record.token.map(to_token),
             action: record.circuit.signal.map(to_action),
             signal_serial: record.circuit.serial,
-            up: record.circuit.up,
+            up,
             problem: record.circuit.problem,
             version: record.revision.version,
             repeats: repeated(record.revision.idempotency_keys),

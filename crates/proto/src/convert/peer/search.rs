@@ -9,12 +9,13 @@ use super::{
         MAX_DOMAINS, MAX_OFFERS, availability, bandwidth, case, cost, delay, domains, labels, list,
         printable_obstacle, to_availability, to_labels,
     },
-    paths::options,
-    paths::to_search_options,
+    paths::{options, to_search_options},
 };
-use crate::convert::service::{service, to_service};
 use crate::{
-    convert::value::{optional, parse, parse_optional, repeated, required, texts},
+    convert::{
+        service::{service, to_service},
+        value::{optional, parse, parse_optional, repeated, required, texts},
+    },
     v1::peer::{self, blockage, expand::Onward, query},
 };
 

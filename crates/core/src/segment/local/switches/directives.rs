@@ -67,6 +67,11 @@ impl Switches {
                 && before.health.in_force == record.health.in_force
                 && left.is_some_and(|path| record.breakage(path).is_none())
         });
+        let has_moved = directives != record.private.directives
+            && before.is_some_and(|before| {
+                before.serving_key() != record.serving_key()
+                    || before.private.tunings != record.private.tunings
+            });
         let private = &record.private;
         if (&private.directives, &private.resting, &private.stale)
             == (&directives, &resting, &stale)
@@ -74,6 +79,7 @@ impl Switches {
             return;
         }
         if entry.switches != SwitchState::Down {
+            entry.is_moving |= has_moved;
             entry.unsettle();
             entry.lingers = has_returned.then(|| self.io.after(LINGER)).or(entry.lingers);
         }

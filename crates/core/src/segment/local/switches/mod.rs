@@ -167,13 +167,21 @@ impl Switches {
             let stands = || {
                 entry().is_some_and(|now| is_current(&now) && self.wanted(&now.record) == wanted)
             };
+            let on_made = || {
+                if entry().is_some_and(|now| is_current(&now) && now.is_moving) {
+                    self.io
+                        .defer(|| self.table.update_circuit(id, |entry| entry.is_moving = false));
+                }
+            };
             let change = async {
                 match signal {
                     // Two circuits may each have moved to what the other left, so both let go first.
                     Signal::Setup if blocker.is_some() => {
                         self.break_all(&record.private, &[]).await
                     }
-                    Signal::Setup => self.make_then_break(&record.private, lingers, &stands).await,
+                    Signal::Setup => {
+                        self.make_then_break(&record.private, lingers, &stands, &on_made).await
+                    }
                     Signal::Teardown => {
                         let all =
                             [&record.private.directives[..], &record.private.resting].concat();
@@ -201,6 +209,7 @@ impl Switches {
                 {
                     entry.switches = wanted;
                 }
+                entry.is_moving = false;
                 entry.refusals += u32::from(problem.is_some() && is_still_wanted);
                 let Record { circuit, private, .. } = entry.edit();
                 if is_on_path {
@@ -238,12 +247,13 @@ impl Switches {
     }
 
     /// Makes the directives, those that take over from other cross-connects last, and then removes
-    /// what is stale.
+    /// what is stale. If there is any, `on_made` hears first that the new path is there.
     async fn make_then_break(
         &self,
         private: &Private,
         lingers: Option<Deadline>,
         stands: &impl Fn() -> bool,
+        on_made: &impl Fn(),
     ) -> Outcome {
         let displaced = |new: &CrossConnect| {
             let left = private.stale.iter().chain(&private.resting);
@@ -268,6 +278,9 @@ impl Switches {
 
         let stale: Vec<_> =
             private.stale.iter().filter(|each| !gone.contains(each)).cloned().collect();
+        if done.is_ok() && !stale.is_empty() && stands() {
+            on_made();
+        }
         if let Some(until) = lingers.filter(|until| !stale.is_empty() && !self.io.is_past(*until)) {
             self.io.sleep(self.io.left(until)).await;
         }

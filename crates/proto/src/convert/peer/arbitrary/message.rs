@@ -103,7 +103,7 @@ impl Dice {
         let id = self.name();
         let number = self.any();
         let signal = self.signal();
-        match self.below(34) {
+        match self.below(38) {
             0 => Call::ForwardedRequest(Box::new(ForwardedRequest {
                 authorization: self.signed(),
                 task: self.task(),
@@ -195,6 +195,10 @@ impl Dice {
             30 => Call::AskCommitMember(id),
             31 => Call::Prepare(id, number),
             32 => Call::ProviderAnswered(id),
+            33 => Call::AskStatus(self.some(Self::status_query)),
+            34 => Call::StatusChanged(self.some(Self::name)),
+            35 => Call::Examine(self.status_query()),
+            36 => Call::FrameTest(self.frame_test()),
             _ => Call::Unknown,
         }
     }
@@ -203,7 +207,7 @@ impl Dice {
         let path = self.path();
         let bandwidth = self.bandwidth();
         let window = self.window();
-        Ok(match self.below(18) {
+        Ok(match self.below(21) {
             0 => Reply::Done,
             1 => Reply::Path(Box::new(FoundPath {
                 path,
@@ -237,6 +241,9 @@ impl Dice {
                 Readiness::Prepared,
                 Readiness::Pending(std::time::Duration::from_secs(60)),
             ])),
+            17 => Reply::Statuses(self.some(Self::domain_status)),
+            18 => Reply::Examination(Box::new(self.examination())),
+            19 => Reply::TestResult(Box::new(self.test_result())),
             12 => Reply::Marks(self.some(|dice| (dice.name(), dice.any()))),
             _ => {
                 let refusal =
@@ -319,6 +326,8 @@ impl Dice {
             optical_topology: self.any(),
             lights: self.flag(),
             repairs: self.any(),
+            has_lost_switch: self.flag(),
+            refused: self.some(Self::name),
             capabilities: Capability::ALL.into_iter().filter(|_| self.flag()).collect(),
         }
     }
