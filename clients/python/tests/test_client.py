@@ -201,3 +201,27 @@ def test_wavelengths_take_the_place_of_a_bandwidth(lab, client, tmp_path):
     for mistake in ({"bandwidth": "1G"}, {"wavelengths": None}, {"wavelengths": -1}):
         with pytest.raises(idc.InvalidArgument, match="wavelengths"):
             client.path(replace(request, **mistake))
+
+
+def test_a_failure_elsewhere_is_an_event_and_a_diagnosis_finds_it(lab, client):
+    events = client.watch()
+    booked = client.reserve(NOW)
+    up = next(event for event in events if event.kind == "up")
+    assert [each.state for each in up.snapshot.domains] == ["up"] * 3
+    assert client.diagnose(booked.id, probe=True).ok
+
+    lab.run("--profile", lab.profile("beta"), "outage", "fail", "beta:london")
+    down = next(event for event in events if event.kind == "down")
+    assert [each.domain for each in down.snapshot.domains if each.state == "down"] == ["beta"]
+    diagnosis = client.diagnose(booked.id)
+    assert not diagnosis.ok
+    assert {each.domain for each in diagnosis.findings if not each.ok and each.advice} == {"beta"}
+
+
+def test_a_block_is_not_entered_on_a_circuit_that_is_down(lab, client, monkeypatch):
+    bring_up = client._bring_up
+    dead = {"state": idc.State.DOWN, "problem": "the customer's port is down"}
+    monkeypatch.setattr(client, "_bring_up", lambda booked: replace(bring_up(booked), **dead))
+    with pytest.raises(idc.Refused, match="customer's port"), client.circuit(NOW):
+        pytest.fail("the block was entered")
+    assert [each["state"] for each in lab.reservations("gamma")] == ["cancelled"]

@@ -8,7 +8,18 @@
 `idc.v1` has the generated messages and stubs of the whole API.
 """
 
-from idc.answers import Group, Hop, Path, Reservation, Slot, State, StateChange
+from idc.answers import (
+    Diagnosis,
+    DomainStatus,
+    Finding,
+    Group,
+    Hop,
+    Path,
+    Reservation,
+    Slot,
+    State,
+    StateChange,
+)
 from idc.client import Client
 from idc.errors import Error, InvalidArgument, NoPath, Refused, Unavailable
 from idc.profile import Profile
@@ -16,7 +27,10 @@ from idc.request import Request
 
 __all__ = [
     "Client",
+    "Diagnosis",
+    "DomainStatus",
     "Error",
+    "Finding",
     "Group",
     "Hop",
     "InvalidArgument",

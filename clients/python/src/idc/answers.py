@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 from enum import StrEnum
 from typing import Self
 
-from idc.v1 import path_pb2, reservation_pb2
+from idc.v1 import diagnosis_pb2, path_pb2, reservation_pb2
 
 
 class State(StrEnum):
@@ -72,6 +72,15 @@ class Slot:
 
 
 @dataclass(frozen=True)
+class DomainStatus:
+    """One domain's part of a circuit. Its `state` is "up", "down", "pending" or "unknown"."""
+
+    domain: str
+    state: str
+    problem: str | None
+
+
+@dataclass(frozen=True)
 class Reservation:
     """A freeze or a reservation. `token` is for its owner, once it is committed."""
 
@@ -94,6 +103,12 @@ class Reservation:
     def attributes(self) -> dict[str, str]:
         """Its other named values."""
         return {each.name: each.value for each in self.message.attributes}
+
+    @property
+    def domains(self) -> tuple[DomainStatus, ...]:
+        """Each domain of the path in use, while it is booked."""
+        parts = self.message.domains
+        return tuple(DomainStatus(each.domain, each.state, each.problem or None) for each in parts)
 
     @property
     def source_vlan(self) -> int | None:
@@ -140,16 +155,55 @@ class Group:
 
 @dataclass(frozen=True)
 class StateChange:
-    """An entry in a domain's stream of changes. A watch can resume after its `sequence`."""
+    """An entry in a domain's stream of events. A watch can resume after its `sequence`.
+
+    `snapshot` is the reservation as it then was. An earlier release sends no `kind` and no snapshot.
+    """
 
     sequence: int
     time: datetime
     reservation_id: str
     state: State
     note: str
+    kind: str = ""
+    snapshot: Reservation | None = field(default=None, repr=False)
 
     @classmethod
     def from_message(cls, message: reservation_pb2.StateChange) -> Self:
-        time = message.change_time.ToDatetime(UTC)
-        state = _state(message.state)
-        return cls(message.sequence, time, message.reservation_id, state, message.note)
+        has_snapshot = message.HasField("snapshot")
+        return cls(
+            sequence=message.sequence,
+            time=message.change_time.ToDatetime(UTC),
+            reservation_id=message.reservation_id,
+            state=_state(message.state),
+            note=message.note,
+            kind=message.kind,
+            snapshot=Reservation.from_message(message.snapshot) if has_snapshot else None,
+        )
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One thing that a diagnosis has looked at, and what to do about it."""
+
+    domain: str
+    subject: str
+    ok: bool
+    message: str
+    advice: str | None
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """What the domains of a circuit have found, from its source to its destination."""
+
+    ok: bool
+    findings: tuple[Finding, ...]
+
+    @classmethod
+    def from_message(cls, message: diagnosis_pb2.Diagnosis) -> Self:
+        findings = (
+            Finding(each.domain, each.subject, each.ok, each.message, each.advice or None)
+            for each in message.findings
+        )
+        return cls(message.ok, tuple(findings))

@@ -11,13 +11,13 @@ from typing import Self
 import grpc
 from google.protobuf.message import Message
 
-from idc.answers import Group, Path, Reservation, Slot, State, StateChange
+from idc.answers import Diagnosis, Group, Path, Reservation, Slot, State, StateChange
 from idc.connection import Connection, Response
 from idc.errors import Error, Refused
 from idc.profile import Profile
 from idc.request import Bandwidth, End, Request, Time, bits_per_second, moment, to_attributes
 from idc.v1 import controller_pb2 as api
-from idc.v1 import reservation_pb2
+from idc.v1 import diagnosis_pb2, reservation_pb2
 
 _SETUP, _TEARDOWN = api.SignalRequest.ACTION_SETUP, api.SignalRequest.ACTION_TEARDOWN
 
@@ -152,6 +152,11 @@ class Client:
         """Looks a reservation up."""
         return self._reservation("GetReservation", api.GetReservationRequest(id=id))
 
+    def diagnose(self, id: str, *, probe: bool = False) -> Diagnosis:
+        """Asks every domain whether a circuit works. With `probe` they send test frames too."""
+        message = diagnosis_pb2.DiagnoseRequest(id=id, probe=probe)
+        return Diagnosis.from_message(self.call("Diagnose", message, diagnosis_pb2.Diagnosis))
+
     def reservations(self, *states: State) -> Iterator[Reservation]:
         """Those that the user may see, without their tokens: all, or those in these states."""
         message = api.ListReservationsRequest(states=[f"STATE_{state.name}" for state in states])
@@ -163,7 +168,7 @@ class Client:
             message.page_token = page.next_page_token
 
     def watch(self, id: str | None = None, *, after: int | None = None) -> Iterator[StateChange]:
-        """Follows changes of state from now, or from `after`. It skips none and repeats none."""
+        """Follows the events from now, or from `after`. It skips none and repeats none."""
         request = api.WatchReservationsRequest(after=after, reservation_id=id)
         batches = self._connection.follow(
             "WatchReservations", request, api.WatchReservationsResponse
@@ -228,7 +233,10 @@ class Client:
         """
         booked = self.reserve(request, manual=True, request_id=request_id)
         try:
-            yield self._bring_up(booked)
+            circuit = self._bring_up(booked)
+            if circuit.state == State.DOWN:
+                raise Refused("DEVICE_FAILED", f"{circuit.id} is down: {circuit.problem}")
+            yield circuit
         except BaseException as failure:
             try:
                 self._release(booked.id)
