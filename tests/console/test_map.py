@@ -129,3 +129,54 @@ def test_a_page_says_when_the_controller_is_gone(lab, visit, complaints):
     page.close()
     # The browser itself reports each connection that fails.
     complaints[:] = [each for each in complaints if "net::ERR_" not in each]
+
+
+def test_the_console_opens_on_what_is_wrong_and_the_map_shows_where(lab, visit):
+    booked = lab.reserve(lab.add_user("ann@alpha"), "1G", "--description", "Survey")
+    page, owners = visit(lab, "alpha"), visit(lab, "ann@alpha")
+    expect(page.get_by_label("What is wrong")).to_have_text("Nothing is wrong")
+    expect(owners.get_by_label("What is wrong")).to_have_text("None of your circuits is down")
+
+    lab.run("beta", "outage", "fail", "beta:london")
+    for each in (page, owners):
+        wrong = each.get_by_label("What is wrong")
+        expect(wrong).to_contain_text("1 circuit down")
+        expect(wrong).to_contain_text("beta:london is down")
+        expect(each.locator("[data-link='beta:boston:express']")).to_have_class(
+            re.compile("failed")
+        )
+        expect(each.locator(".map .route.down")).to_be_visible()
+    lab.run("alpha", "outage", "fail", "alpha:chicago:to-newyork")
+    expect(page.get_by_label("What is wrong")).to_contain_text("1 other trouble")
+    page.get_by_role("link", name="Survey").click()
+    expect(page.locator("main")).to_contain_text(booked["id"])
+
+
+def test_the_map_has_coastlines_and_no_domain_on_top_of_another(start_lab, visit, tmp_path):
+    def domain(name, places, borders):
+        text = f"domain = '{name}'\nabstraction = 'full'\n"
+        for number, place in enumerate(places):
+            text += f"[[node]]\nname = 'n{number}'\n"
+            text += f"latitude = {place[0]}\nlongitude = {place[1]}\n" if place else ""
+        for number in range(1, len(places)):
+            text += f"[[link]]\na = 'n0:to{number}'\nz = 'n{number}:in'\ncapacity = '1G'\n"
+        for far in borders:
+            text += f"[[port]]\nname = 'n0:{far}'\nremote = '{far}:n0:{name}'\ncapacity = '1G'\n"
+        (tmp_path / "mesh" / name).mkdir(parents=True)
+        (tmp_path / "mesh" / name / "topology.toml").write_text(text)
+
+    # The middle of the wide domain is empty, and the small one is in all but the same building.
+    domain("wide", [(48, 8), (62, -15), (62, 35), (33, -15), (33, 35)], ["small", "placeless"])
+    domain("small", [(48.05, 8.05)], ["wide"])
+    domain("placeless", [None] * 6, ["wide"])
+    page = visit(start_lab(tmp_path / "mesh"), "wide")
+    expect(page.locator(".node")).to_have_count(12)
+    expect(page.locator(".coast").first).to_be_visible()
+    expect(page.get_by_text("Coastlines: Natural Earth")).to_be_visible()
+
+    places = page.centres()
+    assert math.dist(places["wide:n0"], places["small:n0"]) > 11
+    assert [area["domain"] for area in page.boxes(".area")] == ["placeless"]
+    (left, top), (right, bottom) = places["wide:n1"], places["wide:n4"]
+    for name, (x, y) in places.items():
+        assert not (name.startswith("placeless") and left <= x <= right and top <= y <= bottom)

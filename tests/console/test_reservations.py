@@ -127,3 +127,16 @@ def test_names_and_descriptions_from_another_domain_stay_text(ring, visit):
         expect(injected).to_have_count(0)
     page.get_by_role("link", name=odd).click()
     expect(page.get_by_role("heading", name=odd)).to_be_visible()
+
+
+def test_a_reservation_shows_its_vlans_and_follows_its_diagnosis(lab, visit):
+    booked = lab.reserve("alpha", "1G", "--from-vlan", "150", "--to-vlan", "160")
+    page = visit(lab, "alpha", f"reservation/{booked['id']}")
+    expect(page.locator(".facts").first).to_contain_text("VLAN 150 → VLAN 160")
+    diagnosis = page.locator(".diagnosis")
+    expect(diagnosis).to_contain_text("Every domain finds it in order")
+
+    lab.run("beta", "outage", "fail", "beta:london")
+    expect(diagnosis).to_contain_text("What to do: have beta repair it")
+    page.button("Send test frames").click()
+    expect(diagnosis).to_contain_text("fewer than two OpenFlow switches")

@@ -6,6 +6,9 @@ const RADIANS = Math.PI / 180;
 const GOLDEN_ANGLE = Math.PI * (3 - Math.sqrt(5));
 /** Bounds the pairs of nodes whose distances one domain's layout looks after. */
 const MOST_PAIRS = 60000;
+/** The least pixels between nodes of two domains, and how many places are tried for that. */
+const CLEARANCE = 13;
+const MOST_TRIES = 200;
 
 export function northing(latitude) {
   const bounded = Math.max(-85, Math.min(85, latitude));
@@ -87,8 +90,32 @@ function arrange(nodes) {
   return points;
 }
 
-/** Lays out a domain that has no coordinates, in the nearest free space to its neighbours. */
-function placeDomain({ nodes }, placed, unit) {
+/** Positive if the way from one point to the next two bends one way, and negative if the other. */
+const turn = (from, via, to) =>
+  (via.x - from.x) * (to.y - from.y) - (via.y - from.y) * (to.x - from.x);
+
+function distanceToLine(point, [from, to]) {
+  const along = (point.x - from.x) * (to.x - from.x) + (point.y - from.y) * (to.y - from.y);
+  const share = Math.max(0, Math.min(1, along / (distance(from, to) ** 2 || 1)));
+  return distance(point, { x: from.x + (to.x - from.x) * share, y: from.y + (to.y - from.y) * share });
+}
+
+const sides = ({ outline }) => outline.slice(1).map((corner, at) => [outline[at], corner]);
+
+function encloses(domain, point) {
+  const turns = sides(domain).map(([from, to]) => turn(from, to, point));
+  return turns.some((each) => each > 0) && turns.every((each) => each >= 0);
+}
+
+/**
+ * Lays out a domain that has no coordinates, in the nearest space to its neighbours that is free of
+ * the `others` and of the links between them.
+ */
+function placeDomain({ nodes }, others, unit) {
+  const placed = others.flatMap((domain) => domain.nodes);
+  const isLaid = ({ kind, ends }) => kind === "border" && ends.every(isPlaced);
+  const links = new Set(placed.flatMap((node) => node.links.filter(isLaid)));
+  const lines = [...others.flatMap(sides), ...[...links].map(({ ends }) => ends)];
   const points = arrange(nodes);
   const middle = centre([...points.values()]);
   const reach = nodes.reduce((most, node) => Math.max(most, distance(points.get(node), middle)), 0);
@@ -99,10 +126,13 @@ function placeDomain({ nodes }, placed, unit) {
       .map((far) => [node, far]),
   );
   const wish = centre(borders.length ? borders.map(([, far]) => far) : placed);
-  const isFree = (spot) => placed.every((node) => distance(node, spot) > radius + 2 * unit);
+  const isFree = (spot) =>
+    lines.every((line) => distanceToLine(spot, line) > radius + 2 * unit) &&
+    !others.some((domain) => encloses(domain, spot));
   let spot = wish;
-  for (let turn = 1; !isFree(spot); turn++) {
-    const [away, angle] = [((radius + 2 * unit) / 4) * Math.sqrt(turn), turn * GOLDEN_ANGLE];
+  for (let step = 1; !isFree(spot); step++) {
+    const away = ((radius + 2 * unit) / 4) * Math.sqrt(step);
+    const angle = step * GOLDEN_ANGLE;
     spot = { x: wish.x + away * Math.cos(angle), y: wish.y + away * Math.sin(angle) };
   }
   const posed = (node, pose) => {
@@ -150,6 +180,26 @@ function separate(nodes) {
   }
 }
 
+/** Moves each node on the screen just far enough that it covers none of another domain. */
+export function keepApart(nodes) {
+  const cells = new Map();
+  const cell = ({ x, y }, right = 0, down = 0) =>
+    `${Math.floor(x / CLEARANCE) + right} ${Math.floor(y / CLEARANCE) + down}`;
+  const near = (spot) =>
+    [-1, 0, 1].flatMap((right) => [-1, 0, 1].flatMap((down) => cells.get(cell(spot, right, down)) ?? []));
+  for (const node of nodes.toSorted((one, other) => other.domain.isOwn - one.domain.isOwn)) {
+    const covers = (other) => other.domain !== node.domain && distance(other.at, node.at) < CLEARANCE;
+    const { x, y } = node.at;
+    for (let step = 1; step < MOST_TRIES && near(node.at).some(covers); step++) {
+      const away = (CLEARANCE / 3) * Math.sqrt(step);
+      const angle = step * GOLDEN_ANGLE;
+      node.at = { x: x + away * Math.cos(angle), y: y + away * Math.sin(angle) };
+    }
+    if (!cells.has(cell(node.at))) cells.set(cell(node.at), []);
+    cells.get(cell(node.at)).push(node);
+  }
+}
+
 /** Links between the same two nodes bow out to either side, by that many pixels. */
 function bendParallels(links) {
   const groups = new Map();
@@ -171,8 +221,6 @@ function bendParallels(links) {
 /** The corners of the convex hull, by Andrew's monotone chain. */
 function hull(nodes) {
   const sorted = nodes.toSorted((one, other) => one.x - other.x || one.y - other.y);
-  const turn = (from, via, to) =>
-    (via.x - from.x) * (to.y - from.y) - (via.y - from.y) * (to.x - from.x);
   const half = (points) =>
     points.reduce((chain, point) => {
       while (chain.length > 1 && turn(chain.at(-2), chain.at(-1), point) <= 0) chain.pop();
@@ -196,14 +244,20 @@ export function layOut(network, earlier) {
     const waiting = network.domains.filter((domain) => domain.nodes.length);
     const ties = ({ nodes }) =>
       nodes.some(isPlaced) ? Infinity : nodes.flatMap(neighbours).filter(isPlaced).length;
+    const done = [];
     while (waiting.length) {
       const all = waiting.map(ties);
       const [domain] = waiting.splice(all.indexOf(Math.max(...all)), 1);
       if (domain.nodes.some(isPlaced)) placeStrays(domain, unit);
-      else placeDomain(domain, nodes.filter(isPlaced), unit);
+      else placeDomain(domain, done, unit);
+      domain.outline = hull(domain.nodes);
+      done.push(domain);
     }
   }
   separate(nodes);
   bendParallels(network.links);
-  for (const domain of network.domains) domain.outline = hull(domain.nodes);
+  for (const domain of network.domains) {
+    domain.outline = hull(domain.nodes);
+    domain.isLocated = domain.nodes.some((node) => node.latitude !== null);
+  }
 }

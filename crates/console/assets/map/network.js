@@ -6,6 +6,12 @@ import { parts, seconds } from "../format.js";
 /** The capacity of an edge port for wavelengths, which stands for no limit. */
 export const UNLIMITED = 1e16;
 
+/** How a problem names a port or a node that has failed. */
+const FAILED = /(\S+:\S+) is down/g;
+
+const isAt = (link, place) =>
+  link.ports.some((port) => port === place || port.startsWith(`${place}:`));
+
 /** The mesh, with what the viewer may know to be booked and out of service. */
 export async function loadNetwork(session, signal) {
   const [mesh, loads, { outages }] = await Promise.all([
@@ -129,9 +135,19 @@ export class Network {
   }
 
   outagesOf(link) {
-    const covers = (place) =>
-      link.ports.some((port) => port === place || port.startsWith(`${place}:`));
-    return this.outages.filter(({ place }) => covers(place));
+    return this.outages.filter(({ place }) => isAt(link, place));
+  }
+
+  /**
+   * The links that have failed: this domain's, and those of others that the problems of the
+   * circuits that are `down` name. A neighbour tells of its failures in no other way.
+   */
+  failures(down) {
+    const own = this.outages.filter(({ cause }) => !["planned", "hold-off"].includes(cause));
+    const problems = new Set(down.map(({ problem }) => problem));
+    const named = [...problems].flatMap((problem) => [...(problem ?? "").matchAll(FAILED)]);
+    const places = [...new Set([...own.map(({ place }) => place), ...named.map(([, place]) => place)])];
+    return new Set(this.links.filter((link) => places.some((place) => isAt(link, place))));
   }
 
   isOut(link, time) {

@@ -3,15 +3,19 @@
 import { now } from "../api.js";
 import { fill, html, set, svg } from "../dom.js";
 import * as format from "../format.js";
+import { CREDIT, Coastlines, graticule } from "./geography.js";
 import { Labels, around, clearOf } from "./labels.js";
-import { layOut, northing } from "./layout.js";
+import { keepApart, layOut } from "./layout.js";
 import { Viewport } from "./viewport.js";
 
 /** More than this in view is neither smooth nor readable. */
 const MOST_DRAWN = 2000;
 const MOST_FIGURES = 12;
-const TINTS = 6;
+const TINTS = 8;
+const LAYERS = ["graticule", "coasts", "domains", "paths", "links", "nodes", "labels"];
 const KEY = { idle: "none booked", light: "under 50%", busy: "50–80%", full: "over 80%" };
+
+export const FAULT_KEY = { "link failed": "failed", "route down": "circuit down" };
 
 export const level = (use) =>
   use > 0.8 ? "full" : use >= 0.5 ? "busy" : use > 0 ? "light" : "idle";
@@ -47,14 +51,26 @@ function distanceTo({ from, to, length, at }, point) {
   return Math.hypot(nearest.x - point.x, nearest.y - point.y);
 }
 
+/** The stretches between the nodes of a traced path. */
+const legsOf = (steps) =>
+  steps.slice(1).map(({ node, link }, before) => ({
+    link,
+    ends: link?.ends ?? [steps[before].node, node],
+  }));
+
+const lineOf = (legs) =>
+  legs.map(({ link, ends: [a, z] }) => curve(a.at, z.at, link?.bend).path).join("");
+
 export class MapView {
   network = null;
-  #state = { time: null, paths: [], ends: [], selected: null };
+  #state = { time: null, paths: [], ends: [], selected: null, down: [] };
+  #coastlines = new Coastlines();
   #layers = Object.fromEntries(
-    ["graticule", "domains", "paths", "links", "nodes", "labels"].map((name) => [name, svg("g")]),
+    LAYERS.map((name) => [name, svg("g")]),
   );
   #shapes = new Map();
   #drawn = { links: [], nodes: [], labels: [] };
+  #downLegs = [];
   #isDue = false;
 
   /** `onPick` is given the node, link or domain that was clicked, or nothing. */
@@ -78,7 +94,8 @@ export class MapView {
       control("All", "Show all of the mesh", () => this.fit()),
     );
     [this.tip, this.remark] = [html("div.map-tip", { hidden: true }), html("div.map-remark")];
-    this.node = html("div.map-box", this.surface, controls, this.tip, this.remark);
+    this.credit = html("div.map-credit");
+    this.node = html("div.map-box", this.surface, controls, this.tip, this.remark, this.credit);
   }
 
   setNetwork(network) {
@@ -90,13 +107,23 @@ export class MapView {
     this.show({});
   }
 
-  /** Changes the `time`, the `paths` (the first works, the rest are backups), `ends` or `selected`. */
+  /**
+   * Changes the `time`, the `paths` (the first works, the rest are backups), `ends`, `selected`,
+   * or the circuits that are `down`.
+   */
   show(changes) {
     Object.assign(this.#state, changes);
     const time = this.#state.time ?? now();
+    const failures = this.network.failures(this.#state.down);
     for (const link of this.network.links) {
-      [link.use, link.isOut] = [this.network.use(link, time), this.network.isOut(link, time)];
+      link.use = this.network.use(link, time);
+      link.isOut = this.network.isOut(link, time);
+      link.hasFailed = failures.has(link);
     }
+    // However many circuits share a link, it is drawn once.
+    const legs = this.#state.down.flatMap(({ path }) => legsOf(this.network.trace(path)));
+    const key = ({ link, ends }) => link?.key ?? ends.map((end) => end.name).join("\n");
+    this.#downLegs = [...new Map(legs.map((leg) => [key(leg), leg])).values()];
     this.#redrawSoon();
   }
 
@@ -109,7 +136,8 @@ export class MapView {
   }
 
   fitPaths() {
-    this.fit(this.#state.paths.flatMap((path) => this.network.trace(path)).map(({ node }) => node));
+    const paths = [...this.#state.paths, ...this.#state.down.map(({ path }) => path)];
+    this.fit(paths.flatMap((path) => this.network.trace(path)).map(({ node }) => node));
   }
 
   #redrawSoon() {
@@ -138,6 +166,7 @@ export class MapView {
     const { network, viewport } = this;
     const all = [...network.nodes.values()];
     for (const node of all) node.at = viewport.project(node);
+    keepApart(all.filter((node) => viewport.shows(node.at)).slice(-MOST_DRAWN));
     const inView = network.links.filter(({ ends: [a, z] }) => viewport.shows(a.at, z.at));
     const links = inView.sort((one, other) => one.use - other.use).slice(-MOST_DRAWN);
     const nodes = all.filter((node) => viewport.shows(node.at));
@@ -147,15 +176,19 @@ export class MapView {
     for (const link of links) link.curve = curve(link.ends[0].at, link.ends[1].at, link.bend);
     const routes = this.#state.paths.map((path) => network.trace(path));
 
-    fill(this.#layers.graticule, network.isGeographic && this.#graticule());
+    fill(this.#layers.graticule, network.isGeographic && graticule(viewport));
+    const coasts = network.isGeographic ? this.#coastlines.draw(viewport) : [];
+    this.#arrange("coasts", coasts);
+    fill(this.credit, coasts.length > 0 && CREDIT);
     fill(
       this.#layers.domains,
-      network.domains.map((domain, place) => this.#area(domain, place)),
+      network.domains.map((domain) => this.#area(domain)),
     );
     fill(
       this.#layers.paths,
       this.#halo(),
       routes.map((steps, place) => this.#route(steps, place)),
+      this.#downLegs.length > 0 && svg("path.route.down", { d: lineOf(this.#downLegs) }),
     );
     this.#arrange(
       "links",
@@ -174,30 +207,11 @@ export class MapView {
     this.#drawn = { links, nodes, labels: labels.targets };
   }
 
-  #graticule() {
-    const { viewport } = this;
-    const step = [0.1, 0.5, 1, 2, 5, 10, 20, 30].find((each) => each * viewport.scale > 70) ?? 30;
-    const lines = [];
-    const west = Math.floor((viewport.x - viewport.width / 2 / viewport.scale) / step) * step;
-    for (
-      let x = west;
-      viewport.project({ x, y: 0 }).x < viewport.width && lines.length < 100;
-      x += step
-    ) {
-      lines.push(`M${viewport.project({ x, y: 0 }).x} 0V${viewport.height}`);
-    }
-    for (let latitude = -Math.floor(80 / step) * step; latitude <= 80; latitude += step) {
-      const { y } = viewport.project({ x: 0, y: northing(latitude) });
-      if (y > 0 && y < viewport.height) lines.push(`M0 ${y}H${viewport.width}`);
-    }
-    return svg("path.graticule", { d: lines.join("") });
-  }
-
-  #area({ outline }, place) {
-    const corners = outline.map(({ at }) => `${at.x} ${at.y}`);
-    return (
-      corners.length > 0 && svg(`path.area.tint-${place % TINTS}`, { d: `M${corners.join("L")}Z` })
-    );
+  /** Only a domain with no coordinates has an area. Those that have them may share a country. */
+  #area(domain) {
+    if (domain.isLocated || !domain.outline.length) return null;
+    const d = `M${domain.outline.map(({ at }) => `${at.x} ${at.y}`).join("L")}Z`;
+    return svg(`path.area.${this.#tint(domain)}`, { d, "data-domain": domain.name });
   }
 
   #halo() {
@@ -209,17 +223,18 @@ export class MapView {
   }
 
   #route(steps, place) {
-    const leg = ({ node, link }, before) =>
-      link
-        ? curve(link.ends[0].at, link.ends[1].at, link.bend)
-        : curve(steps[before].node.at, node.at);
-    const path = steps.slice(1).map((step, before) => leg(step, before).path);
-    return svg(place ? "path.route.backup" : "path.route", { d: path.join("") });
+    return svg(place ? "path.route.backup" : "path.route", { d: lineOf(legsOf(steps)) });
+  }
+
+  #tint(domain) {
+    return `tint-${this.network.domains.indexOf(domain) % TINTS}`;
   }
 
   #link(link) {
     const shape = this.#shape(link, () => svg("path", { "data-link": link.key }));
-    const kind = `link ${link.kind} ${link.isOut ? "out" : level(link.use)}`;
+    const state = link.hasFailed ? "failed" : link.isOut ? "out" : level(link.use);
+    const tint = link.kind === "border" ? "" : ` ${this.#tint(link.ends[0].domain)}`;
+    const kind = `link ${link.kind} ${state}${tint}`;
     if (shape.getAttribute("class") !== kind) shape.setAttribute("class", kind);
     shape.setAttribute("d", link.curve.path);
     return shape;
@@ -227,8 +242,7 @@ export class MapView {
 
   #node(node) {
     const shape = this.#shape(node, () => {
-      const tint = `tint-${this.network.domains.indexOf(node.domain) % TINTS}`;
-      const kind = `node ${tint} ${node.domain.isOwn ? "own" : "other"}`;
+      const kind = `node ${this.#tint(node.domain)} ${node.domain.isOwn ? "own" : "other"}`;
       const outline = node.endpoints.length
         ? "M-5-5h10v10h-10z"
         : "M-4 0a4 4 0 1 0 8 0a4 4 0 1 0-8 0";
@@ -246,6 +260,10 @@ export class MapView {
       const node = this.network.nodeOfPort.get(port) ?? this.#lastKnown(end);
       if (node) labels.add(end ? "TO" : "FROM", "end", clearOf(node, 10));
     });
+    const beside = (link) => (width) => around(link.curve.at(0.5), 5)(width).reverse();
+    for (const link of links.filter((each) => each.hasFailed)) {
+      labels.add("✕ failed", "use.failure", beside(link), link);
+    }
     for (const domain of this.network.domains) {
       const shown = domain.nodes.filter(({ at }) => this.viewport.shows(at));
       const highest = shown.sort((one, other) => one.at.y - other.at.y);
@@ -253,13 +271,17 @@ export class MapView {
       const alone = (width) => [12, 26].flatMap((gap) => clearOf(shown[0], gap)(width));
       const spots = shown.length === 1 ? alone : () => highest.slice(0, 12).flatMap(above);
       const name = domain.reachable ? domain.name : `${domain.name} (unreachable)`;
-      labels.add(name, "domain", spots, domain);
+      labels.add(name, `domain.${this.#tint(domain)}`, spots, domain);
+      if (this.network.isGeographic && !domain.isLocated) {
+        const below = ({ at }) => ({ x: at.x, y: at.y + 28 });
+        labels.add("no coordinates", "note", () => highest.slice(-12).reverse().map(below));
+      }
     }
     const isLong = (link) => link.curve.length > 44;
     const fullest = links.filter((link) => link.use && isLong(link)).slice(-MOST_FIGURES);
     for (const link of new Set([...links.filter((link) => link.isOut), ...fullest.reverse()])) {
-      const spots = (width) => around(link.curve.at(0.5), 5)(width).reverse();
-      labels.add(link.isOut ? "✕ out" : format.percent(link.use), "use", spots, link);
+      const text = link.isOut ? "✕ out" : format.percent(link.use);
+      if (!link.hasFailed) labels.add(text, "use", beside(link), link);
     }
     const rank = (node) =>
       1e6 * (node.name === this.#state.selected || onPaths.includes(node)) +
@@ -277,7 +299,7 @@ export class MapView {
 
   /** An end that its domain does not draw is marked where the path is last seen. */
   #lastKnown(end) {
-    const [path] = this.#state.paths;
+    const path = this.#state.paths[0] ?? this.#state.down[0]?.path;
     return path && this.network.trace(path).at(end ? -1 : 0)?.node;
   }
 

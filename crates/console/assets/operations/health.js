@@ -3,6 +3,7 @@
 import { call, repeat } from "../api.js";
 import { html, refill } from "../dom.js";
 import * as format from "../format.js";
+import { subjectOf } from "../pages/troubles.js";
 import { aside, badge, card, empty, notice, problem, table, when } from "../widgets.js";
 
 const MOST_TROUBLES = 100;
@@ -17,7 +18,7 @@ function keepShowing({ content, signal }, name, view) {
 export function peersTab(context) {
   const troubles = {
     Trouble: ({ kind }) => badge(kind, "bad"),
-    With: ({ subject }) => subject,
+    With: subjectOf,
     "What is wrong": ({ message }) => format.inZone(message),
   };
   const columns = {

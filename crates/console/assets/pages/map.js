@@ -1,4 +1,4 @@
-// The map, with a slider for the time, a search, and a panel about whatever is picked.
+// The first page: what is wrong, and the map with its slider, its search and a panel about what is picked.
 
 import { follow, now } from "../api.js";
 import { HORIZONS } from "../chart.js";
@@ -6,9 +6,10 @@ import { fill, html, refill, set } from "../dom.js";
 import * as format from "../format.js";
 import { field } from "../forms.js";
 import { loadNetwork } from "../map/network.js";
-import { MapView, legend } from "../map/view.js";
+import { FAULT_KEY, MapView, legend } from "../map/view.js";
 import { address, aside, badge, button, empty, facts, problem } from "../widgets.js";
 import { aboutLink } from "./link.js";
+import { loadTroubles, troubleSummary } from "./troubles.js";
 
 const MOST_LISTED = 40;
 const SHOWN_AS = {
@@ -47,6 +48,7 @@ function timeSlider(onChange) {
 export async function mapPage({ main, session, query, signal }) {
   let [selected, time] = [query.get("at"), null];
   const [panel, trouble] = [html("div.panel"), html("div")];
+  const wrong = html("section.card.wrong", { "aria-label": "What is wrong" });
   const map = new MapView((item) => select(item));
   const search = html("input", {
     type: "search",
@@ -87,7 +89,9 @@ export async function mapPage({ main, session, query, signal }) {
   const endpoints = (all) => list("Endpoints", all, (each) => [jump(each), booking(each)]);
   const title = (text) => html("h2", { tabindex: -1 }, text);
   const useOf = (link) =>
-    link.isOut ? badge("out", "bad") : html("span.aside", format.percent(link.use));
+    link.hasFailed || link.isOut
+      ? badge(link.hasFailed ? "failed" : "out", "bad")
+      : html("span.aside", format.percent(link.use));
 
   const overview = ({ domains, links, oneSided }) => {
     const state = (domain) =>
@@ -98,7 +102,9 @@ export async function mapPage({ main, session, query, signal }) {
           )
         : badge(domain.topology ? "unreachable" : "not heard from", "bad");
     const busiest = links.filter((link) => link.use > 0).sort((one, other) => other.use - one.use);
+    const failed = links.filter((link) => link.hasFailed);
     return [
+      list("Failed links", failed, (link) => [jump(link), useOf(link)]),
       list("Domains", domains, (domain) => [jump(domain), state(domain)]),
       list("Busiest links", busiest.slice(0, 8), (link) => [jump(link), useOf(link)]) ||
         aside("No link is known to be booked at this time."),
@@ -161,7 +167,18 @@ export async function mapPage({ main, session, query, signal }) {
     }
   };
 
-  map.setNetwork(await loadNetwork(session, signal));
+  const load = async () => {
+    const [network, troubles] = await Promise.all([
+      loadNetwork(session, signal),
+      loadTroubles(session, signal),
+    ]);
+    map.setNetwork(network);
+    map.show({ down: troubles.down });
+    refill(wrong, troubleSummary(troubles, session));
+    return troubles;
+  };
+
+  const { down } = await load();
   const onsubmit = (event) => {
     event.preventDefault();
     const [first] = search.value.trim() ? map.network.search(search.value) : [];
@@ -171,20 +188,22 @@ export async function mapPage({ main, session, query, signal }) {
     time = chosen;
     update();
   });
-  const key = legend(session.may.survey ? { "link out": "out of service" } : {});
+  const key = legend({ ...FAULT_KEY, ...(session.may.survey && { "link out": "out of service" }) });
   const finder = html("form", { role: "search", onsubmit, oninput: update }, search);
   fill(
     set(main, { class: "map-page" }),
     html("h1.unseen", "Map"),
+    wrong,
     html("section.card.map-card", map.node, html("div.map-foot", slider, key)),
     html("aside.card", finder, trouble, panel),
   );
   update();
   // From afar, the nodes of a large mesh run into each other.
   if (map.network.nodes.size > MOST_LISTED) map.fitOwn();
+  if (down.length) map.fitPaths();
   if (find(selected)) goTo(find(selected));
   follow({ signal, pause: 2, onError: (error) => refill(trouble, problem(error)) }, async () => {
-    map.setNetwork(await loadNetwork(session, signal));
+    await load();
     fill(trouble);
     update();
   });

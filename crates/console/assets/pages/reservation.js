@@ -5,7 +5,7 @@ import { fill, html, refill } from "../dom.js";
 import * as format from "../format.js";
 import { ask, field, setValue, timeField } from "../forms.js";
 import { loadNetwork } from "../map/network.js";
-import { MapView, legend } from "../map/view.js";
+import { FAULT_KEY, MapView, legend } from "../map/view.js";
 import {
   address,
   announce,
@@ -21,7 +21,8 @@ import {
   when,
 } from "../widgets.js";
 import { offers } from "./book.js";
-import { PATH_KEY, amount, pathsOf, routeDetail } from "./route.js";
+import { Diagnosis } from "./diagnosis.js";
+import { PATH_KEY, amount, labelsOf, pathsOf, routeDetail } from "./route.js";
 import { traffic } from "./traffic.js";
 
 const STANDING = ["reserved", "active", "down"];
@@ -32,6 +33,7 @@ function terms(each, session) {
   return facts(
     ["From", each.from],
     ["To", each.to],
+    labelsOf(each),
     ["Bandwidth", amount(each)],
     ["Start", when(each.start)],
     ["End", [when(each.end), each.end && ` (after ${format.length(each)})`]],
@@ -154,6 +156,7 @@ export async function reservationPage({ main, session, argument: id, signal }) {
     "div.stack",
     "div",
   ].map((tag) => html(tag));
+  const diagnosis = new Diagnosis(id, signal);
   const map = new MapView();
   map.setNetwork(network);
   const onError = (error) => refill(trouble, problem(error));
@@ -179,7 +182,10 @@ export async function reservationPage({ main, session, argument: id, signal }) {
     );
     refill(ways, paths(latest, network));
     const later = format.seconds(latest.start) > now() ? format.seconds(latest.start) : null;
-    map.show({ paths: pathsOf(latest), ends: [latest.from, latest.to], time: later });
+    const down = latest.state === "down" ? [latest] : [];
+    const working = down.length ? [] : pathsOf(latest);
+    map.show({ paths: working, down, ends: [latest.from, latest.to], time: later });
+    diagnosis.show(latest);
   };
   const act = async (name, fields, done) => {
     fill(trouble);
@@ -188,8 +194,9 @@ export async function reservationPage({ main, session, argument: id, signal }) {
   };
   show(reservation);
   map.fitPaths();
-  const picture = html("section.card.map-card", map.node, html("div.map-foot", legend(PATH_KEY)));
-  const left = [card("Terms", about), card("History", history)];
+  const key = legend({ ...PATH_KEY, ...FAULT_KEY });
+  const picture = html("section.card.map-card", map.node, html("div.map-foot", key));
+  const left = [card("Terms", about), card("Diagnosis", diagnosis.node), card("History", history)];
   const right = [
     picture,
     card("Path", ways),
@@ -209,6 +216,7 @@ export async function reservationPage({ main, session, argument: id, signal }) {
   let [changes, after] = [[], 0];
   const columns = {
     Time: (change) => when(change.time, { exact: true }),
+    Event: (change) => change.kind,
     State: (change) => [badge(change.state), aside(format.inZone(change.note))],
   };
   repeat({ signal, pause: 0.1, onError: (error) => refill(history, problem(error)) }, async () => {

@@ -22,6 +22,7 @@ const STATES = {
   active: "Active",
   reserved: "Reserved",
   frozen: "Frozen",
+  down: "Down",
   "down,failed": "Down or failed",
   "ended,cancelled,expired,failed": "Finished",
   "": "All",

@@ -44,5 +44,14 @@ export function amount({ bandwidth_bps, service }) {
     : format.bandwidth(bandwidth_bps);
 }
 
+/** The VLANs at a circuit's two ends, as a fact of its terms. */
+export function labelsOf({ path: { hops }, service }) {
+  if (service.wavelengths || !hops.length) return null;
+  const ends = [hops[0], hops.at(-1)].map((hop) => format.label(hop));
+  const between = [...new Set(hops.slice(1, -1).map((hop) => hop.vlan))].filter(Boolean);
+  const differs = between.some((vlan) => vlan !== hops[0].vlan);
+  return ["VLANs", [ends.join(" → "), aside(differs && `on the way: ${between.join(", ")}`)]];
+}
+
 export const pathsOf = ({ path, backups = [] }) => [path, ...backups];
 export const PATH_KEY = { route: "path", "route backup": "backup" };
