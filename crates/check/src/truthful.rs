@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use idc_core::{Command, Phase, Record, ReservedPath};
-use idc_model::{DomainName, DomainState, PortName, Reservation, State, Window};
+use idc_model::{DomainName, DomainState, PortName, Reservation, ReservationId, State, Window};
 use idc_sim::World;
 
 use crate::{Inspect, Oracle, paths::times};
@@ -37,11 +37,27 @@ pub(crate) fn shown(world: &mut World) -> Vec<(DomainName, Reservation)> {
 /// The domains must be running, and have heard each other.
 pub fn judge_active(world: &mut World) -> Result<(), String> {
     for (domain, Reservation { id, state, .. }) in shown(world) {
-        if state == State::Active && world.trace_circuit(&id).is_none() {
+        let is_broken = state == State::Active && world.trace_circuit(&id).is_none();
+        if is_broken && !only_awaits_anothers_switch(world, &domain, &id) {
             return Err(format!("invariant 10: {domain} shows {id} as active on a broken path"));
         }
     }
     Ok(())
+}
+
+/// Whether a circuit's links are whole, and a switch of another domain is out of reach. Only the circuit's home and its
+/// coordinator are told of that.
+fn only_awaits_anothers_switch(world: &World, domain: &DomainName, id: &ReservationId) -> bool {
+    let record = world.committed(domain, id).filter(|record| !record.is_watched_by(domain));
+    record.is_some_and(|record| {
+        let ports = record.serving().and_then(|path| world.true_ports(record, path));
+        let is_lost = |port: &PortName| {
+            !domain.owns(port) && world.hosts[&port.domain()].lost_switches.contains(port.node())
+        };
+        ports.is_some_and(|ports| {
+            ports.iter().any(is_lost) && !ports.iter().any(|port| world.is_out(port))
+        })
+    })
 }
 
 /// Says which circuit's home or coordinator keeps a domain's trouble from its owner, or reports one that is over.
