@@ -33,8 +33,9 @@ fn quoted_in(folder: &Path, all: &mut Vec<String>) {
             let code: Vec<_> = text.lines().filter(|line| !line.trim().starts_with("//")).collect();
             let code = code.join("\n");
             let quotes = code.split("`idc ").skip(1).filter_map(|rest| rest.split_once('`'));
-            // A placeholder at the start stands for any command.
-            let quotes = quotes.filter(|(line, _)| !line.starts_with('{'));
+            // These placeholders stand for the names of commands.
+            let quotes =
+                quotes.filter(|(line, _)| !line.starts_with('{') && !line.contains("{step}"));
             all.extend(quotes.map(|(line, _)| format!("idc {line}")));
         }
     }

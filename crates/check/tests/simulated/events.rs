@@ -62,7 +62,9 @@ fn a_modify_to_another_path_and_a_reroute_are_events() {
 #[test]
 fn a_preemption_is_told_apart_from_a_cancellation() {
     let mut world = World::new(&chain().build(), 1);
-    apply(&mut world, "alpha", "[[priority]]\nid = 'all'\nmax_priority = 5\n");
+    for domain in CHAIN {
+        apply(&mut world, domain, "[[priority]]\nid = 'all'\nmax_priority = 5\n");
+    }
     let mut meek = across("6G", hours(1, 2));
     meek.circuit.service.resilience.preemptible = true;
     let victim = book(&mut world, meek);
