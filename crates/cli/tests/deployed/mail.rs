@@ -67,7 +67,9 @@ fn an_owner_hears_of_an_outage_a_preemption_and_a_coming_end_and_their_text_stay
     idc_test_support::harness::Answer::of(reserve.args(["--description", description])).text();
 
     lab.run("beta", &format!("outage add beta:london {}", window(10, 11))).ok();
-    let message = server.expect(&format!("{description} is touched by a planned outage"));
+    let message = server.expect(
+        "\"Zürich = ?utf-8?q?x=0D=0A?= Bcc: eve@example.org\" is touched by a planned outage",
+    );
     assert_eq!(message["recipients"], json!(["ann@alpha.example"]));
     assert!(message["headers"].get("bcc").is_none());
 

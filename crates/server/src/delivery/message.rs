@@ -123,7 +123,9 @@ fn name(reservation: &Reservation) -> String {
     match reservation.description.as_str() {
         "" => reservation.id.to_string(),
         description => {
-            format!("\"{}\"", on_one_line(description).chars().take(80).collect::<String>())
+            // A reader would decode what looks like an encoded word (RFC 2047), line breaks and all.
+            let text = on_one_line(description).replace("=?", "= ?");
+            format!("\"{}\"", text.chars().take(80).collect::<String>())
         }
     }
 }
