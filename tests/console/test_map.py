@@ -142,9 +142,7 @@ def test_the_console_opens_on_what_is_wrong_and_the_map_shows_where(lab, visit):
         wrong = each.get_by_label("What is wrong")
         expect(wrong).to_contain_text("1 circuit down")
         expect(wrong).to_contain_text("beta:london is down")
-        expect(each.locator("[data-link='beta:boston:express']")).to_have_class(
-            re.compile("failed")
-        )
+        expect(each.locator("[data-link^='beta:london']")).to_have_class(re.compile("failed"))
         expect(each.locator(".map .route.down")).to_be_visible()
     lab.run("alpha", "outage", "fail", "alpha:chicago:to-newyork")
     expect(page.get_by_label("What is wrong")).to_contain_text("1 other trouble")

@@ -106,7 +106,7 @@ fn the_released_build_restores_an_export_of_format_1() {
     lab.run("alpha", &format!("export --format 1 {}", file.display())).ok();
     lab.kill("alpha");
     let folder = lab.state().join("alpha");
-    std::fs::remove_dir_all(folder.join("data")).unwrap();
+    std::fs::remove_dir_all(folder.join("store")).unwrap();
     let mut restore = idc_test_support::harness::command(["restore", "--config"]);
     output(&mut released(restore.arg(folder.join("controller.toml")).arg(&file)));
     Answer::of(&mut released(&lab.lab_command("start alpha"))).ok();
