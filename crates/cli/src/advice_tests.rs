@@ -25,11 +25,15 @@ fn is_wrong(line: &str) -> bool {
 }
 
 fn quoted_in(folder: &Path, all: &mut Vec<String>) {
-    for path in fs::read_dir(folder).into_iter().flatten().map(|entry| entry.unwrap().path()) {
+    for path in fs::read_dir(folder)
+        .into_iter()
+        .flatten()
+        .map(|entry| entry.expect("the sources can be read").path())
+    {
         if path.is_dir() {
             quoted_in(&path, all);
         } else if path.extension().is_some_and(|extension| extension == "rs") {
-            let text = fs::read_to_string(&path).unwrap();
+            let text = fs::read_to_string(&path).expect("the sources can be read");
             let code: Vec<_> = text.lines().filter(|line| !line.trim().starts_with("//")).collect();
             let code = code.join("\n");
             let quotes = code.split("`idc ").skip(1).filter_map(|rest| rest.split_once('`'));

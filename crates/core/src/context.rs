@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use idc_model::DomainName;
 use idc_path::Network;
-use idc_protocol::Saved;
+use idc_protocol::{Document, Saved};
 
 use crate::{
     boundary::settings::Settings,
@@ -26,6 +26,8 @@ pub struct Context {
     pub history: Rc<History>,
     pub timers: Rc<TimerQueue>,
     pub table: Rc<Table>,
+    /// Whether it has started on an empty or a restored store.
+    pub has_lost_records: bool,
 }
 
 impl Context {
@@ -55,6 +57,8 @@ impl Context {
             history,
             timers,
             table,
+            has_lost_records: saved.incarnation == 0
+                || saved.documents.contains_key(&Document::Restored),
         }
     }
 }

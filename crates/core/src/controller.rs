@@ -98,6 +98,7 @@ impl Controller {
         let services = &self.services;
         let io = self.context.io.clone();
         self.spawn(&self.context.mesh, async |mesh| mesh.keep_advertising().await);
+        self.spawn(&self.context.mesh, async |mesh| mesh.keep_measuring().await);
         self.spawn(&self.local.schedules, async |schedules| schedules.keep_schedules().await);
         self.spawn(&services.janitor, async |janitor| janitor.keep_trimming().await);
         self.spawn(&services.recovery, async |recovery| recovery.keep_dropping_drafts().await);

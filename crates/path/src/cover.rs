@@ -15,6 +15,18 @@ pub(crate) struct Standing {
     pub delay: Delay,
     /// How far its light has come.
     pub run: Run,
+    /// Where a search keeps them apart, which labels it had before they were first changed. 0 if they have not been.
+    pub first_stretch: u32,
+}
+
+impl Standing {
+    fn is_as_good_as(self, other: Self) -> bool {
+        self.passed == other.passed
+            && self.first_stretch == other.first_stretch
+            && self.visited & !other.visited == 0
+            && self.delay <= other.delay
+            && self.run.is_as_good_as(other.run)
+    }
 }
 
 /// What has reached one place. Arrivals must come in order of cost, where cost matters.
@@ -33,12 +45,7 @@ impl Cover {
     /// The part of `usable` that no earlier arrival had on terms as good.
     pub fn remainder(&self, standing: Standing, mut usable: Availability) -> Availability {
         for (earlier, covered) in &self.arrivals {
-            if earlier.passed == standing.passed
-                && earlier.visited & !standing.visited == 0
-                && earlier.delay <= standing.delay
-                && earlier.run.is_as_good_as(standing.run)
-                && !usable.is_empty()
-            {
+            if earlier.is_as_good_as(standing) && !usable.is_empty() {
                 usable = usable.beyond(covered, self.width);
             }
         }
@@ -52,7 +59,13 @@ impl Cover {
         {
             _ if new.is_empty() => {}
             Some((_, covered)) => *covered = covered.union(&new),
-            None => self.arrivals.push((standing, new.clone())),
+            None => {
+                // Later arrivals cost at least as much as this one, so it serves for those that it covers.
+                self.arrivals.retain(|(earlier, covered)| {
+                    !standing.is_as_good_as(*earlier) || !covered.without(&new).is_empty()
+                });
+                self.arrivals.push((standing, new.clone()));
+            }
         }
         new
     }

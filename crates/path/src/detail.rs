@@ -1,8 +1,10 @@
 //! The part of a domain's network that one request could use, for the centralized scheme.
 
+use std::collections::BTreeSet;
+
 use idc_model::{Delay, DomainName, LabelSet, PortName, Risk, Way};
 
-use crate::{Availability, BorderEnd, Graph, Run, domain::search::Traversal};
+use crate::{Availability, BorderEnd, DomainGraph, Graph, Run, domain::search::Traversal};
 
 /// A domain's graph, pruned for one query. Nodes are named by their index.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -22,9 +24,36 @@ pub struct Detail {
     /// The labels to enter with last: other circuits have them at other times, on nodes that cannot
     /// change them or have them node-wide.
     pub busy_labels: LabelSet,
+    /// For a protected request, each risk group of a link, after that link's place. They ascend by that.
+    pub link_groups: Vec<(u32, Risk)>,
+    /// The same for the gates.
+    pub gate_groups: Vec<(u32, Risk)>,
+    /// As [`Matrix::busy_at_end`](crate::Matrix::busy_at_end).
+    pub busy_at_end: LabelSet,
+}
+
+fn groups_at(groups: &[(u32, Risk)], place: u32) -> impl Iterator<Item = Risk> {
+    let first = groups.partition_point(|(each, _)| *each < place);
+    groups[first..].iter().take_while(move |(each, _)| *each == place).map(|(_, risk)| *risk)
 }
 
 impl Detail {
+    /// Whether one of its nodes or links has that risk.
+    pub fn has_risk(&self, risk: Risk) -> bool {
+        self.risks.contains(&risk) || self.link_groups.iter().any(|(_, group)| *group == risk)
+    }
+
+    /// The same graph, with nothing free on the links that have or reach one of those risks, which ascend.
+    pub fn clear_of(&self, risks: &[Risk]) -> Self {
+        let mut detail = self.clone();
+        for (number, link) in (0..).zip(&mut detail.links) {
+            if self.risks_of_link(number).iter().any(|risk| risks.binary_search(risk).is_ok()) {
+                link.usable = Availability::default();
+            }
+        }
+        detail
+    }
+
     /// Whether a detail can serve that query. It has one figure for both directions of a link, and no pools.
     pub fn serves(query: &crate::Query) -> bool {
         !query.service.is_one_way() && query.service.wavelengths().is_none()
@@ -125,5 +154,31 @@ impl Graph for Detail {
 
     fn to_pass(&self) -> (u32, u32) {
         (self.waypoints, self.required_ports)
+    }
+}
+
+impl DomainGraph for Detail {
+    fn neighbours(&self) -> Vec<DomainName> {
+        let borders = self.gates.iter().filter_map(|gate| gate.border.as_ref());
+        Vec::from_iter(BTreeSet::from_iter(borders.map(|border| border.remote.domain())))
+    }
+
+    fn risk_of_node(&self, node: u32) -> Option<Risk> {
+        self.risks.get(node as usize).copied()
+    }
+
+    fn risks_of_link(&self, link: u32) -> Vec<Risk> {
+        let own = self.risks.get(self.nodes.len() + link as usize).copied();
+        let far = self.risk_of_node(self.links[link as usize].to);
+        groups_at(&self.link_groups, link).chain(own).chain(far).collect()
+    }
+
+    fn risks_of_gate(&self, gate: &Gate) -> Vec<Risk> {
+        let place = self.gates.iter().position(|each| each.port == gate.port);
+        place.into_iter().flat_map(|place| groups_at(&self.gate_groups, place as u32)).collect()
+    }
+
+    fn busy_at_end(&self) -> LabelSet {
+        self.busy_at_end.clone()
     }
 }

@@ -4,6 +4,7 @@ mod availability;
 mod cover;
 mod detail;
 mod domain;
+mod matrix;
 mod mesh;
 mod offer;
 mod options;
@@ -26,8 +27,10 @@ pub use domain::{
     search::{Effort, Graph},
     shortage::{Rival, Shortage},
     track::{Beam, Reading, Seizure, Tally},
+    transits::{DomainGraph, matrix},
     view::View,
 };
+pub use matrix::{Matrix, MatrixPort, Transit};
 pub use mesh::{
     candidate_paths::{Candidate, CandidatePaths, Candidates},
     flow::Flow,
@@ -35,6 +38,8 @@ pub use mesh::{
     outline::Outline,
     sequences::{Next, Sequence, Sequences},
     spread::{Spread, Visit},
+    stitch::{Stitched, Stitching},
+    stitched::StitchedPath,
 };
 pub use offer::{Ban, Blockage, BorderEnd, Leg, Offer};
 pub use options::{SearchOptions, Triggers, Victims};

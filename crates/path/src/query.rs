@@ -78,6 +78,12 @@ impl Query {
         self.options.triggers.is_some() && self.service.wavelengths().is_some()
     }
 
+    /// Whether a [`Matrix`](crate::Matrix) for it has the risks of its ways.
+    pub fn tells_risks(&self) -> bool {
+        self.service.resilience.protection.is_some()
+            && matches!(self.question, Question::Path { .. })
+    }
+
     /// The query for one window, on any labels and with nothing left out.
     pub fn fixed(
         [from, to]: [PortName; 2],

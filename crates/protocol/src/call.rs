@@ -9,9 +9,9 @@ use idc_model::{
 use idc_path::{Detail, Offer, OpticalTopology};
 
 use crate::{
-    Commit, Examination, Expand, Expansion, ForwardedRequest, FrameTest, Freeze, Frozen, Handshake,
-    IdempotencyKey, Inquiry, Notification, Probe, ProvisionalReservation, Readiness, Record,
-    Signed, StatusQuery, TestResult,
+    Commit, Connectivity, Examination, Expand, Expansion, FetchMatrices, ForwardedRequest,
+    FrameTest, Freeze, Frozen, Handshake, IdempotencyKey, Inquiry, Notification, Probe,
+    ProvisionalReservation, Readiness, Record, Signed, StatusQuery, TestResult,
 };
 
 /// What one controller asks of another. [`rpc`](crate::rpc) has the reply to each.
@@ -84,6 +84,10 @@ pub enum Call {
     Examine(StatusQuery),
     /// Do this step of a test with frames.
     FrameTest(FrameTest),
+    /// What are your ways between your borders?
+    FetchMatrices(Box<FetchMatrices>),
+    /// Did you decide on these attempts, which I have booked in one pass?
+    ResolveAll(Vec<(ReservationId, u64)>),
     /// A call of a later release, which is refused.
     Unknown,
 }
@@ -147,6 +151,10 @@ pub enum Reply {
     OpticalTopology(Option<OpticalTopology>),
     /// How a probe went.
     ProvisionalReservation(ProvisionalReservation),
+    /// The callee's connectivity, for each query.
+    Matrices(Vec<Connectivity>),
+    /// For each attempt, whether it is booked. None is known of one that is still under way.
+    Decisions(Vec<Option<bool>>),
     /// Whether the callee could commit.
     Readiness(Readiness),
     /// The callee's status for each query, in order.

@@ -11,13 +11,24 @@ pub enum Capability {
     Health,
     /// It holds a freeze for more than a day, while a provider on the path prepares.
     LongLeases,
+    /// It gives its connectivity matrix for a query.
+    Matrices,
+    /// It books a freeze on its way back, and takes one that no search has gone before.
+    OnePass,
     /// It has a [`SegmentProvider`](crate::SegmentProvider), which must prepare before any commit.
     Provider,
 }
 
 impl Capability {
     /// Every capability that this release knows of.
-    pub const ALL: [Self; 4] = [Self::Attributes, Self::Health, Self::LongLeases, Self::Provider];
+    pub const ALL: [Self; 6] = [
+        Self::Attributes,
+        Self::Health,
+        Self::LongLeases,
+        Self::Matrices,
+        Self::OnePass,
+        Self::Provider,
+    ];
 
     /// Those that every controller of this release has.
     pub fn of_this_release() -> BTreeSet<Self> {
@@ -30,6 +41,8 @@ impl Capability {
             Self::Attributes => "attributes",
             Self::Health => "health",
             Self::LongLeases => "long-leases",
+            Self::Matrices => "matrices",
+            Self::OnePass => "one-pass",
             Self::Provider => "provider",
         }
     }
@@ -41,6 +54,8 @@ impl fmt::Display for Capability {
             Self::Attributes => "attributes",
             Self::Health => "reports on circuits",
             Self::LongLeases => "leases of more than a day",
+            Self::Matrices => "connectivity matrices",
+            Self::OnePass => "bookings in one pass",
             Self::Provider => "a segment provider",
         })
     }

@@ -79,6 +79,10 @@ pub struct Advertisement {
     pub has_lost_switch: bool,
     /// The domains whose signatures it cannot verify.
     pub refused: Vec<DomainName>,
+    /// At least the longest round trip to one of its neighbours, or zero if all of those are near.
+    pub round_trip: Duration,
+    /// Whether the label that a path enters it with never bears on the way through.
+    pub translates: bool,
 }
 
 /// A message that is relayed.

@@ -2,7 +2,9 @@
 
 use std::time::Duration;
 
-use idc_model::{Constraints, Error, Label, Objective, Path, ReservationId, Risk, Token, Window};
+use idc_model::{
+    Constraints, Delay, Error, Label, Objective, Path, ReservationId, Risk, Token, Window,
+};
 use idc_path::{Leg, PolicyBypass, Query, SearchOptions, Shortage, Victims};
 
 use crate::{Contract, PathRole, Record, ReservedPath, Signed};
@@ -40,6 +42,11 @@ pub struct Freeze {
     pub policy_bypass: PolicyBypass,
     /// Where the legs have weights for costs: the caller's metric of the border link.
     pub entry_metric: u32,
+    /// If no search has gone before it: the caller's delay of the border link. The legs then have no
+    /// costs, and the domains add each border link as they have it.
+    pub entry_delay: Option<Delay>,
+    /// Whether each domain books its part as soon as the later ones have, so that no commit need follow.
+    pub books: bool,
     /// The channels on which light comes over the border.
     pub channels: idc_model::LabelSet,
     /// The fibre that it has crossed since its last transponder.
@@ -73,6 +80,8 @@ pub struct Findings {
     pub shortages: Vec<Shortage>,
     /// For a path that may pass planned outages and holds nothing yet, when it does.
     pub maintenance: Vec<Window>,
+    /// Whether they have all booked their parts, as [`Freeze::books`] asks.
+    pub is_booked: bool,
 }
 
 /// Asks a domain to book what it holds. With no `paths` it passes that on along the path.
@@ -128,9 +137,26 @@ impl Freeze {
                 .as_ref()
                 .is_none_or(|role| self.at_once && (role.is_backup || role.triggers.is_none()))
             && (self.options.triggers.is_none() || self.contract.service.resilience.shares())
+            && (!self.books || self.can_book())
             && times.clone().all(|window| self.contract.window.covers(*window))
             && (self.in_place || (times.count() <= 1 && !self.options.despite_failures));
         is_sound.then_some(()).ok_or_else(|| Error::invalid("nothing can be held on those terms"))
+    }
+
+    /// Whether it is of the plain kind that can be booked in one pass.
+    pub fn can_book(&self) -> bool {
+        let service = &self.contract.service;
+        self.at_once
+            && self.role.is_none()
+            && !self.in_place
+            && !self.contract.id.is_draft()
+            && service.resilience == Default::default()
+            && service.wavelengths().is_none()
+    }
+
+    /// Whether the domains add up the metrics of its border links, which its legs do not have.
+    pub fn lacks_metrics(&self) -> bool {
+        self.is_weighted() || self.entry_delay.is_some()
     }
 
     /// The path of the old version whose hops it keeps, if it is in place.
@@ -151,7 +177,7 @@ impl Freeze {
     }
 
     /// Whether the costs of its legs are weights: those of a shared backup, or by load.
-    pub fn is_weighted(&self) -> bool {
+    fn is_weighted(&self) -> bool {
         (self.options.triggers.is_some() || self.constraints.objective == Objective::Load)
             && !self.in_place
     }

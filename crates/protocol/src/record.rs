@@ -100,7 +100,7 @@ pub struct Private {
     pub victims: Vec<ReservationId>,
     /// The time up to which its usage is in the journal.
     pub metered: Option<Timestamp>,
-    /// Whether it is booked on a handshake's way back, and the coordinator's choice is still to come.
+    /// Whether it was booked on a freeze's or a handshake's way back, and the coordinator's word is still to come.
     pub is_provisional: bool,
     /// The channels that a shared backup has been given here, while it serves.
     pub tunings: Vec<Tuning>,
@@ -210,6 +210,16 @@ impl Record {
             revision: Revision::default(),
             private: Private::default(),
         }
+    }
+
+    /// Whether it was booked in a handshake, and so has spare channels and knows only part of its path.
+    pub fn awaits_choice(&self) -> bool {
+        self.private.is_provisional && self.contract.service.wavelengths().is_some()
+    }
+
+    /// Whether it was booked in one pass, and has yet to hear that the coordinator has booked it too.
+    pub fn awaits_decision(&self) -> bool {
+        self.private.is_provisional && !self.awaits_choice()
     }
 
     /// The coordinator's number for its latest attempt or version. Both come from one rising series.

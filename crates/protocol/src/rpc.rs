@@ -11,9 +11,9 @@ use idc_model::{
 use idc_path::{Detail, Offer, OpticalTopology};
 
 use crate::{
-    Call, Commit, Examination, Expand, Expansion, ForwardedRequest, FrameTest, Freeze, Frozen,
-    Handshake, IdempotencyKey, Inquiry, Modify, Notification, Probe, ProvisionalReservation,
-    Readiness, Record, Reply, Signalling, Signed, StatusQuery, TestResult,
+    Call, Commit, Connectivity, Examination, Expand, Expansion, FetchMatrices, ForwardedRequest,
+    FrameTest, Freeze, Frozen, Handshake, IdempotencyKey, Inquiry, Modify, Notification, Probe,
+    ProvisionalReservation, Readiness, Record, Reply, Signalling, Signed, StatusQuery, TestResult,
 };
 
 /// A call whose reply has a known type.
@@ -92,6 +92,14 @@ pub struct AskStatus(pub Vec<StatusQuery>);
 pub struct StatusChanged(pub Vec<ReservationId>);
 /// Has the callee look at its record of a circuit, and at its switches.
 pub struct Examine(pub StatusQuery);
+
+/// Asks the coordinator whether it decided on each of up to [`Self::MAX_ATTEMPTS`] attempts.
+pub struct ResolveAll(pub Vec<(ReservationId, u64)>);
+
+impl ResolveAll {
+    /// The most attempts in one call.
+    pub const MAX_ATTEMPTS: usize = 256;
+}
 
 /// Asks what the callee has in common with the caller.
 pub struct Compare {
@@ -199,6 +207,10 @@ rpcs! {
         () { [()] = [Reply::Done] }
     Examine: Examine(query) => Call::Examine(query),
         Box<Examination> { [examination] = [Reply::Examination(examination)] }
+    FetchMatrices: fetch => Call::FetchMatrices(Box::new(fetch)),
+        Vec<Connectivity> { [answers] = [Reply::Matrices(answers)] }
+    ResolveAll: ResolveAll(attempts) => Call::ResolveAll(attempts),
+        Vec<Option<bool>> { [decisions] = [Reply::Decisions(decisions)] }
     FrameTest: test => Call::FrameTest(test),
         Box<TestResult> { [result] = [Reply::TestResult(result)] }
 }

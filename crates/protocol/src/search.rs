@@ -1,7 +1,9 @@
 //! The messages of path computation across domains.
 
+use std::sync::Arc;
+
 use idc_model::DomainName;
-use idc_path::{Blockage, Offer, Query, Question};
+use idc_path::{Availability, Blockage, Detail, Matrix, Offer, Query, Question};
 
 use crate::Signed;
 
@@ -50,6 +52,55 @@ pub struct Probe {
     pub arrival: Offer,
     /// Arrivals further on that are known to lead nowhere.
     pub dead_ends: Vec<Offer>,
+}
+
+/// Asks a domain for its connectivity under each of some queries.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct FetchMatrices {
+    /// The signed [`Authorization`].
+    pub authorization: Signed,
+    /// The queries, up to [`Self::MAX_QUERIES`].
+    pub queries: Vec<MatrixQuery>,
+}
+
+impl FetchMatrices {
+    /// The most queries in one call.
+    pub const MAX_QUERIES: usize = 16;
+}
+
+/// One query of a [`FetchMatrices`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct MatrixQuery {
+    /// The query.
+    pub query: Query,
+    /// Whether the caller would rather have the graph, as [`Call::Describe`](crate::Call::Describe) gives it.
+    pub prefers_graph: bool,
+    /// Whether later starts than those that are wanted are of use too.
+    pub looks_ahead: bool,
+}
+
+/// A domain's answer to a [`MatrixQuery`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Connectivity {
+    /// Its ways.
+    pub ways: Ways,
+    /// The points that they are for: those that were wanted, and perhaps later ones.
+    pub points: Availability,
+    /// Whether its policy took anything away. If not, the answer holds with that bypassed too.
+    pub is_restricted: bool,
+    /// Whether it has outages. If not, the answer holds for a path that may pass those too.
+    pub has_outages: bool,
+}
+
+/// The form in which a domain tells its ways.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Ways {
+    /// Between its borders.
+    Matrix(Arc<Matrix>),
+    /// As its pruned graph.
+    Graph(Arc<Detail>),
+    /// There are too many, so it must be asked for one sequence at a time.
+    TooMany,
 }
 
 impl Expansion {

@@ -129,7 +129,12 @@ impl Server {
         tracing::info!(%domain, %address, reservations = saved.live.len(), "serving");
 
         let (handle, orders) = Handle::new();
-        let (links, peering) = Links::start(&domain, registry.tls(), monitor);
+        let (links, peering) = Links::start(
+            &domain,
+            registry.tls(),
+            monitor,
+            Duration::from_micros(config.peer_delay.0),
+        );
         let tls = links.tls();
         let registry = Worker::start(registry, replica, lock).map_err(ServeError::System)?;
         let endings = registry.endings.clone();

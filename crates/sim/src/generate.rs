@@ -72,6 +72,33 @@ impl Shape {
     }
 }
 
+/// One domain, `grid`, of `side` × `side` nodes, from `n0:host` to the last one's `host`. Its cheap links
+/// are the slow ones, so that a bound on the delay leaves very many paths of which none beats another.
+pub fn grid(side: usize, random: &mut Rng) -> Topology {
+    let mut topology = Topology::new("grid".parse().expect("a plain name"));
+    let count = side * side;
+    topology.nodes.extend((0..count).map(|node| Node::new(format!("n{node}"))));
+    let plain = || LinkAttributes::new(Bandwidth::from_gbps(100));
+    let end =
+        |topology: &Topology, node: usize, port: &str| name(topology, &format!("n{node}"), port);
+    for near in 0..count {
+        let east = (near % side + 1 < side).then_some((near + 1, "east", "west"));
+        let south = (near + side < count).then_some((near + side, "south", "north"));
+        for (far, out, back) in east.into_iter().chain(south) {
+            let metric = random.u32(1..1000);
+            let delay = Delay(u64::from(1000 - metric) + random.u64(..100));
+            let attributes = LinkAttributes { metric, delay, ..plain() };
+            let link =
+                Link { a: end(&topology, near, out), z: end(&topology, far, back), attributes };
+            topology.links.push(link);
+        }
+    }
+    for node in [0, count - 1] {
+        topology.ports.push(port(end(&topology, node, "host"), None, plain()));
+    }
+    topology
+}
+
 /// Brings a hand-written abstraction in line with its network.
 pub fn redraw_abstraction(topology: &mut Topology) {
     if topology.abstraction == Abstraction::Custom {

@@ -9,8 +9,8 @@ use std::{
 use bytes::Bytes;
 use fastrand::Rng;
 use idc_core::{
-    Answer, Change, Codec, CommandId, Effect, Event, Frame, Instant, Now, ProviderCall, Read,
-    Settings, TaskId,
+    Answer, Capability, Change, Codec, CommandId, Effect, Event, Frame, Instant, Now, ProviderCall,
+    Read, Settings, TaskId,
 };
 use idc_model::{CrossConnect, DomainName, Error, Signal, Timestamp, Topology};
 use idc_proto::{ProtobufCodec, decode_frame, encode_frame};
@@ -119,6 +119,8 @@ pub struct World {
     pub elapsed: Duration,
     /// Each domain's controller, disk and switches.
     pub hosts: BTreeMap<DomainName, Host>,
+    /// How long each frame takes to a neighbour, beside a short random time. Set it before the controllers start.
+    pub distance: Duration,
     pub(crate) random: Rng,
     pub(crate) fate: Box<dyn FnMut(&Sent) -> Fate>,
     /// The pairs that are connected, the lesser name first, each with its number.
@@ -141,11 +143,16 @@ pub(crate) fn pair(a: &DomainName, z: &DomainName) -> [DomainName; 2] {
 impl World {
     /// Starts a controller for each topology, and runs until they have heard from each other.
     pub fn new(mesh: &[Topology], seed: u64) -> Self {
-        let mut world = Self::stopped(mesh, seed);
+        Self::apart(mesh, seed, Duration::ZERO)
+    }
+
+    /// As [`Self::new`], with neighbours that far apart, one way.
+    pub fn apart(mesh: &[Topology], seed: u64, distance: Duration) -> Self {
+        let mut world = Self { distance, ..Self::stopped(mesh, seed) };
         for topology in mesh.iter() {
             world.start(topology.domain.as_str());
         }
-        world.run_for(Duration::from_secs(3));
+        world.run_for(Duration::from_secs(3) + 2 * distance * mesh.len() as u32);
         world
     }
 
@@ -159,6 +166,7 @@ impl World {
                 .iter()
                 .map(|topology| (topology.domain.clone(), Host::new(topology, mesh)))
                 .collect(),
+            distance: Duration::ZERO,
             random: Rng::with_seed(seed),
             fate: Box::new(|_| Fate::Deliver),
             connections: BTreeMap::new(),
@@ -180,6 +188,13 @@ impl World {
     /// What a domain's controller will next be started with.
     pub fn settings(&mut self, domain: &str) -> &mut Settings {
         &mut self.host(domain).settings
+    }
+
+    /// From its next start, a domain gives no matrices and books in two passes, as an earlier release does.
+    pub fn make_older(&mut self, domain: &str) {
+        let is_newer =
+            |each: &Capability| matches!(each, Capability::Matrices | Capability::OnePass);
+        self.settings(domain).capabilities.retain(|each| !is_newer(each));
     }
 
     /// The time of day, by a clock that is right.
@@ -433,10 +448,10 @@ impl World {
             let arrival = || Arrival::Frame(from.clone(), number, sent.bytes.clone());
             let fate = (self.fate)(&sent);
             if let Fate::Deliver | Fate::Repeat(_) = fate {
-                self.post(to, Channel::From(from.clone()), Duration::ZERO, arrival());
+                self.post(to, Channel::From(from.clone()), self.distance, arrival());
             }
             if let Fate::Delay(delay) | Fate::Repeat(delay) = fate {
-                self.post(to, Channel::Other, delay, arrival());
+                self.post(to, Channel::Other, self.distance + delay, arrival());
             }
         }
         self.wire.push(sent);

@@ -32,7 +32,7 @@ use std::{
 };
 
 use fastrand::Rng;
-use idc_core::Change;
+use idc_core::{Call, Change, Frame, Message};
 use idc_model::{Bandwidth, DomainName, Topology};
 use idc_sim::{
     Observation, Shape, World, add_risks_and_labels,
@@ -129,6 +129,10 @@ struct Mix {
     /// Whether a domain has a segment provider. No store is then lost, since the provider would keep what
     /// that had, and the mesh is not of fibres, since a provider keeps handshakes away.
     has_provider: bool,
+    /// How far neighbours are apart, one way.
+    distance: Duration,
+    /// Whether a domain gives no matrices and books in two passes.
+    has_older_domain: bool,
 }
 
 impl Mix {
@@ -139,6 +143,8 @@ impl Mix {
             has_edits: seed % 5 < 3,
             loses_stores: seed % 3 == 2,
             has_provider: seed % 9 == 4 && seed % 4 != 3,
+            distance: Duration::from_millis([0, 0, 0, 0, 3, 3, 10][(seed % 7) as usize]),
+            has_older_domain: seed % 11 < 3,
         }
     }
 
@@ -206,6 +212,10 @@ pub fn simulate_with(
     for domain in world.domains() {
         let file = policies::file(&world, domain.as_str(), mix.quota(false));
         policies::install(&mut world, domain.as_str(), file);
+    }
+    world.distance = mix.distance;
+    if mix.has_older_domain {
+        world.make_older("d1");
     }
     if mix.has_provider {
         providers::add(&mut world);
@@ -312,6 +322,12 @@ impl Run {
             self.trace(format_args!("{sent}"));
             (now, &sent.bytes).hash(&mut self.digest);
             self.secrets.demand_kept(&sent);
+            if let Frame::Direct(Message::Call { call, .. }) = &sent.frame {
+                self.report.cases.note_if(matches!(call, Call::FetchMatrices(_)), Case::AskedAll);
+                self.report
+                    .cases
+                    .note_if(matches!(call, Call::ResolveAll(_)), Case::BookedInOnePass);
+            }
         }
         self.losses.demand_strays_kept(&self.world);
         self.collect_answers();

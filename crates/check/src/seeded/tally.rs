@@ -78,6 +78,10 @@ cases! {
     Pending,
     /// A provider refused to prepare.
     ProviderRefused,
+    /// A source asked a neighbour for its connectivity matrix.
+    AskedAll,
+    /// A domain asked the coordinator about what it had booked in one pass.
+    BookedInOnePass,
 }
 
 /// How often each [`Case`] happened.

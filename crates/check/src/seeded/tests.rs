@@ -29,6 +29,8 @@ use crate::paths::hops_in;
 fn calm_run(mesh: Vec<Topology>) -> Run {
     let mix = Mix {
         has_provider: false,
+        distance: std::time::Duration::ZERO,
+        has_older_domain: false,
         is_optical: false,
         has_lit_links: false,
         has_edits: false,

@@ -48,7 +48,7 @@ impl Trial {
         };
         let mesh = shape.generate(&mut random);
         Self {
-            world: World::new(&mesh, seed),
+            world: near_or_far(&mesh, seed),
             oracle: Oracle::new(&mesh),
             mesh,
             random,

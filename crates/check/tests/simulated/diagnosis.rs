@@ -100,3 +100,27 @@ fn a_user_learns_nothing_of_anothers_circuit() {
         refused(world.ask(&user("ann@alpha", Role::User), command), code);
     }
 }
+
+#[test]
+fn a_hidden_domain_names_what_has_failed_to_its_own_staff_alone() {
+    let mut world = World::new(&chain().domain("beta", "reveal_hops = false").build(), 1);
+    let id = running(&mut world, across("1G", hours(1, 2))).id;
+    take_out(&mut world, "beta:core", None);
+    world.run_for(seconds(1));
+    assert!(
+        faults(&mut world, "beta", &id).contains(&"beta path: beta:core is out of service".into())
+    );
+    assert!(!faults(&mut world, "alpha", &id).concat().contains("core"));
+}
+
+#[test]
+fn a_domain_behind_one_that_is_down_is_not_said_to_be_at_fault() {
+    let (mut world, id) = up();
+    world.crash("beta");
+    world.run_for(seconds(1));
+    let advice =
+        diagnose(&mut world, "alpha", &id).findings.into_iter().filter_map(|each| each.advice);
+    let advice: Vec<_> = advice.collect();
+    assert!(advice[0].starts_with("ask the operators of beta"), "{advice:?}");
+    assert!(advice.contains(&"gamma may be well: look again once beta can be reached".into()));
+}

@@ -7,7 +7,7 @@ use idc_check::{Inspect, Oracle, Secrets, check};
 use idc_model::{
     Backups, Bandwidth, Circuit, Code, Delay, Demand, Endpoint, Request, Timing, Topology,
 };
-use idc_sim::{Shape, World, add_risks_and_labels};
+use idc_sim::{Shape, add_risks_and_labels};
 use proptest::prelude::*;
 
 use crate::words::*;
@@ -44,7 +44,7 @@ fn circuit(mesh: &[Topology], random: &mut Rng) -> Circuit {
 fn fill(seed: u64) -> usize {
     let mut random = Rng::with_seed(seed);
     let mesh = mesh(&mut random);
-    let mut world = World::new(&mesh, seed);
+    let mut world = near_or_far(&mesh, seed);
     let mut oracle = Oracle::new(&mesh);
     let mut standing = BTreeSet::new();
     for _ in 0..8 {

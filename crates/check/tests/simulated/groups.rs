@@ -118,7 +118,7 @@ fn a_large_group_makes_way_for_late_members_that_have_only_one_path() {
 fn members_stay_frozen_and_unseen_while_slow_neighbours_fit_the_rest() {
     let slow = |world: &mut World| {
         world.set_fate(|sent| match call_of(sent) {
-            Some(Call::Expand(_)) => Fate::Delay(Duration::from_millis(600)),
+            Some(Call::Expand(_) | Call::Freeze(_)) => Fate::Delay(Duration::from_millis(600)),
             _ => Fate::Deliver,
         });
     };

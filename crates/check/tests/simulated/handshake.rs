@@ -272,3 +272,16 @@ fn a_request_that_may_cross_a_provider_is_booked_by_a_freeze_instead() {
     let books = world.provider("m1");
     assert!(books.committed.contains_key(&booked.id) && books.unprepared_commits.is_empty());
 }
+
+#[test]
+fn a_home_on_the_path_is_not_active_before_it_has_heard_the_choice() {
+    let mut world = hasty(&even(fan(1)));
+    world.slow_switches("m1", seconds(2));
+    let command = world.submit(&admin("dst"), reserve(today(asked(2))));
+    world.run_for(seconds(1));
+    let states: Vec<_> = world.records_on_disk("dst").values().map(|each| each.state()).collect();
+    assert_eq!(states, [State::Reserved]);
+    let Ok(Answer::Reservation(booked)) = world.wait(command) else { panic!() };
+    world.run_for(seconds(1));
+    assert_eq!(show(&mut world, "dst", &booked.id).state, State::Active);
+}

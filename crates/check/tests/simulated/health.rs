@@ -7,10 +7,10 @@ use idc_core::{Call, Capability, Command, Proof};
 use idc_model::{
     Backups, Code, DomainState,
     DomainState::{Down, Pending, Unknown, Up},
-    Reservation, ReservationId, Signal, State,
+    Reservation, ReservationId, Signal, State, Window,
 };
 use idc_sim::{
-    World,
+    World, admin,
     meshes::{chain, fan, solo},
 };
 
@@ -164,7 +164,7 @@ fn an_immediate_request_goes_round_a_switch_that_is_out_of_reach_if_it_can() {
     world.run_for(seconds(2));
     assert_eq!(domains_of(&book(&mut world, through_fan("1G")).path), "src m1 dst");
     let now = running(&mut world, through_fan("1G"));
-    assert_eq!(domains_of(&now.path), "src m2 dst");
+    assert_eq!((domains_of(&now.path), now.path.proven_best), ("src m2 dst".into(), false));
     assert_eq!(show(&mut world, "src", &now.id).state, State::Active);
 
     world.lose_switch("m2", "in", true);
@@ -271,4 +271,33 @@ fn a_thousand_circuits_are_confirmed_in_few_calls_and_each_hears_of_a_lost_switc
         world.run_for(seconds(20));
         assert_eq!(vitals(&mut world, "alpha").down.count, down);
     }
+}
+
+#[test]
+fn a_teardown_that_cannot_reach_its_switch_does_not_make_a_circuit_active() {
+    let mut world = World::new(&solo(&[("ab", "")]).build(), 1);
+    let id = running(&mut world, between("ab", "1G", hours(1, 2))).id;
+    world.lose_switch("solo", "a", true);
+    world.run_for(seconds(1));
+    assert_eq!(show(&mut world, "solo", &id).state, State::Down);
+    world.submit(&admin("solo"), Command::Signal(Signal::Teardown, Proof::Role(id.clone())));
+    for _ in 0..100 {
+        world.run_for(Duration::from_millis(200));
+        assert_ne!(show(&mut world, "solo", &id).state, State::Active);
+    }
+}
+
+#[test]
+fn a_new_backup_that_has_room_for_only_an_hour_is_said_to() {
+    let mut world = World::new(&fan(3).build(), 1);
+    let id = running(&mut world, protected(Backups::Dedicated, 1, through_fan("6G"))).id;
+    let evening = Window::new(second(-7200), second(-3600)).unwrap();
+    book(&mut world, request("m3:in:host", "m3:out:host", "6G", evening));
+    world.break_links("m1:in:inner", true);
+    world.run_for(seconds(5));
+    let told = problem(&mut world, "src", &id);
+    assert!(told.contains("it has its protection only until 2030-01-01T01:00:"), "{told}");
+    world.break_links("m1:in:inner", false);
+    world.run_for(seconds(120));
+    assert_eq!(problem(&mut world, "src", &id), "");
 }

@@ -42,6 +42,7 @@ pub fn booked_past_m2() -> (World, Reservation) {
     let mut world = World::new(&fan(2).build(), 1);
     let request = idc_model::Request { timing: for_seconds(3600).timing, ..through_fan("1G") };
     let booked = world.order("src", reserve_manual(request)).unwrap();
+    world.run_for(seconds(2));
     (world, booked)
 }
 
@@ -79,6 +80,8 @@ fn an_authorization_covers_only_what_its_user_asked_for() {
 fn a_domain_off_the_path_cannot_freeze_commit_signal_or_end_a_reservation() {
     let (mut world, booked) = booked_past_m2();
     let freeze = overheard(&world, "dst", freeze_of);
+    let frozen = world.order("src", crate::words::freeze(through_fan("1G"), 60)).unwrap();
+    let committed = world.order("src", Command::Commit(frozen.id)).unwrap();
     let commit =
         overheard(&world, "dst", |call| matches!(call, Call::Commit(_)).then(|| call.clone()));
     let id = booked.id.clone();
@@ -96,7 +99,7 @@ fn a_domain_off_the_path_cannot_freeze_commit_signal_or_end_a_reservation() {
         refused(call(&mut world, "m2", "dst", forged), Code::PermissionDenied);
     }
     assert_eq!(show(&mut world, "dst", &booked.id).state, State::Reserved);
-    holds_exactly(&mut world, &[&booked]);
+    holds_exactly(&mut world, &[&booked, &committed]);
 }
 
 #[test]

@@ -26,6 +26,7 @@ fn a_circuit_comes_up_at_its_start_and_goes_down_at_its_end_with_no_message_but_
  {
     let mut world = World::new(&chain().build(), 1);
     let booked = world.order("alpha", reserve(across("1G", hours(1, 2)))).unwrap();
+    world.run_for(seconds(2));
     counted(&mut world, |world| {
         for (time, state, count) in [
             (3599, State::Reserved, 0),
@@ -37,7 +38,9 @@ fn a_circuit_comes_up_at_its_start_and_goes_down_at_its_end_with_no_message_but_
             assert_eq!((states(world, &booked.id), connected(world)), ([state; 3], [count; 3]));
         }
     });
-    let mut calls = world.wire.iter().filter_map(call_of);
+    // Neighbours measure their round trips now and then, whatever is booked.
+    let mut calls =
+        world.wire.iter().filter_map(call_of).filter(|call| **call != Call::FetchPolicy);
     assert!(calls.all(|call| matches!(call, Call::AskStatus(_) | Call::StatusChanged(_))));
 }
 
@@ -123,13 +126,16 @@ fn only_the_owner_is_shown_the_token_and_never_in_a_list() {
 fn signalling_passes_along_the_path_and_searches_nothing() {
     let mut world = World::new(&chain().build(), 1);
     let (_, token) = manual_circuit(&mut world);
-    let (_, messages) = counted(&mut world, |world| signal(world, "alpha", Signal::Setup, &token));
-    // The last two ask the other domains for any problem, and the answer does not wait for them.
-    assert_eq!(messages, 4 + 2);
-    let before_the_answer = &world.wire[..4];
-    assert!(
-        before_the_answer.iter().filter_map(call_of).all(|call| matches!(call, Call::Signal(_)))
-    );
+    world.run_for(seconds(2));
+    world.wire.clear();
+    signal(&mut world, "alpha", Signal::Setup, &token).unwrap();
+    world.run_for(seconds(1));
+    world.wire.retain(|sent| !is_advertisement(sent));
+    // The other domains are then asked for any problem, beta over one connection and gamma over two.
+    assert_eq!(world.wire.len(), 4 + 2 + 4);
+    let (signals, questions) = world.wire.split_at(4);
+    assert!(signals.iter().filter_map(call_of).all(|call| matches!(call, Call::Signal(_))));
+    assert!(questions.iter().filter_map(call_of).all(|call| matches!(call, Call::AskStatus(_))));
 }
 
 #[test]

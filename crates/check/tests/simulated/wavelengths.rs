@@ -64,7 +64,7 @@ pub fn random_mesh(random: &mut Rng) -> Vec<Topology> {
 fn fill(seed: u64) -> [u32; 3] {
     let mut random = Rng::with_seed(seed);
     let mesh = random_mesh(&mut random);
-    let mut world = World::new(&mesh, seed);
+    let mut world = near_or_far(&mesh, seed);
     let mut optics = Optics::new(&mesh);
     let mut counts = [0; 3];
     let edges = mesh.iter().flat_map(|domain| &domain.ports).filter(|port| port.remote.is_none());

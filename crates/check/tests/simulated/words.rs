@@ -33,6 +33,22 @@ pub fn name(domain: &str) -> DomainName {
     domain.parse().unwrap()
 }
 
+/// By the seed, a world of near neighbours or of far ones, which ask all domains at once. In some of
+/// those, one domain answers as an earlier release does.
+pub fn near_or_far(mesh: &[Topology], seed: u64) -> World {
+    if seed.is_multiple_of(3) {
+        return World::new(mesh, seed);
+    }
+    let mut world = World::stopped(mesh, seed);
+    world.distance = Duration::from_millis(3);
+    if seed % 6 == 1 {
+        world.make_older(mesh[mesh.len() / 2].domain.as_str());
+    }
+    world.heal();
+    world.run_for(seconds(3));
+    world
+}
+
 pub fn request(from: &str, to: &str, bandwidth: &str, window: Window) -> Request {
     let circuit = Circuit::new(from.parse().unwrap(), to.parse().unwrap());
     Request {
@@ -202,7 +218,9 @@ pub fn find(
     request: Request,
     loose: bool,
 ) -> Result<FoundPath, Error> {
-    match world.ask(&admin(domain), Command::Path { request, loose, explain: true })? {
+    // A search that explains itself tries one sequence after another, however far the domains are.
+    let explain = world.distance.is_zero();
+    match world.ask(&admin(domain), Command::Path { request, loose, explain })? {
         Answer::Path(found) => Ok(found),
         other => panic!("not a path: {other:?}"),
     }

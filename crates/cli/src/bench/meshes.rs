@@ -30,7 +30,7 @@ const SERIES: [&str; 3] = [
 ];
 
 /// A running mesh, with a client of each domain and requests to make.
-async fn start(
+pub(super) async fn start(
     plan: &Plan,
     setup: &Setup,
 ) -> Result<(PrivateLab, BTreeMap<DomainName, Client>, Traffic)> {

@@ -1,8 +1,10 @@
 //! Benchmarks: each measures on a private lab or in this process, beside what it is held against.
 
 mod chain;
+mod distance;
 mod endurance;
 mod floor;
+mod hard_searches;
 mod meshes;
 mod private_lab;
 pub mod reserve;
@@ -23,12 +25,16 @@ use crate::lab::Plan;
 /// The figures that one part of the suite measures.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub enum Part {
+    /// Round trips for each kind of request, on 14 and 50 controllers that are 40 ms apart
+    Distance,
     /// A simulated mesh of 500 domains and 10,000 nodes
     Simulated,
     /// A path search, against petgraph's
     Search,
     /// A search for all slots, with ten times the bookings
     Slots,
+    /// 700 shared backups against dedicated ones, and a bound on the delay among 5,000 nodes
+    Hard,
     /// The median and the 99th percentile of reserve, in one domain and across three
     Latency,
     /// Reserves a second, from 16 clients
@@ -118,9 +124,11 @@ impl Part {
     pub async fn run(self, setup: &Setup) -> Result<Vec<Figure>> {
         let theft = Theft::watch();
         let mut figures = match self {
+            Self::Distance => distance::round_trips(setup).await,
             Self::Simulated => setup.aside(meshes::simulated).await,
             Self::Search => setup.aside(searches::path).await,
             Self::Slots => setup.aside(searches::slots).await,
+            Self::Hard => hard_searches::run(setup).await,
             Self::Latency => reserve::latency(setup).await,
             Self::Throughput => reserve::throughput(setup).await,
             Self::Standing => endurance::standing(setup).await,

@@ -113,6 +113,12 @@ impl PrivateLab {
         Ok(self.resident_bytes()?.into_iter().max().unwrap_or(0))
     }
 
+    /// The most memory that the first controller has had.
+    pub fn peak_resident_bytes(&self) -> Result<u64> {
+        let pid = self.controllers[0].pid().context("a controller has stopped")?;
+        status_bytes(&pid.as_raw_nonzero().to_string(), "VmHWM:")
+    }
+
     /// The disk that the first controller's store takes.
     pub fn stored_bytes(&self) -> Result<u64> {
         Ok(disk_bytes(&Config::load(&self.controllers[0].config())?.store))
@@ -155,9 +161,13 @@ fn disk_bytes(path: &Path) -> u64 {
 
 /// The memory of the process with that id, or of `self`.
 pub fn resident_bytes(process: &str) -> Result<u64> {
+    status_bytes(process, "VmRSS:")
+}
+
+fn status_bytes(process: &str, field: &str) -> Result<u64> {
     let file = format!("/proc/{process}/status");
     let status = fs::read_to_string(&file).with_context(|| format!("cannot read {file}"))?;
     let kibibytes =
-        |line: &str| line.strip_prefix("VmRSS:")?.trim_end_matches("kB").trim().parse::<u64>().ok();
-    Ok(status.lines().find_map(kibibytes).with_context(|| format!("{file} has no VmRSS"))? << 10)
+        |line: &str| line.strip_prefix(field)?.trim_end_matches("kB").trim().parse::<u64>().ok();
+    Ok(status.lines().find_map(kibibytes).with_context(|| format!("{file} has no {field}"))? << 10)
 }

@@ -7,7 +7,8 @@ use std::{
 
 use anyhow::Result;
 use clap::{Args, Subcommand};
-use idc_model::{DomainName, Error, Identity, Role, User};
+use idc_model::{Delay, DomainName, Error, Identity, Role, User};
+use idc_server::Config;
 use serde::Serialize;
 
 use super::user::Position;
@@ -29,6 +30,9 @@ pub enum LabCommand {
         /// Return once all domains know each other, and leave them running
         #[arg(long)]
         detach: bool,
+        /// Hold each message between neighbours back this long, such as 40ms [default: as the lab last had, or 0]
+        #[arg(long, value_name = "DELAY", allow_hyphen_values = true)]
+        delay: Option<Delay>,
         #[command(flatten)]
         state: StateFolder,
     },
@@ -95,7 +99,13 @@ impl LabCommand {
     pub async fn run(self, context: &Context) -> Result<()> {
         let output = context.output;
         match self {
-            Self::Up { mesh, detach, state } => up(output, &mesh, detach, &state.path()?).await,
+            Self::Up { mesh, detach, delay, state } => {
+                if delay > Some(Config::MAX_PEER_DELAY) {
+                    Err(Error::invalid("--delay must be at most 1s"))?;
+                }
+                let plan = Plan { delay, ..read_plan(output, &mesh)? };
+                up(output, &plan, detach, &state.path()?).await
+            }
             Self::Status(state) => status(output, &state.open()?),
             Self::Start { domain, state } => {
                 let lab = state.open()?;
@@ -150,11 +160,10 @@ fn write_project(output: Output, mesh: &Path, folder: &Path) -> Result<()> {
     )
 }
 
-async fn up(output: Output, mesh: &Path, detach: bool, state: &Path) -> Result<()> {
-    let plan = read_plan(output, mesh)?;
+async fn up(output: Output, plan: &Plan, detach: bool, state: &Path) -> Result<()> {
     let lab = Lab::create(state)?;
     let mut interrupt = Interrupt::catch()?;
-    let mut started = interrupt.unless(lab.up(&plan)).await?;
+    let mut started = interrupt.unless(lab.up(plan)).await?;
     let links = interrupt.unless(lab.console_links()).await?;
     if detach {
         started.detach();

@@ -113,6 +113,10 @@ impl Ledger {
         let client = context
             .client_near(|domain| filter.place.as_ref().is_some_and(|place| place.is_in(domain)))?;
         let rows = client.ledger_of(&filter).await?;
+        // An id that is mistyped must not read as a reservation that holds nothing.
+        if let Some(id) = filter.reservation.as_ref().filter(|_| rows.is_empty()) {
+            client.show(id).await?;
+        }
         context.output.answer(
             || LedgerJson { allocations: rows.iter().map(json::allocation).collect() },
             || text::ledger(&rows),

@@ -7,7 +7,7 @@ use std::{
 };
 
 use anyhow::Result;
-use idc_model::{DomainName, Error, Policy, Seconds, Surroundings, Topology};
+use idc_model::{Delay, DomainName, Error, Policy, Seconds, Surroundings, Topology};
 
 use crate::input::read_input;
 
@@ -32,6 +32,8 @@ pub struct Plan {
     pub retention: Option<Seconds>,
     /// Whether each serves metrics, on a free port.
     pub serves_metrics: bool,
+    /// How long each frame between neighbours takes, if not as their configs say.
+    pub delay: Option<Delay>,
 }
 
 /// One domain of a lab.

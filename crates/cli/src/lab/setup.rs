@@ -58,6 +58,7 @@ pub fn write(lab: &Lab, plan: &Plan) -> Result<Vec<Controller>> {
             config.retention = retention;
             config.audit_retention = retention;
         }
+        config.peer_delay = plan.delay.unwrap_or(config.peer_delay);
         if plan.serves_metrics {
             let listener = free_port()?;
             config.metrics = Some(listener.local_addr()?.into());

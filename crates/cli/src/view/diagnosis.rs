@@ -15,6 +15,9 @@ pub fn as_text(diagnosis: &Diagnosis) -> String {
     faulty.dedup();
     let verdict = match faulty.is_empty() {
         true => "all is well".to_owned(),
+        false if findings.iter().all(|each| each.is_ok || each.subject == "reservation") => {
+            "it is not up, though no domain has a fault".to_owned()
+        }
         false => format!("something is wrong in {}", faulty.join(" and ")),
     };
     let mut head =

@@ -48,6 +48,7 @@ fn an_owner_gets_one_message_for_many_circuits_that_fail_and_one_when_they_are_b
     let message = server.expect("[idc alpha] 20 circuits are down");
     assert_eq!(message["recipients"], json!(["night-shift@noc.example"]));
     assert_holds(text(&message["body"]), &[&ids[0], &ids[19], "beta:london is down"]);
+    lab.restart("alpha");
     lab.run("beta", "outage remove beta:london").ok();
     server.expect("20 circuits are up again");
 }

@@ -42,7 +42,8 @@ fn the_suite_runs_every_part_and_judges_each_target() {
     let answer = Answer::of(&mut bench(folder.path(), "suite --quick --json")).ok();
     let mut parts = each(&answer["figures"], "part");
     parts.dedup();
-    let all = "simulated search slots latency throughput standing cycles paths processes";
+    let all =
+        "distance simulated search slots hard latency throughput standing cycles paths processes";
     assert_eq!(parts, Vec::from_iter(all.split(' ')));
     for figure in answer["figures"].as_array().unwrap() {
         let [value, most, least] = ["value", "at_most", "at_least"].map(|key| figure[key].as_f64());

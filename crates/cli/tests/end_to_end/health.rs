@@ -92,6 +92,7 @@ fn a_list_is_in_order_of_start_and_the_ledger_takes_filters() {
     assert_eq!(held("--vlan 110-130 --through alpha:chicago:host"), [middle.as_str()]);
     assert_eq!(held(&format!("--end {}", hour(11))), [early.as_str()]);
     assert_eq!(held(&format!("--start {}", hour(14))), [late.as_str()]);
+    lab.run("alpha", "ledger --reservation alpha-0000000000000000").refused("NOT_FOUND");
     let ports = &lab.run("alpha", "ledger --through alpha:newyork").ok()["allocations"];
     assert_eq!(
         each(ports, "port").iter().filter(|port| text(port).starts_with("alpha:newyork:")).count(),

@@ -170,3 +170,19 @@ fn a_controller_that_fails_to_start_takes_the_lab_down_and_says_why() {
     lab.up().refused_saying(INVALID, &["gamma stopped", "controller.key"]);
     assert_eq!(each(&lab.manage("status").ok()["domains"], "running"), [false; 3]);
 }
+
+#[test]
+fn a_lab_with_a_delay_keeps_it_until_told_otherwise_and_books_as_any_other() {
+    let lab = Lab::stopped(&Mesh::example());
+    let up =
+        |more: &str| Answer::of(lab.lab_command(&format!("up --detach {more}")).arg(lab.mesh()));
+    let config = || fs::read_to_string(lab.state().join("beta/controller.toml")).unwrap();
+    up("--delay 2s").refused_saying(INVALID, &["at most 1s"]);
+    for (more, is_delayed) in [("--delay 20ms", true), ("", true), ("--delay 0ms", false)] {
+        up(more).ok();
+        assert_eq!(config().contains("peer_delay = \"20ms\""), is_delayed);
+        let id = lab.book(&format!("--bandwidth 1G {}", window(9, 10)));
+        assert_eq!(lab.states(&id), ["reserved"; 3]);
+        lab.manage("down").ok();
+    }
+}

@@ -5,12 +5,12 @@ use std::{future::ready, rc::Rc};
 use futures_util::FutureExt;
 use idc_model::{DomainName, Error};
 use idc_protocol::{
-    Call, Commit, Expand, ForwardedRequest, FrameTest, Freeze, Handshake, Inquiry, Modify,
-    Notification, Probe, Reply, Signalling,
+    Call, Commit, Expand, FetchMatrices, ForwardedRequest, FrameTest, Freeze, Handshake, Inquiry,
+    Modify, Notification, Probe, Reply, Signalling,
     rpc::{
         AskCommit, AskCommitMember, AskSignal, AskStatus, AskToken, CheckEndpoint, Compare,
         Connected, Endorse, Examine, FetchOpticalTopology, FetchPolicy, Mint, Prepare,
-        ProviderAnswered, Recall, Resolve, Rpc, StatusChanged, Tend,
+        ProviderAnswered, Recall, Resolve, ResolveAll, Rpc, StatusChanged, Tend,
     },
 };
 
@@ -37,8 +37,8 @@ use crate::{
     },
     transaction::{
         Transaction, confirmations::Confirmer, coordinator::Coordinator, ending::Endings,
-        home::Home, participant::Participant, pending::PendingBookings, preemption::Preemption,
-        providers::Providers, revision::Revisions, three_way::Handshakes,
+        home::Home, one_pass::OnePass, participant::Participant, pending::PendingBookings,
+        preemption::Preemption, providers::Providers, revision::Revisions, three_way::Handshakes,
     },
 };
 
@@ -63,6 +63,7 @@ pub struct Calls {
     coordinator: Rc<Coordinator>,
     providers: Rc<Providers>,
     pending: Rc<PendingBookings>,
+    one_pass: Rc<OnePass>,
     signals: Rc<Signals>,
     tokens: Rc<Tokens>,
     modifications: Rc<Modifications>,
@@ -106,6 +107,7 @@ impl Calls {
             coordinator: transaction.coordinator.clone(),
             providers: transaction.providers.clone(),
             pending: transaction.pending.clone(),
+            one_pass: transaction.one_pass.clone(),
             signals: services.signals.clone(),
             tokens: services.tokens.clone(),
             modifications: services.modifications.clone(),
@@ -151,6 +153,8 @@ impl Calls {
             call,
             Call::Expand(_)
                 | Call::Describe(_)
+                | Call::FetchMatrices(_)
+                | Call::FetchPolicy
                 | Call::Probe(_)
                 | Call::Freeze(_)
                 | Call::Commit(_)
@@ -289,6 +293,12 @@ impl Calls {
             }
             Call::FrameTest(test) => {
                 reply::<FrameTest>(self.tester.serve_frame_test(caller, test)).await
+            }
+            Call::FetchMatrices(fetch) => {
+                reply::<FetchMatrices>(self.pce.serve_matrices(*fetch)).await
+            }
+            Call::ResolveAll(attempts) => {
+                reply::<ResolveAll>(self.one_pass.serve_resolve_all(attempts).map(Ok)).await
             }
             Call::Unknown => Err(Error::invalid(format!(
                 "{} runs a release that does not know this call",

@@ -170,6 +170,7 @@ impl Asked {
                 (Self::look("path"), Some(expand.inquiry.authorization.clone()))
             }
             Call::Describe(inquiry) => (Self::look("path"), Some(inquiry.authorization.clone())),
+            Call::FetchMatrices(fetch) => (Self::look("path"), Some(fetch.authorization.clone())),
             Call::Probe(probe) => (Self::look("path"), Some(probe.inquiry.authorization.clone())),
             Call::Handshake(probe) => (
                 Self::about("reserve", &probe.contract.id).minor(),
@@ -202,6 +203,7 @@ impl Asked {
             Call::CheckEndpoint(_)
             | Call::OpticalTopology(_)
             | Call::FetchPolicy
+            | Call::ResolveAll(_)
             | Call::Unknown => (Self::look("call"), None),
         }
     }

@@ -24,6 +24,8 @@ pub struct Own {
     pub optical_topology: u64,
     pub lights: bool,
     pub has_lost_switch: bool,
+    pub round_trip: Duration,
+    translates: bool,
     repairs: u64,
     is_due: bool,
 }
@@ -47,6 +49,8 @@ impl Own {
             sequence: incarnation << 24,
             latest: None,
             has_lost_switch: false,
+            round_trip: Duration::ZERO,
+            translates: network.translates_at_borders(),
             repairs: 0,
             is_due: true,
         }
@@ -62,6 +66,7 @@ impl Mesh {
             latest: own.latest.take(),
             repairs: own.repairs,
             has_lost_switch: own.has_lost_switch,
+            round_trip: own.round_trip,
             ..Own::new(network, own.incarnation)
         };
         self.own_changed.notify_waiters();
@@ -128,6 +133,8 @@ impl Mesh {
             repairs: own.repairs,
             capabilities: self.capabilities.clone(),
             has_lost_switch: own.has_lost_switch,
+            round_trip: own.round_trip,
+            translates: own.translates,
             refused: self.set_aside.borrow().signers(&self.domain),
         };
         let signed =

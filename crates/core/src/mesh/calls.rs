@@ -16,11 +16,11 @@ use crate::{
 const MAX_HOPS: u32 = 255;
 /// The longest that anything is done for one call.
 const MAX_TIMEOUT: Duration = Duration::from_secs(30);
-/// How much sooner than its caller a callee gives up, so that its answer is still heard.
-const MARGIN: Duration = Duration::from_millis(150);
+/// How much sooner than its caller a callee gives up, beyond the round trip, so that its answer is still heard.
+pub const MARGIN: Duration = Duration::from_millis(150);
 /// How long a request waits for a domain that it cannot do without to come back.
 pub const GRACE: Duration = Duration::from_millis(1500);
-/// How long a domain may take over one question before it is routed around.
+/// How long a domain may take over one question before it is routed around. [`Mesh::call_timeout`] adds the travel.
 pub const CALL_TIMEOUT: Duration = Duration::from_secs(8);
 
 /// A call that waits for its reply.
@@ -97,10 +97,16 @@ impl Mesh {
         let id = self.io.next_number();
         let (reply, replied) = oneshot::channel();
         self.calls.borrow_mut().insert(id, Outstanding { to: to.clone(), is_relayed, reply });
+        let is_probe = matches!(call, Call::FetchPolicy);
+        let sent = self.io.now().monotonic;
         self.post(to, Message::Call { id, timeout: self.io.left(deadline), call });
         let reply = self.io.by(deadline, replied).await;
         self.calls.borrow_mut().remove(&id);
-        reply.and_then(Result::ok).ok_or(Failure::Unanswered)?.map_err(Failure::Refused)
+        let reply = reply.and_then(Result::ok).ok_or(Failure::Unanswered)?;
+        if self.round_trips.note(to, self.io.now().monotonic.saturating_sub(sent), is_probe) {
+            self.follow_round_trips();
+        }
+        reply.map_err(Failure::Refused)
     }
 
     /// Makes a call that is safe to repeat, again if it is lost, waiting up to `grace` for a route.
@@ -229,7 +235,9 @@ impl Mesh {
             }
             Message::Call { id, timeout, call } => {
                 let timeout = timeout.min(MAX_TIMEOUT);
-                let deadline = self.io.after(timeout.saturating_sub(MARGIN).max(timeout / 10 * 9));
+                let timeout = timeout.saturating_sub(MARGIN).max(timeout / 10 * 9);
+                let travel = self.round_trip(self.hops_to(&sender));
+                let deadline = self.io.after(timeout.saturating_sub(travel).max(timeout / 2));
                 Some(Inbound { caller: sender, id, call, deadline })
             }
         }

@@ -38,6 +38,7 @@ impl Mesh {
         if before.is_some_and(|before| before.connected) {
             self.give_up_calls(|call| call.is_relayed || call.to == *name);
         }
+        self.round_trips.forget(name);
         self.advertise_soon();
         self.forget_routes();
     }
@@ -109,6 +110,8 @@ impl Mesh {
             capabilities: advertisement.capabilities,
             has_lost_switch: advertisement.has_lost_switch,
             refuses_us: advertisement.refused.contains(&self.domain),
+            round_trip: advertisement.round_trip,
+            translates: advertisement.translates,
         };
         // If it has only been sent a forgery, a new advertisement ends its refusal.
         if heard.refuses_us && all.get(&origin).is_none_or(|before| !before.refuses_us) {
@@ -119,8 +122,12 @@ impl Mesh {
             before.repairs != heard.repairs
                 || heard.neighbours.iter().any(|each| !before.neighbours.contains(each))
         });
-        all.insert(origin, heard);
+        let round_trip = heard.round_trip;
+        let before = all.insert(origin, heard);
         drop(all);
+        if before.map(|before| before.round_trip).unwrap_or_default() != round_trip {
+            self.find_longest_round_trip();
+        }
         if may_open_a_path {
             on_repair();
         }
@@ -138,6 +145,7 @@ impl Mesh {
             |_: &DomainName, heard: &mut Heard| now.saturating_sub(heard.at.monotonic) > LIFETIME;
         let aged = self.heard.borrow_mut().extract_if(.., is_old).count();
         if aged > 0 {
+            self.find_longest_round_trip();
             self.forget_routes();
         }
     }

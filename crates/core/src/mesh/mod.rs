@@ -8,6 +8,7 @@ pub mod calls;
 pub mod capabilities;
 pub mod flood;
 pub mod replay;
+pub mod round_trips;
 pub mod routes;
 pub mod seal;
 pub mod trust;
@@ -17,6 +18,7 @@ use std::{
     collections::{BTreeMap, BTreeSet},
     rc::Rc,
     sync::Arc,
+    time::Duration,
 };
 
 use idc_model::{DomainName, Peer, Timestamp};
@@ -50,6 +52,8 @@ pub struct Heard {
     has_lost_switch: bool,
     /// Whether it says that it cannot verify this domain's signatures.
     refuses_us: bool,
+    round_trip: Duration,
+    translates: bool,
 }
 
 /// What a controller knows of the others.
@@ -64,9 +68,12 @@ pub struct Mesh {
     neighbours: RefCell<BTreeMap<DomainName, Neighbour>>,
     heard: RefCell<BTreeMap<DomainName, Heard>>,
     set_aside: RefCell<trust::SetAside>,
-    /// The neighbour to send to for each domain that can be reached. Like the graph, it is made when
-    /// it is first needed after a change.
-    routes: RefCell<Option<BTreeMap<DomainName, DomainName>>>,
+    round_trips: round_trips::RoundTrips,
+    /// The longest that any domain advertises.
+    longest_round_trip: Cell<Duration>,
+    /// The route to each domain that can be reached. Like the graph, it is made when it is first needed
+    /// after a change.
+    routes: RefCell<Option<BTreeMap<DomainName, routes::Route>>>,
     graph: RefCell<Option<Arc<MeshGraph>>>,
     own: RefCell<advertise::Own>,
     seen: RefCell<BTreeMap<DomainName, replay::Seen>>,
@@ -106,6 +113,8 @@ impl Mesh {
             ),
             heard: RefCell::default(),
             set_aside: RefCell::default(),
+            round_trips: Default::default(),
+            longest_round_trip: Cell::default(),
             routes: RefCell::default(),
             graph: RefCell::default(),
             own: RefCell::new(advertise::Own::new(network, incarnation)),
@@ -154,6 +163,11 @@ impl Mesh {
     pub fn has_lost_switch(&self) -> bool {
         self.own.borrow().has_lost_switch
             || self.heard.borrow().values().any(|heard| heard.has_lost_switch)
+    }
+
+    /// Whether another domain says that the label that a path enters it with never bears on the way through.
+    pub fn translates(&self, domain: &DomainName) -> bool {
+        self.heard.borrow().get(domain).is_some_and(|heard| heard.translates)
     }
 
     /// For each other member, which run of its controller can be reached, if one can.

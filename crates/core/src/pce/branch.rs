@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 use idc_model::{Error, Label, LabelSet, Risk};
 
 use crate::pce::{
-    diverse::{Found, Planner, Terms},
+    diverse::{Found, Mode, Planner, Terms},
     refusal::search_limit,
 };
 
@@ -31,7 +31,13 @@ impl Branch {
             earlier: [&self.terms.earlier[..], &[risks]].concat(),
             excluded_risks: Vec::new(),
             ends: self.terms.ends.clone(),
+            is_optimistic: false,
         }
+    }
+
+    /// What the paths after any first of this branch keep to.
+    fn after_any(&self, is_optimistic: bool) -> Terms {
+        Terms { is_optimistic, ..self.after(&self.taken) }
     }
 
     /// Parts the labels at the first end where two paths differ, so that neither part has both.
@@ -69,6 +75,8 @@ impl Planner<'_> {
         }
         let others = count as u64 - 1;
         let shares = self.shares();
+        // The spare that a backup adds depends on the paths before it, and is worth a round trip only for a whole one.
+        let is_optimistic = shares && self.mode == Mode::Predicting;
         // The first path can be taken to be the cheapest, unless it is another kind of path.
         let is_cheapest = !shares && (self.is_symmetric() || !terms.earlier.is_empty());
         let mut queue = BTreeMap::from([((0, 0), Branch { terms, taken: Vec::new() })]);
@@ -80,7 +88,9 @@ impl Planner<'_> {
         while let Some(((bound, _), mut branch)) = queue.pop_first() {
             if best.as_ref().is_some_and(|best| shares || cost(best) <= bound.max(floor)) {
                 break;
-            } else if self.is_spent() || (best.is_some() && self.pce.io.is_past(self.enough)) {
+            } else if self.is_spent()
+                || ((best.is_some() || self.has_fallback) && self.pce.io.is_past(self.enough))
+            {
                 self.uncertainty.get_or_insert_with(search_limit);
                 break;
             }
@@ -96,7 +106,9 @@ impl Planner<'_> {
                     first.path.cost.saturating_add(others.saturating_mul(each))
                 }
             };
-            let Some(mut other) = self.one(branch.after(&branch.taken)).await? else { continue };
+            let Some(mut other) = self.one(branch.after_any(is_optimistic)).await? else {
+                continue;
+            };
             if least(&other) > bound {
                 push(&mut queue, least(&other), branch);
                 continue;
@@ -128,7 +140,9 @@ impl Planner<'_> {
                 push(&mut queue, least(&other), without);
                 branch.taken.push(risk);
                 if common.is_some() || shares {
-                    let Some(next) = self.one(branch.after(&branch.taken)).await? else { break };
+                    let Some(next) = self.one(branch.after_any(is_optimistic)).await? else {
+                        break;
+                    };
                     other = next;
                 }
             }

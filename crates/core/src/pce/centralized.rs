@@ -7,7 +7,10 @@ use idc_model::{DomainName, Error, Scheme};
 use idc_path::{Blockage, Crossing, Detail, Direction, Offer, Query, View, extend, widest_ban};
 use idc_protocol::{Expansion, Inquiry};
 
-use crate::pce::{Pce, Searcher, local::nothing_cheaper, recursive::Attempt};
+use crate::{
+    mesh::authorization::VerifiedAuthorization,
+    pce::{Pce, Searcher, local::nothing_cheaper, recursive::Attempt},
+};
 
 /// The largest graph that is sent, in nodes and stretches. A larger domain answers with offers.
 const LARGEST_DETAIL: usize = 20_000;
@@ -40,7 +43,7 @@ impl Searcher<'_> {
         domains: &[DomainName],
     ) -> Result<(), Error> {
         let pce = self.pce;
-        let deadline = self.call_deadline();
+        let deadline = self.call_deadline(pce.mesh.hops_to_farthest());
         let is_missing = |domain: &&DomainName| {
             **domain != pce.domain
                 && !self.details.contains_key(*domain)
@@ -117,7 +120,7 @@ impl Searcher<'_> {
         domains: &'a [DomainName],
     ) -> Attempt<'a> {
         let is_insider = self.is_insider();
-        let deadline = self.call_deadline();
+        let deadline = self.call_deadline(domains.len().max(self.pce.mesh.hops_to_farthest()));
         Attempt { authorization: self.authorization, query, domains, is_insider, deadline }
     }
 }
@@ -125,11 +128,20 @@ impl Searcher<'_> {
 impl Pce {
     pub async fn serve_describe(&self, inquiry: Inquiry) -> Result<Option<Detail>, Error> {
         let authorization = self.accept_inquiry(&inquiry)?;
+        Ok(self.describe(&authorization, &inquiry.query).await)
+    }
+
+    /// This domain's pruned graph, if another may be shown it.
+    pub async fn describe(
+        &self,
+        authorization: &VerifiedAuthorization,
+        query: &Query,
+    ) -> Option<Detail> {
         let network = self.ledger.network();
         let size = network.topology().nodes.len() + 2 * network.topology().links.len();
 
-        if !self.ledger.reveals() || size > LARGEST_DETAIL || !Detail::serves(&inquiry.query) {
-            return Ok(None);
+        if !self.ledger.reveals() || size > LARGEST_DETAIL || !Detail::serves(query) {
+            return None;
         }
         let work = move |view: &View, _: &Query, effort: idc_path::Effort| {
             if 10 * size > effort.0 {
@@ -147,7 +159,6 @@ impl Pce {
             let stretches: usize = usable.map(|usable| usable.stretches().len()).sum();
             Ok((stretches <= LARGEST_DETAIL).then(|| Box::new(detail)))
         };
-        let detail = self.survey(&authorization, &inquiry.query, Vec::new(), work).await;
-        Ok(detail.map(|detail| *detail))
+        self.survey(authorization, query, Vec::new(), work).await.map(|detail| *detail)
     }
 }

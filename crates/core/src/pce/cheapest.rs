@@ -1,4 +1,6 @@
-//! Finds the cheapest path for a fixed request, by trying domain sequences in order of their bound.
+//! Finds the cheapest path for a fixed request.
+//!
+//! It tries domain sequences in order of their bound, for as long as that is cheaper than asking all domains at once.
 
 use std::{collections::BTreeSet, time::Duration};
 
@@ -12,7 +14,17 @@ use idc_path::{
 };
 use idc_protocol::Expansion;
 
-use crate::pce::{Searcher, plan::Plan};
+use crate::pce::{
+    Searcher, Telling,
+    plan::Plan,
+    stitch::{Outcome, Stitcher},
+};
+
+/// How many sequences are tried among near domains before all are asked: with no path yet, and with one.
+const SEQUENCES_WITH_NO_PATH: u32 = 2;
+const SEQUENCES_WITH_A_PATH: u32 = 6;
+/// The same for a search that explains itself.
+const SEQUENCES_EXPLAINED: u32 = 32;
 
 /// What the sequences tried so far have given.
 #[derive(Default)]
@@ -21,9 +33,17 @@ pub struct Progress {
     /// What stopped the first sequence that was stopped.
     pub obstacle: Option<Obstacle>,
     cut_short: bool,
+    tried: u32,
+    /// The sequence that was next, when the trying stopped.
+    untried: Option<Sequence>,
     /// The domains by which those sequences entered the last one, and those for which it has given its own costs.
     approaches: BTreeSet<DomainName>,
     sounded: BTreeSet<DomainName>,
+}
+
+/// A backup's first sequence is often the working path's, where it has no way at all.
+fn is_vague(met: &Obstacle, query: &Query) -> bool {
+    query.options.is_backup && met.kind == ObstacleKind::Connectivity
 }
 
 impl Searcher<'_> {
@@ -37,8 +57,8 @@ impl Searcher<'_> {
             self.options.heeds_hold_offs = true;
             let found = Box::pin(self.cheapest_in_both_layers(bandwidth, window)).await;
             self.options.heeds_hold_offs = false;
-            if found.is_ok() {
-                return found;
+            if let Ok(plan) = found {
+                return Ok(Plan { proven_best: false, ..plan });
             }
         }
         self.cheapest_in_both_layers(bandwidth, window).await
@@ -92,41 +112,37 @@ impl Searcher<'_> {
             for lost in &self.lost {
                 sequences.lose(&[], lost);
             }
-            let mut left = self.pce.settings.most_sequences;
-            while let Some(sequence) =
-                self.next(&mut sequences, &query, &mut progress.cut_short).await
-            {
-                if left == 0 || self.pce.io.is_past(self.deadline) {
-                    progress.cut_short = true;
-                    break;
+            self.try_sequences(&mut query, &mut sequences, &mut progress, true).await?;
+            let mut stitched = None;
+            if progress.untried.is_some() {
+                let asked = self.matrix_query(&query);
+                stitched =
+                    Box::pin(Stitcher::new(self.fetcher(), &asked, &self.lost).search(&query))
+                        .await?;
+            }
+            match stitched {
+                Some(outcome) => {
+                    missing = outcome.missing.clone();
+                    Box::pin(self.adopt(outcome, &query, &mut sequences, &mut progress)).await?;
                 }
-                if progress.best.is_some()
-                    && self.sound(&query, &sequence, &mut sequences, &mut progress).await?
-                {
-                    continue;
-                }
-                left -= 1;
-                progress.approaches.extend(sequence.domains.iter().rev().nth(1).cloned());
-                let expansion = self.try_sequence(&query, &sequence, &mut progress).await?;
-                // A path of the same cost is better if it takes fewer transponders.
-                query.ceiling = progress
-                    .best
-                    .as_ref()
-                    .map(|best| best.cost + u64::from(best.regenerations > 0));
-                match (expansion.unreachable, expansion.blockage) {
-                    _ if takes_first && progress.best.is_some() => break,
-                    (Some(lost), _) => sequences.lose(&sequence.domains, &lost),
-                    (_, Some(blockage)) if !expansion.cut_short => {
-                        sequences.ban(&sequence.domains, &blockage.obstacle.domain, blockage.ban);
+                None => {
+                    if progress.untried.is_some() {
+                        Box::pin(self.try_sequences(
+                            &mut query,
+                            &mut sequences,
+                            &mut progress,
+                            false,
+                        ))
+                        .await?;
                     }
-                    _ => {}
+                    missing = self.missing_domain(&mut sequences, &query).await;
                 }
             }
-            missing = self.missing_domain(&mut sequences, &query).await;
         }
         if progress.best.is_none() {
             self.check_destination().await?;
-            if progress.obstacle.is_none() && missing.is_none() && !progress.cut_short {
+            let is_proven = missing.is_none() && !progress.cut_short;
+            if is_proven && progress.obstacle.is_none() && self.telling != Telling::Nothing {
                 self.find_obstacle(&query, &mut progress).await?;
             }
         }
@@ -155,6 +171,104 @@ impl Searcher<'_> {
                 super::refusal::no_path(bandwidth, window, progress.obstacle.as_ref()),
             )),
         }
+    }
+
+    /// Tries sequences until none could be better. If it `may_stop`, it leaves one untried once it is time to ask all domains.
+    async fn try_sequences(
+        &mut self,
+        query: &mut Query,
+        sequences: &mut Sequences,
+        progress: &mut Progress,
+        may_stop: bool,
+    ) -> Result<(), Error> {
+        let io = &self.pce.io;
+        let takes_first = self.scheme == Scheme::Forward || self.is_loose;
+        let enough = io.after(io.left(self.deadline) / 4);
+        loop {
+            let next = match progress.untried.take() {
+                Some(untried) => Some(untried),
+                None => self.next(sequences, query, &mut progress.cut_short).await,
+            };
+            let Some(sequence) = next else { return Ok(()) };
+            if progress.tried == self.pce.settings.most_sequences || io.is_past(self.deadline) {
+                progress.cut_short = true;
+                return Ok(());
+            }
+            let has_tried_enough =
+                progress.tried >= self.sequences_to_try(progress) || io.is_past(enough);
+            if may_stop && has_tried_enough && self.can_stitch() {
+                progress.untried = Some(sequence);
+                return Ok(());
+            }
+            if progress.best.is_some() && self.sound(query, &sequence, sequences, progress).await? {
+                continue;
+            }
+            progress.tried += 1;
+            progress.approaches.extend(sequence.domains.iter().rev().nth(1).cloned());
+            let expansion = self.try_sequence(query, &sequence, progress).await?;
+            // A path of the same cost is better if it takes fewer transponders.
+            query.ceiling =
+                progress.best.as_ref().map(|best| best.cost + u64::from(best.regenerations > 0));
+            match (expansion.unreachable, expansion.blockage) {
+                _ if takes_first && progress.best.is_some() => return Ok(()),
+                (Some(lost), _) => sequences.lose(&sequence.domains, &lost),
+                (_, Some(blockage)) if !expansion.cut_short => {
+                    sequences.ban(&sequence.domains, &blockage.obstacle.domain, blockage.ban);
+                }
+                _ => {}
+            }
+        }
+    }
+
+    fn sequences_to_try(&self, progress: &Progress) -> u32 {
+        match progress.best {
+            _ if self.trace.is_some() => SEQUENCES_EXPLAINED,
+            _ if !self.answers.is_empty() => 0,
+            // The forward scheme's first try takes no longer than asking all.
+            _ if self.pce.mesh.is_far() => u32::from(self.scheme == Scheme::Forward),
+            Some(_) => SEQUENCES_WITH_A_PATH,
+            None => SEQUENCES_WITH_NO_PATH,
+        }
+    }
+
+    /// Takes what the matrices have given. They do not say what is in the way, so for a refusal it tries the next sequence.
+    async fn adopt(
+        &mut self,
+        Outcome { found, missing, is_late }: Outcome,
+        query: &Query,
+        sequences: &mut Sequences,
+        progress: &mut Progress,
+    ) -> Result<(), Error> {
+        let rank = |offer: &Offer| (offer.cost, offer.regenerations);
+        let is_better =
+            |offer: &Offer| progress.best.as_ref().is_none_or(|best| rank(offer) < rank(best));
+        if let Some(offer) = found.path.map(|path| path.offer).filter(is_better) {
+            let domains = offer.legs.iter().map(Leg::domain).collect();
+            let sequence = Sequence { domains, lower_bound: offer.cost, looked_full: false };
+            self.note(&sequence, Verdict::Chosen(offer.cost));
+            progress.best = Some(offer);
+        }
+        if progress.best.is_none()
+            && missing.is_none()
+            && !is_late
+            && self.telling != Telling::Nothing
+        {
+            if let Question::Path { bandwidth, window } = query.question
+                && self.telling == Telling::ObstacleAndHints
+                && !(self.options.heeds_hold_offs || self.options.may_light)
+            {
+                self.ask_for_hints(bandwidth, window);
+            }
+            let count = if self.pce.mesh.is_far() { 1 } else { SEQUENCES_WITH_A_PATH };
+            for _ in 0..count {
+                let is_known = progress.obstacle.as_ref().is_some_and(|met| !is_vague(met, query));
+                let Some(sequence) = progress.untried.take().filter(|_| !is_known) else { break };
+                self.try_sequence(query, &sequence, progress).await?;
+                progress.untried = self.next(sequences, query, &mut false).await;
+            }
+        }
+        progress.cut_short = is_late;
+        Ok(())
     }
 
     /// Asks the last domain what its part costs, if a second sequence enters it the same way.
@@ -246,6 +360,9 @@ impl Searcher<'_> {
         {
             expansion = Expansion::lost(next);
         }
+        if expansion.unreachable.is_some() && self.pce.has_run_out(self.deadline, domains.len()) {
+            expansion = Expansion { cut_short: true, ..Expansion::default() };
+        }
         self.lost.extend(expansion.unreachable.clone());
         progress.cut_short |= expansion.cut_short;
         let rank = |offer: &Offer| (offer.cost, offer.regenerations);
@@ -265,11 +382,7 @@ impl Searcher<'_> {
                 Verdict::Dropped("the search reached its effort bound".into())
             }
             (_, Expansion { blockage: Some(blockage), .. }) => {
-                // A backup's first sequence is often the working path's, where it has no way at all.
-                let is_vague = |met: &Obstacle| {
-                    query.options.is_backup && met.kind == ObstacleKind::Connectivity
-                };
-                if progress.obstacle.as_ref().is_none_or(is_vague) {
+                if progress.obstacle.as_ref().is_none_or(|met| is_vague(met, query)) {
                     progress.obstacle = Some(blockage.obstacle.clone());
                 }
                 Verdict::Dropped(blockage.obstacle.description.clone())

@@ -32,7 +32,7 @@ impl Planner<'_> {
     }
 
     /// The bandwidth and the window of a wish that leaves no choice of either.
-    fn fixed(&self, wish: Wish<'_>) -> Option<(Bandwidth, Window)> {
+    pub(super) fn fixed(&self, wish: Wish<'_>) -> Option<(Bandwidth, Window)> {
         let request = match wish {
             Wish::Request(request) => request,
             Wish::Exactly(bandwidth, window) => return Some((bandwidth, window)),
@@ -53,6 +53,8 @@ impl Planner<'_> {
         let plan = async |circuit: &Circuit, options: SearchOptions, window: Window| {
             let mut planner =
                 Planner::new(self.pce, self.authorization, circuit, options, self.deadline);
+            planner.is_heard = false;
+            planner.answers = self.answers.clone();
             planner.paths(bandwidth, window, &[], count).await.ok()
         };
         let despite = SearchOptions { despite_maintenance: Some(window), ..self.options.clone() };

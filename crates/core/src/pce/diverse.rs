@@ -4,7 +4,7 @@
 //! hidden domains too. A flow on the graphs that are to be had bounds the cost and suggests the
 //! paths. Where that does not settle it, branch and bound does.
 
-use std::sync::Arc;
+use std::{rc::Rc, sync::Arc};
 
 use idc_model::{Bandwidth, Circuit, Code, Error, LabelSet, Objective, Path, Risk, Scheme, Window};
 use idc_path::{Availability, Flow, PolicyBypass, Query, Question, SearchOptions, Victims, View};
@@ -13,7 +13,8 @@ use idc_protocol::{Findings, Frozen};
 use crate::{
     mesh::authorization::VerifiedAuthorization,
     pce::{
-        Pce, Searcher,
+        Pce, Searcher, Telling,
+        answers::Answers,
         plan::{Plan, too_busy},
         refusal::{is_a_veto, search_limit},
     },
@@ -31,6 +32,8 @@ pub struct Found {
     pub circuit: Circuit,
     pub path: Path,
     pub findings: Findings,
+    /// Whether it is [predicted](super::predict), and rests on a guess at some domain's way.
+    pub is_guess: bool,
 }
 
 /// What one path is to keep to.
@@ -42,6 +45,19 @@ pub struct Terms {
     pub excluded_risks: Vec<Risk>,
     /// The labels that will do at the source and at the destination.
     pub ends: [LabelSet; 2],
+    /// Whether a shared backup is taken to share all that it could, which shows only that it may exist.
+    pub is_optimistic: bool,
+}
+
+/// How a search for one path finds its risks.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Mode {
+    /// Its domains pick their hops, and say.
+    Asking,
+    /// They are [predicted](super::predict) from the matrices.
+    Predicting,
+    /// They were to be, but a domain gives no matrix.
+    Unable,
 }
 
 /// The coordinator's side of the searches for one set of paths.
@@ -54,7 +70,13 @@ pub struct Planner<'a> {
     pub(super) deadline: Deadline,
     /// The bandwidth and the window.
     pub(super) extent: (Bandwidth, Window),
-    known: Vec<(Terms, Option<Found>)>,
+    pub(super) known: Vec<(Terms, Option<Found>)>,
+    pub(super) answers: Rc<Answers>,
+    pub(super) mode: Mode,
+    /// Whether anybody reads its refusal.
+    pub(super) is_heard: bool,
+    /// Whether some paths are to be had without the branching, which may then give up with none.
+    pub(super) has_fallback: bool,
     /// Why a path may have been missed.
     pub(super) uncertainty: Option<Error>,
     /// When to settle for the best set so far, once there is one.
@@ -82,6 +104,10 @@ impl<'a> Planner<'a> {
             deadline,
             extent,
             known: Vec::new(),
+            answers: Rc::default(),
+            mode: Mode::Asking,
+            is_heard: true,
+            has_fallback: false,
             uncertainty: None,
             enough,
             refusal: None,
@@ -101,14 +127,19 @@ impl<'a> Planner<'a> {
         !self.shares() && self.circuit.constraints.via.is_empty()
     }
 
-    pub(super) fn searcher<'b>(
-        &'b self,
-        circuit: &'b Circuit,
-        options: SearchOptions,
-    ) -> Searcher<'b> {
-        let mut searcher =
-            Searcher::new(self.pce, self.authorization, circuit, false, self.deadline)
-                .with_options(options);
+    /// A search for the one path of a plain request. What it learns serves this planner too.
+    pub fn plain_searcher(&self) -> Searcher<'a> {
+        self.searcher(self.circuit, self.options.clone())
+    }
+
+    pub(super) fn searcher<'b>(&self, circuit: &'b Circuit, options: SearchOptions) -> Searcher<'b>
+    where
+        'a: 'b,
+    {
+        let mut searcher = Searcher::new(self.pce, self.authorization, circuit, self.deadline);
+        searcher.options = options;
+        searcher.answers = self.answers.clone();
+        searcher.telling = if self.is_heard { Telling::Obstacle } else { Telling::Nothing };
         searcher.policy_bypass = self.policy_bypass;
         if self.count() > 1 || self.options.victims != Victims::None {
             searcher.scheme = Scheme::Recursive;
@@ -130,8 +161,11 @@ impl<'a> Planner<'a> {
             self.options.heeds_hold_offs = true;
             let found = Box::pin(self.disjoint_paths(bandwidth, window, earlier, count)).await;
             self.options.heeds_hold_offs = false;
-            if found.is_ok() {
-                return found;
+            if let Ok(mut paths) = found {
+                for Found { plan, path, .. } in &mut paths {
+                    (plan.proven_best, path.proven_best) = (false, false);
+                }
+                return Ok(paths);
             }
         }
         self.disjoint_paths(bandwidth, window, earlier, count).await
@@ -145,20 +179,18 @@ impl<'a> Planner<'a> {
         count: usize,
     ) -> Result<Vec<Found>, Error> {
         self.extent = (bandwidth, window);
-        self.known = Vec::new();
-        self.uncertainty = None;
-        self.refusal = None;
-        self.enough = self.pce.io.after(TIMEOUT_WITH_AN_ANSWER);
         let terms = self.terms(earlier);
-        let mut best = None;
-        if count == 1 {
-            best = self.one(terms.clone()).await?.map(|only| vec![only]);
-        } else if let Some(flow) = self.flow(count).await? {
-            if self.is_symmetric() {
-                best = self.follow(terms.clone(), flow.paths).await?;
-            }
-            best = self.branch(terms.clone(), count, best, flow.cost).await?;
+        let mut predicted = None;
+        if count > 1 && self.can_predict() {
+            predicted = Box::pin(self.predicted_paths(&terms, count)).await?;
         }
+        let best = match predicted {
+            Some(best) => best,
+            None => {
+                self.known = Vec::new();
+                self.best_paths(&terms, count).await?
+            }
+        };
         let Some(mut paths) = best else { return Err(self.refusal(terms, count).await) };
         // The working path is the cheapest, and its labels come from the other end of each range.
         for _ in 0..count {
@@ -181,6 +213,39 @@ impl<'a> Planner<'a> {
         Ok(paths)
     }
 
+    /// The best `count` paths on those terms, if there are any.
+    pub(super) async fn best_paths(
+        &mut self,
+        terms: &Terms,
+        count: usize,
+    ) -> Result<Option<Vec<Found>>, Error> {
+        self.uncertainty = None;
+        self.refusal = None;
+        if count == 1 {
+            return Ok(self.one(terms.clone()).await?.map(|only| vec![only]));
+        }
+        let Some(flow) = self.flow(count).await? else { return Ok(None) };
+        let mut best = None;
+        if self.is_symmetric() {
+            best = self.follow(terms.clone(), flow.paths.clone()).await?;
+        }
+        self.enough = self.pce.mesh.deadline_for_all(TIMEOUT_WITH_AN_ANSWER);
+        self.has_fallback = !self.is_symmetric();
+        best = self.branch(terms.clone(), count, best, flow.cost).await?;
+        let was_cut_short =
+            self.uncertainty.as_ref().is_some_and(|error| error.code == Code::SearchLimit);
+        if std::mem::take(&mut self.has_fallback) && best.is_none() && was_cut_short {
+            // Along many domains the cheapest first paths can all be traps. The flow's are not the best, but are paths.
+            self.known = Vec::new();
+            best = self.follow(terms.clone(), flow.paths).await?;
+            if best.is_none() {
+                self.uncertainty = None;
+                best = self.branch(terms.clone(), count, None, flow.cost).await?;
+            }
+        }
+        Ok(best)
+    }
+
     /// Whether every search gave the best path. One that gave another puts no refusal in doubt.
     fn is_exact(&self) -> bool {
         let mut found = self.known.iter().filter_map(|(_, found)| found.as_ref());
@@ -192,6 +257,7 @@ impl<'a> Planner<'a> {
             earlier: earlier.to_vec(),
             excluded_risks: Vec::new(),
             ends: [self.circuit.from_labels.clone(), self.circuit.to_labels.clone()],
+            is_optimistic: false,
         }
     }
 
@@ -206,7 +272,9 @@ impl<'a> Planner<'a> {
             circuit.constraints.via = Vec::new();
             circuit.constraints.explicit = false;
             options.is_backup = true;
-            options.triggers = self.shares().then(|| terms.earlier.clone().into());
+            let triggers =
+                if terms.is_optimistic { vec![Vec::new()] } else { terms.earlier.clone() };
+            options.triggers = self.shares().then(|| triggers.into());
         }
         (circuit, options)
     }
@@ -216,7 +284,11 @@ impl<'a> Planner<'a> {
         if let Some((_, found)) = self.known.iter().find(|(known, _)| *known == terms) {
             return Ok(found.clone());
         }
-        let found = match self.search(&terms).await {
+        let found = match self.mode {
+            Mode::Asking => self.search(&terms).await,
+            Mode::Predicting | Mode::Unable => Box::pin(self.predict(&terms)).await,
+        };
+        let found = match found {
             Ok(found) => Some(found),
             Err(error) if error.code == Code::NoPath => {
                 self.refusal = Some(error);
@@ -250,21 +322,23 @@ impl<'a> Planner<'a> {
                 &circuit,
                 &plan,
                 self.policy_bypass,
-                searcher.call_deadline(),
+                self.deadline,
             );
             match Box::pin(dry_run).await {
                 Ok(Frozen::Granted { path, findings, .. }) => {
-                    return Ok(Found { plan, circuit, path, findings });
+                    return Ok(Found { plan, circuit, path, findings, is_guess: false });
                 }
                 Err(error) if !is_a_veto(&error) => return Err(error),
-                _ => {}
+                _ => self.answers.forget(),
             }
         }
         Err(too_busy())
     }
 
     pub(super) fn is_spent(&self) -> bool {
-        self.known.len() >= MAX_SEARCHES || self.pce.io.is_past(self.deadline)
+        self.mode == Mode::Unable
+            || self.known.len() >= MAX_SEARCHES
+            || self.pce.io.is_past(self.deadline)
     }
 
     /// The cheapest flow, once each domain that it passes has been asked for its graph.
@@ -298,12 +372,17 @@ impl<'a> Planner<'a> {
             if new.is_empty() {
                 return Ok(Some(flow));
             }
-            searcher.fetch(&query, &new).await?;
+            match self.mode {
+                Mode::Asking => searcher.fetch(&query, &new).await?,
+                Mode::Predicting | Mode::Unable => {
+                    self.take_graphs(&mut searcher, &query, &new).await
+                }
+            }
         }
     }
 
     /// A path for each guide in turn, clear of the paths before it and of the guides after it.
-    async fn follow(
+    pub(super) async fn follow(
         &mut self,
         mut terms: Terms,
         guides: Vec<Vec<Risk>>,

@@ -1,21 +1,26 @@
 //! Path computation (RFC 4655). The source's domain leads each search, and the others answer for their own networks.
 
+pub mod answers;
 pub mod branch;
 pub mod centralized;
 pub mod cheapest;
+pub mod connectivity;
 pub mod detours;
 pub mod diverse;
+pub mod fetch;
 pub mod forward;
 pub mod local;
 pub mod loose;
 pub mod optical_topologies;
 pub mod plan;
 pub mod policies;
+pub mod predict;
 pub mod preempt;
 pub mod protected;
 pub mod recursive;
 pub mod refusal;
 pub mod route;
+pub mod stitch;
 pub mod time;
 pub mod volume;
 
@@ -31,7 +36,7 @@ use idc_model::{
     Bandwidth, Circuit, Code, DomainName, Error, Rule, Scheme, Seconds, Trace, Window,
 };
 use idc_path::{Availability, Detail, PolicyBypass, Query, Question, SearchOptions};
-use idc_protocol::{Inquiry, rpc::Rpc};
+use idc_protocol::{Inquiry, MatrixQuery, rpc::Rpc};
 
 use crate::{
     boundary::settings::Settings,
@@ -39,8 +44,9 @@ use crate::{
     mesh::{
         Mesh,
         authorization::{Authorizations, VerifiedAuthorization},
-        calls::{CALL_TIMEOUT, Failure, GRACE},
+        calls::{Failure, GRACE, MARGIN},
     },
+    pce::{answers::Answers, fetch::Fetcher},
     reservation::table::Table,
     runtime::{
         io::{Deadline, Io},
@@ -52,6 +58,16 @@ use crate::{
 /// A switch that is out of reach may well be back for a circuit that starts later than this.
 const SOON: Seconds = Seconds(60);
 
+/// How much is found out about a refusal.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Telling {
+    /// Nobody will read it.
+    Nothing,
+    Obstacle,
+    /// What would fit is sought next, so the domains can be asked for that meanwhile.
+    ObstacleAndHints,
+}
+
 /// The source's side of the searches for one request.
 pub struct Searcher<'a> {
     pce: &'a Pce,
@@ -62,7 +78,12 @@ pub struct Searcher<'a> {
     is_loose: bool,
     policy_bypass: PolicyBypass,
     options: SearchOptions,
+    /// When the searching must end, to leave time for the domains to pick their hops by the `last_deadline`.
     deadline: Deadline,
+    last_deadline: Deadline,
+    /// How much a refusal says.
+    telling: Telling,
+    answers: Rc<Answers>,
     trace: Option<Trace>,
     /// The graphs fetched for the present query; none from a domain that does not give its own.
     details: BTreeMap<DomainName, Option<Arc<Detail>>>,
@@ -75,7 +96,6 @@ impl<'a> Searcher<'a> {
         pce: &'a Pce,
         authorization: &'a VerifiedAuthorization,
         circuit: &'a Circuit,
-        explain: bool,
         deadline: Deadline,
     ) -> Self {
         Self {
@@ -86,15 +106,19 @@ impl<'a> Searcher<'a> {
             is_loose: false,
             policy_bypass: PolicyBypass::Nothing,
             options: SearchOptions::default(),
-            deadline,
-            trace: explain.then(Trace::default),
+            deadline: pce.io.after(pce.io.left(deadline) * 4 / 5),
+            last_deadline: deadline,
+            telling: Telling::Obstacle,
+            answers: Rc::default(),
+            trace: None,
             details: BTreeMap::new(),
             lost: BTreeSet::new(),
         }
     }
 
-    pub fn with_options(self, options: SearchOptions) -> Self {
-        Self { options, ..self }
+    /// The same search, which keeps a trace if it is to `explain` itself.
+    pub fn explaining(self, explain: bool) -> Self {
+        Self { trace: explain.then(Trace::default), ..self }
     }
 
     /// Starts on a new query.
@@ -132,8 +156,41 @@ impl<'a> Searcher<'a> {
         Ok(self.pce.ledger.network().line_rate().ok_or_else(no_fibre)?.times(count.into()))
     }
 
-    fn call_deadline(&self) -> Deadline {
-        self.deadline.min(self.pce.io.after(CALL_TIMEOUT))
+    /// When to give up a call that crosses that many connections.
+    fn call_deadline(&self, hops: usize) -> Deadline {
+        self.deadline.min(self.pce.io.after(self.pce.mesh.call_timeout(hops)))
+    }
+
+    fn fetcher(&self) -> Fetcher<'_> {
+        let Self { pce, authorization, deadline, .. } = *self;
+        Fetcher { pce, authorization, answers: &self.answers, deadline }
+    }
+
+    /// Whether the search spans domains, and may ask them.
+    fn can_stitch(&self) -> bool {
+        !self.is_loose && !self.pce.domain.owns(&self.authorization.claims.to)
+    }
+
+    /// Whether to ask all domains at once from the start: they are far away, or have been asked already.
+    fn stitches_at_once(&self) -> bool {
+        self.can_stitch() && (self.pce.mesh.is_far() || !self.answers.is_empty())
+    }
+
+    /// What to ask all domains, so that their answers serve a query and those like it.
+    fn matrix_query(&self, query: &Query) -> MatrixQuery {
+        let wanted = match (query.question, query.wanted.extent()) {
+            (Question::Widest { .. }, _) if query.service.wavelengths().is_none() => {
+                Availability::span(1, Availability::LAST_POINT)
+            }
+            (_, extent) => {
+                extent.map(|(first, last)| Availability::span(first, last)).unwrap_or_default()
+            }
+        };
+        MatrixQuery {
+            query: Query { wanted, ceiling: None, ..query.clone() },
+            prefers_graph: self.scheme == Scheme::Centralized,
+            looks_ahead: false,
+        }
     }
 
     /// Whether the user is this domain's own, and may be told what it hides from others.
@@ -160,6 +217,7 @@ impl<'a> Searcher<'a> {
                 return result;
             }
             self.lost.clear();
+            self.answers.forget();
         }
     }
 }
@@ -215,10 +273,25 @@ impl Pce {
         Inquiry { authorization, query }: &Inquiry,
     ) -> Result<std::rc::Rc<VerifiedAuthorization>, Error> {
         let authorization = self.authorizations.accept(authorization)?;
+        self.check_query(&authorization, query)?;
+        Ok(authorization)
+    }
+
+    fn check_query(
+        &self,
+        authorization: &VerifiedAuthorization,
+        query: &Query,
+    ) -> Result<(), Error> {
         authorization.check_ends(&query.from, &query.to)?;
         self.ledger.check_own(&query.from, &query.to, &query.constraints, false)?;
-        self.ledger.network().check_kind(&query.to, &query.service)?;
-        Ok(authorization)
+        self.ledger.network().check_kind(&query.to, &query.service)
+    }
+
+    /// Whether a call over that many connections may have failed only because the `deadline` came. Each domain
+    /// on its way gives up a little sooner than the one before.
+    pub fn has_run_out(&self, deadline: Deadline, hops: usize) -> bool {
+        let margins = MARGIN * hops.try_into().unwrap_or(u32::MAX);
+        self.io.left(deadline) <= margins + self.mesh.round_trip(hops)
     }
 
     /// Another domain's reply, or none if it cannot take part. Bad input ends the whole search.

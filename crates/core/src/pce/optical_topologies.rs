@@ -73,7 +73,7 @@ impl OpticalTopologies {
             } else {
                 self.mesh.optical_topologies()
             };
-            let deadline = self.io.after(CALL_TIMEOUT);
+            let deadline = self.mesh.deadline_for_all(CALL_TIMEOUT);
             if join_all(
                 optical_topologies
                     .iter()

@@ -1,13 +1,14 @@
 //! Settles a request's bandwidth, window and legs.
 
 use idc_model::{
-    Bandwidth, Code, Demand, Error, FoundPath, Path, Request, Timing, WidestPath, Window,
+    Bandwidth, Code, Constraints, Delay, Demand, Error, FoundPath, LabelSet, Path, Request, Scheme,
+    Timing, WidestPath, Window,
 };
-use idc_path::{Offer, SearchOptions};
-use idc_protocol::{Frozen, resolve};
+use idc_path::{Availability, Offer, Run, SearchOptions};
+use idc_protocol::{Capability, Frozen, resolve};
 
 use crate::pce::{
-    Searcher,
+    Pce, Searcher, Telling,
     refusal::{LEAST_BANDWIDTH, is_a_veto},
     time::starts,
 };
@@ -41,11 +42,12 @@ pub fn too_busy() -> Error {
 impl Searcher<'_> {
     /// The plan for a request, or a refusal that says what would fit.
     pub async fn plan(&mut self, wish: Wish<'_>) -> Result<Plan, Error> {
+        self.telling = Telling::ObstacleAndHints;
         self.with_timeout(async |searcher| {
             for _ in 0..MAX_ROUNDS {
                 let (fits, bandwidth, window) = searcher.choose(wish).await?;
                 match searcher.cheapest_that_can_come_up(bandwidth, window).await {
-                    Err(error) if error.code == Code::NoPath && fits => {}
+                    Err(error) if error.code == Code::NoPath && fits => searcher.answers.forget(),
                     Err(error) if error.code == Code::NoPath => {
                         let error = Box::pin(searcher.blame_policy(error, wish)).await;
                         return Err(searcher.add_hints(error, bandwidth, window).await);
@@ -56,6 +58,38 @@ impl Searcher<'_> {
             Err(too_busy())
         })
         .await
+    }
+
+    /// The plan of a plain request, if the advertisements prove that no other could be cheaper.
+    ///
+    /// They do where only one chain of border links joins the ends, and no label binds one domain's way to
+    /// another's. The freeze then does the search: each domain takes its cheapest way.
+    pub fn only_plan(&self, request: &Request) -> Option<Plan> {
+        let Pce { mesh, io, .. } = self.pce;
+        let claims = &self.authorization.claims;
+        let is_plain = self.can_stitch() && self.circuit.constraints == Constraints::default();
+        let (Demand::Bandwidth(bandwidth), true) = (request.demand, is_plain) else { return None };
+        let Ok((window, None)) = resolve(request, io.second()) else { return None };
+        let legs = mesh.graph().only_way(&claims.from, &claims.to, &self.circuit.to_labels)?;
+        let is_ready = |domain| mesh.translates(&domain) && mesh.has(&domain, Capability::OnePass);
+        if !legs[1..].iter().all(|leg| is_ready(leg.domain()))
+            || self.pce.goes_round_switches(window)
+        {
+            return None;
+        }
+        let offer = Offer {
+            port: claims.from.clone(),
+            border: None,
+            cost: 0,
+            delay: Delay(0),
+            usable: Availability::span(0, 0),
+            legs,
+            run: Run::default(),
+            regenerations: 0,
+            busy_labels: LabelSet::default(),
+        };
+        let proven_best = self.scheme != Scheme::Forward;
+        Some(Plan { offer, bandwidth, window, proven_best, options: self.options.clone() })
     }
 
     /// Whether a choice that the request leaves open was found to fit, and the choice. If none
@@ -128,7 +162,7 @@ impl Searcher<'_> {
                     return Err(self.add_hints(error, LEAST_BANDWIDTH, window).await);
                 }
                 (_, Err(error)) if error.code != Code::NoPath => return Err(error),
-                _ => {}
+                _ => self.answers.forget(),
             }
         }
         Err(too_busy())
@@ -138,18 +172,15 @@ impl Searcher<'_> {
     async fn hops(&self, plan: &Plan) -> Result<Option<Path>, Error> {
         match self
             .pce
-            .dry_run(
-                self.authorization,
-                self.circuit,
-                plan,
-                self.policy_bypass,
-                self.call_deadline(),
-            )
+            .dry_run(self.authorization, self.circuit, plan, self.policy_bypass, self.last_deadline)
             .await
         {
             Ok(Frozen::Granted { path, .. }) => Ok(Some(path)),
             Err(error) if !is_a_veto(&error) => Err(error),
-            _ => Ok(None),
+            _ => {
+                self.answers.forget();
+                Ok(None)
+            }
         }
     }
 }

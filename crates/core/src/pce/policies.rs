@@ -70,7 +70,10 @@ impl Pce {
         fetched.insert(domain.clone(), (id, Vec::new()));
         let domain = domain.clone();
         self.tasks.spawn(async move |this| {
-            let reply = this.mesh.call(&domain, FetchPolicy, this.io.after(CALL_TIMEOUT)).await;
+            let reply = this
+                .mesh
+                .call(&domain, FetchPolicy, this.mesh.deadline_for(&domain, CALL_TIMEOUT))
+                .await;
             let mut fetched = this.policies.borrow_mut();
             match (reply, fetched.get_mut(&domain).filter(|(known, _)| *known == id)) {
                 (Ok(rules), Some((_, kept))) => *kept = rules,

@@ -7,7 +7,7 @@ use idc_path::{PolicyBypass, Victims};
 use idc_protocol::resolve;
 
 use crate::pce::{
-    diverse::{Found, Planner, Terms},
+    diverse::{Found, Mode, Planner, Terms},
     plan::{Wish, too_busy},
     refusal::{is_a_veto, search_limit},
     time::starts,
@@ -57,7 +57,11 @@ impl Planner<'_> {
 
     /// All the paths that a wish needs, or a refusal that says what is in their way.
     pub async fn explained(&mut self, wish: Wish<'_>) -> Result<Vec<Found>, Error> {
-        let single = Box::pin(self.searcher(self.circuit, self.options.clone()).plan(wish)).await?;
+        if let Some(extent) = self.fixed(wish).filter(|_| self.count() > 1 && self.can_predict()) {
+            self.extent = extent;
+            self.ask_for_predictions();
+        }
+        let single = Box::pin(self.plain_searcher().plan(wish)).await?;
         let bandwidth = single.bandwidth;
         let mut window = single.window;
         let count = self.count();
@@ -153,8 +157,17 @@ impl Planner<'_> {
             return uncertainty;
         }
         let mut stopped = self.refusal.take();
+        let most = terms.earlier.len() + count;
+        // A prediction needs no round trip, but does not say what is in the way.
+        while count > 1 && self.is_heard && self.can_predict() && terms.earlier.len() < most {
+            match Box::pin(self.predict(&terms)).await {
+                Ok(found) if !found.is_guess => terms.earlier.push(found.findings.risks),
+                _ => break,
+            }
+        }
+        self.mode = Mode::Asking;
         let (bandwidth, window) = self.extent;
-        for _ in 0..count * usize::from(count > 1) {
+        for _ in 0..(most - terms.earlier.len()) * usize::from(count > 1 && self.is_heard) {
             match self.search(&terms).await {
                 Ok(found) => terms.earlier.push(found.findings.risks),
                 Err(error) => {

@@ -3,16 +3,17 @@
 use std::time::Duration;
 
 use idc_model::{
-    Bandwidth, Code, Constraints, DomainName, Error, Obstacle, ObstacleKind, Timestamp, Window,
-    did_you_mean,
+    Bandwidth, Code, Constraints, DomainName, Error, Obstacle, ObstacleKind, Seconds, Timestamp,
+    Window, did_you_mean,
 };
 use idc_path::{Availability, Direction, PolicyBypass, Query, Question, Sequences};
 use idc_protocol::rpc::CheckEndpoint;
 
-use crate::pce::{Searcher, cheapest::Progress, plan::Wish};
+use crate::pce::{Searcher, Telling, cheapest::Progress, plan::Wish};
 
-/// The longest that a refusal is held up to find what would fit.
+/// The longest that a refusal is held up to find what would fit, beside [`HINT_ROUNDS`] round trips to the farthest domain.
 const HINT_TIMEOUT: Duration = Duration::from_secs(2);
+const HINT_ROUNDS: usize = 4;
 pub const LEAST_BANDWIDTH: Bandwidth = Bandwidth::from_bps(1);
 
 pub fn no_path(bandwidth: Bandwidth, window: Window, obstacle: Option<&Obstacle>) -> String {
@@ -20,6 +21,12 @@ pub fn no_path(bandwidth: Bandwidth, window: Window, obstacle: Option<&Obstacle>
         if bandwidth == LEAST_BANDWIDTH { String::new() } else { format!(" for {bandwidth}") };
     let cause = obstacle.map(|obstacle| format!(": {}", obstacle.description)).unwrap_or_default();
     format!("no path{amount} {window}{cause}")
+}
+
+/// The duration of a window, and the starts after its own.
+fn later_starts(window: Window) -> (Seconds, (i64, i64)) {
+    let duration = window.end().finite().map_or(Window::ALWAYS.duration(), |_| window.duration());
+    (duration, (window.start().unix() + 1, Availability::LAST_POINT))
 }
 
 pub fn is_a_veto(error: &Error) -> bool {
@@ -64,8 +71,10 @@ impl Searcher<'_> {
         };
         let is_advertised =
             member.outline.as_ref().is_some_and(|outline| outline.endpoint(to).is_some());
-        if !is_advertised && !self.is_loose && !self.lost.contains(&domain) {
-            self.pce.ask(&domain, CheckEndpoint(to.clone()), self.call_deadline()).await?;
+        let has_answered = self.answers.any(&domain, |answer| answer.given().is_some());
+        if !is_advertised && !has_answered && !self.is_loose && !self.lost.contains(&domain) {
+            let deadline = self.call_deadline(self.pce.mesh.hops_to(&domain));
+            self.pce.ask(&domain, CheckEndpoint(to.clone()), deadline).await?;
         }
         Ok(())
     }
@@ -117,6 +126,7 @@ impl Searcher<'_> {
             return error;
         }
         let trace = self.trace.take();
+        let telling = std::mem::replace(&mut self.telling, Telling::Nothing);
         let mut veto = None;
         for policy_bypass in [PolicyBypass::Quotas, PolicyBypass::Policy] {
             self.policy_bypass = policy_bypass;
@@ -130,7 +140,7 @@ impl Searcher<'_> {
                         self.circuit,
                         &plan,
                         PolicyBypass::Nothing,
-                        self.call_deadline(),
+                        self.last_deadline,
                     )
                     .await
                     .err();
@@ -138,10 +148,23 @@ impl Searcher<'_> {
             }
         }
         self.trace = trace;
+        self.telling = telling;
         self.policy_bypass = PolicyBypass::Nothing;
         let Some(mut veto) = veto.filter(is_a_veto) else { return error };
         veto.refusal.get_or_insert_default().trace.clone_from(&self.trace);
         veto
+    }
+
+    /// Puts both questions of [`Self::add_hints`] to all domains in one call.
+    pub(super) fn ask_for_hints(&mut self, bandwidth: Bandwidth, window: Window) {
+        if self.can_stitch() {
+            if self.authorization.claims.service.wavelengths().is_none() {
+                self.plan_widest(window, LEAST_BANDWIDTH);
+            }
+            let (duration, later) = later_starts(window);
+            self.plan_earliest(bandwidth, duration, later);
+            self.fetcher().send();
+        }
     }
 
     /// Adds to a refusal the most bandwidth that fits then, and the next time that it all fits.
@@ -151,15 +174,16 @@ impl Searcher<'_> {
         bandwidth: Bandwidth,
         window: Window,
     ) -> Error {
-        self.deadline = self.deadline.min(self.pce.io.after(HINT_TIMEOUT));
+        let mesh = &self.pce.mesh;
+        let timeout = HINT_TIMEOUT + mesh.round_trip(HINT_ROUNDS * mesh.hops_to_farthest());
+        self.deadline = self.deadline.min(self.pce.io.after(timeout));
+        self.ask_for_hints(bandwidth, window);
         let refusal = error.refusal.get_or_insert_default();
         if self.authorization.claims.service.wavelengths().is_none() {
             let most = self.most_bandwidth(window, LEAST_BANDWIDTH, bandwidth).await;
             refusal.most_bandwidth = most.ok().flatten().filter(|most| *most < bandwidth);
         }
-        let duration =
-            window.end().finite().map_or(Window::ALWAYS.duration(), |_| window.duration());
-        let later = (window.start().unix() + 1, Availability::LAST_POINT);
+        let (duration, later) = later_starts(window);
         refusal.next_start = self
             .earliest(bandwidth, duration, later)
             .await

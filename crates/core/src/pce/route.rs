@@ -12,7 +12,7 @@ use idc_protocol::{Contract, Findings, Freeze, Frozen, Instant, ReservedPath, Si
 
 use crate::{
     mesh::{authorization::VerifiedAuthorization, calls::unexpected_reply},
-    pce::{Pce, plan::Plan},
+    pce::{Pce, plan::Plan, refusal::search_limit},
     runtime::io::Deadline,
     segment::local::ledger::far_end,
 };
@@ -54,7 +54,16 @@ impl Pce {
         let id = ReservationId::new(authorization.home(), [0; 10]);
         let freeze =
             Freeze { policy_bypass, ..self.blank_freeze(authorization, circuit, plan, id) };
-        self.resolve_route(authorization, freeze, Entrance::Source(circuit), deadline).await
+        let hops = plan.offer.legs.len();
+        let timeout = deadline.min(self.io.after(self.mesh.call_timeout(hops)));
+        match self.resolve_route(authorization, freeze, Entrance::Source(circuit), timeout).await {
+            Err(error)
+                if error.code == Code::PeerUnavailable && self.has_run_out(deadline, hops) =>
+            {
+                Err(search_limit())
+            }
+            resolved => resolved,
+        }
     }
 
     /// A freeze of a plan, with no lease.
@@ -111,20 +120,27 @@ impl Pce {
             options: SearchOptions::default(),
             policy_bypass: PolicyBypass::Nothing,
             entry_metric: 0,
+            entry_delay: None,
+            books: false,
             channels: Default::default(),
             run: Default::default(),
         }
     }
 
-    /// Where legs have weights for costs, how much this end of the link that it enters by adds to the caller's metric.
-    fn metric_short(&self, freeze: &Freeze) -> u32 {
-        let is_due = freeze.is_weighted() && !freeze.behind.hops.is_empty();
-        let entry = freeze.legs.first().filter(|_| is_due);
-        entry.map_or(0, |leg| self.metric_of(&leg.entry).saturating_sub(freeze.entry_metric))
+    /// Where legs lack the metrics of their border links, what this end of the link that it enters by adds to the caller's.
+    fn added_at_entry(&self, freeze: &Freeze) -> (u32, Delay) {
+        let is_due = freeze.lacks_metrics() && !freeze.behind.hops.is_empty();
+        let Some(leg) = freeze.legs.first().filter(|_| is_due) else { return (0, Delay(0)) };
+        let (metric, delay) = self.border_end(&leg.entry);
+        let delay = freeze.entry_delay.map_or(0, |known| delay.0.saturating_sub(known.0));
+        (metric.saturating_sub(freeze.entry_metric), Delay(delay))
     }
 
-    fn metric_of(&self, port: &PortName) -> u32 {
-        self.ledger.network().outer_port(port).map_or(0, |port| port.attributes.metric)
+    fn border_end(&self, port: &PortName) -> (u32, Delay) {
+        let network = self.ledger.network();
+        network
+            .outer_port(port)
+            .map_or((0, Delay(0)), |port| (port.attributes.metric, port.attributes.delay))
     }
 
     /// Has the next domain continue `path`, which ends with this domain's hops.
@@ -139,12 +155,12 @@ impl Pce {
         let leg = freeze.legs.remove(0);
         let next = freeze.legs[0].domain();
         let domains: Vec<_> = freeze.legs.iter().map(Leg::domain).collect();
-        if freeze.is_weighted() {
-            freeze.entry_metric = self.metric_of(&leg.exit);
-        }
-        let metric = if freeze.is_weighted() { freeze.entry_metric } else { leg.border_metric };
+        let (metric, delay) = self.border_end(&leg.exit);
+        freeze.entry_metric = if freeze.lacks_metrics() { metric } else { 0 };
+        freeze.entry_delay = freeze.entry_delay.map(|_| delay);
+        let metric = if freeze.lacks_metrics() { metric } else { leg.border_metric };
         path.cost = path.cost.saturating_add(metric.into());
-        path.delay = path.delay + leg.border_delay;
+        path.delay = path.delay + freeze.entry_delay.unwrap_or(leg.border_delay);
         freeze.label = own.last().and_then(|hop| hop.label);
         freeze.channels = own.last().map(Hop::channels).unwrap_or_default();
         freeze.behind = self.concealer.conceal(path, &freeze.contract.from, &freeze.contract.to);
@@ -218,9 +234,9 @@ impl Pce {
         freeze.run = route.run;
         let findings = self.findings(authorization, freeze, &route.hops).await;
         let mut path = freeze.behind.clone();
-        path.cost = path.cost.saturating_add(self.metric_short(freeze).into());
-        path.cost = path.cost.saturating_add(route.cost);
-        path.delay = path.delay + route.delay;
+        let (metric, delay) = self.added_at_entry(freeze);
+        path.cost = path.cost.saturating_add(metric.into()).saturating_add(route.cost);
+        path.delay = path.delay + delay + route.delay;
         path.hops.extend(route.hops);
         (path, findings)
     }
@@ -262,6 +278,7 @@ impl Pce {
             risks: if is_protected { view.risks(&hops) } else { Vec::new() },
             maintenance: if needs_detours { view.maintenance(&hops) } else { Vec::new() },
             shortages: if is_short { view.shortages(&hops) } else { Vec::new() },
+            is_booked: false,
         };
         if is_short {
             // The shortages take as long as the calendars are full, which no effort bounds.

@@ -2,8 +2,9 @@
 
 use idc_model::{Bandwidth, Error, Seconds, Slot, Timestamp, Timing, Way, Window};
 use idc_path::{Availability, Direction, Graph, Query, Question, Sequences, Spread, View};
+use idc_protocol::MatrixQuery;
 
-use crate::pce::{Searcher, refusal::search_limit};
+use crate::pce::{Searcher, refusal::search_limit, stitch::Stitcher};
 
 /// A search for the first slot looks this far ahead, and then further by this factor, so that it
 /// does not pay for the bookings of years that it does not need.
@@ -37,7 +38,7 @@ impl Searcher<'_> {
         let range = starts(window, duration);
         let search = async |searcher: &mut Self| match first {
             true => searcher.until(question, range, |first, searched| first < searched).await,
-            false => searcher.points(question, range).await,
+            false => searcher.points(question, range, false).await,
         };
         let found = self.with_timeout(search).await?;
         let slots = found.stretches().iter().map(|stretch| Slot {
@@ -69,9 +70,32 @@ impl Searcher<'_> {
             .points(
                 Question::Widest { window },
                 (least.bps().cast_signed(), most.bps().cast_signed()),
+                false,
             )
             .await?;
         Ok(found.extent().map(|(_, last)| Bandwidth::from_bps(last.unsigned_abs())))
+    }
+
+    /// Plans to ask all domains what [`Self::most_bandwidth`] will, together with other questions.
+    pub(super) fn plan_widest(&mut self, window: Window, least: Bandwidth) {
+        let wanted = Availability::span(least.bps().cast_signed(), Availability::LAST_POINT);
+        let query = self.query(Question::Widest { window }, wanted);
+        self.fetcher().plan(&query, &self.matrix_query(&query), &[]);
+    }
+
+    /// The same for [`Self::earliest`].
+    pub(super) fn plan_earliest(
+        &mut self,
+        bandwidth: Bandwidth,
+        duration: Seconds,
+        (first, last): (i64, i64),
+    ) {
+        let wanted = Availability::span(first, last.min(first + FIRST_HORIZON));
+        let query = self.query(Question::Slots { bandwidth, duration }, wanted);
+        if !query.wanted.is_empty() {
+            let asked = MatrixQuery { looks_ahead: true, ..self.matrix_query(&query) };
+            self.fetcher().plan(&query, &asked, &[]);
+        }
     }
 
     /// Looks further and further ahead, until the first slot's last start and the last start
@@ -88,7 +112,7 @@ impl Searcher<'_> {
         while first <= last {
             let is_far = horizon > FIRST_HORIZON * HORIZON_GROWTH.pow(2);
             let searched = if is_far { last } else { last.min(first + horizon) };
-            match self.points(question, (first, searched)).await {
+            match self.points(question, (first, searched), true).await {
                 Ok(more) => found = found.union(&more),
                 Err(error) if error.code == idc_model::Code::PeerUnavailable => {
                     missing = Some(error)
@@ -104,13 +128,15 @@ impl Searcher<'_> {
         missing.filter(|_| found.is_empty()).map_or(Ok(found), Err)
     }
 
-    /// The points from `first` to `last` at which some path is feasible.
+    /// The points from `first` to `last` at which some path is feasible. With `looks_ahead`, later ones may be asked for next.
     async fn points(
         &mut self,
         question: Question,
         (first, last): (i64, i64),
+        looks_ahead: bool,
     ) -> Result<Availability, Error> {
         let mut query = self.query(question, Availability::span(first, last));
+        let asked = MatrixQuery { looks_ahead, ..self.matrix_query(&query) };
         let at_source = |view: &View, query: &Query, _| {
             Ok(view.end(&query.from, Way::In).map(|gate| gate.usable.any_label()))
         };
@@ -119,6 +145,24 @@ impl Searcher<'_> {
             .survey(self.authorization, &query, Vec::new(), at_source)
             .await
             .unwrap_or_default();
+        if self.stitches_at_once()
+            && !query.wanted.is_empty()
+            && let Some(outcome) =
+                Box::pin(Stitcher::new(self.fetcher(), &asked, &self.lost).search(&query)).await?
+        {
+            if outcome.is_late {
+                return Err(search_limit());
+            } else if outcome.found.points.is_empty() {
+                self.check_destination().await?;
+                outcome.missing.map_or(Ok(()), |missing| Err(self.unavailable(&missing)))?;
+            }
+            return Ok(outcome.found.points);
+        }
+        Box::pin(self.spread(query)).await
+    }
+
+    /// The wanted points at which some path is feasible, by asking one domain after another.
+    async fn spread(&mut self, mut query: Query) -> Result<Availability, Error> {
         let mut found = Availability::default();
         if let Some(mut spread) = Spread::new(self.pce.mesh.graph(), &query) {
             let mut left = self.pce.settings.most_sequences.saturating_mul(VISITS_PER_SEQUENCE);
@@ -130,7 +174,10 @@ impl Searcher<'_> {
                 let expansion = self
                     .visit(&query, &visit.domain, visit.crossing.clone(), visit.onward.clone())
                     .await?;
-                if expansion.cut_short {
+                let hops = self.pce.mesh.hops_to(&visit.domain);
+                let is_late =
+                    expansion.unreachable.is_some() && self.pce.has_run_out(self.deadline, hops);
+                if expansion.cut_short || is_late {
                     return Err(search_limit());
                 }
                 self.lost.extend(expansion.unreachable.map(|_| visit.domain.clone()));

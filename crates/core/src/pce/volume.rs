@@ -7,11 +7,28 @@
 
 use std::collections::BTreeSet;
 
-use idc_model::{Bandwidth, Error, Volume, Window};
+use idc_model::{Bandwidth, Code, Error, Timestamp, Volume, Window};
 
 use crate::pce::{Searcher, refusal::search_limit, time::starts};
 
-const MAX_SPLITS: u32 = 500;
+const MAX_STEPS: u32 = 2000;
+/// How many of the best ranges have their questions asked in one round trip.
+const RANGES_AT_ONCE: usize = 4;
+
+/// Some bandwidths, and the earliest that any of them could start and finish. The fields are in the order of trying.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Range {
+    end: Timestamp,
+    start: Timestamp,
+    least: Bandwidth,
+    most: Bandwidth,
+}
+
+impl Range {
+    fn window(self) -> Result<Window, Error> {
+        Window::new(self.start, self.end)
+    }
+}
 
 impl Searcher<'_> {
     /// The bandwidth and window within `window` that finish first.
@@ -26,30 +43,66 @@ impl Searcher<'_> {
             .outer_port(&self.authorization.claims.from)
             .map(|port| port.attributes.reservable_capacity());
         let most = most.into_iter().chain(source).min().unwrap_or_default();
-        let mut unbounded = vec![(volume.bandwidth_for(window.duration()), most, window.start())];
-        let mut ranges = BTreeSet::new();
-        for _ in 0..MAX_SPLITS {
-            for (least, most, not_before) in
-                unbounded.drain(..).filter(|(least, most, _)| least <= most)
-            {
-                let duration = volume.time_at(most);
-                let range = (not_before.unix(), starts(window, duration).1);
-                let start = self.earliest(least, duration, range).await?;
-                let times = start.and_then(|start| Some(((start + duration).finite()?, start)));
-                ranges.extend(times.map(|(end, start)| (end, start, least, most)));
+        let range = |least: Bandwidth, most: Bandwidth, start: Timestamp| {
+            let end = (least <= most).then(|| start + volume.time_at(most))?.finite()?;
+            (end <= window.end()).then_some(Range { end, start, least, most })
+        };
+        let least = volume.bandwidth_for(window.duration());
+        let mut ranges = BTreeSet::from_iter(range(least, most, window.start()));
+        let mut missing = None;
+        for _ in 0..MAX_STEPS {
+            let Some(best @ Range { least, most, start, .. }) = ranges.pop_first() else {
+                return missing.map_or(Ok(None), Err);
+            };
+            if self.stitches_at_once() {
+                for each in [&best].into_iter().chain(&ranges).take(RANGES_AT_ONCE) {
+                    self.plan_range(*each, window)?;
+                }
             }
-            let Some((end, start, least, most)) = ranges.pop_first() else { return Ok(None) };
-            let bound = Window::new(start, end)?;
-            match self.most_bandwidth(bound, least, most).await? {
+            let bound = best.window()?;
+            match unless_missing(self.most_bandwidth(bound, least, most).await, &mut missing)? {
                 Some(free) if free == most => return Ok(Some((most, bound))),
-                Some(free) => unbounded.extend([
-                    (least, free, start),
-                    (Bandwidth::from_bps(free.bps() + 1), most, start),
-                ]),
-                // It has been booked since.
-                None => unbounded.push((least, most, start)),
+                Some(free) => {
+                    ranges.extend(range(least, free, start));
+                    ranges.extend(range(Bandwidth::from_bps(free.bps() + 1), most, start));
+                }
+                None => {
+                    // Starts that would finish after the next range can wait until that has been tried.
+                    let duration = bound.duration();
+                    let last = match ranges.first() {
+                        Some(next) => next.end.unix().saturating_sub_unsigned(duration.0),
+                        None => starts(window, duration).1,
+                    };
+                    let found = self.earliest(least, duration, (start.unix() + 1, last)).await;
+                    let beyond = Timestamp::saturating_from_unix(last.max(start.unix()) + 1);
+                    let start = unless_missing(found, &mut missing)?.unwrap_or(beyond);
+                    ranges.extend(range(least, most, start));
+                }
             }
         }
         Err(search_limit())
+    }
+
+    /// Plans both questions that a range may call for, to go with the next that is asked.
+    fn plan_range(&mut self, range: Range, window: Window) -> Result<(), Error> {
+        let bound = range.window()?;
+        self.plan_widest(bound, range.least);
+        let later = (range.start.unix() + 1, starts(window, bound.duration()).1);
+        self.plan_earliest(range.least, bound.duration(), later);
+        Ok(())
+    }
+}
+
+/// Takes a domain that is down for no answer, since another range may do without it.
+fn unless_missing<T>(
+    found: Result<Option<T>, Error>,
+    missing: &mut Option<Error>,
+) -> Result<Option<T>, Error> {
+    match found {
+        Err(error) if error.code == Code::PeerUnavailable => {
+            *missing = Some(error);
+            Ok(None)
+        }
+        found => found,
     }
 }

@@ -120,6 +120,10 @@ impl Live {
         }
     }
 
+    pub fn count(&self) -> usize {
+        self.packed.len() + self.whole.len()
+    }
+
     pub fn get(&self, id: &ReservationId) -> Option<Entry> {
         self.whole.get(id).cloned().or_else(|| Some(self.packed.get(id)?.entry(&self.domain)))
     }

@@ -42,7 +42,7 @@ pub enum State {
     Frozen { until: Instant },
     /// Frozen, and to be committed as soon as every provider on its paths has prepared. Only the coordinator knows.
     Pending { until: Instant },
-    /// Booked on a three-way handshake's way back, with no lease, until the source says what it chose.
+    /// Booked on the way back of a handshake or a one-pass freeze, with no lease, until the source's word comes.
     /// Searches count the hold once it is settled.
     Provisional { is_settled: bool },
     /// Booked. At the coordinator, that means booked in every domain.
@@ -66,7 +66,7 @@ pub enum Event {
     Wait { until: Instant },
     /// The coordinator commits: in a participant before it has decided, and at last in its own domain.
     Commit,
-    /// A handshake's choice passes on its way back to the source.
+    /// A handshake's choice, or a one-pass freeze, passes on its way back to the source.
     ReserveProvisionally,
     /// A provisional reservation has waited so long that other requests should go round it.
     Settle,
@@ -121,6 +121,10 @@ pub fn apply(role: Role, state: State, event: Event) -> Option<(State, Action)> 
         (Coordinator, Pending { .. }, Event::Commit) => Committed,
 
         (Participant, Absent, Event::ReserveProvisionally) => Provisional { is_settled: false },
+        (Participant, Prepared { .. }, Event::ReserveProvisionally) => {
+            Provisional { is_settled: true }
+        }
+        (Participant, Provisional { is_settled: true }, Event::Commit) => Committed,
         (Participant, Provisional { .. }, Event::Settle) => {
             return Some((Provisional { is_settled: true }, Action::KeepInMemory));
         }
@@ -177,7 +181,7 @@ impl State {
             Self::Frozen { .. } => debug_assert!(record.private.directives.is_empty()),
             Self::Pending { .. } => debug_assert!(role == Role::Coordinator && record.is_shown()),
             Self::Provisional { .. } => {
-                debug_assert!(contract.service.wavelengths().is_some() && !contract.id.is_draft());
+                debug_assert!(!contract.id.is_draft());
                 debug_assert!(record.token.is_some() && record.private.victims.is_empty());
             }
             Self::Committed => debug_assert!(record.token.is_some() || role == Role::Home),
@@ -241,8 +245,8 @@ mod tests {
             (Renew { until: NEW }, on_path(". p+ P+ . . . . . .")),
             (Hold { until: NEW }, on_path(". F+ F+ . . . . . .")),
             (Wait { until: NEW }, [". . W+ . . . . . .", NEVER, NEVER]),
-            (Commit, [". C C C C . . C .", ". C C C . . . C .", NEVER]),
-            (ReserveProvisionally, [NEVER, "v . . . . . . . .", NEVER]),
+            (Commit, [". C C C C . . C .", ". C C C . . C C .", NEVER]),
+            (ReserveProvisionally, [NEVER, "v . V . . . . . .", NEVER]),
             (Settle, [NEVER, ". . . . . V~ V~ . .", NEVER]),
             (Decide, ["C . . . . . . . .", NEVER, NEVER]),
             (Adopt(Phase::Freezing { until: NEW }), [NEVER; 3]),

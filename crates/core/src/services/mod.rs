@@ -123,7 +123,7 @@ impl Services {
         let watchers = Watchers::new(context, &visibility);
         let exports = Exports::new(context);
         let status = Status::new(context, local, transaction, &outages);
-        let examiner = Examiner::new(context, local);
+        let examiner = Examiner::new(context, local, &outages);
         let tester = Tester::new(context, local);
         let diagnoses =
             Diagnoses::new(context, &visibility, &examiner, FrameTests::new(context, &tester));

@@ -12,7 +12,7 @@ use std::{
     time::Duration,
 };
 
-use idc_model::{Code, DomainName, DomainState, DomainStatus, Reservation, ReservationId};
+use idc_model::{Code, DomainName, DomainState, DomainStatus, Reservation, ReservationId, State};
 use idc_protocol::{Capability, Confirmations, Record, StatusQuery, rpc::AskStatus};
 
 use crate::{
@@ -39,7 +39,6 @@ const RETRY: Duration = Duration::from_secs(1);
 const GATHERING: Duration = Duration::from_millis(100);
 /// The longest that a command's answer waits for confirmations, once the switches have been waited for.
 const MAX_WAIT: Duration = Duration::from_secs(1);
-const OUT_OF_REACH: &str = "its controller cannot be reached";
 
 /// Keeps each record's [`Confirmations`] true.
 pub struct Confirmer {
@@ -77,7 +76,7 @@ impl Confirmer {
     /// The other domains that this one asks about a record.
     fn followed(&self, record: &Record) -> Vec<DomainName> {
         // A provisional reservation does not know its whole path.
-        if !record.is_watched_by(&self.domain) || record.private.is_provisional {
+        if !record.is_watched_by(&self.domain) || record.awaits_choice() {
             return Vec::new();
         }
         let mut domains = record.serving_domains();
@@ -90,7 +89,7 @@ impl Confirmer {
         let record = &entry.record;
         let path = record.serving_key();
         let followed = self.followed(record);
-        let was_provisional = before.is_some_and(|before| before.private.is_provisional);
+        let was_provisional = before.is_some_and(|before| before.awaits_choice());
         let is_known = match &record.private.confirmations {
             Some(known) => known.path == Some(path) && !was_provisional,
             // An earlier release stored it as active, or an export did. It is asked about all the same.
@@ -107,12 +106,16 @@ impl Confirmer {
             let status = if is_known { known? } else { pending };
             let is_away = self.has_settled.get() && !self.mesh.reaches(domain);
             Some(if is_away && status.state == DomainState::Pending {
-                unknown(domain, OUT_OF_REACH)
+                unknown(domain, &self.out_of_reach(domain))
             } else {
                 status
             })
         };
         let mut exceptions: Vec<_> = followed.iter().filter_map(status).collect();
+        // Its own switches may be up before it has heard which other domains to ask.
+        if record.awaits_choice() && record.is_watched_by(&self.domain) {
+            exceptions.push(DomainStatus::new(record.contract.from.domain(), DomainState::Pending));
+        }
         if record.serving().is_some_and(|path| path.crosses(&self.domain)) {
             let own = self.own.of(entry, true);
             let is_exception = match own.state {
@@ -127,6 +130,12 @@ impl Confirmer {
         }
         let is_new = !is_known || record.private.confirmations.is_none();
         (Confirmations { path: Some(path), exceptions }, if is_new { followed } else { Vec::new() })
+    }
+
+    /// Why a domain's state is not known, while no message gets to it.
+    fn out_of_reach(&self, domain: &DomainName) -> String {
+        let distrust = self.mesh.distrust().into_iter().find(|(member, _)| member == domain);
+        distrust.map_or_else(|| "its controller cannot be reached".to_owned(), |(_, cause)| cause)
     }
 
     fn ask(&self, domain: &DomainName, id: &ReservationId) {
@@ -154,8 +163,11 @@ impl Confirmer {
             if queries.is_empty() {
                 continue;
             }
-            let asked =
-                self.mesh.call(domain, AskStatus(queries.clone()), self.io.after(CALL_TIMEOUT));
+            let asked = self.mesh.call(
+                domain,
+                AskStatus(queries.clone()),
+                self.mesh.deadline_for(domain, CALL_TIMEOUT),
+            );
             match asked.await {
                 Ok(statuses) if statuses.len() == queries.len() => {
                     for (query, status) in queries.iter().zip(statuses) {
@@ -265,7 +277,7 @@ impl Confirmer {
     }
 
     async fn wait_while(&self, deadline: Deadline, holds: impl Fn() -> bool) {
-        let deadline = deadline.min(self.io.after(MAX_WAIT));
+        let deadline = deadline.min(self.mesh.deadline_for_all(MAX_WAIT));
         while holds() && !self.io.is_past(deadline) {
             self.io.by(deadline, self.answered.notified()).await;
         }
@@ -326,7 +338,7 @@ impl Confirmer {
         for each in &mut reservation.domains {
             if each.domain != self.domain && !self.mesh.reaches(&each.domain) {
                 each.state = DomainState::Unknown;
-                each.problem.get_or_insert_with(|| OUT_OF_REACH.to_owned());
+                each.problem.get_or_insert_with(|| self.out_of_reach(&each.domain));
             }
         }
     }
@@ -359,7 +371,12 @@ impl Follower for Confirmer {
         } else if entry.record.circuit.up && entry.record.crosses(&self.domain) {
             // The others take their parts down, whatever this domain's switches do.
             let pending = |domain| DomainStatus::new(domain, DomainState::Pending);
-            let exceptions = self.followed(&entry.record).into_iter().map(pending).collect();
+            let mut domains = self.followed(&entry.record);
+            // A teardown that has yet to reach a switch does not make a circuit active.
+            if before.is_some_and(|before| before.state() != State::Active) {
+                domains.insert(0, self.domain.clone());
+            }
+            let exceptions = domains.into_iter().map(pending).collect();
             confirmations = Some(Confirmations { path: None, exceptions });
         }
         if entry.record.private.confirmations != confirmations {

@@ -139,6 +139,14 @@ impl Endings {
     /// Ends that attempt in this domain, unless it is over.
     pub fn finish(&self, id: &ReservationId, attempt: u64, ending: Ending) -> Option<Arc<Record>> {
         let record = self.table.standing(id, attempt)?;
+        // Users have been shown it as booked, and must see it end.
+        let ending = match ending {
+            Ending::Withdrawn if record.awaits_decision() => Ending::Failed(format!(
+                "{} did not complete the booking",
+                record.contract.from.domain()
+            )),
+            ending => ending,
+        };
         // A draft leans on the version that it replaces. Only a window's end leaves it all that it
         // needs, and then only the coordinator knows whether it was adopted in time.
         match self.table.live(&id.draft()).filter(|draft| !draft.is_finished()) {

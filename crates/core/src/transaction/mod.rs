@@ -5,6 +5,7 @@ pub mod confirmations;
 pub mod coordinator;
 pub mod ending;
 pub mod home;
+pub mod one_pass;
 pub mod order;
 pub mod outbox;
 pub mod participant;
@@ -25,8 +26,8 @@ use crate::{
     segment::{local::LocalSegment, provider::Provider},
     transaction::{
         confirmations::Confirmer, coordinator::Coordinator, ending::Endings, home::Home,
-        outbox::Outbox, participant::Participant, pending::PendingBookings, preemption::Preemption,
-        providers::Providers, revision::Revisions, three_way::Handshakes,
+        one_pass::OnePass, outbox::Outbox, participant::Participant, pending::PendingBookings,
+        preemption::Preemption, providers::Providers, revision::Revisions, three_way::Handshakes,
     },
 };
 
@@ -43,6 +44,7 @@ pub struct Transaction {
     pub providers: Rc<Providers>,
     pub coordinator: Rc<Coordinator>,
     pub pending: Rc<PendingBookings>,
+    pub one_pass: Rc<OnePass>,
 }
 
 /// The parts that the coordinator, the participant and the handshakes are built on.
@@ -54,6 +56,7 @@ pub struct Common {
     home: Rc<Home>,
     preemption: Rc<Preemption>,
     providers: Rc<Providers>,
+    one_pass: Rc<OnePass>,
 }
 
 impl Transaction {
@@ -72,13 +75,16 @@ impl Transaction {
         let home = Home::new(context, &revisions, &confirmer, in_doubt);
         let preemption = Preemption::new(context, local, &outbox, &endings);
         let providers = Providers::new(context, provider);
-        let common = Common { confirmer, outbox, endings, revisions, home, preemption, providers };
+        let one_pass = OnePass::new(context, &endings);
+        let common =
+            Common { confirmer, outbox, endings, revisions, home, preemption, providers, one_pass };
         let participant = Participant::new(context, local, pce, &common);
         let handshakes =
             Handshakes::new(context, local, pce, optical_topologies, &common, &participant);
         let coordinator = Coordinator::new(context, local, pce, &common, &participant, &handshakes);
         let pending = PendingBookings::new(context, &common.providers, &coordinator);
-        let Common { confirmer, outbox, endings, revisions, home, preemption, providers } = common;
+        let Common { confirmer, outbox, endings, revisions, home, preemption, providers, one_pass } =
+            common;
         outbox.on_conflict.set(Rc::downgrade(&endings) as _);
         Self {
             outbox,
@@ -92,6 +98,7 @@ impl Transaction {
             providers,
             coordinator,
             pending,
+            one_pass,
         }
     }
 }

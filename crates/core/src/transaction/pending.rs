@@ -82,7 +82,8 @@ impl PendingBookings {
     async fn try_to_commit(&self, id: &ReservationId) {
         let guard = self.table.locks.lock(id).await;
         let Some(record) = self.pending(id) else { return };
-        let prepared = self.providers.prepare(&record, self.io.after(CALL_TIMEOUT)).await;
+        let prepared =
+            self.providers.prepare(&record, self.mesh.deadline_for_all(CALL_TIMEOUT)).await;
         let Some(record) = self.pending(id) else { return };
         // A commit is undone if a domain is down, and this one can afford to wait for it.
         let is_reached = |domain: &DomainName| *domain == self.domain || self.mesh.reaches(domain);
@@ -125,7 +126,11 @@ impl Follower for PendingBookings {
         }
         self.tasks.spawn(async move |this| {
             this.mesh
-                .call(&coordinator, ProviderAnswered(id), this.io.after(CALL_TIMEOUT))
+                .call(
+                    &coordinator,
+                    ProviderAnswered(id),
+                    this.mesh.deadline_for(&coordinator, CALL_TIMEOUT),
+                )
                 .await
                 .ok();
         });

@@ -200,7 +200,7 @@ impl Preemption {
     async fn await_changes(&self, victims: &[ReservationId]) {
         let mut victims = self.ledger.preemptible(victims);
         victims.retain(|victim| !victim.is_coordinated_by(&self.domain));
-        let deadline = self.io.after(RECALL_TIMEOUT);
+        let deadline = self.mesh.deadline_for_all(RECALL_TIMEOUT);
         let if_changed = async |victim: &Arc<Record>| {
             let coordinator = victim.contract.from.domain();
             let id = &victim.contract.id;
@@ -221,7 +221,7 @@ impl Preemption {
             let own = self.table.live(id);
             own.is_some_and(|own| own.stands() && own.revision.version == *version)
         };
-        let deadline = self.io.after(NOTIFICATION_TIMEOUT);
+        let deadline = self.mesh.deadline_for_all(NOTIFICATION_TIMEOUT);
         while changed.iter().any(is_unheard) && !self.io.is_past(deadline) {
             self.io.sleep(NOTIFICATION_POLL).await;
         }

@@ -151,7 +151,7 @@ impl Revisions {
             (Some(old), Some(chosen)) => Some(self.narrowed(old, &chosen)?),
             // A provisional reservation in an export has missed the choice, and its spare channels are not the circuit's.
             (Some(old), None)
-                if old.private.is_provisional && notification.crosses(&self.domain) =>
+                if old.stands() && old.awaits_choice() && notification.crosses(&self.domain) =>
             {
                 return Ok(());
             }

@@ -11,7 +11,7 @@ use crate::transaction::order::Order;
 /// How an attempt reaches its domains.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Transport {
-    /// The freeze and then the commit pass from each domain to the next.
+    /// The freeze passes from each domain to the next. So does the commit, unless each books [on the way back](super::one_pass).
     Chain,
     /// Each path is frozen as a chain. A domain then knows only the paths that cross it, so the
     /// coordinator sends each the commit itself.

@@ -6,7 +6,7 @@
 use idc_model::{Calendar, LabelSet, Seconds, Timestamp, Window};
 
 use super::search::Traversal;
-use crate::View;
+use crate::{Network, View};
 
 /// How many VLANs a port's bookings may be spread over before those of other times are used again.
 const MAX_SPREAD: usize = 256;
@@ -14,7 +14,7 @@ const MAX_SPREAD: usize = 256;
 const MARGIN: Seconds = Seconds(3600);
 
 /// Leaves `unwanted` out, unless that leaves no tag.
-fn avoid(labels: LabelSet, unwanted: &LabelSet) -> LabelSet {
+pub(crate) fn avoid(labels: LabelSet, unwanted: &LabelSet) -> LabelSet {
     Some(labels.without(unwanted)).filter(|rest| rest.preferred() > Some(0)).unwrap_or(labels)
 }
 
@@ -78,7 +78,7 @@ impl View<'_> {
     ) -> LabelSet {
         let translates = |port: u32| self.network.translates(self.network.node_of(port));
         // The domain before knows what its own end of the border link holds.
-        if !self.binds_others(entry) {
+        if !self.network.binds_others(entry) {
             return LabelSet::default();
         }
         let onward = way.links.iter().rev().flat_map(|port| [port ^ 1, *port]).chain([exit]);
@@ -96,13 +96,19 @@ impl View<'_> {
     /// The labels that are busy on any of those ports, which is all that is known before a
     /// path is found.
     pub(crate) fn busy_among(&self, ports: impl Iterator<Item = u32>) -> LabelSet {
-        let ports: Vec<_> = ports.filter(|port| self.binds_others(*port)).collect();
+        let ports: Vec<_> = ports.filter(|port| self.network.binds_others(*port)).collect();
         LabelSet::any().without(&self.favoured(&ports, LabelSet::any(), &LabelSet::default()))
+    }
+}
+
+impl Network {
+    /// Whether the label that a path enters with never bears on its way through.
+    pub fn translates_at_borders(&self) -> bool {
+        !self.borders().iter().any(|port| self.binds_others(*port))
     }
 
     /// Whether a label on that port is then taken on other ports of its node too.
     fn binds_others(&self, port: u32) -> bool {
-        !self.network.translates(self.network.node_of(port))
-            || self.network.label_scope(port).is_some()
+        !self.translates(self.node_of(port)) || self.label_scope(port).is_some()
     }
 }

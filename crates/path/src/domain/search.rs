@@ -15,6 +15,7 @@ use std::{
 
 use idc_model::{Delay, DomainName, LabelSet, PortName, Way};
 
+use super::lower_bounds::LowerBounds;
 use crate::{
     Availability, DetailLink, DetailNode, Direction, Gate, Landmarks, Query, Run,
     cover::{Cover, Standing},
@@ -112,6 +113,8 @@ pub(crate) struct Search<'a> {
     pub max_delay: Option<Delay>,
     /// Whether the cheapest arrival at any goal is enough.
     pub first_only: bool,
+    /// Whether the labels at the seed are still open, so that paths which need different ones there are all kept.
+    pub keeps_seed_labels: bool,
 }
 
 /// A simple path from a seed to a goal.
@@ -127,6 +130,8 @@ pub(crate) struct Arrival {
     pub run: Run,
     /// The nodes that regenerate it.
     pub regenerators: Vec<u32>,
+    /// With [`Search::keeps_seed_labels`], what it has before its label is first changed, if it is.
+    pub first_stretch: Option<(Availability, Run)>,
 }
 
 /// The arrivals that none dominates, cheapest first.
@@ -139,7 +144,7 @@ pub(crate) struct Arrivals {
 /// What it takes to look at a link, apart from its labels.
 pub(super) const EFFORT_OF_A_LINK: usize = 4;
 /// The most partial paths that one search keeps, which bounds its memory.
-const MAX_STEPS: usize = 2_000_000;
+const MAX_STEPS: usize = 400_000;
 
 /// A partial path.
 struct Step {
@@ -162,6 +167,14 @@ enum Stop {
     Exhausted,
 }
 
+/// What a pass minimises.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Order {
+    Cost,
+    /// That keeps far fewer partial paths, and finds one within a delay bound if there is any.
+    Delay,
+}
+
 type Links = Rc<[(u32, DetailLink)]>;
 
 /// One pass of a search, with a fixed set of watched nodes.
@@ -171,6 +184,9 @@ struct Pass<'a, G> {
     watched: &'a [u32],
     links: &'a mut BTreeMap<u32, Links>,
     effort: &'a mut usize,
+    order: Order,
+    bounds: Option<&'a LowerBounds>,
+    first_stretches: Vec<(Availability, Run)>,
     steps: Vec<Step>,
     queue: BinaryHeap<Reverse<(u64, u32, Delay, usize)>>,
     covers: BTreeMap<u32, Cover>,
@@ -197,6 +213,7 @@ impl<'a> Search<'a> {
             ceiling,
             max_delay,
             first_only: false,
+            keeps_seed_labels: false,
         }
     }
 
@@ -207,7 +224,33 @@ impl<'a> Search<'a> {
         }
     }
 
-    pub(super) fn run_in_full(&self, graph: &impl Graph, Effort(mut effort): Effort) -> Arrivals {
+    pub(super) fn run_in_full(&self, graph: &impl Graph, effort: Effort) -> Arrivals {
+        if self.max_delay.is_none() {
+            return self.passes(graph, effort, Order::Cost, None);
+        }
+        let Some(bounds) = LowerBounds::new(graph, self.goals, self.way(), effort) else {
+            return Arrivals { list: Vec::new(), cut_short: true };
+        };
+        let mut found = self.passes(graph, effort, Order::Cost, Some(&bounds));
+        if found.cut_short && effort.0 > Effort::QUICK.0 {
+            found.list.extend(self.passes(graph, effort, Order::Delay, Some(&bounds)).list);
+            found.list.sort_by_key(|arrival| arrival.cost);
+        }
+        found
+    }
+
+    /// How the circuit passes the ports by which the search leaves a node.
+    fn way(&self) -> Way {
+        if self.direction == Direction::Forward { Way::Out } else { Way::In }
+    }
+
+    fn passes(
+        &self,
+        graph: &impl Graph,
+        Effort(mut effort): Effort,
+        order: Order,
+        bounds: Option<&LowerBounds>,
+    ) -> Arrivals {
         let mut watched = Vec::new();
         let mut links = BTreeMap::new();
         let mut most = Vec::new();
@@ -218,6 +261,9 @@ impl<'a> Search<'a> {
                 watched: &watched,
                 links: &mut links,
                 effort: &mut effort,
+                order,
+                bounds,
+                first_stretches: Vec::new(),
                 steps: Vec::new(),
                 queue: BinaryHeap::new(),
                 covers: BTreeMap::new(),
@@ -294,9 +340,12 @@ impl<G: Graph> Pass<'_, G> {
             Direction::Backward => waypoints.checked_sub(step.standing.passed.0 + 1),
         };
         step.usable = step.usable.at_least(self.search.query.width());
+        let rest = self.bounds.map_or(Some((0, Delay(0))), |bounds| bounds.from(step.node));
+        let Some((rest_cost, rest_delay)) = rest else { return };
+        let least_cost = step.cost.saturating_add(rest_cost);
         if step.usable.is_empty()
-            || self.search.ceiling.is_some_and(|ceiling| step.cost >= ceiling)
-            || self.search.max_delay.is_some_and(|most| step.delay > most)
+            || self.search.ceiling.is_some_and(|ceiling| least_cost >= ceiling)
+            || self.search.max_delay.is_some_and(|most| step.delay + rest_delay > most)
             || step.standing.visited & bit != 0
             || step.standing.passed.1 > ports
             || (node.waypoint.is_some() && node.waypoint != due)
@@ -305,28 +354,52 @@ impl<G: Graph> Pass<'_, G> {
         }
         step.standing.visited |= bit;
         step.standing.passed.0 += u32::from(node.waypoint.is_some());
-        step.standing.delay = self.search.max_delay.map_or(Delay(0), |_| step.delay);
-        if node.translates {
-            step.usable = step.usable.any_label();
-            step.standing.run = Run::default();
+        if self.search.max_delay.is_some() && self.order == Order::Cost {
+            step.standing.delay = step.delay;
         }
         let pool = self.graph.regenerates(step.node);
+        if node.translates {
+            step.standing = self.after_translation(&step);
+            step.usable = step.usable.any_label();
+        }
         let regenerated = (!pool.is_empty()).then(|| Step {
             regenerations: step.regenerations.saturating_add(1),
             is_regenerated: true,
-            standing: Standing { run: Run::default(), ..step.standing },
+            standing: self.after_translation(&step),
             usable: step.usable.any_label().intersection(&pool),
             ..step
         });
         for step in [step].into_iter().chain(regenerated) {
-            self.queue.push(Reverse((step.cost, step.regenerations, step.delay, self.steps.len())));
+            // Under a delay bound most steps are dominated, and would only take memory.
+            let cover = self.covers.get(&step.node).filter(|_| self.bounds.is_some());
+            if cover
+                .is_some_and(|cover| cover.remainder(step.standing, step.usable.clone()).is_empty())
+            {
+                continue;
+            }
+            let key = if self.order == Order::Cost { least_cost } else { step.delay.0 };
+            self.queue.push(Reverse((key, step.regenerations, step.delay, self.steps.len())));
             self.steps.push(step);
         }
     }
 
+    /// A step's standing once its node has changed its label.
+    fn after_translation(&mut self, step: &Step) -> Standing {
+        let mut standing = Standing { run: Run::default(), ..step.standing };
+        if self.search.keeps_seed_labels && standing.first_stretch == 0 {
+            let stretch = (step.usable.clone(), step.standing.run);
+            let known = &mut self.first_stretches;
+            *self.effort = self.effort.saturating_sub(known.len());
+            let place = known.iter().position(|each| *each == stretch).unwrap_or(known.len());
+            known.extend((place == known.len()).then_some(stretch));
+            standing.first_stretch = place as u32 + 1;
+        }
+        standing
+    }
+
     fn leave(&mut self, index: usize, usable: &Availability) -> Result<(), Stop> {
         let Step { node, seed, cost, delay, standing, regenerations, .. } = self.steps[index];
-        let way = if self.search.direction == Direction::Forward { Way::Out } else { Way::In };
+        let way = self.search.way();
         let links =
             self.links.entry(node).or_insert_with(|| self.graph.links(node, way).into()).clone();
         for (number, link) in links.iter() {
@@ -360,9 +433,11 @@ impl<G: Graph> Pass<'_, G> {
                 continue;
             }
             let mut usable = usable.intersection(&gate.usable).at_least(self.search.query.width());
-            let mut terms =
-                Standing { delay: standing.delay, run: standing.run, ..Standing::default() };
-            if gate.border.is_none() && self.search.query.service.wavelengths().is_some() {
+            let mut terms = Standing { passed: (0, 0), visited: 0, ..standing };
+            let first_stretch = standing.first_stretch.checked_sub(1);
+            let is_still_open = self.search.keeps_seed_labels && first_stretch.is_none();
+            let is_light = self.search.query.service.wavelengths().is_some();
+            if gate.border.is_none() && is_light && !is_still_open {
                 // Light ends in a transponder, whatever its channel and however far it has come.
                 usable = usable.any_label();
                 terms.run = Run::default();
@@ -380,13 +455,16 @@ impl<G: Graph> Pass<'_, G> {
                     links,
                     run,
                     regenerators,
+                    first_stretch: first_stretch
+                        .map(|at| self.first_stretches[at as usize].clone()),
                 });
             }
         }
         let is_served = |(gate, cover): (&Gate, &Cover)| {
             cover.remainder(Standing::default(), gate.usable.clone()).is_empty()
         };
-        let done = || self.search.first_only || goals.iter().zip(&self.goal_covers).all(is_served);
+        let all_served = || goals.iter().zip(&self.goal_covers).all(is_served);
+        let done = || self.search.first_only || (!self.search.keeps_seed_labels && all_served());
         if self.arrivals.len() > before && done() { Err(Stop::Found) } else { Ok(()) }
     }
 

@@ -60,6 +60,7 @@ impl Search<'_> {
         let is_simple = matches!(self.query.question, Question::Path { .. })
             && self.query.service.wavelengths().is_none()
             && self.max_delay.is_none()
+            && !self.keeps_seed_labels
             && graph.to_pass() == (0, 0)
             && self
                 .seeds
@@ -206,6 +207,7 @@ impl<G: Graph> Shortcut<'_, G> {
             links,
             run: Run::default(),
             regenerators: Vec::new(),
+            first_stretch: None,
         })
     }
 }

@@ -1,6 +1,8 @@
 //! A network and its calendars as one query sees them, worked out as a search meets each link.
 
-use idc_model::{Abilities, Delay, DomainName, Hop, LabelSet, PortName, Way};
+use std::collections::BTreeSet;
+
+use idc_model::{Abilities, Delay, DomainName, Hop, LabelSet, PortName, Risk, Way};
 
 use super::{
     network::Exit,
@@ -9,6 +11,7 @@ use super::{
     plain::Plain,
     search::Traversal,
     steering::Steering,
+    transits::DomainGraph,
 };
 use crate::{
     Applicant, Availability, BorderEnd, Calendars, Detail, DetailLink, DetailNode, Gate, Graph,
@@ -131,15 +134,33 @@ impl<'a> View<'a> {
                 .collect()
         });
         let busy_labels = self.busy_among(ports.iter().copied().chain(outer.clone()));
-        Detail {
+        let gates: Vec<_> = outer.filter_map(|port| self.gate(port, Way::In)).collect();
+        let mut detail = Detail {
             busy_labels,
             nodes: nodes.map(|node| self.node(node)).collect(),
             links,
             risks: risks.unwrap_or_default(),
-            gates: outer.filter_map(|port| self.gate(port, Way::In)).collect(),
+            gates,
             waypoints: self.steering.waypoint_count,
             required_ports: self.steering.required_ports.len() as u32,
+            ..Detail::default()
+        };
+        if self.query.tells_risks() {
+            let all = &self.network.risks().ports;
+            let groups = |(place, port): (u32, u32)| {
+                all[port as usize].iter().skip(1).map(move |risk| (place, *risk))
+            };
+            let gate_ports = detail.gates.iter().filter_map(|gate| self.network.port(&gate.port));
+            detail.gate_groups = (0..).zip(gate_ports).flat_map(groups).collect();
+            detail.link_groups = (0..).zip(ports).flat_map(groups).collect();
+            detail.busy_at_end = self.busy_at_end();
         }
+        detail
+    }
+
+    /// Whether anything is, or will be, out of service.
+    pub fn has_outages(&self) -> bool {
+        self.calendars.has_closures()
     }
 
     pub(crate) fn openings(&self, port: u32, way: Way) -> Openings<'a> {
@@ -329,5 +350,32 @@ impl Graph for View<'_> {
 
     fn to_pass(&self) -> (u32, u32) {
         (self.steering.waypoint_count, self.steering.required_ports.len() as u32)
+    }
+}
+
+impl DomainGraph for View<'_> {
+    fn neighbours(&self) -> Vec<DomainName> {
+        let remote = |port: &u32| self.network.outer(*port)?.remote.as_ref();
+        let remotes = self.network.borders().iter().filter_map(remote);
+        Vec::from_iter(BTreeSet::from_iter(remotes.map(PortName::domain)))
+    }
+
+    fn risk_of_node(&self, node: u32) -> Option<Risk> {
+        Some(self.network.risks().nodes[node as usize])
+    }
+
+    fn risks_of_link(&self, port: u32) -> Vec<Risk> {
+        let own = self.network.risks().ports[port as usize].iter().copied();
+        own.chain(self.risk_of_node(self.network.node_of(port ^ 1))).collect()
+    }
+
+    fn risks_of_gate(&self, gate: &Gate) -> Vec<Risk> {
+        let port = self.network.port(&gate.port);
+        port.map(|port| self.network.risks().ports[port as usize].clone()).unwrap_or_default()
+    }
+
+    fn busy_at_end(&self) -> LabelSet {
+        let ports: Vec<_> = self.end_ports.into_iter().flatten().collect();
+        LabelSet::any().without(&self.favoured(&ports, LabelSet::any(), &LabelSet::default()))
     }
 }

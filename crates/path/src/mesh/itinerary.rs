@@ -58,6 +58,12 @@ impl Itinerary {
         }
     }
 
+    /// The same on entering the domains that have not been heard from, which pass all such stops that are next.
+    pub fn enter_unheard(&self, graph: &MeshGraph, passed: usize) -> Option<usize> {
+        let next = self.stops[passed..].iter().take_while(|stop| graph.outline(**stop).is_none());
+        Some(passed + next.count()).filter(|now| *now > passed || !self.explicit)
+    }
+
     /// Whether a walk may go from `before` through `domain` and back, as one does that meets a stop in the fog.
     pub fn may_turn(&self, graph: &MeshGraph, before: usize, domain: usize) -> bool {
         before == graph.fog() && self.stops.contains(&domain)

@@ -118,6 +118,7 @@ impl Spread {
                 visited,
                 delay: offer.delay,
                 run: offer.run,
+                ..Standing::default()
             };
             let cover =
                 self.covers.entry(offer.port.clone()).or_insert_with(|| Cover::new(query.width()));

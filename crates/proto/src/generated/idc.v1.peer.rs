@@ -480,6 +480,15 @@ pub struct Detail {
     /// them or have them node-wide.
     #[prost(uint32, repeated, tag = "7")]
     pub busy_labels: ::prost::alloc::vec::Vec<u32>,
+    /// For a protected request, the risk groups of the links, by ascending place.
+    #[prost(message, repeated, tag = "8")]
+    pub link_groups: ::prost::alloc::vec::Vec<detail::Group>,
+    /// The same for the gates.
+    #[prost(message, repeated, tag = "9")]
+    pub gate_groups: ::prost::alloc::vec::Vec<detail::Group>,
+    /// For a protected request, the labels to pick last at an end of the circuit in this domain.
+    #[prost(uint32, repeated, tag = "10")]
+    pub busy_at_end: ::prost::alloc::vec::Vec<u32>,
 }
 /// Nested message and enum types in `Detail`.
 pub mod detail {
@@ -533,6 +542,16 @@ pub mod detail {
         /// Whether the path must pass it.
         #[prost(bool, tag = "5")]
         pub required: bool,
+    }
+    /// A risk group of a link or a gate.
+    #[derive(Clone, Copy, PartialEq, Eq, Hash, ::prost::Message)]
+    pub struct Group {
+        /// The place of that link or gate in its list.
+        #[prost(uint32, tag = "1")]
+        pub place: u32,
+        /// The group's risk.
+        #[prost(fixed64, tag = "2")]
+        pub risk: u64,
     }
 }
 /// A stretch of fibre with no transponder in it.
@@ -826,6 +845,14 @@ pub struct Freeze {
     /// The fibre that it has crossed since its last transponder.
     #[prost(message, optional, tag = "17")]
     pub run: ::core::option::Option<Run>,
+    /// If no search has gone before it: the caller's delay of the border link, whose metric is then in
+    /// `entry_metric`. Only domains that advertise "one-pass" are sent this or `books`.
+    #[prost(uint64, optional, tag = "18")]
+    pub entry_delay_us: ::core::option::Option<u64>,
+    /// Whether each domain books its part as soon as the later ones have, so that no commit need follow. It then
+    /// asks the coordinator what it decided.
+    #[prost(bool, tag = "19")]
+    pub books: bool,
 }
 /// How a freeze went.
 #[derive(Clone, PartialEq, ::prost::Message)]
@@ -854,6 +881,9 @@ pub mod frozen {
         /// For a path that may pass planned outages, when it does in those domains: at most 1024 windows.
         #[prost(message, repeated, tag = "5")]
         pub maintenance: ::prost::alloc::vec::Vec<super::super::Window>,
+        /// Whether they have all booked their parts, as `books` asks.
+        #[prost(bool, tag = "6")]
+        pub booked: bool,
     }
     /// The outcome.
     #[derive(Clone, PartialEq, ::prost::Oneof)]
@@ -1572,6 +1602,144 @@ pub struct TestResult {
     #[prost(string, optional, tag = "6")]
     pub backward_exit: ::core::option::Option<::prost::alloc::string::String>,
 }
+/// Asks a domain for its connectivity under each of some queries.
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct FetchMatrices {
+    /// The signed Ticket.
+    #[prost(message, optional, tag = "1")]
+    pub ticket: ::core::option::Option<Signed>,
+    /// The queries: at most 16.
+    #[prost(message, repeated, tag = "2")]
+    pub queries: ::prost::alloc::vec::Vec<fetch_matrices::Asked>,
+}
+/// Nested message and enum types in `FetchMatrices`.
+pub mod fetch_matrices {
+    /// One query.
+    #[derive(Clone, PartialEq, ::prost::Message)]
+    pub struct Asked {
+        /// The query. Its `ceiling` is ignored.
+        #[prost(message, optional, tag = "1")]
+        pub query: ::core::option::Option<super::Query>,
+        /// Whether the caller would rather have the graph.
+        #[prost(bool, tag = "2")]
+        pub prefers_graph: bool,
+        /// Whether later starts than those that are wanted are of use too.
+        #[prost(bool, tag = "3")]
+        pub looks_ahead: bool,
+    }
+}
+/// The answers to a FetchMatrices, in its order.
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct Matrices {
+    /// The answers.
+    #[prost(message, repeated, tag = "1")]
+    pub answers: ::prost::alloc::vec::Vec<Connectivity>,
+}
+/// A domain's answer to one query.
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct Connectivity {
+    /// The points that they are for: those that were wanted, and perhaps later ones.
+    #[prost(message, repeated, tag = "3")]
+    pub points: ::prost::alloc::vec::Vec<Stretch>,
+    /// Whether its policy took anything away. If not, the answer holds under any waiver.
+    #[prost(bool, tag = "4")]
+    pub restricted: bool,
+    /// Whether it has outages. If not, the answer holds for a path that may pass those too.
+    #[prost(bool, tag = "5")]
+    pub outages: bool,
+    /// Its ways. With neither there are too many, and it has to be asked for offers.
+    #[prost(oneof = "connectivity::Ways", tags = "1, 2")]
+    pub ways: ::core::option::Option<connectivity::Ways>,
+}
+/// Nested message and enum types in `Connectivity`.
+pub mod connectivity {
+    /// Its ways. With neither there are too many, and it has to be asked for offers.
+    #[derive(Clone, PartialEq, ::prost::Oneof)]
+    pub enum Ways {
+        /// Between its borders.
+        #[prost(message, tag = "1")]
+        Matrix(super::Matrix),
+        /// As its pruned graph.
+        #[prost(message, tag = "2")]
+        Graph(super::Detail),
+    }
+}
+/// A domain's ways between every two of its borders (RFC 8795). It names no inner node or port.
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct Matrix {
+    /// Where a path can enter: border ports, or else the source.
+    #[prost(message, repeated, tag = "1")]
+    pub entries: ::prost::alloc::vec::Vec<matrix::Port>,
+    /// Where it can leave: border ports, or else the destination.
+    #[prost(message, repeated, tag = "2")]
+    pub exits: ::prost::alloc::vec::Vec<matrix::Port>,
+    /// The ways that none dominates, in order of their exit: at most 100,000.
+    #[prost(message, repeated, tag = "3")]
+    pub transits: ::prost::alloc::vec::Vec<matrix::Transit>,
+    /// For a protected request, the labels to pick last at an end of the circuit in this domain.
+    #[prost(uint32, repeated, tag = "4")]
+    pub busy_at_end: ::prost::alloc::vec::Vec<u32>,
+}
+/// Nested message and enum types in `Matrix`.
+pub mod matrix {
+    /// A port by which a path can enter or leave.
+    #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
+    pub struct Port {
+        /// The port.
+        #[prost(string, tag = "1")]
+        pub port: ::prost::alloc::string::String,
+        /// Its side of the border link; unset for an end of the circuit.
+        #[prost(message, optional, tag = "2")]
+        pub border: ::core::option::Option<super::BorderEnd>,
+        /// For a protected request, the risks of every path that passes it.
+        #[prost(message, optional, tag = "3")]
+        pub risks: ::core::option::Option<super::Risks>,
+    }
+    /// What a way whose label can change has at its exit.
+    #[derive(Clone, PartialEq, ::prost::Message)]
+    pub struct Exit {
+        /// The labels.
+        #[prost(message, repeated, tag = "1")]
+        pub usable: ::prost::alloc::vec::Vec<super::Stretch>,
+        /// The fibre from its last transponder.
+        #[prost(message, optional, tag = "2")]
+        pub run: ::core::option::Option<super::Run>,
+    }
+    /// One way across the domain.
+    #[derive(Clone, PartialEq, ::prost::Message)]
+    pub struct Transit {
+        /// Its place among the entries.
+        #[prost(uint32, tag = "1")]
+        pub entry: u32,
+        /// Its place among the exits.
+        #[prost(uint32, tag = "2")]
+        pub exit: u32,
+        /// The cost from entry to exit.
+        #[prost(uint64, tag = "3")]
+        pub cost: u64,
+        /// The delay from entry to exit.
+        #[prost(uint64, tag = "4")]
+        pub delay_us: u64,
+        /// The labels that it can have at the entry.
+        #[prost(message, repeated, tag = "5")]
+        pub usable: ::prost::alloc::vec::Vec<super::Stretch>,
+        /// The fibre from the entry to the first transponder, or else to the exit.
+        #[prost(message, optional, tag = "6")]
+        pub run: ::core::option::Option<super::Run>,
+        /// Unset, it leaves with the label that it entered with.
+        #[prost(message, optional, tag = "7")]
+        pub at_exit: ::core::option::Option<Exit>,
+        /// How often its light is regenerated.
+        #[prost(uint32, tag = "8")]
+        pub regenerations: u32,
+        /// The labels to enter with last.
+        #[prost(uint32, repeated, tag = "9")]
+        pub busy_labels: ::prost::alloc::vec::Vec<u32>,
+        /// For a protected request, its risks inside the domain.
+        #[prost(message, optional, tag = "10")]
+        pub risks: ::core::option::Option<super::Risks>,
+    }
+}
 /// What one neighbour sends another.
 #[derive(Clone, PartialEq, ::prost::Message)]
 pub struct Frame {
@@ -1648,6 +1816,12 @@ pub struct Advertisement {
     /// The domains whose advertisements it cannot verify: at most 1000.
     #[prost(string, repeated, tag = "10")]
     pub refused: ::prost::alloc::vec::Vec<::prost::alloc::string::String>,
+    /// At least the longest round trip to one of its neighbours, or 0 if all are near. More than 10 s counts as that.
+    #[prost(uint32, tag = "11")]
+    pub round_trip_ms: u32,
+    /// Whether the label that a path enters it with never bears on the way through.
+    #[prost(bool, tag = "12")]
+    pub translates: bool,
 }
 /// A message that is relayed.
 #[derive(Clone, PartialEq, ::prost::Message)]
@@ -1711,7 +1885,7 @@ pub struct Call {
     /// Its kind, which decides the kind of the reply. An unknown one is refused, not dropped.
     #[prost(
         oneof = "call::Kind",
-        tags = "1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20, 21, 22, 23, 24, 25, 26, 27, 28, 29, 30"
+        tags = "1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20, 21, 22, 23, 24, 25, 26, 27, 28, 29, 30, 31, 32"
     )]
     pub kind: ::core::option::Option<call::Kind>,
 }
@@ -1812,6 +1986,12 @@ pub mod call {
         /// Do this step of a test with frames. The reply is `test_result`.
         #[prost(message, tag = "30")]
         FrameTest(super::FrameTest),
+        /// What are your ways between your borders? The reply is `matrices`.
+        #[prost(message, tag = "31")]
+        FetchMatrices(super::FetchMatrices),
+        /// Did you decide on these tries, which I have booked in one pass? The reply is `decisions`.
+        #[prost(message, tag = "32")]
+        ResolveAll(super::Tries),
     }
 }
 /// A user's request on its way to the source's domain.
@@ -1853,7 +2033,7 @@ pub struct Reply {
     /// Its kind.
     #[prost(
         oneof = "reply::Kind",
-        tags = "1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19"
+        tags = "1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20, 21"
     )]
     pub kind: ::core::option::Option<reply::Kind>,
 }
@@ -1919,6 +2099,72 @@ pub mod reply {
         /// What came of a step of a test.
         #[prost(message, tag = "19")]
         TestResult(super::TestResult),
+        /// The callee's connectivity.
+        #[prost(message, tag = "20")]
+        Matrices(super::Matrices),
+        /// What came of some tries.
+        #[prost(message, tag = "21")]
+        Decisions(super::Decisions),
+    }
+}
+/// Some tries, at most 256.
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct Tries {
+    /// The tries.
+    #[prost(message, repeated, tag = "1")]
+    pub tries: ::prost::alloc::vec::Vec<Try>,
+}
+/// What came of some tries, in the order in which they were named.
+#[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
+pub struct Decisions {
+    /// The decisions.
+    #[prost(enumeration = "decisions::Decision", repeated, tag = "1")]
+    pub decisions: ::prost::alloc::vec::Vec<i32>,
+}
+/// Nested message and enum types in `Decisions`.
+pub mod decisions {
+    /// What came of one.
+    #[derive(
+        Clone,
+        Copy,
+        Debug,
+        PartialEq,
+        Eq,
+        Hash,
+        PartialOrd,
+        Ord,
+        ::prost::Enumeration
+    )]
+    #[repr(i32)]
+    pub enum Decision {
+        /// It is still under way. A value that the receiver does not know counts as this.
+        Unspecified = 0,
+        /// It is booked.
+        Booked = 1,
+        /// It is not, and never will be.
+        Aborted = 2,
+    }
+    impl Decision {
+        /// String value of the enum field names used in the ProtoBuf definition.
+        ///
+        /// The values are not transformed in any way and thus are considered stable
+        /// (if the ProtoBuf definition does not change) and safe for programmatic use.
+        pub fn as_str_name(&self) -> &'static str {
+            match self {
+                Self::Unspecified => "DECISION_UNSPECIFIED",
+                Self::Booked => "DECISION_BOOKED",
+                Self::Aborted => "DECISION_ABORTED",
+            }
+        }
+        /// Creates an enum from field names used in the ProtoBuf definition.
+        pub fn from_str_name(value: &str) -> ::core::option::Option<Self> {
+            match value {
+                "DECISION_UNSPECIFIED" => Some(Self::Unspecified),
+                "DECISION_BOOKED" => Some(Self::Booked),
+                "DECISION_ABORTED" => Some(Self::Aborted),
+                _ => None,
+            }
+        }
     }
 }
 /// Whether a domain could commit an attempt.

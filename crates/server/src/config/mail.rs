@@ -72,16 +72,21 @@ impl FromStr for MailSecurity {
 impl MailConfig {
     pub(super) fn read(table: &mut Table) -> Option<Self> {
         let server = table.required::<Address>("server");
+        if table.optional::<String>("port").is_some() {
+            table.problem("port", "port: it is part of `server`, as in \"smtp.example.org:587\"");
+        }
         let security = table.optional("security");
         let authority = optional_path(table, "authority");
         let user = table.optional::<String>("user").map(|name| name.trim().to_owned());
         let password_file = optional_path(table, "password_file");
         if user.is_some() != password_file.is_some() {
             table.problem("user", "user and password_file go together");
+        } else if user.as_deref() == Some("") {
+            table.problem("user", "user: it is empty; leave it out if the server needs no name");
         }
         let from = table.required::<String>("from").and_then(|text| {
             let problem =
-                |_: &_| table.problem("from", format!("from: {text:?} is not a mail address"));
+                |_: &_| table.problem("from", format!("from: {text:?} is not a mail address; a name with punctuation needs double quotes"));
             text.trim().parse().inspect_err(problem).ok()
         });
         let addresses = read_addresses(table);
@@ -133,7 +138,13 @@ impl MailConfig {
     /// The address of one of the domain's users.
     pub(crate) fn address_of(&self, name: &str) -> Option<MailAddress> {
         let in_domain = || MailAddress::new(name, self.user_domain.as_ref()?).ok();
-        self.addresses.get(name).cloned().or_else(in_domain)
+        let in_another_case = || {
+            self.addresses
+                .iter()
+                .find(|(each, _)| each.eq_ignore_ascii_case(name))
+                .map(|(_, address)| address)
+        };
+        self.addresses.get(name).or_else(in_another_case).cloned().or_else(in_domain)
     }
 
     pub(super) fn to_toml(&self) -> String {

@@ -13,7 +13,7 @@ use std::{
 
 use idc_core::{Settings, ThreeWay};
 use idc_model::{
-    DomainName, Scheme, Seconds,
+    Delay, DomainName, Scheme, Seconds,
     file::{Problem, Problems, Table, read_toml, toml_string},
 };
 use idc_store::{EmbeddedStore, StoreEngine, StoreError};
@@ -91,6 +91,8 @@ pub struct Config {
     pub webhooks: Vec<WebhookConfig>,
     /// How owners are sent mail.
     pub mail: Option<MailConfig>,
+    /// How long all that comes from a neighbour is held back, to try a mesh as if it were far apart.
+    pub peer_delay: Delay,
     /// The neighbours.
     pub peers: Vec<PeerConfig>,
 }
@@ -105,6 +107,9 @@ pub struct PeerConfig {
 }
 
 impl Config {
+    /// The longest `peer_delay`.
+    pub const MAX_PEER_DELAY: Delay = Delay(1_000_000);
+
     /// A config with no peers, whose files have their usual names and lie beside it.
     pub fn new(listen: Address) -> Self {
         Self {
@@ -135,6 +140,7 @@ impl Config {
             ending_notice: None,
             webhooks: Vec::new(),
             mail: None,
+            peer_delay: Delay(0),
             peers: Vec::new(),
         }
     }
@@ -227,6 +233,9 @@ impl Config {
         lines.push(format!("candidates = {}", self.three_way.candidates));
         lines.push(format!("fall_back = {}", self.three_way.falls_back));
         lines.extend(self.ending_notice.map(|notice| format!("ending_notice = \"{notice}\"")));
+        if self.peer_delay > Delay(0) {
+            lines.push(format!("peer_delay = \"{}\"", self.peer_delay));
+        }
         lines.extend(self.console.to_toml());
         lines.extend(self.webhooks.iter().map(WebhookConfig::to_toml));
         lines.extend(self.mail.as_ref().map(MailConfig::to_toml));
@@ -276,6 +285,10 @@ fn parse(bytes: &[u8]) -> Result<((Config, PeerLines), Vec<Problem>), Problems> 
         config.postgres = table.table("postgres", PostgresConfig::read);
         config.console = table.table("console", ConsoleConfig::read).unwrap_or_default();
         config.ending_notice = table.optional("ending_notice");
+        config.peer_delay = table.optional("peer_delay").unwrap_or_default();
+        if config.peer_delay > Config::MAX_PEER_DELAY {
+            table.problem("peer_delay", "peer_delay: it must be at most 1s");
+        }
         config.webhooks = WebhookConfig::read_all(table);
         config.mail = table.table("mail", MailConfig::read);
         config.metrics = table.optional("metrics");

@@ -48,6 +48,9 @@ impl WebhookConfig {
     fn read(table: &mut Table) -> Option<Self> {
         let text = table.required::<String>("url");
         let secret_file = optional_path(table, "secret_file");
+        if secret_file.as_ref().is_some_and(|path| path.to_string_lossy().starts_with("whsec_")) {
+            table.problem("secret_file", "secret_file: put the secret in a file, and name that");
+        }
         let authority = optional_path(table, "authority");
         let kinds = table.list("kinds");
         if table.has("kinds") && table.count("kinds") == 0 {

@@ -35,7 +35,7 @@ pub(super) struct Feed {
     key: String,
     identity: Identity,
     handle: Handle,
-    positions: Arc<Positions>,
+    pub positions: Arc<Positions>,
     report: watch::Sender<Troubles>,
     /// The last event that has been read.
     read: u64,

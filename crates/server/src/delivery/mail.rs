@@ -52,15 +52,20 @@ impl Mailer {
             .port(server.port())
             .tls(tls(config)?);
         if let (Some(user), Some(file)) = (&config.user, &config.password_file) {
-            let password = files::read_secret(file)?.trim_end_matches('\n').to_owned();
-            builder = builder.credentials(Credentials::new(user.clone(), password));
+            let text = files::read_secret(file)?;
+            let password = Some(text.trim()).filter(|text| text.lines().count() == 1);
+            let password = password.ok_or_else(|| {
+                SetupError::in_file(file, "it must hold the password, on one line")
+            })?;
+            builder = builder.credentials(Credentials::new(user.clone(), password.to_owned()));
         }
         Ok(Self { config: config.clone(), domain: domain.clone(), transport: builder.build() })
     }
 
     pub(super) async fn run(&self, mut feed: Feed) {
-        let mut untold = Untold::default();
+        let mut untold = Untold { down: feed.positions.down(), ..Untold::default() };
         loop {
+            let were_down = untold.down.len();
             self.take_in(feed.next().await, &mut untold);
             let has_news = !untold.digests.is_empty();
             if has_news {
@@ -70,6 +75,9 @@ impl Mailer {
                     self.take_in(feed.next().await, &mut untold);
                 }
                 self.send_all(std::mem::take(&mut untold.digests), &mut feed).await;
+            }
+            if has_news || untold.down.len() != were_down {
+                feed.positions.set_down(&untold.down);
             }
             feed.finish(has_news).await;
         }

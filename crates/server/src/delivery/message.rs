@@ -32,11 +32,13 @@ impl Topic {
     }
 }
 
+type News = (Topic, StateChange);
+
 /// What has happened to one owner's circuits since their last message.
 #[derive(Default)]
 pub(super) struct Digest {
     /// Each circuit as it last was, and what there is to tell of it.
-    circuits: BTreeMap<ReservationId, (Box<Reservation>, Vec<(Topic, StateChange)>)>,
+    circuits: BTreeMap<ReservationId, (Box<Reservation>, Vec<News>)>,
 }
 
 impl Digest {

@@ -1,15 +1,26 @@
 //! How far through the history each receiver has come. The store has a line for each: its key, and its position.
+//! A line `down ID` follows for each circuit that was down at the mail's position.
 
 use std::{
-    collections::BTreeMap,
+    collections::{BTreeMap, BTreeSet},
     sync::{Mutex, MutexGuard, PoisonError},
 };
 
 use bytes::Bytes;
+use idc_model::ReservationId;
 
-/// For each receiver's key, the sequence number of the last event that it is done with.
+const DOWN: &str = "down";
+
+/// Where the receivers go on after a restart.
 #[derive(Default)]
-pub(super) struct Positions(Mutex<BTreeMap<String, u64>>);
+pub(super) struct Positions(Mutex<Stored>);
+
+#[derive(Default)]
+struct Stored {
+    /// For each receiver's key, the sequence number of the last event that it is done with.
+    positions: BTreeMap<String, u64>,
+    down: BTreeSet<ReservationId>,
+}
 
 impl Positions {
     /// The stored positions of those keys, and `last` for any that is new.
@@ -19,29 +30,40 @@ impl Positions {
         last: u64,
     ) -> Self {
         let text = String::from_utf8_lossy(stored.map_or(&[], |bytes| &bytes[..]));
-        let stored: BTreeMap<_, _> = text.lines().filter_map(|line| line.split_once(' ')).collect();
+        let lines = || text.lines().filter_map(|line| line.split_once(' '));
+        let stored: BTreeMap<_, _> = lines().collect();
         let position =
             |key| stored.get(key).and_then(|number| number.parse().ok()).unwrap_or(last).min(last);
-        Self(Mutex::new(keys.map(|key| (key.to_owned(), position(key))).collect()))
+        Self(Mutex::new(Stored {
+            positions: keys.map(|key| (key.to_owned(), position(key))).collect(),
+            down: lines().filter(|(key, _)| *key == DOWN).flat_map(|(_, id)| id.parse()).collect(),
+        }))
     }
 
     pub(super) fn get(&self, key: &str) -> u64 {
-        self.all().get(key).copied().unwrap_or_default()
+        self.all().positions.get(key).copied().unwrap_or_default()
     }
 
     pub(super) fn set(&self, key: &str, position: u64) {
-        self.all().insert(key.to_owned(), position);
+        self.all().positions.insert(key.to_owned(), position);
+    }
+
+    /// The circuits that their owners know as down.
+    pub(super) fn down(&self) -> BTreeSet<ReservationId> {
+        self.all().down.clone()
+    }
+
+    pub(super) fn set_down(&self, down: &BTreeSet<ReservationId>) {
+        self.all().down.clone_from(down);
     }
 
     pub(super) fn to_document(&self) -> Bytes {
-        self.all()
-            .iter()
-            .map(|(key, position)| format!("{key} {position}\n"))
-            .collect::<String>()
-            .into()
+        let Stored { positions, down } = &*self.all();
+        let positions = positions.iter().map(|(key, position)| format!("{key} {position}\n"));
+        positions.chain(down.iter().map(|id| format!("{DOWN} {id}\n"))).collect::<String>().into()
     }
 
-    fn all(&self) -> MutexGuard<'_, BTreeMap<String, u64>> {
+    fn all(&self) -> MutexGuard<'_, Stored> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

@@ -3,6 +3,7 @@
 use std::{
     collections::{BTreeMap, VecDeque},
     sync::Arc,
+    time::Duration,
 };
 
 use idc_core::{Event, Frame, Message, TraceContext};
@@ -18,6 +19,7 @@ use tonic::Streaming;
 use super::{
     PeeringService,
     clock::{self, Offsets},
+    delay::delayed,
     dial::Dialler,
     stream::{ENDED, Opened, Outbox, Unsent, root_cause},
 };
@@ -84,6 +86,8 @@ pub(crate) struct Links {
     /// The messages, and the advertisements.
     sent: [FrameCounter; 2],
     time_to_send: Interval,
+    /// How long all that is heard is held back.
+    delay: Duration,
 }
 
 impl Links {
@@ -92,6 +96,7 @@ impl Links {
         domain: &DomainName,
         tls: Tls,
         monitor: &Monitor,
+        delay: Duration,
     ) -> (Self, PeeringService) {
         let (arrivals, arrived) = mpsc::channel(MAX_ARRIVALS);
         let service = PeeringService { arrivals: arrivals.clone() };
@@ -108,6 +113,7 @@ impl Links {
             spans: PeerSpans::new(domain.clone(), monitor.tracer()),
             sent: ["message", "advertisement"].map(|kind| monitor.frame_counter(kind)),
             time_to_send,
+            delay,
         };
         links.follow_tls();
         (links, service)
@@ -251,7 +257,8 @@ impl Links {
             return;
         }
         self.serial += 1;
-        tasks.spawn(read(peer.clone(), self.serial, inbound, self.arrivals.clone()));
+        let arrivals = delayed(self.arrivals.clone(), self.delay, &mut tasks);
+        tasks.spawn(read(peer.clone(), self.serial, inbound, arrivals));
         let link = Link {
             serial: self.serial,
             preferred,

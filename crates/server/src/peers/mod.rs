@@ -2,6 +2,7 @@
 
 mod accept;
 mod clock;
+mod delay;
 mod dial;
 mod links;
 mod stream;

@@ -168,6 +168,8 @@ fn name_of(call: &Call) -> &'static str {
         Call::CheckEndpoint(_) => "CheckEndpoint",
         Call::Expand(_) => "Expand",
         Call::Describe(_) => "Describe",
+        Call::FetchMatrices(_) => "FetchMatrices",
+        Call::ResolveAll(_) => "ResolveAll",
         Call::Probe(_) => "Probe",
         Call::Freeze(_) => "Freeze",
         Call::Commit(_) => "Commit",

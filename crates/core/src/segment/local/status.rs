@@ -208,7 +208,11 @@ impl SegmentStatus {
                 self.mesh.changed.notified().await;
             }
             let Some(ids) = self.changed.next(to) else { return };
-            let told = self.mesh.call(to, StatusChanged(ids.clone()), self.io.after(CALL_TIMEOUT));
+            let told = self.mesh.call(
+                to,
+                StatusChanged(ids.clone()),
+                self.mesh.deadline_for(to, CALL_TIMEOUT),
+            );
             if told.await.is_err() && !self.mesh.lacks(to, Capability::Health) {
                 for id in ids.iter().filter(|id| self.table.live(id).is_some()) {
                     self.changed.add(to, id);
@@ -235,7 +239,7 @@ impl Follower for SegmentStatus {
         // It has moved here, or was learnt after a restore, so they may have asked in vain.
         let is_new_here = before.is_none_or(Record::is_finished)
             && record.private.confirmations.is_some()
-            && !record.private.is_provisional
+            && !record.awaits_choice()
             && record.crosses(&self.domain);
         let mut outdated =
             if has_new_problem || is_new_here { self.watchers(record) } else { BTreeSet::new() };

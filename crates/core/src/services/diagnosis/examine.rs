@@ -4,9 +4,10 @@ use std::{rc::Rc, sync::Arc, time::Duration};
 
 use futures_util::future::join_all;
 use idc_model::{
-    Counters, CrossConnect, DomainName, Error, Facing, Finding, Hop, PortName, ReadBack, Traffic,
+    Counters, CrossConnect, DomainName, Error, Facing, Finding, Hop, Outage, PortName, ReadBack,
+    Traffic,
 };
-use idc_protocol::{Examination, Record, StatusQuery};
+use idc_protocol::{Examination, Record, Segment, StatusQuery};
 
 use super::{bad, concealed, good};
 use crate::{
@@ -14,6 +15,7 @@ use crate::{
     reservation::table::Table,
     runtime::io::Io,
     segment::local::{LocalSegment, conceal::Concealer, ledger::Ledger, status::SegmentStatus},
+    services::outage::Outages,
 };
 
 /// How long a switch may take, behind the changes that wait for it.
@@ -27,6 +29,7 @@ pub struct Examiner {
     ledger: Rc<Ledger>,
     concealer: Rc<Concealer>,
     status: Rc<SegmentStatus>,
+    outages: Rc<Outages>,
 }
 
 pub fn no_record(domain: &DomainName) -> Finding {
@@ -38,7 +41,7 @@ pub fn no_record(domain: &DomainName) -> Finding {
 }
 
 impl Examiner {
-    pub fn new(context: &Context, local: &LocalSegment) -> Rc<Self> {
+    pub fn new(context: &Context, local: &LocalSegment, outages: &Rc<Outages>) -> Rc<Self> {
         Rc::new(Self {
             domain: context.domain.clone(),
             io: context.io.clone(),
@@ -46,6 +49,7 @@ impl Examiner {
             ledger: local.ledger.clone(),
             concealer: local.concealer.clone(),
             status: local.status.clone(),
+            outages: outages.clone(),
         })
     }
 
@@ -97,7 +101,8 @@ impl Examiner {
                 }
                 Err(cause) => {
                     let advice = format!(
-                        "check the switch of {node} and the way to it: `idc device show {node}`"
+                        "check the switch of {node} and the way to it: `idc device show {node}` in {}",
+                        self.domain
                     );
                     inside.push(bad(
                         &self.domain,
@@ -108,7 +113,9 @@ impl Examiner {
                 }
             }
         }
-        if !may_name {
+        if may_name && !self.ledger.reveals() {
+            inside.extend(self.hidden_failures(record));
+        } else if !may_name {
             inside = Vec::from_iter(concealed(&inside, "switches", &record.contract.id));
             traffic.truncate(1);
             for each in &mut traffic {
@@ -119,6 +126,22 @@ impl Examiner {
         let constraints =
             record.is_coordinated_by(&self.domain).then(|| record.asked().constraints);
         Examination { findings, traffic, constraints }
+    }
+
+    /// What has failed on the path in use, which the report of a domain that hides its hops leaves out.
+    fn hidden_failures(&self, record: &Record) -> Vec<Finding> {
+        let outages = self.outages.on(&Segment::of(&self.domain, record.path()));
+        let present =
+            outages.iter().filter(|each| record.stands() && self.outages.is_out_now(each));
+        let finding = |Outage { place, .. }: &Outage| {
+            bad(
+                &self.domain,
+                "path",
+                format!("{place} is out of service"),
+                format!("repair {place}"),
+            )
+        };
+        present.filter(|_| record.outage().is_some()).map(finding).collect()
     }
 
     fn record(&self, record: &Record) -> Finding {

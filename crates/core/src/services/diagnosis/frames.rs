@@ -94,6 +94,13 @@ impl FrameTests {
                 SUBJECT,
                 unsent("the path has fewer than two OpenFlow switches"),
             ));
+        } else if findings.iter().all(|each| each.is_ok) {
+            let advice = "if the hosts still lose traffic, compare the counters, and look for other flows on the switches at both ends";
+            let message = "not tested: each end's way out to its customer, and flows that take only some traffic, such as IP";
+            findings.push(Finding {
+                advice: Some(advice.into()),
+                ..good(&record.contract.to.domain(), "limits", message)
+            });
         }
         findings
     }
@@ -111,7 +118,8 @@ impl FrameTests {
                     .await
                     .map(|result| *result);
             }
-            let answer = self.mesh.call(domain, test(index), self.io.after(TIMEOUT)).await;
+            let answer =
+                self.mesh.call(domain, test(index), self.mesh.deadline_for(domain, TIMEOUT)).await;
             answer.map(|result| *result).map_err(|failure| failure.into_error(domain))
         };
         join_all(members.iter().enumerate().map(ask)).await

@@ -72,7 +72,10 @@ impl Diagnoses {
             if coordinator == self.domain {
                 return None;
             }
-            self.mesh.call(&coordinator, call, self.io.after(DETAILS_TIMEOUT)).await.ok()
+            self.mesh
+                .call(&coordinator, call, self.mesh.deadline_for(&coordinator, DETAILS_TIMEOUT))
+                .await
+                .ok()
         };
         let (own, theirs) = join(self.examiner.examine(&record, true), ask_coordinator).await;
         let theirs = theirs.unwrap_or_default();
@@ -111,8 +114,11 @@ impl Diagnoses {
         if *domain == self.domain {
             return self.examiner.examine(record, true).await.findings;
         }
-        let asked =
-            self.mesh.call(domain, Examine(StatusQuery::of(record)), self.io.after(TIMEOUT));
+        let asked = self.mesh.call(
+            domain,
+            Examine(StatusQuery::of(record)),
+            self.mesh.deadline_for(domain, TIMEOUT),
+        );
         match asked.await.map(|examination| *examination) {
             Ok(Examination { findings, .. }) => findings
                 .into_iter()
@@ -126,8 +132,11 @@ impl Diagnoses {
     }
 
     async fn ask_earlier_release(&self, domain: &DomainName, record: &Record) -> Finding {
-        let asked =
-            self.mesh.call(domain, Recall(record.contract.id.clone()), self.io.after(TIMEOUT));
+        let asked = self.mesh.call(
+            domain,
+            Recall(record.contract.id.clone()),
+            self.mesh.deadline_for(domain, TIMEOUT),
+        );
         let theirs = match asked.await {
             Ok(Recalled::Record(theirs)) => theirs,
             Ok(Recalled::MovedOn(_)) => return examine::no_record(domain),
@@ -158,9 +167,19 @@ impl Diagnoses {
         match self.mesh.explain(failure.into_error(domain)) {
             Error { code: Code::NotFound, .. } => examine::no_record(domain),
             Error { message, .. } => {
-                let advice = format!(
-                    "ask the operators of {domain} to check their controller; what is set up there stays up without it"
-                );
+                let relays = self.mesh.lost_relays_of(domain);
+                let advice = if self.mesh.distrust().iter().any(|(member, _)| member == domain) {
+                    format!("exchange trust files with {domain} again")
+                } else if relays.is_empty() {
+                    format!(
+                        "ask the operators of {domain} to check their controller; what is set up there stays up without it"
+                    )
+                } else {
+                    format!(
+                        "{domain} may be well: look again once {} can be reached",
+                        relays.join(" or ")
+                    )
+                };
                 bad(domain, "controller", message, advice)
             }
         }
@@ -224,7 +243,7 @@ fn reported(record: &Record) -> Vec<Finding> {
             findings.extend(breaks.map(|fault| match record.outage() {
                 Some(_) => {
                     let advice = format!(
-                        "have {domain} repair it: `idc outage list` there says who reported it. \
+                        "have {domain} repair it: `idc outage list` there shows the failure. \
                          The circuit then comes up by itself"
                     );
                     bad(domain, "path", fault.reason.clone(), advice)

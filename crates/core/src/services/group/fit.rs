@@ -6,6 +6,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use futures_util::future::join_all;
 use idc_model::{
     Code, Error, FoundPath, Identity, LabelSet, ObstacleKind, Path, PortName, Request, Reservation,
 };
@@ -68,7 +69,12 @@ impl Groups {
                     matches!(error.code, Code::NoPath | Code::PolicyDenied | Code::QuotaExceeded);
                 continue;
             }
-            let clash = match self.freeze_in_order(caller, circuits, &tried, deadline).await {
+            // In turn, each would wait for the round trips of all before it.
+            let frozen = match refusal.is_none() && self.mesh.is_far() {
+                true => self.freeze_at_once(caller, circuits, deadline).await,
+                false => self.freeze_in_order(caller, circuits, &tried, deadline).await,
+            };
+            let clash = match frozen {
                 Ok(frozen) => return Ok(frozen),
                 Err(clash) => clash,
             };
@@ -132,17 +138,47 @@ impl Groups {
             let request = arrangement.request(circuits, index);
             match self.freeze_member(caller, request, circuits[index].1.clone(), deadline).await {
                 Ok(member) => frozen.push((index, member)),
-                Err(error) => {
-                    self.withdraw(frozen.iter().map(|(_, member)| &member.record)).await;
-                    let shown =
-                        |(index, member): (_, Member)| (index, member.record.shown_to(None));
-                    let earlier = frozen.into_iter().map(shown).collect();
-                    return Err(Box::new(Clash { index, error, earlier }));
-                }
+                Err(error) => return Err(self.give_up(frozen, index, error).await),
             }
         }
         frozen.sort_by_key(|(index, _)| *index);
         Ok(frozen.into_iter().map(|(_, member)| member).collect())
+    }
+
+    async fn freeze_at_once(
+        &self,
+        caller: &Identity,
+        circuits: &Circuits,
+        deadline: Deadline,
+    ) -> Result<Vec<Member>, Box<Clash>> {
+        let freeze = |(request, terms): &(Request, MemberTerms)| {
+            self.freeze_member(caller, request.clone(), terms.clone(), deadline)
+        };
+        let mut frozen = Vec::new();
+        let mut refused = None;
+        for (index, outcome) in join_all(circuits.iter().map(freeze)).await.into_iter().enumerate()
+        {
+            match outcome {
+                Ok(member) => frozen.push((index, member)),
+                Err(error) => refused = refused.or(Some((index, error))),
+            }
+        }
+        match refused {
+            Some((index, error)) => Err(self.give_up(frozen, index, error).await),
+            None => Ok(frozen.into_iter().map(|(_, member)| member).collect()),
+        }
+    }
+
+    /// Withdraws the freezes beside which the circuit with that index has found no room.
+    async fn give_up(
+        &self,
+        frozen: Vec<(usize, Member)>,
+        index: usize,
+        error: Error,
+    ) -> Box<Clash> {
+        self.withdraw(frozen.iter().map(|(_, member)| &member.record)).await;
+        let shown = |(index, member): (_, Member)| (index, member.record.shown_to(None));
+        Box::new(Clash { index, error, earlier: frozen.into_iter().map(shown).collect() })
     }
 }
 

@@ -86,7 +86,7 @@ impl Groups {
 
     /// Ends freezes, and waits for the other domains. A tentative one leaves no trace.
     pub async fn withdraw(&self, records: impl Iterator<Item = &Arc<Record>>) {
-        let deadline = self.io.after(CALL_TIMEOUT);
+        let deadline = self.mesh.deadline_for_all(CALL_TIMEOUT);
         let withdraw = async |record: &Arc<Record>| {
             if record.is_shown() {
                 self.endings.cancel(record.clone(), deadline).await;

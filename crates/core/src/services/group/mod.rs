@@ -90,7 +90,7 @@ impl Groups {
             } else {
                 self.tasks.spawn(async move |this| {
                     let _guard = this.table.locks.lock(&group.id).await;
-                    this.undo(&group, this.io.after(CALL_TIMEOUT)).await;
+                    this.undo(&group, this.mesh.deadline_for_all(CALL_TIMEOUT)).await;
                 });
             }
         }

@@ -86,7 +86,7 @@ impl PathHealth {
     /// A path that is broken is reported at once. Only its recovery takes that back, after the hold-off.
     pub fn assess(&self, before: Option<&Record>, record: &mut Arc<Record>) {
         // Until its coordinator has chosen, nobody would hear a report on a provisional reservation.
-        if !record.stands() || record.private.is_provisional || !record.crosses(&self.domain) {
+        if !record.stands() || record.awaits_choice() || !record.crosses(&self.domain) {
             return;
         }
         let inspection = self.inspect(record);
@@ -268,7 +268,10 @@ impl PathHealth {
                 self.tasks.spawn(async move |this| {
                     // A report that a crash took back here could never be withdrawn.
                     this.io.synced().await;
-                    this.mesh.call(&other, call, this.io.after(CALL_TIMEOUT)).await.ok();
+                    this.mesh
+                        .call(&other, call, this.mesh.deadline_for(&other, CALL_TIMEOUT))
+                        .await
+                        .ok();
                 });
             }
         }

@@ -240,7 +240,7 @@ impl Reconciler {
         while theirs.len() < MAX_DIFFERENCES {
             let after = theirs.keys().next_back().cloned();
             let count = theirs.len();
-            let deadline = self.io.after(CALL_TIMEOUT);
+            let deadline = self.mesh.deadline_for(other, CALL_TIMEOUT);
             match self
                 .mesh
                 .call_with_retry(other, Compare { digest, after }, deadline, CALL_TIMEOUT)
@@ -271,19 +271,20 @@ impl Reconciler {
         is_restored: bool,
     ) -> Option<Result<(), String>> {
         let before = self.table.live(id);
-        let theirs =
-            match self.mesh.call(other, Recall(id.clone()), self.io.after(CALL_TIMEOUT)).await {
-                Ok(Recalled::Record(record))
-                    if record.contract.id == *id && record.concerns(other) =>
-                {
-                    Some(record)
-                }
-                Ok(Recalled::MovedOn(marks)) if self.let_go_if_moved(other, id, &marks) => {
-                    return Some(Ok(()));
-                }
-                Ok(_) | Err(Failure::Refused(Error { code: Code::NotFound, .. })) => None,
-                Err(_) => return None,
-            };
+        let theirs = match self
+            .mesh
+            .call(other, Recall(id.clone()), self.mesh.deadline_for(other, CALL_TIMEOUT))
+            .await
+        {
+            Ok(Recalled::Record(record)) if record.contract.id == *id && record.concerns(other) => {
+                Some(record)
+            }
+            Ok(Recalled::MovedOn(marks)) if self.let_go_if_moved(other, id, &marks) => {
+                return Some(Ok(()));
+            }
+            Ok(_) | Err(Failure::Refused(Error { code: Code::NotFound, .. })) => None,
+            Err(_) => return None,
+        };
         let own = self.table.find(id).await;
         let standing = own.clone().filter(|own| !own.is_finished() && own.concerns(other));
         let Some(theirs) = theirs else {
@@ -423,7 +424,7 @@ impl Reconciler {
         // The export may have the hops that this domain hides: in a freeze, an earlier version or a draft.
         let draft = self.table.live(&contract.id.draft());
         let draft = draft.filter(|draft| draft.attempt <= theirs.revision.version);
-        let own = own.filter(|own| own.attempt == theirs.attempt && !own.private.is_provisional);
+        let own = own.filter(|own| own.attempt == theirs.attempt && !own.awaits_choice());
         let known: Vec<_> = draft.iter().chain(&own).map(Arc::as_ref).collect();
         new.paths = self.concealer.restore_paths(&theirs.paths, &known).unwrap_or(new.paths);
         // What it holds already needs no room, though the topology may have lost it since.

@@ -41,7 +41,7 @@ impl Recovery {
         let standing = self.table.standing(&draft.contract.id, draft.attempt);
         let Some(id) = standing.and_then(|draft| draft.contract.id.replaces()) else { return };
         let coordinator = draft.contract.from.domain();
-        let deadline = self.io.after(CALL_TIMEOUT);
+        let deadline = self.mesh.deadline_for_all(CALL_TIMEOUT);
         let has_it = |record: &Record| record.revision.version >= draft.attempt;
         let is_awaited = match self.mesh.call(&coordinator, Recall(id.clone()), deadline).await {
             Ok(Recalled::Record(theirs)) => {

@@ -23,7 +23,8 @@ use crate::{
     },
     services::{lightpath, outage::Outages, recovery::compare::Reconciler, repair::Repairs},
     transaction::{
-        Transaction, ending::Endings, outbox::Outbox, preemption::Preemption, three_way::Handshakes,
+        Transaction, ending::Endings, one_pass::OnePass, outbox::Outbox, preemption::Preemption,
+        three_way::Handshakes,
     },
 };
 
@@ -42,6 +43,7 @@ pub struct Recovery {
     endings: Rc<Endings>,
     preemption: Rc<Preemption>,
     handshakes: Rc<Handshakes>,
+    one_pass: Rc<OnePass>,
     repairs: Rc<Repairs>,
     outages: Rc<Outages>,
     reconciler: Rc<Reconciler>,
@@ -72,6 +74,7 @@ impl Recovery {
             endings: transaction.endings.clone(),
             preemption: transaction.preemption.clone(),
             handshakes: transaction.handshakes.clone(),
+            one_pass: transaction.one_pass.clone(),
             repairs: repairs.clone(),
             outages: outages.clone(),
             reconciler: reconciler.clone(),
@@ -134,8 +137,10 @@ impl Recovery {
             let mut entry = Entry::new(record.clone()).with_credit(credit);
             entry.switches = switches;
             self.table.track(None, entry);
-            if record.private.is_provisional {
+            if record.awaits_choice() {
                 self.handshakes.await_choice(&record);
+            } else if record.awaits_decision() {
+                self.one_pass.ask_later(&record);
             }
             // Its task is gone, and no user has heard of it: presume that it failed.
             if !record.is_shown() && record.is_coordinated_by(&self.domain) {

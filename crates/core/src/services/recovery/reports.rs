@@ -56,8 +56,10 @@ impl Recovery {
     async fn recall_reports(&self, id: &ReservationId) -> bool {
         let Some(record) = self.table.live(id) else { return true };
         let recall = async |other: DomainName| {
-            let answer =
-                self.mesh.call(&other, Recall(id.clone()), self.io.after(CALL_TIMEOUT)).await;
+            let answer = self
+                .mesh
+                .call(&other, Recall(id.clone()), self.mesh.deadline_for(&other, CALL_TIMEOUT))
+                .await;
             if let Ok(Recalled::Record(theirs)) = &answer
                 && theirs.contract.id == *id
             {

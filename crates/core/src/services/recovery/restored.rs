@@ -75,7 +75,11 @@ impl Recovery {
             while !self.mesh.reaches(other) {
                 self.mesh.changed.notified().await;
             }
-            match self.mesh.call(other, Recall(id.clone()), self.io.after(CALL_TIMEOUT)).await {
+            match self
+                .mesh
+                .call(other, Recall(id.clone()), self.mesh.deadline_for(other, CALL_TIMEOUT))
+                .await
+            {
                 Ok(reply) => break reply,
                 Err(Failure::Refused(error)) if error.code != Code::Overloaded => return,
                 Err(_) => self.io.sleep(ASK_AGAIN).await,

@@ -183,6 +183,15 @@ pub fn lacks_protection(record: &Record, now: Timestamp) -> bool {
     wanted > 1 && (protecting(record).len() < wanted || record.detours().iter().any(is_short))
 }
 
+/// What the owner is told of a new backup that had no room for as long as it is needed.
+pub fn short_lived_backup(record: &Record, now: Timestamp) -> Option<String> {
+    let end = |path: &ReservedPath| Some(path.stretch_at(&record.contract, now)?.end());
+    let needed = end(record.in_force().next()?)?;
+    let paths = protecting(record);
+    let first = paths.iter().filter_map(|path| end(path)).min().filter(|_| paths.len() > 1)?;
+    (first < needed).then(|| format!("it has its protection only until {first}"))
+}
+
 /// The keys of the restoration paths that it can do without. While it is short of paths, a whole one is of some use,
 /// unless it fails with another for every cause.
 pub fn spare_restoration_paths(record: &Record) -> Vec<u64> {

@@ -36,7 +36,7 @@ use crate::{
     services::{
         backlog::Backlog,
         repair::{
-            actions::{RepairAction, repair_actions, spare_restoration_paths},
+            actions::{RepairAction, repair_actions, short_lived_backup, spare_restoration_paths},
             queue::{Class, Permit, Queue, Urgency},
         },
     },
@@ -337,6 +337,7 @@ impl Repairs {
             longest = Some(longest.map_or(wait, |longest| longest.min(wait)));
             remarks.extend(error.and_then(|error| action.remark(&record, error)));
         }
+        remarks.extend(short_lived_backup(&record, self.io.second()));
         remarks.dedup();
         remarks.truncate(4);
         let remark = (!remarks.is_empty()).then(|| remarks.join("; "));

@@ -110,16 +110,25 @@ impl Repairs {
             &[true]
         };
         let parts = async |_| {
-            let mut found = Ok(Vec::new());
-            for (&heeds_hold_offs, &(window, count)) in passes
-                .iter()
-                .flat_map(|heeds_hold_offs| std::iter::repeat(heeds_hold_offs).zip(sets))
-            {
+            let search = async |heeds_hold_offs, (window, count)| {
                 let options = SearchOptions { heeds_hold_offs, ..options.clone() };
                 let mut planner =
                     Planner::new(&self.pce, &authorization, &circuit, options, deadline);
-                found = planner.paths(contract.bandwidth, window, earlier, count).await;
+                planner.paths(contract.bandwidth, window, earlier, count).await
+            };
+            let mut found = Ok(Vec::new());
+            for (&heeds_hold_offs, &set) in passes
+                .iter()
+                .flat_map(|heeds_hold_offs| std::iter::repeat(heeds_hold_offs).zip(sets))
+            {
+                let missed_a_domain =
+                    found.as_ref().is_err_and(|error: &Error| error.code == Code::PeerUnavailable);
+                found = search(heeds_hold_offs, set).await;
                 if found.is_ok() {
+                    // That domain may have come back in between, with room for all that is wanted.
+                    if missed_a_domain && set != sets[0] {
+                        found = search(heeds_hold_offs, sets[0]).await.or(found);
+                    }
                     break;
                 }
             }

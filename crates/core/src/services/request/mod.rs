@@ -160,7 +160,8 @@ impl Requests {
         }
         let ends = self.admit(&mut task)?;
         let authorization = self.authorizations.issue(caller, &task, ends, None);
-        Searcher::new(&self.pce, &authorization, task.circuit(), explain, deadline)
+        Searcher::new(&self.pce, &authorization, task.circuit(), deadline)
+            .explaining(explain)
             .loose(&request)
             .await
     }
@@ -187,7 +188,7 @@ impl Requests {
         let was_in_doubt = self.home.is_in_doubt(id);
         // A domain on the path books its part of a freeze, or a provisional reservation, before the coordinator has decided.
         let is_undecided = earlier.as_ref().is_some_and(|record| {
-            (hold.is_some() || record.private.is_provisional)
+            (hold.is_some() || record.awaits_choice())
                 && record.phase == Phase::Committed
                 && record.crosses(&self.domain)
         });
@@ -283,8 +284,15 @@ impl Requests {
         task: Task,
         deadline: Deadline,
     ) -> Result<TaskReply, Error> {
-        let searcher =
-            |explain| Searcher::new(&self.pce, authorization, task.circuit(), explain, deadline);
+        let planner = || {
+            Planner::new(
+                &self.pce,
+                authorization,
+                task.circuit(),
+                SearchOptions::default(),
+                deadline,
+            )
+        };
         if let Err(refusal) = self.ledger.check_priority(&authorization.claims)
             && !self.is_repeat(authorization.claims.reservation.as_ref(), &task).await
         {
@@ -294,38 +302,24 @@ impl Requests {
             Task::Path { request, .. }
                 if request.circuit.service.resilience != Default::default() =>
             {
-                let planner = Planner::new(
-                    &self.pce,
-                    authorization,
-                    &request.circuit,
-                    SearchOptions::default(),
-                    deadline,
-                );
-                TaskReply::Path(Box::new(Box::pin(planner.path(Wish::Request(request))).await?))
+                TaskReply::Path(Box::new(Box::pin(planner().path(Wish::Request(request))).await?))
             }
             Task::Path { request, explain } => {
-                let found = match Box::pin(searcher(*explain).path(request)).await {
+                let planner = planner();
+                let searcher = planner.plain_searcher().explaining(*explain);
+                let found = match Box::pin(searcher.path(request)).await {
                     Ok(found) => found,
-                    Err(refusal) => {
-                        let planner = Planner::new(
-                            &self.pce,
-                            authorization,
-                            &request.circuit,
-                            SearchOptions::default(),
-                            deadline,
-                        );
-                        found_path(
-                            Box::pin(planner.with_detours(Wish::Request(request), refusal)).await?,
-                        )?
-                    }
+                    Err(refusal) => found_path(
+                        Box::pin(planner.with_detours(Wish::Request(request), refusal)).await?,
+                    )?,
                 };
                 TaskReply::Path(Box::new(found))
             }
-            Task::Widest { timing, .. } => {
-                TaskReply::Widest(Box::new(Box::pin(searcher(false).widest(*timing)).await?))
-            }
+            Task::Widest { timing, .. } => TaskReply::Widest(Box::new(
+                Box::pin(planner().plain_searcher().widest(*timing)).await?,
+            )),
             Task::Slots { bandwidth, timing, first, .. } => TaskReply::Slots(
-                Box::pin(searcher(false).slots(*bandwidth, *timing, *first)).await?,
+                Box::pin(planner().plain_searcher().slots(*bandwidth, *timing, *first)).await?,
             ),
             Task::Book { request, terms, attributes, hold, is_tentative } => {
                 let fingerprint = fingerprint(request, terms, attributes, *hold);

@@ -70,7 +70,7 @@ fn lack_of_room(
     record: &Record,
     now: Timestamp,
 ) -> Option<String> {
-    if !record.stands() || record.private.is_provisional || !record.private.victims.is_empty() {
+    if !record.stands() || record.awaits_choice() || !record.private.victims.is_empty() {
         return None;
     }
     let unfit = record.judge(network.domain(), |_, hops, window| {

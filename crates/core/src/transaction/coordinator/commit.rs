@@ -12,7 +12,6 @@ use idc_protocol::{
 };
 
 use crate::{
-    mesh::calls::CALL_TIMEOUT,
     reservation::state::Event,
     runtime::{io::Deadline, sync::KeyedGuard},
     transaction::{
@@ -132,7 +131,8 @@ impl Coordinator {
             }
             Err(error) => Err(error),
             Ok(()) => {
-                let timeout = deadline.min(self.io.after(CALL_TIMEOUT));
+                let timeout =
+                    deadline.min(self.io.after(self.mesh.call_timeout(record.domains().len())));
                 if Transport::of_freeze(&record) == Transport::Chain {
                     self.participant.commit_onward(&record, timeout).await
                 } else {

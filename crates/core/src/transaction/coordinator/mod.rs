@@ -6,7 +6,7 @@ pub mod tentative;
 
 use std::{rc::Rc, sync::Arc, time::Duration};
 
-use idc_model::{Circuit, Code, DomainName, Error, ReservationId};
+use idc_model::{Circuit, Code, Delay, DomainName, Error, ReservationId};
 use idc_path::{Leg, SearchOptions};
 use idc_protocol::{Capability, Ending, Frozen, Notification, Record};
 
@@ -15,9 +15,10 @@ use crate::{
     context::Context,
     mesh::{Mesh, authorization::VerifiedAuthorization},
     pce::{
-        Pce, Searcher,
+        Pce,
         diverse::{Found, Planner},
         plan::{Plan, Wish},
+        refusal::search_limit,
     },
     reservation::{
         entry::Entry,
@@ -182,32 +183,42 @@ impl Coordinator {
         let created = self.io.now().wall;
         let options = SearchOptions { asked: Some(created.second()), ..SearchOptions::default() };
         let contract = |plan: &Plan| order.contract(id, (plan.bandwidth, plan.window), created);
-        let draft = async |_| {
+        let draft = async |has_failed: bool| {
             let circuit = request.circuit.clone();
             let wish = Wish::Request(request);
             let planner =
-                || Planner::new(&self.pce, authorization, &circuit, options.clone(), deadline);
+                Planner::new(&self.pce, authorization, &circuit, options.clone(), deadline);
             let parts = |paths: Vec<Found>| {
                 self.fresh_parts(authorization, &contract(&paths[0].plan), paths)
             };
             if circuit.service.resilience != Default::default() {
-                return planner().request(wish).await.map(parts);
+                return Box::pin(planner.request(wish)).await.map(parts);
             }
-            let mut searcher = Searcher::new(&self.pce, authorization, &circuit, false, deadline)
-                .with_options(options.clone());
-            let plan = match searcher.plan(wish).await {
-                Ok(plan) => plan,
-                Err(refusal) => {
-                    return Box::pin(planner().with_detours(wish, refusal)).await.map(parts);
-                }
+            let mut searcher = planner.plain_searcher();
+            let only_plan = if has_failed { None } else { searcher.only_plan(request) };
+            let entry_delay = only_plan.as_ref().map(|_| Delay(0));
+            let plan = match only_plan {
+                Some(plan) => plan,
+                None => match searcher.plan(wish).await {
+                    Ok(plan) => plan,
+                    Err(refusal) => {
+                        return Box::pin(planner.with_detours(wish, refusal)).await.map(parts);
+                    }
+                },
             };
             let mut freeze = self.pce.blank_freeze(authorization, &circuit, &plan, id.clone());
             freeze.contract = contract(&plan);
+            freeze.entry_delay = entry_delay;
+            let domains = || plan.offer.legs.iter().map(Leg::domain);
             // The lease on a path with a provider depends on what that answers.
-            let hold =
-                hold.filter(|_| !self.providers.are_among(freeze.legs.iter().map(Leg::domain)));
+            let has_provider = self.providers.are_among(domains());
+            let hold = hold.filter(|_| !has_provider);
             freeze.lease = Some(hold.map_or(RESERVE_LEASE, |hold| Duration::from_secs(hold.0)));
             freeze.at_once = hold.is_none();
+            freeze.books = order.hold.is_none()
+                && !has_provider
+                && freeze.can_book()
+                && domains().all(|domain| self.mesh.has(&domain, Capability::OnePass));
             Ok(vec![Part { freeze, circuit }])
         };
         let frozen = self.keep_freezing(authorization, id, deadline, draft).await?;
@@ -247,6 +258,8 @@ impl Coordinator {
                         .require(Capability::Attributes, freeze.legs.iter().map(Leg::domain))?;
                 }
             }
+            let is_unsearched = parts.iter().any(|part| part.freeze.entry_delay.is_some());
+            let hops = parts.iter().map(|part| part.freeze.legs.len()).max().unwrap_or(0);
             let attempt = self.io.next_number();
             let frozen = self.freeze_parts(authorization, parts, attempt, deadline).await;
             has_failed |= frozen != Ok(Frozen::Contended);
@@ -259,9 +272,16 @@ impl Coordinator {
                     let longest = backoff.next_pause().as_micros() as u64;
                     self.io.sleep(Duration::from_micros(self.io.random_below(longest))).await;
                 }
-                Err(error) if error.code == Code::PeerUnavailable && losses < MAX_LOSSES => {
-                    losses += 1
+                Err(error) if error.code == Code::PeerUnavailable => {
+                    if losses == 0 && self.pce.has_run_out(deadline, hops) {
+                        return Err(search_limit());
+                    } else if losses == MAX_LOSSES {
+                        return Err(error);
+                    }
+                    losses += 1;
                 }
+                // A search tells what is really in the way.
+                Err(error) if is_unsearched && error.code == Code::PermissionDenied => {}
                 Err(error) => return Err(error),
             }
             is_first = false;

@@ -12,7 +12,7 @@ use idc_protocol::{
 };
 
 use crate::{
-    mesh::{authorization::VerifiedAuthorization, calls::CALL_TIMEOUT},
+    mesh::authorization::VerifiedAuthorization,
     pce::{diverse::Found, route::Entrance},
     reservation::state::Event,
     runtime::io::Deadline,
@@ -122,7 +122,7 @@ impl Coordinator {
             let id = freeze.contract.id.clone();
             let planned =
                 freeze.role.as_ref().filter(|_| !freeze.in_place).map(|role| role.risks.clone());
-            let timeout = deadline.min(self.io.after(CALL_TIMEOUT));
+            let timeout = deadline.min(self.io.after(self.mesh.call_timeout(freeze.legs.len())));
             outcome = self
                 .participant
                 .freeze(authorization, freeze, Entrance::Source(&circuit), timeout)
@@ -157,8 +157,13 @@ impl Coordinator {
         let until = self.io.now().wall + hold;
         let held = async {
             self.table.leases.borrow().check(&record.contract.owner, false, &self.domain)?;
-            self.complete(&record, Some(hold), false, deadline.min(self.io.after(CALL_TIMEOUT)))
-                .await?;
+            self.complete(
+                &record,
+                Some(hold),
+                false,
+                deadline.min(self.io.after(self.mesh.call_timeout(record.domains().len()))),
+            )
+            .await?;
             self.table.standing(id, record.attempt).ok_or_else(|| expired(id))?;
             self.table.apply(id, event(until), |_| {}).ok_or_else(|| expired(id))
         };

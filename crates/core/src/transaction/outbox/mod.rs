@@ -124,7 +124,11 @@ impl Outbox {
     async fn send_entry(&self, outbox_entry: &OutboxEntry) -> bool {
         match self
             .mesh
-            .call(&outbox_entry.to, outbox_entry.notification.clone(), self.io.after(CALL_TIMEOUT))
+            .call(
+                &outbox_entry.to,
+                outbox_entry.notification.clone(),
+                self.mesh.deadline_for(&outbox_entry.to, CALL_TIMEOUT),
+            )
             .await
         {
             Ok(_) => {}
@@ -153,7 +157,7 @@ impl Outbox {
 
     /// Waits until each domain that can be reached has heard all notifications about a reservation.
     pub async fn acknowledged(&self, id: &ReservationId, deadline: Deadline) {
-        let deadline = deadline.min(self.io.after(CALL_TIMEOUT));
+        let deadline = deadline.min(self.mesh.deadline_for_all(CALL_TIMEOUT));
         let unacknowledged = || -> Vec<DomainName> {
             let outboxes = self.queues.borrow();
             let unacknowledged = outboxes

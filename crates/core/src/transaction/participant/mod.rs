@@ -7,7 +7,7 @@ use std::{rc::Rc, sync::Arc, time::Duration};
 
 use idc_model::{Circuit, Code, DomainName, Error, Hop, Path, ReservationId, Token};
 use idc_path::PolicyBypass;
-use idc_protocol::{Ending, Freeze, Frozen, Record, ReservedPath, kept_in_transit};
+use idc_protocol::{Ending, Findings, Freeze, Frozen, Record, ReservedPath, kept_in_transit};
 
 use crate::{
     context::Context,
@@ -26,6 +26,7 @@ use crate::{
     transaction::{
         Common,
         ending::{Endings, expired},
+        one_pass::OnePass,
         participant::route::Lighting,
         providers::Providers,
         revision::Revisions,
@@ -55,6 +56,7 @@ pub struct Participant {
     endings: Rc<Endings>,
     providers: Rc<Providers>,
     revisions: Rc<Revisions>,
+    one_pass: Rc<OnePass>,
     /// Lights the links of a route that are lit on demand.
     pub lighting: Hook<dyn Lighting>,
 }
@@ -79,6 +81,7 @@ impl Participant {
             endings: common.endings.clone(),
             providers: common.providers.clone(),
             revisions: common.revisions.clone(),
+            one_pass: common.one_pass.clone(),
             lighting: Hook::default(),
         })
     }
@@ -93,6 +96,8 @@ impl Participant {
         if freeze.lease.is_some() {
             freeze.check_binding()?;
             freeze.policy_bypass = PolicyBypass::Nothing;
+            // A provider must prepare before anything is booked.
+            freeze.books &= !self.providers.are_among([self.domain.clone()]);
         }
         let authorization = self.authorizations.accept(&freeze.authorization)?;
         let contract = &freeze.contract;
@@ -183,8 +188,9 @@ impl Participant {
         let written = self.io.synced();
         let at_once = freeze.at_once;
         let is_coordinator = record.is_coordinated_by(&self.domain);
+        let books = freeze.books;
         let outcome = if is_last {
-            Ok(Frozen::Granted { path, token, findings: own })
+            Ok(Frozen::Granted { path, token, findings: Findings { is_booked: books, ..own } })
         } else {
             // A long lease must not outlive a coordinator that has forgotten it.
             if is_coordinator && !at_once {
@@ -193,11 +199,35 @@ impl Participant {
             self.pce.pass_on(freeze, path, own, deadline).await
         };
         let outcome = self.settle_freeze(&record, outcome, at_once);
+        if books && matches!(&outcome, Ok(Frozen::Granted { findings, .. }) if findings.is_booked) {
+            self.book_in_one_pass(&record).await;
+            return outcome;
+        }
         // A circuit inside one domain is frozen and committed in one write.
         if !(is_coordinator && is_last) {
             written.await;
         }
         outcome
+    }
+
+    /// Books a part whose later domains have booked theirs. At the coordinator that is the decision.
+    async fn book_in_one_pass(&self, record: &Record) {
+        let id = &record.contract.id;
+        if record.is_coordinated_by(&self.domain) {
+            self.table.apply(id, Event::Commit, |_| {});
+            return;
+        }
+        self.table.apply(id, Event::ReserveProvisionally, |_| {});
+        self.one_pass.ask_later(record);
+        let caller =
+            record.neighbours_of(&self.domain).0.unwrap_or_else(|| record.contract.from.domain());
+        let asker = Asker::peer(&caller, Some(&record.contract.owner));
+        self.journals.audit(
+            asker,
+            Asked::holding("reserve", &record.contract),
+            Ok("reserved".into()),
+        );
+        self.io.synced().await;
     }
 
     /// Rejects a freeze if that attempt, or another that was booked or cancelled, has finished in this domain.
@@ -229,7 +259,11 @@ impl Participant {
         let victims: Vec<_> = rivals.into_iter().map(|(id, _)| id).collect();
         let longest =
             if freeze.at_once { RESERVE_LEASE } else { self.providers.max_lease(path.domains()) };
-        let prepare = Event::Prepare { until: self.io.now().wall + lease.min(longest) };
+        // The commit follows once every path has been frozen.
+        let trips =
+            if freeze.at_once { 2 * freeze.contract.service.resilience.path_count() } else { 0 };
+        let travel = self.mesh.round_trip(trips * self.mesh.hops_to_farthest());
+        let prepare = Event::Prepare { until: self.io.now().wall + (lease.min(longest) + travel) };
         if self.table.entry(id).is_some() {
             return self.table.apply(id, prepare, |record| {
                 record.paths.push(path);

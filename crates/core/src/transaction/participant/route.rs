@@ -82,7 +82,7 @@ impl Participant {
         if let Some(earlier) = self.table.live(id)
             && earlier.attempt < freeze.attempt
             && earlier.contract.from == contract.from
-            && matches!(earlier.phase, Phase::Freezing { .. })
+            && (matches!(earlier.phase, Phase::Freezing { .. }) || earlier.awaits_decision())
         {
             self.endings.finish(id, earlier.attempt, Ending::Withdrawn);
         }

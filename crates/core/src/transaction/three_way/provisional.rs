@@ -158,7 +158,11 @@ impl Handshakes {
                 this.table.apply(&id, Event::Settle, |_| {});
                 match this
                     .mesh
-                    .call(&source, Resolve(id.clone(), attempt), this.io.after(CALL_TIMEOUT))
+                    .call(
+                        &source,
+                        Resolve(id.clone(), attempt),
+                        this.mesh.deadline_for(&source, CALL_TIMEOUT),
+                    )
                     .await
                 {
                     // Its choice is an outbox entry, and so will come.

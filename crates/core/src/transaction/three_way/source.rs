@@ -46,15 +46,14 @@ impl Handshakes {
         let Order { authorization, request, .. } = *order;
         let circuit = &request.circuit;
         let created = self.io.now().wall;
-        let (_, bandwidth, window) =
-            Searcher::new(&self.pce, authorization, circuit, false, deadline)
-                .choose(Wish::Request(request))
-                .await?;
+        let (_, bandwidth, window) = Searcher::new(&self.pce, authorization, circuit, deadline)
+            .choose(Wish::Request(request))
+            .await?;
         let contract = order.contract(id, (bandwidth, window), created);
         authorization.check_contract(&contract)?;
         let candidates = self
             .optical_topologies
-            .candidates(&contract, deadline.min(self.io.after(TIMEOUT)))
+            .candidates(&contract, deadline.min(self.mesh.deadline_for_all(TIMEOUT)))
             .await;
         let domains = || candidates.sequences.iter().flatten().cloned();
         let would_drop_attributes = !contract.attributes.is_empty()
@@ -147,8 +146,9 @@ impl Handshakes {
             .iter()
             .flat_map(|(sequence, _)| &candidates.sequences[*sequence as usize][1..])
             .collect();
-        let provisional =
-            self.send_probes(probe, probes, deadline.min(self.io.after(TIMEOUT))).await;
+        let provisional = self
+            .send_probes(probe, probes, deadline.min(self.mesh.deadline_for_all(TIMEOUT)))
+            .await;
         let outcome = provisional.and_then(|provisional| {
             provisional
                 .map(|provisional| self.decide_handshake(order, probe, provisional))

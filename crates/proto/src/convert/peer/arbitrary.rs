@@ -208,6 +208,7 @@ impl Dice {
             holders: dice.some(|dice| (dice.name(), dice.bandwidth())),
         };
         Findings {
+            is_booked: self.flag(),
             risks: self.risks(),
             shortages: self.some(shortage),
             maintenance: self.some(Self::window),

@@ -7,8 +7,8 @@ use idc_protocol::{
 
 use super::{
     bounds::{
-        MAX_DOMAINS, MAX_OFFERS, at_most, case, labels, length, list, path, to_labels, to_length,
-        to_token, token,
+        MAX_DOMAINS, MAX_OFFERS, at_most, case, delay, labels, length, list, path, to_labels,
+        to_length, to_token, token,
     },
     paths::{MAX_TIMES, options, risks, to_risks, to_search_options},
     search::{policy_bypass, run, to_policy_bypass, to_run},
@@ -52,6 +52,8 @@ impl From<Freeze> for peer::Freeze {
             channels: to_labels(&freeze.channels),
             run: to_run(freeze.run),
             entry_metric: freeze.entry_metric,
+            entry_delay_us: freeze.entry_delay.map(|delay| delay.0),
+            books: freeze.books,
         }
     }
 }
@@ -69,6 +71,8 @@ impl TryFrom<peer::Freeze> for Freeze {
             role: optional(freeze.duty)?,
             options: options(freeze.brief)?,
             entry_metric: freeze.entry_metric,
+            entry_delay: freeze.entry_delay_us.map(delay).transpose()?,
+            books: freeze.books,
             authorization: required(freeze.ticket, "ticket")?,
             contract: required(freeze.contract, "contract")?,
             attempt: freeze.attempt,
@@ -92,6 +96,7 @@ impl From<Frozen> for peer::Frozen {
                     risks: to_risks(&findings.risks),
                     shortages: repeated(findings.shortages),
                     maintenance: repeated(findings.maintenance),
+                    booked: findings.is_booked,
                     path: Some(path.into()),
                     token: token.map(to_token),
                 })
@@ -115,6 +120,7 @@ impl TryFrom<peer::Frozen> for Frozen {
                     risks: risks(granted.risks)?,
                     shortages: list(granted.shortages, MAX_OFFERS, "shortages")?,
                     maintenance: list(granted.maintenance, MAX_TIMES, "maintenance")?,
+                    is_booked: granted.booked,
                 },
             },
             frozen::Outcome::Stale(_) => Self::Stale,

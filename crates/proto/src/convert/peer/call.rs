@@ -2,8 +2,11 @@
 
 use std::sync::Arc;
 
-use idc_model::{Error, FoundPath, Policy, WidestPath};
-use idc_protocol::{Call, Command, ForwardedRequest, Readiness, Reply, StatusQuery, Task};
+use idc_model::{Error, FoundPath, Policy, ReservationId, WidestPath};
+use idc_protocol::{
+    Call, Command, FetchMatrices, ForwardedRequest, Readiness, Reply, StatusQuery, Task,
+    rpc::ResolveAll,
+};
 
 use super::{
     booking::{signal, to_action},
@@ -23,7 +26,7 @@ use crate::{
     },
     v1::{
         self,
-        peer::{self, call, errand, marks::Mark, reply},
+        peer::{self, call, decisions::Decision, errand, marks::Mark, reply},
     },
 };
 
@@ -82,6 +85,15 @@ impl From<Call> for peer::Call {
             }
             Call::Examine(query) => Kind::Examine(query.into()),
             Call::FrameTest(test) => Kind::FrameTest(test.into()),
+            Call::FetchMatrices(fetch) => Kind::FetchMatrices((*fetch).into()),
+            Call::ResolveAll(attempts) => {
+                let one = |(id, attempt): (ReservationId, u64)| peer::Try {
+                    id: id.to_string(),
+                    attempt,
+                    problem: None,
+                };
+                Kind::ResolveAll(peer::Tries { tries: attempts.into_iter().map(one).collect() })
+            }
             Call::Unknown => return Self { kind: None },
         };
         Self { kind: Some(kind) }
@@ -137,6 +149,12 @@ impl TryFrom<peer::Call> for Call {
             }
             Kind::Examine(query) => Self::Examine(query.try_into()?),
             Kind::FrameTest(test) => Self::FrameTest(test.try_into()?),
+            Kind::FetchMatrices(fetch) => Self::FetchMatrices(Box::new(fetch.try_into()?)),
+            Kind::ResolveAll(peer::Tries { tries }) => {
+                at_most(tries.len(), ResolveAll::MAX_ATTEMPTS, "tries")?;
+                let attempts = tries.iter().map(|each| Ok((parse(&each.id, "id")?, each.attempt)));
+                Self::ResolveAll(attempts.collect::<Result<_, Error>>()?)
+            }
             Kind::Resolve(asked) => Self::Resolve(parse(&asked.id, "id")?, asked.attempt),
         })
     }
@@ -248,6 +266,19 @@ impl From<Reply> for peer::Reply {
             }
             Reply::Examination(examination) => Kind::Examination((*examination).into()),
             Reply::TestResult(result) => Kind::TestResult((*result).into()),
+            Reply::Matrices(answers) => {
+                Kind::Matrices(peer::Matrices { answers: repeated(answers) })
+            }
+            Reply::Decisions(decisions) => {
+                let decision = |is_booked| match is_booked {
+                    None => Decision::Unspecified.into(),
+                    Some(true) => Decision::Booked.into(),
+                    Some(false) => Decision::Aborted.into(),
+                };
+                Kind::Decisions(peer::Decisions {
+                    decisions: decisions.into_iter().map(decision).collect(),
+                })
+            }
             Reply::Rules(rules) => Kind::Rules(peer::Rules { rules: repeated(rules) }),
             Reply::Marks(marks) => {
                 let marks = marks.into_iter().map(|(id, hash)| Mark { id: id.to_string(), hash });
@@ -297,6 +328,17 @@ impl TryFrom<peer::Reply> for Reply {
             Kind::Statuses(wire) => Self::Statuses(statuses(wire)?),
             Kind::Examination(examination) => Self::Examination(Box::new(examination.try_into()?)),
             Kind::TestResult(result) => Self::TestResult(Box::new(result.try_into()?)),
+            Kind::Matrices(fetched) => {
+                Self::Matrices(list(fetched.answers, FetchMatrices::MAX_QUERIES, "answers")?)
+            }
+            Kind::Decisions(peer::Decisions { decisions }) => {
+                let is_booked = |wire| match Decision::try_from(wire).unwrap_or_default() {
+                    Decision::Unspecified => None,
+                    Decision::Booked => Some(true),
+                    Decision::Aborted => Some(false),
+                };
+                Self::Decisions(decisions.into_iter().map(is_booked).collect())
+            }
             Kind::Rules(fetched) => Self::Rules(list(fetched.rules, Policy::MAX_ENTRIES, "rules")?),
             Kind::Marks(peer::Marks { marks }) => {
                 at_most(marks.len(), MAX_MARKS, "marks")?;

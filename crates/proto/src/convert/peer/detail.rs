@@ -19,6 +19,9 @@ impl From<Detail> for peer::Detail {
             required_ports: detail.required_ports,
             risks: detail.risks.iter().map(|risk| risk.0).collect(),
             busy_labels: to_labels(&detail.busy_labels),
+            link_groups: to_groups(detail.link_groups),
+            gate_groups: to_groups(detail.gate_groups),
+            busy_at_end: to_labels(&detail.busy_at_end),
         }
     }
 }
@@ -43,8 +46,20 @@ impl TryFrom<peer::Detail> for Detail {
             required_ports: places(wire.required_ports, "required_ports")?,
             risks: wire.risks.into_iter().map(Risk).collect(),
             busy_labels: labels(&wire.busy_labels)?,
+            link_groups: groups(wire.link_groups),
+            gate_groups: groups(wire.gate_groups),
+            busy_at_end: labels(&wire.busy_at_end)?,
         })
     }
+}
+
+fn to_groups(groups: Vec<(u32, Risk)>) -> Vec<detail::Group> {
+    groups.into_iter().map(|(place, risk)| detail::Group { place, risk: risk.0 }).collect()
+}
+
+fn groups(mut wire: Vec<detail::Group>) -> Vec<(u32, Risk)> {
+    wire.sort_by_key(|group| group.place);
+    wire.into_iter().map(|group| (group.place, Risk(group.risk))).collect()
 }
 
 /// A count of places to pass, which come from the request.

@@ -18,6 +18,7 @@ use crate::{
     v1::peer::{self, frame, message},
 };
 
+const MAX_ROUND_TRIP: Duration = Duration::from_secs(10);
 const MAX_RELAYS: u32 = 1024;
 const MAX_TIMEOUT: Duration = Duration::from_secs(86_400);
 /// Two signatures, while the signer renews its key.
@@ -197,6 +198,8 @@ impl From<Advertisement> for peer::Advertisement {
             repairs: advertisement.repairs,
             lost_switch: advertisement.has_lost_switch,
             refused: texts(&advertisement.refused),
+            round_trip_ms: advertisement.round_trip.min(MAX_ROUND_TRIP).as_millis() as u32,
+            translates: advertisement.translates,
             capabilities: advertisement
                 .capabilities
                 .iter()
@@ -222,6 +225,8 @@ impl TryFrom<peer::Advertisement> for Advertisement {
             repairs: wire.repairs,
             has_lost_switch: wire.lost_switch,
             refused: domains(&wire.refused, "refused")?,
+            round_trip: Duration::from_millis(wire.round_trip_ms.into()).min(MAX_ROUND_TRIP),
+            translates: wire.translates,
             capabilities: Capability::ALL.into_iter().filter(is_named).collect(),
         })
     }

@@ -9,6 +9,7 @@ mod detail;
 mod frame;
 mod handshake;
 mod health;
+mod matrix;
 mod paths;
 mod record;
 mod search;

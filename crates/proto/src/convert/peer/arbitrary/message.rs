@@ -103,7 +103,7 @@ impl Dice {
         let id = self.name();
         let number = self.any();
         let signal = self.signal();
-        match self.below(38) {
+        match self.below(40) {
             0 => Call::ForwardedRequest(Box::new(ForwardedRequest {
                 authorization: self.signed(),
                 task: self.task(),
@@ -137,6 +137,8 @@ impl Dice {
                 options: self.options(),
                 policy_bypass: self.one_of(&[PolicyBypass::Nothing, PolicyBypass::Policy]),
                 entry_metric: self.any() as u32,
+                entry_delay: self.maybe(Self::delay),
+                books: self.flag(),
                 channels: self.labels(),
                 run: self.run(),
             })),
@@ -199,6 +201,8 @@ impl Dice {
             34 => Call::StatusChanged(self.some(Self::name)),
             35 => Call::Examine(self.status_query()),
             36 => Call::FrameTest(self.frame_test()),
+            37 => Call::FetchMatrices(Box::new(self.fetch_matrices())),
+            38 => Call::ResolveAll(self.some(|dice| (dice.name(), dice.any()))),
             _ => Call::Unknown,
         }
     }
@@ -207,7 +211,7 @@ impl Dice {
         let path = self.path();
         let bandwidth = self.bandwidth();
         let window = self.window();
-        Ok(match self.below(21) {
+        Ok(match self.below(23) {
             0 => Reply::Done,
             1 => Reply::Path(Box::new(FoundPath {
                 path,
@@ -244,6 +248,8 @@ impl Dice {
             17 => Reply::Statuses(self.some(Self::domain_status)),
             18 => Reply::Examination(Box::new(self.examination())),
             19 => Reply::TestResult(Box::new(self.test_result())),
+            20 => Reply::Matrices(self.some(Self::connectivity)),
+            21 => Reply::Decisions(self.some(|dice| dice.maybe(Self::flag))),
             12 => Reply::Marks(self.some(|dice| (dice.name(), dice.any()))),
             _ => {
                 let refusal =
@@ -328,6 +334,8 @@ impl Dice {
             repairs: self.any(),
             has_lost_switch: self.flag(),
             refused: self.some(Self::name),
+            round_trip: Duration::from_millis(self.below(10_001)),
+            translates: self.flag(),
             capabilities: Capability::ALL.into_iter().filter(|_| self.flag()).collect(),
         }
     }

@@ -89,6 +89,54 @@ impl Dice {
         Inquiry { authorization: self.signed(), query }
     }
 
+    pub(super) fn fetch_matrices(&mut self) -> FetchMatrices {
+        let query = |dice: &mut Self| MatrixQuery {
+            query: dice.inquiry().query,
+            prefers_graph: dice.flag(),
+            looks_ahead: dice.flag(),
+        };
+        FetchMatrices { authorization: self.signed(), queries: self.some(query) }
+    }
+
+    pub(super) fn connectivity(&mut self) -> Connectivity {
+        Connectivity {
+            ways: match self.below(3) {
+                0 => Ways::Matrix(self.matrix().into()),
+                1 => Ways::Graph(self.detail().into()),
+                _ => Ways::TooMany,
+            },
+            points: self.availability(),
+            is_restricted: self.flag(),
+            has_outages: self.flag(),
+        }
+    }
+
+    fn matrix(&mut self) -> Matrix {
+        let port = |dice: &mut Self| MatrixPort {
+            port: dice.port(),
+            border: dice.maybe(Self::border),
+            risks: dice.risks(),
+        };
+        let transit = |dice: &mut Self| Transit {
+            entry: dice.below(2) as u32,
+            exit: 0,
+            cost: dice.cost(),
+            delay: dice.delay(),
+            usable: dice.availability(),
+            run: dice.run(),
+            at_exit: dice.maybe(|dice| (dice.availability(), dice.run())),
+            regenerations: dice.one_of(&[0, 3]),
+            busy_labels: dice.labels(),
+            risks: dice.risks(),
+        };
+        Matrix {
+            entries: vec![port(self), port(self)],
+            exits: vec![port(self)],
+            transits: self.some(transit),
+            busy_at_end: self.labels(),
+        }
+    }
+
     pub fn detail(&mut self) -> Detail {
         let node = |dice: &mut Self| DetailNode {
             translates: dice.flag(),
@@ -116,6 +164,9 @@ impl Dice {
             gates: self.some(gate),
             busy_labels: self.labels(),
             risks: self.risks(),
+            link_groups: self.risks().into_iter().map(|risk| (1, risk)).collect(),
+            gate_groups: self.risks().into_iter().map(|risk| (0, risk)).collect(),
+            busy_at_end: self.labels(),
             waypoints: self.below(9) as u32,
             required_ports: self.below(9) as u32,
         }
