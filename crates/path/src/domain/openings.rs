@@ -30,7 +30,7 @@ impl<'a> Openings<'a> {
         if self.query.is_unlit() {
             return (draw.free(window, pending), self.allowed());
         }
-        let calendar = draw.calendar(window, pending);
+        let calendar = self.calendars.beside(self.port, pending, window);
         let scope = self.network.label_scope(self.port).filter(|_| !self.is_taken_whole());
         let mut held =
             scope.map(|node| self.calendars.node(node).usage(window).1).unwrap_or_default();
@@ -44,7 +44,10 @@ impl<'a> Openings<'a> {
         }
         let (load, on_port) = calendar.usage(window);
         let way = self.query.service.books(self.way);
-        let mut free = draw.room().saturating_sub(load.against(way));
+        let mut free = match draw.meets_standbys(window, pending) {
+            true => draw.free(window, pending),
+            false => draw.room().saturating_sub(load.against(way)),
+        };
         if self.is_advance(window)
             && let Some((advance, room)) = self.advance(pending)
         {

@@ -5,7 +5,11 @@ use std::borrow::Cow;
 use idc_model::{Bandwidth, Booking, Calendar, Duplex, Way, Window};
 
 use super::{
-    calendars::Calendars, hold::Hold, network::Network, profile::duplex_of, spare::Standby,
+    calendars::Calendars,
+    hold::Hold,
+    network::Network,
+    profile::{Profile, duplex_of, load_of},
+    spare::Standby,
 };
 use crate::Query;
 
@@ -31,15 +35,9 @@ impl<'a> Draw<'a> {
     /// The stock's calendar within `span`, counting `pending`. For a shared backup it has only the
     /// spare that the backup cannot share.
     pub fn calendar(self, span: Window, pending: &[&Hold]) -> Cow<'a, Calendar> {
-        let own = self.standby(span);
-        let mut waiting = self.waiting(pending).peekable();
-        if own.is_none() && waiting.peek().is_none() {
+        let Some(needed) = self.needed_spare(span, pending) else {
             return self.calendars.beside(self.stock, pending, span);
-        }
-        let mut spare = Cow::Borrowed(self.calendars.spare(self.stock));
-        waiting.for_each(|standby| spare.to_mut().add(standby));
-        let mut needed = own.as_ref().map_or_else(|| spare.part(span), |own| spare.with(own));
-        needed.change(own.map_or([0; 2], |own| own.load()), span, u64::saturating_sub);
+        };
         let mut calendar = self.calendars.firm(self.stock, span);
         let starts: Vec<_> = needed.within(span).chain([(span.end(), [0; 2])]).collect();
         let reserve = starts.array_windows().filter_map(|&[(start, load), (end, _)]| {
@@ -55,16 +53,37 @@ impl<'a> Draw<'a> {
         Cow::Owned(calendar)
     }
 
+    /// The spare that counts against the circuit within `span`, unless that is just what is reserved.
+    fn needed_spare(self, span: Window, pending: &[&Hold]) -> Option<Profile> {
+        let own = self.standby(span);
+        let mut waiting = self.waiting(pending).peekable();
+        if own.is_none() && waiting.peek().is_none() {
+            return None;
+        }
+        let mut spare = Cow::Borrowed(self.calendars.spare(self.stock));
+        waiting.for_each(|standby| spare.to_mut().add(standby));
+        let mut needed = own.as_ref().map_or_else(|| spare.part(span), |own| spare.with(own));
+        needed.change(own.map_or([0; 2], |own| own.load()), span, u64::saturating_sub);
+        Some(needed)
+    }
+
+    /// The peak of [`Self::calendar`], without the work of making that.
+    fn peak(self, window: Window, pending: &[&Hold]) -> Duplex {
+        let booked = self.calendars.beside(self.stock, pending, window);
+        let Some(needed) = self.needed_spare(window, pending) else { return booked.peak(window) };
+        let mut load = Profile::new();
+        booked.steps(window).for_each(|(time, step)| load.push(time, load_of(step)));
+        load.merge(&self.calendars.spare(self.stock).part(window), window, u64::saturating_sub);
+        load.merge(&needed, window, u64::saturating_add);
+        duplex_of(load.most(window))
+    }
+
     /// What is free for all of `window`. It may say less, as long as that is still the amount wanted.
     pub fn free(self, window: Window, pending: &[&Hold]) -> Bandwidth {
-        let left = |calendar: &Calendar| {
-            self.room().saturating_sub(calendar.peak(window).against(self.way))
-        };
-        let unshared = Self { is_shareable: false, ..self };
-        match left(&unshared.calendar(window, pending)) {
-            free if free < self.amount && self.standby(window).is_some() => {
-                left(&self.calendar(window, pending))
-            }
+        let left =
+            |draw: Self| self.room().saturating_sub(draw.peak(window, pending).against(self.way));
+        match left(Self { is_shareable: false, ..self }) {
+            free if free < self.amount && self.standby(window).is_some() => left(self),
             free => free,
         }
     }
@@ -73,6 +92,11 @@ impl<'a> Draw<'a> {
     pub fn added(self, span: Window) -> Bandwidth {
         self.standby(span)
             .map_or(Bandwidth::ZERO, |own| self.calendars.spare(self.stock).growth(&own))
+    }
+
+    /// Whether shared backups bear on what is free: the circuit itself, or any that are `pending`.
+    pub fn meets_standbys(self, window: Window, pending: &[&Hold]) -> bool {
+        self.standby(window).is_some() || self.waiting(pending).next().is_some()
     }
 
     fn waiting<'b>(self, pending: &'b [&'b Hold]) -> impl Iterator<Item = &'b Standby> + use<'b> {
