@@ -165,6 +165,9 @@ impl Calls {
                 | Call::StatusChanged(_)
         );
         let (mut asked, authorization) = Asked::of_call(&call);
+        if let Some(authorization) = &authorization {
+            self.authorizations.take_from_signer(caller, authorization);
+        }
         let reply = self.answer(caller, call, deadline).await;
         if asked.is_recorded(&reply) {
             let authorization = authorization

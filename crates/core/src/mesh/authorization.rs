@@ -24,7 +24,7 @@ const MAX_REMEMBERED: usize = 64;
 /// How long an authorization is good for. A request takes seconds; the rest is for clocks that differ.
 const LIFETIME: Seconds = Seconds(3600);
 
-/// An authorization that is this domain's own, or whose signature is known to be good.
+/// An authorization that is this domain's own, or is known to come from its signer.
 pub struct VerifiedAuthorization {
     pub claims: Authorization,
     /// An own one is signed when it first leaves the domain.
@@ -186,14 +186,34 @@ impl Authorizations {
         Ok(authorization)
     }
 
-    fn verify(&self, signed: &Signed) -> Result<Rc<VerifiedAuthorization>, Error> {
-        if let Some(known) =
-            self.verified.borrow().iter().rev().find(|known| known.signed.get() == Some(signed))
-        {
-            return Ok(known.clone());
+    /// Takes a caller's own authorization without checking its signature, since TLS or the envelope has proved who sent it.
+    ///
+    /// A domain that it is passed on to checks the signature, so a bad one harms only its signer.
+    pub fn take_from_signer(&self, caller: &DomainName, signed: &Signed) {
+        if signed.signer == *caller && self.remembered(signed).is_none() {
+            self.admit(signed, &signed.payload).ok();
         }
-        let authorization =
-            self.codec.decode_authorization(self.mesh.unseal(Purpose::Authorization, signed)?)?;
+    }
+
+    fn remembered(&self, signed: &Signed) -> Option<Rc<VerifiedAuthorization>> {
+        self.verified
+            .borrow()
+            .iter()
+            .rev()
+            .find(|known| known.signed.get() == Some(signed))
+            .cloned()
+    }
+
+    fn verify(&self, signed: &Signed) -> Result<Rc<VerifiedAuthorization>, Error> {
+        match self.remembered(signed) {
+            Some(known) => Ok(known),
+            None => self.admit(signed, self.mesh.unseal(Purpose::Authorization, signed)?),
+        }
+    }
+
+    /// Remembers a `payload` that is known to be its signer's, if it speaks for that domain alone.
+    fn admit(&self, signed: &Signed, payload: &[u8]) -> Result<Rc<VerifiedAuthorization>, Error> {
+        let authorization = self.codec.decode_authorization(payload)?;
         let home = &signed.signer;
         if authorization.user.domain() != home
             || authorization.reservation.as_ref().is_some_and(|id| !id.is_from(home))
