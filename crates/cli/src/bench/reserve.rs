@@ -65,7 +65,7 @@ pub(super) async fn latency(setup: &Setup) -> Result<Vec<Figure>> {
             Figure::time(format!("{name}: median"), median),
             Figure::time(format!("{name}: 99th percentile"), p99),
             Figure::new(format!("{name}: median ÷ floor"), median.div_duration_f64(least), "×")
-                .at_most(3.0),
+                .at_most(if domains == 1 { 2.0 } else { 2.5 }),
             Figure::new(
                 format!("{name}: 99th percentile ÷ median"),
                 p99.div_duration_f64(median),
