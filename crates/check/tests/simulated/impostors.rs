@@ -77,6 +77,21 @@ fn an_authorization_covers_only_what_its_user_asked_for() {
 }
 
 #[test]
+fn an_authorization_with_no_good_signature_counts_only_from_its_signer() {
+    let mut world = World::new(&fan(2).build(), 1);
+    path(&mut world, "src", by(Scheme::Centralized, through_fan("1G"))).unwrap();
+    let mut inquiry = overheard(&world, "m1", |call| match call {
+        Call::Describe(inquiry) => Some(inquiry.clone()),
+        _ => None,
+    });
+    inquiry.authorization.signature = vec![0; 64].into();
+    let unsigned = Call::Describe(inquiry);
+    refused(call(&mut world, "dst", "m1", unsigned.clone()), Code::PermissionDenied);
+    call(&mut world, "src", "m1", unsigned.clone()).unwrap();
+    refused(call(&mut world, "m1", "dst", unsigned), Code::PermissionDenied);
+}
+
+#[test]
 fn a_domain_off_the_path_cannot_freeze_commit_signal_or_end_a_reservation() {
     let (mut world, booked) = booked_past_m2();
     let freeze = overheard(&world, "dst", freeze_of);
