@@ -67,12 +67,15 @@ impl Searcher<'_> {
                     ranges.extend(range(Bandwidth::from_bps(free.bps() + 1), most, start));
                 }
                 None => {
-                    // Starts that would finish after the next range can wait until that has been tried.
+                    // Starts that would finish after the next range can wait until that has been tried. Each look
+                    // goes twice as far, or two ranges that do not fit would take turns, a second at a time.
                     let duration = bound.duration();
-                    let last = match ranges.first() {
-                        Some(next) => next.end.unix().saturating_sub_unsigned(duration.0),
-                        None => starts(window, duration).1,
-                    };
+                    let latest = starts(window, duration).1;
+                    let rival = ranges
+                        .first()
+                        .map_or(latest, |next| next.end.unix().saturating_sub_unsigned(duration.0));
+                    let twice = bound.end().unix() + (start.unix() - window.start().unix());
+                    let last = rival.max(twice).min(latest);
                     let found = self.earliest(least, duration, (start.unix() + 1, last)).await;
                     let beyond = Timestamp::saturating_from_unix(last.max(start.unix()) + 1);
                     let start = unless_missing(found, &mut missing)?.unwrap_or(beyond);
