@@ -1,8 +1,10 @@
 //! Circuits come up and go down, by the clock and by token.
 
-use idc_core::{Answer, Call, Command, PageRequest, Proof};
+use std::time::Duration;
+
+use idc_core::{Answer, Call, Command, Frame, PageRequest, Proof};
 use idc_model::{Code, Error, ListFilter, Reservation, Role, Signal, State, Token};
-use idc_sim::{World, admin, user};
+use idc_sim::{Fate, World, admin, user};
 
 use crate::{meshes::chain, words::*};
 
@@ -178,4 +180,25 @@ fn signals_that_cross_leave_every_domain_in_the_same_state() {
         assert!([[0; 3], [3; 3]].contains(&connected(&world)));
         holds_exactly(&mut world, &[&booked]);
     }
+}
+
+#[test]
+fn a_setup_that_gets_through_before_a_domains_return_is_advertised_is_answered_with_active() {
+    let mut world = World::new(&chain().build(), 1);
+    let (_, token) = manual_circuit(&mut world);
+    world.crash("gamma");
+    world.run_for(seconds(10));
+    world.set_fate(|sent| match sent.frame {
+        Frame::Advertisement(_) if sent.to == name("alpha") => {
+            Fate::Delay(Duration::from_millis(700))
+        }
+        _ => Fate::Deliver,
+    });
+    world.start("gamma");
+    world.run_for(Duration::from_millis(300));
+    let answer = signal(&mut world, "alpha", Signal::Setup, &token);
+    assert!(
+        matches!(&answer, Ok(Answer::Reservation(up)) if up.state == State::Active),
+        "{answer:?}"
+    );
 }

@@ -19,7 +19,8 @@ fn ids(domain: &Organisation, kind: &str) -> Vec<Value> {
 fn use_token(domain: &Organisation, reservation: &Value) {
     for (signal, state) in [("setup", "active"), ("teardown", "reserved")] {
         let line = format!("signal {signal} --token {}", text(&reservation["token"]));
-        assert_eq!(domain.run(&line).ok()["state"], state);
+        let signalled = domain.run(&line).ok();
+        assert_eq!(signalled["state"], state, "{signalled}");
     }
 }
 
@@ -100,7 +101,8 @@ fn the_authority_is_renewed_while_a_circuit_is_up() {
     beta.restart();
     alpha.book(&gamma, "");
     use_token(&alpha, &manual);
-    assert_eq!(beta.run(&format!("show {}", text(&circuit["id"]))).ok()["state"], "active");
+    let shown = beta.run(&format!("show {}", text(&circuit["id"]))).ok();
+    assert_eq!(shown["state"], "active", "{shown}");
     let new = ids(&beta, "authority");
     assert!(new.len() == 1 && new != old);
     for key in ["authority.key", "controller.key"] {

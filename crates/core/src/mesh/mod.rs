@@ -174,10 +174,13 @@ impl Mesh {
     pub fn incarnations(&self) -> BTreeMap<DomainName, Option<u64>> {
         let trust = self.trust();
         let others = trust.members.keys().filter(|name| **name != self.domain);
-        let incarnation = |name| self.heard.borrow().get(name).map(|heard| heard.incarnation);
-        others
-            .map(|name| (name.clone(), incarnation(name).filter(|_| self.reaches(name))))
-            .collect()
+        others.map(|name| (name.clone(), self.incarnation_of(name))).collect()
+    }
+
+    /// The run of a domain's controller, while it can be reached.
+    pub fn incarnation_of(&self, domain: &DomainName) -> Option<u64> {
+        let incarnation = self.heard.borrow().get(domain).map(|heard| heard.incarnation);
+        incarnation.filter(|_| self.reaches(domain))
     }
 
     fn connected(&self) -> Vec<DomainName> {

@@ -163,6 +163,7 @@ impl Confirmer {
             if queries.is_empty() {
                 continue;
             }
+            let incarnation = self.mesh.incarnation_of(domain);
             let asked = self.mesh.call(
                 domain,
                 AskStatus(queries.clone()),
@@ -188,7 +189,12 @@ impl Confirmer {
                             self.take(query, unknown(domain, "its controller does not answer"));
                         }
                     }
-                    self.io.sleep(RETRY).await;
+                    // A call to a run that has ended is refused, and the next run can be asked at once.
+                    let retry = self.io.after(RETRY);
+                    while self.mesh.incarnation_of(domain) == incarnation && !self.io.is_past(retry)
+                    {
+                        self.io.by(retry, self.mesh.changed.notified()).await;
+                    }
                 }
             }
         }
@@ -245,8 +251,13 @@ impl Confirmer {
         let Some(record) = self.table.live(id).filter(|record| is_due(record)) else {
             return;
         };
+        let followed = self.followed(&record);
+        // The setup has got through, so only the advertisements lag. Its word to ask again may not have.
+        for domain in followed.iter().filter(|each| is_answered && !self.mesh.reaches(each)) {
+            self.ask(domain, id);
+        }
         let (doubted, trusted): (Vec<_>, Vec<_>) =
-            self.followed(&record).into_iter().partition(|each| self.questions.has(each, id));
+            followed.into_iter().partition(|each| self.questions.has(each, id));
         if is_answered {
             self.confirm(passed, &trusted);
         }
