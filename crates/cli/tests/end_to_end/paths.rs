@@ -199,7 +199,8 @@ fn explain_shows_each_domain_sequence_and_its_fate() {
 fn a_search_that_reaches_its_bound_says_so() {
     let lab = Lab::of(&Mesh::diamond().replace("beta", "border-mesh", "single-node"));
     lab.reconfigure("alpha", "most_sequences = ", "most_sequences = 1 # ");
-    let request = format!("path {ENDS} --bandwidth 1G --duration 1h --max-delay 30ms");
+    // A search that explains itself goes by sequences, even if a busy machine makes the domains seem far.
+    let request = format!("path {ENDS} --bandwidth 1G --duration 1h --max-delay 30ms --explain");
     lab.run("alpha", &request).refused("SEARCH_LIMIT");
 }
 

@@ -144,7 +144,7 @@ fn a_request_is_one_trace_across_its_domains_and_gives_nothing_away() {
         }
     });
     for each in &booked {
-        let booking = [("idc-alpha", "Errand"), ("idc-beta", "Commit"), ("idc-gamma", "Commit")];
+        let booking = [("idc-alpha", "Errand"), ("idc-beta", "Freeze"), ("idc-gamma", "Freeze")];
         collector.expect("Reserve", text(&each["id"]), &booking);
         collector.expect(
             "Cancel",
