@@ -339,7 +339,9 @@ impl Lab {
     pub fn reconfigure(&self, domain: &str, old: &str, new: &str) {
         self.manage("down").ok();
         let config = self.state().join(domain).join("controller.toml");
-        fs::write(&config, fs::read_to_string(&config).unwrap().replace(old, new)).unwrap();
+        let text = fs::read_to_string(&config).unwrap();
+        assert_holds(&text, &[old]);
+        fs::write(&config, text.replace(old, new)).unwrap();
         self.up().ok();
     }
 

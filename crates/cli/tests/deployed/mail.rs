@@ -60,7 +60,7 @@ fn an_owner_hears_of_an_outage_a_preemption_and_a_coming_end_and_their_text_stay
     let policy = "[[priority]]\nid = 'all'\nmax_priority = 5\n";
     let lab = Lab::with_policy(&idc_test_support::meshes::Mesh::example(), "alpha", policy);
     lab.add_user("ann@alpha", "--role user");
-    lab.reconfigure("alpha", "\nlisten", "\nending_notice = '1h'\nlisten");
+    lab.reconfigure("alpha", "listen = ", "ending_notice = '1h'\nlisten = ");
     lab.configure("alpha", &server.table(""));
     let description = "Zürich =?utf-8?q?x=0D=0A?= Bcc: eve@example.org";
     let line = format!("reserve {ENDS} --bandwidth 1G {} --from-vlan 150", window(9, 12));

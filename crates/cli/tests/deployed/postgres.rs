@@ -75,7 +75,11 @@ fn a_domain_moves_to_postgres_and_back() {
     edit(pair.config(0), |config| config.postgres = None);
     assert_eq!(restore().ok()["standing"], 2);
     pair.lab.manage("start alpha").ok();
-    for booked in [on_sled, on_postgres] {
+    for mut booked in [on_sled, on_postgres] {
+        for away in &mut booked["domains"].as_array_mut().unwrap()[1..] {
+            away["state"] = "unknown".into();
+            away["problem"] = "its controller cannot be reached".into();
+        }
         assert_eq!(pair.lab.run("alpha", &format!("show {}", text(&booked["id"]))).ok(), booked);
     }
 }
