@@ -52,7 +52,7 @@ pub use administration::{
 };
 pub use amendment::Amendment;
 pub use attributes::Attributes;
-pub use calendar::{Booking, Calendar, Duplex};
+pub use calendar::{Booking, Calendar, Duplex, LoadStep};
 pub use console::{ConsoleLink, ConsoleStep, Password};
 pub use cross_connect::{Counters, CrossConnect, Facing, Pseudowire, Signal};
 pub use device::{Device, Directive, Rendering, Stray};

@@ -59,6 +59,17 @@ pub struct Booking {
     pub label: Option<u16>,
 }
 
+/// A change of load that lasts from its time on. A load that is raised for a while keeps all its steps but two.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct LoadStep {
+    /// When the load changes.
+    pub time: Timestamp,
+    /// What is added.
+    pub rise: Duplex,
+    /// What is taken away.
+    pub fall: Duplex,
+}
+
 /// Bookings of bandwidth and labels, which answers for any window in logarithmic time.
 ///
 /// A clone is a cheap snapshot: the two share all that neither has changed.
@@ -97,6 +108,20 @@ impl Calendar {
             booking.label = None;
         }
         for edge in Edge::of(booking) {
+            tree::remove(&mut self.root, &edge);
+        }
+    }
+
+    /// Changes the load from a time on. The caller's steps must come to none in the end.
+    pub fn add_step(&mut self, step: LoadStep) {
+        for edge in Edge::of_step(step) {
+            tree::insert(&mut self.root, edge);
+        }
+    }
+
+    /// Takes out a step that was added before.
+    pub fn remove_step(&mut self, step: LoadStep) {
+        for edge in Edge::of_step(step) {
             tree::remove(&mut self.root, &edge);
         }
     }
@@ -260,26 +285,26 @@ mod tests {
     }
 
     proptest! {
-            #[test]
-            fn every_answer_matches_a_count_second_by_second(
-                mut bookings in prop::collection::vec(booking(), 0..400),
-                releases in prop::collection::vec(any::<prop::sample::Index>(), 0..400),
-                windows in prop::collection::vec(window(), 4),
-            ) {
-                let mut calendar = Calendar::default();
-                bookings.iter().for_each(|booking| calendar.book(*booking));
-                let snapshot = calendar.clone();
-    let all = bookings.clone();
-                for release in releases.iter().take(all.len()) {
-                    calendar.release(bookings.swap_remove(release.index(bookings.len())));
-                }
-                for window in windows {
-                    assert_matches(&calendar, &bookings, window);
-                    assert_matches(&snapshot, &all, window);
-                }
-                prop_assert_eq!(calendar.is_empty(), bookings.is_empty());
+        #[test]
+        fn every_answer_matches_a_count_second_by_second(
+            mut bookings in prop::collection::vec(booking(), 0..400),
+            releases in prop::collection::vec(any::<prop::sample::Index>(), 0..400),
+            windows in prop::collection::vec(window(), 4),
+        ) {
+            let mut calendar = Calendar::default();
+            bookings.iter().for_each(|booking| calendar.book(*booking));
+            let snapshot = calendar.clone();
+            let all = bookings.clone();
+            for release in releases.iter().take(all.len()) {
+                calendar.release(bookings.swap_remove(release.index(bookings.len())));
             }
+            for window in windows {
+                assert_matches(&calendar, &bookings, window);
+                assert_matches(&snapshot, &all, window);
+            }
+            prop_assert_eq!(calendar.is_empty(), bookings.is_empty());
         }
+    }
 
     #[test]
     fn labels_that_are_doubled_in_one_window_leave_nothing_behind() {
@@ -296,6 +321,26 @@ mod tests {
             calendar.release(bookings[gone]);
             assert_matches(&calendar, &bookings[gone + 1..], window);
         }
+        assert!(calendar.is_empty());
+    }
+
+    #[test]
+    fn a_step_that_rises_one_way_and_falls_the_other_counts_as_two_bookings_that_touch() {
+        let one_way = |way| Duplex::of(Bandwidth::from_bps(5), Some(way));
+        let steps = [
+            LoadStep { time: time(1), rise: one_way(Way::In), fall: Duplex::default() },
+            LoadStep { time: time(2), rise: one_way(Way::Out), fall: one_way(Way::In) },
+            LoadStep { time: time(3), rise: Duplex::default(), fall: one_way(Way::Out) },
+        ];
+        let bookings = [(1, Way::In), (2, Way::Out)].map(|(start, way)| Booking {
+            window: Window::new(time(start), time(start + 1)).unwrap(),
+            bandwidth: one_way(way),
+            label: None,
+        });
+        let mut calendar = Calendar::default();
+        steps.iter().for_each(|step| calendar.add_step(*step));
+        assert_matches(&calendar, &bookings, Window::new(time(0), time(5)).unwrap());
+        steps.iter().for_each(|step| calendar.remove_step(*step));
         assert!(calendar.is_empty());
     }
 

@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use super::Booking;
+use super::{Booking, Duplex, LoadStep};
 use crate::{LabelSet, Timestamp};
 
 /// Bits a second, inward and outward.
@@ -38,12 +38,20 @@ impl Mark {
 
 impl Edge {
     pub fn of(Booking { window, bandwidth, label }: Booking) -> [Self; 2] {
-        let change = [bandwidth.inward, bandwidth.outward].map(|each| each.bps().cast_signed());
+        let change = load_of(bandwidth);
         let key = |time| Mark::before(time).0 | label.map_or(0, |label| u64::from(label) + 1);
         [
             Self { key: key(window.start()) | 1 << LABEL_BITS, change },
             Self { key: key(window.end()), change: change.map(|bits| -bits) },
         ]
+    }
+
+    /// A step's fall as an end, and its rise as a start, where it has them.
+    pub fn of_step(LoadStep { time, rise, fall }: LoadStep) -> impl Iterator<Item = Self> {
+        let key = Mark::before(time).0;
+        let end = Self { key, change: load_of(fall).map(|bits| -bits) };
+        let start = Self { key: key | 1 << LABEL_BITS, change: load_of(rise) };
+        [end, start].into_iter().filter(|edge| edge.change != [0; 2])
     }
 
     pub fn mark(&self) -> Mark {
@@ -65,6 +73,10 @@ impl Edge {
     pub fn apply(&self, load: Load) -> Load {
         add(load, self.change)
     }
+}
+
+fn load_of(bandwidth: Duplex) -> Load {
+    [bandwidth.inward, bandwidth.outward].map(|each| each.bps().cast_signed())
 }
 
 fn add(a: Load, b: Load) -> Load {

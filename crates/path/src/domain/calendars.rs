@@ -4,8 +4,8 @@ use std::borrow::Cow;
 use std::{collections::BTreeMap, sync::Arc};
 
 use idc_model::{
-    Bandwidth, Booking, Calendar, Cause, Duplex, Outage, PortName, PortUse, Seconds, Timestamp,
-    Window,
+    Bandwidth, Booking, Calendar, Cause, Duplex, LoadStep, Outage, PortName, PortUse, Seconds,
+    Timestamp, Window,
 };
 
 use super::hold::Hold;
@@ -164,7 +164,9 @@ impl Calendars {
     /// A stock's calendar, less the spare that is reserved in `window`.
     pub(crate) fn firm(&self, stock: u32, window: Window) -> Calendar {
         let mut calendar = self.stock(stock).clone();
-        self.spare(stock).reserved(window).for_each(|booking| calendar.release(booking));
+        let reserved = self.spare(stock).reserved();
+        reserved.steps(window).for_each(|step| calendar.remove_step(step));
+        reserved.gap(window).into_iter().for_each(|step| calendar.add_step(step));
         calendar
     }
 
@@ -219,20 +221,22 @@ impl Calendars {
             let both = || [*stock].into_iter().chain(twin.map(|(far, _)| *far));
             let mut spare =
                 both().filter_map(|stock| self.spare.remove(&stock)).last().unwrap_or_default();
-            let before: Vec<_> = spare.reserved(standby.window).collect();
+            let before: Vec<_> = spare.reserved().steps(standby.window).collect();
             change(Arc::make_mut(&mut spare), standby);
-            let after: Vec<_> = spare.reserved(standby.window).collect();
-            let lacks = |all: &[Booking], one: &Booking| {
-                !all.binary_search_by_key(&one.window, |each| each.window)
-                    .is_ok_and(|at| all[at] == *one)
+            let after: Vec<_> = spare.reserved().steps(standby.window).collect();
+            let only_in = |these: &[LoadStep], others: &[LoadStep]| {
+                let is_shared = |step: &LoadStep| {
+                    let at = others.binary_search_by_key(&step.time, |each| each.time);
+                    at.is_ok_and(|at| others[at] == *step)
+                };
+                Vec::from_iter(these.iter().copied().filter(|step| !is_shared(step)))
             };
+            let gone = only_in(&before, &after);
+            let new = only_in(&after, &before);
             for stock in both() {
                 let calendar = &mut self.stocks[stock as usize];
-                before
-                    .iter()
-                    .filter(|old| lacks(&after, old))
-                    .for_each(|old| calendar.release(*old));
-                after.iter().filter(|new| lacks(&before, new)).for_each(|new| calendar.book(*new));
+                gone.iter().for_each(|step| calendar.remove_step(*step));
+                new.iter().for_each(|step| calendar.add_step(*step));
                 self.extremes[stock as usize] = calendar.extremes();
                 self.spare.extend((!spare.is_empty()).then(|| (stock, spare.clone())));
             }

@@ -1,6 +1,6 @@
 //! A load in each direction, over time.
 
-use idc_model::{Bandwidth, Booking, Duplex, Timestamp, Window};
+use idc_model::{Bandwidth, Duplex, LoadStep, Timestamp, Window};
 use smallvec::SmallVec;
 
 /// Bits a second, inward and outward.
@@ -154,18 +154,26 @@ impl Profile {
         self.rewrite([(window.start(), amount)].into_iter(), window, change);
     }
 
-    /// Each whole stretch of one load that overlaps or touches `window`.
-    pub fn bookings(&self, window: Window) -> impl Iterator<Item = Booking> {
-        let first = self.0.partition_point(|(time, _)| *time < window.start()).saturating_sub(1);
-        let steps = self.0[first..]
-            .array_windows()
-            .take_while(move |[(start, _), _]| *start <= window.end());
-        steps.filter(|[(_, load), _]| *load != [0; 2]).filter_map(|&[(start, load), (end, _)]| {
-            Some(Booking {
-                window: Window::new(start, end).ok()?,
-                bandwidth: duplex_of(load),
-                label: None,
-            })
-        })
+    /// Its steps from the start of `window` to its end, both included.
+    pub fn steps(&self, window: Window) -> impl Iterator<Item = LoadStep> {
+        let (earlier, later) =
+            self.0.split_at(self.0.partition_point(|(time, _)| *time < window.start()));
+        let mut before = earlier.last().map_or([0; 2], |(_, load)| *load);
+        let within = later.iter().take_while(move |(time, _)| *time <= window.end());
+        within.map(move |&(time, load)| step(time, std::mem::replace(&mut before, load), load))
     }
+
+    /// The steps that take a load of this profile to none at the start of `window`, and back at its end, in the place of [`Self::steps`].
+    pub fn gap(&self, window: Window) -> [LoadStep; 2] {
+        let earlier = &self.0[..self.0.partition_point(|(time, _)| *time < window.start())];
+        let before = earlier.last().map_or([0; 2], |(_, load)| *load);
+        let (after, _) = self.at(window.end());
+        [step(window.start(), before, [0; 2]), step(window.end(), [0; 2], after)]
+    }
+}
+
+fn step(time: Timestamp, before: Load, after: Load) -> LoadStep {
+    let rise = duplex_of(each_way(after, before, u64::saturating_sub));
+    let fall = duplex_of(each_way(before, after, u64::saturating_sub));
+    LoadStep { time, rise, fall }
 }

@@ -3,7 +3,7 @@
 
 use std::collections::BTreeMap;
 
-use idc_model::{Bandwidth, Booking, Duplex, Risk, Window};
+use idc_model::{Bandwidth, Duplex, Risk, Window};
 
 use super::{
     profile::{Load, Profile, duplex_of, each_way, load_of},
@@ -62,9 +62,9 @@ impl Spare {
         self.by_risk.is_empty() && self.demanding.is_empty()
     }
 
-    /// The stretches of reserve that overlap or touch `window`, in order.
-    pub fn reserved(&self, window: Window) -> impl Iterator<Item = Booking> {
-        self.reserved.bookings(window)
+    /// The most that any failure would need, which the stock's calendar holds.
+    pub(super) fn reserved(&self) -> &Profile {
+        &self.reserved
     }
 
     pub fn add(&mut self, standby: &Standby) {
@@ -247,29 +247,28 @@ mod tests {
     }
 
     proptest! {
-            #[test]
-            fn the_worst_failure_is_reserved_as_backups_come_and_go(
-                standbys in collection::vec(standby(), 1..9),
-            ) {
-                let mut spare = Spare::default();
-    let mut present = Vec::new();
-                for (comes, standby) in [true, false].into_iter().flat_map(|comes| standbys.iter().map(move |each| (comes, each))) {
-                    let foreseen = spare.with(standby);
-                    let mut more = foreseen.clone();
-                    more.merge(&spare.reserved, standby.window, u64::saturating_sub);
-                    prop_assert_eq!(spare.growth(standby), duplex_of(more.most(standby.window)).larger());
-                    if comes { present.push(standby.clone()); } else { present.remove(0); }
-                    if comes { spare.add(standby) } else { spare.remove(standby) }
-                    for time in (0..11).map(second) {
-                        let worst = brute_force(&present, time);
-                        let reserved = spare.reserved(time).find(|each| each.window.overlaps(time));
-                        prop_assert_eq!(reserved.map_or([0; 2], |each| load_of(each.bandwidth)), worst);
-                        prop_assert!(!comes || !standby.window.covers(time) || foreseen.most(time) == worst);
-                    }
+        #[test]
+        fn the_worst_failure_is_reserved_as_backups_come_and_go(
+            standbys in collection::vec(standby(), 1..9),
+        ) {
+            let mut spare = Spare::default();
+            let mut present = Vec::new();
+            for (comes, standby) in [true, false].into_iter().flat_map(|comes| standbys.iter().map(move |each| (comes, each))) {
+                let foreseen = spare.with(standby);
+                let mut more = foreseen.clone();
+                more.merge(&spare.reserved, standby.window, u64::saturating_sub);
+                prop_assert_eq!(spare.growth(standby), duplex_of(more.most(standby.window)).larger());
+                if comes { present.push(standby.clone()); } else { present.remove(0); }
+                if comes { spare.add(standby) } else { spare.remove(standby) }
+                for time in (0..11).map(second) {
+                    let worst = brute_force(&present, time);
+                    prop_assert_eq!(spare.reserved().most(time), worst);
+                    prop_assert!(!comes || !standby.window.covers(time) || foreseen.most(time) == worst);
                 }
-                prop_assert!(spare.is_empty());
             }
+            prop_assert!(spare.is_empty());
         }
+    }
 
     #[test]
     fn a_crowd_of_demanding_backups_has_enough_and_still_shares() {
