@@ -16,9 +16,9 @@ fn run(seeds: Range<u64>) -> Report {
 }
 
 #[test]
-fn a_hundred_seeds_keep_the_invariants_and_bring_about_every_case() {
-    let second_half = thread::spawn(|| run(50..100));
-    let mut sum = run(0..50);
+fn the_first_seeds_keep_the_invariants_and_bring_about_every_case() {
+    let second_half = thread::spawn(|| run(70..140));
+    let mut sum = run(0..70);
     sum += second_half.join().unwrap();
     assert!(
         sum.reserved > 500
