@@ -239,3 +239,65 @@ fn a_refusal_on_twelve_domains_takes_at_most_a_hundred_messages() {
     }
     assert!(counts.len() > 20 && counts.iter().sum::<usize>() <= 100 * counts.len(), "{counts:?}");
 }
+
+/// A fan in which only the first way is free before the hour 5.
+fn fan_with_late_backups(distance: Duration) -> World {
+    let mut world = World::apart(&fan(3).build(), 1, distance);
+    for (way, end) in [("m2", 5), ("m3", 7)] {
+        let [from, to] = ["in", "out"].map(|node| format!("{way}:{node}:host"));
+        book(&mut world, request(&from, &to, "10G", hours(1, end)));
+    }
+    world
+}
+
+#[test]
+fn a_flexible_protected_request_asks_about_all_risks_of_its_path_at_once() {
+    let within = request("src:n:host", "dst:n:host", "1G", hours(1, 24));
+    let request = protected(Backups::Dedicated, 1, lasting(3600, within));
+    let command = Command::Path { request, loose: false, explain: false };
+    let mut world = fan_with_late_backups(FAR[1]);
+    let (found, took) = timed(&mut world, "src", command);
+    assert!(matches!(&found, Ok(Answer::Path(found)) if found.window == hours(5, 6)), "{found:?}");
+    assert!(took <= 2.0 * 12.0, "{took}");
+}
+
+#[test]
+fn a_protected_refusal_names_what_stops_the_backup_at_any_distance() {
+    let [near, far] = [Duration::ZERO, FAR[1]].map(|distance| {
+        let asked = protected(Backups::Dedicated, 1, through_fan("1G"));
+        refused(path(&mut fan_with_late_backups(distance), "src", asked), Code::NoPath).message
+    });
+    assert!(near.contains("for a backup") && near == far, "{near}\n{far}");
+}
+
+/// Flexible circuits that start in each domain of a row, and end in the last.
+fn flexible_group(count: usize) -> Command {
+    let circuit = |first| {
+        let [from, to] = [format!("d{first}:west:host"), format!("d{count}:east:host")];
+        lasting(3600, request(&from, &to, "1G", hours(1, 24)))
+    };
+    group((0..count).map(circuit))
+}
+
+fn row_with_hosts(count: usize) -> Vec<Topology> {
+    (1..count)
+        .fold(row(count + 1), |mesh, each| mesh.edge(&format!("d{each}:west:host"), ""))
+        .build()
+}
+
+#[test]
+fn the_flexible_circuits_of_a_group_share_their_round_trips() {
+    let mut world = World::apart(&row_with_hosts(6), 1, FAR[0]);
+    let (all, took) = timed(&mut world, "d0", flexible_group(6));
+    assert!(all.is_ok() && took <= 6.0 * 6.0, "{took}: {all:?}");
+}
+
+#[test]
+fn a_group_that_runs_out_of_time_blames_no_healthy_domain() {
+    for millis in [600, 800, 1000] {
+        let mut world = World::apart(&row_with_hosts(6), 1, Duration::from_millis(millis));
+        refused(world.ask(&admin("d0"), flexible_group(6)), Code::SearchLimit);
+        world.run_for(seconds(200));
+        holds_exactly(&mut world, &[]);
+    }
+}

@@ -72,3 +72,26 @@ fn a_bound_on_the_delay_is_met_in_a_domain_of_five_thousand_nodes() {
     asked.circuit.constraints.max_delay = Some(Delay(1000));
     refused(path(&mut world, "grid", asked), Code::NoPath);
 }
+
+#[test]
+fn a_shared_backup_that_lacks_spare_for_every_working_path_is_refused_with_a_proof() {
+    let stage = |mesh: Mesh, number: u32| {
+        ["upper", "lower"].into_iter().fold(mesh, |mesh, rail| {
+            let [a, z] = [(number, "out"), (number + 1, "in")]
+                .map(|(node, way)| format!("wide:n{node}:{rail}-{way}"));
+            mesh.join(&a, &z, "")
+        })
+    };
+    let mesh = (0..14)
+        .fold(Mesh::default(), stage)
+        .edge("src:n:host", "")
+        .edge("dst:n:host", "")
+        .join("src:n:wide", "wide:n0:src", "")
+        .join("wide:n14:dst", "dst:n:wide", "")
+        .join("src:n:thin", "thin:n:src", "capacity = '1G', metric = 100")
+        .join("thin:n:dst", "dst:n:thin", "");
+    let mut world = World::new(&mesh.build(), 1);
+    let asked = protected(Backups::Shared, 1, through_fan("1G"));
+    book(&mut world, asked.clone());
+    refused(path(&mut world, "src", asked), Code::NoPath);
+}

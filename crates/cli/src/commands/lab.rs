@@ -165,6 +165,9 @@ async fn up(output: Output, plan: &Plan, detach: bool, state: &Path) -> Result<(
     let mut interrupt = Interrupt::catch()?;
     let mut started = interrupt.unless(lab.up(plan)).await?;
     let links = interrupt.unless(lab.console_links()).await?;
+    if let Some(delay) = lab.delay()? {
+        output.remark(format_args!("Neighbours are {delay} apart; `lab up --delay 0` ends that."));
+    }
     if detach {
         started.detach();
         return status_with(output, &lab, &links);

@@ -19,7 +19,8 @@ use std::{
 };
 
 use anyhow::{Context, Result};
-use idc_model::{Code, ConsoleLink, DomainName, Error, did_you_mean};
+use idc_model::{Code, ConsoleLink, Delay, DomainName, Error, did_you_mean};
+use idc_server::Config;
 
 pub use self::{
     controller::Controller,
@@ -89,6 +90,13 @@ impl Lab {
         domains.sort();
         let controllers = domains.into_iter().map(|domain| Controller::new(&self.folder, domain));
         Ok(controllers.filter(|controller| controller.folder.is_dir()).collect())
+    }
+
+    /// How long messages between its neighbours are held back, if at all.
+    pub fn delay(&self) -> Result<Option<Delay>> {
+        let first =
+            self.controllers()?.first().map(|each| Config::load(&each.config())).transpose()?;
+        Ok(first.map(|config| config.peer_delay).filter(|delay| *delay > Delay(0)))
     }
 
     /// The controllers that are running.

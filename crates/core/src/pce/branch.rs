@@ -76,7 +76,7 @@ impl Planner<'_> {
         let others = count as u64 - 1;
         let shares = self.shares();
         // The spare that a backup adds depends on the paths before it, and is worth a round trip only for a whole one.
-        let is_optimistic = shares && self.mode == Mode::Predicting;
+        let mut is_optimistic = shares && self.mode == Mode::Predicting;
         // The first path can be taken to be the cheapest, unless it is another kind of path.
         let is_cheapest = !shares && (self.is_symmetric() || !terms.earlier.is_empty());
         let mut queue = BTreeMap::from([((0, 0), Branch { terms, taken: Vec::new() })]);
@@ -128,6 +128,10 @@ impl Planner<'_> {
                 if best.as_ref().is_none_or(|best| cost(&paths) < cost(best)) {
                     best = Some(paths);
                 }
+            } else if is_optimistic && count == 2 {
+                // Where spare is what a backup lacks, hoping to share it would rule out no branch.
+                let hope = self.one(Terms { is_optimistic, ..branch.after(risks) }).await?;
+                is_optimistic = hope.is_none();
             }
             while best.as_ref().is_none_or(|best| !shares && least(&other).max(floor) < cost(best))
             {

@@ -25,6 +25,8 @@ const SEQUENCES_WITH_NO_PATH: u32 = 2;
 const SEQUENCES_WITH_A_PATH: u32 = 6;
 /// The same for a search that explains itself.
 const SEQUENCES_EXPLAINED: u32 = 32;
+/// The most that are tried among far domains, to learn what is in a refused request's way.
+const SEQUENCES_FOR_A_CAUSE: u32 = 3;
 
 /// What the sequences tried so far have given.
 #[derive(Default)]
@@ -259,7 +261,8 @@ impl Searcher<'_> {
             {
                 self.ask_for_hints(bandwidth, window);
             }
-            let count = if self.pce.mesh.is_far() { 1 } else { SEQUENCES_WITH_A_PATH };
+            let count =
+                if self.pce.mesh.is_far() { SEQUENCES_FOR_A_CAUSE } else { SEQUENCES_WITH_A_PATH };
             for _ in 0..count {
                 let is_known = progress.obstacle.as_ref().is_some_and(|met| !is_vague(met, query));
                 let Some(sequence) = progress.untried.take().filter(|_| !is_known) else { break };

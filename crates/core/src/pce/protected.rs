@@ -1,5 +1,6 @@
 //! Answers a request for several paths: when they fit, or else what is in their way.
 
+use futures_util::{StreamExt, TryStreamExt, stream};
 use idc_model::{
     Bandwidth, Code, Error, FoundPath, Obstacle, ObstacleKind, Refusal, Risk, Timestamp, Window,
 };
@@ -15,6 +16,9 @@ use crate::pce::{
 
 /// The most starts that are tried for a flexible request.
 const MAX_STARTS: usize = 50;
+/// How many risks of a path are asked about in one round trip, and how often.
+const RISKS_AT_ONCE: usize = 32;
+const MAX_PASSES: usize = 3;
 
 /// What users are told of some paths: those that are for the whole window.
 pub fn found_path(paths: Vec<Found>) -> Result<FoundPath, Error> {
@@ -75,6 +79,8 @@ impl Planner<'_> {
         for _ in 0..MAX_STARTS {
             let refusal = match self.paths(bandwidth, window, &[], count).await {
                 Err(error) if error.code == Code::NoPath => {
+                    // Only the first refusal is told, and finding its cause takes round trips.
+                    self.is_heard = false;
                     first_refusal.get_or_insert(error).clone()
                 }
                 planned => return planned,
@@ -101,20 +107,28 @@ impl Planner<'_> {
         let (bandwidth, window) = self.extent;
         let risks =
             self.one(self.terms(&[])).await?.map(|found| found.findings.risks).unwrap_or_default();
+        let is_far = self.pce.mesh.is_far();
         let earliest = async |earlier: &[Vec<Risk>], excluded_risks: &[Risk], first: i64| {
             let (circuit, options) = self.options_for(&Terms {
                 excluded_risks: excluded_risks.to_vec(),
                 ..self.terms(earlier)
             });
-            self.searcher(&circuit, options)
-                .earliest(bandwidth, window.duration(), (first, last))
-                .await
+            let mut searcher = self.searcher(&circuit, options);
+            if is_far {
+                // Searches that run side by side cannot wait for each other's answers.
+                searcher.answers = Default::default();
+            }
+            searcher.earliest(bandwidth, window.duration(), (first, last)).await
         };
         let mut start = window.start();
-        for risk in &risks {
-            let Some(later) = earliest(&[Vec::new()], &[*risk], start.unix()).await? else {
-                return Ok(None);
-            };
+        for _ in 0..MAX_PASSES {
+            let clear_of =
+                async |risk: &Risk| earliest(&[Vec::new()], &[*risk], start.unix()).await;
+            let searches = stream::iter(&risks).map(clear_of);
+            let each: Vec<_> =
+                searches.buffered(if is_far { RISKS_AT_ONCE } else { 1 }).try_collect().await?;
+            let Some(each) = each.into_iter().collect::<Option<Vec<_>>>() else { return Ok(None) };
+            let Some(later) = each.into_iter().max().filter(|later| *later > start) else { break };
             start = later;
         }
         if start == window.start() && !risks.is_empty() {

@@ -37,7 +37,7 @@ pub fn search_limit() -> Error {
     let advice = "narrow it with a shorter window, places to avoid or places to pass";
     Error::new(
         Code::SearchLimit,
-        format!("the search reached its effort bound before it had an answer: {advice}"),
+        format!("the search reached its bound on effort or time before it had an answer: {advice}"),
     )
 }
 

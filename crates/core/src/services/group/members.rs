@@ -8,6 +8,7 @@ use idc_protocol::{Ending, Record, Task, rpc::TaskReply};
 
 use crate::{
     mesh::calls::{CALL_TIMEOUT, unexpected_reply},
+    pce::refusal::search_limit,
     runtime::io::Deadline,
     services::group::Groups,
 };
@@ -105,6 +106,7 @@ impl Groups {
         task: Task,
         deadline: Deadline,
     ) -> Result<Arc<Record>, Error> {
+        let is_rushed = deadline < self.mesh.deadline_for_all(CALL_TIMEOUT);
         match self.requests.run_as(caller, task, Some(id.clone()), deadline).await {
             // This domain's own record has the hops that it hides from the coordinator.
             Ok(TaskReply::Booked(record)) => Ok(self
@@ -114,6 +116,11 @@ impl Groups {
                 .unwrap_or(record)),
             Ok(_) => Err(unexpected_reply(&self.domain)),
             // A freeze that is in doubt is never committed.
+            Err(error)
+                if error.code == Code::Unavailable && is_rushed && self.io.is_past(deadline) =>
+            {
+                Err(search_limit())
+            }
             Err(error) if error.code == Code::Unavailable => {
                 Err(Error { code: Code::PeerUnavailable, ..error })
             }

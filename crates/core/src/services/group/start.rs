@@ -5,6 +5,7 @@
 
 use std::collections::BTreeSet;
 
+use futures_util::{StreamExt, stream};
 use idc_model::{Bandwidth, Code, Demand, Error, Identity, Moment, Request, Timestamp, Timing};
 use idc_path::Availability;
 use idc_protocol::{Answer, Task};
@@ -20,6 +21,8 @@ use crate::{
 
 const MAX_STARTS: usize = 20;
 const MAX_SUMS: usize = 8;
+/// How many searches for slots share their round trips.
+const SEARCHES_AT_ONCE: usize = 32;
 
 fn is_flexible(request: &Request) -> bool {
     request.timing.end.is_some() && request.timing.duration.is_some()
@@ -56,8 +59,11 @@ impl Groups {
             return self.freeze_together(caller, circuits, deadline).await;
         }
         let mut common = Availability::span(0, Availability::LAST_POINT);
-        for (index, request) in flexible().filter(|(index, _)| !is_a_repeat(circuits, *index)) {
-            let starts = self.starts(caller, request, bandwidth(request), deadline).await;
+        let distinct = || flexible().filter(|(index, _)| !is_a_repeat(circuits, *index));
+        let questions = distinct().map(|(_, request)| (request, bandwidth(request))).collect();
+        for ((index, request), starts) in
+            distinct().zip(self.all_starts(caller, questions, deadline).await)
+        {
             let starts = starts.map_err(|error| blame(circuits, index, error))?;
             if starts.is_empty() {
                 let task = Task::Path { request: request.clone(), explain: false };
@@ -120,6 +126,7 @@ impl Groups {
         deadline: Deadline,
     ) -> Vec<i64> {
         let mut starts = Vec::new();
+        let mut questions = Vec::new();
         for (index, (request, _)) in circuits.iter().enumerate() {
             if is_a_repeat(circuits, index) {
                 continue;
@@ -140,16 +147,25 @@ impl Groups {
                 *sum += more;
                 Some(*sum)
             });
-            for more in BTreeSet::from_iter(others().chain(running)).into_iter().take(MAX_SUMS) {
-                let found = self
-                    .starts(caller, request, bandwidth(request) + more, deadline)
-                    .await
-                    .unwrap_or_default();
-                starts.extend(found.stretches().iter().map(|stretch| stretch.first));
-            }
+            let sums = BTreeSet::from_iter(others().chain(running)).into_iter().take(MAX_SUMS);
+            questions.extend(sums.map(|more| (request, bandwidth(request) + more)));
+        }
+        for found in self.all_starts(caller, questions, deadline).await.into_iter().flatten() {
+            starts.extend(found.stretches().iter().map(|stretch| stretch.first));
         }
         starts.retain(|start| !within.intersection(&Availability::span(*start, *start)).is_empty());
         starts
+    }
+
+    /// The starts at which each request has that many bits a second.
+    async fn all_starts(
+        &self,
+        caller: &Identity,
+        questions: Vec<(&Request, u64)>,
+        deadline: Deadline,
+    ) -> Vec<Result<Availability, Error>> {
+        let search = |(request, bps)| self.starts(caller, request, bps, deadline);
+        stream::iter(questions).map(search).buffered(SEARCHES_AT_ONCE).collect().await
     }
 
     async fn starts(

@@ -15,9 +15,11 @@ use crate::{
     mesh::{
         Mesh,
         authorization::{Authorizations, VerifiedAuthorization},
-        calls::{Failure, GRACE, unexpected_reply},
+        calls::{CALL_TIMEOUT, Failure, GRACE, unexpected_reply},
     },
-    pce::{Pce, Searcher, diverse::Planner, plan::Wish, protected::found_path},
+    pce::{
+        Pce, Searcher, diverse::Planner, plan::Wish, protected::found_path, refusal::search_limit,
+    },
     reservation::{
         fingerprint::{fingerprint, reservation_id},
         table::Table,
@@ -120,7 +122,12 @@ impl Requests {
                     authorization: self.authorizations.signed(&authorization),
                     task,
                 };
+                let is_rushed = deadline < self.mesh.deadline_for(&source, CALL_TIMEOUT);
                 match self.mesh.call_with_retry(&source, forwarded, deadline, GRACE).await {
+                    // The source has not had its time, so its silence is no fault.
+                    Err(Failure::Unanswered) if is_rushed && self.io.is_past(deadline) => {
+                        Err(search_limit())
+                    }
                     Ok(
                         reply @ (TaskReply::Path(_) | TaskReply::Widest(_) | TaskReply::Slots(_)),
                     ) => Ok(reply),
