@@ -60,8 +60,11 @@ impl Run {
             }
             tries += 1;
             let is_open = oracle.least_cost(&circuit, Bandwidth::ZERO, Window::ALWAYS).is_some();
-            if self.random.u8(..3) == 0 {
+            // Few wavelengths find a backup, and fewer come to need a shared one's channels.
+            let is_shared_light = self.mix.is_optical && self.random.u8(..3) == 0;
+            if is_shared_light || self.random.u8(..3) == 0 {
                 let backups = Backups::ALL[self.random.usize(..2)];
+                let backups = if is_shared_light { Backups::Shared } else { backups };
                 let survive = 1 + u8::from(self.random.u8(..6) == 0);
                 circuit.service.resilience.protection = Some(Protection { backups, survive });
                 // Few labels at the ends keep the oracle quick.
