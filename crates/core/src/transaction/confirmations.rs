@@ -322,7 +322,13 @@ impl Confirmer {
 
     fn follow(&self, record: &Record, changed: &BTreeSet<DomainName>) {
         let id = &record.contract.id;
-        if !record.is_wanted_up(self.io.second()) || !record.is_watched_by(&self.domain) {
+        if !record.is_watched_by(&self.domain) {
+            return;
+        } else if !record.is_wanted_up(self.io.second()) {
+            // The clock has been set back. A domain that has restarted has forgotten what it said meanwhile.
+            if is_due(record) {
+                self.table.reconsider(id);
+            }
             return;
         }
         let is_changed = |each: &DomainStatus| changed.contains(&each.domain);
