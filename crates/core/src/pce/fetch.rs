@@ -61,8 +61,17 @@ impl Fetcher<'_> {
         risks.clone_from(&query.options.excluded_risks);
         risks.retain(|risk| earlier.excluded_risks().contains(risk) || has(*risk));
         let is_more = risks.len() > earlier.excluded_risks().len();
+        let with_graph = earlier.given().filter(|given| given.graph.is_some());
+        if with_graph.is_none() {
+            // The earlier one may serve only by what its answer says. This one must before it has any.
+            asked.query.policy_bypass = query.policy_bypass;
+            asked.query.options.despite_maintenance = query.options.despite_maintenance;
+            if asked.query.question == query.question {
+                asked.query.wanted = asked.query.wanted.union(&query.wanted);
+            }
+        }
         if is_more && !self.answers.any(domain, |answer| *answer.asked == asked) {
-            let state = match earlier.given().filter(|given| given.graph.is_some()) {
+            let state = match with_graph {
                 Some(given) => State::Given(given.without_matrix()),
                 None => State::Planned,
             };

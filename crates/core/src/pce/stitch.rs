@@ -11,6 +11,9 @@ use idc_protocol::MatrixQuery;
 
 use crate::pce::{answers::State, fetch::Fetcher};
 
+/// How often one search stitches again with more answers, before it gives way to the sequences.
+const MAX_TURNS: usize = 1000;
+
 /// What a search has come to.
 pub struct Outcome {
     pub found: Stitched,
@@ -84,7 +87,7 @@ impl<'a> Stitcher<'a> {
         avoids_absent: bool,
     ) -> Result<Option<Stitched>, Error> {
         let Fetcher { pce, answers, .. } = self.fetcher;
-        loop {
+        for _ in 0..MAX_TURNS {
             self.fetcher.work_out(query).await;
             self.lost.extend(answers.domains(|answer| matches!(answer.state, State::Lost)));
             let mut matrices = BTreeMap::new();
@@ -141,6 +144,8 @@ impl<'a> Stitcher<'a> {
             needed.retain(|domain| *domain != pce.domain && answers.is_awaited(domain, query));
             self.await_answers(&needed, query).await;
         }
+        debug_assert!(false, "the stitching asks for what it never gets");
+        Ok(None)
     }
 
     async fn await_answers(&mut self, needed: &[DomainName], query: &Query) {
