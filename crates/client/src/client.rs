@@ -279,6 +279,11 @@ impl Client {
     pub async fn topology(&self) -> Result<Topology, Error> {
         call!(self.get_topology(v1::GetTopologyRequest {}))
     }
+
+    /// The same as its file declares it, so that it can be edited and applied. For admins.
+    pub async fn declared_topology(&self) -> Result<Topology, Error> {
+        call!(self.get_declared_topology(v1::GetDeclaredTopologyRequest {}))
+    }
 }
 
 /// A request id that no other call has.

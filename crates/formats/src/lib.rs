@@ -14,6 +14,7 @@
 mod export;
 mod import;
 mod nml_names;
+mod workbook;
 
 pub use export::{ExportFormat, export, topologies_of};
 pub use import::{

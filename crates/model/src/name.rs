@@ -137,6 +137,11 @@ impl FromStr for PortName {
 pub struct Place(Spelling);
 
 impl Place {
+    /// That node of a domain.
+    pub fn of_node(domain: &DomainName, node: &str) -> Result<Self, Error> {
+        format!("{domain}:{node}").parse()
+    }
+
     /// The domain that the place is, or is in.
     pub fn domain(&self) -> DomainName {
         DomainName(split(&self.0).0.into())

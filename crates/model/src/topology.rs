@@ -6,8 +6,8 @@ use std::{
 };
 
 use crate::{
-    Bandwidth, Delay, DomainName, LabelSet, Length, PortName, Seconds, Share, Switch, Switching,
-    keyword::keyword,
+    Bandwidth, Delay, DomainName, LabelSet, Length, Place, PortName, Seconds, Share, Switch,
+    Switching, keyword::keyword,
 };
 
 /// One domain's nodes, links and ports.
@@ -35,11 +35,16 @@ pub struct Topology {
     pub ospf: Option<Ospf>,
     /// The interface addresses of links' ports, which name the hops of an explicit MPLS path.
     pub addresses: BTreeMap<PortName, Ipv4Addr>,
+    /// Notes for people on nodes and ports, and on links by their `a` port. They stay in the domain.
+    pub descriptions: BTreeMap<Place, String>,
 }
 
 impl Topology {
     /// The default [`Self::hold_off`].
     pub const HOLD_OFF: Seconds = Seconds(10);
+
+    /// The most bytes in a description.
+    pub const MAX_DESCRIPTION: usize = 500;
 
     /// Every port that it names, on links that OSPF may not have up too.
     pub fn port_names(&self) -> impl Iterator<Item = &PortName> {
@@ -90,6 +95,7 @@ impl Topology {
             ports: Vec::new(),
             ospf: None,
             addresses: BTreeMap::new(),
+            descriptions: BTreeMap::new(),
         }
     }
 }

@@ -23,7 +23,7 @@ pub struct Export {
     /// Export the whole mesh, as the running controller sees it
     #[arg(long, conflicts_with = "files")]
     mesh: bool,
-    /// graphml, nml or dot [default: by the extension of --out, or else graphml]
+    /// toml, graphml, nml or dot [default: by the extension of --out, or else graphml]
     #[arg(long)]
     format: Option<ExportFormat>,
     /// Write to this file [default: standard output]
@@ -36,24 +36,21 @@ pub struct Export {
 
 impl Export {
     pub async fn run(self, context: &Context) -> Result<()> {
-        let domains =
-            if self.files.is_empty() { self.ask(context).await? } else { self.read(context)? };
-        for Topology { domain, .. } in domains.iter().filter(|each| !each.custom.nodes.is_empty()) {
-            context.output.remark(format_args!("left out: the custom abstraction of {domain}"));
-        }
         let by_extension = || self.out.as_ref()?.extension()?.to_str()?.parse().ok();
         let format = self.format.or_else(by_extension).unwrap_or(ExportFormat::GraphMl);
-        if let Some(Topology { domain, .. }) =
-            domains.iter().find(|each| each.has_wavelengths() && format != ExportFormat::Dot)
-        {
-            Err(idc_model::Error::invalid(format!(
-                "{domain} has wavelengths, which GraphML and NML exports cannot hold: copy its topology.toml, or draw it with --format dot"
-            )))?;
+        let is_whole = format == ExportFormat::Toml;
+        if is_whole && (self.mesh || self.files.len() > 1) {
+            Err(Error::invalid(
+                "a TOML file holds one domain: export a mesh as graphml, nml or dot",
+            ))?;
         }
-        let is_mpls = |link: &Link| link.attributes.switching == Switching::Mpls;
-        let with_mpls = domains.iter().filter(|each| each.links.iter().any(is_mpls));
-        for Topology { domain, .. } in with_mpls.filter(|_| format != ExportFormat::Dot) {
-            context.output.remark(format_args!("left out: which links of {domain} switch by MPLS"));
+        let domains = match (&self.files[..], is_whole) {
+            ([], true) => vec![context.client()?.declared_topology().await?],
+            ([], false) => self.ask(context).await?,
+            _ => self.read(context, is_whole)?,
+        };
+        if !is_whole {
+            note_losses(context, &domains, format)?;
         }
         let document = export(&domains, format);
         let sizes = || domains.iter().map(topology::json).collect();
@@ -85,7 +82,7 @@ impl Export {
         Ok(topologies_of(&view, &own)?)
     }
 
-    fn read(&self, context: &Context) -> Result<Vec<Topology>> {
+    fn read(&self, context: &Context, is_whole: bool) -> Result<Vec<Topology>> {
         let mut domains = Vec::new();
         let mut names = BTreeSet::new();
         for file in &self.files {
@@ -95,7 +92,7 @@ impl Export {
             if !names.insert(domain.clone()) {
                 Err(Error::invalid(format!("{} has the domain {domain} again", file.display())))?;
             }
-            if topology.ospf.is_some() {
+            if topology.ospf.is_some() && !is_whole {
                 let what = "the links that OSPF brings up; export them from its controller";
                 context.output.remark(format_args!("left out: of {domain}, {what}"));
             }
@@ -103,6 +100,26 @@ impl Export {
         }
         Ok(domains)
     }
+}
+
+/// Says what the format cannot hold, and refuses where the rest would mislead.
+fn note_losses(context: &Context, domains: &[Topology], format: ExportFormat) -> Result<(), Error> {
+    for Topology { domain, .. } in domains.iter().filter(|each| !each.custom.nodes.is_empty()) {
+        context.output.remark(format_args!("left out: the custom abstraction of {domain}"));
+    }
+    if format == ExportFormat::Dot {
+        return Ok(());
+    } else if let Some(Topology { domain, .. }) = domains.iter().find(|each| each.has_wavelengths())
+    {
+        return Err(Error::invalid(format!(
+            "{domain} has wavelengths, which GraphML and NML exports cannot hold: use --format toml, or draw it with --format dot"
+        )));
+    }
+    let is_mpls = |link: &Link| link.attributes.switching == Switching::Mpls;
+    for Topology { domain, .. } in domains.iter().filter(|each| each.links.iter().any(is_mpls)) {
+        context.output.remark(format_args!("left out: which links of {domain} switch by MPLS"));
+    }
+    Ok(())
 }
 
 #[derive(Serialize)]

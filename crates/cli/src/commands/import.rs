@@ -17,7 +17,7 @@ use crate::{
 
 #[derive(Args)]
 pub struct Import {
-    /// GraphML, GML, NML, OSCARS JSON, GNPy JSON or CSV; the format is found from the content
+    /// GraphML, GML, node-link JSON, NML, .nrm, the JSON of OSCARS, AtlanticWave-SDX or GNPy, CSV or .xlsx; the format is found from the content
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
     /// Write each domain as DIR/DOMAIN/topology.toml
@@ -26,6 +26,9 @@ pub struct Import {
     /// The name of the domain [default: the one in the file, or the file's own]
     #[arg(long, value_name = "NAME")]
     domain: Option<DomainName>,
+    /// The NSI network that an .nrm file is of, such as example.net:2021:topology; it gives the ports their URNs
+    #[arg(long, value_name = "ID")]
+    network: Option<String>,
     /// Replace topology files that exist
     #[arg(long)]
     force: bool,
@@ -100,6 +103,7 @@ impl Import {
         let sources: Vec<_> = files.iter().map(|(name, bytes)| Source { name, bytes }).collect();
         let options = Options {
             domain: self.domain.clone(),
+            network: self.network.clone(),
             capacity_unit: self.capacity_unit.clone(),
             delay_unit: self.delay_unit.clone(),
             length_unit: self.length_unit.clone(),

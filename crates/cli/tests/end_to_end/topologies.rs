@@ -231,6 +231,26 @@ fn a_controller_exports_its_own_domain_whole_and_the_others_as_they_advertise() 
 }
 
 #[test]
+fn the_running_topology_comes_back_whole_as_toml() {
+    let workspace = Workspace::new();
+    let described = "name = \"boston\"\ndescription = 'Rack 4, \"Süd\"'";
+    let mesh = Mesh::example().replace("beta", "name = \"boston\"", described);
+    let lab = Lab::of(&mesh);
+    let file = workspace.path("beta.toml");
+    Answer::of(lab.command("beta", "topology export --out").arg(&file)).text();
+    let (exported, _) = idc_model::Topology::parse(workspace.read("beta.toml").as_bytes()).unwrap();
+    let original = std::fs::read(lab.mesh().join("beta/topology.toml")).unwrap();
+    assert_eq!(exported, idc_model::Topology::parse(&original).unwrap().0);
+    assert_eq!(Vec::from_iter(exported.descriptions.values()), ["Rack 4, \"Süd\""]);
+    assert_eq!(
+        Answer::of(lab.command("beta", "topology apply --json").arg(&file)).ok()["misfit_count"],
+        0
+    );
+    lab.run("beta", "topology export --mesh --format toml")
+        .refused_saying("INVALID_ARGUMENT", &["one domain"]);
+}
+
+#[test]
 fn check_gives_every_problem_with_its_line_and_a_suggestion() {
     let workspace = Workspace::new();
     let file = "domain = 'alpha'\n[[node]]\nname = 'west'\nlatitud = 1\n\

@@ -1,6 +1,8 @@
 //! The attributes of domains, nodes, links and ports as titles and texts that an import reads back.
 
-use idc_model::{Abstraction, LinkAttributes, Node, Port, Share, Topology, VlanScope};
+use idc_model::{
+    Abstraction, LinkAttributes, Node, Place, Port, PortName, Share, Topology, VlanScope,
+};
 
 /// Titles and their values.
 pub type Fields = Vec<(&'static str, String)>;
@@ -21,9 +23,20 @@ pub fn domain(topology: &Topology) -> Fields {
 }
 
 /// What no format has a word of its own for, of a node.
-pub fn node(node: &Node) -> Fields {
+pub fn node(topology: &Topology, node: &Node) -> Fields {
     let scope = Some(node.vlan_scope).filter(|scope| *scope != VlanScope::default());
-    scope.map(|scope| ("vlan_scope", scope.to_string())).into_iter().collect()
+    let scope = scope.map(|scope| ("vlan_scope", scope.to_string()));
+    let place = Place::of_node(&topology.domain, &node.name).ok();
+    scope.into_iter().chain(place.and_then(|place| description_of(topology, &place))).collect()
+}
+
+/// The description of a port, or of the link whose `a` port it is.
+pub fn description(topology: &Topology, port: &PortName) -> Fields {
+    Vec::from_iter(description_of(topology, &port.clone().into()))
+}
+
+fn description_of(topology: &Topology, place: &Place) -> Option<(&'static str, String)> {
+    Some(("description", topology.descriptions.get(place)?.clone()))
 }
 
 /// The attributes of a link or a port, but for its capacity and its VLANs.

@@ -10,11 +10,10 @@ use super::{
     xml::Writer,
 };
 
-const LINK_TITLES: &str =
-    "capacity reservable advance_share idc_step metric delay vlans risk_groups admin_groups";
+const LINK_TITLES: &str = "capacity reservable advance_share idc_step metric delay vlans risk_groups admin_groups description";
 /// The titles that each kind of element may have.
 const KEYS: [(&str, &str); 5] = [
-    ("node", "label latitude longitude vlan_translation vlan_scope"),
+    ("node", "label latitude longitude vlan_translation vlan_scope description"),
     ("node", "idc_domain idc_abstraction idc_reveal_hops idc_hold_off"),
     ("edge", LINK_TITLES),
     ("port", LINK_TITLES),
@@ -44,8 +43,11 @@ pub fn write(domains: &[Topology]) -> String {
     for topology in domains {
         nodes(&mut xml, topology);
     }
-    for link in domains.iter().flat_map(|topology| &topology.links) {
-        edge(&mut xml, &link.a, &link.z, &link.attributes);
+    for topology in domains {
+        for link in &topology.links {
+            let fields = [link_fields(&link.attributes), fields::description(topology, &link.a)];
+            edge(&mut xml, &link.a, &link.z, &fields.concat());
+        }
     }
     for (a, z) in border_links(domains) {
         let near = &a.attributes;
@@ -56,7 +58,7 @@ pub fn write(domains: &[Topology]) -> String {
             labels: near.labels.intersection(&far.labels),
             ..LinkAttributes::new(near.reservable_capacity().min(far.reservable_capacity()))
         };
-        edge(&mut xml, &a.name, &z.name, &joint);
+        edge(&mut xml, &a.name, &z.name, &link_fields(&joint));
     }
     xml.finish()
 }
@@ -67,12 +69,17 @@ fn nodes(xml: &mut Writer, topology: &Topology) {
         ports.entry(end.node()).or_default().push((end.port(), Fields::new()));
     }
     for port in &topology.ports {
-        let fields = [link_fields(&port.attributes), fields::port(port)].concat();
+        let fields = [
+            link_fields(&port.attributes),
+            fields::port(port),
+            fields::description(topology, &port.name),
+        ]
+        .concat();
         ports.entry(port.name.node()).or_default().push((port.name.port(), fields));
     }
     for node in &topology.nodes {
         xml.open("node", &[("id", &format!("{}:{}", topology.domain, node.name))]);
-        data(xml, "node", &[node_fields(node), fields::domain(topology)].concat());
+        data(xml, "node", &[node_fields(topology, node), fields::domain(topology)].concat());
         for (name, fields) in ports.remove(node.name.as_str()).unwrap_or_default() {
             if fields.is_empty() {
                 xml.empty("port", &[("name", name)]);
@@ -86,14 +93,14 @@ fn nodes(xml: &mut Writer, topology: &Topology) {
     }
 }
 
-fn node_fields(node: &Node) -> Fields {
+fn node_fields(topology: &Topology, node: &Node) -> Fields {
     let mut fields = vec![("label", node.name.clone())];
     if let Some(place) = node.coordinates {
         fields.push(("latitude", place.latitude.to_string()));
         fields.push(("longitude", place.longitude.to_string()));
     }
     fields.push(("vlan_translation", node.vlan_translation.to_string()));
-    [fields, fields::node(node)].concat()
+    [fields, fields::node(topology, node)].concat()
 }
 
 fn link_fields(attributes: &LinkAttributes) -> Fields {
@@ -104,7 +111,7 @@ fn link_fields(attributes: &LinkAttributes) -> Fields {
     [own, fields::traffic_engineering(attributes)].concat()
 }
 
-fn edge(xml: &mut Writer, a: &PortName, z: &PortName, attributes: &LinkAttributes) {
+fn edge(xml: &mut Writer, a: &PortName, z: &PortName, fields: &Fields) {
     let [source, target] = [a, z].map(|end| format!("{}:{}", end.domain(), end.node()));
     xml.open(
         "edge",
@@ -115,7 +122,7 @@ fn edge(xml: &mut Writer, a: &PortName, z: &PortName, attributes: &LinkAttribute
             ("targetport", z.port()),
         ],
     );
-    data(xml, "edge", &link_fields(attributes));
+    data(xml, "edge", fields);
     xml.close();
 }
 

@@ -1,4 +1,4 @@
-//! Exports: one or more domains as GraphML, NML or Graphviz DOT.
+//! Exports: one or more domains as GraphML, NML, Graphviz DOT or TOML.
 
 mod dot;
 mod fields;
@@ -22,6 +22,8 @@ pub enum ExportFormat {
     Nml,
     /// Graphviz's language, for drawings. It cannot be imported.
     Dot,
+    /// `topology.toml`, which alone holds everything. A file has one domain.
+    Toml,
 }
 
 impl FromStr for ExportFormat {
@@ -33,7 +35,10 @@ impl FromStr for ExportFormat {
             "graphml" => Ok(Self::GraphMl),
             "nml" | "xml" => Ok(Self::Nml),
             "dot" | "gv" | "graphviz" => Ok(Self::Dot),
-            _ => Err(Error::invalid(format!("{text:?} is not a format: use graphml, nml or dot"))),
+            "toml" => Ok(Self::Toml),
+            _ => Err(Error::invalid(format!(
+                "{text:?} is not a format: use toml, graphml, nml or dot"
+            ))),
         }
     }
 }
@@ -44,6 +49,7 @@ pub fn export(domains: &[Topology], format: ExportFormat) -> String {
         ExportFormat::GraphMl => graphml::write(domains),
         ExportFormat::Nml => nml::write(domains),
         ExportFormat::Dot => dot::write(domains),
+        ExportFormat::Toml => domains.iter().map(Topology::to_toml).collect(),
     }
 }
 

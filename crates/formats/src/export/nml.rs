@@ -94,9 +94,9 @@ fn topology(xml: &mut Writer, topology: &Topology, namespaces: &[(&str, &str)]) 
     open_extended(xml, "nml:Topology", &attributes, &fields::domain(topology));
     xml.leaf("nml:name", &[], topology.domain.as_str());
     for each in &topology.nodes {
-        node(xml, &id, each, &by_node.remove(each.name.as_str()).unwrap_or_default());
+        node(xml, topology, each, &by_node.remove(each.name.as_str()).unwrap_or_default());
     }
-    ports.iter().for_each(|port| bidirectional_port(xml, port));
+    ports.iter().for_each(|port| bidirectional_port(xml, topology, port));
     for link in &topology.links {
         xml.open("nml:BidirectionalLink", &[("id", &id_of("link", &link.a))]);
         for source in [&link.a, &link.z] {
@@ -112,9 +112,9 @@ fn topology(xml: &mut Writer, topology: &Topology, namespaces: &[(&str, &str)]) 
     xml.close();
 }
 
-fn node(xml: &mut Writer, topology_id: &str, node: &Node, ports: &[&PortName]) {
-    let id = format!("{topology_id}:node:{}", escaped(&node.name));
-    open_extended(xml, "nml:Node", &[("id", &id)], &fields::node(node));
+fn node(xml: &mut Writer, topology: &Topology, node: &Node, ports: &[&PortName]) {
+    let id = format!("{}:node:{}", topology_id(&topology.domain), escaped(&node.name));
+    open_extended(xml, "nml:Node", &[("id", &id)], &fields::node(topology, node));
     xml.leaf("nml:name", &[], &node.name);
     if let Some(place) = node.coordinates {
         xml.open("nml:Location", &[("id", &format!("{id}:location"))]);
@@ -142,8 +142,9 @@ fn node(xml: &mut Writer, topology_id: &str, node: &Node, ports: &[&PortName]) {
     xml.close();
 }
 
-fn bidirectional_port(xml: &mut Writer, port: &AnyPort) {
+fn bidirectional_port(xml: &mut Writer, topology: &Topology, port: &AnyPort) {
     let mut extension = fields::traffic_engineering(port.attributes);
+    extension.extend(fields::description(topology, port.name));
     let mut urn = None;
     if let Role::Outer(outer) = port.role {
         extension.extend(fields::port(outer));

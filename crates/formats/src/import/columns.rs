@@ -43,6 +43,9 @@ pub enum Field {
     Remote,
     Site,
     Urn,
+    Description,
+    /// What a row calls its link, which the row for the way back has too.
+    LinkName,
     EndNode(Side),
     EndPort(Side),
     EndLatitude(Side),
@@ -76,6 +79,7 @@ const LATITUDES: &str = "latitude lat";
 const LONGITUDES: &str = "longitude lon long lng";
 const CAPACITIES: &str = "capacity bandwidth speed bw rate bitrate datarate cap kapazität \
                           bandbreite capacité débit capacidad capacidade";
+const DESCRIPTIONS: &str = "description beschreibung descripción descrição";
 const NODE: Vocabulary = &[
     (Field::Name, "label name hostname nodelabel"),
     (Field::Latitude, LATITUDES),
@@ -86,6 +90,7 @@ const NODE: Vocabulary = &[
     (Field::HoldOff, "idcholdoff"),
     (Field::VlanTranslation, "vlantranslation"),
     (Field::VlanScope, "vlanscope"),
+    (Field::Description, DESCRIPTIONS),
     (Field::Structure, "id"),
 ];
 const LINK: Vocabulary = &[
@@ -104,7 +109,9 @@ const LINK: Vocabulary = &[
     (Field::Vlans, "vlans vlan vlanrange vlanranges vlanids vlanid"),
     (Field::RiskGroups, "riskgroups riskgroup srlgs srlg"),
     (Field::AdminGroups, "admingroups admingroup"),
+    (Field::Description, DESCRIPTIONS),
 ];
+const ROW: Vocabulary = &[(Field::LinkName, "circuitid linkid name label")];
 const EDGE: Vocabulary = &[(Field::Label, "label"), (Field::Structure, "id key")];
 const PORT: Vocabulary = &[(Field::Remote, "remote"), (Field::Site, "site"), (Field::Urn, "urn")];
 
@@ -116,7 +123,7 @@ const A_WORDS: &str = "a from source src origin local near start head u 1 von qu
 const Z_WORDS: &str = "z b to target destination dest dst remote far peer neighbor neighbour end \
                        tail v 2 nach ziel destino";
 const NODE_WORDS: &str = "node router switch device host site pop city location endpoint end side \
-                          name nodename hostname devicename sitename id nodeid";
+                          name nodename hostname devicename sitename id nodeid nodeobjectname termination";
 const PORT_WORDS: &str = "port interface if intf iface portname interfacename";
 /// In a title such as `Cost (EUR)`, a cost is no metric.
 const CURRENCIES: [&str; 7] = ["$", "€", "£", "usd", "eur", "gbp", "chf"];
@@ -266,7 +273,7 @@ pub fn meaning(title: &str, subject: Subject) -> Option<Column> {
     let vocabularies: &[Vocabulary] = match subject {
         Subject::Node => &[NODE],
         Subject::Edge => &[LINK, EDGE],
-        Subject::Row => &[LINK],
+        Subject::Row => &[LINK, ROW],
         Subject::Port => &[LINK, PORT],
     };
     let column = |field, unit: &str, rank| Column {
@@ -336,7 +343,8 @@ fn end_field(title: &str) -> Option<(Field, usize)> {
     None
 }
 
-fn squeezed(title: &str) -> String {
+/// A title in lower case, without punctuation.
+pub fn squeezed(title: &str) -> String {
     title.to_lowercase().replace(is_punctuation, "")
 }
 

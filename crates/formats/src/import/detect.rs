@@ -23,6 +23,14 @@ pub enum Format {
     Gnpy,
     /// A table of links.
     Csv,
+    /// The same, in a workbook.
+    Xlsx,
+    /// OpenNSA's list of ports.
+    Nrm,
+    /// AtlanticWave-SDX's JSON of nodes and links.
+    Sdx,
+    /// The JSON of graph libraries.
+    NodeLink,
 }
 
 impl fmt::Display for Format {
@@ -34,6 +42,10 @@ impl fmt::Display for Format {
             Self::Oscars => "OSCARS",
             Self::Gnpy => "GNPy",
             Self::Csv => "CSV",
+            Self::Xlsx => "XLSX",
+            Self::Nrm => "NRM",
+            Self::Sdx => "SDX",
+            Self::NodeLink => "node-link",
         })
     }
 }
@@ -43,6 +55,7 @@ pub enum Syntax {
     Xml,
     Json,
     Gml,
+    Nrm,
     Table,
 }
 
@@ -84,6 +97,7 @@ pub fn syntax(text: &str) -> Result<Syntax, Problem> {
         // JSON has no comments, and its parser is the one to say so.
         (Some('/'), Some('/' | '*')) if text.trim_end().ends_with(['}', ']']) => Syntax::Json,
         _ if super::gml::starts(text) => Syntax::Gml,
+        _ if super::nrm::starts(text) => Syntax::Nrm,
         _ => Syntax::Table,
     })
 }

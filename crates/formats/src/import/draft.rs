@@ -1,10 +1,13 @@
 //! A domain as a file states it: names may repeat, and anything may be missing.
 
-use std::collections::{HashMap, VecDeque};
+use std::{
+    collections::{HashMap, VecDeque},
+    net::Ipv4Addr,
+};
 
 use idc_model::{Abstraction, Bandwidth, Delay, LabelSet, Node, PortName, Seconds, Share};
 
-use super::{Format, report::Report};
+use super::{Format, borders::Claim, report::Report};
 
 /// One domain, between its reader and [`super::finish`].
 #[derive(Clone, Debug)]
@@ -19,6 +22,8 @@ pub struct Draft {
     pub reveal_hops: bool,
     pub hold_off: Option<Seconds>,
     pub nodes: Vec<Node>,
+    /// By an index into [`Self::nodes`].
+    pub node_descriptions: HashMap<usize, String>,
     pub links: Vec<DraftLink>,
     pub ports: Vec<DraftPort>,
     pub report: Report,
@@ -52,6 +57,7 @@ pub struct DraftPort {
     pub urn: Option<String>,
     /// A comment to write beside its name.
     pub remark: Option<String>,
+    pub claim: Claim,
 }
 
 /// The attributes that a file gives a link or a port.
@@ -67,6 +73,9 @@ pub struct Stated {
     pub labels: Option<LabelSet>,
     pub risk_groups: Vec<String>,
     pub admin_groups: Vec<String>,
+    pub description: Option<String>,
+    /// The interface addresses at a link's `a` and `z` ends.
+    pub addresses: [Option<Ipv4Addr>; 2],
 }
 
 impl Stated {
@@ -97,6 +106,7 @@ impl Stated {
             delay: self.delay.max(other.delay),
             metres: self.metres.max(other.metres),
             labels: both(self.labels, other.labels, |a, b| a.intersection(&b)),
+            description: self.description.or(other.description),
             ..self
         }
     }
@@ -114,6 +124,7 @@ impl Draft {
             reveal_hops: true,
             hold_off: None,
             nodes: Vec::new(),
+            node_descriptions: HashMap::new(),
             links: Vec::new(),
             ports: Vec::new(),
             report,

@@ -1,18 +1,18 @@
 //! Turns a draft into a topology: fills in what is missing, and drops what cannot be used.
 
-use std::collections::HashSet;
+use std::{collections::HashSet, net::Ipv4Addr};
 
 use idc_model::{
     Bandwidth, Coordinates, Delay, DomainName, Endpoint, LabelSet, Length, Link, LinkAttributes,
-    Port, PortName, Remarks, Topology,
+    Place, Port, PortName, Remarks, Topology,
     file::{Problem, Problems},
 };
 
 use super::{
-    Note,
+    Note, Options,
     draft::{Draft, DraftLink, DraftPort, End, Stated},
     limits,
-    names::{Distinct, legal, legal_node},
+    names::{Distinct, legal, legal_description, legal_node},
     report::Report,
 };
 
@@ -27,7 +27,7 @@ const EARTH_RADIUS_METRES: f64 = 6_371_000.0;
 pub fn finish(
     mut draft: Draft,
     domain: DomainName,
-    is_optical: bool,
+    options: &Options,
 ) -> Result<(Topology, Remarks, Vec<Note>), Problems> {
     draft.report.check()?;
     if draft.nodes.is_empty() {
@@ -42,7 +42,17 @@ pub fn finish(
         add_edge_ports(&mut draft);
     }
 
-    let Draft { abstraction, reveal_hops, hold_off, nodes, links, ports, report, .. } = draft;
+    let Draft {
+        abstraction,
+        reveal_hops,
+        hold_off,
+        nodes,
+        node_descriptions,
+        links,
+        ports,
+        report,
+        ..
+    } = draft;
     let default = Topology::new(domain);
     let hold_off = hold_off.unwrap_or(default.hold_off);
     let mut builder = Builder {
@@ -51,8 +61,16 @@ pub fn finish(
         urns: HashSet::new(),
         remarks: Remarks::new(),
         report,
-        is_optical,
+        is_optical: options.wavelengths,
+        is_mpls: options.mpls,
+        addresses: HashSet::new(),
     };
+    for (node, text) in node_descriptions {
+        let Topology { domain, nodes, .. } = &builder.topology;
+        if let Ok(place) = Place::of_node(domain, &nodes[node].name) {
+            builder.describe(place, Some(&text));
+        }
+    }
     let ends = links.iter().flat_map(|link| [&link.a, &link.z]);
     let named = ends.filter_map(|end| Some((end.node, end.port.as_ref()?)));
     for (node, name) in named.chain(ports.iter().map(|port| (port.node, &port.name))) {
@@ -128,6 +146,9 @@ struct Builder {
     remarks: Remarks,
     report: Report,
     is_optical: bool,
+    is_mpls: bool,
+    /// Each address that a node has, by the node's index.
+    addresses: HashSet<(usize, Ipv4Addr)>,
 }
 
 impl Builder {
@@ -168,8 +189,25 @@ impl Builder {
         self.remarks.entry(port.clone()).or_default().push((key, remark));
     }
 
+    fn describe(&mut self, place: Place, text: Option<&str>) {
+        let text = text.map(legal_description).filter(|text| !text.is_empty());
+        self.topology.descriptions.extend(text.map(|text| (place, text)));
+    }
+
+    fn add_address(&mut self, node: usize, port: &PortName, address: Ipv4Addr) {
+        if !self.is_mpls {
+            self.report
+                .left_out("a link's address, which has a use only with --mpls", port.local());
+        } else if self.addresses.insert((node, address)) {
+            self.topology.addresses.insert(port.clone(), address);
+        } else {
+            self.report.left_out("an address that another port of the node has", port.local());
+        }
+    }
+
     fn add_port(&mut self, port: DraftPort) -> Result<(), Problem> {
         let name = self.stated_name(port.node, &port.name)?;
+        self.describe(name.clone().into(), port.stated.description.as_deref());
         if port.stated.capacity.is_none() && !self.is_optical {
             self.report.guess("a port with no stated speed gets 10Gbps", name.local());
         }
@@ -197,6 +235,14 @@ impl Builder {
         let a = self.end_name(&link.a, &link.z)?;
         let z = self.end_name(&link.z, &link.a)?;
         let described = format!("{} - {}", a.node(), z.node());
+        self.describe(a.clone().into(), link.stated.description.as_deref());
+        for ((end, port), address) in
+            [(&link.a, &a), (&link.z, &z)].into_iter().zip(link.stated.addresses)
+        {
+            if let Some(address) = address {
+                self.add_address(end.node, port, address);
+            }
+        }
         if self.is_optical {
             self.report.guess("a fibre gets 100 channels of 100Gbps", &described);
         } else if link.stated.capacity.is_none() {

@@ -114,6 +114,8 @@ impl<'a> Graph<'a> {
             });
             limits::check(drafts.len(), limits::MAX_DOMAINS, "domains")?;
             let node = drafts[index].add_node(node);
+            let description = self.node_columns.text(row, Field::Description);
+            drafts[index].node_descriptions.extend(description.map(|text| (node, text.to_owned())));
             if places.insert(id, (index, node)).is_some() {
                 report.problem(Some(row.line), format!("two nodes have the id {}", quoted(id)));
             }

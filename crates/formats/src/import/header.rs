@@ -2,7 +2,7 @@
 
 use csv::{ReaderBuilder, StringRecord};
 
-use super::columns::{Field, Side, Subject, meaning};
+use super::columns::{Field, Side, Subject, meaning, squeezed};
 
 const SEPARATORS: [u8; 4] = [b',', b';', b'\t', b'|'];
 /// The header is sought in this many bytes at the start of the file.
@@ -10,7 +10,10 @@ const HEADER_WITHIN: usize = 16 * 1024;
 /// The fields that a header must have.
 pub const ENDS: [Field; 2] = [Field::EndNode(Side::A), Field::EndNode(Side::Z)];
 
-/// The first line that names both ends of a link.
+/// A table with one of these titles, and no capacity, is more likely one of demands than of links.
+const DEMANDS: [&str; 5] = ["traffic", "demand", "volume", "offeredload", "trafficvolume"];
+
+/// A line that names both ends of a link.
 pub struct Header {
     /// Its offset in the text.
     pub start: usize,
@@ -22,23 +25,74 @@ pub struct Header {
 }
 
 impl Header {
-    /// Finds the header, unless the text has none.
+    /// Finds the header of the links, unless the text has none. One of demands counts only if it heads the only table.
     pub fn find(text: &str) -> Option<Self> {
         let head = &text[..text.floor_char_boundary(HEADER_WITHIN)];
         let mut start = 0;
+        let mut only_table = None;
+        let mut rows = 0;
         for line in head.split_inclusive('\n') {
             for separator in SEPARATORS.into_iter().filter(|byte| line.as_bytes().contains(byte)) {
                 let record = records(&head[start..], separator).next().unwrap_or_default();
-                let titles = record.iter().map(|title| unwrapped(title).to_owned()).collect();
-                let mut header = Self { start, separator, titles, placed: Vec::new() };
-                let fields = header.add_sides();
-                if ENDS.iter().all(|end| fields.contains(&Some(*end))) && !header.is_data(&fields) {
+                let titles: Vec<_> = record.iter().map(unwrapped).collect();
+                let Some(header) = Self::of(&titles, start, separator) else {
+                    rows += usize::from(titles.iter().filter(|cell| !cell.is_empty()).count() > 1);
+                    continue;
+                };
+                if !header.is_of_demands() && (only_table.is_none() || header.has_more_than_ends())
+                {
                     return Some(header);
+                } else if rows < 2 {
+                    only_table.get_or_insert(header);
                 }
             }
             start += line.len();
         }
-        None
+        only_table
+    }
+
+    /// The header that those cells are, if they name both ends.
+    pub fn of(cells: &[&str], start: usize, separator: u8) -> Option<Self> {
+        let titles = cells.iter().map(|cell| (*cell).to_owned()).collect();
+        let mut header = Self { start, separator, titles, placed: Vec::new() };
+        let mut fields = header.add_sides();
+        header.find_ports(&mut fields);
+        let has_ends = ENDS.iter().all(|end| fields.contains(&Some(*end)));
+        (has_ends && !header.is_data(&fields)).then_some(header)
+    }
+
+    /// Whether its rows are more likely demands than links.
+    pub fn is_of_demands(&self) -> bool {
+        let is_demand =
+            |title: &String| DEMANDS.iter().any(|word| squeezed(title).starts_with(word));
+        self.titles.iter().any(is_demand)
+            && !self.titles.iter().any(|title| field(title) == Some(Field::Capacity))
+    }
+
+    /// Whether it has a title that no row of links could have by chance.
+    pub fn has_more_than_ends(&self) -> bool {
+        let is_about_the_link =
+            |title: &String| field(title).is_some_and(|field| !ENDS.contains(&field));
+        self.titles.iter().any(is_about_the_link) || self.is_of_demands()
+    }
+
+    /// Beside `Device A`, a `Termination A` or a `side_a_name` is the port.
+    fn find_ports(&mut self, fields: &mut [Option<Field>]) {
+        for side in [Side::A, Side::Z] {
+            let nodes =
+                (0..fields.len()).filter(|index| fields[*index] == Some(Field::EndNode(side)));
+            let (ports, others): (Vec<_>, Vec<_>) = nodes.partition(|index| {
+                let title = squeezed(&self.titles[*index]);
+                title.contains("termination")
+                    || (title.starts_with("side") && title.ends_with("name"))
+            });
+            if let ([port], [_, ..]) = (&ports[..], &others[..])
+                && !fields.contains(&Some(Field::EndPort(side)))
+            {
+                self.titles[*port] = format!("{side:?} port");
+                fields[*port] = Some(Field::EndPort(side));
+            }
+        }
     }
 
     /// Whether it is a row such as `a,b,10G`, whose nodes are named as ends are.

@@ -1,5 +1,6 @@
 //! Imports: each reader turns a file into drafts, and one step turns drafts into topologies.
 
+mod borders;
 mod columns;
 mod detect;
 mod draft;
@@ -12,12 +13,17 @@ mod header;
 mod json;
 mod limits;
 mod names;
+mod netbox;
 mod nml;
+mod node_link;
+mod nrm;
 mod oscars;
 mod report;
+mod sdx;
 mod sheet;
 mod speed_label;
 mod values;
+mod vlans;
 mod xml;
 
 use std::fmt;
@@ -34,6 +40,8 @@ pub use report::{Note, NoteKind};
 use draft::Draft;
 use report::Report;
 
+use crate::workbook;
+
 /// A file to import.
 #[derive(Clone, Copy, Debug)]
 pub struct Source<'a> {
@@ -48,6 +56,8 @@ pub struct Source<'a> {
 pub struct Options {
     /// The name of the domain, of which the files must then hold only one.
     pub domain: Option<DomainName>,
+    /// The NSI network that an `.nrm` file is of, such as `example.net:2021:topology`.
+    pub network: Option<String>,
     /// The unit of capacities that have none.
     pub capacity_unit: Option<String>,
     /// The unit of delays that have none.
@@ -124,14 +134,14 @@ pub fn import(sources: &[Source], options: &Options) -> Result<Import, ImportErr
     let Gathered { mut drafts, mut federation, oscars } = gathered;
     drafts.extend(oscars.into_drafts()?);
     federation.drop_superseded();
-    let federated = drafts.len();
-    let mut borders = Vec::new();
-    for (draft, ports) in federation.into_drafts() {
-        drafts.push(draft);
-        borders.push(ports);
+    drafts.extend(federation.into_drafts());
+    let lists = drafts.iter().filter(|draft| draft.format == Format::Nrm).count();
+    if options.network.is_some() && lists != 1 {
+        let message = format!("--network is for one .nrm file, and there are {lists}");
+        return Err(Problems::from(Problem::new(message)).into());
     }
     let names = names::of_domains(&mut drafts, options)?;
-    nml::join_borders(&mut drafts[federated..], &names[federated..], &borders);
+    borders::join(&mut drafts, &names);
 
     let mut domains = Vec::new();
     for (draft, name) in drafts.into_iter().zip(names) {
@@ -154,6 +164,11 @@ struct Gathered {
 
 impl Gathered {
     fn read(&mut self, source: &Source, options: &Options) -> Result<(), Problems> {
+        if workbook::is_workbook(source.bytes) {
+            let draft = Draft::new(source.name, Format::Xlsx, Report::default());
+            self.drafts.extend(sheet::read_workbook(source.bytes, draft, options)?);
+            return Ok(());
+        }
         let text = detect::decode(source.bytes, options.encoding.as_deref())?;
         let mut report = Report::default();
         if let Some(guess) = text.guess_in(0..usize::MAX) {
@@ -173,11 +188,23 @@ impl Gathered {
             }
             detect::Syntax::Json => {
                 let value = json::parse(&text)?;
-                match gnpy::network(&value) {
-                    Some(network) => self.drafts.push(gnpy::read(network, draft(Format::Gnpy))?),
-                    None => self.oscars.add(value, draft(Format::Oscars))?,
+                if let Some(network) = gnpy::network(&value) {
+                    self.drafts.push(gnpy::read(network, draft(Format::Gnpy))?);
+                } else if sdx::is_topology(&value) {
+                    self.drafts.extend(sdx::read(&value, draft(Format::Sdx), options)?);
+                } else if let Some(key) = node_link::links_key(&value) {
+                    self.drafts.extend(node_link::read(
+                        &text,
+                        &value,
+                        key,
+                        draft(Format::NodeLink),
+                        options,
+                    )?);
+                } else {
+                    self.oscars.add(value, draft(Format::Oscars))?;
                 }
             }
+            detect::Syntax::Nrm => self.drafts.push(nrm::read(&text, draft(Format::Nrm), options)?),
             detect::Syntax::Gml => {
                 self.drafts.extend(gml::read(&text, draft(Format::Gml), options)?);
             }
@@ -192,7 +219,7 @@ impl Gathered {
 fn complete(draft: Draft, name: DomainName, options: &Options) -> Result<ImportedDomain, Problems> {
     let file = draft.file.clone();
     let format = draft.format;
-    let (mut topology, remarks, notes) = finish::finish(draft, name, options.wavelengths)?;
+    let (mut topology, remarks, notes) = finish::finish(draft, name, options)?;
     topology.optical_reach = options.optical_reach;
     if options.mpls {
         topology.switch_by_mpls();

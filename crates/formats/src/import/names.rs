@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use idc_model::{
-    DomainName,
+    DomainName, Topology,
     file::{Problem, Problems},
 };
 
@@ -12,6 +12,9 @@ use super::{Options, draft::Draft, limits};
 /// With a suffix it still fits a node's name, and two of these and a domain fit a port's.
 const MAX_LENGTH: usize = 190;
 const MAX_DOMAIN: usize = 90;
+
+/// The one node of a network that shows no devices.
+pub const WHOLE_NETWORK: &str = "fabric";
 
 /// Hands out names, each once.
 #[derive(Default)]
@@ -63,6 +66,18 @@ pub fn file_name(path: &str) -> &str {
     path.rsplit(['/', '\\']).next().unwrap_or(path)
 }
 
+/// That, less its extension.
+pub fn file_stem(path: &str) -> &str {
+    let file = file_name(path);
+    file.rsplit_once('.').map_or(file, |(stem, _)| stem)
+}
+
+/// `text` on one line, and no longer than a description may be.
+pub fn legal_description(text: &str) -> String {
+    let line = text.split_whitespace().collect::<Vec<_>>().join(" ").replace(char::is_control, "");
+    line[..line.floor_char_boundary(Topology::MAX_DESCRIPTION)].trim().to_owned()
+}
+
 /// A name for each draft: the user's, or the one in its file, or the file's own.
 pub fn of_domains(drafts: &mut [Draft], options: &Options) -> Result<Vec<DomainName>, Problems> {
     limits::check(drafts.len(), limits::MAX_DOMAINS, "domains")?;
@@ -79,8 +94,7 @@ pub fn of_domains(drafts: &mut [Draft], options: &Options) -> Result<Vec<DomainN
     }
     let mut distinct = Distinct::default();
     let name = |draft: &mut Draft| {
-        let file = file_name(&draft.file);
-        let stem = file.rsplit_once('.').map_or(file, |(stem, _)| stem);
+        let stem = file_stem(&draft.file);
         let name = distinct.take(&legal_domain(draft.name.as_deref().unwrap_or(stem)));
         match &draft.name {
             None => draft.report.guess("the domain is named after the file (see --domain)", &name),

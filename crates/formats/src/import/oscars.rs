@@ -1,6 +1,9 @@
 //! Reads OSCARS's JSON: one file of `devices` and `adjcies`, or a file with a list of each.
 
-use std::collections::{HashMap, HashSet};
+use std::{
+    collections::{BTreeSet, HashMap, HashSet},
+    net::Ipv4Addr,
+};
 
 use idc_model::{
     Bandwidth, LabelSet, Node, VlanScope,
@@ -15,8 +18,13 @@ use super::{
     report::Report,
 };
 
-const UNKNOWN_JSON: &str = "this JSON is neither OSCARS's, which has devices and adjcies, \
-                            nor GNPy's, which has elements and connections";
+const UNKNOWN_JSON: &str = "this JSON is not OSCARS's, with devices and adjcies, nor GNPy's, with elements and \
+                            connections, nor a graph or AtlanticWave-SDX's, with nodes and links";
+/// The keys of a device, a port and an adjacency's end that are read.
+const DEVICE_KEYS: &str = "urn ipv4Address reservableVlans location latitude longitude ports";
+const PORT_KEYS: &str =
+    "urn tags capabilities reservableBw reservableIngressBw reservableEgressBw reservableVlans";
+const END_KEYS: &str = "device port addr";
 
 /// The OSCARS files of one import.
 #[derive(Default)]
@@ -82,6 +90,8 @@ impl Network {
         }
         let mut nodes = HashMap::new();
         let mut ports = Vec::new();
+        let mut router_ids = HashSet::new();
+        note_unread(&self.devices, &self.adjacencies, &mut draft.report);
         for (device, place) in self.devices.iter().zip(1..) {
             let Some(urn) = device["urn"].as_str() else {
                 draft.report.problem(None, format!("device {place} has no urn"));
@@ -90,8 +100,13 @@ impl Network {
             // A device that lists VLANs itself has one pool for all of its ports.
             let shared = vlans(device, urn, &mut draft.report);
             let coordinates = coordinates(device, urn, &mut draft.report);
+            let router_id = address(&device["ipv4Address"], urn, &mut draft.report);
+            if router_id.is_some_and(|id| router_ids.contains(&id)) {
+                draft.report.left_out("a router id that another device has", urn);
+            }
             let node = draft.add_node(Node {
                 coordinates,
+                router_id: router_id.filter(|id| router_ids.insert(*id)),
                 vlan_scope: if shared.is_some() { VlanScope::Node } else { VlanScope::Port },
                 ..Node::new(urn)
             });
@@ -122,6 +137,36 @@ impl Network {
         }
         Ok(draft)
     }
+}
+
+/// Notes the keys that have a value, and no counterpart.
+fn note_unread(devices: &[Value], adjacencies: &[Value], report: &mut Report) {
+    let ports: Vec<_> = devices.iter().flat_map(|device| items(&device["ports"])).collect();
+    let ends = adjacencies.iter().flat_map(|each| [&each["a"], &each["z"]]).collect();
+    for (objects, known, message) in [
+        (devices.iter().collect(), DEVICE_KEYS, "a node attribute that has no counterpart"),
+        (ports, PORT_KEYS, "a port attribute that has no counterpart"),
+        (ends, END_KEYS, "a link attribute that has no counterpart"),
+    ] {
+        let pairs = objects.into_iter().filter_map(Value::as_object).flatten();
+        let filled = pairs.filter(|(_, value)| {
+            !value.is_null() && value.as_array().is_none_or(|list| !list.is_empty())
+        });
+        for key in filled.map(|(key, _)| key).collect::<BTreeSet<_>>() {
+            if !known.split(' ').any(|known| known == key) {
+                report.left_out(message, key);
+            }
+        }
+    }
+}
+
+fn address(value: &Value, owner: &str, report: &mut Report) -> Option<Ipv4Addr> {
+    let text = value.as_str().filter(|text| !text.is_empty())?;
+    let address = text.split('/').next().and_then(|host| host.trim().parse().ok());
+    if address.is_none() {
+        report.left_out("an address that is not IPv4", owner);
+    }
+    address
 }
 
 fn listed<'a>(
@@ -156,10 +201,12 @@ fn listed<'a>(
     } else if labels.is_none() {
         report.guess("a port that lists no VLANs gets 2-4094", urn);
     }
+    let tags: Vec<_> = items(&port["tags"]).iter().filter_map(Value::as_str).collect();
+    let description = (!tags.is_empty()).then(|| tags.join("; "));
     let port = DraftPort {
         node,
         name: port_name(urn, device_urn).to_owned(),
-        stated: Stated { capacity, labels, ..Stated::default() },
+        stated: Stated { capacity, labels, description, ..Stated::default() },
         site: device["location"].as_str().map(str::to_owned),
         urn: urn.starts_with("urn:").then(|| urn.to_owned()),
         ..DraftPort::default()
@@ -225,10 +272,20 @@ fn add_links<'a>(
         let metrics = &adjacency["metrics"];
         let metric =
             number(&metrics["MPLS"]).or_else(|| metrics.as_object()?.values().find_map(number));
+        let addresses = [("a", a_urn), ("z", z_urn)]
+            .map(|(key, urn)| address(&adjacency[key]["addr"], urn, &mut draft.report));
+        let tags: BTreeSet<_> =
+            [&a_stated, &z_stated].iter().flat_map(|end| end.description.clone()).collect();
+        let description = tags.into_iter().reduce(|first, second| format!("{first}; {second}"));
         links.push(DraftLink {
             a: End { node: a_node, port: Some(a_port.to_owned()) },
             z: End { node: z_node, port: Some(z_port.to_owned()) },
-            stated: Stated { metric: metric.map(|metric| metric as u32), ..a_stated.and(z_stated) },
+            stated: Stated {
+                metric: metric.map(|metric| metric as u32),
+                addresses,
+                description,
+                ..a_stated.and(z_stated)
+            },
         });
         linked.extend([a_urn, z_urn]);
     }

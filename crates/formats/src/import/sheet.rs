@@ -15,9 +15,11 @@ use super::{
     draft::{Draft, DraftLink, End},
     header::{ENDS, Header, records, unwrapped},
     limits,
+    netbox::Cables,
     report::Report,
     values::{Notation, Values},
 };
+use crate::workbook;
 
 const NUMBERS: [Field; 7] = [
     Field::Capacity,
@@ -29,8 +31,28 @@ const NUMBERS: [Field; 7] = [
     Field::Length,
 ];
 const TOTALS: [&str; 5] = ["total", "totals", "sum", "summe", "grand total"];
-const NO_HEADER: &str = "the format is not known: it is not GraphML, GML, NML, OSCARS or GNPy, \
-    nor CSV with a header that names both ends of a link, such as From,To,Capacity (Gbps)";
+const NO_HEADER: &str = "the format is not known: it is not GraphML, GML, NML, JSON or NRM, \
+    nor a table with a header that names both ends of a link, such as From,To,Capacity (Gbps)";
+
+/// Reads the first sheet of a workbook that has links.
+pub fn read_workbook(
+    bytes: &[u8],
+    mut draft: Draft,
+    options: &Options,
+) -> Result<Vec<Draft>, Problems> {
+    let mut sheets = workbook::sheets(bytes)?;
+    sheets.retain(|sheet| !sheet.csv.is_empty());
+    let rank = |(index, sheet): (usize, &workbook::Sheet)| {
+        Some((Header::find(&sheet.csv)?.is_of_demands(), index))
+    };
+    let (_, index) =
+        sheets.iter().enumerate().filter_map(rank).min().ok_or(Problem::new(NO_HEADER))?;
+    let links = sheets.remove(index);
+    for other in sheets {
+        draft.report.left_out("another sheet of the workbook", other.name);
+    }
+    read(&Text::decode(links.csv.as_bytes())?, draft, options)
+}
 
 /// Reads a text that has no other syntax.
 pub fn read(text: &Text, mut draft: Draft, options: &Options) -> Result<Vec<Draft>, Problems> {
@@ -51,7 +73,9 @@ pub fn read(text: &Text, mut draft: Draft, options: &Options) -> Result<Vec<Draf
         None => notation(&rows, &columns, header.separator, &mut draft.report),
     };
     let values = Values::new(&columns, &rows, options, notation);
-    let mut sheet = Sheet { columns: &columns, values, nodes: HashMap::new(), draft };
+    let names_hold_colons = names_hold_colons(&rows, &columns);
+    let mut sheet =
+        Sheet { columns: &columns, values, names_hold_colons, nodes: HashMap::new(), draft };
     let links = rows.iter().filter_map(|row| sheet.link(row)).collect();
     let mut draft = sheet.draft;
     draft.report.check()?;
@@ -88,6 +112,7 @@ fn rows(
         limits::check(indexes.len(), limits::MAX_COLUMNS, "columns")?;
     }
     let only_ends = indexes.iter().flatten().count() == ENDS.len();
+    let cables = Cables::of(&written);
     let mut rows = Vec::new();
     let mut filled_cells = 0;
     for (record, count) in records.zip(1..) {
@@ -103,6 +128,12 @@ fn rows(
         if cells.iter().all(|cell| cell.is_empty()) || cells == written {
             continue;
         }
+        if heads_another_table(&cells, separator) {
+            report.left_out("a second table, and all after it", format!("line {line}"));
+            // Its title stands alone on the line above, and is no link.
+            rows.pop_if(|row: &mut Row| row.cells.len() == 1);
+            break;
+        }
         let is_named_as_an_end = |(index, cell): (&Option<usize>, &&str)| {
             index.is_some() && written.iter().any(|title| title == cell)
         };
@@ -115,6 +146,8 @@ fn rows(
         }
         if cells[0].starts_with("# ") {
             report.left_out("a row that is not a link", format!("line {line}"));
+        } else if let Some(cause) = cables.as_ref().and_then(|cables| cables.why_no_link(&cells)) {
+            report.left_out(cause, format!("line {line}"));
         } else if cells.iter().skip(titles.len()).any(|cell| !cell.is_empty()) {
             let message = "the row has more cells than the header; quote a value that holds a";
             report.problem(Some(line), format!("{message} {:?}", char::from(separator)));
@@ -130,6 +163,31 @@ fn rows(
         }
     }
     Ok(rows)
+}
+
+fn heads_another_table(cells: &[&str], separator: u8) -> bool {
+    // Rows of links have numbers, and most are told by that at once.
+    let has_value = |cell: &&str| cell.starts_with(|first: char| first.is_ascii_digit());
+    cells.len() > ENDS.len()
+        && !cells.iter().any(has_value)
+        && Header::of(cells, 0, separator).is_some_and(|header| header.has_more_than_ends())
+}
+
+/// Whether a colon in a node's cell is part of its name, and does not begin a port.
+///
+/// It is if such a cell has a port of its own beside it, or if most links would else join a node to itself.
+fn names_hold_colons(rows: &[Row], columns: &Columns) -> bool {
+    let before_colon =
+        |row, side| Some(columns.text(row, Field::EndNode(side))?.split_once(':')?.0);
+    let has_own_port = |row| {
+        let is_so =
+            |side| before_colon(row, side).and(columns.text(row, Field::EndPort(side))).is_some();
+        [Side::A, Side::Z].into_iter().any(is_so)
+    };
+    let is_loop = |row: &_| {
+        before_colon(*row, Side::A).is_some_and(|a| Some(a) == before_colon(*row, Side::Z))
+    };
+    rows.iter().any(has_own_port) || 2 * rows.iter().filter(is_loop).count() > rows.len()
 }
 
 /// Whether a cell holds what look like whole further rows, as it does after a stray quote.
@@ -178,19 +236,23 @@ fn notation(rows: &[Row], columns: &Columns, separator: u8, report: &mut Report)
 struct Sheet<'a> {
     columns: &'a Columns,
     values: Values<'a>,
+    names_hold_colons: bool,
     nodes: HashMap<String, usize>,
     draft: Draft,
 }
 
 impl Sheet<'_> {
-    fn link(&mut self, row: &Row) -> Option<DraftLink> {
+    /// A row's link, and what the row calls it.
+    fn link(&mut self, row: &Row) -> Option<(DraftLink, Option<String>)> {
         let line = row.line;
         match ENDS.map(|end| self.columns.text(row, end)) {
             [Some(a), Some(z)] => {
                 let a = self.end(row, Side::A, a);
                 let z = self.end(row, Side::Z, z);
-                let stated = self.values.stated(row, &mut self.draft.report);
-                return Some(DraftLink { a, z, stated });
+                let mut stated = self.values.stated(row, &mut self.draft.report);
+                let name = self.columns.text(row, Field::LinkName).map(str::to_owned);
+                stated.description = stated.description.or(name.clone());
+                return Some((DraftLink { a, z, stated }, name));
             }
             [Some(one), None] | [None, Some(one)]
                 if row.cells.len() > 1
@@ -208,7 +270,9 @@ impl Sheet<'_> {
         let (name, port) = match cell.split_once(':') {
             // As in topology.toml. After a colon in prose comes a space.
             Some((node, port))
-                if own_port.is_none() && !node.is_empty() && port.starts_with(|c| c != ' ') =>
+                if !self.names_hold_colons
+                    && !node.is_empty()
+                    && port.starts_with(|c| c != ' ') =>
             {
                 self.draft.report.guess("a name with a colon is node:port", cell);
                 (node.trim_end(), Some(port))
@@ -235,31 +299,40 @@ impl Sheet<'_> {
     }
 }
 
-/// Adds the links. Only rows that name the very same ports are known to be one link.
-fn add_links(links: Vec<DraftLink>, draft: &mut Draft) {
+/// Adds the links. Two rows are known to be one link only if they name the same ports, or have one name and opposite ends.
+fn add_links(links: Vec<(DraftLink, Option<String>)>, draft: &mut Draft) {
     let mut by_ports = HashMap::new();
+    let mut by_name = HashMap::new();
     let mut by_nodes = HashSet::new();
-    for link in links {
-        if link.a.port.is_some() && link.z.port.is_some() {
+    for (link, name) in links {
+        let next = draft.links.len();
+        let (first, message) = if link.a.port.is_some() && link.z.port.is_some() {
             let mut ends = [link.a.clone(), link.z.clone()];
             ends.sort_by_key(|end| end.node);
-            let first = *by_ports.entry(ends).or_insert(draft.links.len());
-            if first < draft.links.len() {
-                let message =
-                    "rows with the same ports are one link, with the worse of their values";
-                draft.report.guess(message, draft.describe(&link));
-                let stated = &mut draft.links[first].stated;
-                *stated = std::mem::take(stated).and(link.stated);
-                continue;
+            let message = "rows with the same ports are one link, with the worse of their values";
+            (*by_ports.entry(ends).or_insert(next), message)
+        } else {
+            let message =
+                "opposite rows with one name are one link, with the worse of their values";
+            let opposite = by_name.remove(&(link.z.node, link.a.node, name.clone()));
+            if opposite.is_none() && link.a.node != link.z.node {
+                if by_nodes.contains(&(link.z.node, link.a.node)) {
+                    let message =
+                        "a row that reverses another is a parallel link, not its way back";
+                    draft.report.guess(message, draft.describe(&link));
+                }
+                by_nodes.insert((link.a.node, link.z.node));
+                by_name.extend(name.is_some().then(|| ((link.a.node, link.z.node, name), next)));
             }
-        } else if link.a.node != link.z.node {
-            if by_nodes.contains(&(link.z.node, link.a.node)) {
-                let message = "a row that reverses another is a parallel link, not its way back";
-                draft.report.guess(message, draft.describe(&link));
-            }
-            by_nodes.insert((link.a.node, link.z.node));
+            (opposite.unwrap_or(next), message)
+        };
+        if first < next {
+            draft.report.guess(message, draft.describe(&link));
+            let stated = &mut draft.links[first].stated;
+            *stated = std::mem::take(stated).and(link.stated);
+        } else {
+            draft.links.push(link);
         }
-        draft.links.push(link);
     }
 }
 

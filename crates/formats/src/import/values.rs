@@ -20,6 +20,9 @@ const BLANKS: [&str; 11] =
     ["nan", "none", "null", "na", "n/a", "#n/a", "-", "–", "—", "?", "unknown"];
 /// In any other unit than bits a second, a capacity this large would be a terabit or more.
 const ONLY_IN_BITS: u64 = 1_000_000_000;
+/// The most that a link is likely to have, for the advice on a missing unit.
+const FASTEST_IN_GBPS: u64 = 800;
+const SLOWEST_IN_MS: u64 = 400;
 
 /// How the numbers in a file are written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,8 +38,9 @@ pub struct Values<'a> {
     columns: &'a Columns,
     options: &'a Options,
     notation: Notation,
-    /// Whether capacities with no unit can only be bits a second.
-    bare_bits: bool,
+    /// The largest capacity that has no unit, and the largest such delay.
+    bare_capacity: u64,
+    bare_delay: u64,
     /// Whether every weight can be a metric. If one cannot, the others are something else too.
     weights_fit: bool,
 }
@@ -65,19 +69,21 @@ impl<'a> Values<'a> {
         options: &'a Options,
         notation: Notation,
     ) -> Self {
-        let mut values = Self { columns, options, notation, bare_bits: false, weights_fit: true };
+        let mut values =
+            Self { columns, options, notation, bare_capacity: 0, bare_delay: 0, weights_fit: true };
         values.weights_fit = rows.clone().into_iter().all(|row| {
             // A doubt about the decimal mark is for the user to settle, so it rules nothing out.
             let fits = |text| matches!(Decimal::split(text, Mark::Point), Ok((number, "")) if whole(number).is_ok());
             values.cell(row, Field::Weight).is_none_or(|(_, text)| fits(text))
         });
-        values.bare_bits = rows.into_iter().any(|row| {
-            let number =
-                columns.text(row, Field::Capacity).and_then(|text| values.split(text).ok());
-            number.is_some_and(|(number, unit)| {
-                unit.is_empty() && number.times(1).is_some_and(|(bits, _)| bits >= ONLY_IN_BITS)
-            })
-        });
+        let largest = |field| {
+            let bare = |row| match values.split(columns.text(row, field)?) {
+                Ok((number, "")) => Some(number.times(1)?.0),
+                _ => None,
+            };
+            rows.clone().into_iter().filter_map(bare).max().unwrap_or(0)
+        };
+        [values.bare_capacity, values.bare_delay] = [Field::Capacity, Field::Delay].map(largest);
         values
     }
 
@@ -133,7 +139,7 @@ impl<'a> Values<'a> {
             stated: self.stated(row, report),
             site: text(Field::Site),
             urn: text(Field::Urn),
-            remark: None,
+            ..DraftPort::default()
         }
     }
 
@@ -155,6 +161,8 @@ impl<'a> Values<'a> {
             labels: self.parsed(row, Field::Vlans, report),
             risk_groups: self.columns.text(row, Field::RiskGroups).map(words).unwrap_or_default(),
             admin_groups: self.columns.text(row, Field::AdminGroups).map(words).unwrap_or_default(),
+            description: self.columns.text(row, Field::Description).map(str::to_owned),
+            addresses: [None; 2],
         }
     }
 
@@ -263,12 +271,19 @@ impl<'a> Values<'a> {
         let beside = self.columns.text(row, Field::CapacityUnit).unwrap_or_default();
         let unit = match unit([own, beside, &column.unit], &self.options.capacity_unit) {
             Some(unit) => unit,
-            None if self.bare_bits => {
+            None if self.bare_capacity >= ONLY_IN_BITS => {
                 let message = "a capacity with no unit is in bits a second, as the largest must be";
                 report.guess(message, format!("line {}", row.line));
                 "bps"
             }
-            None => return Err(no_unit("10Gbps", "Gbps", "--capacity-unit")),
+            None => {
+                let likely = match self.bare_capacity {
+                    ..=FASTEST_IN_GBPS => "Gbps",
+                    most if most <= 2000 * FASTEST_IN_GBPS => "Mbps",
+                    _ => "kbps",
+                };
+                return Err(no_unit(text, likely, "--capacity-unit"));
+            }
         };
         match number.times(bits_per_second(unit)?) {
             Some((0, _)) => Err("it must be more than zero".to_owned()),
@@ -318,7 +333,13 @@ impl<'a> Values<'a> {
         let beside = self.columns.text(row, Field::DelayUnit).unwrap_or_default();
         let unit = unit([own, beside, &column.unit], &self.options.delay_unit)
             .or(number.is_zero().then_some("us"))
-            .ok_or_else(|| no_unit("2.5ms", "ms", "--delay-unit"))?;
+            .ok_or_else(|| {
+                no_unit(
+                    text,
+                    if self.bare_delay <= SLOWEST_IN_MS { "ms" } else { "us" },
+                    "--delay-unit",
+                )
+            })?;
         let delay =
             number.shifted(microsecond_power(unit)?).times(1).map(|(whole, _)| Delay(whole));
         let allowed = delay.filter(|delay| *delay <= Topology::MAX_DELAY);
@@ -356,9 +377,9 @@ fn unit<'a, const N: usize>(stated: [&'a str; N], option: &'a Option<String>) ->
     stated.into_iter().find(|unit| !unit.is_empty()).or(option.as_deref())
 }
 
-fn no_unit(value: &str, unit: &str, option: &str) -> String {
+fn no_unit(number: &str, unit: &str, option: &str) -> String {
     format!(
-        "it has no unit; add one to the value, as in {value}, or to its title, as in ({unit}), \
+        "it has no unit; add one to the value, as in {number}{unit}, or to its title, as in ({unit}), \
          or pass {option} {unit}"
     )
 }

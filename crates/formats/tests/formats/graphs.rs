@@ -122,3 +122,29 @@ fn an_infinite_capacity_is_no_stated_speed() {
     assert_eq!(noted(&domain, "infinite"), ["line 2", "line 3"]);
     assert_eq!(noted(&domain, "no stated speed").len(), 2);
 }
+
+#[test]
+fn node_link_json_is_read_as_networkx_and_d3_write_it() {
+    let file = sample("node-link.json");
+    let domain = one(file);
+    let topology = &domain.topology;
+    assert_eq!(topology.domain.as_str(), "alps");
+    assert_eq!(links(topology), ["Bern:to-Chur | Chur:to-Bern | 100Gbps 1 800us"]);
+    assert_eq!(topology.links[0].attributes.risk_groups, ["pass", "duct"]);
+    assert_eq!(topology.nodes[0].coordinates.map(|place| place.latitude), Some(46.9));
+    assert_eq!(noted(&domain, "whole graph"), ["demands"]);
+    let by_position =
+        file.replace(r#""id": 0, "name""#, r#""id""#).replace(r#""id": 1, "name""#, r#""id""#);
+    let by_name = by_position.replace(r#"0, "target": 1"#, r#""Bern", "target": {"id": "Chur"}"#);
+    for file in [by_position.replace("edges", "links"), by_name] {
+        assert_eq!(one(file).topology, *topology);
+    }
+    assert!(refusal(file.replace("100G", "fast")).starts_with("net:5: capacity"));
+}
+
+#[test]
+fn a_layout_is_no_place_on_earth() {
+    let file =
+        sample("node-link.json").replace("7.4, 46.9", "0.4, -0.9").replace("9.5, 46.8", "1, 0");
+    assert_eq!(one(file).topology.nodes[0].coordinates, None);
+}

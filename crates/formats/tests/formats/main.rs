@@ -7,11 +7,12 @@ mod graphs;
 mod hostile;
 mod sheets;
 mod systems;
+mod workbooks;
 
 use idc_formats::{ImportedDomain, Options, Source, import};
 use idc_model::Topology;
 
-const SAMPLES: [(&str, &str); 9] = [
+const SAMPLES: [(&str, &str); 12] = [
     ("zoo.graphml", include_str!("samples/zoo.graphml")),
     ("zoo.gml", include_str!("samples/zoo.gml")),
     ("yed.graphml", include_str!("samples/yed.graphml")),
@@ -19,6 +20,9 @@ const SAMPLES: [(&str, &str); 9] = [
     ("oscars.json", include_str!("samples/oscars.json")),
     ("gnpy.json", include_str!("samples/gnpy.json")),
     ("links.csv", include_str!("samples/links.csv")),
+    ("east.nrm", include_str!("samples/east.nrm")),
+    ("sdx.json", include_str!("samples/sdx.json")),
+    ("node-link.json", include_str!("samples/node-link.json")),
     ("north.xml", include_str!("samples/north.xml")),
     ("south.xml", include_str!("samples/south.xml")),
 ];
@@ -66,4 +70,9 @@ fn ports(topology: &Topology) -> Vec<String> {
 fn noted(domain: &ImportedDomain, words: &str) -> Vec<String> {
     let notes = domain.notes.iter().filter(|note| note.message.contains(words));
     notes.flat_map(|note| note.items.clone()).collect()
+}
+
+/// Each description, with its place.
+fn descriptions(topology: &Topology) -> Vec<String> {
+    topology.descriptions.iter().map(|(place, text)| format!("{place} = {text}")).collect()
 }

@@ -123,3 +123,60 @@ fn a_port_on_two_links_is_split_with_a_warning_about_its_bandwidth() {
     let domain = one("from,to,speed\nhub:1,west:1,1G\nhub:1,east:1,1G\n");
     assert_eq!(noted(&domain, "do not share its bandwidth"), ["hub:1 and hub:1-2"]);
 }
+
+#[test]
+fn a_table_of_demands_is_never_taken_for_the_links_beside_it() {
+    let network = "LINKS\nnode_object_name\tremote_node_object_name\tname\tcapacity\nw\te\tL1\t10G\ne\tw\tL1\t1G\n\n";
+    let demands = "DEMANDS\nsource\tdest\ttraffic\tname\nw\tn\t30\tbackup\n\n";
+    for file in [format!("{network}{demands}"), format!("{demands}{network}")] {
+        assert_eq!(links(&one(file).topology), ["w:to-e | e:to-w | 1Gbps 1 0us"]);
+    }
+    let unknown = network.replace("node_object_name", "thing");
+    assert!(refusal(format!("{unknown}{demands}")).contains("header that names both ends"));
+    assert_eq!(links(&one(demands).topology).len(), 1);
+}
+
+#[test]
+fn netbox_cables_keep_their_ports_in_each_of_its_forms() {
+    let forms = [
+        "side_a_device,side_a_type,side_a_name,side_b_device,side_b_type,side_b_name,status,label,length,length_unit\n\
+         w,dcim.interface,xe-0/0/1:2,e,dcim.interface,et1,connected,C-1,200000,cm\n\
+         w,dcim.powerport,psu,pdu,dcim.poweroutlet,1,connected,,,\n\
+         w,dcim.interface,xe-0/0/2,e,dcim.interface,et2,planned,,,\n",
+        "ID,Label,Termination A,Termination B,Device A,Device B,Site A,Site B,Status,Type,Length\n\
+         1,C-1,xe-0/0/1:2,et1,w,e,Bern,Bern,Connected,SMF,2000 Meters\n\
+         2,,psu,1,w,pdu,Bern,Bern,Connected,Power,6 Feet\n",
+        "Label,Side A,Termination A,Side B,Termination B,Length\nC-1,w,xe-0/0/1:2,e,et1,2 km\n",
+        "Label,Termination A,Termination B,Length\nC-1,w:xe-0/0/1:2,e:et1,2 km\n",
+    ];
+    for form in forms {
+        let topology = one(form).topology;
+        assert_eq!(links(&topology), ["w:xe-0/0/1:2 | e:et1 | 10Gbps 1 10us"], "{form}");
+        assert_eq!(crate::descriptions(&topology), ["net:w:xe-0/0/1:2 = C-1"]);
+    }
+}
+
+#[test]
+fn names_that_hold_colons_stay_apart() {
+    let bare = one("From,To\nurn:x:w,urn:x:e\nurn:x:e,urn:x:n\n");
+    assert_eq!(links(&bare.topology)[1], "urn-x-e:to-urn-x-n | urn-x-n:to-urn-x-e | 10Gbps 1 0us");
+    let with_ports = one("From,From Port,To,To Port\nch:w,1,de:e,2\nch:w,,de:n,\n");
+    assert_eq!(links(&with_ports.topology)[1], "ch-w:to-de-n | de-n:to-ch-w | 10Gbps 1 0us");
+}
+
+#[test]
+fn the_advice_on_a_missing_unit_gives_a_likely_value() {
+    for (title, largest, advice) in [
+        ("Bandwidth", "400", "--capacity-unit Gbps"),
+        ("Bandwidth", "40000", "--capacity-unit Mbps"),
+        ("Bandwidth", "10000000", "--capacity-unit kbps"),
+        ("Delay", "80", "--delay-unit ms"),
+        ("Delay", "2500", "--delay-unit us"),
+    ] {
+        let said = refusal(format!("From,To,{title}\nw,e,10\ne,n,{largest}\n"));
+        assert!(
+            said.lines().count() == 2 && said.lines().all(|line| line.ends_with(advice)),
+            "{said}"
+        );
+    }
+}

@@ -122,7 +122,7 @@ fn a_gnpy_line_in_a_circle_is_left_out() {
 
 #[test]
 fn a_file_of_no_known_format_says_what_is_known() {
-    assert!(refusal("{\"nodes\": []}").contains("neither OSCARS's"));
+    assert!(refusal("{\"nodes\": []}").contains("is not OSCARS's"));
     assert!(refusal("<html/>").contains("a <html>, is not GraphML"));
     assert!(refusal("just words").contains("the format is not known"));
     assert_eq!(refusal(" \n"), "net: the file is empty");
@@ -171,4 +171,124 @@ fn packed_documents_share_one_limit_on_their_size() {
     let megabyte = packed("topology", &format!("{}<a/>", " ".repeat(1 << 20)));
     let said = refusal(format!("<collection>{}</collection>", megabyte.repeat(65)));
     assert!(said.contains("unpacked, the file is larger than the limit, 64 MiB"), "{said}");
+}
+
+fn remotes(topology: &idc_model::Topology) -> Vec<String> {
+    topology.ports.iter().filter_map(|port| Some(port.remote.as_ref()?.to_string())).collect()
+}
+
+#[test]
+fn oscars_router_ids_addresses_and_tags_are_imported_or_reported() {
+    let file = sample("oscars.json")
+        .replace(
+            r#""urn": "west","#,
+            r#""urn": "west", "ipv4Address": "192.0.2.1", "model": "SR7750","#,
+        )
+        .replace(r#""urn": "east:lab","#, r#""urn": "east:lab", "tags": ["lab", "C-17"],"#)
+        .replacen(r#""port": "west:core""#, r#""port": "west:core", "addr": "192.0.2.9""#, 1);
+    let plain = one(&file);
+    assert_eq!(plain.topology.nodes[0].router_id, "192.0.2.1".parse().ok());
+    assert_eq!(crate::descriptions(&plain.topology), ["net:east:lab = lab; C-17"]);
+    assert_eq!(noted(&plain, "only with --mpls"), ["west:core"]);
+    assert_eq!(noted(&plain, "node attribute"), ["model"]);
+    let options = idc_formats::Options { mpls: true, ..Default::default() };
+    let routed = all_with(&[file.as_bytes()], &options).unwrap().remove(0);
+    assert!(routed.toml.contains("a_address = \"192.0.2.9\""), "{}", routed.toml);
+}
+
+#[test]
+fn an_nrm_is_one_node_with_its_ports() {
+    for file in [
+        sample("east.nrm").to_owned(),
+        sample("east.nrm").replace("  ", "\t").replace('\n', "\r\n"),
+    ] {
+        let domain = one(file);
+        let expected = [
+            "fabric:lab 1Gbps 100-109,200",
+            "fabric:trunk 10Gbps any",
+            "fabric:west 100Gbps 300-309",
+        ];
+        assert_eq!(ports(&domain.topology), expected);
+        assert_eq!(crate::descriptions(&domain.topology)[0], "net:fabric:lab = interface em0");
+        assert_eq!(noted(&domain, "not VLANs"), ["pw"]);
+        assert_eq!(noted(&domain, "policy.toml"), ["lab: user=ann@example.org"]);
+        assert!(domain.toml.contains("faces urn:ogf:network:west.example:2020:topology:east"));
+    }
+}
+
+#[test]
+fn the_network_of_an_nrm_names_its_domain_and_gives_its_ports_their_urns() {
+    let network = Some("urn:ogf:network:east.example:2020:topology".to_owned());
+    let options = idc_formats::Options { network, ..Default::default() };
+    let topology = all_with(&[sample("east.nrm").as_bytes()], &options).unwrap().remove(0).topology;
+    assert_eq!(topology.domain.as_str(), "east.example");
+    assert_eq!(
+        topology.ports[0].urn.as_deref(),
+        Some("urn:ogf:network:east.example:2020:topology:lab")
+    );
+    assert!(all_with(&[sample("sdx.json").as_bytes()], &options).unwrap_err().contains("one .nrm"));
+}
+
+#[test]
+fn nrm_files_that_are_named_after_their_networks_are_joined() {
+    let west = "ethernet east east.example:2020:topology#west-(in|out) vlan:300-305 1000 em0 -";
+    let sources = [("east.nrm", sample("east.nrm")), ("west.example.nrm", west)]
+        .map(|(name, text)| idc_formats::Source { name, bytes: text.as_bytes() });
+    let domains = idc_formats::import(&sources, &Default::default()).unwrap().domains;
+    let remotes: Vec<_> = domains.iter().flat_map(|each| remotes(&each.topology)).collect();
+    assert_eq!(remotes, ["west.example:fabric:east", "east:fabric:west"]);
+}
+
+#[test]
+fn every_bad_line_of_an_nrm_is_named() {
+    let said = refusal(
+        "ethernet a - vlan:9-1 1000 em0 -\nethernet b - - fast em0 -\nethernet c - -\nsonet d - - 1 e -\nethernet e far - 1 e -",
+    );
+    let causes =
+        ["range of VLANs", "number of Mb/s", "has 4 words", "must be ethernet", "NETWORK#PORT"];
+    assert_eq!(said.lines().count(), causes.len(), "{said}");
+    for ((line, cause), number) in said.lines().zip(causes).zip(1..) {
+        assert!(line.starts_with(&format!("net:{number}: ")) && line.contains(cause), "{said}");
+    }
+}
+
+#[test]
+fn an_exchange_point_keeps_its_speeds_vlans_and_ids() {
+    let domain = one(sample("sdx.json"));
+    let topology = &domain.topology;
+    assert_eq!(topology.domain.as_str(), "north.example");
+    assert_eq!(links(topology), ["oslo:1 | bergen:1 | 40Gbps 1 2.5ms"]);
+    assert_eq!(topology.links[0].attributes.labels.to_string(), "150-199");
+    assert_eq!(ports(topology), ["oslo:50 10Gbps 2-9,20,4000-4094", "bergen:40 100Mbps 2-4094"]);
+    assert_eq!(topology.ports[0].urn.as_deref(), Some("urn:sdx:port:north.example:oslo:50"));
+    assert_eq!(noted(&domain, "disabled"), ["urn:sdx:port:north.example:oslo:51"]);
+    assert!(
+        crate::descriptions(topology).contains(&"north.example:oslo:50 = Telescope".to_owned())
+    );
+}
+
+#[test]
+fn exchange_points_are_joined_from_two_files_or_from_one() {
+    let north = sample("sdx.json");
+    let south = north.replace("north", "other").replace("south", "north").replace("other", "south");
+    let [mut both, other]: [serde_json::Value; 2] =
+        [north, &south].map(|file| serde_json::from_str(file).unwrap());
+    for key in ["nodes", "links"] {
+        both[key].as_array_mut().unwrap().extend(other[key].as_array().unwrap().clone());
+    }
+    let both = both.to_string();
+    for files in [&[north.as_bytes(), south.as_bytes()][..], &[both.as_bytes()]] {
+        let domains = all_with(files, &Default::default()).unwrap();
+        let remotes: Vec<_> = domains.iter().flat_map(|each| remotes(&each.topology)).collect();
+        assert_eq!(remotes, ["south.example:bergen:40", "north.example:bergen:40"]);
+    }
+}
+
+#[test]
+fn the_first_model_of_an_exchange_point_needs_a_unit() {
+    let file = sample("sdx.json").replace("2.0.0", "1.0.0");
+    assert!(refusal(&file).contains("--capacity-unit"));
+    let options = idc_formats::Options { capacity_unit: Some("Mbps".into()), ..Default::default() };
+    let topology = all_with(&[file.as_bytes()], &options).unwrap().remove(0).topology;
+    assert_eq!(links(&topology), ["oslo:1 | bergen:1 | 40Mbps 1 2.5ms"]);
 }

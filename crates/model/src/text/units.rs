@@ -152,7 +152,10 @@ pub fn millimetres(unit: &str) -> Result<u64, String> {
         _ if unit.is_empty() => Err("it has no unit; add one, as in 640km".to_owned()),
         "km" | "kilometre" | "kilometer" => Ok(1_000_000),
         "m" | "metre" | "meter" if !unit.eq_ignore_ascii_case("ms") => Ok(1000),
+        "cm" | "centimetre" | "centimeter" => Ok(10),
         "mi" | "mile" => Ok(1_609_344),
+        "ft" | "foot" | "feet" => Ok(305),
+        "in" | "inch" | "inche" => Ok(25),
         _ => Err(format!("the unit {} is unknown; use km, m or mi", super::quoted(unit))),
     }
 }

@@ -2,7 +2,9 @@
 
 use std::{collections::BTreeMap, net::Ipv4Addr, str::FromStr};
 
-use crate::{DomainName, Error, PortName, did_you_mean, file::Table, name::checked};
+use crate::{
+    DomainName, Error, Place, PortName, Topology, did_you_mean, file::Table, name::checked,
+};
 
 const MAX_WORD: usize = 200;
 /// A suggestion costs a pass over all names, so only this many problems get one.
@@ -99,6 +101,7 @@ pub(super) struct Names {
     pub urns: Declared<String>,
     pub router_ids: Declared<Ipv4Addr>,
     pub addresses: Declared<(String, Ipv4Addr)>,
+    pub descriptions: BTreeMap<Place, String>,
 }
 
 impl Names {
@@ -111,6 +114,17 @@ impl Names {
             urns: Declared::default(),
             router_ids: Declared::default(),
             addresses: Declared::default(),
+            descriptions: BTreeMap::new(),
+        }
+    }
+
+    /// Reads the description of a node, a port or a link.
+    pub(super) fn describe(&mut self, table: &mut Table, place: Option<Place>) {
+        let text = table.optional::<String>("description").filter(|text| !text.trim().is_empty());
+        match text.as_deref().map(|text| checked(text, "it", Topology::MAX_DESCRIPTION)) {
+            Some(Ok(text)) => self.descriptions.extend(place.map(|place| (place, text.to_owned()))),
+            Some(Err(error)) => table.problem("description", format!("description: {error}")),
+            None => {}
         }
     }
 

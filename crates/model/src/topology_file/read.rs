@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     Abstraction, Bandwidth, Coordinates, Delay, Endpoint, LabelSet, Link, LinkAttributes, Node,
-    Ospf, OspfLink, Port, PortName, Switch, Switching, Topology,
+    Ospf, OspfLink, Place, Port, PortName, Switch, Switching, Topology,
     file::{Problem, Problems, Table, read_toml},
 };
 
@@ -60,6 +60,7 @@ fn topology(table: &mut Table) -> Option<Topology> {
     topology.ospf = ospf;
     optical::check(table, &names, &topology);
     custom::read(table, &names, &mut topology);
+    topology.descriptions = names.descriptions;
     Some(topology)
 }
 
@@ -104,6 +105,8 @@ fn node(table: &mut Table, names: &mut Names) -> Option<Node> {
     node.switch = table.table("switch", Switch::read).unwrap_or_default();
     node.transponders = table.number("transponders", 0..=u32::MAX);
     node.router_id = table.optional("router_id");
+    let place = name.as_ref().and_then(|name| Place::of_node(&names.domain, &name.0).ok());
+    names.describe(table, place);
 
     node.name = name?.0;
     names.nodes.add(table, "name", "node", &node.name);
@@ -140,6 +143,7 @@ fn link(
 ) -> Option<Link> {
     let a = names.declare_port(table, "a");
     let z = names.declare_port(table, "z");
+    names.describe(table, a.clone().map(Place::from));
     let has_address = table.has("a_address") || table.has("z_address");
     let ospf = ospf.filter(|_| has_address);
     let mut attributes = port_attributes(table, ospf.is_none(), true);
@@ -182,6 +186,7 @@ fn link(
 
 fn port(table: &mut Table, names: &mut Names) -> Option<Port> {
     let name = names.declare_port(table, "name");
+    names.describe(table, name.clone().map(Place::from));
     let remote = table.optional::<PortName>("remote");
     if let Some(remote) = &remote {
         if names.domain.owns(remote) {

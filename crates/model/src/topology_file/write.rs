@@ -3,8 +3,8 @@
 use std::{collections::BTreeMap, fmt::Display};
 
 use crate::{
-    Bandwidth, Coordinates, CustomAbstraction, Link, LinkAttributes, Node, Ospf, Port, PortName,
-    Switching, Topology, file::toml_string,
+    Bandwidth, Coordinates, CustomAbstraction, Link, LinkAttributes, Node, Ospf, Place, Port,
+    PortName, Switching, Topology, file::toml_string,
 };
 
 /// Comments for the ends of lines: by the port, or a link's `a` port, and then the key.
@@ -18,7 +18,7 @@ impl Topology {
 
     /// As [`Self::to_toml`], with comments beside some values.
     pub fn to_toml_with(&self, remarks: &Remarks) -> String {
-        let mut file = Writer { text: String::new(), remarks, current: &[] };
+        let mut file = Writer { topology: self, text: String::new(), remarks, current: &[] };
         file.text("domain", &self.domain);
         file.text("abstraction", self.abstraction);
         if !self.reveal_hops {
@@ -49,6 +49,7 @@ impl Topology {
 }
 
 struct Writer<'a> {
+    topology: &'a Topology,
     text: String,
     remarks: &'a Remarks,
     /// The remarks on the table that is being written.
@@ -109,6 +110,7 @@ impl Writer<'_> {
     fn node(&mut self, node: &Node) {
         self.header("[[node]]");
         self.text("name", &node.name);
+        self.description(Place::of_node(&self.topology.domain, &node.name).ok());
         self.coordinates(node.coordinates);
         if !node.vlan_translation {
             self.bare("vlan_translation", false);
@@ -123,6 +125,13 @@ impl Writer<'_> {
         }
     }
 
+    fn description(&mut self, place: Option<Place>) {
+        self.optional(
+            "description",
+            place.and_then(|place| self.topology.descriptions.get(&place)),
+        );
+    }
+
     fn coordinates(&mut self, coordinates: Option<Coordinates>) {
         if let Some(Coordinates { latitude, longitude }) = coordinates {
             self.bare("latitude", format!("{latitude:?}"));
@@ -134,12 +143,14 @@ impl Writer<'_> {
         self.header_of("[[link]]", &link.a);
         self.text("a", link.a.local());
         self.text("z", link.z.local());
+        self.description(Some(link.a.clone().into()));
         self.attributes(&link.attributes);
     }
 
     fn port(&mut self, port: &Port) {
         self.header_of("[[port]]", &port.name);
         self.text("name", port.name.local());
+        self.description(Some(port.name.clone().into()));
         self.optional("remote", port.remote.as_ref());
         self.attributes(&port.attributes);
         self.optional("site", port.site.as_ref());

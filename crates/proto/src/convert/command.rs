@@ -125,6 +125,7 @@ commands! {
     GetMeshRequest(_) => Self::Mesh,
     GetStatusRequest(_) => Self::Vitals,
     GetTopologyRequest(_) => Self::Topology,
+    GetDeclaredTopologyRequest(_) => Self::DeclaredTopology,
 }
 
 commands! {

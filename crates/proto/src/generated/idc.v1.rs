@@ -4091,10 +4091,13 @@ pub struct GetMeshRequest {}
 /// Asks for the domain's own network.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, ::prost::Message)]
 pub struct GetTopologyRequest {}
+/// Asks for the domain's topology file.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, ::prost::Message)]
+pub struct GetDeclaredTopologyRequest {}
 /// The domain's own network.
 #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
 pub struct GetTopologyResponse {
-    /// It as the text of a topology.toml. The links that OSPF has up are in it as fixed links.
+    /// It as the text of a topology.toml. GetTopology has the links that OSPF has up as fixed links.
     #[prost(string, tag = "1")]
     pub toml: ::prost::alloc::string::String,
 }
@@ -5181,6 +5184,32 @@ pub mod controller_client {
                 .insert(GrpcMethod::new("idc.v1.Controller", "GetTopology"));
             self.inner.unary(req, path, codec).await
         }
+        /// Gives it as its file declares it, with the settings for OSPF and the links that OSPF is to
+        /// bring up (`idc topology export --format toml`). For admins.
+        pub async fn get_declared_topology(
+            &mut self,
+            request: impl tonic::IntoRequest<super::GetDeclaredTopologyRequest>,
+        ) -> std::result::Result<
+            tonic::Response<super::GetTopologyResponse>,
+            tonic::Status,
+        > {
+            self.inner
+                .ready()
+                .await
+                .map_err(|e| {
+                    tonic::Status::unknown(
+                        format!("Service was not ready: {}", e.into()),
+                    )
+                })?;
+            let codec = tonic_prost::ProstCodec::default();
+            let path = http::uri::PathAndQuery::from_static(
+                "/idc.v1.Controller/GetDeclaredTopology",
+            );
+            let mut req = request.into_request();
+            req.extensions_mut()
+                .insert(GrpcMethod::new("idc.v1.Controller", "GetDeclaredTopology"));
+            self.inner.unary(req, path, codec).await
+        }
     }
 }
 /// Generated server implementations.
@@ -5466,6 +5495,15 @@ pub mod controller_server {
         async fn get_topology(
             &self,
             request: tonic::Request<super::GetTopologyRequest>,
+        ) -> std::result::Result<
+            tonic::Response<super::GetTopologyResponse>,
+            tonic::Status,
+        >;
+        /// Gives it as its file declares it, with the settings for OSPF and the links that OSPF is to
+        /// bring up (`idc topology export --format toml`). For admins.
+        async fn get_declared_topology(
+            &self,
+            request: tonic::Request<super::GetDeclaredTopologyRequest>,
         ) -> std::result::Result<
             tonic::Response<super::GetTopologyResponse>,
             tonic::Status,
@@ -7262,6 +7300,52 @@ pub mod controller_server {
                     let inner = self.inner.clone();
                     let fut = async move {
                         let method = GetTopologySvc(inner);
+                        let codec = tonic_prost::ProstCodec::default();
+                        let mut grpc = tonic::server::Grpc::new(codec)
+                            .apply_compression_config(
+                                accept_compression_encodings,
+                                send_compression_encodings,
+                            )
+                            .apply_max_message_size_config(
+                                max_decoding_message_size,
+                                max_encoding_message_size,
+                            );
+                        let res = grpc.unary(method, req).await;
+                        Ok(res)
+                    };
+                    Box::pin(fut)
+                }
+                "/idc.v1.Controller/GetDeclaredTopology" => {
+                    #[allow(non_camel_case_types)]
+                    struct GetDeclaredTopologySvc<T: Controller>(pub Arc<T>);
+                    impl<
+                        T: Controller,
+                    > tonic::server::UnaryService<super::GetDeclaredTopologyRequest>
+                    for GetDeclaredTopologySvc<T> {
+                        type Response = super::GetTopologyResponse;
+                        type Future = BoxFuture<
+                            tonic::Response<Self::Response>,
+                            tonic::Status,
+                        >;
+                        fn call(
+                            &mut self,
+                            request: tonic::Request<super::GetDeclaredTopologyRequest>,
+                        ) -> Self::Future {
+                            let inner = Arc::clone(&self.0);
+                            let fut = async move {
+                                <T as Controller>::get_declared_topology(&inner, request)
+                                    .await
+                            };
+                            Box::pin(fut)
+                        }
+                    }
+                    let accept_compression_encodings = self.accept_compression_encodings;
+                    let send_compression_encodings = self.send_compression_encodings;
+                    let max_decoding_message_size = self.max_decoding_message_size;
+                    let max_encoding_message_size = self.max_encoding_message_size;
+                    let inner = self.inner.clone();
+                    let fut = async move {
+                        let method = GetDeclaredTopologySvc(inner);
                         let codec = tonic_prost::ProstCodec::default();
                         let mut grpc = tonic::server::Grpc::new(codec)
                             .apply_compression_config(

@@ -234,6 +234,13 @@ impl Controller for ControllerService {
         self.call(request).await
     }
 
+    async fn get_declared_topology(
+        &self,
+        request: Request<v1::GetDeclaredTopologyRequest>,
+    ) -> Reply<v1::GetTopologyResponse> {
+        self.call(request).await
+    }
+
     async fn modify(&self, request: Request<v1::ModifyRequest>) -> Reply<v1::Reservation> {
         self.call(request).await
     }

@@ -1,4 +1,4 @@
-//! Reads NML (OGF GFD.206) as the NSI federation writes it, and joins its documents' borders.
+//! Reads NML (OGF GFD.206) as the NSI federation writes it.
 
 mod packed;
 mod port;
@@ -7,20 +7,13 @@ mod topology;
 use std::collections::HashMap;
 
 use idc_model::{
-    DomainName, PortName,
     file::{LARGEST_FILE, Problem, Problems},
     text::quoted,
 };
 
-use super::{
-    Options, detect,
-    draft::Draft,
-    finish::name_nodes,
-    limits,
-    names::{Distinct, legal},
-    xml::Document,
-};
+use super::{Options, detect, draft::Draft, limits, xml::Document};
 use packed::Packed;
+pub use topology::domain_name;
 
 /// The topologies in the documents of one import.
 #[derive(Default)]
@@ -31,17 +24,6 @@ struct Member {
     id: String,
     version: String,
     draft: Draft,
-    /// One for each of the draft's ports.
-    claims: Vec<Claim>,
-}
-
-/// What a port is known as, and what it says it is joined to.
-#[derive(Clone, Default)]
-pub struct Claim {
-    /// The ids of the port and of its two directions.
-    ids: Vec<String>,
-    /// The ids that it is an alias of.
-    aliases: Vec<String>,
 }
 
 impl Federation {
@@ -126,63 +108,8 @@ impl Federation {
         self.0 = kept;
     }
 
-    /// Each draft, with the claims of its ports.
-    pub fn into_drafts(self) -> impl Iterator<Item = (Draft, Vec<Claim>)> {
-        self.0.into_iter().map(|member| (member.draft, member.claims))
-    }
-}
-
-/// Makes a border link of each two ports that name each other. The others stay edge ports.
-pub fn join_borders(drafts: &mut [Draft], domains: &[DomainName], claims: &[Vec<Claim>]) {
-    drafts.iter_mut().for_each(settle_names);
-    let mut owners = HashMap::new();
-    for (domain, claims) in claims.iter().enumerate() {
-        for (port, claim) in claims.iter().enumerate() {
-            owners.extend(claim.ids.iter().map(|id| (id.as_str(), (domain, port))));
-        }
-    }
-    let far_end = |(domain, port): (usize, usize)| {
-        claims[domain][port].aliases.iter().find_map(|alias| owners.get(alias.as_str()).copied())
-    };
-    for (domain, own_claims) in claims.iter().enumerate() {
-        for (port, claim) in own_claims.iter().enumerate() {
-            let Some(alias) = claim.aliases.first() else { continue };
-            if drafts[domain].complete && drafts[domain].ports[port].remote.is_some() {
-                continue;
-            }
-            let message = match far_end((domain, port)) {
-                None => "a port that faces a port in none of the files is an edge port",
-                Some((far_domain, _)) if far_domain == domain => {
-                    "a port that faces itself or its own node is an edge port"
-                }
-                Some(far) if far_end(far) != Some((domain, port)) => {
-                    "a port whose far end does not name it back is an edge port"
-                }
-                Some((far_domain, far_port)) => {
-                    let far = &drafts[far_domain].ports[far_port];
-                    let node = &drafts[far_domain].nodes[far.node].name;
-                    let remote = PortName::new(&domains[far_domain], node, &far.name);
-                    drafts[domain].ports[port].remote = remote.ok();
-                    continue;
-                }
-            };
-            let draft = &mut drafts[domain];
-            draft.report.guess(message, &draft.ports[port].name);
-            draft.ports[port].remark = Some(format!("faces {alias}"));
-        }
-    }
-}
-
-/// Gives nodes and ports their final names, by which other domains will refer to them.
-fn settle_names(draft: &mut Draft) {
-    name_nodes(draft);
-    let mut by_node: HashMap<usize, Distinct> = HashMap::new();
-    for port in &mut draft.ports {
-        let name = by_node.entry(port.node).or_default().take(&legal(&port.name, "port"));
-        if name != port.name {
-            let message = "a port name is changed to be legal and distinct";
-            draft.report.guess(message, format!("{} becomes {name}", port.name));
-            port.name = name;
-        }
+    /// A draft of each topology.
+    pub fn into_drafts(self) -> impl Iterator<Item = Draft> {
+        self.0.into_iter().map(|member| member.draft)
     }
 }

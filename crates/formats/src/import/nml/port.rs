@@ -1,12 +1,13 @@
 //! Reads an NML bidirectional port, which is spread over the definitions of its two directions.
 
-use idc_model::{Bandwidth, LabelSet, Share, text::quoted};
+use idc_model::{Bandwidth, Share, text::quoted};
 use roxmltree::Node;
 
-use super::Claim;
 use crate::import::{
+    borders::Claim,
     draft::Stated,
     report::Report,
+    vlans,
     xml::{Document, child_text, children, own_text},
 };
 
@@ -77,7 +78,7 @@ fn stated(direction: Node, name: &str, report: &mut Report) -> Result<Stated, St
         let kind = label.attribute("labeltype").or(label.attribute("labelType")).unwrap_or("vlan");
         match own_text(label) {
             Some(text) if kind.to_lowercase().ends_with("vlan") => {
-                labels = Some(vlans(text, name, report)?.union(&labels.unwrap_or_default()));
+                labels = Some(vlans::read(text, name, report)?.union(&labels.unwrap_or_default()));
             }
             Some(_) => report.left_out("labels that are not VLANs", name),
             None => {}
@@ -91,20 +92,4 @@ fn exact_share(part: Bandwidth, whole: Bandwidth) -> Option<Share> {
     let millionths = (u128::from(part.bps()) * 1_000_000).div_ceil(whole.bps().max(1).into());
     let share = Share::from_millionths(millionths.try_into().ok()?)?;
     (share.of(whole) == part).then_some(share)
-}
-
-/// Reads ranges such as `0,2-4095`, where 0 stands for untagged.
-fn vlans(text: &str, name: &str, report: &mut Report) -> Result<LabelSet, String> {
-    let mut ranges = Vec::new();
-    for part in text.split(',').map(str::trim).filter(|part| !part.is_empty()) {
-        let (low, high) = part.split_once('-').unwrap_or((part, part));
-        match (low.trim().parse::<u16>(), high.trim().parse::<u16>()) {
-            (Ok(low), Ok(high)) if low <= high => ranges.push(low..=high),
-            _ => return Err(format!("{} is not a range of VLANs, such as 100-199", quoted(part))),
-        }
-    }
-    if ranges.iter().any(|range| *range.end() > LabelSet::HIGHEST) {
-        report.left_out("VLANs above 4094, which IEEE 802.1Q does not allow", name);
-    }
-    Ok(LabelSet::from_ranges(ranges))
 }

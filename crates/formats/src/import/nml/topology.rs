@@ -10,22 +10,21 @@ use idc_model::{
 use roxmltree::Node;
 
 use super::{
-    Claim, Member,
+    Member,
     port::{Directions, id, is_direction, related},
 };
 use crate::{
     import::{
         Options,
-        columns::{Columns, Row, Subject},
+        borders::Claim,
+        columns::{Columns, Field, Row, Subject},
         draft::{Draft, DraftLink, DraftPort, End, Stated},
+        names::WHOLE_NETWORK,
         values::{Notation, Values, on_earth},
         xml::{Document, child_text, children},
     },
     nml_names::EXTENSION,
 };
-
-/// The name of the one node that stands for a network which shows none.
-const WHOLE_NETWORK: &str = "fabric";
 
 /// Whether an element is a topology with ports or nodes, not a reference or a mere wrapper.
 pub fn has_content(element: Node) -> bool {
@@ -74,14 +73,14 @@ pub fn read<'a>(
     for direction in unpaired {
         draft.report.left_out("a one-way port that is in no bidirectional port", direction);
     }
-    let claims = link_up(ports, &mut draft);
+    link_up(ports, &mut draft);
     draft.report.check()?;
     let version = element.attribute("version").unwrap_or_default().to_owned();
-    Ok(Member { id: id.to_owned(), version, draft, claims })
+    Ok(Member { id: id.to_owned(), version, draft })
 }
 
 /// `example.net` for `urn:ogf:network:example.net:2013:topology`, and `example.net-lab` for `:lab`.
-fn domain_name(id: &str) -> String {
+pub fn domain_name(id: &str) -> String {
     let rest = id.strip_prefix("urn:ogf:network:").unwrap_or(id);
     let is_date = |part: &str| part.len() >= 4 && part.bytes().all(|byte| byte.is_ascii_digit());
     let telling = |part: &&str| !part.is_empty() && *part != "topology" && !is_date(part);
@@ -169,6 +168,8 @@ impl<'a> Reader<'a> {
         node.vlan_translation =
             swaps_labels(element).unwrap_or_else(|| self.network_swaps_labels(name));
         let index = self.draft.add_node(node);
+        let description = self.node_columns.text(&row, Field::Description);
+        self.draft.node_descriptions.extend(description.map(|text| (index, text.to_owned())));
         self.node_of.extend(ports_of(element).filter_map(id).map(|port| (port, index)));
         Ok(())
     }
@@ -237,8 +238,8 @@ struct ReadPort<'a> {
 
 /// Makes links of the ports that share an NML link, or that are aliases across two nodes.
 ///
-/// Adds the rest as ports, and returns their claims.
-fn link_up(ports: Vec<ReadPort>, draft: &mut Draft) -> Vec<Claim> {
+/// Adds the rest as ports.
+fn link_up(ports: Vec<ReadPort>, draft: &mut Draft) {
     let mut owners = HashMap::new();
     for (index, port) in ports.iter().enumerate() {
         owners.extend(port.claim.ids.iter().map(|id| (id.as_str(), index)));
@@ -262,7 +263,5 @@ fn link_up(ports: Vec<ReadPort>, draft: &mut Draft) -> Vec<Claim> {
         draft.links.push(DraftLink { a: end(a), z: end(z), stated });
     }
     let unlinked = ports.into_iter().enumerate().filter(|(index, _)| !linked.contains(index));
-    let claims;
-    (draft.ports, claims) = unlinked.map(|(_, port)| (port.port, port.claim)).unzip();
-    claims
+    draft.ports = unlinked.map(|(_, read)| DraftPort { claim: read.claim, ..read.port }).collect();
 }
