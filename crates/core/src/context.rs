@@ -26,8 +26,8 @@ pub struct Context {
     pub history: Rc<History>,
     pub timers: Rc<TimerQueue>,
     pub table: Rc<Table>,
-    /// Whether it has started on an empty or a restored store.
-    pub has_lost_records: bool,
+    /// The attempts before this one may have been in a store that is lost.
+    pub first_remembered: u64,
 }
 
 impl Context {
@@ -47,6 +47,9 @@ impl Context {
         let history = Rc::new(History::new(&io, notice.clone(), saved.last_sequence));
         let timers = Rc::new(TimerQueue::new(&domain, &io, notice));
         let table = Rc::new(Table::new(&domain, &io, &history, &timers));
+        let has_lost_records =
+            saved.incarnation == 0 || saved.documents.contains_key(&Document::Restored);
+        let first_remembered = if has_lost_records { io.next_number() } else { 0 };
         Self {
             domain,
             settings: Rc::new(settings),
@@ -57,8 +60,7 @@ impl Context {
             history,
             timers,
             table,
-            has_lost_records: saved.incarnation == 0
-                || saved.documents.contains_key(&Document::Restored),
+            first_remembered,
         }
     }
 }

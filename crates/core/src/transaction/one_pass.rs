@@ -48,7 +48,7 @@ impl OnePass {
             mesh: context.mesh.clone(),
             table: context.table.clone(),
             endings: endings.clone(),
-            first_remembered: if context.has_lost_records { context.io.next_number() } else { 0 },
+            first_remembered: context.first_remembered,
             unasked: RefCell::default(),
         })
     }

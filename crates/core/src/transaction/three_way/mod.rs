@@ -63,6 +63,8 @@ pub struct Handshakes {
     connected: RefCell<BTreeMap<AttemptKey, BTreeMap<DomainName, Option<String>>>>,
     /// Notified when a domain says that it has connected.
     heard: Notify,
+    /// The attempts before this one may have been in a store that is lost.
+    first_remembered: u64,
 }
 
 impl Handshakes {
@@ -97,6 +99,7 @@ impl Handshakes {
             gatherings: RefCell::default(),
             connected: RefCell::default(),
             heard: Notify::default(),
+            first_remembered: context.first_remembered,
         })
     }
 }

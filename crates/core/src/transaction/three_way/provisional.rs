@@ -192,7 +192,8 @@ impl Handshakes {
             .find(id)
             .await
             .filter(|record| record.attempt == attempt && record.crosses(caller));
-        decided.map(drop).ok_or_else(|| {
+        // A circuit that may have been promised is never taken down for lack of knowledge.
+        (decided.is_some() || attempt < self.first_remembered).then_some(()).ok_or_else(|| {
             Error::new(
                 Code::NotFound,
                 format!("{} has not booked that attempt at {id}", self.domain),
