@@ -9,14 +9,14 @@ use std::{
 };
 
 use idc_model::ReservationId;
-use idc_protocol::{Call, Codec};
+use idc_protocol::{Call, Codec, Notification};
 
 use crate::token;
 
 /// Far more calls than can overtake one on its way.
 const MAX_REMEMBERED: usize = 4096;
 
-/// The kind of a user's command that a call passes on, and the reservation that it is for.
+/// The kind of a call that passes on a user's command or a mirror, and the reservation that it is for.
 type Subject = (Discriminant<Call>, ReservationId);
 
 /// The subject of a call that a later one may take the place of.
@@ -28,6 +28,7 @@ pub fn subject(call: &Call, codec: &dyn Codec) -> Option<Subject> {
         Call::AskCommit(id) | Call::AskCommitMember(id) | Call::AskToken(id, _) => id.clone(),
         Call::AskSignal(_, token) => token::subject(token).ok()?,
         Call::Modify(order) => order.id.clone(),
+        Call::Notify(Notification::Mirror(record)) => record.contract.id.clone(),
         _ => return None,
     };
     Some((discriminant(call), id))

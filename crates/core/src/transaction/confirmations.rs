@@ -252,8 +252,14 @@ impl Confirmer {
             return;
         };
         let followed = self.followed(&record);
-        // The setup has got through, so only the advertisements lag. Its word to ask again may not have.
-        for domain in followed.iter().filter(|each| is_answered && !self.mesh.reaches(each)) {
+        // The setup has got through, so only the advertisements lag, or what this record says of them.
+        // A domain's word to ask again may not have.
+        let lags = |domain: &DomainName| {
+            let is_unknown =
+                |each: &DomainStatus| each.domain == *domain && each.state == DomainState::Unknown;
+            !self.mesh.reaches(domain) || record.exceptions().iter().any(is_unknown)
+        };
+        for domain in followed.iter().filter(|each| is_answered && lags(each)) {
             self.ask(domain, id);
         }
         let (doubted, trusted): (Vec<_>, Vec<_>) =
@@ -389,8 +395,11 @@ impl Follower for Confirmer {
             // The others take their parts down, whatever this domain's switches do.
             let pending = |domain| DomainStatus::new(domain, DomainState::Pending);
             let mut domains = self.followed(&entry.record);
-            // A teardown that has yet to reach a switch does not make a circuit active.
-            if before.is_some_and(|before| before.state() != State::Active) {
+            // A teardown that has yet to reach a switch does not make a circuit active, and one that
+            // has failed here does not keep it so across other domains.
+            let is_left_behind =
+                entry.record.circuit.problem.is_some() && entry.record.serving_domains().len() > 1;
+            if is_left_behind || before.is_some_and(|before| before.state() != State::Active) {
                 domains.insert(0, self.domain.clone());
             }
             let exceptions = domains.into_iter().map(pending).collect();
