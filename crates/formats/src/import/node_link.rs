@@ -51,8 +51,8 @@ pub fn read(
         let mut row = row(node, line, columns, if is_on_earth { &["pos"] } else { &[] })?;
         if let (true, [longitude, latitude]) = (is_on_earth, items(&node["pos"])) {
             draft.report.guess("pos is a longitude and a latitude (see --ignore)", &name);
-            columns.put(&mut row, "longitude", longitude.to_string())?;
-            columns.put(&mut row, "latitude", latitude.to_string())?;
+            columns.put(&mut row, "longitude", scalar(longitude).unwrap_or_default())?;
+            columns.put(&mut row, "latitude", scalar(latitude).unwrap_or_default())?;
         }
         if name != id && node.get("name").is_none() {
             columns.put(&mut row, "name", name)?;

@@ -223,7 +223,7 @@ fn name_of(object: &Value) -> &str {
 }
 
 fn is_disabled(object: &Value) -> bool {
-    object["state"].as_str().is_some_and(|state| state.eq_ignore_ascii_case("disabled"))
+    object["state"].as_str().is_some_and(|state| state.trim().eq_ignore_ascii_case("disabled"))
 }
 
 /// The speed of a port's type, such as `10GE` or `100FE`.

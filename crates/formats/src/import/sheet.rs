@@ -322,7 +322,7 @@ fn add_links(links: Vec<(DraftLink, Option<String>)>, draft: &mut Draft) {
                     draft.report.guess(message, draft.describe(&link));
                 }
                 by_nodes.insert((link.a.node, link.z.node));
-                by_name.extend(name.is_some().then(|| ((link.a.node, link.z.node, name), next)));
+                by_name.extend(name.is_some().then_some(((link.a.node, link.z.node, name), next)));
             }
             (opposite.unwrap_or(next), message)
         };

@@ -136,6 +136,7 @@ methods! {
         "ListPeers", Users, list_peers(v1::ListPeersRequest {});
         "GetMesh", Users, get_mesh(v1::GetMeshRequest {});
         "GetTopology", Users, get_topology(v1::GetTopologyRequest {});
+        "GetDeclaredTopology", Admins, get_declared_topology(v1::GetDeclaredTopologyRequest {});
     }
     "idc.v1.Administration" by AdministrationClient<_> {
         "ExportPeer", AdminsAndOperators, export_peer(v1::ExportPeerRequest {});
