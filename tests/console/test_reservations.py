@@ -7,6 +7,28 @@ from playwright.sync_api import expect
 MARKUP = "<img src=x onerror=alert(1)> <script>alert(2)</script>"
 
 
+def test_labels_are_listed_searched_and_changed(lab, visit):
+    marked = lab.reserve(
+        "alpha", "1G", "--label", "job=<b>7", "--label", "old=1", "--from-vlan", "150"
+    )
+    lab.reserve("alpha", "1G")
+    page = visit(lab, "alpha", "reservations")
+    rows = page.locator("tbody tr")
+    for name, value in [("Label", "job=<b>7"), ("VLAN", "150"), ("Search", "<B>")]:
+        expect(rows).to_have_count(2)
+        page.field(name).fill(value)
+        expect(rows).to_have_count(1)
+        expect(rows).to_contain_text("job=<b>7, old=1")
+        page.field(name).fill("")
+    expect(rows).to_have_count(2)
+    page.get_by_role("link", name=marked["id"]).click()
+    page.get_by_role("button", name="Modify").click()
+    page.field("Labels").fill("job=8\nteam = night")
+    page.get_by_role("dialog").get_by_role("button", name="Modify").click()
+    expect(page.get_by_text("team=night")).to_be_visible()
+    assert lab.run("alpha", "show", marked["id"])["labels"] == {"job": "8", "team": "night"}
+
+
 def test_the_list_updates_by_itself_and_filters(lab, visit):
     page = visit(lab, "alpha", "reservations")
     expect(page.get_by_text("You can see no current reservations.")).to_be_visible()

@@ -83,6 +83,20 @@ def test_a_request_cannot_set_the_controllers_own_attribute(client):
             call(asked, attributes=own)
 
 
+def test_labels_find_a_reservation_and_change_by_its_version(client):
+    booked = client.reserve(LATER, labels={"job": "700", "old": "1"}, request_id="night-7")
+    (member,) = client.reserve_group([LATER], labels={"job": "701"}).reservations
+    assert (booked.version, booked.request_id, booked.group) == (1, "night-7", None)
+    assert member.group.endswith(".group")
+    assert [each.id for each in client.reservations(labels={"job": "700"})] == [booked.id]
+    assert [each.id for each in client.reservations(text="NIGHT-")] == [booked.id]
+    assert list(client.reservations(vlan=4000)) == []
+    changed = client.modify(booked.id[:12], labels={"job": "Zürich", "old": None}, if_version=1)
+    assert (changed.labels, changed.version) == ({"job": "Zürich"}, 2)
+    with pytest.raises(idc.Refused, match="has the version 2"):
+        client.modify(booked.id, bandwidth="2G", if_version=1)
+
+
 def test_any_other_method_can_be_called(client):
     mesh = client.call("GetMesh", controller_pb2.GetMeshRequest(), mesh_pb2.Mesh)
     assert len(mesh.domains) == 3

@@ -1,7 +1,8 @@
 //! The calls that change a reservation, and those for groups.
 
 use idc_model::{
-    Amendment, Attributes, Error, Group, GroupRequest, Reservation, ReservationId, Signal,
+    Amendment, Attributes, Edit, Error, Group, GroupRequest, Labels, Reservation, ReservationId,
+    Signal,
 };
 use idc_proto::v1::{self, signal_request};
 
@@ -15,9 +16,32 @@ impl Client {
         amendment: Amendment,
         request_id: Option<String>,
     ) -> Result<Reservation, Error> {
-        let amendment = Some(amendment.into());
-        let request_id = request_id.unwrap_or_else(new_request_id);
-        call!(self.modify(v1::ModifyRequest { id: id.to_string(), amendment, request_id }))
+        self.modify_with(id, amendment, &Edit::default(), request_id).await
+    }
+
+    /// As [`Self::modify`], with a change of labels or a check of the version. Those need the reservation's home.
+    pub async fn modify_with(
+        &self,
+        id: &ReservationId,
+        amendment: Amendment,
+        edit: &Edit,
+        request_id: Option<String>,
+    ) -> Result<Reservation, Error> {
+        Labels::default().changed(&edit.labels)?;
+        // An earlier release would ignore the edit, and make the rest of the change.
+        if *edit != Edit::default() && self.show(id).await?.annotations.is_none() {
+            let domain = self.domain();
+            return Err(Error::invalid(format!(
+                "{domain} keeps no labels and no version of {id}: it is not its home, or runs an earlier release"
+            )));
+        }
+        call!(self.modify(v1::ModifyRequest {
+            id: id.to_string(),
+            amendment: Some(amendment.into()),
+            request_id: request_id.unwrap_or_else(new_request_id),
+            labels: idc_proto::to_labels(&edit.labels),
+            if_version: edit.if_version,
+        }))
     }
 
     /// Gives a reservation a new token, which kills the old one.

@@ -5,9 +5,9 @@ mod calls;
 use std::{sync::Arc, time::Duration};
 
 use idc_model::{
-    Allocation, Attributes, Bandwidth, Circuit, DomainName, Error, FoundPath, LedgerFilter,
-    ListFilter, MeshView, Page, PairsRequest, Peer, Request, Reservation, ReservationId, Seconds,
-    Signal, Slot, Terms, Timing, Token, Topology, WidestPath,
+    Allocation, Attributes, Bandwidth, Circuit, Criteria, DomainName, Error, FoundPath,
+    LedgerFilter, ListFilter, MeshView, Page, PairsRequest, Peer, Request, Reservation,
+    ReservationId, Seconds, Signal, Slot, Terms, Timing, Token, Topology, WidestPath,
 };
 use idc_proto::v1::{self, signal_request};
 use ring::rand::SystemRandom;
@@ -149,6 +149,7 @@ impl Client {
             manual: terms.manual,
             description: terms.description,
             attributes: idc_proto::to_attributes(attributes),
+            labels: Default::default(),
             request_id: terms.request_id.unwrap_or_else(new_request_id),
             hold: hold.map(idc_proto::to_duration),
         }))
@@ -164,7 +165,7 @@ impl Client {
         self.reserve_with(request, terms, &Attributes::default()).await
     }
 
-    /// Freezes and commits a reservation with those attributes.
+    /// Freezes and commits a reservation with those attributes, such as [labels](Attributes::with_labels).
     pub async fn reserve_with(
         &self,
         request: Request,
@@ -177,6 +178,7 @@ impl Client {
             manual: terms.manual,
             description: terms.description,
             attributes: idc_proto::to_attributes(attributes),
+            labels: Default::default(),
             request_id: terms.request_id.unwrap_or_else(new_request_id),
         }))
     }
@@ -228,11 +230,42 @@ impl Client {
         size: u16,
         page: Option<String>,
     ) -> Result<Page<Reservation>, Error> {
-        call!(self.list_reservations(v1::ListReservationsRequest {
+        self.find_page(filter, &Criteria::default(), size, page).await
+    }
+
+    /// Those of [`Self::list`] that meet the criteria too.
+    pub async fn find(
+        &self,
+        filter: &ListFilter,
+        criteria: &Criteria,
+    ) -> Result<Vec<Reservation>, Error> {
+        all_pages(|page| self.find_page(filter, criteria, u16::MAX, page)).await
+    }
+
+    /// One page of [`Self::find`], as for [`Self::list_page`].
+    pub async fn find_page(
+        &self,
+        filter: &ListFilter,
+        criteria: &Criteria,
+        size: u16,
+        page: Option<String>,
+    ) -> Result<Page<Reservation>, Error> {
+        criteria.check()?;
+        let request = v1::ListReservationsRequest {
             page_size: size.into(),
             page_token: page.unwrap_or_default(),
+            criteria: Some(criteria.into()),
             ..filter.clone().into()
-        }))
+        };
+        let send = |mut stub: Stub, request| async move { stub.list_reservations(request).await };
+        let page = self.call(Repeat::Safe, request, send).await?;
+        if *criteria != Criteria::default() && !page.meets_criteria {
+            let domain = self.domain();
+            return Err(Error::invalid(format!(
+                "{domain} runs an earlier release, which cannot search by label, VLAN, text or end"
+            )));
+        }
+        self.connection.read(page)
     }
 
     /// All that the domain holds, now or later.

@@ -106,3 +106,7 @@ export function parts(port) {
   const [domain, node, ...rest] = port.split(":");
   return { domain, node, port: rest.join(":") };
 }
+
+export function labels(all) {
+  return Object.entries(all).map(([key, value]) => `${key}=${value}`);
+}

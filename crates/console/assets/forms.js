@@ -15,7 +15,7 @@ export function field(name, label, { hint, options, suggestions, value, ...attri
   const option = ([value, text]) => html("option", { value }, text);
   const input = options
     ? html("select", Object.entries(options).map(option))
-    : html("input", plain);
+    : html(attributes.rows ? "textarea" : "input", plain);
   set(input, { id, name, "aria-describedby": hint && `${id}-hint`, ...attributes });
   if (value != null) setValue(input, value);
   const list = suggestions?.slice(0, 2000).map((value) => html("option", { value }));
@@ -27,6 +27,11 @@ export function field(name, label, { hint, options, suggestions, value, ...attri
     list && html("datalist", { id: `${id}-list` }, list),
     hint && html("small", { id: `${id}-hint` }, hint),
   );
+}
+
+export function labelsField(labels = {}) {
+  const value = format.labels(labels).join("\n");
+  return field("labels", "Labels", { rows: 2, value, hint: "One on each line, as key=value" });
 }
 
 export function timeField(name, label, { hint, ...rest } = {}) {

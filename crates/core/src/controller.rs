@@ -62,6 +62,7 @@ impl Controller {
             Calls::new(&context, &local, &pce, &optical, &transaction, &services, &in_flight);
 
         // Health decides which path serves, which the directives follow, and confirmations and usage follow both.
+        context.table.add_follower(&services.annotator);
         context.table.add_follower(&services.health);
         context.table.add_follower(&local.ledger);
         context.table.add_follower(&services.lightpaths);

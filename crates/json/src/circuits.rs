@@ -7,6 +7,7 @@ use idc_model::{
 use serde::Serialize;
 
 use crate::{
+    annotations::{AnnotationsJson, annotations},
     errors::{ErrorJson, error},
     paths::{BackupsJson, LightJson, PathJson, backups, light, path},
     time::{Time, time},
@@ -115,6 +116,8 @@ pub struct ReservationJson<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     problem: Option<&'a str>,
     domains: Vec<DomainStatusJson<'a>>,
+    #[serde(flatten)]
+    annotations: AnnotationsJson<'a>,
 }
 
 pub fn reservation(reservation: &Reservation) -> ReservationJson<'_> {
@@ -144,6 +147,7 @@ pub fn reservation(reservation: &Reservation) -> ReservationJson<'_> {
         token: reservation.token.as_ref().map(|token| token.expose()),
         problem: reservation.problem.as_deref(),
         domains: reservation.domains.iter().map(domain_status).collect(),
+        annotations: annotations(reservation.annotations.as_deref()),
     }
 }
 

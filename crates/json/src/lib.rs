@@ -5,6 +5,7 @@
 
 #![expect(missing_docs, reason = "each view and its function are named for what they write")]
 
+mod annotations;
 mod circuits;
 mod diagnosis;
 mod domain;

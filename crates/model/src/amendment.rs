@@ -22,7 +22,9 @@ impl Amendment {
         now: Timestamp,
     ) -> Result<(Bandwidth, Window), Error> {
         if *self == Self::default() {
-            return Err(Error::invalid("name what to change: the bandwidth, the start or the end"));
+            return Err(Error::invalid(
+                "name what to change: the bandwidth, the start, the end or a label",
+            ));
         } else if self.bandwidth == Some(Bandwidth::ZERO) {
             return Err(Error::invalid("a bandwidth cannot be zero"));
         }

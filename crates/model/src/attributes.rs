@@ -63,7 +63,7 @@ impl Attributes {
 
     /// Refuses an attribute that a request may not set.
     pub fn check_asked(&self) -> Result<(), Error> {
-        match self.iter().find(|(name, _)| !OF_REQUESTS.contains(name)) {
+        match self.split_labels()?.0.iter().find(|(name, _)| !OF_REQUESTS.contains(name)) {
             Some((name, _)) => {
                 Err(Error::invalid(format!("a request cannot set the attribute {name}")))
             }

@@ -4,9 +4,11 @@ mod ability;
 mod abstract_topology;
 mod administration;
 mod amendment;
+mod annotations;
 mod attributes;
 mod calendar;
 mod console;
+mod criteria;
 mod cross_connect;
 mod device;
 mod error;
@@ -51,9 +53,11 @@ pub use administration::{
     KeyKind, Member, NewPeer, NewUser, TrustFile,
 };
 pub use amendment::Amendment;
+pub use annotations::{Annotations, AskedFor, Edit, KeyValue, Labels};
 pub use attributes::Attributes;
 pub use calendar::{Booking, Calendar, Duplex, LoadStep};
 pub use console::{ConsoleLink, ConsoleStep, Password};
+pub use criteria::{Criteria, Searched};
 pub use cross_connect::{Counters, CrossConnect, Facing, Pseudowire, Signal};
 pub use device::{Device, Directive, Rendering, Stray};
 pub use error::{Code, Error, Obstacle, ObstacleKind, Refusal};

@@ -271,6 +271,11 @@ impl ReservationId {
         self.0.ends_with(DRAFT)
     }
 
+    /// Whether it is too short to be a whole id, and so may be the start of one.
+    pub fn is_partial(&self) -> bool {
+        self.0.rsplit('-').next().is_some_and(|digits| digits.len() < 16 && !digits.contains('.'))
+    }
+
     /// Whether the id is one that `home` may hand out.
     pub fn is_from(&self, home: &DomainName) -> bool {
         self.0.rsplit_once('-').is_some_and(|(domain, _)| domain == home.as_str())

@@ -3,8 +3,8 @@
 use std::{fmt, sync::Arc};
 
 use crate::{
-    Attributes, Bandwidth, DomainStatus, Label, LabelSet, Path, Place, PortName, ReservationId,
-    Service, Timestamp, User, Way, Window, keyword::keyword,
+    Annotations, Attributes, Bandwidth, DomainStatus, Label, LabelSet, Path, Place, PortName,
+    ReservationId, Service, Timestamp, User, Way, Window, keyword::keyword,
 };
 
 /// A freeze or a reservation, as one domain knows it.
@@ -40,6 +40,8 @@ pub struct Reservation {
     pub description: String,
     /// Its other named values.
     pub attributes: Attributes,
+    /// Its labels, its version and how it was asked for. Only its home has them.
+    pub annotations: Option<Arc<Annotations>>,
     /// When it was asked for.
     pub created: Timestamp,
     /// When the lease runs out, while it is frozen.

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use bytes::Bytes;
 use idc_model::{
     AdminAnswer, AdminRequest, Allocation, Amendment, Attributes, AuditFilter, Bandwidth, Circuit,
-    ConsoleStep, Decision, Details, Device, Diagnosis, Directive, FoundPath, Group, GroupRequest,
-    Impact, LedgerFilter, ListFilter, MeshView, Outage, OutageRequest, Page, Peer, Request,
-    Reservation, ReservationId, Review, Seconds, Signal, Slot, StateChange, Stray, Terms, Timing,
-    Token, Topology, Usage, WidestPath, Window,
+    ConsoleStep, Criteria, Decision, Details, Device, Diagnosis, Directive, Edit, FoundPath, Group,
+    GroupRequest, Impact, LedgerFilter, ListFilter, MeshView, Outage, OutageRequest, Page, Peer,
+    Request, Reservation, ReservationId, Review, Seconds, Signal, Slot, StateChange, Stray, Terms,
+    Timing, Token, Topology, Usage, WidestPath, Window,
 };
 
 use crate::Change;
@@ -82,6 +82,8 @@ pub enum Command {
         id: ReservationId,
         /// How.
         amendment: Amendment,
+        /// What its home changes, or makes the change depend on.
+        edit: Edit,
         /// A key that makes it safe to repeat.
         request_id: Option<String>,
     },
@@ -101,7 +103,7 @@ pub enum Command {
     /// Brings all of a group up, or takes it down.
     SignalGroup(Signal, ReservationId),
     /// Lists the reservations that the caller may see. Answered with [`Answer::Reservations`].
-    List(ListFilter, PageRequest),
+    List(ListFilter, Criteria, PageRequest),
     /// Lists what the domain holds. Answered with [`Answer::Ledger`].
     Ledger(LedgerFilter, PageRequest),
     /// Lists the domain's devices, or that of one node. Answered with [`Answer::Devices`].
@@ -270,6 +272,33 @@ pub enum Answer {
 }
 
 impl Command {
+    /// The one reservation that it is about, of whose id the start will do.
+    pub fn reservation_mut(&mut self) -> Option<&mut ReservationId> {
+        match self {
+            Self::Commit(id)
+            | Self::Cancel(id)
+            | Self::Show(id)
+            | Self::Signal(_, Proof::Role(id))
+            | Self::Modify { id, .. }
+            | Self::ReplaceToken { id, .. }
+            | Self::Traffic(id)
+            | Self::Details(id)
+            | Self::Diagnose { id, .. } => Some(id),
+            Self::Directives(filter, _) => filter.reservation.as_mut(),
+            _ => None,
+        }
+    }
+
+    /// A [`Self::Modify`] of the bandwidth or the window alone.
+    pub fn modify(id: ReservationId, amendment: Amendment, request_id: Option<String>) -> Self {
+        Self::Modify { id, amendment, edit: Edit::default(), request_id }
+    }
+
+    /// A [`Self::List`] with no criteria.
+    pub fn list(filter: ListFilter, page: PageRequest) -> Self {
+        Self::List(filter, Criteria::default(), page)
+    }
+
     /// A [`Self::Reserve`] with no attributes.
     pub fn reserve(request: Request, terms: Terms) -> Self {
         Self::Reserve { request, terms, attributes: Attributes::default() }

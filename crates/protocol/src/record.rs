@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use idc_model::{
-    Attributes, Bandwidth, Circuit, Code, CrossConnect, Error, PortName, ReservationId, Service,
-    Signal, State, Timestamp, Token, User, Window,
+    Annotations, Attributes, Bandwidth, Circuit, Code, CrossConnect, Error, Path, PortName,
+    ReservationId, Searched, Service, Signal, State, Timestamp, Token, User, Window,
 };
 use idc_path::Query;
 
@@ -85,6 +85,25 @@ pub struct IdempotencyKey {
     pub fingerprint: u64,
 }
 
+impl IdempotencyKey {
+    /// Whether it is among the keys of a reservation's changes. Another change with its request id is refused.
+    pub fn is_among(self, keys: &[Self], id: &ReservationId) -> Result<bool, Error> {
+        match keys.iter().find(|earlier| earlier.key == self.key) {
+            Some(earlier) if *earlier != self => Err(Error::new(
+                Code::Conflict,
+                format!("that request id was used for another change to {id}"),
+            )),
+            earlier => Ok(earlier.is_some()),
+        }
+    }
+
+    /// Adds it to those keys, in place of the oldest if there are too many.
+    pub fn add_to(self, keys: &mut Vec<Self>) {
+        keys.drain(..keys.len().saturating_sub(MAX_IDEMPOTENCY_KEYS - 1));
+        keys.push(self);
+    }
+}
+
 /// The part of a record that stays in its domain.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Private {
@@ -114,6 +133,10 @@ pub struct Private {
     pub last_event: u64,
     /// The end that an event has said is near.
     pub announced_end: Option<Timestamp>,
+    /// At the home, its labels and how it was asked for. Those of an earlier release have none.
+    pub annotations: Option<Arc<Annotations>>,
+    /// At the home, the latest changes to its labels, oldest first.
+    pub edits: Vec<IdempotencyKey>,
 }
 
 /// Where a record is in its life.
@@ -236,20 +259,19 @@ impl Record {
 impl Record {
     /// Whether that change has been made already.
     pub fn has_had(&self, change: IdempotencyKey) -> Result<bool, Error> {
-        match self.revision.idempotency_keys.iter().find(|earlier| earlier.key == change.key) {
-            Some(earlier) if *earlier != change => Err(Error::new(
-                Code::Conflict,
-                format!("that request id was used for another change to {}", self.contract.id),
-            )),
-            earlier => Ok(earlier.is_some()),
-        }
+        change.is_among(&self.revision.idempotency_keys, &self.contract.id)
     }
 
-    /// Keeps the key of a change that has been made, in place of the oldest if there are too many.
+    /// Keeps the key of a change that has been made.
     pub fn remember(&mut self, change: IdempotencyKey) {
-        let idempotency_keys = &mut self.revision.idempotency_keys;
-        idempotency_keys.drain(..idempotency_keys.len().saturating_sub(MAX_IDEMPOTENCY_KEYS - 1));
-        idempotency_keys.push(change);
+        change.add_to(&mut self.revision.idempotency_keys);
+    }
+
+    /// Its parts that criteria look at.
+    pub fn searched(&self) -> Searched<'_> {
+        let path = self.serving().map(|path| &path.route);
+        let searched = self.contract.searched(self.private.annotations.as_deref(), path);
+        Searched { end: searched.end.filter(|_| !self.is_finished()), ..searched }
     }
 
     /// Refuses to change a record that is not committed.
@@ -280,6 +302,23 @@ impl Record {
 }
 
 impl Contract {
+    /// What criteria look at, of a reservation that is not finished.
+    pub fn searched<'a>(
+        &'a self,
+        annotations: Option<&'a Annotations>,
+        path: Option<&'a Path>,
+    ) -> Searched<'a> {
+        Searched {
+            id: &self.id,
+            owner: &self.owner,
+            ends: [&self.from, &self.to],
+            description: &self.description,
+            annotations,
+            end: Some(self.window.end()),
+            path,
+        }
+    }
+
     /// The query for its room in that window.
     pub fn query(&self, window: Window) -> Query {
         Query::fixed(

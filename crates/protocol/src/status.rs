@@ -172,6 +172,7 @@ impl Record {
             manual: contract.manual,
             description: contract.description.clone(),
             attributes: contract.attributes.clone(),
+            annotations: self.private.annotations.clone(),
             created: contract.created.second(),
             frozen_until: self.lease().map(Instant::second),
             token: self

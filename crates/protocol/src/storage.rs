@@ -3,7 +3,7 @@
 use std::{collections::BTreeMap, sync::Arc};
 
 use bytes::Bytes;
-use idc_model::{Outage, PortName, ReservationId, StateChange, Timestamp, User};
+use idc_model::{Annotations, Outage, PortName, ReservationId, StateChange, Timestamp, User};
 
 use crate::{Journal, JournalEntry, OutboxEntry, Record};
 
@@ -16,6 +16,8 @@ pub struct InDoubtRequest {
     pub fingerprint: u64,
     /// When it was passed on.
     pub since: Timestamp,
+    /// What the home is to keep of the reservation, once it hears of it.
+    pub annotations: Option<Arc<Annotations>>,
 }
 
 /// A state change, with what decides who may see it.

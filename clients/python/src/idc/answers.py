@@ -105,6 +105,26 @@ class Reservation:
         return {each.name: each.value for each in self.message.attributes}
 
     @property
+    def labels(self) -> dict[str, str]:
+        """Its labels. Only its home has them, as it has the next three."""
+        return dict(self.message.annotations.labels)
+
+    @property
+    def version(self) -> int | None:
+        """What a change can be made to depend on."""
+        return self.message.annotations.version or None
+
+    @property
+    def request_id(self) -> str | None:
+        """The request id that it, or its group, was asked for with."""
+        return self.message.annotations.request_id or None
+
+    @property
+    def group(self) -> str | None:
+        """The id of the group that it was booked in."""
+        return self.message.annotations.group_id or None
+
+    @property
     def domains(self) -> tuple[DomainStatus, ...]:
         """Each domain of the path in use, while it is booked."""
         parts = self.message.domains

@@ -13,7 +13,7 @@ from google.protobuf.message import Message
 
 from idc.answers import Diagnosis, Group, Path, Reservation, Slot, State, StateChange
 from idc.connection import Connection, Response
-from idc.errors import Error, Refused
+from idc.errors import Error, InvalidArgument, Refused
 from idc.profile import Profile
 from idc.request import Bandwidth, End, Request, Time, bits_per_second, moment, to_attributes
 from idc.v1 import controller_pb2 as api
@@ -94,6 +94,7 @@ class Client:
         manual: bool = False,
         request_id: str | None = None,
         attributes: Mapping[str, str] | None = None,
+        labels: Mapping[str, str] | None = None,
     ) -> Reservation:
         """Books a circuit. It comes up at its start, or with `manual` when it is signalled."""
         message = api.ReserveRequest(
@@ -101,6 +102,7 @@ class Client:
             manual=manual,
             description=request.description,
             attributes=to_attributes(attributes),
+            labels=labels,
             request_id=request_id,
         )
         return self._reservation("Reserve", message)
@@ -113,6 +115,7 @@ class Client:
         manual: bool = False,
         request_id: str | None = None,
         attributes: Mapping[str, str] | None = None,
+        labels: Mapping[str, str] | None = None,
     ) -> Reservation:
         """Holds a path on a lease, by default of two minutes."""
         message = api.FreezeRequest(
@@ -120,6 +123,7 @@ class Client:
             manual=manual,
             description=request.description,
             attributes=to_attributes(attributes),
+            labels=labels,
             request_id=request_id,
             hold=hold,
         )
@@ -136,12 +140,25 @@ class Client:
         bandwidth: Bandwidth | None = None,
         start: Time | None = None,
         end: End | None = None,
+        labels: Mapping[str, str | None] | None = None,
+        if_version: int | None = None,
         request_id: str | None = None,
     ) -> Reservation:
-        """Changes what is named, all or nothing."""
+        """Changes what is named, all or nothing. A label that is None is taken away."""
+        # An earlier release would ignore these two, and make the rest of the change.
+        if (labels or if_version is not None) and self.show(id).version is None:
+            raise InvalidArgument(
+                "INVALID_ARGUMENT", f"this controller keeps no labels and no version of {id}"
+            )
         bps = None if bandwidth is None else bits_per_second(bandwidth)
         change = reservation_pb2.Amendment(bandwidth_bps=bps, start=moment(start), end=moment(end))
-        message = api.ModifyRequest(id=id, amendment=change, request_id=request_id)
+        message = api.ModifyRequest(
+            id=id,
+            amendment=change,
+            labels={key: value or "" for key, value in (labels or {}).items()},
+            if_version=if_version,
+            request_id=request_id,
+        )
         return self._reservation("Modify", message)
 
     def cancel(self, id: str) -> Reservation:
@@ -157,11 +174,30 @@ class Client:
         message = diagnosis_pb2.DiagnoseRequest(id=id, probe=probe)
         return Diagnosis.from_message(self.call("Diagnose", message, diagnosis_pb2.Diagnosis))
 
-    def reservations(self, *states: State) -> Iterator[Reservation]:
-        """Those that the user may see, without their tokens: all, or those in these states."""
-        message = api.ListReservationsRequest(states=[f"STATE_{state.name}" for state in states])
+    def reservations(
+        self,
+        *states: State,
+        labels: Mapping[str, str] | None = None,
+        vlan: int | str | None = None,
+        text: str | None = None,
+        ends_within: timedelta | None = None,
+    ) -> Iterator[Reservation]:
+        """Those that the user may see, without their tokens, and that have all that is named."""
+        criteria = reservation_pb2.Criteria(
+            labels=labels,
+            vlans=None if vlan is None else str(vlan),
+            text=text,
+            ends_within=ends_within,
+        )
+        message = api.ListReservationsRequest(
+            states=[f"STATE_{state.name}" for state in states], criteria=criteria
+        )
         while True:
             page = self.call("ListReservations", message, api.ListReservationsResponse)
+            if criteria.ByteSize() and not page.meets_criteria:
+                raise InvalidArgument(
+                    "INVALID_ARGUMENT", "this controller runs an earlier release, and cannot search"
+                )
             yield from map(Reservation.from_message, page.reservations)
             if not page.next_page_token:
                 return
@@ -203,6 +239,7 @@ class Client:
         manual: bool = False,
         request_id: str | None = None,
         attributes: Mapping[str, str] | None = None,
+        labels: Mapping[str, str] | None = None,
     ) -> Group:
         """Books several circuits, all or none. The flexible ones get one common start."""
         members = [
@@ -212,7 +249,10 @@ class Client:
             for request in requests
         ]
         message = api.ReserveGroupRequest(
-            members=members, request_id=request_id, attributes=to_attributes(attributes)
+            members=members,
+            request_id=request_id,
+            attributes=to_attributes(attributes),
+            labels=labels,
         )
         return self._group("ReserveGroup", message)
 

@@ -120,8 +120,12 @@ impl Run {
                 amendment,
                 request_id: request_id.clone(),
             });
-            let command =
-                Command::Modify { id: promise.id.clone(), amendment, request_id: Some(request_id) };
+            let command = Command::Modify {
+                edit: Default::default(),
+                id: promise.id.clone(),
+                amendment,
+                request_id: Some(request_id),
+            };
             self.ask(&caller, command, Purpose::Modify(number));
             while self.in_flight.has(Purpose::Modify(number)) {
                 self.pass(Duration::from_millis(100));

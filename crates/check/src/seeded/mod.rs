@@ -10,6 +10,7 @@ mod edits;
 mod failures;
 mod faults;
 mod holds;
+mod labels;
 mod losses;
 mod operators;
 mod orders;
@@ -321,7 +322,10 @@ impl Run {
         for sent in std::mem::take(&mut self.world.wire) {
             self.trace(format_args!("{sent}"));
             (now, &sent.bytes).hash(&mut self.digest);
-            self.secrets.demand_kept(&sent);
+            {
+                self.secrets.demand_kept(&sent);
+                labels::demand_none_sent(&sent);
+            }
             if let Frame::Direct(Message::Call { call, .. }) = &sent.frame {
                 self.report.cases.note_if(matches!(call, Call::FetchMatrices(_)), Case::AskedAll);
                 self.report
@@ -343,6 +347,7 @@ impl Run {
         self.note_ids(changes);
         confirmed::demand_confirmed(&self.world, domain, changes);
         self.demand_not_undone(domain, changes);
+        self.demand_labels_kept(domain, changes);
         self.holds.follow(&self.world, domain, changes, |id| self.losses.has_forgotten(id));
         let is_in_group = |record: &_| {
             orders::item_of(record)

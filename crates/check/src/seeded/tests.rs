@@ -228,7 +228,8 @@ fn a_refusal_to_give_back_breaks_invariant_12() {
     // An operator may change nothing, so the controller refuses.
     let caller = user("olga@src", Role::Operator);
     let amendment = Amendment { bandwidth: Some(Bandwidth::from_gbps(1)), ..Amendment::default() };
-    let command = Command::Modify { id: id.clone(), amendment, request_id: None };
+    let command =
+        Command::Modify { edit: Default::default(), id: id.clone(), amendment, request_id: None };
     run.ask(&caller, command, Purpose::Modify(0));
     assert_fails_with(&format!("invariant 12: {id} could not give back: "), || {
         run.pass(Duration::from_secs(1));

@@ -92,7 +92,7 @@ impl Run {
         let (item, terms) = self.item();
         let owner = self.draw_user(&request);
         let terms = Terms { request_id: self.draw_key(), ..terms };
-        let mut attributes = idc_model::Attributes::default();
+        let mut attributes = super::labels::labelled(idc_model::Attributes::default());
         if item % 2 == 0 {
             attributes = attributes.with("item", &terms.description);
         }
@@ -215,7 +215,12 @@ impl Run {
             .change
             .get_or_insert(Modification { caller, amendment, request_id })
             .clone();
-        let command = Command::Modify { id: told.id, amendment, request_id: Some(request_id) };
+        let command = Command::Modify {
+            edit: Default::default(),
+            id: told.id,
+            amendment,
+            request_id: Some(request_id),
+        };
         self.ask(&caller, command, Purpose::Modify(item));
         Some(())
     }

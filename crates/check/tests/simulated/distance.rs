@@ -301,3 +301,14 @@ fn a_group_that_runs_out_of_time_blames_no_healthy_domain() {
         holds_exactly(&mut world, &[]);
     }
 }
+
+#[test]
+fn a_small_group_that_does_not_fit_is_refused_as_on_loopback() {
+    let [near, far] = [Duration::ZERO, FAR[0]].map(|distance| {
+        let mut world = World::apart(&chain().build(), 1, distance);
+        let back = request("gamma:east:host", "alpha:west:host", "6G", hours(1, 2));
+        refused(world.ask(&admin("alpha"), group([back, across("6G", hours(1, 2))])), Code::NoPath)
+            .message
+    });
+    assert_eq!(near, far);
+}

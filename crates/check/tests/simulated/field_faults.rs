@@ -182,7 +182,7 @@ fn no_end_a_circuit_without_an_end_is_listed_kept_and_cancelled() {
     let endless = Window::new(world.now(), Timestamp::NEVER).unwrap();
     let booked = book(&mut world, only_vlan(endless));
     restart_all(&mut world);
-    let list = Command::List(ListFilter::default(), PageRequest::default());
+    let list = Command::list(ListFilter::default(), PageRequest::default());
     let Ok(Answer::Reservations(page)) = world.ask(&admin("beta"), list) else { panic!() };
     assert_eq!(page.items[0].window.end(), Timestamp::NEVER);
     for year in [1, 10, 100, 7000] {

@@ -275,7 +275,17 @@ fn a_provisional_reservation_in_an_export_does_not_pass_for_a_later_version_with
     world.start("beta");
     world.run_for(seconds(10));
     let amendment = Amendment { end: Some(Moment::At(second(7200))), ..Amendment::default() };
-    world.order("alpha", Command::Modify { id: id.clone(), amendment, request_id: None }).unwrap();
+    world
+        .order(
+            "alpha",
+            Command::Modify {
+                edit: Default::default(),
+                id: id.clone(),
+                amendment,
+                request_id: None,
+            },
+        )
+        .unwrap();
     let record = &world.records_on_disk("beta")[&id];
     assert_eq!((record.private.is_provisional, record.revision.version), (true, 0));
 }

@@ -46,7 +46,15 @@ fn usage_follows_signals_changes_restarts_and_the_cancel() {
     assert_eq!(used(&mut world, hours(0, 24)), (20.0, 0.0));
     for (hour, command) in [
         (1, signal(Signal::Setup)),
-        (2, Command::Modify { id: id.clone(), amendment: grow, request_id: None }),
+        (
+            2,
+            Command::Modify {
+                edit: Default::default(),
+                id: id.clone(),
+                amendment: grow,
+                request_id: None,
+            },
+        ),
         (4, signal(Signal::Teardown)),
     ] {
         world.run_until(second(hour * 3600));

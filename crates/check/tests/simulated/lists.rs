@@ -21,7 +21,7 @@ fn list(
     let mut token = None;
     let mut pages = 0;
     loop {
-        let command = Command::List(filter.clone(), PageRequest { size, token });
+        let command = Command::list(filter.clone(), PageRequest { size, token });
         let Answer::Reservations(page) = world.ask(&admin(domain), command)? else { panic!() };
         assert!(page.items.len() <= size as usize);
         ids.extend(page.items.into_iter().map(|each| each.id));

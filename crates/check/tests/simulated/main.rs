@@ -3,6 +3,7 @@
 #![allow(clippy::unwrap_used, reason = "a test's helpers may panic as it does")]
 
 mod advertisements;
+mod annotations;
 mod attributes;
 mod booking;
 mod broken_detours;

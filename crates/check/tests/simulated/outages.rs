@@ -190,7 +190,15 @@ fn a_modify_keeps_the_detours() {
         end: Some(Moment::At(second(22 * 3600))),
     };
     world
-        .order("src", Command::Modify { id: booked.id.clone(), amendment, request_id: None })
+        .order(
+            "src",
+            Command::Modify {
+                edit: Default::default(),
+                id: booked.id.clone(),
+                amendment,
+                request_id: None,
+            },
+        )
         .unwrap();
     assert_eq!(
         ["m1", "m2"].map(|domain| held(&mut world, domain, &booked)),

@@ -11,7 +11,7 @@ use crate::words::*;
 
 fn end_after(booked: &Reservation, delay: u64) -> Command {
     let amendment = Amendment { end: Some(Moment::After(Seconds(delay))), ..Amendment::default() };
-    Command::Modify { id: booked.id.clone(), amendment, request_id: None }
+    Command::Modify { edit: Default::default(), id: booked.id.clone(), amendment, request_id: None }
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use idc_core::{Answer, Call, Command, Frame, PageRequest, Proof};
+use idc_core::{Answer, Call, Command, Frame, Notification, PageRequest, Proof};
 use idc_model::{Code, Error, ListFilter, Reservation, Role, Signal, State, Token};
 use idc_sim::{Fate, World, admin, user};
 
@@ -119,7 +119,7 @@ fn only_the_owner_is_shown_the_token_and_never_in_a_list() {
     let (booked, _) = manual_circuit(&mut world);
     assert_eq!(show(&mut world, "alpha", &booked.id).token, booked.token);
     assert_eq!(show(&mut world, "beta", &booked.id).token, None);
-    let list = Command::List(ListFilter::default(), PageRequest::default());
+    let list = Command::list(ListFilter::default(), PageRequest::default());
     let Ok(Answer::Reservations(page)) = world.ask(&admin("alpha"), list) else { panic!() };
     assert_eq!(page.items, [Reservation { token: None, ..booked }]);
 }
@@ -201,4 +201,36 @@ fn a_setup_that_gets_through_before_a_domains_return_is_advertised_is_answered_w
         matches!(&answer, Ok(Answer::Reservation(up)) if up.state == State::Active),
         "{answer:?}"
     );
+}
+
+#[test]
+fn a_domain_whose_teardown_fails_does_not_show_the_circuit_as_active() {
+    let mut world = World::new(&chain().build(), 1);
+    let (booked, token) = manual_circuit(&mut world);
+    signal(&mut world, "alpha", Signal::Setup, &token).unwrap();
+    world.refuse("beta", Some(Signal::Teardown));
+    refused(signal(&mut world, "alpha", Signal::Teardown, &token), Code::DeviceFailed);
+    world.run_for(seconds(2));
+    assert_eq!(states(&mut world, &booked.id), [State::Reserved; 3]);
+}
+
+#[test]
+fn a_mirror_that_comes_late_does_not_bring_a_circuit_back_up_at_its_home() {
+    let mut world = World::new(&chain().build(), 1);
+    let mut request = for_seconds(3600);
+    request.circuit.from = "beta:west:host".parse().unwrap();
+    request.circuit.to = "beta:east:host".parse().unwrap();
+    let booked = world.order("alpha", reserve(request)).unwrap();
+    world.run_for(seconds(2));
+    assert_eq!(show(&mut world, "alpha", &booked.id).state, State::Active);
+    let mut is_first = true;
+    world.set_fate(move |sent| match call_of(sent) {
+        Some(Call::Notify(Notification::Mirror(_))) if std::mem::take(&mut is_first) => {
+            Fate::Delay(seconds(20))
+        }
+        _ => Fate::Deliver,
+    });
+    signal(&mut world, "beta", Signal::Teardown, &booked.token.unwrap()).unwrap();
+    world.run_for(seconds(30));
+    assert_eq!(show(&mut world, "alpha", &booked.id).state, State::Reserved);
 }

@@ -25,7 +25,12 @@ fn source_of(reservation: &Reservation) -> String {
 fn reschedule(world: &mut World, booked: &Reservation, window: Window) {
     let [start, end] = [window.start(), window.end()].map(|time| Some(Moment::At(time)));
     let amendment = Amendment { start, end, ..Amendment::default() };
-    let command = Command::Modify { id: booked.id.clone(), amendment, request_id: None };
+    let command = Command::Modify {
+        edit: Default::default(),
+        id: booked.id.clone(),
+        amendment,
+        request_id: None,
+    };
     world.order(&source_of(booked), command).unwrap();
 }
 
@@ -146,7 +151,12 @@ fn one_whose_move_a_domain_hears_of_late_stays() {
     });
     let [start, end] = [48, 49].map(|hour| Some(Moment::At(second(hour * 3600))));
     let amendment = Amendment { start, end, ..Amendment::default() };
-    let command = Command::Modify { id: victim.id.clone(), amendment, request_id: None };
+    let command = Command::Modify {
+        edit: Default::default(),
+        id: victim.id.clone(),
+        amendment,
+        request_id: None,
+    };
     let moving = world.submit(&admin("alpha"), command);
     world.run_for(seconds(1) / 4);
     commit(&mut world, &urgent);

@@ -16,7 +16,12 @@ use crate::words::*;
 fn extend(world: &mut World, booked: &Reservation) {
     let end = Some(Moment::At(booked.window.end() + Seconds(3600)));
     let amendment = Amendment { end, ..Amendment::default() };
-    let command = Command::Modify { id: booked.id.clone(), amendment, request_id: None };
+    let command = Command::Modify {
+        edit: Default::default(),
+        id: booked.id.clone(),
+        amendment,
+        request_id: None,
+    };
     let longer = world.order(booked.from.domain().as_str(), command).unwrap();
     assert_eq!((&longer.path, &longer.backups), (&booked.path, &booked.backups));
 }

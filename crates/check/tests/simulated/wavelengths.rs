@@ -266,7 +266,15 @@ fn a_wavelength_circuit_changes_its_window_but_not_its_bandwidth() {
     let amendment = Amendment { end: Some(Moment::At(second(5 * 3600))), ..Amendment::default() };
     assert_eq!(
         world
-            .order("dst", Command::Modify { id: booked.id.clone(), amendment, request_id: None })
+            .order(
+                "dst",
+                Command::Modify {
+                    edit: Default::default(),
+                    id: booked.id.clone(),
+                    amendment,
+                    request_id: None
+                }
+            )
             .unwrap()
             .path,
         booked.path

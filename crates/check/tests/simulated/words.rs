@@ -172,7 +172,7 @@ pub fn carried_by(world: &World, id: &ReservationId) -> Option<String> {
 
 pub fn end_at(booked: &Reservation, end: Timestamp) -> Command {
     let amendment = Amendment { end: Some(Moment::At(end)), ..Amendment::default() };
-    Command::Modify { id: booked.id.clone(), amendment, request_id: None }
+    Command::Modify { edit: Default::default(), id: booked.id.clone(), amendment, request_id: None }
 }
 
 /// All that a domain's watchers have been told of a reservation.
@@ -209,7 +209,12 @@ pub fn freeze(request: Request, hold: u64) -> Command {
 pub fn widen(booked: &Reservation, bandwidth: &str, key: Option<&str>) -> Command {
     let amendment =
         Amendment { bandwidth: Some(bandwidth.parse().unwrap()), ..Amendment::default() };
-    Command::Modify { id: booked.id.clone(), amendment, request_id: key.map(String::from) }
+    Command::Modify {
+        edit: Default::default(),
+        id: booked.id.clone(),
+        amendment,
+        request_id: key.map(String::from),
+    }
 }
 
 pub fn find(

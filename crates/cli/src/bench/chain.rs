@@ -2,14 +2,17 @@
 
 use std::{cell::RefCell, path::Path};
 
+use super::times::percentile;
 use anyhow::{Context, Result};
 use fastrand::Rng;
 use futures_util::future::try_join_all;
 use idc_client::Client;
 use idc_model::{
-    Bandwidth, Circuit, Demand, Request, ReservationId, Seconds, Terms, Timestamp, Timing, Window,
+    Amendment, Bandwidth, Circuit, Criteria, Demand, Edit, ListFilter, Request, ReservationId,
+    Seconds, State, Terms, Timestamp, Timing, Window,
 };
 use idc_sim::meshes::row;
+use std::time::{Duration, Instant};
 
 use super::{
     private_lab::{PrivateLab, plan_of},
@@ -86,6 +89,36 @@ impl Chain {
     /// Books that many reservations, which stay.
     pub async fn fill(&self, count: usize) -> Result<()> {
         self.repeat(count, async |client, _| self.reserve(client).await.map(drop)).await
+    }
+
+    /// Gives a reservation a label, and times the searches that find it among all others.
+    pub async fn time_finding(&self) -> Result<Vec<(&'static str, Duration)>> {
+        let client = &self.clients[0];
+        let id = self.reserve(client).await?;
+        let mut edit = Edit::default();
+        edit.labels = vec!["circuit=Needle-1".parse()?];
+        client.modify_with(&id, Amendment::default(), &edit, None).await?;
+        let [mut by_label, mut by_text, mut by_vlan] = std::array::from_fn(|_| Criteria::default());
+        by_label.labels = edit.labels;
+        by_text.text = Some("needle".into());
+        by_vlan.vlans = Some("4094".parse()?);
+        let filter =
+            ListFilter { states: vec![State::Reserved, State::Active], ..ListFilter::default() };
+        let mut medians = Vec::new();
+        for (name, criteria, count) in
+            [("label", by_label, 1), ("text", by_text, 1), ("VLAN", by_vlan, 0)]
+        {
+            let mut times = Vec::new();
+            for _ in 0..5 {
+                let began = Instant::now();
+                let found = client.find(&filter, &criteria).await?;
+                times.push(began.elapsed());
+                anyhow::ensure!(found.len() == count, "a search by {name} found {}", found.len());
+            }
+            medians.push((name, percentile(times, 50)));
+        }
+        client.cancel(&id).await?;
+        Ok(medians)
     }
 
     /// Books that many, and cancels each at once.

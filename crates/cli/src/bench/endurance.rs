@@ -51,10 +51,11 @@ pub(super) async fn standing(setup: &Setup) -> Result<Vec<Figure>> {
         beside_a_search(&full, &mut beside, &mut searches, each).await?;
     }
     let [with_none, with_all, beside] = [with_none, with_all, beside].map(|times| times.median());
+    let finding = full.time_finding().await?;
     other.fill(count / 10).await?;
     let quick = restart(&mut other).await?;
     let slow = restart(&mut full).await?;
-    Ok(vec![
+    let mut figures = vec![
         Figure::megabytes("memory when idle", idle).at_most(30.0),
         Figure::new("memory for each reservation", grown as f64 / count as f64, "bytes")
             .at_most(2000.0),
@@ -69,7 +70,13 @@ pub(super) async fn standing(setup: &Setup) -> Result<Vec<Figure>> {
         Figure::time(format!("restart with {count}"), slow),
         Figure::new("with all ÷ with a tenth", slow.div_duration_f64(quick), "×").at_most(12.0),
         Figure::megabytes("memory after that restart", full.lab.resident_bytes()?[0]),
-    ])
+    ];
+    for (name, time) in finding {
+        figures.push(
+            Figure::new(format!("a list by {name}"), time.as_secs_f64() * 1e3, "ms").at_most(50.0),
+        );
+    }
+    Ok(figures)
 }
 
 /// Times reserves while another client starts a new search as soon as the last has ended.

@@ -3,7 +3,9 @@
 use anyhow::Result;
 use clap::Args;
 use idc_client::{Client, new_request_id};
-use idc_model::{Code, Error, Request, Reservation, ReservationId, Seconds, Terms};
+use idc_model::{
+    Attributes, Code, Error, KeyValue, Labels, Request, Reservation, ReservationId, Seconds, Terms,
+};
 
 use super::{
     group,
@@ -49,6 +51,16 @@ pub struct BookingTerms {
     /// A note for people
     #[arg(long, value_name = "TEXT")]
     pub description: Option<String>,
+
+    /// A name of your own to find it by, which stays in your domain; may be repeated
+    #[arg(long, value_name = "KEY=VALUE")]
+    label: Vec<KeyValue>,
+}
+
+impl BookingTerms {
+    pub fn attributes(&self) -> Result<Attributes, Error> {
+        Ok(Attributes::default().with_labels(&Labels::new(self.label.clone())?))
+    }
 }
 
 #[derive(Args)]
@@ -62,8 +74,11 @@ pub struct Booking {
 
 impl Booking {
     pub async fn reserve(self, context: &Context) -> Result<()> {
-        self.book(context, async |client, request, terms| client.reserve(request, terms).await)
-            .await
+        let attributes = self.terms.attributes()?;
+        let reserve = async |client: Client, request, terms| {
+            client.reserve_with(request, terms, &attributes).await
+        };
+        self.book(context, reserve).await
     }
 
     async fn book(
@@ -72,11 +87,15 @@ impl Booking {
         call: impl AsyncFnOnce(Client, Request, Terms) -> Result<Reservation, Error>,
     ) -> Result<()> {
         let request = self.request.into_request()?;
-        let BookingTerms { manual, key, description } = self.terms;
+        let BookingTerms { manual, key, description, label } = self.terms;
         let client = client_for(context, &request.circuit.from)?;
         let terms =
             |request_id| Terms { manual, description: description.unwrap_or_default(), request_id };
-        print(context, &key.send(async |key| call(client, request, terms(key)).await).await?)
+        let booked = key.send(async |key| call(client, request, terms(key)).await).await?;
+        if !label.is_empty() {
+            warn_unless_labelled(context, &booked);
+        }
+        print(context, &booked)
     }
 }
 
@@ -93,15 +112,17 @@ pub struct Freeze {
 impl Freeze {
     pub async fn run(self, context: &Context) -> Result<()> {
         let Self { hold, booking } = self;
-        let freeze =
-            async |client: Client, request, terms| client.freeze(request, terms, hold).await;
+        let attributes = booking.terms.attributes()?;
+        let freeze = async |client: Client, request, terms| {
+            client.freeze_with(request, terms, &attributes, hold).await
+        };
         booking.book(context, freeze).await
     }
 }
 
 #[derive(Args)]
 pub struct Named {
-    /// The reservation's id
+    /// The reservation's id, or enough of its start to tell it from the others
     pub id: ReservationId,
 }
 
@@ -132,4 +153,12 @@ impl Named {
 
 pub fn print(context: &Context, reservation: &Reservation) -> Result<()> {
     context.output.answer(|| json::reservation(reservation), || text::reservation(reservation))
+}
+
+pub fn warn_unless_labelled(context: &Context, booked: &Reservation) {
+    if booked.annotations.is_none() {
+        context.output.remark(format_args!(
+            "warning: the controller runs an earlier release, which keeps no labels"
+        ));
+    }
 }

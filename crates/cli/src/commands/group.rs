@@ -8,7 +8,7 @@ use idc_model::{Group, GroupRequest};
 use serde::Serialize;
 
 use super::{
-    booking::{Booking, BookingTerms},
+    booking::{Booking, BookingTerms, warn_unless_labelled},
     request::{RequestOptions, client_for},
 };
 use crate::{
@@ -71,9 +71,15 @@ impl Reserve {
             }
         }
         let client = client_for(context, &request.circuits[0].0.circuit.from)?;
-        let book =
-            async |request_id| client.reserve_group(GroupRequest { request_id, ..request }).await;
-        print(context, &terms.key.send(book).await?)
+        let attributes = terms.attributes()?;
+        let book = async |request_id| {
+            client.reserve_group_with(GroupRequest { request_id, ..request }, &attributes).await
+        };
+        let group = terms.key.send(book).await?;
+        if let Some(member) = group.reservations.first().filter(|_| !attributes.is_empty()) {
+            warn_unless_labelled(context, member);
+        }
+        print(context, &group)
     }
 }
 

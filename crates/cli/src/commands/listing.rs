@@ -7,7 +7,7 @@ use idc_model::{
 };
 use serde::Serialize;
 
-use super::accounts::Past;
+use super::{accounts::Past, criteria::CriteriaOptions};
 use crate::{
     context::Context,
     view::{json, mesh, text},
@@ -35,6 +35,9 @@ pub struct List {
     #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
     end: Option<Past>,
 
+    #[command(flatten)]
+    criteria: CriteriaOptions,
+
     /// Stop after this many, and say where the next page starts [default: all]
     #[arg(long, alias = "page-size", value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
     limit: Option<u32>,
@@ -49,13 +52,15 @@ impl List {
         let during = during(self.start, self.end)?;
         let filter =
             ListFilter { states: self.state, owner: self.user, place: self.through, during };
+        let criteria = self.criteria.into_criteria()?;
         let client = context.client()?;
         let limit = self.limit.map_or(usize::MAX, |limit| limit as usize);
         let mut all = Vec::new();
         let mut next = self.page;
         loop {
             let size = (limit - all.len()).try_into().unwrap_or(u16::MAX);
-            let Page { items, next: after } = client.list_page(&filter, size, next).await?;
+            let Page { items, next: after } =
+                client.find_page(&filter, &criteria, size, next).await?;
             all.extend(items);
             next = after;
             if next.is_none() || all.len() >= limit {
@@ -112,10 +117,11 @@ impl Ledger {
         filter.during = during(self.start, self.end)?;
         let client = context
             .client_near(|domain| filter.place.as_ref().is_some_and(|place| place.is_in(domain)))?;
-        let rows = client.ledger_of(&filter).await?;
         // An id that is mistyped must not read as a reservation that holds nothing.
+        let mut rows = client.ledger_of(&filter).await?;
         if let Some(id) = filter.reservation.as_ref().filter(|_| rows.is_empty()) {
-            client.show(id).await?;
+            filter.reservation = Some(client.show(id).await?.id);
+            rows = client.ledger_of(&filter).await?;
         }
         context.output.answer(
             || LedgerJson { allocations: rows.iter().map(json::allocation).collect() },

@@ -6,6 +6,7 @@ mod backup;
 mod bench;
 mod booking;
 mod console;
+mod criteria;
 mod demo;
 mod device;
 mod diagnose;

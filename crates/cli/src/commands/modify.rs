@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use clap::{ArgGroup, Args, Subcommand};
-use idc_model::{Amendment, Bandwidth, Moment};
+use idc_model::{Amendment, Bandwidth, Edit, KeyValue, Moment};
 
 use super::booking::{Named, RequestKey, print};
 use crate::context::Context;
@@ -25,17 +25,31 @@ pub struct Modify {
     #[arg(long, value_name = "TIME", group = "change", allow_hyphen_values = true)]
     end: Option<Moment>,
 
+    /// Set this label, or with KEY= take it away; may be repeated
+    #[arg(long, value_name = "KEY=VALUE", group = "change")]
+    label: Vec<KeyValue>,
+
+    /// Change nothing unless the reservation still has this version
+    #[arg(long, value_name = "N")]
+    if_version: Option<u32>,
+
     #[command(flatten)]
     key: RequestKey,
 }
 
 impl Modify {
     pub async fn run(self, context: &Context) -> Result<()> {
-        let Self { named, bandwidth, start, end, key } = self;
+        let Self { named, bandwidth, start, end, label, if_version, key } = self;
         let client = named.client(context)?;
         let amendment = Amendment { bandwidth, start, end };
+        let mut edit = Edit::default();
+        edit.labels = label;
+        edit.if_version = if_version;
         let id = named.single()?;
-        print(context, &key.send(async |key| client.modify(id, amendment, key).await).await?)
+        print(
+            context,
+            &key.send(async |key| client.modify_with(id, amendment, &edit, key).await).await?,
+        )
     }
 }
 

@@ -2,8 +2,9 @@
 
 use anyhow::Result;
 use clap::Args;
-use idc_model::{Code, Error, ReservationId, State};
+use idc_model::{Code, Criteria, Error, Reservation, ReservationId, State};
 
+use super::criteria::CriteriaOptions;
 use crate::{
     context::Context,
     view::{json, text},
@@ -21,13 +22,20 @@ pub struct Watch {
     /// Stop once the reservation is in this state, and fail if it finishes in another
     #[arg(long, value_name = "STATE", requires = "id")]
     until: Option<State>,
+
+    #[command(flatten)]
+    criteria: CriteriaOptions,
 }
 
 impl Watch {
     pub async fn run(self, context: &Context) -> Result<()> {
-        let Self { id, after, until } = self;
+        let Self { mut id, after, until, criteria } = self;
+        let criteria = criteria.into_criteria()?;
         let client =
             context.client_near(|domain| id.as_ref().is_some_and(|id| id.is_from(domain)))?;
+        if let Some(start) = &mut id {
+            *start = client.show(start).await?.id;
+        }
         let mut watch = client.watch(id.as_ref(), after).await?;
         // Only now that the stream is open can no change slip between the two calls.
         if let Some(id) = &id {
@@ -44,7 +52,11 @@ impl Watch {
                 }
                 _ => error,
             })?;
-            context.output.answer(|| json::change(&change), || text::change(&change))?;
+            // An event that an earlier release stored has no snapshot to judge by.
+            let is_wanted = |then: &Reservation| criteria.admit(&then.searched(), change.time);
+            if change.snapshot.as_deref().map_or(criteria == Criteria::default(), is_wanted) {
+                context.output.answer(|| json::change(&change), || text::change(&change))?;
+            }
             if id.is_some() && is_over(&change.reservation, change.state, until)? {
                 return Ok(());
             }

@@ -105,6 +105,11 @@ pub fn facts(reservation: &Reservation) -> Vec<[String; 2]> {
         row!["between", format!("{from} and {to}")],
         row!["for", format!("{bandwidth} {window}")],
     ];
+    if let Some(own) = &reservation.annotations {
+        rows.extend(own.labels.iter().map(|label| row!["label", label]));
+        rows.extend(own.group.iter().map(|group| row!["group", group]));
+        rows.extend((own.changes > 0).then(|| row!["version", own.version()]));
+    }
     let carried = Service { resilience: Default::default(), ..reservation.service.clone() };
     if carried != Default::default() {
         rows.push(row!["carries", carried]);

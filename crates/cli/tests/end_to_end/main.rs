@@ -17,6 +17,7 @@ mod disk;
 mod groups;
 mod health;
 mod joining;
+mod labels;
 mod labs;
 #[cfg(not(feature = "simulator"))]
 mod left_out;

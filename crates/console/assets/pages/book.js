@@ -3,7 +3,7 @@
 import { call, now } from "../api.js";
 import { fill, html, set } from "../dom.js";
 import * as format from "../format.js";
-import { field, form, setValue, submitButton, timeField, valuesOf } from "../forms.js";
+import { field, form, labelsField, setValue, submitButton, timeField, valuesOf } from "../forms.js";
 import { loadNetwork } from "../map/network.js";
 import { MapView, legend } from "../map/view.js";
 import {
@@ -53,6 +53,7 @@ function requestFields(network, query, session) {
     ),
     timeField("start", "Start", { hint: "Leave it empty for now" }),
     field("description", "Description", { maxlength: 500 }),
+    labelsField(),
     html(
       "details",
       html("summary", "More options"),

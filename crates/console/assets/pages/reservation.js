@@ -3,7 +3,7 @@
 import { call, now, repeat } from "../api.js";
 import { fill, html, refill } from "../dom.js";
 import * as format from "../format.js";
-import { ask, field, setValue, timeField } from "../forms.js";
+import { ask, field, labelsField, setValue, timeField } from "../forms.js";
 import { loadNetwork } from "../map/network.js";
 import { FAULT_KEY, MapView, legend } from "../map/view.js";
 import {
@@ -30,6 +30,7 @@ const MOST_CHANGES = 200;
 
 function terms(each, session) {
   const trail = address("operations", "audit", { id: each.id, start: each.created });
+  const labels = format.labels(each.labels);
   return facts(
     ["From", each.from],
     ["To", each.to],
@@ -42,6 +43,8 @@ function terms(each, session) {
     ["Service", `${each.service.type}, ${each.service.class}, ${each.service.policing} policing`],
     ["Protection", each.protect ?? "none"],
     ["Owner", each.owner],
+    labels.length > 0 && ["Labels", labels.map((label) => html("div", label))],
+    each.group && ["Group", html("code", each.group)],
     ["Id", html("code", each.id)],
     session.may.audit && ["Audit", html("a", { href: trail }, "Who did what to it")],
   );
@@ -72,14 +75,19 @@ function askToModify(each, act) {
       field("bandwidth", "Bandwidth", { value: before.bandwidth, required: true }),
     timeField("start", "Start", { value: before.start, required: true }),
     timeField("end", "End", { value: before.end, hint: "Leave it empty for no end" }),
+    each.version && labelsField(each.labels),
     aside("If the change does not fit, the reservation stays as it is."),
   );
-  const submit = ({ bandwidth, start, end }) => {
+  const submit = ({ bandwidth, start, end, labels = "" }) => {
+    const keys = labels.split("\n").map((line) => line.split("=")[0].trim());
+    const removed = Object.keys(each.labels).filter((key) => !keys.includes(key));
     const differs = (time, old) => format.seconds(time || null) !== format.seconds(old);
     const changes = {
       bandwidth: bandwidth !== before.bandwidth ? bandwidth : null,
       start: differs(start, before.start) ? start : null,
       end: differs(end, before.end) ? end || "never" : null,
+      labels: [labels, ...removed.map((key) => `${key}=`)].join("\n"),
+      if_version: each.version,
     };
     return act("modify", changes, "The reservation is changed.");
   };

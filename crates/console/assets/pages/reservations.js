@@ -32,6 +32,7 @@ const COLUMNS = {
   Reservation: (each) => [
     reservationLink(each.id, each.description || undefined),
     aside(each.description && html("code", each.id)),
+    aside(format.labels(each.labels).join(", ")),
   ],
   State: (each) => [badge(each.state), aside(format.inZone(each.problem))],
   Ends: (each) => [html("div", each.from), html("div", `→ ${each.to}`)],
@@ -70,6 +71,8 @@ export function reservationsPage({ main, session, query, signal }) {
     field("states", "State", { options: STATES, value: query.get("states")?.replace("all", "") }),
     session.role !== "user" &&
       field("owner", "Owner", { placeholder: "name@domain", ...given("owner") }),
+    field("label", "Label", { placeholder: "key=value", ...given("label") }),
+    field("vlan", "VLAN", { placeholder: "100 or 200-210", ...given("vlan") }),
     field("through", "Through", { placeholder: "domain:node", ...given("through") }),
     timeField("start", "From", given("start")),
     timeField("end", "Until", given("end")),

@@ -2,8 +2,8 @@
 
 use idc_json::{SlotJson, Time};
 use idc_model::{
-    Amendment, Bandwidth, Circuit, Constraints, Demand, Error, LabelSet, Moment, Request,
-    Resilience, Service, Terms, Timestamp, Timing,
+    Amendment, Attributes, Bandwidth, Circuit, Constraints, Demand, Edit, Error, KeyValue,
+    LabelSet, Labels, Moment, Request, Resilience, Service, Terms, Timestamp, Timing,
 };
 use idc_protocol::{Answer, Command, Proof};
 use serde::Serialize;
@@ -91,7 +91,15 @@ impl Caller<'_> {
         let description = form.optional("description")?.unwrap_or_default();
         let terms = Terms { manual: form.flag("manual")?, description, request_id: None };
         terms.check().map_err(Failure::at("description"))?;
-        self.reservation(Command::freeze(request, terms, form.optional("hold")?)).await
+        let labels = Labels::new(labels(form)?).map_err(Failure::at("labels"))?;
+        let attributes = Attributes::default().with_labels(&labels);
+        self.reservation(Command::Freeze {
+            request,
+            terms,
+            attributes,
+            hold: form.optional("hold")?,
+        })
+        .await
     }
 
     pub(super) async fn act(&self, action: &str, form: &Form) -> Reply {
@@ -105,7 +113,10 @@ impl Caller<'_> {
                 let start = form.optional("start")?;
                 let end = form.optional("end")?;
                 let amendment = Amendment { bandwidth: form.optional("bandwidth")?, start, end };
-                Command::Modify { id, amendment, request_id: None }
+                let mut edit = Edit::default();
+                edit.labels = labels(form)?;
+                edit.if_version = form.optional("if_version")?;
+                Command::Modify { id, amendment, edit, request_id: None }
             }
             _ => Command::Show(id),
         };
@@ -116,6 +127,12 @@ impl Caller<'_> {
         ask!(self, command, Answer::Reservation(reservation));
         Ok(Json::of(idc_json::reservation(&reservation)))
     }
+}
+
+/// Each line is one.
+fn labels(form: &Form) -> Result<Vec<KeyValue>, Failure> {
+    let lines = form.verbatim("labels").lines().filter(|line| !line.trim().is_empty());
+    lines.map(str::parse).collect::<Result<_, _>>().map_err(Failure::at("labels"))
 }
 
 #[derive(Serialize)]

@@ -41,7 +41,7 @@ impl Caller<'_> {
             place: only.cloned().map(Into::into),
             ..ListFilter::default()
         };
-        self.each_reservation(&filter, |reservation| {
+        self.each_reservation(&filter, &Default::default(), |reservation| {
             note(&reservation);
             let rows = rows_of(&reservation).into_iter();
             rows.filter(|row| is_wanted(row) && !is_in_ledger(&row.port)).for_each(&mut take);

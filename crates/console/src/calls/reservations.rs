@@ -1,7 +1,7 @@
 //! Lists reservations, follows their changes, and reads their counters.
 
 use idc_json::{ChangeJson, CountersJson, ReservationJson};
-use idc_model::{Directive, Error, ListFilter, Reservation, Timestamp, User, Window};
+use idc_model::{Criteria, Directive, Error, ListFilter, Reservation, Timestamp, User, Window};
 use idc_protocol::{Answer, Command};
 use serde::Serialize;
 
@@ -20,11 +20,16 @@ impl Caller<'_> {
     pub(super) async fn each_reservation(
         &self,
         filter: &ListFilter,
+        criteria: &Criteria,
         mut take: impl FnMut(Reservation),
     ) -> Result<bool, Error> {
         let mut token = None;
         for _ in 0..MAX_PAGES {
-            ask!(self, Command::List(filter.clone(), page(token)), Answer::Reservations(found));
+            ask!(
+                self,
+                Command::List(filter.clone(), criteria.clone(), page(token)),
+                Answer::Reservations(found)
+            );
             found.items.into_iter().for_each(&mut take);
             token = found.next;
             if token.is_none() {
@@ -46,7 +51,10 @@ impl Caller<'_> {
             place: form.optional("through")?,
             during: Some(during.map_err(Failure::at("end"))?),
         };
-        let wanted = form.verbatim("search").trim().to_lowercase();
+        let mut criteria = Criteria::default();
+        criteria.labels = Vec::from_iter(form.optional("label")?);
+        criteria.vlans = form.optional("vlan")?;
+        criteria.text = form.optional("search")?;
         let rank = |each: &Reservation| match each.state.is_finished() {
             false => (false, each.window.start().unix(), each.id.clone()),
             true => (true, -each.created.unix(), each.id.clone()),
@@ -58,19 +66,13 @@ impl Caller<'_> {
         let mut kept = Vec::new();
         let mut count = 0;
         let take = |each: Reservation| {
-            let Reservation { id, owner, from, to, description, .. } = &each;
-            if format!("{id}\n{owner}\n{from}\n{to}\n{description}")
-                .to_lowercase()
-                .contains(&wanted)
-            {
-                count += 1;
-                kept.push(each);
-            }
+            count += 1;
+            kept.push(each);
             if kept.len() >= 2 * MAX_LISTED {
                 trim(&mut kept);
             }
         };
-        let is_whole = self.each_reservation(&filter, take).await?;
+        let is_whole = self.each_reservation(&filter, &criteria, take).await?;
         trim(&mut kept);
         if !form.flag("paths")? {
             kept.iter_mut().for_each(remove_hops);

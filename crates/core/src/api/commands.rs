@@ -2,7 +2,7 @@
 
 use std::{rc::Rc, slice, time::Duration};
 
-use idc_model::{Error, Identity, Reservation, Seconds, StateChange};
+use idc_model::{DomainName, Error, Identity, Reservation, Seconds, StateChange};
 use idc_protocol::{
     Answer, Change, Command, DirectiveFilter, Document, Modify, PageRequest, Proof, Task, permit,
 };
@@ -29,6 +29,7 @@ use crate::{
         listing::Listings,
         modify::Modifications,
         outage::{Outages, commands::OutageCommands},
+        prefixes::Prefixes,
         rekey::Tokens,
         request::Requests,
         signal::Signals,
@@ -49,6 +50,7 @@ const DEFAULT_HOLD: Seconds = Seconds(120);
 
 /// Passes each user's command to the service for it.
 pub struct Commands {
+    domain: DomainName,
     io: Rc<Io>,
     tasks: Tasks<Self>,
     journals: Rc<Journals>,
@@ -58,6 +60,7 @@ pub struct Commands {
     endings: Rc<Endings>,
     coordinator: Rc<Coordinator>,
     visibility: Rc<Visibility>,
+    prefixes: Rc<Prefixes>,
     signals: Rc<Signals>,
     tokens: Rc<Tokens>,
     modifications: Rc<Modifications>,
@@ -86,6 +89,7 @@ impl Commands {
         in_flight: &Rc<InFlight>,
     ) -> Rc<Self> {
         Rc::new_cyclic(|this| Self {
+            domain: context.domain.clone(),
             io: context.io.clone(),
             tasks: Tasks::new(&context.io, this),
             journals: context.journals.clone(),
@@ -95,6 +99,7 @@ impl Commands {
             endings: transaction.endings.clone(),
             coordinator: transaction.coordinator.clone(),
             visibility: services.visibility.clone(),
+            prefixes: services.prefixes.clone(),
             signals: services.signals.clone(),
             tokens: services.tokens.clone(),
             modifications: services.modifications.clone(),
@@ -175,6 +180,10 @@ impl Commands {
         };
         for reservation in present {
             self.confirmer.complete(reservation);
+            // One that an earlier release booked has a version too.
+            if *reservation.owner.domain() == self.domain {
+                reservation.annotations.get_or_insert_default();
+            }
         }
         for snapshot in past.iter_mut().filter_map(|event| event.snapshot.as_mut()) {
             self.confirmer.trim(snapshot);
@@ -182,7 +191,10 @@ impl Commands {
         answer
     }
 
-    async fn dispatch(&self, caller: &Identity, command: Command) -> Result<Answer, Error> {
+    async fn dispatch(&self, caller: &Identity, mut command: Command) -> Result<Answer, Error> {
+        if let Some(id) = command.reservation_mut() {
+            Box::pin(self.prefixes.complete(caller, id)).await?;
+        }
         let deadline = self.io.after(TIMEOUT);
         let run = |task| Box::pin(self.requests.run(caller, task, deadline));
         let record = match command {
@@ -215,8 +227,12 @@ impl Commands {
                 })
                 .await;
             }
-            Command::List(filter, page) => {
-                return self.listings.list(caller, &filter, &page).await.map(Answer::Reservations);
+            Command::List(filter, criteria, page) => {
+                return self
+                    .listings
+                    .list(caller, &filter, &criteria, &page)
+                    .await
+                    .map(Answer::Reservations);
             }
             Command::Ledger(filter, page) => {
                 return self.holdings.allocations(&filter, &page).map(Answer::Ledger);
@@ -310,12 +326,16 @@ impl Commands {
             Command::Export(position) => {
                 return self.exports.export(position).await.map(Answer::Export);
             }
-            Command::Modify { id, amendment, request_id } => {
-                let idempotency_key =
-                    idempotency_key(&caller.user, request_id, Some(&amendment), self.io.random());
+            Command::Modify { id, amendment, edit, request_id } => {
+                let idempotency_key = idempotency_key(
+                    &caller.user,
+                    request_id,
+                    Some((&amendment, &edit)),
+                    self.io.random(),
+                );
                 let record = self.visibility.look_up(caller, &id).await?;
                 let order = Modify { authorization: None, id, amendment, idempotency_key };
-                Box::pin(self.modifications.ask_modify(&record, order, deadline, true)).await?
+                Box::pin(self.modifications.change(record, order, &edit, deadline, true)).await?
             }
             Command::ReplaceToken { id, request_id } => {
                 let record = self.visibility.look_up(caller, &id).await?;

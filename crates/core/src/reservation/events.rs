@@ -50,7 +50,10 @@ pub fn between(before: Option<&Record>, after: &Record) -> Vec<EventKind> {
 }
 
 fn add_changes(before: &Record, after: &Record, kinds: &mut Vec<EventKind>) {
-    let terms = |record: &Record| (record.contract.bandwidth, record.contract.window);
+    let terms = |record: &Record| {
+        let changes = record.private.annotations.as_ref().map_or(0, |own| own.changes);
+        (record.contract.bandwidth, record.contract.window, changes)
+    };
     if terms(before) != terms(after) {
         kinds.push(EventKind::Modified);
     }

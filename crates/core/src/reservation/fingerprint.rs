@@ -6,7 +6,7 @@ use std::{
 };
 
 use idc_model::{
-    Amendment, Attributes, Class, Demand, GroupRequest, Moment, Objective, Payload, Policing,
+    Amendment, Attributes, Class, Demand, Edit, GroupRequest, Moment, Objective, Payload, Policing,
     Request, ReservationId, Resilience, Seconds, Terms, User,
 };
 use idc_protocol::IdempotencyKey;
@@ -131,7 +131,7 @@ pub fn group_fingerprint(group: &GroupRequest, attributes: &Attributes) -> u64 {
 pub fn idempotency_key(
     user: &User,
     request_id: Option<String>,
-    amendment: Option<&Amendment>,
+    change: Option<(&Amendment, &Edit)>,
     random: [u8; 8],
 ) -> IdempotencyKey {
     let key = request_id.map_or(random, |request_id| {
@@ -140,7 +140,8 @@ pub fn idempotency_key(
         hash.finish()
     });
     let mut hash = Hash(Context::new(&SHA256));
-    if let Some(amendment) = amendment {
+    if let Some((amendment, edit)) = change {
+        hash.add("label", &edit.labels);
         hash.add("bandwidth", amendment.bandwidth.map(|bandwidth| bandwidth.bps()));
         hash.add_moment("start", amendment.start);
         hash.add_moment("end", amendment.end);

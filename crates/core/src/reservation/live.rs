@@ -2,7 +2,10 @@
 
 use std::{collections::BTreeMap, ops::Bound, sync::Arc};
 
-use idc_model::{Circuit, DomainName, Path, PortName, ReservationId, Signal, Timestamp, Token};
+use idc_model::{
+    Annotations, Circuit, DomainName, Path, PortName, ReservationId, Searched, Signal, Timestamp,
+    Token,
+};
 use idc_protocol::{CircuitState, Confirmations, Contract, Record, Segment, hops_in};
 
 use crate::reservation::{
@@ -22,6 +25,11 @@ pub struct Live {
     by_port: ByPort,
 }
 
+enum Kept<'a> {
+    Whole(&'a Entry),
+    Packed(&'a Packed),
+}
+
 /// An entry with one path, and nothing under way or amiss. Its directives follow from its path.
 struct Packed {
     contract: Contract,
@@ -29,6 +37,7 @@ struct Packed {
     path: Path,
     token: Option<Token>,
     asked: Option<Arc<Circuit>>,
+    annotations: Option<Arc<Annotations>>,
     metered: Option<Timestamp>,
     signal: Option<Signal>,
     serial: u64,
@@ -68,6 +77,7 @@ impl Packed {
             path: path.route.clone(),
             token: record.token.clone(),
             asked: record.private.circuit.clone(),
+            annotations: record.private.annotations.clone(),
             metered: record.private.metered,
             signal: record.circuit.signal,
             serial: record.circuit.serial,
@@ -92,6 +102,7 @@ impl Packed {
         record.circuit =
             CircuitState { signal: *signal, serial: *serial, up: *is_up, problem: None };
         record.private.circuit = self.asked.clone();
+        record.private.annotations = self.annotations.clone();
         record.private.directives = directives.collect();
         record.private.metered = self.metered;
         record.private.confirmations = self
@@ -165,13 +176,36 @@ impl Live {
         &'a self,
         id: Option<&ReservationId>,
     ) -> impl Iterator<Item = Entry> + use<'a> {
+        self.kept_after(id).map(|kept| match kept {
+            Kept::Whole(entry) => entry.clone(),
+            Kept::Packed(packed) => packed.entry(&self.domain),
+        })
+    }
+
+    /// What criteria look at of the same, which takes no unpacking.
+    pub fn searched_after<'a>(
+        &'a self,
+        id: Option<&ReservationId>,
+    ) -> impl Iterator<Item = Searched<'a>> + use<'a> {
+        self.kept_after(id).map(|kept| match kept {
+            Kept::Whole(entry) => entry.record.searched(),
+            Kept::Packed(packed) => {
+                packed.contract.searched(packed.annotations.as_deref(), Some(&packed.path))
+            }
+        })
+    }
+
+    fn kept_after<'a>(
+        &'a self,
+        id: Option<&ReservationId>,
+    ) -> impl Iterator<Item = Kept<'a>> + use<'a> {
         let later = (id.map_or(Bound::Unbounded, Bound::Excluded), Bound::Unbounded);
         let mut whole = self.whole.range::<ReservationId, _>(later).peekable();
         let mut packed = self.packed.range::<ReservationId, _>(later).peekable();
         std::iter::from_fn(move || {
             match whole.next_if(|(id, _)| packed.peek().is_none_or(|(other, _)| id < other)) {
-                Some((_, entry)) => Some(entry.clone()),
-                None => Some(packed.next()?.1.entry(&self.domain)),
+                Some((_, entry)) => Some(Kept::Whole(entry)),
+                None => Some(Kept::Packed(packed.next()?.1)),
             }
         })
     }

@@ -219,7 +219,7 @@ impl Lightpaths {
                     let idempotency_key = idempotency_key(
                         &record.contract.owner,
                         None,
-                        Some(&amendment),
+                        Some((&amendment, &Default::default())),
                         self.io.random(),
                     );
                     let order =

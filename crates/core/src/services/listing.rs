@@ -3,8 +3,8 @@
 use std::{collections::BTreeSet, rc::Rc, sync::Arc, time::Duration};
 
 use idc_model::{
-    Abstraction, DomainName, Error, Identity, ListFilter, Page, Place, PortName, Reservation,
-    ReservationId, State, did_you_mean, is_a_slip, nearest,
+    Abstraction, Criteria, DomainName, Error, Identity, ListFilter, Page, Place, PortName,
+    Reservation, ReservationId, State, did_you_mean, is_a_slip, nearest,
 };
 use idc_protocol::{PageRequest, Read, Record};
 
@@ -19,6 +19,8 @@ use crate::{
 
 /// How long a page token keeps its promise.
 const TOKEN_LIFE: Duration = Duration::from_secs(3600);
+/// About a millisecond's work.
+const SEARCHED_PER_STEP: usize = 4096;
 pub const LIVE: &str = "live:";
 pub const FINISHED: &str = "finished:";
 
@@ -97,8 +99,10 @@ impl Listings {
         &self,
         caller: &Identity,
         filter: &ListFilter,
+        criteria: &Criteria,
         page: &PageRequest,
     ) -> Result<Page<Reservation>, Error> {
+        criteria.check()?;
         let (mut progress, page) = Progress::split(page, &self.io);
         let (is_finished, mut after) = position(&page)?;
         let mut limit = page.limit();
@@ -109,16 +113,9 @@ impl Listings {
         let mut next = None;
         if !is_finished {
             let after = after.take();
+            let live = self.live_after(after.clone(), criteria, limit).await;
             let mut ids = departed();
             ids.retain(|id| Some(id) > after.as_ref());
-            let live = self
-                .table
-                .live
-                .borrow()
-                .after(after.as_ref())
-                .take(limit)
-                .map(|entry| entry.record)
-                .collect::<Vec<_>>();
             ids.extend(live.iter().map(|record| record.contract.id.clone()));
             let mut live = live.into_iter().peekable();
             for id in ids.iter().take(limit) {
@@ -155,12 +152,45 @@ impl Listings {
         let shown = records.iter().filter(|record| {
             is_wanted(record.state())
                 && passes(record, filter)
+                && criteria.admit(&record.searched(), self.io.second())
                 && self.visibility.is_visible(caller, record)
         });
         Ok(Page {
             items: shown.map(|record| record.shown_to(None)).collect(),
             next: next.map(|(part, last)| progress.token(part, &last)),
         })
+    }
+
+    /// Up to `limit` live records after that id that meet the criteria.
+    async fn live_after(
+        &self,
+        mut after: Option<ReservationId>,
+        criteria: &Criteria,
+        limit: usize,
+    ) -> Vec<Arc<Record>> {
+        let mut records = Vec::new();
+        loop {
+            let now = self.io.second();
+            let mut last = None;
+            {
+                let live = self.table.live.borrow();
+                for searched in live.searched_after(after.as_ref()).take(SEARCHED_PER_STEP) {
+                    if criteria.admit(&searched, now) {
+                        records.extend(live.get(searched.id).map(|entry| entry.record));
+                    }
+                    if records.len() == limit {
+                        return records;
+                    }
+                    last = Some(searched.id);
+                }
+                after =
+                    last.filter(|last| live.searched_after(Some(last)).next().is_some()).cloned();
+            }
+            if after.is_none() {
+                return records;
+            }
+            self.io.idle().await;
+        }
     }
 
     fn through<'a>(&self, place: &'a Place) -> Through<'a> {

@@ -1,5 +1,6 @@
 //! All that is built on the transaction: requests, changes, repairs, groups and what operators ask.
 
+pub mod annotations;
 pub mod backlog;
 pub mod clock;
 pub mod diagnosis;
@@ -12,6 +13,7 @@ pub mod lightpath;
 pub mod listing;
 pub mod modify;
 pub mod outage;
+pub mod prefixes;
 pub mod recovery;
 pub mod rekey;
 pub mod repair;
@@ -33,6 +35,7 @@ use crate::{
     pce::Pce,
     segment::local::LocalSegment,
     services::{
+        annotations::Annotator,
         backlog::Backlog,
         clock::Clock,
         diagnosis::{Diagnoses, examine::Examiner, frames::FrameTests, tester::Tester},
@@ -45,6 +48,7 @@ use crate::{
         listing::Listings,
         modify::Modifications,
         outage::{Outages, commands::OutageCommands},
+        prefixes::Prefixes,
         recovery::{Recovery, compare::Reconciler},
         rekey::Tokens,
         repair::Repairs,
@@ -63,6 +67,8 @@ use crate::{
 pub struct Services {
     pub backlog: Rc<Backlog>,
     pub visibility: Rc<Visibility>,
+    pub prefixes: Rc<Prefixes>,
+    pub annotator: Rc<Annotator>,
     pub signals: Rc<Signals>,
     pub tokens: Rc<Tokens>,
     pub modifications: Rc<Modifications>,
@@ -100,10 +106,12 @@ impl Services {
     ) -> Self {
         let backlog = Rc::new(Backlog::default());
         let visibility = Visibility::new(context, local);
+        let prefixes = Prefixes::new(context, &visibility);
+        let annotator = Annotator::new(context, transaction);
         let signals = Signals::new(context, local, transaction);
         let tokens = Tokens::new(context, local, transaction);
-        let modifications = Modifications::new(context, local, pce, transaction);
-        let requests = Requests::new(context, local, pce, transaction);
+        let modifications = Modifications::new(context, local, pce, transaction, &annotator);
+        let requests = Requests::new(context, local, pce, transaction, &annotator);
         let groups = Groups::new(context, transaction, &visibility, &signals, &requests);
         let repairs = Repairs::new(context, local, pce, transaction, &backlog);
         let outages = Outages::new(context, local, &backlog, &repairs, entered);
@@ -131,6 +139,8 @@ impl Services {
         Self {
             backlog,
             visibility,
+            prefixes,
+            annotator,
             signals,
             tokens,
             modifications,

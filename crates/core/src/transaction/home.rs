@@ -2,7 +2,7 @@
 
 use std::{cell::RefCell, collections::BTreeMap, rc::Rc, sync::Arc};
 
-use idc_model::{Code, DomainName, Error, ReservationId, State};
+use idc_model::{Annotations, Code, DomainName, Error, ReservationId, State};
 use idc_protocol::{
     Capability, Change, Contract, IdempotencyKey, InDoubtRequest, Phase, Record, StatusQuery,
     rpc::Rpc,
@@ -109,9 +109,14 @@ impl Home {
     }
 
     /// Ends once the in-doubt request is on disk, so that a crash cannot make a later refusal look certain.
-    pub async fn mark_in_doubt(&self, id: &ReservationId, fingerprint: u64) {
+    pub async fn mark_in_doubt(
+        &self,
+        id: &ReservationId,
+        fingerprint: u64,
+        annotations: Option<Arc<Annotations>>,
+    ) {
         let in_doubt_request =
-            InDoubtRequest { id: id.clone(), fingerprint, since: self.io.second() };
+            InDoubtRequest { id: id.clone(), fingerprint, since: self.io.second(), annotations };
         self.in_doubt_requests.borrow_mut().insert(id.clone(), in_doubt_request.clone());
         self.io.write(Change::PutInDoubt(in_doubt_request));
         self.io.synced().await;
@@ -137,7 +142,15 @@ impl Home {
                 || (progress(own) >= progress(&record)
                     && (own.attempt > record.attempt || generation(own) >= generation(&record)))
         };
-        self.table.find(&record.contract.id).await.filter(is_current).unwrap_or(record)
+        match self.table.find(&record.contract.id).await {
+            Some(own) if is_current(&own) => own,
+            own => {
+                let mut record = record;
+                Arc::make_mut(&mut record).private.annotations =
+                    own.and_then(|own| own.private.annotations.clone());
+                record
+            }
+        }
     }
 
     /// Keeps a copy of the coordinator's record of a circuit that does not cross its home.
@@ -211,7 +224,7 @@ impl Home {
         let in_doubt_request =
             reservation_id(owner, &format!("{id} {}", idempotency_key.key)).draft();
         let was_in_doubt = self.is_in_doubt(&in_doubt_request);
-        self.mark_in_doubt(&in_doubt_request, idempotency_key.fingerprint).await;
+        self.mark_in_doubt(&in_doubt_request, idempotency_key.fingerprint, None).await;
         let (answer, was_lost) =
             self.mesh.call_with_retry_and_tell(domain, call, deadline, GRACE).await;
         let is_certain = |error: &Error| match error.code {

@@ -39,7 +39,7 @@ impl From<GroupRequest> for v1::ReserveGroupRequest {
         Self {
             members: members.collect(),
             request_id: group.request_id.unwrap_or_default(),
-            attributes: Vec::new(),
+            ..Self::default()
         }
     }
 }

@@ -1,15 +1,19 @@
 //! Converts requests to the core's commands, and its answers to responses.
 
 use idc_model::{
-    AdminAnswer, AdminRequest, Attributes, Code, ConsoleStep, Error, Password, Signal, Terms,
-    Token, Window,
+    AdminAnswer, AdminRequest, Attributes, Code, ConsoleStep, Edit, Error, Labels, Password,
+    Signal, Terms, Token, Window,
 };
 use idc_protocol::{Answer, Command, DirectiveFilter, PageRequest, Proof};
 
 use super::{
     administration::key_kind,
+    annotations::labels,
     service::slot_bandwidth,
-    value::{missing, parse, parse_optional, repeated, required, seconds, unknown, unless_empty},
+    value::{
+        missing, optional, parse, parse_optional, repeated, required, seconds, unknown,
+        unless_empty,
+    },
 };
 use crate::v1::{self, signal_request};
 
@@ -45,13 +49,13 @@ commands! {
     FreezeRequest(wire) => Self::Freeze {
         request: required(wire.request, "request")?,
         terms: terms(wire.manual, wire.description, wire.request_id)?,
-        attributes: asked_attributes(wire.attributes)?,
+        attributes: asked_attributes(wire.attributes, wire.labels)?,
         hold: wire.hold.map(|hold| seconds(hold, "hold")).transpose()?,
     },
     ReserveRequest(wire) => Self::Reserve {
         request: required(wire.request, "request")?,
         terms: terms(wire.manual, wire.description, wire.request_id)?,
-        attributes: asked_attributes(wire.attributes)?,
+        attributes: asked_attributes(wire.attributes, wire.labels)?,
     },
     CommitRequest(wire) => Self::Commit(parse(&wire.id, "id")?),
     CancelRequest(wire) => Self::Cancel(parse(&wire.id, "id")?),
@@ -75,17 +79,26 @@ commands! {
         Self::ClearStrays(unless_empty(wire.node).ok_or_else(|| missing("node"))?)
     },
     SignalRequest(wire) => Self::Signal(signal(wire.action)?, proof(wire.proof)?),
-    ModifyRequest(wire) => Self::Modify {
-        id: parse(&wire.id, "id")?,
-        amendment: required(wire.amendment, "amendment")?,
-        request_id: terms(false, String::new(), wire.request_id)?.request_id,
+    ModifyRequest(wire) => {
+        let mut edit = Edit::default();
+        edit.labels = labels(wire.labels)?;
+        edit.if_version = wire.if_version;
+        Self::Modify {
+            id: parse(&wire.id, "id")?,
+            amendment: match edit.labels[..] {
+                [] => required(wire.amendment, "amendment")?,
+                _ => optional(wire.amendment)?.unwrap_or_default(),
+            },
+            edit,
+            request_id: terms(false, String::new(), wire.request_id)?.request_id,
+        }
     },
     ReplaceTokenRequest(wire) => Self::ReplaceToken {
         id: parse(&wire.id, "id")?,
         request_id: terms(false, String::new(), wire.request_id)?.request_id,
     },
     ReserveGroupRequest(wire) => {
-        let attributes = asked_attributes(wire.attributes.clone())?;
+        let attributes = asked_attributes(wire.attributes.clone(), wire.labels.clone())?;
         Self::ReserveGroup(wire.try_into()?, attributes)
     },
     GetGroupRequest(wire) => Self::ShowGroup(parse(&wire.id, "id")?),
@@ -102,7 +115,7 @@ commands! {
     GetUsageRequest(wire) => Self::Usage(period(required(wire.period, "period")?)?),
     ExportRequest(_) => Self::Export(None),
     ListReservationsRequest(wire) => {
-        Self::List((&wire).try_into()?, page(wire.page_size, wire.page_token)?)
+        Self::List((&wire).try_into()?, optional(wire.criteria)?.unwrap_or_default(), page(wire.page_size, wire.page_token)?)
     },
     ListAllocationsRequest(wire) => {
         Self::Ledger((&wire).try_into()?, page(wire.page_size, wire.page_token)?)
@@ -164,8 +177,11 @@ fn terms(manual: bool, description: String, request_id: String) -> Result<Terms,
     Ok(terms)
 }
 
-fn asked_attributes(wire: Vec<v1::Attribute>) -> Result<Attributes, Error> {
-    let attributes = super::reservation::attributes(wire)?;
+fn asked_attributes(
+    wire: Vec<v1::Attribute>,
+    own: impl IntoIterator<Item = (String, String)>,
+) -> Result<Attributes, Error> {
+    let attributes = super::reservation::attributes(wire)?.with_labels(&Labels::new(labels(own)?)?);
     attributes.check_asked()?;
     Ok(attributes)
 }
@@ -217,6 +233,7 @@ responses! {
     Reservation: Answer::Reservation(reservation) => (*reservation).into(),
     ListReservationsResponse: Answer::Reservations(page) => Self {
         reservations: repeated(page.items),
+        meets_criteria: true,
         next_page_token: page.next.unwrap_or_default(),
     },
     ListDevicesResponse: Answer::Devices(devices) => Self { devices: repeated(devices) },

@@ -1,6 +1,7 @@
 //! Converts the client API's messages to and from the model.
 
 mod administration;
+mod annotations;
 mod change;
 #[cfg(feature = "core")]
 mod command;
@@ -20,5 +21,6 @@ mod service;
 mod tests;
 mod value;
 
+pub use annotations::to_labels;
 pub use reservation::to_attributes;
 pub use value::to_duration;

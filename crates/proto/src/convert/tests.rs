@@ -62,6 +62,13 @@ fn reservation() -> Reservation {
     let path =
         Path { cost: 3, delay: Delay(1_000_001), hops: hops.map(hop).into(), proven_best: true };
     Reservation {
+        annotations: Some(std::sync::Arc::new(idc_model::Annotations {
+            labels: idc_model::Labels::new("job=7".parse()).unwrap(),
+            changes: 2,
+            request_id: Some("key".into()),
+            group: "a-1.group".parse().ok(),
+            asked: None,
+        })),
         id: value("alpha-1"),
         state: State::Active,
         owner: value("ann@alpha"),

@@ -2569,6 +2569,9 @@ pub struct Reservation {
     /// While it is booked, each domain of the path in use. Only its home and its coordinator list the others.
     #[prost(message, repeated, tag = "20")]
     pub domains: ::prost::alloc::vec::Vec<DomainStatus>,
+    /// Its labels, its version and how it was asked for. Only its home sets it.
+    #[prost(message, optional, tag = "21")]
+    pub annotations: ::core::option::Option<Annotations>,
 }
 /// Nested message and enum types in `Reservation`.
 pub mod reservation {
@@ -2639,6 +2642,63 @@ pub mod reservation {
             }
         }
     }
+}
+/// What a reservation's home keeps of it, and tells no other domain.
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct Annotations {
+    /// Its labels.
+    #[prost(map = "string, string", tag = "1")]
+    pub labels: ::std::collections::HashMap<
+        ::prost::alloc::string::String,
+        ::prost::alloc::string::String,
+    >,
+    /// It is 1 at the booking, and rises with each change to its terms or its labels.
+    #[prost(uint32, tag = "2")]
+    pub version: u32,
+    /// The request id that it, or its group, was asked for with.
+    #[prost(string, tag = "3")]
+    pub request_id: ::prost::alloc::string::String,
+    /// The id of the group that it was booked in, if any.
+    #[prost(string, tag = "4")]
+    pub group_id: ::prost::alloc::string::String,
+    /// What its request left open or asked of its path, if anything.
+    #[prost(message, optional, tag = "5")]
+    pub asked: ::core::option::Option<AskedFor>,
+}
+/// The part of a request that its reservation does not show.
+#[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
+pub struct AskedFor {
+    /// The VLANs that would have done, the constraints and the scheme.
+    #[prost(message, optional, tag = "1")]
+    pub circuit: ::core::option::Option<Circuit>,
+    /// The data to move, if that was given in a bandwidth's place.
+    #[prost(uint64, optional, tag = "2")]
+    pub volume_bytes: ::core::option::Option<u64>,
+    /// The most bandwidth for that volume.
+    #[prost(uint64, optional, tag = "3")]
+    pub most_bandwidth_bps: ::core::option::Option<u64>,
+    /// The window that it was to lie in, if its start was left open.
+    #[prost(message, optional, tag = "4")]
+    pub within: ::core::option::Option<Window>,
+}
+/// What a reservation must have. All that is given must hold.
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct Criteria {
+    /// These labels. An empty value stands for any.
+    #[prost(map = "string, string", tag = "1")]
+    pub labels: ::std::collections::HashMap<
+        ::prost::alloc::string::String,
+        ::prost::alloc::string::String,
+    >,
+    /// One of these VLANs, such as "100,200-210", at an end or on a link of its path in use.
+    #[prost(string, tag = "2")]
+    pub vlans: ::prost::alloc::string::String,
+    /// This text, in any case, in its id, owner, ends, description, request id or a label's value.
+    #[prost(string, tag = "3")]
+    pub text: ::prost::alloc::string::String,
+    /// An end that is still to come, and no further off than this.
+    #[prost(message, optional, tag = "4")]
+    pub ends_within: ::core::option::Option<::prost_types::Duration>,
 }
 /// How one domain's part of a circuit stands.
 #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
@@ -3706,6 +3766,12 @@ pub struct FreezeRequest {
     /// Its other named values.
     #[prost(message, repeated, tag = "6")]
     pub attributes: ::prost::alloc::vec::Vec<Attribute>,
+    /// Up to 32 labels, which stay at the reservation's home. A key has up to 58 bytes, and a value 500.
+    #[prost(map = "string, string", tag = "7")]
+    pub labels: ::std::collections::HashMap<
+        ::prost::alloc::string::String,
+        ::prost::alloc::string::String,
+    >,
 }
 /// Names a freeze to commit.
 #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
@@ -3733,6 +3799,12 @@ pub struct ReserveRequest {
     /// Its other named values.
     #[prost(message, repeated, tag = "5")]
     pub attributes: ::prost::alloc::vec::Vec<Attribute>,
+    /// Up to 32 labels, which stay at the reservation's home. A key has up to 58 bytes, and a value 500.
+    #[prost(map = "string, string", tag = "6")]
+    pub labels: ::std::collections::HashMap<
+        ::prost::alloc::string::String,
+        ::prost::alloc::string::String,
+    >,
 }
 /// Names a freeze or a reservation to end.
 #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
@@ -3808,17 +3880,26 @@ pub mod signal_request {
     }
 }
 /// Asks for a change to a reservation.
-#[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
+#[derive(Clone, PartialEq, ::prost::Message)]
 pub struct ModifyRequest {
     /// Required. Its id.
     #[prost(string, tag = "1")]
     pub id: ::prost::alloc::string::String,
-    /// Required. What to change.
+    /// What to change of its bandwidth and its window. Required, unless there are labels.
     #[prost(message, optional, tag = "2")]
     pub amendment: ::core::option::Option<Amendment>,
     /// A key of up to 128 bytes that makes the call safe to repeat, through the next 31 changes.
     #[prost(string, tag = "3")]
     pub request_id: ::prost::alloc::string::String,
+    /// The labels to set, or with an empty value to take away. Only its home can.
+    #[prost(map = "string, string", tag = "4")]
+    pub labels: ::std::collections::HashMap<
+        ::prost::alloc::string::String,
+        ::prost::alloc::string::String,
+    >,
+    /// The version that it must still have, or else the code is CONFLICT. Only its home can tell.
+    #[prost(uint32, optional, tag = "5")]
+    pub if_version: ::core::option::Option<u32>,
 }
 /// Asks for a new token.
 #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
@@ -3842,6 +3923,12 @@ pub struct ReserveGroupRequest {
     /// Named values that every member gets.
     #[prost(message, repeated, tag = "3")]
     pub attributes: ::prost::alloc::vec::Vec<Attribute>,
+    /// Labels that every member gets, as in ReserveRequest.
+    #[prost(map = "string, string", tag = "4")]
+    pub labels: ::std::collections::HashMap<
+        ::prost::alloc::string::String,
+        ::prost::alloc::string::String,
+    >,
 }
 /// Nested message and enum types in `ReserveGroupRequest`.
 pub mod reserve_group_request {
@@ -3894,7 +3981,7 @@ pub struct GetReservationRequest {
     pub token: ::prost::alloc::string::String,
 }
 /// Asks for a page of reservations.
-#[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
+#[derive(Clone, PartialEq, ::prost::Message)]
 pub struct ListReservationsRequest {
     /// The most reservations to return. The controller picks a default, and may lower it.
     #[prost(int32, tag = "1")]
@@ -3914,6 +4001,9 @@ pub struct ListReservationsRequest {
     /// Only those whose window overlaps this one.
     #[prost(message, optional, tag = "6")]
     pub during: ::core::option::Option<Window>,
+    /// Only those that meet these.
+    #[prost(message, optional, tag = "7")]
+    pub criteria: ::core::option::Option<Criteria>,
 }
 /// A page of reservations. It may be short, or even empty, and still not be the last.
 #[derive(Clone, PartialEq, ::prost::Message)]
@@ -3924,6 +4014,9 @@ pub struct ListReservationsResponse {
     /// Empty on the last page.
     #[prost(string, tag = "2")]
     pub next_page_token: ::prost::alloc::string::String,
+    /// Whether the request's `criteria` were applied. An earlier release ignores them.
+    #[prost(bool, tag = "3")]
+    pub meets_criteria: bool,
 }
 /// Asks for a stream of state changes.
 #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
@@ -4234,6 +4327,8 @@ pub mod controller_client {
     /// |DEVICE_FAILED|ABORTED|a switch refused its configuration|
     /// |OVERLOADED|RESOURCE_EXHAUSTED|the controller has too much in hand|
     /// |UNAVAILABLE|UNAVAILABLE|the outcome is unknown|
+    ///
+    /// Where a call names one reservation, the start of its id will do, if no other has it.
     ///
     /// All but UNAVAILABLE are certain, and leave nothing newly booked. After UNAVAILABLE, a broken
     /// connection or a missed deadline, repeat the call with the same `request_id`.
@@ -5534,6 +5629,8 @@ pub mod controller_server {
     /// |DEVICE_FAILED|ABORTED|a switch refused its configuration|
     /// |OVERLOADED|RESOURCE_EXHAUSTED|the controller has too much in hand|
     /// |UNAVAILABLE|UNAVAILABLE|the outcome is unknown|
+    ///
+    /// Where a call names one reservation, the start of its id will do, if no other has it.
     ///
     /// All but UNAVAILABLE are certain, and leave nothing newly booked. After UNAVAILABLE, a broken
     /// connection or a missed deadline, repeat the call with the same `request_id`.

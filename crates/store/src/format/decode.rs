@@ -24,12 +24,16 @@ pub(super) fn record(row: rows::Record) -> Result<Record, Error> {
     for each in row.paths {
         paths.push(path(each)?);
     }
-    let idempotency_keys =
-        row.repeats.iter().map(|row| IdempotencyKey { key: row.key, fingerprint: row.fingerprint });
+    let keys = |rows: Vec<rows::Repeat>| {
+        rows.iter()
+            .map(|row| IdempotencyKey { key: row.key, fingerprint: row.fingerprint })
+            .collect()
+    };
+    let ends = || [&contract.from, &contract.to].map(|end| Endpoint::Port(end.clone()));
     Ok(Record {
-        revision: Revision { version: row.version, idempotency_keys: idempotency_keys.collect() },
+        revision: Revision { version: row.version, idempotency_keys: keys(row.repeats) },
         private: Private {
-            circuit: row.circuit.map(|row| circuit(row, &contract)).transpose()?.map(Arc::new),
+            circuit: row.circuit.map(|row| circuit(row, ends())).transpose()?.map(Arc::new),
             directives: rows::Directive::decode_all(row.directives, &contract)?,
             stale: rows::Directive::decode_all(stale, &contract)?,
             metered: row.metered.map(time),
@@ -42,6 +46,8 @@ pub(super) fn record(row: rows::Record) -> Result<Record, Error> {
             confirmations: row.confirmations.map(rows::Confirmations::decode).transpose()?,
             last_event: row.last_event.unwrap_or(0),
             announced_end: row.announced_end.map(time),
+            annotations: row.annotations.map(|row| row.decode()).transpose()?,
+            edits: keys(row.edits),
         },
         contract,
         attempt: row.attempt,
@@ -73,11 +79,11 @@ pub(super) fn code(name: &str) -> Result<Code, Error> {
     Code::ALL.into_iter().find(|code| code.as_str() == name).ok_or_else(|| unknown("code"))
 }
 
-fn circuit(row: rows::Circuit, contract: &Contract) -> Result<Circuit, Error> {
+pub(super) fn circuit(row: rows::Circuit, [from, to]: [Endpoint; 2]) -> Result<Circuit, Error> {
     let rows::Circuit { include_any, include_all, exclude, .. } = row;
     Ok(Circuit {
-        from: Endpoint::Port(contract.from.clone()),
-        to: Endpoint::Port(contract.to.clone()),
+        from,
+        to,
         from_labels: row.from_vlans.parse()?,
         to_labels: row.to_vlans.parse()?,
         service: Default::default(),
@@ -211,7 +217,12 @@ pub(super) fn outbox_entry(row: rows::Notice) -> Result<OutboxEntry, Error> {
 }
 
 pub(super) fn in_doubt_request(row: rows::Doubt) -> Result<InDoubtRequest, Error> {
-    Ok(InDoubtRequest { id: row.id.parse()?, fingerprint: row.fingerprint, since: time(row.since) })
+    Ok(InDoubtRequest {
+        id: row.id.parse()?,
+        fingerprint: row.fingerprint,
+        since: time(row.since),
+        annotations: row.annotations.map(|row| row.decode()).transpose()?,
+    })
 }
 
 pub(super) fn history_entry(row: rows::HistoryEntry) -> Result<HistoryEntry, Error> {

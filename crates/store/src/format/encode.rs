@@ -1,9 +1,11 @@
 //! Turns the core's records into rows.
 
-use idc_model::{Circuit, EventKind, Hop, Label, LabelSet, Objective, Signal, Timestamp};
+use idc_model::{
+    Annotations, Circuit, EventKind, Hop, Label, LabelSet, Objective, Signal, Timestamp,
+};
 use idc_protocol::{
-    Contract, Ending, GroupRecord, HistoryEntry, InDoubtRequest, Notification, OutboxEntry, Phase,
-    Record, ReservedPath,
+    Contract, Ending, GroupRecord, HistoryEntry, IdempotencyKey, InDoubtRequest, Notification,
+    OutboxEntry, Phase, Record, ReservedPath,
 };
 
 use super::rows;
@@ -12,9 +14,8 @@ pub(super) fn record(record: &Record) -> rows::Record {
     let private = &record.private;
     rows::Record {
         token: record.token.as_ref().map(|token| token.expose().to_owned()),
-        repeats: (record.revision.idempotency_keys.iter())
-            .map(|each| rows::Repeat { key: each.key, fingerprint: each.fingerprint })
-            .collect(),
+        repeats: repeats(&record.revision.idempotency_keys),
+        edits: repeats(&private.edits),
         victims: texts(&private.victims),
         pledged: private.is_provisional,
         pending: private.is_pending,
@@ -28,6 +29,14 @@ pub(super) fn record(record: &Record) -> rows::Record {
         announced_end: private.announced_end.map(Timestamp::unix),
         ..snapshot(record)
     }
+}
+
+fn repeats(keys: &[IdempotencyKey]) -> Vec<rows::Repeat> {
+    keys.iter().map(|each| rows::Repeat { key: each.key, fingerprint: each.fingerprint }).collect()
+}
+
+fn annotations(annotations: Option<&Annotations>) -> Option<Box<rows::Annotations>> {
+    annotations.map(rows::Annotations::encode).map(Box::new)
 }
 
 /// As much of a record as users are shown, which leaves out the token.
@@ -53,6 +62,7 @@ fn snapshot(record: &Record) -> rows::Record {
         up: record.circuit.up,
         problem: record.circuit.problem.clone(),
         version: record.revision.version,
+        annotations: annotations(record.private.annotations.as_deref()),
         ..rows::Record::default()
     }
 }
@@ -61,7 +71,7 @@ pub(super) fn texts(items: &[impl ToString]) -> Vec<String> {
     items.iter().map(ToString::to_string).collect()
 }
 
-fn circuit(circuit: &Circuit) -> rows::Circuit {
+pub(super) fn circuit(circuit: &Circuit) -> rows::Circuit {
     let constraints = &circuit.constraints;
     rows::Circuit {
         from_vlans: circuit.from_labels.to_string(),
@@ -207,6 +217,7 @@ pub(super) fn in_doubt_request(in_doubt_request: &InDoubtRequest) -> rows::Doubt
         id: in_doubt_request.id.to_string(),
         fingerprint: in_doubt_request.fingerprint,
         since: in_doubt_request.since.unix(),
+        annotations: annotations(in_doubt_request.annotations.as_deref()),
     }
 }
 

@@ -48,6 +48,10 @@ impl Line {
                 entry.previous = None;
                 None
             }
+            Self::Doubt(request) => {
+                request.annotations = None;
+                None
+            }
             Self::Live(record) | Self::Finished(record) => Some(record),
             Self::Notice(notice) => match &mut notice.news {
                 Some(rows::News::Mirror(record) | rows::News::Revised(record)) => {
@@ -62,6 +66,8 @@ impl Line {
             record.confirmations = None;
             record.last_event = None;
             record.announced_end = None;
+            record.annotations = None;
+            record.edits.clear();
         }
         Some(self)
     }

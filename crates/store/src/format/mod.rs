@@ -1,5 +1,6 @@
 //! The keys and values that changes become, whichever database holds them.
 
+mod annotations;
 mod confirmation;
 mod decode;
 mod directive;

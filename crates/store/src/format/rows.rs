@@ -9,6 +9,7 @@ use prost::{Enumeration, Message, Oneof};
 use serde::{Deserialize, Serialize};
 
 pub(super) use super::{
+    annotations::Annotations,
     confirmation::Confirmations,
     directive::{Directive, Service},
     path::{Duty, Outage, Report, Tuning},
@@ -85,6 +86,12 @@ pub(super) struct Record {
     #[prost(int64, optional, tag = "33")]
     #[serde(skip_serializing_if = "Option::is_none")]
     pub announced_end: Option<i64>,
+    #[prost(message, optional, boxed, tag = "34")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub annotations: Option<Box<Annotations>>,
+    #[prost(message, repeated, tag = "35")]
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub edits: Vec<Repeat>,
 }
 
 #[derive(Clone, PartialEq, Message, Serialize, Deserialize)]
@@ -311,6 +318,9 @@ pub(super) struct Doubt {
     pub fingerprint: u64,
     #[prost(int64, tag = "3")]
     pub since: i64,
+    #[prost(message, optional, boxed, tag = "4")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub annotations: Option<Box<Annotations>>,
 }
 
 #[derive(Clone, PartialEq, Message, Serialize, Deserialize)]

@@ -40,9 +40,16 @@ fn format_1_is_written_without_what_its_release_would_refuse() {
     let mut exporter = Exporter::new(Some(1)).unwrap();
     let header = exporter.header(&"alpha".parse().unwrap());
     let text = header + &exporter.lines(&samples::with_events()) + &exporter.end();
-    for word in
-        ["confirmations", "last_event", "announced_end", "previous", "deliveries", "rekeyed"]
-    {
+    for word in [
+        "confirmations",
+        "last_event",
+        "announced_end",
+        "previous",
+        "deliveries",
+        "rekeyed",
+        "annotations",
+        "edits",
+    ] {
         assert!(!text.contains(word), "{word}");
     }
     assert_eq!(import(&text).unwrap().len(), samples::with_events().len() - 1);

@@ -80,7 +80,7 @@ pub fn outbox_entry(serial: u64) -> OutboxEntry {
 }
 
 pub fn in_doubt_request(id: &str) -> InDoubtRequest {
-    InDoubtRequest { id: id.parse().unwrap(), fingerprint: 77, since: START }
+    InDoubtRequest { id: id.parse().unwrap(), fingerprint: 77, since: START, annotations: None }
 }
 
 pub fn history_entry(sequence: u64) -> HistoryEntry {
@@ -366,7 +366,28 @@ pub fn with_events() -> Vec<Change> {
     };
     let exceptions = DomainState::ALL.map(status).into();
     record.private.confirmations = Some(Confirmations { path: Some(0), exceptions });
+    let ends = [&record.contract.from, &record.contract.to];
+    let [from, to] = ends.map(|end| idc_model::Endpoint::Port(end.clone()));
+    let circuit = idc_model::Circuit {
+        from_labels: "100-109".parse().unwrap(),
+        ..idc_model::Circuit::new(from, to)
+    };
+    let within = idc_model::Window::new(START, idc_model::Timestamp::NEVER).ok();
+    let asked = idc_model::AskedFor {
+        circuit,
+        volume: "5TB".parse().ok(),
+        most_bandwidth: "2G".parse().ok(),
+        within,
+    };
+    record.private.annotations = Some(Arc::new(idc_model::Annotations {
+        labels: idc_model::Labels::new("job=Zürich".parse()).unwrap(),
+        changes: 2,
+        request_id: Some("night-7".into()),
+        group: Some(record.contract.id.group()),
+        asked: Some(Box::new(asked)),
+    }));
     let snapshot = Arc::new(Record { token: None, ..record.clone() });
+    record.private.edits = vec![idc_protocol::IdempotencyKey { key: 3, fingerprint: 4 }];
     record.private.last_event = 115;
     record.private.announced_end = Some(START);
     let event = |(sequence, kind)| {

@@ -270,9 +270,15 @@ impl<'a> Bench<'a> {
                     };
                     let amendment =
                         Amendment { bandwidth: Some(bandwidth), ..Amendment::default() };
-                    let asked = self
-                        .stage
-                        .submit(booking.host, Command::Modify { id, amendment, request_id: None });
+                    let asked = self.stage.submit(
+                        booking.host,
+                        Command::Modify {
+                            edit: Default::default(),
+                            id,
+                            amendment,
+                            request_id: None,
+                        },
+                    );
                     run.in_flight
                         .extend(booking.sample.map(|_| (asked, Purpose::Change(booking.class))));
                 }

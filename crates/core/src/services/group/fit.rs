@@ -22,6 +22,9 @@ use crate::{
     },
 };
 
+/// The most circuits whose round trips may follow one another, among far domains.
+const MAX_IN_TURN: usize = 8;
+
 pub type Circuits = [(Request, MemberTerms)];
 
 /// The circuit that found no room beside those that were frozen before it.
@@ -70,9 +73,18 @@ impl Groups {
                 continue;
             }
             // In turn, each would wait for the round trips of all before it.
-            let frozen = match refusal.is_none() && self.mesh.is_far() {
-                true => self.freeze_at_once(caller, circuits, deadline).await,
-                false => self.freeze_in_order(caller, circuits, &tried, deadline).await,
+            let mut at_once = None;
+            if refusal.is_none() && self.mesh.is_far() {
+                at_once = Some(self.freeze_at_once(caller, circuits, deadline).await);
+            }
+            // Which circuit loses a race is chance, so a small group finds its clash as it would nearby.
+            let is_by_chance = |frozen: &Result<_, Box<Clash>>| {
+                circuits.len() <= MAX_IN_TURN
+                    && frozen.as_ref().is_err_and(|clash| clash.error.code == Code::NoPath)
+            };
+            let frozen = match at_once.filter(|frozen| !is_by_chance(frozen)) {
+                Some(frozen) => frozen,
+                None => self.freeze_in_order(caller, circuits, &tried, deadline).await,
             };
             let clash = match frozen {
                 Ok(frozen) => return Ok(frozen),

@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use futures_util::future::join_all;
-use idc_model::{Attributes, Code, Error, Identity, Request, ReservationId, Seconds, Terms};
+use idc_model::{
+    Annotations, Attributes, Code, Error, Identity, Request, ReservationId, Seconds, Terms,
+};
 use idc_protocol::{Ending, Record, Task, rpc::TaskReply};
 
 use crate::{
@@ -21,6 +23,7 @@ const HOLD: Seconds = Seconds(30);
 pub struct MemberTerms {
     pub terms: Terms,
     pub attributes: Attributes,
+    pub annotations: Annotations,
 }
 
 /// A circuit of a group, as it was asked for and frozen.
@@ -33,7 +36,7 @@ pub struct Member {
 impl Member {
     fn task(
         request: &Request,
-        MemberTerms { terms, attributes }: &MemberTerms,
+        MemberTerms { terms, attributes, .. }: &MemberTerms,
         is_tentative: bool,
     ) -> Task {
         let terms = Terms { request_id: None, ..terms.clone() };
@@ -58,7 +61,7 @@ impl Groups {
     ) -> Result<Member, Error> {
         let id = ReservationId::new(&self.domain, self.io.random());
         let task = Member::task(&request, &terms, true);
-        let record = self.ask_to_freeze(caller, id, task, deadline).await?;
+        let record = self.ask_to_freeze(caller, id, task, &terms, deadline).await?;
         Ok(Member { request, terms, record })
     }
 
@@ -74,7 +77,7 @@ impl Groups {
                 return Ok(record.clone());
             }
             let task = Member::task(request, terms, false);
-            self.ask_to_freeze(caller, record.contract.id.clone(), task, deadline).await
+            self.ask_to_freeze(caller, record.contract.id.clone(), task, terms, deadline).await
         };
         let shown = join_all(members.iter().map(show)).await;
         let Some(error) = shown.iter().find_map(|shown| shown.as_ref().err()) else {
@@ -104,10 +107,11 @@ impl Groups {
         caller: &Identity,
         id: ReservationId,
         task: Task,
+        terms: &MemberTerms,
         deadline: Deadline,
     ) -> Result<Arc<Record>, Error> {
         let is_rushed = deadline < self.mesh.deadline_for_all(CALL_TIMEOUT);
-        match self.requests.run_as(caller, task, Some(id.clone()), deadline).await {
+        match self.requests.book(caller, task, &id, terms.annotations.clone(), deadline).await {
             // This domain's own record has the hops that it hides from the coordinator.
             Ok(TaskReply::Booked(record)) => Ok(self
                 .table

@@ -11,10 +11,11 @@ pub mod start;
 
 use std::{cell::RefCell, collections::BTreeMap, rc::Rc, sync::Arc};
 
+use crate::services::annotations::asked_for;
 use futures_util::future::join_all;
 use idc_model::{
-    Attributes, Code, Demand, DomainName, Error, Group, GroupRequest, Identity, Moment,
-    ReservationId, Seconds, Signal,
+    Annotations, Attributes, Code, Demand, DomainName, Error, Group, GroupRequest, Identity,
+    Moment, ReservationId, Seconds, Signal,
 };
 use idc_protocol::{Answer, Change, GroupRecord, Record};
 
@@ -133,8 +134,15 @@ impl Groups {
             }
         }
         let timeout = self.io.after(self.io.left(deadline) * 3 / 5);
-        let member =
-            |(request, terms)| (request, MemberTerms { terms, attributes: attributes.clone() });
+        let member = |(circuit, terms)| {
+            let annotations = Annotations {
+                request_id: request.request_id.as_deref().map(|key| key.trim().into()),
+                group: Some(id.clone()),
+                asked: asked_for(&circuit, now),
+                ..Annotations::default()
+            };
+            (circuit, MemberTerms { terms, attributes: attributes.clone(), annotations })
+        };
         let circuits: Vec<_> = request.circuits.into_iter().map(member).collect();
         let frozen = self.freeze_at_common_start(caller, &circuits, timeout).await?;
         let timeout = self.io.after(self.io.left(deadline) / 2);

@@ -7,7 +7,7 @@ pub mod amend;
 
 use std::{rc::Rc, sync::Arc};
 
-use idc_model::{Bandwidth, Code, DomainName, Error, Window};
+use idc_model::{Amendment, Bandwidth, Code, DomainName, Edit, Error, Window};
 use idc_protocol::{Contract, Modify, Record};
 
 use crate::{
@@ -20,7 +20,7 @@ use crate::{
     reservation::table::Table,
     runtime::io::{Deadline, Io},
     segment::local::{LocalSegment, conceal::Concealer, switches::Switches},
-    services::modify::amend::Amending,
+    services::{annotations::Annotator, modify::amend::Amending},
     transaction::{
         Transaction, confirmations::Confirmer, coordinator::Coordinator, home::Home,
         outbox::Outbox, revision::Revisions,
@@ -42,6 +42,7 @@ pub struct Modifications {
     revisions: Rc<Revisions>,
     home: Rc<Home>,
     coordinator: Rc<Coordinator>,
+    annotator: Rc<Annotator>,
 }
 
 impl Modifications {
@@ -50,6 +51,7 @@ impl Modifications {
         local: &LocalSegment,
         pce: &Rc<Pce>,
         transaction: &Transaction,
+        annotator: &Rc<Annotator>,
     ) -> Rc<Self> {
         Rc::new(Self {
             domain: context.domain.clone(),
@@ -65,7 +67,32 @@ impl Modifications {
             revisions: transaction.revisions.clone(),
             home: transaction.home.clone(),
             coordinator: transaction.coordinator.clone(),
+            annotator: annotator.clone(),
         })
+    }
+
+    /// Makes a user's change. Its labels come last, since only its other part can fail.
+    pub async fn change(
+        &self,
+        record: Arc<Record>,
+        order: Modify,
+        edit: &Edit,
+        deadline: Deadline,
+        is_own_user: bool,
+    ) -> Result<Arc<Record>, Error> {
+        let key = order.idempotency_key;
+        let guard = self.annotator.begin_change(&record, edit, key).await?;
+        let mut changed = record.clone();
+        if order.amendment != Amendment::default() || edit.labels.is_empty() {
+            changed = Box::pin(self.ask_modify(&record, order, deadline, is_own_user)).await?;
+        }
+        match guard.filter(|_| !edit.labels.is_empty()) {
+            Some(guard) => Ok(self
+                .annotator
+                .relabel(&guard, &record.contract.id, edit, key)?
+                .unwrap_or(changed)),
+            None => Ok(changed),
+        }
     }
 
     /// Takes a change to the home, which signs for its user, and from there to the coordinator.
@@ -106,7 +133,7 @@ impl Modifications {
         let contract = &record.contract;
         let changed = match &order.authorization {
             None if *contract.owner.domain() == self.domain => {
-                self.ask_modify(&record, order, deadline, false).await
+                self.change(record.clone(), order, &Edit::default(), deadline, false).await
             }
             Some(authorization)
                 if record.is_coordinated_by(&self.domain) && authorization.signer == *caller =>

@@ -5,7 +5,8 @@ pub mod admit;
 use std::{rc::Rc, sync::Arc, time::Duration};
 
 use idc_model::{
-    Circuit, Code, DomainName, Endpoint, Error, FoundPath, Identity, Request, ReservationId,
+    Annotations, Circuit, Code, DomainName, Endpoint, Error, FoundPath, Identity, Request,
+    ReservationId,
 };
 use idc_path::SearchOptions;
 use idc_protocol::{Answer, Capability, ForwardedRequest, Phase, Record, Task, rpc::TaskReply};
@@ -26,6 +27,7 @@ use crate::{
     },
     runtime::io::{Deadline, Io},
     segment::local::{LocalSegment, conceal::Concealer, ledger::Ledger},
+    services::annotations::{Annotator, asked_for},
     transaction::{Transaction, coordinator::Coordinator, home::Home, order::Order},
 };
 
@@ -44,6 +46,7 @@ pub struct Requests {
     pce: Rc<Pce>,
     home: Rc<Home>,
     coordinator: Rc<Coordinator>,
+    annotator: Rc<Annotator>,
 }
 
 impl Requests {
@@ -52,6 +55,7 @@ impl Requests {
         local: &LocalSegment,
         pce: &Rc<Pce>,
         transaction: &Transaction,
+        annotator: &Rc<Annotator>,
     ) -> Rc<Self> {
         Rc::new(Self {
             domain: context.domain.clone(),
@@ -64,6 +68,7 @@ impl Requests {
             pce: pce.clone(),
             home: transaction.home.clone(),
             coordinator: transaction.coordinator.clone(),
+            annotator: annotator.clone(),
         })
     }
 
@@ -74,14 +79,23 @@ impl Requests {
         task: Task,
         deadline: Deadline,
     ) -> Result<Answer, Error> {
+        let mut annotations = Annotations::default();
         let id = match &task {
-            Task::Book { terms, .. } => Some(match &terms.request_id {
-                Some(key) => reservation_id(&caller.user, key),
-                None => ReservationId::new(&self.domain, self.io.random()),
-            }),
+            Task::Book { request, terms, .. } => {
+                annotations.request_id = terms.request_id.as_deref().map(|key| key.trim().into());
+                annotations.asked = asked_for(request, self.io.second());
+                Some(match &terms.request_id {
+                    Some(key) => reservation_id(&caller.user, key),
+                    None => ReservationId::new(&self.domain, self.io.random()),
+                })
+            }
             _ => None,
         };
-        Ok(match self.run_as(caller, task, id, deadline).await? {
+        let reply = match id {
+            Some(id) => self.book(caller, task, &id, annotations, deadline).await?,
+            None => self.run_as(caller, task, None, deadline).await?,
+        };
+        Ok(match reply {
             TaskReply::Path(found) => Answer::Path(*found),
             TaskReply::Widest(widest) => Answer::Widest(*widest),
             TaskReply::Slots(slots) => Answer::Slots(slots),
@@ -91,14 +105,44 @@ impl Requests {
         })
     }
 
-    /// The source's reply to a task. A booking gets that `id`.
-    pub async fn run_as(
+    /// The source's reply to a booking, which gets that `id`. Its labels stay here, with its other annotations.
+    pub async fn book(
         &self,
         caller: &Identity,
         mut task: Task,
-        id: Option<ReservationId>,
+        id: &ReservationId,
+        mut annotations: Annotations,
         deadline: Deadline,
     ) -> Result<TaskReply, Error> {
+        if let Task::Book { attributes, .. } = &mut task {
+            (*attributes, annotations.labels) = attributes.split_labels()?;
+        }
+        let annotations = Arc::new(annotations);
+        let booking = self.run_as(caller, task, Some((id, &annotations)), deadline);
+        let mut reply = self.annotator.expect(id, &annotations, Box::pin(booking)).await?;
+        if let TaskReply::Booked(record) = &mut reply {
+            match &record.private.annotations {
+                Some(first) if first.changes == 0 && first.labels != annotations.labels => {
+                    let message =
+                        format!("that request id was used for {id}, which has other labels");
+                    return Err(Error::new(Code::Conflict, message));
+                }
+                Some(_) => {}
+                None => Arc::make_mut(record).private.annotations = Some(annotations),
+            }
+        }
+        Ok(reply)
+    }
+
+    /// The source's reply to a task, which for a booking comes with its id and its annotations.
+    async fn run_as(
+        &self,
+        caller: &Identity,
+        mut task: Task,
+        booking: Option<(&ReservationId, &Arc<Annotations>)>,
+        deadline: Deadline,
+    ) -> Result<TaskReply, Error> {
+        let id = booking.map(|(id, _)| id.clone());
         self.mesh.settle().await;
         let ends = match (self.admit(&mut task), task.circuit()) {
             (Err(_), Circuit { from: Endpoint::Port(from), to: Endpoint::Port(to), .. })
@@ -110,10 +154,10 @@ impl Requests {
         };
         let source = ends.0.domain();
         let authorization = self.authorizations.issue(caller, &task, ends, id.clone());
-        match id {
+        match booking {
             _ if source == self.domain => self.perform(&authorization, task, deadline).await,
-            Some(id) => self
-                .book_elsewhere(&id, &authorization, task, deadline)
+            Some((id, annotations)) => self
+                .book_elsewhere(id, annotations, &authorization, task, deadline)
                 .await
                 .map(TaskReply::Booked),
             None => {
@@ -177,6 +221,7 @@ impl Requests {
     async fn book_elsewhere(
         &self,
         id: &ReservationId,
+        annotations: &Arc<Annotations>,
         authorization: &VerifiedAuthorization,
         task: Task,
         deadline: Deadline,
@@ -205,7 +250,7 @@ impl Requests {
             None if !was_in_doubt => task.check_timing(self.io.second())?,
             _ => {}
         }
-        self.home.mark_in_doubt(id, fingerprint).await;
+        self.home.mark_in_doubt(id, fingerprint, Some(annotations.clone())).await;
         let forwarded =
             ForwardedRequest { authorization: self.authorizations.signed(authorization), task };
         let outcome =

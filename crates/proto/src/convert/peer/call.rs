@@ -188,6 +188,7 @@ impl From<ForwardedRequest> for peer::Errand {
                     description: terms.description,
                     request_id: terms.request_id.unwrap_or_default(),
                     hold: hold.map(to_duration),
+                    labels: Default::default(),
                     attributes: to_attributes(&attributes),
                 })
             }
