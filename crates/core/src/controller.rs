@@ -90,7 +90,12 @@ impl Controller {
         services.outages.index_outages();
         services.recovery.recover(saved, is_restored);
         if is_restored {
-            self.spawn(&services.reconciler, async |reconciler| reconciler.catch_up().await);
+            let lightpaths = services.lightpaths.clone();
+            lightpaths.set_catching_up(true);
+            self.spawn(&services.reconciler, async move |reconciler| {
+                reconciler.catch_up().await;
+                lightpaths.set_catching_up(false);
+            });
         }
     }
 

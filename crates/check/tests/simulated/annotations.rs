@@ -214,3 +214,18 @@ fn the_start_of_an_id_will_do_if_no_other_has_it() {
     refused(world.order("alpha", show(&start[..8])), Code::NotFound);
     assert_eq!(world.order("beta", Command::Cancel(start.parse().unwrap())).unwrap().id, standing);
 }
+
+#[test]
+fn labels_outlive_an_end_that_only_the_clock_of_the_home_had_reached() {
+    let mut world = World::new(&chain().build(), 1);
+    let mut asked = for_seconds(30);
+    asked.circuit.to = "beta:east:host".parse().unwrap();
+    let booked = world.order("gamma", labelled(asked, &["job=7"], "first")).unwrap();
+    world.skew("gamma", 60);
+    world.run_for(seconds(2));
+    assert_eq!(show(&mut world, "gamma", &booked.id).state, idc_model::State::Ended);
+    world.order("alpha", end_at(&booked, second(0))).unwrap();
+    world.run_for(seconds(2));
+    let shown = show(&mut world, "gamma", &booked.id);
+    assert_eq!((shown.window.end(), labels_of(&shown)), (second(0), vec!["job=7".to_owned()]));
+}

@@ -2,7 +2,10 @@
 
 use idc_core::Command;
 use idc_model::{Backups, Code, Reservation, State, Window};
-use idc_sim::{World, lit, meshes::solo};
+use idc_sim::{
+    World, lit,
+    meshes::{Mesh, solo},
+};
 
 use crate::words::*;
 
@@ -11,22 +14,25 @@ const ANYONE: &str = "[[lighting]]\nid = 'all'";
 /// The routers a and b have a dear link of 10 Gb/s, and one of 100 Gb/s over a fibre of one channel,
 /// or else a longer way through c.
 fn two_layers(policy: &str) -> World {
+    let mut world = World::new(&two_layer_mesh().build(), 1);
+    apply(&mut world, "solo", policy);
+    world
+}
+
+fn two_layer_mesh() -> Mesh {
     let fibre = |a: &str, z: &str| {
         format!(
             "[[link]]\na = '{a}:to-{z}'\nz = '{z}:to-{a}'\nswitching = 'wavelength'\nchannels = '1'\nchannel_rate = '100G'\n"
         )
     };
     let end = |node: &str| format!("[[port]]\nname = '{node}:light'\nswitching = 'wavelength'\n");
-    let mesh = solo(&[("ab", "metric = 50")])
+    solo(&[("ab", "metric = 50")])
         .node("solo:c", "")
         .tables(
             "solo",
             &[fibre("a", "b"), fibre("a", "c"), fibre("c", "b"), end("a"), end("b")].concat(),
         )
-        .join("solo:a:line", "solo:b:line", "capacity = '100G', over = ['a:light','b:light']");
-    let mut world = World::new(&mesh.build(), 1);
-    apply(&mut world, "solo", policy);
-    world
+        .join("solo:a:line", "solo:b:line", "capacity = '100G', over = ['a:light','b:light']")
 }
 
 /// When the direct fibre is taken, once the controller has had a moment.
@@ -143,4 +149,44 @@ fn a_lightpath_is_known_by_its_attribute_or_in_a_store_of_format_1_by_its_descri
         assert_eq!(lit_times(&mut world), []);
         holds_exactly(&mut world, &[]);
     }
+}
+
+/// A neighbour's circuits of more than 10 Gb/s can cross solo only on the link that is lit on demand.
+fn with_a_neighbour() -> (World, impl Fn(Window) -> idc_model::Request) {
+    let wide = "capacity = '100G'";
+    let mesh = two_layer_mesh().domain("near", "").node("near:n", "");
+    let mesh = mesh.edge("near:n:wide", wide).edge("solo:b:wide", wide);
+    let mut world = World::new(&mesh.join("near:n:solo", "solo:a:near", wide).build(), 1);
+    apply(&mut world, "solo", ANYONE);
+    (world, |window| request("near:n:wide", "solo:b:wide", "20G", window))
+}
+
+#[test]
+fn a_restored_domain_lights_the_link_of_a_circuit_that_it_learns_of() {
+    let (mut world, across) = with_a_neighbour();
+    let backup = world.back_up("solo");
+    book(&mut world, across(hours(1, 2)));
+    world.run_for(seconds(3));
+    world.restore("solo", &backup);
+    world.start("solo");
+    assert_eq!(lit_times(&mut world), [hours(1, 2)]);
+}
+
+#[test]
+fn a_restored_domain_keeps_its_lightpaths_until_it_has_caught_up() {
+    let (mut world, across) = with_a_neighbour();
+    let frozen = world.order("near", freeze(across(hours(1, 2)), 10)).unwrap();
+    world.run_for(seconds(1));
+    let backup = world.back_up("solo");
+    world.order("near", Command::Commit(frozen.id.clone())).unwrap();
+    world.run_for(seconds(30));
+    world.crash("near");
+    world.restore("solo", &backup);
+    world.start("solo");
+    assert_eq!(lit_times(&mut world), [hours(1, 2)]);
+
+    world.start("near");
+    world.run_for(seconds(5));
+    world.order("near", Command::Cancel(frozen.id)).unwrap();
+    assert_eq!(lit_times(&mut world), []);
 }

@@ -117,3 +117,18 @@ fn a_coordinator_that_is_behind_does_not_make_a_later_path_let_go() {
     world.run_for(seconds(60));
     assert_eq!((made.len(), world.cross_connects("m2")), (2, made));
 }
+
+#[test]
+fn a_coordinator_passes_on_a_signal_that_it_has_relearnt_to_a_domain_that_missed_it() {
+    let mut world = World::new(&chain().build(), 1);
+    let booked = running(&mut world, across("1G", hours(1, 2)));
+    let backup = world.back_up("alpha");
+    world.crash("gamma");
+    let teardown = Command::Signal(Signal::Teardown, Proof::Role(booked.id.clone()));
+    world.order("alpha", teardown).unwrap_err();
+    world.restore("alpha", &backup);
+    world.heal();
+    world.run_for(seconds(10));
+    assert_eq!(states(&mut world, &booked.id), [State::Reserved; 3]);
+    holds_exactly(&mut world, &[&booked]);
+}

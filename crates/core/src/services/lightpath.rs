@@ -3,7 +3,13 @@
 //! The packet circuits on such a link are its client circuits. A freeze lights the link for the time that it needs.
 //! One task then keeps the lightpaths to the client circuits' times, so nothing is left over after a crash either.
 
-use std::{cell::RefCell, collections::BTreeMap, rc::Rc, sync::Arc, time::Duration};
+use std::{
+    cell::{Cell, RefCell},
+    collections::BTreeMap,
+    rc::Rc,
+    sync::Arc,
+    time::Duration,
+};
 
 use futures_util::{future::LocalBoxFuture, lock::Mutex};
 use idc_model::{
@@ -86,6 +92,8 @@ pub struct Lightpaths {
     standing: RefCell<BTreeMap<ReservationId, (PortName, Window)>>,
     wanted: RefCell<Vec<(PortName, Window)>>,
     changed: Notify,
+    /// Whether the domain was restored, and may yet learn of client circuits.
+    is_catching_up: Cell<bool>,
     /// Lets one task at a time light or trim a link.
     lighting: Mutex<()>,
 }
@@ -113,6 +121,7 @@ impl Lightpaths {
             standing: RefCell::default(),
             wanted: RefCell::default(),
             changed: Notify::default(),
+            is_catching_up: Cell::new(false),
             lighting: Mutex::default(),
         })
     }
@@ -147,6 +156,12 @@ impl Lightpaths {
         );
         drop(standing);
         self.ledger.set_lit(&link, self.times(&link));
+        self.changed.notify_waiters();
+    }
+
+    /// Keeps all lightpaths, or ends that, while a restored domain learns what it has missed.
+    pub fn set_catching_up(&self, is_catching_up: bool) {
+        self.is_catching_up.set(is_catching_up);
         self.changed.notify_waiters();
     }
 
@@ -318,7 +333,9 @@ impl Lightpaths {
             let mut is_amiss = false;
             for link in links {
                 let _guard = self.lighting.lock().await;
-                self.trim(&link).await;
+                if !self.is_catching_up.get() {
+                    self.trim(&link).await;
+                }
                 for window in self.client_circuits(&link) {
                     is_amiss |=
                         self.light(&link, window, None, self.io.after(CALL_TIMEOUT)).await.is_err();
@@ -404,8 +421,19 @@ impl Lighting for Lightpaths {
 
 impl Follower for Lightpaths {
     fn track(&self, before: Option<&Entry>, entry: &mut Entry) {
-        // A hold that has changed may be that of a client circuit.
-        if !self.standing.borrow().is_empty() && !holds_the_same(before, entry, &self.domain) {
+        // A hold that has changed may be that of a client circuit. Only a restored domain learns of one on a dark link.
+        let is_learnt_on_demand = || {
+            let record = &entry.record;
+            let network = self.ledger.network();
+            record.stands()
+                && before.is_none_or(|old| old.record.revision.version != record.revision.version)
+                && record
+                    .hops_in(&self.domain)
+                    .any(|hop| network.link_on_demand(&hop.port).is_some())
+        };
+        if (!self.standing.borrow().is_empty() || is_learnt_on_demand())
+            && !holds_the_same(before, entry, &self.domain)
+        {
             self.changed.notify_waiters();
         }
         self.follow_lightpath(&entry.record);

@@ -191,12 +191,12 @@ impl Home {
                 format!("{} still holds an earlier attempt at {id}", self.domain),
             ));
         }
-        if let Some(known) = known {
+        if let Some(known) = &known {
             if !known.is_coordinated_by(caller) {
                 return refusal();
             }
-            let is_level = progress(&record) == progress(&known);
-            if progress(&record) < progress(&known)
+            let is_level = progress(&record) == progress(known);
+            if progress(&record) < progress(known)
                 || (is_level && (!in_order || known.is_finished()))
                 || (known.state() == State::Cancelled
                     && known.attempt == record.attempt
@@ -206,7 +206,7 @@ impl Home {
             }
         }
         let phase = record.phase.clone();
-        self.revisions.adopt(Arc::unwrap_or_clone(record), phase);
+        self.revisions.adopt(Arc::unwrap_or_clone(record), phase, known.as_deref());
         Ok(())
     }
 

@@ -102,7 +102,7 @@ impl Revisions {
         if let Some(draft) = draft {
             self.endings.finish(&draft.contract.id, draft.attempt, Ending::Withdrawn);
         }
-        self.adopt(new, Phase::Committed);
+        self.adopt(new, Phase::Committed, None);
         Ok(())
     }
 
@@ -184,7 +184,7 @@ impl Revisions {
             _ if *new.contract.owner.domain() == self.domain => {}
             _ => phase = Phase::Finished { ending: Ending::Moved, at: self.io.second() },
         }
-        self.adopt(new, phase);
+        self.adopt(new, phase, old.as_deref());
         // A domain that the reservation has moved to has its terms from the draft alone.
         if let Some(terms) = draft.and_then(|draft| draft.private.circuit.clone())
             && self.table.live(id).is_some_and(|own| own.private.circuit.is_none())
@@ -213,12 +213,18 @@ impl Revisions {
     }
 
     /// Stores another version of a record, in that phase.
-    pub fn adopt(&self, mut new: Record, phase: Phase) {
+    ///
+    /// An `earlier` version may have ended here while the coordinator extended it. The new one keeps its annotations.
+    pub fn adopt(&self, mut new: Record, phase: Phase, earlier: Option<&Record>) {
         let id = new.contract.id.clone();
         let before = self.table.entry(&id);
         let is_on_path = new.crosses(&self.domain);
         let Some(entry) = before else {
             new.private = Default::default();
+            if let Some(earlier) = earlier.filter(|earlier| earlier.attempt == new.attempt) {
+                new.private.annotations.clone_from(&earlier.private.annotations);
+                new.private.edits.clone_from(&earlier.private.edits);
+            }
             if is_on_path {
                 new.circuit = CircuitState { up: false, problem: None, ..new.circuit };
             }

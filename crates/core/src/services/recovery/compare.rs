@@ -15,7 +15,7 @@ use std::{
 use futures_util::future::join_all;
 use idc_model::{Code, DomainName, Error, ReservationId, State};
 use idc_protocol::{
-    Change, Document, Ending, Phase, Record,
+    Change, Document, Ending, Notification, Phase, Record,
     rpc::{Compare, Compared, Recall, Recalled},
 };
 
@@ -39,7 +39,8 @@ use crate::{
     },
     services::repair::Repairs,
     transaction::{
-        Transaction, ending::Endings, home::Home, preemption::Preemption, revision::Revisions,
+        Transaction, ending::Endings, home::Home, outbox::Outbox, preemption::Preemption,
+        revision::Revisions,
     },
 };
 
@@ -74,6 +75,7 @@ pub struct Reconciler {
     concealer: Rc<Concealer>,
     strays: Rc<Strays>,
     reports: Rc<Reports>,
+    outbox: Rc<Outbox>,
     endings: Rc<Endings>,
     revisions: Rc<Revisions>,
     home: Rc<Home>,
@@ -102,6 +104,7 @@ impl Reconciler {
             concealer: local.concealer.clone(),
             strays: local.strays.clone(),
             reports: local.reports.clone(),
+            outbox: transaction.outbox.clone(),
             endings: transaction.endings.clone(),
             revisions: transaction.revisions.clone(),
             home: transaction.home.clone(),
@@ -365,18 +368,39 @@ impl Reconciler {
         }
         if own.attempt != theirs.attempt {
             return;
-        } else if own.circuit.serial < theirs.circuit.serial {
-            self.table.update(id, |entry| {
-                let circuit = &mut entry.edit().circuit;
-                circuit.signal = theirs.circuit.signal;
-                circuit.serial = theirs.circuit.serial;
-            });
         }
+        self.take_later_signal(theirs);
         self.reports.take_reports(id, own.attempt, theirs.health.reports.clone());
         if own.is_coordinated_by(&self.domain)
             && let Some(record) = self.table.standing(id, own.attempt)
         {
             self.repairs.repair_if_changed(None, &record);
+        }
+    }
+
+    /// Takes on the signal in another domain's record, if this domain has missed it.
+    pub fn take_later_signal(&self, theirs: &Record) {
+        let id = &theirs.contract.id;
+        let own = self.table.standing(id, theirs.attempt);
+        if own.is_some_and(|own| own.circuit.serial < theirs.circuit.serial) {
+            self.table.update(id, |entry| {
+                let circuit = &mut entry.edit().circuit;
+                circuit.signal = theirs.circuit.signal;
+                circuit.serial = theirs.circuit.serial;
+            });
+            self.pass_on_signal(id);
+        }
+    }
+
+    /// A coordinator that has lost a signal has lost its notifications too, which some domain may still lack.
+    fn pass_on_signal(&self, id: &ReservationId) {
+        let record = self.table.live(id).filter(|record| record.is_coordinated_by(&self.domain));
+        let Some(record) = record else { return };
+        let Some(signal) = record.circuit.signal else { return };
+        let serial = record.circuit.serial;
+        for other in record.domains().iter().filter(|other| **other != self.domain) {
+            let notification = Notification::Signalled { id: id.clone(), signal, serial };
+            self.outbox.dispatch_entry(self.outbox.store_entry(other, notification));
         }
     }
 
@@ -441,7 +465,8 @@ impl Reconciler {
         } else if !is_held && let Some(reason) = self.lack_of_room(&new) {
             return Err(format!("{other} has it booked ({what}), but {reason}"));
         }
-        self.revisions.adopt(new, Phase::Committed);
+        self.revisions.adopt(new, Phase::Committed, own.as_deref());
+        self.pass_on_signal(&contract.id);
         self.report(other, &contract.id, Ok(format!("learnt from {other}: {what}")));
         Ok(())
     }

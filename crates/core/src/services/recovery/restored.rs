@@ -89,21 +89,10 @@ impl Recovery {
             Recalled::Record(theirs)
                 if (&theirs.contract.id, theirs.attempt) == (id, own.attempt) =>
             {
-                let signal = theirs.circuit.signal;
-                let serial = theirs.circuit.serial;
-                if self
-                    .table
-                    .standing(id, own.attempt)
-                    .is_some_and(|now| now.circuit.serial < serial)
-                {
-                    self.table.update(id, |entry| {
-                        let circuit = &mut entry.edit().circuit;
-                        circuit.signal = signal;
-                        circuit.serial = serial;
-                    });
-                }
+                self.reconciler.take_later_signal(&theirs);
                 theirs.is_finished()
-                    || (signal == Some(Signal::Teardown) && serial >= own.circuit.serial)
+                    || (theirs.circuit.signal == Some(Signal::Teardown)
+                        && theirs.circuit.serial >= own.circuit.serial)
             }
             Recalled::MovedOn(marks) => own.has_moved_on(&marks),
             Recalled::Record(_) => false,
