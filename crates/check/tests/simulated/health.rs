@@ -301,3 +301,34 @@ fn a_new_backup_that_has_room_for_only_an_hour_is_said_to() {
     world.run_for(seconds(120));
     assert_eq!(problem(&mut world, "src", &id), "");
 }
+
+#[test]
+fn the_answer_to_a_setup_confirms_nothing_of_a_domain_that_has_said_it_is_not_up() {
+    let mut world = World::new(&chain().build(), 1);
+    world.skew("gamma", -60);
+    let id = world.order("alpha", reserve_manual(for_seconds(9000))).unwrap().id;
+    // gamma is asked, and answers, long before beta's switches let the setup's answer through.
+    world.slow_switches("beta", Duration::from_millis(500));
+    world.order("alpha", Command::Signal(Signal::Setup, Proof::Role(id.clone()))).unwrap();
+    assert!(world.cross_connects("gamma").is_empty());
+    assert!(history(&mut world, "alpha", &id).iter().all(|change| change.state != State::Active));
+    world.run_for(seconds(70));
+    assert_eq!(parts(&mut world, "alpha", &id), (State::Active, vec![Up; 3]));
+}
+
+#[test]
+fn the_answer_to_a_setup_confirms_nothing_of_a_domain_that_has_cancelled_it_meanwhile() {
+    let mut world = World::new(&chain().build(), 1);
+    let id = world.order("gamma", reserve_manual(for_seconds(9000))).unwrap().id;
+    world.run_for(seconds(3));
+    world.set_fate(|sent| match format!("{sent}").contains("Finished") {
+        true => idc_sim::Fate::Drop,
+        false => idc_sim::Fate::Deliver,
+    });
+    world.slow_switches("gamma", Duration::from_millis(500));
+    world.submit(&admin("alpha"), Command::Signal(Signal::Setup, Proof::Role(id.clone())));
+    world.run_for(Duration::from_millis(100));
+    world.submit(&admin("gamma"), Command::Cancel(id.clone()));
+    world.run_for(seconds(5));
+    assert!(history(&mut world, "alpha", &id).iter().all(|change| change.state != State::Active));
+}

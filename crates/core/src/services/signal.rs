@@ -269,7 +269,7 @@ impl Signals {
         let signal = signalling.signal;
         join(self.io.synced(), self.pass_signal(&record, signalling, deadline, false)).await.1?;
         if signal == Signal::Setup {
-            self.status.warn_unless_up(id, deadline).await;
+            self.status.warn_unless_up(&record, deadline).await;
         }
         Ok(())
     }

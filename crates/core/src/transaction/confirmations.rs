@@ -50,8 +50,8 @@ pub struct Confirmer {
     own: Rc<SegmentStatus>,
     /// What each other domain has yet to be asked about.
     questions: Batches,
-    /// The circuits whose signal is on its way. Its answer will confirm them.
-    signalled: RefCell<BTreeSet<ReservationId>>,
+    /// The circuits whose signal is on its way. Its answer will confirm them, but for the domains that have said to ask.
+    signalled: RefCell<BTreeMap<ReservationId, BTreeSet<DomainName>>>,
     /// Whether the others have had time to connect since the start.
     has_settled: Cell<bool>,
     answered: Notify,
@@ -234,20 +234,23 @@ impl Confirmer {
 
     pub fn hear_status_changed(&self, caller: &DomainName, ids: &[ReservationId]) {
         for id in ids.iter().filter(|id| self.query(caller, id).is_some()) {
+            if let Some(warned) = self.signalled.borrow_mut().get_mut(id) {
+                warned.insert(caller.clone());
+            }
             self.ask(caller, id);
         }
     }
 
     /// Holds back the questions about a circuit until [`Self::end_signal`].
     pub fn begin_signal(&self, id: &ReservationId) {
-        self.signalled.borrow_mut().insert(id.clone());
+        self.signalled.borrow_mut().insert(id.clone(), BTreeSet::new());
     }
 
     /// Takes a setup that every domain of that path has answered as their confirmation. A domain that has said
     /// to ask again is waited for, and the others are asked afterwards.
     pub async fn end_signal(&self, passed: &StatusQuery, is_answered: bool, deadline: Deadline) {
         let id = &passed.id;
-        self.signalled.borrow_mut().remove(id);
+        let warned = self.signalled.borrow_mut().remove(id).unwrap_or_default();
         let Some(record) = self.table.live(id).filter(|record| is_due(record)) else {
             return;
         };
@@ -262,8 +265,9 @@ impl Confirmer {
         for domain in followed.iter().filter(|each| is_answered && lags(each)) {
             self.ask(domain, id);
         }
-        let (doubted, trusted): (Vec<_>, Vec<_>) =
-            followed.into_iter().partition(|each| self.questions.has(each, id));
+        let (doubted, trusted): (Vec<_>, Vec<_>) = followed
+            .into_iter()
+            .partition(|each| warned.contains(each) || self.questions.has(each, id));
         if is_answered {
             self.confirm(passed, &trusted);
         }
@@ -385,7 +389,7 @@ impl Follower for Confirmer {
         let mut confirmations = None;
         if entry.record.is_wanted_up(self.io.second()) {
             let (known, unasked) = self.work_out(before, entry);
-            for domain in unasked.iter().filter(|_| !self.signalled.borrow().contains(id)) {
+            for domain in unasked.iter().filter(|_| !self.signalled.borrow().contains_key(id)) {
                 self.ask(domain, id);
             }
             confirmations = Some(known);

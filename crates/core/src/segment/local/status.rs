@@ -186,10 +186,12 @@ impl SegmentStatus {
     }
 
     /// Comes before the answer to a setup, which the watchers take for a confirmation unless they have been told to ask.
-    pub async fn warn_unless_up(&self, id: &ReservationId, deadline: Deadline) {
-        let is_not_up = |entry: &Entry| self.of(entry, false).state != DomainState::Up;
-        if let Some(entry) = self.table.entry(id).filter(is_not_up) {
-            let watchers = self.watchers(&entry.record);
+    pub async fn warn_unless_up(&self, record: &Record, deadline: Deadline) {
+        let id = &record.contract.id;
+        // It may have been cancelled here meanwhile, and be gone.
+        let is_up = |entry: Entry| self.of(&entry, false).state == DomainState::Up;
+        if !self.table.entry(id).is_some_and(is_up) {
+            let watchers = self.watchers(record);
             let warn = |to| self.mesh.call(to, StatusChanged(vec![id.clone()]), deadline);
             join_all(watchers.iter().map(warn)).await;
         }
