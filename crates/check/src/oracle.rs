@@ -262,7 +262,8 @@ impl Oracle {
             return Err(format!("there is no port {}", hop.port));
         }
         self.judge_labels(hops, window)?;
-        self.judge_room(hops, &Booked { holder: 0, ..self.circuit(bandwidth, window, None) })?;
+        let own = Booked { holder: 0, ..self.circuit(bandwidth, window, None) };
+        self.judge_room(hops, &own, |_| true)?;
         let crosses = |pair: &&[Hop]| {
             let translates = match pair[0].light {
                 Some(_) => transponders(pair) > 0,
@@ -293,10 +294,19 @@ impl Oracle {
         sharing: &Sharing,
     ) -> Result<(), String> {
         self.judge(hops, Bandwidth::ZERO, window)?;
-        self.judge_room(
-            hops,
-            &Booked { holder: 0, ..self.circuit(bandwidth, window, Some(sharing)) },
-        )
+        let own = Booked { holder: 0, ..self.circuit(bandwidth, window, Some(sharing)) };
+        self.judge_room(hops, &own, |_| true)
+    }
+
+    /// Says why a shared backup has no room to serve. The circuit has had its labels and its edge ports all along.
+    pub fn judge_serving(
+        &self,
+        hops: &[Hop],
+        bandwidth: Bandwidth,
+        window: Window,
+    ) -> Result<(), String> {
+        let own = Booked { holder: 0, ..self.circuit(bandwidth, window, None) };
+        self.judge_room(hops, &own, |hop| self.ports[&hop.port].far.is_some())
     }
 
     /// Says which of the hops has a label or a channel that is not free.
@@ -323,12 +333,18 @@ impl Oracle {
             .map_or(Ok(()), |(hop, _)| Err(format!("the label of {hop:?} is not free")))
     }
 
-    fn judge_room(&self, hops: &[Hop], own: &Booked) -> Result<(), String> {
+    /// Says which of the hops that the circuit newly takes has no room for it.
+    fn judge_room(
+        &self,
+        hops: &[Hop],
+        own: &Booked,
+        is_new: impl Fn(&Hop) -> bool,
+    ) -> Result<(), String> {
         let with = |others: &[Booked], own: Booked| {
             peak_towards(&[others, std::slice::from_ref(&own)].concat(), own.window, own.way)
         };
         for pair in hops.chunks_exact(2).filter(|_| own.bandwidth > Bandwidth::ZERO) {
-            for (hop, way) in Way::along(pair) {
+            for (hop, way) in Way::along(pair).filter(|(hop, _)| is_new(hop)) {
                 if with(&self.ports[&hop.port].booked, self.on_port(hop, way, own))
                     > self.capacity(&hop.port).bps()
                 {
@@ -341,7 +357,8 @@ impl Oracle {
             let PortFacts { node, node_number, .. } = &self.ports[&pair[0].port];
             let is_short =
                 |size: u32| with(&self.pools[*node_number], on_pool(pair, own)) > size.into();
-            if transponders(pair) > 0 && node.transponders.is_some_and(is_short) {
+            let takes_some = |hop: &Hop| is_new(hop) && transponders(std::slice::from_ref(hop)) > 0;
+            if pair.iter().any(takes_some) && node.transponders.is_some_and(is_short) {
                 return Err(format!("{} is short of transponders", node.name));
             }
         }

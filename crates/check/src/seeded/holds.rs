@@ -294,7 +294,7 @@ impl Holds {
                 };
                 let rest = rest.filter(|_| *serves && sharing.is_some() && !has_served);
                 if let Some(rest) = rest.filter(is_in_the_topology) {
-                    let verdict = others(true).judge(hops, hold.bandwidth, rest);
+                    let verdict = others(true).judge_serving(hops, hold.bandwidth, rest);
                     verdict.unwrap_or_else(|fault| {
                         panic!("invariant 1: {domain} moves {id} to its backup, but {fault}")
                     });
