@@ -188,8 +188,11 @@ impl Run {
             let (Change::PutLive(record) | Change::PutFinished(record)) = change else { continue };
             let id = &record.contract.id;
             let attempt = record.attempt;
+            // Two restores can bring back what its owner has cancelled.
+            let is_promised =
+                |item: &OrderItem| item.attempt == Some(attempt) && !item.is_cancelled;
             let is_undone = matches!(record.state(), State::Expired | State::Failed)
-                && item_of(record).is_some_and(|item| self.items[item].attempt == Some(attempt))
+                && item_of(record).is_some_and(|item| is_promised(&self.items[item]))
                 && self.world.committed(domain, id).is_some_and(|own| own.attempt == attempt);
             assert!(!is_undone, "invariant 11: {domain} undoes {id}, which was promised");
         }
