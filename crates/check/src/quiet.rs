@@ -1,9 +1,14 @@
 //! Holds a quiet world against the invariants, by what its disks, ledgers and switches have.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+};
 
-use idc_core::{Phase, Record, ReservedPath};
-use idc_model::{Bandwidth, Hop, PortName, ReservationId, Signal, Timestamp, Topology, Window};
+use idc_core::{Phase, Record, ReservedPath, Tuning};
+use idc_model::{
+    Bandwidth, Hop, Light, PortName, ReservationId, Signal, Timestamp, Topology, Window,
+};
 use idc_sim::World;
 
 use crate::{
@@ -24,6 +29,19 @@ fn add_row(rows: &mut Rows, id: ReservationId, hop: &Hop, bandwidth: Bandwidth, 
 
 fn side(id: &ReservationId, hop: &Hop) -> (ReservationId, PortName, Vec<u16>) {
     (id.clone(), hop.port.clone(), labels(hop).numbers().collect())
+}
+
+/// A hop with the channels that its domain has picked for it, if it is on a shared backup that serves.
+fn tuned(world: &World, id: &ReservationId, hop: &Hop) -> Hop {
+    let mut hop = hop.clone();
+    let own = world.committed(&hop.port.domain(), id);
+    let tuning = own.and_then(|own| own.private.tunings.iter().find(|each| each.port == hop.port));
+    if let Some((light, tuning)) = hop.light.as_mut().zip(tuning)
+        && light.channels.is_empty()
+    {
+        Arc::make_mut(light).channels = tuning.channels.clone();
+    }
+    hop
 }
 
 /// Each of a record's paths, with each span from `now` on for which it is held.
@@ -106,6 +124,14 @@ fn book_again(world: &World, records: &[Record]) -> (Oracle, Rows) {
                 add_row(&mut rows, id.clone(), hop, bandwidth, *window);
             }
         }
+        let copies = world.hosts.keys().filter_map(|domain| world.committed(domain, id));
+        for Tuning { port, channels, window, .. } in copies.flat_map(|own| &own.private.tunings) {
+            let light = Some(Light { channels: channels.clone(), transponders: 0 }.into());
+            let hop = Hop { port: port.clone(), label: None, loose: false, light };
+            if let Some(window) = window.since(world.now()) {
+                add_row(&mut rows, id.clone(), &hop, bandwidth, window);
+            }
+        }
     }
     oracle.set_payload(&Default::default());
     (oracle, rows)
@@ -129,7 +155,7 @@ fn check_switches(world: &mut World, records: &[Record]) {
         let sides = |hops: Option<&&Vec<Hop>>| {
             hops.into_iter()
                 .flat_map(|hops| hops.iter())
-                .map(|hop| side(id, hop))
+                .map(|hop| side(id, &tuned(world, id, hop)))
                 .collect::<Vec<_>>()
         };
         connected.extend(sides(whole.or(due.first())));

@@ -1,11 +1,11 @@
 //! What users have asked for and been told, and invariant 2: the disks have what they were told.
 
-use std::collections::BTreeSet;
+use std::{collections::BTreeSet, sync::Arc};
 
 use idc_core::{Change, Command, PathKind, Record, ReservedPath};
 use idc_model::{
-    Amendment, Circuit, DomainName, Identity, Moment, Path, Request, Reservation, ReservationId,
-    Seconds, Signal, State, Timestamp,
+    Amendment, Circuit, DomainName, Identity, LabelSet, Moment, Path, Request, Reservation,
+    ReservationId, Seconds, Signal, State, Timestamp,
 };
 use idc_sim::World;
 
@@ -147,12 +147,23 @@ impl OrderItem {
             let told = promise.home_path.as_ref().unwrap_or(&promise.path);
             let mut booked = decided.paths.iter().filter(|path| path.role.kind == PathKind::Booked);
             assert!(
-                booked.any(|path| is_same_path(&path.route, told)),
+                booked.any(|path| is_same_path(&path.route, &without_tunings(told, path))),
                 "invariant 2: {id} is not on the disk of {coordinator} with the path {told:?}"
             );
         }
         judge_copies(world, decided, latest_clock).unwrap_or_else(|fault| panic!("{fault}"));
     }
+}
+
+/// A path as it was told, less the channels that a shared backup has only while it serves.
+fn without_tunings(told: &Path, held: &ReservedPath) -> Path {
+    let mut told = told.clone();
+    if held.role.triggers.is_some() {
+        for light in told.hops.iter_mut().filter_map(|hop| hop.light.as_mut()) {
+            Arc::make_mut(light).channels = LabelSet::default();
+        }
+    }
+    told
 }
 
 /// Whether two domains' views of a path agree, as far as each can see.
