@@ -91,7 +91,7 @@ impl Losses {
         is_restore: bool,
     ) -> Written {
         let old = world.hosts[domain].disk.live.clone();
-        let lost = match self.exports.get(domain).filter(|_| is_restore) {
+        let mut lost = match self.exports.get(domain).filter(|_| is_restore) {
             Some((backup, since)) => {
                 world.restore(domain.as_str(), backup);
                 since.clone()
@@ -101,6 +101,11 @@ impl Losses {
                 self.ever.get(domain).cloned().unwrap_or_default()
             }
         };
+        // A handshake's source writes nothing until it has chosen, so it cannot tell these from what it has lost.
+        let others = world.hosts.values().flat_map(|host| host.disk.written());
+        let undecided =
+            others.filter(|each| each.awaits_choice() && each.is_coordinated_by(domain));
+        lost.reservations.extend(undecided.map(|record| record.contract.id.clone()));
         let made = world.cross_connects(domain.as_str());
         for (id, record) in old {
             if record.phase == Phase::Committed && !world.hosts[domain].disk.live.contains_key(&id)
