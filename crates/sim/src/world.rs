@@ -10,7 +10,7 @@ use bytes::Bytes;
 use fastrand::Rng;
 use idc_core::{
     Answer, Capability, Change, Codec, CommandId, Effect, Event, Frame, Instant, Now, ProviderCall,
-    Read, Settings, TaskId,
+    Read, Record, Settings, TaskId,
 };
 use idc_model::{CrossConnect, DomainName, Error, Signal, Timestamp, Topology};
 use idc_proto::{ProtobufCodec, decode_frame, encode_frame};
@@ -75,8 +75,8 @@ pub enum Observation {
     Synced,
     /// The domain crashed, and lost this many writes.
     Crashed(DomainName, usize),
-    /// The domain told a switch to make this cross-connect.
-    Connecting(DomainName, CrossConnect),
+    /// The domain told a switch to make this cross-connect, and then had that record of it on disk.
+    Connecting(DomainName, CrossConnect, Option<Box<Record>>),
 }
 
 /// Something on its way to a domain.
@@ -227,6 +227,17 @@ impl World {
     pub(crate) fn observe(&mut self, observation: impl FnOnce() -> Observation) {
         if let Some(observations) = &mut self.observations {
             observations.push(observation());
+        }
+    }
+
+    fn observe_connecting(&mut self, domain: &DomainName, wanted: &CrossConnect) {
+        if let Some(observations) = &mut self.observations {
+            let record = self.hosts[domain].disk.live.get(&wanted.reservation).cloned();
+            observations.push(Observation::Connecting(
+                domain.clone(),
+                wanted.clone(),
+                record.map(Box::new),
+            ));
         }
     }
 
@@ -395,9 +406,7 @@ impl World {
                 }
                 Effect::Configure(id, signal, cross_connect) => {
                     if signal == Signal::Setup {
-                        self.observe(|| {
-                            Observation::Connecting(domain.clone(), cross_connect.clone())
-                        });
+                        self.observe_connecting(domain, &cross_connect);
                     }
                     let delay = self.hosts[domain].switch_delay;
                     self.post(
@@ -408,7 +417,7 @@ impl World {
                     );
                 }
                 Effect::Replace(id, pair) => {
-                    self.observe(|| Observation::Connecting(domain.clone(), pair[1].clone()));
+                    self.observe_connecting(domain, &pair[1]);
                     self.post(
                         domain,
                         Channel::Switches,

@@ -363,8 +363,7 @@ impl Holds {
 }
 
 /// Demands that a cross-connect that is being made is one that the domain has committed on disk.
-pub fn demand_booked(world: &World, domain: &DomainName, wanted: &CrossConnect) {
-    let record = world.hosts[domain].disk.live.get(&wanted.reservation);
+pub fn demand_booked(domain: &DomainName, wanted: &CrossConnect, record: Option<&Record>) {
     let is_booked =
         record.filter(|record| record.phase == Phase::Committed).is_some_and(|record| {
             let Hold { stretches, tuned, .. } = Hold::of(record, domain);

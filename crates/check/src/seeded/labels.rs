@@ -4,7 +4,7 @@ use idc_core::{Change, Command};
 use idc_model::{Attributes, DomainName, KeyValue, Labels};
 use idc_sim::Sent;
 
-use super::{Case, Run};
+use super::Run;
 
 const KEY: &str = "mark";
 const VALUE: &str = "kept-at-home";
@@ -21,8 +21,6 @@ pub(super) fn demand_none_sent(sent: &Sent) {
 
 impl Run {
     pub(super) fn demand_labels_kept(&self, domain: &DomainName, changes: &[Change]) {
-        let cases = &self.report.cases;
-        let may_have_forgotten = cases.count(Case::Restored) + cases.count(Case::StoreLost) > 0;
         for change in changes {
             let (Change::PutLive(record) | Change::PutFinished(record)) = change else { continue };
             let id = &record.contract.id;
@@ -35,7 +33,11 @@ impl Run {
             });
             if record.contract.owner.domain() != domain {
                 assert!(record.private.annotations.is_none(), "{domain} is not the home of {id}");
-            } else if was_labelled && record.stands() && !id.is_draft() && !may_have_forgotten {
+            } else if was_labelled
+                && record.stands()
+                && !id.is_draft()
+                && !self.is_forgotten(record)
+            {
                 assert_eq!(label, Some(VALUE), "{domain} has lost the label of {id}");
             }
         }

@@ -314,8 +314,8 @@ impl Run {
                     self.victims.reload(&self.world);
                     self.demand_promises_kept();
                 }
-                Observation::Connecting(domain, cross_connect) => {
-                    holds::demand_booked(&self.world, &domain, &cross_connect);
+                Observation::Connecting(domain, cross_connect, record) => {
+                    holds::demand_booked(&domain, &cross_connect, record.as_deref());
                 }
             }
         }

@@ -167,6 +167,32 @@ fn a_coordinator_that_lacks_the_path_that_the_user_was_told_breaks_invariant_2()
 }
 
 #[test]
+fn a_cross_connect_that_is_not_on_disk_breaks_invariant_4() {
+    let mut run = calm_run(fan(1).build());
+    let id = book(&mut run, "src", through_fan(1)).id;
+
+    run.world.records_on_disk("m1").remove(&id);
+    run.world.reach_switch(&run.world.name("m1"), "in");
+    run.items.clear();
+    assert_fails_with("invariant 4: m1 connects", || run.pass(Duration::from_secs(1)));
+}
+
+#[test]
+fn a_home_that_drops_a_label_is_caught_whatever_others_have_lost() {
+    let mut run = calm_run(fan(1).build());
+    let id = book(&mut run, "src", through_fan(1)).id;
+    if let Command::Reserve { attributes, .. } = &mut run.orders[0].command {
+        *attributes = super::labels::labelled(attributes.clone());
+    }
+    run.report.cases.note(super::Case::Restored);
+
+    let record = on_disk(&mut run, "src", &id);
+    assert_fails_with(&format!("src has lost the label of {id}"), || {
+        forge_write(&mut run, "src", Change::PutLive(record.into()));
+    });
+}
+
+#[test]
 fn bandwidth_that_only_a_restart_frees_breaks_invariant_5() {
     let mut run = calm_run(row(1).build());
     let request = request("d0:west:host", "d0:east:host", 10);
