@@ -104,9 +104,10 @@ fn contains(text: &str, wanted: &str) -> bool {
     if !wanted.is_ascii() {
         return !text.is_ascii() && text.to_lowercase().contains(&wanted.to_lowercase());
     }
-    wanted.is_empty()
-        || text
-            .as_bytes()
-            .windows(wanted.len())
-            .any(|part| part.eq_ignore_ascii_case(wanted.as_bytes()))
+    let Some(first) = wanted.as_bytes().first() else { return true };
+    // Most places fail at the first letter, which is far quicker to compare alone.
+    let mut parts = text.as_bytes().windows(wanted.len());
+    parts.any(|part| {
+        part[0].eq_ignore_ascii_case(first) && part.eq_ignore_ascii_case(wanted.as_bytes())
+    })
 }

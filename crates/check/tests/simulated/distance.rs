@@ -10,11 +10,11 @@ use std::{
 use fastrand::Rng;
 use idc_core::{Answer, Command};
 use idc_model::{
-    Backups, Bandwidth, Code, Demand, DomainName, Error, Moment, Request, Scheme, Seconds, Timing,
-    Topology, Volume,
+    Backups, Bandwidth, Code, Demand, DomainName, Error, Moment, Objective, Request, Scheme,
+    Seconds, Timing, Topology, Volume,
 };
 use idc_sim::{
-    Shape, World, add_risks_and_labels, admin,
+    Shape, World, add_risks_and_labels, admin, in_fibre, lit,
     meshes::{chain, fan, row},
 };
 
@@ -56,7 +56,7 @@ fn requests(mesh: &[Topology], random: &mut Rng) -> Vec<Request> {
     (1..=11).map(one).collect()
 }
 
-fn questions(request: &Request) -> [(&'static str, Command); 6] {
+fn questions(request: &Request) -> [(&'static str, Command); 9] {
     let path = |request| Command::Path { request, loose: false, explain: false };
     let Request { circuit, timing, .. } = request.clone();
     let demand = Demand::Volume { volume: Volume(1_000_000_000_000), most_bandwidth: None };
@@ -65,7 +65,13 @@ fn questions(request: &Request) -> [(&'static str, Command); 6] {
         Timing { end: Some(Moment::At(second(48 * 3600))), duration: Some(Seconds(600)), ..timing };
     let bandwidth = Bandwidth::from_gbps(2);
     let too_much = Demand::Bandwidth(Bandwidth::from_gbps(11));
+    let mut minding_load = protected(Backups::Dedicated, 1, request.clone());
+    minding_load.circuit.constraints.objective = Objective::Load;
+    let too_large = Demand::Volume { volume: Volume(9_000_000_000_000), most_bandwidth: None };
     [
+        ("protected, by load", path(minding_load)),
+        ("forward", path(by(Scheme::Forward, request.clone()))),
+        ("refusal of a volume", path(Request { demand: too_large, ..request.clone() })),
         ("protected", path(protected(Backups::Dedicated, 1, request.clone()))),
         ("widest", Command::Widest { circuit: circuit.clone(), timing }),
         ("volume", path(Request { demand, timing: from_then, ..request.clone() })),
@@ -85,9 +91,9 @@ fn gist(answer: &Result<Answer, Error>) -> String {
         Ok(Answer::Reservation(booked)) => booked.path.cost.to_string(),
         Ok(Answer::Widest(widest)) => format!("{} {}", widest.bandwidth, widest.path.cost),
         Ok(other) => format!("{other:?}"),
-        Err(Error { code, refusal, .. }) => {
+        Err(Error { code, refusal, message }) => {
             let offers = refusal.as_ref().map(|each| (each.most_bandwidth, each.next_start));
-            format!("{code} {offers:?}")
+            format!("{code} {offers:?} {message}")
         }
     }
 }
@@ -102,11 +108,27 @@ fn timed(world: &mut World, domain: &str, command: Command) -> (Result<Answer, E
 fn holds_round_trips(domains: usize, hides_a_third: bool, distance: Duration) {
     let mut random = Rng::with_seed(domains as u64);
     let mesh = mesh(domains, hides_a_third, &mut random);
-    let mut near = World::new(&mesh, 1);
-    let mut far = World::apart(&mesh, 1, distance);
+    let requests = requests(&mesh, &mut random);
+    holds_round_trips_of(&mesh, distance, &requests, |request| questions(request).into(), "");
+}
+
+/// Puts the questions about each request to a near mesh and a far one, in which every domain has that policy.
+fn holds_round_trips_of(
+    mesh: &[Topology],
+    distance: Duration,
+    requests: &[Request],
+    questions: impl Fn(&Request) -> Vec<(&'static str, Command)>,
+    policy: &str,
+) {
+    let mut near = World::new(mesh, 1);
+    let mut far = World::apart(mesh, 1, distance);
+    for each in mesh.iter().filter(|_| !policy.is_empty()) {
+        apply(&mut near, each.domain.as_str(), policy);
+        apply(&mut far, each.domain.as_str(), policy);
+    }
     let mut trips: BTreeMap<_, Vec<f64>> = BTreeMap::new();
     let mut granted: BTreeMap<_, usize> = BTreeMap::new();
-    for request in requests(&mesh, &mut random).iter().rev() {
+    for request in requests.iter().rev() {
         let source = name(request.circuit.from.to_string().split(':').next().unwrap());
         for (kind, command) in questions(request) {
             let right = near.ask(&admin(source.as_str()), command.clone());
@@ -121,18 +143,21 @@ fn holds_round_trips(domains: usize, hides_a_third: bool, distance: Duration) {
                     domains_of(&booked.path).matches(' ').count() as u32
                 }
                 Err(_) if kind == "reserve" => continue,
-                _ => farthest(&mesh, &source),
+                _ => farthest(mesh, &source),
             };
             trips.entry(kind).or_default().push(took / f64::from(hops));
         }
     }
-    assert!(granted.iter().all(|(kind, count)| *kind == "refusal" || *count >= 4), "{granted:?}");
-    let slack = if hides_a_third { 2.0 } else { 1.0 };
+    assert!(
+        granted.iter().all(|(kind, count)| kind.starts_with("refusal") || *count >= 4),
+        "{granted:?}"
+    );
+    let slack = if mesh.iter().any(|each| !each.reveal_hops) { 2.0 } else { 1.0 };
     let mut missed = Vec::new();
     for (kind, mut trips) in trips {
         trips.sort_by(f64::total_cmp);
         let [median, longest] = [trips[trips.len() / 2], trips[trips.len() - 1]];
-        println!("{domains} domains, {distance:?}, {kind}: {median:.1} and {longest:.1}");
+        println!("{} domains, {distance:?}, {kind}: {median:.1} and {longest:.1}", mesh.len());
         let is_quick = match kind {
             "reserve" => median <= 3.0 * slack,
             _ => median <= 4.0 * slack && longest <= 8.0 * slack,
@@ -161,6 +186,37 @@ fn hidden_domains_take_at_most_twice_the_round_trips() {
     for (domains, distance) in [(14, FAR[0]), (14, FAR[1]), (50, FAR[0])] {
         holds_round_trips(domains, true, distance);
     }
+}
+
+#[test]
+fn protected_wavelengths_take_as_few_round_trips() {
+    for (domains, hides_a_third) in [(14, false), (14, true), (50, false)] {
+        let mut random = Rng::with_seed(domains as u64);
+        let mesh = mesh(domains, hides_a_third, &mut random);
+        let requests = requests(&mesh, &mut random);
+        let fibres = in_fibre(mesh, || (vec![1, 2, 3, 4], 100));
+        let questions = |request: &Request| {
+            let request = protected(Backups::Dedicated, 1, lit(1, request.clone()));
+            vec![("protected wavelengths", Command::Path { request, loose: false, explain: false })]
+        };
+        holds_round_trips_of(&fibres, FAR[0], &requests, questions, "");
+    }
+}
+
+#[test]
+fn a_refusal_by_a_policy_takes_as_few_round_trips() {
+    let mut random = Rng::with_seed(14);
+    let mesh = mesh(14, false, &mut random);
+    let questions = |request: &Request| {
+        let path = |request| Command::Path { request, loose: false, explain: false };
+        let demand = Demand::Volume { volume: Volume(900_000_000_000), most_bandwidth: None };
+        vec![
+            ("refusal by a rule", path(request.clone())),
+            ("refusal of a volume by a rule", path(Request { demand, ..request.clone() })),
+        ]
+    };
+    let policy = "[[rule]]\nid = 'thin'\nmax_bandwidth = '1G'";
+    holds_round_trips_of(&mesh, FAR[0], &requests(&mesh, &mut random), questions, policy);
 }
 
 #[test]

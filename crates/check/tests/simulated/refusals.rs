@@ -213,3 +213,19 @@ fn bad_names_are_refused_with_the_nearest_good_one_and_book_nothing() {
     }
     holds_exactly(&mut world, &[]);
 }
+
+#[test]
+fn a_volume_that_misses_its_deadline_is_told_the_earliest_that_it_can_end() {
+    let mut world = World::new(&chain().build(), 1);
+    book(&mut world, across("10G", hours(1, 3)));
+    // Half an hour at 10 Gb/s.
+    let volume = idc_model::Volume(2_250_000_000_000);
+    let mut asked = across("1G", hours(1, 2));
+    asked.demand = idc_model::Demand::Volume { volume, most_bandwidth: None };
+    let error = refused(world.order("alpha", reserve(asked.clone())), Code::NoPath);
+    let end = second(3 * 3600 + 1800);
+    assert!(error.message.contains(&format!("It can end at {end} at the earliest")), "{error}");
+    assert_eq!(error.refusal.unwrap().next_start, Some(second(3 * 3600)));
+    asked.timing.end = Some(idc_model::Moment::At(end));
+    assert_eq!(book(&mut world, asked).window.end(), end);
+}

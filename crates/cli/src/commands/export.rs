@@ -36,7 +36,12 @@ pub struct Export {
 
 impl Export {
     pub async fn run(self, context: &Context) -> Result<()> {
-        let by_extension = || self.out.as_ref()?.extension()?.to_str()?.parse().ok();
+        // Files and meshes have always been written as GraphML under any other name, `.toml` too.
+        let is_own_domain = self.files.is_empty() && !self.mesh;
+        let by_extension = || {
+            let format = self.out.as_ref()?.extension()?.to_str()?.parse().ok();
+            format.filter(|format| *format != ExportFormat::Toml || is_own_domain)
+        };
         let format = self.format.or_else(by_extension).unwrap_or(ExportFormat::GraphMl);
         let is_whole = format == ExportFormat::Toml;
         if is_whole && (self.mesh || self.files.len() > 1) {

@@ -161,7 +161,7 @@ fn nothing_is_overwritten_unasked() {
 
     workspace.run(&format!("{import} --force")).ok();
     assert!(!workspace.read(south).contains("my edit"));
-    workspace.run(&format!("{export} --force --format graphml")).ok();
+    workspace.run(&format!("{export} --force")).ok();
     assert_holds(&workspace.read(south), &["<graphml"]);
 }
 

@@ -225,9 +225,11 @@ impl Searcher<'_> {
     fn sequences_to_try(&self, progress: &Progress) -> u32 {
         match progress.best {
             _ if self.trace.is_some() => SEQUENCES_EXPLAINED,
-            _ if !self.answers.is_empty() => 0,
-            // The forward scheme's first try takes no longer than asking all.
-            _ if self.pce.mesh.is_far() => u32::from(self.scheme == Scheme::Forward),
+            // It keeps the first path that it finds, which must not depend on the distance.
+            _ if self.scheme == Scheme::Forward && self.telling != Telling::Nothing => {
+                SEQUENCES_WITH_NO_PATH
+            }
+            _ if !self.answers.is_empty() || self.pce.mesh.is_far() => 0,
             Some(_) => SEQUENCES_WITH_A_PATH,
             None => SEQUENCES_WITH_NO_PATH,
         }

@@ -50,7 +50,7 @@ impl Searcher<'_> {
                     Err(error) if error.code == Code::NoPath && fits => searcher.answers.forget(),
                     Err(error) if error.code == Code::NoPath => {
                         let error = Box::pin(searcher.blame_policy(error, wish)).await;
-                        return Err(searcher.add_hints(error, bandwidth, window).await);
+                        return Err(searcher.add_hints(error, wish, bandwidth, window).await);
                     }
                     planned => return planned,
                 }
@@ -157,9 +157,9 @@ impl Searcher<'_> {
                     }
                 }
                 (None, Err(error)) if error.code == Code::NoPath => {
-                    let error =
-                        self.blame_policy(error, Wish::Exactly(LEAST_BANDWIDTH, window)).await;
-                    return Err(self.add_hints(error, LEAST_BANDWIDTH, window).await);
+                    let wish = Wish::Exactly(LEAST_BANDWIDTH, window);
+                    let error = self.blame_policy(error, wish).await;
+                    return Err(self.add_hints(error, wish, LEAST_BANDWIDTH, window).await);
                 }
                 (_, Err(error)) if error.code != Code::NoPath => return Err(error),
                 _ => self.answers.forget(),

@@ -6,9 +6,7 @@
 //! one round trip, and it runs again. At last the domains pick the hops of all paths at once.
 
 use futures_util::future::join_all;
-use idc_model::{
-    Circuit, Code, DomainName, Error, Hop, LabelSet, Objective, Path, Payload, Risk, Switching,
-};
+use idc_model::{Circuit, Code, DomainName, Error, Hop, LabelSet, Path, Payload, Risk, Switching};
 use idc_path::{Availability, Query, Question, SearchOptions};
 use idc_protocol::{Findings, Frozen, MatrixQuery};
 
@@ -25,12 +23,9 @@ use crate::pce::{
 const MAX_ROUNDS: usize = 32;
 
 impl Planner<'_> {
-    /// Whether the paths cross domains, and matrices tell all that the branching needs of them.
+    /// Whether the paths cross domains, so that each search would cost round trips.
     pub(super) fn can_predict(&self) -> bool {
-        let claims = &self.authorization.claims;
-        !self.pce.domain.owns(&claims.to)
-            && claims.service.wavelengths().is_none()
-            && self.circuit.constraints.objective == Objective::Cost
+        !self.pce.domain.owns(&self.authorization.claims.to)
     }
 
     /// Asks all domains for what the working path and the backups will need.
@@ -124,8 +119,9 @@ impl Planner<'_> {
                 None => Error::new(Code::NoPath, no_path(bandwidth, window, None)),
             });
         };
-        // A whole port has no label of its own.
-        let has_labels = query.service.payload != Payload::WholePort;
+        // Neither a whole port nor the end of wavelengths has a label of its own.
+        let has_labels =
+            query.service.payload != Payload::WholePort && query.service.wavelengths().is_none();
         if has_labels {
             stitched.pin_destination();
         }

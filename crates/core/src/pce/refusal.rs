@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use idc_model::{
-    Bandwidth, Code, Constraints, DomainName, Error, Obstacle, ObstacleKind, Seconds, Timestamp,
-    Window, did_you_mean,
+    Bandwidth, Code, Constraints, Demand, DomainName, Error, Obstacle, ObstacleKind, Request,
+    Seconds, Timestamp, Window, did_you_mean,
 };
 use idc_path::{Availability, Direction, PolicyBypass, Query, Question, Sequences};
 use idc_protocol::rpc::CheckEndpoint;
@@ -168,9 +168,11 @@ impl Searcher<'_> {
     }
 
     /// Adds to a refusal the most bandwidth that fits then, and the next time that it all fits.
+    /// For a volume that is the transfer that would end first, if it had no deadline.
     pub(super) async fn add_hints(
         &mut self,
         mut error: Error,
+        wish: Wish<'_>,
         bandwidth: Bandwidth,
         window: Window,
     ) -> Error {
@@ -183,16 +185,28 @@ impl Searcher<'_> {
             let most = self.most_bandwidth(window, LEAST_BANDWIDTH, bandwidth).await;
             refusal.most_bandwidth = most.ok().flatten().filter(|most| *most < bandwidth);
         }
-        let (duration, later) = later_starts(window);
-        refusal.next_start = self
-            .earliest(bandwidth, duration, later)
-            .await
-            .ok()
-            .flatten()
-            .and_then(Timestamp::finite);
         if let Some(most) = refusal.most_bandwidth {
             error.message += &format!(". At most {most} fits then");
         }
+        if let Wish::Request(Request {
+            demand: Demand::Volume { volume, most_bandwidth }, ..
+        }) = wish
+        {
+            let open = Window::ALWAYS.since(window.start()).unwrap_or(window);
+            let soonest = Box::pin(self.soonest(*volume, *most_bandwidth, open)).await;
+            if let Ok(Some((rate, time))) = soonest {
+                refusal.next_start = Some(time.start());
+                error.message += &format!(
+                    ". It can end at {} at the earliest, with {rate} from {}",
+                    time.end(),
+                    time.start()
+                );
+            }
+            return error;
+        }
+        let (duration, later) = later_starts(window);
+        let earliest = self.earliest(bandwidth, duration, later).await;
+        refusal.next_start = earliest.ok().flatten().and_then(Timestamp::finite);
         if let Some(start) = refusal.next_start {
             error.message += &format!(". It next fits at {start}");
         }
