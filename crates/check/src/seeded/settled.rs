@@ -1,8 +1,11 @@
 //! Invariant 3: once the faults are over, all is in every domain or in none, and all is quiet.
 
-use std::{collections::BTreeSet, time::Duration};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    time::Duration,
+};
 
-use idc_core::{Answer, Command, Frame, PathKind, Phase};
+use idc_core::{Answer, Call, Command, Frame, Message, PathKind, Phase, Reply};
 use idc_model::{
     Bandwidth, Circuit, Code, Demand, FoundPath, Moment, Request, Reservation, ReservationId,
     Scheme, Seconds, Timing, Window,
@@ -18,6 +21,9 @@ use crate::{
     paths::times,
     truthful::{shown, unprotected_time},
 };
+
+/// Now and then two neighbours measure their round trip anew, with three calls each.
+const MAX_PROBE_FRAMES: u32 = 6;
 
 impl Run {
     pub(super) fn demand_sound_though_damaged(&mut self) {
@@ -41,7 +47,19 @@ impl Run {
         self.pass(MAX_RECOVERY);
         assert!(self.in_flight.is_empty(), "invariant 7: a command is never answered");
         self.world.run_for(Duration::from_secs(60));
-        let is_talk = |sent: &&Sent| !matches!(sent.frame, Frame::Advertisement(_));
+        let mut probes = BTreeMap::<_, u32>::new();
+        let is_talk = |sent: &&Sent| match &sent.frame {
+            Frame::Advertisement(_) => false,
+            Frame::Direct(
+                Message::Call { call: Call::FetchPolicy, .. }
+                | Message::Reply { reply: Ok(Reply::Rules(_)), .. },
+            ) => {
+                let count = probes.entry((sent.from.clone(), sent.to.clone())).or_default();
+                *count += 1;
+                *count > MAX_PROBE_FRAMES
+            }
+            _ => true,
+        };
         if let Some(sent) = self.world.wire.iter().find(is_talk).filter(|_| !self.is_any_waiting())
         {
             panic!("invariant 7: the retries do not end: {sent}");
