@@ -10,6 +10,7 @@ pub mod domain;
 pub mod frame;
 pub mod harness;
 pub mod host;
+pub mod journal;
 pub mod meshes;
 pub mod namespace;
 pub mod open_vswitch;

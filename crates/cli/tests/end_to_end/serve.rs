@@ -57,8 +57,9 @@ fn a_damaged_store_is_reported_at_every_start_and_never_taken_for_an_empty_one()
     let lab = Lab::example();
     let id = lab.book(&format!("--bandwidth 1G {}", window(9, 10)));
     lab.kill("alpha");
-    let file = lab.state().join("alpha/store/fjall/0.jnl");
-    let whole = fs::read(&file).unwrap();
+    let store = lab.state().join("alpha/store");
+    let file = idc_test_support::journal::path(&store);
+    let whole = idc_test_support::journal::commits(&store);
     let scrambled = whole.iter().map(|byte| byte ^ 0x55).collect();
     for damaged in [scrambled, whole[..100].to_vec(), Vec::new()] {
         fs::write(&file, damaged).unwrap();

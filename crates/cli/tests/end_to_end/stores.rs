@@ -51,8 +51,9 @@ fn a_check_counts_a_stopped_stores_records_and_reports_damage() {
         json!([2, "fjall", 2, 1])
     );
 
-    let journal = lab.state().join("alpha/store/fjall/0.jnl");
-    let mut bytes = fs::read(&journal).unwrap();
+    let store = lab.state().join("alpha/store");
+    let journal = idc_test_support::journal::path(&store);
+    let mut bytes = idc_test_support::journal::commits(&store);
     let middle = bytes.len() / 2;
     bytes[middle..middle + 40].fill(0);
     fs::write(&journal, &bytes).unwrap();

@@ -3,25 +3,29 @@
 //! Both engines take damage for the torn end of a log, and silently go on without the rest of that
 //! log. Two records show such a loss:
 //!
-//! - The file `progress` has the number of the last commit that was synced. That shows a lost end.
+//! - The file `progress` has the number of a commit that was synced, and as a rule of the last. That shows a lost end.
 //! - Each commit puts a key with its number, and deletes that of the one before. A key that is left
 //!   over shows a gap.
 
 use std::{
     fs::{self, File},
-    io::ErrorKind,
+    io::{self, ErrorKind},
     os::unix::fs::FileExt,
     path::Path,
+    time::{Duration, Instant},
 };
 
 use super::engine::Tree;
 use crate::{StoreError, format::Key, records::Values};
 
 const PROGRESS_FILE: &str = "progress";
+/// Answers wait for the note, so of commits that follow each other closely only some get one.
+const NOTE_EVERY: Duration = Duration::from_millis(5);
 
 pub(super) struct Commits {
     count: u64,
     progress: File,
+    next_note: Instant,
 }
 
 impl Commits {
@@ -51,20 +55,35 @@ impl Commits {
         progress.write_all_at(&count.to_be_bytes(), 0)?;
         progress.sync_all()?;
         File::open(folder)?.sync_all()?;
-        Ok(Self { count, progress })
+        Ok(Self { count, progress, next_note: Instant::now() })
     }
 
     pub(super) fn commit(&mut self, tree: &dyn Tree, mut values: Values) -> Result<(), StoreError> {
         values.insert(Key::of_commit(self.count), None);
-        self.count += 1;
-        values.insert(Key::of_commit(self.count), Some(Vec::new()));
+        values.insert(Key::of_commit(self.count + 1), Some(Vec::new()));
         tree.commit(values)?;
-        // The note is not synced, so it can only lag.
-        Ok(self.progress.write_all_at(&self.count.to_be_bytes(), 0)?)
+        self.count += 1;
+        let now = Instant::now();
+        if now >= self.next_note {
+            self.next_note = now + NOTE_EVERY;
+            self.note()?;
+        }
+        Ok(())
+    }
+
+    /// The note is not synced, so it can only lag.
+    fn note(&self) -> io::Result<()> {
+        self.progress.write_all_at(&self.count.to_be_bytes(), 0)
     }
 
     pub(super) fn count(&self) -> u64 {
         self.count
+    }
+}
+
+impl Drop for Commits {
+    fn drop(&mut self) {
+        self.note().ok();
     }
 }
 

@@ -15,6 +15,11 @@ pub(super) trait Tree: Send + Sync {
     /// The pairs between two keys, both excluded.
     fn between(&self, bounds: &[Key; 2]) -> Pairs;
 
+    /// Does what makes later commits quicker. None may run meanwhile.
+    fn prepare_for_commits(&self) -> Result<(), StoreError> {
+        Ok(())
+    }
+
     /// Writes all of the values or none, and syncs them.
     fn commit(&self, values: Values) -> Result<(), StoreError>;
 }

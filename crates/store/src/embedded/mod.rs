@@ -60,6 +60,7 @@ impl EmbeddedStore {
         check_format(&*tree)?;
         let commits = Commits::recover(path, &*tree)?;
         folder.finish()?;
+        tree.prepare_for_commits()?;
         Ok(Self { tree, commits, _folder: folder })
     }
 }

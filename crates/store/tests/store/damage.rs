@@ -4,6 +4,7 @@ use std::{fs, path::Path};
 
 use idc_protocol::Change;
 use idc_store::{Store, StoreEngine, StoreError};
+use idc_test_support::journal;
 use tempfile::tempdir;
 
 use crate::{check, files, folder_with, open, oracle::Oracle, sample, samples, samples::record};
@@ -71,12 +72,12 @@ fn the_tables_survive_the_loss_of_a_file_without_which_fjall_would_delete_them()
 
 /// Writes 30 reservations, and gives the length of the journal after each ten.
 fn write_thirty(folder: &Path) -> [usize; 3] {
+    let mut store = open(folder, StoreEngine::Fjall).unwrap();
     [0, 10, 20].map(|first| {
-        let mut store = open(folder, StoreEngine::Fjall).unwrap();
         for number in first..first + 10 {
             store.write(&[Change::PutLive(record(&format!("a-{number}"), 9))]).unwrap();
         }
-        fs::metadata(folder.join("fjall/0.jnl")).unwrap().len() as usize
+        journal::commits(folder).len()
     })
 }
 
@@ -86,10 +87,9 @@ fn lost_writes_are_reported_until_the_loss_is_accepted() {
         let folder = tempdir().unwrap();
         let engine = StoreEngine::Fjall;
         let [ten, twenty, thirty] = write_thirty(folder.path());
-        let journal = folder.path().join("fjall/0.jnl");
-        let mut bytes = fs::read(&journal).unwrap();
+        let mut bytes = journal::commits(folder.path());
         bytes.drain(if is_gap { ten..twenty } else { twenty..thirty });
-        fs::write(journal, bytes).unwrap();
+        fs::write(journal::path(folder.path()), bytes).unwrap();
         for _ in 0..2 {
             let refusal = open(folder.path(), engine).err().unwrap().to_string();
             assert!(refusal.contains(cause), "{refusal}");
@@ -99,5 +99,21 @@ fn lost_writes_are_reported_until_the_loss_is_accepted() {
         for _ in 0..2 {
             assert_eq!(open(folder.path(), engine).unwrap().load().unwrap().live.len(), 20);
         }
+    }
+}
+
+#[test]
+fn each_start_begins_a_journal_that_no_commit_makes_longer() {
+    let folder = tempdir().unwrap();
+    let mut journals = Vec::new();
+    for number in 0..3 {
+        let mut store = open(folder.path(), StoreEngine::Fjall).unwrap();
+        assert_eq!(store.load().unwrap().live.len(), number);
+        let file = journal::path(folder.path());
+        let length = fs::metadata(&file).unwrap().len();
+        store.write(&[Change::PutLive(record(&format!("a-{number}"), 9))]).unwrap();
+        assert_eq!(fs::metadata(&file).unwrap().len(), length);
+        assert!(!journals.contains(&file));
+        journals.push(file);
     }
 }

@@ -11,7 +11,7 @@ use std::{
 
 use idc_protocol::Change;
 use idc_store::{Store, StoreEngine::Fjall};
-use idc_test_support::disk::Disk;
+use idc_test_support::{disk::Disk, journal};
 
 use crate::{formats::assert_migrates, open, oracle::Oracle, sample, samples, write_files};
 
@@ -50,7 +50,7 @@ fn cuts_under_load_lose_no_confirmed_commit_and_split_none() {
     let mut known = 0;
     let confirmed = &AtomicU64::new(0);
     let mut promised = 0;
-    // About 130 MB in all, so that cuts meet flushes, compactions and the change of journals.
+    // Cuts meet flushes and compactions. One run is long enough to fill its journal.
     for cut in 0..=25 {
         let mut store = open(&folder, Fjall).unwrap();
         let kept = store.load().unwrap().incarnation;
@@ -64,7 +64,8 @@ fn cuts_under_load_lose_no_confirmed_commit_and_split_none() {
             oracle.check(&mut store);
         }
         confirmed.store(kept, Ordering::SeqCst);
-        let goal = kept + 40 + cut * 37 % 150;
+        let goal = kept + if cut == 12 { 1800 } else { 40 + cut * 37 % 150 };
+        let first_journal = journal::path(&folder);
         promised = thread::scope(|scope| {
             disk.cut_power_after(|| {
                 let load = scope.spawn(move || {
@@ -82,8 +83,8 @@ fn cuts_under_load_lose_no_confirmed_commit_and_split_none() {
             })
         });
         disk.restore_power();
+        assert!(cut != 12 || journal::path(&folder) != first_journal, "it never filled a journal");
     }
-    assert!(!folder.join("fjall/0.jnl").exists(), "the first journal was never replaced");
 }
 
 /// Cuts the power at moments spread over a store's first opening, and gives what the cuts left.
@@ -134,4 +135,11 @@ fn a_cut_at_any_moment_of_a_migration_loses_nothing() {
 fn a_cut_while_a_store_is_made_leaves_one_that_opens() {
     let states = cut_first_starts(|_| (), &[]);
     assert!(states.iter().flatten().any(|name| name == "draft"), "no cut met the making");
+}
+
+#[test]
+#[ignore = "needs root and a loop device: tests/run runs it"]
+fn a_cut_while_a_start_replaces_the_journal_loses_nothing() {
+    let store = sample("format-2-fjall");
+    cut_first_starts(|folder| write_files(folder, &store), &samples::format_2().concat());
 }

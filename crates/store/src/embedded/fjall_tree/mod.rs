@@ -1,8 +1,14 @@
 //! The default engine: one keyspace of fjall.
 
+mod journal;
 mod upkeep;
 
-use std::{io, ops::Bound::Excluded, path::Path, sync::Arc};
+use std::{
+    io,
+    ops::Bound::Excluded,
+    path::{Path, PathBuf},
+    sync::Arc,
+};
 
 use fjall::{
     CompressionType, Database, Keyspace, KeyspaceCreateOptions, LsmError, PersistMode,
@@ -31,11 +37,12 @@ pub(super) struct FjallTree {
     upkeep: Upkeep,
     keyspace: Keyspace,
     database: Database,
+    folder: PathBuf,
 }
 
 impl FjallTree {
     pub(super) fn create(path: &Path) -> Result<Self, StoreError> {
-        Self::on(open_database(path)?)
+        Self::on(open_database(path)?, path)
     }
 
     pub(super) fn open(path: &Path) -> Result<Self, StoreError> {
@@ -44,12 +51,13 @@ impl FjallTree {
         if !database.keyspace_exists(KEYSPACE) {
             return Err(StoreError::records_gone());
         }
-        Self::on(database)
+        Self::on(database, path)
     }
 
-    fn on(database: Database) -> Result<Self, StoreError> {
+    fn on(database: Database, folder: &Path) -> Result<Self, StoreError> {
         let keyspace = database.keyspace(KEYSPACE, keyspace_options)?;
-        Ok(Self { upkeep: Upkeep::start(database.clone(), keyspace.clone())?, keyspace, database })
+        let upkeep = Upkeep::start(database.clone(), keyspace.clone())?;
+        Ok(Self { upkeep, keyspace, database, folder: folder.to_owned() })
     }
 }
 
@@ -90,6 +98,10 @@ impl Tree for FjallTree {
             let (key, value) = pair.into_inner()?;
             Ok((key.to_vec().into(), value.to_vec()))
         }))
+    }
+
+    fn prepare_for_commits(&self) -> Result<(), StoreError> {
+        Ok(journal::renew(&self.folder, &self.database, &self.keyspace)?)
     }
 
     fn commit(&self, values: Values) -> Result<(), StoreError> {

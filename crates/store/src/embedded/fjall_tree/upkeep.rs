@@ -108,7 +108,7 @@ fn is_rotation_due(keyspace: &Keyspace) -> bool {
 }
 
 /// fjall deletes the tables that a compaction has replaced only at a rotation that follows a later write.
-fn rotate(keyspace: &Keyspace) -> fjall::Result<()> {
+pub(super) fn rotate(keyspace: &Keyspace) -> fjall::Result<()> {
     keyspace.remove(UNUSED_KEY)?;
     keyspace.rotate_memtable().map(drop)
 }
