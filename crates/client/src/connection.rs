@@ -7,8 +7,9 @@ use std::{
 };
 
 use futures_util::{StreamExt, stream::FuturesUnordered};
+use hyper_util::{client::legacy::connect::HttpConnector, rt::TokioIo};
 use idc_model::{Code, DomainName, Error};
-use idc_proto::{SERVER_NAME, from_status};
+use idc_proto::{Cork, SERVER_NAME, from_status};
 use tokio::{
     sync::Semaphore,
     time::{Instant, sleep, timeout},
@@ -17,6 +18,7 @@ use tonic::{
     Status,
     transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity},
 };
+use tower::ServiceExt;
 
 use crate::Profile;
 
@@ -31,6 +33,16 @@ const PINGS: [Duration; 2] = [Duration::from_secs(15), Duration::from_secs(20)];
 const PINGS_WITH_A_STANDBY: [Duration; 2] = [Duration::from_secs(1), Duration::from_secs(4)];
 /// A refusal's trace travels in headers.
 const LARGEST_HEADERS: u32 = 256 << 10;
+
+/// Opens a channel on which a request's headers and its message leave in one packet.
+async fn connect(endpoint: &Endpoint) -> Result<Channel, tonic::transport::Error> {
+    let mut tcp = HttpConnector::new();
+    tcp.enforce_http(false);
+    tcp.set_nodelay(true);
+    tcp.set_connect_timeout(Some(CONNECT_TIME));
+    let corked = tcp.map_response(|stream| TokioIo::new(Cork::for_requests(stream.into_inner())));
+    endpoint.connect_with_connector(corked).await
+}
 
 #[derive(Debug)]
 pub struct Connection {
@@ -56,8 +68,6 @@ impl Connection {
             let endpoint = Endpoint::from_shared(format!("https://{address}"))
                 .and_then(|endpoint| endpoint.tls_config(tls.clone()))
                 .map_err(unusable)?
-                .tcp_nodelay(true)
-                .connect_timeout(CONNECT_TIME)
                 .http2_keep_alive_interval(interval)
                 .keep_alive_timeout(ping_timeout)
                 .http2_max_header_list_size(LARGEST_HEADERS);
@@ -121,7 +131,7 @@ impl Connection {
                 permit.forget();
             }
             loop {
-                let cause = match endpoint.connect().await {
+                let cause = match connect(endpoint).await {
                     Ok(channel) => return Ok(channel),
                     Err(cause) => root_cause(&cause),
                 };

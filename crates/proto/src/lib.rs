@@ -6,11 +6,13 @@
 #[cfg(feature = "core")]
 mod codec;
 mod convert;
+mod cork;
 mod status;
 
 #[cfg(feature = "core")]
 pub use codec::{LARGEST_FRAME, ProtobufCodec, decode_frame, encode_frame};
 pub use convert::{to_attributes, to_duration, to_labels};
+pub use cork::Cork;
 pub use status::{ERROR_DOMAIN, from_status, to_status};
 
 /// The messages and services of the package `idc.v1`.

@@ -5,6 +5,7 @@ use std::{convert::Infallible, future::ready, io, pin::pin, sync::Arc, time::Dur
 use futures_util::FutureExt;
 use hyper::{Request, body::Incoming, server::conn::http2, service::service_fn};
 use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
+use idc_proto::Cork;
 use idc_proto::to_status;
 use rustls::pki_types::CertificateDer;
 use tokio::{
@@ -19,7 +20,6 @@ use tonic::{body::Body, service::Routes};
 use crate::{
     authenticator::Holder,
     clock::wall_clock,
-    cork::Cork,
     monitor::Monitor,
     peers,
     session::{SessionOwner, denied},

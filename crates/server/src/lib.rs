@@ -10,7 +10,6 @@ mod clock;
 mod config;
 mod connection;
 mod console;
-mod cork;
 mod crypto;
 mod database_tls;
 mod delivery;

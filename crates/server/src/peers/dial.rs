@@ -7,7 +7,7 @@ use futures_util::{StreamExt, stream::FuturesUnordered};
 use hyper::{Uri, client::conn::http2};
 use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use idc_model::DomainName;
-use idc_proto::{LARGEST_FRAME, SERVER_NAME, v1::peer::peering_client::PeeringClient};
+use idc_proto::{Cork, LARGEST_FRAME, SERVER_NAME, v1::peer::peering_client::PeeringClient};
 use rustls::pki_types::ServerName;
 use tokio::{
     net::TcpStream,
@@ -24,7 +24,6 @@ use super::{
 };
 use crate::{
     Address,
-    cork::Cork,
     tls::{self, Route, Tls},
 };
 

@@ -1,7 +1,7 @@
 //! Gathers all that HTTP/2 writes in one poll into one write.
 //!
-//! h2 flushes after each frame of more than 256 bytes. Every flush is then a TLS record, a packet and a
-//! wake-up of the other side, and an answer's trailers come apart from its data.
+//! h2 flushes after a request's headers, and after each frame of more than 256 bytes. Every flush is then a
+//! packet and a wake-up of the other side.
 
 use std::{
     io,
@@ -16,17 +16,33 @@ use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 const MAX_BYTES: usize = 16 << 10;
 
 /// A stream whose flush only wakes its task. The bytes leave when that next reads, as h2 does in every poll.
-pub(crate) struct Cork<S> {
+pub struct Cork<S> {
     stream: S,
     waiting: BytesMut,
     /// Whether anything has been written since the stream was last flushed.
     is_due: bool,
     is_woken: bool,
+    /// How many reads the bytes of a flush wait out, and how many of those are still to come.
+    patience: u8,
+    reads_left: u8,
 }
 
 impl<S: AsyncWrite + Unpin> Cork<S> {
-    pub(crate) fn new(stream: S) -> Self {
-        Self { stream, waiting: BytesMut::new(), is_due: false, is_woken: false }
+    /// Gathers the writes to `stream`.
+    pub fn new(stream: S) -> Self {
+        Self {
+            stream,
+            waiting: BytesMut::new(),
+            is_due: false,
+            is_woken: false,
+            patience: 0,
+            reads_left: 0,
+        }
+    }
+
+    /// The same for a client. h2 writes a request's message one poll after its headers, and reads first.
+    pub fn for_requests(stream: S) -> Self {
+        Self { patience: 1, ..Self::new(stream) }
     }
 
     fn poll_send(&mut self, context: &mut Context<'_>) -> Poll<io::Result<()>> {
@@ -51,8 +67,13 @@ impl<S: AsyncRead + AsyncWrite + Unpin> AsyncRead for Cork<S> {
         context: &mut Context<'_>,
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        // A stream that is full wakes the task when it has room, and is read meanwhile.
-        let _ = self.poll_send(context)?;
+        if self.reads_left > 0 {
+            self.reads_left -= 1;
+            context.waker().wake_by_ref();
+        } else {
+            // A stream that is full wakes the task when it has room, and is read meanwhile.
+            let _ = self.poll_send(context)?;
+        }
         Pin::new(&mut self.stream).poll_read(context, buffer)
     }
 }
@@ -74,6 +95,7 @@ impl<S: AsyncWrite + Unpin> AsyncWrite for Cork<S> {
 
     fn poll_flush(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
         if self.is_due && !std::mem::replace(&mut self.is_woken, true) {
+            self.reads_left = self.patience;
             context.waker().wake_by_ref();
         }
         Poll::Ready(Ok(()))
@@ -103,6 +125,20 @@ mod tests {
         }
         assert!(far.read(&mut heard).now_or_never().is_none());
         assert!(near.read(&mut heard).now_or_never().is_none());
+        assert_eq!(far.read(&mut heard).await.unwrap(), 10);
+    }
+
+    #[tokio::test]
+    async fn a_request_leaves_whole_though_a_read_comes_between_its_parts() {
+        let (near, mut far) = duplex(100);
+        let mut near = Cork::for_requests(near);
+        let mut heard = [0; 100];
+        for part in [b"head ", b"data "] {
+            assert!(far.read(&mut heard).now_or_never().is_none());
+            near.write_all(part).await.unwrap();
+            near.flush().await.unwrap();
+            assert!(near.read(&mut heard).now_or_never().is_none());
+        }
         assert_eq!(far.read(&mut heard).await.unwrap(), 10);
     }
 
