@@ -62,12 +62,12 @@ impl Searcher<'_> {
 
     /// The plan of a plain request, if the advertisements prove that no other could be cheaper.
     ///
-    /// They do where only one chain of border links joins the ends, and no label binds one domain's way to
+    /// They do inside one domain, and where only one chain of border links joins the ends and no label binds one domain's way to
     /// another's. The freeze then does the search: each domain takes its cheapest way.
     pub fn only_plan(&self, request: &Request) -> Option<Plan> {
         let Pce { mesh, io, .. } = self.pce;
         let claims = &self.authorization.claims;
-        let is_plain = self.can_stitch() && self.circuit.constraints == Constraints::default();
+        let is_plain = !self.is_loose && self.circuit.constraints == Constraints::default();
         let (Demand::Bandwidth(bandwidth), true) = (request.demand, is_plain) else { return None };
         let Ok((window, None)) = resolve(request, io.second()) else { return None };
         let legs = mesh.graph().only_way(&claims.from, &claims.to, &self.circuit.to_labels)?;
@@ -88,7 +88,7 @@ impl Searcher<'_> {
             regenerations: 0,
             busy_labels: LabelSet::default(),
         };
-        let proven_best = self.scheme != Scheme::Forward;
+        let proven_best = self.scheme != Scheme::Forward || offer.legs.len() == 1;
         Some(Plan { offer, bandwidth, window, proven_best, options: self.options.clone() })
     }
 

@@ -61,7 +61,8 @@ impl MeshGraph {
         let first = self.index(&from.domain())?;
         let way = self.fewest_borders(first, self.index(&to.domain())?)?;
         let mut otherwise = UnionFind::new(self.fog() + 1);
-        for (place, passage) in self.passages.iter().enumerate().step_by(2) {
+        let passages = if way.is_empty() { &[] } else { &self.passages[..] };
+        for (place, passage) in passages.iter().enumerate().step_by(2) {
             if !way.contains(&place) && !way.contains(&(place ^ 1)) {
                 otherwise.union(passage.from.domain, passage.to.domain);
             }
@@ -95,6 +96,9 @@ impl MeshGraph {
 
     /// The passages of a way with the fewest, if there is one and it has any.
     fn fewest_borders(&self, first: usize, last: usize) -> Option<Vec<usize>> {
+        if first == last {
+            return Some(Vec::new());
+        }
         let mut towards_last = vec![None; self.fog() + 1];
         let mut queue = VecDeque::from([last]);
         while let Some(domain) = queue.pop_front().filter(|_| towards_last[first].is_none()) {
