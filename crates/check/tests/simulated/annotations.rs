@@ -229,3 +229,20 @@ fn labels_outlive_an_end_that_only_the_clock_of_the_home_had_reached() {
     let shown = show(&mut world, "gamma", &booked.id);
     assert_eq!((shown.window.end(), labels_of(&shown)), (second(0), vec!["job=7".to_owned()]));
 }
+
+#[test]
+fn labels_that_an_export_has_with_a_freeze_come_back_with_its_booking() {
+    let mut world = World::new(&chain().build(), 1);
+    let attributes = Attributes::default().with_labels(&Labels::new(parsed(&["job=7"])).unwrap());
+    let request = across("1G", hours(1, 2));
+    let hold = Some(Seconds(10));
+    let freeze = Command::Freeze { request, terms: Terms::default(), attributes, hold };
+    let id = world.order("alpha", freeze).unwrap().id;
+    let backup = world.back_up("alpha");
+    world.order("alpha", Command::Commit(id.clone())).unwrap();
+    world.run_for(seconds(60));
+    world.restore("alpha", &backup);
+    world.start("alpha");
+    world.run_for(seconds(5));
+    assert_eq!(labels_of(&show(&mut world, "alpha", &id)), ["job=7"]);
+}

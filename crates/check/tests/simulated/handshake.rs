@@ -285,3 +285,14 @@ fn a_home_on_the_path_is_not_active_before_it_has_heard_the_choice() {
     world.run_for(seconds(1));
     assert_eq!(show(&mut world, "dst", &booked.id).state, State::Active);
 }
+
+#[test]
+fn a_domain_whose_clock_is_past_the_end_confirms_nothing() {
+    let mut world = World::new(&crate::wavelengths::even(idc_sim::meshes::fan(1)), 1);
+    world.skew("dst", 80);
+    let mut asked = by(Scheme::ThreeWay, lit(1, through_fan("1G")));
+    asked.timing = idc_model::Timing::lasting(idc_model::Seconds(30));
+    let booked = book(&mut world, asked);
+    assert!(world.cross_connects("dst").is_empty());
+    assert!(history(&mut world, "src", &booked.id).iter().all(|each| each.state != State::Active));
+}

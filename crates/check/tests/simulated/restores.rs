@@ -132,3 +132,35 @@ fn a_coordinator_passes_on_a_signal_that_it_has_relearnt_to_a_domain_that_missed
     assert_eq!(states(&mut world, &booked.id), [State::Reserved; 3]);
     holds_exactly(&mut world, &[&booked]);
 }
+
+#[test]
+fn a_freeze_in_the_export_does_not_end_a_later_version_that_has_no_room() {
+    let mut world = World::new(&chain().build(), 1);
+    let inner = book(&mut world, request(WEST, "alpha:east:host", "8G", hours(1, 2)));
+    let frozen = world.order("alpha", freeze(across("1G", hours(1, 2)), 60)).unwrap();
+    let backup = world.back_up("alpha");
+    world.order("alpha", Command::Commit(frozen.id.clone())).unwrap();
+    world.order("alpha", Command::Cancel(inner.id)).unwrap();
+    world.order("alpha", widen(&frozen, "5G", None)).unwrap();
+    world.restore("alpha", &backup);
+    world.start("alpha");
+    world.run_for(seconds(120));
+    assert_eq!(states(&mut world, &frozen.id), [State::Reserved; 3]);
+}
+
+#[test]
+fn a_coordinator_that_learns_of_half_a_commit_completes_it() {
+    let mut world = World::new(&chain().build(), 1);
+    let frozen = world.order("alpha", freeze(across("1G", hours(1, 2)), 60)).unwrap();
+    let backup = world.back_up("alpha");
+    world.set_fate(|sent| match call_of(sent) {
+        Some(idc_core::Call::Commit(_)) if sent.to.as_str() == "gamma" => idc_sim::Fate::Drop,
+        _ => idc_sim::Fate::Deliver,
+    });
+    world.submit(&idc_sim::admin("alpha"), Command::Commit(frozen.id.clone()));
+    world.run_for(seconds(1));
+    world.restore("alpha", &backup);
+    world.start("alpha");
+    world.run_for(seconds(120));
+    holds_exactly(&mut world, &[&frozen]);
+}

@@ -115,11 +115,28 @@ impl Home {
         fingerprint: u64,
         annotations: Option<Arc<Annotations>>,
     ) {
+        self.store_in_doubt(id, fingerprint, annotations);
+        self.io.synced().await;
+    }
+
+    /// Keeps the annotations of a record that is dropped though it may have been booked, for when it is learnt again.
+    pub fn keep_annotations(&self, record: &Record) {
+        let Contract { id, fingerprint, .. } = &record.contract;
+        if let Some(annotations) = record.private.annotations.clone().filter(|_| !id.is_draft()) {
+            self.store_in_doubt(id, *fingerprint, Some(annotations));
+        }
+    }
+
+    fn store_in_doubt(
+        &self,
+        id: &ReservationId,
+        fingerprint: u64,
+        annotations: Option<Arc<Annotations>>,
+    ) {
         let in_doubt_request =
             InDoubtRequest { id: id.clone(), fingerprint, since: self.io.second(), annotations };
         self.in_doubt_requests.borrow_mut().insert(id.clone(), in_doubt_request.clone());
         self.io.write(Change::PutInDoubt(in_doubt_request));
-        self.io.synced().await;
     }
 
     pub fn clear_in_doubt(&self, id: &ReservationId) {

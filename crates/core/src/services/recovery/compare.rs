@@ -27,7 +27,7 @@ use crate::{
         authorization::Authorizations,
         calls::{CALL_TIMEOUT, Failure},
     },
-    reservation::table::Table,
+    reservation::{state::Event, table::Table},
     runtime::{io::Io, tasks::Tasks},
     segment::local::{
         LocalSegment,
@@ -39,8 +39,8 @@ use crate::{
     },
     services::repair::Repairs,
     transaction::{
-        Transaction, ending::Endings, home::Home, outbox::Outbox, preemption::Preemption,
-        revision::Revisions,
+        Transaction, coordinator::Coordinator, ending::Endings, home::Home, outbox::Outbox,
+        preemption::Preemption, revision::Revisions,
     },
 };
 
@@ -79,6 +79,7 @@ pub struct Reconciler {
     endings: Rc<Endings>,
     revisions: Rc<Revisions>,
     home: Rc<Home>,
+    coordinator: Rc<Coordinator>,
     preemption: Rc<Preemption>,
     repairs: Rc<Repairs>,
     /// The domains that ledgers are being compared with.
@@ -108,6 +109,7 @@ impl Reconciler {
             endings: transaction.endings.clone(),
             revisions: transaction.revisions.clone(),
             home: transaction.home.clone(),
+            coordinator: transaction.coordinator.clone(),
             preemption: transaction.preemption.clone(),
             repairs: repairs.clone(),
             comparing: RefCell::default(),
@@ -336,7 +338,9 @@ impl Reconciler {
                 if is_behind && theirs.contract.window.end() > self.io.second() =>
             {
                 if is_restored {
+                    let attempt = theirs.attempt;
                     self.learn_booking(other, own, theirs)
+                        .inspect_err(|_| self.commit_as_exported(id, attempt))
                 } else {
                     Err(format!("{other} has it booked in a way that this domain has no record of"))
                 }
@@ -389,6 +393,17 @@ impl Reconciler {
                 circuit.serial = theirs.circuit.serial;
             });
             self.pass_on_signal(id);
+        }
+    }
+
+    /// A commit that a coordinator has learnt of may not have reached every domain, whose freeze would then expire.
+    fn pass_on_commit(&self, id: &ReservationId) {
+        let record = self.table.live(id).filter(|record| record.is_coordinated_by(&self.domain));
+        if let Some(record) = record.filter(|record| record.revision.version == 0) {
+            self.tasks.spawn(async move |this| {
+                let deadline = this.mesh.deadline_for_all(CALL_TIMEOUT);
+                this.coordinator.complete(&record, None, false, deadline).await.ok();
+            });
         }
     }
 
@@ -466,9 +481,20 @@ impl Reconciler {
             return Err(format!("{other} has it booked ({what}), but {reason}"));
         }
         self.revisions.adopt(new, Phase::Committed, own.as_deref());
+        self.pass_on_commit(&contract.id);
         self.pass_on_signal(&contract.id);
         self.report(other, &contract.id, Ok(format!("learnt from {other}: {what}")));
         Ok(())
+    }
+
+    /// Books a freeze from the export whose later version cannot be learnt. Its lease would end it in every domain.
+    fn commit_as_exported(&self, id: &ReservationId, attempt: u64) {
+        let own = self.table.standing(id, attempt);
+        if own.is_some_and(|own| {
+            own.is_coordinated_by(&self.domain) && own.is_shown() && own.lease().is_some()
+        }) {
+            self.table.apply(id, Event::Commit, |_| {});
+        }
     }
 
     fn report(&self, other: &DomainName, id: &ReservationId, outcome: Result<String, &String>) {

@@ -23,8 +23,8 @@ use crate::{
     },
     services::{lightpath, outage::Outages, recovery::compare::Reconciler, repair::Repairs},
     transaction::{
-        Transaction, ending::Endings, one_pass::OnePass, outbox::Outbox, preemption::Preemption,
-        three_way::Handshakes,
+        Transaction, ending::Endings, home::Home, one_pass::OnePass, outbox::Outbox,
+        preemption::Preemption, three_way::Handshakes,
     },
 };
 
@@ -41,6 +41,7 @@ pub struct Recovery {
     reports: Rc<Reports>,
     outbox: Rc<Outbox>,
     endings: Rc<Endings>,
+    home: Rc<Home>,
     preemption: Rc<Preemption>,
     handshakes: Rc<Handshakes>,
     one_pass: Rc<OnePass>,
@@ -72,6 +73,7 @@ impl Recovery {
             reports: local.reports.clone(),
             outbox: transaction.outbox.clone(),
             endings: transaction.endings.clone(),
+            home: transaction.home.clone(),
             preemption: transaction.preemption.clone(),
             handshakes: transaction.handshakes.clone(),
             one_pass: transaction.one_pass.clone(),
@@ -116,6 +118,7 @@ impl Recovery {
                 && !is_mirrored
                 && lease.is_some_and(|until| until <= self.io.now().wall || !record.is_shown())
             {
+                self.home.keep_annotations(&record);
                 self.io.write(Change::DeleteLive(contract.id.clone()));
                 continue;
             } else if is_restored && lease.is_some() {

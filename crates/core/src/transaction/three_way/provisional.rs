@@ -120,11 +120,15 @@ impl Handshakes {
             if !early.is_zero() {
                 self.io.sleep(early).await;
             }
-            self.switches
-                .switched(id, deadline)
-                .await
-                .err()
-                .map(|problem| self.concealer.conceal_problem(problem))
+            let switched = self.switches.switched(id, deadline).await;
+            let record = self.table.standing(id, attempt);
+            match switched {
+                Err(problem) => Some(self.concealer.conceal_problem(problem)),
+                Ok(()) if record.is_some_and(|record| record.is_wanted_up(self.io.second())) => {
+                    None
+                }
+                Ok(()) => Some("it is over there".to_owned()),
+            }
         };
         let call = Connected(id.clone(), attempt, problem);
         self.mesh
