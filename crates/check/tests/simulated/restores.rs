@@ -164,3 +164,24 @@ fn a_coordinator_that_learns_of_half_a_commit_completes_it() {
     world.run_for(seconds(120));
     holds_exactly(&mut world, &[&frozen]);
 }
+
+#[test]
+fn a_home_off_the_path_learns_a_teardown_though_a_confirmation_comes_meanwhile() {
+    let mut world = World::new(&chain().build(), 1);
+    let inner = today(request(WEST, "alpha:east:host", "1G", hours(1, 2)));
+    let id = world.order("beta", reserve(inner)).unwrap().id;
+    world.run_for(seconds(1));
+    let backup = world.back_up("beta");
+    world.order("beta", Command::Signal(Signal::Teardown, Proof::Role(id.clone()))).unwrap();
+    world.run_for(seconds(1));
+    world.set_fate(|sent| match call_of(sent) {
+        Some(idc_core::Call::Recall(_)) => idc_sim::Fate::Delay(seconds(3)),
+        _ => idc_sim::Fate::Deliver,
+    });
+    world.restore("beta", &backup);
+    world.start("beta");
+    world.run_for(seconds(60));
+    let setup = Command::Signal(Signal::Setup, Proof::Role(id.clone()));
+    assert_eq!(world.records_on_disk("beta")[&id].circuit.signal, Some(Signal::Teardown));
+    assert_eq!(world.order("beta", setup).unwrap().state, State::Active);
+}

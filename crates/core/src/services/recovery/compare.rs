@@ -347,8 +347,11 @@ impl Reconciler {
             }
             // A home that is off the path has only a mirror. One that came meanwhile may be later.
             (Phase::Committed, Some(own)) if is_restored && !own.crosses(&self.domain) => {
-                if theirs.is_coordinated_by(other) && before == Some(own) {
-                    self.home.mirror(other, theirs, true).await.ok();
+                let mirrored =
+                    |record: &Record| Record { private: Default::default(), ..record.clone() };
+                let is_latest = before.is_some_and(|before| mirrored(&before) == mirrored(&own));
+                if theirs.is_coordinated_by(other) {
+                    self.home.mirror(other, theirs, is_latest).await.ok();
                 }
                 Ok(())
             }
