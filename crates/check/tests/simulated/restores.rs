@@ -125,7 +125,8 @@ fn a_coordinator_passes_on_a_signal_that_it_has_relearnt_to_a_domain_that_missed
     let backup = world.back_up("alpha");
     world.crash("gamma");
     let teardown = Command::Signal(Signal::Teardown, Proof::Role(booked.id.clone()));
-    world.order("alpha", teardown).unwrap_err();
+    let error = world.order("alpha", teardown).unwrap_err();
+    assert!(error.message.contains("the other domains take the circuit down"), "{error}");
     world.restore("alpha", &backup);
     world.heal();
     world.run_for(seconds(10));

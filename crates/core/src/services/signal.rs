@@ -161,7 +161,9 @@ impl Signals {
                 .1
                 .ok();
             }
-            return Err(error);
+            let stands = ". It stands all the same: the other domains take the circuit down, and that one follows when it can";
+            let addition = if signal == Signal::Teardown { stands } else { "" };
+            return Err(Error { message: error.message + addition, ..error });
         }
         self.outbox.acknowledged(&id, deadline).await;
         Ok(self.table.find(&id).await.unwrap_or(record))

@@ -34,7 +34,7 @@ pub struct Examiner {
 
 pub fn no_record(domain: &DomainName) -> Finding {
     let advice = format!(
-        "have {domain} restore its store from an export, or cancel the circuit and book it again; \
+        "have {domain} restore its store from an export that has the circuit, or cancel the circuit and book it again; \
          `idc device strays` there shows what its switches still have"
     );
     bad(domain, "record", "it has no record of the circuit".into(), advice)
