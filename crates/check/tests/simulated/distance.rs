@@ -368,3 +368,23 @@ fn a_small_group_that_does_not_fit_is_refused_as_on_loopback() {
     });
     assert_eq!(near, far);
 }
+
+#[test]
+fn a_volume_that_no_rate_of_a_rule_can_move_is_refused_by_it_in_time() {
+    let rule =
+        "[[rule]]\nid = 'small'\nports = ['east:host']\nmax_bandwidth = '2G'\nmax_duration = '1h'";
+    // From a port of 100 Gb/s, the rates that are brief enough and those that are low enough both have to be ruled out.
+    let mesh = chain().edge("alpha:east:wide", "capacity = '100G'").build();
+    for end in [None, Some(Moment::At(second(25 * 3600)))] {
+        let mut world = World::apart(&mesh, 1, FAR[1]);
+        apply(&mut world, "gamma", rule);
+        let mut request = request("alpha:east:wide", EAST, "1G", hours(1, 2));
+        request.demand =
+            Demand::Volume { volume: Volume(10_000_000_000_000), most_bandwidth: None };
+        request.timing.end = end;
+        let command = Command::Path { request, loose: false, explain: false };
+        let (answer, took) = timed(&mut world, "alpha", command);
+        refused(answer, Code::PolicyDenied);
+        assert!(took <= 2.0 * 11.0, "{took}");
+    }
+}

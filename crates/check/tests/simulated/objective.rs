@@ -46,3 +46,18 @@ fn it_takes_the_last_room_and_proves_that_there_is_none() {
     refused(world.order("src", reserve(minding_load(through_fan("1M")))), Code::NoPath);
     refused(find(&mut world, "src", minding_load(through_fan("1M")), true), Code::InvalidArgument);
 }
+
+#[test]
+fn protected_paths_have_their_hops_when_the_cheapest_is_the_fullest() {
+    for survive in [1, 2] {
+        let mut world = World::new(&fan(3).build(), 1);
+        book(&mut world, through_fan("7G"));
+        let asked =
+            protected(idc_model::Backups::Dedicated, survive, minding_load(through_fan("1G")));
+        let found = find(&mut world, "src", asked, false).unwrap();
+        assert_eq!(found.backups.len(), usize::from(survive));
+        for path in found.backups.iter().chain([&found.path]) {
+            assert_eq!(path.hops.len(), 8, "{path:?}");
+        }
+    }
+}

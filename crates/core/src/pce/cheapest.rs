@@ -4,6 +4,7 @@
 
 use std::{collections::BTreeSet, time::Duration};
 
+use futures_util::future::join_all;
 use idc_model::{
     Bandwidth, Code, DomainName, Error, Obstacle, ObstacleKind, Refusal, Scheme, Trial, Verdict,
     Window,
@@ -25,8 +26,8 @@ const SEQUENCES_WITH_NO_PATH: u32 = 2;
 const SEQUENCES_WITH_A_PATH: u32 = 6;
 /// The same for a search that explains itself.
 const SEQUENCES_EXPLAINED: u32 = 32;
-/// The most that are tried among far domains, to learn what is in a refused request's way.
-const SEQUENCES_FOR_A_CAUSE: u32 = 3;
+/// The most that are tried to learn what is in a refused request's way.
+const SEQUENCES_FOR_A_CAUSE: usize = 6;
 
 /// What the sequences tried so far have given.
 #[derive(Default)]
@@ -263,16 +264,41 @@ impl Searcher<'_> {
             {
                 self.ask_for_hints(bandwidth, window);
             }
-            let count =
-                if self.pce.mesh.is_far() { SEQUENCES_FOR_A_CAUSE } else { SEQUENCES_WITH_A_PATH };
-            for _ in 0..count {
-                let is_known = progress.obstacle.as_ref().is_some_and(|met| !is_vague(met, query));
-                let Some(sequence) = progress.untried.take().filter(|_| !is_known) else { break };
-                self.try_sequence(query, &sequence, progress).await?;
-                progress.untried = self.next(sequences, query, &mut false).await;
-            }
+            Box::pin(self.find_cause(query, sequences, progress)).await?;
         }
         progress.cut_short = is_late;
+        Ok(())
+    }
+
+    /// Tries sequences until one names an obstacle. Among far domains, all after the first go at once.
+    async fn find_cause(
+        &mut self,
+        query: &Query,
+        sequences: &mut Sequences,
+        progress: &mut Progress,
+    ) -> Result<(), Error> {
+        let is_known = |progress: &Progress| {
+            progress.obstacle.as_ref().is_some_and(|met| !is_vague(met, query))
+        };
+        let mut together = Vec::new();
+        for place in 0..SEQUENCES_FOR_A_CAUSE {
+            let Some(sequence) = progress.untried.take().filter(|_| !is_known(progress)) else {
+                break;
+            };
+            if place > 0 && self.pce.mesh.is_far() {
+                together.push(sequence);
+            } else {
+                self.try_sequence(query, &sequence, progress).await?;
+            }
+            progress.untried = self.next(sequences, query, &mut false).await;
+        }
+        let expand = |each| self.pce.expand(self.attempt(query, each));
+        let expansions = join_all(together.iter().map(|each| expand(&each.domains[..]))).await;
+        for (sequence, expansion) in together.iter().zip(expansions) {
+            if !is_known(progress) {
+                self.take_expansion(query, sequence, expansion?, progress);
+            }
+        }
         Ok(())
     }
 
@@ -346,7 +372,7 @@ impl Searcher<'_> {
         progress: &mut Progress,
     ) -> Result<Expansion, Error> {
         let domains = &sequence.domains[..];
-        let mut expansion = match self.scheme {
+        let expansion = match self.scheme {
             _ if self.is_loose => self.expand_loosely(query, domains).await,
             Scheme::Recursive | Scheme::ThreeWay => {
                 self.pce.expand(self.attempt(query, domains)).await?
@@ -356,6 +382,17 @@ impl Searcher<'_> {
                 self.pce.probe(self.attempt(query, domains), None, &mut Vec::new()).await?
             }
         };
+        Ok(self.take_expansion(query, sequence, expansion, progress))
+    }
+
+    fn take_expansion(
+        &mut self,
+        query: &Query,
+        sequence: &Sequence,
+        mut expansion: Expansion,
+        progress: &mut Progress,
+    ) -> Expansion {
+        let domains = &sequence.domains[..];
         let follows =
             |offer: &Offer| offer.legs.iter().map(Leg::domain).eq(domains.iter().cloned());
         let names_a_stranger =
@@ -395,7 +432,7 @@ impl Searcher<'_> {
             _ => Verdict::Dropped("it has no free way".into()),
         };
         self.note(sequence, verdict);
-        Ok(expansion)
+        expansion
     }
 
     fn note(&mut self, sequence: &Sequence, verdict: Verdict) {

@@ -32,7 +32,9 @@ pub struct Found {
     pub circuit: Circuit,
     pub path: Path,
     pub findings: Findings,
-    /// Whether it is [predicted](super::predict), and rests on a guess at some domain's way.
+    /// Whether it is [predicted](super::predict), so that its path has only its ends.
+    pub is_predicted: bool,
+    /// Whether that rests on a guess at some domain's way.
     pub is_guess: bool,
 }
 
@@ -281,7 +283,9 @@ impl<'a> Planner<'a> {
 
     /// The best path on those terms.
     pub(super) async fn one(&mut self, terms: Terms) -> Result<Option<Found>, Error> {
-        if let Some((_, found)) = self.known.iter().find(|(known, _)| *known == terms) {
+        let serves = |found: &Found| !found.is_predicted || self.mode != Mode::Asking;
+        let mut same = self.known.iter().filter(|(known, _)| *known == terms);
+        if let Some((_, found)) = same.find(|(_, found)| found.as_ref().is_none_or(serves)) {
             return Ok(found.clone());
         }
         let found = match self.mode {
@@ -326,7 +330,14 @@ impl<'a> Planner<'a> {
             );
             match Box::pin(dry_run).await {
                 Ok(Frozen::Granted { path, findings, .. }) => {
-                    return Ok(Found { plan, circuit, path, findings, is_guess: false });
+                    return Ok(Found {
+                        plan,
+                        circuit,
+                        path,
+                        findings,
+                        is_predicted: false,
+                        is_guess: false,
+                    });
                 }
                 Err(error) if !is_a_veto(&error) => return Err(error),
                 _ => self.answers.forget(),

@@ -2,7 +2,7 @@
 
 use idc_model::{
     Bandwidth, Code, Constraints, Delay, Demand, Error, FoundPath, LabelSet, Path, Request, Scheme,
-    Timing, WidestPath, Window,
+    Timing, Volume, WidestPath, Window,
 };
 use idc_path::{Availability, Offer, Run, SearchOptions};
 use idc_protocol::{Capability, Frozen, resolve};
@@ -22,6 +22,18 @@ pub enum Wish<'a> {
     Request(&'a Request),
     /// That bandwidth and window, which may have begun.
     Exactly(Bandwidth, Window),
+}
+
+impl Wish<'_> {
+    /// The data to move and the most bandwidth to take, if it is for a volume.
+    pub fn volume(self) -> Option<(Volume, Option<Bandwidth>)> {
+        match self {
+            Self::Request(&Request {
+                demand: Demand::Volume { volume, most_bandwidth }, ..
+            }) => Some((volume, most_bandwidth)),
+            _ => None,
+        }
+    }
 }
 
 /// What is to be frozen.

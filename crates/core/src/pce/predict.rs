@@ -137,6 +137,7 @@ impl Planner<'_> {
             plan: Plan { offer, bandwidth, window, proven_best, options },
             circuit,
             findings: Findings { risks: stitched.risks, ..Findings::default() },
+            is_predicted: true,
             is_guess: !found.guessed.is_empty(),
         })
     }
@@ -170,7 +171,9 @@ impl Planner<'_> {
         for (found, picked) in paths.iter_mut().zip(picked) {
             match picked {
                 Ok(Frozen::Granted { path, findings, .. }) => {
-                    (found.path, found.findings) = (path, findings)
+                    found.path = path;
+                    found.findings = findings;
+                    found.is_predicted = false;
                 }
                 Err(error) if error.code == Code::InvalidArgument => return Err(error),
                 _ => {
@@ -182,13 +185,11 @@ impl Planner<'_> {
         if self.fit_together(&paths, &guides) {
             return Ok(Some(paths));
         }
-        let predicted = std::mem::take(&mut self.known);
         let mut terms = Terms { ends, ..terms.clone() };
         let mut followed = paths[..1].to_vec();
         terms.earlier.push(paths[0].findings.risks.clone());
         let Some(rest) = self.follow(terms, guides[1..].to_vec()).await? else { return Ok(None) };
         followed.extend(rest);
-        self.known.extend(predicted);
         let cost = |paths: &[Found]| {
             paths.iter().fold(0, |sum: u64, each| sum.saturating_add(each.path.cost))
         };

@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use idc_model::{
-    Bandwidth, Code, Constraints, Demand, DomainName, Error, Obstacle, ObstacleKind, Request,
-    Seconds, Timestamp, Window, did_you_mean,
+    Bandwidth, Code, Constraints, DomainName, Error, Obstacle, ObstacleKind, Seconds, Timestamp,
+    Window, did_you_mean,
 };
 use idc_path::{Availability, Direction, PolicyBypass, Query, Question, Sequences};
 use idc_protocol::rpc::CheckEndpoint;
@@ -130,29 +130,39 @@ impl Searcher<'_> {
         let mut veto = None;
         for policy_bypass in [PolicyBypass::Quotas, PolicyBypass::Policy] {
             self.policy_bypass = policy_bypass;
-            let Ok((_, bandwidth, window)) = self.choose(wish).await else { break };
-            // The domain that has the rule names it, when it is asked for its hops on that path.
-            if let Ok(plan) = self.cheapest(bandwidth, window).await {
-                veto = self
-                    .pce
-                    .dry_run(
-                        self.authorization,
-                        self.circuit,
-                        &plan,
-                        PolicyBypass::Nothing,
-                        self.last_deadline,
-                    )
-                    .await
-                    .err();
-                break;
+            match self.first_veto(wish).await {
+                Err(error) if error.code == Code::NoPath => {}
+                found => {
+                    veto = found.err();
+                    break;
+                }
             }
         }
         self.trace = trace;
         self.telling = telling;
         self.policy_bypass = PolicyBypass::Nothing;
+        if was_met && veto.as_ref().is_some_and(|veto| veto.code == Code::SearchLimit) {
+            let message = error.message
+                + ". The search ended before it knew whether only a policy is in the way";
+            return Error { code: Code::SearchLimit, message, ..error };
+        }
         let Some(mut veto) = veto.filter(is_a_veto) else { return error };
         veto.refusal.get_or_insert_default().trace.clone_from(&self.trace);
         veto
+    }
+
+    /// Finds a path with the present bypass of policies, and gives the refusal of it by the first that forbids it.
+    async fn first_veto(&mut self, wish: Wish<'_>) -> Result<(), Error> {
+        let (fits, bandwidth, window) = self.choose(wish).await?;
+        if !fits && wish.volume().is_some() {
+            return Err(Error::new(Code::NoPath, no_path(bandwidth, window, None)));
+        }
+        let plan = self.cheapest(bandwidth, window).await?;
+        // The domain that has the rule names it, when it is asked for its hops on that path.
+        let Self { pce, authorization, circuit, last_deadline, .. } = *self;
+        pce.dry_run(authorization, circuit, &plan, PolicyBypass::Nothing, last_deadline)
+            .await
+            .map(drop)
     }
 
     /// Puts both questions of [`Self::add_hints`] to all domains in one call.
@@ -188,12 +198,9 @@ impl Searcher<'_> {
         if let Some(most) = refusal.most_bandwidth {
             error.message += &format!(". At most {most} fits then");
         }
-        if let Wish::Request(Request {
-            demand: Demand::Volume { volume, most_bandwidth }, ..
-        }) = wish
-        {
+        if let Some((volume, most_bandwidth)) = wish.volume() {
             let open = Window::ALWAYS.since(window.start()).unwrap_or(window);
-            let soonest = Box::pin(self.soonest(*volume, *most_bandwidth, open)).await;
+            let soonest = Box::pin(self.soonest(volume, most_bandwidth, open)).await;
             if let Ok(Some((rate, time))) = soonest {
                 refusal.next_start = Some(time.start());
                 error.message += &format!(

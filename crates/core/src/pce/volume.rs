@@ -22,11 +22,19 @@ struct Range {
     start: Timestamp,
     least: Bandwidth,
     most: Bandwidth,
+    /// Whether its start is only the first that has not been searched. One answer serves for all of those,
+    /// where the bandwidth that is free would have to be asked for each.
+    lacks_start: bool,
 }
 
 impl Range {
     fn window(self) -> Result<Window, Error> {
         Window::new(self.start, self.end)
+    }
+
+    /// The first start to search, if its own is not known to fit.
+    fn next_start(self) -> i64 {
+        self.start.unix() + i64::from(!self.lacks_start)
     }
 }
 
@@ -45,7 +53,7 @@ impl Searcher<'_> {
         let most = most.into_iter().chain(source).min().unwrap_or_default();
         let range = |least: Bandwidth, most: Bandwidth, start: Timestamp| {
             let end = (least <= most).then(|| start + volume.time_at(most))?.finite()?;
-            (end <= window.end()).then_some(Range { end, start, least, most })
+            (end <= window.end()).then_some(Range { end, start, least, most, lacks_start: false })
         };
         let least = volume.bandwidth_for(window.duration());
         let mut ranges = BTreeSet::from_iter(range(least, most, window.start()));
@@ -60,7 +68,13 @@ impl Searcher<'_> {
                 }
             }
             let bound = best.window()?;
-            match unless_missing(self.most_bandwidth(bound, least, most).await, &mut missing)? {
+            let free = match best.lacks_start {
+                true => None,
+                false => {
+                    unless_missing(self.most_bandwidth(bound, least, most).await, &mut missing)?
+                }
+            };
+            match free {
                 Some(free) if free == most => return Ok(Some((most, bound))),
                 Some(free) => {
                     ranges.extend(range(least, free, start));
@@ -76,10 +90,12 @@ impl Searcher<'_> {
                         .map_or(latest, |next| next.end.unix().saturating_sub_unsigned(duration.0));
                     let twice = bound.end().unix() + (start.unix() - window.start().unix());
                     let last = rival.max(twice).min(latest);
-                    let found = self.earliest(least, duration, (start.unix() + 1, last)).await;
+                    let found = self.earliest(least, duration, (best.next_start(), last)).await;
+                    let found = unless_missing(found, &mut missing)?;
                     let beyond = Timestamp::saturating_from_unix(last.max(start.unix()) + 1);
-                    let start = unless_missing(found, &mut missing)?.unwrap_or(beyond);
-                    ranges.extend(range(least, most, start));
+                    let later = range(least, most, found.unwrap_or(beyond));
+                    ranges
+                        .extend(later.map(|later| Range { lacks_start: found.is_none(), ..later }));
                 }
             }
         }
@@ -89,8 +105,10 @@ impl Searcher<'_> {
     /// Plans both questions that a range may call for, to go with the next that is asked.
     fn plan_range(&mut self, range: Range, window: Window) -> Result<(), Error> {
         let bound = range.window()?;
-        self.plan_widest(bound, range.least);
-        let later = (range.start.unix() + 1, starts(window, bound.duration()).1);
+        if !range.lacks_start {
+            self.plan_widest(bound, range.least);
+        }
+        let later = (range.next_start(), starts(window, bound.duration()).1);
         self.plan_earliest(range.least, bound.duration(), later);
         Ok(())
     }
