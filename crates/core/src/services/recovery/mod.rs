@@ -2,6 +2,7 @@
 
 pub mod compare;
 pub mod drafts;
+pub mod learn;
 pub mod reports;
 pub mod restored;
 

@@ -89,7 +89,7 @@ impl Recovery {
             Recalled::Record(theirs)
                 if (&theirs.contract.id, theirs.attempt) == (id, own.attempt) =>
             {
-                self.reconciler.take_later_signal(&theirs);
+                self.reconciler.learner.take_later_signal(&theirs);
                 theirs.is_finished()
                     || (theirs.circuit.signal == Some(Signal::Teardown)
                         && theirs.circuit.serial >= own.circuit.serial)
