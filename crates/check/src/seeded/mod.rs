@@ -322,10 +322,8 @@ impl Run {
         for sent in std::mem::take(&mut self.world.wire) {
             self.trace(format_args!("{sent}"));
             (now, &sent.bytes).hash(&mut self.digest);
-            {
-                self.secrets.demand_kept(&sent);
-                labels::demand_none_sent(&sent);
-            }
+            self.secrets.demand_kept(&sent);
+            labels::demand_none_sent(&sent);
             if let Frame::Direct(Message::Call { call, .. }) = &sent.frame {
                 self.report.cases.note_if(matches!(call, Call::FetchMatrices(_)), Case::AskedAll);
                 self.report

@@ -94,7 +94,7 @@ impl MeshGraph {
         Some(legs)
     }
 
-    /// The passages of a way with the fewest, if there is one and it has any.
+    /// The passages of a way with the fewest, if there is one.
     fn fewest_borders(&self, first: usize, last: usize) -> Option<Vec<usize>> {
         if first == last {
             return Some(Vec::new());
